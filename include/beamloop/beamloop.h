@@ -1,0 +1,14 @@
+/* libbeamloop: a multi-antenna multicarrier modem. */
+#ifndef BEAMLOOP_H
+#define BEAMLOOP_H
+
+#include <beamloop/channel.h>
+#include <beamloop/combiner.h>
+#include <beamloop/diagnosis.h>
+#include <beamloop/fft.h>
+#include <beamloop/profile.h>
+#include <beamloop/radio.h>
+#include <beamloop/rx.h>
+#include <beamloop/tx.h>
+
+#endif

@@ -1,0 +1,58 @@
+/* A profile names a waveform and its settings. Both ends of a link need the same one. */
+#ifndef BEAMLOOP_PROFILE_H
+#define BEAMLOOP_PROFILE_H
+
+#include <beamloop/types.h>
+
+BL_BEGIN_DECLS
+
+enum { BL_MIN_FFT = 64, BL_MAX_FFT = 2048 };
+
+typedef enum { BL_WAVEFORM_OFDM, BL_WAVEFORM_WIFI } bl_waveform_kind;
+
+/* The values go on the air in the ofdm header. */
+typedef enum {
+    BL_MCS_BPSK_1_2,
+    BL_MCS_QPSK_1_2,
+    BL_MCS_QPSK_3_4,
+    BL_MCS_16QAM_1_2,
+    BL_MCS_16QAM_3_4,
+    BL_MCS_64QAM_2_3,
+    BL_MCS_64QAM_3_4,
+    BL_MCS_256QAM_3_4, /* ofdm only */
+    BL_MCS_BPSK_3_4,   /* wifi only */
+    BL_MCS_COUNT
+} bl_mcs;
+
+/* Fill it with bl_profile_load, and change it with bl_profile_set. */
+typedef struct {
+    bl_waveform_kind waveform;
+    int n_fft;
+    int n_prefix; /* -1: an eighth of n_fft */
+    /* Subcarrier k is used[k + BL_MAX_FFT / 2]. None set: the middle 25/32 of n_fft, less DC. */
+    bool used[BL_MAX_FFT];
+} bl_profile;
+
+/* name_or_path is "ofdm", "wifi" or an INI file. */
+bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *error);
+
+/* Takes any key of a profile file. bl_profile_check tells whether the keys fit together. */
+bool bl_profile_set(bl_profile *profile, const char *key, const char *value, bl_error *error);
+bool bl_profile_check(const bl_profile *profile, bl_error *error);
+
+const char *bl_profile_name(const bl_profile *profile);
+
+/* The waveform's usual sample rate. */
+double bl_profile_rate_hz(const bl_profile *profile);
+
+/* "qpsk-1/2" and so on; NULL for a value that is no MCS. */
+const char *bl_mcs_name(bl_mcs mcs);
+
+/* Takes a name, or for wifi also a rate in Mbit/s. Fails if the profile lacks that MCS. */
+bool bl_mcs_parse(const bl_profile *profile, const char *text, bl_mcs *mcs, bl_error *error);
+
+/* The 802.11a/g rate that uses this MCS, or 0 if there is none. */
+int bl_mcs_wifi_mbps(bl_mcs mcs);
+
+BL_END_DECLS
+#endif

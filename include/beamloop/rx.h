@@ -1,0 +1,107 @@
+/*
+ * The receiver: samples in, frames out, in order. The thread that feeds it is the radio thread.
+ * The same samples give the same frames, however they are cut up and however many threads run.
+ */
+#ifndef BEAMLOOP_RX_H
+#define BEAMLOOP_RX_H
+
+#include <beamloop/combiner.h>
+#include <beamloop/radio.h>
+#include <beamloop/tx.h>
+
+BL_BEGIN_DECLS
+
+typedef enum {
+    BL_FRAME_OK,
+    BL_FRAME_BAD_CRC,
+    BL_FRAME_CUT_OFF, /* the input ended inside it */
+    BL_FRAME_SKIPPED  /* 802.11n or later, or another user's */
+} bl_frame_status;
+
+/* A frame whose header was good. */
+typedef struct {
+    bl_frame_status status;
+    uint64_t sample; /* of its first sample, counting those lost in gaps */
+    size_t n_samples;
+    /* data lasts until the callback returns, and is NULL if the payload was not decoded. The four
+     * checksum bytes follow it. */
+    bl_packet packet;
+    double cfo_hz; /* positive turns anticlockwise */
+    /* These three are NaN if the payload was not demodulated. */
+    double clock_ppm;       /* positive if the sender's sample clock is the faster */
+    double sinr_db;         /* after combining: the mean over the used subcarriers */
+    double antenna_sinr_db; /* the same for the best antenna alone */
+    int n_retries;
+} bl_frame;
+
+typedef struct {
+    bl_profile profile;
+    int n_antennas;
+    double rate_hz;
+    bl_combiner_kind combiner;
+    double cfo_range_subcarriers; /* searched on either side; 0 takes the waveform's default */
+    int user;                     /* decode only this user; -1 for all */
+    int n_threads; /* decoding threads; with 1, and not live, the caller runs every stage */
+    bool live;     /* when the rings are full, drop samples instead of waiting */
+    void (*on_frame)(void *context, const bl_frame *frame); /* called by one thread at a time */
+    void *context;
+} bl_rx_config;
+
+typedef struct {
+    double level_dbfs; /* without DC; -inf for silence */
+    double dc_dbfs;
+    double clipped_share; /* of I and Q values that sit on a flat top */
+    uint64_t n_invalid;   /* values that were NaN, infinite or past 1e12, and taken as 0 */
+} bl_antenna_stats;
+
+typedef enum {
+    BL_STAGE_RADIO,
+    BL_STAGE_SYNC,
+    BL_STAGE_DECODE,
+    BL_STAGE_OUTPUT,
+    BL_STAGE_COUNT
+} bl_stage;
+
+typedef struct {
+    uint64_t n_samples;                 /* received, for each antenna */
+    uint64_t n_dropped[BL_STAGE_COUNT]; /* samples, by the stage that fell behind */
+    uint64_t n_triggers;                /* times that the detector asked for a closer look */
+    uint64_t n_detected;                /* preambles confirmed */
+    uint64_t n_headers_ok;
+    uint64_t n_headers_unsupported; /* a good CRC, but an unknown version, MCS or length */
+    uint64_t n_frames_ok, n_frames_bad, n_frames_skipped;
+    uint64_t n_frames_cut_off; /* these count as bad too */
+    uint64_t n_retries;
+    /* Means of the frames' values in dB; NaN without any. */
+    double ok_sinr_db, bad_sinr_db, bad_antenna_sinr_db;
+    bl_antenna_stats antennas[BL_MAX_ANTENNAS];
+} bl_rx_stats;
+
+typedef struct bl_rx bl_rx;
+
+/* The ofdm profile, one antenna, max-SINR, all users, one thread. */
+bl_rx_config bl_rx_defaults(void);
+
+bl_rx *bl_rx_create(const bl_rx_config *config, bl_error *error);
+
+/* Frames already found are still delivered, but only bl_rx_finish finds the last ones. */
+void bl_rx_destroy(bl_rx *rx);
+
+/* Copies n_samples of each antenna in. */
+void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples);
+
+/* Says that the radio lost this many samples before the next ones. */
+void bl_rx_gap(bl_rx *rx, uint64_t n_samples);
+
+/* Moves one block of at most max_samples from the radio into the receiver, without a copy. */
+bool bl_rx_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
+                bl_error *error);
+
+/* Ends the input and waits for the last frame. Later samples are ignored. stats may be NULL. */
+void bl_rx_finish(bl_rx *rx, bl_rx_stats *stats);
+
+/* Finishes, then starts again as new. */
+bool bl_rx_reset(bl_rx *rx, bl_error *error);
+
+BL_END_DECLS
+#endif

@@ -1,0 +1,39 @@
+/* The transmitter: a packet in, a frame of samples out. */
+#ifndef BEAMLOOP_TX_H
+#define BEAMLOOP_TX_H
+
+#include <beamloop/profile.h>
+
+BL_BEGIN_DECLS
+
+/* wifi frames carry the first three fields only. */
+typedef struct {
+    const uint8_t *data;
+    size_t n_bytes; /* without the checksum; 0 only in the one packet of an empty transfer */
+    bl_mcs mcs;
+    uint32_t sequence; /* from 0 in each transfer */
+    uint8_t user;
+    uint8_t transfer;    /* a tag that tells one transfer from the next */
+    uint8_t copies_left; /* how many more times the whole transfer will be sent */
+    bool last;           /* the transfer's highest sequence number */
+    bool pattern;        /* data is bl_test_pattern(sequence) */
+} bl_packet;
+
+typedef struct bl_tx bl_tx;
+
+bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error);
+void bl_tx_destroy(bl_tx *tx);
+
+size_t bl_tx_max_packet_bytes(const bl_tx *tx);
+
+/*
+ * Returns the frame, which tx owns and the next call overwrites, or NULL if the profile cannot
+ * carry the packet. Its mean power is BL_TX_LEVEL_DBFS, and no sample's magnitude reaches 1.
+ */
+const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples, bl_error *error);
+
+/* The payload that both ends know, for counting bit errors. */
+void bl_test_pattern(uint32_t sequence, uint8_t *data, size_t n_bytes);
+
+BL_END_DECLS
+#endif

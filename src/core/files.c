@@ -1,0 +1,147 @@
+#include "core/files.h"
+
+#include "core/error.h"
+#include "core/numeric.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static bool is_standard(const char *path)
+{
+    return !strcmp(path, "-");
+}
+
+bool bl_output_open(bl_output *output, const char *path, bl_error *error)
+{
+    *output = (bl_output){.path = path};
+    if (!path)
+        return true;
+    int fd = is_standard(path) ? fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 3)
+                               : open(path, O_WRONLY | O_CLOEXEC);
+    if (fd < 0 && errno == ENOENT) {
+        fd = open(path, O_WRONLY | O_CLOEXEC | O_CREAT, 0666);
+        output->created = fd >= 0;
+    }
+    output->file = fd < 0 ? NULL : fdopen(fd, "w");
+    if (output->file)
+        return true;
+    bl_error_set(error, "cannot write %s: %s", path, strerror(errno));
+    if (fd >= 0)
+        close(fd);
+    return false;
+}
+
+static void note_failure(bl_output *output, bool ok)
+{
+    if (!ok && !output->failure)
+        output->failure = errno ? errno : EIO;
+}
+
+void bl_output_start(bl_output *output)
+{
+    if (!output->file || output->started)
+        return;
+    output->started = true;
+    struct stat status;
+    const int fd = fileno(output->file);
+    if (!is_standard(output->path) && fstat(fd, &status) == 0 && S_ISREG(status.st_mode))
+        note_failure(output, ftruncate(fd, 0) == 0);
+}
+
+void bl_output_write(bl_output *output, const void *bytes, size_t n_bytes)
+{
+    bl_output_start(output);
+    if (output->file && !output->failure && n_bytes)
+        note_failure(output, fwrite(bytes, 1, n_bytes, output->file) == n_bytes);
+}
+
+void bl_output_printf(bl_output *output, const char *format, ...)
+{
+    bl_output_start(output);
+    va_list arguments;
+    va_start(arguments, format);
+    if (output->file && !output->failure)
+        note_failure(output, vfprintf(output->file, format, arguments) >= 0);
+    va_end(arguments);
+}
+
+static bool report(const bl_output *output, bl_error *error)
+{
+    return !output->failure || bl_fail(error, "cannot write %s: %s",
+                                       is_standard(output->path) ? "standard output" : output->path,
+                                       strerror(output->failure));
+}
+
+bool bl_output_flush(bl_output *output, bl_error *error)
+{
+    if (output->file && !output->failure)
+        note_failure(output, fflush(output->file) == 0);
+    return report(output, error);
+}
+
+bool bl_output_close(bl_output *output, bl_error *error)
+{
+    if (!output->file)
+        return true;
+    note_failure(output, fclose(output->file) == 0);
+    output->file = NULL;
+    if (output->created && !output->started)
+        unlink(output->path);
+    return report(output, error);
+}
+
+FILE *bl_temporary_file(void)
+{
+    const char *folder = getenv("TMPDIR");
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/beamloop-XXXXXX", folder && *folder ? folder : P_tmpdir);
+    const int fd = mkostemp(path, O_CLOEXEC);
+    if (fd < 0)
+        return NULL;
+    unlink(path);
+    FILE *file = fdopen(fd, "w+");
+    if (!file)
+        close(fd);
+    return file;
+}
+
+void bl_file_set_add(bl_file_set *set, const char *path, bool is_output)
+{
+    if (!path)
+        return;
+    assert(set->n_paths < BL_COUNT(set->paths));
+    set->paths[set->n_paths] = path;
+    set->is_output[set->n_paths++] = is_output;
+}
+
+static bool identify(const bl_file_set *set, int i, struct stat *status)
+{
+    const int fd = set->is_output[i] ? STDOUT_FILENO : STDIN_FILENO;
+    return (is_standard(set->paths[i]) ? fstat(fd, status) : stat(set->paths[i], status)) == 0 &&
+           S_ISREG(status->st_mode);
+}
+
+bool bl_file_set_check(const bl_file_set *set, bl_error *error)
+{
+    for (int i = 0; i < set->n_paths; i++) {
+        for (int j = 0; set->is_output[i] && j < set->n_paths; j++) {
+            if (i == j)
+                continue;
+            if (set->is_output[j] && is_standard(set->paths[i]) && is_standard(set->paths[j]))
+                return bl_fail(error, "only one output can go to standard output");
+            struct stat a, b;
+            if (identify(set, i, &a) && identify(set, j, &b) && a.st_dev == b.st_dev &&
+                a.st_ino == b.st_ino)
+                return bl_fail(error, "will not write %s: it is also %s", set->paths[i],
+                               set->is_output[j] ? "another output" : "an input");
+        }
+    }
+    return true;
+}

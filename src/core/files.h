@@ -1,0 +1,48 @@
+/* Output files that harm nothing until they are started. "-" is standard output. */
+#ifndef BL_CORE_FILES_H
+#define BL_CORE_FILES_H
+
+#include <beamloop/types.h>
+
+#include <stdio.h>
+
+/* All zero is a closed one, on which every call succeeds and does nothing. */
+typedef struct {
+    const char *path;
+    FILE *file;
+    bool created, started;
+    int failure; /* the errno of the first failed write */
+} bl_output;
+
+/* Leaves an existing file as it is. path may be NULL, and must outlive the output. */
+bool bl_output_open(bl_output *output, const char *path, bl_error *error);
+
+/* Empties the file. A write does so too. */
+void bl_output_start(bl_output *output);
+
+/* Failures are remembered, for bl_output_flush and bl_output_close to report. */
+void bl_output_write(bl_output *output, const void *bytes, size_t n_bytes);
+void bl_output_printf(bl_output *output, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+bool bl_output_flush(bl_output *output, bl_error *error);
+
+/* Removes a file that it created and never started. */
+bool bl_output_close(bl_output *output, bl_error *error);
+
+/* A nameless file in TMPDIR, or NULL with errno set. */
+FILE *bl_temporary_file(void);
+
+enum { BL_MAX_FILES = 1200 };
+
+/* The files of one command, gathered to make sure that no output lands on another of them. */
+typedef struct {
+    const char *paths[BL_MAX_FILES];
+    bool is_output[BL_MAX_FILES];
+    int n_paths;
+} bl_file_set;
+
+/* path may be NULL. Add outputs once they are open, so that they exist. */
+void bl_file_set_add(bl_file_set *set, const char *path, bool is_output);
+bool bl_file_set_check(const bl_file_set *set, bl_error *error);
+
+#endif

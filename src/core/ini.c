@@ -1,0 +1,99 @@
+/* INI files: inih parses, and this adds line numbers and takes what editors do to a line. */
+#include "core/text.h"
+
+#include "core/error.h"
+
+#include <ini.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { MAX_FILE_BYTES = 1 << 20, MAX_KEYS = 4096, MAX_LINE_BYTES = 200 };
+
+typedef struct {
+    char *rest;
+    int line;
+    bool failed;
+    bl_ini_handler handler;
+    void *context;
+    bl_error *error;
+    int n_keys;
+    char (*keys)[2 * MAX_LINE_BYTES];
+} reader;
+
+/* No-break spaces and typographic minus signs come along when values are pasted from documents. */
+static void plain_punctuation(char *line)
+{
+    for (char *c = line; *c; c++) {
+        if (!strncmp(c, "\xc2\xa0", 2))
+            memcpy(c, (char[]){' ', ' '}, 2);
+        else if (!strncmp(c, "\xe2\x88\x92", 3))
+            memcpy(c, (char[]){' ', ' ', '-'}, 3);
+        else if ((*c == '#' || *c == ';') && (c == line || c[-1] == ' ' || c[-1] == '\t'))
+            *c-- = '\0';
+    }
+}
+
+static char *next_line(char *out, int size, void *stream)
+{
+    reader *r = stream;
+    char *line = r->failed ? NULL : bl_text_next_line(&r->rest);
+    if (!line)
+        return NULL;
+    r->line++;
+    plain_punctuation(line);
+    line = bl_text_trim(line); /* inih would join an indented line to the one before */
+    if (strlen(line) + 3 > (size_t)size || strlen(line) + 3 > MAX_LINE_BYTES) {
+        bl_error_set(r->error, "the line is longer than %d characters", MAX_LINE_BYTES - 3);
+        r->failed = true;
+        return NULL;
+    }
+    snprintf(out, (size_t)size, "%s", line);
+    return out;
+}
+
+static bool remember_key(reader *r, const char *section, const char *key)
+{
+    if (r->n_keys == MAX_KEYS)
+        return bl_fail(r->error, "more than %d keys", MAX_KEYS);
+    char *name = r->keys[r->n_keys];
+    snprintf(name, sizeof *r->keys, "%s]%s", section, key);
+    for (int i = 0; i < r->n_keys; i++)
+        if (bl_names_match(r->keys[i], name))
+            return bl_fail(r->error, "'%s' is set twice", key);
+    r->n_keys++;
+    return true;
+}
+
+static int on_key(void *context, const char *section, const char *key, const char *value)
+{
+    reader *r = context;
+    char section_copy[MAX_LINE_BYTES], unquoted[MAX_LINE_BYTES];
+    snprintf(section_copy, sizeof section_copy, "%s", section);
+    section = bl_text_trim(section_copy);
+    const int n = (int)strlen(value);
+    const int quoted = n >= 2 && strchr("\"'", value[0]) && value[n - 1] == value[0];
+    snprintf(unquoted, sizeof unquoted, "%.*s", n - 2 * quoted, value + quoted);
+    r->failed =
+        !remember_key(r, section, key) || !r->handler(r->context, section, key, unquoted, r->error);
+    return !r->failed;
+}
+
+bool bl_ini_read(const char *path, bl_ini_handler handler, void *context, bl_error *error)
+{
+    char *text = bl_text_read(path, MAX_FILE_BYTES, error);
+    if (!text)
+        return false;
+    reader r = {.rest = text, .handler = handler, .context = context, .error = error};
+    r.keys = calloc(MAX_KEYS, sizeof *r.keys);
+    const int bad_line = r.keys ? ini_parse_stream(next_line, &r, on_key, &r) : -1;
+    free(r.keys);
+    free(text);
+    if (bad_line < 0)
+        return bl_fail(error, "out of memory");
+    if (bad_line > 0 && !(r.failed && bad_line == r.line))
+        return bl_fail(error, "%s line %d: expected [section] or key = value", path, bad_line);
+    if (r.failed)
+        return bl_fail_in(error, "%s line %d", path, r.line);
+    return r.n_keys > 0 || bl_fail(error, "%s is empty: it sets no key", path);
+}

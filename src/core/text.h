@@ -1,0 +1,37 @@
+/* Text files as people save them. */
+#ifndef BL_CORE_TEXT_H
+#define BL_CORE_TEXT_H
+
+#include <beamloop/types.h>
+
+/* The whole file as UTF-8 with no byte-order mark, from UTF-8, -16 or -32. The caller frees it. */
+char *bl_text_read(const char *path, size_t max_bytes, bl_error *error);
+
+/* Cuts white space from both ends, in place. */
+char *bl_text_trim(char *text);
+
+/* Takes the next trimmed item off a list, in place. NULL after the last. */
+char *bl_text_next(char **list, const char *separators);
+
+/* The same for lines, however they end. They are not trimmed. */
+char *bl_text_next_line(char **text);
+
+bool bl_text_ends_with(const char *text, const char *suffix);
+
+/* Names match in any letter case, and '-', '_' and ' ' match each other. */
+bool bl_names_match(const char *a, const char *b);
+
+/* The edits that make two names match. */
+int bl_names_distance(const char *a, const char *b);
+
+void bl_text_append(char *text, size_t size, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* Returns false, with the error set, to stop. Section, key and value come trimmed. */
+typedef bool (*bl_ini_handler)(void *context, const char *section, const char *key,
+                               const char *value, bl_error *error);
+
+/* Errors name the file and the line. A key may stand once in a section. */
+bool bl_ini_read(const char *path, bl_ini_handler handler, void *context, bl_error *error);
+
+#endif

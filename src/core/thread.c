@@ -1,0 +1,35 @@
+#include "core/thread.h"
+
+#include "core/error.h"
+
+#include <sched.h>
+#include <signal.h>
+#include <string.h>
+#include <time.h>
+
+bool bl_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument,
+                     bl_error *error)
+{
+    sigset_t all, before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    const int status = pthread_create(thread, NULL, run, argument);
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+    if (status != 0)
+        return bl_fail(error, "cannot start the %s thread: %s", name, strerror(status));
+    pthread_setname_np(*thread, name);
+    return true;
+}
+
+int bl_core_count(void)
+{
+    cpu_set_t cores;
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores) : 1;
+}
+
+double bl_now_s(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}

@@ -1,0 +1,18 @@
+#ifndef BL_CORE_THREAD_H
+#define BL_CORE_THREAD_H
+
+#include <beamloop/types.h>
+
+#include <pthread.h>
+
+/* Starts a named thread that takes no signals, which leaves those to the program's own threads. */
+bool bl_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument,
+                     bl_error *error);
+
+/* The cores that this process may use. */
+int bl_core_count(void);
+
+/* Seconds on a clock that never steps. */
+double bl_now_s(void);
+
+#endif

@@ -1,0 +1,31 @@
+#include "kernels/eigen.h"
+
+#include "core/numeric.h"
+
+#include <lapacke.h>
+
+/* Weak, because the system's LAPACK need not be OpenBLAS's. */
+void openblas_set_num_threads(int n_threads) __attribute__((weak));
+int blas_thread_shutdown_(void) __attribute__((weak));
+
+void bl_blas_use_one_thread(void)
+{
+    if (openblas_set_num_threads)
+        openblas_set_num_threads(1);
+    if (blas_thread_shutdown_)
+        blas_thread_shutdown_();
+}
+
+bool bl_eigenvalues(double *values, const float *matrix, int m, int n)
+{
+    double _Complex lower[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS] = {0};
+    for (int i = 0; i < m; i++) {
+        for (int j = 0; j <= i; j++) {
+            const float re = matrix[(i * m + j) * n], im = i == j ? 0 : matrix[(j * m + i) * n];
+            if (!isfinite(re) || !isfinite(im))
+                return false;
+            lower[j * m + i] = CMPLXF(re, im);
+        }
+    }
+    return LAPACKE_zheev(LAPACK_COL_MAJOR, 'N', 'L', m, lower, m, values) == 0;
+}

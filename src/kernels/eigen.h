@@ -1,0 +1,13 @@
+/* What goes to LAPACK: work that is too rare or too irregular for a lane of its own. */
+#ifndef BL_KERNELS_EIGEN_H
+#define BL_KERNELS_EIGEN_H
+
+#include <beamloop/types.h>
+
+/* OpenBLAS starts a thread for each core, which spins for a tenth of a second. This ends them. */
+void bl_blas_use_one_thread(void);
+
+/* In rising order, of one bin of a matrix laid out as in kernels.h. Allocates. */
+bool bl_eigenvalues(double *values, const float *matrix, int m, int n);
+
+#endif

@@ -1,0 +1,111 @@
+/*
+ * The body of every kernel table. A file for one instruction set defines LANES, the type vf, the
+ * v_ helpers that plain.c documents, trellis, TABLE and TABLE_NAME, and then includes this.
+ */
+#include "core/numeric.h"
+#include "kernels/kernels.h"
+
+#include <string.h>
+
+#define INLINE static inline __attribute__((always_inline))
+
+typedef struct {
+    vf re, im;
+} vc;
+
+INLINE vc c_load(const float *plane, int n)
+{
+    return (vc){v_load(plane), v_load(plane + n)};
+}
+
+INLINE void c_store(float *plane, int n, vc x)
+{
+    v_store(plane, x.re);
+    v_store(plane + n, x.im);
+}
+
+INLINE vc c_zero(void)
+{
+    return (vc){v_splat(0), v_splat(0)};
+}
+
+INLINE vc c_conj(vc a)
+{
+    return (vc){a.re, -a.im};
+}
+
+INLINE vc c_scale(vc a, vf gain)
+{
+    return (vc){a.re * gain, a.im * gain};
+}
+
+INLINE vc c_mul(vc a, vc b)
+{
+    return (vc){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
+}
+
+/* sum + a * b */
+INLINE vc c_add_mul(vc sum, vc a, vc b)
+{
+    return (vc){sum.re + a.re * b.re - a.im * b.im, sum.im + a.re * b.im + a.im * b.re};
+}
+
+/* sum - a * b */
+INLINE vc c_sub_mul(vc sum, vc a, vc b)
+{
+    return (vc){sum.re - a.re * b.re + a.im * b.im, sum.im - a.re * b.im - a.im * b.re};
+}
+
+INLINE vf c_power(vc a)
+{
+    return a.re * a.re + a.im * a.im;
+}
+
+INLINE bl_cf32 c_sum(vc a)
+{
+    return CMPLXF(v_sum(a.re), v_sum(a.im));
+}
+
+INLINE float v_largest(vf v)
+{
+    float lanes[LANES], largest = 0;
+    v_store(lanes, v);
+    for (int i = 0; i < LANES; i++)
+        largest = BL_MAX(largest, lanes[i]);
+    return largest;
+}
+
+#include "kernels/generic_matrix.h"
+#include "kernels/generic_rows.h"
+#include "kernels/generic_samples.h"
+
+const bl_kernels TABLE = {
+    .name = TABLE_NAME,
+    .from_sc16 = from_sc16,
+    .scrub = scrub,
+    .fold = fold,
+    .split = split,
+    .join_product = join_product,
+    .add_sample_power = add_sample_power,
+    .add_scaled = add_scaled,
+    .interpolate = interpolate,
+    .rotate = rotate,
+    .ramp_sums = ramp_sums,
+    .dot = dot,
+    .dot_rows = dot_rows,
+    .scale_add = scale_add,
+    .weigh = weigh,
+    .smooth = smooth,
+    .sliding_sum = sliding_sum,
+    .add_product = add_product,
+    .combine = combine,
+    .norm = norm,
+    .add_outer = add_outer,
+    .multiply = multiply,
+    .cholesky = cholesky,
+    .whiten = whiten,
+    .solve = solve,
+    .invert = invert,
+    .demap = demap,
+    .trellis = trellis,
+};

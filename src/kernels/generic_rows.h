@@ -1,0 +1,135 @@
+/* Kernels on rows and planes; part of generic.h. */
+
+/* exp(2 pi j turns), to about 1e-6: Taylor series for half the angle, then squared. */
+INLINE vc c_phasor(vf turns)
+{
+    const vf x = (turns - v_round(turns)) * (float)BL_PI, xx = x * x;
+    vf s = xx * (-1 / 39916800.0f) + 1 / 362880.0f;
+    s = ((s * xx - 1 / 5040.0f) * xx + 1 / 120.0f) * xx - 1 / 6.0f;
+    s = s * xx * x + x;
+    vf c = xx * (-1 / 3628800.0f) + 1 / 40320.0f;
+    c = (((c * xx - 1 / 720.0f) * xx + 1 / 24.0f) * xx - 0.5f) * xx + 1.0f;
+    return (vc){c * c - s * s, (s + s) * c};
+}
+
+static void rotate(float *out, const float *x, const float *k, float phase, float slope, int n)
+{
+    for (int i = 0; i < n; i += LANES)
+        c_store(out + i, n, c_mul(c_load(x + i, n), c_phasor(v_load(k + i) * slope + phase)));
+}
+
+static void ramp_sums(bl_ramp_sums *sums, const float *z, const float *x, const float *weight,
+                      const float *k, float phase, float slope, int n)
+{
+    vc c = c_zero(), kc = c_zero();
+    vf e = v_splat(0), ke = e, kke = e, received = e, n_cells = e;
+    for (int i = 0; i < n; i += LANES) {
+        const vf ki = v_load(k + i), w = v_load(weight + i);
+        const vc zi = c_load(z + i, n), xi = c_load(x + i, n);
+        const vc ci = c_scale(c_mul(zi, c_conj(c_mul(xi, c_phasor(ki * slope + phase)))), w);
+        const vf ei = c_power(xi) * w, present = v_min(c_power(xi) * 1e9f, v_splat(1));
+        c = (vc){c.re + ci.re, c.im + ci.im};
+        kc = (vc){kc.re + ci.re * ki, kc.im + ci.im * ki};
+        e += ei;
+        ke += ei * ki;
+        kke += ei * ki * ki;
+        received += c_power(zi) * w * present;
+        n_cells += present;
+    }
+    *sums = (bl_ramp_sums){c_sum(c),   c_sum(kc),       v_sum(e),      v_sum(ke),
+                           v_sum(kke), v_sum(received), v_sum(n_cells)};
+}
+
+static bl_cf32 dot(const float *a, const float *b, int b_stride, int n)
+{
+    vf rr = v_splat(0), ii = rr, ir = rr, ri = rr;
+    for (int i = 0; i < n; i += LANES) {
+        const vc x = c_load(a + i, n), y = c_load(b + i, b_stride);
+        rr += x.re * y.re;
+        ii += x.im * y.im;
+        ir += x.im * y.re;
+        ri += x.re * y.im;
+    }
+    return c_sum((vc){rr + ii, ir - ri});
+}
+
+static float dot_rows(const float *a, const float *b, int n)
+{
+    vf sum[4] = {0};
+    int i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES)
+        for (int u = 0; u < 4; u++)
+            sum[u] += v_load(a + i + u * LANES) * v_load(b + i + u * LANES);
+    for (; i < n; i += LANES)
+        sum[0] += v_load(a + i) * v_load(b + i);
+    return v_sum(sum[0] + sum[1] + sum[2] + sum[3]);
+}
+
+static void scale_add(float *out, const float *a, float gain, const float *b, int n)
+{
+    for (int i = 0; i < n; i += LANES)
+        v_store(out + i, v_load(a + i) * gain + (b ? v_load(b + i) : v_splat(0)));
+}
+
+static void weigh(float *out, const float *rows, const float *weight, int n_rows, int n)
+{
+    for (int r = 0; r < n_rows; r++, out += n, rows += n)
+        for (int i = 0; i < n; i += LANES)
+            v_store(out + i, v_load(rows + i) * v_load(weight + i));
+}
+
+static void smooth(float *out, const float *rows, const float *taps, int half_width, int n_rows,
+                   int n)
+{
+    enum { UNROLL = 4 }; /* sums in flight, to cover the latency of a multiply-add */
+    float padded[BL_MAX_ROW + 2 * BL_MAX_HALF_WIDTH + UNROLL * LANES];
+    float *x = padded + BL_MAX_HALF_WIDTH;
+    memset(x - half_width, 0, half_width * sizeof *x);
+    memset(x + n, 0, (half_width + UNROLL * LANES) * sizeof *x);
+    for (int r = 0; r < n_rows; r++, out += n, rows += n) {
+        memcpy(x, rows, n * sizeof *x);
+        for (int i = 0; i < n; i += UNROLL * LANES) {
+            vf sum[UNROLL];
+            for (int u = 0; u < UNROLL; u++)
+                sum[u] = v_load(x + i + u * LANES) * taps[0];
+            for (int t = 1; t <= half_width; t++)
+                for (int u = 0, j = i; u < UNROLL; u++, j += LANES)
+                    sum[u] += (v_load(x + j - t) + v_load(x + j + t)) * taps[t];
+            for (int u = 0; u < UNROLL; u++)
+                if (i + u * LANES < n)
+                    v_store(out + i + u * LANES, sum[u]);
+        }
+    }
+}
+
+static float sliding_sum(float *out, const float *row, int width, int n)
+{
+    vf largest = v_splat(0);
+    for (int i = 0; i < n; i += LANES) {
+        vf sum = v_load(row + i);
+        for (int t = 1; t < width; t++)
+            sum += v_load(row + i + t);
+        v_store(out + i, sum);
+        largest = v_max(largest, sum);
+    }
+    return v_largest(largest);
+}
+
+static void demap(int8_t *soft, const float *z, const float *gain, float unit, int bits_per_cell,
+                  int n)
+{
+    const int n_axes = bits_per_cell == 1 ? 1 : 2, n_levels = bits_per_cell / n_axes;
+    const vf limit = v_splat(BL_MAX_SOFT);
+    for (int axis = 0; axis < n_axes; axis++, z += n, soft += n_levels * n) {
+        for (int i = 0; i < n; i += LANES) {
+            vf distance = v_load(z + i);
+            float boundary = unit * (float)(1 << n_levels);
+            for (int level = 0; level < n_levels; level++) {
+                const vf value = distance * v_load(gain + i);
+                v_store_i8(soft + level * n + i, v_min(v_max(value, -limit), limit));
+                boundary *= 0.5f;
+                distance = boundary - v_abs(distance);
+            }
+        }
+    }
+}

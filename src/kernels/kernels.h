@@ -1,0 +1,145 @@
+/*
+ * The hot loops, as a table chosen once for the processor.
+ *
+ * Per-subcarrier data lies in rows of n floats, n a multiple of BL_ROW_STEP, so that each SIMD lane
+ * takes one subcarrier and small matrices need no shuffling:
+ *
+ *   plane    2 rows: the real parts, then the imaginary parts
+ *   vector   m planes, one for each antenna
+ *   matrix   m * m rows, Hermitian or lower triangular. For i > j, row i*m + j is the real part of
+ *            entry (i, j) and row j*m + i its imaginary part. Row i*m + i is the real diagonal.
+ *
+ * No pointer needs alignment. Outputs may not overlap inputs unless that is stated.
+ */
+#ifndef BL_KERNELS_KERNELS_H
+#define BL_KERNELS_KERNELS_H
+
+#include <beamloop/types.h>
+
+enum {
+    BL_ROW_STEP = 16,
+    BL_MAX_SOFT = 31,    /* soft bits run from -31, surely 0, to +31, surely 1 */
+    BL_TRELLIS_STEP = 8, /* the trellis advances, and is renormalised, this many bits at a time */
+    BL_POLY_A = 0155,    /* the generators 133 and 171, with the newest bit lowest */
+    BL_POLY_B = 0117,
+};
+
+/* Larger values would overflow a float when squared and summed. */
+#define BL_MAX_SAMPLE 1e12f
+
+typedef struct {
+    bl_cf32 sum;
+    float energy;
+    int n_at_peak; /* I and Q values that equal the highest or the lowest */
+    int n_invalid;
+} bl_level_sums;
+
+/* With c = weight * z * conj(x * ramp) and e = weight * |x|^2, over the cells where x is not 0: */
+typedef struct {
+    bl_cf32 c, kc;
+    float e, ke, kke;
+    float received; /* weight * |z|^2 */
+    float n_cells;
+} bl_ramp_sums;
+
+typedef struct {
+    const char *name;
+
+    /* Samples. n counts complex samples. */
+
+    /* in has n_channels channels, interleaved; any n. */
+    void (*from_sc16)(bl_cf32 *const *out, const int16_t *in, int n_channels, int n);
+    /* Sets invalid values to 0, and measures the rest. */
+    void (*scrub)(bl_level_sums *sums, bl_cf32 *x, int n);
+    /*
+     * out[i mod n] is the sum of (x[i] - dc) * t[i] for i < n + n_extra. table is a plane with rows
+     * of 2 * (n + n_extra), holding (re t, re t) and (-im t, im t) for each sample. The next
+     * window, n_ahead samples on, is fetched into the cache meanwhile.
+     */
+    void (*fold)(bl_cf32 *out, const bl_cf32 *x, const float *table, bl_cf32 dc, int n, int n_extra,
+                 int n_ahead);
+    void (*split)(float *plane, const bl_cf32 *x, int n);
+    /* out = a * conj(b), interleaved. b's rows are b_stride apart. */
+    void (*join_product)(bl_cf32 *out, const float *a, const float *b, int b_stride, int n);
+    void (*add_sample_power)(float *row, const bl_cf32 *x, int n);
+    /* out[i] += tap * x[i]; any n. */
+    void (*add_scaled)(bl_cf32 *out, const bl_cf32 *x, bl_cf32 tap, int n);
+    /* The sum of x[i] * (a + mix * b)[i]. a and b hold each real tap twice. */
+    bl_cf32 (*interpolate)(const bl_cf32 *x, const float *a, const float *b, float mix, int n);
+
+    /* Rows and planes. Here out may be an input, except in smooth. */
+
+    /* out = x * exp(2 pi j (phase + slope * k)), in turns. */
+    void (*rotate)(float *out, const float *x, const float *k, float phase, float slope, int n);
+    void (*ramp_sums)(bl_ramp_sums *sums, const float *z, const float *x, const float *weight,
+                      const float *k, float phase, float slope, int n);
+    /* The sum of a * conj(b). b's rows are b_stride apart. */
+    bl_cf32 (*dot)(const float *a, const float *b, int b_stride, int n);
+    float (*dot_rows)(const float *a, const float *b, int n);
+    /* out = a * gain + b; b may be NULL. */
+    void (*scale_add)(float *out, const float *a, float gain, const float *b, int n);
+    /* Multiplies each of n_rows rows by one row. */
+    void (*weigh)(float *out, const float *rows, const float *weight, int n_rows, int n);
+    /* A symmetric FIR along each row, with zeros past its ends. taps[0] is the centre. */
+    void (*smooth)(float *out, const float *rows, const float *taps, int half_width, int n_rows,
+                   int n);
+    /* out[i] is the sum of row[i] to row[i + width - 1]. Returns the largest, or 0. */
+    float (*sliding_sum)(float *out, const float *row, int width, int n);
+
+    /* Vectors and matrices of m antennas. */
+
+    /* out = y + v * x * sign, or with conj(x); x is a plane. out may be y. */
+    void (*add_product)(float *out, const float *y, const float *v, const float *x, float sign,
+                        bool conjugate, int m, int n);
+    /* The plane w^H y. */
+    void (*combine)(float *z, const float *w, const float *y, int m, int n);
+    /* The row |y|^2. */
+    void (*norm)(float *row, const float *y, int m, int n);
+    /* r += the sum of y y^H over n_snapshots vectors. */
+    void (*add_outer)(float *r, const float *y, int n_snapshots, int m, int n);
+    /* out = r v. */
+    void (*multiply)(float *out, const float *r, const float *v, int m, int n);
+    /*
+     * r = L L^H, after each diagonal entry d has grown by loading * d + min_pivot. The diagonal of
+     * l holds reciprocals. l may be r.
+     */
+    void (*cholesky)(float *l, const float *r, float loading, float min_pivot, int m, int n);
+    /* out = L^-1 y; out may be y. */
+    void (*whiten)(float *out, const float *l, const float *y, int m, int n);
+    /* out = (L L^H)^-1 y; out may be y. */
+    void (*solve)(float *out, const float *l, const float *y, int m, int n);
+    /* out = (L L^H)^-1. */
+    void (*invert)(float *out, const float *l, int m, int n);
+
+    /* Bits. */
+
+    /*
+     * Gray-coded QAM with levels at odd multiples of unit. Writes one row for each bit, I's before
+     * Q's: the distance from that bit's nearest boundary, times gain.
+     */
+    void (*demap)(int8_t *soft, const float *z, const float *gain, float unit, int bits_per_cell,
+                  int n);
+    /*
+     * The K=7 trellis from state 0, over two soft bits for each step; n_steps is a multiple of
+     * BL_TRELLIS_STEP. Bit (s & 1) * 32 + s / 2 of a decision is set if state s came from s / 2,
+     * and clear if it came from s / 2 + 32.
+     */
+    void (*trellis)(uint64_t *decisions, const int8_t *soft, int n_steps);
+} bl_kernels;
+
+enum { BL_MAX_ROW = 4096, BL_MAX_HALF_WIDTH = 64 }; /* limits of smooth */
+
+extern const bl_kernels bl_kernels_plain, bl_kernels_avx2, bl_kernels_avx512;
+
+/* The table that bl_simd_level names. */
+const bl_kernels *bl_kernels_get(void);
+
+/* Level 0 is plain C. NULL past the widest level that this processor runs. */
+const bl_kernels *bl_kernels_at(int level);
+
+static inline int bl_row_length(int n)
+{
+    return (n + BL_ROW_STEP - 1) / BL_ROW_STEP * BL_ROW_STEP;
+}
+
+#endif

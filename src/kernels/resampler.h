@@ -1,0 +1,31 @@
+/*
+ * Resampling by any ratio. Time is kept in 64-bit fixed point and the filter is interpolated
+ * between its phases, so that clock offsets of a fraction of a ppm come out exactly and 256-QAM
+ * passes unharmed.
+ */
+#ifndef BL_KERNELS_RESAMPLER_H
+#define BL_KERNELS_RESAMPLER_H
+
+#include "core/arena.h"
+#include "kernels/kernels.h"
+
+enum { BL_MAX_RATE_RATIO = 64, BL_RESAMPLER_BLOCK = 4096 };
+
+typedef struct {
+    const bl_kernels *kernels;
+    int n_channels, n_taps, n_held;
+    float *taps;
+    bl_cf32 *held[BL_MAX_ANTENNAS];
+    uint64_t step, position; /* in input samples, with 40 fractional bits */
+} bl_resampler;
+
+/* step is input samples for each output sample. Output 0 falls on input 0, with no delay. */
+void bl_resampler_init(bl_resampler *resampler, bl_arena *arena, int n_channels, double step);
+
+/* Adds up to BL_RESAMPLER_BLOCK samples, once all output has been taken. NULL adds silence. */
+void bl_resampler_put(bl_resampler *resampler, const bl_cf32 *const *in, size_t n_samples);
+
+/* Returns how many samples it wrote. The last n_taps / 2 inputs wait for those after them. */
+size_t bl_resampler_take(bl_resampler *resampler, bl_cf32 *const *out, size_t max_samples);
+
+#endif
