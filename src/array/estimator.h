@@ -1,0 +1,60 @@
+/*
+ * Each subcarrier's channel, and the covariance of what disturbs it, from known symbols.
+ *
+ * The covariance comes from what is left once the signal is subtracted. One that held the signal
+ * would turn every error in the channel into a null on the signal itself.
+ */
+#ifndef BL_ARRAY_ESTIMATOR_H
+#define BL_ARRAY_ESTIMATOR_H
+
+#include "core/arena.h"
+#include "kernels/kernels.h"
+
+#include <beamloop/combiner.h>
+
+typedef struct {
+    const bl_kernels *kernels;
+    int m, n; /* antennas, and the row length */
+
+    /* Results of bl_estimator_fit. */
+    float *used;                  /* row: 1 where anything was sent */
+    float *energy;                /* row: the sum of |sent|^2 */
+    float *raw;                   /* vector: each bin's own least-squares channel */
+    float *channel;               /* vector: smoothed across bins */
+    float *covariance;            /* matrix */
+    float *n_snapshots;           /* row: how many went into the covariance */
+    bool white;                   /* the covariance is diagonal, and the same in every bin */
+    float noise[BL_MAX_ANTENNAS]; /* its diagonal's mean over the bins */
+    float n_used;
+
+    /* Results of bl_estimator_weigh. */
+    float *weights; /* vector, with w^H channel = 1 */
+    float *sinr;    /* row */
+
+    /* Work space. */
+    float *index, *factor, *inverse, *matrices[2], *vectors[4], *residuals, *rows[2];
+} bl_estimator;
+
+void bl_estimator_init(bl_estimator *estimator, bl_arena *arena, int m, int n);
+
+/*
+ * y holds n_symbols vectors of about unit power, and sent as many planes. The covariance is
+ * averaged over as many neighbouring bins as it takes to gather min_snapshots: more steady the
+ * weights, and fewer keep the nulls deep.
+ */
+void bl_estimator_fit(bl_estimator *estimator, const float *y, const float *sent, int n_symbols,
+                      int min_snapshots);
+
+/* From the channel and covariance that are there, which a sweep may have set to the truth. */
+void bl_estimator_weigh(bl_estimator *estimator, bl_combiner_kind kind);
+
+/* The best single antenna's linear SINR, as a mean over the used bins. */
+float bl_estimator_antenna_sinr(const bl_estimator *estimator);
+
+/* Parts of the fit. */
+void bl_estimator_smooth_channel(bl_estimator *estimator);
+void bl_estimator_factor(bl_estimator *estimator);
+
+extern const char *const bl_combiner_names[];
+
+#endif

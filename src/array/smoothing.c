@@ -1,0 +1,117 @@
+/*
+ * Smooths the channel across bins, as a local least-squares fit weighted with the inverse
+ * covariance. A plain average would smear an interferer out of its own null. The width is the one
+ * with the least risk by Stein's unbiased estimate, so it follows the delay spread and the SINR,
+ * and at worst leaves each bin alone.
+ */
+#include "array/estimator.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+static const int half_widths[] = {1, 2, 4, 8, 16, 32};
+
+/* out = v * energy / covariance. In the white case, inverse is not filled. */
+static void apply_precision(bl_estimator *e, float *out, const float *v)
+{
+    const int m = e->m, n = e->n;
+    if (!e->white) {
+        e->kernels->multiply(out, e->inverse, v, m, n);
+        return;
+    }
+    e->kernels->weigh(out, v, e->energy, 2 * m, n);
+    for (int a = 0; a < m; a++)
+        e->kernels->scale_add(out + 2 * a * n, out + 2 * a * n, 1 / e->noise[a], NULL, 2 * n);
+}
+
+static void invert_covariance(bl_estimator *e)
+{
+    /* The inverse of a sample covariance is too large by snapshots / (snapshots - m). */
+    float *scale = e->rows[0];
+    for (int k = 0; k < e->n; k++)
+        scale[k] = e->energy[k] * BL_MAX(1 - (float)e->m / e->n_snapshots[k], 0.2f);
+    e->kernels->invert(e->inverse, e->factor, e->m, e->n);
+    e->kernels->weigh(e->inverse, e->inverse, scale, e->m * e->m, e->n);
+}
+
+/* The phase step from bin to bin that the mean delay causes, in turns. */
+static float mean_slope(bl_estimator *e)
+{
+    enum { LAG = 2 };
+    const int n = e->n;
+    float *weighted = e->vectors[0];
+    apply_precision(e, weighted, e->raw);
+    bl_cf32 sum = 0;
+    for (int a = 0; a < e->m; a++) {
+        float *shifted = e->vectors[1];
+        const float *raw = e->raw + 2 * a * n;
+        memcpy(shifted, raw + LAG, (2 * n - LAG) * sizeof *raw);
+        memset(shifted + n - LAG, 0, LAG * sizeof *raw);
+        memset(shifted + 2 * n - LAG, 0, LAG * sizeof *raw);
+        sum += e->kernels->dot(shifted, weighted + 2 * a * n, n, n);
+    }
+    return (float)bl_turns(sum) / LAG;
+}
+
+static void rotate_all(bl_estimator *e, float *out, const float *in, float slope)
+{
+    for (int at = 0; at < 2 * e->m * e->n; at += 2 * e->n)
+        e->kernels->rotate(out + at, in + at, e->index, 0, slope, e->n);
+}
+
+/* Returns the fit's risk, up to a constant. */
+static float fit(bl_estimator *e, float *smoothed, const float *flat, const float *weighted,
+                 int half_width)
+{
+    const bl_kernels *kernels = e->kernels;
+    const int m = e->m, n = e->n;
+    float taps[BL_MAX_HALF_WIDTH + 1], *reciprocal = e->rows[0];
+    for (int t = 0; t <= half_width; t++)
+        taps[t] = 1 - powf((float)t / ((float)half_width + 0.7f), 2);
+    kernels->smooth(reciprocal, e->energy, taps, half_width, 1, n);
+    for (int k = 0; k < n; k++)
+        reciprocal[k] = e->used[k] / (reciprocal[k] + 1e-20f);
+
+    kernels->smooth(smoothed, weighted, taps, half_width, 2 * m, n);
+    if (e->white) {
+        kernels->weigh(smoothed, smoothed, reciprocal, 2 * m, n);
+    } else {
+        float *normal = e->matrices[0];
+        kernels->smooth(normal, e->inverse, taps, half_width, m * m, n);
+        kernels->cholesky(normal, normal, 1e-6f, 1e-12f, m, n);
+        kernels->solve(smoothed, normal, smoothed, m, n);
+        kernels->weigh(smoothed, smoothed, e->used, 2 * m, n);
+    }
+
+    float *change = e->residuals, *weighted_change = change + 2 * m * n;
+    kernels->scale_add(change, smoothed, -1, flat, 2 * m * n);
+    apply_precision(e, weighted_change, change);
+    const float n_free = (float)m * kernels->dot_rows(reciprocal, e->energy, n);
+    return kernels->dot_rows(change, weighted_change, 2 * m * n) + 2 * n_free;
+}
+
+void bl_estimator_smooth_channel(bl_estimator *e)
+{
+    if (!e->white)
+        invert_covariance(e);
+    const float slope = mean_slope(e);
+    float *flat = e->vectors[0], *weighted = e->vectors[1];
+    rotate_all(e, flat, e->raw, -slope);
+    if (e->white)
+        e->kernels->weigh(weighted, flat, e->energy, 2 * e->m, e->n);
+    else
+        apply_precision(e, weighted, flat);
+
+    const float *best = flat;
+    float best_risk = 2 * (float)e->m * e->n_used;
+    for (int i = 0; i < BL_COUNT(half_widths); i++) {
+        float *candidate = e->vectors[2 + i % 2];
+        const float risk = fit(e, candidate, flat, weighted, half_widths[i]);
+        if (!(risk < best_risk))
+            break;
+        best = candidate;
+        best_risk = risk;
+    }
+    rotate_all(e, e->channel, best, slope);
+}

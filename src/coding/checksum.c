@@ -1,0 +1,19 @@
+#include "coding/checksum.h"
+
+#include <zlib.h>
+
+uint32_t bl_crc32(uint32_t crc, const uint8_t *bytes, size_t n_bytes)
+{
+    return n_bytes ? (uint32_t)crc32_z(crc, bytes, n_bytes) : crc;
+}
+
+uint16_t bl_crc16(const uint8_t *bytes, size_t n_bytes)
+{
+    uint16_t crc = 0xffff;
+    for (size_t i = 0; i < n_bytes; i++) {
+        crc ^= (uint16_t)(bytes[i] << 8);
+        for (int bit = 0; bit < 8; bit++)
+            crc = (uint16_t)(crc << 1 ^ (crc & 0x8000 ? 0x1021 : 0));
+    }
+    return crc;
+}

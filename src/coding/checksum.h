@@ -1,0 +1,29 @@
+#ifndef BL_CODING_CHECKSUM_H
+#define BL_CODING_CHECKSUM_H
+
+#include <beamloop/types.h>
+
+enum { BL_CRC32_BYTES = 4 };
+
+/* The CRC-32 of IEEE 802.3, continued from crc. Start from 0. */
+uint32_t bl_crc32(uint32_t crc, const uint8_t *bytes, size_t n_bytes);
+
+/* CRC-16/CCITT-FALSE. */
+uint16_t bl_crc16(const uint8_t *bytes, size_t n_bytes);
+
+/* Little-endian fields of up to 8 bytes. */
+static inline void bl_put_le(uint8_t *bytes, uint64_t value, int n_bytes)
+{
+    for (int i = 0; i < n_bytes; i++)
+        bytes[i] = (uint8_t)(value >> 8 * i);
+}
+
+static inline uint64_t bl_get_le(const uint8_t *bytes, int n_bytes)
+{
+    uint64_t value = 0;
+    for (int i = 0; i < n_bytes; i++)
+        value |= (uint64_t)bytes[i] << 8 * i;
+    return value;
+}
+
+#endif

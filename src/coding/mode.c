@@ -1,0 +1,139 @@
+#include "coding/mode.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+/* The patterns of IEEE 802.11: a character for each coded bit, '1' if it is sent. */
+static const struct {
+    int bits_per_cell;
+    const char *sent;
+} schemes[BL_MCS_COUNT] = {
+    [BL_MCS_BPSK_1_2] = {1, "11"},       [BL_MCS_BPSK_3_4] = {1, "111001"},
+    [BL_MCS_QPSK_1_2] = {2, "11"},       [BL_MCS_QPSK_3_4] = {2, "111001"},
+    [BL_MCS_16QAM_1_2] = {4, "11"},      [BL_MCS_16QAM_3_4] = {4, "111001"},
+    [BL_MCS_64QAM_2_3] = {6, "1110"},    [BL_MCS_64QAM_3_4] = {6, "111001"},
+    [BL_MCS_256QAM_3_4] = {8, "111001"},
+};
+
+/* Soft-bit counts for a log-likelihood ratio of 1. They saturate where errors are below 1e-5. */
+static const float counts_per_nat = 2.5f;
+
+static int gcd(int a, int b)
+{
+    while (b) {
+        const int rest = a % b;
+        a = b;
+        b = rest;
+    }
+    return a;
+}
+
+/* Steps of 0.382 of the band keep any few neighbouring bits far apart, whatever the band. */
+int bl_interleave_golden(int i, int n_cells, int bits_per_cell)
+{
+    int stride = (n_cells * 382 + 500) / 1000;
+    while (gcd(stride, n_cells) != 1)
+        stride++;
+    return i * stride % n_cells * bits_per_cell + (i / n_cells + i % n_cells) % bits_per_cell;
+}
+
+int bl_interleave_wifi(int i, int n_cells, int bits_per_cell)
+{
+    const int n = n_cells * bits_per_cell, per_axis = BL_MAX(bits_per_cell / 2, 1);
+    const int first = n / 16 * (i % 16) + i / 16;
+    return first / per_axis * per_axis + (first + n - 16 * first / n) % per_axis;
+}
+
+static int n_axes(const bl_mode *mode)
+{
+    return mode->bits_per_cell == 1 ? 1 : 2;
+}
+
+void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask, int n_bins,
+                  bl_interleaver interleaver)
+{
+    const char *sent = schemes[mcs].sent;
+    const int bits_per_cell = schemes[mcs].bits_per_cell, period = (int)strlen(sent);
+    int bin_of_cell[BL_MAX_FFT] = {0}, n_cells = 0;
+    for (int bin = 0; bin < n_bins; bin++)
+        if (data_mask[bin] > 0)
+            bin_of_cell[n_cells++] = bin;
+    *mode = (bl_mode){.bits_per_cell = bits_per_cell,
+                      .n_bits = n_cells * bits_per_cell * (period / 2) / (period / 2 + 1),
+                      .n_bins = n_bins,
+                      .data_mask = data_mask};
+
+    const int n_levels = 1 << bits_per_cell / n_axes(mode);
+    mode->unit = sqrtf(3.0f / (float)(n_axes(mode) * (n_levels * n_levels - 1)));
+    for (int i = 0; i < n_levels; i++)
+        mode->levels[i ^ i >> 1] = (float)(2 * i + 1 - n_levels) * mode->unit;
+
+    mode->places = BL_NEW(arena, uint16_t, 2 * mode->n_bits);
+    for (int i = 0, n_sent = 0; mode->places && i < 2 * mode->n_bits; i++) {
+        int place = bits_per_cell * n_bins;
+        if (sent[i % period] == '1') {
+            const int at = interleaver(n_sent++, n_cells, bits_per_cell);
+            place = at % bits_per_cell * n_bins + bin_of_cell[at / bits_per_cell];
+        }
+        mode->places[i] = (uint16_t)place;
+    }
+}
+
+void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane)
+{
+    const int n = mode->n_bins, n_coded = 2 * mode->n_bits;
+    const int per_axis = mode->bits_per_cell / n_axes(mode);
+    const uint16_t *places = mode->places;
+    uint8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
+    memset(rows, 0, (size_t)mode->bits_per_cell * n);
+    for (int i = 0; i < n_coded; i++)
+        rows[places[i]] = coded[i];
+    memset(plane + n, 0, n * sizeof *plane);
+    for (int axis = 0; axis < n_axes(mode); axis++, plane += n) {
+        uint8_t *label = rows + axis * per_axis * n;
+        for (int bit = 1; bit < per_axis; bit++)
+            for (int k = 0; k < n; k++)
+                label[k] = (uint8_t)(2 * label[k] + label[bit * n + k]);
+        for (int k = 0; k < n; k++)
+            plane[k] = mode->levels[label[k]] * mode->data_mask[k];
+    }
+}
+
+void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
+                   const float *sinr, int8_t *soft)
+{
+    const int n = mode->n_bins, n_coded = 2 * mode->n_bits;
+    const uint16_t *places = mode->places;
+    float gain[BL_MAX_FFT];
+    int8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
+    kernels->scale_add(gain, sinr, 4 * mode->unit * counts_per_nat, NULL, n);
+    kernels->demap(rows, plane, gain, mode->unit, mode->bits_per_cell, n);
+    rows[mode->bits_per_cell * n] = 0;
+    int i = 0;
+    /* One load and one store for four bits: the gather is bound by memory operations. */
+    for (; i + 4 <= n_coded; i += 4) {
+        uint64_t four = 0;
+        memcpy(&four, places + i, sizeof four);
+        uint32_t packed = 0;
+        for (int j = 0; j < 4; j++)
+            packed |= (uint32_t)(uint8_t)rows[(uint16_t)(four >> 16 * j)] << 8 * j;
+        memcpy(soft + i, &packed, sizeof packed);
+    }
+    for (; i < n_coded; i++)
+        soft[i] = rows[places[i]];
+}
+
+void bl_mode_error(const bl_mode *mode, const float *plane, float *row)
+{
+    const int n = mode->n_bins, per_axis = mode->bits_per_cell / n_axes(mode);
+    float error[2 * BL_MAX_FFT];
+    memcpy(error, plane, 2 * n * sizeof *error);
+    for (int level = per_axis - 1; level >= 0; level--) {
+        const float boundary = mode->unit * (float)(1 << level);
+        for (int i = 0; i < n_axes(mode) * n; i++)
+            error[i] = fabsf(error[i]) - boundary;
+    }
+    for (int k = 0; k < n; k++)
+        row[k] = (error[k] * error[k] + error[n + k] * error[n + k]) * mode->data_mask[k];
+}

@@ -1,0 +1,44 @@
+/* How one MCS fills one symbol: puncturing, interleaving and the constellation, as one table. */
+#ifndef BL_CODING_MODE_H
+#define BL_CODING_MODE_H
+
+#include "core/arena.h"
+#include "kernels/kernels.h"
+
+#include <beamloop/profile.h>
+
+enum { BL_MAX_BITS_PER_CELL = 8 };
+
+typedef struct {
+    int bits_per_cell;
+    int n_bits;       /* in each symbol, before coding */
+    float unit;       /* half the distance between constellation points */
+    float levels[16]; /* for an axis's bits, the first highest */
+    int n_bins;
+    const float *data_mask;
+    /* For each of the 2 * n_bits coded bits, its place in the rows that demap writes. Punctured
+     * bits point just past those rows. */
+    uint16_t *places;
+} bl_mode;
+
+/* Gives the place of a symbol's transmitted bit i, as cell * bits_per_cell + bit. */
+typedef int (*bl_interleaver)(int i, int n_cells, int bits_per_cell);
+
+int bl_interleave_golden(int i, int n_cells, int bits_per_cell);
+int bl_interleave_wifi(int i, int n_cells, int bits_per_cell);
+
+/* data_mask is a row of n_bins with an even number of ones, and must outlive the mode. */
+void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask, int n_bins,
+                  bl_interleaver interleaver);
+
+/* Turns a symbol's 2 * n_bits coded bits into a plane, with 0 in the bins that carry no data. */
+void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane);
+
+/* Turns an equalised symbol and each bin's SINR into 2 * n_bits soft bits. */
+void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
+                   const float *sinr, int8_t *soft);
+
+/* Each bin's squared distance from the nearest constellation point. */
+void bl_mode_error(const bl_mode *mode, const float *plane, float *row);
+
+#endif

@@ -1,0 +1,210 @@
+/*
+ * 1. The phase step between sync windows gives the offset within one bin.
+ * 2. With that removed, the sync field gives the whitened channel, and so a beam.
+ * 3. Through the beam, the markers tell which period and which whole number of bins it is.
+ */
+#include "sync/acquisition.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+/* Each marker scores 1.3 on average by chance, and up to the number of bins on a real frame. */
+static const float min_score = 24;
+
+int bl_acquisition_reach(const bl_preamble *p)
+{
+    return p->markers[BL_N_MARKERS - 1] + 3 * p->window;
+}
+
+static void learn_markers(bl_acquisition *q)
+{
+    const bl_detector *d = q->detector;
+    const bl_preamble *p = d->preamble;
+    const int n = d->n;
+    for (int k = 0; k < n; k++) {
+        const bl_cf32 chirp = bl_phasor(-0.5 * p->coupling_samples * k * k / p->period);
+        q->chirp[k] = crealf(chirp);
+        q->chirp[n + k] = cimagf(chirp);
+    }
+    /* With the chirp taken out of both sides, each offset is a plain shift of one template. */
+    bl_spectrum_tune(&q->spectrum, 0, 1);
+    for (int i = 0; i < BL_N_MARKERS; i++) {
+        bl_spectrum_plane(&q->spectrum, p->samples + p->markers[i], 0, q->window);
+        d->kernels->combine(q->sum, q->chirp, q->window, 1, n);
+        memcpy(q->markers[i] + d->margin, q->sum, n * sizeof(float));
+        memcpy(q->markers[i] + d->stride + d->margin, q->sum + n, n * sizeof(float));
+        q->marker_energy[i] = d->kernels->dot_rows(q->sum, q->sum, 2 * n);
+    }
+}
+
+void bl_acquisition_init(bl_acquisition *q, bl_arena *arena, bl_detector *d)
+{
+    const bl_preamble *p = d->preamble;
+    const int size = 2 * d->m * d->n;
+    /* A trigger's window overlaps the sync field by a quarter at least. */
+    const int earliest = (p->n_sync - p->window / 4 + p->period / 2) / p->period;
+    const int latest = (3 * p->window / 4 + p->period / 2) / p->period;
+    *q = (bl_acquisition){.detector = d,
+                          .first_guess = (p->markers[0] - p->sync_at) / p->period - earliest,
+                          .n_guesses = earliest + latest + 1,
+                          .chirp = BL_NEW(arena, float, 2 * d->n),
+                          .window = BL_NEW(arena, float, size),
+                          .sum = BL_NEW(arena, float, size),
+                          .beam = BL_NEW(arena, float, size),
+                          .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1),
+                          .previous = BL_NEW(arena, bl_cf32, d->m * p->period)};
+    q->n_windows = q->n_guesses + (p->markers[BL_N_MARKERS - 1] - p->markers[0]) / p->period;
+    q->outputs = BL_NEW(arena, float, q->n_windows * 2 * d->n);
+    q->output_energy = BL_NEW(arena, float, q->n_windows);
+    for (int i = 0; i < BL_N_MARKERS; i++)
+        q->markers[i] = BL_NEW(arena, float, 2 * d->stride);
+    bl_spectrum_init(&q->spectrum, arena, p->window, d->spectrum.first_bin, d->n, p->period);
+    if (arena->failed)
+        return;
+    bl_spectrum_shape(&q->spectrum, d->spectrum.n_edge, false);
+    learn_markers(q);
+}
+
+/* Leaves it in q->window, whitened and at unit power, so a loud neighbour counts no more. */
+static void take_window(bl_acquisition *q, bl_spectrum *spectrum, const bl_samples *samples,
+                        uint64_t index)
+{
+    const bl_detector *d = q->detector;
+    const int size = 2 * d->m * d->n;
+    bl_spectrum_vector(spectrum, samples, index, NULL, q->window);
+    d->kernels->whiten(q->window, d->factor, q->window, d->m, d->n);
+    bl_detector_limit(d, q->window);
+    const float energy = d->kernels->dot_rows(q->window, q->window, size);
+    d->kernels->scale_add(q->window, q->window, isnormal(energy) ? 1 / sqrtf(energy) : 0, NULL,
+                          size);
+}
+
+/* In bins, within half a tone spacing of the trigger's shift. */
+static double measure_offset(bl_acquisition *q, const bl_samples *samples, const bl_trigger *t)
+{
+    bl_detector *d = q->detector;
+    const bl_preamble *p = d->preamble;
+    bl_cf32 step = 0;
+    for (int w = -1; w <= 1; w++) {
+        take_window(q, &d->spectrum, samples, t->index + (uint64_t)(w * p->period));
+        bl_detector_correlate(d, q->window, t->shift);
+        for (int a = 0; a < d->m; a++) {
+            for (int delay = -p->gate / 2; delay <= p->gate / 2; delay++) {
+                const int at = a * p->period + bl_wrap(t->delay + delay, p->period);
+                if (w >= 0)
+                    step += d->responses[at] * conjf(q->previous[at]);
+                q->previous[at] = d->responses[at];
+            }
+        }
+    }
+    const double turns_per_bin = (double)p->period / p->window;
+    return t->shift + bl_wrap_turns(bl_turns(step) - t->shift * turns_per_bin) / turns_per_bin;
+}
+
+/* Correlates the three sync windows' sum. Returns the level of chance. */
+static float measure_channel(bl_acquisition *q, const bl_samples *samples, uint64_t index,
+                             double offset_bins, int shift)
+{
+    bl_detector *d = q->detector;
+    const bl_preamble *p = d->preamble;
+    const int n = d->n;
+    memset(q->sum, 0, 2 * d->m * n * sizeof(float));
+    for (int w = -1; w <= 1; w++) {
+        const bl_cf32 back = bl_phasor(-offset_bins * w * p->period / p->window);
+        float *plane = q->outputs;
+        for (int k = 0; k < n; k++) {
+            plane[k] = crealf(back);
+            plane[n + k] = cimagf(back);
+        }
+        take_window(q, &q->spectrum, samples, index + (uint64_t)(w * p->period));
+        d->kernels->add_product(q->sum, q->sum, q->window, plane, 1, false, d->m, n);
+    }
+    bl_detector_correlate(d, q->sum, shift);
+    return bl_detector_chance(d, q->sum);
+}
+
+/* Keeps the paths that stand out from chance, and turns them back into bins. */
+static void form_beam(bl_acquisition *q, float chance, int shift)
+{
+    const bl_detector *d = q->detector;
+    const bl_preamble *p = d->preamble;
+    const int n = d->n, first_tone = bl_detector_first_tone(d, shift);
+    const int reach = BL_MIN(p->max_delay, p->period / 2 - 1);
+    const float least = chance * bl_chance_ratio(d->rank, 2.5f);
+    float *power = q->delay_profile + p->max_delay;
+    for (int delay = -reach; delay <= reach; delay++) {
+        const float seen = d->profile[bl_wrap(delay, p->period)];
+        power[delay] = seen > least || delay == 0 ? BL_MAX(seen - chance, 0) : 0;
+    }
+    bl_cf32 *taps = q->spectrum.time, *bins = q->spectrum.bins;
+    memset(taps, 0, p->window * sizeof *taps);
+    for (int a = 0; a < d->m; a++) {
+        for (int delay = -reach; delay <= reach; delay++)
+            if (power[delay] > 0)
+                taps[bl_wrap(delay, p->window)] =
+                    d->responses[a * p->period + bl_wrap(delay, p->period)] *
+                    (first_tone ? bl_phasor((double)first_tone * delay / p->window) : 1);
+        bl_fft_run(q->spectrum.fft, taps, bins);
+        d->kernels->split(q->window + 2 * a * n, bins, n);
+    }
+    memset(q->beam, 0, 2 * d->m * n * sizeof(float));
+    d->kernels->add_product(q->beam, q->beam, q->window, q->chirp, 1, false, d->m, n);
+}
+
+static float score(const bl_acquisition *q, int guess, int shift)
+{
+    const bl_detector *d = q->detector;
+    const bl_preamble *p = d->preamble;
+    float sum = 0;
+    for (int i = 0; i < BL_N_MARKERS; i++) {
+        const int w = guess + (p->markers[i] - p->markers[0]) / p->period;
+        const bl_cf32 match = d->kernels->dot(q->outputs + w * 2 * d->n,
+                                              q->markers[i] + d->margin - shift, d->stride, d->n);
+        if (q->output_energy[w] > 0)
+            sum += bl_power(match) / q->output_energy[w] * (float)d->n / q->marker_energy[i];
+    }
+    return sum;
+}
+
+bool bl_acquire(bl_acquisition *q, const bl_samples *samples, const bl_trigger *trigger,
+                bl_arrival *arrival)
+{
+    const bl_detector *d = q->detector;
+    const bl_preamble *p = d->preamble;
+    const bool chirp = p->coupling_samples > 0;
+    const double offset_bins = measure_offset(q, samples, trigger);
+    if (isnan(offset_bins))
+        return false;
+    const int shift = chirp ? 0 : (int)lround(offset_bins);
+    const double fraction = offset_bins - shift;
+    bl_spectrum_tune(&q->spectrum, fraction / p->window, 1 / sqrtf((float)p->window));
+    const uint64_t aligned = trigger->index + (uint64_t)trigger->delay;
+    form_beam(q, measure_channel(q, samples, aligned, offset_bins, shift), shift);
+
+    const uint64_t first = aligned + (uint64_t)(q->first_guess * p->period);
+    for (int w = 0; w < q->n_windows; w++) {
+        float *output = q->outputs + w * 2 * d->n;
+        take_window(q, &q->spectrum, samples, first + (uint64_t)w * p->period);
+        d->kernels->combine(output, q->beam, q->window, d->m, d->n);
+        q->output_energy[w] = d->kernels->dot_rows(output, output, 2 * d->n);
+    }
+
+    *arrival = (bl_arrival){.delay_profile = q->delay_profile};
+    int best_guess = 0;
+    const int range = chirp ? d->max_shift : 0;
+    for (int guess = 0; guess < q->n_guesses; guess++) {
+        for (int bins = shift - range; bins <= shift + range; bins++) {
+            const float value = score(q, guess, bins);
+            if (!(value > arrival->score))
+                continue;
+            best_guess = guess;
+            arrival->score = value;
+            arrival->cfo_cycles = (bins + fraction) / p->window;
+            arrival->start = first + (uint64_t)(guess * p->period - p->markers[0] +
+                                                lround(p->coupling_samples * bins));
+        }
+    }
+    /* The last guess may only be the nearest to the truth, and the next window will see better. */
+    return arrival->score > min_score && best_guess < q->n_guesses - 1;
+}

@@ -1,0 +1,32 @@
+/* Turns a trigger into a frame's start, carrier offset and delay profile, or rejects it. */
+#ifndef BL_SYNC_ACQUISITION_H
+#define BL_SYNC_ACQUISITION_H
+
+#include "sync/detector.h"
+
+typedef struct {
+    uint64_t start; /* of the frame, along the strongest path */
+    double cfo_cycles;
+    float score;
+    const float *delay_profile; /* for delays from -max_delay to max_delay */
+} bl_arrival;
+
+typedef struct {
+    bl_detector *detector;
+    bl_spectrum spectrum;
+    int first_guess, n_guesses, n_windows; /* guesses at the first marker's place, in periods */
+    float *markers[BL_N_MARKERS], marker_energy[BL_N_MARKERS];
+    float *chirp, *window, *sum, *beam, *outputs, *output_energy, *delay_profile;
+    bl_cf32 *previous;
+} bl_acquisition;
+
+void bl_acquisition_init(bl_acquisition *acquisition, bl_arena *arena, bl_detector *detector);
+
+/* How far on either side of a trigger it reads, and a frame may start. */
+int bl_acquisition_reach(const bl_preamble *preamble);
+
+/* Uses the whitening of the trigger's group, so call it before the detector moves on. */
+bool bl_acquire(bl_acquisition *acquisition, const bl_samples *samples, const bl_trigger *trigger,
+                bl_arrival *arrival);
+
+#endif

@@ -1,0 +1,156 @@
+#include "sync/tracker.h"
+
+#include "core/numeric.h"
+
+/* What acquisition may leave, as standard deviations. */
+static const double start_phase_turns = 0.1, start_cfo_subcarriers = 0.08;
+static const double start_timing_samples = 0.1, start_clock_error = 40e-6;
+
+/*
+ * Phase noise, as the variance in turns that one FFT length adds: from a fine oscillator to a poor
+ * one. The smoother takes the likeliest, so it averages long on weak signals from good radios.
+ */
+static const double phase_noises[] = {1e-9, 3e-7, 5e-6, 8e-5, 1e-3};
+static const double forward_phase_noise = 1e-5;
+
+void bl_tracker_init(bl_tracker *t, bl_arena *arena, int n_fft, int max_symbols)
+{
+    *t = (bl_tracker){.n_fft = n_fft, .points = BL_NEW(arena, bl_track_point, max_symbols)};
+}
+
+static bl_kalman uncertain(double value, double rate)
+{
+    return (bl_kalman){.vv = value * value, .rr = rate * rate};
+}
+
+static bl_kalman first_phase(const bl_tracker *t)
+{
+    return uncertain(start_phase_turns, start_cfo_subcarriers / t->n_fft);
+}
+
+void bl_tracker_start(bl_tracker *t)
+{
+    t->n_points = 0;
+    t->phase = first_phase(t);
+    t->slope = uncertain(start_timing_samples / t->n_fft, start_clock_error / t->n_fft);
+}
+
+static inline void advance(bl_kalman *k, double dt, double noise_per_sample)
+{
+    k->value += k->rate * dt;
+    k->vv += dt * (2 * k->vr + dt * k->rr + noise_per_sample);
+    k->vr += dt * k->rr;
+}
+
+static inline void correct(bl_kalman *k, double error, double variance)
+{
+    const double share = 1 / (k->vv + variance);
+    k->value += k->vv * share * error;
+    k->rate += k->vr * share * error;
+    k->rr -= k->vr * k->vr * share;
+    k->vr *= variance * share;
+    k->vv *= variance * share;
+}
+
+static double interval(const bl_tracker *t, int i)
+{
+    return i ? t->points[i].time_samples - t->points[i - 1].time_samples : 0;
+}
+
+const bl_track_point *bl_tracker_predict(bl_tracker *t, double time_samples)
+{
+    bl_track_point *point = &t->points[t->n_points];
+    point->time_samples = time_samples;
+    const double dt = interval(t, t->n_points++);
+    advance(&t->phase, dt, forward_phase_noise / t->n_fft);
+    advance(&t->slope, dt, 0);
+    point->phase = t->phase.value;
+    point->slope = t->slope.value;
+    return point;
+}
+
+void bl_tracker_update(bl_tracker *t, const bl_ramp_sums *sums)
+{
+    bl_track_point *point = &t->points[t->n_points - 1];
+    const double magnitude = sqrt((double)bl_power(sums->c)), turn = 2 * BL_PI;
+    point->measured = point->phase;
+    point->centre = 0;
+    point->variance = 1e6;
+    if (!isnormal(magnitude) || !isfinite(sums->received + bl_power(sums->kc)))
+        return;
+
+    const double centre = sums->ke / sums->e;
+    const double spread = BL_MAX(sums->kke - centre * sums->ke, 1e-3 * sums->e);
+    const double tilt = cimagf(sums->kc * conjf(sums->c)) / magnitude / spread;
+    /* A symbol that fits worse than its SINR promises was hit by something: trust it less. */
+    const double misfit = sums->received + sums->e - 2 * magnitude - tilt * tilt * spread;
+    const double noise = BL_MAX(1, misfit / BL_MAX(sums->n_cells - 1, 1) - 0.5);
+
+    point->centre = centre;
+    point->variance = noise / (2 * sums->e * turn * turn);
+    point->measured = point->phase + point->slope * centre + bl_turns(sums->c);
+    correct(&t->slope, tilt / turn, noise / (2 * spread * turn * turn));
+    correct(&t->phase, point->measured - t->slope.value * centre - t->phase.value, point->variance);
+}
+
+/* Filters the phases under one phase noise. Returns the negative log-likelihood, doubled. */
+static double filter(bl_tracker *t, double noise_per_sample)
+{
+    bl_kalman k = first_phase(t);
+    double cost = 0, product = 1;
+    for (int i = 0; i < t->n_points; i++) {
+        bl_track_point *point = &t->points[i];
+        advance(&k, interval(t, i), noise_per_sample);
+        const double error = point->measured - point->slope * point->centre - k.value;
+        const double variance = k.vv + point->variance;
+        cost += error * error / variance;
+        product *= variance;
+        if (i % 16 == 15) {
+            cost += log(product);
+            product = 1;
+        }
+        correct(&k, error, point->variance);
+        point->filtered = k;
+    }
+    return cost + log(product);
+}
+
+/* Rauch-Tung-Striebel. The rate has no noise, so its last estimate holds throughout. */
+static void smooth_back(bl_tracker *t, double noise_per_sample)
+{
+    bl_track_point *last = &t->points[t->n_points - 1];
+    const double rate = last->filtered.rate;
+    last->phase = last->filtered.value;
+    for (int i = t->n_points - 2; i >= 0; i--) {
+        const bl_kalman *k = &t->points[i].filtered;
+        const double dt = interval(t, i + 1), lean = k->rr > 0 ? k->vr / k->rr : 0;
+        const double value = k->value + lean * (rate - k->rate);
+        const double variance = BL_MAX(k->vv - lean * k->vr, 0);
+        const double share = variance / (variance + noise_per_sample * dt);
+        t->points[i].phase = value + share * (t->points[i + 1].phase - rate * dt - value);
+    }
+    t->cfo_cycles = rate;
+}
+
+void bl_tracker_smooth(bl_tracker *t)
+{
+    const double end_samples = t->points[t->n_points - 1].time_samples;
+    for (int i = 0; i < t->n_points; i++)
+        t->points[i].slope =
+            t->slope.value + t->slope.rate * (t->points[i].time_samples - end_samples);
+    t->clock_error = t->slope.rate * t->n_fft;
+
+    /* A rougher oscillator has to earn its place by this much. */
+    const double penalty = 3;
+    int best = 0;
+    double best_cost = INFINITY;
+    for (int i = 0; i < BL_COUNT(phase_noises) && i <= best + 2; i++) {
+        const double cost = filter(t, phase_noises[i] / t->n_fft) + (i ? penalty : 0);
+        if (cost < best_cost) {
+            best_cost = cost;
+            best = i;
+        }
+    }
+    filter(t, phase_noises[best] / t->n_fft);
+    smooth_back(t, phase_noises[best] / t->n_fft);
+}

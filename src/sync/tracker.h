@@ -1,0 +1,42 @@
+/*
+ * Tracks what is left of the carrier and clock offsets through a frame. On subcarrier k a symbol is
+ * turned by phase + slope * k, in turns. Two Kalman filters run forwards, to keep the phase
+ * unwrapped and the FFT window in place; a smoother then uses the whole frame for every symbol.
+ */
+#ifndef BL_SYNC_TRACKER_H
+#define BL_SYNC_TRACKER_H
+
+#include "core/arena.h"
+#include "kernels/kernels.h"
+
+/* A value and its rate for each sample, with their covariance. */
+typedef struct {
+    double value, rate, vv, vr, rr;
+} bl_kalman;
+
+typedef struct {
+    double time_samples;
+    double phase, slope;               /* predicted, until bl_tracker_smooth */
+    double measured, variance, centre; /* the phase at subcarrier `centre` */
+    bl_kalman filtered;
+} bl_track_point;
+
+typedef struct {
+    int n_fft, n_points;
+    bl_kalman phase, slope;
+    bl_track_point *points;
+    double cfo_cycles, clock_error; /* results of bl_tracker_smooth */
+} bl_tracker;
+
+void bl_tracker_init(bl_tracker *tracker, bl_arena *arena, int n_fft, int max_symbols);
+void bl_tracker_start(bl_tracker *tracker);
+
+/* Adds the next symbol. Correlate its known cells at the returned phase and slope, then update. */
+const bl_track_point *bl_tracker_predict(bl_tracker *tracker, double time_samples);
+
+/* The sums are weighted with each cell's SINR. */
+void bl_tracker_update(bl_tracker *tracker, const bl_ramp_sums *sums);
+
+void bl_tracker_smooth(bl_tracker *tracker);
+
+#endif

@@ -1,0 +1,32 @@
+/*
+ * Where to put the FFT window, and how much of the prefix to fold. A long fold keeps an
+ * interferer's leakage down, so that the array can null it; a short one leaves room for echoes.
+ */
+#ifndef BL_SYNC_WINDOW_H
+#define BL_SYNC_WINDOW_H
+
+#include "core/arena.h"
+
+typedef struct {
+    int begin; /* from the start of the symbol's useful part; usually negative */
+    int n_fold;
+} bl_window;
+
+enum { BL_N_FOLDS = 5 };
+
+typedef struct {
+    int n_fft, n_prefix, max_delay;
+    float *spill[BL_N_FOLDS]; /* the window's energy in its first i samples */
+} bl_window_planner;
+
+void bl_window_planner_init(bl_window_planner *planner, bl_arena *arena, int n_fft, int n_prefix,
+                            int max_delay);
+
+/*
+ * delay_profile holds the power at delays from -max_delay to max_delay, on any scale.
+ * interference is its power against the signal's, before combining.
+ */
+bl_window bl_window_plan(const bl_window_planner *planner, const float *delay_profile,
+                         float interference);
+
+#endif

@@ -1,0 +1,169 @@
+/*
+ * The payload of an OFDM burst. The first attempt knows only the training and the header. If its
+ * CRC fails, the decisions are encoded again and serve as training for another, so frames that
+ * pass the first time pay nothing for this.
+ */
+#include "waveform/burst.h"
+
+#include "coding/checksum.h"
+#include "coding/convolutional.h"
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+
+#include <string.h>
+
+enum { FIRST_SNAPSHOTS = 8, REFIT_SNAPSHOTS = 24, MAX_RETRIES = 4 };
+
+typedef struct {
+    const bl_format *format;
+    double rate_hz;
+    bl_demodulator demodulator;
+    bl_viterbi viterbi;
+    uint8_t *block, *coded;
+} decoder;
+
+void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+{
+    const bl_format *f = format;
+    const size_t max_bytes = bl_format_max_block_bytes(f);
+    decoder *x = BL_NEW(arena, decoder, 1);
+    if (!x)
+        return NULL;
+    *x = (decoder){.format = f,
+                   .rate_hz = config->rate_hz,
+                   .block = BL_NEW(arena, uint8_t, max_bytes),
+                   .coded = BL_NEW(arena, uint8_t, 16 * max_bytes)};
+    bl_demodulator_init(&x->demodulator, arena, f, config->n_antennas, config->combiner,
+                        f->max_symbols);
+    bl_viterbi_init(&x->viterbi, arena, 8 * max_bytes);
+    return x;
+}
+
+/*
+ * How many times the expected noise each cell of a symbol met, judged by the distance of it and its
+ * neighbours from the constellation. It is 1 unless a burst or a passing tone hit them.
+ */
+static void measure_excess(const decoder *x, const bl_mode *mode, int symbol, float *excess)
+{
+    static const float taps[] = {1 / 7.0f, 1 / 7.0f, 1 / 7.0f, 1 / 7.0f};
+    const bl_demodulator *d = &x->demodulator;
+    float error[BL_MAX_FFT];
+    bl_mode_error(mode, bl_demodulator_plane(d, d->symbols, symbol), error);
+    d->kernels->weigh(error, error, bl_demodulator_sinr(d, symbol), 1, d->n);
+    d->kernels->smooth(excess, error, taps, BL_COUNT(taps) - 1, 1, d->n);
+    for (int k = 0; k < d->n; k++)
+        excess[k] = excess[k] < 3 ? 1 : excess[k];
+}
+
+/* Leaves the still scrambled block in x->block, and returns whether the CRC holds. */
+static bool decode_block(decoder *x, const bl_packet *packet, bool wary, uint8_t *data)
+{
+    const bl_format *f = x->format;
+    const bl_demodulator *d = &x->demodulator;
+    const bl_mode *mode = &f->modes[packet->mcs];
+    int8_t *soft = x->viterbi.soft;
+    for (int s = d->n_known; s < d->n_symbols; s++, soft += 2 * mode->n_bits) {
+        const float *sinr = bl_demodulator_sinr(d, s);
+        float row[BL_MAX_FFT];
+        if (wary) {
+            measure_excess(x, mode, s, row);
+            for (int k = 0; k < d->n; k++)
+                row[k] = sinr[k] / row[k];
+        }
+        bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s), wary ? row : sinr,
+                      soft);
+    }
+    bl_viterbi_decode(&x->viterbi, 8 * bl_format_block_bytes(f, packet), x->block);
+    bl_scramble(data, x->block + f->n_service_bytes,
+                f->sequence(f, packet, x->block) + f->n_service_bytes,
+                packet->n_bytes + BL_CRC32_BYTES);
+    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) == f->checksum(packet);
+}
+
+/* Decisions on cells that were hit follow the interferer, and would teach the array to pass it. */
+static void offer_decisions(decoder *x, const bl_packet *packet)
+{
+    const bl_format *f = x->format;
+    bl_demodulator *d = &x->demodulator;
+    bl_format_encode(f, packet, f->sequence(f, packet, x->block), x->block, x->coded);
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        float *plane = bl_demodulator_plane(d, d->sent, s), trust[BL_MAX_FFT];
+        bl_format_map_payload(f, packet, x->coded, s, plane);
+        measure_excess(x, &f->modes[packet->mcs], s, trust);
+        for (int k = 0; k < d->n; k++)
+            trust[k] = trust[k] == 1 ? 1 : 1 - f->data_mask[k];
+        d->kernels->weigh(plane, plane, trust, 2, d->n);
+    }
+}
+
+/* 802.11n and ac follow a 6 Mbit/s header with two symbols, of which one or both lie along Q. */
+static bool is_later_standard(const decoder *x, const bl_packet *packet)
+{
+    const bl_demodulator *d = &x->demodulator;
+    if (!x->format->is_802_11 || packet->mcs != BL_MCS_BPSK_1_2)
+        return false;
+    const float *second = bl_demodulator_plane(d, d->symbols, d->n_known + 1);
+    float along[2] = {0};
+    for (int axis = 0; axis < 2; axis++)
+        for (int k = 0; k < d->n; k++)
+            along[axis] += powf(second[axis * d->n + k], 2) * d->sinr[k] * x->format->data_mask[k];
+    return along[1] > 1.5f * along[0];
+}
+
+/* False if the channel could not carry the code's rate even with a perfect code. */
+static bool within_capacity(const decoder *x, const bl_packet *packet)
+{
+    const bl_demodulator *d = &x->demodulator;
+    float n_bits = 0;
+    for (int k = 0; k < d->n; k++)
+        n_bits += log2f(1 + d->sinr[k]) * x->format->data_mask[k];
+    return n_bits > (float)x->format->modes[packet->mcs].n_bits;
+}
+
+static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
+{
+    const bl_packet *packet = &frame->packet;
+    while (frame->n_retries < MAX_RETRIES) {
+        if (!within_capacity(x, packet) && (frame->n_retries || x->demodulator.estimator.white))
+            break;
+        const uint32_t before = x->format->checksum(packet);
+        frame->n_retries++;
+        offer_decisions(x, packet);
+        bl_demodulator_refit(&x->demodulator, REFIT_SNAPSHOTS);
+        if (decode_block(x, packet, true, data))
+            return true;
+        if (x->format->checksum(packet) == before)
+            break;
+    }
+    return false;
+}
+
+void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                     uint8_t *data)
+{
+    decoder *x = object;
+    const bl_format *f = x->format;
+    bl_demodulator *d = &x->demodulator;
+    bl_packet *packet = &frame->packet;
+    bl_lock lock;
+    memcpy(&lock, job->notes, sizeof lock);
+    packet->data = data;
+
+    bl_format_map_header(f, packet, bl_demodulator_plane(d, d->sent, f->n_training));
+    bl_demodulator_train(d, samples, &lock, bl_format_n_known(f), FIRST_SNAPSHOTS);
+    bl_demodulator_run(d, bl_format_n_symbols(f, packet));
+    if (decode_block(x, packet, false, data))
+        frame->status = BL_FRAME_OK;
+    else if (is_later_standard(x, packet))
+        frame->status = BL_FRAME_SKIPPED;
+    else
+        frame->status = retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+
+    lock = bl_demodulator_lock(d);
+    frame->cfo_hz = lock.cfo_cycles * x->rate_hz;
+    frame->clock_ppm = lock.clock_error * 1e6;
+    frame->sinr_db = bl_to_db(bl_demodulator_mean_sinr(d));
+    frame->antenna_sinr_db = bl_to_db(bl_estimator_antenna_sinr(&d->estimator));
+    if (frame->status == BL_FRAME_SKIPPED)
+        packet->data = NULL;
+}

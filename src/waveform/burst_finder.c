@@ -1,0 +1,273 @@
+/*
+ * The sync stage of an OFDM burst: detection, acquisition and the header. It keeps searching
+ * inside the frames that it has found, so a frame that was cut short hides nothing after it.
+ */
+#include "waveform/burst.h"
+
+#include "coding/convolutional.h"
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+#include "sync/acquisition.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* Until the training has shown otherwise, place the window as for a strong interferer. */
+static const float assumed_interference = 100;
+
+/* For each antenna. If the usual averaging fails, deeper nulls may succeed, or else steadier ones.
+ */
+static const int header_snapshots[] = {6, 3, 14};
+
+static const double settled_subcarriers = 0.04;
+
+typedef struct {
+    const bl_format *format;
+    int user;
+    double rate_hz;
+    bl_detector detector;
+    bl_acquisition acquisition;
+    bl_window_planner planner;
+    bl_demodulator demodulator;
+    bl_viterbi viterbi;
+    bl_fft *inverse_fft;
+    bl_cf32 *bins, *response;
+    float *taper, *power, *delay_profile;
+    uint64_t last_start; /* of the last preamble confirmed */
+    bool last_was_read;  /* and its header was good */
+} finder;
+
+static int n_lookahead(const bl_format *f)
+{
+    const int n_known = bl_format_n_samples(f, bl_format_n_known(f));
+    return bl_acquisition_reach(&f->preamble) + n_known + bl_demodulator_margin(f, n_known);
+}
+
+bl_extent bl_burst_extent(const void *format)
+{
+    const bl_format *f = format;
+    const int n_longest = bl_format_n_samples(f, f->max_symbols);
+    const int margin = bl_demodulator_margin(f, n_longest);
+    return (bl_extent){.n_behind = (size_t)bl_acquisition_reach(&f->preamble) + margin,
+                       .n_ahead = (size_t)bl_detector_span(&f->preamble) + n_lookahead(f) +
+                                  f->preamble.n_sync + margin,
+                       .n_longest = (size_t)n_longest + 2 * (size_t)margin};
+}
+
+void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+{
+    const bl_format *f = format;
+    const bl_preamble *p = &f->preamble;
+    finder *x = BL_NEW(arena, finder, 1);
+    if (!x)
+        return NULL;
+    *x = (finder){.format = f,
+                  .user = config->user,
+                  .rate_hz = config->rate_hz,
+                  .inverse_fft = bl_fft_plan(arena, f->n_fft, BL_FFT_INVERSE),
+                  .bins = BL_NEW(arena, bl_cf32, f->n_fft),
+                  .response = BL_NEW(arena, bl_cf32, f->n_fft),
+                  .taper = BL_NEW(arena, float, 2 * f->n_bins),
+                  .power = BL_NEW(arena, float, f->n_fft),
+                  .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1)};
+    const double range_subcarriers = config->cfo_range_subcarriers > 0
+                                         ? config->cfo_range_subcarriers
+                                         : f->default_cfo_subcarriers;
+    bl_detector_init(&x->detector, arena, p, config->n_antennas,
+                     (int)ceil(range_subcarriers * p->window / f->n_fft));
+    if (arena->failed)
+        return NULL;
+    bl_acquisition_init(&x->acquisition, arena, &x->detector);
+    bl_window_planner_init(&x->planner, arena, f->n_fft, f->n_prefix, p->max_delay);
+    bl_demodulator_init(&x->demodulator, arena, f, config->n_antennas, config->combiner,
+                        bl_format_n_known(f));
+    bl_viterbi_init(&x->viterbi, arena, f->n_header_bits);
+    for (int bin = 0; bin < f->n_span; bin++)
+        x->taper[bin] = bl_edge(BL_MIN(bin, f->n_span - 1 - bin), f->n_span / 2);
+    return x;
+}
+
+void bl_burst_finder_start(void *object, uint64_t index)
+{
+    finder *x = object;
+    bl_detector_start(&x->detector, index);
+    x->last_start = 0;
+    x->last_was_read = false;
+}
+
+uint64_t bl_burst_finder_position(const void *object)
+{
+    return ((const finder *)object)->detector.group_index;
+}
+
+static bl_header_status decode_header(finder *x, bl_packet *packet)
+{
+    const bl_format *f = x->format;
+    const bl_demodulator *d = &x->demodulator;
+    const bl_mode *mode = &f->modes[BL_MCS_BPSK_1_2];
+    const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
+    int sums[16 * BL_MAX_HEADER_BYTES] = {0};
+    for (int s = f->n_training, at = 0, coded = 0; s < bl_format_n_known(f); s++) {
+        int8_t soft[BL_MAX_FFT];
+        bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
+                      bl_demodulator_sinr(d, s), soft);
+        for (int i = 0; i < 2 * mode->n_bits; i++, at++) {
+            sums[coded] += f->header_mask && bl_bit(f->header_mask, at) ? -soft[i] : soft[i];
+            coded = coded + 1 < n_coded ? coded + 1 : 0;
+        }
+    }
+    for (int i = 0; i < n_coded; i++)
+        x->viterbi.soft[i] = (int8_t)BL_CLAMP(sums[i], -BL_MAX_SOFT, BL_MAX_SOFT);
+    uint8_t header[BL_MAX_HEADER_BYTES] = {0};
+    bl_viterbi_decode(&x->viterbi, f->n_header_bits, header);
+    return f->read_header(header, packet);
+}
+
+static void demodulate(finder *x, const bl_samples *samples, const bl_lock *lock, int attempt)
+{
+    bl_demodulator_train(&x->demodulator, samples, lock, x->format->n_training,
+                         header_snapshots[attempt]);
+    bl_demodulator_run(&x->demodulator, bl_format_n_known(x->format));
+}
+
+/*
+ * One parity bit is all that guards an 802.11 header, and its markers are the samples that
+ * triggered. So also ask that the signal fills the band, and that the header lies along I.
+ */
+static bool looks_like_a_header(const bl_demodulator *d)
+{
+    const float *z = bl_demodulator_plane(d, d->symbols, d->format->n_training);
+    float share = 0, along_i = 0;
+    for (int k = 0; k < d->n; k++) {
+        const float weight = d->sinr[k] / (1 + d->sinr[k]);
+        share += weight;
+        along_i += weight * (z[k] * z[k] - z[d->n + k] * z[d->n + k]);
+    }
+    return share > 0.3f * (float)d->format->n_used && along_i > 0.4f * share;
+}
+
+/* An offset that is far off blurs the training that should correct it, so go round again. */
+static bool lock_on(finder *x, const bl_samples *samples, const bl_arrival *arrival, bl_lock *lock)
+{
+    const bl_format *f = x->format;
+    const bl_demodulator *d = &x->demodulator;
+    *lock = (bl_lock){
+        .start = arrival->start,
+        .cfo_cycles = arrival->cfo_cycles,
+        .window = bl_window_plan(&x->planner, arrival->delay_profile, assumed_interference)};
+    for (int round = 0; round < 3; round++) {
+        demodulate(x, samples, lock, 0);
+        lock->cfo_cycles += d->tracker.cfo_cycles;
+        if (fabs(d->tracker.cfo_cycles) * f->n_fft < settled_subcarriers)
+            break;
+    }
+    return !f->is_802_11 || looks_like_a_header(d);
+}
+
+static bl_header_status read_header(finder *x, const bl_samples *samples, const bl_lock *lock,
+                                    bl_packet *packet)
+{
+    bl_header_status status = decode_header(x, packet);
+    for (int attempt = 1; attempt < BL_COUNT(header_snapshots); attempt++) {
+        if (status != BL_HEADER_DAMAGED || x->demodulator.estimator.white)
+            break;
+        demodulate(x, samples, lock, attempt);
+        status = decode_header(x, packet);
+    }
+    return status;
+}
+
+/*
+ * The whitened profile of acquisition misses weak echoes. Where the signal is not buried, the
+ * training shows them, and how little interference there is to fold away.
+ */
+static bl_window refine_window(finder *x, bl_window window)
+{
+    const bl_format *f = x->format;
+    const bl_estimator *e = &x->demodulator.estimator;
+    const int n = f->n_bins, max_delay = f->preamble.max_delay;
+    float noise = 0;
+    for (int a = 0; a < e->m; a++)
+        noise += e->noise[a];
+    const float raw_noise = noise / (float)f->n_training;
+    const float signal = e->kernels->dot_rows(e->raw, e->raw, 2 * e->m * n) / e->n_used - raw_noise;
+    if (!(signal > noise))
+        return window;
+
+    memset(x->power, 0, f->n_fft * sizeof(float));
+    for (int a = 0; a < e->m; a++) {
+        e->kernels->join_product(x->bins, e->raw + 2 * a * n, x->taper, n, n);
+        bl_fft_run(x->inverse_fft, x->bins, x->response);
+        e->kernels->add_sample_power(x->power, x->response, f->n_fft);
+    }
+    float peak = 0;
+    for (int i = 0; i < f->n_fft; i++)
+        peak = BL_MAX(peak, x->power[i]);
+    /* The taper's side lobes lie 31 dB down, and an unused DC bin spreads a floor of its own. */
+    const float chance = raw_noise * e->kernels->dot_rows(x->taper, x->taper, n);
+    const float artefacts = peak * BL_MAX(1e-3f, 16 / (e->n_used * e->n_used));
+    const float least = BL_MAX(chance * bl_chance_ratio(1, 3.5f), artefacts);
+    for (int delay = -max_delay; delay <= max_delay; delay++) {
+        const float power = x->power[bl_wrap(delay, f->n_fft)];
+        x->delay_profile[max_delay + delay] =
+            power > least && 2 * abs(delay) < f->n_fft ? power : 0;
+    }
+    return bl_window_plan(&x->planner, x->delay_profile, noise / signal);
+}
+
+static void make_job(finder *x, const bl_packet *packet, bl_job *job)
+{
+    const bl_format *f = x->format;
+    bl_lock lock = bl_demodulator_lock(&x->demodulator);
+    lock.window = refine_window(x, lock.window);
+    const int n_samples = bl_format_n_samples(f, bl_format_n_symbols(f, packet));
+    const int margin = bl_demodulator_margin(f, n_samples);
+    const bool wanted = x->user < 0 || x->user == packet->user;
+    *job = (bl_job){.start = lock.start,
+                    .end = lock.start + n_samples + margin,
+                    .frame = {.status = wanted ? BL_FRAME_BAD_CRC : BL_FRAME_SKIPPED,
+                              .n_samples = n_samples,
+                              .packet = *packet,
+                              .cfo_hz = lock.cfo_cycles * x->rate_hz}};
+    memcpy(job->notes, &lock, sizeof lock);
+}
+
+static bool is_near(uint64_t a, uint64_t b, int n_samples)
+{
+    return a < b + n_samples && b < a + n_samples;
+}
+
+bool bl_burst_find(void *object, const bl_samples *samples, uint64_t end, bl_job *job,
+                   bl_rx_stats *stats)
+{
+    finder *x = object;
+    const bl_format *f = x->format;
+    const bl_preamble *p = &f->preamble;
+    bl_trigger trigger;
+    while (end > (uint64_t)n_lookahead(f) &&
+           bl_detector_next(&x->detector, samples, end - n_lookahead(f), &trigger)) {
+        if (x->last_was_read && trigger.index < x->last_start + p->sync_at + p->n_sync)
+            continue;
+        stats->n_triggers++;
+        bl_arrival arrival;
+        if (!bl_acquire(&x->acquisition, samples, &trigger, &arrival))
+            continue;
+        const bool seen = is_near(arrival.start, x->last_start, p->n_sync);
+        bl_lock lock;
+        if ((seen && x->last_was_read) || !lock_on(x, samples, &arrival, &lock))
+            continue;
+        stats->n_detected += !seen;
+
+        bl_packet packet = {0};
+        const bl_header_status status = read_header(x, samples, &lock, &packet);
+        x->last_start = arrival.start;
+        x->last_was_read = status != BL_HEADER_DAMAGED;
+        stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;
+        if (status == BL_HEADER_OK) {
+            stats->n_headers_ok++;
+            make_job(x, &packet, job);
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,296 @@
+#include "waveform/demodulator.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+static const double max_clock_error = 250e-6;
+enum { MIN_SNAPSHOTS = 24 };
+
+static int max_shift(int n_samples)
+{
+    return (int)(n_samples * max_clock_error) + 1;
+}
+
+int bl_demodulator_margin(const bl_format *f, int n_samples)
+{
+    return f->preamble.max_delay + 2 * f->n_prefix + max_shift(n_samples) + 2 * BL_ROW_STEP;
+}
+
+void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f, int m,
+                         bl_combiner_kind combiner, int max_symbols)
+{
+    const int n = f->n_bins;
+    const int n_held = BL_MIN(max_symbols, bl_format_n_known(f) + BL_SEGMENT_SYMBOLS) + 1;
+    *d = (bl_demodulator){.kernels = bl_kernels_get(),
+                          .format = f,
+                          .combiner = combiner,
+                          .m = m,
+                          .n = n,
+                          .sent = BL_NEW(arena, float, max_symbols * 2 * n),
+                          .symbols = BL_NEW(arena, float, max_symbols * 2 * n),
+                          .sinr = BL_NEW(arena, float, (max_symbols / BL_SEGMENT_SYMBOLS + 1) * n),
+                          .shifts = BL_NEW(arena, int, max_symbols),
+                          .snapshots = BL_NEW(arena, float, n_held * 2 * m * n),
+                          .turned = BL_NEW(arena, float, n_held * 2 * n),
+                          .zeros = BL_NEW(arena, float, 4 * f->n_fft)};
+    bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
+    bl_estimator_init(&d->estimator, arena, m, n);
+    bl_tracker_init(&d->tracker, arena, f->n_fft, max_symbols);
+    if (!arena->failed)
+        memcpy(d->sent, f->training, f->n_training * 2 * n * sizeof(float));
+}
+
+static float *snapshot(const bl_demodulator *d, int slot)
+{
+    return d->snapshots + slot * 2 * d->m * d->n;
+}
+
+/* Moves the window to where the clock has taken the symbol, and transforms it. */
+static void transform(bl_demodulator *d, int symbol, double tracked_slope, float *vector)
+{
+    const bl_format *f = d->format;
+    const int at = bl_format_symbol_at(f, symbol), limit = max_shift(at);
+    const double late_samples = -d->lock.clock_error * at - tracked_slope * f->n_fft;
+    d->shifts[symbol] = (int)lrint(BL_CLAMP(late_samples, -limit, limit));
+    const int begin = at + d->lock.window.begin + d->shifts[symbol];
+    bl_spectrum_vector(&d->spectrum, d->samples, d->lock.start + (uint64_t)begin, d->dc, vector);
+}
+
+typedef struct {
+    float phase, slope;
+} ramp;
+
+/* How a symbol's bins are turned: by the lock, the window's place, and what tracking adds. */
+static ramp ramp_of(const bl_demodulator *d, int symbol, const bl_track_point *tracked)
+{
+    const int at = bl_format_symbol_at(d->format, symbol);
+    const int begin = d->lock.window.begin + d->shifts[symbol];
+    const double phase = d->lock.cfo_cycles * (at + begin) + (tracked ? tracked->phase : 0);
+    const double slope = (begin + d->lock.clock_error * at) / d->format->n_fft;
+    return (ramp){(float)bl_wrap_turns(phase), (float)(slope + (tracked ? tracked->slope : 0))};
+}
+
+static void turn_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked, int slot)
+{
+    const ramp r = ramp_of(d, symbol, tracked);
+    d->kernels->rotate(bl_demodulator_plane(d, d->turned, slot),
+                       bl_demodulator_plane(d, d->sent, symbol), d->format->subcarrier, r.phase,
+                       r.slope, d->n);
+}
+
+static bl_cf32 cell(const bl_demodulator *d, const float *planes, int plane, int bin)
+{
+    return CMPLXF(planes[2 * plane * d->n + bin], planes[(2 * plane + 1) * d->n + bin]);
+}
+
+/*
+ * A DC offset is the same in every snapshot, where the signal is not, so a least-squares fit to the
+ * bins around it separates the two. Returns false if the offset could be chance.
+ */
+static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
+{
+    const bl_format *f = d->format;
+    const int centre = (int)lrint(-d->lock.cfo_cycles * f->n_fft) - f->first_bin;
+    float weight = 0, residual = 0, n_free = -1;
+    for (int bin = BL_MAX(centre - 2, 0); bin <= centre + 2 && bin < d->n; bin++) {
+        bl_cf32 sum_sent = 0;
+        float energy = 1e-9f;
+        for (int s = 0; s < d->n_known; s++) {
+            sum_sent += cell(d, d->turned, s, bin);
+            energy += bl_power(cell(d, d->turned, s, bin));
+        }
+        const bl_cf32 shape = cell(d, pattern, 0, bin);
+        weight += bl_power(shape) * ((float)d->n_known - bl_power(sum_sent) / energy);
+        n_free += (float)(d->n_known - 1);
+        for (int a = 0; a < d->m; a++) {
+            bl_cf32 sum = 0, match = 0;
+            for (int s = 0; s < d->n_known; s++) {
+                const bl_cf32 y = cell(d, snapshot(d, s), a, bin);
+                sum += y;
+                match += y * conjf(cell(d, d->turned, s, bin));
+                residual += bl_power(y);
+            }
+            residual -= bl_power(match) / energy;
+            dc[a] += conjf(shape) * (sum - match * sum_sent / energy);
+        }
+    }
+    if (!(weight > 0.05f * d->kernels->dot_rows(pattern, pattern, 2 * d->n)))
+        return false;
+    float explained = 0;
+    for (int a = 0; a < d->m; a++) {
+        explained += bl_power(dc[a]) / weight;
+        dc[a] /= weight;
+    }
+    return explained * n_free > 6 * (residual - explained);
+}
+
+static void remove_dc(bl_demodulator *d)
+{
+    float *pattern = snapshot(d, d->n_known);
+    bl_cf32 dc[BL_MAX_ANTENNAS] = {0};
+    bl_spectrum_plane(&d->spectrum, (const bl_cf32 *)d->zeros, -1, pattern);
+    if (!fit_dc(d, pattern, dc))
+        return;
+    memcpy(d->dc, dc, sizeof dc);
+    for (int s = 0; s < d->n_known; s++)
+        transform(d, s, 0, snapshot(d, s));
+}
+
+/* The gain that brings the bins to about unit power, whatever the input's scale. */
+static float level_gain(const bl_demodulator *d)
+{
+    const bl_format *f = d->format;
+    const int n_floats = 4 * f->n_fft;
+    float energy = 0;
+    for (int a = 0; a < d->m; a++) {
+        const float *x =
+            (const float *)bl_samples_at(d->samples, a, d->lock.start + f->training_at);
+        energy += d->kernels->dot_rows(x, x, n_floats);
+    }
+    return energy > 1e-30f ? sqrtf(2 * (float)d->m / energy) : 1;
+}
+
+static void fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
+{
+    bl_estimator_fit(&d->estimator, d->snapshots, d->turned, n_snapshots,
+                     BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS));
+    bl_estimator_weigh(&d->estimator, d->combiner);
+    memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
+}
+
+void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock,
+                          int n_known, int snapshots_per_antenna)
+{
+    d->samples = samples;
+    d->lock = *lock;
+    d->n_known = n_known;
+    d->segment_symbols = 0;
+    memset(d->dc, 0, sizeof d->dc);
+    bl_spectrum_shape(&d->spectrum, lock->window.n_fold, true);
+    bl_spectrum_tune(&d->spectrum, lock->cfo_cycles, level_gain(d));
+    for (int s = 0; s < n_known; s++) {
+        transform(d, s, 0, snapshot(d, s));
+        turn_sent(d, s, NULL, s);
+    }
+    remove_dc(d);
+    fit_weights(d, n_known, snapshots_per_antenna, d->sinr);
+}
+
+static void combine(bl_demodulator *d, int symbol, const float *vector)
+{
+    d->kernels->combine(bl_demodulator_plane(d, d->symbols, symbol), d->estimator.weights, vector,
+                        d->m, d->n);
+}
+
+static void track_on_sent(bl_demodulator *d, int symbol, const bl_track_point *predicted)
+{
+    const ramp r = ramp_of(d, symbol, predicted);
+    bl_ramp_sums sums;
+    d->kernels->ramp_sums(&sums, bl_demodulator_plane(d, d->symbols, symbol),
+                          bl_demodulator_plane(d, d->sent, symbol), bl_demodulator_sinr(d, symbol),
+                          d->format->subcarrier, r.phase, r.slope, d->n);
+    bl_tracker_update(&d->tracker, &sums);
+}
+
+static const bl_track_point *predict(bl_demodulator *d, int symbol)
+{
+    return bl_tracker_predict(&d->tracker, bl_format_symbol_at(d->format, symbol));
+}
+
+static void equalise(bl_demodulator *d)
+{
+    bl_tracker_smooth(&d->tracker);
+    for (int s = 0; s < d->n_symbols; s++) {
+        const ramp r = ramp_of(d, s, &d->tracker.points[s]);
+        float *plane = bl_demodulator_plane(d, d->symbols, s);
+        d->kernels->rotate(plane, plane, d->format->subcarrier, -r.phase, -r.slope, d->n);
+    }
+}
+
+void bl_demodulator_run(bl_demodulator *d, int n_symbols)
+{
+    const bl_format *f = d->format;
+    d->n_symbols = n_symbols;
+    bl_tracker_start(&d->tracker);
+    for (int s = 0; s < d->n_known; s++) {
+        combine(d, s, snapshot(d, s));
+        track_on_sent(d, s, predict(d, s));
+    }
+
+    /* The pilots alone, packed into short rows. */
+    const int n = bl_row_length(f->n_pilots);
+    float z[2 * BL_MAX_PILOTS] = {0}, sent[2 * BL_MAX_PILOTS] = {0};
+    float sinr[BL_MAX_PILOTS] = {0}, subcarrier[BL_MAX_PILOTS] = {0};
+    for (int i = 0; i < f->n_pilots; i++) {
+        sinr[i] = d->sinr[f->pilot_bins[i]];
+        subcarrier[i] = f->subcarrier[f->pilot_bins[i]];
+    }
+    for (int s = d->n_known; s < n_symbols; s++) {
+        const bl_track_point *predicted = predict(d, s);
+        transform(d, s, predicted->slope, snapshot(d, d->n_known));
+        combine(d, s, snapshot(d, d->n_known));
+        const float *plane = bl_demodulator_plane(d, d->symbols, s);
+        for (int i = 0; i < f->n_pilots; i++) {
+            z[i] = plane[f->pilot_bins[i]];
+            z[n + i] = plane[d->n + f->pilot_bins[i]];
+            sent[i] = bl_format_pilot(f, s, i);
+        }
+        const ramp r = ramp_of(d, s, predicted);
+        bl_ramp_sums sums;
+        d->kernels->ramp_sums(&sums, z, sent, sinr, subcarrier, r.phase, r.slope, n);
+        bl_tracker_update(&d->tracker, &sums);
+    }
+    equalise(d);
+}
+
+void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
+{
+    const bl_track_point *points = d->tracker.points;
+    const int n_known = d->n_known, n_payload = d->n_symbols - n_known;
+    d->segment_symbols = bl_ceil_div(n_payload, bl_ceil_div(n_payload, BL_SEGMENT_SYMBOLS));
+    /* The known symbols join every segment, so that one without good decisions has a channel. */
+    for (int s = 0; s < n_known; s++)
+        turn_sent(d, s, &points[s], s);
+    for (int first = n_known; first < d->n_symbols; first += d->segment_symbols) {
+        const int count = BL_MIN(d->segment_symbols, d->n_symbols - first);
+        for (int i = 0, s = first; i < count; i++, s++) {
+            transform(d, s, points[s].slope, snapshot(d, n_known + i));
+            turn_sent(d, s, &points[s], n_known + i);
+        }
+        fit_weights(d, n_known + count, snapshots_per_antenna, bl_demodulator_sinr(d, first));
+        for (int s = first == n_known ? 0 : first; s < first + count; s++)
+            combine(d, s, snapshot(d, s < n_known ? s : n_known + s - first));
+    }
+    bl_tracker_start(&d->tracker);
+    for (int s = 0; s < d->n_symbols; s++)
+        track_on_sent(d, s, predict(d, s));
+    equalise(d);
+}
+
+bl_lock bl_demodulator_lock(const bl_demodulator *d)
+{
+    bl_lock lock = d->lock;
+    lock.cfo_cycles += d->tracker.cfo_cycles;
+    lock.clock_error =
+        BL_CLAMP(lock.clock_error + d->tracker.clock_error, -max_clock_error, max_clock_error);
+    return lock;
+}
+
+double bl_demodulator_mean_sinr(const bl_demodulator *d)
+{
+    /* Start as if some cells had shown just the predicted noise, for frames with few pilots. */
+    const bl_format *f = d->format;
+    double n_cells = 16, misfit = n_cells, sum = 0, mean = 0;
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        const float *row = bl_demodulator_sinr(d, s);
+        if (s == d->n_known || row != bl_demodulator_sinr(d, s - 1))
+            mean = d->kernels->dot_rows(row, d->estimator.used, d->n) / (double)f->n_used;
+        sum += mean;
+        for (int i = 0; i < f->n_pilots; i++, n_cells++) {
+            const int bin = f->pilot_bins[i];
+            misfit += row[bin] * bl_power(cell(d, d->symbols, s, bin) - bl_format_pilot(f, s, i));
+        }
+    }
+    return sum / (d->n_symbols - d->n_known) * n_cells / misfit;
+}

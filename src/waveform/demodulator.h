@@ -1,0 +1,80 @@
+/* One OFDM burst, from samples to equalised symbols: FFT, array combining and tracking. */
+#ifndef BL_WAVEFORM_DEMODULATOR_H
+#define BL_WAVEFORM_DEMODULATOR_H
+
+#include "array/estimator.h"
+#include "sync/tracker.h"
+#include "sync/window.h"
+#include "waveform/format.h"
+
+/* Where a burst is, and how far its oscillators are off. */
+typedef struct {
+    uint64_t start;
+    double cfo_cycles, clock_error;
+    bl_window window;
+} bl_lock;
+
+/* A refit takes this many payload symbols at a time, which bounds memory and follows change. */
+enum { BL_SEGMENT_SYMBOLS = 64 };
+
+typedef struct {
+    const bl_kernels *kernels;
+    const bl_format *format;
+    bl_combiner_kind combiner;
+    int m, n;
+    bl_spectrum spectrum;
+    bl_estimator estimator;
+    bl_tracker tracker;
+
+    const bl_samples *samples;
+    bl_lock lock;
+    int n_known, n_symbols;
+    int segment_symbols; /* payload symbols that share a row of sinr; 0 before a refit */
+    bl_cf32 dc[BL_MAX_ANTENNAS];
+
+    float *sent;      /* a plane for each symbol: known, decided, or 0 */
+    float *symbols;   /* a plane for each symbol: the combiner's output, and in the end equalised */
+    float *sinr;      /* a row for each segment */
+    int *shifts;      /* of each symbol's window, to follow the clock */
+    float *snapshots; /* vectors: the known symbols, then one segment */
+    float *turned;    /* planes: `sent`, turned as those snapshots are */
+    float *zeros;
+} bl_demodulator;
+
+void bl_demodulator_init(bl_demodulator *demodulator, bl_arena *arena, const bl_format *format,
+                         int m, bl_combiner_kind combiner, int max_symbols);
+
+/* How far outside a burst of n_samples the windows may reach. */
+int bl_demodulator_margin(const bl_format *format, int n_samples);
+
+/*
+ * Fits the weights to the first n_known planes of `sent`; the training is already there.
+ * snapshots_per_antenna is as in bl_estimator_fit.
+ */
+void bl_demodulator_train(bl_demodulator *demodulator, const bl_samples *samples,
+                          const bl_lock *lock, int n_known, int snapshots_per_antenna);
+
+/* Equalises the burst's n_symbols with those weights, tracking on the pilots. */
+void bl_demodulator_run(bl_demodulator *demodulator, int n_symbols);
+
+/* Does it all again, with the decisions that are now in `sent` as further training. */
+void bl_demodulator_refit(bl_demodulator *demodulator, int snapshots_per_antenna);
+
+/* The lock, corrected by what tracking found. */
+bl_lock bl_demodulator_lock(const bl_demodulator *demodulator);
+
+/* The SINR after combining, as a linear mean over the bins, checked against the pilots. */
+double bl_demodulator_mean_sinr(const bl_demodulator *demodulator);
+
+static inline float *bl_demodulator_plane(const bl_demodulator *d, float *planes, int symbol)
+{
+    return planes + (size_t)symbol * 2 * d->n;
+}
+
+static inline float *bl_demodulator_sinr(const bl_demodulator *d, int symbol)
+{
+    const bool refitted = d->segment_symbols && symbol >= d->n_known;
+    return d->sinr + (refitted ? (symbol - d->n_known) / d->segment_symbols * d->n : 0);
+}
+
+#endif

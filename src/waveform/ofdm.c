@@ -1,0 +1,167 @@
+/* Beamloop's own air interface, version 1. docs/air-interface.md describes it. */
+#include "waveform/format.h"
+
+#include "coding/checksum.h"
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+#include "core/random.h"
+#include "waveform/waveform.h"
+
+enum {
+    VERSION = 1,
+    HEADER_FIELD_BYTES = 10,
+    HEADER_CELLS = 384, /* nearly twice the coded bits, so that headers outlast any payload */
+    MIN_SYNC_PERIOD = 256,
+    MIN_SYNC_TONES = 150,
+    SCRAMBLER_STARTS = 4096,
+    SCRAMBLER_BYTES = SCRAMBLER_STARTS + BL_MAX_PACKET_BYTES + 2 * BL_MAX_FFT,
+    LAST_FLAG = 1 << 14,
+    PATTERN_FLAG = 1 << 15,
+};
+
+static void write_header(const bl_packet *packet, uint8_t *header)
+{
+    header[0] = (uint8_t)(VERSION | packet->mcs << 4);
+    bl_put_le(
+        header + 1,
+        packet->n_bytes | (packet->last ? LAST_FLAG : 0) | (packet->pattern ? PATTERN_FLAG : 0), 2);
+    header[3] = packet->user;
+    bl_put_le(header + 4, packet->sequence, 4);
+    header[8] = packet->transfer;
+    header[9] = packet->copies_left;
+    bl_put_le(header + HEADER_FIELD_BYTES, bl_crc16(header, HEADER_FIELD_BYTES), 2);
+}
+
+static bl_header_status read_header(const uint8_t *header, bl_packet *packet)
+{
+    if (bl_get_le(header + HEADER_FIELD_BYTES, 2) != bl_crc16(header, HEADER_FIELD_BYTES))
+        return BL_HEADER_DAMAGED;
+    const uint64_t length = bl_get_le(header + 1, 2);
+    *packet = (bl_packet){.n_bytes = length % LAST_FLAG,
+                          .mcs = header[0] >> 4,
+                          .sequence = (uint32_t)bl_get_le(header + 4, 4),
+                          .user = header[3],
+                          .transfer = header[8],
+                          .copies_left = header[9],
+                          .last = length & LAST_FLAG,
+                          .pattern = length & PATTERN_FLAG};
+    const bool empty_transfer = packet->last && packet->sequence == 0;
+    const bool known = (header[0] & 15) == VERSION && packet->mcs <= BL_MCS_256QAM_3_4 &&
+                       packet->n_bytes <= BL_MAX_PACKET_BYTES &&
+                       (packet->n_bytes > 0 || empty_transfer);
+    return known ? BL_HEADER_OK : BL_HEADER_UNSUPPORTED;
+}
+
+static const uint8_t *sequence(const bl_format *format, const bl_packet *packet,
+                               const uint8_t *block)
+{
+    (void)block;
+    const uint32_t start = packet->sequence * 61u + packet->copies_left * 509u + packet->user * 7u;
+    return format->scrambler + start % SCRAMBLER_STARTS;
+}
+
+/* It covers the header's fields too, so a header that only seemed good delivers nothing. */
+static uint32_t checksum(const bl_packet *packet)
+{
+    uint8_t header[BL_MAX_HEADER_BYTES];
+    write_header(packet, header);
+    return bl_crc32(bl_crc32(0, header, HEADER_FIELD_BYTES), packet->data, packet->n_bytes);
+}
+
+static void place_pilots(bl_format *f)
+{
+    f->n_pilots = BL_MAX(4, f->n_used / 25);
+    f->n_pilots += (f->n_used - f->n_pilots) % 2; /* puncturing needs an even number of cells */
+    for (int bin = 0, n_seen = 0, pilot = 0; pilot < f->n_pilots; bin++) {
+        if (f->data_mask[bin] == 0 || n_seen++ != (2 * pilot + 1) * f->n_used / (2 * f->n_pilots))
+            continue;
+        f->pilot_bins[pilot] = bin;
+        f->pilot_signs[pilot] = f->polarity[(pilot + 4) % BL_PILOT_PERIOD];
+        pilot++;
+    }
+}
+
+static void lay_out(bl_format *f)
+{
+    int repeat = 1; /* sync bins for each subcarrier */
+    while (f->n_fft * repeat < MIN_SYNC_PERIOD || f->n_used * repeat < MIN_SYNC_TONES)
+        repeat *= 2;
+    const int period = f->n_fft * repeat, n_sync = 3 * period + 3 * period / 8;
+    const int n_tones = (f->n_span - 1) * repeat + 1, symbol = f->n_fft + f->n_prefix;
+    f->preamble = (bl_preamble){.n_sync = n_sync,
+                                .period = period,
+                                .window = period,
+                                .hop = 5 * period / 2,
+                                .group = 16,
+                                .first_tone = f->first_bin * repeat,
+                                .last_tone = f->first_bin * repeat + n_tones - 1,
+                                .coupling_samples = (double)period / n_tones,
+                                .markers = {4 * period, 5 * period},
+                                .gate = BL_CLAMP(f->n_prefix / 4, 6 * period / n_tones + 1, 64),
+                                .deviations = 4.4f, /* a false trigger in a thousand windows */
+                                .max_delay = f->n_prefix + 4};
+    f->n_training = BL_MAX(4, bl_ceil_div(6 * period - n_sync, symbol));
+    f->n_opening = n_sync;
+    f->training_at = n_sync + f->n_prefix;
+    f->training_step = symbol;
+    f->n_header = bl_ceil_div(HEADER_CELLS, f->n_used - f->n_pilots);
+    f->header_at = f->training_at + f->n_training * symbol;
+    f->default_cfo_subcarriers = 4;
+    f->max_cfo_subcarriers = f->n_span / 4.0;
+}
+
+static void make_training(bl_format *f)
+{
+    bl_random random = {VERSION};
+    for (int s = 0; s < f->n_training; s++) {
+        float *plane = f->training + s * 2 * f->n_bins;
+        for (int bin = 0; bin < f->n_span; bin++) {
+            const uint64_t bits = bl_random_bits(&random);
+            const float level = f->data_mask[bin] * sqrtf(0.5f);
+            plane[bin] = bits & 1 ? level : -level;
+            plane[f->n_bins + bin] = bits & 2 ? level : -level;
+        }
+    }
+}
+
+static void make_chirp(const bl_format *f, bl_cf32 *tones)
+{
+    const bl_preamble *p = &f->preamble;
+    const int repeat = p->period / f->n_fft, n_tones = p->last_tone - p->first_tone + 1;
+    for (int j = 0; j < n_tones; j++)
+        if (f->data_mask[(j + repeat / 2) / repeat] > 0)
+            tones[bl_wrap(p->first_tone + j, p->period)] = bl_phasor(-0.5 * j * j / n_tones);
+}
+
+bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
+{
+    const bl_profile resolved = bl_profile_resolve(profile);
+    bl_format *f = BL_NEW(arena, bl_format, 1);
+    uint8_t *scrambler = BL_NEW(arena, uint8_t, SCRAMBLER_BYTES);
+    if (arena->failed)
+        return NULL;
+    bl_scrambler_sequence(scrambler, SCRAMBLER_BYTES, 23, 18);
+    *f = (bl_format){.n_fft = resolved.n_fft,
+                     .n_prefix = resolved.n_prefix,
+                     .n_header_bits = 8 * (HEADER_FIELD_BYTES + 2),
+                     .header_mask = scrambler + SCRAMBLER_STARTS,
+                     .max_packet_bytes = BL_MAX_PACKET_BYTES,
+                     .scrambler = scrambler + 1024, /* past the register's sparse first bytes */
+                     .write_header = write_header,
+                     .read_header = read_header,
+                     .sequence = sequence,
+                     .checksum = checksum};
+    bl_format_set_grid(f, arena, resolved.used);
+    if (arena->failed)
+        return NULL;
+    place_pilots(f);
+    lay_out(f);
+    f->training = BL_NEW(arena, float, f->n_training * 2 * f->n_bins);
+    bl_cf32 *tones = BL_NEW(arena, bl_cf32, f->preamble.period);
+    if (arena->failed)
+        return NULL;
+    make_training(f);
+    make_chirp(f, tones);
+    bl_format_complete(f, arena, profile, bl_interleave_golden, tones);
+    return f;
+}

@@ -1,0 +1,205 @@
+#include "waveform/waveform.h"
+
+#include "core/error.h"
+#include "core/numeric.h"
+#include "core/settings.h"
+#include "core/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { FILE_VERSION = 1, CENTRE = BL_MAX_FFT / 2, MIN_SUBCARRIERS = 16 };
+
+static const char *const mcs_names[] = {"bpsk-1/2",  "qpsk-1/2",  "qpsk-3/4",  "16qam-1/2",
+                                        "16qam-3/4", "64qam-2/3", "64qam-3/4", "256qam-3/4",
+                                        "bpsk-3/4",  NULL};
+
+/* Subcarriers and the version have parsers of their own; their rows serve the suggestions. */
+static const bl_setting keys[] = {
+    {.name = "waveform",
+     BL_SETTING_CHOICE,
+     offsetof(bl_profile, waveform),
+     0,
+     0,
+     bl_waveform_names},
+    {.name = "fft", BL_SETTING_INT, offsetof(bl_profile, n_fft), BL_MIN_FFT, BL_MAX_FFT},
+    {.name = "prefix", BL_SETTING_INT, offsetof(bl_profile, n_prefix), 0, BL_MAX_FFT},
+    {.name = "subcarriers"},
+    {.name = "version"},
+    {0},
+};
+
+static const bl_profile defaults = {.waveform = BL_WAVEFORM_OFDM, .n_fft = 256, .n_prefix = -1};
+
+static bool mark_range(bool *used, const char *range, bl_error *error)
+{
+    char *end = NULL;
+    const long low = strtol(range, &end, 10);
+    long high = low;
+    bool ok = end != range;
+    while (*end == ' ')
+        end++;
+    if (ok && !strncmp(end, "..", 2)) {
+        const char *second = end + 2;
+        high = strtol(second, &end, 10);
+        ok = end != second;
+    }
+    if (!ok || *end || low > high)
+        return bl_fail(error, "'%s' is not a range such as -100..-1", range);
+    if (low < -CENTRE || high >= CENTRE)
+        return bl_fail(error, "'%s' lies outside even the largest FFT", range);
+    for (long k = low; k <= high; k++)
+        used[CENTRE + k] = true;
+    return true;
+}
+
+static void mark_middle(bool *used, int count)
+{
+    for (int k = 1; k <= count / 2; k++)
+        used[CENTRE + k] = used[CENTRE - k] = true;
+}
+
+/* Either a count, placed around DC, or a list of ranges. */
+static bool set_subcarriers(bl_profile *profile, const char *text, bl_error *error)
+{
+    bool used[BL_MAX_FFT] = {0};
+    char copy[1024], *rest = copy;
+    if (snprintf(copy, sizeof copy, "%s", text) >= (int)sizeof copy)
+        return bl_fail(error, "the list is longer than %zu characters", sizeof copy - 1);
+    if (strstr(text, "..")) {
+        for (char *range; (range = bl_text_next(&rest, ","));)
+            if (!mark_range(used, range, error))
+                return false;
+    } else {
+        const bl_setting rule = {.type = BL_SETTING_INT, .min = 2, .max = BL_MAX_FFT - 2};
+        int count = 0;
+        if (!bl_setting_store(&rule, &count, text, error))
+            return bl_fail_in(error, "give a count, or ranges such as -100..-1, 1..100");
+        if (count % 2)
+            return bl_fail(error, "%d is odd, but a count is split evenly around DC", count);
+        mark_middle(used, count);
+    }
+    memcpy(profile->used, used, sizeof used);
+    return true;
+}
+
+bool bl_profile_set(bl_profile *profile, const char *key, const char *value, bl_error *error)
+{
+    if (bl_names_match(key, "version"))
+        return bl_check_version(value, FILE_VERSION, error);
+    if (bl_names_match(key, "subcarriers"))
+        return set_subcarriers(profile, value, error) || bl_fail_in(error, "subcarriers");
+    return bl_settings_set(keys, profile, key, value, error);
+}
+
+static bool on_key(void *profile, const char *section, const char *key, const char *value,
+                   bl_error *error)
+{
+    if (*section && !bl_names_match(section, "profile"))
+        return bl_fail(error, "unknown section [%s]: a profile has only [profile]", section);
+    return bl_profile_set(profile, key, value, error);
+}
+
+bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *error)
+{
+    *profile = defaults;
+    if (bl_profile_set(profile, "waveform", name_or_path, error))
+        return true;
+    if (!strpbrk(name_or_path, "./") && access(name_or_path, F_OK) != 0)
+        return bl_fail_in(error, "no such profile or file");
+    return bl_ini_read(name_or_path, on_key, profile, error);
+}
+
+static int count_used(const bl_profile *profile)
+{
+    int count = 0;
+    for (int i = 0; i < BL_MAX_FFT; i++)
+        count += profile->used[i];
+    return count;
+}
+
+bl_profile bl_profile_resolve(const bl_profile *profile)
+{
+    bl_profile resolved = *profile;
+    if (profile->waveform == BL_WAVEFORM_WIFI) {
+        resolved = (bl_profile){.waveform = BL_WAVEFORM_WIFI, .n_fft = 64, .n_prefix = 16};
+        mark_middle(resolved.used, 52);
+    }
+    if (resolved.n_prefix < 0)
+        resolved.n_prefix = resolved.n_fft / 8;
+    if (!count_used(&resolved))
+        mark_middle(resolved.used, resolved.n_fft * 25 / 32);
+    return resolved;
+}
+
+bool bl_profile_check(const bl_profile *profile, bl_error *error)
+{
+    if ((unsigned)profile->waveform > BL_WAVEFORM_WIFI)
+        return bl_fail(error, "the profile names no known waveform");
+    if (profile->waveform == BL_WAVEFORM_WIFI)
+        return (profile->n_fft == defaults.n_fft && profile->n_prefix < 0 &&
+                !count_used(profile)) ||
+               bl_fail(error, "the standard fixes wifi's fft, prefix and subcarriers");
+    const int n_fft = profile->n_fft;
+    if (n_fft < BL_MIN_FFT || n_fft > BL_MAX_FFT || n_fft % 16)
+        return bl_fail(error, "fft is %d, but must be a multiple of 16 from %d to %d", n_fft,
+                       BL_MIN_FFT, BL_MAX_FFT);
+    const bl_profile p = bl_profile_resolve(profile);
+    if (p.n_prefix > n_fft / 2)
+        return bl_fail(error, "prefix is %d, but may be at most half of fft, %d", p.n_prefix,
+                       n_fft / 2);
+    for (int k = -CENTRE; k < CENTRE; k++)
+        if (p.used[CENTRE + k] && abs(k) >= n_fft / 2)
+            return bl_fail(error, "subcarriers: %d does not fit fft %d, which has %d..%d", k, n_fft,
+                           1 - n_fft / 2, n_fft / 2 - 1);
+    const int least = BL_MAX(MIN_SUBCARRIERS, n_fft / 8);
+    if (count_used(&p) < least)
+        return bl_fail(error, "subcarriers: %d are too few; fft %d needs at least %d",
+                       count_used(&p), n_fft, least);
+    return true;
+}
+
+const char *bl_profile_name(const bl_profile *profile)
+{
+    return bl_waveform_names[profile->waveform];
+}
+
+double bl_profile_rate_hz(const bl_profile *profile)
+{
+    return profile->waveform == BL_WAVEFORM_WIFI ? 20e6 : 10e6;
+}
+
+const char *bl_mcs_name(bl_mcs mcs)
+{
+    return (unsigned)mcs < BL_MCS_COUNT ? mcs_names[mcs] : NULL;
+}
+
+int bl_mcs_wifi_mbps(bl_mcs mcs)
+{
+    static const int mbps[BL_MCS_COUNT] = {6, 12, 18, 24, 36, 48, 54, 0, 9};
+    return (unsigned)mcs < BL_MCS_COUNT ? mbps[mcs] : 0;
+}
+
+bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs)
+{
+    return profile->waveform == BL_WAVEFORM_WIFI ? bl_mcs_wifi_mbps(mcs) > 0
+                                                 : (unsigned)mcs <= BL_MCS_256QAM_3_4;
+}
+
+bool bl_mcs_parse(const bl_profile *profile, const char *text, bl_mcs *mcs, bl_error *error)
+{
+    const char *names[BL_MCS_COUNT + 1] = {0};
+    for (bl_mcs i = 0; i < BL_MCS_COUNT; i++) {
+        char mbps[16];
+        snprintf(mbps, sizeof mbps, "%d", bl_mcs_wifi_mbps(i));
+        names[i] = bl_profile_has_mcs(profile, i) ? mcs_names[i] : "";
+        if (profile->waveform == BL_WAVEFORM_WIFI && *names[i] && !strcmp(text, mbps))
+            text = names[i];
+    }
+    const int index = bl_parse_choice(text, names, error);
+    if (index >= 0)
+        *mcs = (bl_mcs)index;
+    return index >= 0;
+}

@@ -1,0 +1,58 @@
+/*
+ * What the pipeline asks of a waveform. Its stages are plain objects that know nothing of threads:
+ * one finder turns the stream into jobs, and any number of decoders turn jobs into frames. They
+ * take all their memory from an arena, and need no teardown.
+ */
+#ifndef BL_WAVEFORM_WAVEFORM_H
+#define BL_WAVEFORM_WAVEFORM_H
+
+#include "core/ring.h"
+
+#include <beamloop/rx.h>
+
+typedef struct {
+    uint64_t start;    /* the frame's first sample, as an index in the stream */
+    uint64_t end;      /* decoding reads up to here, and from at most n_behind before the start */
+    bl_frame frame;    /* what the header told; the decoder fills in the rest */
+    uint64_t notes[8]; /* from the finder to the decoder */
+} bl_job;
+
+typedef struct {
+    size_t n_behind;  /* how far before its position the finder reads, or a job starts */
+    size_t n_ahead;   /* how far past a frame's start the finder must see to report it */
+    size_t n_longest; /* the most that a job reads */
+} bl_extent;
+
+typedef struct {
+    /* Tables that the stages share and never change. The profile has been checked. */
+    void *(*format_create)(bl_arena *arena, const bl_profile *profile);
+    bool (*check_rx)(const void *format, const bl_rx_config *config, bl_error *error);
+    bl_extent (*extent)(const void *format);
+    size_t (*max_packet_bytes)(const void *format);
+
+    void *(*modulator_create)(bl_arena *arena, const void *format);
+    bl_cf32 *(*modulate)(void *modulator, const bl_packet *packet, size_t *n_samples);
+
+    void *(*finder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
+    void (*finder_start)(void *finder, uint64_t index);
+    uint64_t (*finder_position)(const void *finder);
+    /* Returns false when it needs samples past `end`. Counts triggers, preambles and headers. */
+    bool (*find)(void *finder, const bl_samples *samples, uint64_t end, bl_job *job,
+                 bl_rx_stats *stats);
+
+    void *(*decoder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
+    /* data has room for the longest packet and its checksum. */
+    void (*decode)(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                   uint8_t *data);
+} bl_waveform;
+
+const bl_waveform *bl_waveform_of(const bl_profile *profile);
+
+bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs);
+
+/* The profile with its defaults worked out. */
+bl_profile bl_profile_resolve(const bl_profile *profile);
+
+extern const char *const bl_waveform_names[];
+
+#endif
