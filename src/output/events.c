@@ -1,0 +1,116 @@
+#include "output/events.h"
+
+#include "coding/checksum.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+
+const char *const bl_stage_names[] = {"radio", "sync", "decode", "output", NULL};
+
+void bl_event_write(bl_output *output, const char *name, json_t *fields)
+{
+    if (!output->file) {
+        json_decref(fields);
+        return;
+    }
+    json_t *event = json_pack("{s:s}", "event", name);
+    char *line = json_object_update_new(event, fields) == 0
+                     ? json_dumps(event, JSON_REAL_PRECISION(14))
+                     : NULL;
+    if (line)
+        bl_output_printf(output, "%s\n", line);
+    else
+        output->failure = ENOMEM;
+    bl_output_flush(output, NULL);
+    free(line);
+    json_decref(event);
+}
+
+void bl_event_start(bl_output *output, const char *command, json_t *fields)
+{
+    json_t *start = json_pack("{s:i, s:s, s:s}", "version", BL_EVENTS_VERSION, "beamloop",
+                              BL_VERSION, "command", command);
+    if (fields)
+        json_object_update_new(start, fields);
+    bl_event_write(output, "start", start);
+}
+
+json_t *bl_json_number(double value, int n_decimals)
+{
+    const double scale = pow(10, n_decimals);
+    return isfinite(value) ? json_real(round(value * scale) / scale + 0.0) : json_null();
+}
+
+static json_t *identity(const bl_packet *packet, bl_waveform_kind waveform)
+{
+    if (waveform != BL_WAVEFORM_WIFI)
+        return json_pack("{s:i, s:I, s:b}", "user", packet->user, "seq",
+                         (json_int_t)packet->sequence, "last", packet->last);
+    const uint64_t fcs =
+        packet->data ? bl_get_le(packet->data + packet->n_bytes, BL_CRC32_BYTES) : 0;
+    return json_pack("{s:i, s:o}", "rate_mbps", bl_mcs_wifi_mbps(packet->mcs), "fcs",
+                     packet->data ? json_sprintf("%08x", (unsigned)fcs) : json_null());
+}
+
+json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
+{
+    static const char *const statuses[] = {"ok", "bad-crc", "cut-off", "skipped"};
+    const bl_packet *packet = &frame->packet;
+    /* 802.11 counts the checksum as part of the frame. */
+    const size_t n_bytes = packet->n_bytes + (waveform == BL_WAVEFORM_WIFI ? BL_CRC32_BYTES : 0);
+    json_t *fields = json_pack(
+        "{s:I, s:b, s:s, s:I, s:s, s:I, s:o, s:o, s:o, s:o, s:i}", "sample",
+        (json_int_t)frame->sample, "ok", frame->status == BL_FRAME_OK, "status",
+        statuses[frame->status], "bytes", (json_int_t)n_bytes, "mcs", bl_mcs_name(packet->mcs),
+        "samples", (json_int_t)frame->n_samples, "cfo_hz", bl_json_number(frame->cfo_hz, 2),
+        "clock_ppm", bl_json_number(frame->clock_ppm, 2), "sinr_db",
+        bl_json_number(frame->sinr_db, 2), "antenna_sinr_db",
+        bl_json_number(frame->antenna_sinr_db, 2), "retries", frame->n_retries);
+    json_object_update_new(fields, identity(packet, waveform));
+    return fields;
+}
+
+uint64_t bl_total_dropped(const bl_rx_stats *stats)
+{
+    uint64_t total = 0;
+    for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
+        total += stats->n_dropped[stage];
+    return total;
+}
+
+json_t *bl_json_stats(const bl_rx_stats *stats, int n_antennas)
+{
+    const struct {
+        const char *name;
+        uint64_t value;
+    } counts[] = {
+        {"frames_ok", stats->n_frames_ok},
+        {"frames_bad", stats->n_frames_bad},
+        {"frames_cut_off", stats->n_frames_cut_off},
+        {"frames_skipped", stats->n_frames_skipped},
+        {"samples", stats->n_samples},
+        {"dropped_samples", bl_total_dropped(stats)},
+        {"triggers", stats->n_triggers},
+        {"detected", stats->n_detected},
+        {"headers_ok", stats->n_headers_ok},
+        {"headers_unsupported", stats->n_headers_unsupported},
+        {"retries", stats->n_retries},
+    };
+    json_t *fields = json_object(), *dropped = json_object(), *antennas = json_array();
+    for (size_t i = 0; i < sizeof counts / sizeof *counts; i++)
+        json_object_set_new(fields, counts[i].name, json_integer((json_int_t)counts[i].value));
+    for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
+        json_object_set_new(dropped, bl_stage_names[stage],
+                            json_integer((json_int_t)stats->n_dropped[stage]));
+    for (const bl_antenna_stats *a = stats->antennas; a < stats->antennas + n_antennas; a++)
+        json_array_append_new(antennas, json_pack("{s:o, s:o, s:o, s:I}", "level_dbfs",
+                                                  bl_json_number(a->level_dbfs, 2), "dc_dbfs",
+                                                  bl_json_number(a->dc_dbfs, 2), "clipped_share",
+                                                  bl_json_number(a->clipped_share, 6), "invalid",
+                                                  (json_int_t)a->n_invalid));
+    json_object_set_new(fields, "sinr_db", bl_json_number(stats->ok_sinr_db, 2));
+    json_object_set_new(fields, "dropped_by_stage", dropped);
+    json_object_set_new(fields, "antennas", antennas);
+    return fields;
+}

@@ -1,0 +1,25 @@
+/* Curves with error bars, as SVG. */
+#ifndef BL_OUTPUT_PLOT_H
+#define BL_OUTPUT_PLOT_H
+
+#include "core/files.h"
+
+/* A point that the axis cannot show, such as NaN or a logarithm's 0, breaks its curve. */
+typedef struct {
+    double x, y, low, high;
+} bl_chart_point;
+
+typedef struct {
+    const char *x_label, *y_label;
+    bool logarithmic;
+    int n_curves, n_points;
+    const bl_chart_point *points;  /* [curve][point] */
+    const char *const *names;      /* of the curves */
+    const char *const *categories; /* names that take the place of x, or NULL */
+} bl_chart;
+
+/* The charts stand one under another, beside the first one's legend. */
+void bl_plot_svg(bl_output *output, const char *title, const char *subtitle, const bl_chart *charts,
+                 int n_charts);
+
+#endif

@@ -1,0 +1,263 @@
+/* The receiver's life, and the radio thread's side of the sample ring. */
+#include "pipeline/pipeline.h"
+
+#include "core/error.h"
+#include "core/numeric.h"
+
+#include <string.h>
+
+enum {
+    N_JOB_SLOTS = 64,
+    N_GAP_SLOTS = 1024,
+    BLOCK_SAMPLES = 8192,
+    FILE_SLACK_SAMPLES = 1 << 17,
+    LIVE_SLACK_SAMPLES = 1 << 22, /* over all antennas, but no less than a file gets */
+};
+
+bl_rx_config bl_rx_defaults(void)
+{
+    bl_rx_config config = {.n_antennas = 1, .user = -1, .n_threads = 1};
+    bl_profile_load(&config.profile, "ofdm", NULL);
+    config.rate_hz = bl_profile_rate_hz(&config.profile);
+    return config;
+}
+
+static bool check(const bl_rx_config *c, bl_error *error)
+{
+    if (c->n_antennas < 1 || c->n_antennas > BL_MAX_ANTENNAS)
+        return bl_fail(error, "the receiver takes 1 to %d antennas, not %d", BL_MAX_ANTENNAS,
+                       c->n_antennas);
+    if (c->n_threads < 1 || c->n_threads > BL_MAX_THREADS)
+        return bl_fail(error, "the receiver takes 1 to %d threads, not %d", BL_MAX_THREADS,
+                       c->n_threads);
+    if (!(c->rate_hz > 0 && isfinite(c->rate_hz)))
+        return bl_fail(error, "the sample rate must be positive");
+    if ((unsigned)c->combiner >= BL_COMBINER_COUNT)
+        return bl_fail(error, "unknown combiner");
+    if (c->user < -1 || c->user > UINT8_MAX)
+        return bl_fail(error, "the user must be from 0 to %d, or -1 for all", UINT8_MAX);
+    return bl_profile_check(&c->profile, error);
+}
+
+static void init_stage(bl_stage_thread *stage, bl_rx *rx, bool (*step)(bl_stage_thread *))
+{
+    stage->rx = rx;
+    stage->step = step;
+    bl_bell_init(&stage->bell);
+}
+
+static bool build(bl_rx *rx, bl_error *error)
+{
+    const bl_rx_config *c = &rx->config;
+    bl_arena *arena = &rx->arena;
+    const void *format = rx->waveform->format_create(arena, &c->profile);
+    rx->workers = BL_NEW(arena, bl_worker, c->n_threads);
+    if (!bl_arena_check(arena, error) || !rx->waveform->check_rx(format, c, error))
+        return false;
+    bl_bell_init(&rx->space_bell);
+    init_stage(&rx->sync_thread, rx, bl_sync_step);
+    init_stage(&rx->output_thread, rx, bl_output_step);
+    rx->sync.finder = rx->waveform->finder_create(arena, format, c);
+    bl_ring_init(&rx->gaps, arena, N_GAP_SLOTS, sizeof(bl_gap));
+    rx->radio.discard = BL_NEW(arena, bl_cf32, c->live ? BLOCK_SAMPLES * c->n_antennas : 0);
+    const size_t n_slots = rx->threaded ? N_JOB_SLOTS : 1;
+    for (int i = 0; i < c->n_threads; i++) {
+        bl_worker *worker = &rx->workers[i];
+        init_stage(&worker->thread, rx, bl_decode_step);
+        bl_ring_init(&worker->jobs, arena, n_slots, sizeof(bl_work));
+        bl_ring_init(&worker->results, arena, n_slots, sizeof(bl_result));
+        worker->decoder = rx->waveform->decoder_create(arena, format, c);
+    }
+
+    const bl_extent extent = rx->extent = rx->waveform->extent(format);
+    rx->origin = bl_round_up(2 * extent.n_behind, BL_CHUNK_SAMPLES);
+    size_t slack = rx->threaded ? FILE_SLACK_SAMPLES : BLOCK_SAMPLES;
+    if (c->live)
+        slack = BL_MAX(slack, LIVE_SLACK_SAMPLES / (size_t)c->n_antennas);
+    const size_t capacity =
+        rx->origin + extent.n_ahead + extent.n_longest + BL_CHUNK_SAMPLES + slack;
+    return bl_arena_check(arena, error) &&
+           bl_samples_map(&rx->samples, c->n_antennas, capacity, error);
+}
+
+static bool start(bl_rx *rx, bl_error *error)
+{
+    for (int a = 0; a < rx->samples.n_antennas; a++)
+        memset(rx->samples.antennas[a], 0, rx->origin * sizeof(bl_cf32));
+    while (bl_ring_peek(&rx->gaps))
+        bl_ring_pop(&rx->gaps);
+    rx->stats = (bl_rx_stats){.ok_sinr_db = NAN, .bad_sinr_db = NAN, .bad_antenna_sinr_db = NAN};
+    memset(rx->sync.meters, 0, sizeof rx->sync.meters);
+    rx->radio.n_lost = rx->radio.n_lost_told = rx->sync.n_lost = 0;
+    rx->sync.n_scrubbed = rx->origin;
+    atomic_store(&rx->head, rx->origin);
+    atomic_store(&rx->tail, 0);
+    atomic_store(&rx->input_end, UINT64_MAX);
+    rx->waveform->finder_start(rx->sync.finder, rx->origin);
+    rx->radio.finished = !bl_threads_start(rx, error);
+    if (rx->radio.finished)
+        bl_threads_join(rx);
+    return !rx->radio.finished;
+}
+
+static void release(bl_rx *rx)
+{
+    bl_samples_unmap(&rx->samples);
+    bl_arena_free(&rx->arena);
+}
+
+bl_rx *bl_rx_create(const bl_rx_config *config, bl_error *error)
+{
+    bl_rx *rx = check(config, error) ? bl_arena_object(sizeof *rx, error) : NULL;
+    if (!rx)
+        return NULL;
+    rx->config = *config;
+    rx->waveform = bl_waveform_of(&config->profile);
+    rx->threaded = config->n_threads > 1 || config->live;
+    /* With few cores, searching the samples where they were just written beats one more thread. */
+    rx->sync_threaded = config->n_threads > 3 || config->live;
+    if (build(rx, error) && start(rx, error))
+        return rx;
+    release(rx);
+    return NULL;
+}
+
+void bl_rx_destroy(bl_rx *rx)
+{
+    if (!rx)
+        return;
+    rx->radio.finished = true;
+    bl_threads_join(rx);
+    release(rx);
+}
+
+static size_t room(bl_rx *rx)
+{
+    return rx->samples.capacity - (size_t)(atomic_load(&rx->head) - atomic_load(&rx->tail));
+}
+
+/* Points at where up to n_wanted samples go. Without `wait`, returns 0 if they do not all fit. */
+static size_t reserve(bl_rx *rx, size_t n_wanted, bool wait, bl_cf32 **antennas)
+{
+    const size_t n = BL_MIN(n_wanted, BLOCK_SAMPLES);
+    while (wait && rx->threaded && room(rx) < n)
+        bl_threads_wait_for_room(rx);
+    if (room(rx) < n)
+        return 0;
+    for (int a = 0; a < rx->samples.n_antennas; a++)
+        antennas[a] = bl_samples_at(&rx->samples, a, atomic_load(&rx->head));
+    return n;
+}
+
+static void commit(bl_rx *rx, size_t n_samples)
+{
+    /* With no slot free, the loss is told with the next block: late, but never left out. */
+    bl_gap *gap = rx->radio.n_lost != rx->radio.n_lost_told ? bl_ring_claim(&rx->gaps) : NULL;
+    if (gap) {
+        *gap = (bl_gap){atomic_load(&rx->head), rx->radio.n_lost};
+        bl_ring_push(&rx->gaps);
+        rx->radio.n_lost_told = rx->radio.n_lost;
+    }
+    atomic_fetch_add(&rx->head, n_samples);
+    bl_threads_wake(rx);
+}
+
+static void lose(bl_rx *rx, bl_stage stage, uint64_t n_samples)
+{
+    rx->stats.n_dropped[stage] += n_samples;
+    rx->radio.n_lost += n_samples;
+}
+
+/* A full ring is the fault of the last stage that has work waiting. */
+static bl_stage slowest_stage(bl_rx *rx)
+{
+    bl_stage stage = BL_STAGE_SYNC;
+    for (int i = 0; i < rx->config.n_threads; i++) {
+        if (bl_ring_fill(&rx->workers[i].results) == N_JOB_SLOTS)
+            return BL_STAGE_OUTPUT;
+        if (bl_ring_fill(&rx->workers[i].jobs) > 1)
+            stage = BL_STAGE_DECODE;
+    }
+    return stage;
+}
+
+void bl_rx_gap(bl_rx *rx, uint64_t n_samples)
+{
+    if (!rx->radio.finished)
+        lose(rx, BL_STAGE_RADIO, n_samples);
+}
+
+void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples)
+{
+    for (size_t done = 0, n = 0; done < n_samples && !rx->radio.finished; done += n) {
+        bl_cf32 *to[BL_MAX_ANTENNAS];
+        n = reserve(rx, n_samples - done, !rx->config.live, to);
+        if (!n) {
+            lose(rx, slowest_stage(rx), n_samples - done);
+            return;
+        }
+        for (int a = 0; a < rx->samples.n_antennas; a++)
+            memcpy(to[a], antennas[a] + done, n * sizeof(bl_cf32));
+        rx->stats.n_samples += n;
+        commit(rx, n);
+    }
+}
+
+bool bl_rx_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
+                bl_error *error)
+{
+    const int n_channels = bl_radio_get_info(radio)->n_channels;
+    *block = (bl_radio_block){.ended = rx->radio.finished};
+    if (n_channels != rx->config.n_antennas)
+        return bl_fail(error, "the radio has %d channels, but the receiver %d antennas", n_channels,
+                       rx->config.n_antennas);
+    if (block->ended || !max_samples)
+        return true;
+    bl_cf32 *to[BL_MAX_ANTENNAS];
+    const bool has_room = reserve(rx, max_samples, !rx->config.live, to) > 0;
+    for (int a = 0; !has_room && a < n_channels; a++)
+        to[a] = rx->radio.discard + a * BLOCK_SAMPLES;
+    if (!bl_radio_read(radio, to, BL_MIN(max_samples, BLOCK_SAMPLES), block, error))
+        return false;
+    lose(rx, BL_STAGE_RADIO, block->n_lost);
+    if (!has_room) {
+        lose(rx, slowest_stage(rx), block->n_samples);
+    } else {
+        rx->stats.n_samples += block->n_samples;
+        commit(rx, block->n_samples);
+    }
+    return true;
+}
+
+/* Silence carries the last samples through the search. */
+static void flush(bl_rx *rx)
+{
+    const uint64_t head = atomic_load(&rx->head);
+    atomic_store(&rx->input_end, head);
+    const uint64_t end = bl_round_up(head + rx->extent.n_ahead, BL_CHUNK_SAMPLES);
+    while (atomic_load(&rx->head) < end) {
+        bl_cf32 *to[BL_MAX_ANTENNAS];
+        const size_t n = reserve(rx, end - atomic_load(&rx->head), true, to);
+        for (int a = 0; n && a < rx->samples.n_antennas; a++)
+            memset(to[a], 0, n * sizeof(bl_cf32));
+        commit(rx, n);
+    }
+}
+
+void bl_rx_finish(bl_rx *rx, bl_rx_stats *stats)
+{
+    if (!rx->radio.finished) {
+        flush(rx);
+        bl_threads_join(rx);
+        bl_sync_read_meters(rx);
+        rx->radio.finished = true;
+    }
+    if (stats)
+        *stats = rx->stats;
+}
+
+bool bl_rx_reset(bl_rx *rx, bl_error *error)
+{
+    bl_rx_finish(rx, NULL);
+    return start(rx, error);
+}

@@ -1,0 +1,31 @@
+/* SigMF metadata. */
+#ifndef BL_RADIO_SIGMF_H
+#define BL_RADIO_SIGMF_H
+
+#include "core/arena.h"
+#include "core/files.h"
+
+#include <beamloop/radio.h>
+
+/* Samples that were lost before the one at `index` in the data file. */
+typedef struct {
+    uint64_t index, n_lost;
+} bl_sigmf_gap;
+
+typedef struct {
+    bl_sample_format format;
+    int n_channels;
+    double rate_hz, freq_hz; /* 0 if not given */
+    bl_sigmf_gap *gaps;
+    size_t n_gaps;
+} bl_sigmf;
+
+/* If path names either file of a recording, sets both names and returns true. */
+bool bl_sigmf_paths(bl_arena *arena, const char *path, const char **meta_path,
+                    const char **data_path);
+
+bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const char *path, bl_error *error);
+
+void bl_sigmf_write(const bl_sigmf *meta, bl_output *output);
+
+#endif
