@@ -1,0 +1,155 @@
+#include "channel/interferer.h"
+
+#include "core/error.h"
+#include "kernels/resampler.h"
+
+#include <string.h>
+
+enum { MAX_CLOCK_PPM = 1000 };
+
+/* Each part draws from a stream of its own, so changing one leaves the others as they were. */
+enum { PATH_STREAMS = 0, INTERFERER_STREAMS = 100, NOISE_STREAMS = 200 };
+
+struct bl_channel {
+    bl_arena arena;
+    bl_channel_config config;
+    bl_resampler clock;
+    bl_oscillator carrier;
+    bl_multipath paths[1 + BL_MAX_INTERFERERS];
+    bl_interferer interferers[BL_MAX_INTERFERERS];
+    bl_random noise[BL_MAX_ANTENNAS];
+    uint64_t n_samples;
+};
+
+bl_channel_config bl_channel_defaults(void)
+{
+    return (bl_channel_config){.n_antennas = 1,
+                               .signal_power = bl_from_db(BL_TX_LEVEL_DBFS),
+                               .snr_db = INFINITY,
+                               .fading = BL_FADING_NONE,
+                               .band_share = 0.25,
+                               .sweep_samples = 10000};
+}
+
+static bl_multipath_config multipath_of(const bl_channel_config *c)
+{
+    return (bl_multipath_config){.fading = c->fading,
+                                 .tau_samples = c->tau_samples,
+                                 .echo_samples = c->echo_samples,
+                                 .echo_db = c->echo_db,
+                                 .doppler_cycles = c->doppler_cycles};
+}
+
+static bool check(const bl_channel_config *c, bl_error *error)
+{
+    const bl_multipath_config multipath = multipath_of(c);
+    if (c->n_antennas < 1 || c->n_antennas > BL_MAX_ANTENNAS)
+        return bl_fail(error, "a channel has 1 to %d antennas", BL_MAX_ANTENNAS);
+    if (c->n_interferers < 0 || c->n_interferers > BL_MAX_INTERFERERS)
+        return bl_fail(error, "a channel has 0 to %d interferers", BL_MAX_INTERFERERS);
+    if (!(c->signal_power > 0 && c->signal_power < 1e12 && c->snr_db >= -100 && c->sir_db >= -100))
+        return bl_fail(error, "signal power must be positive, and SNR and SIR -100 dB or more");
+    if (!(fabs(c->cfo_cycles) <= 0.5 && fabs(c->clock_ppm) <= MAX_CLOCK_PPM))
+        return bl_fail(error, "offsets must be within half the sample rate and %d ppm",
+                       MAX_CLOCK_PPM);
+    return bl_multipath_check(&multipath, error) &&
+           bl_interferer_check(c->interferer, c->band_share, c->sweep_samples, error);
+}
+
+bl_channel *bl_channel_create(const bl_channel_config *config, bl_error *error)
+{
+    bl_channel *c = check(config, error) ? bl_arena_object(sizeof *c, error) : NULL;
+    if (!c)
+        return NULL;
+    const bl_multipath_config multipath = multipath_of(config);
+    c->config = *config;
+    c->carrier.step = bl_oscillator_turns(config->cfo_cycles);
+    if (config->clock_ppm != 0)
+        bl_resampler_init(&c->clock, &c->arena, 1, 1 + config->clock_ppm * 1e-6);
+    for (int i = 0; i <= config->n_interferers; i++)
+        bl_multipath_init(&c->paths[i], &c->arena, &multipath, config->n_antennas,
+                          bl_random_stream(config->seed, PATH_STREAMS + i));
+    for (int i = 0; i < config->n_interferers; i++)
+        bl_interferer_init(&c->interferers[i], &c->arena, config->interferer, config->band_share,
+                           config->sweep_samples,
+                           bl_random_stream(config->seed, INTERFERER_STREAMS + i));
+    for (int a = 0; a < config->n_antennas; a++)
+        c->noise[a] = bl_random_stream(config->seed, NOISE_STREAMS + a);
+    if (bl_arena_check(&c->arena, error))
+        return c;
+    bl_channel_destroy(c);
+    return NULL;
+}
+
+void bl_channel_destroy(bl_channel *channel)
+{
+    if (channel)
+        bl_arena_free(&channel->arena);
+}
+
+size_t bl_channel_max_output(size_t n_samples)
+{
+    return n_samples + n_samples / 900 + 2;
+}
+
+static float amplitude(const bl_channel_config *c, double ratio_db, int n_sources)
+{
+    return (float)sqrt(c->signal_power * bl_from_db(-ratio_db) / n_sources);
+}
+
+/* The signal's block is already at its multipath's input. */
+static void propagate(bl_channel *c, bl_cf32 *const *antennas, size_t offset, int n)
+{
+    const bl_channel_config *config = &c->config;
+    bl_cf32 *out[BL_MAX_ANTENNAS];
+    for (int a = 0; a < config->n_antennas; a++) {
+        out[a] = memset(antennas[a] + offset, 0, n * sizeof(bl_cf32));
+        bl_add_noise(&c->noise[a], amplitude(config, config->snr_db, 1), out[a], n);
+    }
+    bl_oscillator_mix(&c->carrier, bl_multipath_input(&c->paths[0]), n);
+    bl_multipath_add(&c->paths[0], 1, out, n);
+
+    const uint64_t wait = config->interferers_at - BL_MIN(config->interferers_at, c->n_samples);
+    for (int i = 0; i < config->n_interferers; i++) {
+        bl_cf32 *input = bl_multipath_input(&c->paths[1 + i]);
+        bl_interferer_run(&c->interferers[i], input, n);
+        memset(input, 0, BL_MIN(wait, (uint64_t)n) * sizeof *input);
+        bl_multipath_add(&c->paths[1 + i], amplitude(config, config->sir_db, config->n_interferers),
+                         out, n);
+    }
+    c->n_samples += n;
+}
+
+size_t bl_channel_run(bl_channel *c, const bl_cf32 *input, size_t n_samples,
+                      bl_cf32 *const *antennas)
+{
+    bl_cf32 *block = bl_multipath_input(&c->paths[0]);
+    size_t n_out = 0;
+    for (size_t done = 0; done < n_samples;) {
+        /* Half a block leaves room for what a slow clock adds. */
+        const size_t n_in = BL_MIN(n_samples - done, BL_CHANNEL_BLOCK / 2);
+        const bl_cf32 *part = input ? input + done : NULL;
+        size_t n = n_in;
+        if (c->config.clock_ppm != 0) {
+            bl_resampler_put(&c->clock, part ? &part : NULL, n_in);
+            n = bl_resampler_take(&c->clock, &block, BL_CHANNEL_BLOCK);
+        } else if (part) {
+            memcpy(block, part, n * sizeof *block);
+        } else {
+            memset(block, 0, n * sizeof *block);
+        }
+        propagate(c, antennas, n_out, (int)n);
+        n_out += n;
+        done += n_in;
+    }
+    return n_out;
+}
+
+void bl_channel_response(const bl_channel *channel, int source, double freq_cycles,
+                         bl_cf32 *response)
+{
+    if (source >= 0 && source <= channel->config.n_interferers)
+        bl_multipath_response(&channel->paths[source], freq_cycles, response);
+    else
+        memset(response, 0, channel->config.n_antennas * sizeof *response);
+}

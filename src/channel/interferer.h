@@ -1,0 +1,33 @@
+/* Interfering signals at unit power. Their frequencies are drawn from inside the ofdm band. */
+#ifndef BL_CHANNEL_INTERFERER_H
+#define BL_CHANNEL_INTERFERER_H
+
+#include "channel/multipath.h"
+#include "channel/oscillator.h"
+#include "kernels/fft.h"
+
+typedef struct {
+    bl_interferer_kind kind;
+    bl_random random;
+    bl_oscillator oscillator;
+    uint64_t sweep_step;
+    float *taps;
+    bl_fft *fft;
+    bl_cf32 *bins, *held;
+    int position;
+} bl_interferer;
+
+bool bl_interferer_check(bl_interferer_kind kind, double band_share, double sweep_samples,
+                         bl_error *error);
+
+void bl_interferer_init(bl_interferer *interferer, bl_arena *arena, bl_interferer_kind kind,
+                        double band_share, double sweep_samples, bl_random random);
+
+void bl_interferer_run(bl_interferer *interferer, bl_cf32 *out, int n_samples);
+
+/* Adds white Gaussian noise of this RMS amplitude. */
+void bl_add_noise(bl_random *random, float amplitude, bl_cf32 *x, int n_samples);
+
+extern const char *const bl_interferer_names[];
+
+#endif

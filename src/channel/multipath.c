@@ -1,0 +1,135 @@
+#include "channel/multipath.h"
+
+#include "core/error.h"
+#include "core/numeric.h"
+
+#include <string.h>
+
+enum {
+    MAX_TAU_SAMPLES = 64,
+    TAUS_KEPT = 8, /* later taps hold 0.03% of the power */
+    N_RAYS = 16,
+    HOLD_SAMPLES = 8, /* between updates of a fading gain */
+};
+
+static const double max_doppler_cycles = 0.005;
+
+bool bl_multipath_check(const bl_multipath_config *c, bl_error *error)
+{
+    if ((unsigned)c->fading > BL_FADING_RAYLEIGH)
+        return bl_fail(error, "unknown kind of fading");
+    if (!(c->tau_samples >= 0 && c->tau_samples <= MAX_TAU_SAMPLES))
+        return bl_fail(error, "tau must be from 0 to %d samples", MAX_TAU_SAMPLES);
+    if (c->echo_samples < 0 || c->echo_samples >= BL_MAX_TAPS || !(fabs(c->echo_db) <= 100))
+        return bl_fail(error, "an echo must come within %d samples and 100 dB", BL_MAX_TAPS - 1);
+    if (!(c->doppler_cycles >= 0 && c->doppler_cycles <= max_doppler_cycles))
+        return bl_fail(error, "Doppler must be from 0 to %g of the sample rate",
+                       max_doppler_cycles);
+    if (c->fading == BL_FADING_NONE && (c->tau_samples > 0 || c->doppler_cycles > 0))
+        return bl_fail(error, "tau and Doppler need fading, but fading is none");
+    return true;
+}
+
+/* Clarke's model: rays from all around, one in each of equal sectors. */
+static void draw_rays(bl_multipath *p, int index, double doppler_cycles, bl_random *random)
+{
+    double _Complex *rays = p->rays + index * N_RAYS, sum = 0;
+    for (int i = 0; i < N_RAYS; i++) {
+        const double angle = BL_PI * (i + bl_random_uniform(random, 0, 1)) / N_RAYS;
+        p->turning[index * N_RAYS + i] =
+            cexp(2 * BL_PI * I * doppler_cycles * HOLD_SAMPLES * cos(angle));
+        rays[i] = bl_random_gaussian(random) / sqrt(N_RAYS);
+        sum += rays[i];
+    }
+    p->gains[index] = (bl_cf32)sum;
+}
+
+static void scale_gain(bl_multipath *p, int index, float amplitude)
+{
+    p->gains[index] *= amplitude;
+    for (int i = 0; p->rays && i < N_RAYS; i++)
+        p->rays[index * N_RAYS + i] *= amplitude;
+}
+
+static void draw_gains(bl_multipath *p, const bl_multipath_config *c, bl_random *random)
+{
+    const int n_taps = p->n_paths - (c->echo_samples > 0), n_gains = p->n_antennas * p->n_paths;
+    double powers[BL_MAX_TAPS] = {0}, total = 0, drawn = 0;
+    for (int i = 0; i < p->n_paths; i++) {
+        p->delays[i] = i < n_taps ? i : c->echo_samples;
+        powers[i] = i == 0       ? 1
+                    : i < n_taps ? exp(-i / c->tau_samples)
+                                 : total * bl_from_db(c->echo_db);
+        total += powers[i];
+    }
+    for (int i = 0; i < n_gains; i++) {
+        if (p->rays)
+            draw_rays(p, i, c->doppler_cycles, random);
+        else
+            p->gains[i] = c->fading == BL_FADING_NONE ? bl_phasor(bl_random_uniform(random, 0, 1))
+                                                      : bl_random_gaussian(random);
+        scale_gain(p, i, (float)sqrt(powers[i % p->n_paths] / total));
+        /* With Doppler, the mean over time is the sum of the rays' powers. */
+        for (int r = 0; r < (p->rays ? N_RAYS : 1); r++)
+            drawn += bl_power(p->rays ? (bl_cf32)p->rays[i * N_RAYS + r] : p->gains[i]);
+    }
+    for (int i = 0; c->fading == BL_FADING_SCALED && i < n_gains; i++)
+        scale_gain(p, i, (float)sqrt(p->n_antennas / drawn));
+}
+
+void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_config *c,
+                       int n_antennas, bl_random random)
+{
+    const int n_taps = (int)ceil(TAUS_KEPT * c->tau_samples) + 1;
+    const int n_paths = n_taps + (c->echo_samples > 0);
+    *p = (bl_multipath){.kernels = bl_kernels_get(),
+                        .n_antennas = n_antennas,
+                        .n_paths = n_paths,
+                        .max_delay = BL_MAX(n_taps - 1, c->echo_samples),
+                        .delays = BL_NEW(arena, int, n_paths),
+                        .gains = BL_NEW(arena, bl_cf32, n_antennas * n_paths)};
+    p->line = BL_NEW(arena, bl_cf32, p->max_delay + BL_CHANNEL_BLOCK);
+    if (c->doppler_cycles > 0) {
+        p->rays = BL_NEW(arena, double _Complex, n_antennas *n_paths *N_RAYS);
+        p->turning = BL_NEW(arena, double _Complex, n_antennas *n_paths *N_RAYS);
+    }
+    if (!arena->failed)
+        draw_gains(p, c, &random);
+}
+
+static void fade(bl_multipath *p)
+{
+    for (int i = 0; i < p->n_antennas * p->n_paths; i++) {
+        double _Complex sum = 0;
+        for (int r = i * N_RAYS; r < (i + 1) * N_RAYS; r++)
+            sum += p->rays[r] *= p->turning[r];
+        p->gains[i] = (bl_cf32)sum;
+    }
+}
+
+void bl_multipath_add(bl_multipath *p, float gain, bl_cf32 *const *antennas, int n_samples)
+{
+    for (int done = 0, n = 0; done < n_samples; done += n) {
+        n = n_samples - done;
+        if (p->rays)
+            n = BL_MIN(n, HOLD_SAMPLES - (int)(p->n_samples % HOLD_SAMPLES));
+        for (int a = 0; a < p->n_antennas; a++)
+            for (int i = 0; i < p->n_paths; i++)
+                p->kernels->add_scaled(antennas[a] + done,
+                                       bl_multipath_input(p) + done - p->delays[i],
+                                       gain * p->gains[a * p->n_paths + i], n);
+        p->n_samples += n;
+        if (p->rays && p->n_samples % HOLD_SAMPLES == 0)
+            fade(p);
+    }
+    memmove(p->line, p->line + n_samples, p->max_delay * sizeof *p->line);
+}
+
+void bl_multipath_response(const bl_multipath *p, double freq_cycles, bl_cf32 *response)
+{
+    for (int a = 0; a < p->n_antennas; a++) {
+        response[a] = 0;
+        for (int i = 0; i < p->n_paths; i++)
+            response[a] += p->gains[a * p->n_paths + i] * bl_phasor(-freq_cycles * p->delays[i]);
+    }
+}

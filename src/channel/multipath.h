@@ -1,0 +1,47 @@
+/* One source's paths to every antenna: a tapped delay line, which fades if there is Doppler. */
+#ifndef BL_CHANNEL_MULTIPATH_H
+#define BL_CHANNEL_MULTIPATH_H
+
+#include "core/arena.h"
+#include "core/random.h"
+#include "kernels/kernels.h"
+
+#include <beamloop/channel.h>
+
+enum { BL_CHANNEL_BLOCK = 1024 }; /* the most that any part of the model takes at once */
+
+typedef struct {
+    bl_fading_kind fading;
+    double tau_samples;
+    int echo_samples;
+    double echo_db;
+    double doppler_cycles;
+} bl_multipath_config;
+
+typedef struct {
+    const bl_kernels *kernels;
+    int n_antennas, n_paths, max_delay;
+    int *delays;
+    bl_cf32 *gains;                  /* [antenna][path] */
+    double _Complex *rays, *turning; /* [antenna][path][ray], or NULL without Doppler */
+    bl_cf32 *line;                   /* max_delay past samples, then the block */
+    uint64_t n_samples;
+} bl_multipath;
+
+bool bl_multipath_check(const bl_multipath_config *config, bl_error *error);
+
+void bl_multipath_init(bl_multipath *multipath, bl_arena *arena, const bl_multipath_config *config,
+                       int n_antennas, bl_random random);
+
+/* Where the next block of input goes. */
+static inline bl_cf32 *bl_multipath_input(const bl_multipath *multipath)
+{
+    return multipath->line + multipath->max_delay;
+}
+
+/* Adds that block, times gain, to each antenna. */
+void bl_multipath_add(bl_multipath *multipath, float gain, bl_cf32 *const *antennas, int n_samples);
+
+void bl_multipath_response(const bl_multipath *multipath, double freq_cycles, bl_cf32 *response);
+
+#endif

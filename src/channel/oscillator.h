@@ -1,0 +1,29 @@
+/* A frequency shift whose phase is a 64-bit count of turns, so that it never drifts or decays. */
+#ifndef BL_CHANNEL_OSCILLATOR_H
+#define BL_CHANNEL_OSCILLATOR_H
+
+#include "core/numeric.h"
+
+typedef struct {
+    uint64_t phase, step;
+} bl_oscillator;
+
+static inline uint64_t bl_oscillator_turns(double turns)
+{
+    return (uint64_t)llrint(ldexp(bl_wrap_turns(turns), 62)) << 2;
+}
+
+static inline bl_cf32 bl_oscillator_next(bl_oscillator *oscillator)
+{
+    const float radians = (float)(int32_t)(oscillator->phase >> 32) * (float)(BL_PI * 0x1p-31);
+    oscillator->phase += oscillator->step;
+    return CMPLXF(cosf(radians), sinf(radians));
+}
+
+static inline void bl_oscillator_mix(bl_oscillator *oscillator, bl_cf32 *x, int n_samples)
+{
+    for (int i = 0; (oscillator->step || oscillator->phase) && i < n_samples; i++)
+        x[i] *= bl_oscillator_next(oscillator);
+}
+
+#endif

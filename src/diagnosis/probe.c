@@ -1,0 +1,126 @@
+#include "diagnosis/probe.h"
+
+#include "core/numeric.h"
+#include "kernels/resampler.h"
+#include "radio/sample_format.h"
+
+#include <string.h>
+
+enum { MAX_SAMPLES = 1 << 16, MARGIN_SAMPLES = 1 << 18 };
+
+bool bl_probe_open(bl_probe *p, const bl_radio *radio)
+{
+    const bl_radio_info *info = bl_radio_get_info(radio);
+    const bl_excerpt *excerpt = bl_radio_excerpt(radio);
+    *p =
+        (bl_probe){.n_bytes = excerpt->n_samples * info->n_channels * bl_sample_bytes(info->format),
+                   .samples.capacity = MAX_SAMPLES + MARGIN_SAMPLES};
+    p->bytes = BL_NEW(&p->arena, uint8_t, p->n_bytes);
+    for (int c = 0; c < BL_MAX_ANTENNAS; c++) {
+        p->unpacked[c] = BL_NEW(&p->arena, bl_cf32, MAX_SAMPLES);
+        if (c < info->n_channels)
+            p->samples.antennas[c] = BL_NEW(&p->arena, bl_cf32, p->samples.capacity);
+    }
+    if (!p->arena.failed)
+        bl_pack_samples(p->bytes, (const bl_cf32 *const *)excerpt->channels, info->format,
+                        info->n_channels, excerpt->n_samples);
+    return !p->arena.failed;
+}
+
+void bl_probe_close(bl_probe *p)
+{
+    bl_arena_free(&p->finder_arena);
+    bl_arena_free(&p->arena);
+}
+
+static bool same_search(const bl_rx_config *a, const bl_rx_config *b)
+{
+    return a->n_antennas == b->n_antennas && a->cfo_range_subcarriers == b->cfo_range_subcarriers &&
+           a->profile.waveform == b->profile.waveform && a->profile.n_fft == b->profile.n_fft &&
+           a->profile.n_prefix == b->profile.n_prefix &&
+           !memcmp(a->profile.used, b->profile.used, sizeof a->profile.used);
+}
+
+static bool make_finder(bl_probe *p, const bl_rx_config *config)
+{
+    if (p->finder && same_search(&p->finder_config, config))
+        return true;
+    bl_arena_free(&p->finder_arena);
+    p->finder = NULL;
+    if (!bl_profile_check(&config->profile, NULL))
+        return false;
+    const bl_waveform *waveform = bl_waveform_of(&config->profile);
+    const void *format = waveform->format_create(&p->finder_arena, &config->profile);
+    if (p->finder_arena.failed || !waveform->check_rx(format, config, NULL))
+        return false;
+    void *finder = waveform->finder_create(&p->finder_arena, format, config);
+    p->extent = waveform->extent(format);
+    p->finder_config = *config;
+    const bool fits = p->extent.n_behind + p->extent.n_ahead + BL_ROW_STEP <= MARGIN_SAMPLES;
+    p->finder = fits && !p->finder_arena.failed ? finder : NULL;
+    return p->finder != NULL;
+}
+
+static size_t resample(bl_probe *p, double step, size_t n_in, bl_cf32 *const *out)
+{
+    bl_arena arena = {0};
+    bl_resampler resampler;
+    bl_resampler_init(&resampler, &arena, p->samples.n_antennas, step);
+    size_t n_out = 0;
+    for (size_t done = 0; !arena.failed && done < n_in && n_out < MAX_SAMPLES;
+         done += BL_RESAMPLER_BLOCK) {
+        const bl_cf32 *from[BL_MAX_ANTENNAS];
+        bl_cf32 *to[BL_MAX_ANTENNAS];
+        for (int a = 0; a < p->samples.n_antennas; a++) {
+            from[a] = p->unpacked[a] + done;
+            to[a] = out[a] + n_out;
+        }
+        bl_resampler_put(&resampler, from, BL_MIN(n_in - done, BL_RESAMPLER_BLOCK));
+        n_out += bl_resampler_take(&resampler, to, MAX_SAMPLES - n_out);
+    }
+    bl_arena_free(&arena);
+    return n_out;
+}
+
+/* Lays the samples out between silences, and returns where they end. */
+static size_t load(bl_probe *p, const bl_reading *r)
+{
+    const int m = p->samples.n_antennas = r->rx.n_antennas;
+    const size_t lead = p->extent.n_behind;
+    /* Only one channel of a guessed layout is searched, so many channels get fewer samples. */
+    const size_t wanted = r->n_channels > 4 && m == 1 ? MAX_SAMPLES / 2 : MAX_SAMPLES;
+    size_t n = BL_MIN(p->n_bytes / (r->n_channels * bl_sample_bytes(r->format)), wanted);
+    bl_cf32 *out[BL_MAX_ANTENNAS], *unpacked[BL_MAX_ANTENNAS];
+    for (int c = 0; c < BL_MAX_ANTENNAS; c++) {
+        out[c] = c < m ? p->samples.antennas[c] + lead : NULL;
+        unpacked[c] = c >= m ? p->unpacked[m] : r->oversampling == 1 ? out[c] : p->unpacked[c];
+    }
+    bl_unpack_samples(unpacked, p->bytes, r->format, r->n_channels, n);
+    if (r->oversampling != 1)
+        n = resample(p, r->oversampling, n, out);
+    for (int a = 0; a < m; a++) {
+        memset(out[a] - lead, 0, lead * sizeof(bl_cf32));
+        memset(out[a] + n, 0, (p->extent.n_ahead + BL_ROW_STEP) * sizeof(bl_cf32));
+        bl_level_sums sums;
+        bl_kernels_get()->scrub(&sums, out[a], bl_row_length((int)n));
+        for (size_t i = 0; r->conjugate && i < n; i++)
+            out[a][i] = conjf(out[a][i]);
+    }
+    return lead + n + p->extent.n_ahead;
+}
+
+int bl_probe_count(bl_probe *p, const bl_reading *reading)
+{
+    p->n_triggers = 0;
+    if (!make_finder(p, &reading->rx))
+        return 0;
+    const bl_waveform *waveform = bl_waveform_of(&reading->rx.profile);
+    const size_t end = load(p, reading);
+    bl_rx_stats stats = {0};
+    bl_job job;
+    waveform->finder_start(p->finder, p->extent.n_behind);
+    while (waveform->find(p->finder, &p->samples, end, &job, &stats))
+        p->cfo_cycles = job.frame.cfo_hz / reading->rx.rate_hz;
+    p->n_triggers = stats.n_triggers;
+    return (int)stats.n_headers_ok;
+}

@@ -1,0 +1,47 @@
+/* Searches a radio's excerpt for headers, as if it had been read with other settings. */
+#ifndef BL_DIAGNOSIS_PROBE_H
+#define BL_DIAGNOSIS_PROBE_H
+
+#include "radio/driver.h"
+#include "waveform/waveform.h"
+
+typedef struct {
+    bl_rx_config rx; /* the first rx.n_antennas channels are searched */
+    bl_sample_format format;
+    int n_channels;
+    bool conjugate;
+    double oversampling; /* the device's samples for each of the signal's */
+} bl_reading;
+
+typedef struct {
+    bl_arena arena;
+    size_t n_bytes;
+    void *bytes; /* the excerpt as the file held it */
+    bl_cf32 *unpacked[BL_MAX_ANTENNAS];
+    bl_samples samples;
+
+    bl_arena finder_arena; /* kept while only the reading of the bytes changes */
+    bl_rx_config finder_config;
+    bl_extent extent;
+    void *finder;
+
+    /* From the last count. */
+    double cfo_cycles;
+    uint64_t n_triggers;
+} bl_probe;
+
+bool bl_probe_open(bl_probe *probe, const bl_radio *radio);
+void bl_probe_close(bl_probe *probe);
+
+/* The good headers found; 0 too if the reading is impossible. */
+int bl_probe_count(bl_probe *probe, const bl_reading *reading);
+
+/* What fills the band, from the spatial covariance of the excerpt's subcarriers. */
+typedef struct {
+    double spread_db; /* the strongest direction over the weakest */
+    bool crowded;     /* no two directions are equally quiet, as they would be with noise alone */
+} bl_scene;
+
+bl_scene bl_scene_survey(const bl_excerpt *excerpt, int n_channels);
+
+#endif

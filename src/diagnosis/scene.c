@@ -1,0 +1,65 @@
+#include "diagnosis/probe.h"
+
+#include "core/numeric.h"
+#include "kernels/eigen.h"
+#include "sync/spectrum.h"
+
+#include <stdlib.h>
+
+enum { N_FFT = 256, N_BINS = 192, BIN_STEP = 13, N_LOOKED = N_BINS / BIN_STEP + 1 };
+enum { MIN_WINDOWS = 32, MAX_WINDOWS = 256 };
+
+static int ascending(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static double median(double *values)
+{
+    qsort(values, N_LOOKED, sizeof *values, ascending);
+    return values[N_LOOKED / 2];
+}
+
+static bl_scene judge(const float *covariance, int m, int n_windows)
+{
+    double spreads[N_LOOKED], steps[N_LOOKED];
+    for (int i = 0; i < N_LOOKED; i++) {
+        double powers[BL_MAX_ANTENNAS];
+        if (!bl_eigenvalues(powers, covariance + i * BIN_STEP, m, N_BINS))
+            return (bl_scene){0};
+        const double least = BL_MAX(powers[0], 1e-7 * powers[m - 1]);
+        spreads[i] = least > 0 ? powers[m - 1] / least : 1;
+        steps[i] = least > 0 ? powers[1] / least : 1;
+    }
+    /* The limits are what sampling alone does to equal eigenvalues, with some room. */
+    const double scatter = sqrt((double)m / n_windows), spread = median(spreads);
+    const bool directional = spread > 2 * pow((1 + scatter) / (1 - scatter), 2);
+    return (bl_scene){.spread_db = directional ? bl_to_db(spread) : 0,
+                      .crowded = directional && median(steps) > 1.1 + 4 / sqrt(n_windows)};
+}
+
+bl_scene bl_scene_survey(const bl_excerpt *excerpt, int m)
+{
+    const int n_windows = (int)BL_MIN(excerpt->n_samples / N_FFT, MAX_WINDOWS);
+    bl_scene scene = {0};
+    if (m < 2 || n_windows < MIN_WINDOWS)
+        return scene;
+    bl_arena arena = {0};
+    bl_spectrum spectrum;
+    bl_spectrum_init(&spectrum, &arena, N_FFT, -N_BINS / 2, N_BINS, N_FFT);
+    float *vector = BL_NEW(&arena, float, 2 * m * N_BINS);
+    float *covariance = BL_NEW(&arena, float, m *m *N_BINS);
+    if (!arena.failed) {
+        bl_spectrum_shape(&spectrum, N_FFT / 2, false);
+        bl_spectrum_tune(&spectrum, 0, 1);
+        for (int w = 0; w < n_windows; w++) {
+            for (int a = 0; a < m; a++)
+                bl_spectrum_plane(&spectrum, excerpt->channels[a] + w * N_FFT, 0,
+                                  vector + 2 * a * N_BINS);
+            spectrum.kernels->add_outer(covariance, vector, 1, m, N_BINS);
+        }
+        scene = judge(covariance, m, n_windows);
+    }
+    bl_arena_free(&arena);
+    return scene;
+}

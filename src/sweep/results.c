@@ -1,0 +1,234 @@
+#include "sweep/results.h"
+
+#include "core/error.h"
+#include "core/numeric.h"
+#include "core/settings.h"
+#include "core/text.h"
+#include "output/plot.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { MAX_CSV_BYTES = 32 << 20, MAX_FIELDS = 3 + BL_MAX_AXES * BL_MAX_AXIS_KEYS + BL_N_COLUMNS };
+
+const char *const bl_column_names[BL_N_COLUMNS] = {
+    "trials",  "errors",   "per",     "per_low",     "per_high",    "ber",
+    "ber_low", "ber_high", "sinr_db", "sinr_low_db", "sinr_high_db"};
+
+static void put_estimate(bl_row *row, int column, bl_estimate estimate)
+{
+    const double parts[] = {estimate.value, estimate.low, estimate.high};
+    for (int i = 0; i < 3; i++) {
+        char text[32];
+        snprintf(text, sizeof text, "%.5g",
+                 column == BL_COLUMN_SINR_DB ? bl_to_db(parts[i]) : parts[i]);
+        row->values[column + i] = strtod(text, NULL);
+    }
+}
+
+bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally)
+{
+    const bool link = measure == BL_MEASURE_LINK;
+    bl_row row = {.present = true, .measure = measure};
+    row.values[BL_COLUMN_TRIALS] = tally->n_trials;
+    row.values[BL_COLUMN_ERRORS] = link ? (double)tally->n_errors : NAN;
+    const bl_estimate none = {NAN, NAN, NAN};
+    const bl_estimate per = link ? bl_estimate_share(tally->n_errors, tally->n_trials) : none;
+    bl_estimate ber = bl_estimate_ratio(&tally->bits);
+    /* With no errors there is no scatter; a wrong frame has at most half of its bits wrong. */
+    if (ber.value == 0)
+        ber = (bl_estimate){0, 0, bl_estimate_share(0, tally->bits.n).high / 2};
+    ber.high = ber.high > 1 ? 1 : ber.high;
+    put_estimate(&row, BL_COLUMN_PER, per);
+    put_estimate(&row, BL_COLUMN_BER, ber);
+    put_estimate(&row, BL_COLUMN_SINR_DB, bl_estimate_ratio(&tally->sinr));
+    return row;
+}
+
+void bl_results_label(const bl_sweep *sweep, int point, int first_axis, char *text, size_t size)
+{
+    *text = '\0';
+    for (int a = first_axis; a < sweep->n_axes; a++)
+        for (int k = 0; k < sweep->axes[a].n_keys; k++)
+            bl_text_append(text, size, "%s%s=%s", *text ? " " : "", sweep->axes[a].keys[k],
+                           bl_sweep_value(sweep, point, a, k));
+}
+
+/* Every value has passed a key's parser, so none needs quoting or can be a formula. */
+void bl_results_write_csv(const bl_sweep *sweep, const bl_row *rows, bl_output *out)
+{
+    const uint32_t fingerprint = bl_sweep_fingerprint(sweep);
+    for (int a = 0; a < sweep->n_axes; a++)
+        for (int k = 0; k < sweep->axes[a].n_keys; k++)
+            bl_output_printf(out, "%s,", sweep->axes[a].keys[k]);
+    for (int c = 0; c < BL_N_COLUMNS; c++)
+        bl_output_printf(out, "%s,", bl_column_names[c]);
+    bl_output_printf(out, "knowledge,point,sweep\n");
+    for (int i = 0; i < bl_sweep_n_points(sweep); i++) {
+        if (!rows[i].present)
+            continue;
+        for (int a = 0; a < sweep->n_axes; a++)
+            for (int k = 0; k < sweep->axes[a].n_keys; k++)
+                bl_output_printf(out, "%s,", bl_sweep_value(sweep, i, a, k));
+        for (int c = 0; c < BL_N_COLUMNS; c++) {
+            if (!isnan(rows[i].values[c]))
+                bl_output_printf(out, "%.10g", rows[i].values[c]);
+            bl_output_printf(out, ",");
+        }
+        bl_output_printf(out, "%s,%d,id%08x\n", bl_measure_knowledge(rows[i].measure), i,
+                         fingerprint);
+    }
+}
+
+/* Returns the count, which is MAX_FIELDS + 1 if there are too many. */
+static int split_fields(char *line, char **fields)
+{
+    int count = 0;
+    for (char *field; count <= MAX_FIELDS && (field = bl_text_next(&line, ",")); count++) {
+        const size_t n = strlen(field);
+        if (n >= 2 && field[0] == '"' && field[n - 1] == '"') {
+            field[n - 1] = '\0';
+            field = bl_text_trim(field + 1);
+        }
+        fields[count] = field;
+    }
+    return count;
+}
+
+typedef struct {
+    int n_fields, values[BL_N_COLUMNS], point, sweep;
+    char id[16];
+} layout;
+
+static bool read_heading(layout *l, char *line, bl_error *error)
+{
+    char *fields[MAX_FIELDS + 1];
+    l->n_fields = split_fields(line, fields);
+    for (int c = 0; c < BL_N_COLUMNS + 2; c++) {
+        const char *name = c < BL_N_COLUMNS    ? bl_column_names[c]
+                           : c == BL_N_COLUMNS ? "point"
+                                               : "sweep";
+        int at = 0;
+        while (at < l->n_fields && !bl_names_match(fields[at], name))
+            at++;
+        if (at == l->n_fields)
+            return bl_fail(error,
+                           "no column '%s': this is not a shard as sweep --csv wrote it, "
+                           "with commas between the fields",
+                           name);
+        *(c < BL_N_COLUMNS ? &l->values[c] : c == BL_N_COLUMNS ? &l->point : &l->sweep) = at;
+    }
+    return true;
+}
+
+static bool read_row(const bl_sweep *sweep, const layout *l, char *line, bl_row *rows,
+                     bl_error *error)
+{
+    char *fields[MAX_FIELDS + 1];
+    const int count = split_fields(line, fields);
+    if (count != l->n_fields)
+        return bl_fail(error, "%d fields under a heading of %d", count, l->n_fields);
+    if (!bl_names_match(fields[l->sweep], l->id))
+        return bl_fail(error, "this is from another scenario or seed, or is cut short");
+    const bl_setting rule = {.type = BL_SETTING_INT, .max = bl_sweep_n_points(sweep) - 1};
+    int index = 0;
+    bl_point point;
+    if (!bl_setting_store(&rule, &index, fields[l->point], error) ||
+        !bl_sweep_point(sweep, index, &point, error))
+        return bl_fail_in(error, "point");
+    if (rows[index].present)
+        return bl_fail(error, "point %d is there twice", index);
+    rows[index] = (bl_row){.present = true, .measure = point.measure};
+    for (int c = 0; c < BL_N_COLUMNS; c++) {
+        const char *text = fields[l->values[c]];
+        rows[index].values[c] = NAN;
+        if (*text && !bl_parse_number(text, &rows[index].values[c], error))
+            return bl_fail_in(error, "%s", bl_column_names[c]);
+    }
+    return true;
+}
+
+bool bl_results_read_csv(const bl_sweep *sweep, bl_row *rows, const char *path, bl_error *error)
+{
+    char *text = bl_text_read(path, MAX_CSV_BYTES, error), *rest = text;
+    layout l = {0};
+    snprintf(l.id, sizeof l.id, "id%08x", bl_sweep_fingerprint(sweep));
+    bool ok = text != NULL;
+    int number = 0;
+    for (char *line; ok && (line = bl_text_next_line(&rest));) {
+        number++;
+        if (line[strspn(line, " \t,")])
+            ok = (l.n_fields ? read_row(sweep, &l, line, rows, error)
+                             : read_heading(&l, line, error)) ||
+                 bl_fail_in(error, "%s line %d", path, number);
+    }
+    free(text);
+    return ok && (l.n_fields || bl_fail(error, "%s is empty", path));
+}
+
+/* The first axis runs along x, and each combination of the others is a curve. */
+static void fill_chart(const bl_sweep *sweep, const bl_row *rows, int column, bl_chart *chart,
+                       bl_arena *arena)
+{
+    const int n_points = bl_sweep_n_points(sweep);
+    const bl_axis *axis = &sweep->axes[0];
+    const int n_steps = sweep->n_axes ? axis->n_steps : 1;
+    bl_chart_point *points = BL_NEW(arena, bl_chart_point, n_points);
+    const char **names = BL_NEW(arena, const char *, n_points / n_steps);
+    const char **categories = BL_NEW(arena, const char *, n_steps);
+    if (arena->failed)
+        return;
+    bool numeric = axis->n_keys == 1;
+    char text[1024], x_label[400] = "";
+    for (int i = 0; i < n_points; i++) {
+        const double *v = rows[i].values + column;
+        points[i] = rows[i].present ? (bl_chart_point){0, v[0], v[1], v[2]}
+                                    : (bl_chart_point){0, NAN, NAN, NAN};
+        numeric = numeric && bl_parse_number(bl_sweep_value(sweep, i, 0, 0), &points[i].x, NULL) &&
+                  isfinite(points[i].x);
+        bl_results_label(sweep, i, 1, text, sizeof text);
+        if (i % n_steps == 0)
+            names[i / n_steps] = bl_arena_printf(arena, "%s", text);
+    }
+    for (int step = 0; step < n_steps; step++) {
+        *text = '\0';
+        for (int k = 0; k < axis->n_keys; k++)
+            bl_text_append(text, sizeof text, "%s%s", k ? " " : "",
+                           bl_sweep_value(sweep, step, 0, k));
+        categories[step] = bl_arena_printf(arena, "%s", text);
+    }
+    for (int k = 0; k < axis->n_keys; k++)
+        bl_text_append(x_label, sizeof x_label, "%s%s", k ? ", " : "", axis->keys[k]);
+    chart->x_label = bl_arena_printf(arena, "%s", x_label);
+    chart->n_curves = n_points / n_steps;
+    chart->n_points = n_steps;
+    chart->points = points;
+    chart->names = names;
+    chart->categories = numeric ? NULL : categories;
+}
+
+bool bl_results_write_svg(const bl_sweep *sweep, const bl_row *rows, bl_output *output,
+                          bl_error *error)
+{
+    static const int columns[] = {BL_COLUMN_PER, BL_COLUMN_BER, BL_COLUMN_SINR_DB};
+    bl_chart charts[] = {{.y_label = "packet error rate", .logarithmic = true},
+                         {.y_label = "bit error rate", .logarithmic = true},
+                         {.y_label = "SINR, dB"}};
+    bl_arena arena = {0};
+    char subtitle[200] = "Bars: 95% intervals. Known to the receiver: ";
+    bool seen[BL_MEASURE_ICI + 1] = {0};
+    for (int i = 0, n_seen = 0; i < bl_sweep_n_points(sweep); i++) {
+        if (rows[i].present && !seen[rows[i].measure])
+            bl_text_append(subtitle, sizeof subtitle, "%s%s", n_seen++ ? "; " : "",
+                           bl_measure_knowledge(rows[i].measure));
+        seen[rows[i].measure] |= rows[i].present;
+    }
+    const int first = seen[BL_MEASURE_LINK] ? 0 : 2;
+    for (int i = first; i < BL_COUNT(charts); i++)
+        fill_chart(sweep, rows, columns[i], &charts[i], &arena);
+    const bool ok = bl_arena_check(&arena, error);
+    if (ok)
+        bl_plot_svg(output, sweep->title, subtitle, charts + first, BL_COUNT(charts) - first);
+    bl_arena_free(&arena);
+    return ok;
+}

@@ -1,0 +1,40 @@
+/* A sweep's results, as CSV and as curves. */
+#ifndef BL_SWEEP_RESULTS_H
+#define BL_SWEEP_RESULTS_H
+
+#include "core/files.h"
+#include "sweep/trial.h"
+
+/* Each estimate is followed by the low and high ends of its interval. */
+enum {
+    BL_COLUMN_TRIALS,
+    BL_COLUMN_ERRORS,
+    BL_COLUMN_PER,
+    BL_COLUMN_BER = BL_COLUMN_PER + 3,
+    BL_COLUMN_SINR_DB = BL_COLUMN_BER + 3,
+    BL_N_COLUMNS = BL_COLUMN_SINR_DB + 3
+};
+
+extern const char *const bl_column_names[BL_N_COLUMNS];
+
+typedef struct {
+    bool present;
+    bl_measure measure;
+    double values[BL_N_COLUMNS]; /* NaN where they do not apply; rounded as the CSV has them */
+} bl_row;
+
+bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally);
+
+/* rows has one for each point. */
+void bl_results_write_csv(const bl_sweep *sweep, const bl_row *rows, bl_output *output);
+
+/* Adds a shard's rows. Refuses another sweep's, and points that are already there. */
+bool bl_results_read_csv(const bl_sweep *sweep, bl_row *rows, const char *path, bl_error *error);
+
+bool bl_results_write_svg(const bl_sweep *sweep, const bl_row *rows, bl_output *output,
+                          bl_error *error);
+
+/* "key=value key=value", over the axes from first_axis on. */
+void bl_results_label(const bl_sweep *sweep, int point, int first_axis, char *text, size_t size);
+
+#endif

@@ -1,0 +1,307 @@
+#include "sweep/scenario.h"
+
+#include "array/estimator.h"
+#include "channel/interferer.h"
+#include "coding/checksum.h"
+#include "core/error.h"
+#include "core/numeric.h"
+#include "core/settings.h"
+#include "core/text.h"
+#include "radio/driver.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
+
+static const char *const fading_choices[] = {"none", "scaled", "rayleigh", "auto", NULL};
+static const char *const measure_names[] = {"link", "combiner", "ici", NULL};
+
+#define KEY(section, name, type, field, min, max, choices)                                   \
+    {                                                                                        \
+        name, BL_SETTING_##type, offsetof(bl_point, field), min, max, choices, NULL, section \
+    }
+
+/* A row's help holds its section. Rows without a type are handled in set_point and bl_sweep_set. */
+static const bl_setting keys[] = {
+    {.name = "version", .help = "scenario"},
+    {.name = "title", .help = "scenario"},
+    KEY("scenario", "seed", COUNT, seed, 0, 0x1p53, NULL),
+    KEY("scenario", "rate", NUMBER, rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, NULL),
+    {.name = "waveform", .help = "profile"},
+    {.name = "fft", .help = "profile"},
+    {.name = "prefix", .help = "profile"},
+    {.name = "subcarriers", .help = "profile"},
+    KEY("link", "mcs", STRING, mcs, 0, BL_VALUE_BYTES, NULL),
+    KEY("link", "packet_size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, NULL),
+    KEY("link", "combiner", CHOICE, combiner, 0, 0, bl_combiner_names),
+    KEY("link", "cfo_range", NUMBER, cfo_range_subcarriers, 0.1, BL_MAX_FFT, NULL),
+    KEY("channel", "antennas", INT, channel.n_antennas, 1, BL_MAX_ANTENNAS, NULL),
+    KEY("channel", "snr_db", NUMBER, channel.snr_db, -100, INFINITY, NULL),
+    KEY("channel", "fading", CHOICE, fading, 0, 0, fading_choices),
+    KEY("channel", "tau", NUMBER, channel.tau_samples, 0, 64, NULL),
+    KEY("channel", "echo_samples", INT, channel.echo_samples, 0, BL_MAX_TAPS - 1, NULL),
+    KEY("channel", "echo_db", NUMBER, channel.echo_db, -100, 100, NULL),
+    KEY("channel", "doppler_hz", NUMBER, doppler_hz, 0, 1e9, NULL),
+    KEY("channel", "cfo", NUMBER, cfo_subcarriers, -BL_MAX_FFT, BL_MAX_FFT, NULL),
+    KEY("channel", "cfo_spread", NUMBER, cfo_spread_subcarriers, 0, BL_MAX_FFT, NULL),
+    KEY("channel", "clock_ppm", NUMBER, channel.clock_ppm, -500, 500, NULL),
+    KEY("channel", "clock_spread_ppm", NUMBER, clock_spread_ppm, 0, 500, NULL),
+    KEY("channel", "interferers", INT, channel.n_interferers, 0, BL_MAX_INTERFERERS, NULL),
+    KEY("channel", "sir_db", NUMBER, channel.sir_db, -100, 200, NULL),
+    KEY("channel", "interferer", CHOICE, channel.interferer, 0, 0, bl_interferer_names),
+    KEY("channel", "band_share", NUMBER, channel.band_share, 0.02, 0.98, NULL),
+    KEY("channel", "sweep_samples", NUMBER, channel.sweep_samples, 16, 1e12, NULL),
+    KEY("channel", "mid_frame", FLAG, mid_frame, 0, 0, NULL),
+    KEY("sweep", "measure", CHOICE, measure, 0, 0, measure_names),
+    KEY("sweep", "max_trials", INT, max_trials, 1, 1e9, NULL),
+    KEY("sweep", "max_errors", INT, max_errors, 1, 1e9, NULL),
+    KEY("sweep", "tolerance_db", NUMBER, tolerance_db, 0, 100, NULL),
+    {0},
+};
+
+void bl_sweep_defaults(bl_sweep *sweep)
+{
+    *sweep = (bl_sweep){.base = {.seed = 1,
+                                 .mcs = "qpsk-1/2",
+                                 .packet_bytes = 1000,
+                                 .channel = bl_channel_defaults(),
+                                 .fading = BL_FADING_AUTO,
+                                 .max_trials = 1000,
+                                 .max_errors = 100,
+                                 .tolerance_db = 0.05}};
+    bl_profile_load(&sweep->base.profile, "ofdm", NULL);
+}
+
+void bl_sweep_free(bl_sweep *sweep)
+{
+    bl_arena_free(&sweep->arena);
+}
+
+static bool has_field(const bl_setting *key)
+{
+    return key->offset || key->max;
+}
+
+static const bl_setting *find_key(const char *name, bl_error *error)
+{
+    const bl_setting *key = bl_setting_find(keys, name);
+    if (!key)
+        bl_error_set(error, "unknown key '%s'; the nearest is '%s'", name,
+                     bl_setting_nearest(keys, name)->name);
+    return key;
+}
+
+static bool set_point(bl_point *point, const char *name, const char *value, bl_error *error)
+{
+    const bl_setting *key = find_key(name, error);
+    if (!key)
+        return false;
+    if (!strcmp(key->help, "profile"))
+        return bl_profile_set(&point->profile, name, value, error);
+    if (!has_field(key))
+        return bl_fail(error, "%s cannot vary", key->name);
+    return bl_settings_set(keys, point, name, value, error);
+}
+
+static bool add_step(bl_sweep *sweep, bl_axis *axis, char *text, bl_error *error)
+{
+    if (axis->n_steps == MAX_STEPS)
+        return bl_fail(error, "an axis has at most %d steps", MAX_STEPS);
+    char(*values)[BL_VALUE_BYTES] = axis->values + axis->n_steps++ * axis->n_keys;
+    int count = 0;
+    for (const char *word; (word = bl_text_next(&text, " \t"));) {
+        if (!*word || count++ >= axis->n_keys)
+            continue;
+        bl_point trial = sweep->base;
+        if (strlen(word) >= BL_VALUE_BYTES)
+            return bl_fail(error, "'%s' is too long for a step", word);
+        if (!set_point(&trial, axis->keys[count - 1], word, error))
+            return false;
+        snprintf(values[count - 1], BL_VALUE_BYTES, "%s", word);
+    }
+    return count == axis->n_keys ||
+           bl_fail(error, "step %d has %d values for %d key(s); commas go between steps",
+                   axis->n_steps, count, axis->n_keys);
+}
+
+/* "FROM..TO", with " step SIZE" unless that is 1. */
+static bool add_range(bl_sweep *sweep, bl_axis *axis, char *text, bl_error *error)
+{
+    char *to = strstr(text, ".."), *size = strcasestr(to, "step");
+    double first = 0, last = 0, step = 1;
+    *to = '\0';
+    if (size)
+        *size = '\0';
+    if (!bl_parse_number(bl_text_trim(text), &first, error) ||
+        !bl_parse_number(bl_text_trim(to + 2), &last, error) ||
+        (size && !bl_parse_number(bl_text_trim(size + 4), &step, error)))
+        return false;
+    const double n_steps = floor(fabs((last - first) / step) + 1e-9) + 1;
+    if (!(n_steps <= MAX_STEPS) || !isfinite(step))
+        return bl_fail(error, "a range needs a step that gives at most %d values", MAX_STEPS);
+    for (int i = 0; i < (int)n_steps; i++) {
+        const double value = first + i * copysign(step, last - first);
+        char word[BL_VALUE_BYTES];
+        snprintf(word, sizeof word, "%.10g", fabs(value) < 1e-9 * fabs(step) ? 0 : value);
+        if (!add_step(sweep, axis, word, error))
+            return false;
+    }
+    return true;
+}
+
+/* "1,2,3" is a list, but "0,5" and "0,5, 1,5" may hold decimal commas. */
+static bool check_commas(const char *list, bl_error *error)
+{
+    int n_tight = 0, n_commas = 0;
+    for (const char *c = list; (c = strchr(c, ',')); c++) {
+        n_commas++;
+        n_tight += c > list && isdigit((unsigned char)c[-1]) && isdigit((unsigned char)c[1]);
+    }
+    const bool unsure = n_tight && (n_commas == 1 || strchr(list, ' '));
+    return !unsure || bl_fail(error,
+                              "'%s' may hold a decimal comma: write decimals with a point, "
+                              "and a space after each comma of a list",
+                              list);
+}
+
+static int axis_of(const bl_sweep *sweep, const char *key)
+{
+    for (int a = 0; a < sweep->n_axes; a++)
+        for (int k = 0; k < sweep->axes[a].n_keys; k++)
+            if (bl_names_match(sweep->axes[a].keys[k], key))
+                return a;
+    return -1;
+}
+
+static bool name_axis(bl_sweep *sweep, bl_axis *axis, char *names, bl_error *error)
+{
+    for (const char *name; (name = bl_text_next(&names, " \t,"));) {
+        if (!*name)
+            continue;
+        const bl_setting *key = find_key(name, error);
+        if (!key)
+            return false;
+        if (axis->n_keys == BL_MAX_AXIS_KEYS || axis_of(sweep, name) >= 0)
+            return bl_fail(error, "%s is varied twice, or with too many other keys", key->name);
+        snprintf(axis->keys[axis->n_keys++], BL_VALUE_BYTES, "%s", key->name);
+    }
+    return axis->n_keys || bl_fail(error, "an axis needs a key");
+}
+
+static bool add_axis(bl_sweep *sweep, const char *key, const char *value, bl_error *error)
+{
+    char names[1024], list[1024], *rest = list;
+    snprintf(names, sizeof names, "%s", key);
+    snprintf(list, sizeof list, "%s", value);
+    if (sweep->n_axes == BL_MAX_AXES)
+        return bl_fail(error, "a sweep has at most %d axes", BL_MAX_AXES);
+    bl_axis *axis = &sweep->axes[sweep->n_axes++];
+    if (!name_axis(sweep, axis, names, error) || !check_commas(value, error))
+        return false;
+    axis->values = bl_arena_alloc(&sweep->arena, (size_t)MAX_STEPS * axis->n_keys, BL_VALUE_BYTES);
+    if (!bl_arena_check(&sweep->arena, error))
+        return false;
+    for (char *item; (item = bl_text_next(&rest, ","));)
+        if (!(strstr(item, "..") && axis->n_keys == 1 ? add_range : add_step)(sweep, axis, item,
+                                                                              error))
+            return false;
+    return bl_sweep_n_points(sweep) <= BL_MAX_POINTS ||
+           bl_fail(error, "a sweep has at most %d points", BL_MAX_POINTS);
+}
+
+/* From the command line, a value for a key that varies replaces its steps. */
+static bool replace_axis(bl_sweep *sweep, int index, const char *key, const char *value,
+                         bl_error *error)
+{
+    if (sweep->axes[index].n_keys > 1)
+        return bl_fail(error, "%s varies together with other keys: change the scenario", key);
+    sweep->axes[index] = (bl_axis){.n_steps = 1};
+    if (!add_axis(sweep, key, value, error))
+        return false;
+    sweep->axes[index] = sweep->axes[--sweep->n_axes];
+    sweep->axes[sweep->n_axes] = (bl_axis){0};
+    return true;
+}
+
+bool bl_sweep_set(void *context, const char *section, const char *name, const char *value,
+                  bl_error *error)
+{
+    bl_sweep *sweep = context;
+    const char *dot = *section ? NULL : strchr(name, '.');
+    char prefix[64];
+    if (dot) {
+        snprintf(prefix, sizeof prefix, "%.*s", (int)(dot - name), name);
+        name = dot + 1;
+    }
+    if (!*section && axis_of(sweep, name) >= 0)
+        return replace_axis(sweep, axis_of(sweep, name), name, value, error);
+    section = dot ? prefix : section;
+    if (bl_names_match(section, "vary"))
+        return add_axis(sweep, name, value, error);
+    if (!strncasecmp(section, "node", 4))
+        return bl_fail(error, "[%s] belongs in a scenario for `beamloop run`, not a sweep",
+                       section);
+    const bl_setting *key = find_key(name, error);
+    if (!key)
+        return false;
+    if (*section && !bl_names_match(section, key->help))
+        return bl_fail(error, "%s belongs in [%s], not [%s]", key->name, key->help, section);
+    if (!strcmp(key->name, "version"))
+        return bl_check_version(value, FILE_VERSION, error);
+    if (!strcmp(key->name, "title"))
+        return snprintf(sweep->title, sizeof sweep->title, "%s", value) >= 0;
+    return set_point(&sweep->base, name, value, error);
+}
+
+bool bl_sweep_load(bl_sweep *sweep, const char *path, bl_error *error)
+{
+    bl_sweep_defaults(sweep);
+    return bl_ini_read(path, bl_sweep_set, sweep, error);
+}
+
+int bl_sweep_n_points(const bl_sweep *sweep)
+{
+    int count = 1;
+    for (int a = 0; a < sweep->n_axes && count <= BL_MAX_POINTS; a++)
+        count *= sweep->axes[a].n_steps;
+    return count;
+}
+
+const char *bl_sweep_value(const bl_sweep *sweep, int point, int axis, int key)
+{
+    for (int a = 0; a < axis; a++)
+        point /= sweep->axes[a].n_steps;
+    const bl_axis *x = &sweep->axes[axis];
+    return x->values[point % x->n_steps * x->n_keys + key];
+}
+
+bool bl_sweep_point(const bl_sweep *sweep, int index, bl_point *point, bl_error *error)
+{
+    *point = sweep->base;
+    for (int a = 0; a < sweep->n_axes; a++)
+        for (int k = 0; k < sweep->axes[a].n_keys; k++)
+            if (!set_point(point, sweep->axes[a].keys[k], bl_sweep_value(sweep, index, a, k),
+                           error))
+                return false;
+    return true;
+}
+
+uint32_t bl_sweep_fingerprint(const bl_sweep *sweep)
+{
+    uint32_t crc = 0;
+    for (int i = 0; i < bl_sweep_n_points(sweep); i++) {
+        bl_point point;
+        bl_sweep_point(sweep, i, &point, NULL);
+        for (const bl_setting *key = keys; key->name; key++)
+            if (has_field(key))
+                crc = bl_crc32(crc, (const uint8_t *)&point + key->offset, bl_setting_bytes(key));
+        const bl_profile *p = &point.profile;
+        const int sizes[] = {(int)p->waveform, p->n_fft, p->n_prefix};
+        crc = bl_crc32(crc, (const uint8_t *)sizes, sizeof sizes);
+        crc = bl_crc32(crc, (const uint8_t *)p->used, sizeof p->used);
+    }
+    return crc;
+}

@@ -1,0 +1,71 @@
+/* A sweep's scenario: one link, and the axes along which it varies. docs/sweeps.md has the keys. */
+#ifndef BL_SWEEP_SCENARIO_H
+#define BL_SWEEP_SCENARIO_H
+
+#include "core/arena.h"
+
+#include <beamloop/channel.h>
+#include <beamloop/rx.h>
+
+enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BYTES = 32 };
+
+typedef enum { BL_MEASURE_LINK, BL_MEASURE_COMBINER, BL_MEASURE_ICI } bl_measure;
+
+/* Everything that one point of a sweep depends on. */
+typedef struct {
+    uint64_t seed;
+    double rate_hz; /* 0: the profile's */
+    bl_profile profile;
+    char mcs[BL_VALUE_BYTES];
+    int packet_bytes;
+
+    bl_channel_config channel; /* each trial draws its seed and offsets */
+    int fading;                /* a bl_fading_kind, or BL_FADING_AUTO */
+    double doppler_hz;
+    double cfo_subcarriers, cfo_spread_subcarriers, clock_spread_ppm;
+    bool mid_frame; /* the interferers switch on during the payload */
+
+    bl_combiner_kind combiner;
+    double cfo_range_subcarriers;
+
+    bl_measure measure;
+    int max_trials, max_errors;
+    double tolerance_db;
+} bl_point;
+
+enum { BL_FADING_AUTO = BL_FADING_RAYLEIGH + 1 };
+
+/* Keys that vary together. */
+typedef struct {
+    int n_keys, n_steps;
+    char keys[BL_MAX_AXIS_KEYS][BL_VALUE_BYTES];
+    char (*values)[BL_VALUE_BYTES]; /* [step][key] */
+} bl_axis;
+
+typedef struct {
+    bl_arena arena;
+    char title[200];
+    bl_point base;
+    bl_axis axes[BL_MAX_AXES]; /* the first changes fastest */
+    int n_axes;
+} bl_sweep;
+
+void bl_sweep_defaults(bl_sweep *sweep);
+bool bl_sweep_load(bl_sweep *sweep, const char *path, bl_error *error);
+void bl_sweep_free(bl_sweep *sweep);
+
+/* A bl_ini_handler. With no section, key may be "KEY" or "SECTION.KEY". */
+bool bl_sweep_set(void *sweep, const char *section, const char *key, const char *value,
+                  bl_error *error);
+
+int bl_sweep_n_points(const bl_sweep *sweep);
+
+/* The value that a point gives to one key of one axis. */
+const char *bl_sweep_value(const bl_sweep *sweep, int point, int axis, int key);
+
+bool bl_sweep_point(const bl_sweep *sweep, int index, bl_point *point, bl_error *error);
+
+/* Changes with anything that changes a result. */
+uint32_t bl_sweep_fingerprint(const bl_sweep *sweep);
+
+#endif

@@ -1,0 +1,32 @@
+/* Sums over trials, and the estimates and 95% confidence intervals that follow from them. */
+#ifndef BL_SWEEP_TALLY_H
+#define BL_SWEEP_TALLY_H
+
+#include <beamloop/types.h>
+
+/* For the ratio of two sums, to which each trial adds one x and one y. */
+typedef struct {
+    double n, x, y, xx, xy, yy;
+} bl_ratio;
+
+typedef struct {
+    int n_trials, n_errors; /* an error is a packet that did not arrive intact */
+    bl_ratio bits;          /* wrong over all, in the payloads that were demodulated */
+    bl_ratio sinr;          /* linear */
+} bl_tally;
+
+/* NaN where there is too little to tell. */
+typedef struct {
+    double value, low, high;
+} bl_estimate;
+
+void bl_ratio_add(bl_ratio *ratio, double x, double y);
+void bl_tally_merge(bl_tally *sum, const bl_tally *part);
+
+/* Wilson's interval. */
+bl_estimate bl_estimate_share(double n_events, double n_trials);
+
+/* From the scatter between trials, since a frame's bit errors come in bursts. */
+bl_estimate bl_estimate_ratio(const bl_ratio *ratio);
+
+#endif

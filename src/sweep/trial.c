@@ -1,0 +1,276 @@
+#include "sweep/trial.h"
+
+#include "array/estimator.h"
+#include "core/error.h"
+#include "core/numeric.h"
+#include "core/random.h"
+#include "kernels/fft.h"
+#include "waveform/waveform.h"
+
+#include <string.h>
+
+enum { BLOCK_SAMPLES = 4096, MAX_LEAD_SYMBOLS = 36, TRAIL_SAMPLES = 64 };
+
+struct bl_trials {
+    bl_arena arena;
+    bl_point point;
+    int n_fft, n_prefix;
+    bl_cf32 *antennas[BL_MAX_ANTENNAS];
+
+    bl_tx *tx;
+    bl_rx *rx;
+    bl_packet packet;
+    uint8_t data[BL_MAX_PACKET_BYTES];
+    bl_tally *tally;
+    bool judged, arrived;
+
+    bl_estimator estimator;
+    bl_fft *forward, *inverse;
+    bl_cf32 *sent, *time, *received;
+};
+
+const char *bl_measure_knowledge(bl_measure measure)
+{
+    static const char *const knowledge[] = {"samples only", "true channel and covariance",
+                                            "true timing and symbols"};
+    return knowledge[measure];
+}
+
+/* Judges the receiver from outside: it is handed nothing but samples. */
+static void on_frame(void *context, const bl_frame *frame)
+{
+    bl_trials *t = context;
+    const bl_packet *got = &frame->packet;
+    if (!got->data || got->n_bytes != t->packet.n_bytes || got->mcs != t->packet.mcs || t->judged)
+        return;
+    int n_wrong = 0;
+    for (size_t i = 0; i < got->n_bytes; i++)
+        n_wrong += __builtin_popcount(got->data[i] ^ t->data[i]);
+    t->judged = true;
+    t->arrived = frame->status == BL_FRAME_OK && !n_wrong;
+    bl_ratio_add(&t->tally->bits, n_wrong, 8.0 * (double)got->n_bytes);
+    if (isfinite(frame->sinr_db))
+        bl_ratio_add(&t->tally->sinr, bl_from_db(frame->sinr_db), 1);
+}
+
+static bl_channel_config draw_channel(const bl_trials *t, bl_random *random)
+{
+    const bl_point *p = &t->point;
+    bl_channel_config c = p->channel;
+    const bool fades = c.tau_samples > 0 || p->doppler_hz > 0;
+    c.fading = p->fading != BL_FADING_AUTO ? p->fading : fades ? BL_FADING_SCALED : BL_FADING_NONE;
+    c.doppler_cycles = p->doppler_hz / p->rate_hz;
+    c.cfo_cycles =
+        (p->cfo_subcarriers + p->cfo_spread_subcarriers * bl_random_uniform(random, -1, 1)) /
+        t->n_fft;
+    c.clock_ppm += p->clock_spread_ppm * bl_random_uniform(random, -1, 1);
+    c.seed = bl_random_bits(random);
+    return c;
+}
+
+static void pass(bl_trials *t, bl_channel *channel, const bl_cf32 *input, size_t n_samples)
+{
+    for (size_t done = 0; done < n_samples; done += BLOCK_SAMPLES) {
+        const size_t n = bl_channel_run(channel, input ? input + done : NULL,
+                                        BL_MIN(n_samples - done, BLOCK_SAMPLES), t->antennas);
+        bl_rx_push(t->rx, (const bl_cf32 *const *)t->antennas, n);
+    }
+}
+
+static bool run_link(bl_trials *t, bl_random *random, bl_error *error)
+{
+    bl_channel_config config = draw_channel(t, random);
+    size_t n_samples = 0;
+    t->packet.sequence = (uint32_t)bl_random_bits(random);
+    bl_random_bytes(random, t->data, t->packet.n_bytes);
+    const bl_cf32 *frame = bl_tx_frame(t->tx, &t->packet, &n_samples, error);
+    const size_t lead = (size_t)bl_random_uniform(random, 0, MAX_LEAD_SYMBOLS * t->n_fft);
+    if (t->point.mid_frame)
+        config.interferers_at =
+            lead + (size_t)(bl_random_uniform(random, 0.25, 0.9) * (double)n_samples);
+    bl_channel *channel = frame ? bl_channel_create(&config, error) : NULL;
+    if (!channel)
+        return false;
+    t->judged = t->arrived = false;
+    pass(t, channel, NULL, lead);
+    pass(t, channel, frame, n_samples);
+    pass(t, channel, NULL, TRAIL_SAMPLES + t->n_prefix);
+    bl_channel_destroy(channel);
+    const bool ok = bl_rx_reset(t->rx, error);
+    t->tally->n_errors += !t->arrived;
+    return ok;
+}
+
+static void put_vector(float *vector, const bl_cf32 *response, float gain, int m, int lane)
+{
+    for (int a = 0; a < m; a++) {
+        vector[2 * a * BL_ROW_STEP + lane] = gain * crealf(response[a]);
+        vector[(2 * a + 1) * BL_ROW_STEP + lane] = gain * cimagf(response[a]);
+    }
+}
+
+static double output_power(const bl_estimator *e, const float *vector, int lane)
+{
+    float z[2 * BL_ROW_STEP];
+    e->kernels->combine(z, e->weights, vector, e->m, e->n);
+    return bl_power(CMPLXF(z[lane], z[BL_ROW_STEP + lane]));
+}
+
+/* The receiver's combiner on a row of subcarriers, with the truth in place of its estimates. */
+static void run_combiner(bl_trials *t, const bl_channel *channel)
+{
+    const bl_channel_config *c = &t->point.channel;
+    bl_estimator *e = &t->estimator;
+    const int m = e->m, n = e->n, size = 2 * m * n;
+    const float noise = (float)bl_from_db(-c->snr_db);
+    const float gain = sqrtf((float)bl_from_db(-c->sir_db) / (float)BL_MAX(c->n_interferers, 1));
+    float interferers[BL_MAX_INTERFERERS * 2 * BL_MAX_ANTENNAS * BL_ROW_STEP];
+    for (int lane = 0; lane < n; lane++) {
+        for (int source = 0; source <= c->n_interferers; source++) {
+            bl_cf32 response[BL_MAX_ANTENNAS];
+            bl_channel_response(channel, source, (lane + 0.5) / n - 0.5, response);
+            put_vector(source ? interferers + (source - 1) * size : e->channel, response,
+                       source ? gain : 1, m, lane);
+        }
+        e->used[lane] = 1;
+        e->n_snapshots[lane] = INFINITY;
+    }
+    /* Classical MRC and selection take the noise to be the same on every antenna. */
+    const bool adaptive = t->point.combiner == BL_COMBINER_MAX_SINR;
+    memset(e->covariance, 0, m * m * n * sizeof(float));
+    for (int a = 0; a < m; a++)
+        e->kernels->scale_add(e->covariance + a * (m + 1) * n, e->used, adaptive ? noise : 1, NULL,
+                              n);
+    e->kernels->add_outer(e->covariance, interferers, adaptive ? c->n_interferers : 0, m, n);
+    bl_estimator_factor(e);
+    bl_estimator_weigh(e, t->point.combiner);
+
+    float norms[BL_ROW_STEP];
+    e->kernels->norm(norms, e->weights, m, n);
+    double sum = 0;
+    for (int lane = 0; lane < n; lane++) {
+        double unwanted = noise * norms[lane];
+        for (int i = 0; i < c->n_interferers; i++)
+            unwanted += output_power(e, interferers + i * size, lane);
+        sum += output_power(e, e->channel, lane) / unwanted;
+    }
+    bl_ratio_add(&t->tally->sinr, sum, n);
+}
+
+/* One symbol on every subcarrier. What a common gain does not explain has leaked between them. */
+static void run_ici(bl_trials *t, bl_channel *channel, bl_random *random)
+{
+    const int n = t->n_fft;
+    const float level = (float)sqrt(t->point.channel.signal_power / (2 * n));
+    for (int k = 0; k < n; k++) {
+        const uint64_t bits = bl_random_bits(random);
+        t->sent[k] = CMPLXF(bits & 1 ? level : -level, bits & 2 ? level : -level);
+    }
+    bl_fft_run(t->inverse, t->sent, t->time);
+    bl_channel_run(channel, t->time, n, t->antennas);
+    bl_fft_run(t->forward, t->antennas[0], t->received);
+    double _Complex gain = 0;
+    for (int k = 0; k < n; k++)
+        gain += t->received[k] / t->sent[k] / n;
+    double leaked = 0;
+    for (int k = 0; k < n; k++)
+        leaked += pow(cabs(t->received[k] / t->sent[k] - gain), 2) / (n - 1);
+    bl_ratio_add(&t->tally->sinr, pow(cabs(gain), 2), leaked);
+}
+
+static bool run_one(bl_trials *t, int number, bl_error *error)
+{
+    bl_random random = bl_random_stream(t->point.seed, number);
+    t->tally->n_trials++;
+    if (t->point.measure == BL_MEASURE_LINK)
+        return run_link(t, &random, error);
+    const bl_channel_config config = draw_channel(t, &random);
+    bl_channel *channel = bl_channel_create(&config, error);
+    if (channel && t->point.measure == BL_MEASURE_COMBINER)
+        run_combiner(t, channel);
+    else if (channel)
+        run_ici(t, channel, &random);
+    bl_channel_destroy(channel);
+    return channel != NULL;
+}
+
+bool bl_trials_run(bl_trials *t, int first, int count, bl_tally *tally, bl_error *error)
+{
+    *tally = (bl_tally){0};
+    t->tally = tally;
+    for (int i = 0; i < count; i++)
+        if (!run_one(t, first + i, error))
+            return false;
+    return true;
+}
+
+static bool prepare_link(bl_trials *t, bl_error *error)
+{
+    const bl_point *p = &t->point;
+    const bl_rx_config config = {.profile = p->profile,
+                                 .n_antennas = p->channel.n_antennas,
+                                 .rate_hz = p->rate_hz,
+                                 .combiner = p->combiner,
+                                 .cfo_range_subcarriers = p->cfo_range_subcarriers,
+                                 .user = -1,
+                                 .n_threads = 1,
+                                 .on_frame = on_frame,
+                                 .context = t};
+    size_t n_samples = 0;
+    t->packet = (bl_packet){.data = t->data, .n_bytes = p->packet_bytes};
+    return (bl_mcs_parse(&p->profile, p->mcs, &t->packet.mcs, error) || bl_fail_in(error, "mcs")) &&
+           (t->tx = bl_tx_create(&p->profile, error)) &&
+           bl_tx_frame(t->tx, &t->packet, &n_samples, error) &&
+           (t->rx = bl_rx_create(&config, error));
+}
+
+static bool check_channel(const bl_trials *t, bl_error *error)
+{
+    const bl_point *p = &t->point;
+    bl_channel_config worst = draw_channel(t, &(bl_random){0});
+    worst.cfo_cycles = (fabs(p->cfo_subcarriers) + p->cfo_spread_subcarriers) / t->n_fft;
+    if (p->measure == BL_MEASURE_ICI &&
+        (worst.tau_samples > 0 || worst.echo_samples || worst.clock_ppm))
+        return bl_fail(error, "measure = ici needs a flat channel and no clock offset");
+    if (p->measure == BL_MEASURE_COMBINER && (p->channel.snr_db > 60 || worst.interferer))
+        return bl_fail(error, "measure = combiner needs white interferers, and snr_db up to 60");
+    bl_channel *channel = bl_channel_create(&worst, error);
+    bl_channel_destroy(channel);
+    return channel != NULL;
+}
+
+bl_trials *bl_trials_create(const bl_point *point, bl_error *error)
+{
+    bl_trials *t =
+        bl_profile_check(&point->profile, error) ? bl_arena_object(sizeof *t, error) : NULL;
+    if (!t)
+        return NULL;
+    const bl_profile profile = bl_profile_resolve(&point->profile);
+    bl_arena *arena = &t->arena;
+    t->point = *point;
+    t->point.rate_hz = point->rate_hz ? point->rate_hz : bl_profile_rate_hz(&profile);
+    t->n_fft = profile.n_fft;
+    t->n_prefix = profile.n_prefix;
+    for (int a = 0; a < point->channel.n_antennas; a++)
+        t->antennas[a] = BL_NEW(arena, bl_cf32, bl_channel_max_output(BLOCK_SAMPLES));
+    bl_estimator_init(&t->estimator, arena, point->channel.n_antennas, BL_ROW_STEP);
+    t->forward = bl_fft_plan(arena, t->n_fft, BL_FFT_FORWARD);
+    t->inverse = bl_fft_plan(arena, t->n_fft, BL_FFT_INVERSE);
+    t->sent = BL_NEW(arena, bl_cf32, t->n_fft);
+    t->time = BL_NEW(arena, bl_cf32, t->n_fft);
+    t->received = BL_NEW(arena, bl_cf32, t->n_fft);
+    if (bl_arena_check(arena, error) && check_channel(t, error) &&
+        (point->measure != BL_MEASURE_LINK || prepare_link(t, error)))
+        return t;
+    bl_trials_destroy(t);
+    return NULL;
+}
+
+void bl_trials_destroy(bl_trials *t)
+{
+    if (!t)
+        return;
+    bl_rx_destroy(t->rx);
+    bl_tx_destroy(t->tx);
+    bl_arena_free(&t->arena);
+}
