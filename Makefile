@@ -1,0 +1,107 @@
+# make        build the program, the library and the examples; installs nothing
+# make demo   install missing packages, build, and send a file past an interferer
+# make test   install missing packages, build, and run the tests
+# make bench  time the receiver beside liquid-dsp's
+# make reproduce  measure the results of published methods
+# make lint   check format and style
+#
+# INSTALL_DEPS=no names missing packages without installing them.
+# SANITIZE=address,undefined or SANITIZE=thread builds into a folder of its own.
+
+comma := ,
+BUILD ?= build$(if $(SANITIZE),/$(subst $(comma),-,$(SANITIZE)))
+CFLAGS ?= -O3 -g
+INSTALL_DEPS ?= yes
+JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+export INSTALL_DEPS
+
+# No -march: only the kernel files get instruction sets, and the program picks one at run time.
+INCLUDES := -D_GNU_SOURCE -Iinclude -Isrc
+SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -O1)
+ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror) -pthread \
+	-fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
+	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
+LIBS := -lfftw3f -lliquid -llapacke -lopenblas -ljansson -linih -lpcap -lz -lm
+LINK = $(CC) -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
+
+X86 := $(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null))
+SOURCES := $(filter-out $(if $(X86),,src/kernels/avx%),$(wildcard src/*/*.c))
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+LIBRARY := $(BUILD)/libbeamloop.a
+EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
+TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/*.c tests/link/*.c))
+TEST_SUPPORT := $(call objects,$(wildcard tests/support/*.c))
+
+.PHONY: all demo test test-programs bench reproduce lint format clean have-packages
+.SECONDARY:
+.DELETE_ON_ERROR:
+
+all: $(BUILD)/beamloop $(LIBRARY) $(EXAMPLES)
+
+demo:
+	@tools/packages.sh install build
+	@$(MAKE) --no-print-directory $(JOBS) all
+	@$(BUILD)/beamloop demo --dir $(BUILD)/demo
+
+test:
+	@tools/packages.sh install build test
+	@$(MAKE) --no-print-directory $(JOBS) all test-programs
+	@tests/run.py $(BUILD) $(ONLY)
+
+test-programs: $(TESTS)
+
+bench:
+	@$(MAKE) --no-print-directory $(JOBS) all $(BUILD)/bench
+	@$(BUILD)/bench $(BUILD)/beamloop
+
+reproduce:
+	@$(MAKE) --no-print-directory $(JOBS) all
+	@tools/reproduce.py $(BUILD)/beamloop
+
+lint:
+	@tools/lint.sh $(INCLUDES)
+
+format:
+	@git ls-files -co --exclude-standard '*.[ch]' '*.cpp' | xargs clang-format -i
+
+clean:
+	rm -rf build
+
+have-packages:
+	@tools/packages.sh check build
+
+$(BUILD)/obj/src/kernels/avx2.o: ALL_CFLAGS += -mavx2 -mfma -ffp-contract=fast
+$(BUILD)/obj/src/kernels/avx512.o: ALL_CFLAGS += -mavx512f -mavx512bw -mfma -ffp-contract=fast
+$(BUILD)/obj/tests/%.o: INCLUDES += -Itests
+$(BUILD)/obj/examples/%.o: INCLUDES := -Iinclude
+
+$(BUILD)/obj/%.o: %.c Makefile | have-packages
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(CC) $(ALL_CFLAGS) -MMD -MP -c $< -o $@
+
+$(LIBRARY): $(call objects,$(SOURCES))
+	@rm -f $@
+	@$(AR) rcs $@ $^
+
+$(BUILD)/beamloop: $(call objects,$(wildcard tools/*.c)) $(LIBRARY)
+	@$(LINK)
+
+$(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)
+	@mkdir -p $(@D)
+	@$(LINK)
+
+$(BUILD)/bench: $(call objects,$(wildcard tests/bench/*.c)) $(LIBRARY)
+	@$(LINK)
+
+$(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(TEST_SUPPORT) $(LIBRARY)
+	@mkdir -p $(@D)
+	@$(LINK) -lcmocka
+
+# The AVX-512 kernels once more, on SIMDe, so that they are tested on any processor.
+$(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
+	@mkdir -p $(@D)
+	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
+$(BUILD)/tests/unit/kernels: $(BUILD)/obj/tests/avx512_emulated.o
+
+-include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,164 @@
+#include "cli.h"
+
+#include "core/numeric.h"
+#include "core/text.h"
+#include "core/thread.h"
+#include "waveform/waveform.h"
+
+#include <limits.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdatomic.h>
+#include <string.h>
+#include <time.h>
+
+enum { MAX_DEFAULT_THREADS = 8 };
+
+static atomic_bool interrupted;
+
+bool cli_apply_settings(const cli_options *options, bl_ini_handler handler, void *context,
+                        bl_error *error)
+{
+    for (int i = 0; i < options->settings.n_items; i++) {
+        const char *setting = options->settings.items[i];
+        char copy[1024], *value = copy;
+        const bool fits = snprintf(copy, sizeof copy, "%s", setting) < (int)sizeof copy;
+        const char *key = bl_text_next(&value, "=");
+        if (!value || !fits)
+            return bl_fail(error, "--set takes KEY=VALUE in under %zu characters, not '%.60s'",
+                           sizeof copy, setting);
+        if (!handler(context, "", key, bl_text_trim(value), error))
+            return bl_fail_in(error, "--set");
+    }
+    return true;
+}
+
+static bool set_profile_key(void *profile, const char *section, const char *key, const char *value,
+                            bl_error *error)
+{
+    (void)section;
+    return bl_profile_set(profile, key, value, error);
+}
+
+bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_set *files,
+                      bl_error *error)
+{
+    const char *name = options->profile ? options->profile : "ofdm";
+    if (!bl_profile_load(profile, name, error))
+        return bl_fail_in(error, "--profile");
+    if (bl_parse_choice(name, bl_waveform_names, NULL) < 0)
+        bl_file_set_add(files, name, false);
+    return cli_apply_settings(options, set_profile_key, profile, error) &&
+           (bl_profile_check(profile, error) || bl_fail_in(error, "impossible profile"));
+}
+
+bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, bool transmit,
+                         bl_file_set *files, bl_error *error)
+{
+    static char address[BL_MAX_ANTENNAS * PATH_MAX];
+    const bool has_path = options->operands.n_items > 0;
+    if (has_path == (options->address != NULL)) {
+        bl_error_set(error, has_path ? "give either a path or --radio, not both"
+                                     : "name a radio, such as --radio file:x.sigmf-meta");
+        return NULL;
+    }
+    snprintf(address, sizeof address, "file:%s", has_path ? options->operands.items[0] : "");
+    bl_radio_config config = options->radio;
+    config.address = has_path ? address : options->address;
+    config.transmit = transmit;
+    config.default_rate_hz =
+        config.signal_rate_hz ? config.signal_rate_hz : bl_profile_rate_hz(profile);
+    if (!config.signal_rate_hz && profile->waveform == BL_WAVEFORM_WIFI)
+        config.signal_rate_hz = bl_profile_rate_hz(profile);
+    bl_radio *radio = bl_radio_open(&config, error);
+    for (int i = 0; radio && bl_radio_path(radio, i); i++)
+        bl_file_set_add(files, bl_radio_path(radio, i), transmit);
+    return radio;
+}
+
+bool cli_open_output(bl_output *output, const char *path, bl_file_set *files, bl_error *error)
+{
+    bl_file_set_add(files, path, true);
+    return bl_output_open(output, path, error);
+}
+
+int cli_thread_count(const cli_options *options)
+{
+    return options->n_threads ? options->n_threads : BL_MIN(bl_core_count(), MAX_DEFAULT_THREADS);
+}
+
+static void print_line(const char *prefix, const char *format, va_list arguments)
+{
+    char line[2048];
+    vsnprintf(line, sizeof line, format, arguments);
+    /* Text from a file or an argument must not drive the terminal. */
+    for (char *c = line; *c; c++)
+        if ((unsigned char)*c < ' ' || *c == 0x7f)
+            *c = '?';
+    fprintf(stderr, "%s%s\n", prefix, line);
+}
+
+void cli_note(const cli_options *options, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    if (!options->quiet)
+        print_line("", format, arguments);
+    va_end(arguments);
+}
+
+void cli_warn(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_line("beamloop: ", format, arguments);
+    va_end(arguments);
+}
+
+void cli_print_quoted(FILE *to, const char *word)
+{
+    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
+                                "_-+./:,=@";
+    if (*word && !word[strspn(word, plain)]) {
+        fputs(word, to);
+        return;
+    }
+    fputc('\'', to);
+    for (; *word; word++) {
+        if (*word == '\'')
+            fputs("'\\''", to);
+        else
+            fputc(*word, to);
+    }
+    fputc('\'', to);
+}
+
+static void on_signal(int number)
+{
+    /* timeout(1) signals the process and then its group, so only a later signal is a second. */
+    static _Atomic int64_t first_ms;
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    const int64_t now_ms = now.tv_sec * 1000 + now.tv_nsec / 1000000;
+    if (!atomic_exchange(&interrupted, true)) {
+        atomic_store(&first_ms, now_ms);
+    } else if (now_ms - atomic_load(&first_ms) > 200) {
+        signal(number, SIG_DFL);
+        raise(number);
+    }
+}
+
+void cli_catch_signals(void)
+{
+    struct sigaction action = {.sa_handler = on_signal};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    /* A closed pipe or a size limit then shows as a failed write, which is reported. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+}
+
+bool cli_interrupted(void)
+{
+    return atomic_load(&interrupted);
+}

@@ -1,0 +1,87 @@
+/* What the subcommands share: options, messages, signals and exit statuses. */
+#ifndef BEAMLOOP_CLI_H
+#define BEAMLOOP_CLI_H
+
+#include "core/error.h"
+#include "core/files.h"
+#include "core/settings.h"
+#include "core/text.h"
+
+#include <beamloop/beamloop.h>
+
+enum { EXIT_DONE = 0, EXIT_NO_RESULT = 1, EXIT_ERROR = 2 };
+#define CLI_NO_SEED UINT64_MAX
+
+/* Every option of every command. Zero means "not given", except where the table allows zero. */
+typedef struct {
+    bl_text_list operands;
+    const char *address;
+    bl_radio_config radio;
+    double duration_s;
+
+    const char *profile;
+    bl_text_list settings;
+    int user;
+
+    const char *in, *mcs;
+    int packet_bytes, n_copies;
+    uint64_t n_packets, gap_samples;
+
+    const char *out, *pcap;
+    bl_combiner_kind combiner;
+    double cfo_range_subcarriers;
+    int block_samples;
+    bool require_complete;
+
+    const char *csv, *svg, *shard;
+    bool merge;
+
+    const char *events, *folder;
+    int n_threads;
+    uint64_t seed;
+    bool quiet;
+} cli_options;
+
+typedef struct {
+    const char *name, *operands, *summary;
+    const char *options; /* their names, separated by spaces */
+    int min_operands, max_operands;
+    /* Returns the exit status, with the error set for EXIT_ERROR. */
+    int (*run)(const cli_options *options, bl_error *error);
+} cli_command;
+
+extern const cli_command cli_demo, cli_tx, cli_rx, cli_sweep;
+
+/* arguments follow the command's name. */
+bool cli_parse(const cli_command *command, char **arguments, cli_options *options, bl_error *error);
+void cli_print_help(const cli_command *command, FILE *to);
+
+/* Hands each --set to the handler, with an empty section. */
+bool cli_apply_settings(const cli_options *options, bl_ini_handler handler, void *context,
+                        bl_error *error);
+
+/* From --profile and --set. Adds the profile's file to the command's inputs. */
+bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_set *files,
+                      bl_error *error);
+
+/* From --radio or the operand. Adds the radio's files to the command's. */
+bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, bool transmit,
+                         bl_file_set *files, bl_error *error);
+
+bool cli_open_output(bl_output *output, const char *path, bl_file_set *files, bl_error *error);
+
+int cli_thread_count(const cli_options *options);
+
+/* A line on standard error. --quiet silences notes, but not warnings. */
+void cli_note(const cli_options *options, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+void cli_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* Prints a word so that a shell reads it back unchanged. */
+void cli_print_quoted(FILE *to, const char *word);
+
+/* After this, the first Ctrl-C or SIGTERM asks the command to stop, and a second one kills it. */
+void cli_catch_signals(void);
+bool cli_interrupted(void);
+
+#endif

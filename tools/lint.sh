@@ -1,0 +1,15 @@
+#!/bin/sh
+# Format and style of everything in the tree. The arguments are the compiler's include options.
+set -eu
+
+files() {
+    git ls-files -co --exclude-standard "$@"
+}
+
+files '*.[ch]' '*.cpp' | xargs clang-format --dry-run -Werror
+files '*.c' | xargs -P "$(nproc)" -I{} \
+    clang-tidy --quiet {} -- -std=c11 "$@" -Itests -mavx512f -mavx512bw -mfma \
+    -fno-caret-diagnostics
+files '*.sh' .ci/run | xargs shellcheck
+files '*.py' | xargs flake8
+files 'tools/*.py' | xargs mypy --strict --cache-dir=build/mypy

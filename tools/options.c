@@ -1,0 +1,151 @@
+#include "cli.h"
+
+#include "array/estimator.h"
+#include "core/numeric.h"
+#include "core/text.h"
+#include "radio/driver.h"
+#include "radio/sample_format.h"
+
+#include <string.h>
+
+#define AT(field) offsetof(cli_options, field)
+#define FLAG(name, field, help)                                  \
+    {                                                            \
+        name, BL_SETTING_FLAG, AT(field), 0, 0, NULL, NULL, help \
+    }
+#define TEXT(name, field, argument, help)                            \
+    {                                                                \
+        name, BL_SETTING_TEXT, AT(field), 0, 0, NULL, argument, help \
+    }
+#define CHOICE(name, field, choices, help)                              \
+    {                                                                   \
+        name, BL_SETTING_CHOICE, AT(field), 0, 0, choices, "NAME", help \
+    }
+#define RANGE(name, type, field, min, max, argument, help)                 \
+    {                                                                      \
+        name, BL_SETTING_##type, AT(field), min, max, NULL, argument, help \
+    }
+
+/* clang-format off */
+static const bl_setting all_options[] = {
+    TEXT("radio", address, "ADDRESS", "file:PATH[,PATH...], a path for each antenna; file:- is a pipe"),
+    CHOICE("format", radio.format, bl_format_names, "for raw files (default: by extension, else cf32)"),
+    RANGE("rate", NUMBER, radio.rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
+          "the sample rate (default 10M; 20M for wifi)"),
+    RANGE("signal-rate", NUMBER, radio.signal_rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
+          "the waveform's own rate (default: the sample rate; 20M for wifi)"),
+    RANGE("channels", INT, radio.n_channels, 1, BL_MAX_ANTENNAS, "N", "antennas (default 1; SigMF tells)"),
+    RANGE("freq", NUMBER, radio.freq_hz, 1, 1e12, "HZ", "the centre frequency"),
+    FLAG("conjugate", radio.conjugate, "mirror the spectrum, to undo swapped I and Q"),
+    RANGE("duration", NUMBER, duration_s, 1e-9, 1e9, "S", "stop after this many seconds of samples"),
+
+    TEXT("profile", profile, "NAME|FILE", "ofdm (default), wifi, or a profile file"),
+    RANGE("set", LIST, settings, 0, 0, "KEY=VALUE", "change a key of the profile or scenario"),
+    RANGE("user", INT, user, 0, UINT8_MAX, "K", "the user to send as (default 0) or receive (default all)"),
+
+    TEXT("in", in, "FILE", "the payload; - is standard input"),
+    RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern instead"),
+    RANGE("packet-size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, "BYTES", "default 1000"),
+    TEXT("mcs", mcs, "NAME", "bpsk-1/2, qpsk-1/2 (default), qpsk-3/4, 16qam-1/2, 16qam-3/4,\n"
+         "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54"),
+    RANGE("gap", COUNT, gap_samples, 0, 1e9, "SAMPLES", "silence after each frame (default 0)"),
+    RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),
+
+    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output"),
+    TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
+    CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr"),
+    RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
+          "the carrier offset searched on each side (default 4; 1 for wifi)"),
+    FLAG("require-complete", require_complete, "exit with 1 if any packet is missing"),
+    RANGE("block", INT, block_samples, 1, 1 << 24, "SAMPLES", "the most to read at once; changes no result"),
+
+    TEXT("csv", csv, "FILE", "the results as a table; - is standard output"),
+    TEXT("svg", svg, "FILE", "the results as curves"),
+    TEXT("shard", shard, "I/N", "run only every Nth point; I counts from 1, or from 0"),
+    FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
+
+    TEXT("dir", folder, "FOLDER", "where the files go (default beamloop-demo)"),
+    TEXT("events", events, "FILE", "what happened, as JSON Lines; - is standard output"),
+    RANGE("threads", INT, n_threads, 1, BL_MAX_THREADS, "N", "working threads (default: the cores)"),
+    RANGE("seed", COUNT, seed, 0, 0x1p53, "N", "the random seed"),
+    FLAG("quiet", quiet, "print only warnings and errors"),
+    {0},
+};
+/* clang-format on */
+
+static void options_of(const cli_command *command, bl_setting *table)
+{
+    char names[1024], *rest = names;
+    snprintf(names, sizeof names, "%s", command->options);
+    for (const char *name; (name = bl_text_next(&rest, " "));)
+        *table++ = *bl_setting_find(all_options, name);
+    *table = (bl_setting){0};
+}
+
+/* Takes --name, --name VALUE or --name=VALUE. Returns how many arguments it used, or 0. */
+static int parse_option(const cli_command *command, const bl_setting *table, char **arguments,
+                        cli_options *options, bl_error *error)
+{
+    const char *word = arguments[0], *value = strchr(word, '=');
+    const int n_dashes = word[1] == '-' ? 2 : 1;
+    char name[64];
+    snprintf(name, sizeof name, "%.*s", (int)strcspn(word + n_dashes, "="), word + n_dashes);
+    const bl_setting *option = n_dashes == 2 ? bl_setting_find(table, name) : NULL;
+    if (!option)
+        return bl_fail(error, "%s has no option %.*s%s; the nearest is --%s", command->name,
+                       n_dashes, word, name, bl_setting_nearest(table, name)->name);
+    const bool takes_next = !value && option->type != BL_SETTING_FLAG;
+    if (takes_next && (!arguments[1] || !strncmp(arguments[1], "--", 2)))
+        return bl_fail(error, "--%s needs a value: %s", option->name, option->argument);
+    value = takes_next ? arguments[1] : value ? value + 1 : "yes";
+    if (!bl_setting_store(option, options, value, error))
+        return bl_fail_in(error, "--%s", option->name);
+    return 1 + takes_next;
+}
+
+bool cli_parse(const cli_command *command, char **arguments, cli_options *options, bl_error *error)
+{
+    bl_setting table[BL_COUNT(all_options)];
+    options_of(command, table);
+    *options = (cli_options){.user = -1, .seed = CLI_NO_SEED};
+    bl_text_list *operands = &options->operands;
+    for (bool only_operands = false; *arguments;) {
+        const char *word = *arguments;
+        int n_used = 1;
+        if (!only_operands && !strcmp(word, "--"))
+            only_operands = true;
+        else if (!only_operands && word[0] == '-' && word[1])
+            n_used = parse_option(command, table, arguments, options, error);
+        else if (operands->n_items < command->max_operands)
+            operands->items[operands->n_items++] = word;
+        else
+            return bl_fail(error, "unexpected argument '%s'; see beamloop %s --help", word,
+                           command->name);
+        if (!n_used)
+            return false;
+        arguments += n_used;
+    }
+    return operands->n_items >= command->min_operands ||
+           bl_fail(error, "usage: beamloop %s %s[OPTIONS]", command->name, command->operands);
+}
+
+void cli_print_help(const cli_command *command, FILE *to)
+{
+    enum { COLUMN = 28 };
+    bl_setting table[BL_COUNT(all_options)];
+    options_of(command, table);
+    fprintf(to, "usage: beamloop %s %s[OPTIONS]\n\n%s.\n\n", command->name, command->operands,
+            command->summary);
+    for (const bl_setting *option = table; option->name; option++) {
+        const int n =
+            fprintf(to, "  --%s %s", option->name, option->argument ? option->argument : "");
+        fprintf(to, "%*s", BL_MAX(COLUMN - n, 1), "");
+        for (int i = 0; option->choices && option->choices[i]; i++)
+            if (*option->choices[i])
+                fprintf(to, "%s%s", option->choices[i], option->choices[i + 1] ? ", " : "; ");
+        for (const char *c = option->help; *c; c++)
+            fprintf(to, "%c%*s", *c, *c == '\n' ? COLUMN : 0, "");
+        fputc('\n', to);
+    }
+    fputs("\nNumbers may be written 20e6 or 20M.\n", to);
+}

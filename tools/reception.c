@@ -1,0 +1,196 @@
+#include "reception.h"
+
+#include "array/estimator.h"
+#include "radio/sample_format.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MAX_LISTED_HOLES = 6 };
+
+static void on_payload(void *context, const uint8_t *data, size_t n_bytes)
+{
+    reception *r = context;
+    r->n_bytes += n_bytes;
+    bl_output_write(&r->out, data, n_bytes);
+}
+
+static void on_missing(void *context, int user, uint64_t first, uint64_t count)
+{
+    reception *r = context;
+    bl_event_write(&r->events, "missing",
+                   json_pack("{s:i, s:I, s:o}", "user", user, "first", (json_int_t)first, "count",
+                             count ? json_integer((json_int_t)count) : json_null()));
+    if (r->n_holes++ >= MAX_LISTED_HOLES)
+        return;
+    bl_text_append(r->holes, sizeof r->holes, "%s%ju", *r->holes ? ", " : "", (uintmax_t)first);
+    if (count == 0)
+        bl_text_append(r->holes, sizeof r->holes, " onwards");
+    else if (count > 1)
+        bl_text_append(r->holes, sizeof r->holes, "-%ju", (uintmax_t)(first + count - 1));
+}
+
+bool reception_open(reception *r, const cli_options *options, const bl_rx_config *config,
+                    bl_radio *radio, bl_file_set *files, bl_error *error)
+{
+    r->options = options;
+    r->config = config;
+    r->radio = radio;
+    r->transfers.on_payload = on_payload;
+    r->transfers.on_missing = on_missing;
+    r->transfers.context = r;
+    return cli_open_output(&r->out, options->out, files, error) &&
+           cli_open_output(&r->pcap_file, options->pcap, files, error) &&
+           cli_open_output(&r->events, options->events, files, error);
+}
+
+bool reception_start(reception *r, bl_error *error)
+{
+    const bl_radio_info *info = bl_radio_get_info(r->radio);
+    bl_output_start(&r->out);
+    bl_event_start(&r->events, "rx",
+                   json_pack("{s:s, s:f, s:f, s:i, s:s, s:s, s:s}", "profile",
+                             bl_profile_name(&r->config->profile), "rate_hz", info->rate_hz,
+                             "signal_rate_hz", info->signal_rate_hz, "channels", info->n_channels,
+                             "format", bl_format_names[info->format], "combiner",
+                             bl_combiner_names[r->config->combiner], "simd", bl_simd_level(NULL)));
+    return bl_pcap_start(&r->pcap, &r->pcap_file, r->config->profile.waveform, info->rate_hz,
+                         info->freq_hz, error);
+}
+
+static uint64_t device_samples(const reception *r, uint64_t n_samples)
+{
+    const bl_radio_info *info = bl_radio_get_info(r->radio);
+    const double ratio = info->rate_hz / info->signal_rate_hz;
+    return ratio == 1 ? n_samples : (uint64_t)llround((double)n_samples * ratio);
+}
+
+static uint64_t count_bit_errors(const bl_packet *packet)
+{
+    uint8_t expected[BL_MAX_PACKET_BYTES];
+    bl_test_pattern(packet->sequence, expected, packet->n_bytes);
+    if (!memcmp(expected, packet->data, packet->n_bytes))
+        return 0;
+    uint64_t count = 0;
+    for (size_t i = 0; i < packet->n_bytes; i++)
+        count += __builtin_popcount(expected[i] ^ packet->data[i]);
+    return count;
+}
+
+void reception_on_frame(void *context, const bl_frame *received)
+{
+    reception *r = context;
+    const bl_waveform_kind waveform = r->config->profile.waveform;
+    bl_frame frame = *received;
+    frame.sample = device_samples(r, frame.sample);
+    frame.n_samples = device_samples(r, frame.n_samples);
+    const bool counted =
+        frame.packet.pattern && frame.packet.data && frame.status != BL_FRAME_CUT_OFF;
+    const uint64_t n_errors = counted ? count_bit_errors(&frame.packet) : 0;
+    r->n_bit_errors += n_errors;
+    r->n_pattern_bits += counted ? 8 * frame.packet.n_bytes : 0;
+
+    if (r->events.file) {
+        json_t *fields = bl_json_frame(&frame, waveform);
+        if (counted)
+            json_object_set_new(fields, "bit_errors", json_integer((json_int_t)n_errors));
+        bl_event_write(&r->events, frame.status == BL_FRAME_SKIPPED ? "skipped" : "frame", fields);
+    }
+    bl_pcap_write(&r->pcap, &frame);
+    if (waveform != BL_WAVEFORM_WIFI)
+        bl_transfers_add(&r->transfers, &frame);
+    else if (frame.status == BL_FRAME_OK)
+        on_payload(r, frame.packet.data, frame.packet.n_bytes);
+    if (!bl_output_flush(&r->out, NULL) || r->events.failure || r->pcap_file.failure ||
+        r->transfers.failure)
+        atomic_store(&r->output_failed, true);
+}
+
+bool reception_is_complete(const reception *r, const bl_rx_stats *stats)
+{
+    const bool numbered = r->config->profile.waveform != BL_WAVEFORM_WIFI;
+    return stats->n_frames_ok && (numbered ? !r->n_holes : !stats->n_frames_bad);
+}
+
+static void print_summary(const reception *r, const bl_rx_stats *s)
+{
+    const cli_options *o = r->options;
+    char line[400] = "";
+    bl_text_append(line, sizeof line,
+                   "%s%ju samples: %ju detected, %ju headers good, %ju frames good, %ju bad",
+                   cli_interrupted() ? "Interrupted. " : "",
+                   (uintmax_t)device_samples(r, s->n_samples), (uintmax_t)s->n_detected,
+                   (uintmax_t)s->n_headers_ok, (uintmax_t)s->n_frames_ok,
+                   (uintmax_t)s->n_frames_bad);
+    if (s->n_frames_skipped)
+        bl_text_append(line, sizeof line, ", %ju skipped", (uintmax_t)s->n_frames_skipped);
+    if (r->transfers.n_duplicates)
+        bl_text_append(line, sizeof line, ", %ju duplicates", (uintmax_t)r->transfers.n_duplicates);
+    if (s->n_frames_ok)
+        bl_text_append(line, sizeof line, "; %ju bytes at SINR %.1f dB", (uintmax_t)r->n_bytes,
+                       s->ok_sinr_db);
+    cli_note(o, "%s.", line);
+    for (int a = 0; a < r->config->n_antennas; a++)
+        cli_note(o, "Antenna %d: level %.1f dBFS, DC %.1f dBFS, %.2f%% clipped.", a,
+                 s->antennas[a].level_dbfs, s->antennas[a].dc_dbfs,
+                 100 * s->antennas[a].clipped_share);
+    if (r->n_pattern_bits)
+        cli_note(o, "Test pattern: %ju bit errors in %ju bits.", (uintmax_t)r->n_bit_errors,
+                 (uintmax_t)r->n_pattern_bits);
+    if (r->transfers.n_transfers > 1 && o->out)
+        cli_note(o, "The output holds the packets of %ju transfers.",
+                 (uintmax_t)r->transfers.n_transfers);
+
+    for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
+        if (s->n_dropped[stage])
+            cli_warn("%ju samples were dropped at the %s stage",
+                     (uintmax_t)device_samples(r, s->n_dropped[stage]), bl_stage_names[stage]);
+    if (s->n_frames_cut_off && !cli_interrupted() && !o->duration_s)
+        cli_warn("the input is truncated: it ends inside a frame");
+    if (r->n_holes)
+        cli_warn("incomplete: %s%ju packets are missing (sequence numbers %s%s)%s",
+                 r->transfers.n_unfinished ? "at least " : "",
+                 (uintmax_t)(r->transfers.n_missing + r->transfers.n_unfinished), r->holes,
+                 r->n_holes > MAX_LISTED_HOLES ? ", ..." : "",
+                 r->transfers.n_unfinished ? ", and the last packet never came" : "");
+}
+
+void reception_end(reception *r, const bl_rx_stats *stats, bool failed)
+{
+    bl_transfers_end(&r->transfers);
+    print_summary(r, stats);
+    bl_finding findings[BL_MAX_FINDINGS];
+    const int n_findings = bl_diagnose(r->config, stats, r->radio, findings);
+    json_t *diagnosis = json_array();
+    for (int i = 0; i < n_findings; i++) {
+        cli_warn("%s", findings[i].message);
+        json_array_append_new(diagnosis, json_pack("{s:s, s:s}", "cause", findings[i].cause,
+                                                   "message", findings[i].message));
+    }
+
+    bl_rx_stats at_device = *stats;
+    at_device.n_samples = device_samples(r, stats->n_samples);
+    for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
+        at_device.n_dropped[stage] = device_samples(r, stats->n_dropped[stage]);
+    json_t *fields = bl_json_stats(&at_device, r->config->n_antennas);
+    json_object_update_new(
+        fields,
+        json_pack("{s:I, s:I, s:I, s:b, s:I, s:I, s:b, s:b, s:o}", "bytes", (json_int_t)r->n_bytes,
+                  "packets_missing", (json_int_t)r->transfers.n_missing, "duplicates",
+                  (json_int_t)r->transfers.n_duplicates, "complete",
+                  reception_is_complete(r, stats), "bits", (json_int_t)r->n_pattern_bits,
+                  "bit_errors", (json_int_t)r->n_bit_errors, "interrupted", cli_interrupted(),
+                  "failed", failed, "diagnosis", diagnosis));
+    bl_event_write(&r->events, "summary", fields);
+}
+
+bool reception_close(reception *r, bl_error *error)
+{
+    bool ok = bl_output_close(&r->events, error);
+    ok &= bl_output_close(&r->pcap_file, error);
+    ok &= bl_output_close(&r->out, error);
+    if (r->transfers.failure)
+        return bl_fail(error, "cannot hold packets in a temporary file: %s",
+                       strerror(r->transfers.failure));
+    return ok;
+}

@@ -1,0 +1,120 @@
+#include "payload.h"
+
+#include "core/numeric.h"
+#include "output/events.h"
+
+typedef struct {
+    const cli_options *options;
+    bl_profile profile;
+    payload payload;
+    bl_tx *tx;
+    bl_radio *radio;
+    bl_output events;
+    uint64_t n_frames, n_bytes, n_samples;
+} sender;
+
+static bool set_up(sender *s, bl_error *error)
+{
+    const cli_options *o = s->options;
+    bl_file_set files = {0};
+    if (!cli_load_profile(o, &s->profile, &files, error) ||
+        !payload_open(&s->payload, o, &s->profile, &files, error) ||
+        !(s->tx = bl_tx_create(&s->profile, error)))
+        return false;
+    if (s->payload.packet_bytes > bl_tx_max_packet_bytes(s->tx))
+        return bl_fail(error, "--packet-size: the %s profile carries at most %zu bytes",
+                       bl_profile_name(&s->profile), bl_tx_max_packet_bytes(s->tx));
+    if (s->profile.waveform == BL_WAVEFORM_WIFI && (o->user >= 0 || o->n_copies > 1))
+        return bl_fail(error,
+                       "wifi frames carry no user or sequence number for --user or --repeat");
+    if (!(s->radio = cli_open_radio(o, &s->profile, true, &files, error)))
+        return false;
+    if (bl_radio_get_info(s->radio)->n_channels != 1)
+        return bl_fail(error, "the %s profile transmits on one channel",
+                       bl_profile_name(&s->profile));
+    return cli_open_output(&s->events, o->events, &files, error) &&
+           bl_file_set_check(&files, error);
+}
+
+static json_int_t device_samples(const sender *s, uint64_t n_samples)
+{
+    const bl_radio_info *info = bl_radio_get_info(s->radio);
+    return llround((double)n_samples * (info->rate_hz / info->signal_rate_hz));
+}
+
+static bool send_packet(sender *s, const bl_packet *packet, bl_error *error)
+{
+    enum { GAP_STEP = 1 << 20 };
+    const bl_radio_info *info = bl_radio_get_info(s->radio);
+    size_t n_samples = 0;
+    const bl_cf32 *frame = bl_tx_frame(s->tx, packet, &n_samples, error);
+    if (!frame)
+        return packet->n_bytes ? false : bl_fail_in(error, "%s is empty", s->payload.name);
+    if (!s->n_frames)
+        bl_event_start(&s->events, "tx",
+                       json_pack("{s:s, s:f}", "profile", bl_profile_name(&s->profile), "rate_hz",
+                                 info->rate_hz));
+    if (!bl_radio_write(s->radio, &frame, n_samples, error))
+        return false;
+    if (s->events.file)
+        bl_event_write(
+            &s->events, "sent",
+            json_pack("{s:I, s:I, s:I, s:s, s:I}", "sample", device_samples(s, s->n_samples),
+                      "samples", device_samples(s, n_samples), "bytes", (json_int_t)packet->n_bytes,
+                      "mcs", bl_mcs_name(packet->mcs), "seq", (json_int_t)packet->sequence));
+    s->n_frames++;
+    s->n_bytes += packet->n_bytes;
+    s->n_samples += n_samples;
+    for (uint64_t left = s->options->gap_samples; left && !cli_interrupted();) {
+        const size_t n = BL_MIN(left, GAP_STEP);
+        if (!bl_radio_write(s->radio, NULL, n, error))
+            return false;
+        s->n_samples += n;
+        left -= n;
+    }
+    return true;
+}
+
+static bool send_all(sender *s, bl_error *error)
+{
+    const double limit_samples =
+        s->options->duration_s * bl_radio_get_info(s->radio)->signal_rate_hz;
+    const bl_packet *packet = NULL;
+    bool ok = true;
+    while (ok && !(limit_samples > 0 && (double)s->n_samples >= limit_samples) &&
+           (ok = payload_next(&s->payload, &packet, error)) && packet)
+        ok = send_packet(s, packet, error);
+    ok |= cli_interrupted(); /* which also breaks a write to a full pipe */
+    if (s->events.started)
+        bl_event_write(&s->events, "summary",
+                       json_pack("{s:I, s:I, s:I, s:b}", "frames_sent", (json_int_t)s->n_frames,
+                                 "bytes", (json_int_t)s->n_bytes, "samples",
+                                 device_samples(s, s->n_samples), "interrupted",
+                                 cli_interrupted()));
+    if (ok)
+        cli_note(s->options, "%sSent %ju frames, %ju bytes, %jd samples.",
+                 cli_interrupted() ? "Interrupted. " : "", (uintmax_t)s->n_frames,
+                 (uintmax_t)s->n_bytes, (intmax_t)device_samples(s, s->n_samples));
+    return ok;
+}
+
+static int run(const cli_options *options, bl_error *error)
+{
+    sender s = {.options = options};
+    bool ok = set_up(&s, error) && send_all(&s, error);
+    ok = (bl_radio_close(s.radio, ok ? error : NULL) || cli_interrupted()) && ok;
+    ok = bl_output_close(&s.events, ok ? error : NULL) && ok;
+    bl_tx_destroy(s.tx);
+    payload_close(&s.payload);
+    return ok ? EXIT_DONE : EXIT_ERROR;
+}
+
+const cli_command cli_tx = {
+    .name = "tx",
+    .operands = "[PATH] ",
+    .summary = "Send a file or a test pattern",
+    .options = "radio format rate signal-rate channels freq conjugate duration profile set user in "
+               "packets packet-size mcs gap repeat events seed quiet",
+    .max_operands = 1,
+    .run = run,
+};
