@@ -1,0 +1,202 @@
+/*
+ * Times `beamloop rx`, from an sc16 file to a payload file, beside liquid-dsp's receiver. Each run
+ * is a whole process, start-up and all threads included, and is paired with a run of the baseline.
+ *
+ * usage: bench PROGRAM [PART-OF-A-CASE'S-NAME]
+ */
+#include "bench.h"
+
+#include "core/numeric.h"
+#include "core/thread.h"
+#include "radio/sample_format.h"
+
+#include <fcntl.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { N_ROUNDS = 5, N_DISTINCT_FRAMES = 50, TOTAL_VALUES = 64 << 20, MAX_FRAME = 1 << 16 };
+
+typedef struct {
+    const char *name, *profile;
+    int n_antennas;
+    bl_mcs mcs;
+    bool jammed, idle;
+} bench_case;
+
+static const bench_case cases[] = {
+    {"1 antenna, qpsk-1/2", "ofdm", 1, BL_MCS_QPSK_1_2, false, false},
+    {"4 antennas, qpsk-1/2", "ofdm", 4, BL_MCS_QPSK_1_2, false, false},
+    {"4 antennas, qpsk-1/2, SIR -20 dB", "ofdm", 4, BL_MCS_QPSK_1_2, true, false},
+    {"4 antennas, 64qam-3/4", "ofdm", 4, BL_MCS_64QAM_3_4, false, false},
+    {"8 antennas, qpsk-1/2", "ofdm", 8, BL_MCS_QPSK_1_2, false, false},
+    {"4 antennas, interferer only", "ofdm", 4, BL_MCS_QPSK_1_2, true, true},
+    {"wifi, 1 antenna, 54 Mbit/s", "wifi", 1, BL_MCS_64QAM_3_4, false, false},
+};
+
+static char folder[4096], input_path[4200], output_path[4200];
+
+void bench_require(bool ok, const char *what)
+{
+    if (ok)
+        return;
+    fprintf(stderr, "bench: %s\n", what);
+    exit(1);
+}
+
+static void clean_up(void)
+{
+    unlink(input_path);
+    unlink(output_path);
+    rmdir(folder);
+}
+
+static bl_channel *make_channel(const bench_case *c)
+{
+    bl_channel_config config = bl_channel_defaults();
+    config.n_antennas = c->n_antennas;
+    config.snr_db = c->jammed ? 15 : 30;
+    config.fading = BL_FADING_SCALED;
+    config.tau_samples = 1;
+    config.n_interferers = c->jammed;
+    config.sir_db = -20;
+    config.cfo_cycles = 0.3 / 256;
+    config.clock_ppm = 10;
+    return bl_channel_create(&config, NULL);
+}
+
+/* Writes back-to-back frames, as a stretch that repeats. Returns the samples for each antenna. */
+static size_t write_input(const bench_case *c, size_t *n_frames)
+{
+    static bl_cf32 buffers[BL_MAX_ANTENNAS][MAX_FRAME];
+    bl_cf32 *antennas[BL_MAX_ANTENNAS];
+    for (int a = 0; a < BL_MAX_ANTENNAS; a++)
+        antennas[a] = buffers[a];
+    bl_profile profile;
+    bl_profile_load(&profile, c->profile, NULL);
+    bl_tx *tx = bl_tx_create(&profile, NULL);
+    bl_channel *channel = make_channel(c);
+    uint32_t *packed =
+        calloc((size_t)N_DISTINCT_FRAMES * MAX_FRAME * c->n_antennas, sizeof *packed);
+    FILE *file = fopen(input_path, "wb");
+    bench_require(tx && channel && packed && file, "cannot make the input");
+
+    size_t n_stretch = 0;
+    for (int i = 0; i <= N_DISTINCT_FRAMES; i++) {
+        uint8_t data[BENCH_PACKET_BYTES];
+        bl_test_pattern(i, data, sizeof data);
+        const bl_packet packet = {.data = data,
+                                  .n_bytes = sizeof data,
+                                  .mcs = c->mcs,
+                                  .sequence = i,
+                                  .last = i == N_DISTINCT_FRAMES - 1};
+        size_t n = 32; /* after the last frame, what the channel still holds */
+        const bl_cf32 *frame = i < N_DISTINCT_FRAMES ? bl_tx_frame(tx, &packet, &n, NULL) : NULL;
+        n = bl_channel_run(channel, c->idle ? NULL : frame, n, antennas);
+        for (int a = 0; a < c->n_antennas; a++)
+            for (size_t k = 0; k < n; k++)
+                antennas[a][k] *= c->jammed ? 0.07f : 0.5f;
+        bl_pack_samples(packed + n_stretch * c->n_antennas, (const bl_cf32 *const *)antennas,
+                        BL_FORMAT_SC16, c->n_antennas, n);
+        n_stretch += n;
+    }
+    const size_t n_copies = TOTAL_VALUES / (n_stretch * BL_MAX(c->n_antennas, 2));
+    for (size_t i = 0; i < n_copies; i++)
+        fwrite(packed, sizeof *packed * c->n_antennas, n_stretch, file);
+    bench_require(!ferror(file) && fclose(file) == 0, "cannot write the input");
+    free(packed);
+    bl_channel_destroy(channel);
+    bl_tx_destroy(tx);
+    *n_frames = c->idle ? 0 : n_copies * N_DISTINCT_FRAMES;
+    return n_copies * n_stretch;
+}
+
+typedef struct {
+    double cpu_s, wall_s;
+} timing;
+
+static timing run_receiver(const char *program, const bench_case *c, int n_threads, size_t n_frames)
+{
+    char channels[16], threads[16];
+    snprintf(channels, sizeof channels, "%d", c->n_antennas);
+    snprintf(threads, sizeof threads, "%d", n_threads);
+    const char *arguments[] = {program,    "rx",         input_path,  "--profile",
+                               c->profile, "--channels", channels,    "--threads",
+                               threads,    "--out",      output_path, NULL};
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
+    unlink(output_path);
+    const double start_s = bl_now_s();
+    pid_t child = 0;
+    struct rusage usage;
+    struct stat output;
+    bench_require(posix_spawn(&child, program, &actions, NULL, (char **)arguments, environ) == 0 &&
+                      wait4(child, NULL, 0, &usage) == child,
+                  "cannot run the program");
+    const double wall_s = bl_now_s() - start_s;
+    posix_spawn_file_actions_destroy(&actions);
+    bench_require(stat(output_path, &output) == 0 &&
+                      (size_t)output.st_size == n_frames * BENCH_PACKET_BYTES,
+                  "the receiver lost frames");
+    return (timing){(double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) +
+                        1e-6 * (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec),
+                    wall_s};
+}
+
+static int ascending(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static double median(double *values)
+{
+    qsort(values, N_ROUNDS, sizeof *values, ascending);
+    return values[N_ROUNDS / 2];
+}
+
+static void measure(const char *program, const bench_case *c)
+{
+    size_t n_frames = 0;
+    const double n_samples = (double)write_input(c, &n_frames);
+    double baseline[N_ROUNDS], speed[2][N_ROUNDS], ratio[2][N_ROUNDS], gain[N_ROUNDS];
+    for (int round = 0; round < N_ROUNDS; round++) {
+        timing timings[2];
+        baseline[round] = baseline_samples_per_cpu_s();
+        for (int i = 0; i < 2; i++) {
+            timings[i] = run_receiver(program, c, i + 1, n_frames);
+            speed[i][round] = n_samples / timings[i].cpu_s;
+            ratio[i][round] = speed[i][round] / baseline[round];
+        }
+        gain[round] = timings[0].wall_s / timings[1].wall_s;
+    }
+    printf("%-34s %8.1f %8.1f %6.1fx %8.1f %6.1fx %9.2fx\n", c->name, median(baseline) / 1e6,
+           median(speed[0]) / 1e6, median(ratio[0]), median(speed[1]) / 1e6, median(ratio[1]),
+           median(gain));
+    fflush(stdout);
+}
+
+int main(int argc, char **argv)
+{
+    bench_require(argc == 2 || argc == 3, "usage: bench PROGRAM [CASE]");
+    const char *temporary = getenv("TMPDIR");
+    snprintf(folder, sizeof folder, "%s/beamloop-bench-XXXXXX", temporary ? temporary : P_tmpdir);
+    bench_require(mkdtemp(folder) != NULL, "cannot make a temporary folder");
+    snprintf(input_path, sizeof input_path, "%s/input.sc16", folder);
+    snprintf(output_path, sizeof output_path, "%s/payload", folder);
+    atexit(clean_up);
+    baseline_prepare();
+    printf("Million samples per CPU-second and antenna; %s kernels; medians of %d runs.\n\n"
+           "%-34s %8s %16s %16s %10s\n",
+           bl_simd_level(NULL), N_ROUNDS, "", "baseline", "--threads 1", "--threads 2",
+           "wall gain");
+    for (int i = 0; i < BL_COUNT(cases); i++)
+        if (argc == 2 || strstr(cases[i].name, argv[2]))
+            measure(argv[1], &cases[i]);
+    return 0;
+}

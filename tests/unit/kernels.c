@@ -1,0 +1,226 @@
+/* Every SIMD kernel against its plain twin, and the plain ones against their definitions. */
+#include "support/testing.h"
+
+#include "kernels/kernels.h"
+#include "kernels/resampler.h"
+
+extern const bl_kernels bl_kernels_avx512_emulated;
+
+enum { SIZE = 16 * 16 * 96 + 64, N_KERNELS = 26 };
+
+typedef struct {
+    int m, n;
+    float *a, *b, *c; /* random, and not aligned */
+    float *r, *l;     /* a covariance, and its factor */
+    int16_t *words;
+    int8_t *soft;
+} inputs;
+
+static float *random_floats(bl_random *random)
+{
+    float *x = (float *)test_memory(SIZE + 2, sizeof(float)) + 2;
+    for (int i = 0; i < SIZE; i++)
+        x[i] = (float)bl_random_uniform(random, -1, 1);
+    return x;
+}
+
+static inputs draw(uint64_t seed, int m, int n)
+{
+    bl_random random = {seed};
+    inputs in = {.m = m, .n = n, .a = random_floats(&random)};
+    in.b = random_floats(&random);
+    in.c = random_floats(&random);
+    in.r = test_memory(SIZE, sizeof(float));
+    in.l = test_memory(SIZE, sizeof(float));
+    in.words = test_memory(SIZE, sizeof(int16_t));
+    in.soft = test_memory(SIZE, 1);
+    bl_random_bytes(&random, (uint8_t *)in.words, SIZE * sizeof(int16_t));
+    for (int i = 0; i < SIZE; i++)
+        in.soft[i] = (int8_t)lrint(bl_random_uniform(&random, -BL_MAX_SOFT, BL_MAX_SOFT));
+    bl_kernels_plain.add_outer(in.r, in.c, BL_MIN(m + 1, 8), m, n);
+    bl_kernels_plain.cholesky(in.l, in.r, 0.1f, 0.1f, m, n);
+    return in;
+}
+
+static void put_complex(float *out, bl_cf32 x)
+{
+    out[0] = crealf(x);
+    out[1] = cimagf(x);
+}
+
+static void call_scrub(const bl_kernels *k, const inputs *in, float *out)
+{
+    bl_level_sums s;
+    for (int spoiled = 0; spoiled < 2; spoiled++, out += 2 * in->n + 8) {
+        out[3] = spoiled ? NAN : 2;
+        out[8] = spoiled ? -INFINITY : -2;
+        out[2 * in->n - 1] = spoiled ? 1e20f : 2;
+        k->scrub(&s, (bl_cf32 *)out, in->n);
+        assert_int_equal(s.n_invalid, spoiled ? 3 : 0);
+        assert_int_equal(s.n_at_peak, spoiled ? 2 : 3);
+        put_complex(out + 2 * in->n, s.sum);
+        out[2 * in->n + 2] = s.energy;
+    }
+}
+
+/* Results that are not floats are widened into `out`. */
+static void call_integer(const bl_kernels *k, int which, const inputs *in, float *out)
+{
+    enum { N_STEPS = 400 };
+    if (which == 0) {
+        uint64_t decisions[N_STEPS];
+        k->trellis(decisions, in->soft + 1, N_STEPS);
+        for (int i = 0; i < 8 * N_STEPS; i++)
+            out[i] = (float)(decisions[i / 8] >> 8 * (i % 8) & 255);
+        return;
+    }
+    static const int sizes[] = {1, 2, 4, 6, 8};
+    for (int s = 0; s < BL_COUNT(sizes); s++) {
+        int8_t soft[8 * 96] = {0};
+        float gain[96];
+        for (int i = 0; i < in->n; i++)
+            gain[i] = 60 * fabsf(in->b[i]);
+        k->demap(soft, in->a, gain, 0.125f, sizes[s], in->n);
+        for (int i = 0; i < BL_COUNT(soft); i++)
+            *out++ = soft[i];
+    }
+}
+
+static void call(const bl_kernels *k, int which, const inputs *in, float *out)
+{
+    const int m = in->m, n = in->n;
+    const float *a = in->a, *b = in->b, *c = in->c;
+    const bl_cf32 *x = (const bl_cf32 *)a;
+    bl_cf32 *y = (bl_cf32 *)out, *channels[BL_MAX_ANTENNAS];
+    bl_ramp_sums sums;
+    for (int i = 0; i < m; i++)
+        channels[i] = y + i * 300;
+    /* clang-format off */
+    switch (which) {
+    case 0: case 1: call_integer(k, which, in, out); break;
+    case 2: k->from_sc16(channels, in->words + 2, m, 2 * n + 37); break;
+    case 3: call_scrub(k, in, out); break;
+    case 4: k->fold(y, x, b, CMPLXF(0.3f, -0.2f), n, m % 2 * 16, 0); break;
+    case 5: k->split(out, x, n); break;
+    case 6: k->join_product(y, a, b, n + 3, n); break;
+    case 7: k->add_sample_power(out, x, n); break;
+    case 8: k->add_scaled(y, x, CMPLXF(0.5f, -2), n + m); break;
+    case 9: put_complex(out, k->interpolate(x, b, c, 0.3f, n)); break;
+    case 10: k->rotate(out, a, b, 0.4f, 7.3f, n); break;
+    case 11:
+        k->ramp_sums(&sums, a, b, c, c + n, -0.2f, 1.5f, n);
+        memcpy(out, &sums, sizeof sums);
+        break;
+    case 12: put_complex(out, k->dot(a, b, n + 5, n)); break;
+    case 13: out[0] = k->dot_rows(a, b, m * n); break;
+    case 14: k->scale_add(out, a, 3, m % 2 ? b : NULL, n); break;
+    case 15: k->weigh(out, a, b, m, n); break;
+    case 16: k->smooth(out, a, b, 4 * m, 3, n); break;
+    case 17: out[n] = k->sliding_sum(out, a, m, n); break;
+    case 18: k->add_product(out, a, b, c, -1, m % 2, m, n); break;
+    case 19: k->combine(out, a, b, m, n); k->norm(out + 2 * n, a, m, n); break;
+    case 20: k->add_outer(out, a, 5, m, n); break;
+    case 21: k->multiply(out, in->r, a, m, n); break;
+    case 22: k->cholesky(out, in->r, 0.1f, 0.1f, m, n); break;
+    case 23: k->whiten(out, in->l, a, m, n); break;
+    case 24: k->solve(out, in->l, a, m, n); break;
+    default: k->invert(out, in->l, m, n); break;
+    }
+    /* clang-format on */
+}
+
+static void compare(const bl_kernels *twin)
+{
+    static const int shapes[][2] = {{1, 16}, {2, 96}, {3, 48}, {4, 80}, {8, 32}, {16, 96}};
+    float *expected = test_memory(SIZE, sizeof(float)), *got = test_memory(SIZE + 2, sizeof(float));
+    got += 2;
+    for (int s = 0; s < BL_COUNT(shapes); s++) {
+        const inputs in = draw(s, shapes[s][0], shapes[s][1]);
+        for (int which = 0; which < N_KERNELS; which++) {
+            /* Filled outputs show a kernel that writes too far, or not far enough. */
+            memcpy(expected, in.c, SIZE * sizeof(float));
+            memcpy(got, in.c, SIZE * sizeof(float));
+            call(&bl_kernels_plain, which, &in, expected);
+            call(twin, which, &in, got);
+            for (int i = 0; i < SIZE; i++)
+                if (!(fabsf(got[i] - expected[i]) <= 1e-4f * (1 + fabsf(expected[i]))))
+                    fail_msg("%s kernel %d, m %d, n %d: value %d is %g, not %g", twin->name, which,
+                             in.m, in.n, i, got[i], expected[i]);
+        }
+    }
+}
+
+TEST(native_twins_match_plain)
+{
+    for (int level = 1; bl_kernels_at(level); level++) {
+        print_message("checking %s\n", bl_kernels_at(level)->name);
+        compare(bl_kernels_at(level));
+    }
+}
+
+TEST(emulated_avx512_matches_plain)
+{
+    compare(&bl_kernels_avx512_emulated);
+}
+
+TEST(solve_and_invert_undo_the_covariance)
+{
+    const bl_kernels *k = bl_kernels_get();
+    for (int m = 1; m <= BL_MAX_ANTENNAS; m++) {
+        const int n = 16;
+        const inputs in = draw(m, m, n);
+        float *r = test_memory(SIZE, sizeof(float)), solved[2 * 16 * 16], inverted[2 * 16 * 16];
+        k->add_outer(r, in.b, 2 * m, m, n);
+        k->cholesky(in.l, r, 0, 1e-9f, m, n);
+        k->solve(solved, in.l, in.a, m, n);
+        k->invert(in.r, in.l, m, n);
+        k->multiply(inverted, in.r, in.a, m, n);
+        /* R x = sum of y (y^H x), worked out in bin 5 without any kernel. */
+        for (int i = 0; i < m; i++) {
+            double _Complex sum = 0;
+            for (const float *y = in.b + 5; y < in.b + 4 * m * m * n; y += 2 * m * n)
+                for (int j = 0; j < 2 * m * n; j += 2 * n)
+                    sum += CMPLXF(y[2 * i * n], y[2 * i * n + n]) * CMPLXF(y[j], -y[j + n]) *
+                           CMPLXF(solved[j + 5], solved[j + n + 5]);
+            assert_near(creal(sum), in.a[2 * i * n + 5], 1e-3);
+            assert_near(cimag(sum), in.a[2 * i * n + n + 5], 1e-3);
+            assert_near(inverted[2 * i * n + 5], solved[2 * i * n + 5], 1e-3);
+        }
+    }
+}
+
+TEST(rotate_matches_the_maths_library)
+{
+    float ones[2 * 1024] = {0}, k[1024], out[2 * 1024];
+    for (int i = 0; i < 1024; i++) {
+        ones[i] = 1;
+        k[i] = (float)(i - 512);
+    }
+    bl_kernels_get()->rotate(out, ones, k, 0.25f, 0x1.4p-8f, 1024);
+    for (int i = 0; i < 1024; i++)
+        assert_near(
+            cabs(CMPLXF(out[i], out[1024 + i]) - cexp(2 * BL_PI * I * (0.25 + 0x1.4p-8 * k[i]))), 0,
+            3e-6);
+}
+
+TEST(resampler_gives_a_tone_at_the_right_times)
+{
+    static const double steps[] = {1 + 40e-6, 0.8, 1.25, 0.1, 3};
+    static bl_cf32 in[BL_RESAMPLER_BLOCK], out[11 * BL_RESAMPLER_BLOCK];
+    for (int s = 0; s < BL_COUNT(steps); s++) {
+        const double cycles = 0.41 / BL_MAX(steps[s], 1);
+        for (int i = 0; i < BL_COUNT(in); i++)
+            in[i] = bl_phasor(cycles * i);
+        bl_resampler resampler;
+        bl_resampler_init(&resampler, test_arena(), 1, steps[s]);
+        bl_resampler_put(&resampler, &(const bl_cf32 *){in}, BL_COUNT(in));
+        const size_t n = bl_resampler_take(&resampler, &(bl_cf32 *){out}, BL_COUNT(out));
+        assert_near((double)n * steps[s], BL_COUNT(in) - resampler.n_taps / 2.0, 3);
+        for (size_t i = n / 8; i < n; i++)
+            assert_near(cabsf(out[i] - bl_phasor(cycles * steps[s] * (double)i)), 0, 1e-3);
+    }
+}
+
+RUN_TESTS(CASE(native_twins_match_plain), CASE(emulated_avx512_matches_plain),
+          CASE(solve_and_invert_undo_the_covariance), CASE(rotate_matches_the_maths_library),
+          CASE(resampler_gives_a_tone_at_the_right_times))
