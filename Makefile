@@ -21,7 +21,7 @@ SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all 
 ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror) -pthread \
 	-fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
 	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
-LIBS := -lfftw3f -lliquid -llapacke -lopenblas -ljansson -linih -lpcap -lz -lm
+LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas -ljansson -linih -lpcap -lz -lm
 LINK = $(CC) -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
 
 X86 := $(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null))

@@ -16,23 +16,6 @@ enum { MAX_DEFAULT_THREADS = 8 };
 
 static atomic_bool interrupted;
 
-bool cli_apply_settings(const cli_options *options, bl_ini_handler handler, void *context,
-                        bl_error *error)
-{
-    for (int i = 0; i < options->settings.n_items; i++) {
-        const char *setting = options->settings.items[i];
-        char copy[1024], *value = copy;
-        const bool fits = snprintf(copy, sizeof copy, "%s", setting) < (int)sizeof copy;
-        const char *key = bl_text_next(&value, "=");
-        if (!value || !fits)
-            return bl_fail(error, "--set takes KEY=VALUE in under %zu characters, not '%.60s'",
-                           sizeof copy, setting);
-        if (!handler(context, "", key, bl_text_trim(value), error))
-            return bl_fail_in(error, "--set");
-    }
-    return true;
-}
-
 static bool set_profile_key(void *profile, const char *section, const char *key, const char *value,
                             bl_error *error)
 {
@@ -48,7 +31,7 @@ bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_s
         return bl_fail_in(error, "--profile");
     if (bl_parse_choice(name, bl_waveform_names, NULL) < 0)
         bl_file_set_add(files, name, false);
-    return cli_apply_settings(options, set_profile_key, profile, error) &&
+    return bl_apply_overrides(&options->settings, set_profile_key, profile, error) &&
            (bl_profile_check(profile, error) || bl_fail_in(error, "impossible profile"));
 }
 

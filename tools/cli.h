@@ -56,10 +56,6 @@ extern const cli_command cli_demo, cli_tx, cli_rx, cli_sweep;
 bool cli_parse(const cli_command *command, char **arguments, cli_options *options, bl_error *error);
 void cli_print_help(const cli_command *command, FILE *to);
 
-/* Hands each --set to the handler, with an empty section. */
-bool cli_apply_settings(const cli_options *options, bl_ini_handler handler, void *context,
-                        bl_error *error);
-
 /* From --profile and --set. Adds the profile's file to the command's inputs. */
 bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_set *files,
                       bl_error *error);

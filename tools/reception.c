@@ -145,7 +145,7 @@ static void print_summary(const reception *r, const bl_rx_stats *s)
         if (s->n_dropped[stage])
             cli_warn("%ju samples were dropped at the %s stage",
                      (uintmax_t)device_samples(r, s->n_dropped[stage]), bl_stage_names[stage]);
-    if (s->n_frames_cut_off && !cli_interrupted() && !o->duration_s)
+    if (s->n_frames_cut_off && !r->stopped_early)
         cli_warn("the input is truncated: it ends inside a frame");
     if (r->n_holes)
         cli_warn("incomplete: %s%ju packets are missing (sequence numbers %s%s)%s",

@@ -21,6 +21,7 @@ typedef struct {
     int n_holes;
     char holes[200]; /* the first few, for the summary */
     atomic_bool output_failed;
+    bool stopped_early; /* the input had not ended */
 } reception;
 
 /* Opens the outputs, and leaves existing files as they are. */

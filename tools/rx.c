@@ -61,6 +61,7 @@ static bool receive(receiver *r, bl_error *error)
     }
     if (!started && (!ok || !reception_start(&r->reception, error)))
         return false;
+    r->reception.stopped_early = ok && !block.ended;
     bl_rx_finish(r->rx, &r->stats);
     reception_end(&r->reception, &r->stats, !ok);
     return ok;

@@ -49,6 +49,21 @@ static bool check_points(job *j, const char *path, bl_error *error)
     return true;
 }
 
+/* Such a sweep would show a clean channel, and pass for perfect rejection. */
+static bool check_interferers(const job *j, const char *path, bl_error *error)
+{
+    bool described = false, present = false;
+    for (int i = 0; i < j->n_points; i++) {
+        bl_point point;
+        if (!bl_sweep_point(&j->sweep, i, &point, error))
+            return false;
+        described |= point.channel.sir_db != 0 || point.channel.interferer || point.mid_frame;
+        present |= point.channel.n_interferers > 0;
+    }
+    return present || !described ||
+           bl_fail(error, "%s describes an interferer, but interferers is 0 at every point", path);
+}
+
 static bool merge_shards(job *j, bl_file_set *files, bl_error *error)
 {
     const bl_text_list *operands = &j->options->operands;
@@ -71,7 +86,7 @@ static bool set_up(job *j, bl_error *error)
     if (o->merge != (o->operands.n_items > 1) || (o->merge && o->shard))
         return bl_fail(error, "to join shards: beamloop sweep SCENARIO.ini --merge SHARD.csv...");
     if (!parse_shard(j, error) || !bl_sweep_load(&j->sweep, path, error) ||
-        !cli_apply_settings(o, bl_sweep_set, &j->sweep, error))
+        !bl_apply_overrides(&o->settings, bl_sweep_set, &j->sweep, error))
         return false;
     if (o->seed != CLI_NO_SEED)
         j->sweep.base.seed = o->seed;
@@ -80,7 +95,8 @@ static bool set_up(job *j, bl_error *error)
     bl_file_set files = {0};
     bl_file_set_add(&files, path, false);
     return bl_arena_check(&j->sweep.arena, error) &&
-           (o->merge ? merge_shards(j, &files, error) : check_points(j, path, error)) &&
+           (o->merge ? merge_shards(j, &files, error)
+                     : check_interferers(j, path, error) && check_points(j, path, error)) &&
            cli_open_output(&j->csv, o->csv, &files, error) &&
            cli_open_output(&j->svg, o->svg, &files, error) &&
            cli_open_output(&j->events, o->events, &files, error) &&

@@ -27,6 +27,12 @@ enum { BL_MAX_ANTENNAS = 16, BL_MAX_PACKET_BYTES = 8192, BL_MAX_THREADS = 64 };
 /* The mean power of transmitted frames. One OFDM sample in 1e13 is that far above the mean. */
 #define BL_TX_LEVEL_DBFS (-15.0)
 
+/* A value for each channel. With a count of 1 it holds for all, and with 0 a default does. */
+typedef struct {
+    int count;
+    double values[BL_MAX_ANTENNAS];
+} bl_numbers;
+
 /* A function that fails returns false, NULL or -1 and says why here. It may be passed as NULL. */
 typedef struct {
     char message[1024];

@@ -106,12 +106,12 @@ static void propagate(bl_channel *c, bl_cf32 *const *antennas, size_t offset, in
         out[a] = memset(antennas[a] + offset, 0, n * sizeof(bl_cf32));
         bl_add_noise(&c->noise[a], amplitude(config, config->snr_db, 1), out[a], n);
     }
-    bl_oscillator_mix(&c->carrier, bl_multipath_input(&c->paths[0]), n);
+    bl_oscillator_mix(&c->carrier, bl_multipath_input(&c->paths[0], 0), n);
     bl_multipath_add(&c->paths[0], 1, out, n);
 
     const uint64_t wait = config->interferers_at - BL_MIN(config->interferers_at, c->n_samples);
     for (int i = 0; i < config->n_interferers; i++) {
-        bl_cf32 *input = bl_multipath_input(&c->paths[1 + i]);
+        bl_cf32 *input = bl_multipath_input(&c->paths[1 + i], 0);
         bl_interferer_run(&c->interferers[i], input, n);
         memset(input, 0, BL_MIN(wait, (uint64_t)n) * sizeof *input);
         bl_multipath_add(&c->paths[1 + i], amplitude(config, config->sir_db, config->n_interferers),
@@ -123,7 +123,7 @@ static void propagate(bl_channel *c, bl_cf32 *const *antennas, size_t offset, in
 size_t bl_channel_run(bl_channel *c, const bl_cf32 *input, size_t n_samples,
                       bl_cf32 *const *antennas)
 {
-    bl_cf32 *block = bl_multipath_input(&c->paths[0]);
+    bl_cf32 *block = bl_multipath_input(&c->paths[0], 0);
     size_t n_out = 0;
     for (size_t done = 0; done < n_samples;) {
         /* Half a block leaves room for what a slow clock adds. */

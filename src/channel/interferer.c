@@ -9,6 +9,8 @@ enum { N_TAPS = 129, OFDM_FFT = 256, OFDM_PREFIX = 32, OFDM_EDGE = 100 };
 
 const char *const bl_interferer_names[] = {"white", "tone", "swept", "partial-band", "ofdm", NULL};
 
+const char *const bl_fading_names[] = {"none", "scaled", "rayleigh", "auto", NULL};
+
 bool bl_interferer_check(bl_interferer_kind kind, double band_share, double sweep_samples,
                          bl_error *error)
 {

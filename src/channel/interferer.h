@@ -28,6 +28,9 @@ void bl_interferer_run(bl_interferer *interferer, bl_cf32 *out, int n_samples);
 /* Adds white Gaussian noise of this RMS amplitude. */
 void bl_add_noise(bl_random *random, float amplitude, bl_cf32 *x, int n_samples);
 
-extern const char *const bl_interferer_names[];
+/* The choices of a scenario's `fading` key: each bl_fading_kind, then "auto". */
+enum { BL_FADING_AUTO = BL_FADING_RAYLEIGH + 1 };
+
+extern const char *const bl_interferer_names[], *const bl_fading_names[];
 
 #endif

@@ -75,6 +75,10 @@ static void draw_gains(bl_multipath *p, const bl_multipath_config *c, bl_random 
     }
     for (int i = 0; c->fading == BL_FADING_SCALED && i < n_gains; i++)
         scale_gain(p, i, (float)sqrt(p->n_antennas / drawn));
+    for (int i = 0; c->direct && i < n_gains; i++)
+        scale_gain(p, i, (float)sqrt(1 - c->direct_share));
+    for (int a = 0; c->direct && a < p->n_antennas; a++)
+        p->gains[a * p->n_paths] += p->direct[a] = c->direct[a] * (float)sqrt(c->direct_share);
 }
 
 void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_config *c,
@@ -88,7 +92,8 @@ void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_conf
                         .max_delay = BL_MAX(n_taps - 1, c->echo_samples),
                         .delays = BL_NEW(arena, int, n_paths),
                         .gains = BL_NEW(arena, bl_cf32, n_antennas * n_paths)};
-    p->line = BL_NEW(arena, bl_cf32, p->max_delay + BL_CHANNEL_BLOCK);
+    p->n_lines = c->separate_inputs ? n_antennas : 1;
+    p->lines = BL_NEW(arena, bl_cf32, (p->max_delay + BL_CHANNEL_BLOCK) * p->n_lines);
     if (c->doppler_cycles > 0) {
         p->rays = BL_NEW(arena, double _Complex, n_antennas *n_paths *N_RAYS);
         p->turning = BL_NEW(arena, double _Complex, n_antennas *n_paths *N_RAYS);
@@ -97,12 +102,13 @@ void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_conf
         draw_gains(p, c, &random);
 }
 
-static void fade(bl_multipath *p)
+static void fade(bl_multipath *p, uint64_t n_holds)
 {
     for (int i = 0; i < p->n_antennas * p->n_paths; i++) {
-        double _Complex sum = 0;
+        double _Complex sum = i % p->n_paths ? 0 : p->direct[i / p->n_paths];
         for (int r = i * N_RAYS; r < (i + 1) * N_RAYS; r++)
-            sum += p->rays[r] *= p->turning[r];
+            sum += p->rays[r] *=
+                n_holds == 1 ? p->turning[r] : cexp(I * carg(p->turning[r]) * (double)n_holds);
         p->gains[i] = (bl_cf32)sum;
     }
 }
@@ -116,13 +122,25 @@ void bl_multipath_add(bl_multipath *p, float gain, bl_cf32 *const *antennas, int
         for (int a = 0; a < p->n_antennas; a++)
             for (int i = 0; i < p->n_paths; i++)
                 p->kernels->add_scaled(antennas[a] + done,
-                                       bl_multipath_input(p) + done - p->delays[i],
+                                       bl_multipath_input(p, a) + done - p->delays[i],
                                        gain * p->gains[a * p->n_paths + i], n);
         p->n_samples += n;
         if (p->rays && p->n_samples % HOLD_SAMPLES == 0)
-            fade(p);
+            fade(p, 1);
     }
-    memmove(p->line, p->line + n_samples, p->max_delay * sizeof *p->line);
+    for (int line = 0; line < p->n_lines; line++) {
+        bl_cf32 *past = bl_multipath_input(p, line) - p->max_delay;
+        memmove(past, past + n_samples, p->max_delay * sizeof *past);
+    }
+}
+
+void bl_multipath_skip(bl_multipath *p, uint64_t n_samples)
+{
+    if (p->rays)
+        fade(p, (p->n_samples % HOLD_SAMPLES + n_samples) / HOLD_SAMPLES);
+    p->n_samples += n_samples;
+    for (int line = 0; line < p->n_lines; line++)
+        memset(bl_multipath_input(p, line) - p->max_delay, 0, p->max_delay * sizeof(bl_cf32));
 }
 
 void bl_multipath_response(const bl_multipath *p, double freq_cycles, bl_cf32 *response)

@@ -16,6 +16,10 @@ typedef struct {
     int echo_samples;
     double echo_db;
     double doppler_cycles;
+    /* A path that does not fade, with a gain for each antenna and this share of the power. */
+    const bl_cf32 *direct;
+    double direct_share;
+    bool separate_inputs; /* each antenna gets its own copy of the signal */
 } bl_multipath_config;
 
 typedef struct {
@@ -24,7 +28,9 @@ typedef struct {
     int *delays;
     bl_cf32 *gains;                  /* [antenna][path] */
     double _Complex *rays, *turning; /* [antenna][path][ray], or NULL without Doppler */
-    bl_cf32 *line;                   /* max_delay past samples, then the block */
+    bl_cf32 direct[BL_MAX_ANTENNAS];
+    int n_lines;
+    bl_cf32 *lines; /* each has max_delay past samples, then the block */
     uint64_t n_samples;
 } bl_multipath;
 
@@ -34,13 +40,18 @@ void bl_multipath_init(bl_multipath *multipath, bl_arena *arena, const bl_multip
                        int n_antennas, bl_random random);
 
 /* Where the next block of input goes. */
-static inline bl_cf32 *bl_multipath_input(const bl_multipath *multipath)
+static inline bl_cf32 *bl_multipath_input(const bl_multipath *multipath, int antenna)
 {
-    return multipath->line + multipath->max_delay;
+    const int line = multipath->n_lines > 1 ? antenna : 0;
+    return multipath->lines + line * (multipath->max_delay + BL_CHANNEL_BLOCK) +
+           multipath->max_delay;
 }
 
 /* Adds that block, times gain, to each antenna. */
 void bl_multipath_add(bl_multipath *multipath, float gain, bl_cf32 *const *antennas, int n_samples);
+
+/* Lets time pass in silence, and forgets the input so far. */
+void bl_multipath_skip(bl_multipath *multipath, uint64_t n_samples);
 
 void bl_multipath_response(const bl_multipath *multipath, double freq_cycles, bl_cf32 *response);
 

@@ -22,8 +22,21 @@ static inline bl_cf32 bl_oscillator_next(bl_oscillator *oscillator)
 
 static inline void bl_oscillator_mix(bl_oscillator *oscillator, bl_cf32 *x, int n_samples)
 {
-    for (int i = 0; (oscillator->step || oscillator->phase) && i < n_samples; i++)
-        x[i] *= bl_oscillator_next(oscillator);
+    /* Short runs from exact starting phases: quick, and no error builds up. */
+    enum { RUN = 16 };
+    if (!oscillator->step && !oscillator->phase)
+        return;
+    bl_cf32 turns[RUN];
+    bl_oscillator within = {.step = oscillator->step};
+    for (int i = 0; i < RUN; i++)
+        turns[i] = bl_oscillator_next(&within);
+    for (int first = 0; first < n_samples; first += RUN) {
+        const int n = BL_MIN(RUN, n_samples - first);
+        const bl_cf32 start = bl_oscillator_next(oscillator);
+        oscillator->phase += oscillator->step * (uint64_t)(n - 1);
+        for (int i = 0; i < n; i++)
+            x[first + i] *= start * turns[i];
+    }
 }
 
 #endif

@@ -17,6 +17,7 @@ typedef struct {
     bl_ini_handler handler;
     void *context;
     bl_error *error;
+    char section[MAX_LINE_BYTES];
     int n_keys;
     char (*keys)[2 * MAX_LINE_BYTES];
 } reader;
@@ -49,11 +50,21 @@ static char *next_line(char *out, int size, void *stream)
         return NULL;
     }
     snprintf(out, (size_t)size, "%s", line);
-    return out;
+    /* inih passes over a section without keys, and cuts long names short. */
+    char *end = *line == '[' ? strchr(line, ']') : NULL;
+    if (end) {
+        *end = '\0';
+        snprintf(r->section, sizeof r->section, "%s", bl_text_trim(line + 1));
+        r->failed = end[1] ? !bl_fail(r->error, "a section's name must stand alone on its line")
+                           : !r->handler(r->context, r->section, "", "", r->error);
+    }
+    return r->failed ? NULL : out;
 }
 
 static bool remember_key(reader *r, const char *section, const char *key)
 {
+    if (!*key)
+        return bl_fail(r->error, "a value has no key");
     if (r->n_keys == MAX_KEYS)
         return bl_fail(r->error, "more than %d keys", MAX_KEYS);
     char *name = r->keys[r->n_keys];
@@ -68,9 +79,8 @@ static bool remember_key(reader *r, const char *section, const char *key)
 static int on_key(void *context, const char *section, const char *key, const char *value)
 {
     reader *r = context;
-    char section_copy[MAX_LINE_BYTES], unquoted[MAX_LINE_BYTES];
-    snprintf(section_copy, sizeof section_copy, "%s", section);
-    section = bl_text_trim(section_copy);
+    char unquoted[MAX_LINE_BYTES];
+    section = r->section;
     const int n = (int)strlen(value);
     const int quoted = n >= 2 && strchr("\"'", value[0]) && value[n - 1] == value[0];
     snprintf(unquoted, sizeof unquoted, "%.*s", n - 2 * quoted, value + quoted);
@@ -79,21 +89,26 @@ static int on_key(void *context, const char *section, const char *key, const cha
     return !r->failed;
 }
 
-bool bl_ini_read(const char *path, bl_ini_handler handler, void *context, bl_error *error)
+bool bl_ini_parse(char *text, const char *name, bl_ini_handler handler, void *context,
+                  bl_error *error)
 {
-    char *text = bl_text_read(path, MAX_FILE_BYTES, error);
-    if (!text)
-        return false;
     reader r = {.rest = text, .handler = handler, .context = context, .error = error};
     r.keys = calloc(MAX_KEYS, sizeof *r.keys);
     const int bad_line = r.keys ? ini_parse_stream(next_line, &r, on_key, &r) : -1;
     free(r.keys);
-    free(text);
     if (bad_line < 0)
         return bl_fail(error, "out of memory");
     if (bad_line > 0 && !(r.failed && bad_line == r.line))
-        return bl_fail(error, "%s line %d: expected [section] or key = value", path, bad_line);
+        return bl_fail(error, "%s line %d: expected [section] or key = value", name, bad_line);
     if (r.failed)
-        return bl_fail_in(error, "%s line %d", path, r.line);
-    return r.n_keys > 0 || bl_fail(error, "%s is empty: it sets no key", path);
+        return bl_fail_in(error, "%s line %d", name, r.line);
+    return r.n_keys > 0 || bl_fail(error, "%s is empty: it sets no key", name);
+}
+
+bool bl_ini_read(const char *path, bl_ini_handler handler, void *context, bl_error *error)
+{
+    char *text = bl_text_read(path, MAX_FILE_BYTES, error);
+    const bool ok = text && bl_ini_parse(text, path, handler, context, error);
+    free(text);
+    return ok;
 }

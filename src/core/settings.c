@@ -4,8 +4,9 @@
 #include "core/numeric.h"
 #include "core/text.h"
 
-#include <errno.h>
+#include <ctype.h>
 #include <locale.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -27,6 +28,20 @@ bool bl_parse_number(const char *text, double *number, bl_error *error)
         return bl_fail(error, "'%s' is not a number (write it as 2500, 2.5e3 or 2.5k)", text);
     *number = value;
     return true;
+}
+
+bool bl_check_commas(const char *list, bl_error *error)
+{
+    int n_tight = 0, n_commas = 0;
+    for (const char *c = list; (c = strchr(c, ',')); c++) {
+        n_commas++;
+        n_tight += c > list && isdigit((unsigned char)c[-1]) && isdigit((unsigned char)c[1]);
+    }
+    const bool unsure = n_tight && (n_commas == 1 || strchr(list, ' '));
+    return !unsure || bl_fail(error,
+                              "'%s' may hold a decimal comma: write decimals with a point, "
+                              "and a space after each comma of a list",
+                              list);
 }
 
 int bl_parse_choice(const char *text, const char *const *choices, bl_error *error)
@@ -60,13 +75,22 @@ const bl_setting *bl_setting_nearest(const bl_setting *table, const char *name)
     return nearest;
 }
 
+const bl_setting *bl_setting_require(const bl_setting *table, const char *key, bl_error *error)
+{
+    const bl_setting *setting = bl_setting_find(table, key);
+    if (!setting)
+        bl_error_set(error, "unknown key '%s'; the nearest is '%s'", key,
+                     bl_setting_nearest(table, key)->name);
+    return setting;
+}
+
 size_t bl_setting_bytes(const bl_setting *setting)
 {
     static const size_t sizes[] = {
-        [BL_SETTING_FLAG] = sizeof(bool),        [BL_SETTING_INT] = sizeof(int),
-        [BL_SETTING_COUNT] = sizeof(uint64_t),   [BL_SETTING_NUMBER] = sizeof(double),
-        [BL_SETTING_CHOICE] = sizeof(int),       [BL_SETTING_TEXT] = sizeof(char *),
-        [BL_SETTING_LIST] = sizeof(bl_text_list)};
+        [BL_SETTING_FLAG] = sizeof(bool),          [BL_SETTING_INT] = sizeof(int),
+        [BL_SETTING_COUNT] = sizeof(uint64_t),     [BL_SETTING_NUMBER] = sizeof(double),
+        [BL_SETTING_CHOICE] = sizeof(int),         [BL_SETTING_TEXT] = sizeof(char *),
+        [BL_SETTING_NUMBERS] = sizeof(bl_numbers), [BL_SETTING_LIST] = sizeof(bl_text_list)};
     return setting->type == BL_SETTING_STRING ? (size_t)setting->max : sizes[setting->type];
 }
 
@@ -89,6 +113,22 @@ static bool store_number(const bl_setting *setting, void *field, const char *tex
         *(int *)field = (int)round(number);
     else
         *(uint64_t *)field = (uint64_t)round(number);
+    return true;
+}
+
+static bool store_numbers(const bl_setting *setting, bl_numbers *numbers, const char *text,
+                          bl_error *error)
+{
+    const bl_setting each = {.type = BL_SETTING_NUMBER, .min = setting->min, .max = setting->max};
+    char copy[512], *rest = copy;
+    snprintf(copy, sizeof copy, "%s", text);
+    *numbers = (bl_numbers){0};
+    for (const char *item; (item = bl_text_next(&rest, ","));) {
+        if (numbers->count == BL_MAX_ANTENNAS || strlen(text) >= sizeof copy)
+            return bl_fail(error, "a list has at most %d values", BL_MAX_ANTENNAS);
+        if (!store_number(&each, &numbers->values[numbers->count++], item, error))
+            return false;
+    }
     return true;
 }
 
@@ -119,6 +159,8 @@ bool bl_setting_store(const bl_setting *setting, void *target, const char *text,
         list->items[list->n_items++] = text;
         return true;
     }
+    case BL_SETTING_NUMBERS:
+        return store_numbers(setting, field, text, error);
     case BL_SETTING_STRING:
         if (strlen(text) >= (size_t)setting->max)
             return bl_fail(error, "longer than %d characters", (int)setting->max - 1);
@@ -132,11 +174,26 @@ bool bl_setting_store(const bl_setting *setting, void *target, const char *text,
 bool bl_settings_set(const bl_setting *table, void *target, const char *key, const char *text,
                      bl_error *error)
 {
-    const bl_setting *setting = bl_setting_find(table, key);
-    if (!setting)
-        return bl_fail(error, "unknown key '%s'; the nearest is '%s'", key,
-                       bl_setting_nearest(table, key)->name);
-    return bl_setting_store(setting, target, text, error) || bl_fail_in(error, "%s", setting->name);
+    const bl_setting *setting = bl_setting_require(table, key, error);
+    return setting && (bl_setting_store(setting, target, text, error) ||
+                       bl_fail_in(error, "%s", setting->name));
+}
+
+bool bl_apply_overrides(const bl_text_list *overrides, bl_ini_handler handler, void *context,
+                        bl_error *error)
+{
+    for (int i = 0; i < overrides->n_items; i++) {
+        const char *setting = overrides->items[i];
+        char copy[1024], *value = copy;
+        const bool fits = snprintf(copy, sizeof copy, "%s", setting) < (int)sizeof copy;
+        const char *key = bl_text_next(&value, "=");
+        if (!value || !fits)
+            return bl_fail(error, "--set takes KEY=VALUE in under %zu characters, not '%.60s'",
+                           sizeof copy, setting);
+        if (!handler(context, "", key, bl_text_trim(value), error))
+            return bl_fail_in(error, "--set");
+    }
+    return true;
 }
 
 bool bl_check_version(const char *text, int newest, bl_error *error)

@@ -31,7 +31,14 @@ void bl_text_append(char *text, size_t size, const char *format, ...)
 typedef bool (*bl_ini_handler)(void *context, const char *section, const char *key,
                                const char *value, bl_error *error);
 
-/* Errors name the file and the line. A key may stand once in a section. */
+/*
+ * Errors name the file and the line. A key may stand once in a section. The handler also hears of
+ * each section as it starts, with an empty key.
+ */
 bool bl_ini_read(const char *path, bl_ini_handler handler, void *context, bl_error *error);
+
+/* The same for text in memory, which it cuts up. */
+bool bl_ini_parse(char *text, const char *name, bl_ini_handler handler, void *context,
+                  bl_error *error);
 
 #endif

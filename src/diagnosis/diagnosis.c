@@ -190,13 +190,16 @@ static bool try_rates(inquiry *q)
     r.rx.n_antennas = 1;
     for (int i = 0; i < BL_COUNT(ratios); i++) {
         r.oversampling = ratios[i];
-        if (r.oversampling != q->given.oversampling && finds(q, &r))
-            return report(q, "rate",
-                          "The sample rate is wrong: frames appear when it is %g times the "
-                          "signal's. Use --rate %g --signal-rate %g, or --signal-rate %g if the "
-                          "rate of %g is right.",
-                          ratios[i], ratios[i] * q->config->rate_hz, q->config->rate_hz,
-                          q->info->rate_hz / ratios[i], q->info->rate_hz);
+        if (r.oversampling == q->given.oversampling || !finds(q, &r))
+            continue;
+        /* The standard fixes wifi's own rate; otherwise the samples' rate is the better known. */
+        if (r.rx.profile.waveform == BL_WAVEFORM_WIFI)
+            return report(q, "rate", "The sample rate is wrong: frames appear with --rate %.10g.",
+                          ratios[i] * q->config->rate_hz);
+        return report(q, "rate",
+                      "The signal is not at the rate assumed: frames appear with --rate %.10g "
+                      "--signal-rate %.10g.",
+                      q->info->rate_hz, q->info->rate_hz / ratios[i]);
     }
     return false;
 }
@@ -217,7 +220,8 @@ static bool is_oversampled(const bl_excerpt *excerpt)
 static bool check_settings(inquiry *q)
 {
     const bool is_file = bl_radio_path(q->radio, 0) != NULL;
-    const bool rates_first = is_oversampled(bl_radio_excerpt(q->radio));
+    const bool rates_first =
+        q->given.oversampling != 1 || is_oversampled(bl_radio_excerpt(q->radio));
     const bool found =
         bl_probe_open(&q->probe, q->radio) && !finds(q, &q->given) &&
         (try_conjugate(q) || try_offset(q) || (rates_first && try_rates(q)) ||

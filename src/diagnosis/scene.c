@@ -20,7 +20,7 @@ static double median(double *values)
     return values[N_LOOKED / 2];
 }
 
-static bl_scene judge(const float *covariance, int m, int n_windows)
+static bl_scene read_eigenvalues(const float *covariance, int m, int n_windows)
 {
     double spreads[N_LOOKED], steps[N_LOOKED];
     for (int i = 0; i < N_LOOKED; i++) {
@@ -36,6 +36,25 @@ static bl_scene judge(const float *covariance, int m, int n_windows)
     const bool directional = spread > 2 * pow((1 + scatter) / (1 - scatter), 2);
     return (bl_scene){.spread_db = directional ? bl_to_db(spread) : 0,
                       .crowded = directional && median(steps) > 1.1 + 4 / sqrt(n_windows)};
+}
+
+/* Antennas of unequal gain spread the eigenvalues too, so the scene must hold without them. */
+static bl_scene judge(float *covariance, int m, int n_windows)
+{
+    const bl_scene as_received = read_eigenvalues(covariance, m, n_windows);
+    float gains[BL_MAX_ANTENNAS];
+    for (int a = 0; a < m; a++) {
+        double powers[N_LOOKED];
+        for (int i = 0; i < N_LOOKED; i++)
+            powers[i] = covariance[a * (m + 1) * N_BINS + i * BIN_STEP];
+        gains[a] = (float)(1 / sqrt(median(powers) + 1e-30));
+    }
+    for (int entry = 0; entry < m * m; entry++)
+        for (int k = 0; k < N_BINS; k++)
+            covariance[entry * N_BINS + k] *= gains[entry / m] * gains[entry % m];
+    const bl_scene levelled = read_eigenvalues(covariance, m, n_windows);
+    return (bl_scene){BL_MIN(as_received.spread_db, levelled.spread_db),
+                      as_received.crowded && levelled.crowded};
 }
 
 bl_scene bl_scene_survey(const bl_excerpt *excerpt, int m)

@@ -17,6 +17,9 @@ static fftwf_plan plans[2][BL_MAX_ROW + 1];
 bl_fft *bl_fft_plan(bl_arena *arena, int n, bl_fft_direction direction)
 {
     static _Alignas(64) bl_cf32 in[BL_MAX_ROW], out[BL_MAX_ROW];
+    /* FFTW's own lock as well, for whatever else in the process plans, such as a UHD module. */
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, fftwf_make_planner_thread_safe);
     pthread_mutex_lock(&planner_lock);
     /* A measured plan varies from run to run, and with it the last bit of every result. */
     if (!plans[direction][n])

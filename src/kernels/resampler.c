@@ -52,7 +52,7 @@ void bl_resampler_init(bl_resampler *r, bl_arena *arena, int n_channels, double 
     r->n_held = centre;
     r->taps = BL_NEW(arena, float, 4 * r->n_taps * N_PHASES);
     for (int c = 0; c < n_channels; c++)
-        r->held[c] = BL_NEW(arena, bl_cf32, r->n_taps + BL_RESAMPLER_BLOCK);
+        r->held[c] = BL_NEW(arena, bl_cf32, r->n_taps + BL_MAX_RATE_RATIO + BL_RESAMPLER_BLOCK);
     if (arena->failed)
         return;
     for (int phase = 0; phase < N_PHASES; phase++) {
@@ -65,6 +65,38 @@ void bl_resampler_init(bl_resampler *r, bl_arena *arena, int n_channels, double 
             slopes[2 * i] = slopes[2 * i + 1] = next - tap;
         }
     }
+}
+
+void bl_resampler_reset(bl_resampler *r, double offset)
+{
+    r->n_held = r->n_taps / 2 - 1 + (int)ceil(offset);
+    r->position = (uint64_t)llround(ldexp(ceil(offset) - offset, FRACTION_BITS));
+    for (int c = 0; c < r->n_channels; c++)
+        memset(r->held[c], 0, r->n_held * sizeof(bl_cf32));
+}
+
+/* position counts from the filter's first tap. */
+static inline bl_cf32 filter(const bl_resampler *r, const bl_cf32 *x, uint64_t position)
+{
+    enum { MIX_BITS = FRACTION_BITS - PHASE_BITS };
+    const float *taps = r->taps + (position >> MIX_BITS) % N_PHASES * 4 * r->n_taps;
+    const float mix = (float)(int64_t)(position % (1ull << MIX_BITS)) / (1ull << MIX_BITS);
+    return r->kernels->interpolate(x + (position >> FRACTION_BITS), taps, taps + 2 * r->n_taps, mix,
+                                   r->n_taps);
+}
+
+void bl_resampler_read(const bl_resampler *r, bl_cf32 *out, const bl_cf32 *x, double position,
+                       double step, int n_samples)
+{
+    if (fabs(step - 1) * n_samples < 1e-4 && fabs(position - round(position)) < 1e-4) {
+        memcpy(out, x + lround(position), n_samples * sizeof *out);
+        return;
+    }
+    x += (ptrdiff_t)floor(position) - (r->n_taps / 2 - 1);
+    uint64_t at = (uint64_t)ldexp(position - floor(position), FRACTION_BITS);
+    const uint64_t increment = (uint64_t)llround(ldexp(step, FRACTION_BITS));
+    for (int i = 0; i < n_samples; i++, at += increment)
+        out[i] = filter(r, x, at);
 }
 
 void bl_resampler_put(bl_resampler *r, const bl_cf32 *const *in, size_t n_samples)
@@ -84,17 +116,11 @@ void bl_resampler_put(bl_resampler *r, const bl_cf32 *const *in, size_t n_sample
 
 size_t bl_resampler_take(bl_resampler *r, bl_cf32 *const *out, size_t max_samples)
 {
-    enum { MIX_BITS = FRACTION_BITS - PHASE_BITS };
     size_t n = 0;
-    for (; n < max_samples; n++, r->position += r->step) {
-        const int first = (int)(r->position >> FRACTION_BITS);
-        if (first + r->n_taps > r->n_held)
-            break;
-        const float *taps = r->taps + (r->position >> MIX_BITS) % N_PHASES * 4 * r->n_taps;
-        const float mix = (float)(int64_t)(r->position % (1ull << MIX_BITS)) / (1ull << MIX_BITS);
+    for (; n < max_samples && (int)(r->position >> FRACTION_BITS) + r->n_taps <= r->n_held; n++) {
         for (int c = 0; c < r->n_channels; c++)
-            out[c][n] = r->kernels->interpolate(r->held[c] + first, taps, taps + 2 * r->n_taps, mix,
-                                                r->n_taps);
+            out[c][n] = filter(r, r->held[c], r->position);
+        r->position += r->step;
     }
     return n;
 }

@@ -22,6 +22,16 @@ typedef struct {
 /* step is input samples for each output sample. Output 0 falls on input 0, with no delay. */
 void bl_resampler_init(bl_resampler *resampler, bl_arena *arena, int n_channels, double step);
 
+/* Forgets the input. The first output falls `offset` input samples, 0 to 64, before the next. */
+void bl_resampler_reset(bl_resampler *resampler, double offset);
+
+/*
+ * The filter alone: out[i] is x at position + i * step. It reads from n_taps / 2 samples before
+ * the first position to as many after the last.
+ */
+void bl_resampler_read(const bl_resampler *resampler, bl_cf32 *out, const bl_cf32 *x,
+                       double position, double step, int n_samples);
+
 /* Adds up to BL_RESAMPLER_BLOCK samples, once all output has been taken. NULL adds silence. */
 void bl_resampler_put(bl_resampler *resampler, const bl_cf32 *const *in, size_t n_samples);
 

@@ -38,7 +38,7 @@ int bl_file_list(char *where, char **paths, bl_error *error);
 typedef struct {
     bl_cf32 *channels[BL_MAX_ANTENNAS];
     size_t n_samples, capacity;
-    float peak_power;
+    float peak_powers[3]; /* of its loudest blocks: the third is past any short transient */
 } bl_excerpt;
 
 const bl_excerpt *bl_radio_excerpt(const bl_radio *radio);

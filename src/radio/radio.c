@@ -134,14 +134,21 @@ static void keep_excerpt(bl_excerpt *e, bl_cf32 *const *channels, int n_channels
     for (int c = 0; c < n_channels; c++)
         for (size_t i = 0; i < n_samples; i += stride)
             power += bl_power(channels[c][i]);
-    if (e->peak_power == 0 || (e->n_samples > MIN_EXCERPT_SAMPLES / 2 && power > 4 * e->peak_power))
+    float *peaks = e->peak_powers;
+    if (peaks[0] == 0 || (e->n_samples > MIN_EXCERPT_SAMPLES / 2 && power > 4 * peaks[2])) {
         e->n_samples = 0;
+        peaks[0] = peaks[1] = peaks[2] = 0;
+    }
     const size_t n = BL_MIN(n_samples, e->capacity - e->n_samples);
     for (int c = 0; c < n_channels; c++)
         memcpy(e->channels[c] + e->n_samples, channels[c], n * sizeof(bl_cf32));
     e->n_samples += n;
-    if (n && !(power <= e->peak_power))
-        e->peak_power = isnan(power) ? INFINITY : power;
+    power = isnan(power) ? INFINITY : power;
+    for (int i = 0; n && i < BL_COUNT(e->peak_powers); i++) {
+        const float lesser = BL_MIN(power, peaks[i]);
+        peaks[i] = BL_MAX(power, peaks[i]);
+        power = lesser;
+    }
 }
 
 static void conjugate(bl_cf32 *const *channels, int n_channels, size_t n_samples)

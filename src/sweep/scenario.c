@@ -9,14 +9,12 @@
 #include "core/text.h"
 #include "radio/driver.h"
 
-#include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
 enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 
-static const char *const fading_choices[] = {"none", "scaled", "rayleigh", "auto", NULL};
 static const char *const measure_names[] = {"link", "combiner", "ici", NULL};
 
 #define KEY(section, name, type, field, min, max, choices)                                   \
@@ -40,7 +38,7 @@ static const bl_setting keys[] = {
     KEY("link", "cfo_range", NUMBER, cfo_range_subcarriers, 0.1, BL_MAX_FFT, NULL),
     KEY("channel", "antennas", INT, channel.n_antennas, 1, BL_MAX_ANTENNAS, NULL),
     KEY("channel", "snr_db", NUMBER, channel.snr_db, -100, INFINITY, NULL),
-    KEY("channel", "fading", CHOICE, fading, 0, 0, fading_choices),
+    KEY("channel", "fading", CHOICE, fading, 0, 0, bl_fading_names),
     KEY("channel", "tau", NUMBER, channel.tau_samples, 0, 64, NULL),
     KEY("channel", "echo_samples", INT, channel.echo_samples, 0, BL_MAX_TAPS - 1, NULL),
     KEY("channel", "echo_db", NUMBER, channel.echo_db, -100, 100, NULL),
@@ -85,18 +83,9 @@ static bool has_field(const bl_setting *key)
     return key->offset || key->max;
 }
 
-static const bl_setting *find_key(const char *name, bl_error *error)
-{
-    const bl_setting *key = bl_setting_find(keys, name);
-    if (!key)
-        bl_error_set(error, "unknown key '%s'; the nearest is '%s'", name,
-                     bl_setting_nearest(keys, name)->name);
-    return key;
-}
-
 static bool set_point(bl_point *point, const char *name, const char *value, bl_error *error)
 {
-    const bl_setting *key = find_key(name, error);
+    const bl_setting *key = bl_setting_require(keys, name, error);
     if (!key)
         return false;
     if (!strcmp(key->help, "profile"))
@@ -152,21 +141,6 @@ static bool add_range(bl_sweep *sweep, bl_axis *axis, char *text, bl_error *erro
     return true;
 }
 
-/* "1,2,3" is a list, but "0,5" and "0,5, 1,5" may hold decimal commas. */
-static bool check_commas(const char *list, bl_error *error)
-{
-    int n_tight = 0, n_commas = 0;
-    for (const char *c = list; (c = strchr(c, ',')); c++) {
-        n_commas++;
-        n_tight += c > list && isdigit((unsigned char)c[-1]) && isdigit((unsigned char)c[1]);
-    }
-    const bool unsure = n_tight && (n_commas == 1 || strchr(list, ' '));
-    return !unsure || bl_fail(error,
-                              "'%s' may hold a decimal comma: write decimals with a point, "
-                              "and a space after each comma of a list",
-                              list);
-}
-
 static int axis_of(const bl_sweep *sweep, const char *key)
 {
     for (int a = 0; a < sweep->n_axes; a++)
@@ -181,7 +155,7 @@ static bool name_axis(bl_sweep *sweep, bl_axis *axis, char *names, bl_error *err
     for (const char *name; (name = bl_text_next(&names, " \t,"));) {
         if (!*name)
             continue;
-        const bl_setting *key = find_key(name, error);
+        const bl_setting *key = bl_setting_require(keys, name, error);
         if (!key)
             return false;
         if (axis->n_keys == BL_MAX_AXIS_KEYS || axis_of(sweep, name) >= 0)
@@ -199,7 +173,7 @@ static bool add_axis(bl_sweep *sweep, const char *key, const char *value, bl_err
     if (sweep->n_axes == BL_MAX_AXES)
         return bl_fail(error, "a sweep has at most %d axes", BL_MAX_AXES);
     bl_axis *axis = &sweep->axes[sweep->n_axes++];
-    if (!name_axis(sweep, axis, names, error) || !check_commas(value, error))
+    if (!name_axis(sweep, axis, names, error) || !bl_check_commas(value, error))
         return false;
     axis->values = bl_arena_alloc(&sweep->arena, (size_t)MAX_STEPS * axis->n_keys, BL_VALUE_BYTES);
     if (!bl_arena_check(&sweep->arena, error))
@@ -239,12 +213,14 @@ bool bl_sweep_set(void *context, const char *section, const char *name, const ch
     if (!*section && axis_of(sweep, name) >= 0)
         return replace_axis(sweep, axis_of(sweep, name), name, value, error);
     section = dot ? prefix : section;
-    if (bl_names_match(section, "vary"))
-        return add_axis(sweep, name, value, error);
     if (!strncasecmp(section, "node", 4))
         return bl_fail(error, "[%s] belongs in a scenario for `beamloop run`, not a sweep",
                        section);
-    const bl_setting *key = find_key(name, error);
+    if (!*name && *section)
+        return true;
+    if (bl_names_match(section, "vary"))
+        return add_axis(sweep, name, value, error);
+    const bl_setting *key = bl_setting_require(keys, name, error);
     if (!key)
         return false;
     if (*section && !bl_names_match(section, key->help))

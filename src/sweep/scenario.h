@@ -2,7 +2,7 @@
 #ifndef BL_SWEEP_SCENARIO_H
 #define BL_SWEEP_SCENARIO_H
 
-#include "core/arena.h"
+#include "channel/interferer.h"
 
 #include <beamloop/channel.h>
 #include <beamloop/rx.h>
@@ -23,7 +23,7 @@ typedef struct {
     int fading;                /* a bl_fading_kind, or BL_FADING_AUTO */
     double doppler_hz;
     double cfo_subcarriers, cfo_spread_subcarriers, clock_spread_ppm;
-    bool mid_frame; /* the interferers switch on during the payload */
+    bool mid_frame; /* the interferers switch on during the frame */
 
     bl_combiner_kind combiner;
     double cfo_range_subcarriers;
@@ -32,8 +32,6 @@ typedef struct {
     int max_trials, max_errors;
     double tolerance_db;
 } bl_point;
-
-enum { BL_FADING_AUTO = BL_FADING_RAYLEIGH + 1 };
 
 /* Keys that vary together. */
 typedef struct {

@@ -87,7 +87,7 @@ static bool run_link(bl_trials *t, bl_random *random, bl_error *error)
     const size_t lead = (size_t)bl_random_uniform(random, 0, MAX_LEAD_SYMBOLS * t->n_fft);
     if (t->point.mid_frame)
         config.interferers_at =
-            lead + (size_t)(bl_random_uniform(random, 0.25, 0.9) * (double)n_samples);
+            lead + (size_t)(bl_random_uniform(random, 0, 1) * (double)n_samples);
     bl_channel *channel = frame ? bl_channel_create(&config, error) : NULL;
     if (!channel)
         return false;

@@ -73,7 +73,7 @@ static void take_window(bl_acquisition *q, bl_spectrum *spectrum, const bl_sampl
     const bl_detector *d = q->detector;
     const int size = 2 * d->m * d->n;
     bl_spectrum_vector(spectrum, samples, index, NULL, q->window);
-    d->kernels->whiten(q->window, d->factor, q->window, d->m, d->n);
+    d->kernels->whiten(q->window, q->whitener->factor, q->window, d->m, d->n);
     bl_detector_limit(d, q->window);
     const float energy = d->kernels->dot_rows(q->window, q->window, size);
     d->kernels->scale_add(q->window, q->window, isnormal(energy) ? 1 / sqrtf(energy) : 0, NULL,
@@ -131,7 +131,7 @@ static void form_beam(bl_acquisition *q, float chance, int shift)
     const bl_preamble *p = d->preamble;
     const int n = d->n, first_tone = bl_detector_first_tone(d, shift);
     const int reach = BL_MIN(p->max_delay, p->period / 2 - 1);
-    const float least = chance * bl_chance_ratio(d->rank, 2.5f);
+    const float least = chance * bl_chance_ratio(q->whitener->rank, 2.5f);
     float *power = q->delay_profile + p->max_delay;
     for (int delay = -reach; delay <= reach; delay++) {
         const float seen = d->profile[bl_wrap(delay, p->period)];
@@ -173,6 +173,7 @@ bool bl_acquire(bl_acquisition *q, const bl_samples *samples, const bl_trigger *
     const bl_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     const bool chirp = p->coupling_samples > 0;
+    q->whitener = trigger->whitener;
     const double offset_bins = measure_offset(q, samples, trigger);
     if (isnan(offset_bins))
         return false;

@@ -13,6 +13,7 @@ typedef struct {
 
 typedef struct {
     bl_detector *detector;
+    const bl_whitener *whitener; /* the trigger's */
     bl_spectrum spectrum;
     int first_guess, n_guesses, n_windows; /* guesses at the first marker's place, in periods */
     float *markers[BL_N_MARKERS], marker_energy[BL_N_MARKERS];

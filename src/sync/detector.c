@@ -4,6 +4,9 @@
 
 #include <string.h>
 
+/* The range of power that one whitener serves: 6 dB. */
+static const float level_span = 4;
+
 float bl_chance_ratio(float n_terms, float n_deviations)
 {
     /* The Wilson-Hilferty approximation to a gamma distribution's quantile. */
@@ -46,16 +49,14 @@ void bl_detector_init(bl_detector *d, bl_arena *arena, const bl_preamble *preamb
                        .max_shift = max_shift,
                        .margin = max_shift + 1,
                        .stride = n + 2 * (max_shift + 1),
-                       .half_width = BL_MAX(2, (m + 2) / 3),
                        .windows = BL_NEW(arena, float, preamble->group * 2 * m * n),
                        .covariance = BL_NEW(arena, float, m *m *n),
-                       .factor = BL_NEW(arena, float, m *m *n),
-                       .chances = BL_NEW(arena, float, preamble->group),
-                       .triggers = BL_NEW(arena, bl_trigger, preamble->group),
-                       .edge_gain = BL_NEW(arena, float, n),
+                       .row = BL_NEW(arena, float, n),
                        .product = BL_NEW(arena, bl_cf32, preamble->window),
                        .responses = BL_NEW(arena, bl_cf32, m * period),
                        .profile = BL_NEW(arena, float, period + preamble->gate)};
+    for (int i = 0; i < BL_MAX_LEVELS; i++)
+        d->whiteners[i].factor = BL_NEW(arena, float, m *m *n);
     d->tones = BL_NEW(arena, float, 2 * d->stride);
     bl_spectrum_init(&d->spectrum, arena, preamble->window, preamble->first_tone - (n - n_band) / 2,
                      n, preamble->hop);
@@ -64,50 +65,89 @@ void bl_detector_init(bl_detector *d, bl_arena *arena, const bl_preamble *preamb
     learn_tones(d);
     bl_spectrum_shape(&d->spectrum, preamble->window / 5, false);
     bl_spectrum_tune(&d->spectrum, 0, 1 / sqrtf((float)preamble->window));
-    for (int k = 0; k < n; k++) {
-        const int n_spanned = BL_MIN(k, d->half_width) + BL_MIN(n - 1 - k, d->half_width) + 1;
-        d->edge_gain[k] = 1 / (float)(n_spanned * preamble->group);
-    }
 }
 
 void bl_detector_start(bl_detector *d, uint64_t index)
 {
     d->group_index = index;
-    d->n_looked = -1;
+    d->n_triggers = -1;
 }
 
-static void whiten_group(bl_detector *d, const bl_samples *samples)
+static float *window_at(const bl_detector *d, int w)
 {
-    static const float taps[] = {1, 1, 1, 1, 1, 1, 1};
-    const bl_kernels *kernels = d->kernels;
-    const bl_preamble *p = d->preamble;
-    const int m = d->m, n = d->n, size = 2 * m * n;
+    return d->windows + w * 2 * d->m * d->n;
+}
 
-    /* Every window counts alike, so that neither the input's scale nor an impulse matters. */
+/* Returns the number of levels. The last takes whatever is left. */
+static int take_windows(bl_detector *d, const bl_samples *samples)
+{
+    const bl_preamble *p = d->preamble;
+    const int size = 2 * d->m * d->n;
+    float powers[BL_MAX_GROUP];
     for (int w = 0; w < p->group; w++) {
-        float *window = d->windows + w * size;
+        float *window = window_at(d, w);
         bl_spectrum_vector(&d->spectrum, samples, d->group_index + (uint64_t)w * p->hop, NULL,
                            window);
-        const float power = kernels->dot_rows(window, window, size) / (float)(m * n);
-        kernels->scale_add(window, window, power > 1e-30f ? 1 / sqrtf(power) : 0, NULL, size);
+        const float power = d->kernels->dot_rows(window, window, size) / (float)(d->m * d->n);
+        powers[w] = power > 1e-30f ? power : 0;
+        d->levels[w] = -1;
+        d->kernels->scale_add(window, window, powers[w] > 0 ? 1 / sqrtf(power) : 0, NULL, size);
     }
-    memset(d->covariance, 0, m * m * n * sizeof(float));
-    for (int w = 0; w < p->group; w += 8)
-        kernels->add_outer(d->covariance, d->windows + w * size, BL_MIN(8, p->group - w), m, n);
-    kernels->smooth(d->factor, d->covariance, taps, d->half_width, m * m, n);
-    kernels->weigh(d->factor, d->factor, d->edge_gain, m * m, n);
-    kernels->cholesky(d->factor, d->factor, 1e-6f, 1e-7f, m, n);
+    for (int level = 0;; level++) {
+        float loudest = 0;
+        for (int w = 0; w < p->group; w++)
+            loudest = d->levels[w] < 0 ? BL_MAX(loudest, powers[w]) : loudest;
+        if (loudest == 0)
+            return level;
+        for (int w = 0; w < p->group; w++)
+            if (d->levels[w] < 0 &&
+                powers[w] > (level < BL_MAX_LEVELS - 1 ? loudest / level_span : 0))
+                d->levels[w] = level;
+    }
+}
 
+/* Fewer windows are made up for with more neighbouring bins. */
+static int estimate_covariance(bl_detector *d, int level)
+{
+    const int m = d->m, n = d->n, group = d->preamble->group;
+    int count = 0;
+    memset(d->covariance, 0, m * m * n * sizeof(float));
+    for (int w = 0, run = 0; w < group; w += BL_MAX(run, 1), count += run) {
+        for (run = 0; run < 8 && w + run < group && d->levels[w + run] == level;)
+            run++;
+        if (run)
+            d->kernels->add_outer(d->covariance, window_at(d, w), run, m, n);
+    }
+    const int n_wanted = BL_MAX(4, 2 * (m + 2) / 3) * group / BL_MAX(count, 1);
+    const int half_width = BL_MIN(n_wanted / 2, BL_MIN(BL_MAX(16, 3 * m), n / 2));
+    float taps[BL_MAX_HALF_WIDTH + 1], *factor = d->whiteners[level].factor;
+    for (int t = 0; t <= half_width; t++)
+        taps[t] = 1;
+    for (int k = 0; k < n; k++)
+        d->row[k] =
+            1 / (float)((BL_MIN(k, half_width) + BL_MIN(n - 1 - k, half_width) + 1) * count);
+    d->kernels->smooth(factor, d->covariance, taps, half_width, m * m, n);
+    d->kernels->weigh(factor, factor, d->row, m * m, n);
+    d->kernels->cholesky(factor, factor, 1e-6f, 1e-7f, m, n);
+    return count;
+}
+
+static void whiten_level(bl_detector *d, int level, float *chances)
+{
+    const bl_preamble *p = d->preamble;
+    bl_whitener *whitener = &d->whiteners[level];
+    const int count = estimate_covariance(d, level);
     float total = 0;
     for (int w = 0; w < p->group; w++) {
-        float *window = d->windows + w * size;
-        kernels->whiten(window, d->factor, window, m, n);
-        total += d->chances[w] = bl_detector_chance(d, window);
+        if (d->levels[w] != level)
+            continue;
+        d->kernels->whiten(window_at(d, w), whitener->factor, window_at(d, w), d->m, d->n);
+        total += chances[w] = bl_detector_chance(d, window_at(d, w));
     }
     /* Dead or identical antennas leave fewer dimensions, and so more room for chance. */
-    d->rank = BL_MAX(total / ((float)p->group * d->n_tones), 1);
+    whitener->rank = BL_MAX(total / ((float)count * d->n_tones), 1);
     const float n_terms = BL_MAX(1, (float)p->gate * d->n_tones / (float)p->period);
-    d->threshold = (float)p->gate * bl_chance_ratio(d->rank * n_terms, p->deviations);
+    whitener->threshold = (float)p->gate * bl_chance_ratio(whitener->rank * n_terms, p->deviations);
 }
 
 void bl_detector_limit(const bl_detector *d, float *window)
@@ -115,10 +155,17 @@ void bl_detector_limit(const bl_detector *d, float *window)
     const int n = d->n;
     float power[BL_MAX_ROW], gain[BL_MAX_ROW];
     d->kernels->norm(power, window, d->m, n);
-    /* A mean of fourth roots, which a few loud bins hardly move. */
+    /* A mean of fourth roots, trimmed twice, which even a quarter of loud bins hardly moves. */
     for (int k = 0; k < n; k++)
         gain[k] = sqrtf(sqrtf(sqrtf(power[k])));
-    const float limit = 8 * powf(d->kernels->dot_rows(gain, gain, n) / (float)n, 4);
+    float mean = d->kernels->dot_rows(gain, gain, n) / (float)n;
+    for (int round = 0; round < 2; round++) {
+        const float top = sqrtf(1.2f * mean);
+        for (int k = 0; k < n; k++)
+            gain[k] = BL_MIN(gain[k], top);
+        mean = d->kernels->dot_rows(gain, gain, n) / (float)n;
+    }
+    const float limit = 10 * powf(mean, 4);
     for (int k = 0; k < n; k++)
         gain[k] = limit / BL_MAX(power[k], limit + 1e-30f);
     d->kernels->weigh(window, window, gain, 2 * d->m, n);
@@ -168,15 +215,15 @@ static bool find_peak(bl_detector *d, float *limit, int *delay)
     return true;
 }
 
-static bl_trigger examine(bl_detector *d, int w)
+static bl_trigger examine(bl_detector *d, int w, float chance)
 {
-    const float *window = d->windows + w * 2 * d->m * d->n;
     const int range = d->preamble->coupling_samples > 0 ? 0 : d->max_shift;
-    const float threshold = d->chances[w] * d->threshold;
-    bl_trigger trigger = {.index = d->group_index + (uint64_t)w * d->preamble->hop};
+    bl_trigger trigger = {.index = d->group_index + (uint64_t)w * d->preamble->hop,
+                          .whitener = &d->whiteners[d->levels[w]]};
+    const float threshold = chance * trigger.whitener->threshold;
     float limit = threshold;
     for (int shift = -range; shift <= range && threshold > 0; shift++) {
-        bl_detector_correlate(d, window, shift);
+        bl_detector_correlate(d, window_at(d, w), shift);
         if (find_peak(d, &limit, &trigger.delay)) {
             trigger.shift = shift;
             trigger.strength = limit / threshold;
@@ -185,26 +232,63 @@ static bl_trigger examine(bl_detector *d, int w)
     return trigger;
 }
 
-/* The second look spares acquisition most of a swept tone's triggers, and quiet windows its cost.
+/* An interferer that sweeps as the chirp does makes peaks of its own, and so does a second sender.
  */
-static bl_trigger examine_twice(bl_detector *d, int w)
-{
-    const bl_trigger trigger = examine(d, w);
-    if (trigger.strength == 0)
-        return trigger;
-    float *window = d->windows + w * 2 * d->m * d->n;
-    bl_detector_limit(d, window);
-    d->chances[w] = bl_detector_chance(d, window);
-    return examine(d, w);
-}
-
-/* A window that only touches the sync field gives way to one that lies inside it. */
-static bool is_outdone(const bl_detector *d, int w)
+static bl_trigger next_peak(bl_detector *d, bl_trigger trigger, float chance)
 {
     const bl_preamble *p = d->preamble;
-    const int last = BL_MIN(w + (p->sync_at + p->n_sync) / p->hop, p->group - 1);
-    for (int later = w + 1; later <= last; later++)
-        if (d->triggers[later].strength > d->triggers[w].strength)
+    for (int delay = -p->gate; delay <= p->gate; delay++)
+        d->profile[bl_wrap(trigger.delay + delay, p->period)] = 0;
+    const float threshold = chance * trigger.whitener->threshold;
+    float limit = threshold;
+    trigger.strength = find_peak(d, &limit, &trigger.delay) ? limit / threshold : 0;
+    return trigger;
+}
+
+static void add_trigger(bl_detector *d, int w, bl_trigger trigger)
+{
+    const bl_preamble *p = d->preamble;
+    d->triggers[d->n_triggers++] = trigger;
+    /* What switches on before the markers needs its own whitener, which serves the sync field too.
+     */
+    const int reach = (p->markers[BL_N_MARKERS - 1] + p->window - p->sync_at) / p->hop;
+    int loudest = d->levels[w];
+    for (int later = w + 1; later <= w + reach && later < p->group; later++)
+        loudest = d->levels[later] >= 0 ? BL_MIN(loudest, d->levels[later]) : loudest;
+    trigger.whitener = &d->whiteners[loudest];
+    if (loudest != d->levels[w])
+        d->triggers[d->n_triggers++] = trigger;
+}
+
+static void examine_group(bl_detector *d, const bl_samples *samples)
+{
+    const bl_preamble *p = d->preamble;
+    float chances[BL_MAX_GROUP] = {0};
+    for (int level = take_windows(d, samples) - 1; level >= 0; level--)
+        whiten_level(d, level, chances);
+    d->n_triggers = d->n_given = 0;
+    for (int w = 0; w < p->group; w++) {
+        if (d->levels[w] < 0 || examine(d, w, chances[w]).strength == 0)
+            continue;
+        /* A second look spares acquisition most of a passing tone's triggers. */
+        bl_detector_limit(d, window_at(d, w));
+        const float chance = bl_detector_chance(d, window_at(d, w));
+        bl_trigger trigger = examine(d, w, chance);
+        for (int i = 0; i < (p->coupling_samples > 0 ? BL_MAX_PEAKS : 1) && trigger.strength > 0;
+             i++) {
+            add_trigger(d, w, trigger);
+            trigger = next_peak(d, trigger, chance);
+        }
+    }
+}
+
+/* Where windows overlap, one that only touches the sync field gives way to one inside it. */
+static bool is_outdone(const bl_detector *d, const bl_trigger *trigger)
+{
+    const bl_preamble *p = d->preamble;
+    const uint64_t end = trigger->index + p->sync_at + p->n_sync;
+    for (const bl_trigger *later = trigger + 1; later < d->triggers + d->n_triggers; later++)
+        if (p->hop < p->window && later->index <= end && later->strength > trigger->strength)
             return true;
     return false;
 }
@@ -213,17 +297,15 @@ bool bl_detector_next(bl_detector *d, const bl_samples *samples, uint64_t end, b
 {
     const bl_preamble *p = d->preamble;
     for (;;) {
-        if (d->n_looked < 0) {
+        if (d->n_triggers < 0) {
             if (d->group_index + bl_detector_span(p) > end)
                 return false;
-            whiten_group(d, samples);
-            for (int w = 0; w < p->group; w++)
-                d->triggers[w] = examine_twice(d, w);
-            d->n_looked = 0;
+            examine_group(d, samples);
         }
-        while (d->n_looked < p->group) {
-            *trigger = d->triggers[d->n_looked++];
-            if (trigger->strength > 0 && !is_outdone(d, d->n_looked - 1))
+        while (d->n_given < d->n_triggers) {
+            const bl_trigger *next = &d->triggers[d->n_given++];
+            *trigger = *next;
+            if (!is_outdone(d, next))
                 return true;
         }
         bl_detector_start(d, d->group_index + (uint64_t)p->group * p->hop);

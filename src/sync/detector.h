@@ -3,15 +3,16 @@
  *
  * A preamble holds a periodic sync field, so one window in every `hop` samples is enough to
  * see it. Windows are taken in groups. Each group is whitened, bin by bin, with its own spatial
- * covariance: that needs no warm-up, and forgets an impulse at once. A window whose correlation
- * with the sync field stands out is a trigger, which acquisition.h confirms or rejects.
+ * covariance: that needs no warm-up, and forgets an impulse at once. Windows of clearly different
+ * levels are whitened apart, since something has switched on or off between them. A window whose
+ * correlation with the sync field stands out is a trigger, which acquisition.h confirms or rejects.
  */
 #ifndef BL_SYNC_DETECTOR_H
 #define BL_SYNC_DETECTOR_H
 
 #include "sync/spectrum.h"
 
-enum { BL_N_MARKERS = 2 };
+enum { BL_N_MARKERS = 2, BL_MAX_GROUP = 32, BL_MAX_LEVELS = 4, BL_MAX_PEAKS = 4 };
 
 /* A waveform's preamble, as the detector needs to know it. Bins are those of the window. */
 typedef struct {
@@ -31,10 +32,16 @@ typedef struct {
 } bl_preamble;
 
 typedef struct {
+    float *factor; /* of the covariance */
+    float rank, threshold;
+} bl_whitener;
+
+typedef struct {
     uint64_t index; /* of the window */
     int delay;      /* from there to the nearest start of a period */
     int shift;      /* the offset in bins, unless the field is a chirp */
     float strength; /* against the threshold; 0 if it stayed below */
+    const bl_whitener *whitener;
 } bl_trigger;
 
 typedef struct {
@@ -42,15 +49,16 @@ typedef struct {
     const bl_preamble *preamble;
     bl_spectrum spectrum;
     bl_fft *inverse_fft;
-    int m, n, spacing, max_shift, margin, stride, half_width;
+    int m, n, spacing, max_shift, margin, stride;
     float n_tones;
     float *tones; /* plane with rows of `stride`: the sync field's bins, from index `margin` on */
 
     uint64_t group_index;
-    int n_looked; /* windows of the group already examined; -1 before it is whitened */
-    float rank, threshold;
-    float *windows, *covariance, *factor, *edge_gain, *chances;
-    bl_trigger *triggers;         /* for each window of the group */
+    int n_triggers, n_given; /* n_triggers is -1 before the group is examined */
+    bl_trigger triggers[2 * BL_MAX_PEAKS * BL_MAX_GROUP];
+    bl_whitener whiteners[BL_MAX_LEVELS];
+    int levels[BL_MAX_GROUP]; /* each window's whitener: 0 is the loudest, and -1 silence */
+    float *windows, *covariance, *row;
     bl_cf32 *product, *responses; /* each antenna's impulse response, `period` long */
     float *profile;               /* their power */
 } bl_detector;

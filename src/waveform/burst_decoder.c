@@ -12,7 +12,9 @@
 
 #include <string.h>
 
-enum { FIRST_SNAPSHOTS = 8, REFIT_SNAPSHOTS = 24, MAX_RETRIES = 4 };
+/* For each antenna. One refit averages widely, for an interferer that hit only a symbol or two. */
+enum { FIRST_SNAPSHOTS = 8, WIDE_REFIT = 1 };
+static const int refit_snapshots[] = {24, 150, 24, 24};
 
 typedef struct {
     const bl_format *format;
@@ -123,16 +125,15 @@ static bool within_capacity(const decoder *x, const bl_packet *packet)
 static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
 {
     const bl_packet *packet = &frame->packet;
-    while (frame->n_retries < MAX_RETRIES) {
+    while (frame->n_retries < BL_COUNT(refit_snapshots)) {
         if (!within_capacity(x, packet) && (frame->n_retries || x->demodulator.estimator.white))
             break;
         const uint32_t before = x->format->checksum(packet);
-        frame->n_retries++;
         offer_decisions(x, packet);
-        bl_demodulator_refit(&x->demodulator, REFIT_SNAPSHOTS);
+        bl_demodulator_refit(&x->demodulator, refit_snapshots[frame->n_retries++]);
         if (decode_block(x, packet, true, data))
             return true;
-        if (x->format->checksum(packet) == before)
+        if (x->format->checksum(packet) == before && frame->n_retries > WIDE_REFIT)
             break;
     }
     return false;

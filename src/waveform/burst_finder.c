@@ -15,11 +15,27 @@
 /* Until the training has shown otherwise, place the window as for a strong interferer. */
 static const float assumed_interference = 100;
 
-/* For each antenna. If the usual averaging fails, deeper nulls may succeed, or else steadier ones.
- */
-static const int header_snapshots[] = {6, 3, 14};
+/* Ways to train for the header, in the order tried. */
+static const struct {
+    int snapshots_per_antenna;
+    bool over_header; /* its unknown cells count as interference */
+} attempts[] = {
+    {6, false},
+    {10, true},  /* for an interferer that switches on after the training */
+    {3, false},  /* deeper nulls */
+    {14, false}, /* steadier ones */
+};
 
 static const double settled_subcarriers = 0.04;
+
+/* A preamble that has been confirmed. */
+typedef struct {
+    uint64_t start;
+    uint64_t peak; /* where a period of its sync field appeared to start */
+    bool read;     /* its header too */
+} sighting;
+
+enum { N_SIGHTINGS = 4 };
 
 typedef struct {
     const bl_format *format;
@@ -33,8 +49,8 @@ typedef struct {
     bl_fft *inverse_fft;
     bl_cf32 *bins, *response;
     float *taper, *power, *delay_profile;
-    uint64_t last_start; /* of the last preamble confirmed */
-    bool last_was_read;  /* and its header was good */
+    sighting sightings[N_SIGHTINGS]; /* the latest, since two senders' preambles may overlap */
+    int next_sighting;
 } finder;
 
 static int n_lookahead(const bl_format *f)
@@ -82,6 +98,10 @@ void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_co
     bl_demodulator_init(&x->demodulator, arena, f, config->n_antennas, config->combiner,
                         bl_format_n_known(f));
     bl_viterbi_init(&x->viterbi, arena, f->n_header_bits);
+    if (arena->failed)
+        return NULL;
+    for (int s = f->n_training; s < bl_format_n_known(f); s++)
+        bl_format_add_pilots(f, s, bl_demodulator_plane(&x->demodulator, x->demodulator.sent, s));
     for (int bin = 0; bin < f->n_span; bin++)
         x->taper[bin] = bl_edge(BL_MIN(bin, f->n_span - 1 - bin), f->n_span / 2);
     return x;
@@ -91,8 +111,7 @@ void bl_burst_finder_start(void *object, uint64_t index)
 {
     finder *x = object;
     bl_detector_start(&x->detector, index);
-    x->last_start = 0;
-    x->last_was_read = false;
+    memset(x->sightings, 0, sizeof x->sightings);
 }
 
 uint64_t bl_burst_finder_position(const void *object)
@@ -125,9 +144,11 @@ static bl_header_status decode_header(finder *x, bl_packet *packet)
 
 static void demodulate(finder *x, const bl_samples *samples, const bl_lock *lock, int attempt)
 {
-    bl_demodulator_train(&x->demodulator, samples, lock, x->format->n_training,
-                         header_snapshots[attempt]);
-    bl_demodulator_run(&x->demodulator, bl_format_n_known(x->format));
+    const bl_format *f = x->format;
+    bl_demodulator_train(&x->demodulator, samples, lock,
+                         attempts[attempt].over_header ? bl_format_n_known(f) : f->n_training,
+                         attempts[attempt].snapshots_per_antenna);
+    bl_demodulator_run(&x->demodulator, bl_format_n_known(f));
 }
 
 /*
@@ -168,9 +189,10 @@ static bl_header_status read_header(finder *x, const bl_samples *samples, const 
                                     bl_packet *packet)
 {
     bl_header_status status = decode_header(x, packet);
-    for (int attempt = 1; attempt < BL_COUNT(header_snapshots); attempt++) {
-        if (status != BL_HEADER_DAMAGED || x->demodulator.estimator.white)
-            break;
+    const bool white = x->demodulator.estimator.white;
+    for (int attempt = 1; attempt < BL_COUNT(attempts) && status == BL_HEADER_DAMAGED; attempt++) {
+        if (attempts[attempt].over_header ? x->format->is_802_11 : white)
+            continue;
         demodulate(x, samples, lock, attempt);
         status = decode_header(x, packet);
     }
@@ -232,36 +254,57 @@ static void make_job(finder *x, const bl_packet *packet, bl_job *job)
     memcpy(job->notes, &lock, sizeof lock);
 }
 
-static bool is_near(uint64_t a, uint64_t b, int n_samples)
+/* Whether a trigger is just another look at a preamble, or its echo, that has been dealt with. */
+static bool is_stale(const finder *x, const bl_trigger *trigger)
 {
-    return a < b + n_samples && b < a + n_samples;
+    const bl_preamble *p = &x->format->preamble;
+    for (const sighting *s = x->sightings; s < x->sightings + N_SIGHTINGS; s++) {
+        if (!s->read || trigger->index >= s->start + p->sync_at + p->n_sync)
+            continue;
+        const int apart =
+            bl_wrap((int)(int64_t)(trigger->index + trigger->delay - s->peak), p->period);
+        if (x->format->is_802_11 || BL_MIN(apart, p->period - apart) <= p->max_delay)
+            return true;
+    }
+    return false;
+}
+
+static sighting *sighting_of(finder *x, uint64_t start)
+{
+    const bl_preamble *p = &x->format->preamble;
+    const uint64_t tolerance = x->format->is_802_11 ? p->n_sync : 2 * p->max_delay;
+    for (sighting *s = x->sightings; s < x->sightings + N_SIGHTINGS; s++)
+        if (start < s->start + tolerance && s->start < start + tolerance)
+            return s;
+    return NULL;
 }
 
 bool bl_burst_find(void *object, const bl_samples *samples, uint64_t end, bl_job *job,
                    bl_rx_stats *stats)
 {
     finder *x = object;
-    const bl_format *f = x->format;
-    const bl_preamble *p = &f->preamble;
+    const uint64_t n_ahead = n_lookahead(x->format);
     bl_trigger trigger;
-    while (end > (uint64_t)n_lookahead(f) &&
-           bl_detector_next(&x->detector, samples, end - n_lookahead(f), &trigger)) {
-        if (x->last_was_read && trigger.index < x->last_start + p->sync_at + p->n_sync)
+    while (end > n_ahead && bl_detector_next(&x->detector, samples, end - n_ahead, &trigger)) {
+        if (is_stale(x, &trigger))
             continue;
         stats->n_triggers++;
         bl_arrival arrival;
         if (!bl_acquire(&x->acquisition, samples, &trigger, &arrival))
             continue;
-        const bool seen = is_near(arrival.start, x->last_start, p->n_sync);
+        sighting *seen = sighting_of(x, arrival.start);
         bl_lock lock;
-        if ((seen && x->last_was_read) || !lock_on(x, samples, &arrival, &lock))
+        if ((seen && seen->read) || !lock_on(x, samples, &arrival, &lock))
             continue;
-        stats->n_detected += !seen;
-
+        if (!seen) {
+            seen = &x->sightings[x->next_sighting];
+            x->next_sighting = (x->next_sighting + 1) % N_SIGHTINGS;
+            stats->n_detected++;
+        }
         bl_packet packet = {0};
         const bl_header_status status = read_header(x, samples, &lock, &packet);
-        x->last_start = arrival.start;
-        x->last_was_read = status != BL_HEADER_DAMAGED;
+        *seen =
+            (sighting){arrival.start, trigger.index + trigger.delay, status != BL_HEADER_DAMAGED};
         stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;
         if (status == BL_HEADER_OK) {
             stats->n_headers_ok++;

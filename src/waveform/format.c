@@ -85,7 +85,7 @@ size_t bl_format_max_block_bytes(const bl_format *f)
     return (size_t)f->n_service_bytes + f->max_packet_bytes + BL_CRC32_BYTES + f->n_bins + 2;
 }
 
-static void add_pilots(const bl_format *f, int symbol, float *plane)
+void bl_format_add_pilots(const bl_format *f, int symbol, float *plane)
 {
     for (int i = 0; i < f->n_pilots; i++)
         plane[f->pilot_bins[i]] = bl_format_pilot(f, symbol, i);
@@ -102,7 +102,7 @@ void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *pl
         for (int i = 0; i < 2 * mode->n_bits; i++, at++)
             bits[i] = coded[at % n_coded] ^ (f->header_mask ? bl_bit(f->header_mask, at) : 0);
         bl_mode_map(mode, bits, planes);
-        add_pilots(f, f->n_training + s, planes);
+        bl_format_add_pilots(f, f->n_training + s, planes);
     }
 }
 
@@ -122,7 +122,7 @@ void bl_format_map_payload(const bl_format *f, const bl_packet *packet, const ui
 {
     const bl_mode *mode = &f->modes[packet->mcs];
     bl_mode_map(mode, coded + (symbol - bl_format_n_known(f)) * 2 * mode->n_bits, plane);
-    add_pilots(f, symbol, plane);
+    bl_format_add_pilots(f, symbol, plane);
 }
 
 void bl_synthesis_init(bl_synthesis *synthesis, bl_arena *arena, const bl_format *f)

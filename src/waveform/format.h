@@ -94,6 +94,8 @@ int bl_format_n_symbols(const bl_format *format, const bl_packet *packet);
 /* Room for any block with its padding. */
 size_t bl_format_max_block_bytes(const bl_format *format);
 
+void bl_format_add_pilots(const bl_format *format, int symbol, float *plane);
+
 /* Writes the header's n_header planes. */
 void bl_format_map_header(const bl_format *format, const bl_packet *packet, float *planes);
 

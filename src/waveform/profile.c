@@ -99,7 +99,7 @@ static bool on_key(void *profile, const char *section, const char *key, const ch
 {
     if (*section && !bl_names_match(section, "profile"))
         return bl_fail(error, "unknown section [%s]: a profile has only [profile]", section);
-    return bl_profile_set(profile, key, value, error);
+    return !*key || bl_profile_set(profile, key, value, error);
 }
 
 bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *error)

@@ -42,9 +42,14 @@ class Settings(Case):
     def test_rate(self):
         y = self.signal()[0]
         self.write("x.sc16", to_sc16(resampled(y, np.arange(2 * len(y)) / 2)))
-        self.follow("rate", r"--rate \S+ --signal-rate [^\s,]+", "x.sc16")
-        self.follow("rate", r"--rate \S+ --signal-rate [^\s,]+", shared("wifi/cable-6.sc16"),
-                    "--profile", "wifi", "--rate", "25M")
+        self.follow("rate", "--rate 10000000 --signal-rate 5000000", "x.sc16")
+        for rate in ["10M", "25M"]:
+            self.follow("rate", "--rate 20000000", shared("wifi/cable-6.sc16"), "--profile", "wifi",
+                        "--rate", rate)
+
+    def test_a_start_up_transient_hides_nothing(self):
+        y = np.c_[self.noise(1, 1000, db=-6), self.noise(1, 700000, db=-46), self.signal().conj()]
+        self.follow("iq-swapped", "--conjugate", self.write("x.sc16", to_sc16(y)))
 
     def test_profile(self):
         self.follow("profile", "--profile wifi", shared("wifi/cable-12.sc16"))
@@ -74,7 +79,8 @@ class Air(Case):
 
     def test_silence_and_noise(self):
         self.assertEqual(self.rx(np.zeros((2, 50000)), status=1).causes, ["silence"])
-        self.assertEqual(self.rx(self.noise(4, 50000), status=1).causes, ["no-signal"])
+        for gains in [np.ones((4, 1)), np.array([[1], [0.5], [0.7], [0.2]])]:
+            self.assertEqual(self.rx(self.noise(4, 50000) * gains, status=1).causes, ["no-signal"])
 
     def test_clipping(self):
         y = self.air(self.tx("--mcs", "64qam-3/4", packets=5), snr=30) * 12

@@ -3,7 +3,7 @@ import subprocess
 
 import numpy as np
 
-from support import Case, Events, filtered, resampled, shifted
+from support import TX_POWER, Case, Events, filtered, resampled, shifted
 
 
 class Spurs(Case):
@@ -37,6 +37,37 @@ class Spurs(Case):
     def test_dc_costs_256qam_nothing(self):
         y = self.air(self.tx("--mcs", "256qam-3/4", packets=10), snr=30, cfo=1.5)
         self.assertEqual(len(self.rx(y + (0.2 - 0.1j)).good), 10)
+
+
+class Interferers(Case):
+    """Each is 20 dB above the signal, with SNR 10 dB on four antennas."""
+
+    def share_delivered(self, make_interferer, n_frames=30):
+        frame, parts = self.tx(packets=1), []
+        for _ in range(n_frames):
+            lead = int(self.random.integers(3000, 6000))
+            x = np.r_[np.zeros(lead), frame, np.zeros(500)]
+            parts.append(self.air(x, 4, tau=1, snr=10, cfo=self.random.uniform(-0.4, 0.4))
+                         + 10 * self.spread(make_interferer(np.arange(len(x)) - lead), 4))
+        return len(self.rx(np.hstack(parts), "--user", 0).good) / n_frames
+
+    def test_switching_on_or_off_anywhere(self):
+        for at in [400, 1500, 2100, 7000, 14400]:
+            for side in [1, -1]:
+                share = self.share_delivered(lambda t: self.noise(len(t)) * (side * (t - at) > 0))
+                self.assertGreaterEqual(share, 0.9, (at, side))
+
+    def test_a_tone_that_sweeps_as_the_preamble_does(self):
+        for period, width in [(320, 1.0), (256, 0.8)]:
+            def sweep(t):
+                cycles = width * ((t + self.random.integers(period)) % period / period - 0.5)
+                return np.sqrt(TX_POWER) * np.exp(2j * np.pi * np.cumsum(cycles))
+            self.assertGreaterEqual(self.share_delivered(sweep), 0.9, period)
+
+    def test_another_beamloop_that_leaves_gaps(self):
+        other = self.tx("--user", 5, "--gap", 2000, packets=4)
+        share = self.share_delivered(lambda t: other[self.random.integers(20000):][:len(t)], 60)
+        self.assertGreaterEqual(share, 0.9)
 
 
 class Framing(Case):

@@ -73,6 +73,7 @@ class Features(Sweeps):
     def test_bad_scenarios(self):
         for pattern, text in [("line 2: unknown key 'snr'", "[channel]\nsnr = 1"),
                               (r"belongs in \[channel\]", "[link]\ntau = 1"),
+                              ("interferers is 0", "[vary]\nsir_db = -10, -40"),
                               ("decimal comma", "[vary]\nsnr_db = 0,5"),
                               ("at most 1000", "[vary]\nsnr_db = 0..1 step 0"),
                               ("at most 10000 points", "[vary]\nsnr_db = 0..999\ncfo = 0..99"),
