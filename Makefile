@@ -11,40 +11,48 @@
 comma := ,
 BUILD ?= build$(if $(SANITIZE),/$(subst $(comma),-,$(SANITIZE)))
 CFLAGS ?= -O3 -g
+CXXFLAGS ?= -O2 -g
 INSTALL_DEPS ?= yes
 JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 export INSTALL_DEPS
 
+# UHD=no builds without USRP support, as happens by itself where UHD's headers are missing.
+UHD ?= $(shell printf '\043include <uhd.h>' | $(CC) $(CPPFLAGS) -E - >/dev/null 2>&1 && echo yes)
+HAVE_UHD := $(filter yes,$(UHD))
+HAVE_CXX := $(shell command -v $(CXX))
+
 # No -march: only the kernel files get instruction sets, and the program picks one at run time.
 INCLUDES := -D_GNU_SOURCE -Iinclude -Isrc
 SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -O1)
-ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror) -pthread \
-	-fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
+ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror) -pthread -fPIC \
+	-fno-semantic-interposition -fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
 	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
-LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas -ljansson -linih -lpcap -lz -lm
-LINK = $(CC) -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
+LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas $(if $(HAVE_UHD),-luhd) -ljansson -linih -lpcap -lz -lm
+LINK_ARGUMENTS = -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
+LINK = $(CC) $(LINK_ARGUMENTS)
 
 X86 := $(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null))
-SOURCES := $(filter-out $(if $(X86),,src/kernels/avx%),$(wildcard src/*/*.c))
+SOURCES := $(filter-out $(if $(X86),,src/kernels/avx%) $(if $(HAVE_UHD),,src/radio/uhd%),$(wildcard src/*/*.c))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 LIBRARY := $(BUILD)/libbeamloop.a
 EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
+MODULE := $(if $(and $(HAVE_UHD),$(HAVE_CXX)),$(BUILD)/uhd-modules/libvirtual-usrp.so)
 TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/*.c tests/link/*.c))
 TEST_SUPPORT := $(call objects,$(wildcard tests/support/*.c))
 
 .PHONY: all demo test test-programs bench reproduce lint format clean have-packages
-.SECONDARY:
+.PRECIOUS: $(BUILD)/obj/%.o
 .DELETE_ON_ERROR:
 
-all: $(BUILD)/beamloop $(LIBRARY) $(EXAMPLES)
+all: $(BUILD)/beamloop $(LIBRARY) $(EXAMPLES) $(MODULE)
 
 demo:
-	@tools/packages.sh install build
+	@tools/packages.sh install build uhd
 	@$(MAKE) --no-print-directory $(JOBS) all
 	@$(BUILD)/beamloop demo --dir $(BUILD)/demo
 
 test:
-	@tools/packages.sh install build test
+	@tools/packages.sh install build uhd test
 	@$(MAKE) --no-print-directory $(JOBS) all test-programs
 	@tests/run.py $(BUILD) $(ONLY)
 
@@ -62,7 +70,7 @@ lint:
 	@tools/lint.sh $(INCLUDES)
 
 format:
-	@git ls-files -co --exclude-standard '*.[ch]' '*.cpp' | xargs clang-format -i
+	@git ls-files -co --exclude-standard '*.[ch]' '*.[ch]pp' | xargs clang-format -i
 
 clean:
 	rm -rf build
@@ -72,6 +80,9 @@ have-packages:
 
 $(BUILD)/obj/src/kernels/avx2.o: ALL_CFLAGS += -mavx2 -mfma -ffp-contract=fast
 $(BUILD)/obj/src/kernels/avx512.o: ALL_CFLAGS += -mavx512f -mavx512bw -mfma -ffp-contract=fast
+$(BUILD)/obj/src/radio/radio.o: ALL_CFLAGS += $(if $(HAVE_UHD),-DBL_HAVE_UHD)
+$(BUILD)/obj/src/radio/radio.o: $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
+$(BUILD)/obj/tools/devices.o: $(wildcard firmware/*.ini)
 $(BUILD)/obj/tests/%.o: INCLUDES += -Itests
 $(BUILD)/obj/examples/%.o: INCLUDES := -Iinclude
 
@@ -79,6 +90,23 @@ $(BUILD)/obj/%.o: %.c Makefile | have-packages
 	@mkdir -p $(@D)
 	@echo "CC $<"
 	@$(CC) $(ALL_CFLAGS) -MMD -MP -c $< -o $@
+
+# Changes its name when UHD comes or goes, so that what depends on that is built again.
+$(BUILD)/obj/uhd-%:
+	@mkdir -p $(@D)
+	@rm -f $(BUILD)/obj/uhd-*
+	@touch $@
+
+$(BUILD)/obj/%.o: %.cpp Makefile | have-packages
+	@mkdir -p $(@D)
+	@echo "CC $<"
+	@$(CXX) -std=c++17 $(INCLUDES) -Wall -Wextra $(if $(WERROR),-Werror) -fPIC $(CPPFLAGS) \
+		$(CXXFLAGS) $(SANITIZERS) -MMD -MP -c $< -o $@
+
+# UHD loads every file in this folder, so nothing else may go there.
+$(MODULE): $(patsubst %.cpp,$(BUILD)/obj/%.o,$(wildcard firmware/virtual-usrp/*.cpp)) $(LIBRARY)
+	@mkdir -p $(@D)
+	@$(CXX) -shared -Wl,--exclude-libs,ALL $(LINK_ARGUMENTS)
 
 $(LIBRARY): $(call objects,$(SOURCES))
 	@rm -f $@

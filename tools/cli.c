@@ -11,10 +11,13 @@
 #include <stdatomic.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { MAX_DEFAULT_THREADS = 8 };
 
-static atomic_bool interrupted;
+static atomic_bool interrupted, shutdown_limited;
+static timer_t deadline;
+static char speaker[64];
 
 static bool set_profile_key(void *profile, const char *section, const char *key, const char *value,
                             bl_error *error)
@@ -49,6 +52,16 @@ bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, 
     bl_radio_config config = options->radio;
     config.address = has_path ? address : options->address;
     config.transmit = transmit;
+    config.interrupted = cli_interrupted;
+    config.auto_gain = options->gain && bl_names_match(options->gain, "auto");
+    const bl_setting gain_rule = {.type = BL_SETTING_NUMBERS, .min = -200, .max = 200};
+    if (options->gain && !config.auto_gain &&
+        !bl_setting_store(&gain_rule, &config.gains_db, options->gain, error)) {
+        bl_error_prefix(error, "--gain");
+        return NULL;
+    }
+    if (strncmp(config.address, "file:", 5) != 0)
+        cli_limit_shutdown();
     config.default_rate_hz =
         config.signal_rate_hz ? config.signal_rate_hz : bl_profile_rate_hz(profile);
     if (!config.signal_rate_hz && profile->waveform == BL_WAVEFORM_WIFI)
@@ -78,7 +91,12 @@ static void print_line(const char *prefix, const char *format, va_list arguments
     for (char *c = line; *c; c++)
         if ((unsigned char)*c < ' ' || *c == 0x7f)
             *c = '?';
-    fprintf(stderr, "%s%s\n", prefix, line);
+    fprintf(stderr, "%s%s%s\n", prefix, speaker, line);
+}
+
+void cli_set_speaker(const char *name)
+{
+    snprintf(speaker, sizeof speaker, "[%s] ", name);
 }
 
 void cli_note(const cli_options *options, const char *format, ...)
@@ -125,10 +143,28 @@ static void on_signal(int number)
     const int64_t now_ms = now.tv_sec * 1000 + now.tv_nsec / 1000000;
     if (!atomic_exchange(&interrupted, true)) {
         atomic_store(&first_ms, now_ms);
+        if (atomic_load(&shutdown_limited))
+            timer_settime(deadline, 0, &(struct itimerspec){.it_value = {1, 700000000}}, NULL);
     } else if (now_ms - atomic_load(&first_ms) > 200) {
         signal(number, SIG_DFL);
         raise(number);
     }
+}
+
+static void on_deadline(int number)
+{
+    /* Every output is flushed after each frame, so what has been written is whole. */
+    static const char message[] = "beamloop: the radio or an output does not respond; giving up\n";
+    (void)number;
+    (void)!write(STDERR_FILENO, message, sizeof message - 1);
+    _exit(EXIT_ERROR);
+}
+
+void cli_limit_shutdown(void)
+{
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_deadline}, NULL);
+    if (!atomic_load(&shutdown_limited) && timer_create(CLOCK_MONOTONIC, NULL, &deadline) == 0)
+        atomic_store(&shutdown_limited, true);
 }
 
 void cli_catch_signals(void)

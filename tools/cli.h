@@ -17,6 +17,7 @@ typedef struct {
     bl_text_list operands;
     const char *address;
     bl_radio_config radio;
+    const char *gain, *record;
     double duration_s;
 
     const char *profile;
@@ -24,7 +25,7 @@ typedef struct {
     int user;
 
     const char *in, *mcs;
-    int packet_bytes, n_copies;
+    int packet_bytes, n_copies, edge_samples;
     uint64_t n_packets, gap_samples;
 
     const char *out, *pcap;
@@ -35,6 +36,9 @@ typedef struct {
 
     const char *csv, *svg, *shard;
     bool merge;
+
+    const char *name, *save, *device;
+    bool paced;
 
     const char *events, *folder;
     int n_threads;
@@ -50,7 +54,15 @@ typedef struct {
     int (*run)(const cli_options *options, bl_error *error);
 } cli_command;
 
-extern const cli_command cli_demo, cli_tx, cli_rx, cli_sweep;
+extern const cli_command cli_demo, cli_tx, cli_rx, cli_record, cli_loopback, cli_doctor, cli_run,
+    cli_air, cli_sweep;
+
+const cli_command *cli_find_command(const char *name, bl_error *error);
+
+/* The options that choose and set up a radio. */
+#define CLI_RADIO_OPTIONS "radio rate channels freq lo-offset clock-source time-source "
+#define CLI_RX_OPTIONS CLI_RADIO_OPTIONS "gain antenna "
+#define CLI_TX_OPTIONS "tx-gain tx-antenna "
 
 /* arguments follow the command's name. */
 bool cli_parse(const cli_command *command, char **arguments, cli_options *options, bl_error *error);
@@ -73,11 +85,17 @@ void cli_note(const cli_options *options, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 void cli_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* Starts each line, to tell the nodes of a scenario apart. */
+void cli_set_speaker(const char *name);
+
 /* Prints a word so that a shell reads it back unchanged. */
 void cli_print_quoted(FILE *to, const char *word);
 
 /* After this, the first Ctrl-C or SIGTERM asks the command to stop, and a second one kills it. */
 void cli_catch_signals(void);
 bool cli_interrupted(void);
+
+/* After this, the process ends within 2 s of Ctrl-C, even if a driver never returns. */
+void cli_limit_shutdown(void);
 
 #endif

@@ -6,10 +6,12 @@ files() {
     git ls-files -co --exclude-standard "$@"
 }
 
-files '*.[ch]' '*.cpp' | xargs clang-format --dry-run -Werror
+files '*.[ch]' '*.[ch]pp' | xargs clang-format --dry-run -Werror
 files '*.c' | xargs -P "$(nproc)" -I{} \
     clang-tidy --quiet {} -- -std=c11 "$@" -Itests -mavx512f -mavx512bw -mfma \
     -fno-caret-diagnostics
+files '*.cpp' | xargs -P "$(nproc)" -I{} \
+    clang-tidy --quiet {} -- -std=c++17 "$@" -fno-caret-diagnostics
 files '*.sh' .ci/run | xargs shellcheck
 files '*.py' | xargs flake8
 files 'tools/*.py' | xargs mypy --strict --cache-dir=build/mypy

@@ -4,7 +4,9 @@
 
 #include <string.h>
 
-static const cli_command *const commands[] = {&cli_demo, &cli_tx, &cli_rx, &cli_sweep};
+static const cli_command *const commands[] = {&cli_demo,   &cli_tx,       &cli_rx,
+                                              &cli_record, &cli_loopback, &cli_doctor,
+                                              &cli_run,    &cli_air,      &cli_sweep};
 enum { N_COMMANDS = sizeof commands / sizeof(const cli_command *) };
 
 static void print_usage(FILE *to)
@@ -24,7 +26,7 @@ static bool asks_for_help(const char *word)
     return !strcmp(word, "--help") || !strcmp(word, "-h");
 }
 
-static const cli_command *find_command(const char *name, bl_error *error)
+const cli_command *cli_find_command(const char *name, bl_error *error)
 {
     const char *names[N_COMMANDS + 1] = {0};
     for (int i = 0; i < N_COMMANDS; i++)
@@ -49,7 +51,7 @@ static int run(char **arguments, bl_error *error)
         print_usage(stdout);
         return EXIT_DONE;
     }
-    const cli_command *command = find_command(*arguments++, error);
+    const cli_command *command = cli_find_command(*arguments++, error);
     if (!command)
         return EXIT_ERROR;
     for (char **word = arguments; *word && strcmp(*word, "--") != 0; word++)

@@ -28,7 +28,7 @@
 
 /* clang-format off */
 static const bl_setting all_options[] = {
-    TEXT("radio", address, "ADDRESS", "file:PATH[,PATH...], a path for each antenna; file:- is a pipe"),
+    TEXT("radio", address, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]"),
     CHOICE("format", radio.format, bl_format_names, "for raw files (default: by extension, else cf32)"),
     RANGE("rate", NUMBER, radio.rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
           "the sample rate (default 10M; 20M for wifi)"),
@@ -37,6 +37,15 @@ static const bl_setting all_options[] = {
     RANGE("channels", INT, radio.n_channels, 1, BL_MAX_ANTENNAS, "N", "antennas (default 1; SigMF tells)"),
     RANGE("freq", NUMBER, radio.freq_hz, 1, 1e12, "HZ", "the centre frequency"),
     FLAG("conjugate", radio.conjugate, "mirror the spectrum, to undo swapped I and Q"),
+    TEXT("gain", gain, "DB[,DB...]|auto", "receive gain, for all channels or each"),
+    RANGE("tx-gain", NUMBERS, radio.tx_gains_db, -200, 200, "DB[,DB...]", "transmit gain (default: the minimum); loopback's limit"),
+    RANGE("tx-channels", INT, radio.n_tx_channels, 1, BL_MAX_ANTENNAS, "N", "outputs, where one feeds several inputs"),
+    RANGE("lo-offset", NUMBER, radio.lo_offset_hz, -1e9, 1e9, "HZ", "tune the oscillator this far off, to move DC out of band"),
+    TEXT("clock-source", radio.clock_source, "NAME", "internal, external or gpsdo"),
+    TEXT("time-source", radio.time_source, "NAME", "the same for the PPS"),
+    TEXT("antenna", radio.antenna, "PORT", "the receiving port, such as RX2"),
+    TEXT("tx-antenna", radio.tx_antenna, "PORT", "the transmitting port"),
+    TEXT("record", record, "FILE", "also keep the samples, as SigMF"),
     RANGE("duration", NUMBER, duration_s, 1e-9, 1e9, "S", "stop after this many seconds of samples"),
 
     TEXT("profile", profile, "NAME|FILE", "ofdm (default), wifi, or a profile file"),
@@ -44,14 +53,15 @@ static const bl_setting all_options[] = {
     RANGE("user", INT, user, 0, UINT8_MAX, "K", "the user to send as (default 0) or receive (default all)"),
 
     TEXT("in", in, "FILE", "the payload; - is standard input"),
-    RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern instead"),
+    RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern; loopback: at each MCS"),
     RANGE("packet-size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, "BYTES", "default 1000"),
     TEXT("mcs", mcs, "NAME", "bpsk-1/2, qpsk-1/2 (default), qpsk-3/4, 16qam-1/2, 16qam-3/4,\n"
          "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54"),
     RANGE("gap", COUNT, gap_samples, 0, 1e9, "SAMPLES", "silence after each frame (default 0)"),
+    RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),
     RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),
 
-    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output"),
+    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
     CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
@@ -63,6 +73,11 @@ static const bl_setting all_options[] = {
     TEXT("svg", svg, "FILE", "the results as curves"),
     TEXT("shard", shard, "I/N", "run only every Nth point; I counts from 1, or from 0"),
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
+
+    TEXT("name", name, "NAME", "by which nodes join: --radio air:NAME"),
+    FLAG("paced", paced, "hold the air to the wall clock"),
+    TEXT("save", save, "FILE", "keep the delay, as a calibration file"),
+    TEXT("device", device, "NAME|FILE", "b210, x310, n310, x410 or a profile (default: what the radio says)"),
 
     TEXT("dir", folder, "FOLDER", "where the files go (default beamloop-demo)"),
     TEXT("events", events, "FILE", "what happened, as JSON Lines; - is standard output"),
@@ -107,7 +122,7 @@ bool cli_parse(const cli_command *command, char **arguments, cli_options *option
 {
     bl_setting table[BL_COUNT(all_options)];
     options_of(command, table);
-    *options = (cli_options){.user = -1, .seed = CLI_NO_SEED};
+    *options = (cli_options){.user = -1, .edge_samples = -1, .seed = CLI_NO_SEED};
     bl_text_list *operands = &options->operands;
     for (bool only_operands = false; *arguments;) {
         const char *word = *arguments;

@@ -1,7 +1,8 @@
 #include "reception.h"
+#include "radio_report.h"
 
 #include "array/estimator.h"
-#include "radio/sample_format.h"
+#include "coding/checksum.h"
 
 #include <math.h>
 #include <string.h>
@@ -48,12 +49,10 @@ bool reception_start(reception *r, bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(r->radio);
     bl_output_start(&r->out);
-    bl_event_start(&r->events, "rx",
-                   json_pack("{s:s, s:f, s:f, s:i, s:s, s:s, s:s}", "profile",
-                             bl_profile_name(&r->config->profile), "rate_hz", info->rate_hz,
-                             "signal_rate_hz", info->signal_rate_hz, "channels", info->n_channels,
-                             "format", bl_format_names[info->format], "combiner",
-                             bl_combiner_names[r->config->combiner], "simd", bl_simd_level(NULL)));
+    report_start(r->options, r->radio, &r->events, "rx",
+                 json_pack("{s:s, s:s, s:s}", "profile", bl_profile_name(&r->config->profile),
+                           "combiner", bl_combiner_names[r->config->combiner], "simd",
+                           bl_simd_level(NULL)));
     return bl_pcap_start(&r->pcap, &r->pcap_file, r->config->profile.waveform, info->rate_hz,
                          info->freq_hz, error);
 }
@@ -69,18 +68,14 @@ static uint64_t count_bit_errors(const bl_packet *packet)
 {
     uint8_t expected[BL_MAX_PACKET_BYTES];
     bl_test_pattern(packet->sequence, expected, packet->n_bytes);
-    if (!memcmp(expected, packet->data, packet->n_bytes))
-        return 0;
-    uint64_t count = 0;
-    for (size_t i = 0; i < packet->n_bytes; i++)
-        count += __builtin_popcount(expected[i] ^ packet->data[i]);
-    return count;
+    return bl_count_bit_errors(expected, packet->data, packet->n_bytes);
 }
 
 void reception_on_frame(void *context, const bl_frame *received)
 {
     reception *r = context;
     const bl_waveform_kind waveform = r->config->profile.waveform;
+    bl_radio_note_frame(r->radio, received->sample, received->n_samples);
     bl_frame frame = *received;
     frame.sample = device_samples(r, frame.sample);
     frame.n_samples = device_samples(r, frame.n_samples);
@@ -145,7 +140,7 @@ static void print_summary(const reception *r, const bl_rx_stats *s)
         if (s->n_dropped[stage])
             cli_warn("%ju samples were dropped at the %s stage",
                      (uintmax_t)device_samples(r, s->n_dropped[stage]), bl_stage_names[stage]);
-    if (s->n_frames_cut_off && !r->stopped_early)
+    if (s->n_frames_cut_off && !r->stopped_early && !bl_radio_get_info(r->radio)->timed)
         cli_warn("the input is truncated: it ends inside a frame");
     if (r->n_holes)
         cli_warn("incomplete: %s%ju packets are missing (sequence numbers %s%s)%s",
@@ -155,7 +150,7 @@ static void print_summary(const reception *r, const bl_rx_stats *s)
                  r->transfers.n_unfinished ? ", and the last packet never came" : "");
 }
 
-void reception_end(reception *r, const bl_rx_stats *stats, bool failed)
+void reception_end(reception *r, const bl_rx_stats *stats, json_t *more)
 {
     bl_transfers_end(&r->transfers);
     print_summary(r, stats);
@@ -173,14 +168,15 @@ void reception_end(reception *r, const bl_rx_stats *stats, bool failed)
     for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
         at_device.n_dropped[stage] = device_samples(r, stats->n_dropped[stage]);
     json_t *fields = bl_json_stats(&at_device, r->config->n_antennas);
-    json_object_update_new(
-        fields,
-        json_pack("{s:I, s:I, s:I, s:b, s:I, s:I, s:b, s:b, s:o}", "bytes", (json_int_t)r->n_bytes,
-                  "packets_missing", (json_int_t)r->transfers.n_missing, "duplicates",
-                  (json_int_t)r->transfers.n_duplicates, "complete",
-                  reception_is_complete(r, stats), "bits", (json_int_t)r->n_pattern_bits,
-                  "bit_errors", (json_int_t)r->n_bit_errors, "interrupted", cli_interrupted(),
-                  "failed", failed, "diagnosis", diagnosis));
+    json_object_update_new(fields, json_pack("{s:I, s:I, s:I, s:b, s:I, s:I, s:b, s:o}", "bytes",
+                                             (json_int_t)r->n_bytes, "packets_missing",
+                                             (json_int_t)r->transfers.n_missing, "duplicates",
+                                             (json_int_t)r->transfers.n_duplicates, "complete",
+                                             reception_is_complete(r, stats), "bits",
+                                             (json_int_t)r->n_pattern_bits, "bit_errors",
+                                             (json_int_t)r->n_bit_errors, "interrupted",
+                                             cli_interrupted(), "diagnosis", diagnosis));
+    json_object_update_new(fields, more);
     bl_event_write(&r->events, "summary", fields);
 }
 

@@ -34,8 +34,8 @@ bool reception_start(reception *reception, bl_error *error);
 /* For bl_rx_config. */
 void reception_on_frame(void *reception, const bl_frame *frame);
 
-/* Diagnoses, and writes the summary. `failed` says that an error broke the input off. */
-void reception_end(reception *reception, const bl_rx_stats *stats, bool failed);
+/* Diagnoses, and writes the summary. It takes over the further fields. */
+void reception_end(reception *reception, const bl_rx_stats *stats, json_t *more);
 
 /* Whether every packet that was sent is known to have arrived. */
 bool reception_is_complete(const reception *reception, const bl_rx_stats *stats);

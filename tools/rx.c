@@ -1,6 +1,6 @@
+#include "intake.h"
 #include "reception.h"
 
-#include "core/numeric.h"
 #include "radio/sample_format.h"
 
 typedef struct {
@@ -9,8 +9,20 @@ typedef struct {
     bl_radio *radio;
     bl_rx *rx;
     reception reception;
+    intake intake;
     bl_rx_stats stats;
 } receiver;
+
+static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_error *error)
+{
+    receiver *r = context;
+    return bl_rx_pull(r->rx, r->radio, max_samples, block, error);
+}
+
+static bool start_outputs(void *context, bl_error *error)
+{
+    return reception_start(&((receiver *)context)->reception, error);
+}
 
 static bool set_up(receiver *r, bl_error *error)
 {
@@ -30,8 +42,17 @@ static bool set_up(receiver *r, bl_error *error)
     config->n_threads = cli_thread_count(o);
     config->on_frame = reception_on_frame;
     config->context = &r->reception;
+    r->intake = (intake){.options = o,
+                         .radio = r->radio,
+                         .events = &r->reception.events,
+                         .stop = &r->reception.output_failed,
+                         .pull = pull,
+                         .start = start_outputs,
+                         .context = r};
     if (!(r->rx = bl_rx_create(config, error)) ||
         !reception_open(&r->reception, o, config, r->radio, &files, error) ||
+        (o->record &&
+         !(r->intake.recorder = bl_recorder_open(r->radio, o->record, 0, &files, error))) ||
         !bl_file_set_check(&files, error))
         return false;
     if (info->format_assumed)
@@ -40,30 +61,14 @@ static bool set_up(receiver *r, bl_error *error)
     return true;
 }
 
-/* Waits for the first samples, so that an empty pipe replaces no output. */
 static bool receive(receiver *r, bl_error *error)
 {
-    const cli_options *o = r->options;
-    const uint64_t limit = o->duration_s
-                               ? (uint64_t)BL_MIN(ceil(o->duration_s * r->config.rate_hz), 0x1p62)
-                               : UINT64_MAX;
-    const size_t block_samples = o->block_samples ? (size_t)o->block_samples : SIZE_MAX;
-    bl_radio_block block = {0};
-    bool ok = true, started = false;
-    for (uint64_t n = 0; ok && n < limit && !block.ended && !cli_interrupted() &&
-                         !atomic_load(&r->reception.output_failed);
-         n += block.n_samples + block.n_lost) {
-        /* No frame can come out of a single sample, before the outputs have started. */
-        ok = bl_rx_pull(r->rx, r->radio, started ? BL_MIN(block_samples, limit - n) : 1, &block,
-                        error);
-        if (ok && !started && block.n_samples)
-            ok = started = reception_start(&r->reception, error);
-    }
-    if (!started && (!ok || !reception_start(&r->reception, error)))
+    const bool ok = intake_run(&r->intake, error);
+    if (!atomic_load(&r->intake.started))
         return false;
-    r->reception.stopped_early = ok && !block.ended;
+    r->reception.stopped_early = ok && !r->intake.ended;
     bl_rx_finish(r->rx, &r->stats);
-    reception_end(&r->reception, &r->stats, !ok);
+    reception_end(&r->reception, &r->stats, intake_summary(&r->intake));
     return ok;
 }
 
@@ -72,6 +77,7 @@ static int run(const cli_options *options, bl_error *error)
     receiver r = {.options = options, .config = bl_rx_defaults()};
     bool ok = set_up(&r, error) && receive(&r, error);
     bl_rx_destroy(r.rx);
+    bl_recorder_close(r.intake.recorder, NULL, NULL);
     ok = reception_close(&r.reception, ok ? error : NULL) && ok;
     ok = bl_radio_close(r.radio, ok ? error : NULL) && ok;
     if (!ok)
@@ -85,8 +91,9 @@ const cli_command cli_rx = {
     .name = "rx",
     .operands = "[PATH] ",
     .summary = "Receive, on 1 to 16 antennas",
-    .options = "radio format rate signal-rate channels freq conjugate duration profile set user "
-               "combiner cfo-range out pcap events require-complete threads block quiet",
+    .options = CLI_RX_OPTIONS
+    "format signal-rate conjugate duration profile set user "
+    "combiner cfo-range out pcap record events require-complete threads block quiet",
     .max_operands = 1,
     .run = run,
 };

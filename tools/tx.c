@@ -1,7 +1,8 @@
 #include "payload.h"
+#include "radio_report.h"
 
 #include "core/numeric.h"
-#include "output/events.h"
+#include "core/thread.h"
 
 typedef struct {
     const cli_options *options;
@@ -10,6 +11,7 @@ typedef struct {
     bl_tx *tx;
     bl_radio *radio;
     bl_output events;
+    double out_of_band_db;
     uint64_t n_frames, n_bytes, n_samples;
 } sender;
 
@@ -29,7 +31,11 @@ static bool set_up(sender *s, bl_error *error)
                        "wifi frames carry no user or sequence number for --user or --repeat");
     if (!(s->radio = cli_open_radio(o, &s->profile, true, &files, error)))
         return false;
-    if (bl_radio_get_info(s->radio)->n_channels != 1)
+    const bl_radio_info *info = bl_radio_get_info(s->radio);
+    if (!bl_tx_set_edge(s->tx, o->edge_samples < 0 && !info->timed ? 0 : o->edge_samples, error))
+        return bl_fail_in(error, "--edge");
+    s->out_of_band_db = bl_tx_out_of_band_db(s->tx);
+    if (info->n_channels != 1)
         return bl_fail(error, "the %s profile transmits on one channel",
                        bl_profile_name(&s->profile));
     return cli_open_output(&s->events, o->events, &files, error) &&
@@ -51,17 +57,18 @@ static bool send_packet(sender *s, const bl_packet *packet, bl_error *error)
     if (!frame)
         return packet->n_bytes ? false : bl_fail_in(error, "%s is empty", s->payload.name);
     if (!s->n_frames)
-        bl_event_start(&s->events, "tx",
-                       json_pack("{s:s, s:f}", "profile", bl_profile_name(&s->profile), "rate_hz",
-                                 info->rate_hz));
+        report_start(s->options, s->radio, &s->events, "tx",
+                     json_pack("{s:s}", "profile", bl_profile_name(&s->profile)));
     if (!bl_radio_write(s->radio, &frame, n_samples, error))
         return false;
+    report_radio_events(s->options, s->radio, &s->events);
     if (s->events.file)
-        bl_event_write(
-            &s->events, "sent",
-            json_pack("{s:I, s:I, s:I, s:s, s:I}", "sample", device_samples(s, s->n_samples),
-                      "samples", device_samples(s, n_samples), "bytes", (json_int_t)packet->n_bytes,
-                      "mcs", bl_mcs_name(packet->mcs), "seq", (json_int_t)packet->sequence));
+        bl_event_write(&s->events, "sent",
+                       json_pack("{s:I, s:I, s:I, s:s, s:I}", "sample",
+                                 device_samples(s, info->n_written - n_samples), "samples",
+                                 device_samples(s, n_samples), "bytes", (json_int_t)packet->n_bytes,
+                                 "mcs", bl_mcs_name(packet->mcs), "seq",
+                                 (json_int_t)packet->sequence));
     s->n_frames++;
     s->n_bytes += packet->n_bytes;
     s->n_samples += n_samples;
@@ -81,16 +88,21 @@ static bool send_all(sender *s, bl_error *error)
         s->options->duration_s * bl_radio_get_info(s->radio)->signal_rate_hz;
     const bl_packet *packet = NULL;
     bool ok = true;
-    while (ok && !(limit_samples > 0 && (double)s->n_samples >= limit_samples) &&
+    const bl_radio_info *info = bl_radio_get_info(s->radio);
+    const bool real_time = info->timed && bl_thread_go_real_time();
+    while (ok && !info->ended && !(limit_samples > 0 && (double)s->n_samples >= limit_samples) &&
            (ok = payload_next(&s->payload, &packet, error)) && packet)
         ok = send_packet(s, packet, error);
-    ok |= cli_interrupted(); /* which also breaks a write to a full pipe */
-    if (s->events.started)
-        bl_event_write(&s->events, "summary",
-                       json_pack("{s:I, s:I, s:I, s:b}", "frames_sent", (json_int_t)s->n_frames,
-                                 "bytes", (json_int_t)s->n_bytes, "samples",
-                                 device_samples(s, s->n_samples), "interrupted",
-                                 cli_interrupted()));
+    /* An interruption also breaks a write to a full pipe, or a wait for the radio. */
+    ok = (ok && bl_radio_drain(s->radio, error)) || cli_interrupted();
+    json_t *fields = json_pack(
+        "{s:I, s:I, s:I, s:o, s:b}", "frames_sent", (json_int_t)s->n_frames, "bytes",
+        (json_int_t)s->n_bytes, "samples", device_samples(s, s->n_samples), "out_of_band_db",
+        bl_json_number(s->out_of_band_db, 1), "interrupted", cli_interrupted());
+    report_end(s->options, s->radio, &s->events, real_time, fields);
+    bl_event_write(s->events.started ? &s->events : &(bl_output){0}, "summary", fields);
+    if (ok && (info->timed || s->options->edge_samples >= 0) && isfinite(s->out_of_band_db))
+        cli_note(s->options, "Out-of-band level: %.1f dB.", s->out_of_band_db);
     if (ok)
         cli_note(s->options, "%sSent %ju frames, %ju bytes, %jd samples.",
                  cli_interrupted() ? "Interrupted. " : "", (uintmax_t)s->n_frames,
@@ -113,8 +125,9 @@ const cli_command cli_tx = {
     .name = "tx",
     .operands = "[PATH] ",
     .summary = "Send a file or a test pattern",
-    .options = "radio format rate signal-rate channels freq conjugate duration profile set user in "
-               "packets packet-size mcs gap repeat events seed quiet",
+    .options = CLI_RADIO_OPTIONS CLI_TX_OPTIONS
+    "format signal-rate conjugate duration profile set user in "
+    "packets packet-size mcs gap edge repeat events seed quiet",
     .max_operands = 1,
     .run = run,
 };

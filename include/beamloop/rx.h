@@ -93,7 +93,8 @@ void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples);
 /* Says that the radio lost this many samples before the next ones. */
 void bl_rx_gap(bl_rx *rx, uint64_t n_samples);
 
-/* Moves one block of at most max_samples from the radio into the receiver, without a copy. */
+/* Moves one block of at most max_samples from the radio into the receiver, without a copy.
+ * It drops samples only if both are live. */
 bool bl_rx_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
                 bl_error *error);
 

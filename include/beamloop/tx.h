@@ -24,6 +24,17 @@ typedef struct bl_tx bl_tx;
 bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error);
 void bl_tx_destroy(bl_tx *tx);
 
+/*
+ * Cross-fades each symbol into the next over n_samples, which keeps the spectrum clean. That much
+ * of the prefix is lost to echoes, and frames grow by as much. -1 takes the waveform's usual
+ * length.
+ */
+bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error);
+
+/* The mean power density from a fifth past the band's edges outwards, against that inside; NaN if
+ * the band leaves no such room. It is measured on a frame of the test pattern. */
+double bl_tx_out_of_band_db(bl_tx *tx);
+
 size_t bl_tx_max_packet_bytes(const bl_tx *tx);
 
 /*

@@ -1,5 +1,6 @@
 #include "coding/checksum.h"
 
+#include <string.h>
 #include <zlib.h>
 
 uint32_t bl_crc32(uint32_t crc, const uint8_t *bytes, size_t n_bytes)
@@ -16,4 +17,13 @@ uint16_t bl_crc16(const uint8_t *bytes, size_t n_bytes)
             crc = (uint16_t)(crc << 1 ^ (crc & 0x8000 ? 0x1021 : 0));
     }
     return crc;
+}
+
+uint64_t bl_count_bit_errors(const uint8_t *a, const uint8_t *b, size_t n_bytes)
+{
+    uint64_t count = 0;
+    if (memcmp(a, b, n_bytes) != 0)
+        for (size_t i = 0; i < n_bytes; i++)
+            count += __builtin_popcount(a[i] ^ b[i]);
+    return count;
 }

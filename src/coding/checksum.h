@@ -11,6 +11,8 @@ uint32_t bl_crc32(uint32_t crc, const uint8_t *bytes, size_t n_bytes);
 /* CRC-16/CCITT-FALSE. */
 uint16_t bl_crc16(const uint8_t *bytes, size_t n_bytes);
 
+uint64_t bl_count_bit_errors(const uint8_t *a, const uint8_t *b, size_t n_bytes);
+
 /* Little-endian fields of up to 8 bytes. */
 static inline void bl_put_le(uint8_t *bytes, uint64_t value, int n_bytes)
 {

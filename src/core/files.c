@@ -97,6 +97,35 @@ bool bl_output_close(bl_output *output, bl_error *error)
     return report(output, error);
 }
 
+bool bl_replace_file(const char *path, const char *text, bl_error *error)
+{
+    char resolved[PATH_MAX], draft[PATH_MAX + 48];
+    const char *target = realpath(path, resolved) ? resolved : path;
+    struct stat status;
+    const bool exists = stat(target, &status) == 0;
+    const bool in_place = is_standard(path) || (exists && !S_ISREG(status.st_mode));
+    int fd = -1;
+    for (int attempt = 0; !in_place && fd < 0; attempt++) {
+        snprintf(draft, sizeof draft, "%s.%d-%d.tmp", target, getpid(), attempt);
+        fd = open(draft, O_WRONLY | O_CLOEXEC | O_CREAT | O_EXCL,
+                  exists ? status.st_mode & 0777 : 0666);
+        if (fd < 0 && errno != EEXIST)
+            return bl_fail(error, "cannot write %s: %s", path, strerror(errno));
+    }
+    if (fd >= 0)
+        close(fd);
+    bl_output output;
+    bool ok = bl_output_open(&output, in_place ? path : draft, error);
+    bl_output_printf(&output, "%s\n", text);
+    output.path = path;
+    ok = bl_output_close(&output, error) && ok;
+    if (ok && !in_place && rename(draft, target) != 0)
+        ok = bl_fail(error, "cannot write %s: %s", path, strerror(errno));
+    if (!ok && !in_place)
+        unlink(draft);
+    return ok;
+}
+
 FILE *bl_temporary_file(void)
 {
     const char *folder = getenv("TMPDIR");
@@ -137,8 +166,10 @@ bool bl_file_set_check(const bl_file_set *set, bl_error *error)
             if (set->is_output[j] && is_standard(set->paths[i]) && is_standard(set->paths[j]))
                 return bl_fail(error, "only one output can go to standard output");
             struct stat a, b;
-            if (identify(set, i, &a) && identify(set, j, &b) && a.st_dev == b.st_dev &&
-                a.st_ino == b.st_ino)
+            const bool both_new = access(set->paths[i], F_OK) != 0 && !is_standard(set->paths[i]) &&
+                                  !strcmp(set->paths[i], set->paths[j]);
+            if (both_new || (identify(set, i, &a) && identify(set, j, &b) && a.st_dev == b.st_dev &&
+                             a.st_ino == b.st_ino))
                 return bl_fail(error, "will not write %s: it is also %s", set->paths[i],
                                set->is_output[j] ? "another output" : "an input");
         }

@@ -11,7 +11,7 @@ typedef struct {
     const char *path;
     FILE *file;
     bool created, started;
-    int failure; /* the errno of the first failed write */
+    _Atomic int failure; /* the errno of the first failed write */
 } bl_output;
 
 /* Leaves an existing file as it is. path may be NULL, and must outlive the output. */
@@ -28,6 +28,9 @@ bool bl_output_flush(bl_output *output, bl_error *error);
 
 /* Removes a file that it created and never started. */
 bool bl_output_close(bl_output *output, bl_error *error);
+
+/* Gives a file this text and a closing newline, or leaves it as it was. */
+bool bl_replace_file(const char *path, const char *text, bl_error *error);
 
 /* A nameless file in TMPDIR, or NULL with errno set. */
 FILE *bl_temporary_file(void);

@@ -66,6 +66,13 @@ static inline double bl_turns(bl_cf32 x)
     return atan2f(cimagf(x), crealf(x)) / (2 * BL_PI);
 }
 
+static inline void bl_conjugate(bl_cf32 *const *channels, int n_channels, size_t n_samples)
+{
+    for (int c = 0; c < n_channels; c++)
+        for (size_t i = 0; i < n_samples; i++)
+            channels[c][i] = conjf(channels[c][i]);
+}
+
 /* Sample i of a raised-cosine edge n samples long. Edge i and edge n - 1 - i add up to 1. */
 static inline float bl_edge(int i, int n)
 {

@@ -103,9 +103,9 @@ static size_t load(bl_probe *p, const bl_reading *r)
         memset(out[a] + n, 0, (p->extent.n_ahead + BL_ROW_STEP) * sizeof(bl_cf32));
         bl_level_sums sums;
         bl_kernels_get()->scrub(&sums, out[a], bl_row_length((int)n));
-        for (size_t i = 0; r->conjugate && i < n; i++)
-            out[a][i] = conjf(out[a][i]);
     }
+    if (r->conjugate)
+        bl_conjugate(out, m, n);
     return lead + n + p->extent.n_ahead;
 }
 

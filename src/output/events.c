@@ -18,11 +18,13 @@ void bl_event_write(bl_output *output, const char *name, json_t *fields)
     char *line = json_object_update_new(event, fields) == 0
                      ? json_dumps(event, JSON_REAL_PRECISION(14))
                      : NULL;
+    flockfile(output->file); /* frames and the radio's faults come from different threads */
     if (line)
         bl_output_printf(output, "%s\n", line);
     else
         output->failure = ENOMEM;
     bl_output_flush(output, NULL);
+    funlockfile(output->file);
     free(line);
     json_decref(event);
 }

@@ -214,7 +214,8 @@ bool bl_rx_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *
     if (block->ended || !max_samples)
         return true;
     bl_cf32 *to[BL_MAX_ANTENNAS];
-    const bool has_room = reserve(rx, max_samples, !rx->config.live, to) > 0;
+    const bool has_room =
+        reserve(rx, max_samples, !rx->config.live || !bl_radio_get_info(radio)->live, to) > 0;
     for (int a = 0; !has_room && a < n_channels; a++)
         to[a] = rx->radio.discard + a * BLOCK_SAMPLES;
     if (!bl_radio_read(radio, to, BL_MIN(max_samples, BLOCK_SAMPLES), block, error))

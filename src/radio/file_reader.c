@@ -161,7 +161,8 @@ static bool fill(source *s, size_t n_wanted, bl_error *error)
 static bool end_of_input(const reader *r, const source *ended, bl_radio_block *block,
                          bl_error *error)
 {
-    if (ended->n_buffered)
+    /* A recorder that was killed may have written part of its last sample. */
+    if (ended->n_buffered && !ended->meta.unfinished)
         return bl_fail(error,
                        "%s ends inside a sample (%zu of its %zu bytes): the file is truncated, or "
                        "its format or channel count is not %s with %d",
@@ -171,7 +172,7 @@ static bool end_of_input(const reader *r, const source *ended, bl_radio_block *b
         return bl_fail(error, "%s is empty", ended->name);
     block->ended = true;
     for (const source *s = r->sources; s < r->sources + r->n_sources; s++) {
-        if (s->n_buffered)
+        if (s != ended && s->n_buffered)
             return bl_fail(error, "the antennas' files differ in length: %s ends before %s",
                            ended->name, s->name);
         block->ended &= s->ended;
@@ -258,6 +259,7 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
     const bl_sigmf *meta = &r->sources[0].meta;
     info->format = meta->format;
     info->rate_hz = meta->rate_hz ? meta->rate_hz : c->rate_hz ? c->rate_hz : c->default_rate_hz;
+    info->signal_rate_hz = meta->signal_rate_hz;
     info->freq_hz = meta->freq_hz ? meta->freq_hz : c->freq_hz;
     return true;
 }

@@ -2,6 +2,7 @@
 #include "radio/driver.h"
 
 #include "core/error.h"
+#include "core/files.h"
 #include "core/numeric.h"
 #include "radio/sample_format.h"
 #include "radio/sigmf.h"
@@ -29,8 +30,8 @@ static bool write_files(bl_device *device, const bl_cf32 *const *channels, size_
     for (sink *s = w->sinks; s < w->sinks + w->n_sinks; channels += s++->meta.n_channels) {
         /* The metadata goes first, so that whatever stops the writing leaves a recording. */
         if (s->meta_file.file) {
-            bl_sigmf_write(&s->meta, &s->meta_file);
-            if (!bl_output_close(&s->meta_file, error))
+            if (!bl_output_close(&s->meta_file, error) ||
+                !bl_sigmf_write(&s->meta, s->meta_file.path, error))
                 return false;
         }
         for (size_t done = 0; done < n_samples; done += BUFFER_SAMPLES) {
@@ -88,6 +89,7 @@ bool bl_file_open_writer(bl_device *device, char *where, const bl_radio_config *
                             .n_channels = c->n_channels ? c->n_channels : n_paths,
                             .rate_hz = c->rate_hz ? c->rate_hz : c->default_rate_hz,
                             .freq_hz = c->freq_hz};
+    info->n_tx_channels = info->n_channels;
     info->format_assumed = !info->format;
     info->format = info->format ? info->format : BL_FORMAT_CF32;
     if (n_paths > 1 && n_paths != info->n_channels)
@@ -95,10 +97,12 @@ bool bl_file_open_writer(bl_device *device, char *where, const bl_radio_config *
     w->buffer = BL_NEW(device->arena, bl_cf32, BUFFER_SAMPLES * info->n_channels);
     for (int i = 0; i < n_paths; i++) {
         sink *s = &w->sinks[w->n_sinks++];
-        s->meta = (bl_sigmf){.format = info->format,
-                             .n_channels = info->n_channels / n_paths,
-                             .rate_hz = info->rate_hz,
-                             .freq_hz = info->freq_hz};
+        s->meta =
+            (bl_sigmf){.format = info->format,
+                       .n_channels = info->n_channels / n_paths,
+                       .rate_hz = info->rate_hz,
+                       .signal_rate_hz = c->signal_rate_hz != info->rate_hz ? c->signal_rate_hz : 0,
+                       .freq_hz = info->freq_hz};
         if (!open_sink(device, s, paths[i], error))
             return false;
     }

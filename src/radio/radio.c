@@ -1,31 +1,36 @@
-#include "radio/driver.h"
+/* A radio's life, and what its drivers share. */
+#include "radio/radio.h"
 
 #include "core/error.h"
-#include "core/numeric.h"
-#include "kernels/resampler.h"
+#include "core/settings.h"
+#include "core/thread.h"
 
 #include <string.h>
 
-enum { EXCERPT_VALUES = 1 << 19, MIN_EXCERPT_SAMPLES = 1 << 16 };
+enum { N_EVENT_SLOTS = 4096 };
 
-struct bl_radio {
-    bl_arena arena;
-    bl_radio_config config;
-    bl_device device;
-    bl_excerpt excerpt;
-    bool resampling, flushed, written;
-    bl_resampler resampler;
-    bl_cf32 *buffer[BL_MAX_ANTENNAS];
-    double n_lost; /* at the caller's rate, and not yet reported */
-    bool failed;   /* the device has, and the caller hears once the resampler is empty */
-    bl_error failure;
-};
+/* A device that grants a lower rate than this share of the signal's would cut into its band. */
+static const double min_rate_share = 0.9;
+static const double stall_s = 2;
+
+#ifndef BL_HAVE_UHD
+bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *config, bl_error *error)
+{
+    (void)device, (void)config;
+    return bl_fail(error,
+                   "this build has no UHD, so it cannot open uhd:%s. Install libuhd-dev and run "
+                   "make again; file: and air: work without it",
+                   where);
+}
+#endif
 
 static const struct {
     const char *scheme;
     bl_device_open *receive, *transmit;
 } drivers[] = {
     {"file:", bl_file_open_reader, bl_file_open_writer},
+    {"uhd:", bl_uhd_open, bl_uhd_open},
+    {"air:", bl_air_open, bl_air_open},
 };
 
 static bool is_rate(double rate_hz)
@@ -33,16 +38,33 @@ static bool is_rate(double rate_hz)
     return rate_hz == 0 || (rate_hz >= BL_MIN_RATE_HZ && rate_hz <= BL_MAX_RATE_HZ);
 }
 
-static bool open_device(bl_radio *radio, bl_error *error)
+static bool check(const bl_radio_config *c, bl_error *error)
 {
-    const bl_radio_config *c = &radio->config;
     if (!is_rate(c->rate_hz) || !is_rate(c->signal_rate_hz) || !is_rate(c->default_rate_hz))
         return bl_fail(error, "a sample rate must be from %g to %g Hz", BL_MIN_RATE_HZ,
                        BL_MAX_RATE_HZ);
-    if (c->n_channels < 0 || c->n_channels > BL_MAX_ANTENNAS)
+    if ((unsigned)c->n_channels > BL_MAX_ANTENNAS || (unsigned)c->n_tx_channels > BL_MAX_ANTENNAS)
         return bl_fail(error, "a radio has 1 to %d channels", BL_MAX_ANTENNAS);
     if ((unsigned)c->format >= BL_FORMAT_COUNT)
         return bl_fail(error, "unknown sample format");
+    if (c->transmit && (c->n_tx_channels || c->auto_gain))
+        return bl_fail(error, "a second direction and automatic gain are for receiving radios");
+    const bool for_device =
+        c->n_tx_channels || c->gains_db.count || c->tx_gains_db.count || c->auto_gain;
+    const bool for_uhd =
+        c->lo_offset_hz || c->clock_source || c->time_source || c->antenna || c->tx_antenna;
+    if (for_device && !strncmp(c->address, "file:", 5))
+        return bl_fail(error,
+                       "a file has no gain, and cannot both send and receive: use uhd: or air:");
+    if (for_uhd && strncmp(c->address, "uhd:", 4) != 0)
+        return bl_fail(
+            error, "antenna ports, an LO offset, and clock and time sources are for uhd: radios");
+    return true;
+}
+
+static bool open_device(bl_radio *radio, bl_error *error)
+{
+    const bl_radio_config *c = &radio->config;
     for (int i = 0; i < BL_COUNT(drivers); i++) {
         const size_t n_scheme = strlen(drivers[i].scheme);
         if (strncmp(c->address, drivers[i].scheme, n_scheme) != 0)
@@ -52,31 +74,47 @@ static bool open_device(bl_radio *radio, bl_error *error)
                (c->transmit ? drivers[i].transmit : drivers[i].receive)(&radio->device, where, c,
                                                                         error);
     }
-    return bl_fail(error, "unknown radio '%s': write file:PATH", c->address);
+    return bl_fail(error, "unknown radio '%s': write file:PATH, uhd:ARGS or air:NAME", c->address);
 }
 
-static bool prepare(bl_radio *radio, bl_error *error)
+static bool settle_rates(bl_radio *radio, bl_error *error)
 {
-    const bl_radio_config *c = &radio->config;
     bl_radio_info *info = &radio->device.info;
     if (!info->rate_hz)
         return bl_fail(error, "the sample rate is unknown");
-    info->signal_rate_hz = c->signal_rate_hz ? c->signal_rate_hz : info->rate_hz;
+    if (radio->config.signal_rate_hz || !info->signal_rate_hz)
+        info->signal_rate_hz =
+            radio->config.signal_rate_hz ? radio->config.signal_rate_hz : info->rate_hz;
     const double ratio = info->rate_hz / info->signal_rate_hz;
     if (ratio > BL_MAX_RATE_RATIO || ratio * BL_MAX_RATE_RATIO < 1)
         return bl_fail(error, "the sample rate %g and the signal's %g differ more than %d times",
                        info->rate_hz, info->signal_rate_hz, BL_MAX_RATE_RATIO);
+    if (info->timed && ratio < min_rate_share)
+        return bl_fail(error,
+                       "the device grants %.10g samples a second, too few for a signal at %.10g",
+                       info->rate_hz, info->signal_rate_hz);
     radio->resampling = fabs(ratio - 1) > 1e-9;
-    if (radio->resampling)
-        bl_resampler_init(&radio->resampler, &radio->arena, info->n_channels,
-                          c->transmit ? 1 / ratio : ratio);
-    radio->excerpt.capacity =
-        c->transmit ? 0 : BL_MAX(EXCERPT_VALUES / info->n_channels, MIN_EXCERPT_SAMPLES);
-    for (int i = 0; i < info->n_channels; i++) {
-        radio->buffer[i] = BL_NEW(&radio->arena, bl_cf32, BL_RESAMPLER_BLOCK);
-        radio->excerpt.channels[i] = BL_NEW(&radio->arena, bl_cf32, radio->excerpt.capacity);
-    }
-    return bl_arena_check(&radio->arena, error);
+    return true;
+}
+
+static bool prepare(bl_radio *radio, bl_error *error)
+{
+    const bl_radio_info *info = &radio->device.info;
+    bl_arena *arena = &radio->arena;
+    const bool receives = !radio->config.transmit,
+               converts = radio->resampling || radio->config.conjugate;
+    if (receives)
+        bl_excerpt_init(&radio->excerpt, arena, info->n_channels);
+    if (radio->resampling && receives)
+        bl_resampler_init(&radio->rx_resampler, arena, info->n_channels, bl_radio_ratio(radio));
+    if (radio->resampling && info->n_tx_channels)
+        bl_resampler_init(&radio->tx_resampler, arena, info->n_tx_channels,
+                          1 / bl_radio_ratio(radio));
+    for (int c = 0; c < BL_MAX(info->n_channels, info->n_tx_channels); c++)
+        radio->buffer[c] = BL_NEW(arena, bl_cf32, BL_RESAMPLER_BLOCK);
+    for (int c = 0; info->timed && converts && c < info->n_tx_channels; c++)
+        radio->burst[c] = BL_NEW(arena, bl_cf32, BL_MAX_BURST);
+    return bl_arena_check(arena, error);
 }
 
 bl_radio *bl_radio_open(const bl_radio_config *config, bl_error *error)
@@ -88,7 +126,10 @@ bl_radio *bl_radio_open(const bl_radio_config *config, bl_error *error)
     radio->config.address =
         bl_arena_printf(&radio->arena, "%s", config->address ? config->address : "");
     radio->device.arena = &radio->arena;
-    if (bl_arena_check(&radio->arena, error) && open_device(radio, error) && prepare(radio, error))
+    radio->device.config = &radio->config;
+    bl_ring_init(&radio->device.events, &radio->arena, N_EVENT_SLOTS, sizeof(bl_radio_event));
+    if (bl_arena_check(&radio->arena, error) && check(&radio->config, error) &&
+        open_device(radio, error) && settle_rates(radio, error) && prepare(radio, error))
         return radio;
     bl_radio_close(radio, NULL);
     return NULL;
@@ -98,8 +139,7 @@ bool bl_radio_close(bl_radio *radio, bl_error *error)
 {
     if (!radio)
         return true;
-    bool ok = !(radio->resampling && radio->written) ||
-              bl_radio_write(radio, NULL, radio->resampler.n_taps / 2, error);
+    bool ok = bl_radio_drain(radio, error);
     if (radio->device.close)
         ok = radio->device.close(&radio->device, ok ? error : NULL) && ok;
     bl_arena_free(&radio->arena);
@@ -126,123 +166,73 @@ const char *bl_radio_path(const bl_radio *radio, int index)
     return index >= 0 && index < radio->device.n_paths ? radio->device.paths[index] : NULL;
 }
 
-/* Skips leading silence, and starts over when something 6 dB louder comes. */
-static void keep_excerpt(bl_excerpt *e, bl_cf32 *const *channels, int n_channels, size_t n_samples)
+void bl_radio_set_tap(bl_radio *radio, bl_radio_tap *tap, void *context)
 {
-    const size_t stride = n_samples / 16 + 1;
-    float power = 0;
-    for (int c = 0; c < n_channels; c++)
-        for (size_t i = 0; i < n_samples; i += stride)
-            power += bl_power(channels[c][i]);
-    float *peaks = e->peak_powers;
-    if (peaks[0] == 0 || (e->n_samples > MIN_EXCERPT_SAMPLES / 2 && power > 4 * peaks[2])) {
-        e->n_samples = 0;
-        peaks[0] = peaks[1] = peaks[2] = 0;
+    radio->tap = tap;
+    radio->tap_context = context;
+}
+
+bool bl_radio_set_gain(bl_radio *radio, bool transmit, double gain_db, bl_error *error)
+{
+    bl_device *device = &radio->device;
+    if (!device->info.timed || (transmit ? !device->info.n_tx_channels : radio->config.transmit))
+        return bl_fail(error, "%s has no such gain", radio->config.address);
+    bl_radio_gains trial = transmit ? device->info.tx_gains : device->info.gains;
+    return bl_device_choose_gains(&trial, &(bl_numbers){1, {gain_db}}, 1, 0, error) &&
+           device->set_gain(device, transmit, gain_db, 0, error);
+}
+
+void bl_radio_note_frame(bl_radio *radio, uint64_t sample, size_t n_samples)
+{
+    const double ratio = bl_radio_ratio(radio);
+    bl_agc_note_frame(&radio->agc, (uint64_t)((double)sample * ratio),
+                      (uint64_t)((double)n_samples * ratio));
+}
+
+bool bl_radio_next_event(bl_radio *radio, bl_radio_event *event)
+{
+    const bl_radio_event *oldest = bl_ring_peek(&radio->device.events);
+    if (oldest) {
+        *event = *oldest;
+        bl_ring_pop(&radio->device.events);
     }
-    const size_t n = BL_MIN(n_samples, e->capacity - e->n_samples);
-    for (int c = 0; c < n_channels; c++)
-        memcpy(e->channels[c] + e->n_samples, channels[c], n * sizeof(bl_cf32));
-    e->n_samples += n;
-    power = isnan(power) ? INFINITY : power;
-    for (int i = 0; n && i < BL_COUNT(e->peak_powers); i++) {
-        const float lesser = BL_MIN(power, peaks[i]);
-        peaks[i] = BL_MAX(power, peaks[i]);
-        power = lesser;
+    return oldest != NULL;
+}
+
+void bl_device_report(bl_device *device, bl_radio_event_kind kind, uint64_t sample, double value)
+{
+    if (kind < BL_RADIO_FAULT_COUNT)
+        device->info.n_faults[kind]++;
+    bl_radio_event *event = bl_ring_claim(&device->events);
+    if (event) {
+        *event = (bl_radio_event){kind, sample, value};
+        bl_ring_push(&device->events);
     }
 }
 
-static void conjugate(bl_cf32 *const *channels, int n_channels, size_t n_samples)
+bool bl_device_watch(bl_device *device, bool progressed, uint64_t sample, bl_error *error)
 {
-    for (int c = 0; c < n_channels; c++)
-        for (size_t i = 0; i < n_samples; i++)
-            channels[c][i] = conjf(channels[c][i]);
-}
-
-static bool read_device(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples,
-                        bl_radio_block *block, bl_error *error)
-{
-    const int n_channels = radio->device.info.n_channels;
-    *block = (bl_radio_block){0};
-    if (!radio->device.read(&radio->device, channels, max_samples, block, error))
-        return false;
-    keep_excerpt(&radio->excerpt, channels, n_channels, block->n_samples);
-    if (radio->config.conjugate)
-        conjugate(channels, n_channels, block->n_samples);
-    return true;
-}
-
-static bool read_resampled(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples,
-                           bl_radio_block *block, bl_error *error)
-{
-    const bl_radio_info *info = &radio->device.info;
-    bl_resampler *resampler = &radio->resampler;
-    *block = (bl_radio_block){.n_samples = bl_resampler_take(resampler, channels, max_samples)};
-    if (block->n_samples)
-        return true;
-    if (radio->flushed) {
-        block->ended = true;
-        return !radio->failed || bl_fail(error, "%s", radio->failure.message);
+    const double now_s = bl_now_s();
+    if (progressed || !device->progress_s)
+        device->progress_s = now_s;
+    if (now_s - device->progress_s > stall_s) {
+        bl_device_report(device, BL_RADIO_STALL, sample, 0);
+        device->progress_s = INFINITY;
     }
-    bl_radio_block raw;
-    radio->failed = !read_device(radio, radio->buffer, BL_RESAMPLER_BLOCK, &raw, &radio->failure);
-    radio->flushed = radio->failed || (raw.ended && !raw.n_samples);
-    if (radio->flushed)
-        bl_resampler_put(resampler, NULL, resampler->n_taps / 2);
-    else
-        bl_resampler_put(resampler, (const bl_cf32 *const *)radio->buffer, raw.n_samples);
-    radio->n_lost += (double)raw.n_lost * info->signal_rate_hz / info->rate_hz;
-    block->n_lost = (uint64_t)radio->n_lost;
-    radio->n_lost -= (double)block->n_lost;
-    block->n_samples = bl_resampler_take(resampler, channels, max_samples);
-    return true;
+    return progressed || !device->config->interrupted || !device->config->interrupted() ||
+           bl_fail(error, "interrupted while waiting for the radio");
 }
 
-bool bl_radio_read(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples,
-                   bl_radio_block *block, bl_error *error)
+bool bl_device_choose_gains(bl_radio_gains *gains, const bl_numbers *asked, int n_channels,
+                            double default_db, bl_error *error)
 {
-    *block = (bl_radio_block){0};
-    if (!radio->device.read)
-        return bl_fail(error, "%s was opened to transmit", radio->config.address);
-    if (!max_samples)
-        return true;
-    return (radio->resampling ? read_resampled : read_device)(radio, channels, max_samples, block,
-                                                              error);
-}
-
-/* Sends what is in the radio's buffer. */
-static bool write_buffer(bl_radio *radio, size_t n_samples, bl_error *error)
-{
-    if (radio->config.conjugate)
-        conjugate(radio->buffer, radio->device.info.n_channels, n_samples);
-    return radio->device.write(&radio->device, (const bl_cf32 *const *)radio->buffer, n_samples,
-                               error);
-}
-
-bool bl_radio_write(bl_radio *radio, const bl_cf32 *const *channels, size_t n_samples,
-                    bl_error *error)
-{
-    const int n_channels = radio->device.info.n_channels;
-    if (!radio->device.write)
-        return bl_fail(error, "%s was opened to receive", radio->config.address);
-    radio->written = true;
-    for (size_t done = 0, n = 0; done < n_samples; done += n) {
-        n = BL_MIN(n_samples - done, BL_RESAMPLER_BLOCK);
-        for (int c = 0; c < n_channels; c++) {
-            if (channels)
-                memcpy(radio->buffer[c], channels[c] + done, n * sizeof(bl_cf32));
-            else
-                memset(radio->buffer[c], 0, n * sizeof(bl_cf32));
-        }
-        if (!radio->resampling) {
-            if (!write_buffer(radio, n, error))
-                return false;
-            continue;
-        }
-        bl_resampler_put(&radio->resampler, (const bl_cf32 *const *)radio->buffer, n);
-        for (size_t n_out;
-             (n_out = bl_resampler_take(&radio->resampler, radio->buffer, BL_RESAMPLER_BLOCK));)
-            if (!write_buffer(radio, n_out, error))
-                return false;
+    if (asked->count > 1 && asked->count != n_channels)
+        return bl_fail(error, "%d gains were given for %d channel(s)", asked->count, n_channels);
+    for (int c = 0; c < n_channels; c++) {
+        gains->db[c] = bl_number_for(asked, c, default_db);
+        if (!(gains->db[c] >= gains->min_db && gains->db[c] <= gains->max_db))
+            return bl_fail(error, "a gain of %g dB is outside the radio's range, %g to %g",
+                           gains->db[c], gains->min_db, gains->max_db);
     }
     return true;
 }

@@ -1,13 +1,13 @@
 #include "radio/sigmf.h"
 
 #include "core/error.h"
+#include "core/files.h"
 #include "core/numeric.h"
 #include "core/settings.h"
 #include "core/text.h"
 #include "radio/driver.h"
 #include "radio/sample_format.h"
 
-#include <errno.h>
 #include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
@@ -67,6 +67,10 @@ static bool read_global(bl_sigmf *meta, const json_t *global, bl_error *error)
         return false;
     if (n_channels != floor(n_channels))
         return bl_fail(error, "core:num_channels must be a whole number");
+    if (!get_number(global, "beamloop:signal_rate", BL_MIN_RATE_HZ, BL_MAX_RATE_HZ,
+                    &meta->signal_rate_hz, error))
+        return false;
+    meta->unfinished = json_is_true(json_object_get(global, "beamloop:unfinished"));
     meta->format = format;
     meta->n_channels = (int)n_channels;
     return refuse(global, "core:dataset", error) && refuse(global, "core:trailing_bytes", error) &&
@@ -135,9 +139,11 @@ static json_t *capture(const bl_sigmf *meta, uint64_t start, uint64_t n_lost)
                      meta->freq_hz ? json_real(meta->freq_hz) : NULL);
 }
 
-void bl_sigmf_write(const bl_sigmf *meta, bl_output *output)
+bool bl_sigmf_write(const bl_sigmf *meta, const char *path, bl_error *error)
 {
     json_t *captures = json_pack("[o]", capture(meta, 0, 0));
+    json_object_update_new(json_array_get(captures, 0),
+                           json_pack("{s:s*}", "core:datetime", meta->started));
     uint64_t n_lost = 0;
     for (size_t i = 0; i < meta->n_gaps; i++) {
         n_lost += meta->gaps[i].n_lost;
@@ -149,11 +155,14 @@ void bl_sigmf_write(const bl_sigmf *meta, bl_output *output)
         "core:num_channels", meta->n_channels, "core:version", "1.2.5", "core:recorder",
         "beamloop " BL_VERSION, "core:extensions", "name", "beamloop", "version", "1.0.0",
         "optional", 1, "beamloop:version", FIELDS_VERSION, "captures", captures, "annotations");
+    json_object_update_new(json_object_get(root, "global"),
+                           json_pack("{s:s*, s:o*, s:o*}", "core:hw", meta->hardware,
+                                     "beamloop:signal_rate",
+                                     meta->signal_rate_hz ? json_real(meta->signal_rate_hz) : NULL,
+                                     "beamloop:unfinished", meta->unfinished ? json_true() : NULL));
     char *text = json_dumps(root, JSON_INDENT(2));
-    if (text)
-        bl_output_printf(output, "%s\n", text);
-    else
-        output->failure = ENOMEM;
+    const bool ok = text ? bl_replace_file(path, text, error) : bl_fail(error, "out of memory");
     free(text);
     json_decref(root);
+    return ok;
 }

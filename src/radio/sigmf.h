@@ -3,7 +3,6 @@
 #define BL_RADIO_SIGMF_H
 
 #include "core/arena.h"
-#include "core/files.h"
 
 #include <beamloop/radio.h>
 
@@ -15,7 +14,10 @@ typedef struct {
 typedef struct {
     bl_sample_format format;
     int n_channels;
-    double rate_hz, freq_hz; /* 0 if not given */
+    double rate_hz, freq_hz;        /* 0 if not given */
+    double signal_rate_hz;          /* 0 unless the signal is at another rate */
+    bool unfinished;                /* the recorder has not closed it */
+    const char *hardware, *started; /* written if not NULL, and not read */
     bl_sigmf_gap *gaps;
     size_t n_gaps;
 } bl_sigmf;
@@ -26,6 +28,7 @@ bool bl_sigmf_paths(bl_arena *arena, const char *path, const char **meta_path,
 
 bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const char *path, bl_error *error);
 
-void bl_sigmf_write(const bl_sigmf *meta, bl_output *output);
+/* Replaces the file in one step. */
+bool bl_sigmf_write(const bl_sigmf *meta, const char *path, bl_error *error);
 
 #endif

@@ -1,6 +1,7 @@
 #include "sweep/trial.h"
 
 #include "array/estimator.h"
+#include "coding/checksum.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/random.h"
@@ -43,9 +44,7 @@ static void on_frame(void *context, const bl_frame *frame)
     const bl_packet *got = &frame->packet;
     if (!got->data || got->n_bytes != t->packet.n_bytes || got->mcs != t->packet.mcs || t->judged)
         return;
-    int n_wrong = 0;
-    for (size_t i = 0; i < got->n_bytes; i++)
-        n_wrong += __builtin_popcount(got->data[i] ^ t->data[i]);
+    const double n_wrong = (double)bl_count_bit_errors(got->data, t->data, got->n_bytes);
     t->judged = true;
     t->arrived = frame->status == BL_FRAME_OK && !n_wrong;
     bl_ratio_add(&t->tally->bits, n_wrong, 8.0 * (double)got->n_bytes);

@@ -20,11 +20,12 @@ void *bl_burst_modulator_create(bl_arena *arena, const void *format)
     modulator *m = BL_NEW(arena, modulator, 1);
     if (!m)
         return NULL;
-    *m = (modulator){.format = f,
-                     .block = BL_NEW(arena, uint8_t, bl_format_max_block_bytes(f)),
-                     .coded = BL_NEW(arena, uint8_t, 16 * bl_format_max_block_bytes(f)),
-                     .planes = BL_NEW(arena, float, f->n_header * 2 * f->n_bins),
-                     .frame = BL_NEW(arena, bl_cf32, bl_format_n_samples(f, f->max_symbols))};
+    *m = (modulator){
+        .format = f,
+        .block = BL_NEW(arena, uint8_t, bl_format_max_block_bytes(f)),
+        .coded = BL_NEW(arena, uint8_t, 16 * bl_format_max_block_bytes(f)),
+        .planes = BL_NEW(arena, float, f->n_header * 2 * f->n_bins),
+        .frame = BL_NEW(arena, bl_cf32, bl_format_n_samples(f, f->max_symbols) + f->n_prefix)};
     bl_synthesis_init(&m->synthesis, arena, f);
     return m;
 }
@@ -42,7 +43,24 @@ static void encode(modulator *m, const bl_packet *packet)
     bl_format_encode(f, packet, sequence, m->block, m->coded);
 }
 
-bl_cf32 *bl_burst_modulate(void *object, const bl_packet *packet, size_t *n_samples)
+/* Each part fades out along its own cyclic continuation while the next fades in. */
+static void shape_edges(const bl_format *f, bl_cf32 *frame, int n_symbols, int n_edge)
+{
+    float rise[BL_MAX_FFT / 2];
+    for (int i = 0; i < n_edge; i++)
+        rise[i] = bl_edge(i, n_edge);
+    memset(frame + bl_format_n_samples(f, n_symbols), 0, n_edge * sizeof *frame);
+    for (int s = n_symbols; s >= 0 && n_edge; s--) {
+        bl_cf32 *edge = frame + (s ? bl_format_n_samples(f, s) : f->n_opening);
+        const bl_cf32 *continuation = edge - (s ? f->n_fft : f->preamble.period);
+        for (int i = 0; i < n_edge; i++)
+            edge[i] = rise[i] * edge[i] + (1 - rise[i]) * continuation[i];
+    }
+    for (int i = 0; i < n_edge; i++)
+        frame[i] *= rise[i];
+}
+
+bl_cf32 *bl_burst_modulate(void *object, const bl_packet *packet, int n_edge, size_t *n_samples)
 {
     modulator *m = object;
     const bl_format *f = m->format;
@@ -61,6 +79,7 @@ bl_cf32 *bl_burst_modulate(void *object, const bl_packet *packet, size_t *n_samp
         bl_format_map_payload(f, packet, m->coded, s, m->planes);
         bl_format_synthesise(f, &m->synthesis, m->planes, s, gain, m->frame);
     }
-    *n_samples = bl_format_n_samples(f, n_symbols);
+    shape_edges(f, m->frame, n_symbols, n_edge);
+    *n_samples = (size_t)bl_format_n_samples(f, n_symbols) + n_edge;
     return m->frame;
 }

@@ -4,12 +4,15 @@
 #include "core/numeric.h"
 #include "core/random.h"
 
+#include <beamloop/fft.h>
+
 struct bl_tx {
     bl_arena arena;
     bl_profile profile;
     const bl_waveform *waveform;
     const void *format;
     void *modulator;
+    int n_edge;
 };
 
 bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error)
@@ -32,6 +35,52 @@ void bl_tx_destroy(bl_tx *tx)
 {
     if (tx)
         bl_arena_free(&tx->arena);
+}
+
+bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error)
+{
+    const int n_prefix = bl_profile_resolve(&tx->profile).n_prefix;
+    if (n_samples < -1 || n_samples > n_prefix)
+        return bl_fail(error, "an edge of %d samples does not fit the prefix of %d", n_samples,
+                       n_prefix);
+    /* 802.11 suggests 100 ns. */
+    const int usual = tx->profile.waveform == BL_WAVEFORM_WIFI ? 2 : 3 * n_prefix / 8;
+    tx->n_edge = n_samples < 0 ? usual : n_samples;
+    return true;
+}
+
+double bl_tx_out_of_band_db(bl_tx *tx)
+{
+    enum { N = 512 };
+    const bl_profile profile = bl_profile_resolve(&tx->profile);
+    double low = 1, high = -1, sums[2] = {0}, counts[2] = {0};
+    for (int k = -profile.n_fft / 2; k < profile.n_fft / 2; k++) {
+        if (profile.used[BL_MAX_FFT / 2 + k]) {
+            low = BL_MIN(low, (double)k / profile.n_fft);
+            high = (double)k / profile.n_fft;
+        }
+    }
+    uint8_t data[4000];
+    size_t n_samples = 0;
+    bl_test_pattern(0, data, sizeof data);
+    const bl_packet packet = {.data = data, .n_bytes = sizeof data, .mcs = BL_MCS_QPSK_1_2};
+    const bl_cf32 *frame = bl_tx_frame(tx, &packet, &n_samples, NULL);
+    for (size_t at = 0; frame && at + N <= n_samples; at += N / 2) {
+        bl_cf32 window[N], bins[N];
+        for (int i = 0; i < N; i++)
+            window[i] = frame[at + i] * bl_edge(BL_MIN(i, N - 1 - i), N / 2);
+        if (!bl_fft_bins(window, N, bins, NULL))
+            return NAN;
+        for (int i = 0; i < N; i++) {
+            const double distance =
+                fabs((double)i / N - 0.5 - (low + high) / 2) / ((high - low) / 2);
+            if (distance <= 1 || distance >= 1.2) {
+                sums[distance > 1] += bl_power(bins[i]);
+                counts[distance > 1]++;
+            }
+        }
+    }
+    return bl_to_db(sums[1] / counts[1] / (sums[0] / counts[0]));
 }
 
 size_t bl_tx_max_packet_bytes(const bl_tx *tx)
@@ -73,7 +122,7 @@ const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples
 {
     if (!check_packet(tx, packet, error))
         return NULL;
-    bl_cf32 *frame = tx->waveform->modulate(tx->modulator, packet, n_samples);
+    bl_cf32 *frame = tx->waveform->modulate(tx->modulator, packet, tx->n_edge, n_samples);
     keep_within_full_scale(frame, *n_samples);
     return frame;
 }

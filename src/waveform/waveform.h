@@ -31,7 +31,7 @@ typedef struct {
     size_t (*max_packet_bytes)(const void *format);
 
     void *(*modulator_create)(bl_arena *arena, const void *format);
-    bl_cf32 *(*modulate)(void *modulator, const bl_packet *packet, size_t *n_samples);
+    bl_cf32 *(*modulate)(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
 
     void *(*finder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
     void (*finder_start)(void *finder, uint64_t index);

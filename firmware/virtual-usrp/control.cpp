@@ -1,0 +1,265 @@
+// Settings, clocks and timed commands.
+#include "radio.hpp"
+
+#include <uhd/exception.hpp>
+
+#include <algorithm>
+#include <chrono>
+#include <cmath>
+#include <random>
+
+namespace beamloop
+{
+namespace
+{
+
+const model models[] = {{"virtual", "Beamloop virtual USRP", 200e6, BL_MAX_ANTENNAS, 1},
+                        {"b210", "B210 (virtual)", 0, 2, 16},
+                        {"x310", "X310 (virtual)", 200e6, 2, 39},
+                        {"n310", "N310 (virtual)", 125e6, 4, 8},
+                        {"x410", "X410 (virtual)", 245.76e6, 4, 7}};
+
+const model &find_model(const std::string &key)
+{
+    for (const model &candidate : models)
+        if (key == candidate.key)
+            return candidate;
+    throw uhd::value_error("model must be virtual, b210, x310, n310 or x410");
+}
+
+double steady_s()
+{
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch())
+        .count();
+}
+
+bl_air_client *connect(const uhd::device_addr_t &args)
+{
+    if (args.has_key("scenario") == args.has_key("air"))
+        throw uhd::value_error("type=beamloop needs either scenario=FILE or air=NAME");
+    bl_error error;
+    bl_air_client *client =
+        bl_air_connect(args.has_key("scenario") ? args["scenario"].c_str() : nullptr,
+                       args.get("air", "").c_str(), args.get("node", "").c_str(), 3, &error);
+    if (!client)
+        throw uhd::io_error(error.message);
+    return client;
+}
+
+} // namespace
+
+bl_air_status require(bl_air_status status, const bl_error &error)
+{
+    if (status == BL_AIR_FAILED || status == BL_AIR_ENDED)
+        throw uhd::io_error(status == BL_AIR_ENDED ? "the scenario's duration is over"
+                                                   : error.message);
+    return status;
+}
+
+radio::radio(const uhd::device_addr_t &args)
+    : kind(find_model(args.get("model", "virtual"))), faults(args.get("faults", "")),
+      n_boards(args.cast<size_t>("boards", 1)),
+      master_clock_hz(args.cast<double>("master_clock_rate", kind.master_clock_hz)),
+      air(connect(args), bl_air_disconnect), seed(args.cast<uint64_t>("seed", 0)),
+      opened_s(steady_s())
+{
+    if (n_boards < 1 || n_boards > BL_MAX_ANTENNAS ||
+        !(master_clock_hz >= 0 && master_clock_hz < 1e10))
+        throw uhd::value_error("boards must be from 1 to 16, and master_clock_rate positive");
+    if (args.cast<int>("fpga", kind.fpga_compat) != kind.fpga_compat)
+        throw uhd::runtime_error("Expected FPGA compatibility number " +
+                                 std::to_string(kind.fpga_compat) + ", but got " + args["fpga"] +
+                                 " on the " + kind.name);
+    const bl_air_info *info = bl_air_get_info(air.get());
+    n_channels[0] = std::min(info->n_rx / n_boards, kind.max_channels);
+    n_channels[1] = std::min(info->n_tx / n_boards, kind.max_channels);
+    clock_sources = time_sources = std::vector<std::string>(n_boards, "internal");
+    for (size_t board = 0; board < n_boards; board++)
+        clocks.push_back({12.3456 * double(board + 1)});
+    for (chain &c : chains)
+        c.rf_hz = info->freq_hz;
+}
+
+double radio::grant_rate(bool transmit, double wanted_hz)
+{
+    double granted_hz = std::clamp(wanted_hz, 200e3, 61.44e6);
+    if (master_clock_hz > 0)
+        granted_hz =
+            master_clock_hz / std::clamp(std::round(master_clock_hz / wanted_hz), 1.0, 1024.0);
+    if (joined && granted_hz != rate_hz)
+        throw uhd::runtime_error("the virtual USRP cannot change its rate once it streams");
+    return chains[transmit].rate_hz = granted_hz;
+}
+
+void radio::open_stream(bool transmit, size_t n_streamed)
+{
+    if (joined && n_streamed != chains[transmit].n_streamed)
+        throw uhd::runtime_error("the virtual USRP needs all its streamers before it streams");
+    chains[transmit].n_streamed = n_streamed;
+    if (kind.master_clock_hz > 0)
+        return;
+    // A B210's two directions share their channel mode, and entering it restarts the clock.
+    if (chains[0].n_streamed * chains[1].n_streamed == 2)
+        throw uhd::value_error("a B210 cannot stream two channels one way and one the other");
+    if (n_streamed == 2 && chains[transmit].rate_hz > 30.72e6)
+        throw uhd::value_error("a B210's two channels are limited to 30.72 MS/s");
+    if (n_streamed == 2 && !joined)
+        clocks[0] = {-wall_s()};
+}
+
+void radio::tune(bool transmit, size_t channel, bool in_dsp, double freq_hz)
+{
+    schedule([this, transmit, channel, in_dsp, freq_hz] {
+        chain &c = chains[transmit];
+        (in_dsp ? c.dsp_hz : c.rf_hz) = freq_hz;
+        if (in_dsp)
+            return;
+        std::seed_seq draw{seed, n_tunes++, uint64_t(freq_hz / 1e3)};
+        c.turns[channel] = std::mt19937(draw)() * 0x1p-32;
+        tuned_s = wall_s();
+    });
+}
+
+void radio::set_gain(bool transmit, size_t channel, double gain_db)
+{
+    schedule([this, transmit, channel, gain_db] { chains[transmit].gains_db[channel] = gain_db; });
+}
+
+void radio::apply_settings()
+{
+    for (const bool transmit : {false, true}) {
+        const chain &c = chains[transmit];
+        bl_air_tune(air.get(), transmit, transmit ? c.rf_hz + c.dsp_hz : c.rf_hz - c.dsp_hz);
+        for (size_t channel = 0; joined && channel < c.n_streamed; channel++) {
+            bl_air_set_gain(air.get(), transmit, int(channel), c.gains_db[channel]);
+            bl_air_set_phase(air.get(), transmit, int(channel), c.turns[channel]);
+            bl_air_hide_dc(air.get(), transmit, std::abs(c.dsp_hz) > rate_hz / 2);
+        }
+    }
+}
+
+// Commands run in the order that they came, so an untimed one waits behind a timed one.
+void radio::schedule(std::function<void()> action)
+{
+    if (commands.size() > 4096)
+        throw uhd::runtime_error("the command queue is full");
+    commands.emplace_back(command_time, std::move(action));
+    run_commands(joined && receiving ? time_of(rx_position) : now(0));
+}
+
+void radio::run_commands(uhd::time_spec_t until)
+{
+    const size_t n_before = commands.size();
+    for (; !commands.empty() && commands.front().first <= until; commands.pop_front())
+        commands.front().second();
+    if (commands.size() != n_before)
+        apply_settings();
+}
+
+double radio::wall_s() const
+{
+    return steady_s() - opened_s;
+}
+
+bool radio::has_pps(size_t board) const
+{
+    return time_sources[board] == "internal" ||
+           !(faults.holds("no-pps", 0) || (board > 0 && faults.holds("half-pps", 0)));
+}
+
+double radio::offset_s(size_t board)
+{
+    board_clock &clock = clocks[board];
+    if (clock.changes_at_s >= 0 && wall_s() >= clock.changes_at_s)
+        clock = {clock.next_offset_s};
+    return clock.offset_s;
+}
+
+uhd::time_spec_t radio::now(size_t board)
+{
+    return joined ? time_of(present()) + (offset_s(board) - offset_s(0))
+                  : wall_s() + offset_s(board);
+}
+
+uhd::time_spec_t radio::last_pps(size_t board)
+{
+    return has_pps(board) ? std::floor(wall_s()) + offset_s(board) : 0.0;
+}
+
+void radio::set_time(size_t board, uhd::time_spec_t time, bool at_next_pps)
+{
+    const double edge_s = std::floor(wall_s()) + 1, before_s = offset_s(board);
+    if (at_next_pps && has_pps(board))
+        clocks[board] = {before_s, time.get_real_secs() - edge_s, edge_s};
+    else if (!at_next_pps && joined)
+        anchor = time - seconds(present());
+    else if (!at_next_pps)
+        clocks[board] = {time.get_real_secs() - wall_s()};
+}
+
+bool radio::boards_agree()
+{
+    for (size_t board = 1; board < n_boards && board * n_channels[0] < chains[0].n_streamed;
+         board++)
+        if (clock_sources[board] == "internal" || time_sources[board] == "internal" ||
+            offset_s(board) != offset_s(0))
+            return false;
+    return true;
+}
+
+bool radio::ref_locked(size_t board)
+{
+    return clock_sources[board] != "internal" && !faults.holds("no-ref", 0) && wall_s() > 0.03;
+}
+
+bool radio::lo_locked()
+{
+    if (!joined)
+        run_commands(now(0));
+    return !faults.holds("no-lo", 0) && wall_s() > tuned_s + 0.002;
+}
+
+void radio::join(uhd::time_spec_t time, uint64_t sample)
+{
+    if (joined)
+        return;
+    rate_hz = chains[chains[0].n_streamed == 0].rate_hz;
+    if (chains[0].n_streamed && chains[1].n_streamed && chains[0].rate_hz != chains[1].rate_hz)
+        throw uhd::value_error("the virtual USRP has one rate for both directions");
+    run_commands(time);
+    bl_error error;
+    if (!bl_air_join(air.get(), rate_hz, int(chains[0].n_streamed), int(chains[1].n_streamed),
+                     &error))
+        throw uhd::io_error(error.message);
+    joined = true;
+    anchor = time - seconds(sample);
+    apply_settings();
+}
+
+uint64_t radio::present()
+{
+    const bl_air_info *info = bl_air_get_info(air.get());
+    bl_error error;
+    if (faults.holds("unplug", seconds(info->now)))
+        throw uhd::io_error("the device has been unplugged");
+    if (info->paced && !faults.holds("stall", seconds(info->now)))
+        require(bl_air_wait(air.get(), info->now, false, &error), error);
+    return info->now;
+}
+
+uhd::time_spec_t radio::time_of(uint64_t sample) const
+{
+    return anchor + uhd::time_spec_t::from_ticks(int64_t(sample), rate_hz);
+}
+
+int64_t radio::sample_of(uhd::time_spec_t time) const
+{
+    return (time - anchor).to_ticks(rate_hz);
+}
+
+double radio::seconds(uint64_t sample) const
+{
+    return double(sample) / rate_hz;
+}
+
+} // namespace beamloop

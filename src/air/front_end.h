@@ -1,0 +1,27 @@
+/* One direction of a node's radio, between its samples and its antennas. It has no memory. */
+#ifndef BL_AIR_FRONT_END_H
+#define BL_AIR_FRONT_END_H
+
+#include "air/scenario.h"
+
+typedef struct {
+    double gains_db[BL_MAX_ANTENNAS];
+    double turns[BL_MAX_ANTENNAS]; /* each channel's phase, on top of the scenario's */
+    bool dc_hidden;
+
+    bl_air_chain chain;
+    int n_channels;
+    double noise_mw, phase_step_radians, wander_radians;
+    bl_cf32 image, dc[BL_MAX_ANTENNAS];
+    bl_random wander, noise[BL_MAX_ANTENNAS];
+} bl_front_end;
+
+/* rate_share is the node's sample rate over the scenario's. Gains start at the scenario's. */
+void bl_front_end_init(bl_front_end *f, const bl_air_node *node, bool transmit, int n_channels,
+                       double rate_hz, double rate_share);
+
+/* Both work in place. */
+void bl_front_end_transmit(bl_front_end *f, bl_cf32 *const *channels, int n_samples);
+void bl_front_end_receive(bl_front_end *f, bl_cf32 *const *channels, int n_samples);
+
+#endif

@@ -1,0 +1,11 @@
+/* The calibration file that holds a radio's delay from transmitting to receiving. */
+#ifndef BL_CABLE_CALIBRATION_H
+#define BL_CABLE_CALIBRATION_H
+
+#include <beamloop/radio.h>
+
+/* delay_samples is at the signal's rate. The file is replaced in one step. */
+bool bl_delay_save(const char *path, const bl_radio_info *info, double delay_samples,
+                   bl_error *error);
+
+#endif

@@ -1,0 +1,41 @@
+/* The inside of a radio, for radio.c, receive.c and transmit.c. */
+#ifndef BL_RADIO_RADIO_H
+#define BL_RADIO_RADIO_H
+
+#include "core/numeric.h"
+#include "kernels/resampler.h"
+#include "radio/agc.h"
+
+struct bl_radio {
+    bl_arena arena;
+    bl_radio_config config;
+    bl_device device;
+    bool resampling;
+    bl_cf32 *buffer[BL_MAX_ANTENNAS]; /* BL_RESAMPLER_BLOCK long */
+
+    bl_resampler rx_resampler;
+    bl_excerpt excerpt;
+    bl_agc agc;
+    bl_radio_tap *tap;
+    void *tap_context;
+    uint64_t read_time;   /* of the device's next sample */
+    double n_lost;        /* at the caller's rate, and not yet reported */
+    bool flushed, failed; /* the caller hears of a failure once the resampler is empty */
+    bl_error failure;
+
+    bl_resampler tx_resampler;
+    bl_cf32 *burst[BL_MAX_ANTENNAS];
+    bool written;
+    uint64_t write_time, n_silent; /* of bl_radio_write on a timed radio, at the signal's rate */
+    uint64_t known_earliest, known_late_bursts;
+    double known_at_s;
+};
+
+/* The device's samples for each of the signal's. */
+static inline double bl_radio_ratio(const bl_radio *radio)
+{
+    const bl_radio_info *info = &radio->device.info;
+    return radio->resampling ? info->rate_hz / info->signal_rate_hz : 1;
+}
+
+#endif

@@ -1,0 +1,63 @@
+/* A radio's receiving side. */
+#include "radio/radio.h"
+
+#include "core/error.h"
+
+static bool read_device(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples,
+                        bl_radio_block *block, bl_error *error)
+{
+    const int n_channels = radio->device.info.n_channels;
+    *block = (bl_radio_block){0};
+    if (!radio->device.read(&radio->device, channels, max_samples, block, error))
+        return false;
+    if (block->n_lost)
+        bl_device_report(&radio->device, BL_RADIO_GAP, radio->read_time, (double)block->n_lost);
+    radio->read_time += block->n_lost + block->n_samples;
+    if ((radio->tap &&
+         !radio->tap(radio->tap_context, (const bl_cf32 *const *)channels, block, error)) ||
+        (radio->config.auto_gain && !bl_agc_run(&radio->agc, &radio->device, channels,
+                                                block->n_samples, radio->read_time, error)))
+        return false;
+    bl_excerpt_add(&radio->excerpt, channels, n_channels, block->n_samples);
+    if (radio->config.conjugate)
+        bl_conjugate(channels, n_channels, block->n_samples);
+    return true;
+}
+
+static bool read_resampled(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples,
+                           bl_radio_block *block, bl_error *error)
+{
+    const bl_radio_info *info = &radio->device.info;
+    bl_resampler *resampler = &radio->rx_resampler;
+    *block = (bl_radio_block){.n_samples = bl_resampler_take(resampler, channels, max_samples)};
+    if (block->n_samples)
+        return true;
+    if (radio->flushed) {
+        block->ended = true;
+        return !radio->failed || bl_fail(error, "%s", radio->failure.message);
+    }
+    bl_radio_block raw;
+    radio->failed = !read_device(radio, radio->buffer, BL_RESAMPLER_BLOCK, &raw, &radio->failure);
+    radio->flushed = radio->failed || (raw.ended && !raw.n_samples);
+    if (radio->flushed)
+        bl_resampler_put(resampler, NULL, resampler->n_taps / 2);
+    else
+        bl_resampler_put(resampler, (const bl_cf32 *const *)radio->buffer, raw.n_samples);
+    radio->n_lost += (double)raw.n_lost * info->signal_rate_hz / info->rate_hz;
+    block->n_lost = (uint64_t)radio->n_lost;
+    radio->n_lost -= (double)block->n_lost;
+    block->n_samples = bl_resampler_take(resampler, channels, max_samples);
+    return true;
+}
+
+bool bl_radio_read(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples,
+                   bl_radio_block *block, bl_error *error)
+{
+    *block = (bl_radio_block){0};
+    if (!radio->device.read)
+        return bl_fail(error, "%s was opened to transmit", radio->config.address);
+    if (!max_samples)
+        return true;
+    return (radio->resampling ? read_resampled : read_device)(radio, channels, max_samples, block,
+                                                              error);
+}

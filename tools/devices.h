@@ -1,0 +1,28 @@
+/* What we know about models of USRP: the profiles in firmware/, which are built into the program.
+ */
+#ifndef BEAMLOOP_DEVICES_H
+#define BEAMLOOP_DEVICES_H
+
+#include "cli.h"
+
+typedef struct {
+    char name[32];
+    char match[100]; /* words, any of which in a device's name, address or error picks this profile
+                      */
+    int n_channels;
+    bl_numbers master_clocks_hz; /* rates divide one of these; none if the clock follows the rate */
+    double max_rate_hz, max_rate_all_channels_hz;
+    double max_input_dbm;
+    char input_note[200], phase_note[200];
+    char image[100], image_target[32];
+    char loader_type[32]; /* empty if the host loads the image at each start */
+    bool uses_network;
+} device_profile;
+
+/* By name, or from a file. */
+bool device_profile_load(device_profile *profile, const char *name_or_path, bl_error *error);
+
+/* Returns false if the text points to none. */
+bool device_profile_guess(device_profile *profile, const char *text);
+
+#endif

@@ -1,0 +1,242 @@
+/* Serves a scenario's air, and runs each node's command in a process of its own. */
+#include "air_service.h"
+
+#include "core/thread.h"
+#include "output/events.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { MAX_WORDS = 256, WORD_BYTES = 512 };
+
+typedef struct {
+    const cli_command *command;
+    cli_options options;
+    FILE *events;
+    pid_t pid;
+    int status;
+} node_process;
+
+typedef struct {
+    const cli_options *options;
+    air_service service;
+    char name[32];
+    node_process *nodes;
+    int n_running;
+} runner;
+
+/* Words part at spaces, outside quotes. No shell sees them. {name} and {number} are the node's. */
+static char *next_word(const char **text, const bl_air_node *node, bl_arena *arena)
+{
+    const char *c = *text + strspn(*text, " \t"), *digits = node->name + strlen(node->name);
+    while (digits > node->name && strchr("0123456789", digits[-1]))
+        digits--;
+    char *word = *c ? BL_NEW(arena, char, WORD_BYTES) : NULL;
+    for (char quote = 0; word && *c && (quote || !strchr(" \t", *c)); c++) {
+        const bool is_name = !strncmp(c, "{name}", 6), is_number = !strncmp(c, "{number}", 8);
+        if (is_name || is_number) {
+            bl_text_append(word, WORD_BYTES, "%s", is_name ? node->name : *digits ? digits : "0");
+            c = strchr(c, '}');
+        } else if (quote ? *c == quote : *c == '"' || *c == '\'') {
+            quote = quote ? '\0' : *c;
+        } else {
+            bl_text_append(word, WORD_BYTES, "%c", *c);
+        }
+    }
+    *text = c;
+    return word;
+}
+
+static bool takes(const cli_command *command, const char *option)
+{
+    return strstr(command->options, option) != NULL;
+}
+
+static bool prepare_node(runner *r, int index, bl_error *error)
+{
+    bl_air_scenario *scenario = &r->service.scenario;
+    const bl_air_node *node = &scenario->nodes[index];
+    node_process *p = &r->nodes[index];
+    char *words[MAX_WORDS] = {0};
+    const char *rest = node->command;
+    for (int i = 0; (words[i] = next_word(&rest, node, &scenario->arena)); i++)
+        continue;
+    if (!bl_arena_check(&scenario->arena, error) ||
+        !(p->command = cli_find_command(words[0] ? words[0] : "", error)))
+        return false;
+    cli_options *o = &p->options;
+    if (!takes(p->command, "radio "))
+        return bl_fail(error, "%s uses no radio, so it cannot be a node", p->command->name);
+    if (!cli_parse(p->command, words + 1, o, error))
+        return false;
+    if (o->address || o->events || o->operands.n_items)
+        return bl_fail(error, "run supplies the radio and --events: take them out");
+    o->address = bl_arena_printf(&scenario->arena, "air:%s/%s", r->name, node->name);
+    o->quiet |= r->options->quiet;
+    o->n_threads = o->n_threads ? o->n_threads : r->options->n_threads;
+    for (int i = 0; takes(p->command, " set ") && i < scenario->profile.n_items; i++)
+        o->settings.items[o->settings.n_items++] = scenario->profile.items[i];
+
+    const char *paths[] = {o->in, o->out, o->pcap, o->record, o->save};
+    for (int i = 0; i < BL_COUNT(paths) && r->service.files.n_paths < BL_MAX_FILES - 1; i++)
+        bl_file_set_add(&r->service.files, paths[i], i > 0);
+    if (r->options->events && !(p->events = bl_temporary_file()))
+        return bl_fail(error, "cannot make a temporary file: %s", strerror(errno));
+    if (p->events)
+        o->events = bl_arena_printf(&scenario->arena, "/proc/self/fd/%d", fileno(p->events));
+    return bl_arena_check(&scenario->arena, error);
+}
+
+static bool set_up(runner *r, bl_error *error)
+{
+    bl_air_scenario *scenario = &r->service.scenario;
+    const char *path = r->options->operands.items[0];
+    snprintf(r->name, sizeof r->name, "run-%d-%x", getpid(),
+             (unsigned)(uint64_t)(bl_now_s() * 1e6));
+    if (!air_service_load(&r->service, r->options, error))
+        return false;
+    r->nodes = BL_NEW(&scenario->arena, node_process, scenario->n_nodes);
+    if (!bl_arena_check(&scenario->arena, error))
+        return false;
+    bool any = false;
+    for (int i = 0; i < scenario->n_nodes; i++) {
+        bl_air_node *node = &scenario->nodes[i];
+        any |= node->wait = *node->command;
+        if (*node->command && !prepare_node(r, i, error))
+            return bl_fail_in(error, "%s [node %s] command", path, node->name);
+    }
+    if (!any)
+        return bl_fail(error, "no node in %s has a command", path);
+    if (!air_service_open(&r->service, r->options, r->name, NULL, NULL, error))
+        return false;
+    bl_air_server_clockwork(r->service.server)->end_when_quiet = true;
+    return true;
+}
+
+static bool launch(runner *r, int index)
+{
+    node_process *p = &r->nodes[index];
+    fflush(NULL);
+    p->pid = fork();
+    if (p->pid == 0) {
+        bl_error error = {0};
+        prctl(PR_SET_PDEATHSIG, SIGTERM);
+        cli_set_speaker(r->service.scenario.nodes[index].name);
+        const int status = p->command->run(&p->options, &error);
+        if (status == EXIT_ERROR && !cli_interrupted())
+            cli_warn("%s", error.message);
+        fflush(NULL);
+        _exit(status);
+    }
+    r->n_running += p->pid > 0;
+    return p->pid > 0;
+}
+
+/* Returns the first node that failed, or -1. */
+static int supervise(runner *r)
+{
+    const int n_nodes = r->service.scenario.n_nodes;
+    int failed = -1;
+    for (int i = 0; i < n_nodes && failed < 0; i++)
+        if (r->nodes[i].command && !launch(r, i))
+            failed = i;
+    for (bool stopping = false; r->n_running;) {
+        bl_air_server_step(r->service.server);
+        int status = 0;
+        const pid_t ended = waitpid(-1, &status, WNOHANG);
+        for (int i = 0; ended > 0 && i < n_nodes; i++) {
+            if (r->nodes[i].pid != ended)
+                continue;
+            r->nodes[i].pid = 0;
+            r->nodes[i].status =
+                WIFEXITED(status) ? BL_MIN(WEXITSTATUS(status), EXIT_ERROR) : EXIT_ERROR;
+            r->n_running--;
+            failed = failed < 0 && !stopping && r->nodes[i].status == EXIT_ERROR ? i : failed;
+        }
+        if (stopping || (failed < 0 && !cli_interrupted()))
+            continue;
+        stopping = true;
+        for (int i = 0; i < n_nodes; i++)
+            if (r->nodes[i].pid > 0)
+                kill(r->nodes[i].pid, SIGTERM);
+    }
+    return failed;
+}
+
+/* Copies a node's events, and adds a receiver's counts to the totals. */
+static void gather_events(runner *r, int index, json_t *totals)
+{
+    FILE *file = r->nodes[index].events;
+    char *line = NULL;
+    for (size_t size = 0; file && getline(&line, &size, file) > 0;) {
+        json_t *event = json_loads(line, 0, NULL);
+        const char *kind = json_string_value(json_object_get(event, "event")), *key = NULL;
+        const bool is_summary = kind && !strcmp(kind, "summary"),
+                   is_start = kind && !strcmp(kind, "start");
+        json_t *total = NULL;
+        json_object_foreach(is_summary && json_object_get(event, "frames_ok") ? totals : NULL, key,
+                            total)
+            json_integer_set(total, json_integer_value(total) +
+                                        json_integer_value(json_object_get(event, key)));
+        json_t *fields = json_pack("{s:s}", "node", r->service.scenario.nodes[index].name);
+        json_object_update(fields, event);
+        json_object_del(fields, "event");
+        bl_event_write(kind ? &r->service.events : &(bl_output){0},
+                       is_summary ? "node-summary"
+                       : is_start ? "node-start"
+                                  : kind,
+                       fields);
+        json_decref(event);
+    }
+    free(line);
+}
+
+static int conclude(runner *r)
+{
+    const bl_air_scenario *scenario = &r->service.scenario;
+    json_t *totals = json_pack("{s:i, s:i, s:i, s:i}", "frames_ok", 0, "frames_bad", 0, "samples",
+                               0, "dropped_samples", 0);
+    int status = EXIT_DONE;
+    bl_event_start(&r->service.events, "run",
+                   json_pack("{s:I}", "seed", (json_int_t)scenario->seed));
+    for (int i = 0; i < scenario->n_nodes; i++) {
+        gather_events(r, i, totals);
+        status = r->nodes[i].status == EXIT_DONE ? status : EXIT_NO_RESULT;
+    }
+    json_object_update_new(totals, json_pack("{s:b, s:b}", "passed", status == EXIT_DONE,
+                                             "interrupted", cli_interrupted()));
+    bl_event_write(&r->service.events, "summary", totals);
+    return status;
+}
+
+static int run(const cli_options *options, bl_error *error)
+{
+    runner r = {.options = options};
+    int status = EXIT_ERROR;
+    if (set_up(&r, error)) {
+        const int failed = supervise(&r);
+        if (failed < 0)
+            status = conclude(&r);
+        else
+            bl_error_set(error, "node %s failed", r.service.scenario.nodes[failed].name);
+    }
+    for (int i = 0; r.nodes && i < r.service.scenario.n_nodes; i++)
+        if (r.nodes[i].events)
+            fclose(r.nodes[i].events);
+    return air_service_close(&r.service, status == EXIT_ERROR ? NULL : error) ? status : EXIT_ERROR;
+}
+
+const cli_command cli_run = {
+    .name = "run",
+    .operands = "SCENARIO.ini ",
+    .summary = "Run every node of a scenario over the virtual air",
+    .options = "paced duration set seed threads events quiet",
+    .min_operands = 1,
+    .max_operands = 1,
+    .run = run,
+};
