@@ -6,6 +6,7 @@
 # make lint   check format and style
 #
 # INSTALL_DEPS=no names missing packages without installing them.
+# UHD=no builds without USRP support.
 # SANITIZE=address,undefined or SANITIZE=thread builds into a folder of its own.
 
 comma := ,
@@ -16,7 +17,7 @@ INSTALL_DEPS ?= yes
 JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 export INSTALL_DEPS
 
-# UHD=no builds without USRP support, as happens by itself where UHD's headers are missing.
+# Without UHD's headers, USRP support is left out.
 UHD ?= $(shell printf '\043include <uhd.h>' | $(CC) $(CPPFLAGS) -E - >/dev/null 2>&1 && echo yes)
 HAVE_UHD := $(filter yes,$(UHD))
 HAVE_CXX := $(shell command -v $(CXX))
@@ -80,8 +81,9 @@ have-packages:
 
 $(BUILD)/obj/src/kernels/avx2.o: ALL_CFLAGS += -mavx2 -mfma -ffp-contract=fast
 $(BUILD)/obj/src/kernels/avx512.o: ALL_CFLAGS += -mavx512f -mavx512bw -mfma -ffp-contract=fast
-$(BUILD)/obj/src/radio/radio.o: ALL_CFLAGS += $(if $(HAVE_UHD),-DBL_HAVE_UHD)
-$(BUILD)/obj/src/radio/radio.o: $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
+UHD_USERS := $(call objects,src/radio/radio.c tests/link/uhd.c)
+$(UHD_USERS): ALL_CFLAGS += $(if $(HAVE_UHD),-DBL_HAVE_UHD)
+$(UHD_USERS): $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
 $(BUILD)/obj/tools/devices.o: $(wildcard firmware/*.ini)
 $(BUILD)/obj/tests/%.o: INCLUDES += -Itests
 $(BUILD)/obj/examples/%.o: INCLUDES := -Iinclude

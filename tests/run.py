@@ -37,7 +37,7 @@ def run(job):
     except subprocess.TimeoutExpired:
         output, status = f"still running after {LIMIT_S} s", 1
     passed = len(re.findall(r"^\[       OK \]|\.\.\. ok$", output, re.M))
-    skips = re.findall(r"\.\.\. skipped (.*)$", output, re.M)
+    skips = re.findall(r"(?:\.\.\. skipped|^skipping:) (.*)$", output, re.M)
     failed = len(set(re.findall(r"^(?:\[  FAILED  \]|FAIL:|ERROR:) ([a-z]\w+)", output, re.M)))
     if status or not (passed or skips):
         failed = max(failed, 1)
@@ -51,7 +51,8 @@ def run(job):
 def main():
     build = Path(sys.argv[1]).resolve()
     os.environ.update(BEAMLOOP_BUILD=str(build), PYTHONDONTWRITEBYTECODE="1",
-                      OPENBLAS_NUM_THREADS="1")
+                      OPENBLAS_NUM_THREADS="1", UHD_MODULE_PATH=str(build / "uhd-modules"),
+                      BEAMLOOP_CABLE=str(TESTS.parent / "examples/scenarios/cable.ini"))
     sys.dont_write_bytecode = True
     jobs = [(name, [sys.executable, "-m", "unittest", "-v", name]) for name in python_classes()]
     for source in sorted([*TESTS.glob("link/*.c"), *TESTS.glob("unit/*.c")]):

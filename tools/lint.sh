@@ -8,7 +8,7 @@ files() {
 
 files '*.[ch]' '*.[ch]pp' | xargs clang-format --dry-run -Werror
 files '*.c' | xargs -P "$(nproc)" -I{} \
-    clang-tidy --quiet {} -- -std=c11 "$@" -Itests -mavx512f -mavx512bw -mfma \
+    clang-tidy --quiet {} -- -std=c11 "$@" -Itests -DBL_HAVE_UHD -mavx512f -mavx512bw -mfma \
     -fno-caret-diagnostics
 files '*.cpp' | xargs -P "$(nproc)" -I{} \
     clang-tidy --quiet {} -- -std=c++17 "$@" -fno-caret-diagnostics

@@ -69,7 +69,7 @@ radio::radio(const uhd::device_addr_t &args)
     if (args.cast<int>("fpga", kind.fpga_compat) != kind.fpga_compat)
         throw uhd::runtime_error("Expected FPGA compatibility number " +
                                  std::to_string(kind.fpga_compat) + ", but got " + args["fpga"] +
-                                 " on the " + kind.name);
+                                 ":\nthe image does not fit the " + kind.name);
     const bl_air_info *info = bl_air_get_info(air.get());
     n_channels[0] = std::min(info->n_rx / n_boards, kind.max_channels);
     n_channels[1] = std::min(info->n_tx / n_boards, kind.max_channels);
@@ -86,6 +86,10 @@ double radio::grant_rate(bool transmit, double wanted_hz)
     if (master_clock_hz > 0)
         granted_hz =
             master_clock_hz / std::clamp(std::round(master_clock_hz / wanted_hz), 1.0, 1024.0);
+    if (transmit && faults.holds("odd-rate", 0))
+        granted_hz /= 2;
+    if (wanted_hz < 1e3)
+        throw uhd::value_error("the rate is far too low");
     if (joined && granted_hz != rate_hz)
         throw uhd::runtime_error("the virtual USRP cannot change its rate once it streams");
     return chains[transmit].rate_hz = granted_hz;

@@ -19,6 +19,9 @@ using tx_code = uhd::async_metadata_t;
 
 constexpr double overflow_restart_s = 0.01, underflow_s = 50e-6;
 
+// However far ahead the first burst is timed, it comes this long after joining the air.
+constexpr double first_burst_s = 0.015;
+
 void sleep_s(double seconds)
 {
     std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
@@ -165,7 +168,8 @@ bool radio::begin_packet(const uhd::tx_metadata_t &metadata, bool first)
     const bl_air_info *info = bl_air_get_info(air.get());
     const bool timed = first && metadata.has_time_spec && !in_burst;
     const bool passed = timed && !joined && metadata.time_spec < now(0);
-    join(timed && !passed ? metadata.time_spec : now(0), info->n_latency);
+    join(timed && !passed ? metadata.time_spec : now(0),
+         uint64_t(first_burst_s * chains[1].rate_hz) + info->n_latency);
     const uint64_t soonest = std::max(tx_position, present() + info->n_latency);
     if (timed) {
         const int64_t wanted = sample_of(metadata.time_spec);

@@ -31,6 +31,7 @@ static const char *const kind_names[] = {"scenario", "profile", "node", "interfe
 #define LINK_KEY(...) ROW(bl_air_link, __VA_ARGS__)
 
 /* clang-format off */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `side` is a member's name */
 #define CHAIN_KEYS(side, max_gain_db) \
     NODE_KEY(#side "_antennas", INT, side.n_antennas, 0, BL_MAX_ANTENNAS), \
     NODE_KEY(#side "_gain_db", NUMBER, side.gain_db, 0, max_gain_db), \
@@ -40,6 +41,7 @@ static const char *const kind_names[] = {"scenario", "profile", "node", "interfe
     NODE_KEY(#side "_iq_gain_db", NUMBER, side.iq_gain_db, -6, 6), \
     NODE_KEY(#side "_iq_phase_deg", NUMBER, side.iq_phase_deg, -45, 45), \
     NODE_KEY(#side "_clip_dbfs", NUMBER, side.clip_dbfs, -60, 0)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static const bl_setting scenario_keys[] = {
     ROW(bl_air_scenario, "title", STRING, title, 0, 200),

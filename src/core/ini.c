@@ -92,7 +92,8 @@ static int on_key(void *context, const char *section, const char *key, const cha
 bool bl_ini_parse(char *text, const char *name, bl_ini_handler handler, void *context,
                   bl_error *error)
 {
-    reader r = {.rest = text, .handler = handler, .context = context, .error = error};
+    reader r = {.handler = handler, .context = context, .error = error};
+    r.rest = text;
     r.keys = calloc(MAX_KEYS, sizeof *r.keys);
     const int bad_line = r.keys ? ini_parse_stream(next_line, &r, on_key, &r) : -1;
     free(r.keys);
@@ -102,7 +103,7 @@ bool bl_ini_parse(char *text, const char *name, bl_ini_handler handler, void *co
         return bl_fail(error, "%s line %d: expected [section] or key = value", name, bad_line);
     if (r.failed)
         return bl_fail_in(error, "%s line %d", name, r.line);
-    return r.n_keys > 0 || bl_fail(error, "%s is empty: it sets no key", name);
+    return r.n_keys > 0 || *r.section || bl_fail(error, "%s is empty: it sets no key", name);
 }
 
 bool bl_ini_read(const char *path, bl_ini_handler handler, void *context, bl_error *error)

@@ -42,7 +42,7 @@ static bl_scene read_eigenvalues(const float *covariance, int m, int n_windows)
 static bl_scene judge(float *covariance, int m, int n_windows)
 {
     const bl_scene as_received = read_eigenvalues(covariance, m, n_windows);
-    float gains[BL_MAX_ANTENNAS];
+    float gains[BL_MAX_ANTENNAS] = {0};
     for (int a = 0; a < m; a++) {
         double powers[N_LOOKED];
         for (int i = 0; i < N_LOOKED; i++)

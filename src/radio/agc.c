@@ -4,7 +4,7 @@
 
 static const double target_peak_dbfs = -12, max_peak_dbfs = -3, clipped_step_db = -15;
 static const double enough_noise_dbfs = -48, min_step_db = 4;
-static const double watch_s = 0.02, recent_s = 0.5;
+static const double watch_s = 0.02, recent_s = 0.5, hold_s = 2;
 
 void bl_agc_note_frame(bl_agc *agc, uint64_t sample, uint64_t n_samples)
 {
@@ -58,8 +58,14 @@ bool bl_agc_run(bl_agc *agc, bl_device *device, bl_cf32 *const *channels, size_t
     double step_db = peak_dbfs > -0.1 ? clipped_step_db : target_peak_dbfs - peak_dbfs;
     if (watched_s < (peak_dbfs > max_peak_dbfs ? watch_s / 4 : watch_s))
         return true;
+    if (end >= agc->held_until || peak_dbfs - info->gains.db[0] > agc->held_peak_db - 3) {
+        agc->held_peak_db = peak_dbfs - info->gains.db[0];
+        agc->held_until = end + (uint64_t)(hold_s * info->rate_hz);
+    }
     if (peak_dbfs <= max_peak_dbfs)
-        step_db = BL_MAX(BL_MIN(step_db, enough_noise_dbfs - bl_to_db(agc->quietest + 1e-12)), 0);
+        step_db = BL_MAX(BL_MIN(target_peak_dbfs - agc->held_peak_db - info->gains.db[0],
+                                enough_noise_dbfs - bl_to_db(agc->quietest + 1e-12)),
+                         0);
     agc->watch_from = end;
     agc->peak = agc->quietest = 0;
     const double gain_db =

@@ -12,6 +12,8 @@ typedef struct {
     _Atomic uint64_t frame_start, frame_samples, frame_period; /* of the latest frames */
     uint64_t watch_from; /* samples before it are from before the last change or decision */
     float peak, quietest;
+    double held_peak_db; /* the highest of late, less the gain: bursts may come again */
+    uint64_t held_until;
 } bl_agc;
 
 void bl_agc_note_frame(bl_agc *agc, uint64_t sample, uint64_t n_samples);

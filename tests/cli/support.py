@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import tempfile
+import time
 import unittest
 from pathlib import Path
 
@@ -17,14 +18,16 @@ MCS = ["bpsk-1/2", "qpsk-1/2", "qpsk-3/4", "16qam-1/2", "16qam-3/4", "64qam-2/3"
        "256qam-3/4"]
 
 
+def skip_outside_ci(reason):
+    raise (AssertionError if os.environ.get("CI") == "true" else unittest.SkipTest)(reason)
+
+
 def shared(path):
     """Other people's recordings stay outside the project."""
     found = Path(os.environ.get("BEAMLOOP_DATA", ROOT.parent / "shared" / "data")) / path
     if found.exists():
         return found
-    if os.environ.get("CI") == "true":
-        raise AssertionError(f"{found} is missing")
-    raise unittest.SkipTest(f"{found} is missing; BEAMLOOP_DATA names the recordings' folder")
+    skip_outside_ci(f"{found} is missing; BEAMLOOP_DATA names the recordings' folder")
 
 
 class Events:
@@ -41,16 +44,20 @@ class Events:
 
 
 class Case(unittest.TestCase):
+    wrapper = []  # a command that every run of the program goes through
+
     def setUp(self):
         folder = tempfile.TemporaryDirectory()
         self.addCleanup(folder.cleanup)
         self.folder = Path(folder.name)
         self.random = np.random.default_rng(1)
+        self.env = {**os.environ, "XDG_RUNTIME_DIR": folder.name, "HOME": folder.name,
+                    "UHD_MODULE_PATH": str(BUILD / "uhd-modules")}
 
     def beamloop(self, *arguments, status=0, stdin=b"", env=None, prefix=()):
-        result = subprocess.run([*prefix, PROGRAM, *map(str, arguments)], cwd=self.folder,
-                                input=stdin, capture_output=True, env={**os.environ, **(env or {})},
-                                timeout=300)
+        result = subprocess.run([*self.wrapper, *prefix, PROGRAM, *map(str, arguments)],
+                                cwd=self.folder, input=stdin, capture_output=True,
+                                env={**self.env, **(env or {})}, timeout=120)
         result.stderr = result.stderr.decode(errors="replace")
         self.assertNotRegex(result.stderr, "Sanitizer|runtime error")
         self.assertIn(result.returncode, status if isinstance(status, tuple) else (status,),
@@ -58,11 +65,31 @@ class Case(unittest.TestCase):
         return result
 
     def start(self, *arguments, prefix=(), **options):
-        process = subprocess.Popen([*prefix, PROGRAM, *map(str, arguments)], cwd=self.folder,
+        process = subprocess.Popen([*self.wrapper, *prefix, PROGRAM, *map(str, arguments)],
+                                   cwd=self.folder, env=self.env,
                                    **{"stderr": subprocess.DEVNULL, **options})
         self.addCleanup(process.__exit__, None, None, None)
         self.addCleanup(process.kill)
         return process
+
+    def events(self, *arguments, **options):
+        result = self.beamloop(*arguments, "--events", "-", **options)
+        events = Events(result.stdout.decode())
+        events.stderr = result.stderr
+        return events
+
+    def wait_for(self, name, enough):
+        """Until a file exists, and `enough` accepts its path."""
+        path, deadline = self.folder / name, time.monotonic() + 60
+        while not (path.exists() and enough(path)):
+            self.assertLess(time.monotonic(), deadline, name)
+            time.sleep(0.01)
+
+    def samples(self, stem):
+        meta = json.loads(self.read(stem + ".sigmf-meta"))["global"]
+        path = self.folder / (stem + ".sigmf-data")
+        x = from_sc16(path) if meta["core:datatype"] == "ci16_le" else np.fromfile(path, np.complex64)
+        return x.reshape(-1, meta["core:num_channels"]).T
 
     def refuses(self, pattern, *arguments, **options):
         with self.subTest(arguments=arguments):
@@ -81,11 +108,8 @@ class Case(unittest.TestCase):
         return np.frombuffer(output, np.complex64).copy()
 
     def rx_file(self, *arguments, status=(0, 1), **options):
-        result = self.beamloop("rx", *arguments, "--events", "-", "--out", "payload",
-                               status=status, **options)
-        events = Events(result.stdout.decode())
-        events.payload, events.stderr = self.read("payload"), result.stderr
-        events.status = result.returncode
+        events = self.events("rx", *arguments, "--out", "payload", status=status, **options)
+        events.payload = self.read("payload")
         self.assertEqual(events.summary["frames_ok"], len(events.good))
         return events
 

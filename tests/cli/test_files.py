@@ -2,7 +2,6 @@ import json
 import os
 import signal
 import subprocess
-import time
 
 import jsonschema
 import numpy as np
@@ -171,10 +170,7 @@ class Outputs(Case):
 
 class InterruptThreads(Case):
     def interrupt_when_written(self, process, name, n_bytes):
-        path, deadline = self.folder / name, time.monotonic() + 60
-        while not (path.exists() and path.stat().st_size >= n_bytes):
-            self.assertLess(time.monotonic(), deadline)
-            time.sleep(0.01)
+        self.wait_for(name, lambda path: path.stat().st_size >= n_bytes)
         process.send_signal(signal.SIGINT)
         self.assertEqual(process.wait(30), 0)
 
