@@ -37,6 +37,9 @@ typedef struct {
     const char *csv, *svg, *shard;
     bool merge;
 
+    const char *tun, *calibration;
+    bool is_cell; /* no option: the command is base or mobile */
+
     const char *name, *save, *device;
     bool paced;
 
@@ -55,7 +58,7 @@ typedef struct {
 } cli_command;
 
 extern const cli_command cli_demo, cli_tx, cli_rx, cli_record, cli_loopback, cli_doctor, cli_run,
-    cli_air, cli_sweep;
+    cli_air, cli_base, cli_mobile, cli_sweep;
 
 const cli_command *cli_find_command(const char *name, bl_error *error);
 

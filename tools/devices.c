@@ -46,11 +46,8 @@ static const bl_setting keys[] = {
 static bool on_key(void *profile, const char *section, const char *key, const char *value,
                    bl_error *error)
 {
-    if (!bl_names_match(section, "device"))
-        return bl_fail(error, "a device profile has one section, [device]");
-    return !*key ||
-           (bl_names_match(key, "version") ? bl_check_version(value, FILE_VERSION, error)
-                                           : bl_settings_set(keys, profile, key, value, error));
+    return bl_ini_only_section(section, "device", error) &&
+           bl_settings_set_versioned(keys, profile, key, value, FILE_VERSION, error);
 }
 
 bool device_profile_load(device_profile *profile, const char *name_or_path, bl_error *error)

@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-typedef enum { GOOD, WARNING, BAD } verdict;
+typedef enum { GOOD, WARNING, BAD } grade;
 
 typedef struct {
     const cli_options *options;
@@ -22,7 +22,7 @@ typedef struct {
     int counts[BAD + 1];
 } doctor;
 
-__attribute__((format(printf, 4, 5))) static void say(doctor *d, verdict v, const char *check,
+__attribute__((format(printf, 4, 5))) static void say(doctor *d, grade v, const char *check,
                                                       const char *format, ...)
 {
     static const char *const names[] = {"ok", "warning", "failed"};
@@ -146,7 +146,7 @@ static bool check_speed(doctor *d, bl_error *error)
     return rx != NULL;
 }
 
-static void say_image(doctor *d, verdict v, const char *state)
+static void say_image(doctor *d, grade v, const char *state)
 {
     const device_profile *p = &d->profile;
     const char *address = d->options->address ? strstr(d->options->address, "addr=") : NULL;

@@ -39,7 +39,7 @@ static const bl_setting all_options[] = {
     FLAG("conjugate", radio.conjugate, "mirror the spectrum, to undo swapped I and Q"),
     TEXT("gain", gain, "DB[,DB...]|auto", "receive gain, for all channels or each"),
     RANGE("tx-gain", NUMBERS, radio.tx_gains_db, -200, 200, "DB[,DB...]", "transmit gain (default: the minimum); loopback's limit"),
-    RANGE("tx-channels", INT, radio.n_tx_channels, 1, BL_MAX_ANTENNAS, "N", "outputs, where one feeds several inputs"),
+    RANGE("tx-channels", INT, radio.n_tx_channels, 1, BL_MAX_ANTENNAS, "N", "outputs, where they differ from the inputs"),
     RANGE("lo-offset", NUMBER, radio.lo_offset_hz, -1e9, 1e9, "HZ", "tune the oscillator this far off, to move DC out of band"),
     TEXT("clock-source", radio.clock_source, "NAME", "internal, external or gpsdo"),
     TEXT("time-source", radio.time_source, "NAME", "the same for the PPS"),
@@ -48,9 +48,9 @@ static const bl_setting all_options[] = {
     TEXT("record", record, "FILE", "also keep the samples, as SigMF"),
     RANGE("duration", NUMBER, duration_s, 1e-9, 1e9, "S", "stop after this many seconds of samples"),
 
-    TEXT("profile", profile, "NAME|FILE", "ofdm (default), wifi, or a profile file"),
+    TEXT("profile", profile, "NAME|FILE", "ofdm (default), wifi, ofdma (for base and mobile), or a profile file"),
     RANGE("set", LIST, settings, 0, 0, "KEY=VALUE", "change a key of the profile or scenario"),
-    RANGE("user", INT, user, 0, UINT8_MAX, "K", "the user to send as (default 0) or receive (default all)"),
+    RANGE("user", INT, user, 0, UINT8_MAX, "K", "the user to send as (default 0) or receive (default all);\na mobile's number (default: random)"),
 
     TEXT("in", in, "FILE", "the payload; - is standard input"),
     RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern; loopback: at each MCS"),
@@ -61,7 +61,7 @@ static const bl_setting all_options[] = {
     RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),
     RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),
 
-    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording"),
+    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
     CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
@@ -73,6 +73,9 @@ static const bl_setting all_options[] = {
     TEXT("svg", svg, "FILE", "the results as curves"),
     TEXT("shard", shard, "I/N", "run only every Nth point; I counts from 1, or from 0"),
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
+
+    TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
+    TEXT("calibration", calibration, "FILE", "the radio's delay, from loopback --save"),
 
     TEXT("name", name, "NAME", "by which nodes join: --radio air:NAME"),
     FLAG("paced", paced, "hold the air to the wall clock"),

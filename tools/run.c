@@ -1,5 +1,6 @@
 /* Serves a scenario's air, and runs each node's command in a process of its own. */
 #include "air_service.h"
+#include "verdict.h"
 
 #include "core/thread.h"
 #include "output/events.h"
@@ -77,6 +78,7 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     if (o->address || o->events || o->operands.n_items)
         return bl_fail(error, "run supplies the radio and --events: take them out");
     o->address = bl_arena_printf(&scenario->arena, "air:%s/%s", r->name, node->name);
+    o->seed = o->seed == CLI_NO_SEED && p->command != &cli_tx ? node->seed >> 11 : o->seed;
     o->quiet |= r->options->quiet;
     o->n_threads = o->n_threads ? o->n_threads : r->options->n_threads;
     for (int i = 0; takes(p->command, " set ") && i < scenario->profile.n_items; i++)
@@ -85,7 +87,8 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     const char *paths[] = {o->in, o->out, o->pcap, o->record, o->save};
     for (int i = 0; i < BL_COUNT(paths) && r->service.files.n_paths < BL_MAX_FILES - 1; i++)
         bl_file_set_add(&r->service.files, paths[i], i > 0);
-    if (r->options->events && !(p->events = bl_temporary_file()))
+    if ((r->options->events || p->command == &cli_base || p->command == &cli_mobile) &&
+        !(p->events = bl_temporary_file()))
         return bl_fail(error, "cannot make a temporary file: %s", strerror(errno));
     if (p->events)
         o->events = bl_arena_printf(&scenario->arena, "/proc/self/fd/%d", fileno(p->events));
@@ -168,30 +171,44 @@ static int supervise(runner *r)
     return failed;
 }
 
-/* Copies a node's events, and adds a receiver's counts to the totals. */
-static void gather_events(runner *r, int index, json_t *totals)
+/* Copies one of a node's events, and adds a receiver's counts to the totals. */
+static void pass_on(runner *r, int index, json_t *event, json_t *totals)
 {
-    FILE *file = r->nodes[index].events;
+    const char *kind = json_string_value(json_object_get(event, "event")), *key = NULL;
+    if (!kind || !r->service.events.file)
+        return;
+    const bool is_summary = !strcmp(kind, "summary");
+    json_t *total = NULL;
+    json_object_foreach(is_summary && json_object_get(event, "frames_ok") ? totals : NULL, key,
+                        total)
+        json_integer_set(total, json_integer_value(total) +
+                                    json_integer_value(json_object_get(event, key)));
+    json_t *fields = json_pack("{s:s}", "node", r->service.scenario.nodes[index].name);
+    json_object_update(fields, event);
+    json_object_del(fields, "event");
+    bl_event_write(&r->service.events,
+                   is_summary              ? "node-summary"
+                   : strcmp(kind, "start") ? kind
+                                           : "node-start",
+                   fields);
+}
+
+/* The first pass has no totals. */
+static void read_events(runner *r, verdict *judge, json_t *totals)
+{
     char *line = NULL;
-    for (size_t size = 0; file && getline(&line, &size, file) > 0;) {
-        json_t *event = json_loads(line, 0, NULL);
-        const char *kind = json_string_value(json_object_get(event, "event")), *key = NULL;
-        const bool is_summary = kind && !strcmp(kind, "summary"),
-                   is_start = kind && !strcmp(kind, "start");
-        json_t *total = NULL;
-        json_object_foreach(is_summary && json_object_get(event, "frames_ok") ? totals : NULL, key,
-                            total)
-            json_integer_set(total, json_integer_value(total) +
-                                        json_integer_value(json_object_get(event, key)));
-        json_t *fields = json_pack("{s:s}", "node", r->service.scenario.nodes[index].name);
-        json_object_update(fields, event);
-        json_object_del(fields, "event");
-        bl_event_write(kind ? &r->service.events : &(bl_output){0},
-                       is_summary ? "node-summary"
-                       : is_start ? "node-start"
-                                  : kind,
-                       fields);
-        json_decref(event);
+    size_t size = 0;
+    for (int i = 0; i < r->service.scenario.n_nodes; i++) {
+        FILE *file = r->nodes[i].events;
+        if (file)
+            rewind(file);
+        while (file && getline(&line, &size, file) > 0) {
+            json_t *event = json_loads(line, 0, NULL);
+            verdict_see(judge, i, event, !totals);
+            if (totals)
+                pass_on(r, i, event, totals);
+            json_decref(event);
+        }
     }
     free(line);
 }
@@ -204,10 +221,13 @@ static int conclude(runner *r)
     int status = EXIT_DONE;
     bl_event_start(&r->service.events, "run",
                    json_pack("{s:I}", "seed", (json_int_t)scenario->seed));
-    for (int i = 0; i < scenario->n_nodes; i++) {
-        gather_events(r, i, totals);
+    verdict judge;
+    verdict_init(&judge, scenario, bl_air_server_clockwork(r->service.server)->medium);
+    read_events(r, &judge, NULL);
+    read_events(r, &judge, totals);
+    verdict_give(&judge, r->options, &r->service.events, totals);
+    for (int i = 0; i < scenario->n_nodes; i++)
         status = r->nodes[i].status == EXIT_DONE ? status : EXIT_NO_RESULT;
-    }
     json_object_update_new(totals, json_pack("{s:b, s:b}", "passed", status == EXIT_DONE,
                                              "interrupted", cli_interrupted()));
     bl_event_write(&r->service.events, "summary", totals);

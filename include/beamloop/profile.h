@@ -8,7 +8,7 @@ BL_BEGIN_DECLS
 
 enum { BL_MIN_FFT = 64, BL_MAX_FFT = 2048 };
 
-typedef enum { BL_WAVEFORM_OFDM, BL_WAVEFORM_WIFI } bl_waveform_kind;
+typedef enum { BL_WAVEFORM_OFDM, BL_WAVEFORM_WIFI, BL_WAVEFORM_OFDMA } bl_waveform_kind;
 
 /* The values go on the air in the ofdm header. */
 typedef enum {
@@ -24,16 +24,30 @@ typedef enum {
     BL_MCS_COUNT
 } bl_mcs;
 
+/* What only the ofdma profile has. Zero is each field's default. */
+typedef struct {
+    double symbol_rate_hz;
+    int frame_symbols;
+    int user_subchannels;
+    int n_blocks; /* of user_subchannels each, that the base hands out */
+    int share;    /* the most mobiles on one block */
+    enum { BL_DUPLEX_FDD, BL_DUPLEX_TDD } duplex;
+    double uplink_offset_hz;
+    enum { BL_LOOP_TIMING_ON, BL_LOOP_TIMING_OFF } loop_timing;
+    double target_sinr_db;
+} bl_cell_profile;
+
 /* Fill it with bl_profile_load, and change it with bl_profile_set. */
 typedef struct {
     bl_waveform_kind waveform;
-    int n_fft;
-    int n_prefix; /* -1: an eighth of n_fft */
-    /* Subcarrier k is used[k + BL_MAX_FFT / 2]. None set: the middle 25/32 of n_fft, less DC. */
+    int n_fft;    /* 0: the waveform's usual */
+    int n_prefix; /* -1: the same */
+    /* Subcarrier k is used[k + BL_MAX_FFT / 2]. None set: the usual share of n_fft, around DC. */
     bool used[BL_MAX_FFT];
+    bl_cell_profile cell;
 } bl_profile;
 
-/* name_or_path is "ofdm", "wifi" or an INI file. */
+/* name_or_path is "ofdm", "wifi", "ofdma" or an INI file. */
 bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *error);
 
 /* Takes any key of a profile file. bl_profile_check tells whether the keys fit together. */

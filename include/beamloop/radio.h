@@ -30,10 +30,10 @@ typedef struct {
     bool conjugate;         /* negate Q, which undoes a swap of I and Q */
 
     /* For devices and the air. */
-    int n_tx_channels;      /* makes a receiving radio transmit too, through bl_radio_send */
-    double tx_freq_hz;      /* for that, where it differs from freq_hz */
-    bl_numbers gains_db;    /* default: 40% of the way up a device's range */
-    bl_numbers tx_gains_db; /* default: a device's minimum */
+    int n_tx_channels; /* makes a receiving radio transmit too, through bl_radio_send */
+    double rx_offset_hz, tx_offset_hz; /* of each direction from freq_hz */
+    bl_numbers gains_db;               /* default: 40% of the way up a device's range */
+    bl_numbers tx_gains_db;            /* default: a device's minimum */
     bool auto_gain;
     double lo_offset_hz;
     const char *clock_source, *time_source; /* default: "internal"; "external" for several boards */

@@ -27,7 +27,8 @@ typedef struct {
      * checksum bytes follow it. */
     bl_packet packet;
     double cfo_hz; /* positive turns anticlockwise */
-    /* These three are NaN if the payload was not demodulated. */
+    /* These four are NaN if the payload was not demodulated. */
+    double delay_samples;   /* from `sample` to the mean of the paths */
     double clock_ppm;       /* positive if the sender's sample clock is the faster */
     double sinr_db;         /* after combining: the mean over the used subcarriers */
     double antenna_sinr_db; /* the same for the best antenna alone */

@@ -49,7 +49,7 @@ double bl_air_window_s(double rate_hz)
 
 double bl_air_buffer_s(double rate_hz)
 {
-    return BL_MAX(0x1p16 / rate_hz, 0.02);
+    return BL_MAX(0x1p16 / rate_hz, 0.06);
 }
 
 bl_medium *bl_medium_create(const bl_air_scenario *scenario, bl_error *error)
@@ -267,6 +267,28 @@ static double trace(const bl_medium *m, const bl_air_link *link, double index, d
              rx_hz * clock_lead_s(to, time_s);
     return bl_medium_index(m, link->from,
                            time_s - flight_s - from->delay_samples / m->scenario->rate_hz);
+}
+
+bool bl_medium_truth(const bl_medium *m, int from, int to, double sent_s, double *arrival_s,
+                     double *offset_hz)
+{
+    const bl_air_link *link = m->scenario->links, *end = link + m->scenario->n_links;
+    while (link < end && (link->from != from || link->to != to))
+        link++;
+    const double tx_rate_hz = m->stations[from].rate_hz, rx_rate_hz = m->stations[to].rate_hz;
+    if (link == end || !tx_rate_hz || !rx_rate_hz)
+        return false;
+    const double span_s = 1e-3;
+    double turns = 0, later_turns = 0;
+    *arrival_s = sent_s;
+    for (int i = 0; i < 5; i++)
+        *arrival_s += sent_s - trace(m, link, *arrival_s * rx_rate_hz, &turns) / tx_rate_hz;
+    trace(m, link, (*arrival_s + span_s) * rx_rate_hz, &later_turns);
+    *offset_hz = (later_turns - turns) / span_s;
+    *arrival_s += (bl_number_for(&m->scenario->nodes[from].tx.delays_samples, 0, 0) +
+                   bl_number_for(&m->scenario->nodes[to].rx.delays_samples, 0, 0)) /
+                  m->scenario->rate_hz;
+    return true;
 }
 
 static void from_station(bl_medium *m, int index, uint64_t at, passage *p)

@@ -41,6 +41,13 @@ uint64_t bl_medium_sent(const bl_medium *medium, int node);
 void bl_medium_transmit(bl_medium *medium, int node, uint64_t index, const bl_cf32 *samples,
                         int n_samples);
 
+/*
+ * The truth about the first link between two nodes: when, on the receiver's clock, its first path
+ * brings what left at sent_s on the sender's, and by how much the carrier is then off.
+ */
+bool bl_medium_truth(const bl_medium *medium, int from, int to, double sent_s, double *arrival_s,
+                     double *offset_hz);
+
 /* index and n_samples are multiples of BL_AIR_BLOCK. */
 bool bl_medium_receive(bl_medium *medium, int node, uint64_t index, bl_cf32 *samples, int n_samples,
                        bl_error *error);

@@ -26,6 +26,7 @@ typedef struct {
     bool white;                   /* the covariance is diagonal, and the same in every bin */
     float noise[BL_MAX_ANTENNAS]; /* its diagonal's mean over the bins */
     float n_used;
+    float slope; /* the turns from one bin to the next that the mean delay causes */
 
     /* Results of bl_estimator_weigh. */
     float *weights; /* vector, with w^H channel = 1 */

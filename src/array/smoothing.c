@@ -95,7 +95,7 @@ void bl_estimator_smooth_channel(bl_estimator *e)
 {
     if (!e->white)
         invert_covariance(e);
-    const float slope = mean_slope(e);
+    const float slope = e->slope = mean_slope(e);
     float *flat = e->vectors[0], *weighted = e->vectors[1];
     rotate_all(e, flat, e->raw, -slope);
     if (e->white)

@@ -1,8 +1,10 @@
 #include "cable/calibration.h"
 
+#include "core/error.h"
 #include "core/files.h"
-#include "core/text.h"
+#include "core/settings.h"
 
+#include <math.h>
 #include <string.h>
 #include <time.h>
 
@@ -22,4 +24,50 @@ bool bl_delay_save(const char *path, const bl_radio_info *info, double delay_sam
         FILE_VERSION, (int)strcspn(info->name, "\r\n;#"), info->name, when, info->freq_hz,
         info->rate_hz, info->signal_rate_hz, delay_samples);
     return bl_replace_file(path, text, error);
+}
+
+typedef struct {
+    char device[64], time[32];
+    double freq_hz, rate_hz, signal_rate_hz, delay_samples;
+} measurement;
+
+#define KEY(name, type, field, min, max)                                                  \
+    {                                                                                     \
+        name, BL_SETTING_##type, offsetof(measurement, field), min, max, NULL, NULL, NULL \
+    }
+
+static const bl_setting keys[] = {
+    KEY("device", STRING, device, 0, 64),
+    KEY("time", STRING, time, 0, 32),
+    KEY("freq", NUMBER, freq_hz, 0, 1e12),
+    KEY("rate", NUMBER, rate_hz, 1, 1e11),
+    KEY("signal_rate", NUMBER, signal_rate_hz, 1, 1e11),
+    KEY("delay_samples", NUMBER, delay_samples, -64, 4096),
+    {0},
+};
+
+static bool on_key(void *target, const char *section, const char *key, const char *value,
+                   bl_error *error)
+{
+    return bl_ini_only_section(section, "calibration", error) &&
+           bl_settings_set_versioned(keys, target, key, value, FILE_VERSION, error);
+}
+
+bool bl_delay_load(const char *path, const bl_radio_info *info, double *delay_samples,
+                   bl_error *error)
+{
+    measurement m = {.delay_samples = NAN};
+    if (!bl_ini_read(path, on_key, &m, error))
+        return false;
+    if (isnan(m.delay_samples) || !m.rate_hz || !m.signal_rate_hz)
+        return bl_fail(error, "%s needs rate, signal_rate and delay_samples", path);
+    if (fabs(m.rate_hz / info->rate_hz - 1) > 1e-6 ||
+        (*m.device && !bl_names_match(m.device, info->name)))
+        return bl_fail(
+            error,
+            "%s was measured on '%s' at %.10g samples a second, but this is '%s' at %.10g: run "
+            "`beamloop loopback --rate %.10g --save` again",
+            path, m.device, m.rate_hz, info->name, info->rate_hz, info->rate_hz);
+    *delay_samples = m.delay_samples * info->signal_rate_hz / m.signal_rate_hz;
+    return true;
 }

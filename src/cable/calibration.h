@@ -8,4 +8,8 @@
 bool bl_delay_save(const char *path, const bl_radio_info *info, double delay_samples,
                    bl_error *error);
 
+/* Fails if the file was measured on another model of device, or at other rates. */
+bool bl_delay_load(const char *path, const bl_radio_info *info, double *delay_samples,
+                   bl_error *error);
+
 #endif

@@ -206,3 +206,17 @@ bool bl_check_version(const char *text, int newest, bl_error *error)
                        text, newest);
     return true;
 }
+
+bool bl_settings_set_versioned(const bl_setting *table, void *target, const char *key,
+                               const char *text, int newest, bl_error *error)
+{
+    return !*key ||
+           (bl_names_match(key, "version") ? bl_check_version(text, newest, error)
+                                           : bl_settings_set(table, target, key, text, error));
+}
+
+bool bl_ini_only_section(const char *section, const char *expected, bl_error *error)
+{
+    return !*section || bl_names_match(section, expected) ||
+           bl_fail(error, "unknown section [%s]: this file has only [%s]", section, expected);
+}

@@ -66,6 +66,11 @@ bool bl_settings_set(const bl_setting *table, void *target, const char *key, con
 bool bl_apply_overrides(const bl_text_list *overrides, bl_ini_handler handler, void *context,
                         bl_error *error);
 
+/* For the handler of a file with one section: it takes "version" and the section's start too. */
+bool bl_settings_set_versioned(const bl_setting *table, void *target, const char *key,
+                               const char *text, int newest, bl_error *error);
+bool bl_ini_only_section(const char *section, const char *expected, bl_error *error);
+
 /* Checks the "version" key of a file format whose newest version is `newest`. */
 bool bl_check_version(const char *text, int newest, bl_error *error);
 

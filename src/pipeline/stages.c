@@ -126,7 +126,7 @@ bool bl_decode_step(bl_stage_thread *self)
         return false;
     bl_frame *frame = &result->frame;
     *frame = work->job.frame;
-    frame->clock_ppm = frame->sinr_db = frame->antenna_sinr_db = NAN;
+    frame->delay_samples = frame->clock_ppm = frame->sinr_db = frame->antenna_sinr_db = NAN;
     if (work->whole && frame->status != BL_FRAME_SKIPPED)
         rx->waveform->decode(worker->decoder, &rx->samples, &work->job, frame, result->data);
     if (work->cut_off && frame->status == BL_FRAME_BAD_CRC)

@@ -133,8 +133,10 @@ bool bl_air_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
     device->set_gain = set_gain;
     device->close = leave;
     const bl_air_info *air = bl_air_get_info(n->client);
-    const double freq_hz = c->freq_hz ? c->freq_hz : air->freq_hz;
-    const double tx_freq_hz = c->tx_freq_hz ? c->tx_freq_hz : freq_hz;
+    const double centre_hz = c->freq_hz ? c->freq_hz : air->freq_hz;
+    const double freq_hz = centre_hz + c->rx_offset_hz, tx_freq_hz = centre_hz + c->tx_offset_hz;
+    if (!(freq_hz > 0 && tx_freq_hz > 0))
+        return bl_fail(error, "a frequency of %g Hz is not positive", BL_MIN(freq_hz, tx_freq_hz));
     bl_air_tune(n->client, false, freq_hz);
     bl_air_tune(n->client, true, tx_freq_hz);
     if (!(c->transmit ? bl_air_join(n->client, c->rate_hz, 0, BL_MAX(c->n_channels, 1), error)

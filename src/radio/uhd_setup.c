@@ -322,11 +322,11 @@ bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
     *info = (bl_radio_info){.format = BL_FORMAT_SC16,
                             .n_channels = n_channels,
                             .signal_rate_hz = c->rate_hz ? c->rate_hz : c->default_rate_hz,
-                            .freq_hz = c->freq_hz,
+                            .freq_hz = c->freq_hz + c->rx_offset_hz,
                             .live = true,
                             .timed = true,
                             .n_tx_channels = c->transmit ? n_channels : c->n_tx_channels,
-                            .tx_freq_hz = c->tx_freq_hz ? c->tx_freq_hz : c->freq_hz};
+                            .tx_freq_hz = c->freq_hz + c->tx_offset_hz};
     bl_uhd *uhd = device->state = BL_NEW(device->arena, bl_uhd, 1);
     if (!bl_arena_check(device->arena, error) ||
         !bl_uhd_check(uhd_usrp_make(&uhd->usrp, where), "open the device", error))

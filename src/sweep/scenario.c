@@ -8,6 +8,7 @@
 #include "core/settings.h"
 #include "core/text.h"
 #include "radio/driver.h"
+#include "waveform/waveform.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -274,7 +275,7 @@ uint32_t bl_sweep_fingerprint(const bl_sweep *sweep)
         for (const bl_setting *key = keys; key->name; key++)
             if (has_field(key))
                 crc = bl_crc32(crc, (const uint8_t *)&point + key->offset, bl_setting_bytes(key));
-        const bl_profile *p = &point.profile;
+        const bl_profile resolved = bl_profile_resolve(&point.profile), *p = &resolved;
         const int sizes[] = {(int)p->waveform, p->n_fft, p->n_prefix};
         crc = bl_crc32(crc, (const uint8_t *)sizes, sizeof sizes);
         crc = bl_crc32(crc, (const uint8_t *)p->used, sizeof p->used);

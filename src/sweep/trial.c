@@ -240,6 +240,10 @@ static bool check_channel(const bl_trials *t, bl_error *error)
 
 bl_trials *bl_trials_create(const bl_point *point, bl_error *error)
 {
+    if (point->profile.waveform == BL_WAVEFORM_OFDMA) {
+        bl_error_set(error, "a sweep has one link; run the ofdma cell with `beamloop run`");
+        return NULL;
+    }
     bl_trials *t =
         bl_profile_check(&point->profile, error) ? bl_arena_object(sizeof *t, error) : NULL;
     if (!t)

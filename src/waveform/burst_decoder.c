@@ -162,6 +162,7 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
 
     lock = bl_demodulator_lock(d);
     frame->cfo_hz = lock.cfo_cycles * x->rate_hz;
+    frame->delay_samples = -(d->estimator.slope + d->tracker.points[0].slope) * f->n_fft;
     frame->clock_ppm = lock.clock_error * 1e6;
     frame->sinr_db = bl_to_db(bl_demodulator_mean_sinr(d));
     frame->antenna_sinr_db = bl_to_db(bl_estimator_antenna_sinr(&d->estimator));

@@ -16,6 +16,14 @@ static const char *const mcs_names[] = {"bpsk-1/2",  "qpsk-1/2",  "qpsk-3/4",  "
                                         "16qam-3/4", "64qam-2/3", "64qam-3/4", "256qam-3/4",
                                         "bpsk-3/4",  NULL};
 
+static const char *const duplex_names[] = {"fdd", "tdd", NULL};
+static const char *const switch_names[] = {"on", "off", NULL};
+
+#define CELL_KEY(name, type, field, min, max, choices)                                           \
+    {                                                                                            \
+        name, BL_SETTING_##type, offsetof(bl_profile, cell.field), min, max, choices, NULL, NULL \
+    }
+
 /* Subcarriers and the version have parsers of their own; their rows serve the suggestions. */
 static const bl_setting keys[] = {
     {.name = "waveform",
@@ -26,12 +34,21 @@ static const bl_setting keys[] = {
      bl_waveform_names},
     {.name = "fft", BL_SETTING_INT, offsetof(bl_profile, n_fft), BL_MIN_FFT, BL_MAX_FFT},
     {.name = "prefix", BL_SETTING_INT, offsetof(bl_profile, n_prefix), 0, BL_MAX_FFT},
+    CELL_KEY("symbol_rate", NUMBER, symbol_rate_hz, 100, 1e6, NULL),
+    CELL_KEY("frame_symbols", INT, frame_symbols, 20, 400, NULL),
+    CELL_KEY("user_subchannels", INT, user_subchannels, 4, 256, NULL),
+    CELL_KEY("blocks", INT, n_blocks, 1, 256, NULL),
+    CELL_KEY("share", INT, share, 1, 4, NULL),
+    CELL_KEY("duplex", CHOICE, duplex, 0, 0, duplex_names),
+    CELL_KEY("uplink_offset", NUMBER, uplink_offset_hz, -1e10, 1e10, NULL),
+    CELL_KEY("loop_timing", CHOICE, loop_timing, 0, 0, switch_names),
+    CELL_KEY("target_sinr_db", NUMBER, target_sinr_db, 3, 60, NULL),
     {.name = "subcarriers"},
     {.name = "version"},
     {0},
 };
 
-static const bl_profile defaults = {.waveform = BL_WAVEFORM_OFDM, .n_fft = 256, .n_prefix = -1};
+static const bl_profile defaults = {.waveform = BL_WAVEFORM_OFDM, .n_prefix = -1};
 
 static bool mark_range(bool *used, const char *range, bl_error *error)
 {
@@ -97,9 +114,8 @@ bool bl_profile_set(bl_profile *profile, const char *key, const char *value, bl_
 static bool on_key(void *profile, const char *section, const char *key, const char *value,
                    bl_error *error)
 {
-    if (*section && !bl_names_match(section, "profile"))
-        return bl_fail(error, "unknown section [%s]: a profile has only [profile]", section);
-    return !*key || bl_profile_set(profile, key, value, error);
+    return bl_ini_only_section(section, "profile", error) &&
+           (!*key || bl_profile_set(profile, key, value, error));
 }
 
 bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *error)
@@ -120,6 +136,18 @@ static int count_used(const bl_profile *profile)
     return count;
 }
 
+static void resolve_cell(bl_cell_profile *c, int n_used)
+{
+    c->symbol_rate_hz = c->symbol_rate_hz ? c->symbol_rate_hz : 4000;
+    c->frame_symbols = c->frame_symbols ? c->frame_symbols : 80;
+    c->user_subchannels = c->user_subchannels ? c->user_subchannels : 8;
+    c->n_blocks = c->n_blocks ? c->n_blocks : n_used / c->user_subchannels;
+    c->share = BL_MAX(c->share, 1);
+    c->target_sinr_db = c->target_sinr_db ? c->target_sinr_db : 30;
+    if (!c->uplink_offset_hz && c->duplex == BL_DUPLEX_FDD)
+        c->uplink_offset_hz = -45e6;
+}
+
 bl_profile bl_profile_resolve(const bl_profile *profile)
 {
     bl_profile resolved = *profile;
@@ -127,22 +155,37 @@ bl_profile bl_profile_resolve(const bl_profile *profile)
         resolved = (bl_profile){.waveform = BL_WAVEFORM_WIFI, .n_fft = 64, .n_prefix = 16};
         mark_middle(resolved.used, 52);
     }
+    /* The published cell: 256 subchannels and 20 us of prefix, at 4000 symbols a second. */
+    const bool cell = profile->waveform == BL_WAVEFORM_OFDMA;
+    if (!resolved.n_fft)
+        resolved.n_fft = cell ? 320 : 256;
     if (resolved.n_prefix < 0)
-        resolved.n_prefix = resolved.n_fft / 8;
+        resolved.n_prefix = cell ? resolved.n_fft * 7 / 80 : resolved.n_fft / 8;
     if (!count_used(&resolved))
-        mark_middle(resolved.used, resolved.n_fft * 25 / 32);
+        mark_middle(resolved.used, cell ? resolved.n_fft * 4 / 5 : resolved.n_fft * 25 / 32);
+    if (cell)
+        resolve_cell(&resolved.cell, count_used(&resolved));
     return resolved;
+}
+
+static bool has_cell_keys(const bl_cell_profile *c)
+{
+    return c->symbol_rate_hz || c->frame_symbols || c->user_subchannels || c->n_blocks ||
+           c->share || c->duplex || c->uplink_offset_hz || c->loop_timing || c->target_sinr_db;
 }
 
 bool bl_profile_check(const bl_profile *profile, bl_error *error)
 {
-    if ((unsigned)profile->waveform > BL_WAVEFORM_WIFI)
+    if ((unsigned)profile->waveform > BL_WAVEFORM_OFDMA)
         return bl_fail(error, "the profile names no known waveform");
+    if (profile->waveform != BL_WAVEFORM_OFDMA && has_cell_keys(&profile->cell))
+        return bl_fail(error, "a key that only the ofdma profile has is set for %s",
+                       bl_profile_name(profile));
     if (profile->waveform == BL_WAVEFORM_WIFI)
         return (profile->n_fft == defaults.n_fft && profile->n_prefix < 0 &&
                 !count_used(profile)) ||
                bl_fail(error, "the standard fixes wifi's fft, prefix and subcarriers");
-    const int n_fft = profile->n_fft;
+    const int n_fft = profile->n_fft ? profile->n_fft : bl_profile_resolve(profile).n_fft;
     if (n_fft < BL_MIN_FFT || n_fft > BL_MAX_FFT || n_fft % 16)
         return bl_fail(error, "fft is %d, but must be a multiple of 16 from %d to %d", n_fft,
                        BL_MIN_FFT, BL_MAX_FFT);
@@ -168,7 +211,10 @@ const char *bl_profile_name(const bl_profile *profile)
 
 double bl_profile_rate_hz(const bl_profile *profile)
 {
-    return profile->waveform == BL_WAVEFORM_WIFI ? 20e6 : 10e6;
+    const bl_profile p = bl_profile_resolve(profile);
+    if (p.waveform == BL_WAVEFORM_OFDMA)
+        return p.cell.symbol_rate_hz * (p.n_fft + p.n_prefix);
+    return p.waveform == BL_WAVEFORM_WIFI ? 20e6 : 10e6;
 }
 
 const char *bl_mcs_name(bl_mcs mcs)

@@ -3,7 +3,7 @@
 
 #include "core/error.h"
 
-const char *const bl_waveform_names[] = {"ofdm", "wifi", NULL};
+const char *const bl_waveform_names[] = {"ofdm", "wifi", "ofdma", NULL};
 
 static void *burst_format(bl_arena *arena, const bl_profile *profile)
 {
@@ -45,6 +45,8 @@ static const bl_waveform burst = {
 const bl_waveform *bl_waveform_of(const bl_profile *profile)
 {
     static const bl_waveform *const waveforms[] = {
-        [BL_WAVEFORM_OFDM] = &burst, [BL_WAVEFORM_WIFI] = &burst};
+        [BL_WAVEFORM_OFDM] = &burst,
+        [BL_WAVEFORM_WIFI] = &burst,
+        [BL_WAVEFORM_OFDMA] = &burst /* the cell's downlink; cell/ has its uplink */};
     return waveforms[profile->waveform];
 }

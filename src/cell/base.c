@@ -1,0 +1,315 @@
+#include "cell/base.h"
+
+#include "cell/scheduler.h"
+#include "coding/checksum.h"
+#include "core/error.h"
+#include "core/numeric.h"
+#include "core/pool.h"
+
+#include <string.h>
+
+enum { HISTORY = BL_MAX_LOOP_FRAMES + 1 };
+
+/* Outlives its slot, so that a mobile that returns carries on where it was. */
+typedef struct {
+    int user;
+    uint8_t run;
+    void *state;
+    bl_stream *stream;
+} peer;
+
+/* What one uplink frame was granted. */
+typedef struct {
+    bool granted[BL_MAX_SLOTS];
+    bl_grant grants[BL_MAX_SLOTS];
+} plan;
+
+struct bl_base {
+    bl_arena arena;
+    const bl_layout *layout;
+    bl_base_config config;
+    uint64_t n_frames; /* received */
+
+    bl_samples input;
+    bl_spectrum spectrum;
+    float *bins;
+    bl_ranger ranger;
+    bl_pool pool;
+    bl_uplink_rx *decoders;
+    bl_uplink_result results[BL_MAX_SLOTS];
+
+    bl_scheduler scheduler;
+    plan plans[HISTORY];
+    peer peers[BL_MAX_PEERS], *tenants[BL_MAX_SLOTS];
+    bl_stream *streams;
+    int n_peers, next_served;
+
+    bl_control control; /* gathers refusals between downlinks */
+    uint8_t message[BL_MAX_PACKET_BYTES];
+    bl_tx *tx;
+};
+
+static bool build(bl_base *b, bl_error *error)
+{
+    const bl_layout *l = b->layout;
+    const int m = b->config.n_antennas, n = l->grid->n_bins;
+    bl_arena *arena = &b->arena;
+    b->input =
+        (bl_samples){.n_antennas = m, .capacity = (size_t)l->n_frame + 2 * (size_t)BL_ROW_STEP};
+    for (int a = 0; a < m; a++)
+        b->input.antennas[a] = BL_NEW(arena, bl_cf32, b->input.capacity);
+    bl_spectrum_init(&b->spectrum, arena, l->grid->n_fft, l->grid->first_bin, n, l->n_symbol);
+    b->bins = BL_NEW(arena, float, l->n_symbols * 2 * m * n);
+    bl_ranger_init(&b->ranger, arena, l, m);
+    b->decoders = BL_NEW(arena, bl_uplink_rx, b->config.n_threads);
+    for (int i = 0; b->decoders && i < b->config.n_threads; i++)
+        bl_uplink_rx_init(&b->decoders[i], arena, l, m, b->config.combiner);
+    for (int i = 0; i < l->n_slots; i++)
+        b->results[i].packet =
+            BL_NEW(arena, uint8_t, l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES);
+    b->streams = BL_NEW(arena, bl_stream, BL_MAX_PEERS);
+    b->scheduler.layout = l;
+    if (!bl_arena_check(arena, error))
+        return false;
+    bl_spectrum_shape(&b->spectrum, bl_uplink_fold(l), true);
+    return (b->tx = bl_tx_create(&l->profile, error)) &&
+           bl_tx_set_edge(b->tx, l->grid->n_prefix / 4, error) &&
+           bl_pool_start(&b->pool, b->config.n_threads, error);
+}
+
+bl_base *bl_base_create(const bl_layout *layout, const bl_base_config *config, bl_error *error)
+{
+    if (layout->profile.cell.share > config->n_antennas) {
+        bl_error_set(error, "share is %d, but %d antenna(s) cannot separate so many mobiles",
+                     layout->profile.cell.share, config->n_antennas);
+        return NULL;
+    }
+    bl_base *b = bl_arena_object(sizeof *b, error);
+    if (!b)
+        return NULL;
+    b->layout = layout;
+    b->config = *config;
+    if (build(b, error))
+        return b;
+    bl_base_destroy(b);
+    return NULL;
+}
+
+void bl_base_destroy(bl_base *b)
+{
+    if (!b)
+        return;
+    bl_pool_stop(&b->pool);
+    bl_tx_destroy(b->tx);
+    bl_arena_free(&b->arena);
+}
+
+bl_cf32 *const *bl_base_input(bl_base *base)
+{
+    return base->input.antennas;
+}
+
+static void tell(const bl_base *b, bl_base_event event)
+{
+    event.frame = b->n_frames;
+    b->config.on_event(b->config.user.context, &event);
+}
+
+/* Brings the bins to about unit power. */
+static void level(bl_base *b)
+{
+    const bl_layout *l = b->layout;
+    double energy = 0;
+    for (int a = 0; a < b->input.n_antennas; a++) {
+        bl_level_sums sums;
+        b->spectrum.kernels->scrub(&sums, b->input.antennas[a], bl_row_length(l->n_frame));
+        energy += sums.energy;
+    }
+    const double bin_power = energy / l->n_frame / b->input.n_antennas * l->grid->n_fft;
+    bl_spectrum_tune(&b->spectrum, 0, bin_power > 1e-30 ? (float)(1 / sqrt(bin_power)) : 1);
+}
+
+/* The window's place leaves the same slope on every symbol, which passes for part of the channel.
+ */
+static void transform(bl_base *b)
+{
+    const bl_layout *l = b->layout;
+    const int n = l->grid->n_bins, first = l->uplink_at + l->grid->n_prefix + bl_uplink_begin(l);
+    for (int a = 0; a < b->input.n_antennas; a++)
+        for (int s = 0; s < l->n_symbols; s++)
+            bl_spectrum_plane(&b->spectrum, b->input.antennas[a] + first + s * l->n_symbol, 0,
+                              b->bins + (s * b->input.n_antennas + a) * 2 * n);
+}
+
+static const plan *present_plan(const bl_base *b)
+{
+    return &b->plans[b->n_frames % HISTORY];
+}
+
+/* Whether this frame's grant in a slot went to the mobile that has it now. */
+static bool is_due(const bl_base *b, int index)
+{
+    const bl_slot *slot = &b->scheduler.slots[index];
+    return present_plan(b)->granted[index] && slot->taken && b->n_frames >= slot->since;
+}
+
+static void decode_slot(void *context, int index, int thread)
+{
+    bl_base *b = context;
+    if (is_due(b, index))
+        bl_uplink_rx_decode(&b->decoders[thread], b->bins, (uint32_t)b->n_frames,
+                            &present_plan(b)->grants[index], &b->results[index]);
+}
+
+static void evict(bl_base *b, int index)
+{
+    bl_slot *slot = &b->scheduler.slots[index];
+    if (b->tenants[index])
+        tell(b, (bl_base_event){
+                    .kind = BL_BASE_LEAVE, .user = b->tenants[index]->user, .grant = &slot->grant});
+    slot->taken = false;
+    b->tenants[index] = NULL;
+}
+
+static void admit(bl_base *b, int index, const bl_uplink_head *head)
+{
+    const bl_stream_user *user = &b->config.user;
+    peer *p = b->peers;
+    while (p < b->peers + b->n_peers && p->user != head->segment.user)
+        p++;
+    if (p == b->peers + BL_MAX_PEERS)
+        return;
+    const bool is_new = p == b->peers + b->n_peers;
+    if (is_new)
+        *p = (peer){.user = head->segment.user, .stream = &b->streams[b->n_peers++]};
+    for (int other = 0; other < b->layout->n_slots; other++)
+        if (b->tenants[other] == p)
+            evict(b, other);
+    if (is_new || p->run != head->run) {
+        memset(p->stream, 0, sizeof *p->stream);
+        p->run = head->run;
+        p->state = user->on_start(user->context, p->state, p->user, p->stream);
+    }
+    bl_grant *grant = &b->scheduler.slots[index].grant;
+    grant->kind = BL_GRANT_MEMBER;
+    grant->address = (uint16_t)p->user;
+    b->tenants[index] = p;
+    tell(b, (bl_base_event){.kind = BL_BASE_JOIN, .user = p->user, .grant = grant});
+}
+
+static void take_packet(bl_base *b, int index)
+{
+    const bl_grant *used = &present_plan(b)->grants[index];
+    bl_slot *slot = &b->scheduler.slots[index];
+    bl_uplink_result *result = &b->results[index];
+    bl_uplink_head head = {0};
+    result->ok =
+        result->ok && bl_uplink_read(result->packet, b->layout->packet_bytes[used->mcs], &head);
+    if (result->ok && !b->tenants[index])
+        admit(b, index, &head);
+    peer *p = b->tenants[index];
+    result->ok = result->ok && p && p->user == head.segment.user && p->run == head.run;
+    bl_scheduler_hear_packet(&b->scheduler, slot, used, result);
+    if (result->ok) {
+        slot->last_heard = b->n_frames;
+        bl_stream_acknowledge(p->stream, head.ack);
+        bl_stream_receive(p->stream, &head.segment, &b->config.user, p->state);
+    }
+    tell(b, (bl_base_event){.kind = BL_BASE_PACKET,
+                            .user = p ? p->user : -1,
+                            .grant = used,
+                            .ok = result->ok,
+                            .n_bytes = result->ok ? head.segment.n_bytes : 0,
+                            .sinr_db = result->sinr_db,
+                            .cfo_subcarriers = result->cfo_subcarriers});
+}
+
+static void answer_newcomers(bl_base *b, const bl_ranging_hit *hits)
+{
+    const bl_layout *l = b->layout;
+    b->control.n_grants = 0;
+    for (int code = 0; code < BL_FIRST_CODES; code++) {
+        const uint16_t token = bl_token((uint32_t)b->n_frames, code, hits[code].second_code);
+        if (!hits[code].found || bl_scheduler_offer(&b->scheduler, token, &hits[code],
+                                                    b->n_frames + l->n_ahead + l->grant_delay) >= 0)
+            continue;
+        b->control.grants[b->control.n_grants++] = (bl_grant){
+            .kind = BL_GRANT_REFUSAL, .address = token, .mcs = l->lowest_mcs, .sounder = -1};
+        tell(b, (bl_base_event){.kind = BL_BASE_REFUSAL, .user = -1});
+    }
+}
+
+void bl_base_receive(bl_base *b)
+{
+    const bl_layout *l = b->layout;
+    bl_ranging_hit newcomers[BL_FIRST_CODES] = {0}, sounders[BL_SOUNDERS] = {0};
+    level(b);
+    bl_ranger_run(&b->ranger, &b->input, newcomers, sounders);
+    transform(b);
+    bl_pool_run(&b->pool, decode_slot, b, l->n_slots);
+    for (int index = 0; index < l->n_slots; index++) {
+        bl_slot *slot = &b->scheduler.slots[index];
+        const bl_grant *used = &present_plan(b)->grants[index];
+        if (!is_due(b, index))
+            continue;
+        take_packet(b, index);
+        if (used->sounder >= 0)
+            bl_scheduler_hear_sounding(slot, used, &sounders[used->sounder]);
+        if (bl_scheduler_has_expired(&b->scheduler, slot, b->n_frames))
+            evict(b, index);
+    }
+    answer_newcomers(b, newcomers);
+    b->n_frames++;
+}
+
+/* Each frame another mobile is served first, and none takes more than its share while others wait.
+ */
+static void add_segments(bl_base *b, int n_free)
+{
+    const int n_slots = b->layout->n_slots;
+    bl_control *c = &b->control;
+    int n_waiting = 0;
+    for (int i = 0; i < n_slots; i++)
+        n_waiting +=
+            b->tenants[i] && b->tenants[i]->stream->n_queued > b->tenants[i]->stream->n_sent;
+    c->n_segments = 0;
+    for (int i = 0, first = b->next_served;
+         i < n_slots && n_waiting && n_free > BL_SEGMENT_HEAD_BYTES; i++) {
+        const peer *p = b->tenants[(first + i) % n_slots];
+        if (!p || p->stream->n_queued == p->stream->n_sent)
+            continue;
+        const int share = BL_MIN(BL_MAX(n_free / n_waiting--, 128), n_free);
+        bl_segment *segment = &c->segments[c->n_segments++];
+        *segment = bl_stream_take(p->stream, share - BL_SEGMENT_HEAD_BYTES);
+        segment->user = (uint16_t)p->user;
+        n_free -= BL_SEGMENT_HEAD_BYTES + segment->n_bytes;
+        b->next_served = (first + i + 1) % n_slots;
+    }
+}
+
+const bl_cf32 *bl_base_transmit(bl_base *b, size_t *n_samples)
+{
+    const bl_layout *l = b->layout;
+    const uint64_t frame = b->n_frames - 1 + l->n_ahead;
+    plan *next = &b->plans[(frame + l->grant_delay) % HISTORY];
+    bl_control *c = &b->control;
+    c->epoch = b->config.epoch;
+    c->frame = (uint32_t)frame;
+    c->n_grants = BL_MIN(
+        c->n_grants, (l->max_downlink_bytes - BL_CONTROL_HEAD_BYTES) / BL_GRANT_BYTES - l->n_slots);
+    bl_scheduler_grant(&b->scheduler, next->grants);
+    for (int i = 0; i < l->n_slots; i++) {
+        if (b->tenants[i]) {
+            bl_stream_tick(b->tenants[i]->stream, l->n_ahead + l->grant_delay + 1);
+            next->grants[i].ack = (uint16_t)b->tenants[i]->stream->n_received;
+        }
+        if ((next->granted[i] = b->scheduler.slots[i].taken))
+            c->grants[c->n_grants++] = next->grants[i];
+    }
+    add_segments(b, l->max_downlink_bytes - BL_CONTROL_HEAD_BYTES - c->n_grants * BL_GRANT_BYTES);
+    const bl_packet packet = {.data = b->message,
+                              .n_bytes = bl_control_write(l, c, b->message),
+                              .mcs = BL_MCS_QPSK_1_2,
+                              .sequence = c->frame};
+    return bl_tx_frame(b->tx, &packet, n_samples, NULL);
+}

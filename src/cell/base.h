@@ -1,0 +1,49 @@
+/*
+ * The base station. It knows nothing of radios: it is handed each frame's samples, and hands back a
+ * downlink burst. All that it decides follows from those samples, so a recording replays exactly.
+ */
+#ifndef BL_CELL_BASE_H
+#define BL_CELL_BASE_H
+
+#include "cell/stream.h"
+
+#include <beamloop/combiner.h>
+
+enum { BL_MAX_PEERS = 1024 }; /* different users that one run of the base can know */
+
+typedef enum { BL_BASE_PACKET, BL_BASE_JOIN, BL_BASE_LEAVE, BL_BASE_REFUSAL } bl_base_event_kind;
+
+typedef struct {
+    bl_base_event_kind kind;
+    uint64_t frame;
+    int user;              /* -1 until a packet has told */
+    const bl_grant *grant; /* not for a refusal */
+    bool ok;               /* the rest is for packets */
+    int n_bytes;           /* of the stream */
+    double sinr_db, cfo_subcarriers;
+} bl_base_event;
+
+typedef struct {
+    int n_antennas, n_threads;
+    bl_combiner_kind combiner;
+    uint16_t epoch;
+    bl_stream_user user;
+    void (*on_event)(void *context, const bl_base_event *event); /* with the user's context */
+} bl_base_config;
+
+typedef struct bl_base bl_base;
+
+/* The layout must outlive it. */
+bl_base *bl_base_create(const bl_layout *layout, const bl_base_config *config, bl_error *error);
+void bl_base_destroy(bl_base *base);
+
+/* Where the caller puts the next frame's n_frame samples of each antenna. */
+bl_cf32 *const *bl_base_input(bl_base *base);
+
+/* Takes in that frame. The first is frame 0. */
+void bl_base_receive(bl_base *base);
+
+/* Call after each bl_base_receive. Returns the downlink of the frame n_ahead after that one. */
+const bl_cf32 *bl_base_transmit(bl_base *base, size_t *n_samples);
+
+#endif

@@ -1,0 +1,149 @@
+#include "cell/layout.h"
+
+#include "cell/messages.h"
+#include "coding/checksum.h"
+#include "coding/convolutional.h"
+#include "core/error.h"
+#include "core/numeric.h"
+#include "core/random.h"
+#include "waveform/burst.h"
+
+enum { RANGING_SYMBOLS = 5, TRAINING_SYMBOLS = 6, READ_SAMPLES = 4096, MIN_DOWNLINK_DATA = 64 };
+
+/* What a radio needs to get a burst out in time, and what the virtual air can hold. */
+static const double lead_s = 0.015, min_frame_s = 0.004, max_frame_s = 0.025;
+
+static bool divide_band(bl_layout *l, bl_error *error)
+{
+    const bl_cell_profile *c = &l->profile.cell;
+    const bl_format *grid = l->grid;
+    for (int bin = 0, count = 0; bin < grid->n_span; bin++)
+        if (l->profile.used[BL_MAX_FFT / 2 + grid->first_bin + bin])
+            l->bins[count++] = bin;
+    l->width = c->user_subchannels;
+    l->n_row = bl_row_length(l->width);
+    l->n_blocks = c->n_blocks;
+    l->n_slots = c->n_blocks * c->share;
+    if (l->width % 2 || l->n_blocks < 1 || l->n_blocks * l->width > grid->n_used)
+        return bl_fail(
+            error,
+            "user_subchannels must be even, and %d block(s) of %d must fit the %d subcarriers",
+            BL_MAX(l->n_blocks, 1), l->width, grid->n_used);
+    if (grid->n_used < 96)
+        return bl_fail(error, "ranging needs at least 96 subcarriers, not %d", grid->n_used);
+    return l->n_slots <= BL_MAX_SLOTS ||
+           bl_fail(error, "blocks times share is %d, and a cell holds %d mobiles", l->n_slots,
+                   BL_MAX_SLOTS);
+}
+
+static bool divide_time(bl_layout *l, bl_error *error)
+{
+    const bl_cell_profile *c = &l->profile.cell;
+    const bl_format *grid = l->grid;
+    const int n_fft = grid->n_fft;
+    const double frame_s = c->frame_symbols / c->symbol_rate_hz;
+    if (frame_s < min_frame_s || frame_s > max_frame_s)
+        return bl_fail(error, "frame_symbols over symbol_rate is %g ms, but must be from %g to %g",
+                       1e3 * frame_s, 1e3 * min_frame_s, 1e3 * max_frame_s);
+    if (c->duplex == BL_DUPLEX_TDD ? c->uplink_offset_hz != 0
+                                   : fabs(c->uplink_offset_hz) < l->rate_hz)
+        return bl_fail(error,
+                       "uplink_offset must be 0 for tdd, and at least the sample rate for fdd");
+    l->n_symbol = n_fft + grid->n_prefix;
+    l->n_frame = c->frame_symbols * l->n_symbol;
+
+    /* In TDD, a far mobile hears the downlink late and must answer early: two symbols cover both.
+     */
+    const bool tdd = c->duplex == BL_DUPLEX_TDD;
+    const int first_uplink = tdd ? c->frame_symbols * 9 / 20 + 1 : 0;
+    const int n_downlink = ((tdd ? first_uplink - 1 : c->frame_symbols) - 1) * l->n_symbol;
+    const int n_payload =
+        (n_downlink - bl_format_n_samples(grid, bl_format_n_known(grid))) / l->n_symbol;
+    l->max_downlink_bytes = BL_MIN(
+        (n_payload * grid->modes[BL_MCS_QPSK_1_2].n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES,
+        BL_MAX_PACKET_BYTES);
+    l->max_early = n_fft / 10;
+    l->max_late = n_fft * 6 / 10;
+    l->ranging_at = first_uplink * l->n_symbol + n_fft * 3 / 10;
+    l->n_part = 2 * l->n_symbol;
+    l->uplink_at = (first_uplink + RANGING_SYMBOLS) * l->n_symbol;
+    l->n_symbols = c->frame_symbols - first_uplink - RANGING_SYMBOLS - tdd;
+    l->n_training = TRAINING_SYMBOLS;
+    for (int s = 0; s < l->n_symbols; s++)
+        if (bl_layout_is_known(l, s))
+            l->known[l->n_known++] = s;
+
+    const double n_lead = lead_s * l->rate_hz;
+    const double n_heard = BL_MAX((double)bl_burst_extent(grid).n_ahead, n_downlink) + READ_SAMPLES;
+    l->n_ahead = 1 + (int)ceil(n_lead / l->n_frame);
+    l->grant_delay = (int)ceil((n_heard + n_lead - first_uplink * l->n_symbol) / l->n_frame);
+    if (l->n_ahead + l->grant_delay > BL_MAX_LOOP_FRAMES)
+        return bl_fail(error, "frames this short leave the loop too long: raise frame_symbols");
+    return l->max_downlink_bytes >=
+               BL_CONTROL_HEAD_BYTES + l->n_slots * BL_GRANT_BYTES + MIN_DOWNLINK_DATA ||
+           bl_fail(error, "the downlink has no room for %d mobiles' grants: raise frame_symbols",
+                   l->n_slots);
+}
+
+static void fill_qpsk(float *plane, const float *mask, int n, bl_random *random)
+{
+    for (int k = 0; k < n; k++) {
+        const uint64_t bits = bl_random_bits(random);
+        plane[k] = mask[k] * sqrtf(0.5f) * (bits & 1 ? 1 : -1);
+        plane[n + k] = mask[k] * sqrtf(0.5f) * (bits & 2 ? 1 : -1);
+    }
+}
+
+static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
+{
+    const int n_bins = l->grid->n_bins;
+    float *used = BL_NEW(arena, float, n_bins);
+    l->codes = BL_NEW(arena, float, (BL_SOUNDING_CODE + 1) * 2 * n_bins);
+    l->mask = BL_NEW(arena, float, l->n_row);
+    l->pilots = BL_NEW(arena, float, BL_MAX_SHARE * l->n_known * 2 * l->n_row);
+    if (!bl_arena_check(arena, error))
+        return false;
+    for (int i = 0; i < l->grid->n_used; i++)
+        used[l->bins[i]] = 1;
+    for (int k = 0; k < l->width; k++)
+        l->mask[k] = 1;
+    bl_random random = {BL_CELL_VERSION};
+    for (int code = 0; code <= BL_SOUNDING_CODE; code++)
+        fill_qpsk(l->codes + code * 2 * n_bins, used, n_bins, &random);
+    for (int i = 0; i < BL_MAX_SHARE * l->n_known; i++)
+        fill_qpsk(l->pilots + i * 2 * l->n_row, l->mask, l->n_row, &random);
+    for (bl_mcs mcs = 0; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++) {
+        bl_mode_init(&l->modes[mcs], arena, mcs, l->mask, l->n_row, bl_interleave_golden);
+        const int n_bits = (l->n_symbols - l->n_known) * l->modes[mcs].n_bits;
+        l->packet_bytes[mcs] = (n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES;
+        if (l->packet_bytes[mcs] < BL_UPLINK_HEAD_BYTES + 4)
+            l->lowest_mcs = mcs + 1;
+    }
+    if (l->lowest_mcs > BL_MCS_QPSK_3_4 || l->packet_bytes[BL_MCS_256QAM_3_4] > BL_MAX_PACKET_BYTES)
+        return bl_fail(error,
+                       "an uplink packet would be too %s: change frame_symbols or user_subchannels",
+                       l->lowest_mcs > BL_MCS_QPSK_3_4 ? "short" : "long");
+    return bl_arena_check(arena, error);
+}
+
+bool bl_layout_init(bl_layout *l, bl_arena *arena, const bl_profile *profile, bl_error *error)
+{
+    if (profile->waveform != BL_WAVEFORM_OFDMA)
+        return bl_fail(error, "a cell needs the ofdma profile, not %s", bl_profile_name(profile));
+    if (!bl_profile_check(profile, error))
+        return false;
+    *l = (bl_layout){.profile = bl_profile_resolve(profile),
+                     .grid = bl_ofdm_format(arena, profile),
+                     .rate_hz = bl_profile_rate_hz(profile)};
+    if (!bl_arena_check(arena, error) || !divide_band(l, error) || !divide_time(l, error) ||
+        !make_tables(l, arena, error))
+        return false;
+    /* The rest of the profile is the base's alone, or shows in whether the downlink decodes at all.
+     */
+    uint8_t facts[8];
+    bl_put_le(facts, l->profile.cell.frame_symbols, 2);
+    bl_put_le(facts + 2, l->width, 2);
+    bl_put_le(facts + 4, (uint64_t)llround(l->profile.cell.uplink_offset_hz / 1e3), 4);
+    l->signature = bl_crc16(facts, sizeof facts);
+    return true;
+}

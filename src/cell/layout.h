@@ -1,0 +1,78 @@
+/*
+ * The cell's frame. Each one has a downlink burst of the ofdm waveform, and this uplink:
+ *
+ *   | lead | ranging part 0 | ranging part 1 | guard | training | data, with a pilot symbol in 8 |
+ *   |<--------------- 5 symbols ------------------->|<------ a block of subchannels each ------>|
+ *
+ * FDD sends both at once; TDD the downlink first. Positions count the base's samples.
+ */
+#ifndef BL_CELL_LAYOUT_H
+#define BL_CELL_LAYOUT_H
+
+#include "coding/mode.h"
+#include "waveform/format.h"
+
+enum {
+    BL_MAX_SLOTS = 128, /* mobiles in a cell */
+    BL_MAX_SHARE = 4,
+    BL_MAX_FRAME_SYMBOLS = 400,
+    BL_CELL_MCS_COUNT = BL_MCS_256QAM_3_4 + 1,
+
+    /* A newcomer picks one code for each ranging part, and the pair is its token. */
+    BL_FIRST_CODES = 16,
+    BL_SECOND_CODES = 64,
+    /* Members take turns with a code of their own, a quarter of its period apart. */
+    BL_SOUNDING_CODE = BL_FIRST_CODES + BL_SECOND_CODES,
+    BL_SOUNDERS = 4,
+};
+
+typedef struct {
+    bl_profile profile; /* resolved */
+    const bl_format *grid;
+    double rate_hz;
+    uint16_t signature; /* of all that both ends must agree on */
+    int n_symbol, n_frame;
+    int max_downlink_bytes;
+    int n_ahead;     /* frames between the last one heard and the downlink that answers it */
+    int grant_delay; /* frames between a downlink and the uplink that it grants */
+
+    int ranging_at,
+        n_part; /* a part is periodic, so any delay within reach leaves a whole period */
+    int max_early, max_late;
+    float *codes; /* planes over the grid's bins */
+
+    int uplink_at, n_symbols; /* of the first symbol's prefix; training and pilots included */
+    int n_training, n_known, known[BL_MAX_FRAME_SYMBOLS];
+    int n_blocks, n_slots, width, n_row; /* n_row is the width as a row length */
+    int bins[BL_MAX_FFT];                /* the grid's bin for each subchannel */
+    float *mask, *pilots;                /* a row; planes, [layer][known symbol] */
+    bl_mode modes[BL_CELL_MCS_COUNT];
+    int packet_bytes[BL_CELL_MCS_COUNT]; /* without the CRC */
+    bl_mcs lowest_mcs;                   /* that has room for data */
+} bl_layout;
+
+/* Fails if the profile makes no workable cell. */
+bool bl_layout_init(bl_layout *layout, bl_arena *arena, const bl_profile *profile, bl_error *error);
+
+static inline bool bl_layout_is_known(const bl_layout *l, int symbol)
+{
+    return symbol < l->n_training || (l->n_symbols - 1 - symbol) % 8 == 0;
+}
+
+static inline const float *bl_layout_pilot(const bl_layout *l, int layer, int known)
+{
+    return l->pilots + (layer * l->n_known + known) * 2 * l->n_row;
+}
+
+static inline const float *bl_layout_code(const bl_layout *l, int code)
+{
+    return l->codes + code * 2 * l->grid->n_bins;
+}
+
+/* Scrambles an uplink packet, differently in each frame and block. */
+static inline const uint8_t *bl_layout_scrambler(const bl_layout *l, uint32_t frame, int slot)
+{
+    return l->grid->scrambler + (frame * 61u + (uint32_t)slot * 509u) % 4096;
+}
+
+#endif

@@ -1,0 +1,81 @@
+/*
+ * What base and mobiles tell each other. docs/air-interface.md has the bytes.
+ *
+ * A grant is for one uplink frame, and holds settings rather than changes to them. So a mobile that
+ * misses one stays silent for that frame, and the base always knows what each frame was sent with.
+ */
+#ifndef BL_CELL_MESSAGES_H
+#define BL_CELL_MESSAGES_H
+
+#include "cell/layout.h"
+
+enum {
+    BL_CELL_VERSION = 1,
+    BL_CONTROL_HEAD_BYTES = 10,
+    BL_GRANT_BYTES = 12,
+    BL_SEGMENT_HEAD_BYTES = 6,
+    BL_UPLINK_HEAD_BYTES = 9,
+    BL_MAX_GRANTS = BL_MAX_SLOTS + BL_FIRST_CODES,
+    BL_MAX_LOOP_FRAMES = 24, /* from hearing a frame to the one that its answer governs */
+    BL_MAX_BACKOFF_DB = 40,
+};
+
+typedef enum {
+    BL_GRANT_MEMBER,  /* the address is a user number */
+    BL_GRANT_OFFER,   /* the address is a ranging token */
+    BL_GRANT_REFUSAL, /* the same, from a full cell */
+} bl_grant_kind;
+
+typedef struct {
+    bl_grant_kind kind;
+    uint16_t address;
+    int block, layer;
+    bl_mcs mcs;
+    int sounder; /* its place in the ranging slot, or -1 */
+    double advance_samples, shift_subcarriers, power_db;
+    uint16_t ack;
+} bl_grant;
+
+/* A piece of one mobile's stream. */
+typedef struct {
+    uint16_t user, offset;
+    int n_bytes;
+    const uint8_t *data;
+} bl_segment;
+
+typedef struct {
+    uint16_t epoch; /* new each time that the base starts */
+    uint32_t frame;
+    int n_grants, n_segments;
+    bl_grant grants[BL_MAX_GRANTS];
+    bl_segment segments[BL_MAX_SLOTS];
+} bl_control;
+
+typedef struct {
+    uint8_t run; /* new each time that the mobile starts its streams */
+    uint16_t ack;
+    bl_segment segment;
+} bl_uplink_head;
+
+typedef enum { BL_CONTROL_OK, BL_CONTROL_DAMAGED, BL_CONTROL_FOREIGN } bl_control_status;
+
+static inline uint16_t bl_token(uint32_t frame, int first_code, int second_code)
+{
+    return (uint16_t)((frame * BL_FIRST_CODES + first_code) * BL_SECOND_CODES + second_code);
+}
+
+/* Rounds a grant's settings to what its bytes can hold, within their limits. */
+void bl_grant_round(const bl_layout *layout, bl_grant *grant);
+
+/* Returns the length. */
+int bl_control_write(const bl_layout *layout, const bl_control *control, uint8_t *bytes);
+
+/* Accepts nothing unless all of it is sound. Segments point into the bytes. */
+bl_control_status bl_control_read(const bl_layout *layout, const uint8_t *bytes, size_t n_bytes,
+                                  bl_control *control);
+
+/* A packet is the head, the segment, and zeros. */
+void bl_uplink_write(const bl_uplink_head *head, uint8_t *packet, int n_bytes);
+bool bl_uplink_read(const uint8_t *packet, int n_bytes, bl_uplink_head *head);
+
+#endif

@@ -1,0 +1,283 @@
+#include "cell/mobile.h"
+
+#include "cell/uplink.h"
+#include "channel/oscillator.h"
+#include "core/random.h"
+#include "kernels/resampler.h"
+
+#include <string.h>
+
+enum { FIRST_BACKOFF = 8, MAX_BACKOFF = 64, FILTER_TAIL = 12, LOST_FRAMES = 6 };
+static const double refused_wait_s = 1, timing_gain = 0.2;
+
+typedef enum { BACKING_OFF, RANGED, OFFERED, MEMBER } standing;
+
+/* The base's frames on the mobile's clock. */
+typedef struct {
+    bool valid;
+    uint16_t epoch;
+    uint32_t frame;
+    double arrival; /* of that frame */
+    double cfo_hz;
+} reference;
+
+struct bl_mobile {
+    bl_arena arena;
+    const bl_layout *layout;
+    bl_mobile_config config;
+    bl_random random;
+    bl_control control;
+
+    reference base, candidate; /* a new base counts once two frames agree */
+    bool locked, told_foreign;
+
+    standing standing;
+    int n_wait, n_tries; /* frames */
+    uint16_t token;
+    int slot;
+
+    bl_stream stream;
+    void *peer;
+    bool has_stream;
+    uint16_t stream_epoch;
+    uint8_t run;
+
+    bl_uplink_tx tx;
+    bl_resampler resampler;
+    uint8_t packet[BL_MAX_PACKET_BYTES];
+    bl_cf32 *samples;
+    bl_mobile_burst burst;
+};
+
+bl_mobile *bl_mobile_create(const bl_layout *layout, const bl_mobile_config *config,
+                            bl_error *error)
+{
+    bl_mobile *m = bl_arena_object(sizeof *m, error);
+    if (!m)
+        return NULL;
+    m->layout = layout;
+    m->config = *config;
+    m->random = bl_random_stream(config->seed, config->user);
+    bl_uplink_tx_init(&m->tx, &m->arena, layout);
+    bl_resampler_init(&m->resampler, &m->arena, 0, 1);
+    m->samples =
+        BL_NEW(&m->arena, bl_cf32, layout->n_frame + layout->n_frame / 100 + 4 * FILTER_TAIL);
+    if (bl_arena_check(&m->arena, error))
+        return m;
+    bl_mobile_destroy(m);
+    return NULL;
+}
+
+void bl_mobile_destroy(bl_mobile *mobile)
+{
+    if (mobile)
+        bl_arena_free(&mobile->arena);
+}
+
+static void tell(const bl_mobile *m, bl_mobile_event event)
+{
+    m->config.on_event(m->config.stream_user.context, event);
+}
+
+static int draw(bl_mobile *m, int n)
+{
+    return (int)(bl_random_bits(&m->random) % (uint64_t)n);
+}
+
+static void back_off(bl_mobile *m, int n_least)
+{
+    m->standing = BACKING_OFF;
+    m->n_wait = n_least + draw(m, BL_MIN(FIRST_BACKOFF << BL_MIN(m->n_tries / 2, 8), MAX_BACKOFF));
+}
+
+/* The base's clock over ours. One crystal drives each radio's carrier and samples alike. */
+static double clock_ratio(const bl_mobile *m, const reference *r)
+{
+    return 1 + BL_CLAMP(r->cfo_hz / m->config.downlink_hz, -1e-3, 1e-3);
+}
+
+/* Moves a reference on to this frame, if the frame fits it. */
+static bool follow(const bl_mobile *m, reference *r, const reference *heard)
+{
+    const uint32_t n_frames = heard->frame - r->frame;
+    const double expected =
+        r->arrival + (double)n_frames * m->layout->n_frame / clock_ratio(m, heard);
+    if (!r->valid || r->epoch != heard->epoch || !n_frames ||
+        fabs(heard->arrival - expected) > m->layout->grid->n_prefix + 4)
+        return false;
+    *r = *heard;
+    r->arrival = expected + BL_MIN(timing_gain * n_frames, 1) * (heard->arrival - expected);
+    return true;
+}
+
+static void start_stream(bl_mobile *m)
+{
+    const bl_stream_user *user = &m->config.stream_user;
+    memset(&m->stream, 0, sizeof m->stream);
+    /* With the frame number in it, a mobile that restarts with the same seed still differs. */
+    m->run = (uint8_t)(draw(m, 256) + m->base.frame);
+    m->stream_epoch = m->base.epoch;
+    m->has_stream = true;
+    m->peer = user->on_start(user->context, m->peer, m->config.user, &m->stream);
+}
+
+static bool synchronise(bl_mobile *m, const bl_frame *frame)
+{
+    const reference heard = {true, m->control.epoch, m->control.frame,
+                             (double)frame->sample + frame->delay_samples, frame->cfo_hz};
+    if (!isfinite(heard.arrival + heard.cfo_hz))
+        return false;
+    if (follow(m, &m->base, &heard)) {
+        m->candidate.valid = false;
+    } else if (follow(m, &m->candidate, &heard)) {
+        m->base = m->candidate;
+        m->locked = false;
+        m->n_tries = 0;
+        back_off(m, 0);
+        if (!m->has_stream || m->stream_epoch != m->base.epoch)
+            start_stream(m);
+    } else {
+        m->candidate = heard;
+        return false;
+    }
+    if (!m->locked)
+        tell(m, BL_MOBILE_FOUND);
+    m->locked = true;
+    return true;
+}
+
+void bl_mobile_tick(bl_mobile *m, uint64_t sample)
+{
+    const bl_layout *l = m->layout;
+    if (m->locked &&
+        (double)sample > m->base.arrival + (double)(LOST_FRAMES + l->grant_delay) * l->n_frame) {
+        m->locked = false;
+        tell(m, BL_MOBILE_LOST);
+    }
+}
+
+static const bl_grant *find_grant(const bl_mobile *m)
+{
+    for (const bl_grant *g = m->control.grants; g < m->control.grants + m->control.n_grants; g++) {
+        const bool for_token =
+            g->kind != BL_GRANT_MEMBER && g->address == m->token && m->standing != MEMBER;
+        /* An earlier run of this user may still hold another slot. */
+        const bool for_user = g->kind == BL_GRANT_MEMBER && g->address == m->config.user &&
+                              m->standing != RANGED && bl_grant_slot(g) == m->slot;
+        if (m->standing != BACKING_OFF && (for_token || for_user))
+            return g;
+    }
+    return NULL;
+}
+
+/* Returns the grant to send under, or NULL. */
+static const bl_grant *take_grant(bl_mobile *m)
+{
+    const bl_layout *l = m->layout;
+    const bl_grant *grant = find_grant(m);
+    if (grant && grant->kind == BL_GRANT_REFUSAL) {
+        back_off(m, (int)(refused_wait_s * l->rate_hz / l->n_frame));
+        tell(m, BL_MOBILE_REFUSED);
+        return NULL;
+    }
+    if (grant) {
+        if (grant->kind == BL_GRANT_MEMBER && m->standing != MEMBER)
+            tell(m, BL_MOBILE_JOINED);
+        m->standing = grant->kind == BL_GRANT_MEMBER ? MEMBER : OFFERED;
+        m->slot = bl_grant_slot(grant);
+        m->n_wait = 2; /* one frame without it may be damage, and not the base's will */
+        m->n_tries = m->standing == MEMBER ? 0 : m->n_tries;
+    } else if (m->standing != BACKING_OFF && --m->n_wait <= 0) {
+        if (m->standing == MEMBER)
+            tell(m, BL_MOBILE_DROPPED);
+        back_off(m, 0);
+    }
+    return grant;
+}
+
+static void add_packet(bl_mobile *m, uint32_t frame, const bl_grant *grant)
+{
+    const bl_layout *l = m->layout;
+    if (m->standing == MEMBER) {
+        bl_stream_acknowledge(&m->stream, grant->ack);
+        for (const bl_segment *s = m->control.segments;
+             s < m->control.segments + m->control.n_segments; s++)
+            if (s->user == m->config.user)
+                bl_stream_receive(&m->stream, s, &m->config.stream_user, m->peer);
+    }
+    bl_stream_tick(&m->stream, l->n_ahead + l->grant_delay + 1);
+    const int n_bytes = l->packet_bytes[grant->mcs];
+    bl_uplink_head head = {m->run, (uint16_t)m->stream.n_received,
+                           bl_stream_take(&m->stream, n_bytes - BL_UPLINK_HEAD_BYTES)};
+    head.segment.user = m->config.user;
+    bl_uplink_write(&head, m->packet, n_bytes);
+    if (grant->sounder >= 0)
+        bl_uplink_tx_range(&m->tx, BL_SOUNDING_CODE, BL_SOUNDING_CODE,
+                           grant->sounder * (l->grid->n_fft / BL_SOUNDERS), grant->power_db);
+    bl_uplink_tx_packet(&m->tx, frame, grant, m->packet);
+}
+
+static void add_ranging(bl_mobile *m, uint32_t frame)
+{
+    const int first = draw(m, BL_FIRST_CODES), second = draw(m, BL_SECOND_CODES);
+    bl_uplink_tx_range(&m->tx, first, BL_FIRST_CODES + second, 0, 0);
+    m->token = bl_token(frame, first, second);
+    m->standing = RANGED;
+    m->n_wait = m->layout->grant_delay + m->layout->n_ahead + 1;
+    m->n_tries++;
+}
+
+/* Loop timing: moves the frame from the base's clock and carrier onto ours. */
+static void retime(bl_mobile *m, const bl_grant *grant)
+{
+    const bl_layout *l = m->layout;
+    const bl_cell_profile *cell = &l->profile.cell;
+    /* Switched off, it still ranges as usual, so that what the data then does can be seen. */
+    const bool looped = !grant || cell->loop_timing == BL_LOOP_TIMING_ON;
+    const double ratio = looped ? clock_ratio(m, &m->base) : 1;
+    const double advance = looped && grant ? grant->advance_samples : 0;
+    const double correction_hz =
+        looped && grant ? grant->shift_subcarriers * l->rate_hz / l->grid->n_fft : 0;
+    const double start = m->base.arrival + ((double)l->grant_delay * l->n_frame - advance) / ratio -
+                         m->config.radio_delay_samples;
+
+    bl_mobile_burst *burst = &m->burst;
+    const double first = floor(start + (m->tx.first - FILTER_TAIL) / ratio);
+    burst->samples = m->samples;
+    burst->at_sample = (uint64_t)BL_MAX(first, 0);
+    burst->n_samples = (size_t)((m->tx.end - m->tx.first + 2 * FILTER_TAIL) / ratio);
+    burst->packet_at = start + l->uplink_at / ratio;
+    burst->shift_hz =
+        (ratio - 1) * (m->config.downlink_hz + cell->uplink_offset_hz) + correction_hz;
+    bl_resampler_read(&m->resampler, m->samples, m->tx.frame, (first - start) * ratio, ratio,
+                      (int)burst->n_samples);
+    bl_oscillator_mix(&(bl_oscillator){.step = bl_oscillator_turns(burst->shift_hz / l->rate_hz)},
+                      m->samples, (int)burst->n_samples);
+}
+
+const bl_mobile_burst *bl_mobile_hear(bl_mobile *m, const bl_frame *frame)
+{
+    if (frame->status != BL_FRAME_OK)
+        return NULL;
+    const bl_control_status status =
+        bl_control_read(m->layout, frame->packet.data, frame->packet.n_bytes, &m->control);
+    if (status == BL_CONTROL_FOREIGN && !m->locked && !m->told_foreign) {
+        m->told_foreign = true;
+        tell(m, BL_MOBILE_FOREIGN);
+    }
+    if (status != BL_CONTROL_OK || !synchronise(m, frame))
+        return NULL;
+    const bool was_backing_off = m->standing == BACKING_OFF;
+    const bl_grant *grant = take_grant(m);
+    if (!grant && !(was_backing_off && m->n_wait-- <= 0))
+        return NULL;
+    m->burst.frame = m->base.frame + (uint32_t)m->layout->grant_delay;
+    m->burst.has_packet = grant != NULL;
+    bl_uplink_tx_clear(&m->tx);
+    if (grant)
+        add_packet(m, m->burst.frame, grant);
+    else
+        add_ranging(m, m->burst.frame);
+    retime(m, grant);
+    return &m->burst;
+}

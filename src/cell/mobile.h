@@ -1,0 +1,54 @@
+/*
+ * A mobile. It knows nothing of radios: it is handed the downlink's frames, and hands back timed
+ * bursts. It transmits only in answer to a downlink frame, so it falls silent with the base.
+ */
+#ifndef BL_CELL_MOBILE_H
+#define BL_CELL_MOBILE_H
+
+#include "cell/stream.h"
+
+#include <beamloop/rx.h>
+
+typedef enum {
+    BL_MOBILE_FOUND, /* the downlink */
+    BL_MOBILE_JOINED,
+    BL_MOBILE_REFUSED,
+    BL_MOBILE_DROPPED, /* the base took its block back */
+    BL_MOBILE_LOST,    /* the downlink */
+    BL_MOBILE_FOREIGN, /* a base with another profile */
+} bl_mobile_event;
+
+typedef struct {
+    uint16_t user;
+    uint64_t seed;
+    double downlink_hz;
+    double radio_delay_samples; /* from transmitting to receiving */
+    bl_stream_user stream_user;
+    void (*on_event)(void *context, bl_mobile_event event); /* with the stream user's context */
+} bl_mobile_config;
+
+typedef struct {
+    const bl_cf32 *samples;
+    size_t n_samples;
+    uint64_t at_sample;
+
+    uint32_t frame;
+    bool has_packet;  /* and not only ranging */
+    double packet_at; /* where its first symbol starts, in the mobile's samples */
+    double shift_hz;  /* from the mobile's own carrier */
+} bl_mobile_burst;
+
+typedef struct bl_mobile bl_mobile;
+
+/* The layout must outlive it. */
+bl_mobile *bl_mobile_create(const bl_layout *layout, const bl_mobile_config *config,
+                            bl_error *error);
+void bl_mobile_destroy(bl_mobile *mobile);
+
+/* Returns the burst that answers this frame, which lasts until the next call, or NULL. */
+const bl_mobile_burst *bl_mobile_hear(bl_mobile *mobile, const bl_frame *frame);
+
+/* Tells how far the radio has been read, so that silence is noticed. */
+void bl_mobile_tick(bl_mobile *mobile, uint64_t sample);
+
+#endif

@@ -1,0 +1,120 @@
+/*
+ * One mobile's packet. To the estimator, an interferer and a mobile that shares the block are the
+ * same thing: whatever this mobile's pilots do not explain.
+ */
+#include "cell/uplink.h"
+
+#include "coding/checksum.h"
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+
+#include <string.h>
+
+enum { SNAPSHOTS_PER_ANTENNA = 24 };
+
+void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, int m,
+                       bl_combiner_kind combiner)
+{
+    const int n = l->n_row;
+    *rx = (bl_uplink_rx){.layout = l,
+                         .combiner = combiner,
+                         .snapshots = BL_NEW(arena, float, l->n_known * 2 * m * n),
+                         .turned = BL_NEW(arena, float, l->n_known * 2 * n),
+                         .cells = BL_NEW(arena, float, 2 * m * n),
+                         .symbol = BL_NEW(arena, float, 2 * n),
+                         .index = BL_NEW(arena, float, n)};
+    bl_estimator_init(&rx->estimator, arena, m, n);
+    bl_tracker_init(&rx->tracker, arena, l->grid->n_fft, l->n_known);
+    bl_viterbi_init(&rx->viterbi, arena,
+                    8 * (size_t)(l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES + 2));
+    for (int k = 0; rx->index && k < n; k++)
+        rx->index[k] = (float)k - (float)(l->width - 1) / 2;
+}
+
+/* Copies the block's subchannels of one symbol. */
+static void gather(const bl_uplink_rx *rx, const float *bins, int symbol, int block, float *vector)
+{
+    const bl_layout *l = rx->layout;
+    const int n_rows = 2 * rx->estimator.m, n_bins = l->grid->n_bins,
+              *own = l->bins + block * l->width;
+    const bool contiguous = own[l->width - 1] - own[0] == l->width - 1;
+    bins += symbol * n_rows * n_bins;
+    for (int row = 0; row < n_rows; row++, bins += n_bins, vector += l->n_row) {
+        int k = 0;
+        for (; contiguous && k + 8 <= l->width; k += 8)
+            memcpy(vector + k, bins + own[0] + k, 8 * sizeof *bins);
+        for (; k < l->width; k++)
+            vector[k] = bins[own[k]];
+    }
+}
+
+static void fit(bl_uplink_rx *rx, const float *sent, int n_symbols)
+{
+    bl_estimator *e = &rx->estimator;
+    bl_estimator_fit(e, rx->snapshots, sent, n_symbols, SNAPSHOTS_PER_ANTENNA * e->m);
+    bl_estimator_weigh(e, rx->combiner);
+}
+
+static void track(bl_uplink_rx *rx, int layer)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    bl_tracker_start(&rx->tracker);
+    for (int i = 0; i < l->n_known; i++) {
+        const bl_track_point *point = bl_tracker_predict(&rx->tracker, l->known[i] * l->n_symbol);
+        bl_ramp_sums sums;
+        e->kernels->combine(rx->symbol, e->weights, rx->snapshots + i * 2 * e->m * e->n, e->m,
+                            e->n);
+        e->kernels->ramp_sums(&sums, rx->symbol, bl_layout_pilot(l, layer, i), e->sinr, rx->index,
+                              (float)bl_wrap_turns(point->phase), (float)point->slope, e->n);
+        bl_tracker_update(&rx->tracker, &sums);
+    }
+    bl_tracker_smooth(&rx->tracker);
+}
+
+/* The training alone finds the carrier; then the pilots of the whole frame set the weights. */
+static void estimate(bl_uplink_rx *rx, const float *bins, const bl_grant *grant)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    for (int i = 0; i < l->n_known; i++)
+        gather(rx, bins, l->known[i], grant->block, rx->snapshots + i * 2 * e->m * e->n);
+    fit(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training);
+    track(rx, grant->layer);
+    for (int i = 0; i < l->n_known; i++)
+        e->kernels->rotate(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
+                           rx->index, (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, e->n);
+    fit(rx, rx->turned, l->n_known);
+}
+
+void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
+                         bl_uplink_result *result)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    const bl_mode *mode = &l->modes[grant->mcs];
+    estimate(rx, bins, grant);
+    int8_t *soft = rx->viterbi.soft;
+    for (int i = 1; i < l->n_known; i++) {
+        const bl_track_point *before = &rx->tracker.points[i - 1];
+        const double step = (before[1].phase - before->phase) / (l->known[i] - l->known[i - 1]);
+        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, soft += 2 * mode->n_bits) {
+            gather(rx, bins, s, grant->block, rx->cells);
+            e->kernels->combine(rx->symbol, e->weights, rx->cells, e->m, e->n);
+            e->kernels->rotate(rx->symbol, rx->symbol, rx->index,
+                               (float)-bl_wrap_turns(before->phase + step * (s - l->known[i - 1])),
+                               0, e->n);
+            bl_mode_demap(mode, e->kernels, rx->symbol, e->sinr, soft);
+        }
+    }
+    const int n_bytes = l->packet_bytes[grant->mcs];
+    uint8_t *packet = result->packet;
+    bl_viterbi_decode(&rx->viterbi, 8 * (n_bytes + BL_CRC32_BYTES), packet);
+    bl_scramble(packet, packet, bl_layout_scrambler(l, frame, bl_grant_slot(grant)),
+                n_bytes + BL_CRC32_BYTES);
+    result->ok = bl_get_le(packet + n_bytes, BL_CRC32_BYTES) == bl_crc32(frame, packet, n_bytes);
+    result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
+    result->sinr_db = 0;
+    for (int k = 0; k < l->width; k++)
+        result->sinr_db += 10 * log10f(e->sinr[k] + 1e-3f) / (float)l->width;
+}

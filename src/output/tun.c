@@ -1,0 +1,44 @@
+#include "output/tun.h"
+
+#include "core/error.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/if.h>
+#include <linux/if_tun.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+int bl_tun_open(const char *name, bl_error *error)
+{
+    struct ifreq request = {.ifr_flags = IFF_TUN | IFF_NO_PI};
+    if (strlen(name) >= sizeof request.ifr_name) {
+        bl_error_set(error, "a TUN device's name has at most %zu letters",
+                     sizeof request.ifr_name - 1);
+        return -1;
+    }
+    memcpy(request.ifr_name, name, strlen(name));
+    const int fd = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
+    if (fd >= 0 && ioctl(fd, TUNSETIFF, &request) == 0)
+        return fd;
+    bl_error_set(error, "cannot open the TUN device %s: %s%s", name, strerror(errno),
+                 errno == EPERM ? "; run as root, or make it first with `sudo ip tuntap add mode "
+                                  "tun user $USER name NAME`"
+                                : "");
+    if (fd >= 0)
+        close(fd);
+    return -1;
+}
+
+bl_ip_address bl_ip_address_of(const uint8_t *packet, int n_bytes, bool destination)
+{
+    const int version = n_bytes > 0 ? packet[0] >> 4 : 0;
+    bl_ip_address address = {.n_bytes = version == 4 && n_bytes >= 20   ? 4
+                                        : version == 6 && n_bytes >= 40 ? 16
+                                                                        : 0};
+    if (address.n_bytes)
+        memcpy(address.bytes, packet + (version == 4 ? 12 : 8) + destination * address.n_bytes,
+               address.n_bytes);
+    return address;
+}

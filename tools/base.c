@@ -1,0 +1,200 @@
+#include "station.h"
+
+#include "core/numeric.h"
+#include "core/random.h"
+
+#include <string.h>
+
+enum { BLOCK_SAMPLES = 8192 };
+
+typedef struct {
+    station station; /* first, for the callbacks */
+    bl_base *base;
+    bl_cf32 *block[BL_MAX_ANTENNAS];
+    size_t n_filled; /* of the frame */
+    uint64_t n_frames, n_ok, n_bad, n_refusals;
+} base_station;
+
+static json_t *grant_fields(const base_station *b, const bl_base_event *e)
+{
+    const bl_layout *l = &b->station.layout;
+    json_t *fields = json_pack(
+        "{s:o, s:I, s:o}", "user", e->user < 0 ? json_null() : json_integer(e->user), "frame",
+        (json_int_t)e->frame, "time_s", station_time(&b->station, (double)e->frame * l->n_frame));
+    if (e->grant)
+        json_object_update_new(
+            fields, json_pack("{s:i, s:i, s:o}", "block", e->grant->block, "layer", e->grant->layer,
+                              "advance_us",
+                              bl_json_number(e->grant->advance_samples / l->rate_hz * 1e6, 2)));
+    return fields;
+}
+
+static void write_packet_event(base_station *b, const bl_base_event *e)
+{
+    station *s = &b->station;
+    const bl_layout *l = &s->layout;
+    const double sample =
+        ((double)e->frame * l->n_frame + l->uplink_at) * s->info->rate_hz / l->rate_hz;
+    json_t *fields = grant_fields(b, e);
+    json_object_update_new(
+        fields,
+        json_pack("{s:I, s:b, s:i, s:s, s:o, s:o, s:f}", "sample", (json_int_t)llround(sample),
+                  "ok", e->ok, "bytes", e->n_bytes, "mcs", bl_mcs_name(e->grant->mcs), "sinr_db",
+                  bl_json_number(e->sinr_db, 2), "cfo_hz",
+                  bl_json_number(e->cfo_subcarriers * l->rate_hz / l->grid->n_fft, 2), "power_db",
+                  e->grant->power_db + 0.0));
+    bl_event_write(&s->events, "frame", fields);
+}
+
+static void on_event(void *context, const bl_base_event *e)
+{
+    static const char *const names[] = {
+        [BL_BASE_JOIN] = "join", [BL_BASE_LEAVE] = "leave", [BL_BASE_REFUSAL] = "refusal"};
+    base_station *b = context;
+    station *s = &b->station;
+    traffic_peer *peer = traffic_find(&s->traffic, e->user);
+    if (e->kind == BL_BASE_PACKET) {
+        *(e->ok ? &b->n_ok : &b->n_bad) += 1;
+        if (peer)
+            peer->n_packets += e->ok;
+        if (s->events.file)
+            write_packet_event(b, e);
+        return;
+    }
+    const double time_s = (double)e->frame * s->layout.n_frame / s->layout.rate_hz;
+    b->n_refusals += e->kind == BL_BASE_REFUSAL;
+    if (peer)
+        peer->present = e->kind == BL_BASE_JOIN;
+    if (peer)
+        cli_note(s->options, "%.2f s: user %d %s block %d.", time_s, e->user,
+                 peer->present ? "joined on" : "left", e->grant->block);
+    else
+        cli_note(s->options, "%.2f s: the cell is full, and refused a newcomer.", time_s);
+    bl_event_write(&s->events, names[e->kind], grant_fields(b, e));
+}
+
+static bool send_downlink(base_station *b, bl_error *error)
+{
+    station *s = &b->station;
+    const bl_layout *l = &s->layout;
+    size_t n_samples = 0;
+    const bl_cf32 *burst = bl_base_transmit(b->base, &n_samples);
+    const uint64_t at =
+        (b->n_frames - 1 + l->n_ahead) * l->n_frame - (uint64_t)llround(s->radio_delay_samples);
+    return !s->info->timed || station_send(s, burst, n_samples, at, error);
+}
+
+/* samples is NULL for those that the radio lost. */
+static bool take(base_station *b, bl_cf32 *const *samples, uint64_t n_samples, bl_error *error)
+{
+    station *s = &b->station;
+    for (uint64_t done = 0, n = 0; done < n_samples && !cli_interrupted(); done += n) {
+        n = BL_MIN(n_samples - done, s->layout.n_frame - b->n_filled);
+        for (int a = 0; a < s->info->n_channels; a++) {
+            bl_cf32 *to = bl_base_input(b->base)[a] + b->n_filled;
+            if (samples)
+                memcpy(to, samples[a] + done, n * sizeof *to);
+            else
+                memset(to, 0, n * sizeof *to);
+        }
+        if ((b->n_filled += n) < (size_t)s->layout.n_frame)
+            continue;
+        b->n_filled = 0;
+        b->n_frames++;
+        bl_base_receive(b->base);
+        if (!traffic_pump(&s->traffic, error) || !send_downlink(b, error))
+            return false;
+    }
+    return true;
+}
+
+static bool serve(base_station *b, bl_error *error)
+{
+    station *s = &b->station;
+    bl_radio_block block = {0};
+    for (uint64_t n_left; !block.ended && (n_left = station_samples_left(s));) {
+        const size_t n_wanted =
+            BL_MIN(BL_MIN(n_left, BLOCK_SAMPLES), s->layout.n_frame - b->n_filled);
+        if (!bl_radio_read(s->radio, b->block, n_wanted, &block, error))
+            return false;
+        /* An hour of lost time would take minutes to walk through, and holds nothing. */
+        if ((double)block.n_lost > 600 * s->layout.rate_hz)
+            return bl_fail(error, "the samples have a gap of over ten minutes");
+        station_count(s, &block);
+        if (!take(b, NULL, block.n_lost, error) || !take(b, b->block, block.n_samples, error))
+            return false;
+    }
+    return true;
+}
+
+static void summarise(base_station *b)
+{
+    station *s = &b->station;
+    for (const traffic_peer *p = s->traffic.peers; p < s->traffic.peers + s->traffic.n_peers; p++)
+        bl_event_write(&s->events, "mobile",
+                       json_pack("{s:i, s:I, s:I, s:I}", "user", p->user, "delivered",
+                                 (json_int_t)p->n_packets, "bytes_up",
+                                 (json_int_t)p->stream->n_received, "bytes_down",
+                                 (json_int_t)p->stream->n_acked));
+    cli_note(s->options, "%ju frames: %d user(s), %ju packets good, %ju bad or not sent.",
+             (uintmax_t)b->n_frames, s->traffic.n_peers, (uintmax_t)b->n_ok, (uintmax_t)b->n_bad);
+    if (!b->n_ok)
+        cli_warn("%s",
+                 b->n_bad ? "mobiles ranged, but none of their packets decoded: they are too weak, "
+                            "or not loop-timed"
+                 : s->info->timed
+                     ? "no mobile was heard: check that both ends have the same --freq and profile"
+                     : "no mobile was heard: a replay needs the base's own recording, from its "
+                       "start, and its profile");
+    station_end(s, json_pack("{s:I, s:I, s:I, s:i, s:I}", "frames_ok", (json_int_t)b->n_ok,
+                             "frames_bad", (json_int_t)b->n_bad, "cell_frames",
+                             (json_int_t)b->n_frames, "users", s->traffic.n_peers, "refusals",
+                             (json_int_t)b->n_refusals));
+}
+
+static bool set_up(base_station *b, const cli_options *o, bl_error *error)
+{
+    station *s = &b->station;
+    if (!station_open(s, o, true, error))
+        return false;
+    for (int a = 0; a < s->info->n_channels; a++)
+        b->block[a] = BL_NEW(&s->arena, bl_cf32, BLOCK_SAMPLES);
+    const bl_base_config config = {.n_antennas = s->info->n_channels,
+                                   .n_threads = cli_thread_count(o),
+                                   .combiner = o->combiner,
+                                   .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
+                                   .user = traffic_stream_user(&s->traffic),
+                                   .on_event = on_event};
+    return bl_arena_check(&s->arena, error) &&
+           (b->base = bl_base_create(&s->layout, &config, error));
+}
+
+static int run(const cli_options *options, bl_error *error)
+{
+    base_station b = {0};
+    station *s = &b.station;
+    bool ok = set_up(&b, options, error), complete = false;
+    if (ok) {
+        const bl_layout *l = &s->layout;
+        station_start(s, "base",
+                      json_pack("{s:i, s:f, s:f, s:f}", "slots", l->n_slots, "frame_s",
+                                l->n_frame / l->rate_hz, "packet_at_s", l->uplink_at / l->rate_hz,
+                                "subcarrier_hz", l->rate_hz / l->grid->n_fft));
+        ok = serve(&b, error) || cli_interrupted();
+        complete = traffic_report(&s->traffic);
+        summarise(&b);
+    }
+    bl_base_destroy(b.base);
+    return !station_close(s, ok, error)                         ? EXIT_ERROR
+           : b.n_ok && (complete || !options->require_complete) ? EXIT_DONE
+                                                                : EXIT_NO_RESULT;
+}
+
+const cli_command cli_base = {
+    .name = "base",
+    .operands = "[RECORDING] ",
+    .summary = "Run a cell's base station, or replay what it recorded",
+    .options = STATION_OPTIONS "combiner threads",
+    .max_operands = 1,
+    .run = run,
+};
