@@ -7,6 +7,12 @@
 
 enum { FILE_VERSION = 1 };
 
+/* The virtual air's figure, which stands for a B210's. */
+static const double default_full_scale_dbm = -10;
+
+/* The lowest of the built-in profiles. */
+static const double unknown_max_input_dbm = -15;
+
 #define EMBED(name)                                                          \
     __asm__(".pushsection .rodata\n" #name "_ini: .incbin \"firmware/" #name \
             ".ini\"\n.byte 0\n.popsection");                                 \
@@ -34,6 +40,7 @@ static const bl_setting keys[] = {
     KEY("max_rate", NUMBER, max_rate_hz, 1e3, 1e10),
     KEY("max_rate_all_channels", NUMBER, max_rate_all_channels_hz, 1e3, 1e10),
     KEY("max_input_dbm", NUMBER, max_input_dbm, -100, 100),
+    KEY("full_scale_dbm", NUMBER, full_scale_dbm, -100, 100),
     TEXT("input_note", input_note),
     TEXT("phase_note", phase_note),
     TEXT("image", image),
@@ -52,7 +59,7 @@ static bool on_key(void *profile, const char *section, const char *key, const ch
 
 bool device_profile_load(device_profile *profile, const char *name_or_path, bl_error *error)
 {
-    *profile = (device_profile){.max_input_dbm = NAN};
+    *profile = (device_profile){.max_input_dbm = NAN, .full_scale_dbm = default_full_scale_dbm};
     const int index = bl_parse_choice(name_or_path, names, error);
     if (index < 0 && access(name_or_path, F_OK) != 0)
         return bl_fail_in(error, "no such device or file");
@@ -75,4 +82,10 @@ bool device_profile_guess(device_profile *profile, const char *text)
                 return true;
     }
     return false;
+}
+
+double device_max_input_dbfs(const device_profile *profile)
+{
+    return profile ? BL_MIN(profile->max_input_dbm - profile->full_scale_dbm, 0)
+                   : unknown_max_input_dbm - default_full_scale_dbm;
 }

@@ -13,6 +13,7 @@ typedef struct {
     bl_numbers master_clocks_hz; /* rates divide one of these; none if the clock follows the rate */
     double max_rate_hz, max_rate_all_channels_hz;
     double max_input_dbm;
+    double full_scale_dbm; /* the input that reaches full scale at the least gain */
     char input_note[200], phase_note[200];
     char image[100], image_target[32];
     char loader_type[32]; /* empty if the host loads the image at each start */
@@ -24,5 +25,8 @@ bool device_profile_load(device_profile *profile, const char *name_or_path, bl_e
 
 /* Returns false if the text points to none. */
 bool device_profile_guess(device_profile *profile, const char *text);
+
+/* The safe input power, as the level that it gives at the least gain. profile may be NULL. */
+double device_max_input_dbfs(const device_profile *profile);
 
 #endif

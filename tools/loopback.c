@@ -1,3 +1,4 @@
+#include "devices.h"
 #include "radio_report.h"
 
 #include "cable/cable.h"
@@ -39,11 +40,17 @@ static bool set_up(test *t, bl_error *error)
                        "the cable test takes up to %d packets, no more outputs than inputs, one "
                        "--tx-gain and a fixed --gain",
                        MAX_PACKETS);
+    device_profile device;
+    if (o->device && !device_profile_load(&device, o->device, error))
+        return false;
     cli_warn("put 40 dB of attenuation between each output and its input. A bare cable can destroy "
              "the receiver");
     if (!(t->radio = cli_open_radio(&opening, &profile, false, &files, error)))
         return false;
-    const double top_db = bl_radio_get_info(t->radio)->tx_gains.max_db;
+    const bl_radio_info *info = bl_radio_get_info(t->radio);
+    const bool known = o->device || device_profile_guess(&device, info->name);
+    t->config.max_exposure_dbfs = device_max_input_dbfs(known ? &device : NULL);
+    const double top_db = info->tx_gains.max_db;
     t->config.max_tx_gain_db = BL_MIN(bl_number_for(&o->radio.tx_gains_db, 0, top_db), top_db);
     return cli_open_output(&t->events, o->events, &files, error) &&
            cli_open_output(&t->calibration, o->save, &files, error) &&
@@ -134,7 +141,7 @@ const cli_command cli_loopback = {
     .name = "loopback",
     .operands = "",
     .summary = "Test a radio through a cable and an attenuator",
-    .options =
-        CLI_RX_OPTIONS CLI_TX_OPTIONS "tx-channels packets packet-size mcs save events quiet",
+    .options = CLI_RX_OPTIONS CLI_TX_OPTIONS
+    "tx-channels device packets packet-size mcs save events quiet",
     .run = run,
 };

@@ -10,6 +10,9 @@ static const double target_level_dbfs = -18, max_peak_dbfs = -3, max_step_db = 1
 /* Weaker than this is the radio's own leakage. For a B210 it is a loss of about 75 dB. */
 static const double min_exposure_dbfs = -45;
 
+/* From here on, the probe's level is known to about 0.05 dB. */
+static const double sure_snr_db = 5;
+
 #define REJECT(result, why, ...) \
     ((result)->cause = (why),    \
      bl_text_append((result)->message, sizeof(result)->message, __VA_ARGS__))
@@ -37,17 +40,19 @@ static const bl_cable_path *trace_cables(bl_cable_result *r)
     return loudest;
 }
 
-static bool check_attenuators(bl_cable_result *r)
+/* Passes over the paths whose SNR is below min_snr_db. */
+static bool check_attenuators(const bl_cable_config *config, double min_snr_db, bl_cable_result *r)
 {
     for (int i = 0; i < r->n_inputs; i++) {
         const bl_cable_input *in = &r->inputs[i];
-        if (in->output < 0 || in->paths[in->output].exposure_dbfs < 1)
+        if (in->output < 0 || in->paths[in->output].exposure_dbfs <= config->max_exposure_dbfs ||
+            in->paths[in->output].level_dbfs - in->noise_dbfs < min_snr_db)
             continue;
         REJECT(r, "missing-attenuator",
                "The attenuator is missing or too small between output %d and input %d: full "
-               "transmit gain would "
-               "overdrive the input by %.0f dB. Add at least that much.",
-               in->output, i, in->paths[in->output].exposure_dbfs);
+               "transmit gain would exceed the input's limit by %.0f dB. Add at least that much.",
+               in->output, i,
+               ceil(in->paths[in->output].exposure_dbfs - config->max_exposure_dbfs));
         return false;
     }
     return true;
@@ -77,14 +82,16 @@ static bool raise_gain(bl_sounder *s, const bl_cable_config *config, bl_cable_re
             if (!bl_sounder_measure_paths(s, output, r->inputs, error))
                 return false;
         const bl_cable_path *loudest = trace_cables(r);
-        if (!check_attenuators(r) || (!loudest && would_have_heard(info, r)))
+        if (!check_attenuators(config, sure_snr_db, r) || (!loudest && would_have_heard(info, r)))
             return true;
         double step_db = BL_MIN(max_step_db, config->max_tx_gain_db - gain_db);
         if (loudest)
             step_db = BL_MIN(step_db, BL_MIN(target_level_dbfs - loudest->level_dbfs,
                                              max_peak_dbfs - loudest->peak_dbfs));
-        if (step_db < 1)
+        if (step_db < 1) {
+            check_attenuators(config, -INFINITY, r);
             return true;
+        }
         gain_db += floor(step_db);
     }
 }

@@ -13,7 +13,7 @@ typedef struct {
     double level_dbfs, peak_dbfs, delay_samples;
     double image_db; /* IQ imbalance: the mirror image against the signal */
     /* The level that a full-scale signal would have at the most transmit and the least receive
-     * gain. Above 0, a wrong setting could overdrive the input. */
+     * gain. Above max_exposure_dbfs, a wrong setting could harm the input. */
     double exposure_dbfs;
 } bl_cable_path;
 
@@ -32,6 +32,7 @@ typedef struct {
 
 typedef struct {
     double max_tx_gain_db;
+    double max_exposure_dbfs; /* the most that an input may be given, as read at its least gain */
     int n_packets, packet_bytes; /* at each MCS */
     bl_mcs required;             /* the highest MCS that must deliver everything */
 } bl_cable_config;

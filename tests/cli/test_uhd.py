@@ -91,6 +91,14 @@ class Loopback(Uhd):
             self.assertLessEqual(got.summary["tx_gain_db"], max_gain_db)
             self.assertFalse((self.folder / "delay.ini").exists())
 
+    def test_the_attenuator_must_keep_the_input_within_its_limit(self):
+        for loss_db, advice_db in [(0, 35), (30, 5), (34, 1)]:
+            got = self.loopback(edit=("loss_db = 40", f"loss_db = {loss_db}"), device=",model=b210", status=1)
+            self.assertEqual(got.summary["cause"], "missing-attenuator")
+            self.assertIn(f"by {advice_db} dB", got.stderr)
+        self.loopback(edit=("loss_db = 40", "loss_db = 35"), device=",model=b210")
+        self.loopback("--device", "x410", edit=("loss_db = 40", "loss_db = 31"))
+
     def test_a_splitter_a_gain_limit_and_an_lo_offset(self):
         summary = self.loopback("--channels", 2, "--tx-channels", 1, "--tx-gain", 60, "--gain", "30,36",
                                 "--lo-offset", "8M", "--antenna", "RX2", "--tx-antenna", "TX/RX",
