@@ -133,6 +133,9 @@ static bool set_rates(bl_device *device, bool transmit, bl_error *error)
     const direction *d = &directions[transmit];
     bl_radio_info *info = &device->info;
     size_t n_available = 0;
+    /* UHD fails to count the channels of a direction that the device lacks. */
+    if (!n_channels_of(device, transmit))
+        return true;
     if (!bl_uhd_check(d->count_channels(uhd->usrp, &n_available), "count the channels", error))
         return false;
     if (n_available < n_channels_of(device, transmit))

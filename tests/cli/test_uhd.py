@@ -134,6 +134,11 @@ class Setup(Uhd):
                      "--channels", 2, "--tx-channels", 1)
         self.assertEqual(sorted(self.folder.glob("x.*")), [])
 
+    def test_a_node_may_have_only_one_direction(self):
+        self.write("cable.ini", LINK.format(rate="10M", antennas=4, snr=20))
+        self.beamloop(*self.record(",node=b", "--channels", 4))
+        self.beamloop("tx", *usrp("scenario=cable.ini,node=a"), "--packets", 1)
+
     def test_what_was_granted_is_reported(self):
         start = self.events(*self.record("", "--gain", 20.4, "--rate", "7M", freq="915.00033M")).all[0]
         self.assertEqual(start["gains_db"], [20])
