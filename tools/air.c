@@ -2,6 +2,11 @@
 
 #include "output/events.h"
 
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
 bool air_service_load(air_service *s, const cli_options *options, bl_error *error)
 {
     /* The seed decides what the nodes draw, so it goes in before they do. */
@@ -19,17 +24,31 @@ bool air_service_load(air_service *s, const cli_options *options, bl_error *erro
     return true;
 }
 
+/* Only once the name is ours. A scenario that came through a pipe has no file to protect. */
+static bool link_scenario(air_service *s, const char *path, const char *name, bl_error *error)
+{
+    char target[PATH_MAX];
+    if (!cli_scenario_link(name, s->link))
+        return true;
+    unlink(s->link);
+    return !realpath(path, target) || symlink(target, s->link) == 0 ||
+           bl_fail(error, "cannot make %s: %s", s->link, strerror(errno));
+}
+
 bool air_service_open(air_service *s, const cli_options *options, const char *name,
                       bl_air_notice *notice, void *context, bl_error *error)
 {
     return cli_open_output(&s->events, options->events, &s->files, error) &&
            bl_file_set_check(&s->files, error) &&
            (s->server = bl_air_server_create(&s->scenario, notice, context, error)) &&
-           bl_air_server_listen(s->server, name, error);
+           bl_air_server_listen(s->server, name, error) &&
+           link_scenario(s, options->operands.items[0], name, error);
 }
 
 bool air_service_close(air_service *s, bl_error *error)
 {
+    if (*s->link)
+        unlink(s->link);
     bl_air_server_destroy(s->server);
     bl_air_scenario_free(&s->scenario);
     return bl_output_close(&s->events, error);

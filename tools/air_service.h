@@ -6,11 +6,14 @@
 
 #include "air/server.h"
 
+#include <limits.h>
+
 typedef struct {
     bl_air_scenario scenario;
     bl_air_server *server;
     bl_output events;
     bl_file_set files;
+    char link[PATH_MAX]; /* to the scenario's file, so that no node writes over it; or empty */
 } air_service;
 
 /* Loads the operand, with --set, --seed, --duration and --paced. */

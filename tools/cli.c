@@ -1,5 +1,7 @@
 #include "cli.h"
+#include "devices.h"
 
+#include "air/protocol.h"
 #include "core/numeric.h"
 #include "core/text.h"
 #include "core/thread.h"
@@ -41,6 +43,42 @@ bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_s
            (bl_profile_check(profile, error) || bl_fail_in(error, "impossible profile"));
 }
 
+bool cli_scenario_link(const char *air_name, char *path)
+{
+    struct sockaddr_un address;
+    if (!bl_air_address(air_name, &address, NULL))
+        return false;
+    snprintf(path, PATH_MAX, "%s.scenario", address.sun_path);
+    return true;
+}
+
+/* NULL if the address has no scenario behind it. */
+static const char *scenario_of(const char *address)
+{
+    static char text[2 * PATH_MAX], link[PATH_MAX];
+    const bool is_air = !strncmp(address, "air:", 4);
+    if (!is_air && strncmp(address, "uhd:", 4) != 0)
+        return NULL;
+    snprintf(text, sizeof text, "%s", address + 4);
+    char *rest = text;
+    const char *air = is_air ? strsep(&rest, "/") : NULL, *scenario = NULL;
+    for (char *value; !is_air && (value = strsep(&rest, ","));) {
+        const char *key = bl_text_trim(strsep(&value, "="));
+        if (value && !strcmp(key, "scenario"))
+            scenario = bl_text_trim(value);
+        if (value && !strcmp(key, "air"))
+            air = bl_text_trim(value);
+    }
+    return air && cli_scenario_link(air, link) ? link : scenario;
+}
+
+void cli_add_device_files(const cli_options *options, bl_file_set *files)
+{
+    bl_file_set_add(files, options->address ? scenario_of(options->address) : NULL, false);
+    if (options->device && !device_profile_is_built_in(options->device))
+        bl_file_set_add(files, options->device, false);
+}
+
 bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, bool transmit,
                          bl_file_set *files, bl_error *error)
 {
@@ -69,6 +107,7 @@ bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, 
         config.signal_rate_hz ? config.signal_rate_hz : bl_profile_rate_hz(profile);
     if (!config.signal_rate_hz && profile->waveform == BL_WAVEFORM_WIFI)
         config.signal_rate_hz = bl_profile_rate_hz(profile);
+    cli_add_device_files(options, files);
     bl_radio *radio = bl_radio_open(&config, error);
     for (int i = 0; radio && bl_radio_path(radio, i); i++)
         bl_file_set_add(files, bl_radio_path(radio, i), transmit);

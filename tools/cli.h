@@ -75,6 +75,13 @@ void cli_print_help(const cli_command *command, FILE *to);
 bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_set *files,
                       bl_error *error);
 
+/* Adds the files that --radio and --device stand on, such as a scenario, to the command's inputs.
+ */
+void cli_add_device_files(const cli_options *options, bl_file_set *files);
+
+/* Where a running air keeps a link to its scenario. path has room for PATH_MAX bytes. */
+bool cli_scenario_link(const char *air_name, char *path);
+
 /* From --radio or the operand. Adds the radio's files to the command's. */
 bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, bool transmit,
                          bl_file_set *files, bl_error *error);

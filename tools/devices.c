@@ -57,6 +57,11 @@ static bool on_key(void *profile, const char *section, const char *key, const ch
            bl_settings_set_versioned(keys, profile, key, value, FILE_VERSION, error);
 }
 
+bool device_profile_is_built_in(const char *name)
+{
+    return bl_parse_choice(name, names, NULL) >= 0;
+}
+
 bool device_profile_load(device_profile *profile, const char *name_or_path, bl_error *error)
 {
     *profile = (device_profile){.max_input_dbm = NAN, .full_scale_dbm = default_full_scale_dbm};

@@ -20,6 +20,8 @@ typedef struct {
     bool uses_network;
 } device_profile;
 
+bool device_profile_is_built_in(const char *name);
+
 /* By name, or from a file. */
 bool device_profile_load(device_profile *profile, const char *name_or_path, bl_error *error);
 

@@ -249,8 +249,7 @@ static int run(const cli_options *o, bl_error *error)
                 .rate_hz = o->radio.rate_hz ? o->radio.rate_hz : 10e6,
                 .has_profile = o->device != NULL};
     bl_file_set files = {0};
-    if (o->device && strpbrk(o->device, "./"))
-        bl_file_set_add(&files, o->device, false);
+    cli_add_device_files(o, &files);
     bool ok = (!o->device || device_profile_load(&d.profile, o->device, error)) &&
               (!o->address || strncmp(o->address, "file:", 5) != 0 ||
                bl_fail(error, "doctor checks devices; `beamloop rx` diagnoses files")) &&

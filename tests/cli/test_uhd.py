@@ -139,6 +139,21 @@ class Setup(Uhd):
         self.beamloop(*self.record(",node=b", "--channels", 4))
         self.beamloop("tx", *usrp("scenario=cable.ini,node=a"), "--packets", 1)
 
+    def test_no_output_lands_on_a_scenario_or_a_device_profile(self):
+        profile = "[device]\nname = mine\nchannels = 2\nmax_rate = 10M\nmax_input_dbm = -15\n"
+        self.write("mine", profile)
+        own = usrp("scenario=cable.ini")
+        for command in [["rx", *own, "--duration", 0.01, "--out"], ["loopback", *own, "--save"],
+                        ["record", "x", *own, "--duration", 0.01, "--events"], ["doctor", *own, "--events"],
+                        ["tx", *usrp(" scenario = ./cable.ini "), "--packets", 1, "--events"]]:
+            self.refuses("also an input", *command, "cable.ini")
+        self.refuses("also an input", "loopback", *own, "--device", "mine", "--save", "mine")
+        self.refuses("also an input", "doctor", "--device", "mine", "--events", "mine")
+        for name, radio in [("one", ["--radio", "air:one/usrp"]), ("two", usrp("air=two"))]:
+            self.start("air", "cable.ini", "--name", name)
+            self.refuses("also an input", "rx", *radio, "--duration", 0.01, "--out", "cable.ini")
+        self.assertEqual((self.read("cable.ini").decode(), self.read("mine").decode()), (CABLE, profile))
+
     def test_what_was_granted_is_reported(self):
         start = self.events(*self.record("", "--gain", 20.4, "--rate", "7M", freq="915.00033M")).all[0]
         self.assertEqual(start["gains_db"], [20])
