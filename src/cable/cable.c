@@ -109,6 +109,11 @@ static void check_wiring(const bl_radio_info *info, bl_cable_result *r)
                    "Nothing reaches input %d at a transmit gain of %g dB: its cable is pulled, "
                    "on another port, or attenuated too much.",
                    i, info->tx_gains.db[0]);
+        else if (round(in->paths[in->output].delay_samples) > BL_MAX_CABLE_DELAY)
+            REJECT(r, "long-delay",
+                   "The delay to input %d is %.0f samples, and at most %d can be calibrated: "
+                   "lower --rate, or shorten the path.",
+                   i, in->paths[in->output].delay_samples, BL_MAX_CABLE_DELAY);
     }
     if (r->cause)
         return;

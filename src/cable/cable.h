@@ -59,7 +59,10 @@ typedef struct {
     bl_cf32 *tones, *probe, *bins, *response, *taps;
 } bl_sounder;
 
-enum { BL_PROBE_SAMPLES = 4096 }; /* its period, and so the longest delay that it can measure */
+enum {
+    BL_PROBE_SAMPLES = 4096,                   /* its period */
+    BL_MAX_CABLE_DELAY = BL_PROBE_SAMPLES - 64 /* that passes; the sounder finds longer ones too */
+};
 
 bool bl_sounder_open(bl_sounder *sounder, bl_radio *radio, size_t max_burst, bl_error *error);
 void bl_sounder_close(bl_sounder *sounder);

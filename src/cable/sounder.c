@@ -12,7 +12,9 @@ enum {
     BAND = N * 39 / 100,
     DC_GUARD = 8,
     BLOCK_SAMPLES = 8192,
-    MAX_TRIES = 8
+    MAX_TRIES = 8,
+    MAX_LATE_PERIODS = 4, /* of delay, within which the probe is found */
+    PROBE_HEARD = (MAX_LATE_PERIODS + 2) * N
 };
 
 /* One tone of each pair at +k and -k, so that IQ imbalance shows on the empty one. */
@@ -30,7 +32,7 @@ static void make_probe(bl_sounder *s)
 bool bl_sounder_open(bl_sounder *s, bl_radio *radio, size_t max_burst, bl_error *error)
 {
     bl_arena *arena = &s->arena;
-    *s = (bl_sounder){.radio = radio, .capacity = BL_MAX(max_burst, 2 * (size_t)N) + 2 * (size_t)N};
+    *s = (bl_sounder){.radio = radio, .capacity = BL_MAX(max_burst + N, (size_t)PROBE_HEARD)};
     for (int c = 0; c < bl_radio_get_info(radio)->n_channels; c++) {
         s->heard[c] = BL_NEW(arena, bl_cf32, s->capacity);
         s->passing[c] = BL_NEW(arena, bl_cf32, BLOCK_SAMPLES);
@@ -164,7 +166,7 @@ static bl_cable_path analyse(bl_sounder *s, const bl_cf32 *period)
         best = bl_power(s->taps[i]) > bl_power(s->taps[best]) ? i : best;
     const double n_tones = BAND - DC_GUARD;
     path.heard = bl_power(s->taps[best]) > 30 * power;
-    path.delay_samples = fine_delay(s, best > N - 64 ? best - N : best);
+    path.delay_samples = fine_delay(s, best > BL_MAX_CABLE_DELAY ? best - N : best);
     /* What adds up at that delay is signal; noise does not. */
     double _Complex sum = 0;
     for (int k = -BAND; k < BAND; k++)
@@ -175,14 +177,47 @@ static bl_cable_path analyse(bl_sounder *s, const bl_cf32 *period)
     return path;
 }
 
+/* The probe repeats, so its phase gives the delay only within a period. Its start gives the rest.
+ */
+static int count_late_periods(const bl_sounder *s, const bl_cf32 *heard, double delay_samples)
+{
+    const int offset = (int)lround(delay_samples);
+    float matches[MAX_LATE_PERIODS + 1], best = 0;
+    for (int period = 0; period <= MAX_LATE_PERIODS; period++) {
+        bl_cf32 sum = 0;
+        for (int i = BL_MAX(-offset, 0); i < N; i++)
+            sum += heard[period * N + offset + i] * conjf(s->probe[i]);
+        matches[period] = cabsf(sum);
+        best = BL_MAX(best, matches[period]);
+    }
+    int first = 0;
+    while (matches[first] < best / 2)
+        first++;
+    return first;
+}
+
+static bl_cable_path find_path(bl_sounder *s, const bl_cf32 *heard)
+{
+    /* The probe is two periods long, so it fills one of these, whatever its delay. */
+    bl_cable_path path = analyse(s, heard + N);
+    for (int period = 2; period <= MAX_LATE_PERIODS; period++) {
+        const bl_cable_path later = analyse(s, heard + period * N);
+        if (later.heard && (!path.heard || later.level_dbfs > path.level_dbfs))
+            path = later;
+    }
+    if (path.heard)
+        path.delay_samples += N * count_late_periods(s, heard, path.delay_samples);
+    return path;
+}
+
 bool bl_sounder_measure_paths(bl_sounder *s, int output, bl_cable_input *inputs, bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(s->radio);
-    if (!bl_sounder_exchange(s, output, s->probe, 2 * (size_t)N, 3 * (size_t)N, error))
+    if (!bl_sounder_exchange(s, output, s->probe, 2 * (size_t)N, PROBE_HEARD, error))
         return false;
     for (int c = 0; c < info->n_channels; c++) {
         bl_cable_path *path = &inputs[c].paths[output];
-        *path = analyse(s, s->heard[c] + N);
+        *path = find_path(s, s->heard[c]);
         path->exposure_dbfs = path->level_dbfs - BL_TX_LEVEL_DBFS +
                               (info->tx_gains.max_db - info->tx_gains.db[output]) -
                               (info->gains.db[c] - info->gains.min_db);

@@ -99,6 +99,16 @@ class Loopback(Uhd):
         self.loopback(edit=("loss_db = 40", "loss_db = 35"), device=",model=b210")
         self.loopback("--device", "x410", edit=("loss_db = 40", "loss_db = 31"))
 
+    def test_a_long_delay_is_not_taken_for_a_short_one(self):
+        for delay in [4060, 4100, 8000]:
+            got = self.loopback("--rate", "20M", "--save", "delay.ini", edit=("117", str(delay / 2)), status=1)
+            self.assertEqual(got.summary["cause"], "long-delay")
+            self.assertAlmostEqual(got.summary["delay_samples"], delay, delta=0.1)
+            self.assertFalse((self.folder / "delay.ini").exists())
+        for delay in [0, 4030]:
+            got = self.loopback("--rate", "20M", edit=("117", str(delay / 2)))
+            self.assertAlmostEqual(got.summary["delay_samples"], delay, delta=0.1)
+
     def test_a_splitter_a_gain_limit_and_an_lo_offset(self):
         summary = self.loopback("--channels", 2, "--tx-channels", 1, "--tx-gain", 60, "--gain", "30,36",
                                 "--lo-offset", "8M", "--antenna", "RX2", "--tx-antenna", "TX/RX",
