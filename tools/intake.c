@@ -2,6 +2,7 @@
 
 #include "core/numeric.h"
 #include "core/thread.h"
+#include "radio/driver.h"
 
 #include <time.h>
 
@@ -17,22 +18,22 @@ static void *read_radio(void *argument)
     intake *in = argument;
     const cli_options *o = in->options;
     const bl_radio_info *info = bl_radio_get_info(in->radio);
-    const uint64_t limit =
-        o->duration_s ? (uint64_t)BL_MIN(ceil(o->duration_s * info->signal_rate_hz - 1e-6), 0x1p62)
-                      : UINT64_MAX;
+    if (o->duration_s)
+        bl_radio_end_at(in->radio,
+                        (uint64_t)BL_MIN(ceil(o->duration_s * info->rate_hz - 1e-6), 0x1p62));
     const size_t block_samples = o->block_samples ? (size_t)o->block_samples : SIZE_MAX;
     in->real_time = info->timed && bl_thread_go_real_time();
     bl_radio_block block = {0};
     in->ok = true;
-    for (uint64_t n = 0; in->ok && n < limit && !block.ended && !cli_interrupted() &&
-                         !(in->stop && atomic_load(in->stop));
-         n += block.n_samples + block.n_lost) {
+    while (in->ok && !block.ended && !(in->stop && atomic_load(in->stop))) {
+        if (cli_interrupted())
+            bl_radio_end_at(in->radio, 0);
         /* No frame can come out of one sample, so none comes before the outputs have started. */
-        const size_t n_wanted = atomic_load(&in->started) ? BL_MIN(block_samples, limit - n) : 1;
+        const size_t n_wanted = atomic_load(&in->started) ? block_samples : 1;
         in->ok = in->pull(in->context, n_wanted, &block, &in->error) &&
                  (!block.n_samples || start_once(in));
     }
-    in->ended = block.ended;
+    in->ended = block.ended && !bl_radio_was_ended(in->radio);
     return NULL;
 }
 

@@ -64,6 +64,13 @@ typedef bool bl_radio_tap(void *context, const bl_cf32 *const *channels,
                           const bl_radio_block *block, bl_error *error);
 void bl_radio_set_tap(bl_radio *radio, bl_radio_tap *tap, void *context);
 
+/*
+ * Ends the input at this sample of the device's, or at once if that has passed. A resampler then
+ * gives up what it holds, so the caller gets just what a replay of the tapped samples would give.
+ */
+void bl_radio_end_at(bl_radio *radio, uint64_t sample);
+bool bl_radio_was_ended(const bl_radio *radio); /* in that way, and not by its source */
+
 const bl_radio_config *bl_radio_get_config(const bl_radio *radio);
 
 #endif

@@ -123,6 +123,7 @@ bl_radio *bl_radio_open(const bl_radio_config *config, bl_error *error)
     if (!radio)
         return NULL;
     radio->config = *config;
+    radio->end_time = UINT64_MAX;
     radio->config.address =
         bl_arena_printf(&radio->arena, "%s", config->address ? config->address : "");
     radio->device.arena = &radio->arena;

@@ -18,7 +18,9 @@ struct bl_radio {
     bl_agc agc;
     bl_radio_tap *tap;
     void *tap_context;
-    uint64_t read_time;   /* of the device's next sample */
+    uint64_t read_time; /* of the device's next sample */
+    uint64_t end_time;
+    bool was_ended;
     double n_lost;        /* at the caller's rate, and not yet reported */
     bool flushed, failed; /* the caller hears of a failure once the resampler is empty */
     bl_error failure;

@@ -7,7 +7,11 @@ static bool read_device(bl_radio *radio, bl_cf32 *const *channels, size_t max_sa
                         bl_radio_block *block, bl_error *error)
 {
     const int n_channels = radio->device.info.n_channels;
-    *block = (bl_radio_block){0};
+    radio->was_ended = radio->read_time >= radio->end_time;
+    *block = (bl_radio_block){.ended = radio->was_ended};
+    if (block->ended)
+        return true;
+    max_samples = BL_MIN(max_samples, radio->end_time - radio->read_time);
     if (!radio->device.read(&radio->device, channels, max_samples, block, error))
         return false;
     if (block->n_lost)
@@ -60,4 +64,14 @@ bool bl_radio_read(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples
         return true;
     return (radio->resampling ? read_resampled : read_device)(radio, channels, max_samples, block,
                                                               error);
+}
+
+void bl_radio_end_at(bl_radio *radio, uint64_t sample)
+{
+    radio->end_time = sample;
+}
+
+bool bl_radio_was_ended(const bl_radio *radio)
+{
+    return radio->was_ended;
 }

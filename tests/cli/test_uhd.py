@@ -212,6 +212,15 @@ class UhdThreads(Uhd):
         self.assertLess(got.good[0]["antenna_sinr_db"], -10)
         self.assertRegex(sender.communicate(timeout=60)[1].decode(), r"(?s)gain 0 dB.*Out-of-band level: -4\d")
 
+    def test_a_resampled_run_ends_where_its_replay_does(self):
+        self.write("s.ini", LINK.format(rate="10M", antennas=1, snr=20))
+        self.start("air", "s.ini", "--name", "lab")
+        self.start("tx", "--radio", "air:lab", "--packets", "1e9", "--packet-size", 100)
+        live = self.events("rx", *usrp("air=lab,model=n310"), "--duration", 0.03, "--record", "x")
+        replay = self.events("rx", "x")
+        self.assertNotEqual(live.all[0]["rate_hz"], live.all[0]["signal_rate_hz"])
+        self.assertEqual((replay.summary["samples"], replay.frames), (live.summary["samples"], live.frames))
+
     def test_replay_gives_the_live_frames_and_times(self):
         _, live = self.link("", "overflow@0.03+lost-packet@0.08", "--record", "x.sigmf-meta", duration=0.15)
         replay = self.events("rx", "x")
