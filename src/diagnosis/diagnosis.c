@@ -347,6 +347,10 @@ int bl_diagnose(const bl_rx_config *config, const bl_rx_stats *stats, const bl_r
     q.given.rx.combiner = BL_COMBINER_MAX_SINR;
     if (config->n_antennas != info->n_channels)
         return 0;
+    if (!stats->n_samples) {
+        check_health(&q);
+        return q.n_findings;
+    }
     const bool failing =
         2 * stats->n_frames_ok + stats->n_frames_skipped < stats->n_detected || !stats->n_frames_ok;
     /* Misread bytes make every other sign meaningless. */

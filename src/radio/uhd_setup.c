@@ -56,12 +56,16 @@ static size_t n_channels_of(const bl_device *device, bool transmit)
                                       : device->info.n_channels;
 }
 
+static bool is_interrupted(const bl_device *device)
+{
+    return device->config->interrupted && device->config->interrupted();
+}
+
 /* Sleeps a moment. Returns false once the deadline has passed, or the user has given up. */
 static bool keep_waiting(const bl_device *device, double deadline_s)
 {
     usleep(5000);
-    return bl_now_s() < deadline_s &&
-           !(device->config->interrupted && device->config->interrupted());
+    return bl_now_s() < deadline_s && !is_interrupted(device);
 }
 
 /* The names come first: UHD 4.3 crashes when freeing the result of a query that failed. */
@@ -337,12 +341,15 @@ bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
     device->close = close_device;
     device->set_gain = set_gain;
     /* The gains come before the tuning, so that a transmitter never wakes at an old one. */
-    return bl_uhd_check(uhd_usrp_get_num_mboards(uhd->usrp, &uhd->n_boards), "count the boards",
-                        error) &&
-           bl_uhd_check(uhd_usrp_get_mboard_name(uhd->usrp, 0, info->name, sizeof info->name - 1),
-                        "read the name", error) &&
-           lock_references(device, error) && set_rates(device, false, error) &&
-           set_rates(device, true, error) && set_front_ends(device, false, error) &&
-           set_front_ends(device, true, error) && bl_uhd_open_streams(device, error) &&
-           set_time(device, error) && tune_together(device, error);
+    const bool ok =
+        bl_uhd_check(uhd_usrp_get_num_mboards(uhd->usrp, &uhd->n_boards), "count the boards",
+                     error) &&
+        bl_uhd_check(uhd_usrp_get_mboard_name(uhd->usrp, 0, info->name, sizeof info->name - 1),
+                     "read the name", error) &&
+        lock_references(device, error) && set_rates(device, false, error) &&
+        set_rates(device, true, error) && set_front_ends(device, false, error) &&
+        set_front_ends(device, true, error) && bl_uhd_open_streams(device, error) &&
+        set_time(device, error) && tune_together(device, error);
+    /* A wait that was cut short says nothing about the hardware. */
+    return is_interrupted(device) ? bl_fail(error, "interrupted while setting up the radio") : ok;
 }

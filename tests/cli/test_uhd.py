@@ -290,6 +290,21 @@ class Stalls(Uhd):
                 if fault == "stall":
                     Events(self.read(name).decode())
 
+    def test_ctrl_c_during_set_up_blames_nothing(self):
+        for fault in ["no-ref", "no-pps", "no-lo"]:
+            options = {"no-ref": ["--clock-source", "external"], "no-pps": ["--time-source", "external"]}
+            process = self.start("rx", *usrp(f"scenario=cable.ini,faults={fault}"), *options.get(fault, []),
+                                 stderr=subprocess.PIPE)
+            process.stderr.readline()  # UHD's greeting
+            time.sleep(0.3)
+            process.send_signal(signal.SIGINT)
+            self.assertIn("interrupted while setting up", process.communicate(timeout=10)[1].decode())
+            self.assertEqual(process.returncode, 2)
+
+    def test_no_samples_are_not_silence(self):
+        got = self.events("rx", *usrp("scenario=cable.ini,faults=unplug"), status=2)
+        self.assertEqual((got.summary["samples"], got.causes), (0, []))
+
     def test_a_stall_is_reported(self):
         self.start("rx", *usrp("scenario=cable.ini,faults=stall@0.002"), "--events", "e")
         self.wait_for("e", lambda path: '"kind": "stall"' in path.read_text())
