@@ -27,6 +27,7 @@ typedef struct {
     int n_restarts;      /* since samples last came */
 
     uhd_tx_streamer_handle tx;
+    int n_tx_streamed; /* any beyond the caller's channels send zeros, at the least gain */
     uhd_async_metadata_handle tx_message;
     bl_samples queue;
     bl_ring bursts;

@@ -51,7 +51,7 @@ bool bl_uhd_check(uhd_error status, const char *action, bl_error *error)
 
 static size_t n_channels_of(const bl_device *device, bool transmit)
 {
-    return transmit                   ? device->info.n_tx_channels
+    return transmit                   ? ((const bl_uhd *)device->state)->n_tx_streamed
            : device->config->transmit ? 0
                                       : device->info.n_channels;
 }
@@ -266,6 +266,8 @@ static bool apply_gains(bl_device *device, bool transmit, bl_error *error)
     const bl_uhd *uhd = device->state;
     const direction *d = &directions[transmit];
     double *gains_db = (transmit ? &device->info.tx_gains : &device->info.gains)->db;
+    for (int c = device->info.n_tx_channels; transmit && c < uhd->n_tx_streamed; c++)
+        gains_db[c] = device->info.tx_gains.min_db;
     bool ok = true;
     for (size_t c = 0; ok && c < n_channels_of(device, transmit); c++)
         ok = bl_uhd_check(d->set_gain(uhd->usrp, gains_db[c], c, ""), "set the gain", error) &&
@@ -307,8 +309,25 @@ static bool set_front_ends(bl_device *device, bool transmit, bl_error *error)
         (transmit ? 0 : round(default_gain_share * (gains->max_db - gains->min_db)));
     return ok &&
            bl_device_choose_gains(gains, transmit ? &config->tx_gains_db : &config->gains_db,
-                                  n_channels, default_db, error) &&
+                                  transmit ? device->info.n_tx_channels : n_channels, default_db,
+                                  error) &&
            apply_gains(device, transmit, error);
+}
+
+static bool identify(bl_device *device, bl_error *error)
+{
+    bl_uhd *uhd = device->state;
+    bl_radio_info *info = &device->info;
+    if (!bl_uhd_check(uhd_usrp_get_num_mboards(uhd->usrp, &uhd->n_boards), "count the boards",
+                      error) ||
+        !bl_uhd_check(uhd_usrp_get_mboard_name(uhd->usrp, 0, info->name, sizeof info->name - 1),
+                      "read the name", error))
+        return false;
+    /* A B210 refuses to stream two channels in and one out. */
+    const bool needs_spare =
+        strstr(info->name, "B210") && info->n_channels == 2 && info->n_tx_channels == 1;
+    uhd->n_tx_streamed = info->n_tx_channels + needs_spare;
+    return true;
 }
 
 static bool close_device(bl_device *device, bl_error *error)
@@ -341,15 +360,11 @@ bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
     device->close = close_device;
     device->set_gain = set_gain;
     /* The gains come before the tuning, so that a transmitter never wakes at an old one. */
-    const bool ok =
-        bl_uhd_check(uhd_usrp_get_num_mboards(uhd->usrp, &uhd->n_boards), "count the boards",
-                     error) &&
-        bl_uhd_check(uhd_usrp_get_mboard_name(uhd->usrp, 0, info->name, sizeof info->name - 1),
-                     "read the name", error) &&
-        lock_references(device, error) && set_rates(device, false, error) &&
-        set_rates(device, true, error) && set_front_ends(device, false, error) &&
-        set_front_ends(device, true, error) && bl_uhd_open_streams(device, error) &&
-        set_time(device, error) && tune_together(device, error);
+    const bool ok = identify(device, error) && lock_references(device, error) &&
+                    set_rates(device, false, error) && set_rates(device, true, error) &&
+                    set_front_ends(device, false, error) && set_front_ends(device, true, error) &&
+                    bl_uhd_open_streams(device, error) && set_time(device, error) &&
+                    tune_together(device, error);
     /* A wait that was cut short says nothing about the hardware. */
     return is_interrupted(device) ? bl_fail(error, "interrupted while setting up the radio") : ok;
 }

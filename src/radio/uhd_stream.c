@@ -179,7 +179,7 @@ static bool feed(bl_device *device, double timeout_s, bl_error *error)
     bl_uhd *uhd = device->state;
     for (const burst *b; (b = bl_ring_peek(&uhd->bursts)); bl_ring_pop(&uhd->bursts)) {
         const void *parts[BL_MAX_ANTENNAS];
-        for (int c = 0; c < device->info.n_tx_channels; c++)
+        for (int c = 0; c < uhd->n_tx_streamed; c++)
             parts[c] = bl_samples_at(&uhd->queue, c, uhd->n_sent);
         /* This metadata has no setters, so each burst needs its own. */
         const bl_uhd_time time = bl_uhd_time_of(device, b->at_sample);
@@ -293,7 +293,7 @@ bool bl_uhd_open_streams(bl_device *device, bl_error *error)
     device->drain = drain;
     /* Whole numbers in, so that a recording holds exactly what the receiver saw. */
     uhd_stream_args_t in = {"sc16", "sc16", "", channels, info->n_channels};
-    uhd_stream_args_t out = {"fc32", "sc16", "", channels, info->n_tx_channels};
+    uhd_stream_args_t out = {"fc32", "sc16", "", channels, uhd->n_tx_streamed};
     const char *action = "set up the streams";
     return bl_arena_check(device->arena, error) &&
            (!device->read ||

@@ -116,6 +116,12 @@ class Loopback(Uhd):
         self.assertEqual([round(i["level_dbfs"]) for i in summary["inputs"]], [-25, -19])
         self.assertLess(summary["inputs"][0]["dc_dbfs"], -70)
 
+    def test_a_b210_keeps_its_spare_output_silent(self):
+        options = ["--channels", 2, "--tx-channels", 1]
+        got = self.loopback(*options, device=",model=b210", edit=("1>1", "0>1, 1>1"))
+        self.assertEqual((got.all[0]["tx_gains_db"], [i["output"] for i in got.summary["inputs"]]), ([0], [0, 0]))
+        self.assertIn("Nothing reaches input 1", self.loopback(*options, device=",model=b210", status=1).stderr)
+
     def test_a_coerced_rate_is_resampled(self):
         got = self.loopback(device=",model=x410")
         self.assertEqual((got.all[0]["rate_hz"], got.all[0]["signal_rate_hz"]), (245.76e6 / 25, 10e6))
@@ -140,8 +146,6 @@ class Setup(Uhd):
         self.refuses("antenna.*RX2 TX/RX", *self.record("", "--antenna", "RX9"))
         self.refuses("clock source.*gpsdo", *self.record("", "--clock-source", "sundial"))
         self.refuses("cannot open the device.*KIND@SECONDS", *self.record(",faults=fire"))
-        self.refuses("two channels one way", "loopback", *usrp("scenario=cable.ini,model=b210"),
-                     "--channels", 2, "--tx-channels", 1)
         self.assertEqual(sorted(self.folder.glob("x.*")), [])
 
     def test_a_node_may_have_only_one_direction(self):
