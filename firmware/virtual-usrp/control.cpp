@@ -7,6 +7,7 @@
 #include <chrono>
 #include <cmath>
 #include <random>
+#include <thread>
 
 namespace beamloop
 {
@@ -113,6 +114,9 @@ void radio::open_stream(bool transmit, size_t n_streamed)
 
 void radio::tune(bool transmit, size_t channel, bool in_dsp, double freq_hz)
 {
+    if (!in_dsp && command_time > now(0) && faults.take("slow-tune", 0))
+        std::this_thread::sleep_for(
+            std::chrono::duration<double>((command_time - now(0)).get_real_secs()));
     schedule([this, transmit, channel, in_dsp, freq_hz] {
         chain &c = chains[transmit];
         (in_dsp ? c.dsp_hz : c.rf_hz) = freq_hz;

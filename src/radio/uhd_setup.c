@@ -9,7 +9,9 @@
 #include <string.h>
 #include <unistd.h>
 
-static const double lock_wait_s = 3, pps_wait_s = 1.5, tune_lead_s = 0.05;
+enum { MAX_TUNES = 3 };
+
+static const double lock_wait_s = 3, pps_wait_s = 1.5, tune_lead_s = 0.05, max_tune_lead_s = 2;
 static const double default_gain_share = 0.4;
 
 /* UHD has each call twice, for receiving and for transmitting. */
@@ -237,17 +239,41 @@ static bool tune(bl_device *device, bool transmit, bl_error *error)
     return true;
 }
 
+/*
+ * Tunes every channel at *when, again with a longer lead if the commands took too long to issue.
+ * The computer's clock is the judge, because reading the device's may queue behind those commands.
+ */
+static bool tune_in_time(bl_device *device, bl_uhd_time *when, bl_error *error)
+{
+    const bl_uhd *uhd = device->state;
+    const bool alone = n_channels_of(device, false) + n_channels_of(device, true) == 1;
+    double lead_s = tune_lead_s;
+    for (int attempt = 0; attempt < MAX_TUNES && !is_interrupted(device); attempt++) {
+        const double start_s = bl_now_s();
+        if (!bl_uhd_now(uhd, when, error))
+            return false;
+        when->fraction_s += lead_s;
+        if (!set_command_time(uhd, *when, error) || !tune(device, false, error) ||
+            !tune(device, true, error) || !clear_command_time(uhd, error))
+            return false;
+        const double taken_s = bl_now_s() - start_s;
+        if (alone || taken_s < lead_s)
+            return true;
+        lead_s = BL_MIN(2 * taken_s, max_tune_lead_s);
+    }
+    /* Only the phase between channels is at stake, and the receiver learns that from each frame. */
+    bl_device_report(device, BL_RADIO_LATE_COMMAND, 0, 0);
+    return true;
+}
+
 static bool tune_together(bl_device *device, bl_error *error)
 {
     const bl_uhd *uhd = device->state;
     bl_uhd_time when = {0}, now = {0};
-    if (!bl_uhd_now(uhd, &when, error))
+    if (!tune_in_time(device, &when, error))
         return false;
-    when.fraction_s += tune_lead_s;
-    if (!set_command_time(uhd, when, error) || !tune(device, false, error) ||
-        !tune(device, true, error) || !clear_command_time(uhd, error))
-        return false;
-    for (const double deadline_s = bl_now_s() + 1; keep_waiting(device, deadline_s);)
+    for (const double deadline_s = bl_now_s() + max_tune_lead_s + 1;
+         keep_waiting(device, deadline_s);)
         if (!bl_uhd_now(uhd, &now, error) || bl_uhd_seconds_between(when, now) > 0)
             break;
     for (int transmit = 0; transmit < 2; transmit++) {

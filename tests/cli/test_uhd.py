@@ -174,6 +174,11 @@ class Setup(Uhd):
         self.assertAlmostEqual(start["rate_hz"], 200e6 / 29, delta=0.01)
         self.assertAlmostEqual(start["freq_hz"], 915000330, delta=0.1)
 
+    def test_a_late_tune_is_repeated_and_then_reported(self):
+        for n_late, n_reported in [(1, 0), (3, 1)]:
+            got = self.events(*self.record(",faults=" + "+".join(["slow-tune"] * n_late), "--channels", 2))
+            self.assertEqual(got.summary["late_commands"], n_reported)
+
     def test_each_start_has_new_channel_phases(self):
         self.write("cable.ini", "[node b]\nantennas = 2\n[interferer j]\n[link j -> b]\nsnr_db = 30")
         phases = []
