@@ -154,7 +154,9 @@ size_t radio::receive(bl_cf32 *const *channels, size_t max_samples, uhd::rx_meta
 
 void radio::post(uhd::async_metadata_t::event_code_t code, uint64_t sample)
 {
-    for (size_t channel = 0; channel < chains[1].n_streamed; channel++) {
+    // Channels report in no fixed order, so one kind of message comes last channel first.
+    for (size_t i = 0, n = chains[1].n_streamed; i < n; i++) {
+        const size_t channel = code == tx_code::EVENT_CODE_TIME_ERROR ? n - 1 - i : i;
         messages.push_back({channel, true, time_of(sample), code, {}});
         if (messages.size() > 1000)
             messages.pop_front();

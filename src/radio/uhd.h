@@ -13,6 +13,13 @@ typedef struct {
     double fraction_s;
 } bl_uhd_time;
 
+/* A transmit fault, of which every channel tells. */
+typedef struct {
+    int64_t sample;
+    bl_radio_event_kind kind;
+    uint32_t channels; /* a bit for each that has told */
+} bl_uhd_complaint;
+
 typedef struct {
     uhd_usrp_handle usrp;
     size_t n_boards;
@@ -33,7 +40,9 @@ typedef struct {
     bl_ring bursts;
     uint64_t n_queued, n_sent; /* samples */
     uint64_t n_unacknowledged; /* bursts */
-    int64_t last_end, last_complaint;
+    int64_t last_end;
+    bl_uhd_complaint complaints[32]; /* the latest */
+    uint64_t n_complaints;
 } bl_uhd;
 
 /* Fails with UHD's own reason unless status is success. */

@@ -140,6 +140,24 @@ static bool check_live(bl_device *device, bl_error *error)
     return ok;
 }
 
+/* Reports a fault once, in whatever order the channels tell of it. */
+static void note_complaint(bl_device *device, bl_radio_event_kind kind, int64_t sample,
+                           size_t channel)
+{
+    bl_uhd *uhd = device->state;
+    const uint32_t bit = 1u << channel % BL_MAX_ANTENNAS;
+    for (bl_uhd_complaint *c = uhd->complaints; c < uhd->complaints + BL_COUNT(uhd->complaints);
+         c++) {
+        if (c->channels && !(c->channels & bit) && c->kind == kind && c->sample == sample) {
+            c->channels |= bit;
+            return;
+        }
+    }
+    uhd->complaints[uhd->n_complaints++ % BL_COUNT(uhd->complaints)] =
+        (bl_uhd_complaint){sample, kind, bit};
+    bl_device_report(device, kind, sample, 0);
+}
+
 static bool hear_messages(bl_device *device, double timeout_s, bl_error *error)
 {
     bl_uhd *uhd = device->state;
@@ -159,17 +177,14 @@ static bool hear_messages(bl_device *device, double timeout_s, bl_error *error)
         const int64_t sample = BL_MAX(sample_at(device, time), 0);
         const bool dry = code & (UHD_ASYNC_METADATA_EVENT_CODE_UNDERFLOW |
                                  UHD_ASYNC_METADATA_EVENT_CODE_UNDERFLOW_IN_PACKET);
-        if (code == UHD_ASYNC_METADATA_EVENT_CODE_BURST_ACK) {
+        const bl_radio_event_kind kind = code == UHD_ASYNC_METADATA_EVENT_CODE_TIME_ERROR
+                                             ? BL_RADIO_LATE_BURST
+                                         : dry ? BL_RADIO_UNDERFLOW
+                                               : BL_RADIO_LOST_PACKET;
+        if (code == UHD_ASYNC_METADATA_EVENT_CODE_BURST_ACK)
             uhd->n_unacknowledged -= channel == 0 && uhd->n_unacknowledged;
-        } else if (channel == 0 ||
-                   sample != uhd->last_complaint) { /* each channel tells of the same fault */
-            bl_device_report(device,
-                             code == UHD_ASYNC_METADATA_EVENT_CODE_TIME_ERROR ? BL_RADIO_LATE_BURST
-                             : dry                                            ? BL_RADIO_UNDERFLOW
-                                   : BL_RADIO_LOST_PACKET,
-                             sample, 0);
-            uhd->last_complaint = sample;
-        }
+        else
+            note_complaint(device, kind, sample, channel);
     }
 }
 
