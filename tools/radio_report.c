@@ -15,6 +15,8 @@ static const struct {
     {"underflow", "underflows", "the computer did not supply samples in time"},
     {"late-burst", "late_bursts", "a burst reached the device after its time"},
     {"stall", "stalls", "the radio's clock stood still"},
+    {"bad-timestamp", "bad_timestamps",
+     "samples came with no time or a past one, and were dropped"},
 };
 
 static json_t *gain_list(const bl_radio_gains *gains, int n_channels, const char *name, char *line,

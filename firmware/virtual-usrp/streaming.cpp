@@ -129,6 +129,15 @@ size_t radio::receive(bl_cf32 *const *channels, size_t max_samples, uhd::rx_meta
         limit = std::min(limit, double(sample_of(commands.front().first)) - double(rx_position));
     max_samples = size_t(std::clamp(
         limit, 1.0, double(counted ? std::min<uint64_t>(max_samples, rx_left) : max_samples)));
+    if (faults.take("stale-packet", seconds(rx_position))) {
+        const size_t n_stale = std::min(max_samples, packet_samples);
+        for (size_t channel = 0; channel < chains[0].n_streamed; channel++)
+            std::fill_n(channels[channel], n_stale, bl_cf32{});
+        metadata.error_code = rx_code::ERROR_CODE_NONE;
+        metadata.has_time_spec = true;
+        metadata.time_spec = time_of(rx_position) - seconds(packet_samples);
+        return n_stale;
+    }
     size_t n = 0;
     uint64_t time = 0;
     bl_error error;
@@ -144,8 +153,11 @@ size_t radio::receive(bl_cf32 *const *channels, size_t max_samples, uhd::rx_meta
         return 0;
     }
     metadata.error_code = rx_code::ERROR_CODE_NONE;
-    metadata.has_time_spec = true;
-    metadata.time_spec = time_of(rx_position) + rx_fraction / rate_hz;
+    if (faults.take("time-reset", seconds(rx_position)))
+        anchor -= 100.0;
+    metadata.has_time_spec = !faults.take("unstamped", seconds(rx_position));
+    if (metadata.has_time_spec)
+        metadata.time_spec = time_of(rx_position) + rx_fraction / rate_hz;
     rx_position += n;
     metadata.end_of_burst = counted && (rx_left -= n) == 0;
     receiving = !metadata.end_of_burst;

@@ -49,7 +49,8 @@ typedef enum {
     BL_RADIO_ALIGNMENT,
     BL_RADIO_UNDERFLOW,
     BL_RADIO_LATE_BURST,
-    BL_RADIO_STALL, /* the device's clock has stood still for seconds */
+    BL_RADIO_STALL,         /* the device's clock has stood still for seconds */
+    BL_RADIO_BAD_TIMESTAMP, /* samples came with none, or with one in the past, and were dropped */
     BL_RADIO_FAULT_COUNT,
     BL_RADIO_GAP = BL_RADIO_FAULT_COUNT, /* value: the samples lost */
     BL_RADIO_GAIN,                       /* value: the new gain in dB */

@@ -32,6 +32,7 @@ typedef struct {
     int64_t next_sample; /* that the stream should bring */
     int64_t due_sample;  /* the same, or later while the stream is yet to start */
     int n_restarts;      /* since samples last came */
+    uint64_t n_refused;  /* samples in a row, for their timestamps */
 
     uhd_tx_streamer_handle tx;
     int n_tx_streamed; /* any beyond the caller's channels send zeros, at the least gain */

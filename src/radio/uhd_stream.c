@@ -23,6 +23,8 @@ static const double start_lead_s = 0.1, restart_lead_s = 0.02, burst_lead_s = 0.
 /* After an overflow a device restarts by itself, up to 50 ms later. */
 static const double overdue_s = 0.07;
 
+static const double max_refused_s = 2;
+
 typedef struct {
     int64_t at_sample;
     uint64_t first, end; /* in the queue */
@@ -216,6 +218,23 @@ static bool feed(bl_device *device, double timeout_s, bl_error *error)
     return hear_messages(device, 0, error);
 }
 
+/* Returns how many of the n samples just received have no place in time; they are the first. */
+static size_t place_packet(const bl_device *device, size_t n, uint64_t *n_lost)
+{
+    const bl_uhd *uhd = device->state;
+    bool stamped = false;
+    bl_uhd_time time = {0};
+    uhd_rx_metadata_has_time_spec(uhd->rx_metadata, &stamped);
+    if (!stamped)
+        return n;
+    uhd_rx_metadata_time_spec(uhd->rx_metadata, &time.whole_s, &time.fraction_s);
+    /* A restart may fall between two of our samples; the nearer one serves. Halfway between them,
+     * rounding alone moves a stamp back by one. */
+    const int64_t ahead = sample_at(device, time) - uhd->next_sample;
+    *n_lost = (uint64_t)BL_MAX(ahead, 0);
+    return ahead < -1 ? BL_MIN((size_t)-ahead, n) : 0;
+}
+
 static bool read_stream(bl_device *device, bl_cf32 *const *channels, size_t max_samples,
                         bl_radio_block *block, bl_error *error)
 {
@@ -228,13 +247,19 @@ static bool read_stream(bl_device *device, bl_cf32 *const *channels, size_t max_
     bl_device_watch(device, n > 0, uhd->next_sample, NULL);
     if (!n)
         return code == UHD_RX_METADATA_ERROR_CODE_NONE || recover(device, code, error);
-    bl_uhd_time time = {0};
-    uhd_rx_metadata_time_spec(uhd->rx_metadata, &time.whole_s, &time.fraction_s);
-    /* A restart may fall between two of our samples; the nearer one serves. */
-    block->n_lost = (uint64_t)BL_MAX(sample_at(device, time) - uhd->next_sample, 0);
-    block->n_samples = n;
+    const size_t n_stale = place_packet(device, n, &block->n_lost);
+    if (n_stale && !uhd->n_refused)
+        bl_device_report(device, BL_RADIO_BAD_TIMESTAMP, uhd->next_sample, 0);
+    uhd->n_refused = n_stale == n ? uhd->n_refused + n : 0;
+    if (n_stale == n)
+        return (double)uhd->n_refused < max_refused_s * device->info.rate_hz ||
+               bl_fail(error,
+                       "the device's timestamps have been missing or in the past for %g s: was its "
+                       "time set anew?",
+                       max_refused_s);
+    block->n_samples = n -= n_stale;
     for (int c = 0; c < device->info.n_channels; c++)
-        bl_kernels_get()->from_sc16(&channels[c], uhd->packets[c], 1, (int)n);
+        bl_kernels_get()->from_sc16(&channels[c], uhd->packets[c] + 2 * n_stale, 1, (int)n);
     const bool first = uhd->next_sample == 0;
     uhd->due_sample = uhd->next_sample += (int64_t)(block->n_lost + n);
     uhd->n_restarts = 0;

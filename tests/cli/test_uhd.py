@@ -261,6 +261,18 @@ class Faults(Uhd):
                     self.assertAlmostEqual(times[frame["seq"]], frame["sample"], delta=1)
                 self.assertGreaterEqual(len(untouched), 100 - max_lost)
 
+    def test_bad_timestamps_do_not_shift_time(self):
+        _, clean = self.link(duration=0.1)
+        times = {f["seq"]: f["sample"] for f in clean.good}
+        for fault, max_lost in [("stale-packet", 0), ("unstamped", 3)]:
+            _, got = self.link("", fault + "@0.03", duration=0.1)
+            self.assertEqual((got.summary["bad_timestamps"], len(got.named("gap"))), (1, bool(max_lost)))
+            self.assertGreaterEqual(len(got.good), len(clean.good) - max_lost)
+            for frame in got.good:
+                self.assertAlmostEqual(frame["sample"], times[frame["seq"]], delta=1)
+        self.refuses("timestamps have been missing or in the past", "rx",
+                     *usrp("scenario=cable.ini,faults=time-reset@0.01"), "--rate", "5M")
+
     def test_a_late_first_command_loses_nothing(self):
         _, got = self.link("", "late-command")
         self.assertEqual([got.summary[key] for key in ["late_commands", "frames_ok", "dropped_samples"]],
