@@ -8,7 +8,8 @@ packages_of() {
     build) echo gcc make libc6-dev libfftw3-dev libliquid-dev libjansson-dev libinih-dev libpcap-dev \
         libopenblas-dev liblapacke-dev zlib1g-dev ;;
     uhd) echo g++ libuhd-dev libboost-dev ;;
-    test) echo libcmocka-dev libsimde-dev python3-numpy python3-jsonschema tshark time parallel ;;
+    test) echo libcmocka-dev libsimde-dev python3-numpy python3-jsonschema tshark time parallel \
+        iproute2 iputils-ping ;;
     lint) echo git clang-format clang-tidy shellcheck flake8 mypy ;;
     esac
 }

@@ -110,6 +110,8 @@ static bool set_up(runner *r, bl_error *error)
     for (int i = 0; i < scenario->n_nodes; i++) {
         bl_air_node *node = &scenario->nodes[i];
         any |= node->wait = *node->command;
+        if (!*node->command)
+            cli_warn("[node %s] has no command, so it stays silent", node->name);
         if (*node->command && !prepare_node(r, i, error))
             return bl_fail_in(error, "%s [node %s] command", path, node->name);
     }

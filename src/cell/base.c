@@ -129,8 +129,7 @@ static void level(bl_base *b)
     bl_spectrum_tune(&b->spectrum, 0, bin_power > 1e-30 ? (float)(1 / sqrt(bin_power)) : 1);
 }
 
-/* The window's place leaves the same slope on every symbol, which passes for part of the channel.
- */
+/* The window's place leaves one slope on every symbol, which passes for part of the channel. */
 static void transform(bl_base *b)
 {
     const bl_layout *l = b->layout;
@@ -156,7 +155,7 @@ static bool is_due(const bl_base *b, int index)
 static void decode_slot(void *context, int index, int thread)
 {
     bl_base *b = context;
-    if (is_due(b, index))
+    if (is_due(b, index) && present_plan(b)->grants[index].kind != BL_GRANT_PROBE)
         bl_uplink_rx_decode(&b->decoders[thread], b->bins, (uint32_t)b->n_frames,
                             &present_plan(b)->grants[index], &b->results[index]);
 }
@@ -252,9 +251,11 @@ void bl_base_receive(bl_base *b)
         const bl_grant *used = &present_plan(b)->grants[index];
         if (!is_due(b, index))
             continue;
-        take_packet(b, index);
+        if (used->kind != BL_GRANT_PROBE)
+            take_packet(b, index);
         if (used->sounder >= 0)
-            bl_scheduler_hear_sounding(slot, used, &sounders[used->sounder]);
+            bl_scheduler_hear_sounding(&b->scheduler, slot, b->n_frames, used,
+                                       &sounders[used->sounder]);
         if (bl_scheduler_has_expired(&b->scheduler, slot, b->n_frames))
             evict(b, index);
     }
@@ -262,8 +263,7 @@ void bl_base_receive(bl_base *b)
     b->n_frames++;
 }
 
-/* Each frame another mobile is served first, and none takes more than its share while others wait.
- */
+/* Each frame serves another mobile first. None takes more than its share while others wait. */
 static void add_segments(bl_base *b, int n_free)
 {
     const int n_slots = b->layout->n_slots;

@@ -52,8 +52,7 @@ static bool divide_time(bl_layout *l, bl_error *error)
     l->n_symbol = n_fft + grid->n_prefix;
     l->n_frame = c->frame_symbols * l->n_symbol;
 
-    /* In TDD, a far mobile hears the downlink late and must answer early: two symbols cover both.
-     */
+    /* In TDD, a far mobile hears late and must answer early: two symbols cover both. */
     const bool tdd = c->duplex == BL_DUPLEX_TDD;
     const int first_uplink = tdd ? c->frame_symbols * 9 / 20 + 1 : 0;
     const int n_downlink = ((tdd ? first_uplink - 1 : c->frame_symbols) - 1) * l->n_symbol;

@@ -20,7 +20,7 @@ enum {
 
     /* A newcomer picks one code for each ranging part, and the pair is its token. */
     BL_FIRST_CODES = 16,
-    BL_SECOND_CODES = 64,
+    BL_SECOND_CODES = 256,
     /* Members take turns with a code of their own, a quarter of its period apart. */
     BL_SOUNDING_CODE = BL_FIRST_CODES + BL_SECOND_CODES,
     BL_SOUNDERS = 4,

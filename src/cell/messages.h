@@ -23,6 +23,7 @@ enum {
 typedef enum {
     BL_GRANT_MEMBER,  /* the address is a user number */
     BL_GRANT_OFFER,   /* the address is a ranging token */
+    BL_GRANT_PROBE,   /* the same, but for a sounding alone: its timing is not yet sure */
     BL_GRANT_REFUSAL, /* the same, from a full cell */
 } bl_grant_kind;
 

@@ -211,9 +211,6 @@ static void add_packet(bl_mobile *m, uint32_t frame, const bl_grant *grant)
                            bl_stream_take(&m->stream, n_bytes - BL_UPLINK_HEAD_BYTES)};
     head.segment.user = m->config.user;
     bl_uplink_write(&head, m->packet, n_bytes);
-    if (grant->sounder >= 0)
-        bl_uplink_tx_range(&m->tx, BL_SOUNDING_CODE, BL_SOUNDING_CODE,
-                           grant->sounder * (l->grid->n_fft / BL_SOUNDERS), grant->power_db);
     bl_uplink_tx_packet(&m->tx, frame, grant, m->packet);
 }
 
@@ -233,7 +230,7 @@ static void retime(bl_mobile *m, const bl_grant *grant)
     const bl_layout *l = m->layout;
     const bl_cell_profile *cell = &l->profile.cell;
     /* Switched off, it still ranges as usual, so that what the data then does can be seen. */
-    const bool looped = !grant || cell->loop_timing == BL_LOOP_TIMING_ON;
+    const bool looped = !m->burst.has_packet || cell->loop_timing == BL_LOOP_TIMING_ON;
     const double ratio = looped ? clock_ratio(m, &m->base) : 1;
     const double advance = looped && grant ? grant->advance_samples : 0;
     const double correction_hz =
@@ -272,12 +269,18 @@ const bl_mobile_burst *bl_mobile_hear(bl_mobile *m, const bl_frame *frame)
     if (!grant && !(was_backing_off && m->n_wait-- <= 0))
         return NULL;
     m->burst.frame = m->base.frame + (uint32_t)m->layout->grant_delay;
-    m->burst.has_packet = grant != NULL;
+    m->burst.has_packet = grant && grant->kind != BL_GRANT_PROBE;
     bl_uplink_tx_clear(&m->tx);
-    if (grant)
-        add_packet(m, m->burst.frame, grant);
-    else
+    if (!grant)
         add_ranging(m, m->burst.frame);
+    else if (grant->sounder >= 0)
+        bl_uplink_tx_range(&m->tx, BL_SOUNDING_CODE, BL_SOUNDING_CODE,
+                           grant->sounder * (m->layout->grid->n_fft / BL_SOUNDERS),
+                           grant->power_db);
+    else if (!m->burst.has_packet)
+        return NULL;
+    if (grant && m->burst.has_packet)
+        add_packet(m, m->burst.frame, grant);
     retime(m, grant);
     return &m->burst;
 }

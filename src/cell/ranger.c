@@ -10,7 +10,7 @@
 
 enum { GATE = 6, HALF_WIDTH = 6, MEMORY_FRAMES = 8 };
 
-static const float trigger_deviations = 4.5f, min_second_score = 20;
+static const float trigger_deviations = 4.5f, offset_deviations = 4, min_second_score = 20;
 
 /* A path counts as the first if it has this share of the strongest's power: above its side lobes.
  */
@@ -29,6 +29,7 @@ void bl_ranger_init(bl_ranger *r, bl_arena *arena, const bl_layout *l, int m)
                      .row = BL_NEW(arena, float, n),
                      .beam = BL_NEW(arena, float, 2 * m * n),
                      .profile = BL_NEW(arena, float, n_fft),
+                     .first_profile = BL_NEW(arena, float, n_fft),
                      .product = BL_NEW(arena, bl_cf32, n_fft),
                      .responses = BL_NEW(arena, bl_cf32, m * n_fft)};
     for (int part = 0; part < 2; part++) {
@@ -76,12 +77,12 @@ static void whiten_slot(bl_ranger *r, const bl_samples *frame)
     r->chance = kernels->dot_rows(r->parts[0], r->parts[0], size);
 }
 
-static void correlate(bl_ranger *r, int code)
+static void correlate(bl_ranger *r, int part, int code)
 {
     const int n_fft = r->layout->grid->n_fft;
     memset(r->profile, 0, n_fft * sizeof(float));
     for (int a = 0; a < r->m; a++) {
-        r->kernels->join_product(r->product, r->parts[0] + 2 * a * r->n,
+        r->kernels->join_product(r->product, r->parts[part] + 2 * a * r->n,
                                  bl_layout_code(r->layout, code), r->n, r->n);
         bl_fft_run(r->inverse, r->product, r->responses + a * n_fft);
         r->kernels->add_sample_power(r->profile, r->responses + a * n_fft, n_fft);
@@ -151,10 +152,25 @@ static bool read_second_part(bl_ranger *r, int first_code, int peak, bl_ranging_
         }
     }
     const bl_cf32 first = r->kernels->dot(r->outputs[0], bl_layout_code(l, first_code), n, n);
-    hit->cfo_subcarriers =
-        bl_turns(best * conjf(first) / (cabsf(first) + 1e-30f)) * n_fft / l->n_part;
-    return bl_power(best) >
-           min_second_score * r->kernels->dot_rows(r->outputs[1], r->outputs[1], 2 * n);
+    const float score =
+        bl_power(best) / (r->kernels->dot_rows(r->outputs[1], r->outputs[1], 2 * n) + 1e-30f);
+    const double turns = bl_turns(best * conjf(first) / (cabsf(first) + 1e-30f));
+    /* Loop timing leaves only Doppler, so an offset that noise explains is better taken as none. */
+    const bool is_real = fabs(2 * BL_PI * turns) * sqrtf(score) > offset_deviations;
+    hit->cfo_subcarriers = is_real ? turns * n_fft / l->n_part : 0;
+    return score > min_second_score;
+}
+
+/* Two newcomers often draw the same first code. The paths of this one show in both parts. */
+static double newcomer_delay(bl_ranger *r, int second_code, int peak)
+{
+    const int n_fft = r->layout->grid->n_fft;
+    memcpy(r->first_profile, r->profile, n_fft * sizeof(float));
+    correlate(r, 1, BL_FIRST_CODES + second_code);
+    for (int tap = 0; tap < n_fft; tap++)
+        r->profile[tap] = BL_MIN(r->profile[tap], r->first_profile[tap]);
+    find_peak(r, peak - GATE / 2, peak + GATE / 2, &peak);
+    return first_path(r, peak);
 }
 
 void bl_ranger_run(bl_ranger *r, const bl_samples *frame, bl_ranging_hit newcomers[BL_FIRST_CODES],
@@ -166,12 +182,12 @@ void bl_ranger_run(bl_ranger *r, const bl_samples *frame, bl_ranging_hit newcome
     whiten_slot(r, frame);
     for (int code = 0; code < BL_FIRST_CODES; code++) {
         bl_ranging_hit *hit = &newcomers[code];
-        correlate(r, code);
+        correlate(r, 0, code);
         hit->found =
             find_peak(r, -l->max_early, l->max_late, &peak) && read_second_part(r, code, peak, hit);
-        hit->delay_samples = hit->found ? first_path(r, peak) : 0;
+        hit->delay_samples = hit->found ? newcomer_delay(r, hit->second_code, peak) : 0;
     }
-    correlate(r, BL_SOUNDING_CODE);
+    correlate(r, 0, BL_SOUNDING_CODE);
     for (int i = 0; i < BL_SOUNDERS; i++) {
         sounders[i].found =
             find_peak(r, i * spacing - spacing / 3, i * spacing + spacing / 2, &peak);

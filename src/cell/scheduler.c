@@ -5,6 +5,8 @@
 /* The SINR at which each MCS loses about one short packet in a thousand. */
 static const double needed_db[BL_CELL_MCS_COUNT] = {2, 5, 8, 11.5, 15, 19, 20.5, 26.5};
 
+enum { MAX_MISSED_PROBES = 4 };
+
 static const double min_margin_db = 1.5, max_margin_db = 12, loss_step_db = 1,
                     success_step_db = 0.005;
 static const double silent_db = 0;  /* below this, the mobile probably missed its grant */
@@ -25,7 +27,9 @@ int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hi
     s->slots[index] = (bl_slot){.taken = true,
                                 .since = first_frame,
                                 .last_heard = first_frame,
-                                .grant = {.kind = BL_GRANT_OFFER,
+                                .probes = {hit->delay_samples},
+                                .n_probes = 1,
+                                .grant = {.kind = BL_GRANT_PROBE,
                                           .address = token,
                                           .block = index % l->n_blocks,
                                           .layer = index / l->n_blocks,
@@ -65,34 +69,67 @@ void bl_scheduler_hear_packet(const bl_scheduler *s, bl_slot *slot, const bl_gra
         grant->mcs--;
 }
 
-void bl_scheduler_hear_sounding(bl_slot *slot, const bl_grant *used, const bl_ranging_hit *hit)
+/* In a crowded slot, one measurement can be several samples out. A median of five seldom is. */
+static void hear_probe(bl_slot *slot, double advance_samples)
 {
-    /* Limited, so that one false first path cannot throw a mobile out of the prefix. */
-    const double error = used->advance_samples + hit->delay_samples - slot->grant.advance_samples;
-    if (hit->found)
-        slot->grant.advance_samples += BL_CLAMP(0.5 * error, -1, 1);
+    int i = slot->n_probes++;
+    for (; i > 0 && slot->probes[i - 1] > advance_samples; i--)
+        slot->probes[i] = slot->probes[i - 1];
+    slot->probes[i] = advance_samples;
+    if (slot->n_probes < BL_PROBES)
+        return;
+    slot->grant.advance_samples = slot->probes[BL_PROBES / 2];
+    slot->grant.kind = BL_GRANT_OFFER;
+}
+
+void bl_scheduler_hear_sounding(const bl_scheduler *s, bl_slot *slot, uint64_t frame,
+                                const bl_grant *used, const bl_ranging_hit *hit)
+{
+    const double needed = used->advance_samples + hit->delay_samples;
+    if (slot->grant.kind == BL_GRANT_PROBE) {
+        slot->last_heard = frame + s->layout->n_ahead + s->layout->grant_delay;
+        slot->n_missed += !hit->found;
+        if (hit->found)
+            hear_probe(slot, needed);
+    } else if (hit->found) {
+        /* Limited, so that one false first path cannot throw a mobile out of the prefix. */
+        slot->grant.advance_samples +=
+            BL_CLAMP(0.3 * (needed - slot->grant.advance_samples), -1, 1);
+    }
 }
 
 bool bl_scheduler_has_expired(const bl_scheduler *s, const bl_slot *slot, uint64_t frame)
 {
+    if (slot->grant.kind == BL_GRANT_PROBE)
+        return slot->n_missed > MAX_MISSED_PROBES;
     const double limit_s = slot->grant.kind == BL_GRANT_OFFER ? offer_patience_s : patience_s;
     return frame > slot->last_heard &&
            (double)(frame - slot->last_heard) * s->layout->n_frame > limit_s * s->layout->rate_hz;
 }
 
+/* Gives the places from `n_taken` to `n_places` to grants of one kind, in turn. */
+static int share_sounders(bl_scheduler *s, bl_grant *grants, bl_grant_kind kind, int n_taken,
+                          int n_places)
+{
+    int *next = &s->next_sounder[kind == BL_GRANT_PROBE];
+    for (int i = 0, first = *next; i < s->layout->n_slots && n_taken < n_places; i++) {
+        const int index = (first + i) % s->layout->n_slots;
+        if (s->slots[index].taken && grants[index].kind == kind) {
+            grants[index].sounder = n_taken++;
+            *next = index + 1;
+        }
+    }
+    return n_taken;
+}
+
 void bl_scheduler_grant(bl_scheduler *s, bl_grant grants[BL_MAX_SLOTS])
 {
-    const int n_slots = s->layout->n_slots, first = s->next_sounder;
-    for (int i = 0, n_sounders = 0; i < n_slots; i++) {
-        const int index = (first + i) % n_slots;
-        if (!s->slots[index].taken)
-            continue;
-        bl_grant *grant = &grants[index];
-        *grant = s->slots[index].grant;
-        bl_grant_round(s->layout, grant);
-        const bool sounds = grant->kind == BL_GRANT_MEMBER && n_sounders < BL_SOUNDERS;
-        grant->sounder = sounds ? n_sounders++ : -1;
-        if (sounds)
-            s->next_sounder = index + 1;
+    for (int i = 0; i < s->layout->n_slots; i++) {
+        grants[i] = s->slots[i].grant;
+        grants[i].sounder = -1;
+        bl_grant_round(s->layout, &grants[i]);
     }
+    /* Newcomers come first, but members always keep one place. */
+    const int n_taken = share_sounders(s, grants, BL_GRANT_PROBE, 0, BL_SOUNDERS - 1);
+    share_sounders(s, grants, BL_GRANT_MEMBER, n_taken, BL_SOUNDERS);
 }

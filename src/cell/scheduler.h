@@ -4,20 +4,24 @@
 
 #include "cell/uplink.h"
 
+enum { BL_PROBES = 5 };
+
 typedef struct {
     bool taken;
-    uint64_t since;      /* the first uplink frame of this tenant */
-    uint64_t last_heard; /* or `since` */
-    bl_grant grant;      /* before rounding */
-    double quality_db;   /* its SINR at full power; NaN before a packet */
-    double margin_db;    /* grows with each lost packet, and shrinks with the good ones */
+    uint64_t since;           /* the first uplink frame of this tenant */
+    uint64_t last_heard;      /* or `since` */
+    bl_grant grant;           /* before rounding */
+    double quality_db;        /* its SINR at full power; NaN before a packet */
+    double margin_db;         /* grows with each lost packet, and shrinks with the good ones */
+    double probes[BL_PROBES]; /* advances that a newcomer was measured to need, in order of size */
+    int n_probes, n_missed;
 } bl_slot;
 
 typedef struct {
     const bl_layout *layout;
     bl_slot
         slots[BL_MAX_SLOTS]; /* layer by layer, so that blocks are shared only once all are taken */
-    int next_sounder;
+    int next_sounder[2];     /* among members, and among newcomers */
 } bl_scheduler;
 
 /* Returns the slot, or -1 if the cell is full. */
@@ -27,7 +31,8 @@ int bl_scheduler_offer(bl_scheduler *scheduler, uint16_t token, const bl_ranging
 /* Each measurement comes with the grant that its frame was sent under. */
 void bl_scheduler_hear_packet(const bl_scheduler *scheduler, bl_slot *slot, const bl_grant *used,
                               const bl_uplink_result *result);
-void bl_scheduler_hear_sounding(bl_slot *slot, const bl_grant *used, const bl_ranging_hit *hit);
+void bl_scheduler_hear_sounding(const bl_scheduler *scheduler, bl_slot *slot, uint64_t frame,
+                                const bl_grant *used, const bl_ranging_hit *hit);
 
 bool bl_scheduler_has_expired(const bl_scheduler *scheduler, const bl_slot *slot, uint64_t frame);
 

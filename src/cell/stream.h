@@ -21,8 +21,7 @@ typedef struct {
 /* What the cell calls back into. A stream and its peer live as long as the base or mobile. */
 typedef struct {
     void *context;
-    /* The stream has started anew. Returns the caller's state for it; `peer` is the last, or NULL.
-     */
+    /* The stream starts anew. Returns the caller's state for it; `peer` is the last, or NULL. */
     void *(*on_start)(void *context, void *peer, int user, bl_stream *stream);
     void (*on_message)(void *context, void *peer, int kind, const uint8_t *data, int n_bytes);
 } bl_stream_user;

@@ -56,7 +56,7 @@ typedef struct {
     bl_spectrum spectrum;
     bl_fft *inverse;
     int n_frames;
-    float *parts[2], *covariance, *factor, *row, *beam, *outputs[2], *profile;
+    float *parts[2], *covariance, *factor, *row, *beam, *outputs[2], *profile, *first_profile;
     bl_cf32 *product, *responses;
     float chance; /* of a tap of the profile */
 } bl_ranger;
