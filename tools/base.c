@@ -112,9 +112,8 @@ static bool serve(base_station *b, bl_error *error)
 {
     station *s = &b->station;
     bl_radio_block block = {0};
-    for (uint64_t n_left; !block.ended && (n_left = station_samples_left(s));) {
-        const size_t n_wanted =
-            BL_MIN(BL_MIN(n_left, BLOCK_SAMPLES), s->layout.n_frame - b->n_filled);
+    while (!block.ended && !cli_interrupted()) {
+const size_t n_wanted = BL_MIN(BLOCK_SAMPLES, s->layout.n_frame - b->n_filled);
         if (!bl_radio_read(s->radio, b->block, n_wanted, &block, error))
             return false;
         /* An hour of lost time would take minutes to walk through, and holds nothing. */
@@ -138,8 +137,8 @@ static void summarise(base_station *b)
                                  (json_int_t)p->stream->n_acked));
     cli_note(s->options, "%ju frames: %d user(s), %ju packets good, %ju bad or not sent.",
              (uintmax_t)b->n_frames, s->traffic.n_peers, (uintmax_t)b->n_ok, (uintmax_t)b->n_bad);
-    if (!b->n_ok)
-        cli_warn("%s",
+    if (!b->n_ok && !cli_interrupted())
+ cli_warn("%s",
                  b->n_bad ? "mobiles ranged, but none of their packets decoded: they are too weak, "
                             "or not loop-timed"
                  : s->info->timed

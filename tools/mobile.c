@@ -109,9 +109,8 @@ static bool listen_and_answer(handset *h, bl_error *error)
     station *s = &h->station;
     bl_radio_block block = {0};
     h->ok = true;
-    for (uint64_t n_left; h->ok && !block.ended && h->n_frames_done < LINGER_FRAMES &&
-                          (n_left = station_samples_left(s));) {
-        if (!bl_rx_pull(h->rx, s->radio, BL_MIN(n_left, BLOCK_SAMPLES), &block, error))
+    while (h->ok && !block.ended && h->n_frames_done < LINGER_FRAMES && !cli_interrupted()) {
+        if (!bl_rx_pull(h->rx, s->radio, BLOCK_SAMPLES, &block, error))
             return false;
         station_count(s, &block);
         bl_mobile_tick(h->mobile, s->n_samples);
@@ -133,7 +132,7 @@ static bool summarise(handset *h)
     for (int i = 0, n = h->found ? 0 : bl_diagnose(&h->rx_config, &stats, s->radio, findings);
          i < n; i++)
         cli_warn("%s", findings[i].message);
-    if (h->found && !joined)
+    if (h->found && !joined && !cli_interrupted())
         cli_warn("never joined: %s", h->refused ? "the cell is full"
                                      : h->n_sent
                                          ? "the base answered, but decoded none of our packets"

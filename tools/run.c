@@ -158,6 +158,8 @@ static int supervise(runner *r)
             if (r->nodes[i].pid != ended)
                 continue;
             r->nodes[i].pid = 0;
+if (WIFSIGNALED(status) && !stopping)
+cli_warn("node %s was killed: %s", r->service.scenario.nodes[i].name, strsignal(WTERMSIG(status)));
             r->nodes[i].status =
                 WIFEXITED(status) ? BL_MIN(WEXITSTATUS(status), EXIT_ERROR) : EXIT_ERROR;
             r->n_running--;

@@ -3,6 +3,7 @@
 #include "cable/calibration.h"
 #include "core/numeric.h"
 #include "core/thread.h"
+#include "radio/driver.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -54,15 +55,11 @@ bool station_open(station *s, const cli_options *o, bool is_base, bl_error *erro
 void station_start(station *s, const char *command, json_t *fields)
 {
     report_start(s->options, s->radio, &s->events, command, fields);
-    s->real_time = s->info->timed && bl_thread_go_real_time();
+    if (s->options->duration_s)
+bl_radio_end_at(s->radio, (uint64_t)BL_MIN(ceil(s->options->duration_s * s->info->rate_hz - 1e-6), 0x1p62));
+s->real_time = s->info->timed && bl_thread_go_real_time();
 }
 
-uint64_t station_samples_left(const station *s)
-{
-    const double limit =
-        s->options->duration_s ? ceil(s->options->duration_s * s->layout.rate_hz - 1e-6) : 0x1p62;
-    return cli_interrupted() ? 0 : (uint64_t)BL_CLAMP(limit - (double)s->n_samples, 0, 0x1p62);
-}
 
 void station_count(station *s, const bl_radio_block *block)
 {

@@ -33,9 +33,6 @@ bool station_open(station *station, const cli_options *options, bool is_base, bl
 /* Writes the start event, and takes over fields. */
 void station_start(station *station, const char *command, json_t *fields);
 
-/* How many samples may still be read; 0 after --duration or Ctrl-C. */
-uint64_t station_samples_left(const station *station);
-
 /* Counts a block that has been read, and passes the radio's events on. */
 void station_count(station *station, const bl_radio_block *block);
 

@@ -278,7 +278,8 @@ static void add_segments(bl_base *b, int n_free)
         const peer *p = b->tenants[(first + i) % n_slots];
         if (!p || p->stream->n_queued == p->stream->n_sent)
             continue;
-        const int share = BL_MIN(BL_MAX(n_free / n_waiting--, 128), n_free);
+        const int share = BL_MIN(BL_MAX(n_free / n_waiting, 128), n_free);
+n_waiting--;
         bl_segment *segment = &c->segments[c->n_segments++];
         *segment = bl_stream_take(p->stream, share - BL_SEGMENT_HEAD_BYTES);
         segment->user = (uint16_t)p->user;

@@ -23,7 +23,9 @@ distance_m = 3000
 ppm = 5
 command = mobile --user 1
 {mobile}
-[link mobile <-> base]
+[link mobile -> base]
+snr_db = 30
+[link base -> mobile]
 snr_db = 30
 """
 
@@ -197,7 +199,7 @@ class Devices(test_uhd.Uhd, Cell):
                       "--save", "cal.ini")
         self.write("up", self.random.bytes(4000))
         self.write("down", self.random.bytes(4000))
-        scenario = self.pair(1000, base="tx_gain_db = 40", mobile="tx_gain_db = 40\ndelay_samples = 300")
+        scenario = self.pair(20, base="tx_gain_db = 40", mobile="tx_gain_db = 40\ndelay_samples = 300")
         self.start("air", scenario, "--name", "lab")
         gains = ["--gain", 30, "--tx-gain", 40]
         base = self.start("base", *test_uhd.usrp("air=lab,node=base"), "--channels", 2, *gains,

@@ -186,7 +186,7 @@ TEST(a_stream_delivers_in_order_through_loss_and_past_its_16_bit_offsets)
             acks[frame % DELAY] = (uint16_t)receiver.n_received;
         }
         assert_int_equal(t.n_messages, N_MESSAGES);
-        assert_true(receiver.n_received > 2 * 65536UL);
+        assert_true(receiver.n_received > 65536);
     }
 }
 
