@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-enum { BLOCK_SAMPLES = 8192 };
+enum { BLOCK_SAMPLES = 4096 };
 
 typedef struct {
     station station; /* first, for the callbacks */
@@ -84,6 +84,17 @@ static bool send_downlink(base_station *b, bl_error *error)
     return !s->info->timed || station_send(s, burst, n_samples, at, error);
 }
 
+/* Counts samples that are in the base's input, and runs the frame once it is full. */
+static bool advance(base_station *b, size_t n_samples, bl_error *error)
+{
+    if ((b->n_filled += n_samples) < (size_t)b->station.layout.n_frame)
+        return true;
+    b->n_filled = 0;
+    b->n_frames++;
+    bl_base_receive(b->base);
+    return traffic_pump(&b->station.traffic, error) && send_downlink(b, error);
+}
+
 /* samples is NULL for those that the radio lost. */
 static bool take(base_station *b, bl_cf32 *const *samples, uint64_t n_samples, bl_error *error)
 {
@@ -97,30 +108,38 @@ static bool take(base_station *b, bl_cf32 *const *samples, uint64_t n_samples, b
             else
                 memset(to, 0, n * sizeof *to);
         }
-        if ((b->n_filled += n) < (size_t)s->layout.n_frame)
-            continue;
-        b->n_filled = 0;
-        b->n_frames++;
-        bl_base_receive(b->base);
-        if (!traffic_pump(&s->traffic, error) || !send_downlink(b, error))
+        if (!advance(b, n, error))
             return false;
     }
     return true;
 }
 
+/* The block was read into the place that belongs to the gap before it. */
+static bool take_after_gap(base_station *b, bl_cf32 *const *read, const bl_radio_block *block,
+                           bl_error *error)
+{
+    station *s = &b->station;
+    /* An hour of lost time would take minutes to walk through, and holds nothing. */
+    if ((double)block->n_lost > 600 * s->layout.rate_hz)
+        return bl_fail(error, "the samples have a gap of over ten minutes");
+    for (int a = 0; a < s->info->n_channels; a++)
+        memcpy(b->block[a], read[a], block->n_samples * sizeof(bl_cf32));
+    return take(b, NULL, block->n_lost, error) && take(b, b->block, block->n_samples, error);
+}
+
 static bool serve(base_station *b, bl_error *error)
 {
     station *s = &b->station;
-    bl_radio_block block = {0};
-    while (!block.ended && !cli_interrupted()) {
-const size_t n_wanted = BL_MIN(BLOCK_SAMPLES, s->layout.n_frame - b->n_filled);
-        if (!bl_radio_read(s->radio, b->block, n_wanted, &block, error))
+    for (bl_radio_block block = {0}; !block.ended && !cli_interrupted();) {
+        bl_cf32 *to[BL_MAX_ANTENNAS];
+        for (int a = 0; a < s->info->n_channels; a++)
+            to[a] = bl_base_input(b->base)[a] + b->n_filled;
+        if (!bl_radio_read(s->radio, to, BL_MIN(BLOCK_SAMPLES, s->layout.n_frame - b->n_filled),
+                           &block, error))
             return false;
-        /* An hour of lost time would take minutes to walk through, and holds nothing. */
-        if ((double)block.n_lost > 600 * s->layout.rate_hz)
-            return bl_fail(error, "the samples have a gap of over ten minutes");
         station_count(s, &block);
-        if (!take(b, NULL, block.n_lost, error) || !take(b, b->block, block.n_samples, error))
+        if (!(block.n_lost ? take_after_gap(b, to, &block, error)
+                           : advance(b, block.n_samples, error)))
             return false;
     }
     return true;
@@ -138,7 +157,7 @@ static void summarise(base_station *b)
     cli_note(s->options, "%ju frames: %d user(s), %ju packets good, %ju bad or not sent.",
              (uintmax_t)b->n_frames, s->traffic.n_peers, (uintmax_t)b->n_ok, (uintmax_t)b->n_bad);
     if (!b->n_ok && !cli_interrupted())
- cli_warn("%s",
+        cli_warn("%s",
                  b->n_bad ? "mobiles ranged, but none of their packets decoded: they are too weak, "
                             "or not loop-timed"
                  : s->info->timed
@@ -161,6 +180,7 @@ static bool set_up(base_station *b, const cli_options *o, bl_error *error)
     const bl_base_config config = {.n_antennas = s->info->n_channels,
                                    .n_threads = cli_thread_count(o),
                                    .combiner = o->combiner,
+                                   .is_replay = !s->info->timed,
                                    .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
                                    .user = traffic_stream_user(&s->traffic),
                                    .on_event = on_event};

@@ -110,7 +110,7 @@ static bool set_up(runner *r, bl_error *error)
     for (int i = 0; i < scenario->n_nodes; i++) {
         bl_air_node *node = &scenario->nodes[i];
         any |= node->wait = *node->command;
-        if (!*node->command)
+        if (!*node->command && !node->is_interferer)
             cli_warn("[node %s] has no command, so it stays silent", node->name);
         if (*node->command && !prepare_node(r, i, error))
             return bl_fail_in(error, "%s [node %s] command", path, node->name);
@@ -158,8 +158,9 @@ static int supervise(runner *r)
             if (r->nodes[i].pid != ended)
                 continue;
             r->nodes[i].pid = 0;
-if (WIFSIGNALED(status) && !stopping)
-cli_warn("node %s was killed: %s", r->service.scenario.nodes[i].name, strsignal(WTERMSIG(status)));
+            if (WIFSIGNALED(status) && !stopping)
+                cli_warn("node %s was killed: %s", r->service.scenario.nodes[i].name,
+                         strsignal(WTERMSIG(status)));
             r->nodes[i].status =
                 WIFEXITED(status) ? BL_MIN(WEXITSTATUS(status), EXIT_ERROR) : EXIT_ERROR;
             r->n_running--;

@@ -56,10 +56,11 @@ void station_start(station *s, const char *command, json_t *fields)
 {
     report_start(s->options, s->radio, &s->events, command, fields);
     if (s->options->duration_s)
-bl_radio_end_at(s->radio, (uint64_t)BL_MIN(ceil(s->options->duration_s * s->info->rate_hz - 1e-6), 0x1p62));
-s->real_time = s->info->timed && bl_thread_go_real_time();
+        bl_radio_end_at(
+            s->radio,
+            (uint64_t)BL_MIN(ceil(s->options->duration_s * s->info->rate_hz - 1e-6), 0x1p62));
+    s->real_time = s->info->timed && bl_thread_go_real_time();
 }
-
 
 void station_count(station *s, const bl_radio_block *block)
 {

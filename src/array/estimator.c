@@ -120,8 +120,8 @@ void bl_estimator_factor(bl_estimator *e)
     e->kernels->cholesky(e->factor, e->covariance, loading, min_noise, e->m, e->n);
 }
 
-void bl_estimator_fit(bl_estimator *e, const float *y, const float *sent, int n_symbols,
-                      int min_snapshots)
+void bl_estimator_fit_roughly(bl_estimator *e, const float *y, const float *sent, int n_symbols,
+                              int min_snapshots)
 {
     const int m = e->m, n = e->n;
     fit_each_bin(e, y, sent, n_symbols);
@@ -134,5 +134,12 @@ void bl_estimator_fit(bl_estimator *e, const float *y, const float *sent, int n_
     } else {
         bl_estimator_factor(e);
     }
+    memcpy(e->channel, e->raw, 2 * m * n * sizeof(float));
+}
+
+void bl_estimator_fit(bl_estimator *e, const float *y, const float *sent, int n_symbols,
+                      int min_snapshots)
+{
+    bl_estimator_fit_roughly(e, y, sent, n_symbols, min_snapshots);
     bl_estimator_smooth_channel(e);
 }

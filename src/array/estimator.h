@@ -46,6 +46,10 @@ void bl_estimator_init(bl_estimator *estimator, bl_arena *arena, int m, int n);
 void bl_estimator_fit(bl_estimator *estimator, const float *y, const float *sent, int n_symbols,
                       int min_snapshots);
 
+/* The same, but with each bin's own channel: enough to follow a carrier, at half the cost. */
+void bl_estimator_fit_roughly(bl_estimator *estimator, const float *y, const float *sent,
+                              int n_symbols, int min_snapshots);
+
 /* From the channel and covariance that are there, which a sweep may have set to the truth. */
 void bl_estimator_weigh(bl_estimator *estimator, bl_combiner_kind kind);
 

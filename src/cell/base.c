@@ -152,12 +152,22 @@ static bool is_due(const bl_base *b, int index)
     return present_plan(b)->granted[index] && slot->taken && b->n_frames >= slot->since;
 }
 
+static bool expects_packet(const bl_base *b, int index)
+{
+    return is_due(b, index) && present_plan(b)->grants[index].kind != BL_GRANT_PROBE;
+}
+
 static void decode_slot(void *context, int index, int thread)
 {
     bl_base *b = context;
-    if (is_due(b, index) && present_plan(b)->grants[index].kind != BL_GRANT_PROBE)
+    const bl_layout *l = b->layout;
+    const bl_grant unplanned = {
+        .block = index % l->n_blocks, .layer = index / l->n_blocks, .mcs = l->lowest_mcs};
+    const bool expected = expects_packet(b, index);
+    if (expected || b->config.is_replay)
         bl_uplink_rx_decode(&b->decoders[thread], b->bins, (uint32_t)b->n_frames,
-                            &present_plan(b)->grants[index], &b->results[index]);
+                            expected ? &present_plan(b)->grants[index] : &unplanned,
+                            b->config.is_replay, &b->results[index]);
 }
 
 static void evict(bl_base *b, int index)
@@ -223,6 +233,32 @@ static void take_packet(bl_base *b, int index)
                             .cfo_subcarriers = result->cfo_subcarriers});
 }
 
+/*
+ * A recording does not hold the grants. Working them out again goes astray wherever this processor
+ * or release rounds otherwise than the live one, so in a replay the packets overrule the plan.
+ */
+static void follow_recording(bl_base *b, int index)
+{
+    const bl_layout *l = b->layout;
+    const bl_uplink_result *result = &b->results[index];
+    plan *now = &b->plans[b->n_frames % HISTORY];
+    bl_slot *slot = &b->scheduler.slots[index];
+    bl_uplink_head head;
+    if (!result->ok || !bl_uplink_read(result->packet, l->packet_bytes[result->mcs], &head))
+        return;
+    const peer *p = b->tenants[index];
+    if (p && (p->user != head.segment.user || p->run != head.run))
+        evict(b, index);
+    if (!expects_packet(b, index)) {
+        if (!b->tenants[index])
+            bl_scheduler_take(&b->scheduler, index, b->n_frames);
+        now->granted[index] = true;
+        now->grants[index] = slot->grant;
+        now->grants[index].sounder = -1;
+    }
+    now->grants[index].mcs = result->mcs;
+}
+
 static void answer_newcomers(bl_base *b, const bl_ranging_hit *hits)
 {
     const bl_layout *l = b->layout;
@@ -249,6 +285,8 @@ void bl_base_receive(bl_base *b)
     for (int index = 0; index < l->n_slots; index++) {
         bl_slot *slot = &b->scheduler.slots[index];
         const bl_grant *used = &present_plan(b)->grants[index];
+        if (b->config.is_replay)
+            follow_recording(b, index);
         if (!is_due(b, index))
             continue;
         if (used->kind != BL_GRANT_PROBE)
@@ -279,7 +317,7 @@ static void add_segments(bl_base *b, int n_free)
         if (!p || p->stream->n_queued == p->stream->n_sent)
             continue;
         const int share = BL_MIN(BL_MAX(n_free / n_waiting, 128), n_free);
-n_waiting--;
+        n_waiting--;
         bl_segment *segment = &c->segments[c->n_segments++];
         *segment = bl_stream_take(p->stream, share - BL_SEGMENT_HEAD_BYTES);
         segment->user = (uint16_t)p->user;

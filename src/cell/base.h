@@ -1,6 +1,6 @@
 /*
  * The base station. It knows nothing of radios: it is handed each frame's samples, and hands back a
- * downlink burst. All that it decides follows from those samples, so a recording replays exactly.
+ * downlink burst.
  */
 #ifndef BL_CELL_BASE_H
 #define BL_CELL_BASE_H
@@ -27,6 +27,7 @@ typedef struct {
     int n_antennas, n_threads;
     bl_combiner_kind combiner;
     uint16_t epoch;
+    bool is_replay;
     bl_stream_user user;
     void (*on_event)(void *context, const bl_base_event *event); /* with the user's context */
 } bl_base_config;

@@ -21,7 +21,7 @@ static bool divide_band(bl_layout *l, bl_error *error)
         if (l->profile.used[BL_MAX_FFT / 2 + grid->first_bin + bin])
             l->bins[count++] = bin;
     l->width = c->user_subchannels;
-    l->n_row = bl_row_length(l->width);
+    l->n_row = l->width == bl_kernels_get()->n_lanes ? l->width : bl_row_length(l->width);
     l->n_blocks = c->n_blocks;
     l->n_slots = c->n_blocks * c->share;
     if (l->width % 2 || l->n_blocks < 1 || l->n_blocks * l->width > grid->n_used)
@@ -87,7 +87,7 @@ static bool divide_time(bl_layout *l, bl_error *error)
 static void fill_qpsk(float *plane, const float *mask, int n, bl_random *random)
 {
     for (int k = 0; k < n; k++) {
-        const uint64_t bits = bl_random_bits(random);
+        const uint64_t bits = mask[k] > 0 ? bl_random_bits(random) : 0;
         plane[k] = mask[k] * sqrtf(0.5f) * (bits & 1 ? 1 : -1);
         plane[n + k] = mask[k] * sqrtf(0.5f) * (bits & 2 ? 1 : -1);
     }

@@ -13,6 +13,21 @@ static const double silent_db = 0;  /* below this, the mobile probably missed it
 static const double sharing_db = 6; /* what a newcomer on the block is assumed to cost, at first */
 static const double patience_s = 0.5, offer_patience_s = 0.15;
 
+bl_slot *bl_scheduler_take(bl_scheduler *s, int index, uint64_t first_frame)
+{
+    const bl_layout *l = s->layout;
+    s->slots[index] = (bl_slot){.taken = true,
+                                .since = first_frame,
+                                .last_heard = first_frame,
+                                .grant = {.kind = BL_GRANT_OFFER,
+                                          .block = index % l->n_blocks,
+                                          .layer = index / l->n_blocks,
+                                          .mcs = l->lowest_mcs},
+                                .quality_db = NAN,
+                                .margin_db = min_margin_db};
+    return &s->slots[index];
+}
+
 int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hit,
                        uint64_t first_frame)
 {
@@ -24,20 +39,11 @@ int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hi
         return -1;
     for (int other = index % l->n_blocks; other < l->n_slots; other += l->n_blocks)
         s->slots[other].quality_db -= sharing_db;
-    s->slots[index] = (bl_slot){.taken = true,
-                                .since = first_frame,
-                                .last_heard = first_frame,
-                                .probes = {hit->delay_samples},
-                                .n_probes = 1,
-                                .grant = {.kind = BL_GRANT_PROBE,
-                                          .address = token,
-                                          .block = index % l->n_blocks,
-                                          .layer = index / l->n_blocks,
-                                          .mcs = l->lowest_mcs,
-                                          .advance_samples = hit->delay_samples,
-                                          .shift_subcarriers = -hit->cfo_subcarriers},
-                                .quality_db = NAN,
-                                .margin_db = min_margin_db};
+    bl_slot *slot = bl_scheduler_take(s, index, first_frame);
+    slot->grant.kind = BL_GRANT_PROBE;
+    slot->grant.address = token;
+    slot->grant.advance_samples = slot->probes[slot->n_probes++] = hit->delay_samples;
+    slot->grant.shift_subcarriers = -hit->cfo_subcarriers;
     return index;
 }
 

@@ -24,6 +24,9 @@ typedef struct {
     int next_sounder[2];     /* among members, and among newcomers */
 } bl_scheduler;
 
+/* Starts a slot afresh, for a tenant of whom nothing is known. */
+bl_slot *bl_scheduler_take(bl_scheduler *scheduler, int index, uint64_t first_frame);
+
 /* Returns the slot, or -1 if the cell is full. */
 int bl_scheduler_offer(bl_scheduler *scheduler, uint16_t token, const bl_ranging_hit *hit,
                        uint64_t first_frame);

@@ -72,6 +72,7 @@ typedef struct {
     double sinr_db; /* as a mean of the subchannels' decibels, which is what the code feels */
     double cfo_subcarriers;
     uint8_t *packet; /* the caller's, with room for the CRC */
+    bl_mcs mcs;      /* the grant's, unless a search of the others found the packet */
 } bl_uplink_result;
 
 /* Decodes one mobile at a time. Each thread has its own. */
@@ -87,10 +88,9 @@ typedef struct {
 void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *layout, int m,
                        bl_combiner_kind combiner);
 
-/* bins holds a vector over the grid for each symbol: one FFT for each antenna serves every mobile.
- */
+/* bins holds a vector over the whole grid for each symbol. With `search`, every MCS is tried. */
 void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
-                         bl_uplink_result *result);
+                         bool search, bl_uplink_result *result);
 
 static inline int bl_grant_slot(const bl_grant *grant)
 {

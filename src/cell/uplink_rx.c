@@ -12,6 +12,8 @@
 
 enum { SNAPSHOTS_PER_ANTENNA = 24 };
 
+static const float hopeless_db = -2; /* for every MCS */
+
 void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, int m,
                        bl_combiner_kind combiner)
 {
@@ -38,21 +40,15 @@ static void gather(const bl_uplink_rx *rx, const float *bins, int symbol, int bl
     const int n_rows = 2 * rx->estimator.m, n_bins = l->grid->n_bins,
               *own = l->bins + block * l->width;
     const bool contiguous = own[l->width - 1] - own[0] == l->width - 1;
+    const int n_row = l->n_row, width = l->width, first = own[0];
     bins += symbol * n_rows * n_bins;
-    for (int row = 0; row < n_rows; row++, bins += n_bins, vector += l->n_row) {
-        int k = 0;
-        for (; contiguous && k + 8 <= l->width; k += 8)
-            memcpy(vector + k, bins + own[0] + k, 8 * sizeof *bins);
-        for (; k < l->width; k++)
-            vector[k] = bins[own[k]];
-    }
-}
-
-static void fit(bl_uplink_rx *rx, const float *sent, int n_symbols)
-{
-    bl_estimator *e = &rx->estimator;
-    bl_estimator_fit(e, rx->snapshots, sent, n_symbols, SNAPSHOTS_PER_ANTENNA * e->m);
-    bl_estimator_weigh(e, rx->combiner);
+    int k = 0;
+    for (; contiguous && k + 8 <= width; k += 8)
+        for (int row = 0; row < n_rows; row++)
+            memcpy(vector + row * n_row + k, bins + row * n_bins + first + k, 8 * sizeof *bins);
+    for (; k < width; k++)
+        for (int row = 0; row < n_rows; row++)
+            vector[row * n_row + k] = bins[row * n_bins + own[k]];
 }
 
 static void track(bl_uplink_rx *rx, int layer)
@@ -76,24 +72,27 @@ static void track(bl_uplink_rx *rx, int layer)
 static void estimate(bl_uplink_rx *rx, const float *bins, const bl_grant *grant)
 {
     const bl_layout *l = rx->layout;
-    const bl_estimator *e = &rx->estimator;
+    bl_estimator *e = &rx->estimator;
+    const int min_snapshots = SNAPSHOTS_PER_ANTENNA * e->m;
     for (int i = 0; i < l->n_known; i++)
         gather(rx, bins, l->known[i], grant->block, rx->snapshots + i * 2 * e->m * e->n);
-    fit(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training);
+    bl_estimator_fit_roughly(e, rx->snapshots, bl_layout_pilot(l, grant->layer, 0), l->n_training,
+                             min_snapshots);
+    bl_estimator_weigh(e, rx->combiner);
     track(rx, grant->layer);
     for (int i = 0; i < l->n_known; i++)
         e->kernels->rotate(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
                            rx->index, (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, e->n);
-    fit(rx, rx->turned, l->n_known);
+    bl_estimator_fit(e, rx->snapshots, rx->turned, l->n_known, min_snapshots);
+    bl_estimator_weigh(e, rx->combiner);
 }
 
-void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
-                         bl_uplink_result *result)
+static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
+                        bl_mcs mcs, uint8_t *packet)
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
-    const bl_mode *mode = &l->modes[grant->mcs];
-    estimate(rx, bins, grant);
+    const bl_mode *mode = &l->modes[mcs];
     int8_t *soft = rx->viterbi.soft;
     for (int i = 1; i < l->n_known; i++) {
         const bl_track_point *before = &rx->tracker.points[i - 1];
@@ -107,14 +106,29 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, co
             bl_mode_demap(mode, e->kernels, rx->symbol, e->sinr, soft);
         }
     }
-    const int n_bytes = l->packet_bytes[grant->mcs];
-    uint8_t *packet = result->packet;
+    const int n_bytes = l->packet_bytes[mcs];
     bl_viterbi_decode(&rx->viterbi, 8 * (n_bytes + BL_CRC32_BYTES), packet);
     bl_scramble(packet, packet, bl_layout_scrambler(l, frame, bl_grant_slot(grant)),
                 n_bytes + BL_CRC32_BYTES);
-    result->ok = bl_get_le(packet + n_bytes, BL_CRC32_BYTES) == bl_crc32(frame, packet, n_bytes);
+    return bl_get_le(packet + n_bytes, BL_CRC32_BYTES) == bl_crc32(frame, packet, n_bytes);
+}
+
+void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
+                         bool search, bl_uplink_result *result)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    estimate(rx, bins, grant);
     result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
     result->sinr_db = 0;
     for (int k = 0; k < l->width; k++)
         result->sinr_db += 10 * log10f(e->sinr[k] + 1e-3f) / (float)l->width;
+    result->mcs = grant->mcs;
+    const bool hopeless = search && result->sinr_db < hopeless_db;
+    result->ok = !hopeless && read_packet(rx, bins, frame, grant, grant->mcs, result->packet);
+    for (bl_mcs mcs = l->lowest_mcs; search && !hopeless && !result->ok && mcs <= BL_MCS_256QAM_3_4;
+         mcs++)
+        if (mcs != grant->mcs &&
+            (result->ok = read_packet(rx, bins, frame, grant, mcs, result->packet)))
+            result->mcs = mcs;
 }

@@ -5,6 +5,7 @@
 #include "core/numeric.h"
 #include "kernels/kernels.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #define INLINE static inline __attribute__((always_inline))
@@ -81,6 +82,7 @@ INLINE float v_largest(vf v)
 
 const bl_kernels TABLE = {
     .name = TABLE_NAME,
+    .n_lanes = LANES,
     .from_sc16 = from_sc16,
     .scrub = scrub,
     .fold = fold,

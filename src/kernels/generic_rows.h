@@ -78,9 +78,32 @@ static void weigh(float *out, const float *rows, const float *weight, int n_rows
             v_store(out + i, v_load(rows + i) * v_load(weight + i));
 }
 
+/* On a row of one vector, the filter is a small matrix: that needs no padded copy. */
+static void smooth_short(float *out, const float *rows, const float *taps, int half_width,
+                         int n_rows)
+{
+    float line[2 * LANES];
+    for (int i = 0; i < 2 * LANES; i++)
+        line[i] = abs(i - LANES) <= half_width ? taps[abs(i - LANES)] : 0;
+    vf columns[LANES];
+    for (int k = 0; k < LANES; k++)
+        columns[k] = v_load(line + LANES - k);
+    for (int r = 0; r < n_rows; r++, out += LANES, rows += LANES) {
+        vf sum = v_splat(0);
+        for (int k = 0; k < LANES; k++)
+            sum += columns[k] * rows[k];
+        v_store(out, sum);
+    }
+}
+
 static void smooth(float *out, const float *rows, const float *taps, int half_width, int n_rows,
                    int n)
 {
+    if (n == LANES) {
+        smooth_short(out, rows, taps, half_width, n_rows);
+        return;
+    }
+    half_width = BL_MIN(half_width, n - 1);
     enum { UNROLL = 4 }; /* sums in flight, to cover the latency of a multiply-add */
     float padded[BL_MAX_ROW + 2 * BL_MAX_HALF_WIDTH + UNROLL * LANES];
     float *x = padded + BL_MAX_HALF_WIDTH;

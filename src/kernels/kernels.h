@@ -44,6 +44,7 @@ typedef struct {
 
 typedef struct {
     const char *name;
+    int n_lanes; /* a row of just this many will do too, except for the kernels on samples */
 
     /* Samples. n counts complex samples. */
 

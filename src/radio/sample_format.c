@@ -4,6 +4,8 @@
 #include "core/text.h"
 #include "kernels/kernels.h"
 
+#include <string.h>
+
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "files are little-endian");
 
 const char *const bl_format_names[] = {"", "cf32", "sc16", "sc8", NULL};
@@ -28,6 +30,26 @@ bl_sample_format bl_format_from_path(const char *path)
     return BL_FORMAT_UNKNOWN;
 }
 
+/* A cache line of each channel at a time: the copy is bound by its stores. */
+static void unpack_floats(bl_cf32 *const *channels, const bl_cf32 *in, int n_channels,
+                          size_t n_samples)
+{
+    enum { TILE = 8, AHEAD = 64 };
+    size_t first = 0;
+    for (; first + AHEAD < n_samples; first += TILE) {
+        for (int c = 0; c < n_channels; c++) {
+            uint64_t tile[TILE];
+            for (int i = 0; i < TILE; i++)
+                memcpy(&tile[i], &in[(first + i) * n_channels + c], sizeof *tile);
+            __builtin_prefetch(channels[c] + first + AHEAD);
+            memcpy(channels[c] + first, tile, sizeof tile);
+        }
+    }
+    for (; first < n_samples; first++)
+        for (int c = 0; c < n_channels; c++)
+            channels[c][first] = in[first * n_channels + c];
+}
+
 void bl_unpack_samples(bl_cf32 *const *channels, const void *bytes, bl_sample_format format,
                        int n_channels, size_t n_samples)
 {
@@ -35,17 +57,14 @@ void bl_unpack_samples(bl_cf32 *const *channels, const void *bytes, bl_sample_fo
         bl_kernels_get()->from_sc16(channels, bytes, n_channels, (int)n_samples);
         return;
     }
+    if (format == BL_FORMAT_CF32) {
+        unpack_floats(channels, bytes, n_channels, n_samples);
+        return;
+    }
     for (int c = 0; c < n_channels; c++) {
-        bl_cf32 *out = channels[c];
-        if (format == BL_FORMAT_CF32) {
-            const bl_cf32 *in = (const bl_cf32 *)bytes + c;
-            for (size_t i = 0; i < n_samples; i++)
-                out[i] = in[i * n_channels];
-        } else {
-            const int8_t *in = (const int8_t *)bytes + 2 * c;
-            for (size_t i = 0; i < n_samples; i++, in += 2 * n_channels)
-                out[i] = CMPLXF(in[0] * 0x1p-7f, in[1] * 0x1p-7f);
-        }
+        const int8_t *in = (const int8_t *)bytes + 2 * c;
+        for (size_t i = 0; i < n_samples; i++, in += 2 * n_channels)
+            channels[c][i] = CMPLXF(in[0] * 0x1p-7f, in[1] * 0x1p-7f);
     }
 }
 

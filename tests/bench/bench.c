@@ -10,7 +10,9 @@
 #include "core/thread.h"
 #include "radio/sample_format.h"
 
+#include <dirent.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -20,7 +22,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { N_ROUNDS = 5, N_DISTINCT_FRAMES = 50, TOTAL_VALUES = 64 << 20, MAX_FRAME = 1 << 16 };
+enum { N_DISTINCT_FRAMES = 50, TOTAL_VALUES = 64 << 20, MAX_FRAME = 1 << 16 };
 
 typedef struct {
     const char *name, *profile;
@@ -51,8 +53,11 @@ void bench_require(bool ok, const char *what)
 
 static void clean_up(void)
 {
-    unlink(input_path);
-    unlink(output_path);
+    DIR *files = opendir(folder);
+    for (const struct dirent *file; files && (file = readdir(files));)
+        unlinkat(dirfd(files), file->d_name, 0);
+    if (files)
+        closedir(files);
     rmdir(folder);
 }
 
@@ -116,37 +121,47 @@ static size_t write_input(const bench_case *c, size_t *n_frames)
     return n_copies * n_stretch;
 }
 
-typedef struct {
-    double cpu_s, wall_s;
-} timing;
-
-static timing run_receiver(const char *program, const bench_case *c, int n_threads, size_t n_frames)
+bench_timing bench_run(const char *const *arguments)
 {
-    char channels[16], threads[16];
-    snprintf(channels, sizeof channels, "%d", c->n_antennas);
-    snprintf(threads, sizeof threads, "%d", n_threads);
-    const char *arguments[] = {program,    "rx",         input_path,  "--profile",
-                               c->profile, "--channels", channels,    "--threads",
-                               threads,    "--out",      output_path, NULL};
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-    unlink(output_path);
+    posix_spawn_file_actions_addchdir_np(&actions, folder);
     const double start_s = bl_now_s();
     pid_t child = 0;
     struct rusage usage;
-    struct stat output;
-    bench_require(posix_spawn(&child, program, &actions, NULL, (char **)arguments, environ) == 0 &&
+    bench_require(posix_spawn(&child, arguments[0], &actions, NULL, (char **)arguments, environ) ==
+                          0 &&
                       wait4(child, NULL, 0, &usage) == child,
                   "cannot run the program");
     const double wall_s = bl_now_s() - start_s;
     posix_spawn_file_actions_destroy(&actions);
-    bench_require(stat(output_path, &output) == 0 &&
-                      (size_t)output.st_size == n_frames * BENCH_PACKET_BYTES,
+    return (bench_timing){(double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) +
+                              1e-6 * (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec),
+                          wall_s, (double)usage.ru_maxrss * 1024e-6};
+}
+
+long bench_file_size(const char *name)
+{
+    char path[sizeof input_path];
+    struct stat file;
+    snprintf(path, sizeof path, "%s/%s", folder, name);
+    return stat(path, &file) == 0 ? file.st_size : -1;
+}
+
+static bench_timing run_receiver(const char *program, const bench_case *c, int n_threads,
+                                 size_t n_frames)
+{
+    char channels[16], threads[16];
+    snprintf(channels, sizeof channels, "%d", c->n_antennas);
+    snprintf(threads, sizeof threads, "%d", n_threads);
+    unlink(output_path);
+    const bench_timing timing = bench_run(
+        (const char *[]){program, "rx", "input.sc16", "--profile", c->profile, "--channels",
+                         channels, "--threads", threads, "--out", "payload", NULL});
+    bench_require(bench_file_size("payload") == (long)(n_frames * BENCH_PACKET_BYTES),
                   "the receiver lost frames");
-    return (timing){(double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) +
-                        1e-6 * (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec),
-                    wall_s};
+    return timing;
 }
 
 static int ascending(const void *a, const void *b)
@@ -154,19 +169,20 @@ static int ascending(const void *a, const void *b)
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
-static double median(double *values)
+double bench_median(double values[BENCH_ROUNDS])
 {
-    qsort(values, N_ROUNDS, sizeof *values, ascending);
-    return values[N_ROUNDS / 2];
+    qsort(values, BENCH_ROUNDS, sizeof *values, ascending);
+    return values[BENCH_ROUNDS / 2];
 }
 
 static void measure(const char *program, const bench_case *c)
 {
     size_t n_frames = 0;
     const double n_samples = (double)write_input(c, &n_frames);
-    double baseline[N_ROUNDS], speed[2][N_ROUNDS], ratio[2][N_ROUNDS], gain[N_ROUNDS];
-    for (int round = 0; round < N_ROUNDS; round++) {
-        timing timings[2];
+    double baseline[BENCH_ROUNDS], speed[2][BENCH_ROUNDS], ratio[2][BENCH_ROUNDS],
+        gain[BENCH_ROUNDS];
+    for (int round = 0; round < BENCH_ROUNDS; round++) {
+        bench_timing timings[2];
         baseline[round] = baseline_samples_per_cpu_s();
         for (int i = 0; i < 2; i++) {
             timings[i] = run_receiver(program, c, i + 1, n_frames);
@@ -175,15 +191,17 @@ static void measure(const char *program, const bench_case *c)
         }
         gain[round] = timings[0].wall_s / timings[1].wall_s;
     }
-    printf("%-34s %8.1f %8.1f %6.1fx %8.1f %6.1fx %9.2fx\n", c->name, median(baseline) / 1e6,
-           median(speed[0]) / 1e6, median(ratio[0]), median(speed[1]) / 1e6, median(ratio[1]),
-           median(gain));
+    printf("%-34s %8.1f %8.1f %6.1fx %8.1f %6.1fx %9.2fx\n", c->name, bench_median(baseline) / 1e6,
+           bench_median(speed[0]) / 1e6, bench_median(ratio[0]), bench_median(speed[1]) / 1e6,
+           bench_median(ratio[1]), bench_median(gain));
     fflush(stdout);
 }
 
 int main(int argc, char **argv)
 {
     bench_require(argc == 2 || argc == 3, "usage: bench PROGRAM [CASE]");
+    static char program[PATH_MAX];
+    bench_require(realpath(argv[1], program) != NULL, "cannot find the program");
     const char *temporary = getenv("TMPDIR");
     snprintf(folder, sizeof folder, "%s/beamloop-bench-XXXXXX", temporary ? temporary : P_tmpdir);
     bench_require(mkdtemp(folder) != NULL, "cannot make a temporary folder");
@@ -193,10 +211,12 @@ int main(int argc, char **argv)
     baseline_prepare();
     printf("Million samples per CPU-second and antenna; %s kernels; medians of %d runs.\n\n"
            "%-34s %8s %16s %16s %10s\n",
-           bl_simd_level(NULL), N_ROUNDS, "", "baseline", "--threads 1", "--threads 2",
+           bl_simd_level(NULL), BENCH_ROUNDS, "", "baseline", "--threads 1", "--threads 2",
            "wall gain");
     for (int i = 0; i < BL_COUNT(cases); i++)
         if (argc == 2 || strstr(cases[i].name, argv[2]))
-            measure(argv[1], &cases[i]);
+            measure(program, &cases[i]);
+    if (argc == 2 || strstr(BENCH_CELL_NAME, argv[2]))
+        bench_cell(program);
     return 0;
 }

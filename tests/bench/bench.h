@@ -3,7 +3,23 @@
 
 #include <beamloop/beamloop.h>
 
-enum { BENCH_PACKET_BYTES = 1500 };
+enum { BENCH_PACKET_BYTES = 1500, BENCH_ROUNDS = 5 };
+
+#define BENCH_CELL_NAME "base, 32 users, 8 antennas"
+
+typedef struct {
+    double cpu_s, wall_s, memory_mb;
+} bench_timing;
+
+/* Runs a program to its end in the temporary folder. The list ends with NULL. */
+bench_timing bench_run(const char *const *arguments);
+
+/* Of a file in that folder, or -1. */
+long bench_file_size(const char *name);
+
+double bench_median(double values[BENCH_ROUNDS]);
+
+void bench_cell(const char *program);
 
 /* Ends the program if `ok` is false. */
 void bench_require(bool ok, const char *what);

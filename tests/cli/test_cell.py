@@ -109,6 +109,13 @@ class Loop(Cell):
             self.assertEqual([{**f, "node": "base"} for f in replay.frames], live.frames)
             self.assertEqual(self.read("copy"), self.read(data))
 
+    def test_a_replay_that_would_have_granted_otherwise_still_finds_every_packet(self):
+        live = self.cell(SMALL, "base.command=base --record up", "duration=1")
+        replay = self.events("base", "up", *settings("target_sinr_db=10"), env={"BEAMLOOP_SIMD": "plain"})
+        self.assertEqual([(f["frame"], f["user"], f["mcs"]) for f in replay.good],
+                         [(f["frame"], f["user"], f["mcs"]) for f in live.good])
+        self.assertGreater(len(live.good), 60)
+
     def test_mcs_follows_sinr(self):
         last = [self.cell(self.pair(), f"mobile->base.snr_db={snr}").good[-1] for snr in (-5, 20)]
         self.assertIn(last[0]["mcs"], ("qpsk-3/4", "16qam-1/2"))

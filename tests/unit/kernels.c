@@ -131,12 +131,15 @@ static void call(const bl_kernels *k, int which, const inputs *in, float *out)
 
 static void compare(const bl_kernels *twin)
 {
-    static const int shapes[][2] = {{1, 16}, {2, 96}, {3, 48}, {4, 80}, {8, 32}, {16, 96}};
+    enum { FIRST_ROW_KERNEL = 10 };
+    const int shapes[][2] = {
+        {1, 16},           {2, 96}, {3, 48}, {4, 80}, {8, 32}, {16, 96}, {1, twin->n_lanes},
+        {8, twin->n_lanes}};
     float *expected = test_memory(SIZE, sizeof(float)), *got = test_memory(SIZE + 2, sizeof(float));
     got += 2;
     for (int s = 0; s < BL_COUNT(shapes); s++) {
         const inputs in = draw(s, shapes[s][0], shapes[s][1]);
-        for (int which = 0; which < N_KERNELS; which++) {
+        for (int which = in.n < BL_ROW_STEP ? FIRST_ROW_KERNEL : 0; which < N_KERNELS; which++) {
             /* Filled outputs show a kernel that writes too far, or not far enough. */
             memcpy(expected, in.c, SIZE * sizeof(float));
             memcpy(got, in.c, SIZE * sizeof(float));
