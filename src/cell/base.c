@@ -157,17 +157,25 @@ static bool expects_packet(const bl_base *b, int index)
     return is_due(b, index) && present_plan(b)->grants[index].kind != BL_GRANT_PROBE;
 }
 
-static void decode_slot(void *context, int index, int thread)
+/* Always from the top layer down, so that each mobile's SINR is steady enough to pick an MCS. */
+static void decode_block(void *context, int block, int thread)
 {
     bl_base *b = context;
     const bl_layout *l = b->layout;
-    const bl_grant unplanned = {
-        .block = index % l->n_blocks, .layer = index / l->n_blocks, .mcs = l->lowest_mcs};
-    const bool expected = expects_packet(b, index);
-    if (expected || b->config.is_replay)
-        bl_uplink_rx_decode(&b->decoders[thread], b->bins, (uint32_t)b->n_frames,
-                            expected ? &present_plan(b)->grants[index] : &unplanned,
-                            b->config.is_replay, &b->results[index]);
+    const uint32_t frame = (uint32_t)b->n_frames;
+    for (int layer = l->profile.cell.share - 1; layer >= 0; layer--) {
+        const int index = layer * l->n_blocks + block;
+        const bl_grant unplanned = {.block = block, .layer = layer, .mcs = l->lowest_mcs};
+        const bl_grant *grant =
+            expects_packet(b, index) ? &present_plan(b)->grants[index] : &unplanned;
+        bl_uplink_result *result = &b->results[index];
+        if (grant == &unplanned && !b->config.is_replay)
+            continue;
+        bl_uplink_rx_decode(&b->decoders[thread], b->bins, frame, grant, b->config.is_replay,
+                            result);
+        if (result->ok && layer > 0)
+            bl_uplink_rx_cancel(&b->decoders[thread], b->bins, frame, grant, result);
+    }
 }
 
 static void evict(bl_base *b, int index)
@@ -281,7 +289,7 @@ void bl_base_receive(bl_base *b)
     level(b);
     bl_ranger_run(&b->ranger, &b->input, newcomers, sounders);
     transform(b);
-    bl_pool_run(&b->pool, decode_slot, b, l->n_slots);
+    bl_pool_run(&b->pool, decode_block, b, l->n_blocks);
     for (int index = 0; index < l->n_slots; index++) {
         bl_slot *slot = &b->scheduler.slots[index];
         const bl_grant *used = &present_plan(b)->grants[index];

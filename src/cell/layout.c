@@ -93,6 +93,20 @@ static void fill_qpsk(float *plane, const float *mask, int n, bl_random *random)
     }
 }
 
+/* Orthogonal over a frame, so that a layer's channel is measured free of the others. */
+static void fill_layers(bl_layout *l)
+{
+    static const int quarters[BL_MAX_SHARE] = {0, 2, 1, 3};
+    const int n = l->n_row;
+    for (int layer = 1; layer < BL_MAX_SHARE; layer++) {
+        const int n_cycles = quarters[layer] * l->n_known / 4;
+        for (int i = 0; i < l->n_known; i++)
+            bl_kernels_get()->rotate(
+                l->pilots + (layer * l->n_known + i) * 2 * n, bl_layout_pilot(l, 0, i), l->mask,
+                (float)bl_wrap_turns((double)(n_cycles * i) / l->n_known), 0, n);
+    }
+}
+
 static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
 {
     const int n_bins = l->grid->n_bins;
@@ -109,8 +123,9 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
     bl_random random = {BL_CELL_VERSION};
     for (int code = 0; code <= BL_SOUNDING_CODE; code++)
         fill_qpsk(l->codes + code * 2 * n_bins, used, n_bins, &random);
-    for (int i = 0; i < BL_MAX_SHARE * l->n_known; i++)
+    for (int i = 0; i < l->n_known; i++)
         fill_qpsk(l->pilots + i * 2 * l->n_row, l->mask, l->n_row, &random);
+    fill_layers(l);
     for (bl_mcs mcs = 0; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++) {
         bl_mode_init(&l->modes[mcs], arena, mcs, l->mask, l->n_row, bl_interleave_golden);
         const int n_bits = (l->n_symbols - l->n_known) * l->modes[mcs].n_bits;
@@ -137,8 +152,7 @@ bool bl_layout_init(bl_layout *l, bl_arena *arena, const bl_profile *profile, bl
     if (!bl_arena_check(arena, error) || !divide_band(l, error) || !divide_time(l, error) ||
         !make_tables(l, arena, error))
         return false;
-    /* The rest of the profile is the base's alone, or shows in whether the downlink decodes at all.
-     */
+    /* The other keys are the base's alone, or show in whether the downlink decodes at all. */
     uint8_t facts[8];
     bl_put_le(facts, l->profile.cell.frame_symbols, 2);
     bl_put_le(facts + 2, l->width, 2);

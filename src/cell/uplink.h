@@ -12,7 +12,7 @@ typedef struct {
     const bl_layout *layout;
     bl_fft *fft;
     bl_cf32 *bins, *time;
-    uint8_t *block, *coded;
+    uint8_t *coded;
     bl_cf32 *frame; /* with BL_UPLINK_MARGIN zeros on either side */
     int first, end; /* of the part that is not silent */
 } bl_uplink_tx;
@@ -83,6 +83,7 @@ typedef struct {
     bl_tracker tracker;
     bl_viterbi viterbi;
     float *snapshots, *turned, *cells, *symbol, *index;
+    uint8_t *coded;
 } bl_uplink_rx;
 
 void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *layout, int m,
@@ -96,5 +97,14 @@ static inline int bl_grant_slot(const bl_grant *grant)
 {
     return grant->block * BL_MAX_SHARE + grant->layer;
 }
+
+/* Takes the packet that was just decoded out of the bins, which gives the next layer an antenna
+ * back. */
+void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_grant *grant,
+                         const bl_uplink_result *result);
+
+/* A byte for each coded bit, before puncturing. */
+void bl_uplink_encode(const bl_layout *layout, uint32_t frame, int slot, bl_mcs mcs,
+                      const uint8_t *packet, uint8_t *coded);
 
 #endif

@@ -18,13 +18,16 @@ void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, in
                        bl_combiner_kind combiner)
 {
     const int n = l->n_row;
-    *rx = (bl_uplink_rx){.layout = l,
-                         .combiner = combiner,
-                         .snapshots = BL_NEW(arena, float, l->n_known * 2 * m * n),
-                         .turned = BL_NEW(arena, float, l->n_known * 2 * n),
-                         .cells = BL_NEW(arena, float, 2 * m * n),
-                         .symbol = BL_NEW(arena, float, 2 * n),
-                         .index = BL_NEW(arena, float, n)};
+    *rx = (bl_uplink_rx){
+        .layout = l,
+        .combiner = combiner,
+        .snapshots = BL_NEW(arena, float, l->n_known * 2 * m * n),
+        .turned = BL_NEW(arena, float, l->n_known * 2 * n),
+        .cells = BL_NEW(arena, float, 2 * m * n),
+        .symbol = BL_NEW(arena, float, 2 * n),
+        .coded =
+            BL_NEW(arena, uint8_t, 16 * (l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES + 2)),
+        .index = BL_NEW(arena, float, n)};
     bl_estimator_init(&rx->estimator, arena, m, n);
     bl_tracker_init(&rx->tracker, arena, l->grid->n_fft, l->n_known);
     bl_viterbi_init(&rx->viterbi, arena,
@@ -87,6 +90,15 @@ static void estimate(bl_uplink_rx *rx, const float *bins, const bl_grant *grant)
     bl_estimator_weigh(e, rx->combiner);
 }
 
+/* The carrier's phase in turns, for a symbol up to known symbol i, from the one before it. */
+static float phase_at(const bl_uplink_rx *rx, int i, int symbol)
+{
+    const int *known = rx->layout->known;
+    const bl_track_point *points = rx->tracker.points;
+    const double step = i ? (points[i].phase - points[i - 1].phase) / (known[i] - known[i - 1]) : 0;
+    return (float)bl_wrap_turns(points[i].phase - step * (known[i] - symbol));
+}
+
 static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
                         bl_mcs mcs, uint8_t *packet)
 {
@@ -95,14 +107,10 @@ static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, con
     const bl_mode *mode = &l->modes[mcs];
     int8_t *soft = rx->viterbi.soft;
     for (int i = 1; i < l->n_known; i++) {
-        const bl_track_point *before = &rx->tracker.points[i - 1];
-        const double step = (before[1].phase - before->phase) / (l->known[i] - l->known[i - 1]);
         for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, soft += 2 * mode->n_bits) {
             gather(rx, bins, s, grant->block, rx->cells);
             e->kernels->combine(rx->symbol, e->weights, rx->cells, e->m, e->n);
-            e->kernels->rotate(rx->symbol, rx->symbol, rx->index,
-                               (float)-bl_wrap_turns(before->phase + step * (s - l->known[i - 1])),
-                               0, e->n);
+            e->kernels->rotate(rx->symbol, rx->symbol, rx->index, -phase_at(rx, i, s), 0, e->n);
             bl_mode_demap(mode, e->kernels, rx->symbol, e->sinr, soft);
         }
     }
@@ -131,4 +139,27 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, co
         if (mcs != grant->mcs &&
             (result->ok = read_packet(rx, bins, frame, grant, mcs, result->packet)))
             result->mcs = mcs;
+}
+
+void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_grant *grant,
+                         const bl_uplink_result *result)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    const bl_mode *mode = &l->modes[result->mcs];
+    const int *own = l->bins + grant->block * l->width;
+    bl_uplink_encode(l, frame, bl_grant_slot(grant), result->mcs, result->packet, rx->coded);
+    for (int s = 0, i = 0; s < l->n_symbols; i += s++ == l->known[i]) {
+        const bool known = s == l->known[i];
+        if (!known)
+            bl_mode_map(mode, rx->coded + (s - i) * 2 * mode->n_bits, rx->symbol);
+        e->kernels->rotate(rx->symbol, known ? bl_layout_pilot(l, grant->layer, i) : rx->symbol,
+                           rx->index, phase_at(rx, i, s), 0, e->n);
+        gather(rx, bins, s, grant->block, rx->cells);
+        /* Not the smoothed channel, whose errors are left to lie along the other layers. */
+        e->kernels->add_product(rx->cells, rx->cells, e->raw, rx->symbol, -1, false, e->m, e->n);
+        for (int row = 0; row < 2 * e->m; row++)
+            for (int k = 0; k < l->width; k++)
+                bins[(s * 2 * e->m + row) * l->grid->n_bins + own[k]] = rx->cells[row * e->n + k];
+    }
 }

@@ -14,7 +14,7 @@ void bl_uplink_tx_init(bl_uplink_tx *tx, bl_arena *arena, const bl_layout *l)
                          .fft = bl_fft_plan(arena, l->grid->n_fft, BL_FFT_INVERSE),
                          .bins = BL_NEW(arena, bl_cf32, l->grid->n_fft),
                          .time = BL_NEW(arena, bl_cf32, l->grid->n_fft),
-                         .block = BL_NEW(arena, uint8_t, max_bytes),
+
                          .coded = BL_NEW(arena, uint8_t, 16 * max_bytes),
                          .frame = padded ? padded + BL_UPLINK_MARGIN : NULL};
 }
@@ -61,19 +61,25 @@ void bl_uplink_tx_range(bl_uplink_tx *tx, int first_code, int second_code, int d
     }
 }
 
+void bl_uplink_encode(const bl_layout *l, uint32_t frame, int slot, bl_mcs mcs,
+                      const uint8_t *packet, uint8_t *coded)
+{
+    uint8_t block[BL_MAX_PACKET_BYTES + BL_CRC32_BYTES + 2];
+    const int n_bytes = l->packet_bytes[mcs], n_block = n_bytes + BL_CRC32_BYTES;
+    memcpy(block, packet, n_bytes);
+    bl_put_le(block + n_bytes, bl_crc32(frame, packet, n_bytes), BL_CRC32_BYTES);
+    bl_scramble(block, block, bl_layout_scrambler(l, frame, slot), n_block);
+    block[n_block] = block[n_block + 1] = 0;
+    bl_convolve(coded, block, n_block + 2);
+}
+
 void bl_uplink_tx_packet(bl_uplink_tx *tx, uint32_t frame, const bl_grant *grant,
                          const uint8_t *packet)
 {
     const bl_layout *l = tx->layout;
     const bl_format *grid = l->grid;
     const bl_mode *mode = &l->modes[grant->mcs];
-    const int n_bytes = l->packet_bytes[grant->mcs], n_block = n_bytes + BL_CRC32_BYTES;
-    memcpy(tx->block, packet, n_bytes);
-    bl_put_le(tx->block + n_bytes, bl_crc32(frame, packet, n_bytes), BL_CRC32_BYTES);
-    bl_scramble(tx->block, tx->block, bl_layout_scrambler(l, frame, bl_grant_slot(grant)), n_block);
-    tx->block[n_block] = tx->block[n_block + 1] = 0;
-    bl_convolve(tx->coded, tx->block, n_block + 2);
-
+    bl_uplink_encode(l, frame, bl_grant_slot(grant), grant->mcs, packet, tx->coded);
     const float gain = amplitude(grant->power_db, l->width);
     const int *bins = l->bins + grant->block * l->width;
     for (int s = 0, n_known = 0; s < l->n_symbols; s++) {
