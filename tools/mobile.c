@@ -27,8 +27,8 @@ static void on_event(void *context, bl_mobile_event event)
                                         "refused: the cell is full; will ask again",
                                         "the base took our block back",
                                         "lost the downlink, and fell silent",
-                                        "a base is there, but with another frame_symbols, "
-                                        "user_subchannels, duplex or uplink_offset"};
+                                        ("a base is there, but with another frame_symbols, "
+                                         "user_subchannels, duplex or uplink_offset")};
     handset *h = context;
     station *s = &h->station;
     h->found |= event == BL_MOBILE_FOUND;
