@@ -61,6 +61,13 @@ static void on_event(void *context, const bl_base_event *e)
             write_packet_event(b, e);
         return;
     }
+    if (e->kind == BL_BASE_DUPLICATE) {
+        cli_warn(
+            "a second mobile calls itself user %d, and is not let in: give each its own --user",
+            e->user);
+        bl_event_write(&s->events, "duplicate", grant_fields(b, e));
+        return;
+    }
     const double time_s = (double)e->frame * s->layout.n_frame / s->layout.rate_hz;
     b->n_refusals += e->kind == BL_BASE_REFUSAL;
     if (peer)
@@ -157,13 +164,12 @@ static void summarise(base_station *b)
     cli_note(s->options, "%ju frames: %d user(s), %ju packets good, %ju bad or not sent.",
              (uintmax_t)b->n_frames, s->traffic.n_peers, (uintmax_t)b->n_ok, (uintmax_t)b->n_bad);
     if (!b->n_ok && !cli_interrupted())
-        cli_warn("%s",
-                 b->n_bad ? "mobiles ranged, but none of their packets decoded: they are too weak, "
-                            "or not loop-timed"
-                 : s->info->timed
-                     ? "no mobile was heard: check that both ends have the same --freq and profile"
-                     : "no mobile was heard: a replay needs the base's own recording, from its "
-                       "start, and its profile");
+        cli_warn("%s: %s",
+                 b->n_bad ? "mobiles ranged, but no packet decoded" : "no mobile was heard",
+                 !s->info->timed
+                     ? "a replay needs the base's own recording, from its start, and its profile"
+                 : b->n_bad ? "they are too weak, too fast, or not loop-timed"
+                            : "check that both ends have the same --freq and profile");
     station_end(s, json_pack("{s:I, s:I, s:I, s:i, s:I}", "frames_ok", (json_int_t)b->n_ok,
                              "frames_bad", (json_int_t)b->n_bad, "cell_frames",
                              (json_int_t)b->n_frames, "users", s->traffic.n_peers, "refusals",

@@ -38,7 +38,8 @@ typedef struct {
     bool merge;
 
     const char *tun, *calibration;
-    bool is_cell; /* no option: the command is base or mobile */
+    const bl_file_set *run_files; /* no option: those of all nodes, under run */
+    bool is_cell;                 /* no option: the command is base or mobile */
 
     const char *name, *save, *device;
     bool paced;

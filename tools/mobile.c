@@ -129,15 +129,19 @@ static bool summarise(handset *h)
              (uintmax_t)stats.n_frames_ok, (uintmax_t)(stats.n_frames_bad - stats.n_frames_cut_off),
              (uintmax_t)h->n_sent);
     bl_finding findings[BL_MAX_FINDINGS];
-    for (int i = 0, n = h->found ? 0 : bl_diagnose(&h->rx_config, &stats, s->radio, findings);
+    for (int i = 0, n = h->found || cli_interrupted()
+                            ? 0
+                            : bl_diagnose(&h->rx_config, &stats, s->radio, findings);
          i < n; i++)
         cli_warn("%s", findings[i].message);
     if (h->found && !joined && !cli_interrupted())
-        cli_warn("never joined: %s", h->refused ? "the cell is full"
-                                     : h->n_sent
-                                         ? "the base answered, but decoded none of our packets"
-                                         : "the base never answered. Raise --tx-gain, or give "
-                                           "--calibration if the radio's delay is long");
+        cli_warn("never joined: %s",
+                 h->refused ? "the cell is full"
+                 : h->n_sent
+                     ? "the base answered, but took none of our packets. Are we too weak, too "
+                       "fast, or is our --user taken?"
+                     : "the base never answered. Raise --tx-gain, or give "
+                       "--calibration if the radio's delay is long. Or we are beyond its reach");
     bool complete = traffic_report(&s->traffic);
     if (s->options->out && !s->traffic.peers->out.started) {
         cli_warn("no file came from the base");
@@ -168,7 +172,7 @@ static int run(const cli_options *options, bl_error *error)
 const cli_command cli_mobile = {
     .name = "mobile",
     .operands = "",
-    .summary = "Join a cell",
+    .summary = "Join a cell, on a USRP or the virtual air",
     .options = STATION_OPTIONS "user combiner cfo-range",
     .run = run,
 };

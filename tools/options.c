@@ -31,7 +31,7 @@ static const bl_setting all_options[] = {
     TEXT("radio", address, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]"),
     CHOICE("format", radio.format, bl_format_names, "for raw files (default: by extension, else cf32)"),
     RANGE("rate", NUMBER, radio.rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
-          "the sample rate (default 10M; 20M for wifi)"),
+          "the sample rate (default 10M; 20M for wifi; 1.392M for ofdma)"),
     RANGE("signal-rate", NUMBER, radio.signal_rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
           "the waveform's own rate (default: the sample rate; 20M for wifi)"),
     RANGE("channels", INT, radio.n_channels, 1, BL_MAX_ANTENNAS, "N", "antennas (default 1; SigMF tells)"),
@@ -48,9 +48,9 @@ static const bl_setting all_options[] = {
     TEXT("record", record, "FILE", "also keep the samples, as SigMF"),
     RANGE("duration", NUMBER, duration_s, 1e-9, 1e9, "S", "stop after this many seconds of samples"),
 
-    TEXT("profile", profile, "NAME|FILE", "ofdm (default), wifi, ofdma (for base and mobile), or a profile file"),
+    TEXT("profile", profile, "NAME|FILE", "ofdm (default), wifi, or a profile file; for base and mobile, ofdma"),
     RANGE("set", LIST, settings, 0, 0, "KEY=VALUE", "change a key of the profile or scenario"),
-    RANGE("user", INT, user, 0, UINT8_MAX, "K", "the user to send as (default 0) or receive (default all);\na mobile's number (default: random)"),
+    RANGE("user", INT, user, 0, UINT16_MAX, "K", "the user to send as (default 0) or receive (default all), up to 255;\na mobile's number, up to 65535 (default: random)"),
 
     TEXT("in", in, "FILE", "the payload; - is standard input"),
     RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern; loopback: at each MCS"),
@@ -143,6 +143,8 @@ bool cli_parse(const cli_command *command, char **arguments, cli_options *option
             return false;
         arguments += n_used;
     }
+    if (options->user > UINT8_MAX && command != &cli_mobile)
+        return bl_fail(error, "--user must be from 0 to %d", UINT8_MAX);
     return operands->n_items >= command->min_operands ||
            bl_fail(error, "usage: beamloop %s %s[OPTIONS]", command->name, command->operands);
 }

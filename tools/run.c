@@ -80,6 +80,7 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     o->address = bl_arena_printf(&scenario->arena, "air:%s/%s", r->name, node->name);
     o->seed = o->seed == CLI_NO_SEED && p->command != &cli_tx ? node->seed >> 11 : o->seed;
     o->quiet |= r->options->quiet;
+    o->run_files = &r->service.files;
     o->n_threads = o->n_threads ? o->n_threads : r->options->n_threads;
     for (int i = 0; takes(p->command, " set ") && i < scenario->profile.n_items; i++)
         o->settings.items[o->settings.n_items++] = scenario->profile.items[i];

@@ -39,8 +39,12 @@ bool station_open(station *s, const cli_options *o, bool is_base, bl_error *erro
         s->seed = (uint64_t)getpid();
     bl_profile profile;
     bl_file_set_add(&s->files, o->calibration, false);
-    return cli_load_profile(&with_profile, &profile, &s->files, error) &&
-           (bl_layout_init(&s->layout, &s->arena, &profile, error) ||
+    if (!cli_load_profile(&with_profile, &profile, &s->files, error))
+        return false;
+    /* A mobile learns its place from its grant. */
+    if (!is_base && profile.waveform == BL_WAVEFORM_OFDMA)
+        profile.cell.n_blocks = profile.cell.share = 1;
+    return (bl_layout_init(&s->layout, &s->arena, &profile, error) ||
             bl_fail_in(error, "impossible profile")) &&
            traffic_open(&s->traffic, o, is_base, &s->events, &s->files, error) &&
            open_radio(s, is_base, error) &&

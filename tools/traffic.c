@@ -36,10 +36,14 @@ bool traffic_open(traffic *t, const cli_options *o, bool is_base, bl_output *eve
         return bl_fail(error, "cannot read %s: %s", o->in, strerror(errno));
     char byte;
     if (o->in && pread(t->in, &byte, 1, 0) < 0 && (is_base || errno != ESPIPE))
-        return bl_fail(error, "cannot read %s%s: %s", o->in,
-                       errno == ESPIPE ? " once for each mobile" : "", strerror(errno));
-    return (!o->out || strstr(o->out, placeholder) ||
-            cli_open_output(&t->first_out, o->out, files, error)) &&
+        return bl_fail(error, "cannot read %s: %s", o->in,
+                       errno == ESPIPE
+                           ? "the base sends it to each mobile, so it must be a file and not a pipe"
+                           : strerror(errno));
+    const char *mark = o->out ? strstr(o->out, placeholder) : NULL;
+    if (mark && strstr(mark + 1, placeholder))
+        return bl_fail(error, "--out may hold %s once", placeholder);
+    return (!o->out || mark || cli_open_output(&t->first_out, o->out, files, error)) &&
            (!o->tun || (t->tun = bl_tun_open(o->tun, error)) >= 0);
 }
 
@@ -84,6 +88,13 @@ static void *on_start(void *context, void *previous, int user, bl_stream *stream
     return p;
 }
 
+static bool is_free(const bl_file_set *files, const char *path, bl_error *error)
+{
+    bl_file_set with_path = *files;
+    bl_file_set_add(&with_path, path, true);
+    return bl_file_set_check(&with_path, error);
+}
+
 static bool open_own_output(traffic *t, traffic_peer *p)
 {
     const char *name = t->options->out, *mark = name ? strstr(name, placeholder) : NULL;
@@ -93,9 +104,9 @@ static bool open_own_output(traffic *t, traffic_peer *p)
                (bl_output_close(&p->out, &t->error) && bl_output_open(&p->out, path, &t->error));
     }
     if (!mark) {
-        if (name && !t->first_out.file)
-            cli_warn("user %d's file is not kept: put %s in the name after --out", p->user,
-                     placeholder);
+        if (!t->first_out.file)
+            cli_warn("a file is coming, but is not kept: %s",
+                     name ? "put {user} in the name after --out" : "give --out");
         p->out = t->first_out;
         t->first_out = (bl_output){0};
         return true;
@@ -105,18 +116,16 @@ static bool open_own_output(traffic *t, traffic_peer *p)
         p->out_path = NULL;
         return bl_fail(&t->error, "out of memory");
     }
-    const int n_paths = t->files->n_paths;
-    const bool ok = cli_open_output(&p->out, p->out_path, t->files, &t->error) &&
-                    bl_file_set_check(t->files, &t->error);
-    t->files->n_paths = n_paths;
-    return ok;
+    return bl_output_open(&p->out, p->out_path, &t->error) &&
+           is_free(t->files, p->out_path, &t->error) &&
+           (!t->options->run_files || is_free(t->options->run_files, p->out_path, &t->error));
 }
 
 static void tell_file(traffic *t, const traffic_peer *p, const char *direction, uint64_t n_bytes,
                       bool ok)
 {
-    cli_note(t->options, "User %d's file of %ju bytes was %s%s.", p->user, (uintmax_t)n_bytes,
-             direction, ok ? "" : ", DAMAGED");
+    cli_note(t->options, "User %d: %s a file of %ju bytes%s.", p->user, direction,
+             (uintmax_t)n_bytes, ok ? "" : ", DAMAGED");
     bl_event_write(t->events, "file",
                    json_pack("{s:i, s:s, s:I, s:b}", "user", p->user, "direction", direction,
                              "bytes", (json_int_t)n_bytes, "ok", ok));
@@ -222,6 +231,8 @@ bool traffic_pump(traffic *t, bl_error *error)
     ssize_t n = 0;
     for (int i = 0; t->tun >= 0 && i < 1000 && (n = read(t->tun, packet, sizeof packet)) > 0; i++)
         route(t, packet, (int)n);
+    if (n < 0 && errno != EAGAIN && errno != EINTR)
+        return bl_fail(error, "the TUN device %s is gone: %s", t->options->tun, strerror(errno));
     for (traffic_peer *p = t->peers; t->in >= 0 && p < t->peers + t->n_peers; p++)
         if (!send_file(t, p, error))
             return false;

@@ -41,6 +41,15 @@ static void see_uplink(verdict *v, int node, const json_t *event)
         fmax(m->cfo_subcarriers, fabs(offset_hz + number(event, "shift_hz")) / v->subcarrier_hz);
 }
 
+static bool has_joined_twin(const verdict *v, const verdict_mobile *m)
+{
+    for (const verdict_mobile *other = v->mobiles; other < v->mobiles + v->scenario->n_nodes;
+         other++)
+        if (other->user == m->user && !isnan(other->joined_s))
+            return true;
+    return false;
+}
+
 void verdict_see(verdict *v, int node, const json_t *event, bool first_pass)
 {
     if (first_pass && has(event, "command", "base")) {
@@ -59,7 +68,8 @@ void verdict_see(verdict *v, int node, const json_t *event, bool first_pass)
         see_uplink(v, node, event);
     } else if (!first_pass && has(event, "event", "mobile")) {
         for (verdict_mobile *m = v->mobiles; m < v->mobiles + v->scenario->n_nodes; m++) {
-            if (m->user != (int)number(event, "user"))
+            if (m->user != (int)number(event, "user") ||
+                (isnan(m->joined_s) && has_joined_twin(v, m)))
                 continue;
             m->n_delivered = json_integer_value(json_object_get(event, "delivered"));
             m->n_bytes = json_integer_value(json_object_get(event, "bytes_up"));

@@ -33,6 +33,7 @@ typedef struct {
     int share;    /* the most mobiles on one block */
     enum { BL_DUPLEX_FDD, BL_DUPLEX_TDD } duplex;
     double uplink_offset_hz;
+    bool has_uplink_offset; /* so that 0 is not taken for the default */
     enum { BL_LOOP_TIMING_ON, BL_LOOP_TIMING_OFF } loop_timing;
     double target_sinr_db;
 } bl_cell_profile;

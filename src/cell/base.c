@@ -199,9 +199,17 @@ static void admit(bl_base *b, int index, const bl_uplink_head *head)
     const bool is_new = p == b->peers + b->n_peers;
     if (is_new)
         *p = (peer){.user = head->segment.user, .stream = &b->streams[b->n_peers++]};
-    for (int other = 0; other < b->layout->n_slots; other++)
-        if (b->tenants[other] == p)
-            evict(b, other);
+    for (int other = 0; other < b->layout->n_slots; other++) {
+        if (b->tenants[other] != p)
+            continue;
+        /* One that restarts is silent for longer than this, while it ranges again. */
+        if (b->scheduler.slots[other].last_heard + BL_PROBES > b->n_frames) {
+            tell(b, (bl_base_event){.kind = BL_BASE_DUPLICATE, .user = p->user});
+            b->scheduler.slots[index].taken = false;
+            return;
+        }
+        evict(b, other);
+    }
     if (is_new || p->run != head->run) {
         memset(p->stream, 0, sizeof *p->stream);
         p->run = head->run;

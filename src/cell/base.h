@@ -11,7 +11,13 @@
 
 enum { BL_MAX_PEERS = 1024 }; /* different users that one run of the base can know */
 
-typedef enum { BL_BASE_PACKET, BL_BASE_JOIN, BL_BASE_LEAVE, BL_BASE_REFUSAL } bl_base_event_kind;
+typedef enum {
+    BL_BASE_PACKET,
+    BL_BASE_JOIN,
+    BL_BASE_LEAVE,
+    BL_BASE_REFUSAL,
+    BL_BASE_DUPLICATE, /* a newcomer has the number of a mobile that is still there */
+} bl_base_event_kind;
 
 typedef struct {
     bl_base_event_kind kind;

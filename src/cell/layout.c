@@ -80,7 +80,9 @@ static bool divide_time(bl_layout *l, bl_error *error)
         return bl_fail(error, "frames this short leave the loop too long: raise frame_symbols");
     return l->max_downlink_bytes >=
                BL_CONTROL_HEAD_BYTES + l->n_slots * BL_GRANT_BYTES + MIN_DOWNLINK_DATA ||
-           bl_fail(error, "the downlink has no room for %d mobiles' grants: raise frame_symbols",
+           bl_fail(error,
+                   "the downlink has no room for %d mobiles' grants: raise frame_symbols, or lower "
+                   "blocks",
                    l->n_slots);
 }
 

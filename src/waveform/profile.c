@@ -108,6 +108,7 @@ bool bl_profile_set(bl_profile *profile, const char *key, const char *value, bl_
         return bl_check_version(value, FILE_VERSION, error);
     if (bl_names_match(key, "subcarriers"))
         return set_subcarriers(profile, value, error) || bl_fail_in(error, "subcarriers");
+    profile->cell.has_uplink_offset |= bl_names_match(key, "uplink_offset");
     return bl_settings_set(keys, profile, key, value, error);
 }
 
@@ -144,7 +145,7 @@ static void resolve_cell(bl_cell_profile *c, int n_used)
     c->n_blocks = c->n_blocks ? c->n_blocks : n_used / c->user_subchannels;
     c->share = BL_MAX(c->share, 1);
     c->target_sinr_db = c->target_sinr_db ? c->target_sinr_db : 30;
-    if (!c->uplink_offset_hz && c->duplex == BL_DUPLEX_FDD)
+    if (!c->uplink_offset_hz && !c->has_uplink_offset && c->duplex == BL_DUPLEX_FDD)
         c->uplink_offset_hz = -45e6;
 }
 
@@ -179,7 +180,7 @@ bool bl_profile_check(const bl_profile *profile, bl_error *error)
     if ((unsigned)profile->waveform > BL_WAVEFORM_OFDMA)
         return bl_fail(error, "the profile names no known waveform");
     if (profile->waveform != BL_WAVEFORM_OFDMA && has_cell_keys(&profile->cell))
-        return bl_fail(error, "a key that only the ofdma profile has is set for %s",
+        return bl_fail(error, "the cell's keys need `waveform = ofdma`, and this profile is %s",
                        bl_profile_name(profile));
     if (profile->waveform == BL_WAVEFORM_WIFI)
         return (profile->n_fft == defaults.n_fft && profile->n_prefix < 0 &&

@@ -140,9 +140,20 @@ class Shapes(Cell):
         self.refuses("must be even", *base, *settings("user_subchannels=7"))
         self.refuses("must be from 4 to 25", *base, *settings("frame_symbols=200"))
         self.refuses("uplink_offset", *base, *settings("uplink_offset=1k"))
+        self.refuses("uplink_offset", *base, *settings("uplink_offset=0"))
         self.refuses("ofdma profile", *base, "--profile", "wifi")
         self.refuses("uhd: or air:", "mobile", "--radio", "file:x.cf32")
         self.refuses("cannot separate", "run", self.pair(), *settings("share=3"))
+
+    def test_only_the_base_needs_to_know_its_blocks(self):
+        got = self.cell(self.pair(), "duplex=tdd", "frame_symbols=50", "base.command=base --set blocks=2")
+        self.assert_held(got.users["mobile"])
+
+    def test_a_users_file_never_lands_on_another_nodes_input(self):
+        self.write("f1", b"kept")
+        self.refuses("will not write f1", "run", self.pair(),
+                     *settings("base.command=base --out f{user}", "mobile.command=mobile --user 1 --in f1"))
+        self.assertEqual(self.read("f1"), b"kept")
 
     def test_a_mobile_with_another_profile_says_so(self):
         got = self.cell(self.pair(0.4), "mobile.command=mobile --set user_subchannels=16", status=1)
@@ -166,6 +177,12 @@ class ComingAndGoing(Cell):
         self.assertEqual(self.story(got, "mobile1"), ["found", "refused", "joined"])
         self.assert_held(got.users["mobile0"])
         self.assert_held(got.users["mobile1"])
+
+    def test_a_second_mobile_with_the_same_number_is_kept_out(self):
+        got = self.cell(SMALL, "mobile.command=mobile --user 40000", "duration=1", status=1)
+        self.assertIn("a second mobile calls itself user 40000", got.stderr)
+        self.assert_held(got.users["mobile0"])
+        self.assertEqual(got.users["mobile1"]["delivered"], 0)
 
     def test_all_rejoin_after_the_base_restarts(self):
         air = self.start("air", SMALL, "--name", "lab", "--set", "duration=1000")
@@ -260,3 +277,5 @@ class Tun(Cell):
             finally:
                 server.kill()
         self.assertEqual(answer.stdout, data[::-1], answer.stderr)
+        subprocess.run([*mobile, "ip", "link", "delete", "cell0"], check=True)
+        self.assertEqual(ends[1].wait(30), 2)
