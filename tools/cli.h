@@ -41,6 +41,10 @@ typedef struct {
     const bl_file_set *run_files; /* no option: those of all nodes, under run */
     bool is_cell;                 /* no option: the command is base or mobile */
 
+    const char *array;
+    int doa_method, n_sources;
+    double angle_deg, interval_s, calibrate_s;
+
     const char *name, *save, *device;
     bool paced;
 
@@ -59,7 +63,7 @@ typedef struct {
 } cli_command;
 
 extern const cli_command cli_demo, cli_tx, cli_rx, cli_record, cli_loopback, cli_doctor, cli_run,
-    cli_air, cli_base, cli_mobile, cli_sweep;
+    cli_air, cli_base, cli_mobile, cli_calibrate, cli_doa, cli_sweep;
 
 const cli_command *cli_find_command(const char *name, bl_error *error);
 

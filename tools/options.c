@@ -1,5 +1,6 @@
 #include "cli.h"
 
+#include "array/directions.h"
 #include "array/estimator.h"
 #include "core/numeric.h"
 #include "core/text.h"
@@ -75,11 +76,18 @@ static const bl_setting all_options[] = {
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
 
     TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
-    TEXT("calibration", calibration, "FILE", "the radio's delay, from loopback --save"),
+    TEXT("calibration", calibration, "FILE", "the radio's delay, from loopback --save; for doa, from calibrate --save"),
+
+    TEXT("array", array, "GEOMETRY", "ula:COUNT:SPACING[:SUBARRAYS], with the spacing in wavelengths, or a file"),
+    RANGE("angle", NUMBER, angle_deg, -180, 180, "DEGREES", "of the calibrating source (default: it comes through a splitter)"),
+    RANGE("calibrate-for", NUMBER, calibrate_s, 1e-6, 1e3, "S", "calibrate on the first seconds, with no retune after"),
+    CHOICE("method", doa_method, bl_doa_method_names, "default music"),
+    RANGE("sources", INT, n_sources, 1, BL_MAX_ANTENNAS - 1, "N", "how many bearings to find (default: estimated)"),
+    RANGE("interval", NUMBER, interval_s, 1e-6, 1e6, "S", "between bearings (default 0.1)"),
 
     TEXT("name", name, "NAME", "by which nodes join: --radio air:NAME"),
     FLAG("paced", paced, "hold the air to the wall clock"),
-    TEXT("save", save, "FILE", "keep the delay, as a calibration file"),
+    TEXT("save", save, "FILE", "keep the result, as a calibration file"),
     TEXT("device", device, "NAME|FILE", "b210, x310, n310, x410 or a profile (default: what the radio says)"),
 
     TEXT("dir", folder, "FOLDER", "where the files go (default beamloop-demo)"),
@@ -125,7 +133,7 @@ bool cli_parse(const cli_command *command, char **arguments, cli_options *option
 {
     bl_setting table[BL_COUNT(all_options)];
     options_of(command, table);
-    *options = (cli_options){.user = -1, .edge_samples = -1, .seed = CLI_NO_SEED};
+    *options = (cli_options){.user = -1, .edge_samples = -1, .angle_deg = NAN, .seed = CLI_NO_SEED};
     bl_text_list *operands = &options->operands;
     for (bool only_operands = false; *arguments;) {
         const char *word = *arguments;

@@ -29,3 +29,11 @@ bool bl_eigenvalues(double *values, const float *matrix, int m, int n)
     }
     return LAPACKE_zheev(LAPACK_COL_MAJOR, 'N', 'L', m, lower, m, values) == 0;
 }
+
+bool bl_eigenvectors(double *values, double _Complex *matrix, int m)
+{
+    for (int i = 0; i < m * m; i++)
+        if (!isfinite(cabs(matrix[i])))
+            return false;
+    return LAPACKE_zheev(LAPACK_COL_MAJOR, 'V', 'L', m, matrix, m, values) == 0;
+}

@@ -10,4 +10,7 @@ void bl_blas_use_one_thread(void);
 /* In rising order, of one bin of a matrix laid out as in kernels.h. Allocates. */
 bool bl_eigenvalues(double *values, const float *matrix, int m, int n);
 
+/* Replaces a Hermitian matrix, stored by columns, with its eigenvectors, in rising order. */
+bool bl_eigenvectors(double *values, double _Complex *matrix, int m);
+
 #endif

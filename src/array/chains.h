@@ -1,0 +1,22 @@
+/* Measures how an array's receive chains differ, and keeps that in a file. */
+#ifndef BL_ARRAY_CHAINS_H
+#define BL_ARRAY_CHAINS_H
+
+#include "array/geometry.h"
+#include "array/survey.h"
+
+#include <beamloop/radio.h>
+
+/* From one source at a known bearing, or through a splitter if geometry is NULL. */
+bool bl_chains_measure(bl_chains *chains, const bl_survey *survey, const bl_geometry *geometry,
+                       double degrees, bl_error *error);
+
+/* The file is replaced in one step. */
+bool bl_chains_save(const char *path, const bl_chains *chains, const bl_radio_info *info,
+                    bl_error *error);
+
+/* Fails if the file is damaged, or stale: made with other settings than the radio has now. */
+bool bl_chains_load(const char *path, bl_chains *chains, const bl_radio_info *info,
+                    bl_error *error);
+
+#endif

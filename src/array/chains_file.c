@@ -1,0 +1,111 @@
+#include "array/chains.h"
+
+#include "core/error.h"
+#include "core/files.h"
+#include "core/numeric.h"
+#include "core/settings.h"
+
+#include <string.h>
+#include <time.h>
+
+enum { FILE_VERSION = 1, MAX_TEXT = 2000 };
+
+typedef struct {
+    char device[64], time[32];
+    double freq_hz, rate_hz;
+    int n_channels;
+    bl_numbers radio_gains_db, gains_db, phases_deg, delays_samples;
+} contents;
+
+#define KEY(name, type, field, min, max)                                               \
+    {                                                                                  \
+        name, BL_SETTING_##type, offsetof(contents, field), min, max, NULL, NULL, NULL \
+    }
+
+static const bl_setting keys[] = {
+    KEY("device", STRING, device, 0, 64),
+    KEY("time", STRING, time, 0, 32),
+    KEY("freq", NUMBER, freq_hz, 0, 1e12),
+    KEY("rate", NUMBER, rate_hz, 1, 1e11),
+    KEY("radio_gains_db", NUMBERS, radio_gains_db, -200, 200),
+    KEY("gains_db", NUMBERS, gains_db, -60, 60),
+    KEY("phases_deg", NUMBERS, phases_deg, -360, 360),
+    KEY("delays_samples", NUMBERS, delays_samples, -16, 16),
+    KEY("channels", INT, n_channels, 2, BL_MAX_ANTENNAS),
+    {0},
+};
+
+static void append_list(char *text, const char *key, const double *values, int n)
+{
+    bl_text_append(text, MAX_TEXT, "%s = ", key);
+    for (int c = 0; c < n; c++)
+        bl_text_append(text, MAX_TEXT, "%.3f%s", values[c], c + 1 < n ? ", " : "\n");
+}
+
+bool bl_chains_save(const char *path, const bl_chains *chains, const bl_radio_info *info,
+                    bl_error *error)
+{
+    char text[MAX_TEXT] = "", when[32];
+    const time_t now = time(NULL);
+    strftime(when, sizeof when, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &(struct tm){0}));
+    bl_text_append(text, sizeof text,
+                   "[array calibration]\nversion = %d\ntime = %s\nfreq = %.12g\nrate = %.12g\n",
+                   FILE_VERSION, when, info->freq_hz, info->rate_hz);
+    if (info->timed) {
+        bl_text_append(text, sizeof text, "device = %.*s\n", (int)strcspn(info->name, "\r\n;#"),
+                       info->name);
+        append_list(text, "radio_gains_db", info->gains.db, info->n_channels);
+    }
+    append_list(text, "gains_db", chains->gain_db, info->n_channels);
+    append_list(text, "phases_deg", chains->phase_deg, info->n_channels);
+    append_list(text, "delays_samples", chains->delay_samples, info->n_channels);
+    /* Last, so that a file that was cut short is refused. */
+    bl_text_append(text, sizeof text, "channels = %d", info->n_channels);
+    return bl_replace_file(path, text, error);
+}
+
+static bool on_key(void *target, const char *section, const char *key, const char *value,
+                   bl_error *error)
+{
+    return bl_ini_only_section(section, "array calibration", error) &&
+           bl_settings_set_versioned(keys, target, key, value, FILE_VERSION, error);
+}
+
+/* What a recording does not tell cannot be compared. */
+static bool is_fresh(const contents *f, const bl_radio_info *info, bl_error *error)
+{
+    if (f->n_channels != info->n_channels)
+        return bl_fail(error, "it is for %d channels, not %d", f->n_channels, info->n_channels);
+    if (f->freq_hz && info->freq_hz && fabs(f->freq_hz - info->freq_hz) > 1)
+        return bl_fail(error, "it was measured at %.12g Hz, not %.12g", f->freq_hz, info->freq_hz);
+    if (fabs(f->rate_hz / info->rate_hz - 1) > 1e-6)
+        return bl_fail(error, "it was measured at %.10g samples a second, not %.10g", f->rate_hz,
+                       info->rate_hz);
+    if (*f->device && info->timed && !bl_names_match(f->device, info->name))
+        return bl_fail(error, "it was measured on '%s', not '%s'", f->device, info->name);
+    for (int c = 0; info->timed && c < f->radio_gains_db.count; c++)
+        if (fabs(f->radio_gains_db.values[c] - info->gains.db[c]) > 0.01)
+            return bl_fail(error, "channel %d had a gain of %g dB, not %g", c,
+                           f->radio_gains_db.values[c], info->gains.db[c]);
+    return true;
+}
+
+bool bl_chains_load(const char *path, bl_chains *chains, const bl_radio_info *info, bl_error *error)
+{
+    contents f = {0};
+    if (!bl_ini_read(path, on_key, &f, error))
+        return false;
+    const int n = f.n_channels;
+    if (!n || !f.rate_hz || f.gains_db.count != n || f.phases_deg.count != n ||
+        f.delays_samples.count != n || (f.radio_gains_db.count && f.radio_gains_db.count != n))
+        return bl_fail(error,
+                       "%s is damaged: it needs rate, channels, and for each channel a value of "
+                       "gains_db, phases_deg and delays_samples",
+                       path);
+    if (!is_fresh(&f, info, error))
+        return bl_fail_in(error, "%s is stale, so calibrate again", path);
+    memcpy(chains->gain_db, f.gains_db.values, n * sizeof(double));
+    memcpy(chains->phase_deg, f.phases_deg.values, n * sizeof(double));
+    memcpy(chains->delay_samples, f.delays_samples.values, n * sizeof(double));
+    return true;
+}

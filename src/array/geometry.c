@@ -1,0 +1,129 @@
+#include "array/geometry.h"
+
+#include "core/error.h"
+#include "core/numeric.h"
+#include "core/settings.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum { FILE_VERSION = 1 };
+
+static const char prefix[] = "ula:";
+
+typedef struct {
+    bl_numbers x, y;
+    int n_elements, n_subarrays;
+    double spacing;
+} description;
+
+#define KEY(name, type, field, min, max)                                                  \
+    {                                                                                     \
+        name, BL_SETTING_##type, offsetof(description, field), min, max, NULL, NULL, NULL \
+    }
+
+static const bl_setting file_keys[] = {
+    KEY("x", NUMBERS, x, -100, 100),
+    KEY("y", NUMBERS, y, -100, 100),
+    KEY("subarrays", INT, n_subarrays, 1, BL_MAX_ANTENNAS),
+    {0},
+};
+
+static const bl_setting line_keys[] = {
+    KEY("COUNT", INT, n_elements, 2, BL_MAX_ANTENNAS),
+    KEY("SPACING", NUMBER, spacing, 0.01, 10),
+    KEY("SUBARRAYS", INT, n_subarrays, 1, BL_MAX_ANTENNAS),
+};
+
+static bool on_key(void *target, const char *section, const char *key, const char *value,
+                   bl_error *error)
+{
+    return bl_ini_only_section(section, "array", error) &&
+           bl_settings_set_versioned(file_keys, target, key, value, FILE_VERSION, error);
+}
+
+static bool parse_line(description *d, const char *text, bl_error *error)
+{
+    char copy[64], *rest = copy;
+    const bool fits = snprintf(copy, sizeof copy, "%s", text + strlen(prefix)) < (int)sizeof copy;
+    int n_parts = 0;
+    for (; fits && rest && n_parts < BL_COUNT(line_keys); n_parts++)
+        if (!bl_setting_store(&line_keys[n_parts], d, strsep(&rest, ":"), error))
+            return bl_fail_in(error, "%s in %s", line_keys[n_parts].name, text);
+    if (n_parts < 2 || rest)
+        return bl_fail(error, "'%s' is not ula:COUNT:SPACING[:SUBARRAYS]", text);
+    for (; d->x.count < d->n_elements; d->x.count++)
+        d->x.values[d->x.count] = d->x.count * d->spacing;
+    return true;
+}
+
+bool bl_geometry_is_file(const char *text)
+{
+    return strncmp(text, prefix, strlen(prefix)) != 0;
+}
+
+bool bl_geometry_load(bl_geometry *g, const char *text, bl_error *error)
+{
+    description d = {.n_subarrays = 1};
+    if (!(bl_geometry_is_file(text) ? bl_ini_read(text, on_key, &d, error)
+                                    : parse_line(&d, text, error)))
+        return false;
+    if (d.x.count < 2 || (d.y.count && d.y.count != d.x.count))
+        return bl_fail(error, "%s needs at least two values of x, and as many of y or none", text);
+    *g = (bl_geometry){
+        .n_elements = d.x.count, .n_subarrays = d.n_subarrays, .is_line = true, .is_uniform = true};
+    for (int s = 0; s < g->n_elements; s++) {
+        g->x[s] = d.x.values[s] - d.x.values[0];
+        g->y[s] = d.y.values[s] - d.y.values[0];
+        g->is_line &= fabs(g->y[s]) < 1e-6;
+        g->is_uniform &= g->is_line && fabs(g->x[s] - s * g->x[BL_MIN(s, 1)]) < 1e-6;
+        for (int other = 0; other < s; other++)
+            if (hypot(g->x[s] - g->x[other], g->y[s] - g->y[other]) < 1e-3)
+                return bl_fail(error, "%s puts elements %d and %d in one place", text, other, s);
+    }
+    return true;
+}
+
+bool bl_geometry_check_channels(const bl_geometry *g, int n_channels, bl_error *error)
+{
+    return g->n_elements * g->n_subarrays == n_channels ||
+           bl_fail(error,
+                   "the array has %d subarray(s) of %d elements, but the radio has %d channel(s)",
+                   g->n_subarrays, g->n_elements, n_channels);
+}
+
+void bl_geometry_steer(const bl_geometry *g, double degrees, double _Complex *response)
+{
+    const double radians = degrees * BL_PI / 180;
+    for (int s = 0; s < g->n_elements; s++)
+        response[s] = cexp(2 * BL_PI * I * (g->x[s] * sin(radians) + g->y[s] * cos(radians)));
+}
+
+double bl_geometry_alias_deg(const bl_geometry *g, double degrees)
+{
+    enum { STEPS_PER_DEGREE = 10 };
+    const int reach = (int)bl_geometry_reach_deg(g) * STEPS_PER_DEGREE;
+    double _Complex own[BL_MAX_ANTENNAS], other[BL_MAX_ANTENNAS];
+    bl_geometry_steer(g, degrees, own);
+    double best = 0.998, alias_deg = NAN;
+    /* Outwards on each side, ignoring the main lobe. */
+    for (int side = -1; side <= 1; side += 2) {
+        bool outside = false;
+        for (int i = 1; i <= (g->is_line ? 2 : 1) * reach; i++) {
+            const double at = degrees + (double)(side * i) / STEPS_PER_DEGREE;
+            if (g->is_line && fabs(at) > 90)
+                break;
+            bl_geometry_steer(g, at, other);
+            double _Complex sum = 0;
+            for (int s = 0; s < g->n_elements; s++)
+                sum += own[s] * conj(other[s]);
+            const double likeness = cabs(sum) / g->n_elements;
+            outside |= likeness < 0.9;
+            if (outside && likeness > best) {
+                best = likeness;
+                alias_deg = remainder(at, 360);
+            }
+        }
+    }
+    return alias_deg;
+}

@@ -1,0 +1,33 @@
+/* Where an array's elements stand. */
+#ifndef BL_ARRAY_GEOMETRY_H
+#define BL_ARRAY_GEOMETRY_H
+
+#include <beamloop/types.h>
+
+/* Subarrays are copies that face the same way. Channels go subarray by subarray. */
+typedef struct {
+    int n_elements, n_subarrays;
+    double x[BL_MAX_ANTENNAS], y[BL_MAX_ANTENNAS]; /* wavelengths; y points to broadside */
+    bool is_line, is_uniform;                      /* along x; and evenly spaced too */
+} bl_geometry;
+
+/* From "ula:COUNT:SPACING[:SUBARRAYS]", or a file's path. */
+bool bl_geometry_load(bl_geometry *geometry, const char *text, bl_error *error);
+
+bool bl_geometry_is_file(const char *text);
+
+bool bl_geometry_check_channels(const bl_geometry *geometry, int n_channels, bl_error *error);
+
+/* One subarray's response to a wave from so many degrees off broadside. */
+void bl_geometry_steer(const bl_geometry *geometry, double degrees, double _Complex *response);
+
+/* A line cannot tell front from back, so it sees to 90 degrees; other shapes see to 180. */
+static inline double bl_geometry_reach_deg(const bl_geometry *geometry)
+{
+    return geometry->is_line ? 90 : 180;
+}
+
+/* Another bearing that the array cannot tell from this one, or NaN. */
+double bl_geometry_alias_deg(const bl_geometry *geometry, double degrees);
+
+#endif

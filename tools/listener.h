@@ -1,0 +1,38 @@
+/* What doa and calibrate share: a radio, its array, and samples in whole batches. */
+#ifndef BEAMLOOP_LISTENER_H
+#define BEAMLOOP_LISTENER_H
+
+#include "intake.h"
+
+#include "array/chains.h"
+
+typedef struct listener {
+    const cli_options *options;
+    const char *command;
+    /* Takes the samples in `channels`. A batch is short only before a gap, and at the end. */
+    bool (*on_batch)(struct listener *listener, int n_samples, bl_error *error);
+
+    bl_arena arena;
+    bl_file_set files;
+    intake intake;
+    bl_output events;
+    const bl_radio_info *info;
+    bl_geometry geometry; /* if --array is given */
+    bl_cf32 *channels[BL_MAX_ANTENNAS];
+    int n_filled;
+    uint64_t n_samples, n_lost; /* n_samples counts the lost ones too */
+} listener;
+
+#define LISTENER_OPTIONS CLI_RX_OPTIONS "format conjugate duration array events quiet "
+
+/* The first three fields must be set. */
+bool listener_open(listener *listener, bl_error *error);
+
+/* Writes the summary if the run has started, and takes over fields. Returns the exit status. */
+int listener_close(listener *listener, int status, json_t *fields, bl_error *error);
+
+/* From a source at --angle, or else a splitter. */
+bool listener_calibrate(listener *listener, const bl_survey *survey, bl_chains *chains,
+                        bl_error *error);
+
+#endif
