@@ -56,7 +56,7 @@ double _Complex bl_survey_at(const bl_survey *s, int i, int j, int bin)
         return 0;
     const int high = BL_MAX(i, j), low = BL_MIN(i, j);
     const double im = i == j ? 0 : s->sums[(low * s->m + high) * N + bin];
-    return CMPLX(s->sums[(high * s->m + low) * N + bin], i > j ? im : -im) / (double)s->n_windows;
+    return (s->sums[(high * s->m + low) * N + bin] + I * (i > j ? im : -im)) / (double)s->n_windows;
 }
 
 void bl_survey_covariance(const bl_survey *s, const bl_chains *chains, double _Complex *r)
