@@ -5,6 +5,7 @@
 #include "core/numeric.h"
 #include "core/text.h"
 #include "core/thread.h"
+#include "radio/driver.h"
 #include "waveform/waveform.h"
 
 #include <limits.h>
@@ -118,6 +119,13 @@ bool cli_open_output(bl_output *output, const char *path, bl_file_set *files, bl
 {
     bl_file_set_add(files, path, true);
     return bl_output_open(output, path, error);
+}
+
+void cli_apply_duration(const cli_options *options, bl_radio *radio)
+{
+    const double n_samples = ceil(options->duration_s * bl_radio_get_info(radio)->rate_hz - 1e-6);
+    if (options->duration_s)
+        bl_radio_end_at(radio, (uint64_t)BL_MIN(n_samples, 0x1p62));
 }
 
 int cli_thread_count(const cli_options *options)

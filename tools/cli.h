@@ -93,6 +93,9 @@ bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, 
 
 bool cli_open_output(bl_output *output, const char *path, bl_file_set *files, bl_error *error);
 
+/* Ends the radio's input after --duration, if that is given. */
+void cli_apply_duration(const cli_options *options, bl_radio *radio);
+
 int cli_thread_count(const cli_options *options);
 
 /* A line on standard error. --quiet silences notes, but not warnings. */

@@ -26,27 +26,24 @@ EMBED(x410);
 static const char *const names[] = {"b210", "x310", "n310", "x410", NULL};
 static const char *const texts[] = {b210_ini, x310_ini, n310_ini, x410_ini};
 
-#define KEY(name, type, field, min, max)                                                     \
-    {                                                                                        \
-        name, BL_SETTING_##type, offsetof(device_profile, field), min, max, NULL, NULL, NULL \
-    }
-#define TEXT(name, field) KEY(name, STRING, field, 0, sizeof(((device_profile *)NULL)->field))
+#define TEXT(name, field) \
+    BL_KEY(device_profile, name, STRING, field, 0, sizeof(((device_profile *)NULL)->field))
 
 static const bl_setting keys[] = {
     TEXT("name", name),
     TEXT("match", match),
-    KEY("channels", INT, n_channels, 1, BL_MAX_ANTENNAS),
-    KEY("master_clocks", NUMBERS, master_clocks_hz, 1e3, 1e10),
-    KEY("max_rate", NUMBER, max_rate_hz, 1e3, 1e10),
-    KEY("max_rate_all_channels", NUMBER, max_rate_all_channels_hz, 1e3, 1e10),
-    KEY("max_input_dbm", NUMBER, max_input_dbm, -100, 100),
-    KEY("full_scale_dbm", NUMBER, full_scale_dbm, -100, 100),
+    BL_KEY(device_profile, "channels", INT, n_channels, 1, BL_MAX_ANTENNAS),
+    BL_KEY(device_profile, "master_clocks", NUMBERS, master_clocks_hz, 1e3, 1e10),
+    BL_KEY(device_profile, "max_rate", NUMBER, max_rate_hz, 1e3, 1e10),
+    BL_KEY(device_profile, "max_rate_all_channels", NUMBER, max_rate_all_channels_hz, 1e3, 1e10),
+    BL_KEY(device_profile, "max_input_dbm", NUMBER, max_input_dbm, -100, 100),
+    BL_KEY(device_profile, "full_scale_dbm", NUMBER, full_scale_dbm, -100, 100),
     TEXT("input_note", input_note),
     TEXT("phase_note", phase_note),
     TEXT("image", image),
     TEXT("image_target", image_target),
     TEXT("loader_type", loader_type),
-    KEY("network", FLAG, uses_network, 0, 0),
+    BL_KEY(device_profile, "network", FLAG, uses_network, 0, 0),
     {0},
 };
 

@@ -18,9 +18,7 @@ static void *read_radio(void *argument)
     intake *in = argument;
     const cli_options *o = in->options;
     const bl_radio_info *info = bl_radio_get_info(in->radio);
-    if (o->duration_s)
-        bl_radio_end_at(in->radio,
-                        (uint64_t)BL_MIN(ceil(o->duration_s * info->rate_hz - 1e-6), 0x1p62));
+    cli_apply_duration(o, in->radio);
     const size_t block_samples = o->block_samples ? (size_t)o->block_samples : SIZE_MAX;
     in->real_time = info->timed && bl_thread_go_real_time();
     bl_radio_block block = {0};

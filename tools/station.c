@@ -3,7 +3,6 @@
 #include "cable/calibration.h"
 #include "core/numeric.h"
 #include "core/thread.h"
-#include "radio/driver.h"
 
 #include <string.h>
 #include <unistd.h>
@@ -59,10 +58,7 @@ bool station_open(station *s, const cli_options *o, bool is_base, bl_error *erro
 void station_start(station *s, const char *command, json_t *fields)
 {
     report_start(s->options, s->radio, &s->events, command, fields);
-    if (s->options->duration_s)
-        bl_radio_end_at(
-            s->radio,
-            (uint64_t)BL_MIN(ceil(s->options->duration_s * s->info->rate_hz - 1e-6), 0x1p62));
+    cli_apply_duration(s->options, s->radio);
     s->real_time = s->info->timed && bl_thread_go_real_time();
 }
 

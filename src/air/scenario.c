@@ -19,16 +19,12 @@ enum { FILE_VERSION = 1, MAX_SECTIONS = 1024, MAX_ENTRIES = 48 };
 typedef enum { SCENARIO, PROFILE, NODE, INTERFERER, LINK } section_kind;
 static const char *const kind_names[] = {"scenario", "profile", "node", "interferer", "link", NULL};
 
-#define ROW(type, name, kind, field, min, max)                                     \
-    {                                                                              \
-        name, BL_SETTING_##kind, offsetof(type, field), min, max, NULL, NULL, NULL \
-    }
 #define CHOICE(type, name, field, choices)                                        \
     {                                                                             \
         name, BL_SETTING_CHOICE, offsetof(type, field), 0, 0, choices, NULL, NULL \
     }
-#define NODE_KEY(...) ROW(bl_air_node, __VA_ARGS__)
-#define LINK_KEY(...) ROW(bl_air_link, __VA_ARGS__)
+#define NODE_KEY(...) BL_KEY(bl_air_node, __VA_ARGS__)
+#define LINK_KEY(...) BL_KEY(bl_air_link, __VA_ARGS__)
 
 /* clang-format off */
 /* NOLINTBEGIN(bugprone-macro-parentheses): `side` is a member's name */
@@ -44,12 +40,12 @@ static const char *const kind_names[] = {"scenario", "profile", "node", "interfe
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 static const bl_setting scenario_keys[] = {
-    ROW(bl_air_scenario, "title", STRING, title, 0, 200),
-    ROW(bl_air_scenario, "seed", COUNT, seed, 0, 0x1p53),
-    ROW(bl_air_scenario, "rate", NUMBER, rate_hz, 1e3, 250e6),
-    ROW(bl_air_scenario, "freq", NUMBER, freq_hz, 1e6, 1e11),
-    ROW(bl_air_scenario, "duration", NUMBER, duration_s, 1e-6, 1e5),
-    ROW(bl_air_scenario, "paced", FLAG, paced, 0, 0),
+    BL_KEY(bl_air_scenario, "title", STRING, title, 0, 200),
+    BL_KEY(bl_air_scenario, "seed", COUNT, seed, 0, 0x1p53),
+    BL_KEY(bl_air_scenario, "rate", NUMBER, rate_hz, 1e3, 250e6),
+    BL_KEY(bl_air_scenario, "freq", NUMBER, freq_hz, 1e6, 1e11),
+    BL_KEY(bl_air_scenario, "duration", NUMBER, duration_s, 1e-6, 1e5),
+    BL_KEY(bl_air_scenario, "paced", FLAG, paced, 0, 0),
     {.name = "version"},
     {0},
 };

@@ -6,7 +6,6 @@
 #include "core/settings.h"
 
 #include <string.h>
-#include <time.h>
 
 enum { FILE_VERSION = 1, MAX_TEXT = 2000 };
 
@@ -17,21 +16,16 @@ typedef struct {
     bl_numbers radio_gains_db, gains_db, phases_deg, delays_samples;
 } contents;
 
-#define KEY(name, type, field, min, max)                                               \
-    {                                                                                  \
-        name, BL_SETTING_##type, offsetof(contents, field), min, max, NULL, NULL, NULL \
-    }
-
 static const bl_setting keys[] = {
-    KEY("device", STRING, device, 0, 64),
-    KEY("time", STRING, time, 0, 32),
-    KEY("freq", NUMBER, freq_hz, 0, 1e12),
-    KEY("rate", NUMBER, rate_hz, 1, 1e11),
-    KEY("radio_gains_db", NUMBERS, radio_gains_db, -200, 200),
-    KEY("gains_db", NUMBERS, gains_db, -60, 60),
-    KEY("phases_deg", NUMBERS, phases_deg, -360, 360),
-    KEY("delays_samples", NUMBERS, delays_samples, -16, 16),
-    KEY("channels", INT, n_channels, 2, BL_MAX_ANTENNAS),
+    BL_KEY(contents, "device", STRING, device, 0, 64),
+    BL_KEY(contents, "time", STRING, time, 0, 32),
+    BL_KEY(contents, "freq", NUMBER, freq_hz, 0, 1e12),
+    BL_KEY(contents, "rate", NUMBER, rate_hz, 1, 1e11),
+    BL_KEY(contents, "radio_gains_db", NUMBERS, radio_gains_db, -200, 200),
+    BL_KEY(contents, "gains_db", NUMBERS, gains_db, -60, 60),
+    BL_KEY(contents, "phases_deg", NUMBERS, phases_deg, -360, 360),
+    BL_KEY(contents, "delays_samples", NUMBERS, delays_samples, -16, 16),
+    BL_KEY(contents, "channels", INT, n_channels, 2, BL_MAX_ANTENNAS),
     {0},
 };
 
@@ -46,8 +40,7 @@ bool bl_chains_save(const char *path, const bl_chains *chains, const bl_radio_in
                     bl_error *error)
 {
     char text[MAX_TEXT] = "", when[32];
-    const time_t now = time(NULL);
-    strftime(when, sizeof when, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &(struct tm){0}));
+    bl_text_now(when, sizeof when);
     bl_text_append(text, sizeof text,
                    "[array calibration]\nversion = %d\ntime = %s\nfreq = %.12g\nrate = %.12g\n",
                    FILE_VERSION, when, info->freq_hz, info->rate_hz);

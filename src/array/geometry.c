@@ -17,22 +17,17 @@ typedef struct {
     double spacing;
 } description;
 
-#define KEY(name, type, field, min, max)                                                  \
-    {                                                                                     \
-        name, BL_SETTING_##type, offsetof(description, field), min, max, NULL, NULL, NULL \
-    }
-
 static const bl_setting file_keys[] = {
-    KEY("x", NUMBERS, x, -100, 100),
-    KEY("y", NUMBERS, y, -100, 100),
-    KEY("subarrays", INT, n_subarrays, 1, BL_MAX_ANTENNAS),
+    BL_KEY(description, "x", NUMBERS, x, -100, 100),
+    BL_KEY(description, "y", NUMBERS, y, -100, 100),
+    BL_KEY(description, "subarrays", INT, n_subarrays, 1, BL_MAX_ANTENNAS),
     {0},
 };
 
 static const bl_setting line_keys[] = {
-    KEY("COUNT", INT, n_elements, 2, BL_MAX_ANTENNAS),
-    KEY("SPACING", NUMBER, spacing, 0.01, 10),
-    KEY("SUBARRAYS", INT, n_subarrays, 1, BL_MAX_ANTENNAS),
+    BL_KEY(description, "COUNT", INT, n_elements, 2, BL_MAX_ANTENNAS),
+    BL_KEY(description, "SPACING", NUMBER, spacing, 0.01, 10),
+    BL_KEY(description, "SUBARRAYS", INT, n_subarrays, 1, BL_MAX_ANTENNAS),
 };
 
 static bool on_key(void *target, const char *section, const char *key, const char *value,

@@ -6,7 +6,6 @@
 
 #include <math.h>
 #include <string.h>
-#include <time.h>
 
 enum { FILE_VERSION = 1 };
 
@@ -14,8 +13,7 @@ bool bl_delay_save(const char *path, const bl_radio_info *info, double delay_sam
                    bl_error *error)
 {
     char text[600] = "", when[32];
-    const time_t now = time(NULL);
-    strftime(when, sizeof when, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &(struct tm){0}));
+    bl_text_now(when, sizeof when);
     bl_text_append(
         text, sizeof text,
         "# The delay holds for this model of device at these rates.\n[calibration]\nversion = %d\n"
@@ -31,18 +29,13 @@ typedef struct {
     double freq_hz, rate_hz, signal_rate_hz, delay_samples;
 } measurement;
 
-#define KEY(name, type, field, min, max)                                                  \
-    {                                                                                     \
-        name, BL_SETTING_##type, offsetof(measurement, field), min, max, NULL, NULL, NULL \
-    }
-
 static const bl_setting keys[] = {
-    KEY("device", STRING, device, 0, 64),
-    KEY("time", STRING, time, 0, 32),
-    KEY("freq", NUMBER, freq_hz, 0, 1e12),
-    KEY("rate", NUMBER, rate_hz, 1, 1e11),
-    KEY("signal_rate", NUMBER, signal_rate_hz, 1, 1e11),
-    KEY("delay_samples", NUMBER, delay_samples, -64, 4096),
+    BL_KEY(measurement, "device", STRING, device, 0, 64),
+    BL_KEY(measurement, "time", STRING, time, 0, 32),
+    BL_KEY(measurement, "freq", NUMBER, freq_hz, 0, 1e12),
+    BL_KEY(measurement, "rate", NUMBER, rate_hz, 1, 1e11),
+    BL_KEY(measurement, "signal_rate", NUMBER, signal_rate_hz, 1, 1e11),
+    BL_KEY(measurement, "delay_samples", NUMBER, delay_samples, -64, 4096),
     {0},
 };
 

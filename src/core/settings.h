@@ -32,6 +32,12 @@ typedef struct {
     const char *help;
 } bl_setting;
 
+/* A row for a field of the struct `owner`, with neither choices nor help. */
+#define BL_KEY(owner, name, type, field, min, max)                                  \
+    {                                                                               \
+        name, BL_SETTING_##type, offsetof(owner, field), min, max, NULL, NULL, NULL \
+    }
+
 /* Takes 20e6, 20M, 1.5k and the like. */
 bool bl_parse_number(const char *text, double *number, bl_error *error);
 

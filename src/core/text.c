@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <time.h>
 
 /* Our files start with ASCII, so their zero bytes give wide text away even without a mark. */
 static const char *wide_encoding(const char *bytes, size_t n_bytes)
@@ -151,4 +152,10 @@ void bl_text_append(char *text, size_t size, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(text + n, size - n, format, arguments);
     va_end(arguments);
+}
+
+void bl_text_now(char *text, size_t size)
+{
+    const time_t now = time(NULL);
+    strftime(text, size, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &(struct tm){0}));
 }

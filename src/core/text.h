@@ -27,6 +27,9 @@ int bl_names_distance(const char *a, const char *b);
 void bl_text_append(char *text, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
+/* The present time in UTC, as ISO 8601 writes it. */
+void bl_text_now(char *text, size_t size);
+
 /* Returns false, with the error set, to stop. Section, key and value come trimmed. */
 typedef bool (*bl_ini_handler)(void *context, const char *section, const char *key,
                                const char *value, bl_error *error);

@@ -2,13 +2,13 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
+#include "core/text.h"
 #include "core/thread.h"
 #include "radio/driver.h"
 #include "radio/sample_format.h"
 #include "radio/sigmf.h"
 
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
 enum { SLOT_SAMPLES = 8192, RING_BYTES = 32 << 20, MAX_GAPS = 100000 };
@@ -41,8 +41,7 @@ struct bl_recorder {
 
 static bool begin(bl_recorder *r)
 {
-    const time_t now = time(NULL);
-    strftime(r->started, sizeof r->started, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &(struct tm){0}));
+    bl_text_now(r->started, sizeof r->started);
     bl_output_start(&r->data);
     return bl_output_close(&r->meta_file, &r->error);
 }
