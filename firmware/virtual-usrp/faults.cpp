@@ -14,7 +14,7 @@ fault_list::fault_list(const std::string &text)
     const std::string kinds =
         "overflow lost-packet timeout late-command alignment underflow late-burst "
         "stale-packet unstamped time-reset stall hang unplug no-ref no-lo no-pps half-pps odd-rate "
-        "slow-tune";
+        "slow-tune no-name";
     std::istringstream items(text);
     for (std::string item; std::getline(items, item, '+');) {
         const size_t at = item.find('@');

@@ -243,7 +243,8 @@ class usrp : public uhd::device
         using time = uhd::time_spec_t;
         uhd::usrp::mboard_eeprom_t eeprom;
         eeprom["serial"] = "VIRTUAL" + std::to_string(board);
-        constant<std::string>(root / "name", core->kind.name);
+        if (!core->faults.holds("no-name", 0))
+            constant<std::string>(root / "name", core->kind.name);
         constant(root / "eeprom", eeprom);
         constant(root / "tick_rate", tick_rate_hz());
         _tree->create<time>(root / "time/now")

@@ -142,6 +142,7 @@ class Setup(Uhd):
         self.refuses("outside the radio's range, 0 to 76", *self.record("", "--gain", 80))
         self.refuses("cannot set the rate", *self.record("", "--rate", 10))
         self.refuses("different rates", "loopback", *usrp("scenario=cable.ini,faults=odd-rate"))
+        self.refuses("cannot read the name", *self.record(",faults=no-name"))
         self.refuses("3 gains", *self.record("", "--gain", "1,2,3"))
         self.refuses("antenna.*RX2 TX/RX", *self.record("", "--antenna", "RX9"))
         self.refuses("clock source.*gpsdo", *self.record("", "--clock-source", "sundial"))
