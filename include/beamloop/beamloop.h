@@ -2,6 +2,7 @@
 #ifndef BEAMLOOP_H
 #define BEAMLOOP_H
 
+#include <beamloop/array.h>
 #include <beamloop/channel.h>
 #include <beamloop/combiner.h>
 #include <beamloop/diagnosis.h>

@@ -14,6 +14,7 @@ typedef enum {
     BL_COMBINER_MAX_SINR, /* nulls interferers */
     BL_COMBINER_MRC,      /* weighs each antenna by its own SINR */
     BL_COMBINER_SELECT,   /* takes each subcarrier from its best antenna */
+    BL_COMBINER_GSC,      /* a beam for each subarray, then diversity; only in a receiver */
     BL_COMBINER_COUNT
 } bl_combiner_kind;
 

@@ -5,6 +5,7 @@
 #ifndef BEAMLOOP_RX_H
 #define BEAMLOOP_RX_H
 
+#include <beamloop/array.h>
 #include <beamloop/combiner.h>
 #include <beamloop/radio.h>
 #include <beamloop/tx.h>
@@ -33,6 +34,7 @@ typedef struct {
     double sinr_db;         /* after combining: the mean over the used subcarriers */
     double antenna_sinr_db; /* the same for the best antenna alone */
     int n_retries;
+    bl_bearings bearings;
 } bl_frame;
 
 typedef struct {
@@ -46,6 +48,7 @@ typedef struct {
     bool live;     /* when the rings are full, drop samples instead of waiting */
     void (*on_frame)(void *context, const bl_frame *frame); /* called by one thread at a time */
     void *context;
+    bl_array array;
 } bl_rx_config;
 
 typedef struct {
@@ -87,6 +90,9 @@ bl_rx *bl_rx_create(const bl_rx_config *config, bl_error *error);
 
 /* Frames already found are still delivered, but only bl_rx_finish finds the last ones. */
 void bl_rx_destroy(bl_rx *rx);
+
+/* Replaces the calibration of config.array. Fails once the receiver has been given samples. */
+bool bl_rx_set_chains(bl_rx *rx, const bl_chains *chains, bl_error *error);
 
 /* Copies n_samples of each antenna in. */
 void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples);

@@ -21,10 +21,10 @@ struct bl_combiner {
 bl_combiner *bl_combiner_create(bl_combiner_kind kind, int n_antennas, int n_bins, int max_symbols,
                                 bl_error *error)
 {
-    if ((unsigned)kind >= BL_COMBINER_COUNT || n_antennas < 1 || n_antennas > BL_MAX_ANTENNAS ||
+    if ((unsigned)kind >= BL_COMBINER_GSC || n_antennas < 1 || n_antennas > BL_MAX_ANTENNAS ||
         n_bins < 1 || n_bins > BL_MAX_FFT || max_symbols < 2 || max_symbols > MAX_SYMBOLS) {
         bl_error_set(error,
-                     "a combiner needs a known kind, 1 to %d antennas, 1 to %d bins and 2 to %d "
+                     "a combiner needs a kind other than gsc, 1 to %d antennas, 1 to %d bins and 2 to %d "
                      "symbols",
                      BL_MAX_ANTENNAS, BL_MAX_FFT, MAX_SYMBOLS);
         return NULL;

@@ -2,17 +2,7 @@
 #ifndef BL_ARRAY_GEOMETRY_H
 #define BL_ARRAY_GEOMETRY_H
 
-#include <beamloop/types.h>
-
-/* Subarrays are copies that face the same way. Channels go subarray by subarray. */
-typedef struct {
-    int n_elements, n_subarrays;
-    double x[BL_MAX_ANTENNAS], y[BL_MAX_ANTENNAS]; /* wavelengths; y points to broadside */
-    bool is_line, is_uniform;                      /* along x; and evenly spaced too */
-} bl_geometry;
-
-/* From "ula:COUNT:SPACING[:SUBARRAYS]", or a file's path. */
-bool bl_geometry_load(bl_geometry *geometry, const char *text, bl_error *error);
+#include <beamloop/array.h>
 
 bool bl_geometry_is_file(const char *text);
 

@@ -4,16 +4,13 @@
 
 #include "kernels/fft.h"
 
+#include <beamloop/array.h>
+
 enum {
     BL_SURVEY_BINS = 256,
     BL_SURVEY_BATCH = 16,
     BL_SURVEY_SAMPLES = BL_SURVEY_BINS * BL_SURVEY_BATCH
 };
-
-/* How each channel differs from the first. All zero is no difference. */
-typedef struct {
-    double gain_db[BL_MAX_ANTENNAS], phase_deg[BL_MAX_ANTENNAS], delay_samples[BL_MAX_ANTENNAS];
-} bl_chains;
 
 typedef struct {
     int m;

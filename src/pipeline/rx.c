@@ -32,7 +32,7 @@ static bool check(const bl_rx_config *c, bl_error *error)
                        c->n_threads);
     if (!(c->rate_hz > 0 && isfinite(c->rate_hz)))
         return bl_fail(error, "the sample rate must be positive");
-    if ((unsigned)c->combiner >= BL_COMBINER_COUNT)
+    if ((unsigned)c->combiner >= BL_COMBINER_GSC)
         return bl_fail(error, "unknown combiner");
     if (c->user < -1 || c->user > UINT8_MAX)
         return bl_fail(error, "the user must be from 0 to %d, or -1 for all", UINT8_MAX);
@@ -129,6 +129,14 @@ void bl_rx_destroy(bl_rx *rx)
     rx->radio.finished = true;
     bl_threads_join(rx);
     release(rx);
+}
+
+bool bl_rx_set_chains(bl_rx *rx, const bl_chains *chains, bl_error *error)
+{
+    if (rx->stats.n_samples)
+        return bl_fail(error, "a calibration must come before the first sample");
+    rx->config.array.chains = *chains;
+    return true;
 }
 
 static size_t room(bl_rx *rx)
