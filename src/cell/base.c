@@ -104,6 +104,11 @@ void bl_base_destroy(bl_base *b)
     bl_arena_free(&b->arena);
 }
 
+void bl_base_set_chains(bl_base *base, const bl_chains *chains)
+{
+    base->config.array.chains = *chains;
+}
+
 bl_cf32 *const *bl_base_input(bl_base *base)
 {
     return base->input.antennas;
@@ -246,7 +251,8 @@ static void take_packet(bl_base *b, int index)
                             .ok = result->ok,
                             .n_bytes = result->ok ? head.segment.n_bytes : 0,
                             .sinr_db = result->sinr_db,
-                            .cfo_subcarriers = result->cfo_subcarriers});
+                            .cfo_subcarriers = result->cfo_subcarriers,
+                            .bearings = result->bearings});
 }
 
 /*

@@ -7,6 +7,7 @@
 
 #include "cell/stream.h"
 
+#include <beamloop/array.h>
 #include <beamloop/combiner.h>
 
 enum { BL_MAX_PEERS = 1024 }; /* different users that one run of the base can know */
@@ -27,11 +28,13 @@ typedef struct {
     bool ok;               /* the rest is for packets */
     int n_bytes;           /* of the stream */
     double sinr_db, cfo_subcarriers;
+    bl_bearings bearings;
 } bl_base_event;
 
 typedef struct {
     int n_antennas, n_threads;
     bl_combiner_kind combiner;
+    bl_array array;
     uint16_t epoch;
     bool is_replay;
     bl_stream_user user;
@@ -43,6 +46,9 @@ typedef struct bl_base bl_base;
 /* The layout must outlive it. */
 bl_base *bl_base_create(const bl_layout *layout, const bl_base_config *config, bl_error *error);
 void bl_base_destroy(bl_base *base);
+
+/* Replaces the array's chains, as a calibration at start-up does. Call before the first frame. */
+void bl_base_set_chains(bl_base *base, const bl_chains *chains);
 
 /* Where the caller puts the next frame's n_frame samples of each antenna. */
 bl_cf32 *const *bl_base_input(bl_base *base);

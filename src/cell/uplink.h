@@ -7,6 +7,8 @@
 #include "coding/convolutional.h"
 #include "sync/tracker.h"
 
+#include <beamloop/array.h>
+
 /* Builds one frame as the base should hear it, on the base's clock. */
 typedef struct {
     const bl_layout *layout;
@@ -71,6 +73,7 @@ typedef struct {
     bool ok;
     double sinr_db; /* as a mean of the subchannels' decibels, which is what the code feels */
     double cfo_subcarriers;
+    bl_bearings bearings;
     uint8_t *packet; /* the caller's, with room for the CRC */
     bl_mcs mcs;      /* the grant's, unless a search of the others found the packet */
 } bl_uplink_result;
