@@ -42,7 +42,8 @@ typedef struct {
     bool is_cell;                 /* no option: the command is base or mobile */
 
     const char *array;
-    int doa_method, n_sources;
+    int doa_method, n_sources, n_constraints;
+    int adaptation, diversity; /* -1 if not given */
     double angle_deg, interval_s, calibrate_s;
 
     const char *name, *save, *device;

@@ -2,6 +2,7 @@
 
 #include "array/directions.h"
 #include "array/estimator.h"
+#include "array/geometry.h"
 #include "core/numeric.h"
 #include "core/text.h"
 #include "radio/driver.h"
@@ -49,7 +50,7 @@ static const bl_setting all_options[] = {
     TEXT("record", record, "FILE", "also keep the samples, as SigMF"),
     RANGE("duration", NUMBER, duration_s, 1e-9, 1e9, "S", "stop after this many seconds of samples"),
 
-    TEXT("profile", profile, "NAME|FILE", "ofdm (default), wifi, or a profile file; for base and mobile, ofdma"),
+    TEXT("profile", profile, "NAME|FILE", "ofdm (default), ofdm-fast (for fast fading), wifi, or a profile file;\nfor base and mobile, ofdma"),
     RANGE("set", LIST, settings, 0, 0, "KEY=VALUE", "change a key of the profile or scenario"),
     RANGE("user", INT, user, 0, UINT16_MAX, "K", "the user to send as (default 0) or receive (default all), up to 255;\na mobile's number, up to 65535 (default: random)"),
 
@@ -64,7 +65,7 @@ static const bl_setting all_options[] = {
 
     TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
-    CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr"),
+    CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr; gsc needs --array"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
           "the carrier offset searched on each side (default 4; 1 for wifi)"),
     FLAG("require-complete", require_complete, "exit with 1 if any packet is missing"),
@@ -76,11 +77,14 @@ static const bl_setting all_options[] = {
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
 
     TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
-    TEXT("calibration", calibration, "FILE", "the radio's delay, from loopback --save; for doa, from calibrate --save"),
+    TEXT("calibration", calibration, "FILE", "for rx and doa, the array's, from calibrate --save;\nfor base and mobile, the radio's delay, from loopback --save"),
 
     TEXT("array", array, "GEOMETRY", "ula:COUNT:SPACING[:SUBARRAYS], with the spacing in wavelengths, or a file"),
     RANGE("angle", NUMBER, angle_deg, -180, 180, "DEGREES", "of the calibrating source (default: it comes through a splitter)"),
     RANGE("calibrate-for", NUMBER, calibrate_s, 1e-6, 1e3, "S", "calibrate on the first seconds, with no retune after"),
+    CHOICE("adaptation", adaptation, bl_adaptation_names, "how gsc finds its nulls (default block)"),
+    RANGE("constraints", INT, n_constraints, 1, BL_MAX_CONSTRAINTS, "N", "the user's bearings that each gsc beam keeps (default 1)"),
+    CHOICE("diversity", diversity, bl_diversity_names, "how gsc joins the subarrays (default mrc)"),
     CHOICE("method", doa_method, bl_doa_method_names, "default music"),
     RANGE("sources", INT, n_sources, 1, BL_MAX_ANTENNAS - 1, "N", "how many bearings to find (default: estimated)"),
     RANGE("interval", NUMBER, interval_s, 1e-6, 1e6, "S", "between bearings (default 0.1)"),
@@ -133,7 +137,12 @@ bool cli_parse(const cli_command *command, char **arguments, cli_options *option
 {
     bl_setting table[BL_COUNT(all_options)];
     options_of(command, table);
-    *options = (cli_options){.user = -1, .edge_samples = -1, .angle_deg = NAN, .seed = CLI_NO_SEED};
+    *options = (cli_options){.user = -1,
+                             .edge_samples = -1,
+                             .adaptation = -1,
+                             .diversity = -1,
+                             .angle_deg = NAN,
+                             .seed = CLI_NO_SEED};
     bl_text_list *operands = &options->operands;
     for (bool only_operands = false; *arguments;) {
         const char *word = *arguments;

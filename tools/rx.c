@@ -1,3 +1,4 @@
+#include "array_setup.h"
 #include "intake.h"
 #include "reception.h"
 
@@ -30,6 +31,7 @@ static bool set_up(receiver *r, bl_error *error)
     bl_rx_config *config = &r->config;
     bl_file_set files = {0};
     if (!cli_load_profile(o, &config->profile, &files, error) ||
+        !array_load_beams(o, &config->array, &files, error) ||
         !(r->radio = cli_open_radio(o, &config->profile, false, &files, error)))
         return false;
     const bl_radio_info *info = bl_radio_get_info(r->radio);
@@ -49,7 +51,8 @@ static bool set_up(receiver *r, bl_error *error)
                          .pull = pull,
                          .start = start_outputs,
                          .context = r};
-    if (!(r->rx = bl_rx_create(config, error)) ||
+    if (!array_fit_radio(o, info, &config->array, error) ||
+        !(r->rx = bl_rx_create(config, error)) ||
         !reception_open(&r->reception, o, config, r->radio, &files, error) ||
         (o->record &&
          !(r->intake.recorder = bl_recorder_open(r->radio, o->record, 0, &files, error))) ||
@@ -91,9 +94,9 @@ const cli_command cli_rx = {
     .name = "rx",
     .operands = "[PATH] ",
     .summary = "Receive, on 1 to 16 antennas",
-    .options = CLI_RX_OPTIONS
+    .options = CLI_RX_OPTIONS ARRAY_BEAM_OPTIONS
     "format signal-rate conjugate duration profile set user "
-    "combiner cfo-range out pcap record events require-complete threads block quiet",
+    "combiner calibration cfo-range out pcap record events require-complete threads block quiet",
     .max_operands = 1,
     .run = run,
 };

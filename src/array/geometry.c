@@ -9,6 +9,9 @@
 
 enum { FILE_VERSION = 1 };
 
+const char *const bl_adaptation_names[] = {"block", "lms", "rls", NULL};
+const char *const bl_diversity_names[] = {"mrc", "switch", NULL};
+
 static const char prefix[] = "ula:";
 
 typedef struct {

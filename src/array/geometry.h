@@ -20,4 +20,6 @@ static inline double bl_geometry_reach_deg(const bl_geometry *geometry)
 /* Another bearing that the array cannot tell from this one, or NaN. */
 double bl_geometry_alias_deg(const bl_geometry *geometry, double degrees);
 
+extern const char *const bl_adaptation_names[], *const bl_diversity_names[];
+
 #endif

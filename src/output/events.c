@@ -44,6 +44,17 @@ json_t *bl_json_number(double value, int n_decimals)
     return isfinite(value) ? json_real(round(value * scale) / scale + 0.0) : json_null();
 }
 
+void bl_json_add_bearings(json_t *fields, const bl_bearings *bearings)
+{
+    if (!bearings->count)
+        return;
+    json_t *degrees = json_array();
+    for (int b = 0; b < bearings->count; b++)
+        json_array_append_new(degrees, bl_json_number(bearings->degrees[b], 2));
+    json_object_set_new(fields, "degrees", degrees);
+    json_object_set_new(fields, "bearing_confidence", bl_json_number(bearings->confidence, 3));
+}
+
 static json_t *identity(const bl_packet *packet, bl_waveform_kind waveform)
 {
     if (waveform != BL_WAVEFORM_WIFI)
@@ -70,6 +81,7 @@ json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
         bl_json_number(frame->sinr_db, 2), "antenna_sinr_db",
         bl_json_number(frame->antenna_sinr_db, 2), "retries", frame->n_retries);
     json_object_update_new(fields, identity(packet, waveform));
+    bl_json_add_bearings(fields, &frame->bearings);
     return fields;
 }
 

@@ -19,6 +19,9 @@ void bl_event_start(bl_output *output, const char *command, json_t *fields);
 /* Rounded to so many decimals; null if it is not finite. */
 json_t *bl_json_number(double value, int n_decimals);
 
+/* Adds `degrees` and `bearing_confidence`, if there are any bearings. */
+void bl_json_add_bearings(json_t *fields, const bl_bearings *bearings);
+
 json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform);
 json_t *bl_json_stats(const bl_rx_stats *stats, int n_antennas);
 
