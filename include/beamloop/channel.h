@@ -7,11 +7,11 @@
 #ifndef BEAMLOOP_CHANNEL_H
 #define BEAMLOOP_CHANNEL_H
 
-#include <beamloop/types.h>
+#include <beamloop/array.h>
 
 BL_BEGIN_DECLS
 
-enum { BL_MAX_INTERFERERS = 16, BL_MAX_TAPS = 1025 };
+enum { BL_MAX_INTERFERERS = 16, BL_MAX_TAPS = 1025, BL_MAX_ARRIVALS = 8, BL_MAX_SPREAD_DEG = 90 };
 
 typedef enum {
     BL_FADING_NONE,     /* equal gain and a random phase on each antenna */
@@ -26,6 +26,12 @@ typedef enum {
     BL_INTERFERER_PARTIAL_BAND,
     BL_INTERFERER_OFDM, /* random QPSK on the default ofdm grid, off in time and frequency */
 } bl_interferer_kind;
+
+/* The bearings of a source's paths, which have equal mean power and carry the same waveform. */
+typedef struct {
+    int count;
+    double degrees[BL_MAX_ARRIVALS];
+} bl_arrivals;
 
 typedef struct {
     int n_antennas;
@@ -49,6 +55,14 @@ typedef struct {
     uint64_t interferers_at; /* the output sample at which they switch on */
 
     uint64_t seed;
+
+    /*
+     * A source with arrivals reaches each subarray as plane waves, and fades independently between
+     * subarrays. One without fades independently on every antenna.
+     */
+    bl_geometry geometry;
+    bl_arrivals arrivals[1 + BL_MAX_INTERFERERS]; /* the signal's, then each interferer's */
+    double spread_deg; /* the standard deviation of the rays' angles about their path's bearing */
 } bl_channel_config;
 
 typedef struct bl_channel bl_channel;

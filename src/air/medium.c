@@ -101,9 +101,19 @@ double bl_medium_time_s(const bl_medium *m, int node, double index)
     return time_s;
 }
 
-static double steering_turns(const bl_air_node *node, int antenna, double degrees)
+static int n_elements(const bl_air_node *node, const bl_air_chain *chain)
 {
-    return antenna * node->spacing_wavelengths * sin(degrees * BL_PI / 180);
+    return bl_ceil_div(chain->n_antennas, node->n_subarrays);
+}
+
+/* Subarrays stand so far apart that the phase between them is as good as random. */
+static double steering_turns(const bl_air_node *node, const bl_air_chain *chain, int antenna,
+                             double degrees, uint64_t seed)
+{
+    const int subarray = antenna / n_elements(node, chain), s = antenna % n_elements(node, chain);
+    bl_random random = bl_random_stream(seed, subarray);
+    return s * node->spacing_wavelengths * sin(degrees * BL_PI / 180) +
+           (subarray ? bl_random_uniform(&random, 0, 1) : 0);
 }
 
 /* The direct path's gains from one transmitting antenna. */
@@ -113,13 +123,15 @@ static void aim(const bl_air_scenario *scenario, const bl_air_link *link, int ou
     const bl_air_node *from = &scenario->nodes[link->from], *to = &scenario->nodes[link->to];
     bl_random at_sender = bl_random_stream(link->seed, 100 + output);
     bl_random at_receiver = bl_random_stream(link->seed, 99);
-    const double leaving = isnan(link->departure_deg)
-                               ? bl_random_uniform(&at_sender, 0, 1)
-                               : steering_turns(from, output, link->departure_deg);
+    const double leaving =
+        isnan(link->departure_deg)
+            ? bl_random_uniform(&at_sender, 0, 1)
+            : steering_turns(from, &from->tx, output, link->departure_deg, link->seed + 1);
     for (int a = 0; a < to->rx.n_antennas; a++) {
-        const double arriving = isnan(link->direction_deg)
-                                    ? bl_random_uniform(&at_receiver, 0, 1)
-                                    : steering_turns(to, a, link->direction_deg);
+        const double arriving =
+            isnan(link->direction_deg)
+                ? bl_random_uniform(&at_receiver, 0, 1)
+                : steering_turns(to, &to->rx, a, link->direction_deg, link->seed + 2);
         direct[a] =
             *link->cables ? (float)(link->wired[output] >> a & 1) : bl_phasor(leaving + arriving);
     }
@@ -140,6 +152,11 @@ static void connect_link(bl_medium *m, int index)
         if (!arena->failed)
             bl_interferer_run(&c->interferer, c->generated + BL_AIR_BLOCK, 2 * HISTORY);
     }
+    bl_geometry line = {.n_elements = n_elements(to, &to->rx)};
+    for (int s = 0; s < line.n_elements; s++)
+        line.x[s] = s * to->spacing_wavelengths;
+    bl_clusters_config clusters = bl_air_link_clusters(link);
+    clusters.geometry = &line;
     const double k = isnan(link->rician_k_db) ? 0 : bl_from_db(link->rician_k_db);
     for (int output = 0; !arena->failed && output < from->tx.n_antennas; output++) {
         bl_cf32 direct[BL_MAX_ANTENNAS];
@@ -150,7 +167,8 @@ static void connect_link(bl_medium *m, int index)
             .doppler_cycles = link->doppler_hz / receiver->rate_hz,
             .direct = direct,
             .direct_share = link->fading == BL_FADING_NONE ? 1 : k / (1 + k),
-            .separate_inputs = to->rx.delays_samples.count > 1};
+            .separate_inputs = to->rx.delays_samples.count > 1,
+            .clusters = clusters};
         bl_multipath_init(&c->paths[output].multipath, arena, &config, receiver->n_rx,
                           bl_random_stream(link->seed, output));
     }

@@ -56,6 +56,7 @@ static const bl_setting node_keys[] = {
     CHAIN_KEYS(rx, BL_AIR_MAX_RX_GAIN_DB),
     CHAIN_KEYS(tx, BL_AIR_MAX_TX_GAIN_DB),
     NODE_KEY("spacing", NUMBER, spacing_wavelengths, 0.01, 100),
+    NODE_KEY("subarrays", INT, n_subarrays, 1, BL_MAX_ANTENNAS),
     NODE_KEY("distance_m", NUMBER, distance_m, -1e5, 1e5),
     NODE_KEY("speed_mps", NUMBER, speed_mps, -1000, 1000),
     NODE_KEY("ppm", NUMBER, ppm, -200, 200),
@@ -87,6 +88,8 @@ static const bl_setting link_keys[] = {
     LINK_KEY("distance_m", NUMBER, distance_m, 0, 2e5),
     LINK_KEY("direction_deg", NUMBER, direction_deg, -180, 180),
     LINK_KEY("departure_deg", NUMBER, departure_deg, -180, 180),
+    LINK_KEY("paths_deg", NUMBERS, paths_deg, -180, 180),
+    LINK_KEY("spread_deg", NUMBER, spread_deg, 0, BL_MAX_SPREAD_DEG),
     LINK_KEY("rician_k_db", NUMBER, rician_k_db, -60, 60),
     LINK_KEY("tau", NUMBER, tau_samples, 0, 64),
     LINK_KEY("doppler_hz", NUMBER, doppler_hz, 0, 1e6),
@@ -133,7 +136,8 @@ static bool store(const bl_setting *key, void *target, const char *text, uint64_
     if (!isfinite(low - high))
         return bl_fail(error, "a range must be finite");
     bl_random random = bl_random_stream(seed, key->offset);
-    bl_numbers drawn = {.count = BL_MAX_ANTENNAS};
+    /* Every other list has a value for each antenna. */
+    bl_numbers drawn = {.count = strcmp(key->name, "paths_deg") ? BL_MAX_ANTENNAS : 1};
     for (int i = 0; i < drawn.count; i++)
         drawn.values[i] = bl_random_uniform(&random, low, high);
     memcpy((char *)target + key->offset, is_list ? (void *)&drawn : drawn.values,
@@ -282,8 +286,11 @@ static uint64_t seed_for(uint64_t seed, const char *name)
     return bl_random_stream(seed, bl_crc32(0, (const uint8_t *)name, strlen(name))).state;
 }
 
-static bool check_chain(const bl_air_chain *chain, bl_error *error)
+static bool check_chain(const bl_air_chain *chain, int n_subarrays, bl_error *error)
 {
+    if (chain->n_antennas > 1 && chain->n_antennas % n_subarrays)
+        return bl_fail(error, "%d antennas do not make %d equal subarrays", chain->n_antennas,
+                       n_subarrays);
     const bl_numbers *lists[] = {&chain->phases_deg, &chain->delays_samples};
     for (int i = 0; i < 2; i++)
         if (lists[i]->count > 1 && lists[i]->count < chain->n_antennas)
@@ -301,6 +308,7 @@ static bool make_nodes(bl_air_scenario *scenario, section *s, bl_error *error)
         bl_air_node node = {.rx = chain,
                             .tx = chain,
                             .spacing_wavelengths = 0.5,
+                            .n_subarrays = 1,
                             .noise_dbm = -166 + bl_to_db(scenario->rate_hz),
                             .wait = true,
                             .is_interferer = s->kind == INTERFERER,
@@ -316,7 +324,8 @@ static bool make_nodes(bl_air_scenario *scenario, section *s, bl_error *error)
             return bl_fail(error, "more than %d nodes", BL_MAX_NODES);
         if (bl_air_find_node(scenario, node.name) >= 0)
             return bl_fail(error, "there is another node called %s", node.name);
-        if (!check_chain(&node.rx, error) || !check_chain(&node.tx, error))
+        if (!check_chain(&node.rx, node.n_subarrays, error) ||
+            !check_chain(&node.tx, node.n_subarrays, error))
             return false;
         scenario->nodes[scenario->n_nodes++] = node;
     }
@@ -338,6 +347,14 @@ static bool wire(bl_air_link *link, int n_outputs, int n_inputs, bl_error *error
         link->wired[output] |= 1u << input;
     }
     return true;
+}
+
+bl_clusters_config bl_air_link_clusters(const bl_air_link *link)
+{
+    bl_clusters_config c = {.arrivals.count = link->paths_deg.count,
+                            .spread_deg = link->spread_deg};
+    memcpy(c.arrivals.degrees, link->paths_deg.values, sizeof c.arrivals.degrees);
+    return c;
 }
 
 static bool make_link(bl_air_scenario *scenario, const section *s, int from, int to,
@@ -366,18 +383,24 @@ static bool make_link(bl_air_scenario *scenario, const section *s, int from, int
     if (isnan(link->loss_db))
         link->loss_db =
             BL_TX_LEVEL_DBFS + BL_AIR_TX_DBM_AT_0_DB + a->tx.gain_db - b->noise_dbm - link->snr_db;
-    const bool fades = link->tau_samples > 0 || link->doppler_hz > 0 || !isnan(link->rician_k_db);
+    const bool fades = link->tau_samples > 0 || link->doppler_hz > 0 || !isnan(link->rician_k_db) ||
+                       link->paths_deg.count;
     if (link->fading == BL_FADING_AUTO)
         link->fading = fades ? BL_FADING_SCALED : BL_FADING_NONE;
+    if (link->spread_deg > 0 && !link->paths_deg.count)
+        return bl_fail(error, "spread_deg needs paths_deg");
+    if (link->paths_deg.count && link->fading == BL_FADING_NONE)
+        return bl_fail(error, "paths_deg are the fading paths; without fading, give direction_deg");
     if (*link->cables && (link->fading != BL_FADING_NONE || !isnan(link->direction_deg)))
         return bl_fail(error, "cables neither fade nor have a direction");
     if (link->fading != BL_FADING_NONE && isnan(link->rician_k_db) &&
         !(isnan(link->direction_deg) && isnan(link->departure_deg)))
-        return bl_fail(
-            error, "a direction is that of the direct path, so a fading link needs rician_k_db");
+        return bl_fail(error, "a direction is that of the direct path, so a fading link needs "
+                              "rician_k_db; paths_deg aims the fading paths");
     const bl_multipath_config multipath = {.fading = link->fading,
                                            .tau_samples = link->tau_samples,
-                                           .doppler_cycles = link->doppler_hz / scenario->rate_hz};
+                                           .doppler_cycles = link->doppler_hz / scenario->rate_hz,
+                                           .clusters = bl_air_link_clusters(link)};
     return bl_multipath_check(&multipath, error) &&
            wire(link, a->tx.n_antennas, b->rx.n_antennas, error);
 }

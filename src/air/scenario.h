@@ -19,6 +19,8 @@ enum {
 #define BL_AIR_MAX_TX_GAIN_DB 89.75
 #define BL_AIR_MAX_RX_GAIN_DB 76.0
 
+/* A range is drawn by its field's offset, so new fields of nodes and links go last. */
+
 /* One direction of a node's radio. */
 typedef struct {
     int n_antennas;
@@ -43,6 +45,8 @@ typedef struct {
     bool is_interferer;
     bl_interferer_kind kind;
     double band_share, sweep_samples, start_s, stop_s, freq_hz;
+
+    int n_subarrays;
 } bl_air_node;
 
 typedef struct {
@@ -55,6 +59,8 @@ typedef struct {
     int fading;
     char cables[200];
     uint16_t wired[BL_MAX_ANTENNAS]; /* for each output, the inputs that its cables reach */
+    bl_numbers paths_deg;            /* where the fading paths come from; none: from all around */
+    double spread_deg;
 } bl_air_link;
 
 typedef struct {
@@ -77,6 +83,9 @@ void bl_air_scenario_free(bl_air_scenario *scenario);
 /* Of a node or an air. It leaves room for the number of a node in a group. */
 enum { BL_MAX_NAME_LETTERS = BL_NODE_NAME_BYTES - 4 };
 bool bl_air_is_name(const char *name);
+
+/* With no geometry. */
+bl_clusters_config bl_air_link_clusters(const bl_air_link *link);
 
 /* Its index, or -1. */
 int bl_air_find_node(const bl_air_scenario *scenario, const char *name);

@@ -31,18 +31,37 @@ bl_channel_config bl_channel_defaults(void)
                                .sweep_samples = 10000};
 }
 
-static bl_multipath_config multipath_of(const bl_channel_config *c)
+static bl_multipath_config multipath_of(const bl_channel_config *c, int source)
 {
     return (bl_multipath_config){.fading = c->fading,
                                  .tau_samples = c->tau_samples,
                                  .echo_samples = c->echo_samples,
                                  .echo_db = c->echo_db,
-                                 .doppler_cycles = c->doppler_cycles};
+                                 .doppler_cycles = c->doppler_cycles,
+                                 .clusters = {&c->geometry, c->arrivals[source], c->spread_deg}};
+}
+
+static bool check_paths(const bl_channel_config *c, bl_error *error)
+{
+    const bl_geometry *g = &c->geometry;
+    bool has_bearings = false;
+    for (int source = 0; source <= c->n_interferers; source++) {
+        const bl_multipath_config multipath = multipath_of(c, source);
+        if (!bl_multipath_check(&multipath, error))
+            return false;
+        has_bearings |= c->arrivals[source].count > 0;
+    }
+    if (!has_bearings)
+        return c->spread_deg == 0 || bl_fail(error, "an angle spread needs paths with bearings");
+    if (g->n_elements < 1 || g->n_subarrays < 1)
+        return bl_fail(error, "paths with bearings need an array's geometry");
+    return (int64_t)g->n_elements * g->n_subarrays == c->n_antennas ||
+           bl_fail(error, "the array has %d subarray(s) of %d elements, but there are %d antennas",
+                   g->n_subarrays, g->n_elements, c->n_antennas);
 }
 
 static bool check(const bl_channel_config *c, bl_error *error)
 {
-    const bl_multipath_config multipath = multipath_of(c);
     if (c->n_antennas < 1 || c->n_antennas > BL_MAX_ANTENNAS)
         return bl_fail(error, "a channel has 1 to %d antennas", BL_MAX_ANTENNAS);
     if (c->n_interferers < 0 || c->n_interferers > BL_MAX_INTERFERERS)
@@ -52,7 +71,7 @@ static bool check(const bl_channel_config *c, bl_error *error)
     if (!(fabs(c->cfo_cycles) <= 0.5 && fabs(c->clock_ppm) <= MAX_CLOCK_PPM))
         return bl_fail(error, "offsets must be within half the sample rate and %d ppm",
                        MAX_CLOCK_PPM);
-    return bl_multipath_check(&multipath, error) &&
+    return check_paths(c, error) &&
            bl_interferer_check(c->interferer, c->band_share, c->sweep_samples, error);
 }
 
@@ -61,14 +80,15 @@ bl_channel *bl_channel_create(const bl_channel_config *config, bl_error *error)
     bl_channel *c = check(config, error) ? bl_arena_object(sizeof *c, error) : NULL;
     if (!c)
         return NULL;
-    const bl_multipath_config multipath = multipath_of(config);
     c->config = *config;
     c->carrier.step = bl_oscillator_turns(config->cfo_cycles);
     if (config->clock_ppm != 0)
         bl_resampler_init(&c->clock, &c->arena, 1, 1 + config->clock_ppm * 1e-6);
-    for (int i = 0; i <= config->n_interferers; i++)
+    for (int i = 0; i <= config->n_interferers; i++) {
+        const bl_multipath_config multipath = multipath_of(config, i);
         bl_multipath_init(&c->paths[i], &c->arena, &multipath, config->n_antennas,
                           bl_random_stream(config->seed, PATH_STREAMS + i));
+    }
     for (int i = 0; i < config->n_interferers; i++)
         bl_interferer_init(&c->interferers[i], &c->arena, config->interferer, config->band_share,
                            config->sweep_samples,

@@ -7,8 +7,7 @@
 
 enum {
     MAX_TAU_SAMPLES = 64,
-    TAUS_KEPT = 8, /* later taps hold 0.03% of the power */
-    N_RAYS = 16,
+    TAUS_KEPT = 8,    /* later taps hold 0.03% of the power */
     HOLD_SAMPLES = 8, /* between updates of a fading gain */
 };
 
@@ -27,18 +26,15 @@ bool bl_multipath_check(const bl_multipath_config *c, bl_error *error)
                        max_doppler_cycles);
     if (c->fading == BL_FADING_NONE && (c->tau_samples > 0 || c->doppler_cycles > 0))
         return bl_fail(error, "tau and Doppler need fading, but fading is none");
-    return true;
+    return bl_clusters_check(&c->clusters, c->fading != BL_FADING_NONE, error);
 }
 
-/* Clarke's model: rays from all around, one in each of equal sectors. */
 static void draw_rays(bl_multipath *p, int index, double doppler_cycles, bl_random *random)
 {
-    double _Complex *rays = p->rays + index * N_RAYS, sum = 0;
-    for (int i = 0; i < N_RAYS; i++) {
-        const double angle = BL_PI * (i + bl_random_uniform(random, 0, 1)) / N_RAYS;
-        p->turning[index * N_RAYS + i] =
-            cexp(2 * BL_PI * I * doppler_cycles * HOLD_SAMPLES * cos(angle));
-        rays[i] = bl_random_gaussian(random) / sqrt(N_RAYS);
+    double _Complex *rays = p->rays + index * BL_RAYS, sum = 0;
+    for (int i = 0; i < BL_RAYS; i++) {
+        p->turning[index * BL_RAYS + i] = bl_draw_turning(i, doppler_cycles, HOLD_SAMPLES, random);
+        rays[i] = bl_random_gaussian(random) / sqrt(BL_RAYS);
         sum += rays[i];
     }
     p->gains[index] = (bl_cf32)sum;
@@ -47,14 +43,15 @@ static void draw_rays(bl_multipath *p, int index, double doppler_cycles, bl_rand
 static void scale_gain(bl_multipath *p, int index, float amplitude)
 {
     p->gains[index] *= amplitude;
-    for (int i = 0; p->rays && i < N_RAYS; i++)
-        p->rays[index * N_RAYS + i] *= amplitude;
+    for (int i = 0; p->rays && i < BL_RAYS; i++)
+        p->rays[index * BL_RAYS + i] *= amplitude;
 }
 
-static void draw_gains(bl_multipath *p, const bl_multipath_config *c, bl_random *random)
+/* Sets the delays, and writes each one's share of the power. */
+static void lay_out(bl_multipath *p, const bl_multipath_config *c, double *powers)
 {
-    const int n_taps = p->n_paths - (c->echo_samples > 0), n_gains = p->n_antennas * p->n_paths;
-    double powers[BL_MAX_TAPS] = {0}, total = 0, drawn = 0;
+    const int n_taps = p->n_paths - (c->echo_samples > 0);
+    double total = 0;
     for (int i = 0; i < p->n_paths; i++) {
         p->delays[i] = i < n_taps ? i : c->echo_samples;
         powers[i] = i == 0       ? 1
@@ -62,23 +59,44 @@ static void draw_gains(bl_multipath *p, const bl_multipath_config *c, bl_random 
                                  : total * bl_from_db(c->echo_db);
         total += powers[i];
     }
+    for (int i = 0; i < p->n_paths; i++)
+        powers[i] /= total;
+}
+
+static void draw_gains(bl_multipath *p, const bl_multipath_config *c, const double *powers,
+                       bl_random *random)
+{
+    const int n_gains = p->n_antennas * p->n_paths;
+    double drawn = 0;
     for (int i = 0; i < n_gains; i++) {
         if (p->rays)
             draw_rays(p, i, c->doppler_cycles, random);
         else
             p->gains[i] = c->fading == BL_FADING_NONE ? bl_phasor(bl_random_uniform(random, 0, 1))
                                                       : bl_random_gaussian(random);
-        scale_gain(p, i, (float)sqrt(powers[i % p->n_paths] / total));
+        scale_gain(p, i, (float)sqrt(powers[i % p->n_paths]));
         /* With Doppler, the mean over time is the sum of the rays' powers. */
-        for (int r = 0; r < (p->rays ? N_RAYS : 1); r++)
-            drawn += bl_power(p->rays ? (bl_cf32)p->rays[i * N_RAYS + r] : p->gains[i]);
+        for (int r = 0; r < (p->rays ? BL_RAYS : 1); r++)
+            drawn += bl_power(p->rays ? (bl_cf32)p->rays[i * BL_RAYS + r] : p->gains[i]);
     }
     for (int i = 0; c->fading == BL_FADING_SCALED && i < n_gains; i++)
         scale_gain(p, i, (float)sqrt(p->n_antennas / drawn));
     for (int i = 0; c->direct && i < n_gains; i++)
         scale_gain(p, i, (float)sqrt(1 - c->direct_share));
-    for (int a = 0; c->direct && a < p->n_antennas; a++)
-        p->gains[a * p->n_paths] += p->direct[a] = c->direct[a] * (float)sqrt(c->direct_share);
+}
+
+static void draw_clusters(bl_multipath *p, const bl_multipath_config *c, const double *powers,
+                          bl_random *random)
+{
+    bl_clusters_draw(&p->clusters, &c->clusters, powers, c->fading != BL_FADING_NONE,
+                     c->doppler_cycles, HOLD_SAMPLES, random);
+    bl_clusters_advance(&p->clusters, 0, p->gains);
+    double drawn = p->moves ? bl_clusters_power(&p->clusters) : 0;
+    for (int i = 0; !p->moves && i < p->n_antennas * p->n_paths; i++)
+        drawn += bl_power(p->gains[i]) / (double)p->n_antennas;
+    const double share = c->direct ? 1 - c->direct_share : 1;
+    bl_clusters_scale(&p->clusters, sqrt(c->fading == BL_FADING_SCALED ? share / drawn : share));
+    bl_clusters_advance(&p->clusters, 0, p->gains);
 }
 
 void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_config *c,
@@ -94,19 +112,33 @@ void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_conf
                         .gains = BL_NEW(arena, bl_cf32, n_antennas * n_paths)};
     p->n_lines = c->separate_inputs ? n_antennas : 1;
     p->lines = BL_NEW(arena, bl_cf32, (p->max_delay + BL_CHANNEL_BLOCK) * p->n_lines);
-    if (c->doppler_cycles > 0) {
-        p->rays = BL_NEW(arena, double _Complex, n_antennas *n_paths *N_RAYS);
-        p->turning = BL_NEW(arena, double _Complex, n_antennas *n_paths *N_RAYS);
+    p->moves = c->doppler_cycles > 0;
+    if (c->clusters.arrivals.count) {
+        bl_clusters_init(&p->clusters, arena, &c->clusters, n_antennas, n_paths);
+    } else if (p->moves) {
+        p->rays = BL_NEW(arena, double _Complex, n_antennas *n_paths *BL_RAYS);
+        p->turning = BL_NEW(arena, double _Complex, n_antennas *n_paths *BL_RAYS);
     }
-    if (!arena->failed)
-        draw_gains(p, c, &random);
+    if (arena->failed)
+        return;
+    double powers[BL_MAX_TAPS] = {0};
+    lay_out(p, c, powers);
+    (p->clusters.rays ? draw_clusters : draw_gains)(p, c, powers, &random);
+    for (int a = 0; c->direct && a < n_antennas; a++)
+        p->gains[a * n_paths] += p->direct[a] = c->direct[a] * (float)sqrt(c->direct_share);
 }
 
 static void fade(bl_multipath *p, uint64_t n_holds)
 {
+    if (p->clusters.rays) {
+        bl_clusters_advance(&p->clusters, n_holds, p->gains);
+        for (int a = 0; a < p->n_antennas; a++)
+            p->gains[a * p->n_paths] += p->direct[a];
+        return;
+    }
     for (int i = 0; i < p->n_antennas * p->n_paths; i++) {
         double _Complex sum = i % p->n_paths ? 0 : p->direct[i / p->n_paths];
-        for (int r = i * N_RAYS; r < (i + 1) * N_RAYS; r++)
+        for (int r = i * BL_RAYS; r < (i + 1) * BL_RAYS; r++)
             sum += p->rays[r] *=
                 n_holds == 1 ? p->turning[r] : cexp(I * carg(p->turning[r]) * (double)n_holds);
         p->gains[i] = (bl_cf32)sum;
@@ -117,7 +149,7 @@ void bl_multipath_add(bl_multipath *p, float gain, bl_cf32 *const *antennas, int
 {
     for (int done = 0, n = 0; done < n_samples; done += n) {
         n = n_samples - done;
-        if (p->rays)
+        if (p->moves)
             n = BL_MIN(n, HOLD_SAMPLES - (int)(p->n_samples % HOLD_SAMPLES));
         for (int a = 0; a < p->n_antennas; a++)
             for (int i = 0; i < p->n_paths; i++)
@@ -125,7 +157,7 @@ void bl_multipath_add(bl_multipath *p, float gain, bl_cf32 *const *antennas, int
                                        bl_multipath_input(p, a) + done - p->delays[i],
                                        gain * p->gains[a * p->n_paths + i], n);
         p->n_samples += n;
-        if (p->rays && p->n_samples % HOLD_SAMPLES == 0)
+        if (p->moves && p->n_samples % HOLD_SAMPLES == 0)
             fade(p, 1);
     }
     for (int line = 0; line < p->n_lines; line++) {
@@ -136,7 +168,7 @@ void bl_multipath_add(bl_multipath *p, float gain, bl_cf32 *const *antennas, int
 
 void bl_multipath_skip(bl_multipath *p, uint64_t n_samples)
 {
-    if (p->rays)
+    if (p->moves)
         fade(p, (p->n_samples % HOLD_SAMPLES + n_samples) / HOLD_SAMPLES);
     p->n_samples += n_samples;
     for (int line = 0; line < p->n_lines; line++)

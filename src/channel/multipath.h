@@ -2,11 +2,7 @@
 #ifndef BL_CHANNEL_MULTIPATH_H
 #define BL_CHANNEL_MULTIPATH_H
 
-#include "core/arena.h"
-#include "core/random.h"
-#include "kernels/kernels.h"
-
-#include <beamloop/channel.h>
+#include "channel/clusters.h"
 
 enum { BL_CHANNEL_BLOCK = 1024 }; /* the most that any part of the model takes at once */
 
@@ -19,7 +15,8 @@ typedef struct {
     /* A path that does not fade, with a gain for each antenna and this share of the power. */
     const bl_cf32 *direct;
     double direct_share;
-    bool separate_inputs; /* each antenna gets its own copy of the signal */
+    bool separate_inputs;        /* each antenna gets its own copy of the signal */
+    bl_clusters_config clusters; /* with no arrivals, every antenna fades on its own */
 } bl_multipath_config;
 
 typedef struct {
@@ -28,6 +25,8 @@ typedef struct {
     int *delays;
     bl_cf32 *gains;                  /* [antenna][path] */
     double _Complex *rays, *turning; /* [antenna][path][ray], or NULL without Doppler */
+    bl_clusters clusters;            /* in place of those rays, if the paths have bearings */
+    bool moves;
     bl_cf32 direct[BL_MAX_ANTENNAS];
     int n_lines;
     bl_cf32 *lines; /* each has max_delay past samples, then the block */

@@ -64,6 +64,28 @@ class Physics(Case):
             f"[link t -> b]\nsnr_db = 50\n{link}")))
         return self.samples("b")[:, 100:]
 
+    def test_paths_with_bearings_fade_alike_within_a_subarray(self):
+        x = self.tone_through("paths_deg = -40, 15\nspread_deg = 6\ndoppler_hz = 400\ntau = 1",
+                              "subarrays = 2\nspacing = 0.4", 8)
+        angles = np.radians(np.add.outer([-40, 15], np.random.default_rng(1).normal(0, 6, 5000))).ravel()
+        waves = np.exp(2j * np.pi * 0.4 * np.outer(range(4), np.sin(angles)))
+        theory = np.kron(np.eye(2), waves @ waves.conj().T / len(angles))
+        self.assertAlmostEqual(np.mean(abs(x) ** 2), 10 ** -1.6, delta=0.002)
+        self.assertLess(abs(np.corrcoef(x) - theory).max(), 0.2)
+
+    def test_a_direct_path_reaches_each_subarray_as_a_plane_wave(self):
+        x = self.tone_through("direction_deg = 30", "subarrays = 2", 6)
+        steps = np.diag(np.corrcoef(x), -1)
+        self.assertLess(abs(np.delete(steps, 2) - 1j).max(), 0.01)
+        self.assertGreater(abs(steps[2] - 1j), 0.1)
+
+    def test_bad_bearings_and_subarrays(self):
+        for pattern, node, link in [("3 antennas do not make 2", "antennas = 3\nsubarrays = 2", ""),
+                                    ("spread_deg needs paths_deg", "", "spread_deg = 5\ntau = 1"),
+                                    ("give direction_deg", "", "paths_deg = 5\nfading = none"),
+                                    ("at most 8 paths", "", "paths_deg = " + "1, " * 8 + "1")]:
+            self.refuses(pattern, "run", self.write("s.ini", pair(receiver=node, link=f"snr_db = 9\n{link}")))
+
     def test_rician_and_rayleigh_fading(self):
         for k_db in [-60, 0, 10]:
             power = abs(self.tone_through(f"rician_k_db = {k_db}\ndoppler_hz = 400", "", 16)) ** 2

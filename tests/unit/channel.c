@@ -97,6 +97,99 @@ TEST(doppler_decorrelates_as_a_bessel_function)
         assert_near(cabs(sums[lag] - j0(2 * BL_PI * 0.002 * lag * STEP)), 0, 0.03);
 }
 
+static bl_channel_config two_subarrays(void)
+{
+    bl_channel_config config = unit_power();
+    assert_true(bl_geometry_load(&config.geometry, "ula:4:0.5:2", NULL));
+    config.n_antennas = 8;
+    config.fading = BL_FADING_RAYLEIGH;
+    config.arrivals[0] = (bl_arrivals){2, {-40, 10}};
+    config.spread_deg = 8;
+    return config;
+}
+
+/* E[h(s) conj(h(0))] at half a wavelength, for Gaussian angles about each bearing. */
+static double _Complex spatial_correlation(const bl_arrivals *arrivals, double spread_deg, int s)
+{
+    double _Complex sum = 0;
+    for (int path = 0; path < arrivals->count; path++) {
+        for (int i = -100; i <= 100; i++) {
+            const double z = i / 20.0, degrees = arrivals->degrees[path] + z * spread_deg;
+            sum += cexp(-z * z / 2 + I * BL_PI * s * sin(degrees * BL_PI / 180));
+        }
+    }
+    return sum / 20 / sqrt(2 * BL_PI) / arrivals->count;
+}
+
+TEST(clusters_correlate_within_a_subarray_and_not_between)
+{
+    enum { N_DRAWS = 4000 };
+    bl_channel_config config = two_subarrays();
+    config.tau_samples = 0.25;
+    double _Complex sums[8][8] = {0};
+    double fourth_moment = 0;
+    for (config.seed = 0; config.seed < N_DRAWS; config.seed++) {
+        bl_cf32 h[8];
+        run(&config, input, 0, h);
+        for (int i = 0; i < 64; i++)
+            sums[i / 8][i % 8] += h[i / 8] * conjf(h[i % 8]) / N_DRAWS;
+        fourth_moment += (pow(bl_power(h[1]), 2) + pow(bl_power(h[6]), 2)) / (2 * N_DRAWS);
+    }
+    for (int a = 0; a < 8; a++) {
+        for (int b = 0; b < 8; b++) {
+            const double _Complex theory =
+                a / 4 == b / 4 ? spatial_correlation(config.arrivals, 8, a - b) : 0;
+            assert_near(cabs(sums[a][b] - theory), 0, 0.045);
+        }
+    }
+    assert_near(fourth_moment, 2, 0.15); /* as for Rayleigh fading */
+}
+
+TEST(clusters_decorrelate_as_a_bessel_function)
+{
+    enum { N_LAGS = 12, STEP = 64 };
+    bl_channel_config config = two_subarrays();
+    config.doppler_cycles = 0.002;
+    double _Complex sums[N_LAGS] = {0};
+    for (config.seed = 0; config.seed < 300; config.seed++) {
+        run(&config, input, 4096, NULL);
+        for (int a = 0; a < 8; a++)
+            for (int i = 0; i < 3000; i += 100)
+                for (int lag = 0; lag < N_LAGS; lag++)
+                    sums[lag] += storage[a][i + lag * STEP] * conjf(storage[a][i]) / 72000;
+    }
+    for (int lag = 0; lag < N_LAGS; lag++)
+        assert_near(cabs(sums[lag] - j0(2 * BL_PI * 0.002 * lag * STEP)), 0, 0.03);
+}
+
+TEST(each_tap_of_an_interferer_comes_from_its_own_bearing)
+{
+    bl_channel_config config = two_subarrays();
+    config.fading = BL_FADING_SCALED;
+    config.spread_deg = 0;
+    config.tau_samples = 2;
+    config.n_interferers = 1;
+    config.arrivals[1] = (bl_arrivals){1, {30}};
+    for (int moves = 0; moves < 2; moves++) {
+        config.doppler_cycles = moves * 0.004;
+        assert_near(mean_power(8, run(&config, NULL, N, NULL)), 1, 0.05);
+        for (int i = 0; i < N; i += 997)
+            assert_near(cabsf(storage[6][i] - I * storage[5][i]), 0, 1e-4);
+    }
+}
+
+TEST(bearings_need_a_geometry_that_fits)
+{
+    bl_error error;
+    bl_channel_config config = two_subarrays();
+    config.n_antennas = 6;
+    assert_null(bl_channel_create(&config, &error));
+    assert_non_null(strstr(error.message, "6 antennas"));
+    config.geometry = (bl_geometry){0};
+    assert_null(bl_channel_create(&config, &error));
+    assert_non_null(strstr(error.message, "geometry"));
+}
+
 TEST(taps_decay_exponentially)
 {
     bl_channel_config config = unit_power();
@@ -165,7 +258,11 @@ TEST(an_oscillator_holds_past_2_to_the_32_samples)
 
 RUN_TESTS(CASE(awgn_error_rate_follows_erfc),
           CASE(rayleigh_error_rate_follows_the_diversity_formula),
-          CASE(doppler_decorrelates_as_a_bessel_function), CASE(taps_decay_exponentially),
+          CASE(doppler_decorrelates_as_a_bessel_function),
+          CASE(clusters_correlate_within_a_subarray_and_not_between),
+          CASE(clusters_decorrelate_as_a_bessel_function),
+          CASE(each_tap_of_an_interferer_comes_from_its_own_bearing),
+          CASE(bearings_need_a_geometry_that_fits), CASE(taps_decay_exponentially),
           CASE(snr_and_sir_do_not_depend_on_the_antenna_count),
           CASE(every_interferer_has_its_power_from_its_start),
           CASE(offsets_have_the_documented_signs),
