@@ -38,7 +38,7 @@ bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_s
     if (!options->is_cell && profile->waveform == BL_WAVEFORM_OFDMA)
         return bl_fail(error, "the ofdma profile is a cell: use `beamloop base`, which also "
                               "replays, and `beamloop mobile`");
-    if (bl_parse_choice(name, bl_waveform_names, NULL) < 0)
+    if (bl_parse_choice(name, bl_profile_names, NULL) < 0)
         bl_file_set_add(files, name, false);
     return bl_apply_overrides(&options->settings, set_profile_key, profile, error) &&
            (bl_profile_check(profile, error) || bl_fail_in(error, "impossible profile"));

@@ -35,7 +35,7 @@ typedef struct {
     bl_geometry geometry;
     bl_chains chains;
     bl_adaptation adaptation;
-    int n_constraints; /* the user's bearings that each beam keeps; 1 by default */
+    int n_constraints; /* for the user's paths; any left over widen the beam. 1 by default */
     bl_diversity diversity;
 } bl_array;
 

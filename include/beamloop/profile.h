@@ -46,9 +46,11 @@ typedef struct {
     /* Subcarrier k is used[k + BL_MAX_FFT / 2]. None set: the usual share of n_fft, around DC. */
     bool used[BL_MAX_FFT];
     bl_cell_profile cell;
+    bool dense_pilots; /* a whole symbol of them in every four, for fast fading */
+    bool differential; /* needs dense pilots, and allows only BPSK and QPSK */
 } bl_profile;
 
-/* name_or_path is "ofdm", "wifi", "ofdma" or an INI file. */
+/* name_or_path is "ofdm", "ofdm-fast", "wifi", "ofdma", "ofdma-fast" or an INI file. */
 bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *error);
 
 /* Takes any key of a profile file. bl_profile_check tells whether the keys fit together. */

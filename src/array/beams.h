@@ -8,6 +8,7 @@
 #ifndef BL_ARRAY_BEAMS_H
 #define BL_ARRAY_BEAMS_H
 
+#include "array/canceller.h"
 #include "array/estimator.h"
 #include "array/pathfinder.h"
 
@@ -16,16 +17,17 @@ typedef struct {
     const bl_array *array;
     int m, n, n_elements, n_subarrays;
     bl_pathfinder pathfinder;
+    bl_canceller canceller;
 
     /* The caller sets these. */
-    float *cycles; /* row: each bin's frequency in cycles per sample, for the chains' delays */
-    float *unwanted; /* vectors that hold only interference and noise; bl_beams_form spoils them */
+    float *cycles;   /* row: each bin's frequency in cycles per sample, for the chains' delays */
+    float *unwanted; /* vectors that hold only interference and noise */
 
     /* Results. */
     bl_bearings bearings;
     float *weights; /* vector: subarray s's beam is w^H y over its n_elements planes */
 
-    float *correction, *columns, *blocked, *counts, *adaptive, *matrices[2], *vectors[2], *rows[2];
+    float *correction, *own, *covariances, *matrices[2], *vectors[2], *planes[2];
 } bl_beams;
 
 /* Fails unless the array suits this combiner on so many antennas. */
@@ -52,7 +54,5 @@ void bl_beams_apply(const bl_beams *beams, float *branches, const float *y);
  */
 void bl_beams_weigh(bl_beams *beams, bl_estimator *estimator, const float *y, const float *sent,
                     int n_symbols);
-
-extern const char *const bl_adaptation_names[], *const bl_diversity_names[];
 
 #endif

@@ -23,10 +23,11 @@ bl_combiner *bl_combiner_create(bl_combiner_kind kind, int n_antennas, int n_bin
 {
     if ((unsigned)kind >= BL_COMBINER_GSC || n_antennas < 1 || n_antennas > BL_MAX_ANTENNAS ||
         n_bins < 1 || n_bins > BL_MAX_FFT || max_symbols < 2 || max_symbols > MAX_SYMBOLS) {
-        bl_error_set(error,
-                     "a combiner needs a kind other than gsc, 1 to %d antennas, 1 to %d bins and 2 to %d "
-                     "symbols",
-                     BL_MAX_ANTENNAS, BL_MAX_FFT, MAX_SYMBOLS);
+        bl_error_set(
+            error,
+            "a combiner needs a kind other than gsc, 1 to %d antennas, 1 to %d bins and 2 to %d "
+            "symbols",
+            BL_MAX_ANTENNAS, BL_MAX_FFT, MAX_SYMBOLS);
         return NULL;
     }
     bl_combiner *c = bl_arena_object(sizeof *c, error);

@@ -10,6 +10,7 @@
 #include "core/arena.h"
 #include "kernels/kernels.h"
 
+#include <beamloop/array.h>
 #include <beamloop/combiner.h>
 
 typedef struct {
@@ -50,8 +51,16 @@ void bl_estimator_fit(bl_estimator *estimator, const float *y, const float *sent
 void bl_estimator_fit_roughly(bl_estimator *estimator, const float *y, const float *sent,
                               int n_symbols, int min_snapshots);
 
-/* From the channel and covariance that are there, which a sweep may have set to the truth. */
+/* From the channel and covariance that are there, which a sweep may have set to the truth.
+ * beams.h has the gsc combiner. */
 void bl_estimator_weigh(bl_estimator *estimator, bl_combiner_kind kind);
+
+/* The end of that: scales weights for which w^H channel is real, and works out their SINR. */
+void bl_estimator_normalise(bl_estimator *estimator, bl_combiner_kind kind);
+
+/* Diversity weights for branches with these gains, a vector, and a row of 1 / noise each. */
+void bl_weigh_branches(const bl_kernels *kernels, float *weights, const float *gains,
+                       const float *precision, bl_diversity diversity, int n_branches, int n);
 
 /* The best single antenna's linear SINR, as a mean over the used bins. */
 float bl_estimator_antenna_sinr(const bl_estimator *estimator);

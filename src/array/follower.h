@@ -25,11 +25,14 @@ typedef struct {
 typedef struct {
     const bl_kernels *kernels;
     bl_follower_config config;
-    bl_beams beams;   /* gsc only: set its `cycles`, and read its `bearings` */
-    bl_fading fading; /* has the results: turns_per_slot, slope */
+    bl_beams beams;     /* gsc only: set its `cycles`, and read its `bearings` */
+    bl_fading fading;   /* has the results: turns_per_slot, slope */
     float antenna_sinr; /* the best single antenna's, linear */
 
-    float *raw, *unwanted, *used, *inner, *factor, *covariance, *branches, *channel, *weights, *row;
+    float *used; /* row: 1 where pilots were sent */
+
+    float *raw, *wanted, *unwanted, *inner, *factor, *work;
+    float *branches, *channel, *weights, *precision, *gain;
 } bl_follower;
 
 void bl_follower_init(bl_follower *follower, bl_arena *arena, const bl_follower_config *config);

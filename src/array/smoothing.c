@@ -6,6 +6,7 @@
  */
 #include "array/estimator.h"
 
+#include "array/covariance.h"
 #include "core/numeric.h"
 
 #include <string.h>
@@ -67,8 +68,7 @@ static float fit(bl_estimator *e, float *smoothed, const float *flat, const floa
     const bl_kernels *kernels = e->kernels;
     const int m = e->m, n = e->n;
     float taps[BL_MAX_HALF_WIDTH + 1], *reciprocal = e->rows[0];
-    for (int t = 0; t <= half_width; t++)
-        taps[t] = 1 - powf((float)t / ((float)half_width + 0.7f), 2);
+    bl_smoothing_taps(taps, half_width);
     kernels->smooth(reciprocal, e->energy, taps, half_width, 1, n);
     for (int k = 0; k < n; k++)
         reciprocal[k] = e->used[k] / (reciprocal[k] + 1e-20f);

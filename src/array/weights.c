@@ -3,9 +3,7 @@
 
 #include "core/numeric.h"
 
-#include <string.h>
-
-const char *const bl_combiner_names[] = {"max-sinr", "mrc", "select", NULL};
+const char *const bl_combiner_names[] = {"max-sinr", "mrc", "select", "gsc", NULL};
 
 static const float tiny = 1e-12f;
 
@@ -14,58 +12,52 @@ static const float *noise_row(const bl_estimator *e, int antenna)
     return e->covariance + antenna * (e->m + 1) * e->n;
 }
 
-static float antenna_sinr(const bl_estimator *e, int antenna, int k)
+void bl_weigh_branches(const bl_kernels *kernels, float *weights, const float *gains,
+                       const float *precision, bl_diversity diversity, int n_branches, int n)
 {
-    const float *h = e->channel + 2 * antenna * e->n;
-    return (h[k] * h[k] + h[e->n + k] * h[e->n + k]) / (noise_row(e, antenna)[k] + tiny);
-}
-
-static void maximal_ratio(bl_estimator *e)
-{
-    const int n = e->n;
-    float *restrict reciprocal = e->rows[0];
-    for (int a = 0; a < e->m; a++) {
-        const float *restrict noise = noise_row(e, a);
-        for (int k = 0; k < n; k++)
-            reciprocal[k] = 1 / (noise[k] + tiny);
-        e->kernels->weigh(e->weights + 2 * a * n, e->channel + 2 * a * n, reciprocal, 2, n);
-    }
-}
-
-static void max_sinr(bl_estimator *e)
-{
-    if (e->white)
-        maximal_ratio(e);
-    else
-        e->kernels->solve(e->weights, e->factor, e->channel, e->m, e->n);
-}
-
-static void select_best(bl_estimator *e)
-{
-    const int n = e->n;
-    memset(e->weights, 0, 2 * e->m * n * sizeof(float));
-    for (int k = 0; k < n; k++) {
+    for (int b = 0; b < n_branches; b++)
+        kernels->weigh(weights + 2 * b * n, gains + 2 * b * n, precision + b * n, 2, n);
+    for (int k = 0; diversity == BL_DIVERSITY_SWITCH && k < n; k++) {
         int best = 0;
-        for (int a = 1; a < e->m; a++)
-            if (antenna_sinr(e, a, k) > antenna_sinr(e, best, k))
-                best = a;
-        for (int at = 2 * best * n + k; at < 2 * (best + 1) * n; at += n)
-            e->weights[at] = e->channel[at] / (noise_row(e, best)[k] + tiny);
+        float best_sinr = 0;
+        for (int b = 0, at = k; b < n_branches; b++, at += 2 * n) {
+            const float sinr = weights[at] * gains[at] + weights[at + n] * gains[at + n];
+            best = sinr > best_sinr ? b : best;
+            best_sinr = BL_MAX(sinr, best_sinr);
+        }
+        for (int b = 0, at = k; b < n_branches; b++, at += 2 * n)
+            if (b != best)
+                weights[at] = weights[at + n] = 0;
     }
 }
 
 void bl_estimator_weigh(bl_estimator *e, bl_combiner_kind kind)
 {
-    static void (*const rules[BL_COMBINER_COUNT])(bl_estimator *) = {max_sinr, maximal_ratio,
-                                                                     select_best};
+    const int n = e->n;
+    if (kind == BL_COMBINER_MAX_SINR && !e->white) {
+        e->kernels->solve(e->weights, e->factor, e->channel, e->m, n);
+    } else {
+        for (int a = 0; a < e->m; a++) {
+            const float *restrict noise = noise_row(e, a);
+            float *restrict precision = e->vectors[0] + a * n;
+            for (int k = 0; k < n; k++)
+                precision[k] = 1 / (noise[k] + tiny);
+        }
+        bl_weigh_branches(e->kernels, e->weights, e->channel, e->vectors[0],
+                          kind == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH : BL_DIVERSITY_MRC, e->m,
+                          n);
+    }
+    bl_estimator_normalise(e, kind);
+}
+
+void bl_estimator_normalise(bl_estimator *e, bl_combiner_kind kind)
+{
     const bl_kernels *kernels = e->kernels;
     const int m = e->m, n = e->n;
-    rules[kind](e);
-
     /* Every rule makes w^H h real. Where w^H R w equals it, it is the SINR too. */
     float *gain = e->vectors[0], *noise = gain, *reciprocal = e->rows[0];
     kernels->combine(gain, e->weights, e->channel, m, n);
-    if (!e->white && kind == BL_COMBINER_MRC) {
+    if (!e->white && (kind == BL_COMBINER_MRC || kind == BL_COMBINER_GSC)) {
         noise = e->vectors[1];
         kernels->multiply(e->vectors[2], e->covariance, e->weights, m, n);
         kernels->combine(noise, e->weights, e->vectors[2], m, n);

@@ -124,6 +124,28 @@ void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *
         soft[i] = rows[places[i]];
 }
 
+/* Bit i moves on by the fraction of 0.755 i: a ratio unrelated to the 0.382 within a symbol. */
+static int symbols_on(int i, int n_symbols)
+{
+    return (int)((i * 49471u & 0xffff) * (uint32_t)n_symbols >> 16);
+}
+
+void bl_spread_bits(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded)
+{
+    for (int i = 0; i < n_coded; i++)
+        for (int s = 0, to = symbols_on(i, n_symbols); s < n_symbols;
+             s++, to = to + 1 < n_symbols ? to + 1 : 0)
+            out[to * n_coded + i] = in[s * n_coded + i];
+}
+
+void bl_gather_bits(int8_t *out, const int8_t *in, int n_symbols, int n_coded)
+{
+    for (int i = 0; i < n_coded; i++)
+        for (int s = 0, from = symbols_on(i, n_symbols); s < n_symbols;
+             s++, from = from + 1 < n_symbols ? from + 1 : 0)
+            out[s * n_coded + i] = in[from * n_coded + i];
+}
+
 void bl_mode_error(const bl_mode *mode, const float *plane, float *row)
 {
     const int n = mode->n_bins, per_axis = mode->bits_per_cell / n_axes(mode);

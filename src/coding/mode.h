@@ -38,6 +38,13 @@ void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane);
 void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
                    const float *sinr, int8_t *soft);
 
+/*
+ * Against fades that last whole symbols: each of a symbol's n_coded bits moves to the same place in
+ * another symbol, which keeps the puncturing. Gathering undoes that, for soft bits.
+ */
+void bl_spread_bits(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded);
+void bl_gather_bits(int8_t *out, const int8_t *in, int n_symbols, int n_coded);
+
 /* Each bin's squared distance from the nearest constellation point. */
 void bl_mode_error(const bl_mode *mode, const float *plane, float *row);
 

@@ -149,13 +149,13 @@ static bl_reading with_profile(const inquiry *q, const char *name)
 
 static bool try_waveforms(inquiry *q, bool is_file)
 {
-    for (int i = 0; bl_waveform_names[i]; i++) {
-        const bl_reading r = with_profile(q, bl_waveform_names[i]);
+    for (int i = 0; bl_profile_names[i]; i++) {
+        const bl_reading r = with_profile(q, bl_profile_names[i]);
         if (r.rx.profile.waveform == q->given.rx.profile.waveform)
             continue;
         if (finds(q, &r))
             return report(q, "profile", "The profile is wrong: frames appear with --profile %s.",
-                          bl_waveform_names[i]);
+                          bl_profile_names[i]);
         if (is_file && try_layouts(q, &r, 0))
             return true;
     }

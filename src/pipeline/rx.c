@@ -1,6 +1,7 @@
 /* The receiver's life, and the radio thread's side of the sample ring. */
 #include "pipeline/pipeline.h"
 
+#include "array/beams.h"
 #include "core/error.h"
 #include "core/numeric.h"
 
@@ -32,11 +33,12 @@ static bool check(const bl_rx_config *c, bl_error *error)
                        c->n_threads);
     if (!(c->rate_hz > 0 && isfinite(c->rate_hz)))
         return bl_fail(error, "the sample rate must be positive");
-    if ((unsigned)c->combiner >= BL_COMBINER_GSC)
+    if ((unsigned)c->combiner >= BL_COMBINER_COUNT)
         return bl_fail(error, "unknown combiner");
     if (c->user < -1 || c->user > UINT8_MAX)
         return bl_fail(error, "the user must be from 0 to %d, or -1 for all", UINT8_MAX);
-    return bl_profile_check(&c->profile, error);
+    return bl_array_check(&c->array, c->combiner, c->n_antennas, error) &&
+           bl_profile_check(&c->profile, error);
 }
 
 static void init_stage(bl_stage_thread *stage, bl_rx *rx, bool (*step)(bl_stage_thread *))

@@ -1,7 +1,7 @@
 /*
  * The payload of an OFDM burst. The first attempt knows only the training and the header. If its
  * CRC fails, the decisions are encoded again and serve as training for another, so frames that
- * pass the first time pay nothing for this.
+ * pass the first time pay nothing for this. With dense pilots there is one attempt.
  */
 #include "waveform/burst.h"
 
@@ -9,6 +9,7 @@
 #include "coding/convolutional.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
+#include "waveform/dense.h"
 
 #include <string.h>
 
@@ -20,6 +21,7 @@ typedef struct {
     const bl_format *format;
     double rate_hz;
     bl_demodulator demodulator;
+    bl_dense dense; /* instead, if pilots are dense */
     bl_viterbi viterbi;
     uint8_t *block, *coded;
 } decoder;
@@ -35,8 +37,10 @@ void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_c
                    .rate_hz = config->rate_hz,
                    .block = BL_NEW(arena, uint8_t, max_bytes),
                    .coded = BL_NEW(arena, uint8_t, 16 * max_bytes)};
-    bl_demodulator_init(&x->demodulator, arena, f, config->n_antennas, config->combiner,
-                        f->max_symbols);
+    if (f->dense_pilots)
+        bl_dense_init(&x->dense, arena, f, config, f->max_symbols);
+    else
+        bl_demodulator_init(&x->demodulator, arena, f, config, f->max_symbols);
     bl_viterbi_init(&x->viterbi, arena, 8 * max_bytes);
     return x;
 }
@@ -58,6 +62,16 @@ static void measure_excess(const decoder *x, const bl_mode *mode, int symbol, fl
 }
 
 /* Leaves the still scrambled block in x->block, and returns whether the CRC holds. */
+static bool decode_soft_bits(decoder *x, const bl_packet *packet, uint8_t *data)
+{
+    const bl_format *f = x->format;
+    bl_viterbi_decode(&x->viterbi, 8 * bl_format_block_bytes(f, packet), x->block);
+    bl_scramble(data, x->block + f->n_service_bytes,
+                f->sequence(f, packet, x->block) + f->n_service_bytes,
+                packet->n_bytes + BL_CRC32_BYTES);
+    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) == f->checksum(f, packet);
+}
+
 static bool decode_block(decoder *x, const bl_packet *packet, bool wary, uint8_t *data)
 {
     const bl_format *f = x->format;
@@ -75,11 +89,7 @@ static bool decode_block(decoder *x, const bl_packet *packet, bool wary, uint8_t
         bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s), wary ? row : sinr,
                       soft);
     }
-    bl_viterbi_decode(&x->viterbi, 8 * bl_format_block_bytes(f, packet), x->block);
-    bl_scramble(data, x->block + f->n_service_bytes,
-                f->sequence(f, packet, x->block) + f->n_service_bytes,
-                packet->n_bytes + BL_CRC32_BYTES);
-    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) == f->checksum(packet);
+    return decode_soft_bits(x, packet, data);
 }
 
 /* Decisions on cells that were hit follow the interferer, and would teach the array to pass it. */
@@ -128,15 +138,37 @@ static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
     while (frame->n_retries < BL_COUNT(refit_snapshots)) {
         if (!within_capacity(x, packet) && (frame->n_retries || x->demodulator.estimator.white))
             break;
-        const uint32_t before = x->format->checksum(packet);
+        const uint32_t before = x->format->checksum(x->format, packet);
         offer_decisions(x, packet);
         bl_demodulator_refit(&x->demodulator, refit_snapshots[frame->n_retries++]);
         if (decode_block(x, packet, true, data))
             return true;
-        if (x->format->checksum(packet) == before && frame->n_retries > WIDE_REFIT)
+        if (x->format->checksum(x->format, packet) == before && frame->n_retries > WIDE_REFIT)
             break;
     }
     return false;
+}
+
+static void decode_dense(decoder *x, const bl_samples *samples, const bl_lock *lock,
+                         bl_frame *frame, uint8_t *data)
+{
+    const bl_format *f = x->format;
+    const bl_mode *mode = &f->modes[frame->packet.mcs];
+    const int first = bl_format_n_known(f), n_symbols = bl_format_n_symbols(f, &frame->packet);
+    bl_dense *d = &x->dense;
+    int8_t *spread = (int8_t *)x->coded;
+    bl_dense_run(d, samples, lock, first, n_symbols);
+    for (int s = first; s < n_symbols; s++)
+        bl_mode_demap(mode, d->follower.kernels, bl_dense_plane(d, s), bl_dense_sinr(d, s),
+                      spread + (s - first) * 2 * mode->n_bits);
+    bl_gather_bits(x->viterbi.soft, spread, n_symbols - first, 2 * mode->n_bits);
+    frame->status = decode_soft_bits(x, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+    frame->cfo_hz = d->cfo_cycles * x->rate_hz;
+    frame->delay_samples = d->delay_samples;
+    frame->clock_ppm = d->clock_error * 1e6;
+    frame->sinr_db = bl_to_db(bl_dense_mean_sinr(d, n_symbols));
+    frame->antenna_sinr_db = bl_to_db(d->antenna_sinr);
+    frame->bearings = d->follower.beams.bearings;
 }
 
 void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
@@ -149,6 +181,10 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
     bl_lock lock;
     memcpy(&lock, job->notes, sizeof lock);
     packet->data = data;
+    if (f->dense_pilots) {
+        decode_dense(x, samples, &lock, frame, data);
+        return;
+    }
 
     bl_format_map_header(f, packet, bl_demodulator_plane(d, d->sent, f->n_training));
     bl_demodulator_train(d, samples, &lock, bl_format_n_known(f), FIRST_SNAPSHOTS);
@@ -166,6 +202,7 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
     frame->clock_ppm = lock.clock_error * 1e6;
     frame->sinr_db = bl_to_db(bl_demodulator_mean_sinr(d));
     frame->antenna_sinr_db = bl_to_db(bl_estimator_antenna_sinr(&d->estimator));
+    frame->bearings = d->beams.bearings;
     if (frame->status == BL_FRAME_SKIPPED)
         packet->data = NULL;
 }

@@ -8,6 +8,7 @@
 #include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "sync/acquisition.h"
+#include "waveform/dense.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -45,6 +46,7 @@ typedef struct {
     bl_acquisition acquisition;
     bl_window_planner planner;
     bl_demodulator demodulator;
+    bl_dense dense; /* reads the header instead, if pilots are dense */
     bl_viterbi viterbi;
     bl_fft *inverse_fft;
     bl_cf32 *bins, *response;
@@ -55,14 +57,14 @@ typedef struct {
 
 static int n_lookahead(const bl_format *f)
 {
-    const int n_known = bl_format_n_samples(f, bl_format_n_known(f));
+    const int n_known = bl_format_length(f, bl_format_n_known(f));
     return bl_acquisition_reach(&f->preamble) + n_known + bl_demodulator_margin(f, n_known);
 }
 
 bl_extent bl_burst_extent(const void *format)
 {
     const bl_format *f = format;
-    const int n_longest = bl_format_n_samples(f, f->max_symbols);
+    const int n_longest = bl_format_length(f, f->max_symbols);
     const int margin = bl_demodulator_margin(f, n_longest);
     return (bl_extent){.n_behind = (size_t)bl_acquisition_reach(&f->preamble) + margin,
                        .n_ahead = (size_t)bl_detector_span(&f->preamble) + n_lookahead(f) +
@@ -95,8 +97,11 @@ void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_co
         return NULL;
     bl_acquisition_init(&x->acquisition, arena, &x->detector);
     bl_window_planner_init(&x->planner, arena, f->n_fft, f->n_prefix, p->max_delay);
-    bl_demodulator_init(&x->demodulator, arena, f, config->n_antennas, config->combiner,
+    const bl_rx_config plain = {.n_antennas = config->n_antennas, .combiner = BL_COMBINER_MRC};
+    bl_demodulator_init(&x->demodulator, arena, f, f->dense_pilots ? &plain : config,
                         bl_format_n_known(f));
+    if (f->dense_pilots)
+        bl_dense_init(&x->dense, arena, f, config, bl_format_n_known(f));
     bl_viterbi_init(&x->viterbi, arena, f->n_header_bits);
     if (arena->failed)
         return NULL;
@@ -128,8 +133,12 @@ static bl_header_status decode_header(finder *x, bl_packet *packet)
     int sums[16 * BL_MAX_HEADER_BYTES] = {0};
     for (int s = f->n_training, at = 0, coded = 0; s < bl_format_n_known(f); s++) {
         int8_t soft[BL_MAX_FFT];
-        bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
-                      bl_demodulator_sinr(d, s), soft);
+        if (f->dense_pilots)
+            bl_mode_demap(mode, d->kernels, bl_dense_plane(&x->dense, s),
+                          bl_dense_sinr(&x->dense, s), soft);
+        else
+            bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
+                          bl_demodulator_sinr(d, s), soft);
         for (int i = 0; i < 2 * mode->n_bits; i++, at++) {
             sums[coded] += f->header_mask && bl_bit(f->header_mask, at) ? -soft[i] : soft[i];
             coded = coded + 1 < n_coded ? coded + 1 : 0;
@@ -139,7 +148,7 @@ static bl_header_status decode_header(finder *x, bl_packet *packet)
         x->viterbi.soft[i] = (int8_t)BL_CLAMP(sums[i], -BL_MAX_SOFT, BL_MAX_SOFT);
     uint8_t header[BL_MAX_HEADER_BYTES] = {0};
     bl_viterbi_decode(&x->viterbi, f->n_header_bits, header);
-    return f->read_header(header, packet);
+    return f->read_header(f, header, packet);
 }
 
 static void demodulate(finder *x, const bl_samples *samples, const bl_lock *lock, int attempt)
@@ -177,9 +186,14 @@ static bool lock_on(finder *x, const bl_samples *samples, const bl_arrival *arri
         .cfo_cycles = arrival->cfo_cycles,
         .window = bl_window_plan(&x->planner, arrival->delay_profile, assumed_interference)};
     for (int round = 0; round < 3; round++) {
-        demodulate(x, samples, lock, 0);
-        lock->cfo_cycles += d->tracker.cfo_cycles;
-        if (fabs(d->tracker.cfo_cycles) * f->n_fft < settled_subcarriers)
+        if (f->dense_pilots)
+            bl_dense_run(&x->dense, samples, lock, f->n_training, bl_format_n_known(f));
+        else
+            demodulate(x, samples, lock, 0);
+        const double error_cycles =
+            f->dense_pilots ? x->dense.cfo_cycles - lock->cfo_cycles : d->tracker.cfo_cycles;
+        lock->cfo_cycles += error_cycles;
+        if (fabs(error_cycles) * f->n_fft < settled_subcarriers)
             break;
     }
     return !f->is_802_11 || looks_like_a_header(d);
@@ -189,6 +203,8 @@ static bl_header_status read_header(finder *x, const bl_samples *samples, const 
                                     bl_packet *packet)
 {
     bl_header_status status = decode_header(x, packet);
+    if (x->format->dense_pilots)
+        return status;
     const bool white = x->demodulator.estimator.white;
     for (int attempt = 1; attempt < BL_COUNT(attempts) && status == BL_HEADER_DAMAGED; attempt++) {
         if (attempts[attempt].over_header ? x->format->is_802_11 : white)
@@ -237,12 +253,16 @@ static bl_window refine_window(finder *x, bl_window window)
     return bl_window_plan(&x->planner, x->delay_profile, noise / signal);
 }
 
-static void make_job(finder *x, const bl_packet *packet, bl_job *job)
+static void make_job(finder *x, const bl_samples *samples, bl_lock lock, const bl_packet *packet,
+                     bl_job *job)
 {
     const bl_format *f = x->format;
-    bl_lock lock = bl_demodulator_lock(&x->demodulator);
+    if (f->dense_pilots) /* for the echoes alone */
+        bl_demodulator_train(&x->demodulator, samples, &lock, f->n_training, 0);
+    else
+        lock = bl_demodulator_lock(&x->demodulator);
     lock.window = refine_window(x, lock.window);
-    const int n_samples = bl_format_n_samples(f, bl_format_n_symbols(f, packet));
+    const int n_samples = bl_format_length(f, bl_format_n_symbols(f, packet));
     const int margin = bl_demodulator_margin(f, n_samples);
     const bool wanted = x->user < 0 || x->user == packet->user;
     *job = (bl_job){.start = lock.start,
@@ -308,7 +328,7 @@ bool bl_burst_find(void *object, const bl_samples *samples, uint64_t end, bl_job
         stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;
         if (status == BL_HEADER_OK) {
             stats->n_headers_ok++;
-            make_job(x, &packet, job);
+            make_job(x, samples, lock, &packet, job);
             return true;
         }
     }

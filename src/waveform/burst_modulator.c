@@ -9,8 +9,8 @@
 typedef struct {
     const bl_format *format;
     bl_synthesis synthesis;
-    uint8_t *block, *coded;
-    float *planes;
+    uint8_t *block, *coded, *spread;
+    float *planes, *product;
     bl_cf32 *frame;
 } modulator;
 
@@ -24,13 +24,16 @@ void *bl_burst_modulator_create(bl_arena *arena, const void *format)
         .format = f,
         .block = BL_NEW(arena, uint8_t, bl_format_max_block_bytes(f)),
         .coded = BL_NEW(arena, uint8_t, 16 * bl_format_max_block_bytes(f)),
+        .spread = BL_NEW(arena, uint8_t, f->dense_pilots * 16 * bl_format_max_block_bytes(f)),
+        .product = BL_NEW(arena, float, 2 * f->n_bins),
         .planes = BL_NEW(arena, float, f->n_header * 2 * f->n_bins),
-        .frame = BL_NEW(arena, bl_cf32, bl_format_n_samples(f, f->max_symbols) + f->n_prefix)};
+        .frame = BL_NEW(arena, bl_cf32, bl_format_length(f, f->max_symbols) + f->n_prefix)};
     bl_synthesis_init(&m->synthesis, arena, f);
     return m;
 }
 
-static void encode(modulator *m, const bl_packet *packet)
+/* Returns the coded bits in the order that the symbols take them. */
+static const uint8_t *encode(modulator *m, const bl_packet *packet)
 {
     const bl_format *f = m->format;
     const uint8_t *sequence = f->sequence(f, packet, NULL);
@@ -38,19 +41,45 @@ static void encode(modulator *m, const bl_packet *packet)
     memset(m->block, 0, f->n_service_bytes);
     if (packet->n_bytes)
         memcpy(data, packet->data, packet->n_bytes);
-    bl_put_le(data + packet->n_bytes, f->checksum(packet), BL_CRC32_BYTES);
+    bl_put_le(data + packet->n_bytes, f->checksum(f, packet), BL_CRC32_BYTES);
     bl_scramble(m->block, m->block, sequence, bl_format_block_bytes(f, packet));
     bl_format_encode(f, packet, sequence, m->block, m->coded);
+    if (!f->dense_pilots)
+        return m->coded;
+    bl_spread_bits(m->spread, m->coded, bl_format_n_symbols(f, packet) - bl_format_n_known(f),
+                   2 * f->modes[packet->mcs].n_bits);
+    return m->spread;
+}
+
+/* Sends a symbol of the header or payload, and any symbol of pilots after it. */
+static void send(modulator *m, float *plane, int symbol, int n_symbols, float gain)
+{
+    const bl_format *f = m->format;
+    const int slot = bl_format_slot(f, symbol), n = f->n_bins;
+    if (f->differential) {
+        if (symbol > f->n_training && bl_format_slot(f, symbol - 1) == slot - 1)
+            for (int k = 0; k < n; k++) {
+                const bl_cf32 cell =
+                    CMPLXF(plane[k], plane[n + k]) * CMPLXF(m->product[k], m->product[n + k]);
+                plane[k] = crealf(cell);
+                plane[n + k] = cimagf(cell);
+            }
+        memcpy(m->product, plane, 2 * n * sizeof *plane);
+    }
+    bl_format_synthesise(f, &m->synthesis, plane, slot, gain, m->frame);
+    if (bl_format_pilots_follow(f, symbol, n_symbols))
+        bl_format_synthesise(f, &m->synthesis, bl_format_pilot_plane(f, slot + 1), slot + 1, gain,
+                             m->frame);
 }
 
 /* Each part fades out along its own cyclic continuation while the next fades in. */
-static void shape_edges(const bl_format *f, bl_cf32 *frame, int n_symbols, int n_edge)
+static void shape_edges(const bl_format *f, bl_cf32 *frame, int n_slots, int n_edge)
 {
     float rise[BL_MAX_FFT / 2];
     for (int i = 0; i < n_edge; i++)
         rise[i] = bl_edge(i, n_edge);
-    memset(frame + bl_format_n_samples(f, n_symbols), 0, n_edge * sizeof *frame);
-    for (int s = n_symbols; s >= 0 && n_edge; s--) {
+    memset(frame + bl_format_n_samples(f, n_slots), 0, n_edge * sizeof *frame);
+    for (int s = n_slots; s >= 0 && n_edge; s--) {
         bl_cf32 *edge = frame + (s ? bl_format_n_samples(f, s) : f->n_opening);
         const bl_cf32 *continuation = edge - (s ? f->n_fft : f->preamble.period);
         for (int i = 0; i < n_edge; i++)
@@ -72,14 +101,13 @@ bl_cf32 *bl_burst_modulate(void *object, const bl_packet *packet, int n_edge, si
 
     bl_format_map_header(f, packet, m->planes);
     for (int s = 0; s < f->n_header; s++)
-        bl_format_synthesise(f, &m->synthesis, m->planes + s * 2 * f->n_bins, f->n_training + s,
-                             gain, m->frame);
-    encode(m, packet);
+        send(m, m->planes + s * 2 * f->n_bins, f->n_training + s, n_symbols, gain);
+    const uint8_t *coded = encode(m, packet);
     for (int s = bl_format_n_known(f); s < n_symbols; s++) {
-        bl_format_map_payload(f, packet, m->coded, s, m->planes);
-        bl_format_synthesise(f, &m->synthesis, m->planes, s, gain, m->frame);
+        bl_format_map_payload(f, packet, coded, s, m->planes);
+        send(m, m->planes, s, n_symbols, gain);
     }
-    shape_edges(f, m->frame, n_symbols, n_edge);
-    *n_samples = (size_t)bl_format_n_samples(f, n_symbols) + n_edge;
+    shape_edges(f, m->frame, bl_format_n_slots(f, n_symbols), n_edge);
+    *n_samples = (size_t)bl_format_length(f, n_symbols) + n_edge;
     return m->frame;
 }

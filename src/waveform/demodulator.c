@@ -7,24 +7,25 @@
 static const double max_clock_error = 250e-6;
 enum { MIN_SNAPSHOTS = 24 };
 
-static int max_shift(int n_samples)
+int bl_max_clock_shift(int n_samples)
 {
     return (int)(n_samples * max_clock_error) + 1;
 }
 
 int bl_demodulator_margin(const bl_format *f, int n_samples)
 {
-    return f->preamble.max_delay + 2 * f->n_prefix + max_shift(n_samples) + 2 * BL_ROW_STEP;
+    return f->preamble.max_delay + 2 * f->n_prefix + bl_max_clock_shift(n_samples) +
+           2 * BL_ROW_STEP;
 }
 
-void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f, int m,
-                         bl_combiner_kind combiner, int max_symbols)
+void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
+                         const bl_rx_config *config, int max_symbols)
 {
-    const int n = f->n_bins;
+    const int m = config->n_antennas, n = f->n_bins;
     const int n_held = BL_MIN(max_symbols, bl_format_n_known(f) + BL_SEGMENT_SYMBOLS) + 1;
     *d = (bl_demodulator){.kernels = bl_kernels_get(),
                           .format = f,
-                          .combiner = combiner,
+                          .combiner = config->combiner,
                           .m = m,
                           .n = n,
                           .sent = BL_NEW(arena, float, max_symbols * 2 * n),
@@ -37,8 +38,13 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
     bl_estimator_init(&d->estimator, arena, m, n);
     bl_tracker_init(&d->tracker, arena, f->n_fft, max_symbols);
-    if (!arena->failed)
-        memcpy(d->sent, f->training, f->n_training * 2 * n * sizeof(float));
+    if (d->combiner == BL_COMBINER_GSC)
+        bl_beams_init(&d->beams, arena, &config->array, n, n_held);
+    if (arena->failed)
+        return;
+    memcpy(d->sent, f->training, f->n_training * 2 * n * sizeof(float));
+    if (d->combiner == BL_COMBINER_GSC)
+        bl_format_cycles(f, d->beams.cycles);
 }
 
 static float *snapshot(const bl_demodulator *d, int slot)
@@ -50,7 +56,7 @@ static float *snapshot(const bl_demodulator *d, int slot)
 static void transform(bl_demodulator *d, int symbol, double tracked_slope, float *vector)
 {
     const bl_format *f = d->format;
-    const int at = bl_format_symbol_at(f, symbol), limit = max_shift(at);
+    const int at = bl_format_symbol_at(f, symbol), limit = bl_max_clock_shift(at);
     const double late_samples = -d->lock.clock_error * at - tracked_slope * f->n_fft;
     d->shifts[symbol] = (int)lrint(BL_CLAMP(late_samples, -limit, limit));
     const int begin = at + d->lock.window.begin + d->shifts[symbol];
@@ -137,25 +143,24 @@ static void remove_dc(bl_demodulator *d)
         transform(d, s, 0, snapshot(d, s));
 }
 
-/* The gain that brings the bins to about unit power, whatever the input's scale. */
-static float level_gain(const bl_demodulator *d)
+float bl_level_gain(const bl_format *f, const bl_samples *samples, uint64_t start, int m)
 {
-    const bl_format *f = d->format;
-    const int n_floats = 4 * f->n_fft;
     float energy = 0;
-    for (int a = 0; a < d->m; a++) {
-        const float *x =
-            (const float *)bl_samples_at(d->samples, a, d->lock.start + f->training_at);
-        energy += d->kernels->dot_rows(x, x, n_floats);
+    for (int a = 0; a < m; a++) {
+        const float *x = (const float *)bl_samples_at(samples, a, start + f->training_at);
+        energy += bl_kernels_get()->dot_rows(x, x, 4 * f->n_fft);
     }
-    return energy > 1e-30f ? sqrtf(2 * (float)d->m / energy) : 1;
+    return energy > 1e-30f ? sqrtf(2 * (float)m / energy) : 1;
 }
 
 static void fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
 {
     bl_estimator_fit(&d->estimator, d->snapshots, d->turned, n_snapshots,
                      BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS));
-    bl_estimator_weigh(&d->estimator, d->combiner);
+    if (d->combiner == BL_COMBINER_GSC)
+        bl_beams_weigh(&d->beams, &d->estimator, d->snapshots, d->turned, n_snapshots);
+    else
+        bl_estimator_weigh(&d->estimator, d->combiner);
     memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
 }
 
@@ -168,7 +173,8 @@ void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples, const bl
     d->segment_symbols = 0;
     memset(d->dc, 0, sizeof d->dc);
     bl_spectrum_shape(&d->spectrum, lock->window.n_fold, true);
-    bl_spectrum_tune(&d->spectrum, lock->cfo_cycles, level_gain(d));
+    bl_spectrum_tune(&d->spectrum, lock->cfo_cycles,
+                     bl_level_gain(d->format, samples, lock->start, d->m));
     for (int s = 0; s < n_known; s++) {
         transform(d, s, 0, snapshot(d, s));
         turn_sent(d, s, NULL, s);

@@ -2,10 +2,12 @@
 #ifndef BL_WAVEFORM_DEMODULATOR_H
 #define BL_WAVEFORM_DEMODULATOR_H
 
-#include "array/estimator.h"
+#include "array/beams.h"
 #include "sync/tracker.h"
 #include "sync/window.h"
 #include "waveform/format.h"
+
+#include <beamloop/rx.h>
 
 /* Where a burst is, and how far its oscillators are off. */
 typedef struct {
@@ -24,6 +26,7 @@ typedef struct {
     int m, n;
     bl_spectrum spectrum;
     bl_estimator estimator;
+    bl_beams beams; /* gsc only */
     bl_tracker tracker;
 
     const bl_samples *samples;
@@ -41,8 +44,15 @@ typedef struct {
     float *zeros;
 } bl_demodulator;
 
+/* config must outlive the demodulator. */
 void bl_demodulator_init(bl_demodulator *demodulator, bl_arena *arena, const bl_format *format,
-                         int m, bl_combiner_kind combiner, int max_symbols);
+                         const bl_rx_config *config, int max_symbols);
+
+/* How far a clock that is off can move a window, so far into a burst. */
+int bl_max_clock_shift(int n_samples);
+
+/* The gain that brings a burst's bins to about unit power, whatever the input's scale. */
+float bl_level_gain(const bl_format *format, const bl_samples *samples, uint64_t start, int m);
 
 /* How far outside a burst of n_samples the windows may reach. */
 int bl_demodulator_margin(const bl_format *format, int n_samples);

@@ -85,6 +85,12 @@ size_t bl_format_max_block_bytes(const bl_format *f)
     return (size_t)f->n_service_bytes + f->max_packet_bytes + BL_CRC32_BYTES + f->n_bins + 2;
 }
 
+void bl_format_cycles(const bl_format *f, float *cycles)
+{
+    for (int bin = 0; bin < f->n_bins; bin++)
+        cycles[bin] = f->subcarrier[bin] / (float)f->n_fft;
+}
+
 void bl_format_add_pilots(const bl_format *f, int symbol, float *plane)
 {
     for (int i = 0; i < f->n_pilots; i++)
@@ -96,7 +102,7 @@ void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *pl
     const bl_mode *mode = &f->modes[BL_MCS_BPSK_1_2];
     const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
     uint8_t header[BL_MAX_HEADER_BYTES] = {0}, coded[16 * BL_MAX_HEADER_BYTES], bits[BL_MAX_FFT];
-    f->write_header(packet, header);
+    f->write_header(f, packet, header);
     bl_convolve(coded, header, sizeof header);
     for (int s = 0, at = 0; s < f->n_header; s++, planes += 2 * f->n_bins) {
         for (int i = 0; i < 2 * mode->n_bits; i++, at++)
@@ -132,8 +138,8 @@ void bl_synthesis_init(bl_synthesis *synthesis, bl_arena *arena, const bl_format
                                 .time = BL_NEW(arena, bl_cf32, f->n_fft)};
 }
 
-void bl_format_synthesise(const bl_format *f, bl_synthesis *synthesis, const float *plane,
-                          int symbol, float gain, bl_cf32 *frame)
+void bl_format_synthesise(const bl_format *f, bl_synthesis *synthesis, const float *plane, int slot,
+                          float gain, bl_cf32 *frame)
 {
     const int n_fft = f->n_fft, n_negative = BL_CLAMP(-f->first_bin, 0, f->n_span);
     const float scale = gain / sqrtf((float)f->n_used), *im = plane + f->n_bins;
@@ -143,8 +149,8 @@ void bl_format_synthesise(const bl_format *f, bl_synthesis *synthesis, const flo
         synthesis->bins[f->first_bin + bin] = CMPLXF(plane[bin] * scale, im[bin] * scale);
     bl_fft_run(synthesis->fft, synthesis->bins, synthesis->time);
 
-    const int at = bl_format_symbol_at(f, symbol);
-    const int n_prefix = at - (symbol ? bl_format_n_samples(f, symbol) : f->n_opening);
+    const int at = bl_format_symbol_at(f, slot);
+    const int n_prefix = at - (slot ? bl_format_n_samples(f, slot) : f->n_opening);
     memcpy(frame + at - n_prefix, synthesis->time + n_fft - n_prefix, n_prefix * sizeof *frame);
     memcpy(frame + at, synthesis->time, n_fft * sizeof *frame);
 }

@@ -6,10 +6,14 @@
  *
  * The payload's block is: service bytes, data, CRC-32. It is scrambled, followed by the code's
  * tail, and padded to a whole symbol with the scrambler's sequence.
+ *
+ * With dense pilots, a whole symbol of pilots follows every third symbol of the header and of the
+ * payload, and ends each. Symbols are numbered without these, and slots with them.
  */
 #ifndef BL_WAVEFORM_FORMAT_H
 #define BL_WAVEFORM_FORMAT_H
 
+#include "array/fading.h"
 #include "coding/mode.h"
 #include "kernels/fft.h"
 #include "sync/detector.h"
@@ -29,6 +33,8 @@ struct bl_format {
     int pilot_bins[BL_MAX_PILOTS];
     float pilot_signs[BL_MAX_PILOTS], polarity[BL_PILOT_PERIOD];
 
+    bool dense_pilots, differential;
+
     bl_preamble preamble;
     int n_opening; /* the periodic samples before the training */
 
@@ -44,12 +50,13 @@ struct bl_format {
     const uint8_t *scrambler;
     bool is_802_11; /* its header is weakly checked, and may open an 802.11n or ac frame */
 
-    void (*write_header)(const bl_packet *packet, uint8_t *header);
-    bl_header_status (*read_header)(const uint8_t *header, bl_packet *packet);
+    void (*write_header)(const bl_format *format, const bl_packet *packet, uint8_t *header);
+    bl_header_status (*read_header)(const bl_format *format, const uint8_t *header,
+                                    bl_packet *packet);
     /* block is NULL for the sender, and the decoded, still scrambled block for the receiver. */
     const uint8_t *(*sequence)(const bl_format *format, const bl_packet *packet,
                                const uint8_t *block);
-    uint32_t (*checksum)(const bl_packet *packet);
+    uint32_t (*checksum)(const bl_format *format, const bl_packet *packet);
 };
 
 bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile);
@@ -68,17 +75,50 @@ static inline int bl_format_n_known(const bl_format *f)
     return f->n_training + f->n_header;
 }
 
-/* Where a symbol's useful part starts in the frame. */
-static inline int bl_format_symbol_at(const bl_format *f, int symbol)
+static inline int bl_format_slot(const bl_format *f, int symbol)
 {
-    return symbol < f->n_training
-               ? f->training_at + symbol * f->training_step
-               : f->header_at + (symbol - f->n_training) * (f->n_fft + f->n_prefix);
+    enum { RUN = BL_PILOT_SPACING - 1 };
+    const int n_known = bl_format_n_known(f);
+    if (!f->dense_pilots || symbol < f->n_training)
+        return symbol;
+    return symbol < n_known ? symbol + (symbol - f->n_training) / RUN
+                            : symbol + (f->n_header + RUN - 1) / RUN + (symbol - n_known) / RUN;
 }
 
-static inline int bl_format_n_samples(const bl_format *f, int n_symbols)
+/* n_symbols ends the header or the payload. */
+static inline int bl_format_n_slots(const bl_format *f, int n_symbols)
 {
-    return bl_format_symbol_at(f, n_symbols - 1) + f->n_fft;
+    return bl_format_slot(f, n_symbols - 1) + 1 + f->dense_pilots;
+}
+
+static inline bool bl_format_pilots_follow(const bl_format *f, int symbol, int n_symbols)
+{
+    return f->dense_pilots && (symbol == n_symbols - 1 ||
+                               bl_format_slot(f, symbol + 1) > bl_format_slot(f, symbol) + 1);
+}
+
+/* What a slot of training or dense pilots holds. */
+static inline const float *bl_format_pilot_plane(const bl_format *f, int slot)
+{
+    const int symbol = slot < f->n_training ? slot : slot / BL_PILOT_SPACING % f->n_training;
+    return f->training + symbol * 2 * f->n_bins;
+}
+
+/* Where a slot's useful part starts in the frame. */
+static inline int bl_format_symbol_at(const bl_format *f, int slot)
+{
+    return slot < f->n_training ? f->training_at + slot * f->training_step
+                                : f->header_at + (slot - f->n_training) * (f->n_fft + f->n_prefix);
+}
+
+static inline int bl_format_n_samples(const bl_format *f, int n_slots)
+{
+    return bl_format_symbol_at(f, n_slots - 1) + f->n_fft;
+}
+
+static inline int bl_format_length(const bl_format *f, int n_symbols)
+{
+    return bl_format_n_samples(f, bl_format_n_slots(f, n_symbols));
 }
 
 static inline float bl_format_pilot(const bl_format *f, int symbol, int pilot)
@@ -93,6 +133,9 @@ int bl_format_n_symbols(const bl_format *format, const bl_packet *packet);
 
 /* Room for any block with its padding. */
 size_t bl_format_max_block_bytes(const bl_format *format);
+
+/* Writes a row: each bin's frequency in cycles per sample. */
+void bl_format_cycles(const bl_format *format, float *cycles);
 
 void bl_format_add_pilots(const bl_format *format, int symbol, float *plane);
 
@@ -116,6 +159,6 @@ void bl_synthesis_init(bl_synthesis *synthesis, bl_arena *arena, const bl_format
 
 /* Writes a symbol and its prefix into their place in the frame, at unit mean power times gain^2. */
 void bl_format_synthesise(const bl_format *format, bl_synthesis *synthesis, const float *plane,
-                          int symbol, float gain, bl_cf32 *frame);
+                          int slot, float gain, bl_cf32 *frame);
 
 #endif

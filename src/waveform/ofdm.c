@@ -9,6 +9,7 @@
 
 enum {
     VERSION = 1,
+    DENSE_VERSION = 2, /* in the header, so that each kind of receiver refuses the other's frames */
     HEADER_FIELD_BYTES = 10,
     HEADER_CELLS = 384, /* nearly twice the coded bits, so that headers outlast any payload */
     MIN_SYNC_PERIOD = 256,
@@ -19,9 +20,14 @@ enum {
     PATTERN_FLAG = 1 << 15,
 };
 
-static void write_header(const bl_packet *packet, uint8_t *header)
+static int version_of(const bl_format *f)
 {
-    header[0] = (uint8_t)(VERSION | packet->mcs << 4);
+    return f->dense_pilots ? DENSE_VERSION : VERSION;
+}
+
+static void write_header(const bl_format *f, const bl_packet *packet, uint8_t *header)
+{
+    header[0] = (uint8_t)(version_of(f) | packet->mcs << 4);
     bl_put_le(
         header + 1,
         packet->n_bytes | (packet->last ? LAST_FLAG : 0) | (packet->pattern ? PATTERN_FLAG : 0), 2);
@@ -32,7 +38,7 @@ static void write_header(const bl_packet *packet, uint8_t *header)
     bl_put_le(header + HEADER_FIELD_BYTES, bl_crc16(header, HEADER_FIELD_BYTES), 2);
 }
 
-static bl_header_status read_header(const uint8_t *header, bl_packet *packet)
+static bl_header_status read_header(const bl_format *f, const uint8_t *header, bl_packet *packet)
 {
     if (bl_get_le(header + HEADER_FIELD_BYTES, 2) != bl_crc16(header, HEADER_FIELD_BYTES))
         return BL_HEADER_DAMAGED;
@@ -46,7 +52,7 @@ static bl_header_status read_header(const uint8_t *header, bl_packet *packet)
                           .last = length & LAST_FLAG,
                           .pattern = length & PATTERN_FLAG};
     const bool empty_transfer = packet->last && packet->sequence == 0;
-    const bool known = (header[0] & 15) == VERSION && packet->mcs <= BL_MCS_256QAM_3_4 &&
+    const bool known = (header[0] & 15) == version_of(f) && packet->mcs <= BL_MCS_256QAM_3_4 &&
                        packet->n_bytes <= BL_MAX_PACKET_BYTES &&
                        (packet->n_bytes > 0 || empty_transfer);
     return known ? BL_HEADER_OK : BL_HEADER_UNSUPPORTED;
@@ -61,10 +67,10 @@ static const uint8_t *sequence(const bl_format *format, const bl_packet *packet,
 }
 
 /* It covers the header's fields too, so a header that only seemed good delivers nothing. */
-static uint32_t checksum(const bl_packet *packet)
+static uint32_t checksum(const bl_format *f, const bl_packet *packet)
 {
     uint8_t header[BL_MAX_HEADER_BYTES];
-    write_header(packet, header);
+    write_header(f, packet, header);
     return bl_crc32(bl_crc32(0, header, HEADER_FIELD_BYTES), packet->data, packet->n_bytes);
 }
 
@@ -143,6 +149,8 @@ bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
     bl_scrambler_sequence(scrambler, SCRAMBLER_BYTES, 23, 18);
     *f = (bl_format){.n_fft = resolved.n_fft,
                      .n_prefix = resolved.n_prefix,
+                     .dense_pilots = resolved.dense_pilots,
+                     .differential = resolved.differential,
                      .n_header_bits = 8 * (HEADER_FIELD_BYTES + 2),
                      .header_mask = scrambler + SCRAMBLER_STARTS,
                      .max_packet_bytes = BL_MAX_PACKET_BYTES,

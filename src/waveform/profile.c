@@ -17,6 +17,17 @@ static const char *const mcs_names[] = {"bpsk-1/2",  "qpsk-1/2",  "qpsk-3/4",  "
                                         "bpsk-3/4",  NULL};
 
 static const char *const duplex_names[] = {"fdd", "tdd", NULL};
+static const char *const pilot_names[] = {"sparse", "dense", NULL};
+/* The waveforms, then those that also ask for dense pilots. */
+const char *const bl_profile_names[] = {"ofdm", "wifi", "ofdma", "ofdm-fast", "ofdma-fast", NULL};
+static const struct {
+    bl_waveform_kind waveform;
+    bool dense_pilots;
+} named_profiles[] = {{BL_WAVEFORM_OFDM, false},
+                      {BL_WAVEFORM_WIFI, false},
+                      {BL_WAVEFORM_OFDMA, false},
+                      {BL_WAVEFORM_OFDM, true},
+                      {BL_WAVEFORM_OFDMA, true}};
 static const char *const switch_names[] = {"on", "off", NULL};
 
 #define CELL_KEY(name, type, field, min, max, choices)                                           \
@@ -24,14 +35,11 @@ static const char *const switch_names[] = {"on", "off", NULL};
         name, BL_SETTING_##type, offsetof(bl_profile, cell.field), min, max, choices, NULL, NULL \
     }
 
-/* Subcarriers and the version have parsers of their own; their rows serve the suggestions. */
+/* Keys without a type have parsers of their own; their rows serve the suggestions. */
 static const bl_setting keys[] = {
-    {.name = "waveform",
-     BL_SETTING_CHOICE,
-     offsetof(bl_profile, waveform),
-     0,
-     0,
-     bl_waveform_names},
+    {.name = "waveform"},
+    {.name = "pilots"},
+    {.name = "differential", BL_SETTING_FLAG, offsetof(bl_profile, differential)},
     {.name = "fft", BL_SETTING_INT, offsetof(bl_profile, n_fft), BL_MIN_FFT, BL_MAX_FFT},
     {.name = "prefix", BL_SETTING_INT, offsetof(bl_profile, n_prefix), 0, BL_MAX_FFT},
     CELL_KEY("symbol_rate", NUMBER, symbol_rate_hz, 100, 1e6, NULL),
@@ -102,8 +110,29 @@ static bool set_subcarriers(bl_profile *profile, const char *text, bl_error *err
     return true;
 }
 
+static bool set_waveform(bl_profile *profile, const char *name, bl_error *error)
+{
+    const int index = bl_parse_choice(name, bl_profile_names, error);
+    if (index < 0)
+        return false;
+    profile->waveform = named_profiles[index].waveform;
+    profile->dense_pilots |= named_profiles[index].dense_pilots;
+    return true;
+}
+
+static bool set_pilots(bl_profile *profile, const char *name, bl_error *error)
+{
+    const int index = bl_parse_choice(name, pilot_names, error);
+    profile->dense_pilots = index < 0 ? profile->dense_pilots : index;
+    return index >= 0;
+}
+
 bool bl_profile_set(bl_profile *profile, const char *key, const char *value, bl_error *error)
 {
+    if (bl_names_match(key, "waveform"))
+        return set_waveform(profile, value, error) || bl_fail_in(error, "waveform");
+    if (bl_names_match(key, "pilots"))
+        return set_pilots(profile, value, error) || bl_fail_in(error, "pilots");
     if (bl_names_match(key, "version"))
         return bl_check_version(value, FILE_VERSION, error);
     if (bl_names_match(key, "subcarriers"))
@@ -183,9 +212,12 @@ bool bl_profile_check(const bl_profile *profile, bl_error *error)
         return bl_fail(error, "the cell's keys need `waveform = ofdma`, and this profile is %s",
                        bl_profile_name(profile));
     if (profile->waveform == BL_WAVEFORM_WIFI)
-        return (profile->n_fft == defaults.n_fft && profile->n_prefix < 0 &&
-                !count_used(profile)) ||
-               bl_fail(error, "the standard fixes wifi's fft, prefix and subcarriers");
+        return (profile->n_fft == defaults.n_fft && profile->n_prefix < 0 && !count_used(profile) &&
+                !profile->dense_pilots && !profile->differential) ||
+               bl_fail(error,
+                       "the standard fixes wifi's fft, prefix and subcarriers, and its pilots");
+    if (profile->differential && !profile->dense_pilots)
+        return bl_fail(error, "differential needs `pilots = dense`, as in the ofdm-fast profile");
     const int n_fft = profile->n_fft ? profile->n_fft : bl_profile_resolve(profile).n_fft;
     if (n_fft < BL_MIN_FFT || n_fft > BL_MAX_FFT || n_fft % 16)
         return bl_fail(error, "fft is %d, but must be a multiple of 16 from %d to %d", n_fft,
@@ -202,12 +234,21 @@ bool bl_profile_check(const bl_profile *profile, bl_error *error)
     if (count_used(&p) < least)
         return bl_fail(error, "subcarriers: %d are too few; fft %d needs at least %d",
                        count_used(&p), n_fft, least);
+    for (int i = 1; p.dense_pilots && i < BL_MAX_FFT - 2; i++)
+        if (!p.used[i - 1] && p.used[i] && !(p.used[i + 1] && p.used[i + 2]))
+            return bl_fail(
+                error, "subcarriers: dense pilots need runs of three or more, unlike that from %d",
+                i - CENTRE);
     return true;
 }
 
 const char *bl_profile_name(const bl_profile *profile)
 {
-    return bl_waveform_names[profile->waveform];
+    for (int i = 0; i < BL_COUNT(named_profiles); i++)
+        if (named_profiles[i].waveform == profile->waveform &&
+            named_profiles[i].dense_pilots == profile->dense_pilots)
+            return bl_profile_names[i];
+    return bl_profile_names[profile->waveform];
 }
 
 double bl_profile_rate_hz(const bl_profile *profile)
@@ -231,8 +272,9 @@ int bl_mcs_wifi_mbps(bl_mcs mcs)
 
 bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs)
 {
-    return profile->waveform == BL_WAVEFORM_WIFI ? bl_mcs_wifi_mbps(mcs) > 0
-                                                 : (unsigned)mcs <= BL_MCS_256QAM_3_4;
+    if (profile->waveform == BL_WAVEFORM_WIFI)
+        return bl_mcs_wifi_mbps(mcs) > 0;
+    return (unsigned)mcs <= (profile->differential ? BL_MCS_QPSK_3_4 : BL_MCS_256QAM_3_4);
 }
 
 bool bl_mcs_parse(const bl_profile *profile, const char *text, bl_mcs *mcs, bl_error *error)

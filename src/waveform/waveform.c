@@ -3,8 +3,6 @@
 
 #include "core/error.h"
 
-const char *const bl_waveform_names[] = {"ofdm", "wifi", "ofdma", NULL};
-
 static void *burst_format(bl_arena *arena, const bl_profile *profile)
 {
     return profile->waveform == BL_WAVEFORM_WIFI ? bl_wifi_format(arena)

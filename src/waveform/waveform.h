@@ -53,6 +53,7 @@ bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs);
 /* The profile with its defaults worked out. */
 bl_profile bl_profile_resolve(const bl_profile *profile);
 
-extern const char *const bl_waveform_names[];
+/* The built-in profiles. */
+extern const char *const bl_profile_names[];
 
 #endif

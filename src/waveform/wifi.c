@@ -24,15 +24,17 @@ static float sign(char c)
     return (float)((c == '+') - (c == '-'));
 }
 
-static void write_header(const bl_packet *packet, uint8_t *header)
+static void write_header(const bl_format *f, const bl_packet *packet, uint8_t *header)
 {
+    (void)f;
     const unsigned fields = rate_fields[packet->mcs] | (unsigned)(packet->n_bytes + BL_CRC32_BYTES)
                                                            << 5;
     bl_put_le(header, fields | (unsigned)__builtin_parity(fields) << 17, 3);
 }
 
-static bl_header_status read_header(const uint8_t *header, bl_packet *packet)
+static bl_header_status read_header(const bl_format *f, const uint8_t *header, bl_packet *packet)
 {
+    (void)f;
     const unsigned fields = (unsigned)bl_get_le(header, 3), length = fields >> 5 & MAX_PSDU_BYTES;
     const bool reserved = fields & 16, rate_exists = fields & 8;
     if (__builtin_parity(fields) || reserved || !rate_exists)
@@ -57,8 +59,9 @@ static const uint8_t *sequence(const bl_format *format, const bl_packet *packet,
     return format->scrambler + start;
 }
 
-static uint32_t checksum(const bl_packet *packet)
+static uint32_t checksum(const bl_format *f, const bl_packet *packet)
 {
+    (void)f;
     return bl_crc32(0, packet->data, packet->n_bytes);
 }
 

@@ -1,0 +1,31 @@
+#include "array/covariance.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+void bl_smoothing_taps(float *taps, int half_width)
+{
+    for (int t = 0; t <= half_width; t++)
+        taps[t] = 1 - powf((float)t / ((float)half_width + 0.7f), 2);
+}
+
+int bl_half_width_for(int min_snapshots, int n_per_bin)
+{
+    const int half_width = bl_ceil_div(min_snapshots, n_per_bin) * 2 / 3;
+    return BL_CLAMP(half_width, 2, BL_MAX_HALF_WIDTH);
+}
+
+void bl_average_covariance(const bl_kernels *kernels, float *r, float *work, const float *y,
+                           int n_snapshots, const float *used, int half_width, int m, int n)
+{
+    float taps[BL_MAX_HALF_WIDTH + 1], reciprocal[BL_MAX_ROW];
+    bl_smoothing_taps(taps, half_width);
+    memset(work, 0, m * m * n * sizeof *work);
+    kernels->add_outer(work, y, n_snapshots, m, n);
+    kernels->smooth(r, work, taps, half_width, m * m, n);
+    kernels->smooth(reciprocal, used, taps, half_width, 1, n);
+    for (int k = 0; k < n; k++)
+        reciprocal[k] = 1 / (reciprocal[k] * (float)n_snapshots + 1e-6f);
+    kernels->weigh(r, r, reciprocal, m * m, n);
+}

@@ -1,0 +1,168 @@
+#include "array/follower.h"
+
+#include "array/covariance.h"
+#include "core/numeric.h"
+
+#include <string.h>
+
+enum { SNAPSHOTS_PER_ANTENNA = 32, BEARING_HALF_WIDTH = 4 };
+
+static bool whitens(const bl_follower_config *c)
+{
+    return c->combiner == BL_COMBINER_MAX_SINR && c->m > 1;
+}
+
+void bl_follower_init(bl_follower *f, bl_arena *arena, const bl_follower_config *c)
+{
+    const bool gsc = c->combiner == BL_COMBINER_GSC;
+    const int n = c->n, size = 2 * c->m * n, n_matrix = whitens(c) ? c->m * c->m * n : 0;
+    *f = (bl_follower){.kernels = bl_kernels_get(),
+                       .config = *c,
+                       .raw = BL_NEW(arena, float, (size_t)c->max_pilots *size),
+                       .wanted = BL_NEW(arena, float, gsc ? c->max_pilots *size : 0),
+                       .used = BL_NEW(arena, float, n),
+                       .inner = BL_NEW(arena, float, n),
+                       .factor = BL_NEW(arena, float, n_matrix),
+                       .work = BL_NEW(arena, float, n_matrix),
+                       .branches = BL_NEW(arena, float, size),
+                       .channel = BL_NEW(arena, float, size),
+                       .weights = BL_NEW(arena, float, size),
+                       .precision = BL_NEW(arena, float, size),
+                       .gain = BL_NEW(arena, float, 2 * n)};
+    if (gsc)
+        bl_beams_init(&f->beams, arena, c->array, n, c->max_pilots);
+    f->unwanted = gsc ? f->beams.unwanted : BL_NEW(arena, float, (size_t)c->max_pilots *size);
+    bl_fading_init(&f->fading, arena, gsc ? f->beams.n_subarrays : c->m, n, c->max_pilots,
+                   c->index);
+}
+
+static void mark_bins(bl_follower *f, const float *sent)
+{
+    const int n = f->config.n;
+    f->kernels->norm(f->used, sent, 1, n);
+    for (int k = 0; k < n; k++)
+        f->used[k] = f->used[k] > 0.5f ? 1 : 0;
+    for (int k = 1; k < n - 1; k++)
+        f->inner[k] = f->used[k - 1] * f->used[k] * f->used[k + 1];
+}
+
+/*
+ * Once the pilots are divided out, the channel is smooth across the bins and all else is not. So a
+ * second difference removes the user, however fast it fades, without any estimate of it.
+ */
+static void block_user(const bl_follower *f, float *unwanted, const float *raw)
+{
+    static const float taps[] = {-0.81649658f, 0.40824829f}; /* -2 and 1, at unit energy */
+    const int n_rows = 2 * f->config.m;
+    f->kernels->smooth(unwanted, raw, taps, 1, n_rows, f->config.n);
+    f->kernels->weigh(unwanted, unwanted, f->inner, n_rows, f->config.n);
+}
+
+static float best_antenna_sinr(const bl_follower *f, int n_pilots)
+{
+    const int m = f->config.m, n = f->config.n;
+    float best = 1e-4f;
+    for (int a = 0; a < m; a++) {
+        float all = 0, noise = 1e-20f;
+        for (int at = 2 * a * n; at < n_pilots * 2 * m * n; at += 2 * m * n) {
+            f->kernels->norm(f->gain, f->raw + at, 1, n);
+            all += f->kernels->dot_rows(f->gain, f->inner, n);
+            noise += f->kernels->dot_rows(f->unwanted + at, f->unwanted + at, 2 * n);
+        }
+        best = fmaxf(best, all / noise - 1);
+    }
+    return best;
+}
+
+static void fit_first_stage(bl_follower *f, int n_pilots)
+{
+    const int m = f->config.m, n = f->config.n;
+    if (f->config.combiner == BL_COMBINER_GSC) {
+        float taps[BEARING_HALF_WIDTH + 1];
+        bl_smoothing_taps(taps, BEARING_HALF_WIDTH);
+        float sum = -taps[0];
+        for (int t = 0; t <= BEARING_HALF_WIDTH; t++)
+            sum += 2 * taps[t];
+        f->kernels->scale_add(f->wanted, f->raw, 1 / sum, NULL, n_pilots * 2 * m * n);
+        for (float *vector = f->wanted; vector < f->wanted + n_pilots * 2 * m * n;
+             vector += 2 * m * n) {
+            f->kernels->smooth(f->branches, vector, taps, BEARING_HALF_WIDTH, 2 * m, n);
+            memcpy(vector, f->branches, 2 * m * n * sizeof *vector);
+        }
+        bl_beams_form(&f->beams, f->wanted, n_pilots, n_pilots, f->inner);
+    } else if (whitens(&f->config)) {
+        bl_average_covariance(f->kernels, f->factor, f->work, f->unwanted, n_pilots, f->inner,
+                              bl_half_width_for(SNAPSHOTS_PER_ANTENNA * m, n_pilots), m, n);
+        f->kernels->cholesky(f->factor, f->factor, 1e-6f, 2e-7f, m, n);
+    }
+}
+
+static void first_stage(const bl_follower *f, float *branches, const float *y)
+{
+    const bl_follower_config *c = &f->config;
+    if (c->combiner == BL_COMBINER_GSC)
+        bl_beams_apply(&f->beams, branches, y);
+    else if (whitens(c))
+        f->kernels->whiten(branches, f->factor, y, c->m, c->n);
+    else
+        memcpy(branches, y, 2 * c->m * c->n * sizeof *y);
+}
+
+void bl_follower_fit(bl_follower *f, const float *y, const float *sent, const int *slots,
+                     int n_pilots, double expected_turns)
+{
+    bl_fading *fading = &f->fading;
+    const int m = f->config.m, n = f->config.n, size = 2 * m * n;
+    mark_bins(f, sent);
+    for (int p = 0; p < n_pilots; p++) {
+        for (int at = p * size; at < (p + 1) * size; at += 2 * n)
+            f->kernels->combine(f->raw + at, sent + p * 2 * n, y + at, 1, n);
+        block_user(f, f->unwanted + p * size, f->raw + p * size);
+    }
+    f->antenna_sinr = best_antenna_sinr(f, n_pilots);
+    fit_first_stage(f, n_pilots);
+
+    fading->n_pilots = n_pilots;
+    memcpy(fading->slots, slots, n_pilots * sizeof *slots);
+    for (int p = 0; p < n_pilots; p++) {
+        first_stage(f, fading->pilots + p * 2 * fading->n_branches * n, f->raw + p * size);
+        first_stage(f, fading->noises + p * 2 * fading->n_branches * n, f->unwanted + p * size);
+    }
+    bl_fading_measure(fading, f->used, f->inner, expected_turns);
+    if (!f->config.differential)
+        bl_fading_smooth(fading);
+}
+
+void bl_follower_equalise(bl_follower *f, int slot, const float *y, float phase, float slope,
+                          float *symbol, float *sinr)
+{
+    const bl_kernels *kernels = f->kernels;
+    const bl_follower_config *c = &f->config;
+    const bl_fading *fading = &f->fading;
+    const int n = c->n, n_branches = fading->n_branches, size = 2 * n_branches * n;
+    const int before = bl_fading_pilot_before(fading, slot);
+    if (!c->differential)
+        bl_fading_channel(fading, slot, f->channel);
+    else
+        memcpy(f->channel,
+               fading->slots[before] == slot - 1 ? fading->pilots + before * size : f->branches,
+               size * sizeof(float));
+
+    first_stage(f, f->branches, y);
+    phase = (float)bl_wrap_turns(phase + fading->turns_per_slot * slot);
+    for (float *plane = f->branches; plane < f->branches + size; plane += 2 * n)
+        kernels->rotate(plane, plane, c->index, -phase, -slope - fading->slope, n);
+
+    const bl_diversity diversity = c->combiner == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH
+                                   : c->combiner == BL_COMBINER_GSC  ? c->array->diversity
+                                                                     : BL_DIVERSITY_MRC;
+    bl_fading_precision(fading, slot, f->precision);
+    bl_weigh_branches(kernels, f->weights, f->channel, f->precision, diversity, n_branches, n);
+    kernels->combine(f->gain, f->weights, f->channel, n_branches, n);
+    kernels->combine(symbol, f->weights, f->branches, n_branches, n);
+    /* A differential reference brings as much noise again. */
+    kernels->scale_add(sinr, f->gain, c->differential ? 0.5f : 1, NULL, n);
+    for (int k = 0; k < n; k++)
+        f->gain[k] = 1 / (f->gain[k] + 1e-12f);
+    kernels->weigh(symbol, symbol, f->gain, 2, n);
+}
