@@ -63,7 +63,7 @@ static bool build(bl_base *b, bl_error *error)
     bl_ranger_init(&b->ranger, arena, l, m);
     b->decoders = BL_NEW(arena, bl_uplink_rx, b->config.n_threads);
     for (int i = 0; b->decoders && i < b->config.n_threads; i++)
-        bl_uplink_rx_init(&b->decoders[i], arena, l, m, b->config.combiner);
+        bl_uplink_rx_init(&b->decoders[i], arena, l, m, b->config.combiner, &b->config.array);
     for (int i = 0; i < l->n_slots; i++)
         b->results[i].packet =
             BL_NEW(arena, uint8_t, l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES);
@@ -84,6 +84,8 @@ bl_base *bl_base_create(const bl_layout *layout, const bl_base_config *config, b
                      layout->profile.cell.share, config->n_antennas);
         return NULL;
     }
+    if (!bl_array_check(&config->array, config->combiner, config->n_antennas, error))
+        return NULL;
     bl_base *b = bl_arena_object(sizeof *b, error);
     if (!b)
         return NULL;
@@ -178,7 +180,8 @@ static void decode_block(void *context, int block, int thread)
             continue;
         bl_uplink_rx_decode(&b->decoders[thread], b->bins, frame, grant, b->config.is_replay,
                             result);
-        if (result->ok && layer > 0)
+        /* A channel that fades is not known well enough, antenna by antenna, to subtract it. */
+        if (result->ok && layer > 0 && !l->profile.dense_pilots)
             bl_uplink_rx_cancel(&b->decoders[thread], b->bins, frame, grant, result);
     }
 }

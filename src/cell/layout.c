@@ -1,5 +1,6 @@
 #include "cell/layout.h"
 
+#include "array/fading.h"
 #include "cell/messages.h"
 #include "coding/checksum.h"
 #include "coding/convolutional.h"
@@ -8,7 +9,8 @@
 #include "core/random.h"
 #include "waveform/burst.h"
 
-enum { RANGING_SYMBOLS = 5, TRAINING_SYMBOLS = 6, READ_SAMPLES = 4096, MIN_DOWNLINK_DATA = 64 };
+enum { RANGING_SYMBOLS = 5, TRAINING_SYMBOLS = 6, PILOT_SPACING = 8 };
+enum { READ_SAMPLES = 4096, MIN_DOWNLINK_DATA = 64 };
 
 /* What a radio needs to get a burst out in time, and what the virtual air can hold. */
 static const double lead_s = 0.015, min_frame_s = 0.004, max_frame_s = 0.025;
@@ -36,6 +38,16 @@ static bool divide_band(bl_layout *l, bl_error *error)
                    BL_MAX_SLOTS);
 }
 
+/* Of the longest downlink frame that fits so many samples. */
+static int count_payload_symbols(const bl_format *grid, int n_samples)
+{
+    const int n_known = bl_format_n_known(grid);
+    int n = 0;
+    while (bl_format_n_samples(grid, bl_format_n_slots(grid, n_known + n + 1)) <= n_samples)
+        n++;
+    return n;
+}
+
 static bool divide_time(bl_layout *l, bl_error *error)
 {
     const bl_cell_profile *c = &l->profile.cell;
@@ -56,8 +68,7 @@ static bool divide_time(bl_layout *l, bl_error *error)
     const bool tdd = c->duplex == BL_DUPLEX_TDD;
     const int first_uplink = tdd ? c->frame_symbols * 9 / 20 + 1 : 0;
     const int n_downlink = ((tdd ? first_uplink - 1 : c->frame_symbols) - 1) * l->n_symbol;
-    const int n_payload =
-        (n_downlink - bl_format_n_samples(grid, bl_format_n_known(grid))) / l->n_symbol;
+    const int n_payload = count_payload_symbols(grid, n_downlink);
     l->max_downlink_bytes = BL_MIN(
         (n_payload * grid->modes[BL_MCS_QPSK_1_2].n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES,
         BL_MAX_PACKET_BYTES);
@@ -67,7 +78,8 @@ static bool divide_time(bl_layout *l, bl_error *error)
     l->n_part = 2 * l->n_symbol;
     l->uplink_at = (first_uplink + RANGING_SYMBOLS) * l->n_symbol;
     l->n_symbols = c->frame_symbols - first_uplink - RANGING_SYMBOLS - tdd;
-    l->n_training = TRAINING_SYMBOLS;
+    l->n_training = l->profile.dense_pilots ? 1 : TRAINING_SYMBOLS;
+    l->pilot_spacing = l->profile.dense_pilots ? BL_PILOT_SPACING : PILOT_SPACING;
     for (int s = 0; s < l->n_symbols; s++)
         if (bl_layout_is_known(l, s))
             l->known[l->n_known++] = s;
@@ -109,6 +121,11 @@ static void fill_layers(bl_layout *l)
     }
 }
 
+bool bl_layout_has_mcs(const bl_layout *l, bl_mcs mcs)
+{
+    return mcs >= l->lowest_mcs && mcs <= BL_MCS_256QAM_3_4 && bl_profile_has_mcs(&l->profile, mcs);
+}
+
 static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
 {
     const int n_bins = l->grid->n_bins;
@@ -125,16 +142,21 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
     bl_random random = {BL_CELL_VERSION};
     for (int code = 0; code <= BL_SOUNDING_CODE; code++)
         fill_qpsk(l->codes + code * 2 * n_bins, used, n_bins, &random);
-    for (int i = 0; i < l->n_known; i++)
+    /* Fast fading undoes orthogonality over time, so there each layer draws pilots of its own. */
+    const int n_drawn = l->profile.dense_pilots ? BL_MAX_SHARE : 1;
+    for (int i = 0; i < n_drawn * l->n_known; i++)
         fill_qpsk(l->pilots + i * 2 * l->n_row, l->mask, l->n_row, &random);
-    fill_layers(l);
+    if (!l->profile.dense_pilots)
+        fill_layers(l);
     for (bl_mcs mcs = 0; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++) {
         bl_mode_init(&l->modes[mcs], arena, mcs, l->mask, l->n_row, bl_interleave_golden);
-        const int n_bits = (l->n_symbols - l->n_known) * l->modes[mcs].n_bits;
+        const int n_bits = bl_layout_n_data(l) * l->modes[mcs].n_bits;
         l->packet_bytes[mcs] = (n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES;
         if (l->packet_bytes[mcs] < BL_UPLINK_HEAD_BYTES + 4)
             l->lowest_mcs = mcs + 1;
     }
+    while (l->lowest_mcs <= BL_MCS_QPSK_3_4 && !bl_layout_has_mcs(l, l->lowest_mcs))
+        l->lowest_mcs++;
     if (l->lowest_mcs > BL_MCS_QPSK_3_4 || l->packet_bytes[BL_MCS_256QAM_3_4] > BL_MAX_PACKET_BYTES)
         return bl_fail(error,
                        "an uplink packet would be too %s: change frame_symbols or user_subchannels",
@@ -155,10 +177,12 @@ bool bl_layout_init(bl_layout *l, bl_arena *arena, const bl_profile *profile, bl
         !make_tables(l, arena, error))
         return false;
     /* The other keys are the base's alone, or show in whether the downlink decodes at all. */
-    uint8_t facts[8];
+    uint8_t facts[9];
     bl_put_le(facts, l->profile.cell.frame_symbols, 2);
     bl_put_le(facts + 2, l->width, 2);
     bl_put_le(facts + 4, (uint64_t)llround(l->profile.cell.uplink_offset_hz / 1e3), 4);
-    l->signature = bl_crc16(facts, sizeof facts);
+    facts[8] = (uint8_t)(l->profile.dense_pilots | l->profile.differential << 1);
+    /* The last byte counts only where it is set: mobiles that know nothing of it can still join. */
+    l->signature = bl_crc16(facts, sizeof facts - !facts[8]);
     return true;
 }

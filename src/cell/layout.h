@@ -4,6 +4,7 @@
  *   | lead | ranging part 0 | ranging part 1 | guard | training | data, with a pilot symbol in 8 |
  *   |<--------------- 5 symbols ------------------->|<------ a block of subchannels each ------>|
  *
+ * Dense pilots take the first symbol and every fourth, in place of the training and those pilots.
  * FDD sends both at once; TDD the downlink first. Positions count the base's samples.
  */
 #ifndef BL_CELL_LAYOUT_H
@@ -17,6 +18,7 @@ enum {
     BL_MAX_SHARE = 4,
     BL_MAX_FRAME_SYMBOLS = 400,
     BL_CELL_MCS_COUNT = BL_MCS_256QAM_3_4 + 1,
+    BL_FADING_FRAMES = 10, /* that a carrier is averaged over, with dense pilots */
 
     /* A newcomer picks one code for each ranging part, and the pair is its token. */
     BL_FIRST_CODES = 16,
@@ -42,7 +44,7 @@ typedef struct {
     float *codes; /* planes over the grid's bins */
 
     int uplink_at, n_symbols; /* of the first symbol's prefix; training and pilots included */
-    int n_training, n_known, known[BL_MAX_FRAME_SYMBOLS];
+    int n_training, pilot_spacing, n_known, known[BL_MAX_FRAME_SYMBOLS];
     int n_blocks, n_slots, width, n_row; /* n_row is the width as a row length */
     int bins[BL_MAX_FFT];                /* the grid's bin for each subchannel */
     float *mask, *pilots;                /* a row; planes, [layer][known symbol] */
@@ -54,9 +56,17 @@ typedef struct {
 /* Fails if the profile makes no workable cell. */
 bool bl_layout_init(bl_layout *layout, bl_arena *arena, const bl_profile *profile, bl_error *error);
 
+/* Whether a grant may name it. */
+bool bl_layout_has_mcs(const bl_layout *layout, bl_mcs mcs);
+
 static inline bool bl_layout_is_known(const bl_layout *l, int symbol)
 {
-    return symbol < l->n_training || (l->n_symbols - 1 - symbol) % 8 == 0;
+    return symbol < l->n_training || (l->n_symbols - 1 - symbol) % l->pilot_spacing == 0;
+}
+
+static inline int bl_layout_n_data(const bl_layout *l)
+{
+    return l->n_symbols - l->n_known;
 }
 
 static inline const float *bl_layout_pilot(const bl_layout *l, int layer, int known)

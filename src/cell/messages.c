@@ -48,8 +48,7 @@ static bool read_grant(const bl_layout *l, const uint8_t *bytes, bl_grant *g)
     bl_grant_round(l, &limited);
     return g->kind <= BL_GRANT_REFUSAL && g->sounder < BL_SOUNDERS &&
            (g->block + 1) * l->width <= l->grid->n_used && g->layer < BL_MAX_SHARE &&
-           g->mcs >= l->lowest_mcs && g->mcs <= BL_MCS_256QAM_3_4 &&
-           limited.advance_samples == g->advance_samples &&
+           bl_layout_has_mcs(l, g->mcs) && limited.advance_samples == g->advance_samples &&
            limited.shift_subcarriers == g->shift_subcarriers && limited.power_db == g->power_db;
 }
 

@@ -19,6 +19,7 @@ typedef struct {
     uint32_t frame;
     double arrival; /* of that frame */
     double cfo_hz;
+    int n_followed;
 } reference;
 
 struct bl_mobile {
@@ -105,7 +106,12 @@ static bool follow(const bl_mobile *m, reference *r, const reference *heard)
     if (!r->valid || r->epoch != heard->epoch || !n_frames ||
         fabs(heard->arrival - expected) > m->layout->grid->n_prefix + 4)
         return false;
+    /* Fading moves one frame's carrier by as much as its Doppler, and the crystal's is the mean. */
+    const int n_averaged = m->layout->profile.dense_pilots ? BL_FADING_FRAMES : 1;
+    const reference before = *r;
     *r = *heard;
+    r->n_followed = BL_MIN(before.n_followed + 1, n_averaged - 1);
+    r->cfo_hz += (before.cfo_hz - heard->cfo_hz) * r->n_followed / (r->n_followed + 1);
     r->arrival = expected + BL_MIN(timing_gain * n_frames, 1) * (heard->arrival - expected);
     return true;
 }
@@ -123,8 +129,11 @@ static void start_stream(bl_mobile *m)
 
 static bool synchronise(bl_mobile *m, const bl_frame *frame)
 {
-    const reference heard = {true, m->control.epoch, m->control.frame,
-                             (double)frame->sample + frame->delay_samples, frame->cfo_hz};
+    const reference heard = {.valid = true,
+                             .epoch = m->control.epoch,
+                             .frame = m->control.frame,
+                             .arrival = (double)frame->sample + frame->delay_samples,
+                             .cfo_hz = frame->cfo_hz};
     if (!isfinite(heard.arrival + heard.cfo_hz))
         return false;
     if (follow(m, &m->base, &heard)) {

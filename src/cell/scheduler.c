@@ -13,6 +13,9 @@ static const double silent_db = 0;  /* below this, the mobile probably missed it
 static const double sharing_db = 6; /* what a newcomer on the block is assumed to cost, at first */
 static const double patience_s = 0.5, offer_patience_s = 0.15;
 
+/* Fading can move a ranging burst's carrier this far, and dense pilots can measure as much. */
+static const double fading_subcarriers = 0.1;
+
 bl_slot *bl_scheduler_take(bl_scheduler *s, int index, uint64_t first_frame)
 {
     const bl_layout *l = s->layout;
@@ -43,7 +46,9 @@ int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hi
     slot->grant.kind = BL_GRANT_PROBE;
     slot->grant.address = token;
     slot->grant.advance_samples = slot->probes[slot->n_probes++] = hit->delay_samples;
-    slot->grant.shift_subcarriers = -hit->cfo_subcarriers;
+    const bool is_real =
+        !l->profile.dense_pilots || fabs(hit->cfo_subcarriers) > fading_subcarriers;
+    slot->grant.shift_subcarriers = is_real ? -hit->cfo_subcarriers : 0;
     return index;
 }
 
@@ -62,16 +67,21 @@ void bl_scheduler_hear_packet(const bl_scheduler *s, bl_slot *slot, const bl_gra
                                    min_margin_db, max_margin_db);
     }
     bl_grant *grant = &slot->grant;
-    if (result->ok)
+    if (result->ok) {
+        slot->n_averaged =
+            s->layout->profile.dense_pilots ? BL_MIN(slot->n_averaged + 1, BL_FADING_FRAMES) : 2;
         grant->shift_subcarriers +=
-            0.5 * (used->shift_subcarriers - result->cfo_subcarriers - grant->shift_subcarriers);
+            (used->shift_subcarriers - result->cfo_subcarriers - grant->shift_subcarriers) /
+            slot->n_averaged;
+    }
     if (isnan(slot->quality_db))
         return;
     grant->power_db =
         BL_CLAMP(s->layout->profile.cell.target_sinr_db - slot->quality_db, -BL_MAX_BACKOFF_DB, 0);
     grant->mcs = BL_MCS_256QAM_3_4;
     while (grant->mcs > s->layout->lowest_mcs &&
-           needed_db[grant->mcs] + slot->margin_db > slot->quality_db + grant->power_db)
+           (!bl_layout_has_mcs(s->layout, grant->mcs) ||
+            needed_db[grant->mcs] + slot->margin_db > slot->quality_db + grant->power_db))
         grant->mcs--;
 }
 

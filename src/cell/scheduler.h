@@ -15,6 +15,7 @@ typedef struct {
     double margin_db;         /* grows with each lost packet, and shrinks with the good ones */
     double probes[BL_PROBES]; /* advances that a newcomer was measured to need, in order of size */
     int n_probes, n_missed;
+    int n_averaged; /* packets whose carriers are in the grant's shift */
 } bl_slot;
 
 typedef struct {

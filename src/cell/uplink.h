@@ -2,21 +2,20 @@
 #ifndef BL_CELL_UPLINK_H
 #define BL_CELL_UPLINK_H
 
-#include "array/estimator.h"
+#include "array/follower.h"
 #include "cell/messages.h"
 #include "coding/convolutional.h"
 #include "sync/tracker.h"
-
-#include <beamloop/array.h>
 
 /* Builds one frame as the base should hear it, on the base's clock. */
 typedef struct {
     const bl_layout *layout;
     bl_fft *fft;
     bl_cf32 *bins, *time;
-    uint8_t *coded;
-    bl_cf32 *frame; /* with BL_UPLINK_MARGIN zeros on either side */
-    int first, end; /* of the part that is not silent */
+    uint8_t *coded, *spread;
+    bl_cf32 *product; /* of the data symbols since the last pilots, for each subchannel */
+    bl_cf32 *frame;   /* with BL_UPLINK_MARGIN zeros on either side */
+    int first, end;   /* of the part that is not silent */
 } bl_uplink_tx;
 
 enum { BL_UPLINK_MARGIN = 64 };
@@ -82,15 +81,26 @@ typedef struct {
 typedef struct {
     const bl_layout *layout;
     bl_combiner_kind combiner;
-    bl_estimator estimator;
-    bl_tracker tracker;
+    int m;
     bl_viterbi viterbi;
-    float *snapshots, *turned, *cells, *symbol, *index;
+    float *snapshots, *turned, *cells, *index;
+
+    /* With the usual pilots. */
+    bl_estimator estimator;
+    bl_beams beams; /* gsc only */
+    bl_tracker tracker;
+    float *symbol;
     uint8_t *coded;
+
+    /* With dense ones. */
+    bl_follower follower;
+    float *equalised, *sinr; /* a plane and a row for each data symbol */
+    int8_t *spread;
 } bl_uplink_rx;
 
+/* The array must outlive it. */
 void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *layout, int m,
-                       bl_combiner_kind combiner);
+                       bl_combiner_kind combiner, const bl_array *array);
 
 /* bins holds a vector over the whole grid for each symbol. With `search`, every MCS is tried. */
 void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
@@ -102,7 +112,7 @@ static inline int bl_grant_slot(const bl_grant *grant)
 }
 
 /* Takes the packet that was just decoded out of the bins, which gives the next layer an antenna
- * back. */
+ * back. Not with dense pilots. */
 void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_grant *grant,
                          const bl_uplink_result *result);
 

@@ -14,34 +14,63 @@ enum { SNAPSHOTS_PER_ANTENNA = 24 };
 
 static const float hopeless_db = -2; /* for every MCS */
 
+static size_t max_block_bits(const bl_layout *l)
+{
+    return 8 * (size_t)(l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES + 2);
+}
+
+static void init_estimator(bl_uplink_rx *rx, bl_arena *arena, const bl_array *array)
+{
+    const bl_layout *l = rx->layout;
+    rx->symbol = BL_NEW(arena, float, 2 * l->n_row);
+    rx->coded = BL_NEW(arena, uint8_t, 2 * max_block_bits(l));
+    bl_estimator_init(&rx->estimator, arena, rx->m, l->n_row);
+    bl_tracker_init(&rx->tracker, arena, l->grid->n_fft, l->n_known);
+    if (rx->combiner == BL_COMBINER_GSC)
+        bl_beams_init(&rx->beams, arena, array, l->n_row, l->n_known);
+}
+
+static void init_follower(bl_uplink_rx *rx, bl_arena *arena, const bl_array *array)
+{
+    const bl_layout *l = rx->layout;
+    rx->equalised = BL_NEW(arena, float, bl_layout_n_data(l) * 2 * l->n_row);
+    rx->sinr = BL_NEW(arena, float, bl_layout_n_data(l) * l->n_row);
+    rx->spread = BL_NEW(arena, int8_t, 2 * max_block_bits(l));
+    bl_follower_init(&rx->follower, arena,
+                     &(bl_follower_config){.combiner = rx->combiner,
+                                           .array = array,
+                                           .differential = l->profile.differential,
+                                           .m = rx->m,
+                                           .n = l->n_row,
+                                           .max_pilots = l->n_known,
+                                           .index = rx->index});
+}
+
 void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, int m,
-                       bl_combiner_kind combiner)
+                       bl_combiner_kind combiner, const bl_array *array)
 {
     const int n = l->n_row;
-    *rx = (bl_uplink_rx){
-        .layout = l,
-        .combiner = combiner,
-        .snapshots = BL_NEW(arena, float, l->n_known * 2 * m * n),
-        .turned = BL_NEW(arena, float, l->n_known * 2 * n),
-        .cells = BL_NEW(arena, float, 2 * m * n),
-        .symbol = BL_NEW(arena, float, 2 * n),
-        .coded =
-            BL_NEW(arena, uint8_t, 16 * (l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES + 2)),
-        .index = BL_NEW(arena, float, n)};
-    bl_estimator_init(&rx->estimator, arena, m, n);
-    bl_tracker_init(&rx->tracker, arena, l->grid->n_fft, l->n_known);
-    bl_viterbi_init(&rx->viterbi, arena,
-                    8 * (size_t)(l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES + 2));
+    *rx = (bl_uplink_rx){.layout = l,
+                         .combiner = combiner,
+                         .m = m,
+                         .snapshots = BL_NEW(arena, float, l->n_known * 2 * m * n),
+                         .turned = BL_NEW(arena, float, l->n_known * 2 * n),
+                         .cells = BL_NEW(arena, float, 2 * m * n),
+                         .index = BL_NEW(arena, float, n)};
     for (int k = 0; rx->index && k < n; k++)
         rx->index[k] = (float)k - (float)(l->width - 1) / 2;
+    bl_viterbi_init(&rx->viterbi, arena, max_block_bits(l));
+    if (l->profile.dense_pilots)
+        init_follower(rx, arena, array);
+    else
+        init_estimator(rx, arena, array);
 }
 
 /* Copies the block's subchannels of one symbol. */
 static void gather(const bl_uplink_rx *rx, const float *bins, int symbol, int block, float *vector)
 {
     const bl_layout *l = rx->layout;
-    const int n_rows = 2 * rx->estimator.m, n_bins = l->grid->n_bins,
-              *own = l->bins + block * l->width;
+    const int n_rows = 2 * rx->m, n_bins = l->grid->n_bins, *own = l->bins + block * l->width;
     const bool contiguous = own[l->width - 1] - own[0] == l->width - 1;
     const int n_row = l->n_row, width = l->width, first = own[0];
     bins += symbol * n_rows * n_bins;
@@ -52,6 +81,22 @@ static void gather(const bl_uplink_rx *rx, const float *bins, int symbol, int bl
     for (; k < width; k++)
         for (int row = 0; row < n_rows; row++)
             vector[row * n_row + k] = bins[row * n_bins + own[k]];
+}
+
+static double mean_db(const float *sinr, int n)
+{
+    double sum = 0;
+    for (int k = 0; k < n; k++)
+        sum += 10 * log10f(sinr[k] + 1e-3f) / (float)n;
+    return sum;
+}
+
+static void weigh(bl_uplink_rx *rx, const float *sent, int n_symbols)
+{
+    if (rx->combiner == BL_COMBINER_GSC)
+        bl_beams_weigh(&rx->beams, &rx->estimator, rx->snapshots, sent, n_symbols);
+    else
+        bl_estimator_weigh(&rx->estimator, rx->combiner);
 }
 
 static void track(bl_uplink_rx *rx, int layer)
@@ -72,22 +117,22 @@ static void track(bl_uplink_rx *rx, int layer)
 }
 
 /* The training alone finds the carrier; then the pilots of the whole frame set the weights. */
-static void estimate(bl_uplink_rx *rx, const float *bins, const bl_grant *grant)
+static void estimate(bl_uplink_rx *rx, const bl_grant *grant, bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
     bl_estimator *e = &rx->estimator;
     const int min_snapshots = SNAPSHOTS_PER_ANTENNA * e->m;
-    for (int i = 0; i < l->n_known; i++)
-        gather(rx, bins, l->known[i], grant->block, rx->snapshots + i * 2 * e->m * e->n);
     bl_estimator_fit_roughly(e, rx->snapshots, bl_layout_pilot(l, grant->layer, 0), l->n_training,
                              min_snapshots);
-    bl_estimator_weigh(e, rx->combiner);
+    weigh(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training);
     track(rx, grant->layer);
     for (int i = 0; i < l->n_known; i++)
         e->kernels->rotate(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
                            rx->index, (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, e->n);
     bl_estimator_fit(e, rx->snapshots, rx->turned, l->n_known, min_snapshots);
-    bl_estimator_weigh(e, rx->combiner);
+    weigh(rx, rx->turned, l->n_known);
+    result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
+    result->sinr_db = mean_db(e->sinr, l->width);
 }
 
 /* The carrier's phase in turns, for a symbol up to known symbol i, from the one before it. */
@@ -99,21 +144,63 @@ static float phase_at(const bl_uplink_rx *rx, int i, int symbol)
     return (float)bl_wrap_turns(points[i].phase - step * (known[i] - symbol));
 }
 
-static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
-                        bl_mcs mcs, uint8_t *packet)
+static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mode *mode)
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
-    const bl_mode *mode = &l->modes[mcs];
     int8_t *soft = rx->viterbi.soft;
     for (int i = 1; i < l->n_known; i++) {
         for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, soft += 2 * mode->n_bits) {
-            gather(rx, bins, s, grant->block, rx->cells);
+            gather(rx, bins, s, block, rx->cells);
             e->kernels->combine(rx->symbol, e->weights, rx->cells, e->m, e->n);
             e->kernels->rotate(rx->symbol, rx->symbol, rx->index, -phase_at(rx, i, s), 0, e->n);
             bl_mode_demap(mode, e->kernels, rx->symbol, e->sinr, soft);
         }
     }
+}
+
+/* Equalises the whole packet, since its SINR is known only symbol by symbol. */
+static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
+                   bl_uplink_result *result)
+{
+    const bl_layout *l = rx->layout;
+    bl_follower *f = &rx->follower;
+    /* Left in, the window's slope would keep part of the mobile in what counts as noise. */
+    const float slope = (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
+    for (int i = 0; i < l->n_known; i++)
+        f->kernels->rotate(rx->turned + i * 2 * l->n_row, bl_layout_pilot(l, grant->layer, i),
+                           rx->index, 0, slope, l->n_row);
+    bl_follower_fit(f, rx->snapshots, rx->turned, l->known, l->n_known, 0);
+    result->cfo_subcarriers = f->fading.turns_per_slot * l->grid->n_fft / l->n_symbol;
+    result->sinr_db = 0;
+    for (int s = 0, i = 0; s < l->n_symbols; s++) {
+        if (bl_layout_is_known(l, s))
+            continue;
+        float *sinr = rx->sinr + i * l->n_row;
+        gather(rx, bins, s, grant->block, rx->cells);
+        bl_follower_equalise(f, s, rx->cells, 0, slope, rx->equalised + i++ * 2 * l->n_row, sinr);
+        result->sinr_db += mean_db(sinr, l->width) / bl_layout_n_data(l);
+    }
+}
+
+static void demap_followed(bl_uplink_rx *rx, const bl_mode *mode)
+{
+    const bl_layout *l = rx->layout;
+    const int n_data = bl_layout_n_data(l), n_coded = 2 * mode->n_bits;
+    for (int i = 0; i < n_data; i++)
+        bl_mode_demap(mode, rx->follower.kernels, rx->equalised + i * 2 * l->n_row,
+                      rx->sinr + i * l->n_row, rx->spread + i * n_coded);
+    bl_gather_bits(rx->viterbi.soft, rx->spread, n_data, n_coded);
+}
+
+static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
+                        bl_mcs mcs, uint8_t *packet)
+{
+    const bl_layout *l = rx->layout;
+    if (l->profile.dense_pilots)
+        demap_followed(rx, &l->modes[mcs]);
+    else
+        demap_still(rx, bins, grant->block, &l->modes[mcs]);
     const int n_bytes = l->packet_bytes[mcs];
     bl_viterbi_decode(&rx->viterbi, 8 * (n_bytes + BL_CRC32_BYTES), packet);
     bl_scramble(packet, packet, bl_layout_scrambler(l, frame, bl_grant_slot(grant)),
@@ -125,18 +212,24 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, co
                          bool search, bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
-    const bl_estimator *e = &rx->estimator;
-    estimate(rx, bins, grant);
-    result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
-    result->sinr_db = 0;
-    for (int k = 0; k < l->width; k++)
-        result->sinr_db += 10 * log10f(e->sinr[k] + 1e-3f) / (float)l->width;
+    const bool dense = l->profile.dense_pilots, has_beams = rx->combiner == BL_COMBINER_GSC;
+    bl_beams *beams = dense ? &rx->follower.beams : &rx->beams;
+    for (int k = 0; has_beams && k < l->width; k++)
+        beams->cycles[k] = (float)(l->grid->first_bin + l->bins[grant->block * l->width + k]) /
+                           (float)l->grid->n_fft;
+    for (int i = 0; i < l->n_known; i++)
+        gather(rx, bins, l->known[i], grant->block, rx->snapshots + i * 2 * rx->m * l->n_row);
+    if (dense)
+        follow(rx, bins, grant, result);
+    else
+        estimate(rx, grant, result);
+    result->bearings = has_beams ? beams->bearings : (bl_bearings){0};
     result->mcs = grant->mcs;
     const bool hopeless = search && result->sinr_db < hopeless_db;
     result->ok = !hopeless && read_packet(rx, bins, frame, grant, grant->mcs, result->packet);
     for (bl_mcs mcs = l->lowest_mcs; search && !hopeless && !result->ok && mcs <= BL_MCS_256QAM_3_4;
          mcs++)
-        if (mcs != grant->mcs &&
+        if (mcs != grant->mcs && bl_layout_has_mcs(l, mcs) &&
             (result->ok = read_packet(rx, bins, frame, grant, mcs, result->packet)))
             result->mcs = mcs;
 }

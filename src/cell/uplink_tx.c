@@ -14,8 +14,9 @@ void bl_uplink_tx_init(bl_uplink_tx *tx, bl_arena *arena, const bl_layout *l)
                          .fft = bl_fft_plan(arena, l->grid->n_fft, BL_FFT_INVERSE),
                          .bins = BL_NEW(arena, bl_cf32, l->grid->n_fft),
                          .time = BL_NEW(arena, bl_cf32, l->grid->n_fft),
-
                          .coded = BL_NEW(arena, uint8_t, 16 * max_bytes),
+                         .spread = BL_NEW(arena, uint8_t, 16 * max_bytes),
+                         .product = BL_NEW(arena, bl_cf32, l->width),
                          .frame = padded ? padded + BL_UPLINK_MARGIN : NULL};
 }
 
@@ -80,17 +81,25 @@ void bl_uplink_tx_packet(bl_uplink_tx *tx, uint32_t frame, const bl_grant *grant
     const bl_format *grid = l->grid;
     const bl_mode *mode = &l->modes[grant->mcs];
     bl_uplink_encode(l, frame, bl_grant_slot(grant), grant->mcs, packet, tx->coded);
+    if (l->profile.dense_pilots)
+        bl_spread_bits(tx->spread, tx->coded, bl_layout_n_data(l), 2 * mode->n_bits);
+    const uint8_t *coded = l->profile.dense_pilots ? tx->spread : tx->coded;
     const float gain = amplitude(grant->power_db, l->width);
     const int *bins = l->bins + grant->block * l->width;
     for (int s = 0, n_known = 0; s < l->n_symbols; s++) {
         float data[2 * BL_MAX_FFT];
         const bool known = bl_layout_is_known(l, s);
         if (!known)
-            bl_mode_map(mode, tx->coded + (s - n_known) * 2 * mode->n_bits, data);
+            bl_mode_map(mode, coded + (s - n_known) * 2 * mode->n_bits, data);
         const float *plane = known ? bl_layout_pilot(l, grant->layer, n_known++) : data;
-        for (int k = 0; k < l->width; k++)
-            tx->bins[bl_wrap(grid->first_bin + bins[k], grid->n_fft)] =
-                gain * CMPLXF(plane[k], plane[l->n_row + k]);
+        for (int k = 0; k < l->width; k++) {
+            bl_cf32 cell = CMPLXF(plane[k], plane[l->n_row + k]);
+            if (known)
+                tx->product[k] = 1;
+            else if (l->profile.differential)
+                cell = tx->product[k] *= cell;
+            tx->bins[bl_wrap(grid->first_bin + bins[k], grid->n_fft)] = gain * cell;
+        }
         emit(tx, l->uplink_at + s * l->n_symbol, l->n_symbol, grid->n_prefix);
     }
 }
