@@ -151,13 +151,28 @@ static bool try_waveforms(inquiry *q, bool is_file)
 {
     for (int i = 0; bl_profile_names[i]; i++) {
         const bl_reading r = with_profile(q, bl_profile_names[i]);
-        if (r.rx.profile.waveform == q->given.rx.profile.waveform)
+        if (r.rx.profile.waveform == q->given.rx.profile.waveform || r.rx.profile.dense_pilots)
             continue;
         if (finds(q, &r))
             return report(q, "profile", "The profile is wrong: frames appear with --profile %s.",
                           bl_profile_names[i]);
         if (is_file && try_layouts(q, &r, 0))
             return true;
+    }
+    return false;
+}
+
+static bool try_pilots(inquiry *q)
+{
+    static const char *const options[] = {"ofdm", "ofdm-fast", "ofdm-fast --set differential=yes"};
+    bl_reading r = q->given;
+    bl_profile *p = &r.rx.profile;
+    for (int i = 0; p->waveform == BL_WAVEFORM_OFDM && i < BL_COUNT(options); i++) {
+        p->dense_pilots = i > 0;
+        p->differential = i > 1;
+        if (finds(q, &r))
+            return report(q, "profile", "The pilots differ: frames appear with --profile %s.",
+                          options[i]);
     }
     return false;
 }
@@ -224,9 +239,9 @@ static bool check_settings(inquiry *q)
         q->given.oversampling != 1 || is_oversampled(bl_radio_excerpt(q->radio));
     const bool found =
         bl_probe_open(&q->probe, q->radio) && !finds(q, &q->given) &&
-        (try_conjugate(q) || try_offset(q) || (rates_first && try_rates(q)) ||
-         (is_file && try_layouts(q, &q->given, BL_MAX_ANTENNAS)) || try_waveforms(q, is_file) ||
-         (!rates_first && try_rates(q)) || try_grids(q));
+        ((q->stats->n_detected && try_pilots(q)) || try_conjugate(q) || try_offset(q) ||
+         (rates_first && try_rates(q)) || (is_file && try_layouts(q, &q->given, BL_MAX_ANTENNAS)) ||
+         try_waveforms(q, is_file) || (!rates_first && try_rates(q)) || try_grids(q));
     bl_probe_close(&q->probe);
     return found;
 }
@@ -282,7 +297,8 @@ static void check_air(inquiry *q)
     const bl_scene scene = bl_scene_survey(bl_radio_excerpt(q->radio), m);
     /* A strong wanted signal is a direction too, and shows as a good SINR on one antenna. */
     const bool jammed = scene.spread_db > 0 && !(s->bad_antenna_sinr_db > 3);
-    if (jammed && q->config->combiner != BL_COMBINER_MAX_SINR)
+    const bl_combiner_kind combiner = q->config->combiner;
+    if (jammed && (combiner == BL_COMBINER_MRC || combiner == BL_COMBINER_SELECT))
         report(q, "combiner",
                "An interferer stands %.0f dB above the quietest direction, and this combiner does "
                "not null it. Use --combiner max-sinr.",
@@ -296,8 +312,11 @@ static void check_air(inquiry *q)
     else if (s->n_frames_bad && isfinite(s->bad_sinr_db))
         report(q, "low-sinr",
                "Headers decode but payloads fail, at an SINR of %.1f dB after combining. Use a "
-               "lower --mcs or more signal; if the channel changes fast, shorter packets.",
-               s->bad_sinr_db);
+               "lower --mcs or more signal; if the channel changes fast, shorter packets%s.",
+               s->bad_sinr_db,
+               q->config->profile.waveform == BL_WAVEFORM_OFDM && !q->config->profile.dense_pilots
+                   ? " or --profile ofdm-fast"
+                   : "");
     else if (s->n_detected)
         report(q, "low-sinr",
                "Preambles are found but their headers fail: the signal is too weak, or the "

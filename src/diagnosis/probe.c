@@ -38,6 +38,8 @@ static bool same_search(const bl_rx_config *a, const bl_rx_config *b)
     return a->n_antennas == b->n_antennas && a->cfo_range_subcarriers == b->cfo_range_subcarriers &&
            a->profile.waveform == b->profile.waveform && a->profile.n_fft == b->profile.n_fft &&
            a->profile.n_prefix == b->profile.n_prefix &&
+           a->profile.dense_pilots == b->profile.dense_pilots &&
+           a->profile.differential == b->profile.differential &&
            !memcmp(a->profile.used, b->profile.used, sizeof a->profile.used);
 }
 

@@ -29,16 +29,19 @@ typedef struct {
     int n_antennas;
     bl_mcs mcs;
     bool jammed, idle;
+    const char *array; /* for the gsc combiner */
 } bench_case;
 
 static const bench_case cases[] = {
-    {"1 antenna, qpsk-1/2", "ofdm", 1, BL_MCS_QPSK_1_2, false, false},
-    {"4 antennas, qpsk-1/2", "ofdm", 4, BL_MCS_QPSK_1_2, false, false},
-    {"4 antennas, qpsk-1/2, SIR -20 dB", "ofdm", 4, BL_MCS_QPSK_1_2, true, false},
-    {"4 antennas, 64qam-3/4", "ofdm", 4, BL_MCS_64QAM_3_4, false, false},
-    {"8 antennas, qpsk-1/2", "ofdm", 8, BL_MCS_QPSK_1_2, false, false},
-    {"4 antennas, interferer only", "ofdm", 4, BL_MCS_QPSK_1_2, true, true},
-    {"wifi, 1 antenna, 54 Mbit/s", "wifi", 1, BL_MCS_64QAM_3_4, false, false},
+    {"1 antenna, qpsk-1/2", "ofdm", 1, BL_MCS_QPSK_1_2, false, false, NULL},
+    {"4 antennas, qpsk-1/2", "ofdm", 4, BL_MCS_QPSK_1_2, false, false, NULL},
+    {"4 antennas, qpsk-1/2, SIR -20 dB", "ofdm", 4, BL_MCS_QPSK_1_2, true, false, NULL},
+    {"4 antennas, 64qam-3/4", "ofdm", 4, BL_MCS_64QAM_3_4, false, false, NULL},
+    {"8 antennas, qpsk-1/2", "ofdm", 8, BL_MCS_QPSK_1_2, false, false, NULL},
+    {"8 antennas, ofdm-fast, gsc", "ofdm-fast", 8, BL_MCS_QPSK_1_2, true, false, "ula:4:0.25:2"},
+    {"8 antennas, ofdm, gsc", "ofdm", 8, BL_MCS_QPSK_1_2, true, false, "ula:4:0.25:2"},
+    {"4 antennas, interferer only", "ofdm", 4, BL_MCS_QPSK_1_2, true, true, NULL},
+    {"wifi, 1 antenna, 54 Mbit/s", "wifi", 1, BL_MCS_64QAM_3_4, false, false, NULL},
 };
 
 static char folder[4096], input_path[4200], output_path[4200];
@@ -72,6 +75,14 @@ static bl_channel *make_channel(const bench_case *c)
     config.sir_db = -20;
     config.cfo_cycles = 0.3 / 256;
     config.clock_ppm = 10;
+    if (c->array) {
+        bl_geometry_load(&config.geometry, c->array, NULL);
+        config.arrivals[0] = (bl_arrivals){1, {10}};
+        config.arrivals[1] = (bl_arrivals){2, {-40, 50}};
+        config.spread_deg = 5;
+        config.snr_db = 20;
+        config.sir_db = -10;
+    }
     return bl_channel_create(&config, NULL);
 }
 
@@ -158,7 +169,8 @@ static bench_timing run_receiver(const char *program, const bench_case *c, int n
     unlink(output_path);
     const bench_timing timing = bench_run(
         (const char *[]){program, "rx", "input.sc16", "--profile", c->profile, "--channels",
-                         channels, "--threads", threads, "--out", "payload", NULL});
+                         channels, "--threads", threads, "--out", "payload",
+                         c->array ? "--array" : NULL, c->array, "--combiner", "gsc", NULL});
     bench_require(bench_file_size("payload") == (long)(n_frames * BENCH_PACKET_BYTES),
                   "the receiver lost frames");
     return timing;

@@ -4,12 +4,12 @@
 #include "coding/checksum.h"
 #include "waveform/burst.h"
 
-static void (*write_true_header)(const bl_packet *, uint8_t *);
+static void (*write_true_header)(const bl_format *, const bl_packet *, uint8_t *);
 static uint8_t forged[3];
 
-static void write_forged_header(const bl_packet *packet, uint8_t *header)
+static void write_forged_header(const bl_format *format, const bl_packet *packet, uint8_t *header)
 {
-    write_true_header(packet, header);
+    write_true_header(format, packet, header);
     memcpy(header, forged, sizeof forged);
     bl_put_le(header + 10, bl_crc16(header, 10), 2);
 }
