@@ -1,3 +1,4 @@
+#include "array_setup.h"
 #include "station.h"
 
 #include "core/numeric.h"
@@ -10,8 +11,10 @@ enum { BLOCK_SAMPLES = 4096 };
 typedef struct {
     station station; /* first, for the callbacks */
     bl_base *base;
+    array_setup array;
     bl_cf32 *block[BL_MAX_ANTENNAS];
-    size_t n_filled; /* of the frame */
+    bl_bearings *bearings; /* of each peer's last good packet */
+    size_t n_filled;       /* of the frame */
     uint64_t n_frames, n_ok, n_bad, n_refusals;
 } base_station;
 
@@ -43,6 +46,7 @@ static void write_packet_event(base_station *b, const bl_base_event *e)
                   bl_json_number(e->sinr_db, 2), "cfo_hz",
                   bl_json_number(e->cfo_subcarriers * l->rate_hz / l->grid->n_fft, 2), "power_db",
                   e->grant->power_db + 0.0));
+    bl_json_add_bearings(fields, &e->bearings);
     bl_event_write(&s->events, "frame", fields);
 }
 
@@ -57,6 +61,11 @@ static void on_event(void *context, const bl_base_event *e)
         *(e->ok ? &b->n_ok : &b->n_bad) += 1;
         if (peer)
             peer->n_packets += e->ok;
+        /* A packet that failed may never have been sent, and then its bearings are the noise's. */
+        if (e->ok)
+            array_watch(&b->array, &e->bearings);
+        if (e->ok && peer)
+            b->bearings[peer - s->traffic.peers] = e->bearings;
         if (s->events.file)
             write_packet_event(b, e);
         return;
@@ -88,7 +97,8 @@ static bool send_downlink(base_station *b, bl_error *error)
     const bl_cf32 *burst = bl_base_transmit(b->base, &n_samples);
     const uint64_t at =
         (b->n_frames - 1 + l->n_ahead) * l->n_frame - (uint64_t)llround(s->radio_delay_samples);
-    return !s->info->timed || station_send(s, burst, n_samples, at, error);
+    /* Mobiles that answered would disturb a calibration. */
+    return !s->info->timed || b->array.calibrating || station_send(s, burst, n_samples, at, error);
 }
 
 /* Counts samples that are in the base's input, and runs the frame once it is full. */
@@ -121,23 +131,43 @@ static bool take(base_station *b, bl_cf32 *const *samples, uint64_t n_samples, b
     return true;
 }
 
+static bool take_gap(base_station *b, uint64_t n_lost, bl_error *error)
+{
+    /* An hour of lost time would take minutes to walk through, and holds nothing. */
+    if ((double)n_lost > 600 * b->station.layout.rate_hz)
+        return bl_fail(error, "the samples have a gap of over ten minutes");
+    return take(b, NULL, n_lost, error);
+}
+
 /* The block was read into the place that belongs to the gap before it. */
 static bool take_after_gap(base_station *b, bl_cf32 *const *read, const bl_radio_block *block,
                            bl_error *error)
 {
     station *s = &b->station;
-    /* An hour of lost time would take minutes to walk through, and holds nothing. */
-    if ((double)block->n_lost > 600 * s->layout.rate_hz)
-        return bl_fail(error, "the samples have a gap of over ten minutes");
     for (int a = 0; a < s->info->n_channels; a++)
         memcpy(b->block[a], read[a], block->n_samples * sizeof(bl_cf32));
-    return take(b, NULL, block->n_lost, error) && take(b, b->block, block->n_samples, error);
+    return take_gap(b, block->n_lost, error) && take(b, b->block, block->n_samples, error);
+}
+
+/* The base hears silence meanwhile, so that its frames count from the first sample. */
+static bool calibrate(base_station *b, bl_radio_block *block, bl_error *error)
+{
+    if (!array_calibrate(&b->array, BLOCK_SAMPLES, block, error))
+        return false;
+    station_count(&b->station, block);
+    if (!b->array.calibrating)
+        bl_base_set_chains(b->base, &b->array.array.chains);
+    return take_gap(b, block->n_lost + block->n_samples, error);
 }
 
 static bool serve(base_station *b, bl_error *error)
 {
     station *s = &b->station;
-    for (bl_radio_block block = {0}; !block.ended && !cli_interrupted();) {
+    bl_radio_block block = {0};
+    while (b->array.calibrating && !block.ended && !cli_interrupted())
+        if (!calibrate(b, &block, error))
+            return false;
+    while (!block.ended && !cli_interrupted()) {
         bl_cf32 *to[BL_MAX_ANTENNAS];
         for (int a = 0; a < s->info->n_channels; a++)
             to[a] = bl_base_input(b->base)[a] + b->n_filled;
@@ -155,15 +185,19 @@ static bool serve(base_station *b, bl_error *error)
 static void summarise(base_station *b)
 {
     station *s = &b->station;
-    for (const traffic_peer *p = s->traffic.peers; p < s->traffic.peers + s->traffic.n_peers; p++)
-        bl_event_write(&s->events, "mobile",
-                       json_pack("{s:i, s:I, s:I, s:I}", "user", p->user, "delivered",
-                                 (json_int_t)p->n_packets, "bytes_up",
-                                 (json_int_t)p->stream->n_received, "bytes_down",
-                                 (json_int_t)p->stream->n_acked));
+    for (int i = 0; i < s->traffic.n_peers; i++) {
+        const traffic_peer *p = &s->traffic.peers[i];
+        json_t *fields =
+            json_pack("{s:i, s:I, s:I, s:I}", "user", p->user, "delivered",
+                      (json_int_t)p->n_packets, "bytes_up", (json_int_t)p->stream->n_received,
+                      "bytes_down", (json_int_t)p->stream->n_acked);
+        bl_json_add_bearings(fields, &b->bearings[i]);
+        bl_event_write(&s->events, "mobile", fields);
+    }
     cli_note(s->options, "%ju frames: %d user(s), %ju packets good, %ju bad or not sent.",
              (uintmax_t)b->n_frames, s->traffic.n_peers, (uintmax_t)b->n_ok, (uintmax_t)b->n_bad);
-    if (!b->n_ok && !cli_interrupted())
+    array_end(&b->array);
+    if (!b->n_ok && !cli_interrupted() && !b->array.calibrating)
         cli_warn("%s: %s",
                  b->n_bad ? "mobiles ranged, but no packet decoded" : "no mobile was heard",
                  !s->info->timed
@@ -179,13 +213,22 @@ static void summarise(base_station *b)
 static bool set_up(base_station *b, const cli_options *o, bl_error *error)
 {
     station *s = &b->station;
-    if (!station_open(s, o, true, error))
+    const char *delay_path = NULL, *chains_path = NULL;
+    for (int i = 0; i < o->calibrations.n_items; i++) {
+        const char *path = o->calibrations.items[i];
+        *(bl_chains_is_file(path) ? &chains_path : &delay_path) = path;
+    }
+    if (!array_open_beams(&b->array, o, chains_path, &s->files, error) ||
+        !station_open(s, o, true, delay_path, error) ||
+        !array_attach(&b->array, s->radio, &s->events, error))
         return false;
+    b->bearings = BL_NEW(&s->arena, bl_bearings, BL_MAX_PEERS);
     for (int a = 0; a < s->info->n_channels; a++)
         b->block[a] = BL_NEW(&s->arena, bl_cf32, BLOCK_SAMPLES);
     const bl_base_config config = {.n_antennas = s->info->n_channels,
                                    .n_threads = cli_thread_count(o),
                                    .combiner = o->combiner,
+                                   .array = b->array.array,
                                    .is_replay = !s->info->timed,
                                    .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
                                    .user = traffic_stream_user(&s->traffic),
@@ -210,6 +253,7 @@ static int run(const cli_options *options, bl_error *error)
         summarise(&b);
     }
     bl_base_destroy(b.base);
+    array_close(&b.array);
     return !station_close(s, ok, error)                         ? EXIT_ERROR
            : b.n_ok && (complete || !options->require_complete) ? EXIT_DONE
                                                                 : EXIT_NO_RESULT;
@@ -219,7 +263,7 @@ const cli_command cli_base = {
     .name = "base",
     .operands = "[RECORDING] ",
     .summary = "Run a cell's base station, or replay what it recorded",
-    .options = STATION_OPTIONS "combiner threads",
+    .options = STATION_OPTIONS ARRAY_BEAM_OPTIONS "combiner threads",
     .max_operands = 1,
     .run = run,
 };

@@ -23,7 +23,8 @@ static int measure(calibration *c, cli_options *o, bl_error *error)
         bl_error_set(error, "give the source's --angle, or no --array for a splitter");
         return EXIT_ERROR;
     }
-    if (!listener_open(l, error))
+    bl_geometry *geometry = &l->array.array.geometry;
+    if (!array_load_geometry(o, geometry, &l->files, error) || !listener_open(l, error))
         return EXIT_ERROR;
     o->duration_s = !o->duration_s && l->info->timed ? default_duration_s : o->duration_s;
     bl_survey_init(&c->survey, &l->arena, l->info->n_channels);
@@ -31,7 +32,7 @@ static int measure(calibration *c, cli_options *o, bl_error *error)
         return EXIT_ERROR;
     bl_chains chains;
     bl_error cause;
-    if (!listener_calibrate(l, &c->survey, &chains, &cause)) {
+    if (!array_measure_chains(o, geometry, &c->survey, &l->events, &chains, &cause)) {
         cli_warn("%s", cause.message);
         return EXIT_NO_RESULT;
     }

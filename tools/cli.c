@@ -80,6 +80,18 @@ void cli_add_device_files(const cli_options *options, bl_file_set *files)
         bl_file_set_add(files, options->device, false);
 }
 
+const char *cli_calibration(const cli_options *options)
+{
+    const bl_text_list *paths = &options->calibrations;
+    return paths->n_items ? paths->items[paths->n_items - 1] : NULL;
+}
+
+void cli_add_calibrations(const cli_options *options, bl_file_set *files)
+{
+    for (int i = 0; i < options->calibrations.n_items; i++)
+        bl_file_set_add(files, options->calibrations.items[i], false);
+}
+
 bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, bool transmit,
                          bl_file_set *files, bl_error *error)
 {

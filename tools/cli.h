@@ -37,7 +37,8 @@ typedef struct {
     const char *csv, *svg, *shard;
     bool merge;
 
-    const char *tun, *calibration;
+    const char *tun;
+    bl_text_list calibrations;
     const bl_file_set *run_files; /* no option: those of all nodes, under run */
     bool is_cell;                 /* no option: the command is base or mobile */
 
@@ -84,6 +85,12 @@ bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_s
 /* Adds the files that --radio and --device stand on, such as a scenario, to the command's inputs.
  */
 void cli_add_device_files(const cli_options *options, bl_file_set *files);
+
+/* The last --calibration, or NULL. */
+const char *cli_calibration(const cli_options *options);
+
+/* Adds every --calibration to the command's inputs. */
+void cli_add_calibrations(const cli_options *options, bl_file_set *files);
 
 /* Where a running air keeps a link to its scenario. path has room for PATH_MAX bytes. */
 bool cli_scenario_link(const char *air_name, char *path);

@@ -3,15 +3,12 @@
 #include "array/directions.h"
 #include "core/numeric.h"
 
-#include <string.h>
-
-static const double default_interval_s = 0.1, doubtful_confidence = 0.8;
+static const double default_interval_s = 0.1;
 
 typedef struct {
     listener listener; /* first, for the callback */
     bl_survey survey;
-    bl_chains chains;
-    bool calibrating;
+    const bl_geometry *geometry;
     uint64_t first_sample; /* of the interval */
     bl_bearing_tracks tracks;
     double _Complex total[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
@@ -22,14 +19,14 @@ static void end_interval(finder *f)
 {
     listener *l = &f->listener;
     double _Complex r[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
-    bl_survey_covariance(&f->survey, &f->chains, r);
+    bl_survey_covariance(&f->survey, &l->array.array.chains, r);
     for (int i = 0; i < f->survey.m * f->survey.m; i++)
         f->total[i] += r[i] * (double)f->survey.n_windows;
     f->n_windows += f->survey.n_windows;
     bl_bearing bearings[BL_MAX_ANTENNAS];
     int numbers[BL_MAX_ANTENNAS];
-    const int n = bl_find_directions(&l->geometry, r, l->options->doa_method, l->options->n_sources,
-                                     bearings);
+    const int n =
+        bl_find_directions(f->geometry, r, l->options->doa_method, l->options->n_sources, bearings);
     bl_track_bearings(&f->tracks, bearings, n, numbers);
     const double time_s = (double)f->first_sample / l->info->signal_rate_hz;
     for (int b = 0; b < n; b++) {
@@ -51,44 +48,25 @@ static bool on_batch(listener *l, int n_samples, bl_error *error)
 {
     finder *f = (finder *)l;
     const cli_options *o = l->options;
-    const double length_s = f->calibrating  ? o->calibrate_s
-                            : o->interval_s ? o->interval_s
-                                            : default_interval_s;
+    const double length_s = o->interval_s ? o->interval_s : default_interval_s;
+    f->first_sample = BL_MAX(f->first_sample, l->array.n_samples);
     bl_survey_add(&f->survey, l->channels, n_samples);
     if ((double)(l->n_samples - f->first_sample) < length_s * l->info->signal_rate_hz)
         return true;
-    if (!f->calibrating) {
-        end_interval(f);
-        return bl_output_flush(&l->events, error);
-    }
-    const bool ok = listener_calibrate(l, &f->survey, &f->chains, error);
-    f->calibrating = false;
-    f->first_sample = l->n_samples;
-    bl_survey_clear(&f->survey);
-    return ok;
+    end_interval(f);
+    return bl_output_flush(&l->events, error);
 }
 
 static bool set_up(finder *f, const cli_options *o, bl_error *error)
 {
     listener *l = &f->listener;
-    f->calibrating = o->calibrate_s > 0;
-    if (!o->array)
-        return bl_fail(error, "name the geometry, as in --array ula:4:0.5");
-    if (f->calibrating ? o->calibration != NULL : !isnan(o->angle_deg))
-        return bl_fail(
-            error, "--calibrate-for takes the place of --calibration, and --angle goes with it");
-    if (!listener_open(l, error) ||
-        (o->calibration && !bl_chains_load(o->calibration, &f->chains, l->info, error)))
+    f->geometry = &l->array.array.geometry;
+    if (!array_open(&l->array, o, cli_calibration(o), &l->files, error) ||
+        !listener_open(l, error) || !array_attach(&l->array, l->intake.radio, &l->events, error))
         return false;
-    if (o->n_sources >= l->geometry.n_elements)
-        return bl_fail(error, "%d elements find at most %d sources", l->geometry.n_elements,
-                       l->geometry.n_elements - 1);
-    if (o->address && !strncmp(o->address, "uhd:", 4) && !f->calibrating)
-        cli_warn("%s",
-                 o->calibration
-                     ? "some USRPs take new phases at each start, which no file can show: check "
-                       "with a known source, or use --calibrate-for"
-                     : "uncalibrated, a USRP's bearings mean nothing: see `beamloop calibrate`");
+    if (o->n_sources >= f->geometry->n_elements)
+        return bl_fail(error, "%d elements find at most %d sources", f->geometry->n_elements,
+                       f->geometry->n_elements - 1);
     bl_survey_init(&f->survey, &l->arena, l->info->n_channels);
     return bl_arena_check(&l->arena, error);
 }
@@ -97,22 +75,22 @@ static int summarise(finder *f, json_t *fields)
 {
     const listener *l = &f->listener;
     const cli_options *o = l->options;
-    if (!f->calibrating && f->survey.n_windows)
+    if (f->survey.n_windows)
         end_interval(f);
     bl_bearing bearings[BL_MAX_ANTENNAS];
-    const int n = bl_find_directions(&l->geometry, f->total, o->doa_method, o->n_sources, bearings);
+    const int n = bl_find_directions(f->geometry, f->total, o->doa_method, o->n_sources, bearings);
     json_t *degrees = json_array(), *levels = json_array(), *confidences = json_array();
     bool ambiguous = false, doubtful = false;
     for (const bl_bearing *b = bearings; b < bearings + n; b++) {
         const double level_dbfs = 10 * log10(b->power / (double)f->n_windows);
-        const double alias_deg = bl_geometry_alias_deg(&l->geometry, b->degrees);
+        const double alias_deg = bl_geometry_alias_deg(f->geometry, b->degrees);
         cli_note(o, "%+.1f degrees: %.1f dBFS, confidence %.2f.", b->degrees, level_dbfs,
                  b->confidence);
         if (!isnan(alias_deg))
             cli_warn("ambiguous: elements this far apart cannot tell %+.1f degrees from %+.1f",
                      b->degrees, alias_deg);
         ambiguous |= !isnan(alias_deg);
-        doubtful |= b->confidence < doubtful_confidence;
+        doubtful |= b->confidence < ARRAY_DOUBTFUL_CONFIDENCE;
         json_array_append_new(degrees, bl_json_number(b->degrees, 2));
         json_array_append_new(levels, bl_json_number(level_dbfs, 2));
         json_array_append_new(confidences, bl_json_number(b->confidence, 3));

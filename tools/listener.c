@@ -7,6 +7,12 @@
 static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_error *error)
 {
     listener *l = context;
+    if (l->array.calibrating) {
+        const bool ok = array_calibrate(&l->array, max_samples, block, error);
+        l->n_samples = l->array.n_samples;
+        l->n_lost = l->array.n_lost;
+        return ok;
+    }
     bl_cf32 *to[BL_MAX_ANTENNAS];
     for (int c = 0; c < l->info->n_channels; c++)
         to[c] = l->channels[c] + l->n_filled;
@@ -44,19 +50,12 @@ bool listener_open(listener *l, bl_error *error)
     bl_profile profile;
     l->intake =
         (intake){.options = o, .events = &l->events, .pull = pull, .start = start, .context = l};
-    if (o->gain && bl_names_match(o->gain, "auto"))
-        return bl_fail(error, "--gain auto would change the channels' phases: give a gain");
-    if (!isnan(o->angle_deg) && !o->array)
-        return bl_fail(error, "--angle needs --array");
-    if (o->array && !bl_geometry_load(&l->geometry, o->array, error))
-        return bl_fail_in(error, "--array");
-    bl_file_set_add(&l->files, o->array && bl_geometry_is_file(o->array) ? o->array : NULL, false);
-    bl_file_set_add(&l->files, o->calibration, false);
     if (!bl_profile_load(&profile, "ofdm", error) ||
         !(l->intake.radio = cli_open_radio(o, &profile, false, &l->files, error)))
         return false;
     l->info = bl_radio_get_info(l->intake.radio);
-    if (o->array && !bl_geometry_check_channels(&l->geometry, l->info->n_channels, error))
+    if (o->array &&
+        !bl_geometry_check_channels(&l->array.array.geometry, l->info->n_channels, error))
         return false;
     if (l->info->n_channels < 2)
         return bl_fail(error, "an array has at least two channels: give --channels");
@@ -66,24 +65,6 @@ bool listener_open(listener *l, bl_error *error)
     return bl_arena_check(&l->arena, error) &&
            cli_open_output(&l->events, o->events, &l->files, error) &&
            bl_file_set_check(&l->files, error);
-}
-
-bool listener_calibrate(listener *l, const bl_survey *survey, bl_chains *chains, bl_error *error)
-{
-    const double angle_deg = l->options->angle_deg;
-    if (!bl_chains_measure(chains, survey, isnan(angle_deg) ? NULL : &l->geometry, angle_deg,
-                           error))
-        return bl_fail_in(error, "cannot calibrate");
-    for (int c = 0; c < survey->m; c++) {
-        cli_note(l->options, "Channel %d: %+.2f dB, %+.1f degrees, %+.3f samples.", c,
-                 chains->gain_db[c], chains->phase_deg[c], chains->delay_samples[c]);
-        bl_event_write(&l->events, "channel",
-                       json_pack("{s:i, s:o, s:o, s:o}", "channel", c, "gain_db",
-                                 bl_json_number(chains->gain_db[c], 3), "phase_deg",
-                                 bl_json_number(chains->phase_deg[c], 3), "delay_samples",
-                                 bl_json_number(chains->delay_samples[c], 3)));
-    }
-    return true;
 }
 
 int listener_close(listener *l, int status, json_t *fields, bl_error *error)
@@ -102,6 +83,7 @@ int listener_close(listener *l, int status, json_t *fields, bl_error *error)
     json_decref(fields);
     ok = bl_output_close(&l->events, ok ? error : NULL) && ok;
     ok = bl_radio_close(l->intake.radio, ok ? error : NULL) && ok;
+    array_close(&l->array);
     bl_arena_free(&l->arena);
     return ok ? status : EXIT_ERROR;
 }

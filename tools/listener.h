@@ -2,9 +2,8 @@
 #ifndef BEAMLOOP_LISTENER_H
 #define BEAMLOOP_LISTENER_H
 
+#include "array_setup.h"
 #include "intake.h"
-
-#include "array/chains.h"
 
 typedef struct listener {
     const cli_options *options;
@@ -17,7 +16,7 @@ typedef struct listener {
     intake intake;
     bl_output events;
     const bl_radio_info *info;
-    bl_geometry geometry; /* if --array is given */
+    array_setup array; /* no batch comes while it is calibrating */
     bl_cf32 *channels[BL_MAX_ANTENNAS];
     int n_filled;
     uint64_t n_samples, n_lost; /* n_samples counts the lost ones too */
@@ -25,14 +24,10 @@ typedef struct listener {
 
 #define LISTENER_OPTIONS CLI_RX_OPTIONS "format conjugate duration array events quiet "
 
-/* The first three fields must be set. */
+/* The first three fields must be set, and the array's geometry loaded if there is one. */
 bool listener_open(listener *listener, bl_error *error);
 
 /* Writes the summary if the run has started, and takes over fields. Returns the exit status. */
 int listener_close(listener *listener, int status, json_t *fields, bl_error *error);
-
-/* From a source at --angle, or else a splitter. */
-bool listener_calibrate(listener *listener, const bl_survey *survey, bl_chains *chains,
-                        bl_error *error);
 
 #endif

@@ -76,7 +76,7 @@ static void on_frame(void *context, const bl_frame *frame)
 static bool set_up(handset *h, const cli_options *o, bl_error *error)
 {
     station *s = &h->station;
-    if (!station_open(s, o, false, error))
+    if (!station_open(s, o, false, cli_calibration(o), error))
         return false;
     h->user =
         o->user >= 0 ? o->user : 256 + (int)(bl_random_stream(s->seed, 1).state % (65536 - 256));

@@ -10,6 +10,8 @@
 
 #include <string.h>
 
+enum { MAX_CALIBRATIONS = 16 };
+
 #define AT(field) offsetof(cli_options, field)
 #define FLAG(name, field, help)                                  \
     {                                                            \
@@ -77,7 +79,7 @@ static const bl_setting all_options[] = {
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
 
     TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
-    TEXT("calibration", calibration, "FILE", "for rx and doa, the array's, from calibrate --save;\nfor base and mobile, the radio's delay, from loopback --save"),
+    RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; for base, either or both"),
 
     TEXT("array", array, "GEOMETRY", "ula:COUNT:SPACING[:SUBARRAYS], with the spacing in wavelengths, or a file"),
     RANGE("angle", NUMBER, angle_deg, -180, 180, "DEGREES", "of the calibrating source (default: it comes through a splitter)"),
@@ -160,6 +162,8 @@ bool cli_parse(const cli_command *command, char **arguments, cli_options *option
             return false;
         arguments += n_used;
     }
+    if (options->calibrations.n_items > MAX_CALIBRATIONS)
+        return bl_fail(error, "--calibration is given more than %d times", MAX_CALIBRATIONS);
     if (options->user > UINT8_MAX && command != &cli_mobile)
         return bl_fail(error, "--user must be from 0 to %d", UINT8_MAX);
     return operands->n_items >= command->min_operands ||

@@ -75,8 +75,9 @@ void reception_on_frame(void *context, const bl_frame *received)
 {
     reception *r = context;
     const bl_waveform_kind waveform = r->config->profile.waveform;
-    bl_radio_note_frame(r->radio, received->sample, received->n_samples);
     bl_frame frame = *received;
+    frame.sample += r->n_withheld;
+    bl_radio_note_frame(r->radio, frame.sample, frame.n_samples);
     frame.sample = device_samples(r, frame.sample);
     frame.n_samples = device_samples(r, frame.n_samples);
     const bool counted =
@@ -114,8 +115,8 @@ static void print_summary(const reception *r, const bl_rx_stats *s)
     bl_text_append(line, sizeof line,
                    "%s%ju samples: %ju detected, %ju headers good, %ju frames good, %ju bad",
                    cli_interrupted() ? "Interrupted. " : "",
-                   (uintmax_t)device_samples(r, s->n_samples), (uintmax_t)s->n_detected,
-                   (uintmax_t)s->n_headers_ok, (uintmax_t)s->n_frames_ok,
+                   (uintmax_t)device_samples(r, r->n_withheld + s->n_samples),
+                   (uintmax_t)s->n_detected, (uintmax_t)s->n_headers_ok, (uintmax_t)s->n_frames_ok,
                    (uintmax_t)s->n_frames_bad);
     if (s->n_frames_skipped)
         bl_text_append(line, sizeof line, ", %ju skipped", (uintmax_t)s->n_frames_skipped);
@@ -164,7 +165,7 @@ void reception_end(reception *r, const bl_rx_stats *stats, json_t *more)
     }
 
     bl_rx_stats at_device = *stats;
-    at_device.n_samples = device_samples(r, stats->n_samples);
+    at_device.n_samples = device_samples(r, r->n_withheld + stats->n_samples);
     for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
         at_device.n_dropped[stage] = device_samples(r, stats->n_dropped[stage]);
     json_t *fields = bl_json_stats(&at_device, r->config->n_antennas);

@@ -18,6 +18,7 @@ typedef struct {
     bl_pcap pcap;
     bl_transfers transfers;
     uint64_t n_bytes, n_pattern_bits, n_bit_errors;
+    uint64_t n_withheld; /* the first samples, which went to a calibration instead */
     int n_holes;
     char holes[200]; /* the first few, for the summary */
     atomic_bool output_failed;

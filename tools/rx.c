@@ -9,6 +9,7 @@ typedef struct {
     bl_rx_config config;
     bl_radio *radio;
     bl_rx *rx;
+    array_setup array;
     reception reception;
     intake intake;
     bl_rx_stats stats;
@@ -17,7 +18,20 @@ typedef struct {
 static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_error *error)
 {
     receiver *r = context;
-    return bl_rx_pull(r->rx, r->radio, max_samples, block, error);
+    array_setup *a = &r->array;
+    if (!a->calibrating)
+        return bl_rx_pull(r->rx, r->radio, max_samples, block, error);
+    const bool ok = array_calibrate(a, max_samples, block, error);
+    bl_rx_gap(r->rx, block->n_lost);
+    r->reception.n_withheld = a->n_samples - a->n_lost;
+    return ok && (a->calibrating || bl_rx_set_chains(r->rx, &a->array.chains, error));
+}
+
+static void on_frame(void *context, const bl_frame *frame)
+{
+    receiver *r = context;
+    array_watch(&r->array, &frame->bearings);
+    reception_on_frame(&r->reception, frame);
 }
 
 static bool start_outputs(void *context, bl_error *error)
@@ -31,8 +45,9 @@ static bool set_up(receiver *r, bl_error *error)
     bl_rx_config *config = &r->config;
     bl_file_set files = {0};
     if (!cli_load_profile(o, &config->profile, &files, error) ||
-        !array_load_beams(o, &config->array, &files, error) ||
-        !(r->radio = cli_open_radio(o, &config->profile, false, &files, error)))
+        !array_open_beams(&r->array, o, cli_calibration(o), &files, error) ||
+        !(r->radio = cli_open_radio(o, &config->profile, false, &files, error)) ||
+        !array_attach(&r->array, r->radio, &r->reception.events, error))
         return false;
     const bl_radio_info *info = bl_radio_get_info(r->radio);
     config->n_antennas = info->n_channels;
@@ -42,8 +57,9 @@ static bool set_up(receiver *r, bl_error *error)
     config->cfo_range_subcarriers = o->cfo_range_subcarriers;
     config->user = o->user;
     config->n_threads = cli_thread_count(o);
-    config->on_frame = reception_on_frame;
-    config->context = &r->reception;
+    config->on_frame = on_frame;
+    config->context = r;
+    config->array = r->array.array;
     r->intake = (intake){.options = o,
                          .radio = r->radio,
                          .events = &r->reception.events,
@@ -51,8 +67,7 @@ static bool set_up(receiver *r, bl_error *error)
                          .pull = pull,
                          .start = start_outputs,
                          .context = r};
-    if (!array_fit_radio(o, info, &config->array, error) ||
-        !(r->rx = bl_rx_create(config, error)) ||
+    if (!(r->rx = bl_rx_create(config, error)) ||
         !reception_open(&r->reception, o, config, r->radio, &files, error) ||
         (o->record &&
          !(r->intake.recorder = bl_recorder_open(r->radio, o->record, 0, &files, error))) ||
@@ -71,6 +86,7 @@ static bool receive(receiver *r, bl_error *error)
         return false;
     r->reception.stopped_early = ok && !r->intake.ended;
     bl_rx_finish(r->rx, &r->stats);
+    array_end(&r->array);
     reception_end(&r->reception, &r->stats, intake_summary(&r->intake));
     return ok;
 }
@@ -80,6 +96,7 @@ static int run(const cli_options *options, bl_error *error)
     receiver r = {.options = options, .config = bl_rx_defaults()};
     bool ok = set_up(&r, error) && receive(&r, error);
     bl_rx_destroy(r.rx);
+    array_close(&r.array);
     bl_recorder_close(r.intake.recorder, NULL, NULL);
     ok = reception_close(&r.reception, ok ? error : NULL) && ok;
     ok = bl_radio_close(r.radio, ok ? error : NULL) && ok;

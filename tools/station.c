@@ -7,15 +7,16 @@
 #include <string.h>
 #include <unistd.h>
 
-static bool open_radio(station *s, bool is_base, bl_error *error)
+static bool open_radio(station *s, bool is_base, const char *delay_path, bl_error *error)
 {
     cli_options o = *s->options;
     const bool is_file = o.operands.n_items || (o.address && !strncmp(o.address, "file:", 5));
     if (is_file && !is_base)
         return bl_fail(error, "a mobile must answer its base, so it needs a uhd: or air: radio");
-    if (is_file && (o.in || o.tun || o.calibration))
-        return bl_fail(error,
-                       "a replay sends nothing, so it takes no --in, --tun or --calibration");
+    if (is_file && (o.in || o.tun || delay_path))
+        return bl_fail(
+            error,
+            "a replay sends nothing, so it takes no --in, --tun or --calibration of the delay");
     /* --freq is the downlink's, at both ends. */
     *(is_base ? &o.radio.rx_offset_hz : &o.radio.tx_offset_hz) =
         s->layout.profile.cell.uplink_offset_hz;
@@ -27,7 +28,8 @@ static bool open_radio(station *s, bool is_base, bl_error *error)
     return s->radio && bl_arena_check(&s->arena, error);
 }
 
-bool station_open(station *s, const cli_options *o, bool is_base, bl_error *error)
+bool station_open(station *s, const cli_options *o, bool is_base, const char *delay_path,
+                  bl_error *error)
 {
     cli_options with_profile = *o;
     with_profile.profile = o->profile ? o->profile : "ofdma";
@@ -37,7 +39,7 @@ bool station_open(station *s, const cli_options *o, bool is_base, bl_error *erro
     if (o->seed == CLI_NO_SEED && getentropy(&s->seed, sizeof s->seed) != 0)
         s->seed = (uint64_t)getpid();
     bl_profile profile;
-    bl_file_set_add(&s->files, o->calibration, false);
+    cli_add_calibrations(o, &s->files);
     if (!cli_load_profile(&with_profile, &profile, &s->files, error))
         return false;
     /* A mobile learns its place from its grant. */
@@ -46,9 +48,8 @@ bool station_open(station *s, const cli_options *o, bool is_base, bl_error *erro
     return (bl_layout_init(&s->layout, &s->arena, &profile, error) ||
             bl_fail_in(error, "impossible profile")) &&
            traffic_open(&s->traffic, o, is_base, &s->events, &s->files, error) &&
-           open_radio(s, is_base, error) &&
-           (!o->calibration ||
-            bl_delay_load(o->calibration, s->info, &s->radio_delay_samples, error)) &&
+           open_radio(s, is_base, delay_path, error) &&
+           (!delay_path || bl_delay_load(delay_path, s->info, &s->radio_delay_samples, error)) &&
            (!o->record ||
             (s->recorder = bl_recorder_open(s->radio, o->record, 0, &s->files, error))) &&
            cli_open_output(&s->events, o->events, &s->files, error) &&

@@ -28,7 +28,9 @@ typedef struct {
     bool real_time;
 } station;
 
-bool station_open(station *station, const cli_options *options, bool is_base, bl_error *error);
+/* delay_path is the file from `loopback --save`, or NULL. */
+bool station_open(station *station, const cli_options *options, bool is_base,
+                  const char *delay_path, bl_error *error);
 
 /* Writes the start event, and takes over fields. */
 void station_start(station *station, const char *command, json_t *fields);

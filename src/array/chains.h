@@ -19,4 +19,17 @@ bool bl_chains_save(const char *path, const bl_chains *chains, const bl_radio_in
 bool bl_chains_load(const char *path, bl_chains *chains, const bl_radio_info *info,
                     bl_error *error);
 
+/*
+ * The same for the transmit chains, against the radio's outputs. They are kept as measured: to
+ * send towards a bearing, weigh each output by the conjugate of its chain times the steering
+ * vector.
+ */
+bool bl_chains_save_transmit(const char *path, const bl_chains *chains, const bl_radio_info *info,
+                             bl_error *error);
+bool bl_chains_load_transmit(const char *path, bl_chains *chains, const bl_radio_info *info,
+                             bl_error *error);
+
+/* Whether a file starts as either kind does. A pipe is left unread, and does not count. */
+bool bl_chains_is_file(const char *path);
+
 #endif

@@ -6,10 +6,17 @@
 #include "core/settings.h"
 
 #include <string.h>
+#include <sys/stat.h>
 
 enum { FILE_VERSION = 1, MAX_TEXT = 2000 };
 
+typedef enum { RECEIVE, TRANSMIT } chain_side;
+
+static const char *const sections[] = {"array calibration", "transmit calibration"};
+static const char *const side_names[] = {"receive", "transmit"};
+
 typedef struct {
+    chain_side side;
     char device[64], time[32];
     double freq_hz, rate_hz;
     int n_channels;
@@ -36,19 +43,18 @@ static void append_list(char *text, const char *key, const double *values, int n
         bl_text_append(text, MAX_TEXT, "%.3f%s", values[c], c + 1 < n ? ", " : "\n");
 }
 
-bool bl_chains_save(const char *path, const bl_chains *chains, const bl_radio_info *info,
-                    bl_error *error)
+static bool save(const char *path, chain_side side, const bl_chains *chains,
+                 const bl_radio_info *info, bl_error *error)
 {
     char text[MAX_TEXT] = "", when[32];
     bl_text_now(when, sizeof when);
-    bl_text_append(text, sizeof text,
-                   "[array calibration]\nversion = %d\ntime = %s\nfreq = %.12g\nrate = %.12g\n",
-                   FILE_VERSION, when, info->freq_hz, info->rate_hz);
-    if (info->timed) {
+    bl_text_append(text, sizeof text, "[%s]\nversion = %d\ntime = %s\nfreq = %.12g\nrate = %.12g\n",
+                   sections[side], FILE_VERSION, when, info->freq_hz, info->rate_hz);
+    if (info->timed && *info->name)
         bl_text_append(text, sizeof text, "device = %.*s\n", (int)strcspn(info->name, "\r\n;#"),
                        info->name);
+    if (info->timed)
         append_list(text, "radio_gains_db", info->gains.db, info->n_channels);
-    }
     append_list(text, "gains_db", chains->gain_db, info->n_channels);
     append_list(text, "phases_deg", chains->phase_deg, info->n_channels);
     append_list(text, "delays_samples", chains->delay_samples, info->n_channels);
@@ -60,7 +66,12 @@ bool bl_chains_save(const char *path, const bl_chains *chains, const bl_radio_in
 static bool on_key(void *target, const char *section, const char *key, const char *value,
                    bl_error *error)
 {
-    return bl_ini_only_section(section, "array calibration", error) &&
+    const chain_side wanted = ((const contents *)target)->side;
+    if (bl_names_match(section, sections[!wanted]))
+        return bl_fail(
+            error, "this calibrates the %s chains; for the %s chains, run `beamloop calibrate%s`",
+            side_names[!wanted], side_names[wanted], wanted == TRANSMIT ? " --transmit" : "");
+    return bl_ini_only_section(section, sections[wanted], error) &&
            bl_settings_set_versioned(keys, target, key, value, FILE_VERSION, error);
 }
 
@@ -83,9 +94,10 @@ static bool is_fresh(const contents *f, const bl_radio_info *info, bl_error *err
     return true;
 }
 
-bool bl_chains_load(const char *path, bl_chains *chains, const bl_radio_info *info, bl_error *error)
+static bool load(const char *path, chain_side side, bl_chains *chains, const bl_radio_info *info,
+                 bl_error *error)
 {
-    contents f = {0};
+    contents f = {.side = side};
     if (!bl_ini_read(path, on_key, &f, error))
         return false;
     const int n = f.n_channels;
@@ -101,4 +113,59 @@ bool bl_chains_load(const char *path, bl_chains *chains, const bl_radio_info *in
     memcpy(chains->phase_deg, f.phases_deg.values, n * sizeof(double));
     memcpy(chains->delay_samples, f.delays_samples.values, n * sizeof(double));
     return true;
+}
+
+/* The radio with its outputs in the place of its inputs. A file has only the one side. */
+static bl_radio_info outputs_of(const bl_radio_info *info)
+{
+    bl_radio_info outputs = *info;
+    if (info->timed) {
+        outputs.n_channels = info->n_tx_channels;
+        outputs.freq_hz = info->tx_freq_hz;
+        outputs.gains = info->tx_gains;
+    }
+    return outputs;
+}
+
+bool bl_chains_save(const char *path, const bl_chains *chains, const bl_radio_info *info,
+                    bl_error *error)
+{
+    return save(path, RECEIVE, chains, info, error);
+}
+
+bool bl_chains_load(const char *path, bl_chains *chains, const bl_radio_info *info, bl_error *error)
+{
+    return load(path, RECEIVE, chains, info, error);
+}
+
+bool bl_chains_save_transmit(const char *path, const bl_chains *chains, const bl_radio_info *info,
+                             bl_error *error)
+{
+    const bl_radio_info outputs = outputs_of(info);
+    return save(path, TRANSMIT, chains, &outputs, error);
+}
+
+bool bl_chains_load_transmit(const char *path, bl_chains *chains, const bl_radio_info *info,
+                             bl_error *error)
+{
+    const bl_radio_info outputs = outputs_of(info);
+    return load(path, TRANSMIT, chains, &outputs, error);
+}
+
+static bool on_any_key(void *found, const char *section, const char *key, const char *value,
+                       bl_error *error)
+{
+    (void)key, (void)value, (void)error;
+    *(bool *)found |=
+        bl_names_match(section, sections[RECEIVE]) || bl_names_match(section, sections[TRANSMIT]);
+    return true;
+}
+
+bool bl_chains_is_file(const char *path)
+{
+    struct stat status;
+    bool found = false;
+    if (stat(path, &status) == 0 && S_ISREG(status.st_mode))
+        bl_ini_read(path, on_any_key, &found, NULL);
+    return found;
 }
