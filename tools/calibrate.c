@@ -1,3 +1,4 @@
+#include "calibrate_transmit.h"
 #include "listener.h"
 
 #include <math.h>
@@ -41,6 +42,16 @@ static int measure(calibration *c, cli_options *o, bl_error *error)
 
 static int run(const cli_options *options, bl_error *error)
 {
+    if (options->transmit)
+        return calibrate_transmit(options, error);
+    const bl_radio_config *radio = &options->radio;
+    if (options->send || options->measure || options->device || cli_calibration(options) ||
+        radio->n_tx_channels || radio->tx_gains_db.count || radio->tx_antenna) {
+        bl_error_set(
+            error,
+            "--send, --measure, --device, --calibration and the --tx- options go with --transmit");
+        return EXIT_ERROR;
+    }
     cli_options o = *options;
     calibration c = {.listener = {.options = &o, .command = "calibrate", .on_batch = on_batch}};
     const int status = measure(&c, &o, error);
@@ -51,8 +62,9 @@ static int run(const cli_options *options, bl_error *error)
 const cli_command cli_calibrate = {
     .name = "calibrate",
     .operands = "[RECORDING] ",
-    .summary = "Measure how an array's receive channels differ",
-    .options = LISTENER_OPTIONS "angle save",
+    .summary = "Measure how an array's receive or transmit channels differ",
+    .options = LISTENER_OPTIONS "angle save transmit send measure " CLI_TX_OPTIONS
+                                "tx-channels device calibration",
     .max_operands = 1,
     .run = run,
 };

@@ -46,6 +46,7 @@ typedef struct {
     int doa_method, n_sources, n_constraints;
     int adaptation, diversity; /* -1 if not given */
     double angle_deg, interval_s, calibrate_s;
+    bool transmit, send, measure;
 
     const char *name, *save, *device;
     bool paced;

@@ -79,11 +79,14 @@ static const bl_setting all_options[] = {
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
 
     TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
-    RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; for base, either or both"),
+    RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; for base, either or both; for calibrate, one to check"),
 
     TEXT("array", array, "GEOMETRY", "ula:COUNT:SPACING[:SUBARRAYS], with the spacing in wavelengths, or a file"),
-    RANGE("angle", NUMBER, angle_deg, -180, 180, "DEGREES", "of the calibrating source (default: it comes through a splitter)"),
+    RANGE("angle", NUMBER, angle_deg, -180, 180, "DEGREES", "of the calibrating source or listener (default: through a splitter)"),
     RANGE("calibrate-for", NUMBER, calibrate_s, 1e-6, 1e3, "S", "calibrate on the first seconds, with no retune after"),
+    FLAG("transmit", transmit, "calibrate the outputs, heard on the first input"),
+    FLAG("send", send, "with --transmit: only send the sounding, or write it"),
+    FLAG("measure", measure, "with --transmit: only listen, to another radio's sounding"),
     CHOICE("adaptation", adaptation, bl_adaptation_names, "how gsc finds its nulls (default block)"),
     RANGE("constraints", INT, n_constraints, 1, BL_MAX_CONSTRAINTS, "N", "the user's bearings that each gsc beam keeps (default 1)"),
     CHOICE("diversity", diversity, bl_diversity_names, "how gsc joins the subarrays (default mrc)"),

@@ -4,9 +4,9 @@
 #include "core/numeric.h"
 #include "kernels/eigen.h"
 
-enum { MAX_DELAY = 16, MIN_WINDOWS = 16 };
+enum { MIN_WINDOWS = 16 };
 
-static const double min_dominance_db = 10, max_imbalance_db = 20, min_width_cycles = 0.02;
+static const double min_dominance_db = 10, min_width_cycles = 0.02;
 
 static double coherent_sum(const bl_survey *s, int channel, double delay_samples)
 {
@@ -65,7 +65,7 @@ bool bl_chains_measure(bl_chains *chains, const bl_survey *s, const bl_geometry 
                        min_dominance_db);
     const double _Complex *source = r + (m - 1) * m;
     for (int c = 0; c < m; c++)
-        if (!(cabs(source[c]) * sqrt(m * bl_from_db(max_imbalance_db)) > 1))
+        if (!(cabs(source[c]) * sqrt(m * bl_from_db(BL_MAX_CHAIN_IMBALANCE_DB)) > 1))
             return bl_fail(error, "channel %d hardly hears the source: check its cable", c);
     if (!(width_cycles(s) > min_width_cycles))
         return bl_fail(error,
@@ -73,9 +73,9 @@ bool bl_chains_measure(bl_chains *chains, const bl_survey *s, const bl_geometry 
     if (g)
         bl_geometry_steer(g, degrees, wave);
     for (int c = 1; c < m; c++) {
-        if (fabs(chains->delay_samples[c]) > MAX_DELAY)
+        if (fabs(chains->delay_samples[c]) > BL_MAX_CHAIN_DELAY)
             return bl_fail(error, "channel %d is %.1f samples from channel 0, and the limit is %d",
-                           c, chains->delay_samples[c], MAX_DELAY);
+                           c, chains->delay_samples[c], BL_MAX_CHAIN_DELAY);
         const double _Complex response = source[c] / source[0] / (g ? wave[c % g->n_elements] : 1);
         chains->gain_db[c] = 20 * log10(cabs(response));
         chains->phase_deg[c] = carg(response) * 180 / BL_PI;

@@ -7,6 +7,9 @@
 
 #include <beamloop/radio.h>
 
+/* How far the chains may differ. */
+enum { BL_MAX_CHAIN_DELAY = 16, BL_MAX_CHAIN_IMBALANCE_DB = 20 };
+
 /* From one source at a known bearing, or through a splitter if geometry is NULL. */
 bool bl_chains_measure(bl_chains *chains, const bl_survey *survey, const bl_geometry *geometry,
                        double degrees, bl_error *error);
