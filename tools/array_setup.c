@@ -16,8 +16,7 @@ bool array_load_geometry(const cli_options *o, bl_geometry *geometry, bl_file_se
         return bl_fail(error, "--angle needs --array");
     if (o->array && !bl_geometry_load(geometry, o->array, error))
         return bl_fail_in(error, "--array");
-    bl_file_set_add(files, o->array && bl_geometry_is_file(o->array) ? o->array : NULL, false);
-    cli_add_calibrations(o, files);
+    cli_add_array_files(o, files);
     return true;
 }
 

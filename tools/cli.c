@@ -2,6 +2,7 @@
 #include "devices.h"
 
 #include "air/protocol.h"
+#include "array/geometry.h"
 #include "core/numeric.h"
 #include "core/text.h"
 #include "core/thread.h"
@@ -86,8 +87,10 @@ const char *cli_calibration(const cli_options *options)
     return paths->n_items ? paths->items[paths->n_items - 1] : NULL;
 }
 
-void cli_add_calibrations(const cli_options *options, bl_file_set *files)
+void cli_add_array_files(const cli_options *options, bl_file_set *files)
 {
+    if (options->array && bl_geometry_is_file(options->array))
+        bl_file_set_add(files, options->array, false);
     for (int i = 0; i < options->calibrations.n_items; i++)
         bl_file_set_add(files, options->calibrations.items[i], false);
 }

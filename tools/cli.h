@@ -90,8 +90,8 @@ void cli_add_device_files(const cli_options *options, bl_file_set *files);
 /* The last --calibration, or NULL. */
 const char *cli_calibration(const cli_options *options);
 
-/* Adds every --calibration to the command's inputs. */
-void cli_add_calibrations(const cli_options *options, bl_file_set *files);
+/* Adds --array's file and every --calibration to the command's inputs. */
+void cli_add_array_files(const cli_options *options, bl_file_set *files);
 
 /* Where a running air keeps a link to its scenario. path has room for PATH_MAX bytes. */
 bool cli_scenario_link(const char *air_name, char *path);

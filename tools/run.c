@@ -88,6 +88,8 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     const char *paths[] = {o->in, o->out, o->pcap, o->record, o->save};
     for (int i = 0; i < BL_COUNT(paths) && r->service.files.n_paths < BL_MAX_FILES - 1; i++)
         bl_file_set_add(&r->service.files, paths[i], i > 0);
+    if (r->service.files.n_paths + o->calibrations.n_items < BL_MAX_FILES - 2)
+        cli_add_array_files(o, &r->service.files);
     if ((r->options->events || p->command == &cli_base || p->command == &cli_mobile) &&
         !(p->events = bl_temporary_file()))
         return bl_fail(error, "cannot make a temporary file: %s", strerror(errno));

@@ -39,7 +39,7 @@ bool station_open(station *s, const cli_options *o, bool is_base, const char *de
     if (o->seed == CLI_NO_SEED && getentropy(&s->seed, sizeof s->seed) != 0)
         s->seed = (uint64_t)getpid();
     bl_profile profile;
-    cli_add_calibrations(o, &s->files);
+    cli_add_array_files(o, &s->files);
     if (!cli_load_profile(&with_profile, &profile, &s->files, error))
         return false;
     /* A mobile learns its place from its grant. */

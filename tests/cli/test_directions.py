@@ -102,13 +102,15 @@ class Bearings(Waves):
         self.refuses("also an input", *doa, self.write("a.ini", "[array]\nx = 0, 1, 2, 3"), "--events", "a.ini")
 
 
-class Calibration(Waves):
+class Chains(Waves):
     gains_db, phases_deg, delays = np.array([[0, 1.5, -2, 0.5], [0, 170, -60, 95], [0, 0.3, -1.7, 4.25]])
 
     def chains(self, y):
         turns = self.phases_deg[:, None] / 360 - np.outer(self.delays, np.fft.fftfreq(y.shape[1]))
         return np.fft.ifft(np.fft.fft(y) * np.exp(2j * np.pi * turns) * 10 ** (self.gains_db[:, None] / 20))
 
+
+class Calibration(Chains):
     def test_a_splitter_or_a_known_source_gives_the_chains(self):
         for degrees, options in ((0, []), (25, ["--array", "ula:4:0.5", "--angle", 25])):
             got = self.on("calibrate", self.chains(self.waves(line(4), [(degrees, 25)])), "--save", "cal", *options)
