@@ -120,12 +120,17 @@ void bl_estimator_factor(bl_estimator *e)
     e->kernels->cholesky(e->factor, e->covariance, loading, min_noise, e->m, e->n);
 }
 
+void bl_estimator_sound(bl_estimator *e, const float *y, const float *sent, int n_symbols)
+{
+    fit_each_bin(e, y, sent, n_symbols);
+    sum_residuals(e, y, sent, n_symbols);
+}
+
 void bl_estimator_fit_roughly(bl_estimator *e, const float *y, const float *sent, int n_symbols,
                               int min_snapshots)
 {
     const int m = e->m, n = e->n;
-    fit_each_bin(e, y, sent, n_symbols);
-    sum_residuals(e, y, sent, n_symbols);
+    bl_estimator_sound(e, y, sent, n_symbols);
     e->white = looks_white(e, average_bins(e, BL_MAX(n_symbols - 1, 1), min_snapshots));
     if (e->white) {
         memset(e->covariance, 0, m * m * n * sizeof(float));

@@ -51,6 +51,9 @@ void bl_estimator_fit(bl_estimator *estimator, const float *y, const float *sent
 void bl_estimator_fit_roughly(bl_estimator *estimator, const float *y, const float *sent,
                               int n_symbols, int min_snapshots);
 
+/* Only `raw` and `noise`. */
+void bl_estimator_sound(bl_estimator *estimator, const float *y, const float *sent, int n_symbols);
+
 /* From the channel and covariance that are there, which a sweep may have set to the truth.
  * beams.h has the gsc combiner. */
 void bl_estimator_weigh(bl_estimator *estimator, bl_combiner_kind kind);

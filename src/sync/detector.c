@@ -132,6 +132,13 @@ static int estimate_covariance(bl_detector *d, int level)
     return count;
 }
 
+static float threshold_for(const bl_detector *d, float rank)
+{
+    const bl_preamble *p = d->preamble;
+    const float n_terms = BL_MAX(1, (float)p->gate * d->n_tones / (float)p->period);
+    return (float)p->gate * bl_chance_ratio(rank * n_terms, p->deviations);
+}
+
 static void whiten_level(bl_detector *d, int level, float *chances)
 {
     const bl_preamble *p = d->preamble;
@@ -146,8 +153,7 @@ static void whiten_level(bl_detector *d, int level, float *chances)
     }
     /* Dead or identical antennas leave fewer dimensions, and so more room for chance. */
     whitener->rank = BL_MAX(total / ((float)count * d->n_tones), 1);
-    const float n_terms = BL_MAX(1, (float)p->gate * d->n_tones / (float)p->period);
-    whitener->threshold = (float)p->gate * bl_chance_ratio(whitener->rank * n_terms, p->deviations);
+    whitener->threshold = threshold_for(d, whitener->rank);
 }
 
 void bl_detector_limit(const bl_detector *d, float *window)
@@ -260,6 +266,27 @@ static void add_trigger(bl_detector *d, int w, bl_trigger trigger)
         d->triggers[d->n_triggers++] = trigger;
 }
 
+/*
+ * A source that fades within the group is white only on average: one window sees it from a single
+ * direction, which leaves more room for chance. Returns how much higher that puts the threshold.
+ */
+static float fading_margin(const bl_detector *d, int w)
+{
+    const bl_whitener *whitener = &d->whiteners[d->levels[w]];
+    const float *window = window_at(d, w);
+    const int n = d->n;
+    float trace = 0, squares = 0;
+    for (int i = 0; i < d->m; i++) {
+        for (int j = 0; j <= i; j++) {
+            const bl_cf32 entry = d->kernels->dot(window + 2 * i * n, window + 2 * j * n, n, n);
+            trace += i == j ? crealf(entry) : 0;
+            squares += (i == j ? 1.0f : 2.0f) * bl_power(entry);
+        }
+    }
+    const float rank = BL_MAX(trace * trace / (squares + 1e-20f), 1);
+    return rank < 0.7f * whitener->rank ? threshold_for(d, rank) / whitener->threshold : 1;
+}
+
 static void examine_group(bl_detector *d, const bl_samples *samples)
 {
     const bl_preamble *p = d->preamble;
@@ -268,11 +295,12 @@ static void examine_group(bl_detector *d, const bl_samples *samples)
         whiten_level(d, level, chances);
     d->n_triggers = d->n_given = 0;
     for (int w = 0; w < p->group; w++) {
-        if (d->levels[w] < 0 || examine(d, w, chances[w]).strength == 0)
+        const float strength = d->levels[w] < 0 ? 0 : examine(d, w, chances[w]).strength;
+        if (strength == 0 || strength < fading_margin(d, w))
             continue;
         /* A second look spares acquisition most of a passing tone's triggers. */
         bl_detector_limit(d, window_at(d, w));
-        const float chance = bl_detector_chance(d, window_at(d, w));
+        const float chance = bl_detector_chance(d, window_at(d, w)) * fading_margin(d, w);
         bl_trigger trigger = examine(d, w, chance);
         for (int i = 0; i < (p->coupling_samples > 0 ? BL_MAX_PEAKS : 1) && trigger.strength > 0;
              i++) {

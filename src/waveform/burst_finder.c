@@ -97,8 +97,9 @@ void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_co
         return NULL;
     bl_acquisition_init(&x->acquisition, arena, &x->detector);
     bl_window_planner_init(&x->planner, arena, f->n_fft, f->n_prefix, p->max_delay);
-    const bl_rx_config plain = {.n_antennas = config->n_antennas, .combiner = BL_COMBINER_MRC};
-    bl_demodulator_init(&x->demodulator, arena, f, f->dense_pilots ? &plain : config,
+    /* Beams would only add work to a header on a channel that holds still. */
+const bl_rx_config no_beams = {.n_antennas = config->n_antennas};
+    bl_demodulator_init(&x->demodulator, arena, f, config->combiner == BL_COMBINER_GSC ? &no_beams : config,
                         bl_format_n_known(f));
     if (f->dense_pilots)
         bl_dense_init(&x->dense, arena, f, config, bl_format_n_known(f));
@@ -258,7 +259,7 @@ static void make_job(finder *x, const bl_samples *samples, bl_lock lock, const b
 {
     const bl_format *f = x->format;
     if (f->dense_pilots) /* for the echoes alone */
-        bl_demodulator_train(&x->demodulator, samples, &lock, f->n_training, 0);
+        bl_demodulator_sound(&x->demodulator, samples, &lock);
     else
         lock = bl_demodulator_lock(&x->demodulator);
     lock.window = refine_window(x, lock.window);

@@ -164,8 +164,7 @@ static void fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, flo
     memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
 }
 
-void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock,
-                          int n_known, int snapshots_per_antenna)
+static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock, int n_known)
 {
     d->samples = samples;
     d->lock = *lock;
@@ -180,7 +179,19 @@ void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples, const bl
         turn_sent(d, s, NULL, s);
     }
     remove_dc(d);
+}
+
+void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock,
+                          int n_known, int snapshots_per_antenna)
+{
+    take_known(d, samples, lock, n_known);
     fit_weights(d, n_known, snapshots_per_antenna, d->sinr);
+}
+
+void bl_demodulator_sound(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock)
+{
+    take_known(d, samples, lock, d->format->n_training);
+    bl_estimator_sound(&d->estimator, d->snapshots, d->turned, d->n_known);
 }
 
 static void combine(bl_demodulator *d, int symbol, const float *vector)
