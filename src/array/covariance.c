@@ -4,6 +4,8 @@
 
 #include <string.h>
 
+enum { BATCH = 4 }; /* snapshots that stay in the inner cache */
+
 void bl_smoothing_taps(float *taps, int half_width)
 {
     for (int t = 0; t <= half_width; t++)
@@ -22,7 +24,8 @@ void bl_average_covariance(const bl_kernels *kernels, float *r, float *work, con
     float taps[BL_MAX_HALF_WIDTH + 1], reciprocal[BL_MAX_ROW];
     bl_smoothing_taps(taps, half_width);
     memset(work, 0, m * m * n * sizeof *work);
-    kernels->add_outer(work, y, n_snapshots, m, n);
+    for (int first = 0; first < n_snapshots; first += BATCH)
+        kernels->add_outer(work, y + first * 2 * m * n, BL_MIN(BATCH, n_snapshots - first), m, n);
     kernels->smooth(r, work, taps, half_width, m * m, n);
     kernels->smooth(reciprocal, used, taps, half_width, 1, n);
     for (int k = 0; k < n; k++)

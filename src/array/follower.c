@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-enum { SNAPSHOTS_PER_ANTENNA = 32, BEARING_HALF_WIDTH = 4 };
+enum { SNAPSHOTS_PER_ANTENNA = 32, BEARING_HALF_WIDTH = 4, SAMPLED_CELLS = 1000 };
 
 static bool whitens(const bl_follower_config *c)
 {
@@ -58,13 +58,19 @@ static void block_user(const bl_follower *f, float *unwanted, const float *raw)
     f->kernels->weigh(unwanted, unwanted, f->inner, n_rows, f->config.n);
 }
 
+/* Bearings and reports need only so many cells, from pilot symbols this far apart. */
+static int sampling_stride(const bl_follower *f, int n_pilots)
+{
+    return BL_MAX(n_pilots * f->config.n / SAMPLED_CELLS, 1);
+}
+
 static float best_antenna_sinr(const bl_follower *f, int n_pilots)
 {
-    const int m = f->config.m, n = f->config.n;
+    const int m = f->config.m, n = f->config.n, step = sampling_stride(f, n_pilots) * 2 * m * n;
     float best = 1e-4f;
     for (int a = 0; a < m; a++) {
         float all = 0, noise = 1e-20f;
-        for (int at = 2 * a * n; at < n_pilots * 2 * m * n; at += 2 * m * n) {
+        for (int at = 2 * a * n; at < n_pilots * 2 * m * n; at += step) {
             f->kernels->norm(f->gain, f->raw + at, 1, n);
             all += f->kernels->dot_rows(f->gain, f->inner, n);
             noise += f->kernels->dot_rows(f->unwanted + at, f->unwanted + at, 2 * n);
@@ -74,22 +80,27 @@ static float best_antenna_sinr(const bl_follower *f, int n_pilots)
     return best;
 }
 
+static void form_beams(bl_follower *f, int n_pilots)
+{
+    const int m = f->config.m, n = f->config.n, size = 2 * m * n;
+    float taps[BEARING_HALF_WIDTH + 1], sum = -1;
+    bl_smoothing_taps(taps, BEARING_HALF_WIDTH);
+    for (int t = 0; t <= BEARING_HALF_WIDTH; t++)
+        sum += 2 * taps[t];
+    for (int t = 0; t <= BEARING_HALF_WIDTH; t++)
+        taps[t] /= sum;
+    int n_wanted = 0;
+    for (int p = 0; p < n_pilots; p += sampling_stride(f, n_pilots))
+        f->kernels->smooth(f->wanted + n_wanted++ * size, f->raw + p * size, taps,
+                           BEARING_HALF_WIDTH, 2 * m, n);
+    bl_beams_form(&f->beams, f->wanted, n_wanted, n_pilots, f->inner);
+}
+
 static void fit_first_stage(bl_follower *f, int n_pilots)
 {
     const int m = f->config.m, n = f->config.n;
     if (f->config.combiner == BL_COMBINER_GSC) {
-        float taps[BEARING_HALF_WIDTH + 1];
-        bl_smoothing_taps(taps, BEARING_HALF_WIDTH);
-        float sum = -taps[0];
-        for (int t = 0; t <= BEARING_HALF_WIDTH; t++)
-            sum += 2 * taps[t];
-        f->kernels->scale_add(f->wanted, f->raw, 1 / sum, NULL, n_pilots * 2 * m * n);
-        for (float *vector = f->wanted; vector < f->wanted + n_pilots * 2 * m * n;
-             vector += 2 * m * n) {
-            f->kernels->smooth(f->branches, vector, taps, BEARING_HALF_WIDTH, 2 * m, n);
-            memcpy(vector, f->branches, 2 * m * n * sizeof *vector);
-        }
-        bl_beams_form(&f->beams, f->wanted, n_pilots, n_pilots, f->inner);
+        form_beams(f, n_pilots);
     } else if (whitens(&f->config)) {
         bl_average_covariance(f->kernels, f->factor, f->work, f->unwanted, n_pilots, f->inner,
                               bl_half_width_for(SNAPSHOTS_PER_ANTENNA * m, n_pilots), m, n);

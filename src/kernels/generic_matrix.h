@@ -1,8 +1,11 @@
 /* Kernels on a small vector or matrix in each lane; part of generic.h. */
 
 /* Calls body(..., m, n) with a constant m for the common arrays, so that its loops unroll. */
-#define FOR_ANTENNAS(body, ...) \
-    (m == 1 ? body(__VA_ARGS__, 1, n) : m == 4 ? body(__VA_ARGS__, 4, n) : m == 8 ? body(__VA_ARGS__, 8, n) : body(__VA_ARGS__, m, n))
+#define FOR_ANTENNAS(body, ...)         \
+    (m == 1   ? body(__VA_ARGS__, 1, n) \
+     : m == 4 ? body(__VA_ARGS__, 4, n) \
+     : m == 8 ? body(__VA_ARGS__, 8, n) \
+              : body(__VA_ARGS__, m, n))
 
 /* Entry (i, j), for i > j. */
 INLINE vc entry(const float *r, int i, int j, int m, int n)

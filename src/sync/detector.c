@@ -132,11 +132,11 @@ static int estimate_covariance(bl_detector *d, int level)
     return count;
 }
 
-static float threshold_for(const bl_detector *d, float rank)
+static float threshold_for(const bl_detector *d, float rank, float n_deviations)
 {
     const bl_preamble *p = d->preamble;
     const float n_terms = BL_MAX(1, (float)p->gate * d->n_tones / (float)p->period);
-    return (float)p->gate * bl_chance_ratio(rank * n_terms, p->deviations);
+    return (float)p->gate * bl_chance_ratio(rank * n_terms, n_deviations);
 }
 
 static void whiten_level(bl_detector *d, int level, float *chances)
@@ -153,7 +153,7 @@ static void whiten_level(bl_detector *d, int level, float *chances)
     }
     /* Dead or identical antennas leave fewer dimensions, and so more room for chance. */
     whitener->rank = BL_MAX(total / ((float)count * d->n_tones), 1);
-    whitener->threshold = threshold_for(d, whitener->rank);
+    whitener->threshold = threshold_for(d, whitener->rank, p->deviations);
 }
 
 void bl_detector_limit(const bl_detector *d, float *window)
@@ -284,7 +284,10 @@ static float fading_margin(const bl_detector *d, int w)
         }
     }
     const float rank = BL_MAX(trace * trace / (squares + 1e-20f), 1);
-    return rank < 0.7f * whitener->rank ? threshold_for(d, rank) / whitener->threshold : 1;
+    /* Such a window may hold a frame in a fade, so some false triggers are worth their cost. */
+    const float margin =
+        threshold_for(d, rank, 0.8f * d->preamble->deviations) / whitener->threshold;
+    return BL_MAX(margin, 1);
 }
 
 static void examine_group(bl_detector *d, const bl_samples *samples)

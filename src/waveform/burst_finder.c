@@ -98,8 +98,9 @@ void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_co
     bl_acquisition_init(&x->acquisition, arena, &x->detector);
     bl_window_planner_init(&x->planner, arena, f->n_fft, f->n_prefix, p->max_delay);
     /* Beams would only add work to a header on a channel that holds still. */
-const bl_rx_config no_beams = {.n_antennas = config->n_antennas};
-    bl_demodulator_init(&x->demodulator, arena, f, config->combiner == BL_COMBINER_GSC ? &no_beams : config,
+    const bl_rx_config no_beams = {.n_antennas = config->n_antennas};
+    bl_demodulator_init(&x->demodulator, arena, f,
+                        config->combiner == BL_COMBINER_GSC ? &no_beams : config,
                         bl_format_n_known(f));
     if (f->dense_pilots)
         bl_dense_init(&x->dense, arena, f, config, bl_format_n_known(f));

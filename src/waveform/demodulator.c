@@ -164,7 +164,8 @@ static void fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, flo
     memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
 }
 
-static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock, int n_known)
+static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock,
+                       int n_known)
 {
     d->samples = samples;
     d->lock = *lock;

@@ -65,7 +65,8 @@ void bl_demodulator_train(bl_demodulator *demodulator, const bl_samples *samples
                           const bl_lock *lock, int n_known, int snapshots_per_antenna);
 
 /* bl_estimator_sound on the training. */
-void bl_demodulator_sound(bl_demodulator *demodulator, const bl_samples *samples, const bl_lock *lock);
+void bl_demodulator_sound(bl_demodulator *demodulator, const bl_samples *samples,
+                          const bl_lock *lock);
 
 /* Equalises the burst's n_symbols with those weights, tracking on the pilots. */
 void bl_demodulator_run(bl_demodulator *demodulator, int n_symbols);
