@@ -5,7 +5,13 @@
 
 #include <string.h>
 
-enum { SNAPSHOTS_PER_ANTENNA = 32, BEARING_HALF_WIDTH = 4, SAMPLED_CELLS = 1000 };
+enum {
+    SNAPSHOTS_PER_ANTENNA = 32,
+    BEARING_HALF_WIDTH = 4,
+    SAMPLED_CELLS = 1000,
+    UNWANTED_CELLS = 1600,
+    MIN_UNWANTED = 8
+};
 
 static bool whitens(const bl_follower_config *c)
 {
@@ -50,30 +56,38 @@ static void mark_bins(bl_follower *f, const float *sent)
  * Once the pilots are divided out, the channel is smooth across the bins and all else is not. So a
  * second difference removes the user, however fast it fades, without any estimate of it.
  */
-static void block_user(const bl_follower *f, float *unwanted, const float *raw)
+static void block_user(const bl_follower *f, float *unwanted, const float *raw, int n_planes)
 {
     static const float taps[] = {-0.81649658f, 0.40824829f}; /* -2 and 1, at unit energy */
-    const int n_rows = 2 * f->config.m;
+    const int n_rows = 2 * n_planes;
     f->kernels->smooth(unwanted, raw, taps, 1, n_rows, f->config.n);
     f->kernels->weigh(unwanted, unwanted, f->inner, n_rows, f->config.n);
 }
 
-/* Bearings and reports need only so many cells, from pilot symbols this far apart. */
+/* Bearings need only so many cells, from pilot symbols this far apart. */
 static int sampling_stride(const bl_follower *f, int n_pilots)
 {
     return BL_MAX(n_pilots * f->config.n / SAMPLED_CELLS, 1);
 }
 
+/* Snapshots of noise can be added up without changing their mean covariance, to save work. */
+static int n_unwanted(const bl_follower_config *c, int n_pilots)
+{
+    return BL_MIN(n_pilots, BL_MAX(UNWANTED_CELLS / c->n, MIN_UNWANTED));
+}
+
 static float best_antenna_sinr(const bl_follower *f, int n_pilots)
 {
-    const int m = f->config.m, n = f->config.n, step = sampling_stride(f, n_pilots) * 2 * m * n;
+    const int m = f->config.m, n = f->config.n, size = 2 * m * n;
+    const int count = n_unwanted(&f->config, n_pilots);
     float best = 1e-4f;
     for (int a = 0; a < m; a++) {
         float all = 0, noise = 1e-20f;
-        for (int at = 2 * a * n; at < n_pilots * 2 * m * n; at += step) {
-            f->kernels->norm(f->gain, f->raw + at, 1, n);
+        for (int i = 0; i < count; i++) {
+            const float *unwanted = f->unwanted + i * size + 2 * a * n;
+            f->kernels->norm(f->gain, f->raw + i * n_pilots / count * size + 2 * a * n, 1, n);
             all += f->kernels->dot_rows(f->gain, f->inner, n);
-            noise += f->kernels->dot_rows(f->unwanted + at, f->unwanted + at, 2 * n);
+            noise += f->kernels->dot_rows(unwanted, unwanted, 2 * n);
         }
         best = fmaxf(best, all / noise - 1);
     }
@@ -93,7 +107,7 @@ static void form_beams(bl_follower *f, int n_pilots)
     for (int p = 0; p < n_pilots; p += sampling_stride(f, n_pilots))
         f->kernels->smooth(f->wanted + n_wanted++ * size, f->raw + p * size, taps,
                            BEARING_HALF_WIDTH, 2 * m, n);
-    bl_beams_form(&f->beams, f->wanted, n_wanted, n_pilots, f->inner);
+    bl_beams_form(&f->beams, f->wanted, n_wanted, n_unwanted(&f->config, n_pilots), f->inner);
 }
 
 static void fit_first_stage(bl_follower *f, int n_pilots)
@@ -102,8 +116,9 @@ static void fit_first_stage(bl_follower *f, int n_pilots)
     if (f->config.combiner == BL_COMBINER_GSC) {
         form_beams(f, n_pilots);
     } else if (whitens(&f->config)) {
-        bl_average_covariance(f->kernels, f->factor, f->work, f->unwanted, n_pilots, f->inner,
-                              bl_half_width_for(SNAPSHOTS_PER_ANTENNA * m, n_pilots), m, n);
+        const int count = n_unwanted(&f->config, n_pilots);
+        bl_average_covariance(f->kernels, f->factor, f->work, f->unwanted, count, f->inner,
+                              bl_half_width_for(SNAPSHOTS_PER_ANTENNA * m, count), m, n);
         f->kernels->cholesky(f->factor, f->factor, 1e-6f, 2e-7f, m, n);
     }
 }
@@ -119,25 +134,32 @@ static void first_stage(const bl_follower *f, float *branches, const float *y)
         memcpy(branches, y, 2 * c->m * c->n * sizeof *y);
 }
 
-void bl_follower_fit(bl_follower *f, const float *y, const float *sent, const int *slots,
-                     int n_pilots, double expected_turns)
+void bl_follower_take(bl_follower *f, const float *y, const float *sent, int pilot, int n_pilots)
+{
+    const int m = f->config.m, n = f->config.n, size = 2 * m * n;
+    const int count = n_unwanted(&f->config, n_pilots);
+    float *raw = f->raw + pilot * size, *sum = f->unwanted + pilot % count * size;
+    if (!pilot)
+        mark_bins(f, sent);
+    for (int at = 0; at < size; at += 2 * n)
+        f->kernels->combine(raw + at, sent, y + at, 1, n);
+    block_user(f, f->branches, raw, m);
+    f->kernels->scale_add(sum, f->branches, sqrtf((float)count / (float)n_pilots),
+                          pilot < count ? NULL : sum, size);
+}
+
+void bl_follower_fit(bl_follower *f, const int *slots, int n_pilots, double expected_turns)
 {
     bl_fading *fading = &f->fading;
-    const int m = f->config.m, n = f->config.n, size = 2 * m * n;
-    mark_bins(f, sent);
-    for (int p = 0; p < n_pilots; p++) {
-        for (int at = p * size; at < (p + 1) * size; at += 2 * n)
-            f->kernels->combine(f->raw + at, sent + p * 2 * n, y + at, 1, n);
-        block_user(f, f->unwanted + p * size, f->raw + p * size);
-    }
+    const int n = f->config.n, size = 2 * fading->n_branches * n;
     f->antenna_sinr = best_antenna_sinr(f, n_pilots);
     fit_first_stage(f, n_pilots);
 
     fading->n_pilots = n_pilots;
     memcpy(fading->slots, slots, n_pilots * sizeof *slots);
     for (int p = 0; p < n_pilots; p++) {
-        first_stage(f, fading->pilots + p * 2 * fading->n_branches * n, f->raw + p * size);
-        first_stage(f, fading->noises + p * 2 * fading->n_branches * n, f->unwanted + p * size);
+        first_stage(f, fading->pilots + p * size, f->raw + p * 2 * f->config.m * n);
+        block_user(f, fading->noises + p * size, fading->pilots + p * size, fading->n_branches);
     }
     bl_fading_measure(fading, f->used, f->inner, expected_turns);
     if (!f->config.differential)

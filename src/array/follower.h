@@ -38,12 +38,17 @@ typedef struct {
 void bl_follower_init(bl_follower *follower, bl_arena *arena, const bl_follower_config *config);
 
 /*
- * y holds the vectors of n_pilots pilot symbols, 2 at least, at about unit power. sent holds their
- * planes, of magnitude 1 or 0, turned by any ramp that is known. slots count symbols, and rise by
- * at most BL_PILOT_SPACING. The carrier is sought near expected_turns for each slot.
+ * Takes each of n_pilots pilot symbols in order, 2 at least. y is its vector, at about unit power,
+ * and sent its plane, of magnitude 1 or 0, turned by any ramp that is known.
  */
-void bl_follower_fit(bl_follower *follower, const float *y, const float *sent, const int *slots,
-                     int n_pilots, double expected_turns);
+void bl_follower_take(bl_follower *follower, const float *y, const float *sent, int pilot,
+                      int n_pilots);
+
+/*
+ * slots count symbols, and rise by at most BL_PILOT_SPACING from pilot to pilot. The carrier is
+ * sought near expected_turns for each slot.
+ */
+void bl_follower_fit(bl_follower *follower, const int *slots, int n_pilots, double expected_turns);
 
 /*
  * Equalises a data symbol that lies between those pilots, and that a known ramp has turned by

@@ -167,10 +167,13 @@ static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
     bl_follower *f = &rx->follower;
     /* Left in, the window's slope would keep part of the mobile in what counts as noise. */
     const float slope = (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
-    for (int i = 0; i < l->n_known; i++)
-        f->kernels->rotate(rx->turned + i * 2 * l->n_row, bl_layout_pilot(l, grant->layer, i),
-                           rx->index, 0, slope, l->n_row);
-    bl_follower_fit(f, rx->snapshots, rx->turned, l->known, l->n_known, 0);
+    for (int i = 0; i < l->n_known; i++) {
+        f->kernels->rotate(rx->turned, bl_layout_pilot(l, grant->layer, i), rx->index, 0, slope,
+                           l->n_row);
+        bl_follower_take(f, rx->snapshots + i * 2 * f->config.m * l->n_row, rx->turned, i,
+                         l->n_known);
+    }
+    bl_follower_fit(f, l->known, l->n_known, 0);
     result->cfo_subcarriers = f->fading.turns_per_slot * l->grid->n_fft / l->n_symbol;
     result->sinr_db = 0;
     for (int s = 0, i = 0; s < l->n_symbols; s++) {

@@ -16,8 +16,8 @@ void bl_dense_init(bl_dense *d, bl_arena *arena, const bl_format *f, const bl_rx
     const int m = config->n_antennas, n = f->n_bins, n_held = BL_MIN(max_symbols + 1, MAX_PILOTS);
     *d = (bl_dense){.format = f,
                     .slots = BL_NEW(arena, int, max_symbols + 1),
-                    .snapshots = BL_NEW(arena, float, n_held * 2 * m * n),
-                    .turned = BL_NEW(arena, float, n_held * 2 * n),
+                    .snapshot = BL_NEW(arena, float, 2 * m * n),
+                    .turned = BL_NEW(arena, float, 2 * n),
                     .symbols = BL_NEW(arena, float, max_symbols * 2 * n),
                     .sinr = BL_NEW(arena, float, (size_t)max_symbols *n)};
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
@@ -61,13 +61,13 @@ static int list_pilots(bl_dense *d, int n_symbols)
 static void fit(bl_dense *d, const int *slots, int count, double expected_turns)
 {
     const bl_format *f = d->format;
-    const int n = f->n_bins;
     for (int p = 0; p < count; p++) {
-        const float phase = transform(d, slots[p], d->snapshots + p * 2 * d->follower.config.m * n);
-        d->follower.kernels->rotate(d->turned + p * 2 * n, bl_format_pilot_plane(f, slots[p]),
-                                    f->subcarrier, phase, window_slope(d), n);
+        const float phase = transform(d, slots[p], d->snapshot);
+        d->follower.kernels->rotate(d->turned, bl_format_pilot_plane(f, slots[p]), f->subcarrier,
+                                    phase, window_slope(d), f->n_bins);
+        bl_follower_take(&d->follower, d->snapshot, d->turned, p, count);
     }
-    bl_follower_fit(&d->follower, d->snapshots, d->turned, slots, count, expected_turns);
+    bl_follower_fit(&d->follower, slots, count, expected_turns);
 }
 
 void bl_dense_run(bl_dense *d, const bl_samples *samples, const bl_lock *lock, int first_symbol,
@@ -93,8 +93,8 @@ void bl_dense_run(bl_dense *d, const bl_samples *samples, const bl_lock *lock, i
             segment ? fading->turns_per_slot : 0);
         for (; s < n_symbols && bl_format_slot(f, s) < d->slots[last]; s++) {
             const int slot = bl_format_slot(f, s);
-            const float phase = transform(d, slot, d->snapshots);
-            bl_follower_equalise(&d->follower, slot, d->snapshots, phase, window_slope(d),
+            const float phase = transform(d, slot, d->snapshot);
+            bl_follower_equalise(&d->follower, slot, d->snapshot, phase, window_slope(d),
                                  bl_dense_plane(d, s), bl_dense_sinr(d, s));
         }
         d->cfo_cycles += fading->turns_per_slot / n_symbol / n_segments;

@@ -13,7 +13,7 @@ typedef struct {
     bl_lock lock;
     int shift; /* of the windows, to follow the clock */
     int *slots;
-    float *snapshots, *turned;
+    float *snapshot, *turned;
 
     /* Results. */
     float *symbols, *sinr; /* a plane and a row for each symbol of the header and payload */
