@@ -57,7 +57,8 @@ static bool check_interferers(const job *j, const char *path, bl_error *error)
         bl_point point;
         if (!bl_sweep_point(&j->sweep, i, &point, error))
             return false;
-        described |= point.channel.sir_db != 0 || point.channel.interferer || point.mid_frame;
+        described |= point.channel.sir_db != 0 || point.channel.interferer || point.mid_frame ||
+                     point.interferer_paths_deg.count;
         present |= point.channel.n_interferers > 0;
     }
     return present || !described ||

@@ -83,6 +83,10 @@ size_t bl_channel_max_output(size_t n_samples);
 size_t bl_channel_run(bl_channel *channel, const bl_cf32 *input, size_t n_samples,
                       bl_cf32 *const *antennas);
 
+/* Lets the fading alone run on for n_samples, at little cost. Echoes of the input so far are lost.
+ */
+void bl_channel_skip(bl_channel *channel, uint64_t n_samples);
+
 /* The truth, for checking a receiver: each antenna's present response to a source at one
  * frequency. Source 0 is the signal, and interferers count from 1. Source power is left out. */
 void bl_channel_response(const bl_channel *channel, int source, double freq_cycles,

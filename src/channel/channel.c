@@ -165,6 +165,12 @@ size_t bl_channel_run(bl_channel *c, const bl_cf32 *input, size_t n_samples,
     return n_out;
 }
 
+void bl_channel_skip(bl_channel *channel, uint64_t n_samples)
+{
+    for (int source = 0; source <= channel->config.n_interferers; source++)
+        bl_multipath_skip(&channel->paths[source], n_samples);
+}
+
 void bl_channel_response(const bl_channel *channel, int source, double freq_cycles,
                          bl_cf32 *response)
 {

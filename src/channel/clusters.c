@@ -40,6 +40,7 @@ void bl_clusters_init(bl_clusters *c, bl_arena *arena, const bl_clusters_config 
                        .n_rays = config->arrivals.count * BL_RAYS};
     c->rays = BL_NEW(arena, double _Complex, n_all_rays(c));
     c->turning = BL_NEW(arena, double _Complex, n_all_rays(c));
+    c->leap = BL_NEW(arena, double _Complex, n_all_rays(c));
     c->steering = BL_NEW(arena, float, 2 * c->n_rays * n_taps * n_antennas);
 }
 
@@ -88,10 +89,14 @@ void bl_clusters_advance(bl_clusters *c, uint64_t n_steps, bl_cf32 *gains)
 {
     const int n = c->n_rays, n_all = n_all_rays(c);
     double _Complex *rays = c->rays;
-    for (int i = 0; n_steps == 1 && i < n_all; i++)
-        rays[i] *= c->turning[i];
-    for (int i = 0; n_steps > 1 && i < n_all; i++)
-        rays[i] *= cexp(I * carg(c->turning[i]) * (double)n_steps);
+    if (n_steps > 1 && n_steps != c->n_leap) {
+        c->n_leap = n_steps;
+        for (int i = 0; i < n_all; i++)
+            c->leap[i] = cexp(I * carg(c->turning[i]) * (double)n_steps);
+    }
+    const double _Complex *turns = n_steps > 1 ? c->leap : c->turning;
+    for (int i = 0; n_steps && i < n_all; i++)
+        rays[i] *= turns[i];
     for (int first = 0; first < c->n_antennas; first += c->n_elements) {
         for (int tap = 0; tap < c->n_taps; tap++, rays += n) {
             float plane[2 * BL_MAX_ARRIVALS * BL_RAYS];

@@ -20,7 +20,9 @@ typedef struct {
     const bl_kernels *kernels;
     int n_antennas, n_elements, n_taps, n_rays;
     double _Complex *rays, *turning; /* [subarray][tap][ray] */
-    float *steering;                 /* [antenna][tap]: a plane over the rays, conjugated */
+    double _Complex *leap; /* the turn over n_leap steps, kept because leaps often repeat */
+    uint64_t n_leap;
+    float *steering; /* [antenna][tap]: a plane over the rays, conjugated */
 } bl_clusters;
 
 bool bl_clusters_check(const bl_clusters_config *config, bool fades, bl_error *error);

@@ -177,9 +177,10 @@ void bl_multipath_skip(bl_multipath *p, uint64_t n_samples)
 
 void bl_multipath_response(const bl_multipath *p, double freq_cycles, bl_cf32 *response)
 {
-    for (int a = 0; a < p->n_antennas; a++) {
-        response[a] = 0;
-        for (int i = 0; i < p->n_paths; i++)
-            response[a] += p->gains[a * p->n_paths + i] * bl_phasor(-freq_cycles * p->delays[i]);
+    memset(response, 0, p->n_antennas * sizeof *response);
+    for (int i = 0; i < p->n_paths; i++) {
+        const bl_cf32 turn = bl_phasor(-freq_cycles * p->delays[i]);
+        for (int a = 0; a < p->n_antennas; a++)
+            response[a] += p->gains[a * p->n_paths + i] * turn;
     }
 }

@@ -215,15 +215,16 @@ bool bl_results_write_svg(const bl_sweep *sweep, const bl_row *rows, bl_output *
                          {.y_label = "bit error rate", .logarithmic = true},
                          {.y_label = "SINR, dB"}};
     bl_arena arena = {0};
-    char subtitle[200] = "Bars: 95% intervals. Known to the receiver: ";
-    bool seen[BL_MEASURE_ICI + 1] = {0};
+    char subtitle[300] = "Bars: 95% intervals. Known to the receiver: ";
+    bool seen[BL_MEASURE_COUNT] = {0};
     for (int i = 0, n_seen = 0; i < bl_sweep_n_points(sweep); i++) {
         if (rows[i].present && !seen[rows[i].measure])
             bl_text_append(subtitle, sizeof subtitle, "%s%s", n_seen++ ? "; " : "",
                            bl_measure_knowledge(rows[i].measure));
         seen[rows[i].measure] |= rows[i].present;
     }
-    const int first = seen[BL_MEASURE_LINK] ? 0 : 2;
+    const bool has_bits = seen[BL_MEASURE_BEAMS] || seen[BL_MEASURE_UNCODED];
+    const int first = seen[BL_MEASURE_LINK] ? 0 : has_bits ? 1 : 2;
     for (int i = first; i < BL_COUNT(charts); i++)
         fill_chart(sweep, rows, columns[i], &charts[i], &arena);
     const bool ok = bl_arena_check(&arena, error);

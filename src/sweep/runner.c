@@ -10,7 +10,7 @@
 
 #include <stdatomic.h>
 
-enum { BATCHES_PER_THREAD = 4, LINK_BATCH = 8, QUICK_BATCH = 500 };
+enum { BATCHES_PER_THREAD = 4, LINK_BATCH = 8, BEAMS_BATCH = 25, QUICK_BATCH = 500 };
 
 typedef struct {
     int batch_trials, max_trials, first_batch, n_batches;
@@ -57,8 +57,9 @@ static bool run_round(worker *workers, int n_threads, bl_error *error)
 
 static double share_done(const bl_point *point, const bl_tally *tally)
 {
-    const bl_estimate sinr = bl_estimate_ratio(&tally->sinr);
-    const double width_db = bl_to_db(sinr.high / sinr.value);
+    /* An error rate settles later than the SINR does. */
+    const bl_estimate mean = bl_estimate_ratio(tally->bits.n ? &tally->bits : &tally->sinr);
+    const double width_db = bl_to_db(mean.high / mean.value);
     double share = (double)tally->n_errors / point->max_errors;
     if (point->measure != BL_MEASURE_LINK)
         share =
@@ -69,8 +70,9 @@ static double share_done(const bl_point *point, const bl_tally *tally)
 bool bl_point_run(const bl_point *point, int n_threads, bl_tally *tally,
                   bool (*on_progress)(void *context, double share), void *context, bl_error *error)
 {
-    round_of_batches round = {.batch_trials =
-                                  point->measure == BL_MEASURE_LINK ? LINK_BATCH : QUICK_BATCH,
+    round_of_batches round = {.batch_trials = point->measure == BL_MEASURE_LINK    ? LINK_BATCH
+                                              : point->measure == BL_MEASURE_BEAMS ? BEAMS_BATCH
+                                                                                   : QUICK_BATCH,
                               .max_trials = point->max_trials};
     const int n_batches = bl_ceil_div(point->max_trials, round.batch_trials);
     worker workers[BL_MAX_THREADS] = {0};

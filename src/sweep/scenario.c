@@ -1,6 +1,7 @@
 #include "sweep/scenario.h"
 
 #include "array/estimator.h"
+#include "array/geometry.h"
 #include "channel/interferer.h"
 #include "coding/checksum.h"
 #include "core/error.h"
@@ -16,7 +17,7 @@
 
 enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 
-static const char *const measure_names[] = {"link", "combiner", "ici", NULL};
+static const char *const measure_names[] = {"link", "combiner", "ici", "beams", "uncoded", NULL};
 
 #define KEY(section, name, type, field, min, max, choices)                                   \
     {                                                                                        \
@@ -33,10 +34,16 @@ static const bl_setting keys[] = {
     {.name = "fft", .help = "profile"},
     {.name = "prefix", .help = "profile"},
     {.name = "subcarriers", .help = "profile"},
+    {.name = "pilots", .help = "profile"},
+    {.name = "differential", .help = "profile"},
     KEY("link", "mcs", STRING, mcs, 0, BL_VALUE_BYTES, NULL),
     KEY("link", "packet_size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, NULL),
     KEY("link", "combiner", CHOICE, combiner, 0, 0, bl_combiner_names),
     KEY("link", "cfo_range", NUMBER, cfo_range_subcarriers, 0.1, BL_MAX_FFT, NULL),
+    KEY("link", "adaptation", CHOICE, array.adaptation, 0, 0, bl_adaptation_names),
+    KEY("link", "constraints", INT, array.n_constraints, 1, BL_MAX_CONSTRAINTS, NULL),
+    KEY("link", "diversity", CHOICE, array.diversity, 0, 0, bl_diversity_names),
+    {.name = "array", .help = "channel"},
     KEY("channel", "antennas", INT, channel.n_antennas, 1, BL_MAX_ANTENNAS, NULL),
     KEY("channel", "snr_db", NUMBER, channel.snr_db, -100, INFINITY, NULL),
     KEY("channel", "fading", CHOICE, fading, 0, 0, bl_fading_names),
@@ -44,6 +51,9 @@ static const bl_setting keys[] = {
     KEY("channel", "echo_samples", INT, channel.echo_samples, 0, BL_MAX_TAPS - 1, NULL),
     KEY("channel", "echo_db", NUMBER, channel.echo_db, -100, 100, NULL),
     KEY("channel", "doppler_hz", NUMBER, doppler_hz, 0, 1e9, NULL),
+    KEY("channel", "paths_deg", NUMBERS, paths_deg, -180, 180, NULL),
+    KEY("channel", "interferer_paths_deg", NUMBERS, interferer_paths_deg, -180, 180, NULL),
+    KEY("channel", "spread_deg", NUMBER, spread_deg, 0, BL_MAX_SPREAD_DEG, NULL),
     KEY("channel", "cfo", NUMBER, cfo_subcarriers, -BL_MAX_FFT, BL_MAX_FFT, NULL),
     KEY("channel", "cfo_spread", NUMBER, cfo_spread_subcarriers, 0, BL_MAX_FFT, NULL),
     KEY("channel", "clock_ppm", NUMBER, channel.clock_ppm, -500, 500, NULL),
@@ -84,6 +94,18 @@ static bool has_field(const bl_setting *key)
     return key->offset || key->max;
 }
 
+static bool set_array(bl_point *point, const char *text, bl_error *error)
+{
+    bl_geometry *g = &point->array.geometry;
+    if (bl_geometry_is_file(text))
+        return bl_fail(error, "array: '%s' is not ula:COUNT:SPACING[:SUBARRAYS]", text);
+    if (!bl_geometry_load(g, text, error))
+        return bl_fail_in(error, "array");
+    point->channel.n_antennas = g->n_elements * g->n_subarrays;
+    return point->channel.n_antennas <= BL_MAX_ANTENNAS ||
+           bl_fail(error, "array: %s has more than %d antennas", text, BL_MAX_ANTENNAS);
+}
+
 static bool set_point(bl_point *point, const char *name, const char *value, bl_error *error)
 {
     const bl_setting *key = bl_setting_require(keys, name, error);
@@ -91,8 +113,12 @@ static bool set_point(bl_point *point, const char *name, const char *value, bl_e
         return false;
     if (!strcmp(key->help, "profile"))
         return bl_profile_set(&point->profile, name, value, error);
+    if (!strcmp(key->name, "array"))
+        return set_array(point, value, error);
     if (!has_field(key))
         return bl_fail(error, "%s cannot vary", key->name);
+    if (key->type == BL_SETTING_NUMBERS && !bl_check_commas(value, error))
+        return bl_fail_in(error, "%s", key->name);
     return bl_settings_set(keys, point, name, value, error);
 }
 
@@ -266,6 +292,26 @@ bool bl_sweep_point(const bl_sweep *sweep, int index, bl_point *point, bl_error 
     return true;
 }
 
+static uint32_t add_unless_zero(uint32_t crc, const char *name, const void *field, size_t n_bytes)
+{
+    static const uint8_t zeros[sizeof(bl_point)];
+    if (!memcmp(field, zeros, n_bytes))
+        return crc;
+    return bl_crc32(bl_crc32(crc, (const uint8_t *)name, strlen(name)), field, n_bytes);
+}
+
+static uint32_t add_key(uint32_t crc, const bl_point *point, const bl_setting *key)
+{
+    const void *field = (const char *)point + key->offset;
+    if (key->offset < offsetof(bl_point, array))
+        return bl_crc32(crc, field, bl_setting_bytes(key));
+    if (key->type != BL_SETTING_NUMBERS)
+        return add_unless_zero(crc, key->name, field, bl_setting_bytes(key));
+    const bl_numbers *list = field;
+    crc = add_unless_zero(crc, key->name, &list->count, sizeof list->count);
+    return bl_crc32(crc, (const uint8_t *)list->values, list->count * sizeof *list->values);
+}
+
 uint32_t bl_sweep_fingerprint(const bl_sweep *sweep)
 {
     uint32_t crc = 0;
@@ -274,11 +320,16 @@ uint32_t bl_sweep_fingerprint(const bl_sweep *sweep)
         bl_sweep_point(sweep, i, &point, NULL);
         for (const bl_setting *key = keys; key->name; key++)
             if (has_field(key))
-                crc = bl_crc32(crc, (const uint8_t *)&point + key->offset, bl_setting_bytes(key));
+                crc = add_key(crc, &point, key);
         const bl_profile resolved = bl_profile_resolve(&point.profile), *p = &resolved;
         const int sizes[] = {(int)p->waveform, p->n_fft, p->n_prefix};
         crc = bl_crc32(crc, (const uint8_t *)sizes, sizeof sizes);
         crc = bl_crc32(crc, (const uint8_t *)p->used, sizeof p->used);
+        const bl_geometry *g = &point.array.geometry;
+        const double shape[] = {g->n_elements, g->n_subarrays, g->x[1]};
+        const bool options[] = {p->dense_pilots, p->differential};
+        crc = add_unless_zero(crc, "array", shape, sizeof shape);
+        crc = add_unless_zero(crc, "profile", options, sizeof options);
     }
     return crc;
 }

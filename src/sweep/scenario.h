@@ -9,7 +9,14 @@
 
 enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BYTES = 32 };
 
-typedef enum { BL_MEASURE_LINK, BL_MEASURE_COMBINER, BL_MEASURE_ICI } bl_measure;
+typedef enum {
+    BL_MEASURE_LINK,
+    BL_MEASURE_COMBINER,
+    BL_MEASURE_ICI,
+    BL_MEASURE_BEAMS,
+    BL_MEASURE_UNCODED,
+    BL_MEASURE_COUNT
+} bl_measure;
 
 /* Everything that one point of a sweep depends on. */
 typedef struct {
@@ -31,6 +38,12 @@ typedef struct {
     bl_measure measure;
     int max_trials, max_errors;
     double tolerance_db;
+
+    /* From here on, a field of zero stays out of the fingerprint, so that stored shards still fit.
+     */
+    bl_array array;
+    bl_numbers paths_deg, interferer_paths_deg;
+    double spread_deg;
 } bl_point;
 
 /* Keys that vary together. */

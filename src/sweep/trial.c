@@ -6,6 +6,8 @@
 #include "core/numeric.h"
 #include "core/random.h"
 #include "kernels/fft.h"
+#include "sweep/lanes.h"
+#include "sweep/two_stage.h"
 #include "waveform/waveform.h"
 
 #include <string.h>
@@ -27,13 +29,15 @@ struct bl_trials {
 
     bl_estimator estimator;
     bl_fft *forward, *inverse;
-    bl_cf32 *sent, *time, *received;
+    bl_cf32 *sent, *time, *received; /* received is [antenna][subcarrier] */
+    bl_two_stage two_stage;
 };
 
 const char *bl_measure_knowledge(bl_measure measure)
 {
     static const char *const knowledge[] = {"samples only", "true channel and covariance",
-                                            "true timing and symbols"};
+                                            "true timing and symbols", "true bearings and channel",
+                                            "true timing and channel"};
     return knowledge[measure];
 }
 
@@ -56,9 +60,10 @@ static bl_channel_config draw_channel(const bl_trials *t, bl_random *random)
 {
     const bl_point *p = &t->point;
     bl_channel_config c = p->channel;
-    const bool fades = c.tau_samples > 0 || p->doppler_hz > 0;
+    c.doppler_cycles =
+        p->measure == BL_MEASURE_BEAMS ? BL_TWO_STAGE_DOPPLER_CYCLES : p->doppler_hz / p->rate_hz;
+    const bool fades = c.tau_samples > 0 || c.doppler_cycles > 0 || c.spread_deg > 0;
     c.fading = p->fading != BL_FADING_AUTO ? p->fading : fades ? BL_FADING_SCALED : BL_FADING_NONE;
-    c.doppler_cycles = p->doppler_hz / p->rate_hz;
     c.cfo_cycles =
         (p->cfo_subcarriers + p->cfo_spread_subcarriers * bl_random_uniform(random, -1, 1)) /
         t->n_fft;
@@ -100,14 +105,6 @@ static bool run_link(bl_trials *t, bl_random *random, bl_error *error)
     return ok;
 }
 
-static void put_vector(float *vector, const bl_cf32 *response, float gain, int m, int lane)
-{
-    for (int a = 0; a < m; a++) {
-        vector[2 * a * BL_ROW_STEP + lane] = gain * crealf(response[a]);
-        vector[(2 * a + 1) * BL_ROW_STEP + lane] = gain * cimagf(response[a]);
-    }
-}
-
 static double output_power(const bl_estimator *e, const float *vector, int lane)
 {
     float z[2 * BL_ROW_STEP];
@@ -122,14 +119,14 @@ static void run_combiner(bl_trials *t, const bl_channel *channel)
     bl_estimator *e = &t->estimator;
     const int m = e->m, n = e->n, size = 2 * m * n;
     const float noise = (float)bl_from_db(-c->snr_db);
-    const float gain = sqrtf((float)bl_from_db(-c->sir_db) / (float)BL_MAX(c->n_interferers, 1));
+    const float gain = bl_interferer_gain(c);
     float interferers[BL_MAX_INTERFERERS * 2 * BL_MAX_ANTENNAS * BL_ROW_STEP];
     for (int lane = 0; lane < n; lane++) {
         for (int source = 0; source <= c->n_interferers; source++) {
             bl_cf32 response[BL_MAX_ANTENNAS];
             bl_channel_response(channel, source, (lane + 0.5) / n - 0.5, response);
-            put_vector(source ? interferers + (source - 1) * size : e->channel, response,
-                       source ? gain : 1, m, lane);
+            bl_lane_put(source ? interferers + (source - 1) * size : e->channel, response,
+                        source ? gain : 1, m, lane);
         }
         e->used[lane] = 1;
         e->n_snapshots[lane] = INFINITY;
@@ -156,8 +153,8 @@ static void run_combiner(bl_trials *t, const bl_channel *channel)
     bl_ratio_add(&t->tally->sinr, sum, n);
 }
 
-/* One symbol on every subcarrier. What a common gain does not explain has leaked between them. */
-static void run_ici(bl_trials *t, bl_channel *channel, bl_random *random)
+/* QPSK on every subcarrier. */
+static void draw_symbol(bl_trials *t, bl_random *random)
 {
     const int n = t->n_fft;
     const float level = (float)sqrt(t->point.channel.signal_power / (2 * n));
@@ -166,6 +163,13 @@ static void run_ici(bl_trials *t, bl_channel *channel, bl_random *random)
         t->sent[k] = CMPLXF(bits & 1 ? level : -level, bits & 2 ? level : -level);
     }
     bl_fft_run(t->inverse, t->sent, t->time);
+}
+
+/* What a common gain does not explain has leaked between the subcarriers. */
+static void run_ici(bl_trials *t, bl_channel *channel, bl_random *random)
+{
+    const int n = t->n_fft;
+    draw_symbol(t, random);
     bl_channel_run(channel, t->time, n, t->antennas);
     bl_fft_run(t->forward, t->antennas[0], t->received);
     double _Complex gain = 0;
@@ -175,6 +179,59 @@ static void run_ici(bl_trials *t, bl_channel *channel, bl_random *random)
     for (int k = 0; k < n; k++)
         leaked += pow(cabs(t->received[k] / t->sent[k] - gain), 2) / (n - 1);
     bl_ratio_add(&t->tally->sinr, pow(cabs(gain), 2), leaked);
+}
+
+/* Sends the symbol, and writes each antenna's mean gain while it lasted. */
+static void pass_symbol(bl_trials *t, bl_channel *channel, bl_cf32 *gains)
+{
+    enum { N_PARTS = 8 };
+    const int m = t->estimator.m, n_half = t->n_fft / (2 * N_PARTS);
+    memset(gains, 0, m * sizeof *gains);
+    for (int half = 0; half < 2 * N_PARTS; half++) {
+        bl_cf32 *out[BL_MAX_ANTENNAS], response[BL_MAX_ANTENNAS];
+        bl_channel_response(channel, 0, 0, response);
+        for (int a = 0; a < m; a++) {
+            out[a] = t->antennas[a] + half * n_half;
+            gains[a] += half % 2 ? response[a] / N_PARTS : 0;
+        }
+        bl_channel_run(channel, t->time + half * n_half, n_half, out);
+    }
+}
+
+/* Counts the wrong bits of one symbol, after the receiver's combiner. */
+static void run_uncoded(bl_trials *t, bl_channel *channel, bl_random *random)
+{
+    bl_estimator *e = &t->estimator;
+    const int m = e->m, n = e->n, n_fft = t->n_fft;
+    bl_cf32 gains[BL_MAX_ANTENNAS];
+    draw_symbol(t, random);
+    pass_symbol(t, channel, gains);
+    for (int lane = 0; lane < n; lane++) {
+        bl_lane_put(e->channel, gains, (float)n_fft, m, lane);
+        e->used[lane] = 1;
+        e->n_snapshots[lane] = INFINITY;
+        for (int a = 0; a < m; a++)
+            e->covariance[a * (m + 1) * n + lane] = 1;
+    }
+    e->white = true;
+    bl_estimator_weigh(e, t->point.combiner);
+    for (int a = 0; a < m; a++)
+        bl_fft_run(t->forward, t->antennas[a], t->received + a * n_fft);
+    int n_wrong = 0;
+    double error_power = 0;
+    for (int first = 0; first < n_fft; first += n) {
+        float y[2 * BL_MAX_ANTENNAS * BL_ROW_STEP], z[2 * BL_ROW_STEP];
+        for (int a = 0; a < m; a++)
+            e->kernels->split(y + 2 * a * n, t->received + a * n_fft + first, n);
+        e->kernels->combine(z, e->weights, y, m, n);
+        for (int lane = 0; lane < n; lane++) {
+            const bl_cf32 sent = t->sent[first + lane];
+            n_wrong += (z[lane] * crealf(sent) <= 0) + (z[n + lane] * cimagf(sent) <= 0);
+            error_power += bl_power(CMPLXF(z[lane], z[n + lane]) - sent);
+        }
+    }
+    bl_ratio_add(&t->tally->bits, n_wrong, 2 * n_fft);
+    bl_ratio_add(&t->tally->sinr, t->point.channel.signal_power / error_power, 1);
 }
 
 static bool run_one(bl_trials *t, int number, bl_error *error)
@@ -187,6 +244,10 @@ static bool run_one(bl_trials *t, int number, bl_error *error)
     bl_channel *channel = bl_channel_create(&config, error);
     if (channel && t->point.measure == BL_MEASURE_COMBINER)
         run_combiner(t, channel);
+    else if (channel && t->point.measure == BL_MEASURE_BEAMS)
+        bl_two_stage_run(&t->two_stage, channel, &config, &random, t->tally);
+    else if (channel && t->point.measure == BL_MEASURE_UNCODED)
+        run_uncoded(t, channel, &random);
     else if (channel)
         run_ici(t, channel, &random);
     bl_channel_destroy(channel);
@@ -210,6 +271,7 @@ static bool prepare_link(bl_trials *t, bl_error *error)
                                  .n_antennas = p->channel.n_antennas,
                                  .rate_hz = p->rate_hz,
                                  .combiner = p->combiner,
+                                 .array = p->array,
                                  .cfo_range_subcarriers = p->cfo_range_subcarriers,
                                  .user = -1,
                                  .n_threads = 1,
@@ -223,13 +285,67 @@ static bool prepare_link(bl_trials *t, bl_error *error)
            (t->rx = bl_rx_create(&config, error));
 }
 
+static void put_arrivals(bl_arrivals *arrivals, const double *degrees, int count)
+{
+    arrivals->count = count; /* the channel refuses too many */
+    memcpy(arrivals->degrees, degrees, BL_MIN(count, BL_MAX_ARRIVALS) * sizeof *degrees);
+}
+
+/* The interferers take equal shares of their list, in order. */
+static bool aim_channel(bl_point *p, bl_error *error)
+{
+    bl_channel_config *c = &p->channel;
+    const bl_geometry *g = &p->array.geometry;
+    const bl_numbers *others = &p->interferer_paths_deg;
+    if (!g->n_elements && (p->paths_deg.count || others->count || p->combiner == BL_COMBINER_GSC))
+        return bl_fail(error, "bearings and gsc need an array, such as array = ula:4:0.25:2");
+    if (g->n_elements && g->n_elements * g->n_subarrays != c->n_antennas)
+        return bl_fail(error, "antennas is %d, but the array has %d", c->n_antennas,
+                       g->n_elements * g->n_subarrays);
+    if (c->n_interferers && others->count % c->n_interferers)
+        return bl_fail(
+            error,
+            "interferer_paths_deg has %d bearing(s), which %d interferers cannot share equally",
+            others->count, c->n_interferers);
+    c->geometry = *g;
+    c->spread_deg = p->spread_deg;
+    put_arrivals(c->arrivals, p->paths_deg.values, p->paths_deg.count);
+    for (int i = 0; i < c->n_interferers; i++) {
+        const int n_each = others->count / c->n_interferers;
+        put_arrivals(&c->arrivals[1 + i], others->values + i * n_each, n_each);
+    }
+    return true;
+}
+
+static bool prepare_beams(bl_trials *t, bl_error *error)
+{
+    const bl_point *p = &t->point;
+    if (p->combiner != BL_COMBINER_GSC || !p->paths_deg.count)
+        return bl_fail(error, "measure = beams needs combiner = gsc, and the user's paths_deg");
+    if (!bl_array_check(&p->array, p->combiner, p->channel.n_antennas, error))
+        return false;
+    bl_two_stage_init(&t->two_stage, &t->arena, &p->array);
+    return bl_arena_check(&t->arena, error);
+}
+
 static bool check_channel(const bl_trials *t, bl_error *error)
 {
     const bl_point *p = &t->point;
     bl_channel_config worst = draw_channel(t, &(bl_random){0});
     worst.cfo_cycles = (fabs(p->cfo_subcarriers) + p->cfo_spread_subcarriers) / t->n_fft;
-    if (p->measure == BL_MEASURE_ICI &&
-        (worst.tau_samples > 0 || worst.echo_samples || worst.clock_ppm))
+    const bool flat = worst.tau_samples == 0 && !worst.echo_samples;
+    if (p->combiner == BL_COMBINER_GSC &&
+        (p->measure == BL_MEASURE_COMBINER || p->measure == BL_MEASURE_UNCODED))
+        return bl_fail(error, "combiner = gsc needs measure = link or measure = beams");
+    if (p->measure == BL_MEASURE_BEAMS &&
+        (!flat || worst.fading == BL_FADING_NONE || p->channel.snr_db > 60 || worst.interferer))
+        return bl_fail(error,
+                       "measure = beams needs flat fading, white interferers, and snr_db up to 60");
+    if (p->measure == BL_MEASURE_UNCODED &&
+        (!flat || worst.clock_ppm || worst.cfo_cycles || worst.n_interferers))
+        return bl_fail(error,
+                       "measure = uncoded needs a flat channel, no offsets and no interferers");
+    if (p->measure == BL_MEASURE_ICI && (!flat || worst.clock_ppm))
         return bl_fail(error, "measure = ici needs a flat channel and no clock offset");
     if (p->measure == BL_MEASURE_COMBINER && (p->channel.snr_db > 60 || worst.interferer))
         return bl_fail(error, "measure = combiner needs white interferers, and snr_db up to 60");
@@ -261,8 +377,9 @@ bl_trials *bl_trials_create(const bl_point *point, bl_error *error)
     t->inverse = bl_fft_plan(arena, t->n_fft, BL_FFT_INVERSE);
     t->sent = BL_NEW(arena, bl_cf32, t->n_fft);
     t->time = BL_NEW(arena, bl_cf32, t->n_fft);
-    t->received = BL_NEW(arena, bl_cf32, t->n_fft);
-    if (bl_arena_check(arena, error) && check_channel(t, error) &&
+    t->received = BL_NEW(arena, bl_cf32, t->n_fft * point->channel.n_antennas);
+    if (bl_arena_check(arena, error) && aim_channel(&t->point, error) && check_channel(t, error) &&
+        (point->measure != BL_MEASURE_BEAMS || prepare_beams(t, error)) &&
         (point->measure != BL_MEASURE_LINK || prepare_link(t, error)))
         return t;
     bl_trials_destroy(t);

@@ -79,6 +79,11 @@ class Physics(Case):
         self.assertLess(abs(np.delete(steps, 2) - 1j).max(), 0.01)
         self.assertGreater(abs(steps[2] - 1j), 0.1)
 
+    def test_the_fast_fading_example_delivers_nine_packets_in_ten(self):
+        got = self.events("run", SCENARIOS / "fast-fading.ini")
+        self.assertGreaterEqual(len(got.good), 180)
+        self.assertAlmostEqual(np.median([frame["degrees"][0] for frame in got.good]), 10, delta=4)
+
     def test_bad_bearings_and_subarrays(self):
         for pattern, node, link in [("3 antennas do not make 2", "antennas = 3\nsubarrays = 2", ""),
                                     ("spread_deg needs paths_deg", "", "spread_deg = 5\ntau = 1"),
