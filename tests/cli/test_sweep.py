@@ -93,7 +93,84 @@ class Sensitivity(Sweeps):
                 self.assertLessEqual(float(row["per"]), 0.1, row)
 
 
+class FastFading(Sweeps):
+    DOPPLER, SUBARRAYS = SCENARIOS / "sweep-doppler.ini", ROOT / "examples/papers/kapoor-1999-subarrays.ini"
+
+    def with_keys(self, scenario, *keys):
+        return self.sweep(scenario, *(word for key in keys for word in ("--set", key)))
+
+    def test_beams_deliver_where_mrc_does_not(self):
+        gsc, mrc = self.with_keys(self.DOPPLER, "doppler_hz=500", "max_trials=40", "combiner=gsc, mrc")
+        self.assertLessEqual(float(gsc["per"]), 0.1)
+        self.assertGreater(float(mrc["per"]), 0.4)
+
+    def test_each_key_changes_the_result_and_the_fingerprint(self):
+        keys = ["seed=1", "array=ula:4:0.3:2", "array=ula:8:0.25", "adaptation=lms", "constraints=2",
+                "diversity=switch", "pilots=sparse", "differential=yes", "paths_deg=0", "spread_deg=2",
+                "interferer_paths_deg=-40, 60"]
+        rows = [self.with_keys(self.DOPPLER, "doppler_hz=10", "max_trials=2", "combiner=gsc", key)[0] for key in keys]
+        for column in ["sweep", "sinr_db"]:
+            self.assertEqual(len({row[column] for row in rows}), len(keys), rows)
+
+    def test_stored_shards_keep_their_fingerprint(self):
+        self.assertEqual(self.with_keys(self.write("s.ini", SMALL), "max_trials=1")[0]["sweep"], "id82a455fc")
+
+    def test_two_of_four_beat_one_of_eight_under_weak_interference(self):
+        rows = self.with_keys(self.SUBARRAYS, "sir_db=10", "array=ula:8:0.25, ula:4:0.25:2", "max_trials=150")
+        self.assertEqual(rows[0]["knowledge"], "true bearings and channel")
+        self.assertAlmostEqual(float(rows[0]["ber"]), 8.0e-4, delta=1.5e-4)
+        self.assertLess(float(rows[1]["ber"]), 8e-5)
+
+    def test_uncoded_errors_follow_the_closed_form(self):
+        rows = self.with_keys(ROOT / "examples/papers/kapoor-1999-doppler.ini", "doppler_hz=400", "antennas=1, 2")
+        for row, closed_form in zip(rows, [2.16e-2, 1.37e-3]):
+            self.assertAlmostEqual(float(row["ber"]) / closed_form, 1, delta=0.25)
+
+    def test_bad_arrays_and_measures(self):
+        array = "array = ula:4:0.25\n"
+        gsc = "[link]\ncombiner = gsc\n"
+        for pattern, text in [("need an array", "paths_deg = 10"),
+                              ("need an array", gsc),
+                              ("is not ula:", "array = circle.ini"),
+                              ("more than 16", "array = ula:16:0.5:2"),
+                              ("antennas is 3", array + "antennas = 3"),
+                              ("needs paths with bearings", array + "spread_deg = 5"),
+                              ("decimal comma", array + "paths_deg = 0,5"),
+                              ("at most 8 paths", array + "paths_deg = " + "1, " * 8 + "1"),
+                              ("cannot share", array + "interferers = 2\ninterferer_paths_deg = 1, 2, 3"),
+                              ("interferers is 0", array + "interferer_paths_deg = 1"),
+                              ("at most 3 constraint", array + gsc + "constraints = 4"),
+                              ("measure = link or measure = beams", array + gsc + "[sweep]\nmeasure = combiner"),
+                              ("needs combiner = gsc", array + "snr_db = 9\n[sweep]\nmeasure = beams"),
+                              ("needs flat fading", array + "snr_db = 9\ntau = 1\n" + gsc + "[sweep]\nmeasure = beams"),
+                              ("needs a flat channel", "tau = 1\n[sweep]\nmeasure = uncoded")]:
+            self.refuses(pattern, "sweep", self.write("s.ini", "[channel]\n" + text))
+
+
 class Papers(Case):
+    def reproduce(self, *arguments, status=0):
+        done = subprocess.run([ROOT / "tools/reproduce.py", PROGRAM, *arguments], text=True,
+                              stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+        self.assertEqual(done.returncode, status, done.stdout)
+        return done.stdout
+
     def test_published_methods_are_reproduced(self):
-        text = subprocess.check_output([ROOT / "tools/reproduce.py", PROGRAM], text=True)
-        self.assertIn("58 of 58 values", text)
+        text = self.reproduce("1999-combining", "1999-ici", "1999-beams")
+        self.assertIn("74 of 74 values", text)
+        self.assertIn("2 of 2 orderings", text)
+
+    def test_tables_name_their_columns_tolerances_and_orders(self):
+        self.write("t.ini", "[sweep]\nmeasure = uncoded\nmax_trials = 200\n[vary]\nsnr_db = 0, 6\nantennas = 1, 2")
+        heading = "antennas,snr_db,calculated,column,tolerance\n"
+        good = heading + "1,0,0.1587,,\n2,6,9,sinr_db,0.2 dB\n1,6,5,,report\n"
+        for status, pattern, text in [
+                (0, "2 of 2 values.*2 of 2 orderings", "# order: antennas=2 < antennas=1\n# order: antennas=2 "
+                 "snr_db=6 / antennas=1 snr_db=6 < antennas=2 snr_db=0 / antennas=1 snr_db=0\n" + good),
+                (1, "0 of 1 orderings", "# order: snr_db=0 < snr_db=6\n" + good),
+                (1, "0 of 3 values", heading + "1,0,0.14,,\n1,0,0.18,,\n1,0,1,per,\n"),
+                (2, "no column 'evm'", heading + "1,0,1,evm,\n"),
+                (2, "0 of the sweep's points", heading + "3,0,1,,\n"),
+                (2, "no tolerance for sinr_db", heading + "1,0,1,sinr_db,\n")]:
+            self.write("t.csv", "# column: ber\n# tolerance: x1.05\n" + text)
+            self.assertRegex(self.reproduce("--papers", self.folder, status=status), pattern)
+        self.assertIn("no scenario", self.reproduce("no-such-paper", status=2))
