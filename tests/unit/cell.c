@@ -1,16 +1,26 @@
 #include "support/testing.h"
 
+#include "cell/base.h"
 #include "cell/mobile.h"
 #include "cell/uplink.h"
+#include "coding/checksum.h"
+
+#include <beamloop/channel.h>
 
 static bl_layout layout;
 
-static const bl_layout *default_layout(void)
+static const bl_layout *layout_of(const char *name, bool differential)
 {
     bl_profile profile;
-    assert_true(bl_profile_load(&profile, "ofdma", NULL));
+    assert_true(bl_profile_load(&profile, name, NULL));
+    profile.differential = differential;
     assert_true(bl_layout_init(&layout, test_arena(), &profile, NULL));
     return &layout;
+}
+
+static const bl_layout *default_layout(void)
+{
+    return layout_of("ofdma", false);
 }
 
 static int below(bl_random *random, int n)
@@ -190,6 +200,175 @@ TEST(a_stream_delivers_in_order_through_loss_and_past_its_16_bit_offsets)
     }
 }
 
+TEST(signatures_tell_the_pilots_apart_and_the_default_keeps_its_own)
+{
+    /* frame_symbols, user_subchannels and uplink_offset in kHz. */
+    static const uint8_t facts[] = {80, 0, 8, 0, 0x38, 0x50, 0xff, 0xff};
+    const uint16_t sparse = default_layout()->signature;
+    const uint16_t dense = layout_of("ofdma-fast", false)->signature;
+    const uint16_t differential = layout_of("ofdma-fast", true)->signature;
+    assert_int_equal(sparse, bl_crc16(facts, sizeof facts));
+    assert_true(sparse != dense && dense != differential && differential != sparse);
+}
+
+TEST(the_longest_downlink_fills_its_frame_with_either_pilots)
+{
+    static const uint8_t data[BL_MAX_PACKET_BYTES];
+    for (int dense = 0; dense < 2; dense++) {
+        const bl_layout *l = layout_of(dense ? "ofdma-fast" : "ofdma", false);
+        const bl_packet packet = {
+            .data = data, .n_bytes = l->max_downlink_bytes, .mcs = BL_MCS_QPSK_1_2};
+        bl_tx *tx = bl_tx_create(&l->profile, NULL);
+        size_t n_samples = 0;
+        assert_non_null(bl_tx_frame(tx, &packet, &n_samples, NULL));
+        assert_in_range(n_samples, l->n_frame - 3 * l->n_symbol, l->n_frame - l->n_symbol);
+        bl_tx_destroy(tx);
+    }
+}
+
+TEST(a_differential_cell_drops_a_grant_of_qam)
+{
+    static bl_control sent = {.n_grants = 1, .grants = {{.mcs = BL_MCS_16QAM_1_2}}}, got;
+    uint8_t bytes[BL_CONTROL_HEAD_BYTES + BL_GRANT_BYTES];
+    for (int differential = 0; differential < 2; differential++) {
+        const bl_layout *l = layout_of("ofdma-fast", differential);
+        assert_int_equal(bl_control_read(l, bytes, bl_control_write(l, &sent, bytes), &got),
+                         differential ? BL_CONTROL_DAMAGED : BL_CONTROL_OK);
+    }
+}
+
+TEST(a_base_refuses_beams_that_do_not_fit_its_antennas)
+{
+    bl_base_config config = {.n_antennas = 4, .n_threads = 1, .combiner = BL_COMBINER_GSC};
+    bl_error error;
+    assert_null(bl_base_create(default_layout(), &config, &error));
+    assert_non_null(strstr(error.message, "geometry"));
+    assert_true(bl_geometry_load(&config.array.geometry, "ula:4:0.25:2", NULL));
+    assert_null(bl_base_create(default_layout(), &config, &error));
+    assert_non_null(strstr(error.message, "4 channel"));
+}
+
+enum { N_ANTENNAS = 8, N_TRIALS = 20 };
+
+typedef struct {
+    bl_combiner_kind combiner;
+    double doppler_hz;
+    bool uncalibrated;
+    bl_chains chains; /* which the signal passes through */
+} uplink_case;
+
+typedef struct {
+    int n_ok;
+    double bearing_error_deg, sinr_db; /* means */
+} uplink_outcome;
+
+/* A mobile at 10 degrees and 20 dB, under an interferer 10 dB above it on two paths. */
+static bl_channel *fading_channel(const bl_layout *l, const bl_geometry *geometry,
+                                  double doppler_hz, uint64_t seed)
+{
+    bl_channel_config c = bl_channel_defaults();
+    c.n_antennas = N_ANTENNAS;
+    c.geometry = *geometry;
+    c.snr_db = 20 + bl_to_db((double)l->width / l->grid->n_fft);
+    c.sir_db = c.snr_db - 30;
+    c.n_interferers = 1;
+    c.fading = BL_FADING_RAYLEIGH;
+    c.doppler_cycles = doppler_hz / l->rate_hz;
+    c.arrivals[0] = (bl_arrivals){1, {10}};
+    c.arrivals[1] = (bl_arrivals){2, {-40, 50}};
+    c.spread_deg = 5;
+    c.seed = seed;
+    return bl_channel_create(&c, NULL);
+}
+
+/* As the base transforms a frame, and with each chain's delay as a slope across the bins. */
+static void transform(const bl_layout *l, bl_spectrum *spectrum, bl_cf32 *const *antennas,
+                      const bl_chains *chains, float *bins)
+{
+    const int n = l->grid->n_bins, first = l->grid->n_prefix + bl_uplink_begin(l);
+    for (int s = 0; s < l->n_symbols; s++) {
+        for (int a = 0; a < N_ANTENNAS; a++, bins += 2 * n) {
+            bl_spectrum_plane(spectrum, antennas[a] + first + s * l->n_symbol, 0, bins);
+            spectrum->kernels->rotate(bins, bins, l->grid->subcarrier,
+                                      (float)chains->phase_deg[a] / 360,
+                                      (float)(-chains->delay_samples[a] / l->grid->n_fft), n);
+        }
+    }
+}
+
+static uplink_outcome send_packets(const bl_layout *l, uplink_case c)
+{
+    bl_arena *arena = test_arena();
+    bl_array array = {0};
+    if (!c.uncalibrated)
+        array.chains = c.chains;
+    assert_true(bl_geometry_load(&array.geometry, "ula:4:0.25:2", NULL));
+    bl_uplink_tx tx;
+    bl_uplink_rx rx;
+    bl_spectrum spectrum;
+    bl_uplink_tx_init(&tx, arena, l);
+    bl_uplink_rx_init(&rx, arena, l, N_ANTENNAS, c.combiner, &array);
+    bl_spectrum_init(&spectrum, arena, l->grid->n_fft, l->grid->first_bin, l->grid->n_bins,
+                     l->n_symbol);
+    bl_spectrum_shape(&spectrum, bl_uplink_fold(l), true);
+    bl_spectrum_tune(&spectrum, 0, 0.01f);
+    float *bins = BL_NEW(arena, float, l->n_symbols * 2 * N_ANTENNAS * l->grid->n_bins);
+    bl_cf32 *antennas[N_ANTENNAS];
+    for (int a = 0; a < N_ANTENNAS; a++)
+        antennas[a] = BL_NEW(arena, bl_cf32, bl_channel_max_output(l->n_frame));
+
+    uplink_outcome outcome = {0};
+    for (int trial = 0; trial < N_TRIALS; trial++) {
+        const bl_grant grant = {.block = trial * 5 % l->n_blocks,
+                                .layer = trial % BL_MAX_SHARE,
+                                .mcs = BL_MCS_QPSK_1_2};
+        uint8_t sent[BL_MAX_PACKET_BYTES], got[BL_MAX_PACKET_BYTES];
+        bl_test_pattern(trial, sent, l->packet_bytes[grant.mcs]);
+        bl_uplink_tx_packet(&tx, trial, &grant, sent);
+        bl_channel *channel = fading_channel(l, &array.geometry, c.doppler_hz, trial);
+        bl_channel_run(channel, tx.frame + l->uplink_at, l->n_frame - l->uplink_at, antennas);
+        bl_channel_destroy(channel);
+        transform(l, &spectrum, antennas, &c.chains, bins);
+        bl_uplink_result result = {.packet = got};
+        bl_uplink_rx_decode(&rx, bins, trial, &grant, false, &result);
+        outcome.n_ok += result.ok && !memcmp(sent, got, l->packet_bytes[grant.mcs]);
+        outcome.bearing_error_deg += fabs(result.bearings.degrees[0] - 10) / N_TRIALS;
+        outcome.sinr_db += result.sinr_db / N_TRIALS;
+    }
+    print_message("ok %d err %.1f sinr %.1f\n", outcome.n_ok, outcome.bearing_error_deg, outcome.sinr_db);
+    return outcome;
+}
+
+TEST(fast_fading_needs_dense_pilots_and_an_interferer_needs_beams)
+{
+    const uplink_case gsc = {.combiner = BL_COMBINER_GSC, .doppler_hz = 200};
+    const uplink_case mrc = {.combiner = BL_COMBINER_MRC, .doppler_hz = 200};
+    const uplink_outcome dense = send_packets(layout_of("ofdma-fast", false), gsc);
+    assert_true(dense.n_ok >= 0.9 * N_TRIALS);
+    assert_true(dense.bearing_error_deg < 4);
+    assert_true(send_packets(layout_of("ofdma-fast", true), gsc).n_ok >= 0.9 * N_TRIALS);
+    assert_true(send_packets(layout_of("ofdma-fast", false), mrc).n_ok <= 0.5 * N_TRIALS);
+    assert_true(send_packets(default_layout(), gsc).n_ok <= 0.5 * N_TRIALS);
+}
+
+TEST(beams_with_the_usual_pilots_correct_the_chains_at_their_block)
+{
+    uplink_case c = {.combiner = BL_COMBINER_GSC,
+                     .chains = {.phase_deg = {0, 140, -80, 30, 100, -170, 60, -20},
+                                .delay_samples = {0, 0.9, -0.7, 0.5, -0.4, 0.8, -0.9, 0.3}}};
+    const uplink_outcome calibrated = send_packets(default_layout(), c);
+    assert_true(calibrated.n_ok >= 0.9 * N_TRIALS);
+    assert_true(calibrated.bearing_error_deg < 5);
+    c.uncalibrated = true;
+    assert_true(send_packets(default_layout(), c).bearing_error_deg > 15);
+}
+
 RUN_TESTS(CASE(control_survives_its_bytes),
           CASE(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers),
-          CASE(a_stream_delivers_in_order_through_loss_and_past_its_16_bit_offsets))
+          CASE(a_stream_delivers_in_order_through_loss_and_past_its_16_bit_offsets),
+CASE(signatures_tell_the_pilots_apart_and_the_default_keeps_its_own),
+CASE(the_longest_downlink_fills_its_frame_with_either_pilots),
+CASE(a_differential_cell_drops_a_grant_of_qam),
+CASE(a_base_refuses_beams_that_do_not_fit_its_antennas),
+CASE(fast_fading_needs_dense_pilots_and_an_interferer_needs_beams),
+CASE(beams_with_the_usual_pilots_correct_the_chains_at_their_block))
