@@ -13,9 +13,6 @@ static const double silent_db = 0;  /* below this, the mobile probably missed it
 static const double sharing_db = 6; /* what a newcomer on the block is assumed to cost, at first */
 static const double patience_s = 0.5, offer_patience_s = 0.15;
 
-/* Fading can move a ranging burst's carrier this far, and dense pilots can measure as much. */
-static const double fading_subcarriers = 0.1;
-
 bl_slot *bl_scheduler_take(bl_scheduler *s, int index, uint64_t first_frame)
 {
     const bl_layout *l = s->layout;
@@ -46,9 +43,7 @@ int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hi
     slot->grant.kind = BL_GRANT_PROBE;
     slot->grant.address = token;
     slot->grant.advance_samples = slot->probes[slot->n_probes++] = hit->delay_samples;
-    const bool is_real =
-        !l->profile.dense_pilots || fabs(hit->cfo_subcarriers) > fading_subcarriers;
-    slot->grant.shift_subcarriers = is_real ? -hit->cfo_subcarriers : 0;
+    slot->grant.shift_subcarriers = -hit->cfo_subcarriers;
     return index;
 }
 
