@@ -335,7 +335,6 @@ static uplink_outcome send_packets(const bl_layout *l, uplink_case c)
         outcome.bearing_error_deg += fabs(result.bearings.degrees[0] - 10) / N_TRIALS;
         outcome.sinr_db += result.sinr_db / N_TRIALS;
     }
-    print_message("ok %d err %.1f sinr %.1f\n", outcome.n_ok, outcome.bearing_error_deg, outcome.sinr_db);
     return outcome;
 }
 
@@ -366,9 +365,9 @@ TEST(beams_with_the_usual_pilots_correct_the_chains_at_their_block)
 RUN_TESTS(CASE(control_survives_its_bytes),
           CASE(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers),
           CASE(a_stream_delivers_in_order_through_loss_and_past_its_16_bit_offsets),
-CASE(signatures_tell_the_pilots_apart_and_the_default_keeps_its_own),
-CASE(the_longest_downlink_fills_its_frame_with_either_pilots),
-CASE(a_differential_cell_drops_a_grant_of_qam),
-CASE(a_base_refuses_beams_that_do_not_fit_its_antennas),
-CASE(fast_fading_needs_dense_pilots_and_an_interferer_needs_beams),
-CASE(beams_with_the_usual_pilots_correct_the_chains_at_their_block))
+          CASE(signatures_tell_the_pilots_apart_and_the_default_keeps_its_own),
+          CASE(the_longest_downlink_fills_its_frame_with_either_pilots),
+          CASE(a_differential_cell_drops_a_grant_of_qam),
+          CASE(a_base_refuses_beams_that_do_not_fit_its_antennas),
+          CASE(fast_fading_needs_dense_pilots_and_an_interferer_needs_beams),
+          CASE(beams_with_the_usual_pilots_correct_the_chains_at_their_block))
