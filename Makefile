@@ -65,7 +65,7 @@ bench:
 
 reproduce:
 	@$(MAKE) --no-print-directory $(JOBS) all
-	@tools/reproduce.py $(BUILD)/beamloop
+	@tools/reproduce.py $(BUILD)/beamloop $(ONLY)
 
 lint:
 	@tools/lint.sh $(INCLUDES)
