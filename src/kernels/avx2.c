@@ -1,7 +1,6 @@
 /* The kernels for AVX2 with FMA. */
 #include <immintrin.h>
 
-#include "kernels/transpose_x86.h"
 #include "kernels/trellis_x86.h"
 
 #include <string.h>

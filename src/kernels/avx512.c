@@ -8,7 +8,6 @@
 #define TABLE bl_kernels_avx512
 #endif
 
-#include "kernels/transpose_x86.h"
 #include "kernels/trellis_x86.h"
 
 #include <string.h>

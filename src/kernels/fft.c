@@ -12,57 +12,28 @@
 #include <string.h>
 
 static pthread_mutex_t planner_lock = PTHREAD_MUTEX_INITIALIZER;
-static _Alignas(64) float twiddles[2 * 256];
-
-struct bl_fft {
-    fftwf_plan plan;
-    const bl_kernels *kernels;
-    bool by_kernel; /* where that beats FFTW */
-};
-static bl_fft plans[2][BL_MAX_ROW + 1];
-
-static void prepare(void)
-{
-    /* FFTW's own lock as well, for whatever else in the process plans, such as a UHD module. */
-    fftwf_make_planner_thread_safe();
-    for (int i = 0; i < 256; i++) {
-        const bl_cf32 twiddle = bl_phasor(-(double)((i >> 4) * (i & 15)) / 256);
-        twiddles[i] = crealf(twiddle);
-        twiddles[256 + i] = cimagf(twiddle);
-    }
-}
+static fftwf_plan plans[2][BL_MAX_ROW + 1];
 
 bl_fft *bl_fft_plan(bl_arena *arena, int n, bl_fft_direction direction)
 {
     static _Alignas(64) bl_cf32 in[BL_MAX_ROW], out[BL_MAX_ROW];
+    /* FFTW's own lock as well, for whatever else in the process plans, such as a UHD module. */
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, prepare);
-    const bl_kernels *kernels = bl_kernels_get();
-    const int sign = direction == BL_FFT_FORWARD ? FFTW_FORWARD : FFTW_BACKWARD;
-    bl_fft *fft = &plans[direction][n];
+    pthread_once(&once, fftwf_make_planner_thread_safe);
     pthread_mutex_lock(&planner_lock);
     /* A measured plan varies from run to run, and with it the last bit of every result. */
-    if (!fft->plan)
-        *fft = (bl_fft){fftwf_plan_dft_1d(n, in, out, sign, FFTW_ESTIMATE), kernels,
-                        n == 256 && kernels != &bl_kernels_plain};
-    arena->failed |= !fft->plan;
+    if (!plans[direction][n])
+        plans[direction][n] = fftwf_plan_dft_1d(
+            n, in, out, direction == BL_FFT_FORWARD ? FFTW_FORWARD : FFTW_BACKWARD, FFTW_ESTIMATE);
+    fftwf_plan plan = plans[direction][n];
     pthread_mutex_unlock(&planner_lock);
-    return fft;
+    arena->failed |= !plan;
+    return (bl_fft *)plan;
 }
 
 void bl_fft_run(bl_fft *fft, const bl_cf32 *in, bl_cf32 *out)
 {
-    fftwf_execute_dft(fft->plan, (bl_cf32 *)in, out);
-}
-
-void bl_fft_to_plane(bl_fft *fft, const bl_cf32 *in, bl_cf32 *work, float *plane, int n_bins)
-{
-    if (fft->by_kernel) {
-        fft->kernels->fft256(plane, in, twiddles, n_bins);
-        return;
-    }
-    bl_fft_run(fft, in, work);
-    fft->kernels->split(plane, work, n_bins);
+    fftwf_execute_dft((fftwf_plan)fft, (bl_cf32 *)in, out);
 }
 
 bool bl_fft_bins(const bl_cf32 *samples, int n_fft, bl_cf32 *bins, bl_error *error)

@@ -14,7 +14,4 @@ bl_fft *bl_fft_plan(bl_arena *arena, int n, bl_fft_direction direction);
 /* Unscaled, and out of place. Both buffers must be aligned as an arena's are. */
 void bl_fft_run(bl_fft *fft, const bl_cf32 *in, bl_cf32 *out);
 
-/* A forward FFT into a plane of its first n_bins. work has room for the whole result. */
-void bl_fft_to_plane(bl_fft *fft, const bl_cf32 *in, bl_cf32 *work, float *plane, int n_bins);
-
 #endif

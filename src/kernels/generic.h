@@ -1,7 +1,6 @@
 /*
  * The body of every kernel table. A file for one instruction set defines LANES, the type vf, the
- * v_ helpers that plain.c documents, transpose16, trellis, TABLE and TABLE_NAME, and then includes
- * this.
+ * v_ helpers that plain.c documents, trellis, TABLE and TABLE_NAME, and then includes this.
  */
 #include "core/numeric.h"
 #include "kernels/kernels.h"
@@ -77,12 +76,6 @@ INLINE float v_largest(vf v)
     return largest;
 }
 
-INLINE vc c_unzip(const bl_cf32 *x)
-{
-    return (vc){v_evens((const float *)x), v_odds((const float *)x)};
-}
-
-#include "kernels/generic_fft.h"
 #include "kernels/generic_matrix.h"
 #include "kernels/generic_rows.h"
 #include "kernels/generic_samples.h"
@@ -94,7 +87,6 @@ const bl_kernels TABLE = {
     .scrub = scrub,
     .fold = fold,
     .split = split,
-    .fft256 = fft256,
     .join_product = join_product,
     .add_sample_power = add_sample_power,
     .add_scaled = add_scaled,

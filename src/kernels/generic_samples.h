@@ -134,6 +134,11 @@ static void fold(bl_cf32 *out, const bl_cf32 *samples, const float *table, bl_cf
     fold_part((float *)out, x + 2 * n, table + 2 * n, cross + 2 * n, offset, true, ahead, n_extra);
 }
 
+INLINE vc c_unzip(const bl_cf32 *x)
+{
+    return (vc){v_evens((const float *)x), v_odds((const float *)x)};
+}
+
 static void split(float *plane, const bl_cf32 *x, int n)
 {
     for (int i = 0; i < n; i += LANES)

@@ -60,11 +60,6 @@ typedef struct {
     void (*fold)(bl_cf32 *out, const bl_cf32 *x, const float *table, bl_cf32 dc, int n, int n_extra,
                  int n_ahead);
     void (*split)(float *plane, const bl_cf32 *x, int n);
-    /*
-     * The first n bins of a forward FFT of 256 samples. twiddles is a plane of 256, with
-     * exp(-2 pi j a b / 256) at 16 a + b.
-     */
-    void (*fft256)(float *plane, const bl_cf32 *x, const float *twiddles, int n);
     /* out = a * conj(b), interleaved. b's rows are b_stride apart. */
     void (*join_product)(bl_cf32 *out, const float *a, const float *b, int b_stride, int n);
     void (*add_sample_power)(float *row, const bl_cf32 *x, int n);

@@ -68,13 +68,6 @@ static uint64_t trellis_step(uint8_t *metrics, const uint8_t *labels, int a, int
     return decision;
 }
 
-static void transpose16(float *out, const float *in)
-{
-    for (int i = 0; i < 16; i++)
-        for (int j = 0; j < 16; j++)
-            out[16 * j + i] = in[16 * i + j];
-}
-
 static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
 {
     uint8_t metrics[64], labels[64];

@@ -238,29 +238,6 @@ static bl_trigger examine(bl_detector *d, int w, float chance)
     return trigger;
 }
 
-/*
- * The strongest gate against the threshold. For a chirp a forward FFT will do, which is the faster:
- * it only mirrors the delays.
- */
-static float first_look(bl_detector *d, int w, float chance)
-{
-    const bl_preamble *p = d->preamble;
-    if (!(p->coupling_samples > 0))
-        return examine(d, w, chance).strength;
-    float *responses = (float *)d->responses, sums[BL_MAX_ROW];
-    for (int a = 0; a < d->m; a++) {
-        d->kernels->join_product(d->product, window_at(d, w) + 2 * a * d->n, d->tones + d->margin,
-                                 d->stride, d->n);
-        bl_fft_to_plane(d->spectrum.fft, d->product, d->spectrum.bins,
-                        responses + 2 * a * p->period, p->period);
-    }
-    d->kernels->norm(d->profile, responses, d->m, p->period);
-    memcpy(d->profile + p->period, d->profile, p->gate * sizeof(float));
-    const float threshold = chance * d->whiteners[d->levels[w]].threshold;
-    return threshold > 0 ? d->kernels->sliding_sum(sums, d->profile, p->gate, p->period) / threshold
-                         : 0;
-}
-
 /* An interferer that sweeps as the chirp does makes peaks of its own, and so does a second sender.
  */
 static bl_trigger next_peak(bl_detector *d, bl_trigger trigger, float chance)
@@ -321,8 +298,8 @@ static void examine_group(bl_detector *d, const bl_samples *samples)
         whiten_level(d, level, chances);
     d->n_triggers = d->n_given = 0;
     for (int w = 0; w < p->group; w++) {
-        const float strength = d->levels[w] < 0 ? 0 : first_look(d, w, chances[w]);
-        if (!(strength > 1) || strength < fading_margin(d, w))
+        const float strength = d->levels[w] < 0 ? 0 : examine(d, w, chances[w]).strength;
+        if (strength == 0 || strength < fading_margin(d, w))
             continue;
         /* A second look spares acquisition most of a passing tone's triggers. */
         bl_detector_limit(d, window_at(d, w));

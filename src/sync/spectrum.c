@@ -56,7 +56,8 @@ void bl_spectrum_tune(bl_spectrum *s, double cfo_cycles, float gain)
 void bl_spectrum_plane(bl_spectrum *s, const bl_cf32 *x, bl_cf32 dc, float *plane)
 {
     s->kernels->fold(s->time, x, s->table, dc, s->n_fft, s->n_extra, s->n_step);
-    bl_fft_to_plane(s->fft, s->time, s->bins, plane, s->n_bins);
+    bl_fft_run(s->fft, s->time, s->bins);
+    s->kernels->split(plane, s->bins, s->n_bins);
 }
 
 void bl_spectrum_vector(bl_spectrum *s, const bl_samples *samples, uint64_t index,

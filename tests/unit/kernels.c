@@ -206,33 +206,6 @@ TEST(rotate_matches_the_maths_library)
             3e-6);
 }
 
-static void check_fft256(const bl_kernels *k)
-{
-    enum { N = 208 };
-    const inputs in = draw(5, 1, 16);
-    const bl_cf32 *x = (const bl_cf32 *)in.a;
-    float twiddles[512], plane[2 * N];
-    for (int i = 0; i < 256; i++) {
-        const bl_cf32 twiddle = bl_phasor(-(double)((i >> 4) * (i & 15)) / 256);
-        twiddles[i] = crealf(twiddle);
-        twiddles[256 + i] = cimagf(twiddle);
-    }
-    k->fft256(plane, x, twiddles, N);
-    for (int bin = 0; bin < N; bin++) {
-        double _Complex sum = 0;
-        for (int i = 0; i < 256; i++)
-            sum += x[i] * cexp(-2 * BL_PI * I * bin * i / 256);
-        assert_near(cabs(sum - CMPLXF(plane[bin], plane[N + bin])), 0, 2e-5);
-    }
-}
-
-TEST(fft256_is_the_fourier_transform)
-{
-    for (int level = 0; bl_kernels_at(level); level++)
-        check_fft256(bl_kernels_at(level));
-    check_fft256(&bl_kernels_avx512_emulated);
-}
-
 TEST(resampler_gives_a_tone_at_the_right_times)
 {
     static const double steps[] = {1 + 40e-6, 0.8, 1.25, 0.1, 3};
@@ -253,4 +226,4 @@ TEST(resampler_gives_a_tone_at_the_right_times)
 
 RUN_TESTS(CASE(native_twins_match_plain), CASE(emulated_avx512_matches_plain),
           CASE(solve_and_invert_undo_the_covariance), CASE(rotate_matches_the_maths_library),
-          CASE(fft256_is_the_fourier_transform), CASE(resampler_gives_a_tone_at_the_right_times))
+          CASE(resampler_gives_a_tone_at_the_right_times))
