@@ -49,6 +49,7 @@ void bl_beams_init(bl_beams *b, bl_arena *arena, const bl_array *array, int n, i
                     .unwanted = BL_NEW(arena, float, max_snapshots * 2 * m * n),
                     .weights = BL_NEW(arena, float, 2 * m * n),
                     .correction = BL_NEW(arena, float, 2 * m * n),
+                    .masked = BL_NEW(arena, float, 2 * m * n),
                     .own = BL_NEW(arena, float, max_snapshots * 2 * e * n),
                     .covariances = BL_NEW(arena, float, (size_t)m *e *n)};
     for (int i = 0; i < 2; i++) {
@@ -61,7 +62,7 @@ void bl_beams_init(bl_beams *b, bl_arena *arena, const bl_array *array, int n, i
 }
 
 /* As weights: each channel times the conjugate of its plane is what a perfect chain would give. */
-static void prepare_correction(bl_beams *b)
+static void prepare_correction(bl_beams *b, const float *used)
 {
     const bl_chains *chains = &b->array->chains;
     for (int a = 0; a < b->m; a++) {
@@ -75,17 +76,16 @@ static void prepare_correction(bl_beams *b)
                            (float)bl_wrap_turns(chains->phase_deg[a] / 360),
                            (float)-chains->delay_samples[a], b->n);
     }
+    b->kernels->weigh(b->masked, b->correction, used, 2 * b->m, b->n);
 }
 
-/* One subarray's part of each vector, calibrated. */
-static void take(const bl_beams *b, float *out, const float *y, int n_vectors, int subarray,
-                 const float *used)
+/* One subarray's part of each vector, calibrated, and 0 in the unused bins. */
+static void take(const bl_beams *b, float *out, const float *y, int n_vectors, int subarray)
 {
     const int n = b->n, first = subarray * b->n_elements;
     for (int v = 0; v < n_vectors; v++) {
         for (int a = first; a < first + b->n_elements; a++, out += 2 * n) {
-            b->kernels->combine(out, b->correction + 2 * a * n, y + (v * b->m + a) * 2 * n, 1, n);
-            b->kernels->weigh(out, out, used, 2, n);
+            b->kernels->combine(out, b->masked + 2 * a * n, y + (v * b->m + a) * 2 * n, 1, n);
         }
     }
 }
@@ -120,7 +120,7 @@ static void show_pathfinder(bl_beams *b, const float *wanted, int n_wanted, int 
     memset(sum, 0, e * e * n * sizeof *sum);
     memset(sinr, 0, n * sizeof *sinr);
     for (int v = 0; v < n_wanted; v++) {
-        take(b, h, wanted + v * 2 * b->m * n, 1, subarray, used);
+        take(b, h, wanted + v * 2 * b->m * n, 1, subarray);
         kernels->solve(whitened, factor, h, e, n);
         kernels->add_outer(sum, whitened, 1, e, n);
         kernels->combine(b->planes[0], h, whitened, e, n);
@@ -148,11 +148,11 @@ void bl_beams_form(bl_beams *b, const float *wanted, int n_wanted, int n_unwante
     const int e = b->n_elements, n = b->n;
     const int half_width = bl_half_width_for(SNAPSHOTS_PER_ELEMENT * e, n_unwanted);
     const float loading = loading_for(b, wanted, n_wanted, used);
-    prepare_correction(b);
+    prepare_correction(b, used);
     bl_pathfinder_clear(&b->pathfinder);
     for (int s = 0; s < b->n_subarrays; s++) {
         float *r = covariance_of(b, s);
-        take(b, b->own, b->unwanted, n_unwanted, s, used);
+        take(b, b->own, b->unwanted, n_unwanted, s);
         bl_average_covariance(b->kernels, r, b->matrices[0], b->own, n_unwanted, used, half_width,
                               e, n);
         for (int a = 0; a < e; a++)
@@ -174,7 +174,7 @@ void bl_beams_form(bl_beams *b, const float *wanted, int n_wanted, int n_unwante
         if (b->array->adaptation == BL_ADAPT_BLOCK) {
             bl_canceller_solve(&b->canceller, weights, covariance_of(b, s));
         } else {
-            take(b, b->own, b->unwanted, n_unwanted, s, used);
+            take(b, b->own, b->unwanted, n_unwanted, s);
             bl_canceller_recurse(&b->canceller, weights, b->array->adaptation, b->own, n_unwanted,
                                  half_width, loading);
         }

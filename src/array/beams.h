@@ -27,7 +27,7 @@ typedef struct {
     bl_bearings bearings;
     float *weights; /* vector: subarray s's beam is w^H y over its n_elements planes */
 
-    float *correction, *own, *covariances, *matrices[2], *vectors[2], *planes[2];
+    float *correction, *masked, *own, *covariances, *matrices[2], *vectors[2], *planes[2];
 } bl_beams;
 
 /* Fails unless the array suits this combiner on so many antennas. */

@@ -6,9 +6,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { NOISE_CELLS = 40, RISK_CELLS = 600, SLOPE_LAG = 2 };
+enum { NOISE_CELLS = 40, RISK_CELLS = 400, SLOPE_LAG = 2 };
 
-static const int half_widths[] = {1, 2, 4, 8, 16, 32};
+static const int half_widths[] = {1, 3, 7, 16};
 static const float min_noise = 2e-7f;
 
 void bl_fading_init(bl_fading *f, bl_arena *arena, int n_branches, int n, int max_pilots,

@@ -10,7 +10,7 @@
 #include "kernels/kernels.h"
 
 /* Every fourth symbol samples a Doppler of 5% of the symbol rate 2.5 times over. */
-enum { BL_PILOT_SPACING = 4, BL_FADING_TAPS = 8 };
+enum { BL_PILOT_SPACING = 4, BL_FADING_TAPS = 6 };
 
 typedef struct {
     const bl_kernels *kernels;

@@ -7,21 +7,44 @@ INLINE void prefetch(const void *p, uintptr_t n_bytes_ahead)
         (const void *)((uintptr_t)p + n_bytes_ahead)); /* NOLINT: may be past the end */
 }
 
-/* With a constant n_channels, the compiler turns the copy into shuffles. */
+enum { TILE = 64 };
+
+/* Moves every other 32-bit word to the front. The floats are only shuffled, never computed with. */
+INLINE void unzip_words(float *out, const float *in, int n)
+{
+    for (int i = 0; i < n / 2; i += LANES) {
+        v_store(out + i, v_evens(in + 2 * i));
+        v_store(out + n / 2 + i, v_odds(in + 2 * i));
+    }
+}
+
+/* Returns the tile's samples channel by channel. Each unzip halves the channels that are mixed. */
+INLINE const char *part_channels(float (*tiles)[BL_MAX_ANTENNAS * TILE], const int16_t *in,
+                                 int n_channels)
+{
+    const float *from = (const float *)in;
+    if (LANES > 1 && !(n_channels & (n_channels - 1))) {
+        for (int pass = 0; 1 << pass < n_channels; from = tiles[pass++ % 2])
+            unzip_words(tiles[pass % 2], from, n_channels * TILE);
+        return (const char *)from;
+    }
+    for (int t = 0; t < TILE; t++)
+        for (int c = 0; c < n_channels; c++)
+            memcpy(&tiles[0][c * TILE + t], in + 2 * (t * n_channels + c), sizeof(float));
+    return (const char *)tiles[0];
+}
+
 INLINE void from_sc16_tiles(bl_cf32 *const *out, const int16_t *in, int n_channels, int n)
 {
-    enum { TILE = 64 };
     for (int i = 0; i < n; i += TILE) {
-        uint32_t tile[BL_MAX_ANTENNAS][TILE];
-        for (int t = 0; t < TILE; t++)
-            for (int c = 0; c < n_channels; c++)
-                memcpy(&tile[c][t], in + 2 * ((i + t) * n_channels + c), sizeof(uint32_t));
+        _Alignas(64) float tiles[2][BL_MAX_ANTENNAS * TILE];
+        const char *tile = part_channels(tiles, in + 2 * i * n_channels, n_channels);
         for (int c = 0; c < n_channels; c++) {
             float *to = (float *)(out[c] + i);
             for (int t = 0; t < 2 * TILE; t += LANES) {
                 if (t % 16 == 0)
                     prefetch(to + t, 2048);
-                v_store(to + t, v_load_i16((char *)tile[c] + 2 * t) * 0x1p-15f);
+                v_store(to + t, v_load_i16(tile + 4 * c * TILE + 2 * t) * 0x1p-15f);
             }
         }
     }
@@ -29,7 +52,7 @@ INLINE void from_sc16_tiles(bl_cf32 *const *out, const int16_t *in, int n_channe
 
 static void from_sc16(bl_cf32 *const *out, const int16_t *in, int n_channels, int n)
 {
-    const int n_whole = n / 64 * 64;
+    const int n_whole = n / TILE * TILE;
     if (n_channels == 1)
         from_sc16_tiles(out, in, 1, n_whole);
     else if (n_channels == 2)

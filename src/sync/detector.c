@@ -313,6 +313,22 @@ static void examine_group(bl_detector *d, const bl_samples *samples)
     }
 }
 
+/* Inside a frame a preamble is rare, so a large array first looks with four of its antennas. */
+static bool is_quiet(bl_detector *d, const bl_samples *samples)
+{
+    enum { N_SCOUTS = 4 };
+    const int m = d->m;
+    if (m < 2 * N_SCOUTS || d->group_index + bl_detector_span(d->preamble) > d->busy_until)
+        return false;
+    bl_samples scouts = {.n_antennas = N_SCOUTS, .capacity = samples->capacity};
+    for (int a = 0; a < N_SCOUTS; a++)
+        scouts.antennas[a] = samples->antennas[a * m / N_SCOUTS];
+    d->m = N_SCOUTS;
+    examine_group(d, &scouts);
+    d->m = m;
+    return d->n_triggers == 0;
+}
+
 /* Where windows overlap, one that only touches the sync field gives way to one inside it. */
 static bool is_outdone(const bl_detector *d, const bl_trigger *trigger)
 {
@@ -331,7 +347,8 @@ bool bl_detector_next(bl_detector *d, const bl_samples *samples, uint64_t end, b
         if (d->n_triggers < 0) {
             if (d->group_index + bl_detector_span(p) > end)
                 return false;
-            examine_group(d, samples);
+            if (!is_quiet(d, samples))
+                examine_group(d, samples);
         }
         while (d->n_given < d->n_triggers) {
             const bl_trigger *next = &d->triggers[d->n_given++];

@@ -54,6 +54,7 @@ typedef struct {
     float *tones; /* plane with rows of `stride`: the sync field's bins, from index `margin` on */
 
     uint64_t group_index;
+    uint64_t busy_until;     /* the finder sets this to the end of the frames that it has found */
     int n_triggers, n_given; /* n_triggers is -1 before the group is examined */
     bl_trigger triggers[2 * BL_MAX_PEAKS * BL_MAX_GROUP];
     bl_whitener whiteners[BL_MAX_LEVELS];

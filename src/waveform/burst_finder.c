@@ -118,6 +118,7 @@ void bl_burst_finder_start(void *object, uint64_t index)
 {
     finder *x = object;
     bl_detector_start(&x->detector, index);
+    x->detector.busy_until = 0;
     memset(x->sightings, 0, sizeof x->sightings);
 }
 
@@ -259,11 +260,13 @@ static void make_job(finder *x, const bl_samples *samples, bl_lock lock, const b
                      bl_job *job)
 {
     const bl_format *f = x->format;
-    if (f->dense_pilots) /* for the echoes alone */
-        bl_demodulator_sound(&x->demodulator, samples, &lock);
-    else
+    if (!f->dense_pilots) {
         lock = bl_demodulator_lock(&x->demodulator);
-    lock.window = refine_window(x, lock.window);
+        lock.window = refine_window(x, lock.window);
+    } else if (x->dense.antenna_sinr > 1) {
+        bl_demodulator_sound(&x->demodulator, samples, &lock);
+        lock.window = refine_window(x, lock.window);
+    }
     const int n_samples = bl_format_length(f, bl_format_n_symbols(f, packet));
     const int margin = bl_demodulator_margin(f, n_samples);
     const bool wanted = x->user < 0 || x->user == packet->user;
@@ -273,6 +276,7 @@ static void make_job(finder *x, const bl_samples *samples, bl_lock lock, const b
                               .n_samples = n_samples,
                               .packet = *packet,
                               .cfo_hz = lock.cfo_cycles * x->rate_hz}};
+    x->detector.busy_until = lock.start + n_samples;
     memcpy(job->notes, &lock, sizeof lock);
 }
 
