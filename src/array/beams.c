@@ -58,6 +58,7 @@ void bl_beams_init(bl_beams *b, bl_arena *arena, const bl_array *array, int n, i
         b->planes[i] = BL_NEW(arena, float, 2 * n);
     }
     bl_pathfinder_init(&b->pathfinder, arena, &array->geometry);
+    bl_estimator_init(&b->second_stage, arena, b->n_subarrays, n);
     bl_canceller_init(&b->canceller, arena, e, n);
 }
 
@@ -192,31 +193,29 @@ void bl_beams_apply(const bl_beams *b, float *branches, const float *y)
                             b->n_elements, b->n);
 }
 
-void bl_beams_weigh(bl_beams *b, bl_estimator *e, const float *y, const float *sent, int n_symbols)
+void bl_beams_weigh(bl_beams *b, bl_estimator *e, const float *y, const float *sent, int n_symbols,
+                    int min_snapshots)
 {
     const bl_kernels *kernels = b->kernels;
     const int m = b->m, n = b->n, size = 2 * b->n_elements * n;
+    bl_estimator_fit_roughly(e, y, sent, n_symbols, min_snapshots);
     for (int s = 0; s < n_symbols; s++)
         kernels->add_product(b->unwanted + s * 2 * m * n, y + s * 2 * m * n, e->raw,
                              sent + s * 2 * n, -1, false, m, n);
-    bl_beams_form(b, e->channel, 1, n_symbols, e->used);
+    bl_beams_form(b, e->raw, 1, n_symbols, e->used);
 
-    /* The second stage: each beam's gain over its noise. */
-    float *gains = e->vectors[0], *precisions = e->vectors[1], *noise = b->planes[0];
-    bl_beams_apply(b, gains, e->channel);
-    for (int s = 0; s < b->n_subarrays; s++) {
-        memset(b->vectors[0], 0, 2 * m * n * sizeof(float));
-        memcpy(b->vectors[0] + s * size, b->weights + s * size, size * sizeof(float));
-        kernels->multiply(b->vectors[1], e->covariance, b->vectors[0], m, n);
-        kernels->combine(noise, b->vectors[0], b->vectors[1], m, n);
-        for (int k = 0; k < n; k++)
-            precisions[s * n + k] = 1 / (fabsf(noise[k]) + 1e-12f);
-    }
-    bl_weigh_branches(kernels, e->vectors[2], gains, precisions, b->array->diversity,
-                      b->n_subarrays, n);
+    /* The channel is estimated after the beams, where the interference is already low. */
+    bl_estimator *second = &b->second_stage;
+    float *branches = b->unwanted;
+    for (int s = 0; s < n_symbols; s++)
+        bl_beams_apply(b, branches + s * 2 * b->n_subarrays * n, y + s * 2 * m * n);
+    bl_estimator_fit(second, branches, sent, n_symbols, min_snapshots / 2);
+    bl_estimator_weigh(second, b->array->diversity == BL_DIVERSITY_SWITCH ? BL_COMBINER_SELECT
+                                                                          : BL_COMBINER_MRC);
     memset(e->weights, 0, 2 * m * n * sizeof(float));
     for (int s = 0; s < b->n_subarrays; s++)
         kernels->add_product(e->weights + s * size, e->weights + s * size, b->weights + s * size,
-                             e->vectors[2] + 2 * s * n, 1, false, b->n_elements, n);
-    bl_estimator_normalise(e, BL_COMBINER_GSC);
+                             second->weights + 2 * s * n, 1, false, b->n_elements, n);
+    memcpy(e->sinr, second->sinr, n * sizeof(float));
+    e->slope = second->slope;
 }

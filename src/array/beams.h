@@ -18,6 +18,7 @@ typedef struct {
     int m, n, n_elements, n_subarrays;
     bl_pathfinder pathfinder;
     bl_canceller canceller;
+    bl_estimator second_stage;
 
     /* The caller sets these. */
     float *cycles;   /* row: each bin's frequency in cycles per sample, for the chains' delays */
@@ -48,11 +49,8 @@ void bl_beams_form(bl_beams *beams, const float *wanted, int n_wanted, int n_unw
 /* Writes a plane for each subarray. */
 void bl_beams_apply(const bl_beams *beams, float *branches, const float *y);
 
-/*
- * Both stages for a channel that holds still: in place of bl_estimator_weigh, after a fit. The
- * beams adapt on the first n_symbols of that fit's y and sent.
- */
+/* Both stages for a channel that holds still, in place of bl_estimator_fit and _weigh. */
 void bl_beams_weigh(bl_beams *beams, bl_estimator *estimator, const float *y, const float *sent,
-                    int n_symbols);
+                    int n_symbols, int min_snapshots);
 
 #endif

@@ -58,9 +58,6 @@ void bl_estimator_sound(bl_estimator *estimator, const float *y, const float *se
  * beams.h has the gsc combiner. */
 void bl_estimator_weigh(bl_estimator *estimator, bl_combiner_kind kind);
 
-/* The end of that: scales weights for which w^H channel is real, and works out their SINR. */
-void bl_estimator_normalise(bl_estimator *estimator, bl_combiner_kind kind);
-
 /* Diversity weights for branches with these gains, a vector, and a row of 1 / noise each. */
 void bl_weigh_branches(const bl_kernels *kernels, float *weights, const float *gains,
                        const float *precision, bl_diversity diversity, int n_branches, int n);

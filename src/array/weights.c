@@ -31,6 +31,30 @@ void bl_weigh_branches(const bl_kernels *kernels, float *weights, const float *g
     }
 }
 
+static void normalise(bl_estimator *e, bl_combiner_kind kind)
+{
+    const bl_kernels *kernels = e->kernels;
+    const int m = e->m, n = e->n;
+    /* Every rule makes w^H h real. Where w^H R w equals it, it is the SINR too. */
+    float *gain = e->vectors[0], *noise = gain, *reciprocal = e->rows[0];
+    kernels->combine(gain, e->weights, e->channel, m, n);
+    if (!e->white && kind == BL_COMBINER_MRC) {
+        noise = e->vectors[1];
+        kernels->multiply(e->vectors[2], e->covariance, e->weights, m, n);
+        kernels->combine(noise, e->weights, e->vectors[2], m, n);
+    }
+    /* Weights fitted to a sample covariance do better on that sample than on later ones. */
+    const float n_fitted = !e->white && kind == BL_COMBINER_MAX_SINR ? (float)m - 1 : 0;
+    for (int k = 0; k < n; k++) {
+        const float share = BL_MAX(1 - n_fitted / e->n_snapshots[k], 0.2f);
+        const float usable = e->used[k] * (gain[k] > tiny ? 1.0f : 0.0f);
+        reciprocal[k] = usable / BL_MAX(gain[k], tiny);
+        e->sinr[k] =
+            usable * gain[k] * (gain[k] / BL_MAX(noise[k], 1e-6f * gain[k] + tiny)) * share * share;
+    }
+    kernels->weigh(e->weights, e->weights, reciprocal, 2 * m, n);
+}
+
 void bl_estimator_weigh(bl_estimator *e, bl_combiner_kind kind)
 {
     const int n = e->n;
@@ -47,31 +71,7 @@ void bl_estimator_weigh(bl_estimator *e, bl_combiner_kind kind)
                           kind == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH : BL_DIVERSITY_MRC, e->m,
                           n);
     }
-    bl_estimator_normalise(e, kind);
-}
-
-void bl_estimator_normalise(bl_estimator *e, bl_combiner_kind kind)
-{
-    const bl_kernels *kernels = e->kernels;
-    const int m = e->m, n = e->n;
-    /* Every rule makes w^H h real. Where w^H R w equals it, it is the SINR too. */
-    float *gain = e->vectors[0], *noise = gain, *reciprocal = e->rows[0];
-    kernels->combine(gain, e->weights, e->channel, m, n);
-    if (!e->white && (kind == BL_COMBINER_MRC || kind == BL_COMBINER_GSC)) {
-        noise = e->vectors[1];
-        kernels->multiply(e->vectors[2], e->covariance, e->weights, m, n);
-        kernels->combine(noise, e->weights, e->vectors[2], m, n);
-    }
-    /* Weights fitted to a sample covariance do better on that sample than on later ones. */
-    const float n_fitted = !e->white && kind == BL_COMBINER_MAX_SINR ? (float)m - 1 : 0;
-    for (int k = 0; k < n; k++) {
-        const float share = BL_MAX(1 - n_fitted / e->n_snapshots[k], 0.2f);
-        const float usable = e->used[k] * (gain[k] > tiny ? 1.0f : 0.0f);
-        reciprocal[k] = usable / BL_MAX(gain[k], tiny);
-        e->sinr[k] =
-            usable * gain[k] * (gain[k] / BL_MAX(noise[k], 1e-6f * gain[k] + tiny)) * share * share;
-    }
-    kernels->weigh(e->weights, e->weights, reciprocal, 2 * m, n);
+    normalise(e, kind);
 }
 
 float bl_estimator_antenna_sinr(const bl_estimator *e)

@@ -91,12 +91,17 @@ static double mean_db(const float *sinr, int n)
     return sum;
 }
 
-static void weigh(bl_uplink_rx *rx, const float *sent, int n_symbols)
+static void fit_weights(bl_uplink_rx *rx, const float *sent, int n_symbols, bool roughly)
 {
-    if (rx->combiner == BL_COMBINER_GSC)
-        bl_beams_weigh(&rx->beams, &rx->estimator, rx->snapshots, sent, n_symbols);
-    else
-        bl_estimator_weigh(&rx->estimator, rx->combiner);
+    bl_estimator *e = &rx->estimator;
+    const int min_snapshots = SNAPSHOTS_PER_ANTENNA * e->m;
+    if (rx->combiner == BL_COMBINER_GSC) {
+        bl_beams_weigh(&rx->beams, e, rx->snapshots, sent, n_symbols, min_snapshots);
+        return;
+    }
+    (roughly ? bl_estimator_fit_roughly : bl_estimator_fit)(e, rx->snapshots, sent, n_symbols,
+                                                            min_snapshots);
+    bl_estimator_weigh(e, rx->combiner);
 }
 
 static void track(bl_uplink_rx *rx, int layer)
@@ -121,16 +126,12 @@ static void estimate(bl_uplink_rx *rx, const bl_grant *grant, bl_uplink_result *
 {
     const bl_layout *l = rx->layout;
     bl_estimator *e = &rx->estimator;
-    const int min_snapshots = SNAPSHOTS_PER_ANTENNA * e->m;
-    bl_estimator_fit_roughly(e, rx->snapshots, bl_layout_pilot(l, grant->layer, 0), l->n_training,
-                             min_snapshots);
-    weigh(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training);
+    fit_weights(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training, true);
     track(rx, grant->layer);
     for (int i = 0; i < l->n_known; i++)
         e->kernels->rotate(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
                            rx->index, (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, e->n);
-    bl_estimator_fit(e, rx->snapshots, rx->turned, l->n_known, min_snapshots);
-    weigh(rx, rx->turned, l->n_known);
+    fit_weights(rx, rx->turned, l->n_known, false);
     result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
     result->sinr_db = mean_db(e->sinr, l->width);
 }

@@ -155,12 +155,14 @@ float bl_level_gain(const bl_format *f, const bl_samples *samples, uint64_t star
 
 static void fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
 {
-    bl_estimator_fit(&d->estimator, d->snapshots, d->turned, n_snapshots,
-                     BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS));
-    if (d->combiner == BL_COMBINER_GSC)
-        bl_beams_weigh(&d->beams, &d->estimator, d->snapshots, d->turned, n_snapshots);
-    else
+    const int min_snapshots = BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS);
+    if (d->combiner == BL_COMBINER_GSC) {
+        bl_beams_weigh(&d->beams, &d->estimator, d->snapshots, d->turned, n_snapshots,
+                       min_snapshots);
+    } else {
+        bl_estimator_fit(&d->estimator, d->snapshots, d->turned, n_snapshots, min_snapshots);
         bl_estimator_weigh(&d->estimator, d->combiner);
+    }
     memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
 }
 
