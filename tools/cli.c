@@ -143,6 +143,14 @@ void cli_apply_duration(const cli_options *options, bl_radio *radio)
         bl_radio_end_at(radio, (uint64_t)BL_MIN(n_samples, 0x1p62));
 }
 
+const char *cli_user_path(bl_arena *arena, const char *path, int user)
+{
+    const char *at = strstr(path, "{user}");
+    return at ? bl_arena_printf(arena, "%.*s%d%s", (int)(at - path), path, user,
+                                at + strlen("{user}"))
+              : path;
+}
+
 int cli_thread_count(const cli_options *options)
 {
     return options->n_threads ? options->n_threads : BL_MIN(bl_core_count(), MAX_DEFAULT_THREADS);

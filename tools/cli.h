@@ -2,6 +2,7 @@
 #ifndef BEAMLOOP_CLI_H
 #define BEAMLOOP_CLI_H
 
+#include "core/arena.h"
 #include "core/error.h"
 #include "core/files.h"
 #include "core/settings.h"
@@ -30,6 +31,8 @@ typedef struct {
 
     const char *out, *pcap;
     bl_combiner_kind combiner;
+    bl_cfo_tracker cfo_tracker;
+    bl_multiuser multiuser;
     double cfo_range_subcarriers;
     int block_samples;
     bool require_complete;
@@ -104,6 +107,9 @@ bool cli_open_output(bl_output *output, const char *path, bl_file_set *files, bl
 
 /* Ends the radio's input after --duration, if that is given. */
 void cli_apply_duration(const cli_options *options, bl_radio *radio);
+
+/* The path with the user's number in place of the first {user}, if it has one. */
+const char *cli_user_path(bl_arena *arena, const char *path, int user);
 
 int cli_thread_count(const cli_options *options);
 

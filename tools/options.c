@@ -5,6 +5,7 @@
 #include "array/geometry.h"
 #include "core/numeric.h"
 #include "core/text.h"
+#include "multiuser/detectors.h"
 #include "radio/driver.h"
 #include "radio/sample_format.h"
 
@@ -30,6 +31,8 @@ enum { MAX_CALIBRATIONS = 16 };
         name, BL_SETTING_##type, AT(field), min, max, NULL, argument, help \
     }
 
+static const char *const tracker_names[] = {"pilots", "blind", NULL};
+
 /* clang-format off */
 static const bl_setting all_options[] = {
     TEXT("radio", address, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]"),
@@ -52,13 +55,14 @@ static const bl_setting all_options[] = {
     TEXT("record", record, "FILE", "also keep the samples, as SigMF"),
     RANGE("duration", NUMBER, duration_s, 1e-9, 1e9, "S", "stop after this many seconds of samples"),
 
-    TEXT("profile", profile, "NAME|FILE", "ofdm (default), ofdm-fast (for fast fading), wifi, or a profile file;\nfor base and mobile, ofdma"),
+    TEXT("profile", profile, "NAME|FILE", "ofdm (default), ofdm-fast (for fast fading), wifi, mc-cdma, or a profile file;\nfor base and mobile, ofdma"),
     RANGE("set", LIST, settings, 0, 0, "KEY=VALUE", "change a key of the profile or scenario"),
-    RANGE("user", INT, user, 0, UINT16_MAX, "K", "the user to send as (default 0) or receive (default all), up to 255;\na mobile's number, up to 65535 (default: random)"),
+    RANGE("user", INT, user, 0, UINT16_MAX, "K", "the user to send as (default 0) or receive (default all; 0 for CDMA), up to 255;\na mobile's number, up to 65535 (default: random)"),
+    RANGE("users", INT, multiuser.n_users, 1, UINT8_MAX + 1, "N", "CDMA users 0 to N-1: tx sends them all at once, and rx knows their codes"),
 
-    TEXT("in", in, "FILE", "the payload; - is standard input"),
+    TEXT("in", in, "FILE", "the payload; - is standard input. With --users, {user} gives each a file"),
     RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern; loopback: at each MCS"),
-    RANGE("packet-size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, "BYTES", "default 1000"),
+    RANGE("packet-size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, "BYTES", "default 1000, or the most that the profile carries"),
     TEXT("mcs", mcs, "NAME", "bpsk-1/2, qpsk-1/2 (default), qpsk-3/4, 16qam-1/2, 16qam-3/4,\n"
          "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54"),
     RANGE("gap", COUNT, gap_samples, 0, 1e9, "SAMPLES", "silence after each frame (default 0)"),
@@ -68,8 +72,11 @@ static const bl_setting all_options[] = {
     TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
     CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr; gsc needs --array"),
+    CHOICE("detector", multiuser.detector, bl_detector_names, "\nfor mc-cdma. docs/cdma.md says which to use"),
+    CHOICE("chip-weights", multiuser.chip_weights, bl_chip_weight_names, "of the matched detector (default mrc)"),
+    CHOICE("cfo-tracker", cfo_tracker, tracker_names, "default pilots"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
-          "the carrier offset searched on each side (default 4; 1 for wifi)"),
+          "the carrier offset searched on each side (default 4; 1 for wifi and mc-cdma)"),
     FLAG("require-complete", require_complete, "exit with 1 if any packet is missing"),
     RANGE("block", INT, block_samples, 1, 1 << 24, "SAMPLES", "the most to read at once; changes no result"),
 

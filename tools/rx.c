@@ -55,6 +55,8 @@ static bool set_up(receiver *r, bl_error *error)
     config->live = info->live;
     config->combiner = o->combiner;
     config->cfo_range_subcarriers = o->cfo_range_subcarriers;
+    config->cfo_tracker = o->cfo_tracker;
+    config->multiuser = o->multiuser;
     config->user = o->user;
     config->n_threads = cli_thread_count(o);
     config->on_frame = on_frame;
@@ -113,7 +115,8 @@ const cli_command cli_rx = {
     .summary = "Receive, on 1 to 16 antennas",
     .options = CLI_RX_OPTIONS ARRAY_BEAM_OPTIONS
     "format signal-rate conjugate duration profile set user "
-    "combiner calibration cfo-range out pcap record events require-complete threads block quiet",
+    "users detector chip-weights cfo-tracker combiner calibration cfo-range out pcap record events "
+    "require-complete threads block quiet",
     .max_operands = 1,
     .run = run,
 };

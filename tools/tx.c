@@ -4,10 +4,14 @@
 #include "core/numeric.h"
 #include "core/thread.h"
 
+#include <string.h>
+
 typedef struct {
     const cli_options *options;
     bl_profile profile;
-    payload payload;
+    bl_arena arena;
+    payload *payloads; /* one for each user */
+    int n_payloads;
     bl_tx *tx;
     bl_radio *radio;
     bl_output events;
@@ -15,17 +19,55 @@ typedef struct {
     uint64_t n_frames, n_bytes, n_samples;
 } sender;
 
+static bool check_users(const sender *s, bl_error *error)
+{
+    const cli_options *o = s->options;
+    const int n_users = o->multiuser.n_users, n_codes = bl_profile_n_codes(&s->profile);
+    if (n_users && !n_codes)
+        return bl_fail(error, "--users needs a CDMA profile, such as mc-cdma");
+    if (n_users && o->user >= 0)
+        return bl_fail(error, "give either --user K, or --users N for users 0 to N-1");
+    if (n_users > n_codes)
+        return bl_fail(error, "the load is too high: the profile has codes for %d users, not %d",
+                       n_codes, n_users);
+    if (n_codes && o->user >= n_codes)
+        return bl_fail(error, "there is no user %d: the profile has codes for users 0 to %d",
+                       o->user, n_codes - 1);
+    return n_users < 2 || !o->in || strcmp(o->in, "-") != 0 ||
+           bl_fail(error, "--users needs a file for --in, since each user reads it");
+}
+
+static bool open_payloads(sender *s, bl_file_set *files, bl_error *error)
+{
+    const int n_users = s->options->multiuser.n_users,
+              max_bytes = (int)bl_tx_max_packet_bytes(s->tx);
+    if (s->options->packet_bytes > max_bytes)
+        return bl_fail(error, "--packet-size: the %s profile carries at most %d bytes",
+                       bl_profile_name(&s->profile), max_bytes);
+    s->payloads = BL_NEW(&s->arena, payload, BL_MAX(n_users, 1));
+    while (s->n_payloads < BL_MAX(n_users, 1)) {
+        cli_options own = *s->options;
+        if (n_users) {
+            own.user = s->n_payloads;
+            own.in = own.in ? cli_user_path(&s->arena, own.in, own.user) : NULL;
+        }
+        if (!bl_arena_check(&s->arena, error))
+            return false;
+        payload *p = &s->payloads[s->n_payloads++];
+        if (!payload_open(p, &own, &s->profile, files, error))
+            return false;
+        p->packet_bytes = BL_MIN(p->packet_bytes, (size_t)max_bytes);
+    }
+    return true;
+}
+
 static bool set_up(sender *s, bl_error *error)
 {
     const cli_options *o = s->options;
     bl_file_set files = {0};
-    if (!cli_load_profile(o, &s->profile, &files, error) ||
-        !payload_open(&s->payload, o, &s->profile, &files, error) ||
-        !(s->tx = bl_tx_create(&s->profile, error)))
+    if (!cli_load_profile(o, &s->profile, &files, error) || !check_users(s, error) ||
+        !(s->tx = bl_tx_create(&s->profile, error)) || !open_payloads(s, &files, error))
         return false;
-    if (s->payload.packet_bytes > bl_tx_max_packet_bytes(s->tx))
-        return bl_fail(error, "--packet-size: the %s profile carries at most %zu bytes",
-                       bl_profile_name(&s->profile), bl_tx_max_packet_bytes(s->tx));
     if (s->profile.waveform == BL_WAVEFORM_WIFI && (o->user >= 0 || o->n_copies > 1))
         return bl_fail(error,
                        "wifi frames carry no user or sequence number for --user or --repeat");
@@ -48,29 +90,51 @@ static json_int_t device_samples(const sender *s, uint64_t n_samples)
     return llround((double)n_samples * (info->rate_hz / info->signal_rate_hz));
 }
 
-static bool send_packet(sender *s, const bl_packet *packet, bl_error *error)
+/* Takes the next packet of each user that has one. */
+static bool next_packets(sender *s, bl_packet *packets, int *n_packets, bl_error *error)
+{
+    *n_packets = 0;
+    for (payload *p = s->payloads; p < s->payloads + s->n_payloads; p++) {
+        const bl_packet *packet = NULL;
+        if (!payload_next(p, &packet, error))
+            return false;
+        if (packet)
+            packets[(*n_packets)++] = *packet;
+    }
+    return true;
+}
+
+static void report_packet(sender *s, const bl_packet *packet, size_t n_samples)
+{
+    s->n_frames++;
+    s->n_bytes += packet->n_bytes;
+    if (!s->events.file)
+        return;
+    json_t *fields =
+        json_pack("{s:I, s:I, s:I, s:s, s:I}", "sample",
+                  device_samples(s, bl_radio_get_info(s->radio)->n_written - n_samples), "samples",
+                  device_samples(s, n_samples), "bytes", (json_int_t)packet->n_bytes, "mcs",
+                  bl_mcs_name(packet->mcs), "seq", (json_int_t)packet->sequence);
+    if (s->options->multiuser.n_users)
+        json_object_set_new(fields, "user", json_integer(packet->user));
+    bl_event_write(&s->events, "sent", fields);
+}
+
+static bool send_packets(sender *s, const bl_packet *packets, int n_packets, bl_error *error)
 {
     enum { GAP_STEP = 1 << 20 };
-    const bl_radio_info *info = bl_radio_get_info(s->radio);
     size_t n_samples = 0;
-    const bl_cf32 *frame = bl_tx_frame(s->tx, packet, &n_samples, error);
+    const bl_cf32 *frame = bl_tx_frames(s->tx, packets, n_packets, &n_samples, error);
     if (!frame)
-        return packet->n_bytes ? false : bl_fail_in(error, "%s is empty", s->payload.name);
+        return packets->n_bytes ? false : bl_fail_in(error, "%s is empty", s->payloads->name);
     if (!s->n_frames)
         report_start(s->options, s->radio, &s->events, "tx",
                      json_pack("{s:s}", "profile", bl_profile_name(&s->profile)));
     if (!bl_radio_write(s->radio, &frame, n_samples, error))
         return false;
     report_radio_events(s->options, s->radio, &s->events);
-    if (s->events.file)
-        bl_event_write(&s->events, "sent",
-                       json_pack("{s:I, s:I, s:I, s:s, s:I}", "sample",
-                                 device_samples(s, info->n_written - n_samples), "samples",
-                                 device_samples(s, n_samples), "bytes", (json_int_t)packet->n_bytes,
-                                 "mcs", bl_mcs_name(packet->mcs), "seq",
-                                 (json_int_t)packet->sequence));
-    s->n_frames++;
-    s->n_bytes += packet->n_bytes;
+    for (int i = 0; i < n_packets; i++)
+        report_packet(s, &packets[i], n_samples);
     s->n_samples += n_samples;
     for (uint64_t left = s->options->gap_samples; left && !cli_interrupted();) {
         const size_t n = BL_MIN(left, GAP_STEP);
@@ -86,13 +150,14 @@ static bool send_all(sender *s, bl_error *error)
 {
     const double limit_samples =
         s->options->duration_s * bl_radio_get_info(s->radio)->signal_rate_hz;
-    const bl_packet *packet = NULL;
+    bl_packet packets[UINT8_MAX + 1];
+    int n_packets = 0;
     bool ok = true;
     const bl_radio_info *info = bl_radio_get_info(s->radio);
     const bool real_time = info->timed && bl_thread_go_real_time();
     while (ok && !info->ended && !(limit_samples > 0 && (double)s->n_samples >= limit_samples) &&
-           (ok = payload_next(&s->payload, &packet, error)) && packet)
-        ok = send_packet(s, packet, error);
+           (ok = next_packets(s, packets, &n_packets, error)) && n_packets)
+        ok = send_packets(s, packets, n_packets, error);
     /* An interruption also breaks a write to a full pipe, or a wait for the radio. */
     ok = (ok && bl_radio_drain(s->radio, error)) || cli_interrupted();
     json_t *fields = json_pack(
@@ -117,7 +182,9 @@ static int run(const cli_options *options, bl_error *error)
     ok = (bl_radio_close(s.radio, ok ? error : NULL) || cli_interrupted()) && ok;
     ok = bl_output_close(&s.events, ok ? error : NULL) && ok;
     bl_tx_destroy(s.tx);
-    payload_close(&s.payload);
+    for (int i = 0; i < s.n_payloads; i++)
+        payload_close(&s.payloads[i]);
+    bl_arena_free(&s.arena);
     return ok ? EXIT_DONE : EXIT_ERROR;
 }
 
@@ -126,7 +193,7 @@ const cli_command cli_tx = {
     .operands = "[PATH] ",
     .summary = "Send a file or a test pattern",
     .options = CLI_RADIO_OPTIONS CLI_TX_OPTIONS
-    "format signal-rate conjugate duration profile set user in "
+    "format signal-rate conjugate duration profile set user users in "
     "packets packet-size mcs gap edge repeat events seed quiet",
     .max_operands = 1,
     .run = run,

@@ -7,6 +7,7 @@
 #include <beamloop/combiner.h>
 #include <beamloop/diagnosis.h>
 #include <beamloop/fft.h>
+#include <beamloop/multiuser.h>
 #include <beamloop/profile.h>
 #include <beamloop/radio.h>
 #include <beamloop/rx.h>

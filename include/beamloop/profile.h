@@ -6,9 +6,14 @@
 
 BL_BEGIN_DECLS
 
-enum { BL_MIN_FFT = 64, BL_MAX_FFT = 2048 };
+enum { BL_MIN_FFT = 64, BL_MAX_FFT = 2048, BL_MAX_CHIPS = 128 };
 
-typedef enum { BL_WAVEFORM_OFDM, BL_WAVEFORM_WIFI, BL_WAVEFORM_OFDMA } bl_waveform_kind;
+typedef enum {
+    BL_WAVEFORM_OFDM,
+    BL_WAVEFORM_WIFI,
+    BL_WAVEFORM_OFDMA,
+    BL_WAVEFORM_MC_CDMA
+} bl_waveform_kind;
 
 /* The values go on the air in the ofdm header. */
 typedef enum {
@@ -38,6 +43,15 @@ typedef struct {
     double target_sinr_db;
 } bl_cell_profile;
 
+typedef enum { BL_CODE_ORTHOGONAL_GOLD, BL_CODE_GOLD, BL_CODE_WALSH } bl_code_family;
+
+/* What only the CDMA profiles have. Zero is each field's default. */
+typedef struct {
+    bl_code_family code;
+    int n_chips;
+    int n_fingers; /* the receiver's: paths a chip apart */
+} bl_cdma_profile;
+
 /* Fill it with bl_profile_load, and change it with bl_profile_set. */
 typedef struct {
     bl_waveform_kind waveform;
@@ -48,9 +62,10 @@ typedef struct {
     bl_cell_profile cell;
     bool dense_pilots; /* a whole symbol of them in every four, for fast fading */
     bool differential; /* needs dense pilots, and allows only BPSK and QPSK */
+    bl_cdma_profile cdma;
 } bl_profile;
 
-/* name_or_path is "ofdm", "ofdm-fast", "wifi", "ofdma", "ofdma-fast" or an INI file. */
+/* name_or_path is a built-in profile, such as "ofdm", "wifi" or "mc-cdma", or an INI file. */
 bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *error);
 
 /* Takes any key of a profile file. bl_profile_check tells whether the keys fit together. */
@@ -58,6 +73,9 @@ bool bl_profile_set(bl_profile *profile, const char *key, const char *value, bl_
 bool bl_profile_check(const bl_profile *profile, bl_error *error);
 
 const char *bl_profile_name(const bl_profile *profile);
+
+/* How many users a CDMA profile has codes for; 0 for any other. */
+int bl_profile_n_codes(const bl_profile *profile);
 
 /* The waveform's usual sample rate. */
 double bl_profile_rate_hz(const bl_profile *profile);

@@ -7,6 +7,7 @@
 
 #include <beamloop/array.h>
 #include <beamloop/combiner.h>
+#include <beamloop/multiuser.h>
 #include <beamloop/radio.h>
 #include <beamloop/tx.h>
 
@@ -37,6 +38,11 @@ typedef struct {
     bl_bearings bearings;
 } bl_frame;
 
+typedef enum {
+    BL_CFO_PILOTS,
+    BL_CFO_BLIND /* on the data subcarriers */
+} bl_cfo_tracker;
+
 typedef struct {
     bl_profile profile;
     int n_antennas;
@@ -49,6 +55,8 @@ typedef struct {
     void (*on_frame)(void *context, const bl_frame *frame); /* called by one thread at a time */
     void *context;
     bl_array array;
+    bl_cfo_tracker cfo_tracker; /* of the OFDM waveforms */
+    bl_multiuser multiuser;     /* of the CDMA waveforms, which take user -1 as 0 */
 } bl_rx_config;
 
 typedef struct {

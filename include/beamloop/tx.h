@@ -43,6 +43,13 @@ size_t bl_tx_max_packet_bytes(const bl_tx *tx);
  */
 const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples, bl_error *error);
 
+/*
+ * The same for a CDMA downlink: one packet for each of several users, at equal power. All start
+ * together, and the frame is as long as the longest.
+ */
+const bl_cf32 *bl_tx_frames(bl_tx *tx, const bl_packet *packets, int n_packets, size_t *n_samples,
+                            bl_error *error);
+
 /* The payload that both ends know, for counting bit errors. */
 void bl_test_pattern(uint32_t sequence, uint8_t *data, size_t n_bytes);
 

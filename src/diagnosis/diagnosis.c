@@ -3,6 +3,7 @@
 #include "core/numeric.h"
 #include "core/text.h"
 #include "diagnosis/probe.h"
+#include "multiuser/detectors.h"
 #include "radio/sample_format.h"
 
 #include <stdarg.h>
@@ -143,6 +144,7 @@ static bl_reading with_profile(const inquiry *q, const char *name)
     bl_reading r = q->given;
     bl_profile_load(&r.rx.profile, name, NULL);
     r.rx.cfo_range_subcarriers = 0;
+    r.rx.user = -1;
     r.oversampling = 1;
     return r;
 }
@@ -290,6 +292,26 @@ static bool check_frames(inquiry *q)
            report(q, "truncated", "The input ends inside a frame: the recording is truncated.");
 }
 
+static bool check_cdma(inquiry *q)
+{
+    const bl_rx_config *c = q->config;
+    if (!bl_profile_n_codes(&c->profile))
+        return false;
+    const bl_detector_kind usual = bl_detector_for(c->profile.waveform, BL_DETECTOR_DEFAULT);
+    if (!q->stats->n_detected)
+        return report(
+            q, "no-signal",
+            "No preamble of user %d was found in %ju samples at %.0f dBFS. Check --user, the "
+            "frequency and the code length, and that the sender is on.",
+            BL_MAX(c->user, 0), (uintmax_t)q->stats->n_samples, loudest_dbfs(q));
+    return c->multiuser.detector && c->multiuser.detector != usual &&
+           report(
+               q, "detector",
+               "Preambles are found, but the %s detector loses the frames: other users may swamp "
+               "it, or be missing from --users. Try --detector %s.",
+               bl_detector_names[c->multiuser.detector], bl_detector_names[usual]);
+}
+
 static void check_air(inquiry *q)
 {
     const bl_rx_stats *s = q->stats;
@@ -362,7 +384,9 @@ int bl_diagnose(const bl_rx_config *config, const bl_rx_stats *stats, const bl_r
                            .n_channels = info->n_channels,
                            .conjugate = bl_radio_get_config(radio)->conjugate,
                            .oversampling = info->rate_hz / info->signal_rate_hz}};
-    q.given.rx.user = -1;
+    q.given.rx.user = bl_profile_n_codes(&config->profile) ? config->user : -1;
+    q.given.rx.multiuser = (bl_multiuser){0};
+    q.given.rx.cfo_tracker = BL_CFO_PILOTS;
     q.given.rx.combiner = BL_COMBINER_MAX_SINR;
     if (config->n_antennas != info->n_channels)
         return 0;
@@ -380,7 +404,7 @@ int bl_diagnose(const bl_rx_config *config, const bl_rx_stats *stats, const bl_r
         return q.n_findings;
     bool explained = check_invalid(&q);
     explained |= check_clipping(&q, failing ? 0.002 : 0.01);
-    if (failing && !check_frames(&q) && !explained)
+    if (failing && !check_frames(&q) && !explained && !check_cdma(&q))
         check_air(&q);
     check_health(&q);
     return q.n_findings;

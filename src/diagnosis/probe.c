@@ -35,7 +35,9 @@ void bl_probe_close(bl_probe *p)
 
 static bool same_search(const bl_rx_config *a, const bl_rx_config *b)
 {
-    return a->n_antennas == b->n_antennas && a->cfo_range_subcarriers == b->cfo_range_subcarriers &&
+    return a->n_antennas == b->n_antennas && a->user == b->user &&
+           !memcmp(&a->profile.cdma, &b->profile.cdma, sizeof a->profile.cdma) &&
+           a->cfo_range_subcarriers == b->cfo_range_subcarriers &&
            a->profile.waveform == b->profile.waveform && a->profile.n_fft == b->profile.n_fft &&
            a->profile.n_prefix == b->profile.n_prefix &&
            a->profile.dense_pilots == b->profile.dense_pilots &&

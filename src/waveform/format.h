@@ -17,12 +17,9 @@
 #include "coding/mode.h"
 #include "kernels/fft.h"
 #include "sync/detector.h"
+#include "waveform/header.h"
 
-#include <beamloop/tx.h>
-
-enum { BL_MAX_HEADER_BYTES = 16, BL_MAX_PILOTS = 96, BL_PILOT_PERIOD = 127 };
-
-typedef enum { BL_HEADER_OK, BL_HEADER_DAMAGED, BL_HEADER_UNSUPPORTED } bl_header_status;
+enum { BL_MAX_PILOTS = 96, BL_PILOT_PERIOD = 127 };
 
 typedef struct bl_format bl_format;
 struct bl_format {

@@ -1,8 +1,6 @@
 /* Beamloop's own air interface, version 1. docs/air-interface.md describes it. */
 #include "waveform/format.h"
 
-#include "coding/checksum.h"
-#include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "core/random.h"
 #include "waveform/waveform.h"
@@ -10,14 +8,10 @@
 enum {
     VERSION = 1,
     DENSE_VERSION = 2, /* in the header, so that each kind of receiver refuses the other's frames */
-    HEADER_FIELD_BYTES = 10,
     HEADER_CELLS = 384, /* nearly twice the coded bits, so that headers outlast any payload */
     MIN_SYNC_PERIOD = 256,
     MIN_SYNC_TONES = 150,
-    SCRAMBLER_STARTS = 4096,
-    SCRAMBLER_BYTES = SCRAMBLER_STARTS + BL_MAX_PACKET_BYTES + 2 * BL_MAX_FFT,
-    LAST_FLAG = 1 << 14,
-    PATTERN_FLAG = 1 << 15,
+    HEADER_MASK_AT = 3072, /* in the scrambler */
 };
 
 static int version_of(const bl_format *f)
@@ -27,51 +21,23 @@ static int version_of(const bl_format *f)
 
 static void write_header(const bl_format *f, const bl_packet *packet, uint8_t *header)
 {
-    header[0] = (uint8_t)(version_of(f) | packet->mcs << 4);
-    bl_put_le(
-        header + 1,
-        packet->n_bytes | (packet->last ? LAST_FLAG : 0) | (packet->pattern ? PATTERN_FLAG : 0), 2);
-    header[3] = packet->user;
-    bl_put_le(header + 4, packet->sequence, 4);
-    header[8] = packet->transfer;
-    header[9] = packet->copies_left;
-    bl_put_le(header + HEADER_FIELD_BYTES, bl_crc16(header, HEADER_FIELD_BYTES), 2);
+    bl_header_write(version_of(f), packet, header);
 }
 
 static bl_header_status read_header(const bl_format *f, const uint8_t *header, bl_packet *packet)
 {
-    if (bl_get_le(header + HEADER_FIELD_BYTES, 2) != bl_crc16(header, HEADER_FIELD_BYTES))
-        return BL_HEADER_DAMAGED;
-    const uint64_t length = bl_get_le(header + 1, 2);
-    *packet = (bl_packet){.n_bytes = length % LAST_FLAG,
-                          .mcs = header[0] >> 4,
-                          .sequence = (uint32_t)bl_get_le(header + 4, 4),
-                          .user = header[3],
-                          .transfer = header[8],
-                          .copies_left = header[9],
-                          .last = length & LAST_FLAG,
-                          .pattern = length & PATTERN_FLAG};
-    const bool empty_transfer = packet->last && packet->sequence == 0;
-    const bool known = (header[0] & 15) == version_of(f) && packet->mcs <= BL_MCS_256QAM_3_4 &&
-                       packet->n_bytes <= BL_MAX_PACKET_BYTES &&
-                       (packet->n_bytes > 0 || empty_transfer);
-    return known ? BL_HEADER_OK : BL_HEADER_UNSUPPORTED;
+    return bl_header_read(version_of(f), header, packet);
 }
 
-static const uint8_t *sequence(const bl_format *format, const bl_packet *packet,
-                               const uint8_t *block)
+static const uint8_t *sequence(const bl_format *f, const bl_packet *packet, const uint8_t *block)
 {
     (void)block;
-    const uint32_t start = packet->sequence * 61u + packet->copies_left * 509u + packet->user * 7u;
-    return format->scrambler + start % SCRAMBLER_STARTS;
+    return bl_packet_sequence(f->scrambler, packet);
 }
 
-/* It covers the header's fields too, so a header that only seemed good delivers nothing. */
 static uint32_t checksum(const bl_format *f, const bl_packet *packet)
 {
-    uint8_t header[BL_MAX_HEADER_BYTES];
-    write_header(f, packet, header);
-    return bl_crc32(bl_crc32(0, header, HEADER_FIELD_BYTES), packet->data, packet->n_bytes);
+    return bl_packet_checksum(version_of(f), packet);
 }
 
 static void place_pilots(bl_format *f)
@@ -143,18 +109,17 @@ bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
 {
     const bl_profile resolved = bl_profile_resolve(profile);
     bl_format *f = BL_NEW(arena, bl_format, 1);
-    uint8_t *scrambler = BL_NEW(arena, uint8_t, SCRAMBLER_BYTES);
+    const uint8_t *scrambler = bl_make_scrambler(arena);
     if (arena->failed)
         return NULL;
-    bl_scrambler_sequence(scrambler, SCRAMBLER_BYTES, 23, 18);
     *f = (bl_format){.n_fft = resolved.n_fft,
                      .n_prefix = resolved.n_prefix,
                      .dense_pilots = resolved.dense_pilots,
                      .differential = resolved.differential,
-                     .n_header_bits = 8 * (HEADER_FIELD_BYTES + 2),
-                     .header_mask = scrambler + SCRAMBLER_STARTS,
+                     .n_header_bits = BL_HEADER_BITS,
+                     .header_mask = scrambler + HEADER_MASK_AT,
                      .max_packet_bytes = BL_MAX_PACKET_BYTES,
-                     .scrambler = scrambler + 1024, /* past the register's sparse first bytes */
+                     .scrambler = scrambler,
                      .write_header = write_header,
                      .read_header = read_header,
                      .sequence = sequence,

@@ -4,6 +4,7 @@
 #include "core/numeric.h"
 #include "core/settings.h"
 #include "core/text.h"
+#include "multiuser/codes.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,15 +20,14 @@ static const char *const mcs_names[] = {"bpsk-1/2",  "qpsk-1/2",  "qpsk-3/4",  "
 static const char *const duplex_names[] = {"fdd", "tdd", NULL};
 static const char *const pilot_names[] = {"sparse", "dense", NULL};
 /* The waveforms, then those that also ask for dense pilots. */
-const char *const bl_profile_names[] = {"ofdm", "wifi", "ofdma", "ofdm-fast", "ofdma-fast", NULL};
+const char *const bl_profile_names[] = {"ofdm",       "wifi",    "ofdma", "ofdm-fast",
+                                        "ofdma-fast", "mc-cdma", NULL};
 static const struct {
     bl_waveform_kind waveform;
     bool dense_pilots;
-} named_profiles[] = {{BL_WAVEFORM_OFDM, false},
-                      {BL_WAVEFORM_WIFI, false},
-                      {BL_WAVEFORM_OFDMA, false},
-                      {BL_WAVEFORM_OFDM, true},
-                      {BL_WAVEFORM_OFDMA, true}};
+} named_profiles[] = {{BL_WAVEFORM_OFDM, false},  {BL_WAVEFORM_WIFI, false},
+                      {BL_WAVEFORM_OFDMA, false}, {BL_WAVEFORM_OFDM, true},
+                      {BL_WAVEFORM_OFDMA, true},  {BL_WAVEFORM_MC_CDMA, false}};
 static const char *const switch_names[] = {"on", "off", NULL};
 
 #define CELL_KEY(name, type, field, min, max, choices)                                           \
@@ -51,6 +51,9 @@ static const bl_setting keys[] = {
     CELL_KEY("uplink_offset", NUMBER, uplink_offset_hz, -1e10, 1e10, NULL),
     CELL_KEY("loop_timing", CHOICE, loop_timing, 0, 0, switch_names),
     CELL_KEY("target_sinr_db", NUMBER, target_sinr_db, 3, 60, NULL),
+    {.name = "code", BL_SETTING_CHOICE, offsetof(bl_profile, cdma.code), 0, 0, bl_code_names},
+    BL_KEY(bl_profile, "chips", INT, cdma.n_chips, 1, BL_MAX_CHIPS),
+    BL_KEY(bl_profile, "fingers", INT, cdma.n_fingers, 1, BL_MAX_CHIPS),
     {.name = "subcarriers"},
     {.name = "version"},
     {0},
@@ -178,9 +181,24 @@ static void resolve_cell(bl_cell_profile *c, int n_used)
         c->uplink_offset_hz = -45e6;
 }
 
+/* The chips fill half of the band, and the fingers half of the prefix. */
+static void resolve_mc_cdma(bl_profile *p)
+{
+    bl_cdma_profile *c = &p->cdma;
+    c->n_chips = c->n_chips ? c->n_chips : c->code == BL_CODE_GOLD ? 31 : 32;
+    p->n_fft = p->n_fft ? p->n_fft : BL_MAX(2 * (c->n_chips + c->n_chips % 2), BL_MIN_FFT);
+    p->n_prefix = p->n_prefix < 0 ? p->n_fft / 4 : p->n_prefix;
+    const int n_fitting = (p->n_prefix * c->n_chips + p->n_fft) / (2 * p->n_fft) + 1;
+    c->n_fingers = c->n_fingers ? c->n_fingers : BL_CLAMP(c->n_chips / 4, 1, n_fitting);
+    mark_middle(p->used, c->n_chips);
+    p->used[CENTRE + (c->n_chips + 1) / 2] = true;
+}
+
 bl_profile bl_profile_resolve(const bl_profile *profile)
 {
     bl_profile resolved = *profile;
+    if (profile->waveform == BL_WAVEFORM_MC_CDMA)
+        resolve_mc_cdma(&resolved);
     if (profile->waveform == BL_WAVEFORM_WIFI) {
         resolved = (bl_profile){.waveform = BL_WAVEFORM_WIFI, .n_fft = 64, .n_prefix = 16};
         mark_middle(resolved.used, 52);
@@ -204,10 +222,43 @@ static bool has_cell_keys(const bl_cell_profile *c)
            c->share || c->duplex || c->uplink_offset_hz || c->loop_timing || c->target_sinr_db;
 }
 
+static bool check_mc_cdma(const bl_profile *profile, bl_error *error)
+{
+    const bl_profile p = bl_profile_resolve(profile);
+    const bl_cdma_profile *c = &p.cdma;
+    if (profile->dense_pilots || profile->differential || count_used(&p) != c->n_chips ||
+        (count_used(profile) && count_used(profile) != c->n_chips))
+        return bl_fail(error,
+                       "mc-cdma has its own pilots, and a subcarrier for each of its `chips`");
+    if (c->n_chips + 2 > p.n_fft || p.n_fft > 16 * c->n_chips)
+        return bl_fail(error, "%d chips need an fft from %d to %d, not %d", c->n_chips,
+                       c->n_chips + 2, 16 * c->n_chips, p.n_fft);
+    return (c->n_fingers > 0 && 3 * c->n_fingers <= c->n_chips) ||
+           bl_fail(error, "%d chips take at most %d fingers, not %d", c->n_chips, c->n_chips / 3,
+                   c->n_fingers);
+}
+
+int bl_profile_n_codes(const bl_profile *profile)
+{
+    if (profile->waveform != BL_WAVEFORM_MC_CDMA)
+        return 0;
+    return bl_code_count(profile->cdma.code, bl_profile_resolve(profile).cdma.n_chips);
+}
+
 bool bl_profile_check(const bl_profile *profile, bl_error *error)
 {
-    if ((unsigned)profile->waveform > BL_WAVEFORM_OFDMA)
+    if ((unsigned)profile->waveform > BL_WAVEFORM_MC_CDMA)
         return bl_fail(error, "the profile names no known waveform");
+    const bl_cdma_profile *cdma = &profile->cdma;
+    if (profile->waveform != BL_WAVEFORM_MC_CDMA &&
+        (cdma->code || cdma->n_chips || cdma->n_fingers))
+        return bl_fail(error,
+                       "code, chips and fingers need a CDMA waveform, and this profile is %s",
+                       bl_profile_name(profile));
+    if (profile->waveform == BL_WAVEFORM_MC_CDMA &&
+        !bl_code_check(cdma->code,
+                       cdma->n_chips ? cdma->n_chips : 32 - (cdma->code == BL_CODE_GOLD), error))
+        return false;
     if (profile->waveform != BL_WAVEFORM_OFDMA && has_cell_keys(&profile->cell))
         return bl_fail(error, "the cell's keys need `waveform = ofdma`, and this profile is %s",
                        bl_profile_name(profile));
@@ -226,6 +277,8 @@ bool bl_profile_check(const bl_profile *profile, bl_error *error)
     if (p.n_prefix > n_fft / 2)
         return bl_fail(error, "prefix is %d, but may be at most half of fft, %d", p.n_prefix,
                        n_fft / 2);
+    if (p.waveform == BL_WAVEFORM_MC_CDMA)
+        return check_mc_cdma(profile, error);
     for (int k = -CENTRE; k < CENTRE; k++)
         if (p.used[CENTRE + k] && abs(k) >= n_fft / 2)
             return bl_fail(error, "subcarriers: %d does not fit fft %d, which has %d..%d", k, n_fft,

@@ -12,7 +12,7 @@ struct bl_tx {
     const bl_waveform *waveform;
     const void *format;
     void *modulator;
-    int n_edge;
+    int n_edge, n_codes;
 };
 
 bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error)
@@ -21,6 +21,7 @@ bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error)
     if (!tx)
         return NULL;
     tx->profile = *profile;
+    tx->n_codes = bl_profile_n_codes(profile);
     tx->waveform = bl_waveform_of(profile);
     tx->format = tx->waveform->format_create(&tx->arena, profile);
     if (!tx->arena.failed)
@@ -63,7 +64,8 @@ double bl_tx_out_of_band_db(bl_tx *tx)
     uint8_t data[4000];
     size_t n_samples = 0;
     bl_test_pattern(0, data, sizeof data);
-    const bl_packet packet = {.data = data, .n_bytes = sizeof data, .mcs = BL_MCS_QPSK_1_2};
+    const bl_packet packet = {
+        .data = data, .n_bytes = tx->n_codes ? 8 : sizeof data, .mcs = BL_MCS_QPSK_1_2};
     const bl_cf32 *frame = bl_tx_frame(tx, &packet, &n_samples, NULL);
     for (size_t at = 0; frame && at + N <= n_samples; at += N / 2) {
         bl_cf32 window[N], bins[N];
@@ -99,10 +101,14 @@ static bool check_packet(const bl_tx *tx, const bl_packet *packet, bl_error *err
     if (packet->n_bytes > bl_tx_max_packet_bytes(tx) || (!packet->n_bytes && !empty_transfer))
         return bl_fail(error, "a packet of the %s profile holds 1 to %zu bytes, not %zu", name,
                        bl_tx_max_packet_bytes(tx), packet->n_bytes);
+    if (tx->n_codes && packet->user >= tx->n_codes)
+        return bl_fail(error, "there is no user %d: the profile has codes for users 0 to %d",
+                       packet->user, tx->n_codes - 1);
     return packet->data || !packet->n_bytes || bl_fail(error, "the packet has no data");
 }
 
-/* Only a payload that undoes the scrambler gets here. It is turned down, never clipped. */
+/* Only a payload that undoes the scrambler, or a peaky code, gets here. It is turned down, never
+ * clipped. */
 static void keep_within_full_scale(bl_cf32 *frame, size_t n_samples)
 {
     const float limit = 0.98f;
@@ -118,11 +124,34 @@ static void keep_within_full_scale(bl_cf32 *frame, size_t n_samples)
         frame[i] *= sqrtf(limit / peak);
 }
 
+static bool check_packets(const bl_tx *tx, const bl_packet *packets, int n_packets, bl_error *error)
+{
+    bool taken[UINT8_MAX + 1] = {0};
+    if (n_packets < 1 || n_packets > BL_MAX(tx->n_codes, 1))
+        return bl_fail(error, "the %s profile carries 1 to %d users at once, not %d",
+                       bl_profile_name(&tx->profile), BL_MAX(tx->n_codes, 1), n_packets);
+    for (const bl_packet *packet = packets; packet < packets + n_packets; packet++) {
+        if (!check_packet(tx, packet, error))
+            return false;
+        if (taken[packet->user])
+            return bl_fail(error, "user %d has two packets in one frame", packet->user);
+        taken[packet->user] = true;
+    }
+    return true;
+}
+
 const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples, bl_error *error)
 {
-    if (!check_packet(tx, packet, error))
+    return bl_tx_frames(tx, packet, 1, n_samples, error);
+}
+
+const bl_cf32 *bl_tx_frames(bl_tx *tx, const bl_packet *packets, int n_packets, size_t *n_samples,
+                            bl_error *error)
+{
+    if (!check_packets(tx, packets, n_packets, error))
         return NULL;
-    bl_cf32 *frame = tx->waveform->modulate(tx->modulator, packet, tx->n_edge, n_samples);
+    bl_cf32 *frame =
+        tx->waveform->modulate(tx->modulator, packets, n_packets, tx->n_edge, n_samples);
     keep_within_full_scale(frame, *n_samples);
     return frame;
 }

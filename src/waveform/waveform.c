@@ -2,6 +2,8 @@
 #include "waveform/burst.h"
 
 #include "core/error.h"
+#include "multiuser/detectors.h"
+#include "waveform/mc_cdma.h"
 
 static void *burst_format(bl_arena *arena, const bl_profile *profile)
 {
@@ -9,15 +11,37 @@ static void *burst_format(bl_arena *arena, const bl_profile *profile)
                                                  : bl_ofdm_format(arena, profile);
 }
 
-static bool burst_check_rx(const void *format, const bl_rx_config *config, bl_error *error)
+bool bl_check_cfo_range(const bl_rx_config *config, double limit_subcarriers, bl_error *error)
 {
-    const double limit = ((const bl_format *)format)->max_cfo_subcarriers;
-    if (config->user >= 0 && config->profile.waveform == BL_WAVEFORM_WIFI)
-        return bl_fail(error, "wifi frames carry no user number");
-    if (config->cfo_range_subcarriers >= 0 && config->cfo_range_subcarriers <= limit)
+    if (config->cfo_range_subcarriers >= 0 && config->cfo_range_subcarriers <= limit_subcarriers)
         return true;
     return bl_fail(error, "a carrier offset range of %g subcarriers is past this profile's %g",
-                   config->cfo_range_subcarriers, limit);
+                   config->cfo_range_subcarriers, limit_subcarriers);
+}
+
+bool bl_check_multiuser(const bl_rx_config *config, bl_error *error)
+{
+    const int n_codes = bl_profile_n_codes(&config->profile);
+    if (n_codes && (config->combiner != BL_COMBINER_MAX_SINR || config->cfo_tracker))
+        return bl_fail(error, "%s takes no combiner or offset tracker: its detector does both jobs",
+                       bl_profile_name(&config->profile));
+    return bl_detector_check(&config->multiuser, config->profile.waveform, n_codes, config->user,
+                             error);
+}
+
+static bool burst_check_rx(const void *format, const bl_rx_config *config, bl_error *error)
+{
+    if (config->user >= 0 && config->profile.waveform == BL_WAVEFORM_WIFI)
+        return bl_fail(error, "wifi frames carry no user number");
+    return bl_check_multiuser(config, error) &&
+           bl_check_cfo_range(config, ((const bl_format *)format)->max_cfo_subcarriers, error);
+}
+
+static bl_cf32 *burst_modulate(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
+                               size_t *n_samples)
+{
+    (void)n_packets;
+    return bl_burst_modulate(modulator, packets, n_edge, n_samples);
 }
 
 static size_t burst_max_packet_bytes(const void *format)
@@ -31,7 +55,7 @@ static const bl_waveform burst = {
     .extent = bl_burst_extent,
     .max_packet_bytes = burst_max_packet_bytes,
     .modulator_create = bl_burst_modulator_create,
-    .modulate = bl_burst_modulate,
+    .modulate = burst_modulate,
     .finder_create = bl_burst_finder_create,
     .finder_start = bl_burst_finder_start,
     .finder_position = bl_burst_finder_position,
@@ -45,6 +69,8 @@ const bl_waveform *bl_waveform_of(const bl_profile *profile)
     static const bl_waveform *const waveforms[] = {
         [BL_WAVEFORM_OFDM] = &burst,
         [BL_WAVEFORM_WIFI] = &burst,
-        [BL_WAVEFORM_OFDMA] = &burst /* the cell's downlink; cell/ has its uplink */};
+        [BL_WAVEFORM_OFDMA] = &burst, /* the cell's downlink; cell/ has its uplink */
+        [BL_WAVEFORM_MC_CDMA] = &bl_mc_cdma,
+    };
     return waveforms[profile->waveform];
 }

@@ -31,7 +31,9 @@ typedef struct {
     size_t (*max_packet_bytes)(const void *format);
 
     void *(*modulator_create)(bl_arena *arena, const void *format);
-    bl_cf32 *(*modulate)(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
+    /* Several packets, of different users, come only to a waveform that has codes. */
+    bl_cf32 *(*modulate)(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
+                         size_t *n_samples);
 
     void *(*finder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
     void (*finder_start)(void *finder, uint64_t index);
@@ -47,6 +49,10 @@ typedef struct {
 } bl_waveform;
 
 const bl_waveform *bl_waveform_of(const bl_profile *profile);
+
+/* Parts of check_rx. */
+bool bl_check_cfo_range(const bl_rx_config *config, double limit_subcarriers, bl_error *error);
+bool bl_check_multiuser(const bl_rx_config *config, bl_error *error);
 
 bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs);
 

@@ -1,0 +1,134 @@
+#include "multiuser/block.h"
+
+#include "core/numeric.h"
+#include "kernels/kernels.h"
+#include "multiuser/linear.h"
+
+#include <string.h>
+
+bl_cf32 bl_decide(bl_cf32 z, int bits_per_symbol)
+{
+    if (bits_per_symbol == 1)
+        return crealf(z) < 0 ? -1 : 1;
+    const float top = (float)((1 << bits_per_symbol / 2) - 1),
+                unit = sqrtf(1.5f / (top * (top + 2)));
+    const float re = 2 * floorf(crealf(z) / (2 * unit)) + 1,
+                im = 2 * floorf(cimagf(z) / (2 * unit)) + 1;
+    return unit * CMPLXF(fminf(fmaxf(re, -top), top), fminf(fmaxf(im, -top), top));
+}
+
+void bl_block_decide(const bl_block *b, const bl_cf32 *z, bl_cf32 *decided)
+{
+    for (int i = 0; i < b->n_symbols; i++)
+        decided[i] = b->known[i] != 0 ? b->known[i] : bl_decide(z[i], b->bits_per_symbol);
+}
+
+void bl_turn(bl_cf32 *x, double turns, int n)
+{
+    const double _Complex step = cexp(2 * BL_PI * I * turns);
+    double _Complex phasor = 1;
+    for (int i = 0; i < n; i++, phasor *= step)
+        x[i] *= (bl_cf32)phasor;
+}
+
+float bl_block_correlate(const bl_block *b, const bl_cf32 *symbols, double turns, int n,
+                         bl_cf32 *channel)
+{
+    const double _Complex step = cexp(2 * BL_PI * I * turns);
+    double _Complex phasor = 1;
+    const float energy = bl_energy(symbols, b->n_symbols) + 1e-9f;
+    memset(channel, 0, n * sizeof *channel);
+    for (int i = 0; i < b->n_symbols; i++, phasor *= step)
+        if (symbols[i] != 0)
+            bl_add_scaled(channel, b->x + i * n, conjf(symbols[i] * (bl_cf32)phasor) / energy, n);
+    return energy;
+}
+
+void bl_periodogram_init(bl_periodogram *p, bl_arena *arena, int max_symbols)
+{
+    int n = BL_ROW_STEP;
+    while (n < 4 * max_symbols && n < BL_MAX_ROW)
+        n *= 2;
+    *p = (bl_periodogram){.n_fft = n,
+                          .fft = bl_fft_plan(arena, n, BL_FFT_FORWARD),
+                          .time = BL_NEW(arena, bl_cf32, n),
+                          .bins = BL_NEW(arena, bl_cf32, n),
+                          .power = BL_NEW(arena, float, n)};
+}
+
+void bl_periodogram_clear(bl_periodogram *p)
+{
+    memset(p->power, 0, p->n_fft * sizeof *p->power);
+}
+
+void bl_periodogram_add(bl_periodogram *p, const bl_cf32 *y, int stride, const bl_cf32 *reference,
+                        int n)
+{
+    for (int i = 0; i < n; i++)
+        p->time[i] = y[i * stride] * conjf(reference[i]);
+    memset(p->time + n, 0, (p->n_fft - n) * sizeof *p->time);
+    bl_fft_run(p->fft, p->time, p->bins);
+    bl_kernels_get()->add_sample_power(p->power, p->bins, p->n_fft);
+}
+
+double bl_periodogram_peak(const bl_periodogram *p, double centre, double reach, float *power)
+{
+    const int mask = p->n_fft - 1, last = (int)ceil((centre + reach) * p->n_fft);
+    int best = (int)lround(centre * p->n_fft);
+    for (int k = (int)floor((centre - reach) * p->n_fft); k <= last; k++)
+        best = p->power[k & mask] > p->power[best & mask] ? k : best;
+    /* A parabola through the magnitudes. */
+    const float before = sqrtf(p->power[(best - 1) & mask]), here = sqrtf(p->power[best & mask]);
+    const float after = sqrtf(p->power[(best + 1) & mask]), bend = before - 2 * here + after;
+    const float shift = bend < 0 ? (before - after) / (2 * bend) : 0;
+    if (power)
+        *power = here * here;
+    return ((double)best + fminf(fmaxf(shift, -0.5f), 0.5f)) / p->n_fft;
+}
+
+/* Each value becomes the sum of its neighbours within `reach`, without itself. */
+static void sum_around(bl_cf32 *out, const bl_cf32 *x, int reach, int n)
+{
+    double _Complex sum = 0;
+    for (int i = -reach; i < n; i++) {
+        sum += (i + reach < n ? x[i + reach] : 0) -
+               (double _Complex)(i > reach ? x[i - reach - 1] : 0);
+        if (i >= 0)
+            out[i] = (bl_cf32)(sum - x[i]);
+    }
+}
+
+float bl_block_polish(const bl_block *b, bl_cf32 *z, float *sinr, bl_cf32 *work)
+{
+    enum { PHASE_REACH = 48, NOISE_REACH = 16, NOISE_EXCESS = 2 };
+    const int n = b->n_symbols;
+    bl_cf32 *sums = work + n;
+    const float n_known = bl_energy(b->known, n);
+    const bl_cf32 gain = bl_inner(b->known, z, n) / (n_known + 1e-9f);
+    const float power = bl_power(gain);
+    for (int i = 0; i < n; i++)
+        z[i] = isnormal(power) && isfinite(bl_power(z[i]) / power) ? z[i] * conjf(gain) / power : 0;
+
+    bl_block_decide(b, z, work);
+    for (int i = 0; i < n; i++)
+        work[i] = z[i] * conjf(work[i]);
+    sum_around(sums, work, PHASE_REACH, n);
+    for (int i = 0; i < n; i++)
+        z[i] *= conjf(sums[i]) / sqrtf(bl_power(sums[i]) + 1e-20f);
+
+    /* Decisions hide part of the noise, so its level comes from the known symbols alone. */
+    double noise = 1e-9, count = 1e-9;
+    bl_block_decide(b, z, work);
+    for (int i = 0; i < n; i++) {
+        work[i] = bl_power(z[i] - work[i]);
+        noise += b->known[i] != 0 ? crealf(work[i]) : 0;
+        count += b->known[i] != 0;
+    }
+    const float mean = (float)(noise / count) + 1e-7f;
+    sum_around(sums, work, NOISE_REACH, n);
+    for (int i = 0; i < n; i++) {
+        const float local = (crealf(sums[i]) + crealf(work[i])) / (2 * NOISE_REACH + 1);
+        sinr[i] = 1 / (local > NOISE_EXCESS * mean ? local : mean);
+    }
+    return 1 / mean;
+}

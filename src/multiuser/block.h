@@ -1,0 +1,58 @@
+/* What a CDMA detector is given: a vector for each symbol, and those symbols that are known. */
+#ifndef BL_MULTIUSER_BLOCK_H
+#define BL_MULTIUSER_BLOCK_H
+
+#include "kernels/fft.h"
+
+enum { BL_MAX_BLOCK_SYMBOLS = 2048 };
+
+typedef struct {
+    const bl_cf32 *x;
+    const bl_cf32 *known; /* pilots and earlier decisions; 0 where the symbol is to be found */
+    int n_symbols;
+    int bits_per_symbol; /* of the others: BPSK, or square QAM */
+    bool settled;        /* the user's carrier offset has been taken out, all but a trace */
+} bl_block;
+
+/* The nearest point of the constellation, which has unit mean power. */
+bl_cf32 bl_decide(bl_cf32 z, int bits_per_symbol);
+
+/* Known symbols stay as they are. */
+void bl_block_decide(const bl_block *block, const bl_cf32 *z, bl_cf32 *decided);
+
+/* x[i] *= exp(2 pi j turns i) */
+void bl_turn(bl_cf32 *x, double turns, int n);
+
+/*
+ * The least-squares fit of x[i] = channel * symbols[i] * exp(2 pi j turns i), for vectors of length
+ * n. Returns the symbols' energy.
+ */
+float bl_block_correlate(const bl_block *block, const bl_cf32 *symbols, double turns, int n,
+                         bl_cf32 *channel);
+
+/* Finds the frequency of a tone that one or more sequences share. */
+typedef struct {
+    int n_fft;
+    bl_fft *fft;
+    bl_cf32 *time, *bins;
+    float *power;
+} bl_periodogram;
+
+void bl_periodogram_init(bl_periodogram *periodogram, bl_arena *arena, int max_symbols);
+void bl_periodogram_clear(bl_periodogram *periodogram);
+
+/* Adds the sequence y[i * stride] * conj(reference[i]). */
+void bl_periodogram_add(bl_periodogram *periodogram, const bl_cf32 *y, int stride,
+                        const bl_cf32 *reference, int n);
+
+/* In turns for each symbol, within `reach` of `centre`. *power, if asked for, is the peak's. */
+double bl_periodogram_peak(const bl_periodogram *periodogram, double centre, double reach,
+                           float *power);
+
+/*
+ * Makes a detector's output fit for the decoder: takes out what is left of gain and phase, and
+ * writes each symbol's SINR. Returns the mean SINR. work has room for 2 * n_symbols.
+ */
+float bl_block_polish(const bl_block *block, bl_cf32 *z, float *sinr, bl_cf32 *work);
+
+#endif

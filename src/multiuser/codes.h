@@ -1,0 +1,17 @@
+/* Spreading codes. They are part of the air interface. */
+#ifndef BL_MULTIUSER_CODES_H
+#define BL_MULTIUSER_CODES_H
+
+#include <beamloop/profile.h>
+
+extern const char *const bl_code_names[];
+
+/* Fails, naming the possible lengths, if the family has no codes of this one. */
+bool bl_code_check(bl_code_family family, int n_chips, bl_error *error);
+
+int bl_code_count(bl_code_family family, int n_chips);
+
+/* Writes n_chips of +1 or -1. */
+void bl_code_make(bl_code_family family, int n_chips, int index, float *chips);
+
+#endif

@@ -1,0 +1,19 @@
+/* Which detector goes with which waveform, and what it must be told. */
+#ifndef BL_MULTIUSER_DETECTORS_H
+#define BL_MULTIUSER_DETECTORS_H
+
+#include <beamloop/multiuser.h>
+#include <beamloop/profile.h>
+
+/* The first is "", for the default. */
+extern const char *const bl_detector_names[];
+extern const char *const bl_chip_weight_names[];
+
+/* The default worked out. */
+bl_detector_kind bl_detector_for(bl_waveform_kind waveform, bl_detector_kind detector);
+
+/* For a waveform with n_codes users; that is 0 if it has no detectors. */
+bool bl_detector_check(const bl_multiuser *multiuser, bl_waveform_kind waveform, int n_codes,
+                       int user, bl_error *error);
+
+#endif

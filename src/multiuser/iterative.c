@@ -1,0 +1,275 @@
+#include "multiuser/iterative.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+static const double part_subcarriers = 1.0 / 3;
+static const float settled_change = 1e-3f;
+
+/* With fewer vectors than this for each dimension, even a passing covariance needs flattening. */
+enum { AMPLE = 3 };
+
+static double start_offset(int start)
+{
+    return (start == 2 ? -1 : start) * part_subcarriers;
+}
+
+void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_config *c)
+{
+    const int n = c->n_antennas * c->grid->n_chips, n_fingers = c->n_antennas * c->grid->n_fingers;
+    const size_t square = (size_t)n * n,
+                 partial = c->n_users ? (size_t)(c->n_users + n_fingers) * n : 0;
+    *r = (bl_iterative){.config = *c,
+                        .n = n,
+                        .n_fingers = n_fingers,
+                        .n_blocked = bl_chip_n_blocked(c->grid, c->n_antennas),
+                        .n_starts = c->wide ? BL_MAX_STARTS : 1,
+                        .paths = BL_NEW(arena, bl_cf32, n_fingers),
+                        .pass_weights = BL_NEW(arena, bl_cf32, BL_MAX_PASSES * n),
+                        .span = BL_NEW(arena, bl_cf32, partial),
+                        .basis = BL_NEW(arena, bl_cf32, partial),
+                        .fingers = BL_NEW(arena, bl_cf32, (size_t)n_fingers * n),
+                        .cancellers = BL_NEW(arena, bl_cf32, (size_t)n_fingers * n),
+                        .gram = BL_NEW(arena, bl_cf32, 2 * n_fingers * n_fingers),
+                        .symbols = BL_NEW(arena, bl_cf32, c->max_symbols),
+                        .decided = BL_NEW(arena, bl_cf32, c->max_symbols),
+                        .outputs = BL_NEW(arena, bl_cf32, (size_t)c->max_symbols * n)};
+    bl_cf32 **vectors[] = {&r->channel, &r->weights, &r->match, &r->previous};
+    bl_cf32 **matrices[] = {&r->covariance, &r->rest, &r->factor, &r->matrices[0], &r->matrices[1]};
+    for (int i = 0; i < BL_COUNT(vectors); i++)
+        *vectors[i] = BL_NEW(arena, bl_cf32, n);
+    for (int i = 0; i < BL_COUNT(matrices); i++)
+        *matrices[i] = BL_NEW(arena, bl_cf32, square);
+    bl_eigen_init(&r->eigen, arena, n);
+    bl_periodogram_init(&r->periodogram, arena, c->max_symbols);
+    for (int s = 0; s < r->n_starts; s++)
+        r->blocking[s] = bl_chip_blocking(arena, c->grid, c->code, start_offset(s),
+                                          part_subcarriers / 2, c->n_antennas);
+}
+
+static double turns_of(const bl_iterative *r)
+{
+    return r->cfo_subcarriers * r->config.grid->turns_per_subcarrier;
+}
+
+/* Factors B^H rest B, for n_columns of B, and leaves rest B in matrices[0]. */
+static void factor_within(bl_iterative *r, const bl_cf32 *b, int n_columns)
+{
+    bl_product(r->matrices[0], r->rest, b, r->n, r->n, n_columns);
+    bl_adjoint_product(r->matrices[1], b, r->matrices[0], n_columns, r->n, n_columns);
+    bl_factor(r->factor, r->matrices[1], 1e-6f * bl_trace(r->covariance, r->n) / (float)r->n,
+              n_columns);
+}
+
+/* w = c - B (B^H R B)^-1 B^H R c for each finger c, and their outputs. */
+static void cancel(bl_iterative *r, const bl_block *block, int start)
+{
+    const int n = r->n, n_fingers = r->n_fingers, n_users = r->config.n_users;
+    const bl_cf32 *b = r->blocking[start];
+    int n_columns = r->n_blocked;
+    if (n_users) {
+        bl_adjoint_product(r->matrices[0], b, r->span, n_columns, n, n_users);
+        bl_product(r->basis, b, r->matrices[0], n, n_columns, n_users);
+        n_columns = bl_orthonormalise(r->basis, n, n_users);
+        b = r->basis;
+    }
+    bl_chip_fingers(r->config.grid, r->config.code, start_offset(start), r->config.n_antennas,
+                    r->fingers);
+    factor_within(r, b, n_columns);
+    bl_adjoint_product(r->matrices[1], r->matrices[0], r->fingers, n_columns, n, n_fingers);
+    bl_solve(r->factor, r->matrices[1], n_columns, n_fingers);
+    bl_product(r->cancellers, b, r->matrices[1], n, n_columns, n_fingers);
+    for (int i = 0; i < n * n_fingers; i++)
+        r->cancellers[i] = r->fingers[i] - r->cancellers[i];
+    bl_adjoint_product(r->outputs, r->cancellers, block->x, n_fingers, n, block->n_symbols);
+}
+
+/* Returns the share of the fingers' output that the pilots explain. */
+static float find_offset(bl_iterative *r, const bl_block *block, int start)
+{
+    const double scale = r->config.grid->turns_per_subcarrier;
+    float peak = 0, energy = 1e-20f;
+    cancel(r, block, start);
+    bl_periodogram_clear(&r->periodogram);
+    for (int l = 0; l < r->n_fingers; l++)
+        bl_periodogram_add(&r->periodogram, r->outputs + l, r->n_fingers, block->known,
+                           block->n_symbols);
+    const double reach = block->settled ? 1.0 / block->n_symbols : 0.6 * part_subcarriers * scale;
+    r->cfo_subcarriers =
+        bl_periodogram_peak(&r->periodogram, start_offset(start) * scale, reach, &peak) / scale;
+    for (int i = 0; i < block->n_symbols; i++)
+        if (block->known[i] != 0)
+            energy += bl_energy(r->outputs + i * r->n_fingers, r->n_fingers);
+    return peak / energy;
+}
+
+/* Scales the weights to unit gain on `channel`, and applies them. */
+static void combine(bl_iterative *r, const bl_block *block, const bl_cf32 *channel)
+{
+    const bl_cf32 gain = bl_inner(channel, r->weights, r->n);
+    bl_scale(r->weights, isnormal(bl_power(gain)) ? conjf(gain) / bl_power(gain) : 0, r->n);
+    bl_adjoint_product(r->symbols, r->weights, block->x, 1, r->n, block->n_symbols);
+    bl_turn(r->symbols, -turns_of(r), block->n_symbols);
+}
+
+static void rake_on_pilots(bl_iterative *r, const bl_block *block)
+{
+    bl_block_correlate(block, block->known, turns_of(r), r->n, r->match);
+    bl_adjoint_product(r->paths, r->cancellers, r->match, r->n_fingers, r->n, 1);
+    bl_product(r->weights, r->cancellers, r->paths, r->n, r->n_fingers, 1);
+    combine(r, block, r->match);
+}
+
+/* Moves the offset to where `reference`, conjugated, makes a tone of the symbols. */
+static void adjust_offset(bl_iterative *r, const bl_cf32 *reference, int n, int order, double reach)
+{
+    bl_periodogram_clear(&r->periodogram);
+    bl_periodogram_add(&r->periodogram, r->symbols, 1, reference, n);
+    r->cfo_subcarriers += bl_periodogram_peak(&r->periodogram, 0, order * reach, NULL) / order /
+                          r->config.grid->turns_per_subcarrier;
+}
+
+/* A short run of pilots cannot hold the phase for a block. A power of the output has no data. */
+static void sharpen_offset(bl_iterative *r, const bl_block *block)
+{
+    const int order = block->bits_per_symbol == 1 ? 2 : 4;
+    for (int i = 0; i < block->n_symbols; i++)
+        r->decided[i] =
+            conjf(order == 2 ? r->symbols[i] : r->symbols[i] * r->symbols[i] * r->symbols[i]);
+    adjust_offset(r, r->decided, block->n_symbols, order,
+                  0.5 / bl_energy(block->known, block->n_symbols));
+    rake_on_pilots(r, block);
+}
+
+/* Takes the user out of the known symbols' covariance, so that no mismatch can cancel it. */
+static void rest_of_known(bl_iterative *r, const bl_block *block)
+{
+    const int n = r->n;
+    int count = 0;
+    bl_block_correlate(block, block->known, 0, n, r->match);
+    for (int i = 0; i < block->n_symbols; i++) {
+        if (block->known[i] == 0)
+            continue;
+        bl_cf32 *residual = memcpy(r->outputs + count++ * n, block->x + i * n, n * sizeof(bl_cf32));
+        bl_add_scaled(residual, r->match, -block->known[i], n);
+    }
+    bl_covariance(r->rest, r->outputs, n, count);
+    if (count < AMPLE * n)
+        bl_flatten_noise(&r->eigen, r->rest, n, count);
+}
+
+static void first_pass(bl_iterative *r, const bl_block *block)
+{
+    const int n = r->n;
+    if (r->config.n_users) {
+        bl_eigen_run(&r->eigen, r->covariance, n);
+        memcpy(r->span, r->given_span ? r->given_span : r->eigen.vectors,
+               (size_t)r->config.n_users * n * sizeof *r->span);
+    }
+    if (block->settled)
+        rest_of_known(r, block);
+    else
+        memcpy(r->rest, r->covariance, (size_t)n * n * sizeof *r->rest);
+    int best = 0;
+    float best_share = -1;
+    for (int s = 0; r->n_starts > 1 && s < r->n_starts; s++) {
+        const float share = find_offset(r, block, s);
+        best = share > best_share ? s : best;
+        best_share = BL_MAX(share, best_share);
+    }
+    find_offset(r, block, best);
+    rake_on_pilots(r, block);
+    if (!block->settled)
+        sharpen_offset(r, block);
+}
+
+/* b = rest^-1 b, or in the partial form the same within the span of the fingers and users. */
+static void apply_inverse(bl_iterative *r, bl_cf32 *b, int n_columns)
+{
+    const int n = r->n, n_users = r->config.n_users;
+    if (!n_users) {
+        bl_factor(r->factor, r->rest, 1e-6f * bl_trace(r->covariance, n) / (float)n, n);
+        bl_solve(r->factor, b, n, n_columns);
+        return;
+    }
+    memcpy(r->basis, r->fingers, (size_t)r->n_fingers * n * sizeof *b);
+    memcpy(r->basis + r->n_fingers * n, r->span, (size_t)n_users * n * sizeof *b);
+    const int count = bl_orthonormalise(r->basis, n, r->n_fingers + n_users);
+    factor_within(r, r->basis, count);
+    bl_adjoint_product(r->matrices[0], r->basis, b, count, n, n_columns);
+    bl_solve(r->factor, r->matrices[0], count, n_columns);
+    bl_product(b, r->basis, r->matrices[0], n, count, n_columns);
+}
+
+/*
+ * With the offset known, the blocking matrix is all that the fingers A do not span. The cancellers
+ * are then R^-1 A (A^H R^-1 A)^-1; this leaves R^-1 A in their place, and factors the bracket.
+ */
+static void fit_paths(bl_iterative *r)
+{
+    const int n = r->n, n_fingers = r->n_fingers;
+    bl_cf32 *gram = r->gram + n_fingers * n_fingers;
+    bl_chip_fingers(r->config.grid, r->config.code, r->cfo_subcarriers, r->config.n_antennas,
+                    r->fingers);
+    memcpy(r->cancellers, r->fingers, (size_t)n_fingers * n * sizeof *r->fingers);
+    apply_inverse(r, r->cancellers, n_fingers);
+    bl_adjoint_product(gram, r->fingers, r->cancellers, n_fingers, n, n_fingers);
+    bl_factor(r->gram, gram, 0, n_fingers);
+    bl_adjoint_product(r->paths, r->cancellers, r->match, n_fingers, n, 1);
+    bl_solve(r->gram, r->paths, n_fingers, 1);
+    bl_product(r->channel, r->fingers, r->paths, n, n_fingers, 1);
+}
+
+static void subtract_signal(bl_iterative *r, const bl_block *block, bool flatten)
+{
+    const int n = r->n, n_symbols = block->n_symbols;
+    bl_block_decide(block, r->symbols, r->decided);
+    adjust_offset(r, r->decided, n_symbols, 1, 1.0 / n_symbols);
+    const float energy = bl_block_correlate(block, r->decided, turns_of(r), n, r->match);
+    memcpy(r->rest, r->covariance, (size_t)n * n * sizeof *r->rest);
+    bl_add_outer(r->rest, r->match, -energy / (float)n_symbols, n);
+    if (!r->config.n_users && (flatten || n_symbols < AMPLE * n))
+        bl_flatten_noise(&r->eigen, r->rest, n, n_symbols);
+}
+
+static void weigh(bl_iterative *r, const bl_block *block, bool rake)
+{
+    bl_cf32 *mix = memcpy(r->outputs, r->paths, r->n_fingers * sizeof *r->paths);
+    if (rake)
+        bl_solve(r->gram, mix, r->n_fingers, 1);
+    bl_product(r->weights, r->cancellers, mix, r->n, r->n_fingers, 1);
+    combine(r, block, r->match);
+}
+
+void bl_iterative_run(bl_iterative *r, const bl_block *block)
+{
+    const int n = r->n;
+    bl_covariance(r->covariance, block->x, n, block->n_symbols);
+    first_pass(r, block);
+    memcpy(r->pass_weights, r->weights, n * sizeof *r->weights);
+    memset(r->previous, 0, n * sizeof *r->previous);
+    bool settled = false;
+    for (r->n_passes = 1; r->n_passes < BL_MAX_PASSES && !settled; r->n_passes++) {
+        subtract_signal(r, block, false);
+        fit_paths(r);
+        weigh(r, block, r->n_passes == 1);
+        memcpy(r->pass_weights + r->n_passes * n, r->weights, n * sizeof *r->weights);
+        bl_add_scaled(r->previous, r->channel, -1, n);
+        settled = bl_energy(r->previous, n) <= settled_change * bl_energy(r->channel, n);
+        memcpy(r->previous, r->channel, n * sizeof *r->channel);
+    }
+    subtract_signal(r, block, true);
+    fit_paths(r);
+    weigh(r, block, false);
+}
+
+void bl_iterative_sound(bl_iterative *r, const bl_block *block)
+{
+    bl_covariance(r->covariance, block->x, r->n, block->n_symbols);
+    rest_of_known(r, block);
+    r->cfo_subcarriers = 0;
+    fit_paths(r);
+    weigh(r, block, false);
+    adjust_offset(r, block->known, block->n_symbols, 1, 1.0 / block->n_symbols);
+}

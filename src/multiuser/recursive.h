@@ -1,0 +1,29 @@
+/* The LMS form of iterative.h's cancellers and RAKE, which follows a channel as it changes. */
+#ifndef BL_MULTIUSER_RECURSIVE_H
+#define BL_MULTIUSER_RECURSIVE_H
+
+#include "multiuser/block.h"
+#include "multiuser/chips.h"
+
+typedef struct {
+    int n, n_fingers, n_blocked;
+    /* The cancellers' step as a share of the blocked power, or else as it is; the paths' step. */
+    float relative_step, fixed_step, path_step;
+    float blocked_power;
+    bl_cf32 *blocking, *fingers, *u, *paths, *blocked, *outputs;
+} bl_recursive;
+
+/* The carrier offset must lie within a sixth of a subcarrier of cfo_subcarriers. */
+void bl_recursive_init(bl_recursive *receiver, bl_arena *arena, const bl_chip_grid *grid,
+                       const float *code, double cfo_subcarriers, int n_antennas);
+void bl_recursive_reset(bl_recursive *receiver);
+
+/* Takes one vector, whose carrier has turned by `carrier`. known is 0 for data. Returns the symbol.
+ */
+bl_cf32 bl_recursive_step(bl_recursive *receiver, const bl_cf32 *x, bl_cf32 carrier, bl_cf32 known,
+                          int bits_per_symbol);
+
+/* Writes the one weight vector that cancellers and RAKE now amount to, on any scale. */
+void bl_recursive_weights(bl_recursive *receiver, bl_cf32 *weights);
+
+#endif
