@@ -126,16 +126,17 @@ void bl_bootstrap_preset(bl_bootstrap *b, bl_despreader *d)
 void bl_bootstrap_step(bl_bootstrap *b, const float *x, float step, float *z)
 {
     const bl_kernels *kernels = bl_kernels_get();
-    float level = 1e-12f;
+    const float faintest = 0.02f; /* below that a sign is a silent user's leakage, not its data */
+    float least = 1e-12f;
     memcpy(b->x, x, b->n * sizeof *x);
     for (int k = 0; k < b->n; k++) {
         z[k] = x[k] - kernels->dot_rows(b->w + k * b->n_row, b->x, b->n_row);
         b->amplitudes[k] += (b->amplitudes[k] > 0 ? 0.02f : 1) * (fabsf(x[k]) - b->amplitudes[k]);
-        level += b->amplitudes[k] / (float)b->n;
+        least = fmaxf(least, faintest * b->amplitudes[k]);
     }
     /* W[k][j] acts on x[j], so its step is divided by that amplitude. */
     for (int j = 0; j < b->n; j++)
-        b->signs[j] = copysignf(1 / fmaxf(b->amplitudes[j], 0.1f * level), z[j]);
+        b->signs[j] = z[j] / (fmaxf(fabsf(z[j]), least) * fmaxf(b->amplitudes[j], least));
     for (int k = 0; k < b->n; k++) {
         float *row = b->w + k * b->n_row;
         kernels->scale_add(row, b->signs, step * z[k], row, b->n_row);

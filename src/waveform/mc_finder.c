@@ -29,6 +29,7 @@ typedef struct {
     bl_mc_receiver receiver;
     bl_packer packer;
     bl_cf32 *preamble, *x, *y, *output, *covariance, *factor, *match, *signatures;
+    bl_cf32 *paths; /* the code's signature for each alias and delay */
     float *scores;
 
     uint64_t position, n_windows;
@@ -38,7 +39,7 @@ typedef struct {
 static int n_lookahead(const bl_mc_format *f)
 {
     const int n_symbols = bl_cdma_header_end(&f->frame);
-    return (f->frame.window / 2 + n_symbols + 3) * f->n_symbol + bl_mc_margin(f, n_symbols);
+    return (f->frame.window / 2 + n_symbols + 4) * f->n_symbol + bl_mc_margin(f, n_symbols);
 }
 
 bl_extent bl_mc_extent(const void *format)
@@ -55,6 +56,21 @@ bl_extent bl_mc_extent(const void *format)
 static int n_aliases(const finder *x)
 {
     return 2 * (int)ceil(x->range_subcarriers * x->format->grid.turns_per_subcarrier) + 1;
+}
+
+static double delay_step_samples(const bl_mc_format *f)
+{
+    return BL_MIN(f->grid.finger_step_samples / 2, (double)f->grid.n_fft / MAX_DELAYS);
+}
+
+static void tabulate_paths(finder *x)
+{
+    const bl_mc_format *f = x->format;
+    const double step_samples = delay_step_samples(f);
+    for (int i = 0, alias = -(n_aliases(x) / 2); i < n_aliases(x); i++, alias++)
+        bl_chip_signature(&f->grid, x->code, alias / f->grid.turns_per_subcarrier,
+                          bl_ceil_div(f->n_prefix, 2) - step_samples * MAX_DELAYS / 2, step_samples,
+                          MAX_DELAYS, x->paths + i * MAX_DELAYS * x->n);
 }
 
 void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -80,6 +96,7 @@ void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
                   .match = BL_NEW(arena, bl_cf32, n),
                   .signatures = BL_NEW(arena, bl_cf32, MAX_DELAYS * n)};
     x->scores = BL_NEW(arena, float, n_aliases(x) * MAX_DELAYS);
+    x->paths = BL_NEW(arena, bl_cf32, n_aliases(x) * MAX_DELAYS * n);
     bl_mc_front_init(&x->front, arena, f);
     bl_periodogram_init(&x->tones, arena, window / 2);
     bl_periodogram_init(&x->fine, arena, 2 * f->frame.n_preamble);
@@ -88,6 +105,7 @@ void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     if (arena->failed)
         return NULL;
     bl_code_make(f->code, n, x->user, x->code);
+    tabulate_paths(x);
     bl_cdma_write_known(&f->frame, x->user, f->frame.n_preamble, x->preamble);
     /* By chance, the share of a sequence that an antenna's chips explain has a beta distribution.
      */
@@ -204,25 +222,45 @@ static void refine_carrier(finder *x, const bl_samples *samples, bl_mc_lock *loc
         bl_periodogram_peak(&x->fine, 0, 1.0 / n_preamble, NULL) / x->format->n_symbol;
 }
 
-/* How well one path explains the user, for each alias and delay, once the others are nulled. */
-static void score_paths(finder *x, const bl_samples *samples, const bl_mc_lock *lock, int n_tried,
-                        double step_samples)
+/* Leaves the user's signature on one antenna in x->match, whitened against all else. */
+static void whiten_user(finder *x, const bl_samples *samples, int antenna, const bl_mc_lock *lock)
 {
-    const bl_mc_format *f = x->format;
-    const int n_preamble = f->frame.n_preamble, middle = bl_ceil_div(f->n_prefix, 2);
+    const int n_preamble = x->format->frame.n_preamble;
+    take(x, samples, antenna, lock, n_preamble, n_preamble);
+    bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_preamble}, x->preamble, 0, x->n,
+                       x->match);
+    bl_add_outer(x->covariance, x->match, -1, x->n);
+    bl_factor(x->factor, x->covariance, 1e-2f, x->n);
+    bl_whiten(x->factor, x->match, x->n, 1);
+}
+
+/* A strong user makes a tone even in a window that holds a sliver of each symbol. */
+static void centre_windows(finder *x, const bl_samples *samples, bl_mc_lock *lock)
+{
+    const bl_mc_lock found = *lock;
+    float best = 0;
+    for (int step = 1 - N_TIMINGS; step < N_TIMINGS; step++) {
+        const bl_mc_lock tried = {found.start + (uint64_t)(step * x->format->n_symbol / N_TIMINGS),
+                                  found.cfo_cycles};
+        float sinr = 0;
+        for (int a = 0; a < x->m; a++) {
+            whiten_user(x, samples, a, &tried);
+            sinr += bl_energy(x->match, x->n);
+        }
+        *lock = sinr > best ? tried : *lock;
+        best = BL_MAX(sinr, best);
+    }
+}
+
+/* How well one path explains the user, for each alias and delay, once the others are nulled. */
+static void score_paths(finder *x, const bl_samples *samples, const bl_mc_lock *lock, int n_tried)
+{
+    const int size = MAX_DELAYS * x->n, first = (n_aliases(x) - n_tried) / 2;
     memset(x->scores, 0, (size_t)n_tried * MAX_DELAYS * sizeof *x->scores);
     for (int a = 0; a < x->m; a++) {
-        take(x, samples, a, lock, n_preamble, n_preamble);
-        bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_preamble}, x->preamble, 0, x->n,
-                           x->match);
-        bl_add_outer(x->covariance, x->match, -1, x->n);
-        bl_factor(x->factor, x->covariance, 1e-3f, x->n);
-        bl_whiten(x->factor, x->match, x->n, 1);
+        whiten_user(x, samples, a, lock);
         for (int i = 0; i < n_tried; i++) {
-            const int alias = i - n_tried / 2;
-            bl_chip_signature(&f->grid, x->code, alias / f->grid.turns_per_subcarrier,
-                              middle - step_samples * MAX_DELAYS / 2, step_samples, MAX_DELAYS,
-                              x->signatures);
+            memcpy(x->signatures, x->paths + (first + i) * size, size * sizeof *x->paths);
             bl_whiten(x->factor, x->signatures, x->n, MAX_DELAYS);
             for (int d = 0; d < MAX_DELAYS; d++) {
                 const bl_cf32 *signature = x->signatures + d * x->n;
@@ -238,14 +276,15 @@ static bool place_fingers(finder *x, const bl_samples *samples, bl_mc_lock *lock
 {
     const bl_mc_format *f = x->format;
     const double chip_samples = f->grid.finger_step_samples;
-    const double step_samples = BL_MIN(chip_samples / 2, (double)f->grid.n_fft / MAX_DELAYS);
+    const double step_samples = delay_step_samples(f);
     const double half_span = chip_samples * (f->grid.n_fingers + 1) / 2 / step_samples;
-    score_paths(x, samples, lock, n_tried, step_samples);
+    score_paths(x, samples, lock, n_tried);
     int best = n_tried / 2 * MAX_DELAYS + MAX_DELAYS / 2;
     double most = 0;
     for (int i = 0; i < n_tried * MAX_DELAYS; i++) {
         double sum = 0;
-        for (int d = 0; d < MAX_DELAYS; d++) {
+        for (int d = BL_MAX(i % MAX_DELAYS - (int)half_span, 0);
+             d <= i % MAX_DELAYS + half_span && d < MAX_DELAYS; d++) {
             const double apart = (d - i % MAX_DELAYS) / half_span;
             sum += x->scores[i - i % MAX_DELAYS + d] * BL_MAX(1 - apart * apart, 0);
         }
@@ -282,6 +321,7 @@ static bool examine(finder *x, const bl_samples *samples, bl_job *job, bl_rx_sta
         return false;
     stats->n_detected++;
     refine_carrier(x, samples, &lock);
+    centre_windows(x, samples, &lock);
     if (place_fingers(x, samples, &lock, n_aliases(x)))
         place_fingers(x, samples, &lock, 1);
     refine_carrier(x, samples, &lock);

@@ -64,6 +64,15 @@ static void clean_up(void)
     rmdir(folder);
 }
 
+void bench_write_input(const uint32_t *packed, size_t n_values, size_t n_copies)
+{
+    FILE *file = fopen(input_path, "wb");
+    bench_require(file != NULL, "cannot make the input");
+    for (size_t i = 0; i < n_copies; i++)
+        fwrite(packed, sizeof *packed, n_values, file);
+    bench_require(!ferror(file) && fclose(file) == 0, "cannot write the input");
+}
+
 static bl_channel *make_channel(const bench_case *c)
 {
     bl_channel_config config = bl_channel_defaults();
@@ -99,8 +108,7 @@ static size_t write_input(const bench_case *c, size_t *n_frames)
     bl_channel *channel = make_channel(c);
     uint32_t *packed =
         calloc((size_t)N_DISTINCT_FRAMES * MAX_FRAME * c->n_antennas, sizeof *packed);
-    FILE *file = fopen(input_path, "wb");
-    bench_require(tx && channel && packed && file, "cannot make the input");
+    bench_require(tx && channel && packed, "cannot make the input");
 
     size_t n_stretch = 0;
     for (int i = 0; i <= N_DISTINCT_FRAMES; i++) {
@@ -122,9 +130,7 @@ static size_t write_input(const bench_case *c, size_t *n_frames)
         n_stretch += n;
     }
     const size_t n_copies = TOTAL_VALUES / (n_stretch * BL_MAX(c->n_antennas, 2));
-    for (size_t i = 0; i < n_copies; i++)
-        fwrite(packed, sizeof *packed * c->n_antennas, n_stretch, file);
-    bench_require(!ferror(file) && fclose(file) == 0, "cannot write the input");
+    bench_write_input(packed, n_stretch * c->n_antennas, n_copies);
     free(packed);
     bl_channel_destroy(channel);
     bl_tx_destroy(tx);
@@ -230,5 +236,6 @@ int main(int argc, char **argv)
             measure(program, &cases[i]);
     if (argc == 2 || strstr(BENCH_CELL_NAME, argv[2]))
         bench_cell(program);
+    bench_cdma(program, argc == 2 ? "" : argv[2]);
     return 0;
 }

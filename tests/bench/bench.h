@@ -28,4 +28,10 @@ void bench_require(bool ok, const char *what);
 void baseline_prepare(void);
 double baseline_samples_per_cpu_s(void);
 
+/* Writes input.sc16, from complex values of 16 bits a part. */
+void bench_write_input(const uint32_t *packed, size_t n_values, size_t n_copies);
+
+/* The cases whose names hold `filter`. */
+void bench_cdma(const char *program, const char *filter);
+
 #endif
