@@ -13,7 +13,7 @@ typedef struct {
     const cli_options *options;
     bl_sweep sweep;
     bl_row *rows;
-    int n_points, shard, n_shards;
+    int n_points, n_columns, shard, n_shards;
     int n_done, n_wanted;
     bool has_bar;
     double start_s;
@@ -52,7 +52,7 @@ static bool check_points(job *j, const char *path, bl_error *error)
 /* Such a sweep would show a clean channel, and pass for perfect rejection. */
 static bool check_interferers(const job *j, const char *path, bl_error *error)
 {
-    bool described = false, present = false;
+    bool described = false, present = false, users_described = false, users_present = false;
     for (int i = 0; i < j->n_points; i++) {
         bl_point point;
         if (!bl_sweep_point(&j->sweep, i, &point, error))
@@ -60,7 +60,12 @@ static bool check_interferers(const job *j, const char *path, bl_error *error)
         described |= point.channel.sir_db != 0 || point.channel.interferer || point.mid_frame ||
                      point.interferer_paths_deg.count;
         present |= point.channel.n_interferers > 0;
+        users_described |= point.others_db != 0 || point.others_cfo_spread_subcarriers > 0;
+        users_present |= point.n_other_users > 0;
     }
+    if (users_described && !users_present)
+        return bl_fail(error, "%s describes other users, but other_users is 0 at every point",
+                       path);
     return present || !described ||
            bl_fail(error, "%s describes an interferer, but interferers is 0 at every point", path);
 }
@@ -92,6 +97,7 @@ static bool set_up(job *j, bl_error *error)
     if (o->seed != CLI_NO_SEED)
         j->sweep.base.seed = o->seed;
     j->n_points = bl_sweep_n_points(&j->sweep);
+    j->n_columns = bl_results_n_columns(&j->sweep);
     j->rows = BL_NEW(&j->sweep.arena, bl_row, j->n_points);
     bl_file_set files = {0};
     bl_file_set_add(&files, path, false);
@@ -136,6 +142,8 @@ static void report_row(job *j, int index)
     if (row->measure != BL_MEASURE_LINK)
         bl_text_append(line, sizeof line, " (%.2f to %.2f), given the %s", sinr[1], sinr[2],
                        bl_measure_knowledge(row->measure));
+    if (!isnan(v[BL_COLUMN_GAP_DB]))
+        bl_text_append(line, sizeof line, "; %.2f dB below ideal", v[BL_COLUMN_GAP_DB]);
     cli_note(j->options, "%s", line);
 
     json_t *at = json_object();
@@ -145,7 +153,7 @@ static void report_row(job *j, int index)
                                 json_string(bl_sweep_value(&j->sweep, index, a, k)));
     json_t *fields = json_pack("{s:i, s:o, s:s}", "point", index, "at", at, "knowledge",
                                bl_measure_knowledge(row->measure));
-    for (int c = 0; c < BL_N_COLUMNS; c++)
+    for (int c = 0; c < j->n_columns; c++)
         json_object_set_new(fields, bl_column_names[c],
                             !isfinite(v[c])     ? json_null()
                             : c < BL_COLUMN_PER ? json_integer((json_int_t)BL_CLAMP(v[c], 0, 1e18))

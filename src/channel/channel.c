@@ -1,5 +1,6 @@
-#include "channel/interferer.h"
+#include "channel/channel.h"
 
+#include "channel/interferer.h"
 #include "core/error.h"
 #include "kernels/resampler.h"
 
@@ -31,22 +32,25 @@ bl_channel_config bl_channel_defaults(void)
                                .sweep_samples = 10000};
 }
 
-static bl_multipath_config multipath_of(const bl_channel_config *c, int source)
+static bl_multipath_config multipath_of(const bl_channel_config *c,
+                                        const bl_numbers *delays_samples, int source)
 {
     return (bl_multipath_config){.fading = c->fading,
                                  .tau_samples = c->tau_samples,
                                  .echo_samples = c->echo_samples,
                                  .echo_db = c->echo_db,
+                                 .delays_samples = *delays_samples,
                                  .doppler_cycles = c->doppler_cycles,
                                  .clusters = {&c->geometry, c->arrivals[source], c->spread_deg}};
 }
 
-static bool check_paths(const bl_channel_config *c, bl_error *error)
+static bool check_paths(const bl_channel_config *c, const bl_numbers *delays_samples,
+                        bl_error *error)
 {
     const bl_geometry *g = &c->geometry;
     bool has_bearings = false;
     for (int source = 0; source <= c->n_interferers; source++) {
-        const bl_multipath_config multipath = multipath_of(c, source);
+        const bl_multipath_config multipath = multipath_of(c, delays_samples, source);
         if (!bl_multipath_check(&multipath, error))
             return false;
         has_bearings |= c->arrivals[source].count > 0;
@@ -60,7 +64,7 @@ static bool check_paths(const bl_channel_config *c, bl_error *error)
                    g->n_subarrays, g->n_elements, c->n_antennas);
 }
 
-static bool check(const bl_channel_config *c, bl_error *error)
+static bool check(const bl_channel_config *c, const bl_numbers *delays_samples, bl_error *error)
 {
     if (c->n_antennas < 1 || c->n_antennas > BL_MAX_ANTENNAS)
         return bl_fail(error, "a channel has 1 to %d antennas", BL_MAX_ANTENNAS);
@@ -71,13 +75,19 @@ static bool check(const bl_channel_config *c, bl_error *error)
     if (!(fabs(c->cfo_cycles) <= 0.5 && fabs(c->clock_ppm) <= MAX_CLOCK_PPM))
         return bl_fail(error, "offsets must be within half the sample rate and %d ppm",
                        MAX_CLOCK_PPM);
-    return check_paths(c, error) &&
+    return check_paths(c, delays_samples, error) &&
            bl_interferer_check(c->interferer, c->band_share, c->sweep_samples, error);
 }
 
 bl_channel *bl_channel_create(const bl_channel_config *config, bl_error *error)
 {
-    bl_channel *c = check(config, error) ? bl_arena_object(sizeof *c, error) : NULL;
+    return bl_channel_create_with_delays(config, &(bl_numbers){0}, error);
+}
+
+bl_channel *bl_channel_create_with_delays(const bl_channel_config *config,
+                                          const bl_numbers *delays_samples, bl_error *error)
+{
+    bl_channel *c = check(config, delays_samples, error) ? bl_arena_object(sizeof *c, error) : NULL;
     if (!c)
         return NULL;
     c->config = *config;
@@ -85,7 +95,7 @@ bl_channel *bl_channel_create(const bl_channel_config *config, bl_error *error)
     if (config->clock_ppm != 0)
         bl_resampler_init(&c->clock, &c->arena, 1, 1 + config->clock_ppm * 1e-6);
     for (int i = 0; i <= config->n_interferers; i++) {
-        const bl_multipath_config multipath = multipath_of(config, i);
+        const bl_multipath_config multipath = multipath_of(config, delays_samples, i);
         bl_multipath_init(&c->paths[i], &c->arena, &multipath, config->n_antennas,
                           bl_random_stream(config->seed, PATH_STREAMS + i));
     }

@@ -26,6 +26,13 @@ bool bl_multipath_check(const bl_multipath_config *c, bl_error *error)
                        max_doppler_cycles);
     if (c->fading == BL_FADING_NONE && (c->tau_samples > 0 || c->doppler_cycles > 0))
         return bl_fail(error, "tau and Doppler need fading, but fading is none");
+    if (c->delays_samples.count && (c->tau_samples > 0 || c->echo_samples))
+        return bl_fail(error, "delays_samples takes the place of tau and an echo");
+    for (int i = 0; i < c->delays_samples.count; i++) {
+        const double delay = c->delays_samples.values[i];
+        if (!(delay >= 0 && delay < BL_MAX_TAPS) || delay != floor(delay))
+            return bl_fail(error, "delays_samples must be whole, from 0 to %d", BL_MAX_TAPS - 1);
+    }
     return bl_clusters_check(&c->clusters, c->fading != BL_FADING_NONE, error);
 }
 
@@ -51,12 +58,13 @@ static void scale_gain(bl_multipath *p, int index, float amplitude)
 static void lay_out(bl_multipath *p, const bl_multipath_config *c, double *powers)
 {
     const int n_taps = p->n_paths - (c->echo_samples > 0);
+    const bool listed = c->delays_samples.count > 0;
     double total = 0;
     for (int i = 0; i < p->n_paths; i++) {
-        p->delays[i] = i < n_taps ? i : c->echo_samples;
-        powers[i] = i == 0       ? 1
-                    : i < n_taps ? exp(-i / c->tau_samples)
-                                 : total * bl_from_db(c->echo_db);
+        p->delays[i] = listed ? (int)c->delays_samples.values[i] : i < n_taps ? i : c->echo_samples;
+        powers[i] = i == 0 || listed ? 1
+                    : i < n_taps     ? exp(-i / c->tau_samples)
+                                     : total * bl_from_db(c->echo_db);
         total += powers[i];
     }
     for (int i = 0; i < p->n_paths; i++)
@@ -103,13 +111,15 @@ void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_conf
                        int n_antennas, bl_random random)
 {
     const int n_taps = (int)ceil(TAUS_KEPT * c->tau_samples) + 1;
-    const int n_paths = n_taps + (c->echo_samples > 0);
+    const int n_paths = BL_MAX(n_taps + (c->echo_samples > 0), c->delays_samples.count);
     *p = (bl_multipath){.kernels = bl_kernels_get(),
                         .n_antennas = n_antennas,
                         .n_paths = n_paths,
                         .max_delay = BL_MAX(n_taps - 1, c->echo_samples),
                         .delays = BL_NEW(arena, int, n_paths),
                         .gains = BL_NEW(arena, bl_cf32, n_antennas * n_paths)};
+    for (int i = 0; i < c->delays_samples.count; i++)
+        p->max_delay = BL_MAX(p->max_delay, (int)c->delays_samples.values[i]);
     p->n_lines = c->separate_inputs ? n_antennas : 1;
     p->lines = BL_NEW(arena, bl_cf32, (p->max_delay + BL_CHANNEL_BLOCK) * p->n_lines);
     p->moves = c->doppler_cycles > 0;

@@ -11,6 +11,7 @@ typedef struct {
     double tau_samples;
     int echo_samples;
     double echo_db;
+    bl_numbers delays_samples; /* paths of equal power, in place of tau and the echo */
     double doppler_cycles;
     /* A path that does not fade, with a gain for each antenna and this share of the power. */
     const bl_cf32 *direct;

@@ -15,6 +15,11 @@ static double start_offset(int start)
     return (start == 2 ? -1 : start) * part_subcarriers;
 }
 
+static double part_width(const bl_iterative_config *c)
+{
+    return c->one_part ? 1 : part_subcarriers;
+}
+
 void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_config *c)
 {
     const int n = c->n_antennas * c->grid->n_chips, n_fingers = c->n_antennas * c->grid->n_fingers;
@@ -24,7 +29,7 @@ void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_conf
                         .n = n,
                         .n_fingers = n_fingers,
                         .n_blocked = bl_chip_n_blocked(c->grid, c->n_antennas),
-                        .n_starts = c->wide ? BL_MAX_STARTS : 1,
+                        .n_starts = c->wide && !c->one_part ? BL_MAX_STARTS : 1,
                         .paths = BL_NEW(arena, bl_cf32, n_fingers),
                         .pass_weights = BL_NEW(arena, bl_cf32, BL_MAX_PASSES * n),
                         .span = BL_NEW(arena, bl_cf32, partial),
@@ -45,7 +50,7 @@ void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_conf
     bl_periodogram_init(&r->periodogram, arena, c->max_symbols);
     for (int s = 0; s < r->n_starts; s++)
         r->blocking[s] = bl_chip_blocking(arena, c->grid, c->code, start_offset(s),
-                                          part_subcarriers / 2, c->n_antennas);
+                                          part_width(c) / 2, c->n_antennas);
 }
 
 static double turns_of(const bl_iterative *r)
@@ -95,7 +100,8 @@ static float find_offset(bl_iterative *r, const bl_block *block, int start)
     for (int l = 0; l < r->n_fingers; l++)
         bl_periodogram_add(&r->periodogram, r->outputs + l, r->n_fingers, block->known,
                            block->n_symbols);
-    const double reach = block->settled ? 1.0 / block->n_symbols : 0.6 * part_subcarriers * scale;
+    const double reach =
+        block->settled ? 1.0 / block->n_symbols : fmin(0.6 * part_width(&r->config), 0.5) * scale;
     r->cfo_subcarriers =
         bl_periodogram_peak(&r->periodogram, start_offset(start) * scale, reach, &peak) / scale;
     for (int i = 0; i < block->n_symbols; i++)

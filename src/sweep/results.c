@@ -12,18 +12,32 @@
 enum { MAX_CSV_BYTES = 32 << 20, MAX_FIELDS = 3 + BL_MAX_AXES * BL_MAX_AXIS_KEYS + BL_N_COLUMNS };
 
 const char *const bl_column_names[BL_N_COLUMNS] = {
-    "trials",  "errors",   "per",     "per_low",     "per_high",    "ber",
-    "ber_low", "ber_high", "sinr_db", "sinr_low_db", "sinr_high_db"};
+    "trials",       "errors",        "per",      "per_low",     "per_high",
+    "ber",          "ber_low",       "ber_high", "sinr_db",     "sinr_low_db",
+    "sinr_high_db", "ideal_sinr_db", "gap_db",   "trial_gap_db"};
+
+int bl_results_n_columns(const bl_sweep *sweep)
+{
+    bl_point point;
+    for (int i = 0; i < bl_sweep_n_points(sweep); i++)
+        if (bl_sweep_point(sweep, i, &point, NULL) && bl_measure_is_uplink(point.measure))
+            return BL_N_COLUMNS;
+    return BL_COLUMN_IDEAL_SINR_DB;
+}
+
+static double rounded(double value)
+{
+    char text[32];
+    snprintf(text, sizeof text, "%.5g", value);
+    return strtod(text, NULL);
+}
 
 static void put_estimate(bl_row *row, int column, bl_estimate estimate)
 {
     const double parts[] = {estimate.value, estimate.low, estimate.high};
-    for (int i = 0; i < 3; i++) {
-        char text[32];
-        snprintf(text, sizeof text, "%.5g",
-                 column == BL_COLUMN_SINR_DB ? bl_to_db(parts[i]) : parts[i]);
-        row->values[column + i] = strtod(text, NULL);
-    }
+    for (int i = 0; i < 3; i++)
+        row->values[column + i] =
+            rounded(column == BL_COLUMN_SINR_DB ? bl_to_db(parts[i]) : parts[i]);
 }
 
 bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally)
@@ -42,6 +56,10 @@ bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally)
     put_estimate(&row, BL_COLUMN_PER, per);
     put_estimate(&row, BL_COLUMN_BER, ber);
     put_estimate(&row, BL_COLUMN_SINR_DB, bl_estimate_ratio(&tally->sinr));
+    const double ideal = bl_estimate_ratio(&tally->ideal_sinr).value;
+    row.values[BL_COLUMN_IDEAL_SINR_DB] = rounded(bl_to_db(ideal));
+    row.values[BL_COLUMN_GAP_DB] = rounded(bl_to_db(ideal / bl_estimate_ratio(&tally->sinr).value));
+    row.values[BL_COLUMN_TRIAL_GAP_DB] = rounded(bl_estimate_ratio(&tally->gap_db).value);
     return row;
 }
 
@@ -58,10 +76,11 @@ void bl_results_label(const bl_sweep *sweep, int point, int first_axis, char *te
 void bl_results_write_csv(const bl_sweep *sweep, const bl_row *rows, bl_output *out)
 {
     const uint32_t fingerprint = bl_sweep_fingerprint(sweep);
+    const int n_columns = bl_results_n_columns(sweep);
     for (int a = 0; a < sweep->n_axes; a++)
         for (int k = 0; k < sweep->axes[a].n_keys; k++)
             bl_output_printf(out, "%s,", sweep->axes[a].keys[k]);
-    for (int c = 0; c < BL_N_COLUMNS; c++)
+    for (int c = 0; c < n_columns; c++)
         bl_output_printf(out, "%s,", bl_column_names[c]);
     bl_output_printf(out, "knowledge,point,sweep\n");
     for (int i = 0; i < bl_sweep_n_points(sweep); i++) {
@@ -70,7 +89,7 @@ void bl_results_write_csv(const bl_sweep *sweep, const bl_row *rows, bl_output *
         for (int a = 0; a < sweep->n_axes; a++)
             for (int k = 0; k < sweep->axes[a].n_keys; k++)
                 bl_output_printf(out, "%s,", bl_sweep_value(sweep, i, a, k));
-        for (int c = 0; c < BL_N_COLUMNS; c++) {
+        for (int c = 0; c < n_columns; c++) {
             if (!isnan(rows[i].values[c]))
                 bl_output_printf(out, "%.10g", rows[i].values[c]);
             bl_output_printf(out, ",");
@@ -96,7 +115,7 @@ static int split_fields(char *line, char **fields)
 }
 
 typedef struct {
-    int n_fields, values[BL_N_COLUMNS], point, sweep;
+    int n_fields, n_columns, values[BL_N_COLUMNS], point, sweep;
     char id[16];
 } layout;
 
@@ -105,6 +124,8 @@ static bool read_heading(layout *l, char *line, bl_error *error)
     char *fields[MAX_FIELDS + 1];
     l->n_fields = split_fields(line, fields);
     for (int c = 0; c < BL_N_COLUMNS + 2; c++) {
+        if (c >= l->n_columns && c < BL_N_COLUMNS)
+            continue;
         const char *name = c < BL_N_COLUMNS    ? bl_column_names[c]
                            : c == BL_N_COLUMNS ? "point"
                                                : "sweep";
@@ -140,7 +161,7 @@ static bool read_row(const bl_sweep *sweep, const layout *l, char *line, bl_row 
         return bl_fail(error, "point %d is there twice", index);
     rows[index] = (bl_row){.present = true, .measure = point.measure};
     for (int c = 0; c < BL_N_COLUMNS; c++) {
-        const char *text = fields[l->values[c]];
+        const char *text = c < l->n_columns ? fields[l->values[c]] : "";
         rows[index].values[c] = NAN;
         if (*text && !bl_parse_number(text, &rows[index].values[c], error))
             return bl_fail_in(error, "%s", bl_column_names[c]);
@@ -151,7 +172,7 @@ static bool read_row(const bl_sweep *sweep, const layout *l, char *line, bl_row 
 bool bl_results_read_csv(const bl_sweep *sweep, bl_row *rows, const char *path, bl_error *error)
 {
     char *text = bl_text_read(path, MAX_CSV_BYTES, error), *rest = text;
-    layout l = {0};
+    layout l = {.n_columns = bl_results_n_columns(sweep)};
     snprintf(l.id, sizeof l.id, "id%08x", bl_sweep_fingerprint(sweep));
     bool ok = text != NULL;
     int number = 0;
@@ -223,7 +244,8 @@ bool bl_results_write_svg(const bl_sweep *sweep, const bl_row *rows, bl_output *
                            bl_measure_knowledge(rows[i].measure));
         seen[rows[i].measure] |= rows[i].present;
     }
-    const bool has_bits = seen[BL_MEASURE_BEAMS] || seen[BL_MEASURE_UNCODED];
+    const bool has_bits =
+        seen[BL_MEASURE_BEAMS] || seen[BL_MEASURE_UNCODED] || seen[BL_MEASURE_DOWNLINK];
     const int first = seen[BL_MEASURE_LINK] ? 0 : has_bits ? 1 : 2;
     for (int i = first; i < BL_COUNT(charts); i++)
         fill_chart(sweep, rows, columns[i], &charts[i], &arena);

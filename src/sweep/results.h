@@ -12,7 +12,11 @@ enum {
     BL_COLUMN_PER,
     BL_COLUMN_BER = BL_COLUMN_PER + 3,
     BL_COLUMN_SINR_DB = BL_COLUMN_BER + 3,
-    BL_N_COLUMNS = BL_COLUMN_SINR_DB + 3
+    /* These have no interval, and only a sweep with an uplink measure writes them. */
+    BL_COLUMN_IDEAL_SINR_DB = BL_COLUMN_SINR_DB + 3,
+    BL_COLUMN_GAP_DB,
+    BL_COLUMN_TRIAL_GAP_DB,
+    BL_N_COLUMNS
 };
 
 extern const char *const bl_column_names[BL_N_COLUMNS];
@@ -22,6 +26,9 @@ typedef struct {
     bl_measure measure;
     double values[BL_N_COLUMNS]; /* NaN where they do not apply; rounded as the CSV has them */
 } bl_row;
+
+/* How many of the columns this sweep has. */
+int bl_results_n_columns(const bl_sweep *sweep);
 
 bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally);
 

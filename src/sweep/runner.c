@@ -57,8 +57,9 @@ static bool run_round(worker *workers, int n_threads, bl_error *error)
 
 static double share_done(const bl_point *point, const bl_tally *tally)
 {
-    /* An error rate settles later than the SINR does. */
-    const bl_estimate mean = bl_estimate_ratio(tally->bits.n ? &tally->bits : &tally->sinr);
+    /* An error rate settles later than the SINR does. On the uplink it is a by-product. */
+    const bool by_bits = tally->bits.n && !bl_measure_is_uplink(point->measure);
+    const bl_estimate mean = bl_estimate_ratio(by_bits ? &tally->bits : &tally->sinr);
     const double width_db = bl_to_db(mean.high / mean.value);
     double share = (double)tally->n_errors / point->max_errors;
     if (point->measure != BL_MEASURE_LINK)
@@ -67,12 +68,17 @@ static double share_done(const bl_point *point, const bl_tally *tally)
     return fmin(fmax(share, (double)tally->n_trials / point->max_trials), 1);
 }
 
+static int batch_trials(bl_measure measure)
+{
+    if (measure == BL_MEASURE_LINK || measure == BL_MEASURE_DOWNLINK)
+        return LINK_BATCH;
+    return measure == BL_MEASURE_BEAMS || bl_measure_is_uplink(measure) ? BEAMS_BATCH : QUICK_BATCH;
+}
+
 bool bl_point_run(const bl_point *point, int n_threads, bl_tally *tally,
                   bool (*on_progress)(void *context, double share), void *context, bl_error *error)
 {
-    round_of_batches round = {.batch_trials = point->measure == BL_MEASURE_LINK    ? LINK_BATCH
-                                              : point->measure == BL_MEASURE_BEAMS ? BEAMS_BATCH
-                                                                                   : QUICK_BATCH,
+    round_of_batches round = {.batch_trials = batch_trials(point->measure),
                               .max_trials = point->max_trials};
     const int n_batches = bl_ceil_div(point->max_trials, round.batch_trials);
     worker workers[BL_MAX_THREADS] = {0};

@@ -8,6 +8,8 @@
 #include "core/numeric.h"
 #include "core/settings.h"
 #include "core/text.h"
+#include "multiuser/detectors.h"
+#include "multiuser/iterative.h"
 #include "radio/driver.h"
 #include "waveform/waveform.h"
 
@@ -17,7 +19,9 @@
 
 enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 
-static const char *const measure_names[] = {"link", "combiner", "ici", "beams", "uncoded", NULL};
+static const char *const measure_names[] = {"link",   "combiner", "ici",      "beams",    "uncoded",
+                                            "uplink", "aided",    "learning", "downlink", NULL};
+static const char *const baseline_names[] = {"none", "one-blocking", "mmse", NULL};
 
 #define KEY(section, name, type, field, min, max, choices)                                   \
     {                                                                                        \
@@ -36,6 +40,9 @@ static const bl_setting keys[] = {
     {.name = "subcarriers", .help = "profile"},
     {.name = "pilots", .help = "profile"},
     {.name = "differential", .help = "profile"},
+    {.name = "code", .help = "profile"},
+    {.name = "chips", .help = "profile"},
+    {.name = "fingers", .help = "profile"},
     KEY("link", "mcs", STRING, mcs, 0, BL_VALUE_BYTES, NULL),
     KEY("link", "packet_size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, NULL),
     KEY("link", "combiner", CHOICE, combiner, 0, 0, bl_combiner_names),
@@ -43,6 +50,9 @@ static const bl_setting keys[] = {
     KEY("link", "adaptation", CHOICE, array.adaptation, 0, 0, bl_adaptation_names),
     KEY("link", "constraints", INT, array.n_constraints, 1, BL_MAX_CONSTRAINTS, NULL),
     KEY("link", "diversity", CHOICE, array.diversity, 0, 0, bl_diversity_names),
+    KEY("link", "detector", CHOICE, multiuser.detector, 0, 0, bl_detector_names),
+    KEY("link", "users", INT, multiuser.n_users, 0, UINT8_MAX, NULL),
+    KEY("link", "chip_weights", CHOICE, multiuser.chip_weights, 0, 0, bl_chip_weight_names),
     {.name = "array", .help = "channel"},
     KEY("channel", "antennas", INT, channel.n_antennas, 1, BL_MAX_ANTENNAS, NULL),
     KEY("channel", "snr_db", NUMBER, channel.snr_db, -100, INFINITY, NULL),
@@ -64,6 +74,18 @@ static const bl_setting keys[] = {
     KEY("channel", "band_share", NUMBER, channel.band_share, 0.02, 0.98, NULL),
     KEY("channel", "sweep_samples", NUMBER, channel.sweep_samples, 16, 1e12, NULL),
     KEY("channel", "mid_frame", FLAG, mid_frame, 0, 0, NULL),
+    KEY("channel", "delays_samples", NUMBERS, delays_samples, 0, BL_MAX_TAPS - 1, NULL),
+    KEY("channel", "other_users", INT, n_other_users, 0, UINT8_MAX, NULL),
+    KEY("channel", "others_db", NUMBER, others_db, -100, 60, NULL),
+    KEY("channel", "others_cfo_spread", NUMBER, others_cfo_spread_subcarriers, 0, 16, NULL),
+    KEY("channel", "jitter_samples", INT, jitter_samples, 0, 1e6, NULL),
+    KEY("channel", "rice_factor", NUMBER, rice_factor, 0, 1e6, NULL),
+    KEY("channel", "redraw_symbol", INT, redraw_symbol, 0, 1e7, NULL),
+    KEY("sweep", "symbols", INT, n_symbols, 1, 1e7, NULL),
+    KEY("sweep", "pass", INT, pass, 0, BL_MAX_PASSES, NULL),
+    KEY("sweep", "baseline", CHOICE, baseline, 0, 0, baseline_names),
+    KEY("sweep", "channel_error", NUMBER, channel_error, 0, 100, NULL),
+    KEY("sweep", "lms_step", NUMBER, lms_step, 0, 1, NULL),
     KEY("sweep", "measure", CHOICE, measure, 0, 0, measure_names),
     KEY("sweep", "max_trials", INT, max_trials, 1, 1e9, NULL),
     KEY("sweep", "max_errors", INT, max_errors, 1, 1e9, NULL),
@@ -330,6 +352,7 @@ uint32_t bl_sweep_fingerprint(const bl_sweep *sweep)
         const bool options[] = {p->dense_pilots, p->differential};
         crc = add_unless_zero(crc, "array", shape, sizeof shape);
         crc = add_unless_zero(crc, "profile", options, sizeof options);
+        crc = add_unless_zero(crc, "cdma", &p->cdma, sizeof p->cdma);
     }
     return crc;
 }

@@ -15,8 +15,20 @@ typedef enum {
     BL_MEASURE_ICI,
     BL_MEASURE_BEAMS,
     BL_MEASURE_UNCODED,
+    BL_MEASURE_UPLINK,
+    BL_MEASURE_AIDED,
+    BL_MEASURE_LEARNING,
+    BL_MEASURE_DOWNLINK,
     BL_MEASURE_COUNT
 } bl_measure;
+
+/* These stand on uplink_model.h, and know the ideal SINR. */
+static inline bool bl_measure_is_uplink(bl_measure measure)
+{
+    return measure >= BL_MEASURE_UPLINK && measure <= BL_MEASURE_LEARNING;
+}
+
+typedef enum { BL_BASELINE_NONE, BL_BASELINE_ONE_BLOCKING, BL_BASELINE_MMSE } bl_baseline;
 
 /* Everything that one point of a sweep depends on. */
 typedef struct {
@@ -44,6 +56,16 @@ typedef struct {
     bl_array array;
     bl_numbers paths_deg, interferer_paths_deg;
     double spread_deg;
+
+    bl_multiuser multiuser;
+    bl_numbers delays_samples;
+    int n_other_users, jitter_samples;
+    double others_db, others_cfo_spread_subcarriers;
+
+    /* Of the measures that stand on a model of MC-CDMA. */
+    int n_symbols, pass, redraw_symbol;
+    bl_baseline baseline;
+    double channel_error, lms_step, rice_factor;
 } bl_point;
 
 /* Keys that vary together. */

@@ -21,6 +21,8 @@ void bl_tally_merge(bl_tally *sum, const bl_tally *part)
     sum->n_errors += part->n_errors;
     merge(&sum->bits, &part->bits);
     merge(&sum->sinr, &part->sinr);
+    merge(&sum->ideal_sinr, &part->ideal_sinr);
+    merge(&sum->gap_db, &part->gap_db);
 }
 
 bl_estimate bl_estimate_share(double n_events, double n)

@@ -13,6 +13,8 @@ typedef struct {
     int n_trials, n_errors; /* an error is a packet that did not arrive intact */
     bl_ratio bits;          /* wrong over all, in the payloads that were demodulated */
     bl_ratio sinr;          /* linear */
+    bl_ratio ideal_sinr;    /* of the best weights, where the measure knows them */
+    bl_ratio gap_db;        /* from each trial's SINR up to that */
 } bl_tally;
 
 /* NaN where there is too little to tell. */

@@ -1,13 +1,18 @@
 #include "sweep/trial.h"
 
 #include "array/estimator.h"
+#include "channel/channel.h"
 #include "coding/checksum.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/random.h"
 #include "kernels/fft.h"
+#include "sweep/cdma_keys.h"
+#include "sweep/downlink.h"
 #include "sweep/lanes.h"
+#include "sweep/other_users.h"
 #include "sweep/two_stage.h"
+#include "sweep/uplink.h"
 #include "waveform/waveform.h"
 
 #include <string.h>
@@ -26,18 +31,28 @@ struct bl_trials {
     uint8_t data[BL_MAX_PACKET_BYTES];
     bl_tally *tally;
     bool judged, arrived;
+    bl_other_users others;
+    int64_t position_samples; /* from the earliest start of a frame */
 
     bl_estimator estimator;
     bl_fft *forward, *inverse;
     bl_cf32 *sent, *time, *received; /* received is [antenna][subcarrier] */
     bl_two_stage two_stage;
+    bl_uplink uplink;
+    bl_downlink downlink;
 };
 
 const char *bl_measure_knowledge(bl_measure measure)
 {
-    static const char *const knowledge[] = {"samples only", "true channel and covariance",
-                                            "true timing and symbols", "true bearings and channel",
-                                            "true timing and channel"};
+    static const char *const knowledge[] = {"samples only",
+                                            "true channel and covariance",
+                                            "true timing and symbols",
+                                            "true bearings and channel",
+                                            "true timing and channel",
+                                            "FFT timing and pilots",
+                                            "FFT timing and pilots and other users' channels",
+                                            "FFT timing and pilots and true offset",
+                                            "FFT timing and true channel (bootstrap: its phases)"};
     return knowledge[measure];
 }
 
@@ -62,7 +77,8 @@ static bl_channel_config draw_channel(const bl_trials *t, bl_random *random)
     bl_channel_config c = p->channel;
     c.doppler_cycles =
         p->measure == BL_MEASURE_BEAMS ? BL_TWO_STAGE_DOPPLER_CYCLES : p->doppler_hz / p->rate_hz;
-    const bool fades = c.tau_samples > 0 || c.doppler_cycles > 0 || c.spread_deg > 0;
+    const bool fades =
+        c.tau_samples > 0 || c.doppler_cycles > 0 || c.spread_deg > 0 || p->delays_samples.count;
     c.fading = p->fading != BL_FADING_AUTO ? p->fading : fades ? BL_FADING_SCALED : BL_FADING_NONE;
     c.cfo_cycles =
         (p->cfo_subcarriers + p->cfo_spread_subcarriers * bl_random_uniform(random, -1, 1)) /
@@ -77,6 +93,9 @@ static void pass(bl_trials *t, bl_channel *channel, const bl_cf32 *input, size_t
     for (size_t done = 0; done < n_samples; done += BLOCK_SAMPLES) {
         const size_t n = bl_channel_run(channel, input ? input + done : NULL,
                                         BL_MIN(n_samples - done, BLOCK_SAMPLES), t->antennas);
+        if (t->point.n_other_users)
+            bl_other_users_add(&t->others, t->position_samples, t->antennas, n);
+        t->position_samples += (int64_t)n;
         bl_rx_push(t->rx, (const bl_cf32 *const *)t->antennas, n);
     }
 }
@@ -87,12 +106,18 @@ static bool run_link(bl_trials *t, bl_random *random, bl_error *error)
     size_t n_samples = 0;
     t->packet.sequence = (uint32_t)bl_random_bits(random);
     bl_random_bytes(random, t->data, t->packet.n_bytes);
+    const size_t earliest = (size_t)bl_random_uniform(random, 0, MAX_LEAD_SYMBOLS * t->n_fft);
+    const size_t lead = earliest + bl_draw_start(&t->point, random);
+    t->position_samples = -(int64_t)earliest;
+    if (t->point.n_other_users &&
+        !bl_other_users_draw(&t->others, t->tx, &t->packet, &config, random, error))
+        return false;
     const bl_cf32 *frame = bl_tx_frame(t->tx, &t->packet, &n_samples, error);
-    const size_t lead = (size_t)bl_random_uniform(random, 0, MAX_LEAD_SYMBOLS * t->n_fft);
     if (t->point.mid_frame)
         config.interferers_at =
             lead + (size_t)(bl_random_uniform(random, 0, 1) * (double)n_samples);
-    bl_channel *channel = frame ? bl_channel_create(&config, error) : NULL;
+    bl_channel *channel =
+        frame ? bl_channel_create_with_delays(&config, &t->point.delays_samples, error) : NULL;
     if (!channel)
         return false;
     t->judged = t->arrived = false;
@@ -240,8 +265,16 @@ static bool run_one(bl_trials *t, int number, bl_error *error)
     t->tally->n_trials++;
     if (t->point.measure == BL_MEASURE_LINK)
         return run_link(t, &random, error);
+    if (bl_measure_is_uplink(t->point.measure)) {
+        bl_uplink_run(&t->uplink, &random, t->tally);
+        return true;
+    }
+    if (t->point.measure == BL_MEASURE_DOWNLINK) {
+        bl_downlink_run(&t->downlink, &random, t->tally);
+        return true;
+    }
     const bl_channel_config config = draw_channel(t, &random);
-    bl_channel *channel = bl_channel_create(&config, error);
+    bl_channel *channel = bl_channel_create_with_delays(&config, &t->point.delays_samples, error);
     if (channel && t->point.measure == BL_MEASURE_COMBINER)
         run_combiner(t, channel);
     else if (channel && t->point.measure == BL_MEASURE_BEAMS)
@@ -272,6 +305,7 @@ static bool prepare_link(bl_trials *t, bl_error *error)
                                  .rate_hz = p->rate_hz,
                                  .combiner = p->combiner,
                                  .array = p->array,
+                                 .multiuser = p->multiuser,
                                  .cfo_range_subcarriers = p->cfo_range_subcarriers,
                                  .user = -1,
                                  .n_threads = 1,
@@ -279,10 +313,13 @@ static bool prepare_link(bl_trials *t, bl_error *error)
                                  .context = t};
     size_t n_samples = 0;
     t->packet = (bl_packet){.data = t->data, .n_bytes = p->packet_bytes};
-    return (bl_mcs_parse(&p->profile, p->mcs, &t->packet.mcs, error) || bl_fail_in(error, "mcs")) &&
-           (t->tx = bl_tx_create(&p->profile, error)) &&
-           bl_tx_frame(t->tx, &t->packet, &n_samples, error) &&
-           (t->rx = bl_rx_create(&config, error));
+    const bool ok =
+        (bl_mcs_parse(&p->profile, p->mcs, &t->packet.mcs, error) || bl_fail_in(error, "mcs")) &&
+        (t->tx = bl_tx_create(&p->profile, error)) &&
+        bl_tx_frame(t->tx, &t->packet, &n_samples, error) && (t->rx = bl_rx_create(&config, error));
+    if (ok && p->n_other_users)
+        bl_other_users_init(&t->others, &t->arena, p, n_samples);
+    return ok && bl_arena_check(&t->arena, error);
 }
 
 static void put_arrivals(bl_arrivals *arrivals, const double *degrees, int count)
@@ -349,7 +386,7 @@ static bool check_channel(const bl_trials *t, bl_error *error)
         return bl_fail(error, "measure = ici needs a flat channel and no clock offset");
     if (p->measure == BL_MEASURE_COMBINER && (p->channel.snr_db > 60 || worst.interferer))
         return bl_fail(error, "measure = combiner needs white interferers, and snr_db up to 60");
-    bl_channel *channel = bl_channel_create(&worst, error);
+    bl_channel *channel = bl_channel_create_with_delays(&worst, &p->delays_samples, error);
     bl_channel_destroy(channel);
     return channel != NULL;
 }
@@ -378,7 +415,12 @@ bl_trials *bl_trials_create(const bl_point *point, bl_error *error)
     t->sent = BL_NEW(arena, bl_cf32, t->n_fft);
     t->time = BL_NEW(arena, bl_cf32, t->n_fft);
     t->received = BL_NEW(arena, bl_cf32, t->n_fft * point->channel.n_antennas);
-    if (bl_arena_check(arena, error) && aim_channel(&t->point, error) && check_channel(t, error) &&
+    if (bl_arena_check(arena, error) && bl_cdma_keys_settle(&t->point, error) &&
+        aim_channel(&t->point, error) && check_channel(t, error) &&
+        (!bl_measure_is_uplink(point->measure) ||
+         bl_uplink_init(&t->uplink, arena, &t->point, error)) &&
+        (point->measure != BL_MEASURE_DOWNLINK ||
+         bl_downlink_init(&t->downlink, arena, &t->point, error)) &&
         (point->measure != BL_MEASURE_BEAMS || prepare_beams(t, error)) &&
         (point->measure != BL_MEASURE_LINK || prepare_link(t, error)))
         return t;
