@@ -69,6 +69,21 @@ const bl_track_point *bl_tracker_predict(bl_tracker *t, double time_samples)
     return point;
 }
 
+static inline void take(bl_tracker *t, double phase, const bl_track_reading *r)
+{
+    bl_track_point *point = &t->points[t->n_points - 1];
+    point->centre = r->centre;
+    point->variance = r->variance;
+    point->measured = phase + point->slope * r->centre + r->phase;
+    correct(&t->slope, r->slope, r->slope_variance);
+    correct(&t->phase, point->measured - t->slope.value * r->centre - t->phase.value, r->variance);
+}
+
+void bl_tracker_take(bl_tracker *t, double phase, const bl_track_reading *reading)
+{
+    take(t, phase, reading);
+}
+
 void bl_tracker_update(bl_tracker *t, const bl_ramp_sums *sums)
 {
     bl_track_point *point = &t->points[t->n_points - 1];
@@ -86,11 +101,12 @@ void bl_tracker_update(bl_tracker *t, const bl_ramp_sums *sums)
     const double misfit = sums->received + sums->e - 2 * magnitude - tilt * tilt * spread;
     const double noise = BL_MAX(1, misfit / BL_MAX(sums->n_cells - 1, 1) - 0.5);
 
-    point->centre = centre;
-    point->variance = noise / (2 * sums->e * turn * turn);
-    point->measured = point->phase + point->slope * centre + bl_turns(sums->c);
-    correct(&t->slope, tilt / turn, noise / (2 * spread * turn * turn));
-    correct(&t->phase, point->measured - t->slope.value * centre - t->phase.value, point->variance);
+    take(t, point->phase,
+         &(bl_track_reading){.phase = bl_turns(sums->c),
+                             .variance = noise / (2 * sums->e * turn * turn),
+                             .centre = centre,
+                             .slope = tilt / turn,
+                             .slope_variance = noise / (2 * spread * turn * turn)});
 }
 
 /* Filters the phases under one phase noise. Returns the negative log-likelihood, doubled. */

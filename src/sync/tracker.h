@@ -21,6 +21,12 @@ typedef struct {
     bl_kalman filtered;
 } bl_track_point;
 
+/* How far a symbol is from a guess: its phase at subcarrier `centre`, and its slope. */
+typedef struct {
+    double phase, variance, centre;
+    double slope, slope_variance;
+} bl_track_reading;
+
 typedef struct {
     int n_fft, n_points;
     bl_kalman phase, slope;
@@ -36,6 +42,9 @@ const bl_track_point *bl_tracker_predict(bl_tracker *tracker, double time_sample
 
 /* The sums are weighted with each cell's SINR. */
 void bl_tracker_update(bl_tracker *tracker, const bl_ramp_sums *sums);
+
+/* Instead of that, for a reading that was taken at this phase and the predicted slope. */
+void bl_tracker_take(bl_tracker *tracker, double phase, const bl_track_reading *reading);
 
 void bl_tracker_smooth(bl_tracker *tracker);
 

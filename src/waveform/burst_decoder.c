@@ -20,6 +20,7 @@ static const int refit_snapshots[] = {24, 150, 24, 24};
 typedef struct {
     const bl_format *format;
     double rate_hz;
+    bool blind;
     bl_demodulator demodulator;
     bl_dense dense; /* instead, if pilots are dense */
     bl_viterbi viterbi;
@@ -35,6 +36,7 @@ void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_c
         return NULL;
     *x = (decoder){.format = f,
                    .rate_hz = config->rate_hz,
+                   .blind = config->cfo_tracker == BL_CFO_BLIND,
                    .block = BL_NEW(arena, uint8_t, max_bytes),
                    .coded = BL_NEW(arena, uint8_t, 16 * max_bytes)};
     if (f->dense_pilots)
@@ -105,14 +107,21 @@ static void offer_decisions(decoder *x, const bl_packet *packet)
         for (int k = 0; k < d->n; k++)
             trust[k] = trust[k] == 1 ? 1 : 1 - f->data_mask[k];
         d->kernels->weigh(plane, plane, trust, 2, d->n);
+        if (x->blind)
+            d->kernels->weigh(plane, plane, f->data_mask, 2, d->n);
     }
 }
 
 /* 802.11n and ac follow a 6 Mbit/s header with two symbols, of which one or both lie along Q. */
+static bool may_be_later_standard(const decoder *x, const bl_packet *packet)
+{
+    return x->format->is_802_11 && packet->mcs == BL_MCS_BPSK_1_2;
+}
+
 static bool is_later_standard(const decoder *x, const bl_packet *packet)
 {
     const bl_demodulator *d = &x->demodulator;
-    if (!x->format->is_802_11 || packet->mcs != BL_MCS_BPSK_1_2)
+    if (!may_be_later_standard(x, packet))
         return false;
     const float *second = bl_demodulator_plane(d, d->symbols, d->n_known + 1);
     float along[2] = {0};
@@ -188,10 +197,21 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
 
     bl_format_map_header(f, packet, bl_demodulator_plane(d, d->sent, f->n_training));
     bl_demodulator_train(d, samples, &lock, bl_format_n_known(f), FIRST_SNAPSHOTS);
-    bl_demodulator_run(d, bl_format_n_symbols(f, packet));
+    const bl_mode *mode = &f->modes[packet->mcs];
+    bool later = false;
+    if (x->blind) {
+        /* Squares would take a symbol along Q for a turn of the carrier: only pilots can tell. */
+        if (may_be_later_standard(x, packet)) {
+            bl_demodulator_run(d, d->n_known + 2);
+            later = is_later_standard(x, packet);
+        }
+        bl_demodulator_run_blind(d, bl_format_n_symbols(f, packet), mode);
+    } else {
+        bl_demodulator_run(d, bl_format_n_symbols(f, packet));
+    }
     if (decode_block(x, packet, false, data))
         frame->status = BL_FRAME_OK;
-    else if (is_later_standard(x, packet))
+    else if (x->blind ? later : is_later_standard(x, packet))
         frame->status = BL_FRAME_SKIPPED;
     else
         frame->status = retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
@@ -200,7 +220,8 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
     frame->cfo_hz = lock.cfo_cycles * x->rate_hz;
     frame->delay_samples = -(d->estimator.slope + d->tracker.points[0].slope) * f->n_fft;
     frame->clock_ppm = lock.clock_error * 1e6;
-    frame->sinr_db = bl_to_db(bl_demodulator_mean_sinr(d));
+    frame->sinr_db =
+        bl_to_db(x->blind ? bl_demodulator_blind_sinr(d, mode) : bl_demodulator_mean_sinr(d));
     frame->antenna_sinr_db = bl_to_db(bl_estimator_antenna_sinr(&d->estimator));
     frame->bearings = d->beams.bearings;
     if (frame->status == BL_FRAME_SKIPPED)

@@ -5,7 +5,7 @@
 #include <string.h>
 
 static const double max_clock_error = 250e-6;
-enum { MIN_SNAPSHOTS = 24 };
+enum { MIN_SNAPSHOTS = 24, SLICING_PASSES = 2 };
 
 int bl_max_clock_shift(int n_samples)
 {
@@ -38,6 +38,8 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
     bl_estimator_init(&d->estimator, arena, m, n);
     bl_tracker_init(&d->tracker, arena, f->n_fft, max_symbols);
+    if (config->cfo_tracker == BL_CFO_BLIND)
+        bl_blind_init(&d->blind, arena, n);
     if (d->combiner == BL_COMBINER_GSC)
         bl_beams_init(&d->beams, arena, &config->array, n, n_held);
     if (arena->failed)
@@ -228,15 +230,27 @@ static void equalise(bl_demodulator *d)
     }
 }
 
-void bl_demodulator_run(bl_demodulator *d, int n_symbols)
+static void track_known(bl_demodulator *d, int n_symbols)
 {
-    const bl_format *f = d->format;
     d->n_symbols = n_symbols;
     bl_tracker_start(&d->tracker);
     for (int s = 0; s < d->n_known; s++) {
         combine(d, s, snapshot(d, s));
         track_on_sent(d, s, predict(d, s));
     }
+}
+
+static void track_all_on_sent(bl_demodulator *d)
+{
+    bl_tracker_start(&d->tracker);
+    for (int s = 0; s < d->n_symbols; s++)
+        track_on_sent(d, s, predict(d, s));
+}
+
+void bl_demodulator_run(bl_demodulator *d, int n_symbols)
+{
+    const bl_format *f = d->format;
+    track_known(d, n_symbols);
 
     /* The pilots alone, packed into short rows. */
     const int n = bl_row_length(f->n_pilots);
@@ -264,6 +278,44 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
     equalise(d);
 }
 
+/* QAM's fourth powers scatter even without noise, but come close enough for decisions to finish. */
+static void track_on_slices(bl_demodulator *d, const bl_mode *mode)
+{
+    bl_tracker_smooth(&d->tracker);
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        const ramp r = ramp_of(d, s, &d->tracker.points[s]);
+        float *plane = bl_demodulator_plane(d, d->sent, s);
+        d->kernels->rotate(plane, bl_demodulator_plane(d, d->symbols, s), d->format->subcarrier,
+                           -r.phase, -r.slope, d->n);
+        bl_blind_search(&d->blind, mode, d->sinr, plane);
+        bl_blind_slice(mode, plane);
+    }
+    track_all_on_sent(d);
+}
+
+void bl_demodulator_run_blind(bl_demodulator *d, int n_symbols, const bl_mode *mode)
+{
+    const bl_format *f = d->format;
+    track_known(d, n_symbols);
+
+    /* The header's phase says which of the constellation's look-alike turns is the true one. */
+    const double drift_turns = d->tracker.phase.rate * (f->n_fft + f->n_prefix);
+    bl_blind_start(&d->blind, mode, d->sinr, d->tracker.phase.value + drift_turns, drift_turns);
+    for (int s = d->n_known; s < n_symbols; s++) {
+        const bl_track_point guess = {.phase = d->blind.turns, .slope = predict(d, s)->slope};
+        transform(d, s, guess.slope, snapshot(d, d->n_known));
+        combine(d, s, snapshot(d, d->n_known));
+        const ramp r = ramp_of(d, s, &guess);
+        const bl_track_reading reading = bl_blind_read(
+            &d->blind, bl_demodulator_plane(d, d->symbols, s), f->subcarrier, r.phase, r.slope);
+        bl_tracker_take(&d->tracker, guess.phase, &reading);
+        bl_blind_follow(&d->blind, &reading);
+    }
+    for (int pass = 0; pass < SLICING_PASSES && mode->bits_per_cell > 2; pass++)
+        track_on_slices(d, mode);
+    equalise(d);
+}
+
 void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
 {
     const bl_track_point *points = d->tracker.points;
@@ -282,9 +334,7 @@ void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
         for (int s = first == n_known ? 0 : first; s < first + count; s++)
             combine(d, s, snapshot(d, s < n_known ? s : n_known + s - first));
     }
-    bl_tracker_start(&d->tracker);
-    for (int s = 0; s < d->n_symbols; s++)
-        track_on_sent(d, s, predict(d, s));
+    track_all_on_sent(d);
     equalise(d);
 }
 
@@ -313,4 +363,19 @@ double bl_demodulator_mean_sinr(const bl_demodulator *d)
         }
     }
     return sum / (d->n_symbols - d->n_known) * n_cells / misfit;
+}
+
+double bl_demodulator_blind_sinr(const bl_demodulator *d, const bl_mode *mode)
+{
+    const bl_format *f = d->format;
+    const int n_payload = d->n_symbols - d->n_known;
+    double misfit = 0, sum = 0;
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        float error[BL_MAX_FFT];
+        bl_mode_error(mode, bl_demodulator_plane(d, d->symbols, s), error);
+        misfit += d->kernels->dot_rows(bl_demodulator_sinr(d, s), error, d->n);
+        sum += d->kernels->dot_rows(bl_demodulator_sinr(d, s), f->data_mask, d->n);
+    }
+    /* In noise the nearest point is nearer than the true one, so a good fit proves nothing. */
+    return sum / BL_MAX(misfit, (double)n_payload * (f->n_used - f->n_pilots));
 }

@@ -3,6 +3,7 @@
 #define BL_WAVEFORM_DEMODULATOR_H
 
 #include "array/beams.h"
+#include "sync/blind.h"
 #include "sync/tracker.h"
 #include "sync/window.h"
 #include "waveform/format.h"
@@ -28,6 +29,7 @@ typedef struct {
     bl_estimator estimator;
     bl_beams beams; /* gsc only */
     bl_tracker tracker;
+    bl_blind blind; /* BL_CFO_BLIND only */
 
     const bl_samples *samples;
     bl_lock lock;
@@ -71,6 +73,9 @@ void bl_demodulator_sound(bl_demodulator *demodulator, const bl_samples *samples
 /* Equalises the burst's n_symbols with those weights, tracking on the pilots. */
 void bl_demodulator_run(bl_demodulator *demodulator, int n_symbols);
 
+/* The same, tracking on the payload's data cells, which are of this mode. It overwrites `sent`. */
+void bl_demodulator_run_blind(bl_demodulator *demodulator, int n_symbols, const bl_mode *mode);
+
 /* Does it all again, with the decisions that are now in `sent` as further training. */
 void bl_demodulator_refit(bl_demodulator *demodulator, int snapshots_per_antenna);
 
@@ -79,6 +84,9 @@ bl_lock bl_demodulator_lock(const bl_demodulator *demodulator);
 
 /* The SINR after combining, as a linear mean over the bins, checked against the pilots. */
 double bl_demodulator_mean_sinr(const bl_demodulator *demodulator);
+
+/* The same, checked against the data cells' distance from the constellation. */
+double bl_demodulator_blind_sinr(const bl_demodulator *demodulator, const bl_mode *mode);
 
 static inline float *bl_demodulator_plane(const bl_demodulator *d, float *planes, int symbol)
 {

@@ -33,6 +33,11 @@ static bool burst_check_rx(const void *format, const bl_rx_config *config, bl_er
 {
     if (config->user >= 0 && config->profile.waveform == BL_WAVEFORM_WIFI)
         return bl_fail(error, "wifi frames carry no user number");
+    if (config->cfo_tracker != BL_CFO_PILOTS && config->cfo_tracker != BL_CFO_BLIND)
+        return bl_fail(error, "there is no carrier offset tracker %d", (int)config->cfo_tracker);
+    if (config->cfo_tracker == BL_CFO_BLIND && config->profile.dense_pilots)
+        return bl_fail(error, "the blind offset tracker needs sparse pilots: dense pilots give "
+                              "the whole channel, and the carrier with it");
     return bl_check_multiuser(config, error) &&
            bl_check_cfo_range(config, ((const bl_format *)format)->max_cfo_subcarriers, error);
 }
