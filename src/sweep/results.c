@@ -12,17 +12,23 @@
 enum { MAX_CSV_BYTES = 32 << 20, MAX_FIELDS = 3 + BL_MAX_AXES * BL_MAX_AXIS_KEYS + BL_N_COLUMNS };
 
 const char *const bl_column_names[BL_N_COLUMNS] = {
-    "trials",       "errors",        "per",      "per_low",     "per_high",
-    "ber",          "ber_low",       "ber_high", "sinr_db",     "sinr_low_db",
-    "sinr_high_db", "ideal_sinr_db", "gap_db",   "trial_gap_db"};
+    "trials",  "errors",       "per",       "per_low",     "per_high",        "ber",
+    "ber_low", "ber_high",     "sinr_db",   "sinr_low_db", "sinr_high_db",    "ideal_sinr_db",
+    "gap_db",  "trial_gap_db", "cfo_found", "cfo_mse",     "settling_symbols"};
 
 int bl_results_n_columns(const bl_sweep *sweep)
 {
     bl_point point;
-    for (int i = 0; i < bl_sweep_n_points(sweep); i++)
-        if (bl_sweep_point(sweep, i, &point, NULL) && bl_measure_is_uplink(point.measure))
+    int count = BL_COLUMN_IDEAL_SINR_DB;
+    for (int i = 0; i < bl_sweep_n_points(sweep); i++) {
+        if (!bl_sweep_point(sweep, i, &point, NULL))
+            continue;
+        if (point.measure == BL_MEASURE_TRACKING)
             return BL_N_COLUMNS;
-    return BL_COLUMN_IDEAL_SINR_DB;
+        if (bl_measure_is_uplink(point.measure))
+            count = BL_COLUMN_TRACKING;
+    }
+    return count;
 }
 
 static double rounded(double value)
@@ -60,6 +66,8 @@ bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally)
     row.values[BL_COLUMN_IDEAL_SINR_DB] = rounded(bl_to_db(ideal));
     row.values[BL_COLUMN_GAP_DB] = rounded(bl_to_db(ideal / bl_estimate_ratio(&tally->sinr).value));
     row.values[BL_COLUMN_TRIAL_GAP_DB] = rounded(bl_estimate_ratio(&tally->gap_db).value);
+    for (int i = 0; i < BL_N_TRACKING; i++)
+        row.values[BL_COLUMN_TRACKING + i] = rounded(bl_estimate_ratio(&tally->tracking[i]).value);
     return row;
 }
 

@@ -16,7 +16,8 @@ enum {
     BL_COLUMN_IDEAL_SINR_DB = BL_COLUMN_SINR_DB + 3,
     BL_COLUMN_GAP_DB,
     BL_COLUMN_TRIAL_GAP_DB,
-    BL_N_COLUMNS
+    BL_COLUMN_TRACKING, /* the same, for the tracking measure */
+    BL_N_COLUMNS = BL_COLUMN_TRACKING + BL_N_TRACKING
 };
 
 extern const char *const bl_column_names[BL_N_COLUMNS];

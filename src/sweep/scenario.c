@@ -11,6 +11,7 @@
 #include "multiuser/detectors.h"
 #include "multiuser/iterative.h"
 #include "radio/driver.h"
+#include "sweep/tracking.h"
 #include "waveform/waveform.h"
 
 #include <stdio.h>
@@ -19,9 +20,11 @@
 
 enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 
-static const char *const measure_names[] = {"link",   "combiner", "ici",      "beams",    "uncoded",
-                                            "uplink", "aided",    "learning", "downlink", NULL};
+static const char *const measure_names[] = {"link",     "combiner", "ici",   "beams",
+                                            "uncoded",  "uplink",   "aided", "learning",
+                                            "downlink", "tracking", NULL};
 static const char *const baseline_names[] = {"none", "one-blocking", "mmse", NULL};
+static const char *const tracker_names[] = {"pilots", "blind", NULL};
 
 #define KEY(section, name, type, field, min, max, choices)                                   \
     {                                                                                        \
@@ -47,6 +50,9 @@ static const bl_setting keys[] = {
     KEY("link", "packet_size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, NULL),
     KEY("link", "combiner", CHOICE, combiner, 0, 0, bl_combiner_names),
     KEY("link", "cfo_range", NUMBER, cfo_range_subcarriers, 0.1, BL_MAX_FFT, NULL),
+    KEY("link", "cfo_tracker", CHOICE, cfo_tracker, 0, 0, tracker_names),
+    KEY("link", "tracker_rule", CHOICE, tracker_rule, 0, 0, bl_tracker_rule_names),
+    KEY("link", "tracker_step", NUMBER, tracker_step, 0.001, 4, NULL),
     KEY("link", "adaptation", CHOICE, array.adaptation, 0, 0, bl_adaptation_names),
     KEY("link", "constraints", INT, array.n_constraints, 1, BL_MAX_CONSTRAINTS, NULL),
     KEY("link", "diversity", CHOICE, array.diversity, 0, 0, bl_diversity_names),

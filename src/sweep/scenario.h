@@ -19,6 +19,7 @@ typedef enum {
     BL_MEASURE_AIDED,
     BL_MEASURE_LEARNING,
     BL_MEASURE_DOWNLINK,
+    BL_MEASURE_TRACKING,
     BL_MEASURE_COUNT
 } bl_measure;
 
@@ -66,6 +67,10 @@ typedef struct {
     int n_symbols, pass, redraw_symbol;
     bl_baseline baseline;
     double channel_error, lms_step, rice_factor;
+
+    bl_cfo_tracker cfo_tracker;
+    int tracker_rule;
+    double tracker_step; /* 0: the default */
 } bl_point;
 
 /* Keys that vary together. */

@@ -23,6 +23,8 @@ void bl_tally_merge(bl_tally *sum, const bl_tally *part)
     merge(&sum->sinr, &part->sinr);
     merge(&sum->ideal_sinr, &part->ideal_sinr);
     merge(&sum->gap_db, &part->gap_db);
+    for (int i = 0; i < BL_N_TRACKING; i++)
+        merge(&sum->tracking[i], &part->tracking[i]);
 }
 
 bl_estimate bl_estimate_share(double n_events, double n)

@@ -9,12 +9,15 @@ typedef struct {
     double n, x, y, xx, xy, yy;
 } bl_ratio;
 
+enum { BL_TRACKING_FOUND, BL_TRACKING_MSE, BL_TRACKING_TIME, BL_N_TRACKING };
+
 typedef struct {
     int n_trials, n_errors; /* an error is a packet that did not arrive intact */
     bl_ratio bits;          /* wrong over all, in the payloads that were demodulated */
     bl_ratio sinr;          /* linear */
     bl_ratio ideal_sinr;    /* of the best weights, where the measure knows them */
     bl_ratio gap_db;        /* from each trial's SINR up to that */
+    bl_ratio tracking[BL_N_TRACKING];
 } bl_tally;
 
 /* NaN where there is too little to tell. */

@@ -11,6 +11,7 @@
 #include "sweep/downlink.h"
 #include "sweep/lanes.h"
 #include "sweep/other_users.h"
+#include "sweep/tracking.h"
 #include "sweep/two_stage.h"
 #include "sweep/uplink.h"
 #include "waveform/waveform.h"
@@ -40,6 +41,7 @@ struct bl_trials {
     bl_two_stage two_stage;
     bl_uplink uplink;
     bl_downlink downlink;
+    bl_blind blind;
 };
 
 const char *bl_measure_knowledge(bl_measure measure)
@@ -52,7 +54,8 @@ const char *bl_measure_knowledge(bl_measure measure)
                                             "FFT timing and pilots",
                                             "FFT timing and pilots and other users' channels",
                                             "FFT timing and pilots and true offset",
-                                            "FFT timing and true channel (bootstrap: its phases)"};
+                                            "FFT timing and true channel (bootstrap: its phases)",
+                                            "true timing and phase"};
     return knowledge[measure];
 }
 
@@ -273,6 +276,10 @@ static bool run_one(bl_trials *t, int number, bl_error *error)
         bl_downlink_run(&t->downlink, &random, t->tally);
         return true;
     }
+    if (t->point.measure == BL_MEASURE_TRACKING) {
+        bl_tracking_run(&t->blind, &t->point, &random, t->tally);
+        return true;
+    }
     const bl_channel_config config = draw_channel(t, &random);
     bl_channel *channel = bl_channel_create_with_delays(&config, &t->point.delays_samples, error);
     if (channel && t->point.measure == BL_MEASURE_COMBINER)
@@ -307,6 +314,7 @@ static bool prepare_link(bl_trials *t, bl_error *error)
                                  .array = p->array,
                                  .multiuser = p->multiuser,
                                  .cfo_range_subcarriers = p->cfo_range_subcarriers,
+                                 .cfo_tracker = p->cfo_tracker,
                                  .user = -1,
                                  .n_threads = 1,
                                  .on_frame = on_frame,
@@ -422,6 +430,8 @@ bl_trials *bl_trials_create(const bl_point *point, bl_error *error)
         (point->measure != BL_MEASURE_DOWNLINK ||
          bl_downlink_init(&t->downlink, arena, &t->point, error)) &&
         (point->measure != BL_MEASURE_BEAMS || prepare_beams(t, error)) &&
+        (point->measure != BL_MEASURE_TRACKING ||
+         bl_tracking_prepare(&t->blind, arena, point, error)) &&
         (point->measure != BL_MEASURE_LINK || prepare_link(t, error)))
         return t;
     bl_trials_destroy(t);

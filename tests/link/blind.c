@@ -2,6 +2,7 @@
  */
 #include "support/testing.h"
 
+#include "sweep/trial.h"
 #include "waveform/burst.h"
 
 enum { N_FRAMES = 4, N_PAYLOAD_SYMBOLS = 24, GAP_SAMPLES = 700 };
@@ -140,6 +141,28 @@ TEST(dense_pilots_and_unknown_trackers_are_refused)
     assert_non_null(strstr(error.message, "sparse pilots"));
 }
 
-RUN_TESTS(CASE(every_mcs_is_followed_without_its_pilots), CASE(a_large_step_is_followed_in_noise),
+TEST(the_loop_settles_on_the_offset_in_one_over_its_step)
+{
+    bl_sweep sweep;
+    bl_sweep_defaults(&sweep);
+    bl_point *point = &sweep.base;
+    point->measure = BL_MEASURE_TRACKING;
+    point->cfo_subcarriers = -0.3;
+    point->channel.snr_db = 10;
+    point->tracker_step = 0.2;
+    point->max_trials = 100;
+    bl_tally tally;
+    bl_error error;
+    assert_true(bl_point_run(point, 1, &tally, NULL, NULL, &error));
+    assert_near(bl_estimate_ratio(&tally.tracking[BL_TRACKING_FOUND]).value, 1, 0.01);
+    assert_near(bl_estimate_ratio(&tally.tracking[BL_TRACKING_TIME]).value, 5, 0.5);
+    assert_near(bl_to_db(bl_estimate_ratio(&tally.sinr).value), 10, 0.2);
+    point->channel.n_antennas = 2;
+    assert_false(bl_point_run(point, 1, &tally, NULL, NULL, &error));
+    assert_non_null(strstr(error.message, "one antenna"));
+}
+
+RUN_TESTS(CASE(the_loop_settles_on_the_offset_in_one_over_its_step),
+          CASE(every_mcs_is_followed_without_its_pilots), CASE(a_large_step_is_followed_in_noise),
           CASE(spoiled_pilots_do_not_lower_the_reported_sinr),
           CASE(dense_pilots_and_unknown_trackers_are_refused))
