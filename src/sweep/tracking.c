@@ -14,6 +14,11 @@ const char *const bl_tracker_rule_names[] = {"angle", "printed", "none", NULL};
 bool bl_tracking_prepare(bl_blind *blind, bl_arena *arena, const bl_point *p, bl_error *error)
 {
     const bl_channel_config *c = &p->channel;
+    if (p->cfo_tracker != BL_CFO_PILOTS && p->measure != BL_MEASURE_LINK)
+        return bl_fail(error, "cfo_tracker needs measure = link");
+    if (p->measure != BL_MEASURE_TRACKING)
+        return (!p->tracker_step && !p->tracker_rule) ||
+               bl_fail(error, "tracker_step and tracker_rule need measure = tracking");
     if (c->n_antennas != 1 || c->n_interferers || c->tau_samples || c->echo_samples ||
         c->clock_ppm || p->clock_spread_ppm || p->doppler_hz || p->spread_deg ||
         (p->fading != BL_FADING_AUTO && p->fading != BL_FADING_NONE))

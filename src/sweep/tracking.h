@@ -15,6 +15,7 @@ enum { BL_RULE_ANGLE, BL_RULE_PRINTED, BL_RULE_NONE };
 
 extern const char *const bl_tracker_rule_names[];
 
+/* For any measure: it also refuses the tracker's keys where they would do nothing. */
 bool bl_tracking_prepare(bl_blind *blind, bl_arena *arena, const bl_point *point, bl_error *error);
 
 /* Starts from no correction, and adds the learning curve's area and what follows once it settled.

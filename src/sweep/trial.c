@@ -430,8 +430,7 @@ bl_trials *bl_trials_create(const bl_point *point, bl_error *error)
         (point->measure != BL_MEASURE_DOWNLINK ||
          bl_downlink_init(&t->downlink, arena, &t->point, error)) &&
         (point->measure != BL_MEASURE_BEAMS || prepare_beams(t, error)) &&
-        (point->measure != BL_MEASURE_TRACKING ||
-         bl_tracking_prepare(&t->blind, arena, point, error)) &&
+        bl_tracking_prepare(&t->blind, arena, point, error) &&
         (point->measure != BL_MEASURE_LINK || prepare_link(t, error)))
         return t;
     bl_trials_destroy(t);
