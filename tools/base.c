@@ -16,6 +16,7 @@ typedef struct {
     bl_bearings *bearings; /* of each peer's last good packet */
     size_t n_filled;       /* of the frame */
     uint64_t n_frames, n_ok, n_bad, n_refusals;
+    uint64_t n_cdma_ok, n_cdma_bad; /* of those packets */
 } base_station;
 
 static json_t *grant_fields(const base_station *b, const bl_base_event *e)
@@ -46,6 +47,10 @@ static void write_packet_event(base_station *b, const bl_base_event *e)
                   bl_json_number(e->sinr_db, 2), "cfo_hz",
                   bl_json_number(e->cfo_subcarriers * l->rate_hz / l->grid->n_fft, 2), "power_db",
                   e->grant->power_db + 0.0));
+    if (e->is_cdma)
+        json_object_update_new(fields,
+                               json_pack("{s:i, s:o}", "code", e->grant->block, "delay_us",
+                                         bl_json_number(e->delay_samples / l->rate_hz * 1e6, 2)));
     bl_json_add_bearings(fields, &e->bearings);
     bl_event_write(&s->events, "frame", fields);
 }
@@ -59,12 +64,15 @@ static void on_event(void *context, const bl_base_event *e)
     traffic_peer *peer = traffic_find(&s->traffic, e->user);
     if (e->kind == BL_BASE_PACKET) {
         *(e->ok ? &b->n_ok : &b->n_bad) += 1;
-        if (peer)
+        *(e->ok ? &b->n_cdma_ok : &b->n_cdma_bad) += e->is_cdma;
+        if (peer) {
             peer->n_packets += e->ok;
+            peer->n_cdma_packets += e->ok && e->is_cdma;
+        }
         /* A packet that failed may never have been sent, and then its bearings are the noise's. */
-        if (e->ok)
+        if (e->ok && !e->is_cdma)
             array_watch(&b->array, &e->bearings);
-        if (e->ok && peer)
+        if (e->ok && !e->is_cdma && peer)
             b->bearings[peer - s->traffic.peers] = e->bearings;
         if (s->events.file)
             write_packet_event(b, e);
@@ -191,11 +199,20 @@ static void summarise(base_station *b)
             json_pack("{s:i, s:I, s:I, s:I}", "user", p->user, "delivered",
                       (json_int_t)p->n_packets, "bytes_up", (json_int_t)p->stream->n_received,
                       "bytes_down", (json_int_t)p->stream->n_acked);
+        if (bl_layout_has_cdma(&s->layout))
+            json_object_set_new(fields, "cdma_delivered",
+                                json_integer((json_int_t)p->n_cdma_packets));
         bl_json_add_bearings(fields, &b->bearings[i]);
         bl_event_write(&s->events, "mobile", fields);
     }
     cli_note(s->options, "%ju frames: %d user(s), %ju packets good, %ju bad or not sent.",
              (uintmax_t)b->n_frames, s->traffic.n_peers, (uintmax_t)b->n_ok, (uintmax_t)b->n_bad);
+    if (bl_layout_has_cdma(&s->layout))
+        cli_note(s->options, "Of those, mc-cdma: %ju good, %ju bad or not sent.",
+                 (uintmax_t)b->n_cdma_ok, (uintmax_t)b->n_cdma_bad);
+    if (b->n_cdma_bad && !b->n_cdma_ok)
+        cli_warn("no mc-cdma packet decoded, so no data came up: try a lower cdma_mcs or another "
+                 "--detector");
     array_end(&b->array);
     if (!b->n_ok && !cli_interrupted() && !b->array.calibrating)
         cli_warn("%s: %s",
@@ -229,6 +246,7 @@ static bool set_up(base_station *b, const cli_options *o, bl_error *error)
                                    .n_threads = cli_thread_count(o),
                                    .combiner = o->combiner,
                                    .array = b->array.array,
+                                   .multiuser = o->multiuser,
                                    .is_replay = !s->info->timed,
                                    .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
                                    .user = traffic_stream_user(&s->traffic),
@@ -244,10 +262,12 @@ static int run(const cli_options *options, bl_error *error)
     bool ok = set_up(&b, options, error), complete = false;
     if (ok) {
         const bl_layout *l = &s->layout;
-        station_start(s, "base",
-                      json_pack("{s:i, s:f, s:f, s:f}", "slots", l->n_slots, "frame_s",
-                                l->n_frame / l->rate_hz, "packet_at_s", l->uplink_at / l->rate_hz,
-                                "subcarrier_hz", l->rate_hz / l->grid->n_fft));
+        json_t *fields = json_pack(
+            "{s:i, s:f, s:f, s:f}", "slots", l->n_slots, "frame_s", l->n_frame / l->rate_hz,
+            "packet_at_s", l->uplink_at / l->rate_hz, "subcarrier_hz", l->rate_hz / l->grid->n_fft);
+        if (bl_layout_has_cdma(l))
+            json_object_set_new(fields, "cdma_frames", json_integer(l->profile.cell.cdma_frames));
+        station_start(s, "base", fields);
         ok = serve(&b, error) || cli_interrupted();
         complete = traffic_report(&s->traffic);
         summarise(&b);
@@ -263,7 +283,7 @@ const cli_command cli_base = {
     .name = "base",
     .operands = "[RECORDING] ",
     .summary = "Run a cell's base station, or replay what it recorded",
-    .options = STATION_OPTIONS ARRAY_BEAM_OPTIONS "combiner threads",
+    .options = STATION_OPTIONS ARRAY_BEAM_OPTIONS "combiner detector users chip-weights threads",
     .max_operands = 1,
     .run = run,
 };

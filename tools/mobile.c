@@ -4,6 +4,8 @@
 #include "core/numeric.h"
 #include "core/random.h"
 
+#include <string.h>
+
 enum { BLOCK_SAMPLES = 4096, LINGER_FRAMES = 20 };
 
 typedef struct {
@@ -16,6 +18,7 @@ typedef struct {
     bool found, refused, ok;
     uint64_t n_sent, n_rangings;
     int n_frames_done;
+    bl_mobile_burst unsent; /* what the radio has not been given yet */
     bl_error error;
 } handset;
 
@@ -28,7 +31,7 @@ static void on_event(void *context, bl_mobile_event event)
                                         "the base took our block back",
                                         "lost the downlink, and fell silent",
                                         ("a base is there, but with another frame_symbols, "
-                                         "user_subchannels, duplex or uplink_offset")};
+                                         "user_subchannels, duplex, uplink_offset or uplink")};
     handset *h = context;
     station *s = &h->station;
     h->found |= event == BL_MOBILE_FOUND;
@@ -52,6 +55,33 @@ static bool is_done(const handset *h)
            (!o->out || peer->received);
 }
 
+/*
+ * A USRP queues a whole burst. The air makes its sender wait, and the downlink would overflow
+ * during an mc-cdma frame. So there it goes in pieces, which join exactly unless the radio
+ * resamples them.
+ */
+static bool send_due(handset *h)
+{
+    station *s = &h->station;
+    bl_mobile_burst *b = &h->unsent;
+    const char *address = s->options->address;
+    const bool in_pieces = b->code >= 0 && address && !strncmp(address, "air:", 4) &&
+                           s->info->rate_hz == s->info->signal_rate_hz;
+    const uint64_t horizon =
+        s->n_samples + (uint64_t)(s->layout.grant_delay + 1) * s->layout.n_frame;
+    const size_t n =
+        in_pieces ? BL_MIN(b->n_samples, horizon - BL_MIN(b->at_sample, horizon)) : b->n_samples;
+    const uint64_t n_skipped = s->n_skipped;
+    if (!n)
+        return true;
+    h->ok = station_send(s, b->samples, n, b->at_sample, &h->error);
+    const bool sent = h->ok && s->n_skipped == n_skipped;
+    b->samples += n;
+    b->at_sample += n;
+    b->n_samples = sent ? b->n_samples - n : 0;
+    return sent;
+}
+
 static void on_frame(void *context, const bl_frame *frame)
 {
     handset *h = context;
@@ -60,17 +90,20 @@ static void on_frame(void *context, const bl_frame *frame)
     h->ok = h->ok && traffic_pump(&s->traffic, &h->error);
     const bl_mobile_burst *burst = h->ok ? bl_mobile_hear(h->mobile, frame) : NULL;
     h->n_frames_done = is_done(h) ? h->n_frames_done + 1 : 0;
-    const uint64_t n_skipped = s->n_skipped;
-    if (!burst ||
-        !(h->ok = station_send(s, burst->samples, burst->n_samples, burst->at_sample, &h->error)) ||
-        s->n_skipped != n_skipped)
+    if (!burst)
+        return;
+    h->unsent = *burst;
+    if (!send_due(h))
         return;
     *(burst->has_packet ? &h->n_sent : &h->n_rangings) += 1;
-    if (s->events.file)
-        bl_event_write(&s->events, burst->has_packet ? "uplink" : "ranging",
-                       json_pack("{s:I, s:o, s:o}", "frame", (json_int_t)burst->frame, "time_s",
-                                 station_time(s, burst->packet_at), "shift_hz",
-                                 bl_json_number(burst->shift_hz, 3)));
+    if (!s->events.file)
+        return;
+    json_t *fields = json_pack("{s:I, s:o, s:o}", "frame", (json_int_t)burst->frame, "time_s",
+                               station_time(s, burst->packet_at), "shift_hz",
+                               bl_json_number(burst->shift_hz, 3));
+    if (burst->code >= 0)
+        json_object_set_new(fields, "code", json_integer(burst->code));
+    bl_event_write(&s->events, burst->has_packet ? "uplink" : "ranging", fields);
 }
 
 static bool set_up(handset *h, const cli_options *o, bl_error *error)
@@ -114,6 +147,8 @@ static bool listen_and_answer(handset *h, bl_error *error)
             return false;
         station_count(s, &block);
         bl_mobile_tick(h->mobile, s->n_samples);
+        if (h->ok)
+            send_due(h);
     }
     return h->ok || bl_fail(error, "%s", h->error.message);
 }

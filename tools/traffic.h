@@ -26,7 +26,7 @@ typedef struct {
     uint64_t n_written;
     uint32_t written_crc;
 
-    uint64_t n_packets; /* that the base got from it */
+    uint64_t n_packets, n_cdma_packets; /* that the base got from it: all, and those of mc-cdma */
 } traffic_peer;
 
 typedef struct {

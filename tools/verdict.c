@@ -29,10 +29,12 @@ static void see_uplink(verdict *v, int node, const json_t *event)
     verdict_mobile *m = &v->mobiles[node];
     const double frame = number(event, "frame");
     double arrival_s = 0, offset_hz = 0;
-    /* A burst that was queued for after the end was never sent. */
-    if (!(frame < (double)v->n_frames))
+    const bool is_cdma = json_object_get(event, "code");
+    /* A burst that was queued for after the end was never sent, or not all of it. */
+    if (!(frame + (is_cdma ? v->cdma_frames : 1) <= (double)v->n_frames))
         return;
     m->n_sent++;
+    m->n_cdma_sent += is_cdma;
     if (!bl_medium_truth(v->medium, node, v->base, number(event, "time_s"), &arrival_s, &offset_hz))
         return;
     m->timing_error_s =
@@ -58,6 +60,7 @@ void verdict_see(verdict *v, int node, const json_t *event, bool first_pass)
         v->frame_s = number(event, "frame_s");
         v->packet_at_s = number(event, "packet_at_s");
         v->subcarrier_hz = number(event, "subcarrier_hz");
+        v->cdma_frames = (int)json_integer_value(json_object_get(event, "cdma_frames"));
     } else if (first_pass && has(event, "command", "mobile")) {
         v->mobiles[node].user = (int)number(event, "user");
     } else if (first_pass && has(event, "event", "summary")) {
@@ -72,6 +75,7 @@ void verdict_see(verdict *v, int node, const json_t *event, bool first_pass)
                 (isnan(m->joined_s) && has_joined_twin(v, m)))
                 continue;
             m->n_delivered = json_integer_value(json_object_get(event, "delivered"));
+            m->n_cdma_delivered = json_integer_value(json_object_get(event, "cdma_delivered"));
             m->n_bytes = json_integer_value(json_object_get(event, "bytes_up"));
         }
     }
@@ -85,13 +89,16 @@ void verdict_give(const verdict *v, const cli_options *options, bl_output *event
         const verdict_mobile *m = &v->mobiles[node];
         if (m->user < 0)
             continue;
-        bl_event_write(events, "user",
-                       json_pack("{s:s, s:i, s:o, s:I, s:I, s:I, s:o, s:o}", "node",
-                                 v->scenario->nodes[node].name, "user", m->user, "joined_s",
-                                 bl_json_number(m->joined_s, 4), "sent", m->n_sent, "delivered",
-                                 m->n_delivered, "bytes", m->n_bytes, "true_timing_error_us",
-                                 bl_json_number(1e6 * m->timing_error_s, 3), "true_cfo_subcarriers",
-                                 bl_json_number(m->cfo_subcarriers, 5)));
+        json_t *fields = json_pack("{s:s, s:i, s:o, s:I, s:I, s:I, s:o, s:o}", "node",
+                                   v->scenario->nodes[node].name, "user", m->user, "joined_s",
+                                   bl_json_number(m->joined_s, 4), "sent", m->n_sent, "delivered",
+                                   m->n_delivered, "bytes", m->n_bytes, "true_timing_error_us",
+                                   bl_json_number(1e6 * m->timing_error_s, 3),
+                                   "true_cfo_subcarriers", bl_json_number(m->cfo_subcarriers, 5));
+        if (v->cdma_frames)
+            json_object_update_new(fields, json_pack("{s:I, s:I}", "cdma_sent", m->n_cdma_sent,
+                                                     "cdma_delivered", m->n_cdma_delivered));
+        bl_event_write(events, "user", fields);
         n_mobiles++;
         n_joined += !isnan(m->joined_s);
         all = (verdict_mobile){.joined_s = fmax(all.joined_s, m->joined_s),

@@ -15,13 +15,15 @@ typedef struct {
     int user;
     double joined_s;
     json_int_t n_sent, n_delivered, n_bytes;
-    double timing_error_s, cfo_subcarriers; /* the worst */
+    json_int_t n_cdma_sent, n_cdma_delivered; /* of those */
+    double timing_error_s, cfo_subcarriers;   /* the worst */
 } verdict_mobile;
 
 typedef struct {
     const bl_air_scenario *scenario;
     const bl_medium *medium;
     int base, n_bases;
+    int cdma_frames; /* that an mc-cdma frame fills; 0 if the uplink has none */
     double frame_s, packet_at_s, subcarrier_hz;
     json_int_t n_frames;
     verdict_mobile mobiles[BL_MAX_NODES];

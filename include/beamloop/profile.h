@@ -41,6 +41,10 @@ typedef struct {
     bool has_uplink_offset; /* so that 0 is not taken for the default */
     enum { BL_LOOP_TIMING_ON, BL_LOOP_TIMING_OFF } loop_timing;
     double target_sinr_db;
+    enum { BL_UPLINK_OFDMA, BL_UPLINK_MC_CDMA } uplink;
+    /* With mc-cdma, the uplink's cycle: OFDMA frames, then a run that one mc-cdma frame fills. */
+    int ofdma_frames, cdma_frames;
+    bl_mcs cdma_mcs;
 } bl_cell_profile;
 
 typedef enum { BL_CODE_ORTHOGONAL_GOLD, BL_CODE_GOLD, BL_CODE_WALSH } bl_code_family;

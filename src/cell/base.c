@@ -1,5 +1,6 @@
 #include "cell/base.h"
 
+#include "cell/cdma_bank.h"
 #include "cell/scheduler.h"
 #include "coding/checksum.h"
 #include "core/error.h"
@@ -37,6 +38,8 @@ struct bl_base {
     bl_pool pool;
     bl_uplink_rx *decoders;
     bl_uplink_result results[BL_MAX_SLOTS];
+    bl_cdma_bank bank;
+    plan run; /* of the first frame of the latest mc-cdma run */
 
     bl_scheduler scheduler;
     plan plans[HISTORY];
@@ -72,7 +75,8 @@ static bool build(bl_base *b, bl_error *error)
     if (!bl_arena_check(arena, error))
         return false;
     bl_spectrum_shape(&b->spectrum, bl_uplink_fold(l), true);
-    return (b->tx = bl_tx_create(&l->profile, error)) &&
+    return bl_cdma_bank_open(&b->bank, arena, l, m, &b->config.multiuser, error) &&
+           (b->tx = bl_tx_create(&l->profile, error)) &&
            bl_tx_set_edge(b->tx, l->grid->n_prefix / 4, error) &&
            bl_pool_start(&b->pool, b->config.n_threads, error);
 }
@@ -102,6 +106,7 @@ void bl_base_destroy(bl_base *b)
     if (!b)
         return;
     bl_pool_stop(&b->pool);
+    bl_cdma_bank_close(&b->bank);
     bl_tx_destroy(b->tx);
     bl_arena_free(&b->arena);
 }
@@ -118,7 +123,7 @@ bl_cf32 *const *bl_base_input(bl_base *base)
 
 static void tell(const bl_base *b, bl_base_event event)
 {
-    event.frame = b->n_frames;
+    event.frame = b->n_frames - (event.is_cdma ? b->layout->profile.cell.cdma_frames - 1 : 0);
     b->config.on_event(b->config.user.context, &event);
 }
 
@@ -230,6 +235,19 @@ static void admit(bl_base *b, int index, const bl_uplink_head *head)
     tell(b, (bl_base_event){.kind = BL_BASE_JOIN, .user = p->user, .grant = grant});
 }
 
+static bool is_from(const peer *p, const bl_uplink_head *head)
+{
+    return p && p->user == head->segment.user && p->run == head->run;
+}
+
+static void deliver(bl_base *b, int index, const bl_uplink_head *head)
+{
+    const peer *p = b->tenants[index];
+    b->scheduler.slots[index].last_heard = b->n_frames;
+    bl_stream_acknowledge(p->stream, head->ack);
+    bl_stream_receive(p->stream, &head->segment, &b->config.user, p->state);
+}
+
 static void take_packet(bl_base *b, int index)
 {
     const bl_grant *used = &present_plan(b)->grants[index];
@@ -240,14 +258,11 @@ static void take_packet(bl_base *b, int index)
         result->ok && bl_uplink_read(result->packet, b->layout->packet_bytes[used->mcs], &head);
     if (result->ok && !b->tenants[index])
         admit(b, index, &head);
-    peer *p = b->tenants[index];
-    result->ok = result->ok && p && p->user == head.segment.user && p->run == head.run;
+    const peer *p = b->tenants[index];
+    result->ok = result->ok && is_from(p, &head);
     bl_scheduler_hear_packet(&b->scheduler, slot, used, result);
-    if (result->ok) {
-        slot->last_heard = b->n_frames;
-        bl_stream_acknowledge(p->stream, head.ack);
-        bl_stream_receive(p->stream, &head.segment, &b->config.user, p->state);
-    }
+    if (result->ok)
+        deliver(b, index, &head);
     tell(b, (bl_base_event){.kind = BL_BASE_PACKET,
                             .user = p ? p->user : -1,
                             .grant = used,
@@ -272,7 +287,7 @@ static void follow_recording(bl_base *b, int index)
     if (!result->ok || !bl_uplink_read(result->packet, l->packet_bytes[result->mcs], &head))
         return;
     const peer *p = b->tenants[index];
-    if (p && (p->user != head.segment.user || p->run != head.run))
+    if (p && !is_from(p, &head))
         evict(b, index);
     if (!expects_packet(b, index)) {
         if (!b->tenants[index])
@@ -299,7 +314,60 @@ static void answer_newcomers(bl_base *b, const bl_ranging_hit *hits)
     }
 }
 
-void bl_base_receive(bl_base *b)
+/* Nobody joins or leaves during a run, so a receiver hears all of it or none. */
+static void hear_code(void *context, int code, int thread)
+{
+    (void)thread;
+    bl_base *b = context;
+    if (b->tenants[code])
+        bl_cdma_bank_hear(&b->bank, code, bl_layout_cdma_place(b->layout, b->n_frames), &b->input);
+}
+
+static void take_cdma_packet(bl_base *b, int index)
+{
+    const bl_layout *l = b->layout;
+    const bl_cdma_listener *x = &b->bank.listeners[index];
+    const bl_frame *f = &x->frame;
+    bl_grant used = b->run.granted[index] ? b->run.grants[index] : b->scheduler.slots[index].grant;
+    bl_uplink_head head = {0};
+    const bool ok = x->found && f->status == BL_FRAME_OK &&
+                    bl_uplink_read(x->packet, l->cdma_packet_bytes, &head) &&
+                    is_from(b->tenants[index], &head);
+    /* One that has only just joined did not know so in time. In a replay, the packet overrules. */
+    if (!ok && used.kind != BL_GRANT_MEMBER)
+        return;
+    if (ok)
+        deliver(b, index, &head);
+    used.mcs = l->profile.cell.cdma_mcs;
+    tell(b, (bl_base_event){
+                .kind = BL_BASE_PACKET,
+                .user = b->tenants[index]->user,
+                .grant = &used,
+                .ok = ok,
+                .n_bytes = ok ? head.segment.n_bytes : 0,
+                .sinr_db = x->found ? f->sinr_db : NAN,
+                .cfo_subcarriers = x->found ? f->cfo_hz * l->grid->n_fft / l->rate_hz : NAN,
+                .is_cdma = true,
+                .delay_samples =
+                    x->found ? (double)f->sample + f->delay_samples - l->uplink_at : NAN});
+}
+
+static void receive_cdma(bl_base *b, int place)
+{
+    const bl_layout *l = b->layout;
+    if (place == 0)
+        b->run = *present_plan(b);
+    bl_pool_run(&b->pool, hear_code, b, l->n_slots);
+    for (int index = 0; index < l->n_slots; index++) {
+        /* A run does not count towards a mobile's silence. */
+        b->scheduler.slots[index].last_heard++;
+        if (b->tenants[index] && place == l->profile.cell.cdma_frames - 1)
+            take_cdma_packet(b, index);
+    }
+    b->control.n_grants = 0; /* nobody ranged, so nobody is refused */
+}
+
+static void receive_ofdma(bl_base *b)
 {
     const bl_layout *l = b->layout;
     bl_ranging_hit newcomers[BL_FIRST_CODES] = {0}, sounders[BL_SOUNDERS] = {0};
@@ -323,6 +391,15 @@ void bl_base_receive(bl_base *b)
             evict(b, index);
     }
     answer_newcomers(b, newcomers);
+}
+
+void bl_base_receive(bl_base *b)
+{
+    const int place = bl_layout_cdma_place(b->layout, b->n_frames);
+    if (place < 0)
+        receive_ofdma(b);
+    else
+        receive_cdma(b, place);
     b->n_frames++;
 }
 
@@ -364,7 +441,7 @@ const bl_cf32 *bl_base_transmit(bl_base *b, size_t *n_samples)
     bl_scheduler_grant(&b->scheduler, next->grants);
     for (int i = 0; i < l->n_slots; i++) {
         if (b->tenants[i]) {
-            bl_stream_tick(b->tenants[i]->stream, l->n_ahead + l->grant_delay + 1);
+            bl_stream_tick(b->tenants[i]->stream, bl_layout_round_trip(l));
             next->grants[i].ack = (uint16_t)b->tenants[i]->stream->n_received;
         }
         if ((next->granted[i] = b->scheduler.slots[i].taken))

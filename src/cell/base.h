@@ -9,6 +9,7 @@
 
 #include <beamloop/array.h>
 #include <beamloop/combiner.h>
+#include <beamloop/multiuser.h>
 
 enum { BL_MAX_PEERS = 1024 }; /* different users that one run of the base can know */
 
@@ -29,12 +30,15 @@ typedef struct {
     int n_bytes;           /* of the stream */
     double sinr_db, cfo_subcarriers;
     bl_bearings bearings;
+    bool is_cdma;         /* then `frame` is the run's first, and the code is the grant's block */
+    double delay_samples; /* of an mc-cdma frame's mean path; NaN if it was not found */
 } bl_base_event;
 
 typedef struct {
     int n_antennas, n_threads;
     bl_combiner_kind combiner;
     bl_array array;
+    bl_multiuser multiuser; /* for an mc-cdma uplink */
     uint16_t epoch;
     bool is_replay;
     bl_stream_user user;

@@ -8,12 +8,15 @@
 #include "core/numeric.h"
 #include "core/random.h"
 #include "waveform/burst.h"
+#include "waveform/mc_cdma.h"
 
 enum { RANGING_SYMBOLS = 5, TRAINING_SYMBOLS = 6, PILOT_SPACING = 8 };
 enum { READ_SAMPLES = 4096, MIN_DOWNLINK_DATA = 64 };
 
 /* What a radio needs to get a burst out in time, and what the virtual air can hold. */
 static const double lead_s = 0.015, min_frame_s = 0.004, max_frame_s = 0.025;
+/* A mobile sends a run as one burst, and must buffer the downlink meanwhile. */
+static const double max_run_s = 0.125;
 
 static bool divide_band(bl_layout *l, bl_error *error)
 {
@@ -164,6 +167,50 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
     return bl_arena_check(arena, error);
 }
 
+/* The packet is the longest whose frame ends a symbol before the run does. */
+static bool fit_cdma(bl_layout *l, bl_arena *arena, bl_error *error)
+{
+    const bl_cell_profile *c = &l->profile.cell;
+    if (!bl_layout_has_cdma(l))
+        return !(c->ofdma_frames || c->cdma_frames || c->cdma_mcs) ||
+               bl_fail(error, "ofdma_frames, cdma_frames and cdma_mcs need `uplink = mc-cdma`");
+    if (!bl_profile_load(&l->cdma_profile, "mc-cdma", error))
+        return false;
+    const int n_codes = bl_profile_n_codes(&l->cdma_profile);
+    const double run_s = (double)c->cdma_frames * l->n_frame / l->rate_hz;
+    if (c->duplex == BL_DUPLEX_TDD)
+        return bl_fail(error,
+                       "an mc-cdma uplink needs fdd: its frames do not fit between downlinks");
+    if (l->n_slots > n_codes)
+        return bl_fail(
+            error,
+            "the cell would hold %d mobiles, but mc-cdma has %d codes: lower blocks or share",
+            l->n_slots, n_codes);
+    if (c->share > 1)
+        return bl_fail(error, "an mc-cdma uplink needs share = 1: a mobile's block is its code");
+    if (!bl_profile_has_mcs(&l->cdma_profile, c->cdma_mcs))
+        return bl_fail(error, "cdma_mcs: mc-cdma has no %s", bl_mcs_name(c->cdma_mcs));
+    if (run_s > max_run_s)
+        return bl_fail(error, "cdma_frames last %g ms, but may last at most %g", 1e3 * run_s,
+                       1e3 * max_run_s);
+    const bl_mc_format *f = bl_mc_cdma.format_create(arena, &l->cdma_profile);
+    if (!bl_arena_check(arena, error))
+        return false;
+    const int n_free = c->cdma_frames * l->n_frame - l->uplink_at - l->n_symbol;
+    for (int n_bytes = f->frame.packing.max_packet_bytes; n_bytes >= BL_UPLINK_HEAD_BYTES + 4;
+         n_bytes--) {
+        const bl_packet packet = {.n_bytes = n_bytes, .mcs = c->cdma_mcs};
+        l->cdma_packet_bytes = n_bytes;
+        l->n_cdma_samples = bl_cdma_n_symbols(&f->frame, &packet) * f->n_symbol;
+        if (l->n_cdma_samples <= n_free)
+            return true;
+    }
+    return bl_fail(
+        error,
+        "the shortest mc-cdma frame has %d samples, and %d frame(s) leave %d: raise cdma_frames",
+        l->n_cdma_samples, c->cdma_frames, n_free);
+}
+
 bool bl_layout_init(bl_layout *l, bl_arena *arena, const bl_profile *profile, bl_error *error)
 {
     if (profile->waveform != BL_WAVEFORM_OFDMA)
@@ -174,15 +221,18 @@ bool bl_layout_init(bl_layout *l, bl_arena *arena, const bl_profile *profile, bl
                      .grid = bl_ofdm_format(arena, profile),
                      .rate_hz = bl_profile_rate_hz(profile)};
     if (!bl_arena_check(arena, error) || !divide_band(l, error) || !divide_time(l, error) ||
-        !make_tables(l, arena, error))
+        !make_tables(l, arena, error) || !fit_cdma(l, arena, error))
         return false;
     /* The other keys are the base's alone, or show in whether the downlink decodes at all. */
-    uint8_t facts[9];
+    uint8_t facts[12];
     bl_put_le(facts, l->profile.cell.frame_symbols, 2);
     bl_put_le(facts + 2, l->width, 2);
     bl_put_le(facts + 4, (uint64_t)llround(l->profile.cell.uplink_offset_hz / 1e3), 4);
     facts[8] = (uint8_t)(l->profile.dense_pilots | l->profile.differential << 1);
-    /* The last byte counts only where it is set: mobiles that know nothing of it can still join. */
-    l->signature = bl_crc16(facts, sizeof facts - !facts[8]);
+    facts[9] = (uint8_t)l->profile.cell.ofdma_frames;
+    facts[10] = (uint8_t)l->profile.cell.cdma_frames;
+    facts[11] = (uint8_t)l->profile.cell.cdma_mcs;
+    /* The last bytes count only where set: mobiles that know nothing of them can still join. */
+    l->signature = bl_crc16(facts, bl_layout_has_cdma(l) ? sizeof facts : facts[8] ? 9 : 8);
     return true;
 }

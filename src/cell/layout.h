@@ -6,6 +6,9 @@
  *
  * Dense pilots take the first symbol and every fourth, in place of the training and those pilots.
  * FDD sends both at once; TDD the downlink first. Positions count the base's samples.
+ *
+ * With `uplink = mc-cdma`, a run of frames in each cycle has none of that uplink. In its place is
+ * one mc-cdma frame from every member, which starts where the training would.
  */
 #ifndef BL_CELL_LAYOUT_H
 #define BL_CELL_LAYOUT_H
@@ -51,6 +54,9 @@ typedef struct {
     bl_mode modes[BL_CELL_MCS_COUNT];
     int packet_bytes[BL_CELL_MCS_COUNT]; /* without the CRC */
     bl_mcs lowest_mcs;                   /* that has room for data */
+
+    bl_profile cdma_profile;
+    int cdma_packet_bytes, n_cdma_samples; /* of the mc-cdma frame that fills a run */
 } bl_layout;
 
 /* Fails if the profile makes no workable cell. */
@@ -58,6 +64,27 @@ bool bl_layout_init(bl_layout *layout, bl_arena *arena, const bl_profile *profil
 
 /* Whether a grant may name it. */
 bool bl_layout_has_mcs(const bl_layout *layout, bl_mcs mcs);
+
+static inline bool bl_layout_has_cdma(const bl_layout *l)
+{
+    return l->profile.cell.uplink == BL_UPLINK_MC_CDMA;
+}
+
+/* A frame's place in its run of mc-cdma, from 0. It is negative for an OFDMA frame. */
+static inline int bl_layout_cdma_place(const bl_layout *l, uint64_t frame)
+{
+    const bl_cell_profile *c = &l->profile.cell;
+    return bl_layout_has_cdma(l)
+               ? (int)((uint32_t)frame % (uint32_t)(c->ofdma_frames + c->cdma_frames)) -
+                     c->ofdma_frames
+               : -1;
+}
+
+/* The most frames from sending a stream's bytes to hearing that they came. */
+static inline int bl_layout_round_trip(const bl_layout *l)
+{
+    return l->n_ahead + l->grant_delay + 1 + l->profile.cell.cdma_frames;
+}
 
 static inline bool bl_layout_is_known(const bl_layout *l, int symbol)
 {

@@ -44,6 +44,9 @@ struct bl_mobile {
     uint8_t run;
 
     bl_uplink_tx tx;
+    bl_tx *cdma_tx;
+    uint32_t n_cdma_frames;
+    bl_cf32 *cdma_frame; /* with BL_UPLINK_MARGIN zeros on either side */
     bl_resampler resampler;
     uint8_t packet[BL_MAX_PACKET_BYTES];
     bl_cf32 *samples;
@@ -61,9 +64,11 @@ bl_mobile *bl_mobile_create(const bl_layout *layout, const bl_mobile_config *con
     m->random = bl_random_stream(config->seed, config->user);
     bl_uplink_tx_init(&m->tx, &m->arena, layout);
     bl_resampler_init(&m->resampler, &m->arena, 0, 1);
-    m->samples =
-        BL_NEW(&m->arena, bl_cf32, layout->n_frame + layout->n_frame / 100 + 4 * FILTER_TAIL);
-    if (bl_arena_check(&m->arena, error))
+    const int n_longest = BL_MAX(layout->n_frame, layout->n_cdma_samples);
+    m->samples = BL_NEW(&m->arena, bl_cf32, n_longest + n_longest / 100 + 4 * FILTER_TAIL);
+    m->cdma_frame = BL_NEW(&m->arena, bl_cf32, layout->n_cdma_samples + 2 * BL_UPLINK_MARGIN);
+    if (bl_arena_check(&m->arena, error) &&
+        (!bl_layout_has_cdma(layout) || (m->cdma_tx = bl_tx_create(&layout->cdma_profile, error))))
         return m;
     bl_mobile_destroy(m);
     return NULL;
@@ -71,8 +76,10 @@ bl_mobile *bl_mobile_create(const bl_layout *layout, const bl_mobile_config *con
 
 void bl_mobile_destroy(bl_mobile *mobile)
 {
-    if (mobile)
-        bl_arena_free(&mobile->arena);
+    if (!mobile)
+        return;
+    bl_tx_destroy(mobile->cdma_tx);
+    bl_arena_free(&mobile->arena);
 }
 
 static void tell(const bl_mobile *m, bl_mobile_event event)
@@ -204,9 +211,8 @@ static const bl_grant *take_grant(bl_mobile *m)
     return grant;
 }
 
-static void add_packet(bl_mobile *m, uint32_t frame, const bl_grant *grant)
+static void hear_stream(bl_mobile *m, const bl_grant *grant)
 {
-    const bl_layout *l = m->layout;
     if (m->standing == MEMBER) {
         bl_stream_acknowledge(&m->stream, grant->ack);
         for (const bl_segment *s = m->control.segments;
@@ -214,12 +220,22 @@ static void add_packet(bl_mobile *m, uint32_t frame, const bl_grant *grant)
             if (s->user == m->config.user)
                 bl_stream_receive(&m->stream, s, &m->config.stream_user, m->peer);
     }
-    bl_stream_tick(&m->stream, l->n_ahead + l->grant_delay + 1);
-    const int n_bytes = l->packet_bytes[grant->mcs];
-    bl_uplink_head head = {m->run, (uint16_t)m->stream.n_received,
-                           bl_stream_take(&m->stream, n_bytes - BL_UPLINK_HEAD_BYTES)};
+    bl_stream_tick(&m->stream, bl_layout_round_trip(m->layout));
+}
+
+static void write_packet(bl_mobile *m, int n_bytes, bool with_data)
+{
+    bl_uplink_head head = {
+        m->run, (uint16_t)m->stream.n_received,
+        bl_stream_take(&m->stream, with_data ? n_bytes - BL_UPLINK_HEAD_BYTES : 0)};
     head.segment.user = m->config.user;
     bl_uplink_write(&head, m->packet, n_bytes);
+}
+
+/* Beside an mc-cdma uplink, these only keep the loop and the acknowledgements going. */
+static void add_packet(bl_mobile *m, uint32_t frame, const bl_grant *grant)
+{
+    write_packet(m, m->layout->packet_bytes[grant->mcs], !bl_layout_has_cdma(m->layout));
     bl_uplink_tx_packet(&m->tx, frame, grant, m->packet);
 }
 
@@ -233,13 +249,16 @@ static void add_ranging(bl_mobile *m, uint32_t frame)
     m->n_tries++;
 }
 
-/* Loop timing: moves the frame from the base's clock and carrier onto ours. */
-static void retime(bl_mobile *m, const bl_grant *grant)
+/* Loop timing: moves samples from the base's clock and carrier onto ours. `at` is their place in
+ * the frame. */
+static void retime(bl_mobile *m, const bl_grant *grant, const bl_cf32 *samples, int at,
+                   int n_samples)
 {
     const bl_layout *l = m->layout;
     const bl_cell_profile *cell = &l->profile.cell;
-    /* Switched off, it still ranges as usual, so that what the data then does can be seen. */
-    const bool looped = !m->burst.has_packet || cell->loop_timing == BL_LOOP_TIMING_ON;
+    /* Switched off, it still holds what carries no data, so that what the data does can be seen. */
+    const bool for_data = bl_layout_has_cdma(l) ? m->burst.code >= 0 : m->burst.has_packet;
+    const bool looped = !for_data || cell->loop_timing == BL_LOOP_TIMING_ON;
     const double ratio = looped ? clock_ratio(m, &m->base) : 1;
     const double advance = looped && grant ? grant->advance_samples : 0;
     const double correction_hz =
@@ -248,17 +267,40 @@ static void retime(bl_mobile *m, const bl_grant *grant)
                          m->config.radio_delay_samples;
 
     bl_mobile_burst *burst = &m->burst;
-    const double first = floor(start + (m->tx.first - FILTER_TAIL) / ratio);
+    const double first = floor(start + (at - FILTER_TAIL) / ratio);
     burst->samples = m->samples;
     burst->at_sample = (uint64_t)BL_MAX(first, 0);
-    burst->n_samples = (size_t)((m->tx.end - m->tx.first + 2 * FILTER_TAIL) / ratio);
+    burst->n_samples = (size_t)((n_samples + 2 * FILTER_TAIL) / ratio);
     burst->packet_at = start + l->uplink_at / ratio;
     burst->shift_hz =
         (ratio - 1) * (m->config.downlink_hz + cell->uplink_offset_hz) + correction_hz;
-    bl_resampler_read(&m->resampler, m->samples, m->tx.frame, (first - start) * ratio, ratio,
+    bl_resampler_read(&m->resampler, m->samples, samples, (first - start) * ratio - at, ratio,
                       (int)burst->n_samples);
     bl_oscillator_mix(&(bl_oscillator){.step = bl_oscillator_turns(burst->shift_hz / l->rate_hz)},
                       m->samples, (int)burst->n_samples);
+}
+
+/* A member's answer to the grant of a run's first frame fills the run. */
+static const bl_mobile_burst *send_cdma(bl_mobile *m, const bl_grant *grant)
+{
+    const bl_layout *l = m->layout;
+    write_packet(m, l->cdma_packet_bytes, true);
+    const bl_packet packet = {.data = m->packet,
+                              .n_bytes = l->cdma_packet_bytes,
+                              .mcs = l->profile.cell.cdma_mcs,
+                              .sequence = m->n_cdma_frames++,
+                              .user = (uint8_t)grant->block};
+    size_t n_samples = 0;
+    const bl_cf32 *frame = bl_tx_frame(m->cdma_tx, &packet, &n_samples, NULL);
+    if (!frame) /* the block has no code */
+        return NULL;
+    bl_cf32 *samples = m->cdma_frame + BL_UPLINK_MARGIN;
+    const float gain = (float)sqrt(bl_from_db(grant->power_db));
+    for (int i = 0; i < l->n_cdma_samples; i++)
+        samples[i] = gain * frame[i];
+    m->burst.code = grant->block;
+    retime(m, grant, samples, l->uplink_at, l->n_cdma_samples);
+    return &m->burst;
 }
 
 const bl_mobile_burst *bl_mobile_hear(bl_mobile *m, const bl_frame *frame)
@@ -275,10 +317,16 @@ const bl_mobile_burst *bl_mobile_hear(bl_mobile *m, const bl_frame *frame)
         return NULL;
     const bool was_backing_off = m->standing == BACKING_OFF;
     const bl_grant *grant = take_grant(m);
-    if (!grant && !(was_backing_off && m->n_wait-- <= 0))
-        return NULL;
     m->burst.frame = m->base.frame + (uint32_t)m->layout->grant_delay;
     m->burst.has_packet = grant && grant->kind != BL_GRANT_PROBE;
+    m->burst.code = -1;
+    if (grant && m->burst.has_packet)
+        hear_stream(m, grant);
+    const int place = bl_layout_cdma_place(m->layout, m->burst.frame);
+    if (place >= 0)
+        return place == 0 && grant && grant->kind == BL_GRANT_MEMBER ? send_cdma(m, grant) : NULL;
+    if (!grant && !(was_backing_off && m->n_wait-- <= 0))
+        return NULL;
     bl_uplink_tx_clear(&m->tx);
     if (!grant)
         add_ranging(m, m->burst.frame);
@@ -290,6 +338,6 @@ const bl_mobile_burst *bl_mobile_hear(bl_mobile *m, const bl_frame *frame)
         return NULL;
     if (grant && m->burst.has_packet)
         add_packet(m, m->burst.frame, grant);
-    retime(m, grant);
+    retime(m, grant, m->tx.frame + m->tx.first, m->tx.first, m->tx.end - m->tx.first);
     return &m->burst;
 }

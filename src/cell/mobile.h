@@ -34,6 +34,7 @@ typedef struct {
 
     uint32_t frame;
     bool has_packet;  /* and not only ranging */
+    int code;         /* of an mc-cdma frame; -1 for OFDMA */
     double packet_at; /* where its first symbol starts, in the mobile's samples */
     double shift_hz;  /* from the mobile's own carrier */
 } bl_mobile_burst;

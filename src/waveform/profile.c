@@ -18,6 +18,7 @@ static const char *const mcs_names[] = {"bpsk-1/2",  "qpsk-1/2",  "qpsk-3/4",  "
                                         "bpsk-3/4",  NULL};
 
 static const char *const duplex_names[] = {"fdd", "tdd", NULL};
+static const char *const uplink_names[] = {"ofdma", "mc-cdma", NULL};
 static const char *const pilot_names[] = {"sparse", "dense", NULL};
 /* The waveforms, then those that also ask for dense pilots. */
 const char *const bl_profile_names[] = {"ofdm",       "wifi",    "ofdma", "ofdm-fast",
@@ -51,6 +52,10 @@ static const bl_setting keys[] = {
     CELL_KEY("uplink_offset", NUMBER, uplink_offset_hz, -1e10, 1e10, NULL),
     CELL_KEY("loop_timing", CHOICE, loop_timing, 0, 0, switch_names),
     CELL_KEY("target_sinr_db", NUMBER, target_sinr_db, 3, 60, NULL),
+    CELL_KEY("uplink", CHOICE, uplink, 0, 0, uplink_names),
+    CELL_KEY("ofdma_frames", INT, ofdma_frames, 1, 255, NULL),
+    CELL_KEY("cdma_frames", INT, cdma_frames, 1, 255, NULL),
+    CELL_KEY("cdma_mcs", CHOICE, cdma_mcs, 0, 0, mcs_names),
     {.name = "code", BL_SETTING_CHOICE, offsetof(bl_profile, cdma.code), 0, 0, bl_code_names},
     BL_KEY(bl_profile, "chips", INT, cdma.n_chips, 1, BL_MAX_CHIPS),
     BL_KEY(bl_profile, "fingers", INT, cdma.n_fingers, 1, BL_MAX_CHIPS),
@@ -179,6 +184,10 @@ static void resolve_cell(bl_cell_profile *c, int n_used)
     c->target_sinr_db = c->target_sinr_db ? c->target_sinr_db : 30;
     if (!c->uplink_offset_hz && !c->has_uplink_offset && c->duplex == BL_DUPLEX_FDD)
         c->uplink_offset_hz = -45e6;
+    if (c->uplink == BL_UPLINK_MC_CDMA) {
+        c->ofdma_frames = c->ofdma_frames ? c->ofdma_frames : 4;
+        c->cdma_frames = c->cdma_frames ? c->cdma_frames : 4;
+    }
 }
 
 /* The chips fill half of the band, and the fingers half of the prefix. */
@@ -219,7 +228,8 @@ bl_profile bl_profile_resolve(const bl_profile *profile)
 static bool has_cell_keys(const bl_cell_profile *c)
 {
     return c->symbol_rate_hz || c->frame_symbols || c->user_subchannels || c->n_blocks ||
-           c->share || c->duplex || c->uplink_offset_hz || c->loop_timing || c->target_sinr_db;
+           c->share || c->duplex || c->uplink_offset_hz || c->loop_timing || c->target_sinr_db ||
+           c->uplink || c->ofdma_frames || c->cdma_frames || c->cdma_mcs;
 }
 
 static bool check_mc_cdma(const bl_profile *profile, bl_error *error)
