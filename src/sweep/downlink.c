@@ -9,7 +9,11 @@
 
 #include <string.h>
 
-enum { USUAL_SYMBOLS = 50000, N_PATTERNS = 2000 };
+enum { USUAL_SYMBOLS = 50000, HALF_STEP_SYMBOLS = 3000, N_PATTERNS = 2000 };
+
+/* The paper's. It then falls, so that W comes to rest. Far larger ones let weak users' rows drift.
+ */
+static const double first_step = 5e-4;
 
 /* Each chip's complex noise, which leaves unit noise in a despreader's real output. */
 static const float chip_noise = 2;
@@ -106,8 +110,8 @@ static void learn_bootstrap(bl_downlink *d, bl_random random)
         memcpy(d->sources + 2 * n_pairs, noise, n_pairs * sizeof *noise);
         for (int user = 0; user < k; user++)
             d->x[user] = kernels->dot_rows(d->mixing + user * d->n_row, d->sources, d->n_row);
-        /* A step that falls as 1 / i averages over all symbols so far. The first must be stable. */
-        const double step = d->point->lms_step > 0 ? d->point->lms_step : 1.5 / (i + 3 * k);
+        const double falling = first_step / (1 + (double)i / HALF_STEP_SYMBOLS);
+        const double step = d->point->lms_step > 0 ? d->point->lms_step : falling;
         bl_bootstrap_step(&d->bootstrap, d->x, (float)step, d->z);
     }
     memcpy(d->weights, d->despreader.bank, n * sizeof *d->weights);
