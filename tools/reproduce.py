@@ -88,7 +88,8 @@ def check_values(table: Table, results: list[Row]) -> list[bool]:
             expected = row.get("calculated") or row.get("published") or ""
             ok = agrees(measured, float(expected), tolerance, column)
             verdicts.append(ok)
-        cells = [row[name] or "-" for name in names] + [format(measured, ".1f" if is_db(column) else ".2e"), tolerance]
+        style = ".2f" if column.endswith("gap_db") else ".1f" if is_db(column) else ".2e"
+        cells = [row[name] or "-" for name in names] + [format(measured, style), tolerance]
         print("".join(map(str.rjust, cells, widths)) + ("" if ok else "  MISSED"))
     return verdicts
 

@@ -97,7 +97,7 @@ class FastFading(Sweeps):
     DOPPLER, SUBARRAYS = SCENARIOS / "sweep-doppler.ini", ROOT / "examples/papers/kapoor-1999-subarrays.ini"
 
     def with_keys(self, scenario, *keys):
-        return self.sweep(scenario, *(word for key in keys for word in ("--set", key)))
+        return self.sweep(scenario, "--threads", 1, *(word for key in keys for word in ("--set", key)))
 
     def test_beams_deliver_where_mrc_does_not(self):
         gsc, mrc = self.with_keys(self.DOPPLER, "doppler_hz=500", "max_trials=40", "combiner=gsc, mrc")
@@ -145,6 +145,62 @@ class FastFading(Sweeps):
                               ("needs flat fading", array + "snr_db = 9\ntau = 1\n" + gsc + "[sweep]\nmeasure = beams"),
                               ("needs a flat channel", "tau = 1\n[sweep]\nmeasure = uncoded")]:
             self.refuses(pattern, "sweep", self.write("s.ini", "[channel]\n" + text))
+
+
+class Cdma(Sweeps):
+    LINK, PAPERS = SCENARIOS / "sweep-mc-cdma.ini", ROOT / "examples/papers"
+
+    def measure(self, scenario, *settings):
+        return self.sweep(scenario, *(word for setting in settings for word in ("--set", setting)))
+
+    def test_other_users_bury_the_matched_filter_only(self):
+        rows = self.measure(self.LINK, "max_trials=8", "detector=iterative-gsc, matched", "vary.others_db=-30, 10")
+        self.assertEqual([float(row["per"]) > 0.5 for row in rows], [False, False, False, True])
+        self.assertNotIn("gap_db", rows[0])
+
+    def test_the_iterative_receiver_ends_near_ideal_where_one_blocking_matrix_fails(self):
+        ours, printed = self.measure(self.PAPERS / "deng-2003-offset.ini", "max_trials=75", "cfo=0.45")
+        self.assertAlmostEqual(float(ours["ideal_sinr_db"]), 18.6, delta=0.8)
+        self.assertTrue(0 < float(ours["gap_db"]) < 0.3, ours)
+        self.assertEqual(ours["ber"], "0")
+        self.assertGreater(float(printed["trial_gap_db"]), 1)
+
+    def test_shards_keep_the_gap_and_know_the_code(self):
+        scenario, few = self.PAPERS / "deng-2003-partial.ini", ("--set", "max_trials=10")
+        whole = self.sweep(scenario, *few)
+        self.assertLess(float(whole[1]["gap_db"]), float(whole[4]["gap_db"]))
+        for shard in "12":
+            self.beamloop("sweep", scenario, *few, "--shard", f"{shard}/2", "--csv", f"{shard}.csv")
+        self.assertEqual(self.sweep(scenario, *few, "--merge", "1.csv", "2.csv"), whole)
+        self.refuses("another scenario", "sweep", scenario, *few, "--set", "code=walsh", "--merge", "1.csv", "2.csv")
+
+    def test_the_recursive_form_learns_a_new_channel(self):
+        rows = self.measure(self.PAPERS / "deng-2003-learning.ini", "max_trials=20", "symbols=500, 510, 1000")
+        self.assertEqual([float(row["sinr_db"]) > 10 for row in rows], [True, False, True])
+
+    def test_the_bootstrap_follows_the_better_detector(self):
+        rows = self.measure(self.PAPERS / "zong-1998-bootstrap.ini", "max_trials=2", "symbols=20000",
+                            "others_db=-10, 15", "rice_factor=0")
+        ber = {(row["detector"], row["others_db"]): float(row["ber"]) for row in rows}
+        self.assertLess(ber["bootstrap", "-10"], 0.8 * ber["decorrelator", "-10"])
+        self.assertLess(ber["bootstrap", "15"], 1.3 * ber["decorrelator", "15"])
+        self.assertGreater(ber["matched", "15"], 0.2)
+
+    def test_bad_scenarios_are_refused(self):
+        snr, zong = self.PAPERS / "deng-2003-snr.ini", self.PAPERS / "zong-1998-bootstrap.ini"
+        for pattern, scenario, setting in [("load is too high", self.LINK, "other_users=32"),
+                                           ("other_users is 0", self.LINK, "other_users=0"),
+                                           ("CDMA waveform", self.LINK, "waveform=ofdm"),
+                                           ("must be whole", self.LINK, "delays_samples=0.5"),
+                                           ("place of tau", self.LINK, "tau=1"),
+                                           ("pass needs measure", self.LINK, "pass=1"),
+                                           ("one antenna", snr, "antennas=2"),
+                                           ("a block has 20 to", snr, "symbols=5"),
+                                           ("half a subcarrier", snr, "cfo=0.6"),
+                                           ("iterative-gsc or partial-gsc", snr, "detector=matched"),
+                                           ("needs detector = recursive-gsc", snr, "measure=learning"),
+                                           ("takes no offsets", zong, "cfo=0.1")]:
+            self.refuses(pattern, "sweep", scenario, "--set", setting)
 
 
 class Papers(Case):
