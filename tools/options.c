@@ -38,7 +38,7 @@ static const bl_setting all_options[] = {
     TEXT("radio", address, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]"),
     CHOICE("format", radio.format, bl_format_names, "for raw files (default: by extension, else cf32)"),
     RANGE("rate", NUMBER, radio.rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
-          "the sample rate (default 10M; 20M for wifi; 1.392M for ofdma)"),
+          "the sample rate (default 10M; 20M for wifi; 1.392M for ofdma; 7.68M for mt-cdma)"),
     RANGE("signal-rate", NUMBER, radio.signal_rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
           "the waveform's own rate (default: the sample rate; 20M for wifi)"),
     RANGE("channels", INT, radio.n_channels, 1, BL_MAX_ANTENNAS, "N", "antennas (default 1; SigMF tells)"),
@@ -55,7 +55,7 @@ static const bl_setting all_options[] = {
     TEXT("record", record, "FILE", "also keep the samples, as SigMF"),
     RANGE("duration", NUMBER, duration_s, 1e-9, 1e9, "S", "stop after this many seconds of samples"),
 
-    TEXT("profile", profile, "NAME|FILE", "ofdm (default), ofdm-fast (for fast fading), wifi, mc-cdma, or a profile file;\nfor base and mobile, ofdma"),
+    TEXT("profile", profile, "NAME|FILE", "ofdm (default), ofdm-fast (for fast fading), wifi, mc-cdma,\nmc-ds-cdma, mt-cdma, or a profile file; for base and mobile, ofdma"),
     RANGE("set", LIST, settings, 0, 0, "KEY=VALUE", "change a key of the profile or scenario"),
     RANGE("user", INT, user, 0, UINT16_MAX, "K", "the user to send as (default 0) or receive (default all; 0 for CDMA), up to 255;\na mobile's number, up to 65535 (default: random)"),
     RANGE("users", INT, multiuser.n_users, 1, UINT8_MAX + 1, "N", "CDMA users 0 to N-1: tx sends them all at once, and rx knows their codes"),
@@ -64,7 +64,8 @@ static const bl_setting all_options[] = {
     RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern; loopback: at each MCS"),
     RANGE("packet-size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, "BYTES", "default 1000, or the most that the profile carries"),
     TEXT("mcs", mcs, "NAME", "bpsk-1/2, qpsk-1/2 (default), qpsk-3/4, 16qam-1/2, 16qam-3/4,\n"
-         "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54"),
+         "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54;\n"
+         "for mc-ds-cdma and mt-cdma the first three, dbpsk-1/2, dqpsk-1/2, d8psk-1/2"),
     RANGE("gap", COUNT, gap_samples, 0, 1e9, "SAMPLES", "silence after each frame (default 0)"),
     RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),
     RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),
@@ -72,11 +73,31 @@ static const bl_setting all_options[] = {
     TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
     CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr; gsc needs --array"),
-    CHOICE("detector", multiuser.detector, bl_detector_names, "\nfor mc-cdma. docs/cdma.md says which to use"),
+    {"detector", BL_SETTING_CHOICE, AT(multiuser.detector), 0, 0, bl_detector_names, "NAME",
+     "for mc-cdma (* needs --users):\n"
+     "  iterative-gsc   default; needs only its own code\n"
+     "  partial-gsc *   adapts within the users' span\n"
+     "  recursive-gsc   LMS, for a changing channel\n"
+     "  mmse *, decorrelator *, bootstrap *\n"
+     "                  from the other users' preambles or codes\n"
+     "  matched         a baseline\n"
+     "for mc-ds-cdma and mt-cdma:\n"
+     "  isr             default, and the best; rejects the users in --users\n"
+     "  mrc             the cheapest; a baseline\n"
+     "  msinr, mvdr, mmse, mpdr\n"
+     "                  cheap; null as many as there are subcarriers and antennas\n"
+     "  lms, rls        trained on the preamble; --chip-based nulls unknown users\n"
+     "  blind, group-blind *\n"
+     "                  slow; for long frames on a still channel"},
+    FLAG("per-subcarrier", multiuser.per_subcarrier, "msinr, mvdr, mmse, mpdr: weigh each on its own"),
+    FLAG("chip-based", multiuser.chip_based, "lms, rls: learn the despreading code too"),
+    RANGE("pic", INT, multiuser.n_pic_passes, 0, BL_MAX_PIC_PASSES, "PASSES", "lms, rls: cancel the users in --users first"),
+    FLAG("decorrelating", multiuser.decorrelating, "blind: rather than MMSE"),
+    CHOICE("subspace", multiuser.subspace, bl_subspace_names, "of blind and group-blind (default evd)"),
     CHOICE("chip-weights", multiuser.chip_weights, bl_chip_weight_names, "of the matched detector (default mrc)"),
     CHOICE("cfo-tracker", cfo_tracker, tracker_names, "default pilots"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
-          "the carrier offset searched on each side (default 4; 1 for wifi and mc-cdma)"),
+          "the carrier offset searched on each side (default 4; 1 for wifi and mc-cdma);\nfor mc-ds-cdma and mt-cdma in symbol rates (default 0.4)"),
     FLAG("require-complete", require_complete, "exit with 1 if any packet is missing"),
     RANGE("block", INT, block_samples, 1, 1 << 24, "SAMPLES", "the most to read at once; changes no result"),
 
@@ -191,7 +212,8 @@ void cli_print_help(const cli_command *command, FILE *to)
         const int n =
             fprintf(to, "  --%s %s", option->name, option->argument ? option->argument : "");
         fprintf(to, "%*s", BL_MAX(COLUMN - n, 1), "");
-        for (int i = 0; option->choices && option->choices[i]; i++)
+        /* Help of several lines lists its choices itself. */
+        for (int i = 0; option->choices && !strchr(option->help, '\n') && option->choices[i]; i++)
             if (*option->choices[i])
                 fprintf(to, "%s%s", option->choices[i], option->choices[i + 1] ? ", " : "; ");
         for (const char *c = option->help; *c; c++)

@@ -12,7 +12,8 @@ typedef enum {
     BL_WAVEFORM_OFDM,
     BL_WAVEFORM_WIFI,
     BL_WAVEFORM_OFDMA,
-    BL_WAVEFORM_MC_CDMA
+    BL_WAVEFORM_MC_CDMA,
+    BL_WAVEFORM_MC_DS_CDMA
 } bl_waveform_kind;
 
 /* The values go on the air in the ofdm header. */
@@ -26,6 +27,9 @@ typedef enum {
     BL_MCS_64QAM_3_4,
     BL_MCS_256QAM_3_4, /* ofdm only */
     BL_MCS_BPSK_3_4,   /* wifi only */
+    BL_MCS_DBPSK_1_2,  /* these three: mc-ds-cdma only */
+    BL_MCS_DQPSK_1_2,
+    BL_MCS_D8PSK_1_2,
     BL_MCS_COUNT
 } bl_mcs;
 
@@ -47,13 +51,27 @@ typedef struct {
     bl_mcs cdma_mcs;
 } bl_cell_profile;
 
-typedef enum { BL_CODE_ORTHOGONAL_GOLD, BL_CODE_GOLD, BL_CODE_WALSH } bl_code_family;
+typedef enum {
+    BL_CODE_ORTHOGONAL_GOLD,
+    BL_CODE_GOLD,
+    BL_CODE_WALSH,
+    BL_CODE_RANDOM
+} bl_code_family;
 
 /* What only the CDMA profiles have. Zero is each field's default. */
 typedef struct {
     bl_code_family code;
     int n_chips;
     int n_fingers; /* the receiver's: paths a chip apart */
+
+    /* Only mc-ds-cdma has these. */
+    bool multitone; /* take the defaults of mt-cdma */
+    int n_substreams;
+    int n_copies;     /* the subcarriers that carry each symbol */
+    int spacing;      /* of the subcarriers, in symbol rates */
+    int chip_samples; /* without the prefix */
+    enum { BL_SHAPING_USUAL, BL_SHAPING_NONE, BL_SHAPING_RRC } shaping;
+    double rolloff;
 } bl_cdma_profile;
 
 /* Fill it with bl_profile_load, and change it with bl_profile_set. */

@@ -193,7 +193,7 @@ static bool fit_cdma(bl_layout *l, bl_arena *arena, bl_error *error)
     if (run_s > max_run_s)
         return bl_fail(error, "cdma_frames last %g ms, but may last at most %g", 1e3 * run_s,
                        1e3 * max_run_s);
-    const bl_mc_format *f = bl_mc_cdma.format_create(arena, &l->cdma_profile);
+    const bl_cdma_format *f = bl_mc_cdma.format_create(arena, &l->cdma_profile);
     if (!bl_arena_check(arena, error))
         return false;
     const int n_free = c->cdma_frames * l->n_frame - l->uplink_at - l->n_symbol;

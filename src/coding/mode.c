@@ -13,7 +13,8 @@ static const struct {
     [BL_MCS_QPSK_1_2] = {2, "11"},       [BL_MCS_QPSK_3_4] = {2, "111001"},
     [BL_MCS_16QAM_1_2] = {4, "11"},      [BL_MCS_16QAM_3_4] = {4, "111001"},
     [BL_MCS_64QAM_2_3] = {6, "1110"},    [BL_MCS_64QAM_3_4] = {6, "111001"},
-    [BL_MCS_256QAM_3_4] = {8, "111001"},
+    [BL_MCS_256QAM_3_4] = {8, "111001"}, [BL_MCS_DBPSK_1_2] = {1, "11"},
+    [BL_MCS_DQPSK_1_2] = {2, "11"},      [BL_MCS_D8PSK_1_2] = {3, "11"},
 };
 
 /* Soft-bit counts for a log-likelihood ratio of 1. They saturate where errors are below 1e-5. */
@@ -158,4 +159,40 @@ void bl_mode_error(const bl_mode *mode, const float *plane, float *row)
     }
     for (int k = 0; k < n; k++)
         row[k] = (error[k] * error[k] + error[n + k] * error[n + k]) * mode->data_mask[k];
+}
+
+static int list_points(int bits_per_symbol, bl_cf32 *points)
+{
+    const int count = 1 << bits_per_symbol;
+    for (int i = 0; i < count; i++)
+        points[i ^ i >> 1] = bl_phasor((double)i / count);
+    return count;
+}
+
+void bl_psk_map(int bits_per_symbol, const uint8_t *coded, int n_symbols, bl_cf32 *symbols)
+{
+    bl_cf32 points[8] = {0};
+    list_points(bits_per_symbol, points);
+    for (int i = 0; i < n_symbols; i++) {
+        int label = 0;
+        for (int bit = 0; bit < bits_per_symbol; bit++)
+            label |= coded[bit * n_symbols + i] << bit;
+        symbols[i] = points[label];
+    }
+}
+
+void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr, int n_symbols,
+                  int8_t *soft)
+{
+    bl_cf32 points[8] = {0};
+    const int count = list_points(bits_per_symbol, points);
+    for (int i = 0; i < bits_per_symbol * n_symbols; i++) {
+        float nearest[2] = {-INFINITY, -INFINITY};
+        for (int label = 0; label < count; label++) {
+            float *own = &nearest[label >> i / n_symbols & 1];
+            *own = fmaxf(*own, crealf(symbols[i % n_symbols] * conjf(points[label])));
+        }
+        const float counts = 2 * counts_per_nat * sinr[i % n_symbols] * (nearest[1] - nearest[0]);
+        soft[i] = (int8_t)lrintf(fminf(fmaxf(counts, -BL_MAX_SOFT), BL_MAX_SOFT));
+    }
 }

@@ -21,6 +21,17 @@ typedef struct {
     uint16_t *places;
 } bl_mode;
 
+/* Their modes count bits, but only bl_psk_map and bl_psk_demap place them. */
+static inline bool bl_mcs_is_differential(bl_mcs mcs)
+{
+    return mcs >= BL_MCS_DBPSK_1_2 && mcs <= BL_MCS_D8PSK_1_2;
+}
+
+/* Gray-coded PSK with a point at 1. Bit b of symbol i is at b * n_symbols + i. */
+void bl_psk_map(int bits_per_symbol, const uint8_t *coded, int n_symbols, bl_cf32 *symbols);
+void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr, int n_symbols,
+                  int8_t *soft);
+
 /* Gives the place of a symbol's transmitted bit i, as cell * bits_per_cell + bit. */
 typedef int (*bl_interleaver)(int i, int n_cells, int bits_per_cell);
 

@@ -4,10 +4,11 @@
 #include "core/settings.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 
 static pthread_once_t once = PTHREAD_ONCE_INIT;
-static const bl_kernels *chosen;
+static const bl_kernels *_Atomic chosen;
 static bl_error cap_error;
 
 const bl_kernels *bl_kernels_at(int level)
@@ -33,7 +34,9 @@ static void choose(void)
 
 const bl_kernels *bl_kernels_get(void)
 {
-    pthread_once(&once, choose);
+    /* Small products ask for the table every time, so the usual case makes no call. */
+    if (!atomic_load_explicit(&chosen, memory_order_acquire))
+        pthread_once(&once, choose);
     return chosen;
 }
 

@@ -90,6 +90,7 @@ const bl_kernels TABLE = {
     .join_product = join_product,
     .add_sample_power = add_sample_power,
     .add_scaled = add_scaled,
+    .inner = inner,
     .interpolate = interpolate,
     .rotate = rotate,
     .ramp_sums = ramp_sums,

@@ -197,6 +197,25 @@ static void add_scaled(bl_cf32 *out, const bl_cf32 *samples, bl_cf32 tap, int n)
         y[i] = y[i] + x[i] * re + x[i ^ 1] * (i % 2 ? cimagf(tap) : -cimagf(tap));
 }
 
+static bl_cf32 inner(const bl_cf32 *first, const bl_cf32 *second, int n)
+{
+    const float *a = (const float *)first, *b = (const float *)second;
+    vc direct = c_zero(), cross = c_zero();
+    int i = 0;
+    for (; i + 2 * LANES <= 2 * n; i += 2 * LANES) {
+        const vc x = c_load(a + i, LANES), y = c_load(b + i, LANES);
+        direct = (vc){direct.re + x.re * y.re, direct.im + x.im * y.im};
+        cross = (vc){cross.re + x.re * v_partner(y.re, y.im), cross.im + x.im * v_partner(y.im, y.re)};
+    }
+    const vc signs = alternate(1, -1);
+    float re = v_sum(direct.re + direct.im), im = v_sum(cross.re * signs.re + cross.im * signs.im);
+    for (; i < 2 * n; i += 2) {
+        re += a[i] * b[i] + a[i + 1] * b[i + 1];
+        im += a[i] * b[i + 1] - a[i + 1] * b[i];
+    }
+    return CMPLXF(re, im);
+}
+
 static bl_cf32 interpolate(const bl_cf32 *samples, const float *a, const float *b, float mix, int n)
 {
     const float *x = (const float *)samples;

@@ -65,6 +65,8 @@ typedef struct {
     void (*add_sample_power)(float *row, const bl_cf32 *x, int n);
     /* out[i] += tap * x[i]; any n. */
     void (*add_scaled)(bl_cf32 *out, const bl_cf32 *x, bl_cf32 tap, int n);
+    /* The sum of conj(a[i]) * b[i]; any n. */
+    bl_cf32 (*inner)(const bl_cf32 *a, const bl_cf32 *b, int n);
     /* The sum of x[i] * (a + mix * b)[i]. a and b hold each real tap twice. */
     bl_cf32 (*interpolate)(const bl_cf32 *x, const float *a, const float *b, float mix, int n);
 

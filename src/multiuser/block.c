@@ -8,8 +8,12 @@
 
 bl_cf32 bl_decide(bl_cf32 z, int bits_per_symbol)
 {
-    if (bits_per_symbol == 1)
+    if (bits_per_symbol % BL_PSK == 1)
         return crealf(z) < 0 ? -1 : 1;
+    if (bits_per_symbol > BL_PSK) {
+        const int n_points = 1 << (bits_per_symbol - BL_PSK);
+        return bl_phasor(round(bl_turns(z) * n_points) / n_points);
+    }
     const float top = (float)((1 << bits_per_symbol / 2) - 1),
                 unit = sqrtf(1.5f / (top * (top + 2)));
     const float re = 2 * floorf(crealf(z) / (2 * unit)) + 1,
@@ -42,6 +46,20 @@ float bl_block_correlate(const bl_block *b, const bl_cf32 *symbols, double turns
         if (symbols[i] != 0)
             bl_add_scaled(channel, b->x + i * n, conjf(symbols[i] * (bl_cf32)phasor) / energy, n);
     return energy;
+}
+
+int bl_block_residuals(const bl_block *b, const bl_cf32 *symbols, int n, bl_cf32 *channel,
+                       bl_cf32 *residuals)
+{
+    int count = 0;
+    bl_block_correlate(b, symbols, 0, n, channel);
+    for (int i = 0; i < b->n_symbols; i++) {
+        if (symbols[i] == 0)
+            continue;
+        bl_cf32 *residual = memcpy(residuals + count++ * n, b->x + i * n, n * sizeof *b->x);
+        bl_add_scaled(residual, channel, -symbols[i], n);
+    }
+    return count;
 }
 
 void bl_periodogram_init(bl_periodogram *p, bl_arena *arena, int max_symbols)

@@ -6,11 +6,14 @@
 
 enum { BL_MAX_BLOCK_SYMBOLS = 2048 };
 
+/* Added to a count of bits for each symbol: the points lie on a circle, one of them at 1. */
+enum { BL_PSK = 16 };
+
 typedef struct {
     const bl_cf32 *x;
     const bl_cf32 *known; /* pilots and earlier decisions; 0 where the symbol is to be found */
     int n_symbols;
-    int bits_per_symbol; /* of the others: BPSK, or square QAM */
+    int bits_per_symbol; /* of the others: BPSK, square QAM, or with BL_PSK */
     bool settled;        /* the user's carrier offset has been taken out, all but a trace */
 } bl_block;
 
@@ -29,6 +32,11 @@ void bl_turn(bl_cf32 *x, double turns, int n);
  */
 float bl_block_correlate(const bl_block *block, const bl_cf32 *symbols, double turns, int n,
                          bl_cf32 *channel);
+
+/* Fits the channel to the symbols that are not 0, and writes what it leaves of them. Returns how
+ * many. */
+int bl_block_residuals(const bl_block *block, const bl_cf32 *symbols, int n, bl_cf32 *channel,
+                       bl_cf32 *residuals);
 
 /* Finds the frequency of a tone that one or more sequences share. */
 typedef struct {

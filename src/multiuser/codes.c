@@ -2,8 +2,9 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
+#include "core/random.h"
 
-const char *const bl_code_names[] = {"orthogonal-gold", "gold", "walsh", NULL};
+const char *const bl_code_names[] = {"orthogonal-gold", "gold", "walsh", "random", NULL};
 
 /* Preferred pairs of primitive polynomials, in octal. Degree 4 has none. */
 static const struct {
@@ -22,11 +23,12 @@ static int pair_for(bl_code_family family, int n_chips)
 bool bl_code_check(bl_code_family family, int n_chips, bl_error *error)
 {
     static const char *const lengths[] = {"8, 32, 64 or 128", "7, 31, 63 or 127",
-                                          "4, 8, 16, 32, 64 or 128"};
-    if ((unsigned)family > BL_CODE_WALSH)
+                                          "4, 8, 16, 32, 64 or 128", "4 to 128"};
+    if ((unsigned)family > BL_CODE_RANDOM)
         return bl_fail(error, "unknown code family");
-    const bool ok = family == BL_CODE_WALSH
-                        ? n_chips >= 4 && n_chips <= BL_MAX_CHIPS && !(n_chips & (n_chips - 1))
+    const bool ok = family >= BL_CODE_WALSH
+                        ? n_chips >= 4 && n_chips <= BL_MAX_CHIPS &&
+                              (family == BL_CODE_RANDOM || !(n_chips & (n_chips - 1)))
                         : pair_for(family, n_chips) >= 0;
     return ok || bl_fail(error, "%s codes have %s chips, not %d", bl_code_names[family],
                          lengths[family], n_chips);
@@ -56,6 +58,12 @@ void bl_code_make(bl_code_family family, int n_chips, int index, float *chips)
     if (family == BL_CODE_WALSH) {
         for (int i = 0; i < n_chips; i++)
             chips[i] = __builtin_parity(index & i) ? -1 : 1;
+        return;
+    }
+    if (family == BL_CODE_RANDOM) {
+        bl_random random = {(uint64_t)index << 32};
+        for (int i = 0; i < n_chips; i++)
+            chips[i] = bl_random_bits(&random) & 2 ? -1 : 1;
         return;
     }
     const int pair = pair_for(family, n_chips), period = (1 << pairs[pair].degree) - 1;

@@ -1,14 +1,18 @@
 #include "multiuser/detectors.h"
 
 #include "core/error.h"
+#include "core/numeric.h"
 #include "core/text.h"
 
 const char *const bl_detector_names[] = {
-    "",     "iterative-gsc", "partial-gsc", "recursive-gsc", "bootstrap", "decorrelator",
-    "mmse", "matched",       NULL};
+    "",     "iterative-gsc", "partial-gsc", "recursive-gsc", "bootstrap",   "decorrelator",
+    "mmse", "matched",       "isr",         "mrc",           "msinr",       "mvdr",
+    "mpdr", "lms",           "rls",         "blind",         "group-blind", NULL};
 const char *const bl_chip_weight_names[] = {"mrc", "egc", NULL};
 
-enum { MC = 1 << BL_WAVEFORM_MC_CDMA };
+const char *const bl_subspace_names[] = {"evd", "pastd", "nahj", NULL};
+
+enum { MC = 1 << BL_WAVEFORM_MC_CDMA, DS = 1 << BL_WAVEFORM_MC_DS_CDMA };
 
 /* Each holds a bit for each waveform. */
 static const struct {
@@ -16,13 +20,56 @@ static const struct {
 } rules[BL_DETECTOR_COUNT] = {
     [BL_DETECTOR_ITERATIVE_GSC] = {MC, 0}, [BL_DETECTOR_PARTIAL_GSC] = {MC, MC},
     [BL_DETECTOR_RECURSIVE_GSC] = {MC, 0}, [BL_DETECTOR_BOOTSTRAP] = {MC, MC},
-    [BL_DETECTOR_DECORRELATOR] = {MC, MC}, [BL_DETECTOR_MMSE] = {MC, MC},
-    [BL_DETECTOR_MATCHED] = {MC, 0},
+    [BL_DETECTOR_DECORRELATOR] = {MC, MC}, [BL_DETECTOR_MMSE] = {MC | DS, MC},
+    [BL_DETECTOR_MATCHED] = {MC, 0},       [BL_DETECTOR_ISR] = {DS, 0},
+    [BL_DETECTOR_MRC] = {DS, 0},           [BL_DETECTOR_MSINR] = {DS, 0},
+    [BL_DETECTOR_MVDR] = {DS, 0},          [BL_DETECTOR_MPDR] = {DS, 0},
+    [BL_DETECTOR_LMS] = {DS, 0},           [BL_DETECTOR_RLS] = {DS, 0},
+    [BL_DETECTOR_BLIND] = {DS, 0},         [BL_DETECTOR_GROUP_BLIND] = {DS, DS},
 };
 
 bl_detector_kind bl_detector_for(bl_waveform_kind waveform, bl_detector_kind detector)
 {
-    return detector || waveform != BL_WAVEFORM_MC_CDMA ? detector : BL_DETECTOR_ITERATIVE_GSC;
+    return detector                          ? detector
+           : waveform == BL_WAVEFORM_MC_CDMA ? BL_DETECTOR_ITERATIVE_GSC
+                                             : BL_DETECTOR_ISR;
+}
+
+static bool has_options(const bl_multiuser *u)
+{
+    return u->chip_weights || u->per_subcarrier || u->chip_based || u->n_pic_passes ||
+           u->decorrelating || u->subspace;
+}
+
+static bool check_options(const bl_multiuser *u, bl_waveform_kind waveform, bl_detector_kind d,
+                          bl_error *error)
+{
+    const bool trained = d == BL_DETECTOR_LMS || d == BL_DETECTOR_RLS;
+    const bool optimum =
+        waveform == BL_WAVEFORM_MC_DS_CDMA && (d == BL_DETECTOR_MSINR || d == BL_DETECTOR_MVDR ||
+                                               d == BL_DETECTOR_MMSE || d == BL_DETECTOR_MPDR);
+    const struct {
+        bool given, fits;
+        const char *option, *detectors;
+    } options[] = {
+        {u->chip_weights, d == BL_DETECTOR_MATCHED, "--chip-weights", "matched"},
+        {u->per_subcarrier, optimum, "--per-subcarrier", "msinr, mvdr, mpdr and mc-ds-cdma's mmse"},
+        {u->chip_based, trained, "--chip-based", "lms and rls"},
+        {u->n_pic_passes, trained, "--pic", "lms and rls"},
+        {u->decorrelating, d == BL_DETECTOR_BLIND, "--decorrelating", "blind"},
+        {u->subspace, d == BL_DETECTOR_BLIND || d == BL_DETECTOR_GROUP_BLIND, "--subspace",
+         "blind and group-blind"},
+    };
+    for (int i = 0; i < BL_COUNT(options); i++)
+        if (options[i].given && !options[i].fits)
+            return bl_fail(error, "%s goes with %s, not %s", options[i].option,
+                           options[i].detectors, bl_detector_names[d]);
+    if ((unsigned)u->subspace > BL_SUBSPACE_NAHJ || u->n_pic_passes < 0 ||
+        u->n_pic_passes > BL_MAX_PIC_PASSES)
+        return bl_fail(error, "unknown subspace method, or more than %d passes", BL_MAX_PIC_PASSES);
+    return u->n_users || (!u->n_pic_passes && !u->subspace) ||
+           bl_fail(error, "%s must know how many users there are: give --users",
+                   u->subspace ? "a subspace tracker" : "cancellation");
 }
 
 bool bl_detector_check(const bl_multiuser *u, bl_waveform_kind waveform, int n_codes, int user,
@@ -32,7 +79,7 @@ bool bl_detector_check(const bl_multiuser *u, bl_waveform_kind waveform, int n_c
         (unsigned)u->chip_weights > BL_CHIPS_EQUAL_GAIN)
         return bl_fail(error, "unknown detector or chip weights");
     if (!n_codes)
-        return (!u->detector && !u->n_users && !u->chip_weights) ||
+        return (!u->detector && !u->n_users && !has_options(u)) ||
                bl_fail(error,
                        "a detector and a count of users need a CDMA profile, such as mc-cdma");
     const bl_detector_kind detector = bl_detector_for(waveform, u->detector);
@@ -45,8 +92,8 @@ bool bl_detector_check(const bl_multiuser *u, bl_waveform_kind waveform, int n_c
                                bl_detector_names[d]);
         return bl_fail(error, "this profile has no detector %s, but %s", name, names);
     }
-    if (u->chip_weights && detector != BL_DETECTOR_MATCHED)
-        return bl_fail(error, "chip weights go with the matched detector, not %s", name);
+    if (!check_options(u, waveform, detector, error))
+        return false;
     if (user >= n_codes)
         return bl_fail(error, "there is no user %d: the profile has codes for users 0 to %d", user,
                        n_codes - 1);

@@ -7,7 +7,7 @@
 
 /* The first is "", for the default. */
 extern const char *const bl_detector_names[];
-extern const char *const bl_chip_weight_names[];
+extern const char *const bl_chip_weight_names[], *const bl_subspace_names[];
 
 /* The default worked out. */
 bl_detector_kind bl_detector_for(bl_waveform_kind waveform, bl_detector_kind detector);

@@ -152,14 +152,7 @@ static void sharpen_offset(bl_iterative *r, const bl_block *block)
 static void rest_of_known(bl_iterative *r, const bl_block *block)
 {
     const int n = r->n;
-    int count = 0;
-    bl_block_correlate(block, block->known, 0, n, r->match);
-    for (int i = 0; i < block->n_symbols; i++) {
-        if (block->known[i] == 0)
-            continue;
-        bl_cf32 *residual = memcpy(r->outputs + count++ * n, block->x + i * n, n * sizeof(bl_cf32));
-        bl_add_scaled(residual, r->match, -block->known[i], n);
-    }
+    const int count = bl_block_residuals(block, block->known, n, r->match, r->outputs);
     bl_covariance(r->rest, r->outputs, n, count);
     if (count < AMPLE * n)
         bl_flatten_noise(&r->eigen, r->rest, n, count);

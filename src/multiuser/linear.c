@@ -1,6 +1,7 @@
 #include "multiuser/linear.h"
 
 #include "core/numeric.h"
+#include "kernels/kernels.h"
 
 #include <cblas.h>
 #include <lapacke.h>
@@ -13,9 +14,7 @@ static const float rounding = 5e-7f;
 
 bl_cf32 bl_inner(const bl_cf32 *a, const bl_cf32 *b, int n)
 {
-    bl_cf32 sum = 0;
-    cblas_cdotc_sub(n, a, 1, b, 1, &sum);
-    return sum;
+    return bl_kernels_get()->inner(a, b, n);
 }
 
 float bl_energy(const bl_cf32 *x, int n)
@@ -25,7 +24,7 @@ float bl_energy(const bl_cf32 *x, int n)
 
 void bl_add_scaled(bl_cf32 *out, const bl_cf32 *x, bl_cf32 gain, int n)
 {
-    cblas_caxpy(n, &gain, x, 1, out, 1);
+    bl_kernels_get()->add_scaled(out, x, gain, n);
 }
 
 void bl_scale(bl_cf32 *x, bl_cf32 gain, int n)

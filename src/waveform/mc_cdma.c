@@ -1,4 +1,4 @@
-/* The waveform's tables and rules, its modulator, and its decoder. */
+/* The waveform's tables and rules, and its decoder. */
 #include "waveform/mc_cdma.h"
 
 #include "core/error.h"
@@ -8,7 +8,27 @@
 
 #include <string.h>
 
-enum { MIN_WINDOW = 64, MAX_FRAME_SAMPLES = 3000000, MAX_VECTOR = 512 };
+enum { MIN_WINDOW = 64, MAX_VECTOR = 512 };
+
+/* The user's code with its prefix, fading in and out over n_edge. */
+static void make_shape(const bl_cdma_format *format, int user, int stream, int n_edge,
+                       bl_cf32 *shape)
+{
+    const bl_mc_format *f = (const bl_mc_format *)format;
+    const bl_chip_grid *g = &f->grid;
+    const int length = format->n_symbol + n_edge;
+    _Alignas(64) bl_cf32 bins[BL_MAX_FFT], time[BL_MAX_FFT];
+    float code[BL_MAX_CHIPS];
+    (void)stream;
+    bl_code_make(f->code, g->n_chips, user, code);
+    memset(bins, 0, g->n_fft * sizeof *bins);
+    for (int chip = 0; chip < g->n_chips; chip++)
+        bins[bl_wrap(g->bins[chip], g->n_fft)] = code[chip];
+    bl_fft_run(f->inverse, bins, time);
+    for (int i = 0; i < length; i++)
+        shape[i] =
+            time[bl_wrap(i - f->n_prefix, g->n_fft)] * bl_edge(BL_MIN(i, length - 1 - i), n_edge);
+}
 
 static void *format_create(bl_arena *arena, const bl_profile *profile)
 {
@@ -18,8 +38,9 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
         return NULL;
     const int n_chips = p.cdma.n_chips;
     const double step_samples = (double)p.n_fft / n_chips;
-    *f = (bl_mc_format){.n_prefix = p.n_prefix,
-                        .n_symbol = p.n_fft + p.n_prefix,
+    *f = (bl_mc_format){.cdma = {.n_symbol = p.n_fft + p.n_prefix, .make_shape = make_shape},
+                        .n_prefix = p.n_prefix,
+                        .inverse = bl_fft_plan(arena, p.n_fft, BL_FFT_INVERSE),
                         .code = p.cdma.code,
                         .grid = {.n_fft = p.n_fft,
                                  .n_chips = n_chips,
@@ -35,8 +56,7 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
     int window = MIN_WINDOW;
     while (window < 2 * n_chips)
         window *= 2;
-    bl_cdma_frame_init(&f->frame, arena, window,
-                       BL_MAX(MAX_FRAME_SAMPLES / f->n_symbol, 12 * window + 2000));
+    bl_cdma_frame_init(&f->cdma.frame, arena, profile, window, 1, f->cdma.n_symbol);
     return f;
 }
 
@@ -59,80 +79,9 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
                    bl_detector_names[detector], most, n_users);
 }
 
-static size_t max_packet_bytes(const void *format)
-{
-    return ((const bl_mc_format *)format)->frame.packing.max_packet_bytes;
-}
-
-typedef struct {
-    const bl_mc_format *format;
-    bl_packer packer;
-    bl_fft *fft;
-    bl_cf32 *bins, *time, *shape, *symbols, *work, *frame;
-} modulator;
-
-static void *modulator_create(bl_arena *arena, const void *format)
-{
-    const bl_mc_format *f = format;
-    const int n_fft = f->grid.n_fft, max_symbols = f->frame.max_symbols;
-    modulator *m = BL_NEW(arena, modulator, 1);
-    if (!m)
-        return NULL;
-    *m = (modulator){.format = f,
-                     .fft = bl_fft_plan(arena, n_fft, BL_FFT_INVERSE),
-                     .bins = BL_NEW(arena, bl_cf32, n_fft),
-                     .time = BL_NEW(arena, bl_cf32, n_fft),
-                     .shape = BL_NEW(arena, bl_cf32, 2 * f->n_symbol),
-                     .symbols = BL_NEW(arena, bl_cf32, max_symbols),
-                     .work = BL_NEW(arena, bl_cf32, max_symbols),
-                     .frame = BL_NEW(arena, bl_cf32, (max_symbols + 1) * f->n_symbol)};
-    bl_packer_init(&m->packer, arena, &f->frame.packing);
-    return m;
-}
-
-/* What a user sends for a symbol of 1: its code with the prefix, fading in and out over n_edge. */
-static void make_shape(modulator *m, int user, int n_edge, float gain)
-{
-    const bl_mc_format *f = m->format;
-    const bl_chip_grid *g = &f->grid;
-    const int length = f->n_symbol + n_edge;
-    float code[BL_MAX_CHIPS];
-    bl_code_make(f->code, g->n_chips, user, code);
-    for (int chip = 0; chip < g->n_chips; chip++)
-        m->bins[bl_wrap(g->bins[chip], g->n_fft)] = code[chip] * gain / sqrtf((float)g->n_chips);
-    bl_fft_run(m->fft, m->bins, m->time);
-    /* A code's prefix need not have its mean power, so the level is set on the whole. */
-    for (int i = 0; i < length; i++)
-        m->shape[i] = m->time[bl_wrap(i - f->n_prefix, g->n_fft)] *
-                      bl_edge(BL_MIN(i, length - 1 - i), n_edge);
-    bl_scale(m->shape, gain * sqrtf((float)f->n_symbol / bl_energy(m->shape, length)), length);
-}
-
-static bl_cf32 *modulate(void *object, const bl_packet *packets, int n_packets, int n_edge,
-                         size_t *n_samples)
-{
-    modulator *m = object;
-    const bl_mc_format *f = m->format;
-    const bl_kernels *kernels = bl_kernels_get();
-    int n_longest = 0;
-    for (int p = 0; p < n_packets; p++)
-        n_longest = BL_MAX(n_longest, bl_cdma_n_symbols(&f->frame, &packets[p]));
-    *n_samples = (size_t)n_longest * f->n_symbol + n_edge;
-    memset(m->frame, 0, *n_samples * sizeof *m->frame);
-    for (const bl_packet *packet = packets; packet < packets + n_packets; packet++) {
-        const int n_symbols = bl_cdma_write(&f->frame, &m->packer, packet, m->symbols, m->work);
-        make_shape(m, packet->user, n_edge, (float)sqrt(bl_from_db(BL_TX_LEVEL_DBFS) / n_packets));
-        for (int s = 0; s < n_symbols; s++)
-            kernels->add_scaled(m->frame + s * f->n_symbol, m->shape, m->symbols[s],
-                                f->n_symbol + n_edge);
-    }
-    return m->frame;
-}
-
 typedef struct {
     double rate_hz;
     bl_mc_receiver receiver;
-    bl_packer packer;
 } decoder;
 
 static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -142,8 +91,7 @@ static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_con
     if (!x)
         return NULL;
     x->rate_hz = config->rate_hz;
-    bl_mc_receiver_init(&x->receiver, arena, f, config, f->frame.max_symbols);
-    bl_packer_init(&x->packer, arena, &f->frame.packing);
+    bl_mc_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.max_symbols);
     return x;
 }
 
@@ -152,39 +100,28 @@ static void decode(void *object, const bl_samples *samples, const bl_job *job, b
 {
     decoder *x = object;
     bl_mc_receiver *r = &x->receiver;
-    const bl_cdma_frame *f = &r->format->frame;
-    bl_packet *packet = &frame->packet;
-    const int n_symbols = bl_cdma_n_symbols(f, packet);
-    bl_mc_lock lock;
+    const bl_cdma_frame *f = &r->format->cdma.frame;
+    bl_cdma_lock lock;
     memcpy(&lock, job->notes, sizeof lock);
-
-    bl_cdma_write_known(f, r->user, n_symbols, r->sent);
-    bl_pack_header(&x->packer, packet, r->symbols);
-    bl_cdma_put(f, r->user, 0, BL_HEADER_SYMBOLS, r->symbols, r->sent);
-    bl_mc_receiver_run(r, samples, &lock, bl_cdma_header_end(f), n_symbols,
-                       f->packing.modes[packet->mcs].bits_per_cell);
-    bl_cdma_take(f, r->user, BL_HEADER_SYMBOLS, bl_packing_n_symbols(&f->packing, packet),
-                 r->symbols, r->sinr, r->symbols, r->sinr);
-    const bool ok = bl_unpack_payload(&x->packer, r->symbols, r->sinr, packet, data);
-    frame->status = ok ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
-    frame->cfo_hz = r->lock.cfo_cycles * x->rate_hz;
-    frame->delay_samples = r->delay_samples;
-    frame->clock_ppm = r->clock_error * 1e6;
-    frame->sinr_db = bl_to_db(r->mean_sinr);
-    frame->antenna_sinr_db = bl_to_db(r->antenna_sinr);
+    const int n_symbols = bl_cdma_expect_payload(&r->symbols, &frame->packet);
+    bl_mc_receiver_run(r, samples, &lock, f->header_end, n_symbols,
+                       bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));
+    frame->status =
+        bl_cdma_read_payload(&r->symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+    bl_cdma_report(&r->track, x->rate_hz, frame);
 }
 
 const bl_waveform bl_mc_cdma = {
     .format_create = format_create,
     .check_rx = check_rx,
-    .extent = bl_mc_extent,
-    .max_packet_bytes = max_packet_bytes,
-    .modulator_create = modulator_create,
-    .modulate = modulate,
+    .extent = bl_cdma_extent,
+    .max_packet_bytes = bl_cdma_max_packet_bytes,
+    .modulator_create = bl_cdma_modulator_create,
+    .modulate = bl_cdma_modulate,
     .finder_create = bl_mc_finder_create,
-    .finder_start = bl_mc_finder_start,
-    .finder_position = bl_mc_finder_position,
-    .find = bl_mc_find,
+    .finder_start = bl_cdma_search_start,
+    .finder_position = bl_cdma_search_position,
+    .find = bl_cdma_find,
     .decoder_create = decoder_create,
     .decode = decode,
 };

@@ -6,26 +6,17 @@
 #include "multiuser/iterative.h"
 #include "multiuser/recursive.h"
 #include "sync/spectrum.h"
-#include "waveform/cdma_frame.h"
-#include "waveform/waveform.h"
+#include "waveform/cdma.h"
 
 typedef struct {
-    int n_prefix, n_symbol;
+    bl_cdma_format cdma;
+    int n_prefix;
     bl_code_family code;
+    bl_fft *inverse;
     bl_chip_grid grid; /* the fingers lie around the middle of the prefix */
-    bl_cdma_frame frame;
 } bl_mc_format;
 
 extern const bl_waveform bl_mc_cdma;
-
-/* The start is that of the paths' middle. */
-typedef struct {
-    uint64_t start;
-    double cfo_cycles;
-} bl_mc_lock;
-
-/* How far a lock's windows may lie outside a frame of so many symbols. */
-int bl_mc_margin(const bl_mc_format *format, int n_symbols);
 
 /* Samples to vectors of chips. */
 typedef struct {
@@ -36,12 +27,9 @@ typedef struct {
 
 void bl_mc_front_init(bl_mc_front *front, bl_arena *arena, const bl_mc_format *format);
 
-/* The gain that brings chips to about unit power; 0 for silence. */
-float bl_mc_gain(const bl_samples *samples, uint64_t start, int n_samples);
-
 /* Writes one antenna's chips for n_symbols from the lock's start, `stride` apart. */
 void bl_mc_front_take(bl_mc_front *front, const bl_samples *samples, int antenna,
-                      const bl_mc_lock *lock, float gain, int n_symbols, int stride, bl_cf32 *x);
+                      const bl_cdma_lock *lock, float gain, int n_symbols, int stride, bl_cf32 *x);
 
 /* One frame, from samples to equalised symbols, by any of the detectors. */
 typedef struct {
@@ -57,35 +45,26 @@ typedef struct {
 
     const bl_samples *samples;
     float gain;
-    int shift, trained_shift; /* of the windows, to follow the clock */
-    bool *heard;              /* for each other user: its pilots have given its signature */
+    int trained_shift;
+    bool *heard; /* for each other user: its pilots have given its signature */
     bl_cf32 *measured, *x, *z, *work;
     double sounded_delay_samples;
 
-    /* For each symbol of the frame. The caller writes those that are known into `sent`. */
-    bl_cf32 *sent, *symbols;
-    float *sinr;
-
-    bl_mc_lock lock;
-    double delay_samples, clock_error, mean_sinr, antenna_sinr;
+    bl_cdma_symbols symbols;
+    bl_cdma_track track;
 } bl_mc_receiver;
 
 void bl_mc_receiver_init(bl_mc_receiver *receiver, bl_arena *arena, const bl_mc_format *format,
                          const bl_rx_config *config, int max_symbols);
 
 /* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
-void bl_mc_receiver_run(bl_mc_receiver *receiver, const bl_samples *samples, const bl_mc_lock *lock,
-                        int first, int end, int bits_per_symbol);
+void bl_mc_receiver_run(bl_mc_receiver *receiver, const bl_samples *samples,
+                        const bl_cdma_lock *lock, int first, int end, int bits_per_symbol);
 
 /* Part of it: from the preamble in x, the signatures of the other users that start with this one.
  */
 void bl_mc_hear_others(bl_mc_receiver *receiver);
 
-bl_extent bl_mc_extent(const void *format);
 void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
-void bl_mc_finder_start(void *finder, uint64_t index);
-uint64_t bl_mc_finder_position(const void *finder);
-bool bl_mc_find(void *finder, const bl_samples *samples, uint64_t end, bl_job *job,
-                bl_rx_stats *stats);
 
 #endif

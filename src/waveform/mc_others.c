@@ -32,7 +32,7 @@ static bool find_user(bl_mc_receiver *r, int user, int n_symbols, bl_cf32 *seque
     bl_periodogram *periodogram = &r->iterative.periodogram;
     const int n_chips = r->format->grid.n_chips;
     float peak = 0;
-    bl_cdma_write_known(&r->format->frame, user, n_symbols, sequence);
+    bl_cdma_write_known(&r->format->cdma.frame, user, 0, n_symbols, sequence);
     bl_periodogram_clear(periodogram);
     for (int i = 0; i < r->n; i++)
         bl_periodogram_add(periodogram,
@@ -45,7 +45,7 @@ static bool find_user(bl_mc_receiver *r, int user, int n_symbols, bl_cf32 *seque
 
 void bl_mc_hear_others(bl_mc_receiver *r)
 {
-    const int n_symbols = r->format->frame.n_preamble, n_users = r->despreader.n_users;
+    const int n_symbols = r->format->cdma.frame.n_preamble, n_users = r->despreader.n_users;
     bl_cf32 *sequences = r->work, *unmixers = r->work + n_users * n_symbols;
     bl_cf32 *gram = r->despreader.matrices[0], *factor = r->despreader.matrices[1];
     whiten_antennas(r, n_symbols);

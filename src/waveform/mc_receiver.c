@@ -12,7 +12,7 @@
 
 enum { MIN_FRESH = 320, FRESH_PER_DIMENSION = 5, LMS_WARM_UPS = 3, BOOTSTRAP_ROUNDS = 2 };
 
-static const float bootstrap_step = 2e-3f;
+static const float bootstrap_step = 3e-4f;
 
 static bool knows_signatures(const bl_multiuser *u)
 {
@@ -26,26 +26,26 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
     const int m = config->n_antennas, n_chips = f->grid.n_chips, n = m * n_chips;
     const int user = BL_MAX(config->user, 0);
     const int n_users = knows_signatures(&config->multiuser) ? config->multiuser.n_users : user + 1;
-    const int n_overlap = BL_CLAMP(3 * n, 2 * f->frame.window, BL_MAX_BLOCK_SYMBOLS / 4);
+    const int n_overlap = BL_CLAMP(3 * n, 2 * f->cdma.frame.window, BL_MAX_BLOCK_SYMBOLS / 4);
     const int n_fresh =
         BL_CLAMP(FRESH_PER_DIMENSION * n, MIN_FRESH, BL_MAX_BLOCK_SYMBOLS - n_overlap);
     const int n_held = BL_MIN(n_overlap + n_fresh, max_symbols);
-    *r = (bl_mc_receiver){.format = f,
-                          .multiuser = config->multiuser,
-                          .m = m,
-                          .n = n,
-                          .user = user,
-                          .n_overlap = n_overlap,
-                          .n_fresh = n_fresh,
-                          .codes = BL_NEW(arena, float, (size_t)n_users *n_chips),
-                          .heard = BL_NEW(arena, bool, n_users),
-                          .measured = BL_NEW(arena, bl_cf32, (size_t)n_users * n),
-                          .x = BL_NEW(arena, bl_cf32, (size_t)n_held * n),
-                          .z = BL_NEW(arena, bl_cf32, n_held),
-                          .work = BL_NEW(arena, bl_cf32, n_held * (2 * n_users + n_chips) + n),
-                          .sent = BL_NEW(arena, bl_cf32, max_symbols),
-                          .symbols = BL_NEW(arena, bl_cf32, max_symbols),
-                          .sinr = BL_NEW(arena, float, max_symbols)};
+    *r = (bl_mc_receiver){
+        .format = f,
+        .multiuser = config->multiuser,
+        .m = m,
+        .n = n,
+        .user = user,
+        .n_overlap = n_overlap,
+        .n_fresh = n_fresh,
+        .codes = BL_NEW(arena, float, (size_t)n_users *n_chips),
+        .heard = BL_NEW(arena, bool, n_users),
+        .measured = BL_NEW(arena, bl_cf32, (size_t)n_users * n),
+        .x = BL_NEW(arena, bl_cf32, (size_t)n_held * n),
+        .z = BL_NEW(arena, bl_cf32, n_held),
+        .work = BL_NEW(arena, bl_cf32, n_held * (2 * n_users + n_chips) + n),
+    };
+    bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols);
     if (arena->failed)
         return;
     for (int k = 0; k < n_users; k++)
@@ -72,8 +72,7 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
 static void take(bl_mc_receiver *r, int first, int count)
 {
     const int n_chips = r->format->grid.n_chips;
-    const bl_mc_lock at = {r->lock.start + (uint64_t)(first * r->format->n_symbol + r->shift),
-                           r->lock.cfo_cycles};
+    const bl_cdma_lock at = bl_cdma_track_at(&r->track, &r->format->cdma, first);
     for (int a = 0; a < r->m; a++)
         bl_mc_front_take(&r->front, r->samples, a, &at, r->gain, count, r->n, r->x + a * n_chips);
 }
@@ -153,8 +152,8 @@ static void run_linear(bl_mc_receiver *r, int n_symbols)
 /* LMS needs hundreds of symbols to settle, so it rehearses on a block whose windows are new. */
 static void run_recursive(bl_mc_receiver *r, const bl_block *block, double turns)
 {
-    const int n_rounds = r->trained_shift == r->shift ? 1 : 1 + LMS_WARM_UPS;
-    r->trained_shift = r->shift;
+    const int n_rounds = r->trained_shift == r->track.shift ? 1 : 1 + LMS_WARM_UPS;
+    r->trained_shift = r->track.shift;
     for (int step = 0; step < n_rounds * block->n_symbols; step++) {
         const int i = step % block->n_symbols;
         r->z[i] = bl_recursive_step(&r->recursive, r->x + i * r->n, bl_phasor(turns * i),
@@ -195,57 +194,43 @@ static float best_antenna_sinr(const bl_mc_receiver *r)
     return best;
 }
 
-static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_mc_lock *lock)
+static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_lock *lock)
 {
     const bl_mc_format *f = r->format;
     r->samples = samples;
-    r->lock = *lock;
-    r->gain = bl_mc_gain(samples, lock->start, f->frame.window * f->n_symbol);
-    r->shift = 0;
+    r->gain = bl_cdma_gain(samples, lock->start, f->cdma.frame.window * f->cdma.n_symbol);
     r->trained_shift = INT_MAX;
-    r->mean_sinr = r->antenna_sinr = 0;
-    r->clock_error = NAN;
     if (r->multiuser.detector == BL_DETECTOR_RECURSIVE_GSC)
         bl_recursive_reset(&r->recursive);
     if (!knows_signatures(&r->multiuser))
         return;
-    take(r, 0, f->frame.n_preamble);
-    bl_iterative_sound(&r->iterative, &(bl_block){r->x, r->sent, f->frame.n_preamble, 1, true});
+    take(r, 0, f->cdma.frame.n_preamble);
+    bl_iterative_sound(&r->iterative,
+                       &(bl_block){r->x, r->symbols.sent, f->cdma.frame.n_preamble, 1, true});
     r->sounded_delay_samples = mean_delay_samples(r);
     bl_mc_hear_others(r);
 }
 
-void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_mc_lock *lock,
+void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_lock *lock,
                         int first, int end, int bits_per_symbol)
 {
     const bl_mc_format *f = r->format;
     const int n_blocks = bl_ceil_div(end - first, r->n_fresh);
-    const int max_shift = bl_mc_margin(f, end) - f->n_symbol;
+    r->track = bl_cdma_track_start(&f->cdma, lock, end);
     start_frame(r, samples, lock);
-    for (int b = 0, from = first, to = 0, first_middle = 0; b < n_blocks; b++, from = to) {
+    for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         const int n_known = BL_MIN(r->n_overlap, from), begin = from - n_known;
         to = first + (end - first) * (b + 1) / n_blocks;
-        const bl_block block = {r->x, r->sent + begin, to - begin, bits_per_symbol, true};
+        const bl_block block = {r->x, r->symbols.sent + begin, to - begin, bits_per_symbol, true};
         take(r, begin, block.n_symbols);
         detect(r, &block);
         float sinr[BL_MAX_BLOCK_SYMBOLS];
-        r->mean_sinr += bl_block_polish(&block, r->z, sinr, r->work) / (float)n_blocks;
-        r->antenna_sinr += best_antenna_sinr(r) / (float)n_blocks;
-        memcpy(r->symbols + from, r->z + n_known, (to - from) * sizeof *r->z);
-        memcpy(r->sinr + from, sinr + n_known, (to - from) * sizeof *sinr);
-        bl_block_decide(&block, r->z, r->sent + begin);
-
-        const double delay_samples = r->shift + mean_delay_samples(r);
-        if (b) {
-            r->clock_error = (r->delay_samples - delay_samples) /
-                             (((begin + to) / 2.0 - first_middle) * f->n_symbol);
-        } else {
-            r->delay_samples = delay_samples;
-            first_middle = (begin + to) / 2;
-        }
-        const double drift_samples = delay_samples - r->delay_samples;
-        if (fabs(drift_samples - r->shift) > 0.75)
-            r->shift = (int)lrint(BL_CLAMP(drift_samples, -max_shift, max_shift));
-        r->lock.cfo_cycles += r->iterative.cfo_subcarriers / f->grid.n_fft;
+        const float mean_sinr = bl_block_polish(&block, r->z, sinr, r->work);
+        memcpy(r->symbols.received + from, r->z + n_known, (to - from) * sizeof *r->z);
+        memcpy(r->symbols.sinr + from, sinr + n_known, (to - from) * sizeof *sinr);
+        bl_block_decide(&block, r->z, r->symbols.sent + begin);
+        bl_cdma_track_block(&r->track, &f->cdma, (begin + to) / 2.0, mean_delay_samples(r),
+                            r->iterative.cfo_subcarriers * f->grid.turns_per_subcarrier, mean_sinr,
+                            best_antenna_sinr(r));
     }
 }

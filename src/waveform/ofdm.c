@@ -26,7 +26,8 @@ static void write_header(const bl_format *f, const bl_packet *packet, uint8_t *h
 
 static bl_header_status read_header(const bl_format *f, const uint8_t *header, bl_packet *packet)
 {
-    return bl_header_read(version_of(f), header, packet);
+    const bl_header_status status = bl_header_read(version_of(f), header, packet);
+    return status == BL_HEADER_OK && !f->modes[packet->mcs].n_bits ? BL_HEADER_UNSUPPORTED : status;
 }
 
 static const uint8_t *sequence(const bl_format *f, const bl_packet *packet, const uint8_t *block)

@@ -14,10 +14,14 @@ typedef struct {
     int max_packet_bytes;
     const uint8_t *scrambler;
     float mask[BL_PACKING_ROW];
-    bl_mode modes[BL_MCS_COUNT];
+    bl_mode modes[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the profile lacks */
 } bl_packing;
 
-void bl_packing_init(bl_packing *packing, bl_arena *arena, int max_packet_bytes);
+void bl_packing_init(bl_packing *packing, bl_arena *arena, const bl_profile *profile,
+                     int max_packet_bytes);
+
+/* As bl_decide takes it. */
+int bl_packing_bits_per_symbol(const bl_packing *packing, bl_mcs mcs);
 
 /* Of the payload. */
 int bl_packing_n_symbols(const bl_packing *packing, const bl_packet *packet);

@@ -1,10 +1,12 @@
 #include "waveform/waveform.h"
 
+#include "coding/mode.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/settings.h"
 #include "core/text.h"
 #include "multiuser/codes.h"
+#include "multiuser/spreading.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,22 +15,24 @@
 
 enum { FILE_VERSION = 1, CENTRE = BL_MAX_FFT / 2, MIN_SUBCARRIERS = 16 };
 
-static const char *const mcs_names[] = {"bpsk-1/2",  "qpsk-1/2",  "qpsk-3/4",  "16qam-1/2",
-                                        "16qam-3/4", "64qam-2/3", "64qam-3/4", "256qam-3/4",
-                                        "bpsk-3/4",  NULL};
+static const char *const mcs_names[] = {
+    "bpsk-1/2",   "qpsk-1/2", "qpsk-3/4",  "16qam-1/2", "16qam-3/4", "64qam-2/3", "64qam-3/4",
+    "256qam-3/4", "bpsk-3/4", "dbpsk-1/2", "dqpsk-1/2", "d8psk-1/2", NULL};
 
 static const char *const duplex_names[] = {"fdd", "tdd", NULL};
 static const char *const uplink_names[] = {"ofdma", "mc-cdma", NULL};
 static const char *const pilot_names[] = {"sparse", "dense", NULL};
-/* The waveforms, then those that also ask for dense pilots. */
-const char *const bl_profile_names[] = {"ofdm",       "wifi",    "ofdma", "ofdm-fast",
-                                        "ofdma-fast", "mc-cdma", NULL};
+static const char *const shaping_names[] = {"", "none", "rrc", NULL};
+const char *const bl_profile_names[] = {
+    "ofdm", "wifi", "ofdma", "mc-cdma", "mc-ds-cdma", "mt-cdma", "ofdm-fast", "ofdma-fast", NULL};
+/* The same in order: the waveforms, then their variations. */
 static const struct {
     bl_waveform_kind waveform;
-    bool dense_pilots;
-} named_profiles[] = {{BL_WAVEFORM_OFDM, false},  {BL_WAVEFORM_WIFI, false},
-                      {BL_WAVEFORM_OFDMA, false}, {BL_WAVEFORM_OFDM, true},
-                      {BL_WAVEFORM_OFDMA, true},  {BL_WAVEFORM_MC_CDMA, false}};
+    bool multitone, dense_pilots;
+} named_profiles[] = {{BL_WAVEFORM_OFDM, false, false},       {BL_WAVEFORM_WIFI, false, false},
+                      {BL_WAVEFORM_OFDMA, false, false},      {BL_WAVEFORM_MC_CDMA, false, false},
+                      {BL_WAVEFORM_MC_DS_CDMA, false, false}, {BL_WAVEFORM_MC_DS_CDMA, true, false},
+                      {BL_WAVEFORM_OFDM, false, true},        {BL_WAVEFORM_OFDMA, false, true}};
 static const char *const switch_names[] = {"on", "off", NULL};
 
 #define CELL_KEY(name, type, field, min, max, choices)                                           \
@@ -59,6 +63,12 @@ static const bl_setting keys[] = {
     {.name = "code", BL_SETTING_CHOICE, offsetof(bl_profile, cdma.code), 0, 0, bl_code_names},
     BL_KEY(bl_profile, "chips", INT, cdma.n_chips, 1, BL_MAX_CHIPS),
     BL_KEY(bl_profile, "fingers", INT, cdma.n_fingers, 1, BL_MAX_CHIPS),
+    BL_KEY(bl_profile, "substreams", INT, cdma.n_substreams, 1, BL_MAX_SUBSTREAMS),
+    BL_KEY(bl_profile, "subcarriers_per_bit", INT, cdma.n_copies, 1, BL_MAX_COPIES),
+    BL_KEY(bl_profile, "spacing", INT, cdma.spacing, 1, 4 * BL_MAX_CHIPS),
+    BL_KEY(bl_profile, "chip_samples", INT, cdma.chip_samples, 1, 128),
+    {.name = "shaping", BL_SETTING_CHOICE, offsetof(bl_profile, cdma.shaping), 0, 0, shaping_names},
+    BL_KEY(bl_profile, "rolloff", NUMBER, cdma.rolloff, 0.1, 1),
     {.name = "subcarriers"},
     {.name = "version"},
     {0},
@@ -124,6 +134,7 @@ static bool set_waveform(bl_profile *profile, const char *name, bl_error *error)
     if (index < 0)
         return false;
     profile->waveform = named_profiles[index].waveform;
+    profile->cdma.multitone = named_profiles[index].multitone;
     profile->dense_pilots |= named_profiles[index].dense_pilots;
     return true;
 }
@@ -190,24 +201,13 @@ static void resolve_cell(bl_cell_profile *c, int n_used)
     }
 }
 
-/* The chips fill half of the band, and the fingers half of the prefix. */
-static void resolve_mc_cdma(bl_profile *p)
-{
-    bl_cdma_profile *c = &p->cdma;
-    c->n_chips = c->n_chips ? c->n_chips : c->code == BL_CODE_GOLD ? 31 : 32;
-    p->n_fft = p->n_fft ? p->n_fft : BL_MAX(2 * (c->n_chips + c->n_chips % 2), BL_MIN_FFT);
-    p->n_prefix = p->n_prefix < 0 ? p->n_fft / 4 : p->n_prefix;
-    const int n_fitting = (p->n_prefix * c->n_chips + p->n_fft) / (2 * p->n_fft) + 1;
-    c->n_fingers = c->n_fingers ? c->n_fingers : BL_CLAMP(c->n_chips / 4, 1, n_fitting);
-    mark_middle(p->used, c->n_chips);
-    p->used[CENTRE + (c->n_chips + 1) / 2] = true;
-}
-
 bl_profile bl_profile_resolve(const bl_profile *profile)
 {
     bl_profile resolved = *profile;
-    if (profile->waveform == BL_WAVEFORM_MC_CDMA)
-        resolve_mc_cdma(&resolved);
+    if (bl_waveform_is_cdma(profile->waveform)) {
+        bl_cdma_profile_resolve(&resolved);
+        return resolved;
+    }
     if (profile->waveform == BL_WAVEFORM_WIFI) {
         resolved = (bl_profile){.waveform = BL_WAVEFORM_WIFI, .n_fft = 64, .n_prefix = 16};
         mark_middle(resolved.used, 52);
@@ -232,46 +232,17 @@ static bool has_cell_keys(const bl_cell_profile *c)
            c->uplink || c->ofdma_frames || c->cdma_frames || c->cdma_mcs;
 }
 
-static bool check_mc_cdma(const bl_profile *profile, bl_error *error)
-{
-    const bl_profile p = bl_profile_resolve(profile);
-    const bl_cdma_profile *c = &p.cdma;
-    if (profile->dense_pilots || profile->differential || count_used(&p) != c->n_chips ||
-        (count_used(profile) && count_used(profile) != c->n_chips))
-        return bl_fail(error,
-                       "mc-cdma has its own pilots, and a subcarrier for each of its `chips`");
-    if (c->n_chips + 2 > p.n_fft || p.n_fft > 16 * c->n_chips)
-        return bl_fail(error, "%d chips need an fft from %d to %d, not %d", c->n_chips,
-                       c->n_chips + 2, 16 * c->n_chips, p.n_fft);
-    return (c->n_fingers > 0 && 3 * c->n_fingers <= c->n_chips) ||
-           bl_fail(error, "%d chips take at most %d fingers, not %d", c->n_chips, c->n_chips / 3,
-                   c->n_fingers);
-}
-
-int bl_profile_n_codes(const bl_profile *profile)
-{
-    if (profile->waveform != BL_WAVEFORM_MC_CDMA)
-        return 0;
-    return bl_code_count(profile->cdma.code, bl_profile_resolve(profile).cdma.n_chips);
-}
-
 bool bl_profile_check(const bl_profile *profile, bl_error *error)
 {
-    if ((unsigned)profile->waveform > BL_WAVEFORM_MC_CDMA)
+    if ((unsigned)profile->waveform > BL_WAVEFORM_MC_DS_CDMA)
         return bl_fail(error, "the profile names no known waveform");
-    const bl_cdma_profile *cdma = &profile->cdma;
-    if (profile->waveform != BL_WAVEFORM_MC_CDMA &&
-        (cdma->code || cdma->n_chips || cdma->n_fingers))
-        return bl_fail(error,
-                       "code, chips and fingers need a CDMA waveform, and this profile is %s",
-                       bl_profile_name(profile));
-    if (profile->waveform == BL_WAVEFORM_MC_CDMA &&
-        !bl_code_check(cdma->code,
-                       cdma->n_chips ? cdma->n_chips : 32 - (cdma->code == BL_CODE_GOLD), error))
+    if (!bl_cdma_profile_check(profile, error))
         return false;
     if (profile->waveform != BL_WAVEFORM_OFDMA && has_cell_keys(&profile->cell))
         return bl_fail(error, "the cell's keys need `waveform = ofdma`, and this profile is %s",
                        bl_profile_name(profile));
+    if (bl_waveform_is_cdma(profile->waveform))
+        return true;
     if (profile->waveform == BL_WAVEFORM_WIFI)
         return (profile->n_fft == defaults.n_fft && profile->n_prefix < 0 && !count_used(profile) &&
                 !profile->dense_pilots && !profile->differential) ||
@@ -287,8 +258,6 @@ bool bl_profile_check(const bl_profile *profile, bl_error *error)
     if (p.n_prefix > n_fft / 2)
         return bl_fail(error, "prefix is %d, but may be at most half of fft, %d", p.n_prefix,
                        n_fft / 2);
-    if (p.waveform == BL_WAVEFORM_MC_CDMA)
-        return check_mc_cdma(profile, error);
     for (int k = -CENTRE; k < CENTRE; k++)
         if (p.used[CENTRE + k] && abs(k) >= n_fft / 2)
             return bl_fail(error, "subcarriers: %d does not fit fft %d, which has %d..%d", k, n_fft,
@@ -309,7 +278,8 @@ const char *bl_profile_name(const bl_profile *profile)
 {
     for (int i = 0; i < BL_COUNT(named_profiles); i++)
         if (named_profiles[i].waveform == profile->waveform &&
-            named_profiles[i].dense_pilots == profile->dense_pilots)
+            named_profiles[i].dense_pilots == profile->dense_pilots &&
+            named_profiles[i].multitone == profile->cdma.multitone)
             return bl_profile_names[i];
     return bl_profile_names[profile->waveform];
 }
@@ -319,6 +289,8 @@ double bl_profile_rate_hz(const bl_profile *profile)
     const bl_profile p = bl_profile_resolve(profile);
     if (p.waveform == BL_WAVEFORM_OFDMA)
         return p.cell.symbol_rate_hz * (p.n_fft + p.n_prefix);
+    if (p.cdma.multitone)
+        return 3.84e6 * p.cdma.chip_samples; /* the chip rate of its paper */
     return p.waveform == BL_WAVEFORM_WIFI ? 20e6 : 10e6;
 }
 
@@ -337,6 +309,8 @@ bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs)
 {
     if (profile->waveform == BL_WAVEFORM_WIFI)
         return bl_mcs_wifi_mbps(mcs) > 0;
+    if (profile->waveform == BL_WAVEFORM_MC_DS_CDMA)
+        return (unsigned)mcs <= BL_MCS_QPSK_3_4 || bl_mcs_is_differential(mcs);
     return (unsigned)mcs <= (profile->differential ? BL_MCS_QPSK_3_4 : BL_MCS_256QAM_3_4);
 }
 

@@ -41,6 +41,10 @@ void bl_tx_destroy(bl_tx *tx)
 bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error)
 {
     const int n_prefix = bl_profile_resolve(&tx->profile).n_prefix;
+    if (tx->profile.waveform == BL_WAVEFORM_MC_DS_CDMA)
+        return n_samples == -1 || n_samples == 0 ||
+               bl_fail(error, "%s shapes its chips instead: see the key `shaping`",
+                       bl_profile_name(&tx->profile));
     if (n_samples < -1 || n_samples > n_prefix)
         return bl_fail(error, "an edge of %d samples does not fit the prefix of %d", n_samples,
                        n_prefix);
@@ -54,6 +58,8 @@ double bl_tx_out_of_band_db(bl_tx *tx)
 {
     enum { N = 512 };
     const bl_profile profile = bl_profile_resolve(&tx->profile);
+    if (!profile.n_fft)
+        return NAN;
     double low = 1, high = -1, sums[2] = {0}, counts[2] = {0};
     for (int k = -profile.n_fft / 2; k < profile.n_fft / 2; k++) {
         if (profile.used[BL_MAX_FFT / 2 + k]) {

@@ -3,6 +3,7 @@
 
 #include "core/error.h"
 #include "multiuser/detectors.h"
+#include "waveform/ds_cdma.h"
 #include "waveform/mc_cdma.h"
 
 static void *burst_format(bl_arena *arena, const bl_profile *profile)
@@ -72,10 +73,9 @@ static const bl_waveform burst = {
 const bl_waveform *bl_waveform_of(const bl_profile *profile)
 {
     static const bl_waveform *const waveforms[] = {
-        [BL_WAVEFORM_OFDM] = &burst,
-        [BL_WAVEFORM_WIFI] = &burst,
+        [BL_WAVEFORM_OFDM] = &burst,         [BL_WAVEFORM_WIFI] = &burst,
         [BL_WAVEFORM_OFDMA] = &burst, /* the cell's downlink; cell/ has its uplink */
-        [BL_WAVEFORM_MC_CDMA] = &bl_mc_cdma,
+        [BL_WAVEFORM_MC_CDMA] = &bl_mc_cdma, [BL_WAVEFORM_MC_DS_CDMA] = &bl_ds_cdma,
     };
     return waveforms[profile->waveform];
 }

@@ -59,6 +59,15 @@ bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs);
 /* The profile with its defaults worked out. */
 bl_profile bl_profile_resolve(const bl_profile *profile);
 
+static inline bool bl_waveform_is_cdma(bl_waveform_kind waveform)
+{
+    return waveform == BL_WAVEFORM_MC_CDMA || waveform == BL_WAVEFORM_MC_DS_CDMA;
+}
+
+/* Their parts of bl_profile_resolve and bl_profile_check. The check takes any profile. */
+void bl_cdma_profile_resolve(bl_profile *profile);
+bool bl_cdma_profile_check(const bl_profile *profile, bl_error *error);
+
 /* The built-in profiles. */
 extern const char *const bl_profile_names[];
 

@@ -53,7 +53,7 @@ class Uplink(Cdma):
 
     def test_antennas_add_gain_and_null_a_jammer(self):
         y = self.uplink(6, 3, snr=-5, antennas=4)
-        events = self.rx(y + self.spread(self.noise(y.shape[1], db=15), 4, tau=0), *MC)
+        events = self.rx(y + self.spread(self.noise(y.shape[1], db=25), 4, tau=0.5), *MC)
         self.assertEqual(len(events.good), 3)
         self.assertGreater(events.summary["sinr_db"], 15)
 

@@ -206,6 +206,22 @@ TEST(rotate_matches_the_maths_library)
             3e-6);
 }
 
+static void check_inner(const bl_kernels *k)
+{
+    const inputs in = draw(5, 1, 16);
+    const bl_cf32 *a = (const bl_cf32 *)in.a, *b = (const bl_cf32 *)in.b;
+    double _Complex sum = 0;
+    for (int n = 0; n < 70; sum += conjf(a[n]) * b[n], n++)
+        assert_near(cabs(sum - k->inner(a, b, n)), 0, 1e-5);
+}
+
+TEST(inner_takes_any_length)
+{
+    for (int level = 0; bl_kernels_at(level); level++)
+        check_inner(bl_kernels_at(level));
+    check_inner(&bl_kernels_avx512_emulated);
+}
+
 TEST(resampler_gives_a_tone_at_the_right_times)
 {
     static const double steps[] = {1 + 40e-6, 0.8, 1.25, 0.1, 3};
@@ -226,4 +242,4 @@ TEST(resampler_gives_a_tone_at_the_right_times)
 
 RUN_TESTS(CASE(native_twins_match_plain), CASE(emulated_avx512_matches_plain),
           CASE(solve_and_invert_undo_the_covariance), CASE(rotate_matches_the_maths_library),
-          CASE(resampler_gives_a_tone_at_the_right_times))
+          CASE(inner_takes_any_length), CASE(resampler_gives_a_tone_at_the_right_times))

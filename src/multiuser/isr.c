@@ -1,0 +1,157 @@
+#include "multiuser/isr.h"
+
+#include "core/numeric.h"
+#include "multiuser/linear.h"
+
+#include <string.h>
+
+enum { USUAL_PASSES = 3, EXTRA_PASSES = 2 /* for users who are found late */ };
+
+void bl_isr_init(bl_isr *r, bl_arena *arena, const bl_spreading *s, int n_antennas, int n_users,
+                 int user, int max_symbols)
+{
+    *r = (bl_isr){
+        .user = user, .n_passes = USUAL_PASSES, .decided = BL_NEW(arena, bl_cf32, max_symbols)};
+    bl_crowd_init(&r->crowd, arena, s, n_antennas, n_users, max_symbols);
+    bl_periodogram_init(&r->periodogram, arena, max_symbols);
+    r->total = BL_NEW(arena, bl_cf32, r->crowd.n_window);
+}
+
+/* With Y the chips, V the signature and I the interference: V^H (1 - I I^H / |I|^2) Y, at unit
+ * gain. */
+static bl_cf32 reject(bl_isr *r, int stream, int symbol, float energy, bool project)
+{
+    const bl_crowd *c = &r->crowd;
+    const bl_member *member = &c->members[r->user];
+    const int n = c->n_window, at = bl_crowd_at(c, member, symbol);
+    const bl_cf32 *y = c->chips + at, *v = member->signatures + stream * n;
+    const bl_cf32 vy = bl_inner(v, y, n);
+    if (!project)
+        return vy / energy;
+    bl_cf32 *interference = memcpy(r->total, y, n * sizeof *y);
+    c->kernels->add_scaled(interference, c->residual + at, -1, n);
+    for (int u = 0; u < c->spreading->n_streams; u++)
+        if (u == stream || r->keep_own_interference)
+            c->kernels->add_scaled(interference, member->signatures + u * n,
+                                   -bl_crowd_symbols(c, member, u)[symbol], n);
+    const bl_cf32 vi = bl_inner(v, interference, n), iy = bl_inner(interference, y, n);
+    /* Where there is next to nothing to reject, its direction is only rounding. */
+    const float ii = bl_energy(interference, n) + 1e-4f * energy;
+    return (vy - vi * iy / ii) / fmaxf(energy - bl_power(vi) / ii, 0.05f * energy);
+}
+
+static bl_block stream_of(const bl_block *block, int stream, int stride)
+{
+    bl_block own = *block;
+    own.known += stream * stride;
+    return own;
+}
+
+static void estimate_symbols(bl_isr *r, const bl_block *block, int stride, bool project,
+                             bl_cf32 *symbols)
+{
+    const bl_crowd *c = &r->crowd;
+    const int n = block->n_symbols, n_streams = c->spreading->n_streams;
+    bl_periodogram_clear(&r->periodogram);
+    for (int u = 0; u < n_streams; u++) {
+        const bl_block own = stream_of(block, u, stride);
+        const float energy =
+            bl_energy(c->members[r->user].signatures + u * c->n_window, c->n_window) + 1e-12f;
+        bl_cf32 *z = symbols + u * stride;
+        for (int i = 0; i < n; i++)
+            z[i] = reject(r, u, i, energy, project);
+        bl_turn(z, -r->turns, n);
+        bl_block_decide(&own, z, r->decided);
+        bl_periodogram_add(&r->periodogram, z, 1, r->decided, n);
+    }
+    if (r->keep_offset)
+        return;
+    const double step = bl_periodogram_peak(&r->periodogram, 0, 1.0 / n, NULL);
+    r->turns += step;
+    bl_cf32 match = 1e-12f;
+    for (int u = 0; u < n_streams; u++) {
+        bl_turn(symbols + u * stride, -step, n);
+        match += bl_inner(block->known + u * stride, symbols + u * stride, n);
+    }
+    /* The new slope moves the phase. The signatures take that up, so that the loop stays closed. */
+    const bl_cf32 phase = match / cabsf(match);
+    bl_member *member = &c->members[r->user];
+    bl_scale(member->signatures, phase, n_streams * c->n_window);
+    bl_scale(member->symbols, conjf(phase), n_streams * c->stride);
+    for (int u = 0; u < n_streams; u++)
+        bl_scale(symbols + u * stride, conjf(phase), n);
+}
+
+/* Rebuilds the wanted user from its known symbols, and from decisions on `symbols` if there are
+ * any. */
+static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols, bool refit)
+{
+    bl_crowd *c = &r->crowd;
+    bl_member *member = &c->members[r->user];
+    for (int u = 0; u < c->spreading->n_streams; u++) {
+        const bl_block own = stream_of(block, u, stride);
+        if (symbols)
+            bl_block_decide(&own, symbols + u * stride, r->decided);
+        else
+            memcpy(r->decided, own.known, own.n_symbols * sizeof *r->decided);
+        bl_turn(r->decided, r->turns, own.n_symbols);
+        for (int i = 0; i < own.n_symbols; i++)
+            bl_crowd_set(c, member, u, i, r->decided[i]);
+    }
+    if (refit)
+ bl_crowd_refit(c, member);
+    bl_crowd_decide(c, member, -1, 0);
+    bl_crowd_decide(c, member, block->n_symbols, block->n_symbols + 1);
+}
+
+/* Whether the known symbols lie so close that a further pass could change no decision that matters. */
+static bool is_clean(const bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols)
+{
+    float error = 0, count = 0;
+    for (int u = 0; u < r->crowd.spreading->n_streams; u++) {
+        for (int i = u * stride; i < u * stride + block->n_symbols; i++) {
+            error += block->known[i] != 0 ? bl_power(symbols[i] - block->known[i]) : 0;
+            count += (float)(block->known[i] != 0);
+        }
+    }
+    return r->enough_sinr > 0 && error * r->enough_sinr * (float)(1 << block->bits_per_symbol % BL_PSK) < 4 * count;
+}
+
+void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
+{
+    bl_crowd *c = &r->crowd;
+    const int n = block->n_symbols;
+    bl_crowd_start(c, block->x, n);
+    c->negligible = 0;
+    bl_crowd_admit(c, r->user, -((c->n_taps - c->spreading->n_fingers) / 2));
+    rebuild(r, block, stride, NULL, true);
+    estimate_symbols(r, block, stride, false, symbols);
+    rebuild(r, block, stride, symbols, true);
+    c->negligible = 0.02f * bl_energy(c->members[r->user].signatures, c->n_window);
+    if (!r->n_passes)
+        estimate_symbols(r, block, stride, false, symbols);
+    for (int pass = 0, n_passes = r->n_passes; pass < n_passes; pass++) {
+        /* The strong users hide the weak ones at first, and others may start later in the block. */
+        const int n_found = bl_crowd_search(c, n - n / 3 * (pass % 3), r->user, pass > 1);
+        if (pass > 1 && n_found)
+            n_passes = BL_MIN(pass + 2, r->n_passes + EXTRA_PASSES);
+        for (bl_member *member = c->members; member < c->members + c->n_users; member++) {
+            if (!member->present || member == c->members + r->user)
+                continue;
+            if (pass)
+                bl_crowd_refit(c, member);
+            bl_crowd_decide(c, member, 1 - BL_CROWD_MARGIN, n + 1);
+        }
+        if (pass) {
+            /* Small as its error may be, this signature is the one that the symbols come through. */
+            const float negligible = c->negligible;
+            c->negligible = 0;
+            bl_crowd_refit(c, &c->members[r->user]);
+            c->negligible = negligible;
+        }
+        estimate_symbols(r, block, stride, true, symbols);
+        if (pass + 1 == n_passes || (pass && is_clean(r, block, stride, symbols)))
+            break;
+        rebuild(r, block, stride, symbols, !pass);
+    }
+}

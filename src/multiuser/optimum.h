@@ -1,0 +1,32 @@
+/* The optimum space-time combiners of B. Hu (2006), on despread vectors. */
+#ifndef BL_MULTIUSER_OPTIMUM_H
+#define BL_MULTIUSER_OPTIMUM_H
+
+#include "multiuser/block.h"
+#include "multiuser/linear.h"
+
+#include <beamloop/multiuser.h>
+
+typedef struct {
+    int n;
+    /* From bl_optimum_learn, or from a sweep that hands over the truth. */
+    bl_cf32 *channel;
+    bl_cf32 *rest; /* the covariance of interference and noise */
+
+    bl_cf32 *weights;
+    bl_cf32 *residuals, *part, *factor;
+    bl_eigen eigen;
+} bl_optimum;
+
+void bl_optimum_init(bl_optimum *optimum, bl_arena *arena, int n, int max_symbols);
+
+/* From those of `symbols` that are not 0. */
+void bl_optimum_learn(bl_optimum *optimum, const bl_block *block, const bl_cf32 *symbols);
+
+/*
+ * For mrc, msinr, mvdr, mmse or mpdr. The vector is cut into n_parts, one for each subcarrier,
+ * which are weighed on their own and added; 1 weighs it jointly.
+ */
+void bl_optimum_weigh(bl_optimum *optimum, bl_detector_kind kind, int n_parts);
+
+#endif

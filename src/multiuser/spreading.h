@@ -1,0 +1,48 @@
+/*
+ * Multicarrier DS-CDMA at the chip rate. Each of a user's substreams goes on several subcarriers,
+ * times its frequency code, and is spread in time by its time code.
+ *
+ * A receiver has a matched filter for each antenna and band. A band is one subcarrier, or all of
+ * them where they lie close. Its outputs are laid out [chip][antenna][band], so a symbol with its
+ * echoes is one run of memory.
+ */
+#ifndef BL_MULTIUSER_SPREADING_H
+#define BL_MULTIUSER_SPREADING_H
+
+#include <beamloop/profile.h>
+
+enum { BL_MAX_SUBSTREAMS = 16, BL_MAX_COPIES = 8 };
+
+typedef struct {
+    bl_code_family code;
+    int n_chips, n_streams, n_copies;
+    int spacing; /* of the subcarriers, in symbol rates */
+    int n_bands;
+    int n_fingers; /* a chip apart; the paths' middle is on finger n_fingers / 2 */
+} bl_spreading;
+
+static inline int bl_subcarrier_of(const bl_spreading *s, int stream, int copy)
+{
+    return copy * s->n_streams + stream;
+}
+
+/* From the centre, in symbol rates. */
+static inline int bl_subcarrier_offset(const bl_spreading *s, int subcarrier)
+{
+    return s->spacing * (subcarrier - s->n_streams * s->n_copies / 2);
+}
+
+static inline int bl_band_of(const bl_spreading *s, int subcarrier)
+{
+    return s->n_bands > 1 ? subcarrier : 0;
+}
+
+/* Users take all the time codes with one frequency code before they take the next. */
+void bl_time_code(const bl_spreading *spreading, int user, float *chips);
+float bl_frequency_code(const bl_spreading *spreading, int user, int copy);
+
+/* Writes a time code as one subcarrier's chips show it. cfo is in symbol rates. */
+void bl_chip_sequence(const bl_spreading *spreading, const float *code, int subcarrier, double cfo,
+                      bl_cf32 *sequence);
+
+#endif

@@ -1,0 +1,43 @@
+/*
+ * Blind and group-blind detection from the signal subspace, after X. Wang, H. V. Poor and
+ * A. Host-Madsen, in the space-time form of B. Hu (2006).
+ */
+#ifndef BL_MULTIUSER_SUBSPACE_H
+#define BL_MULTIUSER_SUBSPACE_H
+
+#include "multiuser/linear.h"
+
+typedef enum { BL_RANK_AIC, BL_RANK_MDL } bl_rank_rule;
+
+typedef struct {
+    int n, rank;
+    bl_cf32 *vectors; /* orthonormal */
+    float *values, noise;
+
+    bl_eigen eigen;
+    bl_cf32 *matrices[4];
+} bl_subspace;
+
+/* A basis or a group has up to n columns. */
+void bl_subspace_init(bl_subspace *subspace, bl_arena *arena, int n);
+
+/* By decomposing the covariance of n_vectors. A rank of 0 is estimated by the rule. */
+void bl_subspace_learn(bl_subspace *subspace, const bl_cf32 *x, int n_vectors, int rank,
+                       bl_rank_rule rule);
+
+/*
+ * Finds the unit vector in the span of `basis` that lies most within the subspace: a user's
+ * signature, up to a phase. Returns the share that lies outside, which is least at the true delay.
+ */
+float bl_subspace_signature(bl_subspace *subspace, const bl_cf32 *basis, int n_columns,
+                            bl_cf32 *signature);
+
+/* The blind detector's weights, on any scale: decorrelating, or else MMSE. */
+void bl_subspace_weigh(bl_subspace *subspace, const bl_cf32 *signature, bool decorrelate,
+                       bl_cf32 *weights);
+
+/* Passes the first of the signatures, nulls the others, and treats all else by MMSE. */
+void bl_subspace_weigh_group(bl_subspace *subspace, const bl_cf32 *signatures, int n_signatures,
+                             bl_cf32 *weights);
+
+#endif

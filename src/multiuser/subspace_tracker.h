@@ -1,0 +1,32 @@
+/* Follows the signal subspace a vector at a time: B. Yang's PASTd, or D. Rabideau's FST as
+ * NAHJ-FST. */
+#ifndef BL_MULTIUSER_SUBSPACE_TRACKER_H
+#define BL_MULTIUSER_SUBSPACE_TRACKER_H
+
+#include "multiuser/subspace.h"
+
+#include <beamloop/multiuser.h>
+
+typedef struct {
+    bl_subspace_method method;
+    int n, rank;
+    float forgetting;
+    float noise, weight; /* sums over time, as are the powers */
+    int n_steps;
+    bl_cf32 *vectors; /* with room for one more */
+    bl_cf32 *powers; /* a matrix of rank + 1: their covariance, of which PASTd keeps the diagonal */
+    bl_cf32 *left, *parts;
+} bl_subspace_tracker;
+
+/* rank is less than n. Columns to spare let it see a user that comes. */
+void bl_subspace_tracker_init(bl_subspace_tracker *tracker, bl_arena *arena,
+                              bl_subspace_method method, int n, int rank, float forgetting);
+void bl_subspace_tracker_reset(bl_subspace_tracker *tracker);
+
+/* x is of about unit power, or silent. */
+void bl_subspace_tracker_step(bl_subspace_tracker *tracker, const bl_cf32 *x);
+
+/* With `trim`, the columns that hold only noise are left out. */
+void bl_subspace_tracker_read(const bl_subspace_tracker *tracker, bool trim, bl_subspace *subspace);
+
+#endif

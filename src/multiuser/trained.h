@@ -1,0 +1,57 @@
+/* Space-time detectors that learn from known symbols and then from their own decisions (B. Hu,
+ * 2006). */
+#ifndef BL_MULTIUSER_TRAINED_H
+#define BL_MULTIUSER_TRAINED_H
+
+#include "multiuser/block.h"
+
+typedef struct {
+    bool rls;
+    float step;       /* LMS: normalised by the input's power, so between 0 and 2 */
+    float fixed_step; /* LMS: taken instead if not 0, as far as it is stable */
+    float forgetting; /* RLS */
+    float delta;      /* RLS: the correlation that it starts from */
+    int n_repeats;    /* further passes over each symbol, which speed up learning */
+} bl_training;
+
+/* For inputs of about unit power. */
+bl_training bl_training_defaults(bool rls);
+
+typedef struct {
+    bl_training training;
+    int n;
+    float mean_power;
+    bl_cf32 *weights;
+    bl_cf32 *root; /* of RLS's inverse correlation: in this form it stays positive definite */
+    bl_cf32 *gain, *work;
+} bl_filter;
+
+void bl_filter_init(bl_filter *filter, bl_arena *arena, int n, const bl_training *training);
+
+/* Starts from these weights, or from 0 if that is NULL. */
+void bl_filter_reset(bl_filter *filter, const bl_cf32 *weights);
+
+/* Moves the output for x towards `wanted`. */
+void bl_filter_adapt(bl_filter *filter, const bl_cf32 *x, bl_cf32 wanted);
+
+/*
+ * The symbol-based form weighs a despread vector. The chip-based form takes n_chips vectors for
+ * each symbol, and learns its despreading code too.
+ */
+typedef struct {
+    int n, n_chips;
+    bl_filter combiner, despreader;
+    bl_cf32 *despread, *combined;
+} bl_trained;
+
+/* n_chips is 0 for the symbol-based form. */
+void bl_trained_init(bl_trained *detector, bl_arena *arena, int n, int n_chips,
+                     const bl_training *training);
+
+/* code is for the chip-based form. */
+void bl_trained_reset(bl_trained *detector, const float *code);
+
+/* Returns the output from before it adapts. known is 0 for data. */
+bl_cf32 bl_trained_step(bl_trained *detector, const bl_cf32 *x, bl_cf32 known, int bits_per_symbol);
+
+#endif
