@@ -81,15 +81,19 @@ static bool try_offset(inquiry *q)
     for (int k = 0; k < BL_MAX_FFT; k++)
         n_used += profile.used[k];
     const bool in_symbol_rates = profile.waveform == BL_WAVEFORM_MC_DS_CDMA;
-    const int n_period = in_symbol_rates ? profile.cdma.n_chips * (profile.cdma.chip_samples + profile.n_prefix) : profile.n_fft;
-    r.rx.cfo_range_subcarriers = profile.waveform == BL_WAVEFORM_WIFI || in_symbol_rates ? 4 : floor(n_used / 4.0);
+    const int n_period = in_symbol_rates
+                             ? profile.cdma.n_chips * (profile.cdma.chip_samples + profile.n_prefix)
+                             : profile.n_fft;
+    r.rx.cfo_range_subcarriers =
+        profile.waveform == BL_WAVEFORM_WIFI || in_symbol_rates ? 4 : floor(n_used / 4.0);
     if (!finds(q, &r))
         return false;
     const double offset = q->probe.cfo_cycles * n_period;
     return report(q, "offset",
                   "The carrier offset is out of range: frames lie %+.0f Hz (%+.1f %s) off "
                   "centre. Retune, or add --cfo-range %.0f.",
-                  q->probe.cfo_cycles * q->config->rate_hz, offset, in_symbol_rates ? "symbol rates" : "subcarriers",
+                  q->probe.cfo_cycles * q->config->rate_hz, offset,
+                  in_symbol_rates ? "symbol rates" : "subcarriers",
                   BL_MIN(ceil(fabs(offset)) + 1, r.rx.cfo_range_subcarriers));
 }
 

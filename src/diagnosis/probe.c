@@ -36,7 +36,8 @@ void bl_probe_close(bl_probe *p)
 static bool same_search(const bl_rx_config *a, const bl_rx_config *b)
 {
     return a->n_antennas == b->n_antennas && a->user == b->user &&
-           a->profile.cdma.multitone == b->profile.cdma.multitone && a->profile.cdma.n_chips == b->profile.cdma.n_chips &&
+           a->profile.cdma.multitone == b->profile.cdma.multitone &&
+           a->profile.cdma.n_chips == b->profile.cdma.n_chips &&
            a->cfo_range_subcarriers == b->cfo_range_subcarriers &&
            a->profile.waveform == b->profile.waveform && a->profile.n_fft == b->profile.n_fft &&
            a->profile.n_prefix == b->profile.n_prefix &&

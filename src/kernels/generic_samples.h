@@ -205,7 +205,8 @@ static bl_cf32 inner(const bl_cf32 *first, const bl_cf32 *second, int n)
     for (; i + 2 * LANES <= 2 * n; i += 2 * LANES) {
         const vc x = c_load(a + i, LANES), y = c_load(b + i, LANES);
         direct = (vc){direct.re + x.re * y.re, direct.im + x.im * y.im};
-        cross = (vc){cross.re + x.re * v_partner(y.re, y.im), cross.im + x.im * v_partner(y.im, y.re)};
+        cross =
+            (vc){cross.re + x.re * v_partner(y.re, y.im), cross.im + x.im * v_partner(y.im, y.re)};
     }
     const vc signs = alternate(1, -1);
     float re = v_sum(direct.re + direct.im), im = v_sum(cross.re * signs.re + cross.im * signs.im);

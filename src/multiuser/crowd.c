@@ -106,8 +106,10 @@ void bl_crowd_decide(bl_crowd *c, bl_member *member, int first, int end)
         const bl_cf32 *window = c->residual + bl_crowd_at(c, member, i);
         bl_cf32 values[BL_MAX_SUBSTREAMS];
         for (int u = 0; u < n_streams; u++) {
-            const bl_cf32 z = bl_crowd_symbols(c, member, u)[i] + scales[u] * c->kernels->inner(member->signatures + u * n, window, n);
-            values[u] = member->bits_per_symbol ? bl_decide(z, member->bits_per_symbol) : decide_magnitude(z);
+            const bl_cf32 z = bl_crowd_symbols(c, member, u)[i] +
+                              scales[u] * c->kernels->inner(member->signatures + u * n, window, n);
+            values[u] = member->bits_per_symbol ? bl_decide(z, member->bits_per_symbol)
+                                                : decide_magnitude(z);
         }
         for (int u = 0; u < n_streams; u++) {
             const bl_cf32 old = bl_crowd_symbols(c, member, u)[i];

@@ -55,8 +55,8 @@ void bl_crowd_start(bl_crowd *crowd, const bl_cf32 *chips, int n_symbols);
 void bl_crowd_admit(bl_crowd *crowd, int user, int delay);
 
 /*
- * Adds the users other than `wanted` whom the residual shows around the symbol `near`. With `again`,
- * it also moves those that were misplaced. Returns how many it added or moved.
+ * Adds the users other than `wanted` whom the residual shows around the symbol `near`. With
+ * `again`, it also moves those that were misplaced. Returns how many it added or moved.
  */
 int bl_crowd_search(bl_crowd *crowd, int near, int wanted, bool again);
 

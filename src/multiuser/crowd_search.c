@@ -123,7 +123,8 @@ static void guess_signature(bl_crowd *c, bl_member *member, int stream, int n_sy
 }
 
 /* A weak user may first be placed on a stronger one's side lobe. Its true paths then show later. */
-static bool is_misplaced(const bl_crowd *c, const bl_member *member, int delay, float level, int n_symbols)
+static bool is_misplaced(const bl_crowd *c, const bl_member *member, int delay, float level,
+                         int n_symbols)
 {
     const bl_spreading *s = c->spreading;
     const int apart = bl_wrap(delay - member->delay, s->n_chips);
@@ -131,7 +132,8 @@ static bool is_misplaced(const bl_crowd *c, const bl_member *member, int delay, 
     for (int l = 0; l < c->n_taps; l++)
         excess += fmaxf(c->profile[(delay + l) % s->n_chips] - level, 0);
     return BL_MIN(apart, s->n_chips - apart) > 1 &&
-           excess / (float)(n_symbols * s->n_chips) > 0.5f * bl_energy(member->signatures, s->n_streams * c->n_window);
+           excess / (float)(n_symbols * s->n_chips) >
+               0.5f * bl_energy(member->signatures, s->n_streams * c->n_window);
 }
 
 int bl_crowd_search(bl_crowd *c, int near, int wanted, bool again)
@@ -159,8 +161,8 @@ int bl_crowd_search(bl_crowd *c, int near, int wanted, bool again)
         const int delay = place_window(c, level);
         if (delay < 0 || (member->present && !is_misplaced(c, member, delay, level, n_symbols)))
             continue;
- if (member->present)
- bl_crowd_release(c, member);
+        if (member->present)
+            bl_crowd_release(c, member);
         bl_crowd_admit(c, k, delay);
         for (int u = 0; u < s->n_streams; u++)
             guess_signature(c, member, u, n_symbols, level);

@@ -84,7 +84,8 @@ static void estimate_symbols(bl_isr *r, const bl_block *block, int stride, bool 
 
 /* Rebuilds the wanted user from its known symbols, and from decisions on `symbols` if there are
  * any. */
-static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols, bool refit)
+static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols,
+                    bool refit)
 {
     bl_crowd *c = &r->crowd;
     bl_member *member = &c->members[r->user];
@@ -99,12 +100,13 @@ static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 
             bl_crowd_set(c, member, u, i, r->decided[i]);
     }
     if (refit)
- bl_crowd_refit(c, member);
+        bl_crowd_refit(c, member);
     bl_crowd_decide(c, member, -1, 0);
     bl_crowd_decide(c, member, block->n_symbols, block->n_symbols + 1);
 }
 
-/* Whether the known symbols lie so close that a further pass could change no decision that matters. */
+/* Whether the known symbols lie so close that a further pass could change no decision that matters.
+ */
 static bool is_clean(const bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols)
 {
     float error = 0, count = 0;
@@ -114,7 +116,8 @@ static bool is_clean(const bl_isr *r, const bl_block *block, int stride, const b
             count += (float)(block->known[i] != 0);
         }
     }
-    return r->enough_sinr > 0 && error * r->enough_sinr * (float)(1 << block->bits_per_symbol % BL_PSK) < 4 * count;
+    return r->enough_sinr > 0 &&
+           error * r->enough_sinr * (float)(1 << block->bits_per_symbol % BL_PSK) < 4 * count;
 }
 
 void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
@@ -143,7 +146,8 @@ void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
             bl_crowd_decide(c, member, 1 - BL_CROWD_MARGIN, n + 1);
         }
         if (pass) {
-            /* Small as its error may be, this signature is the one that the symbols come through. */
+            /* Small as its error may be, this signature is the one that the symbols come through.
+             */
             const float negligible = c->negligible;
             c->negligible = 0;
             bl_crowd_refit(c, &c->members[r->user]);

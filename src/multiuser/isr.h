@@ -14,7 +14,7 @@
 typedef struct {
     bl_crowd crowd;
     int user;
-    int n_passes; /* of decisions and rejection; 0 is plain maximal-ratio combining */
+    int n_passes;      /* of decisions and rejection; 0 is plain maximal-ratio combining */
     float enough_sinr; /* for QPSK: passes after the second end there. 0 runs them all */
     /* For comparisons. */
     bool keep_offset, keep_own_interference;

@@ -414,7 +414,9 @@ bl_trials *bl_trials_create(const bl_point *point, bl_error *error)
     t->point = *point;
     t->point.rate_hz = point->rate_hz ? point->rate_hz : bl_profile_rate_hz(&profile);
     /* Offsets count subcarriers, or symbol rates where there is no FFT. */
-t->n_fft = profile.n_fft ? profile.n_fft : profile.cdma.n_chips * (profile.cdma.chip_samples + profile.n_prefix);
+    t->n_fft = profile.n_fft
+                   ? profile.n_fft
+                   : profile.cdma.n_chips * (profile.cdma.chip_samples + profile.n_prefix);
     t->n_prefix = profile.n_prefix;
     for (int a = 0; a < point->channel.n_antennas; a++)
         t->antennas[a] = BL_NEW(arena, bl_cf32, bl_channel_max_output(BLOCK_SAMPLES));

@@ -64,7 +64,8 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
         pulse[i] = 1;
     if (shaped)
         liquid_firdes_rrcos(n_chip, PULSE_REACH_CHIPS, (float)c->rolloff, 0, pulse);
-    bl_cdma_frame_init(&f->cdma.frame, arena, profile, BL_DS_WINDOW, c->n_substreams, f->cdma.n_symbol);
+    bl_cdma_frame_init(&f->cdma.frame, arena, profile, BL_DS_WINDOW, c->n_substreams,
+                       f->cdma.n_symbol);
     return f;
 }
 

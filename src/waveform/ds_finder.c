@@ -57,7 +57,7 @@ static void whiten(const finder *x, bl_cf32 *runs, int n)
 
 static void learn_antennas(finder *x, int n_total)
 {
- const int m = x->m;
+    const int m = x->m;
     bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
     for (int a = 0; a < m; a++)
         for (int b = 0; b <= a; b++)
@@ -89,7 +89,7 @@ static void correlate(finder *x, const bl_samples *samples, int guess)
         }
     }
     if (!guess)
- learn_antennas(x, n_total);
+        learn_antennas(x, n_total);
     whiten(x, x->correlations, n_total);
 }
 
@@ -117,7 +117,8 @@ static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool insi
     const float least = N_GATE * bl_chance_ratio((float)(N_GATE * x->m), tone_deviations);
     float best = 0, *sum = x->tones.power;
     (void)inside_frame;
-    x->gain = bl_cdma_gain(samples, search->position, search->format->frame.window * search->format->n_symbol);
+    x->gain = bl_cdma_gain(samples, search->position,
+                           search->format->frame.window * search->format->n_symbol);
     for (int guess = 0; x->gain > 0 && guess < x->n_guesses; guess++) {
         correlate(x, samples, guess);
         measure_tones(x);

@@ -19,14 +19,25 @@ typedef struct {
 } cdma_case;
 
 static const cdma_case cases[] = {
-    {"mc-cdma", 10, 1, 4,
+    {"mc-cdma",
+     10,
+     1,
+     4,
      BL_MCS_BPSK_1_2,
      5,
      10,
      0.4 / 64,
      {"iterative-gsc", "partial-gsc", "recursive-gsc", "bootstrap", "decorrelator", "mmse",
       "matched"}},
-{"mt-cdma", 8, 2, 128, BL_MCS_QPSK_1_2, 0, 6, 0.005 / 128, {"isr", "mrc", "msinr", "mvdr", "mmse", "mpdr", "lms", "rls", "blind", "group-blind"}},
+    {"mt-cdma",
+     8,
+     2,
+     128,
+     BL_MCS_QPSK_1_2,
+     0,
+     6,
+     0.005 / 128,
+     {"isr", "mrc", "msinr", "mvdr", "mmse", "mpdr", "lms", "rls", "blind", "group-blind"}},
 };
 
 /* Adds one user's frames, through a channel of its own. The first also brings the noise. */
@@ -42,7 +53,8 @@ static void add_user(const cdma_case *c, bl_tx *tx, int user, bl_cf32 *const *su
     bl_channel *channel = bl_channel_create(&config, NULL);
     bl_cf32 *sent = calloc(n_total, sizeof *sent), *heard[BL_MAX_ANTENNAS] = {0};
     bench_require(channel && sent, "cannot make the input");
-    for (size_t i = 0, at = user * 37 % c->max_lead, n = 0; i < N_DISTINCT_FRAMES; i++, at += n + GAP_SAMPLES) {
+    for (size_t i = 0, at = user * 37 % c->max_lead, n = 0; i < N_DISTINCT_FRAMES;
+         i++, at += n + GAP_SAMPLES) {
         uint8_t data[PACKET_BYTES];
         bl_test_pattern(i, data, sizeof data);
         const bl_packet packet = {.data = data,
