@@ -49,7 +49,7 @@ class Rejection(Spread):
         events = self.detect("isr", "--users", 8, "--user", 0)
         self.assertEqual(len(events.good), 10)
         alone_db = 10 * np.log10(2 * 128 / 3)
-        self.assertAlmostEqual(events.summary["sinr_db"], alone_db - 2, delta=2)
+        self.assertTrue(13 < events.summary["sinr_db"] < alone_db)  # it stops once past 13 dB
         np.testing.assert_allclose([f["cfo_hz"] for f in events.good], self.offsets[0] * 7.68e6, atol=8)
         mrc = self.detect("mrc")
         self.assertLess(np.mean([frame["sinr_db"] for frame in mrc.frames]), 5)
