@@ -2,35 +2,57 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
+#include "core/text.h"
 #include "multiuser/detectors.h"
+#include "sweep/measure.h"
 #include "waveform/waveform.h"
 
-static bool check_uses(const bl_point *p, bool modelled, bl_error *error)
+static bool refuse(const char *keys, unsigned flag, bl_error *error)
+{
+    char names[200] = "";
+    int n_left = 0;
+    for (int m = 0; m < BL_MEASURE_COUNT; m++)
+        n_left += (bl_measures[m]->takes & flag) != 0;
+    for (int m = 0; m < BL_MEASURE_COUNT; m++) {
+        if (!(bl_measures[m]->takes & flag))
+            continue;
+        n_left--;
+        bl_text_append(names, sizeof names, "%s%s", bl_measure_names[m],
+                       n_left > 1 ? ", "
+                       : n_left   ? " or "
+                                  : "");
+    }
+    return bl_fail(error, "%s measure = %s", keys, names);
+}
+
+static bool check_uses(const bl_point *p, bl_error *error)
 {
     const bl_multiuser *u = &p->multiuser;
-    const bool link = p->measure == BL_MEASURE_LINK, learns = p->measure == BL_MEASURE_LEARNING;
-    const bool aided = p->measure == BL_MEASURE_AIDED, down = p->measure == BL_MEASURE_DOWNLINK;
     const struct {
-        bool given, used;
-        const char *keys, *measures;
+        bool given;
+        unsigned flag;
+        const char *keys;
     } rules[] = {
-        {p->n_other_users || u->detector || u->n_users || u->chip_weights, link || modelled,
-         "other_users, detector, users or chip_weights",
-         "link, uplink, aided, learning or downlink"},
-        {p->delays_samples.count > 0, link || modelled || p->measure == BL_MEASURE_COMBINER,
-         "delays_samples", "link, combiner, uplink, aided or learning"},
-        {p->jitter_samples > 0, link, "jitter_samples", "link"},
-        {p->n_symbols > 0, modelled, "symbols", "uplink, aided, learning or downlink"},
-        {p->pass > 0, p->measure == BL_MEASURE_UPLINK || aided, "pass", "uplink or aided"},
-        {p->baseline != BL_BASELINE_NONE, p->measure == BL_MEASURE_UPLINK, "baseline", "uplink"},
-        {p->channel_error > 0, aided, "channel_error", "aided"},
-        {p->redraw_symbol > 0, learns, "redraw_symbol", "learning"},
-        {p->lms_step > 0, learns || down, "lms_step", "learning or downlink"},
-        {p->rice_factor > 0, down, "rice_factor", "downlink"},
+        {p->n_other_users || u->detector || u->n_users || u->chip_weights, BL_TAKES_USERS,
+         "other_users, detector, users or chip_weights needs"},
+        {u->per_subcarrier || u->chip_based || u->n_pic_passes || u->decorrelating || u->subspace,
+         BL_TAKES_USERS, "a detector's option needs"},
+        {p->delays_samples.count > 0, BL_TAKES_DELAYS, "delays_samples needs"},
+        {p->jitter_samples > 0, BL_TAKES_JITTER, "jitter_samples needs"},
+        {p->n_symbols > 0, BL_TAKES_SYMBOLS, "symbols needs"},
+        {p->pass > 0, BL_TAKES_PASS, "pass needs"},
+        {p->baseline != BL_BASELINE_NONE, BL_TAKES_BASELINE, "baseline needs"},
+        {p->channel_error > 0, BL_TAKES_CHANNEL_ERROR, "channel_error needs"},
+        {p->redraw_symbol > 0, BL_TAKES_REDRAW, "redraw_symbol needs"},
+        {p->lms_step > 0, BL_TAKES_LMS_STEP, "lms_step needs"},
+        {p->rice_factor > 0, BL_TAKES_RICE, "rice_factor needs"},
+        {p->cfo_tracker != BL_CFO_PILOTS, BL_TAKES_CFO_TRACKER, "cfo_tracker needs"},
+        {p->tracker_step > 0 || p->tracker_rule, BL_TAKES_TRACKER_LOOP,
+         "tracker_step and tracker_rule need"},
     };
     for (int i = 0; i < BL_COUNT(rules); i++)
-        if (rules[i].given && !rules[i].used)
-            return bl_fail(error, "%s needs measure = %s", rules[i].keys, rules[i].measures);
+        if (rules[i].given && !(bl_measures[p->measure]->takes & rules[i].flag))
+            return refuse(rules[i].keys, rules[i].flag, error);
     return true;
 }
 
@@ -56,7 +78,7 @@ bool bl_cdma_keys_settle(bl_point *p, bl_error *error)
 {
     const bool modelled = bl_measure_is_uplink(p->measure) || p->measure == BL_MEASURE_DOWNLINK;
     const int n_codes = bl_profile_n_codes(&p->profile);
-    if (!check_uses(p, modelled, error) || (modelled && !check_model(p, error)))
+    if (!check_uses(p, error) || (modelled && !check_model(p, error)))
         return false;
     if (p->n_other_users && !n_codes)
         return bl_fail(error, "other_users needs a CDMA waveform, such as mc-cdma");

@@ -1,15 +1,30 @@
-#include "sweep/downlink.h"
-
+/*
+ * The MC-CDMA downlink of P. Zong (1998): BPSK users share one channel, whose subcarriers fade
+ * independently. The matched, decorrelating, MMSE and Bootstrap detectors run on it.
+ */
 #include "channel/interferer.h"
 #include "core/error.h"
 #include "kernels/kernels.h"
 #include "multiuser/codes.h"
+#include "multiuser/despread.h"
 #include "multiuser/linear.h"
+#include "sweep/measure.h"
 #include "waveform/waveform.h"
 
 #include <string.h>
 
 enum { USUAL_SYMBOLS = 50000, HALF_STEP_SYMBOLS = 3000, N_PATTERNS = 2000 };
+
+typedef struct {
+    const bl_point *point;
+    int n_chips, n_users, n_row;
+    bl_despreader despreader;
+    bl_bootstrap bootstrap;
+    float *codes;
+    bl_cf32 *signatures, *weights, *gram, *factor;
+    /* Rows that turn a vector of bits, then unit noises, into each despreader's output. */
+    float *mixing, *sources, *x, *z;
+} downlink_trials;
 
 /* The paper's. It then falls, so that W comes to rest. Far larger ones let weak users' rows drift.
  */
@@ -18,8 +33,9 @@ static const double first_step = 5e-4;
 /* Each chip's complex noise, which leaves unit noise in a despreader's real output. */
 static const float chip_noise = 2;
 
-bool bl_downlink_init(bl_downlink *d, bl_arena *arena, const bl_point *p, bl_error *error)
+static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *error)
 {
+    downlink_trials *d = state;
     const bl_cdma_profile cdma = bl_profile_resolve(&p->profile).cdma;
     const int n = cdma.n_chips, k = 1 + p->n_other_users, n_row = bl_row_length(2 * k + 2);
     if (p->multiuser.detector < BL_DETECTOR_BOOTSTRAP ||
@@ -27,26 +43,25 @@ bool bl_downlink_init(bl_downlink *d, bl_arena *arena, const bl_point *p, bl_err
         return bl_fail(
             error, "measure = downlink needs detector = matched, decorrelator, mmse or bootstrap");
     if (p->cfo_subcarriers != 0 || p->cfo_spread_subcarriers > 0 ||
-        p->others_cfo_spread_subcarriers > 0 || p->delays_samples.count ||
-        p->fading != BL_FADING_AUTO)
-        return bl_fail(error, "measure = downlink takes no offsets, delays_samples or fading: its "
+        p->others_cfo_spread_subcarriers > 0 || p->fading != BL_FADING_AUTO)
+        return bl_fail(error, "measure = downlink takes no offsets or fading: its "
                               "subcarriers fade independently, as rice_factor says");
     if (p->multiuser.n_users != k)
         return bl_fail(error, "measure = downlink detects all %d users, but users is %d", k,
                        p->multiuser.n_users);
-    *d = (bl_downlink){.point = p,
-                       .n_chips = n,
-                       .n_users = k,
-                       .n_row = n_row,
-                       .codes = BL_NEW(arena, float, (size_t)k *n),
-                       .signatures = BL_NEW(arena, bl_cf32, (size_t)k * n),
-                       .weights = BL_NEW(arena, bl_cf32, n),
-                       .gram = BL_NEW(arena, bl_cf32, (size_t)k * k),
-                       .factor = BL_NEW(arena, bl_cf32, (size_t)k * k),
-                       .mixing = BL_NEW(arena, float, (size_t)k *n_row),
-                       .sources = BL_NEW(arena, float, n_row),
-                       .x = BL_NEW(arena, float, k),
-                       .z = BL_NEW(arena, float, k)};
+    *d = (downlink_trials){.point = p,
+                           .n_chips = n,
+                           .n_users = k,
+                           .n_row = n_row,
+                           .codes = BL_NEW(arena, float, (size_t)k *n),
+                           .signatures = BL_NEW(arena, bl_cf32, (size_t)k * n),
+                           .weights = BL_NEW(arena, bl_cf32, n),
+                           .gram = BL_NEW(arena, bl_cf32, (size_t)k * k),
+                           .factor = BL_NEW(arena, bl_cf32, (size_t)k * k),
+                           .mixing = BL_NEW(arena, float, (size_t)k *n_row),
+                           .sources = BL_NEW(arena, float, n_row),
+                           .x = BL_NEW(arena, float, k),
+                           .z = BL_NEW(arena, float, k)};
     bl_despreader_init(&d->despreader, arena, 1, n, k);
     bl_bootstrap_init(&d->bootstrap, arena, k);
     for (int user = 0; !arena->failed && user < k; user++)
@@ -54,7 +69,7 @@ bool bl_downlink_init(bl_downlink *d, bl_arena *arena, const bl_point *p, bl_err
     return bl_arena_check(arena, error);
 }
 
-static void draw_channel(bl_downlink *d, bl_random *random)
+static void draw_channel(downlink_trials *d, bl_random *random)
 {
     const bl_point *p = d->point;
     const int n = d->n_chips;
@@ -80,7 +95,7 @@ static void draw_bits(float *bits, int n, bl_random *random)
 }
 
 /* Drawing the bank's outputs, with their noise's correlation, is far quicker than every chip. */
-static void prepare_mixing(bl_downlink *d)
+static void prepare_mixing(downlink_trials *d)
 {
     const int n = d->n_chips, k = d->n_users;
     const bl_cf32 *bank = d->despreader.bank;
@@ -95,7 +110,7 @@ static void prepare_mixing(bl_downlink *d)
     }
 }
 
-static void learn_bootstrap(bl_downlink *d, bl_random random)
+static void learn_bootstrap(downlink_trials *d, bl_random random)
 {
     const bl_kernels *kernels = bl_kernels_get();
     const int n = d->n_chips, k = d->n_users, n_pairs = bl_ceil_div(k, 2);
@@ -120,7 +135,7 @@ static void learn_bootstrap(bl_downlink *d, bl_random random)
 }
 
 /* The others' bits are drawn, and the noise is integrated. */
-static void judge(bl_downlink *d, bl_random *random, bl_tally *tally)
+static void judge(downlink_trials *d, bl_random *random, bl_tally *tally)
 {
     const int n = d->n_chips, k = d->n_users;
     const double noise = bl_energy(d->weights, n) * chip_noise / 2;
@@ -143,8 +158,10 @@ static void judge(bl_downlink *d, bl_random *random, bl_tally *tally)
     bl_ratio_add(&tally->sinr, sound ? gains[0] * gains[0] / unwanted : 0, 1);
 }
 
-void bl_downlink_run(bl_downlink *d, bl_random *random, bl_tally *tally)
+static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error)
 {
+    downlink_trials *d = state;
+    (void)error;
     const bl_multiuser *multiuser = &d->point->multiuser;
     draw_channel(d, random);
     const bl_random training = {bl_random_bits(random)};
@@ -157,4 +174,14 @@ void bl_downlink_run(bl_downlink *d, bl_random *random, bl_tally *tally)
     else
         bl_despreader_matched(&d->despreader, 0, multiuser->chip_weights, d->weights);
     judge(d, random, tally);
+    return true;
 }
+
+const bl_measure_kind bl_downlink_measure = {
+    .knowledge = "FFT timing and true channel (bootstrap: its phases)",
+    .takes = BL_TAKES_USERS | BL_TAKES_SYMBOLS | BL_TAKES_LMS_STEP | BL_TAKES_RICE,
+    .batch_trials = BL_SLOW_BATCH,
+    .plots_ber = true,
+    .state_bytes = sizeof(downlink_trials),
+    .init = init,
+    .run = run};

@@ -10,7 +10,7 @@
 void bl_other_users_init(bl_other_users *o, bl_arena *arena, const bl_point *point,
                          size_t n_frame_samples)
 {
-    const size_t n_run_out = 2 * (size_t)bl_profile_resolve(&point->profile).n_fft;
+    const size_t n_run_out = 2 * (size_t)point->symbol_samples;
     const size_t n_each = bl_channel_max_output(n_frame_samples) + bl_channel_max_output(n_run_out);
     *o = (bl_other_users){.point = point,
                           .n_samples = n_each + point->jitter_samples,
@@ -42,7 +42,6 @@ bool bl_other_users_draw(bl_other_users *o, bl_tx *tx, const bl_packet *like,
                          const bl_channel_config *first_channel, bl_random *random, bl_error *error)
 {
     const bl_point *p = o->point;
-    const int n_fft = bl_profile_resolve(&p->profile).n_fft;
     for (int a = 0; a < p->channel.n_antennas; a++)
         memset(o->sums[a], 0, o->n_samples * sizeof(bl_cf32));
     for (int user = 1; user <= p->n_other_users; user++) {
@@ -55,7 +54,8 @@ bool bl_other_users_draw(bl_other_users *o, bl_tx *tx, const bl_packet *like,
         bl_channel_config c = *first_channel;
         c.snr_db = INFINITY;
         c.n_interferers = 0;
-        c.cfo_cycles = p->others_cfo_spread_subcarriers * bl_random_uniform(random, -1, 1) / n_fft;
+        c.cfo_cycles =
+            p->others_cfo_spread_subcarriers * bl_random_uniform(random, -1, 1) / p->symbol_samples;
         c.clock_ppm = p->clock_spread_ppm * bl_random_uniform(random, -1, 1);
         c.seed = bl_random_bits(random);
 

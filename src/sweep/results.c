@@ -5,6 +5,7 @@
 #include "core/settings.h"
 #include "core/text.h"
 #include "output/plot.h"
+#include "sweep/measure.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -245,15 +246,14 @@ bool bl_results_write_svg(const bl_sweep *sweep, const bl_row *rows, bl_output *
                          {.y_label = "SINR, dB"}};
     bl_arena arena = {0};
     char subtitle[300] = "Bars: 95% intervals. Known to the receiver: ";
-    bool seen[BL_MEASURE_COUNT] = {0};
+    bool seen[BL_MEASURE_COUNT] = {0}, has_bits = false;
     for (int i = 0, n_seen = 0; i < bl_sweep_n_points(sweep); i++) {
         if (rows[i].present && !seen[rows[i].measure])
             bl_text_append(subtitle, sizeof subtitle, "%s%s", n_seen++ ? "; " : "",
                            bl_measure_knowledge(rows[i].measure));
         seen[rows[i].measure] |= rows[i].present;
+        has_bits |= rows[i].present && bl_measures[rows[i].measure]->plots_ber;
     }
-    const bool has_bits =
-        seen[BL_MEASURE_BEAMS] || seen[BL_MEASURE_UNCODED] || seen[BL_MEASURE_DOWNLINK];
     const int first = seen[BL_MEASURE_LINK] ? 0 : has_bits ? 1 : 2;
     for (int i = first; i < BL_COUNT(charts); i++)
         fill_chart(sweep, rows, columns[i], &charts[i], &arena);

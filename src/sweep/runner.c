@@ -7,10 +7,11 @@
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/thread.h"
+#include "sweep/measure.h"
 
 #include <stdatomic.h>
 
-enum { BATCHES_PER_THREAD = 4, LINK_BATCH = 8, BEAMS_BATCH = 25, QUICK_BATCH = 500 };
+enum { BATCHES_PER_THREAD = 4 };
 
 typedef struct {
     int batch_trials, max_trials, first_batch, n_batches;
@@ -68,17 +69,10 @@ static double share_done(const bl_point *point, const bl_tally *tally)
     return fmin(fmax(share, (double)tally->n_trials / point->max_trials), 1);
 }
 
-static int batch_trials(bl_measure measure)
-{
-    if (measure == BL_MEASURE_LINK || measure == BL_MEASURE_DOWNLINK)
-        return LINK_BATCH;
-    return measure == BL_MEASURE_BEAMS || bl_measure_is_uplink(measure) ? BEAMS_BATCH : QUICK_BATCH;
-}
-
 bool bl_point_run(const bl_point *point, int n_threads, bl_tally *tally,
                   bool (*on_progress)(void *context, double share), void *context, bl_error *error)
 {
-    round_of_batches round = {.batch_trials = batch_trials(point->measure),
+    round_of_batches round = {.batch_trials = bl_measures[point->measure]->batch_trials,
                               .max_trials = point->max_trials};
     const int n_batches = bl_ceil_div(point->max_trials, round.batch_trials);
     worker workers[BL_MAX_THREADS] = {0};

@@ -11,6 +11,7 @@
 #include "multiuser/detectors.h"
 #include "multiuser/iterative.h"
 #include "radio/driver.h"
+#include "sweep/measure.h"
 #include "sweep/tracking.h"
 #include "waveform/waveform.h"
 
@@ -20,9 +21,6 @@
 
 enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 
-static const char *const measure_names[] = {"link",     "combiner", "ici",   "beams",
-                                            "uncoded",  "uplink",   "aided", "learning",
-                                            "downlink", "tracking", NULL};
 static const char *const baseline_names[] = {"none", "one-blocking", "mmse", NULL};
 static const char *const tracker_names[] = {"pilots", "blind", NULL};
 
@@ -46,6 +44,12 @@ static const bl_setting keys[] = {
     {.name = "code", .help = "profile"},
     {.name = "chips", .help = "profile"},
     {.name = "fingers", .help = "profile"},
+    {.name = "substreams", .help = "profile"},
+    {.name = "subcarriers_per_bit", .help = "profile"},
+    {.name = "spacing", .help = "profile"},
+    {.name = "chip_samples", .help = "profile"},
+    {.name = "shaping", .help = "profile"},
+    {.name = "rolloff", .help = "profile"},
     KEY("link", "mcs", STRING, mcs, 0, BL_VALUE_BYTES, NULL),
     KEY("link", "packet_size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, NULL),
     KEY("link", "combiner", CHOICE, combiner, 0, 0, bl_combiner_names),
@@ -59,6 +63,11 @@ static const bl_setting keys[] = {
     KEY("link", "detector", CHOICE, multiuser.detector, 0, 0, bl_detector_names),
     KEY("link", "users", INT, multiuser.n_users, 0, UINT8_MAX, NULL),
     KEY("link", "chip_weights", CHOICE, multiuser.chip_weights, 0, 0, bl_chip_weight_names),
+    KEY("link", "per_subcarrier", FLAG, multiuser.per_subcarrier, 0, 0, NULL),
+    KEY("link", "chip_based", FLAG, multiuser.chip_based, 0, 0, NULL),
+    KEY("link", "pic", INT, multiuser.n_pic_passes, 0, BL_MAX_PIC_PASSES, NULL),
+    KEY("link", "decorrelating", FLAG, multiuser.decorrelating, 0, 0, NULL),
+    KEY("link", "subspace", CHOICE, multiuser.subspace, 0, 0, bl_subspace_names),
     {.name = "array", .help = "channel"},
     KEY("channel", "antennas", INT, channel.n_antennas, 1, BL_MAX_ANTENNAS, NULL),
     KEY("channel", "snr_db", NUMBER, channel.snr_db, -100, INFINITY, NULL),
@@ -92,7 +101,7 @@ static const bl_setting keys[] = {
     KEY("sweep", "baseline", CHOICE, baseline, 0, 0, baseline_names),
     KEY("sweep", "channel_error", NUMBER, channel_error, 0, 100, NULL),
     KEY("sweep", "lms_step", NUMBER, lms_step, 0, 1, NULL),
-    KEY("sweep", "measure", CHOICE, measure, 0, 0, measure_names),
+    KEY("sweep", "measure", CHOICE, measure, 0, 0, bl_measure_names),
     KEY("sweep", "max_trials", INT, max_trials, 1, 1e9, NULL),
     KEY("sweep", "max_errors", INT, max_errors, 1, 1e9, NULL),
     KEY("sweep", "tolerance_db", NUMBER, tolerance_db, 0, 100, NULL),

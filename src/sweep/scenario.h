@@ -9,19 +9,26 @@
 
 enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BYTES = 32 };
 
-typedef enum {
-    BL_MEASURE_LINK,
-    BL_MEASURE_COMBINER,
-    BL_MEASURE_ICI,
-    BL_MEASURE_BEAMS,
-    BL_MEASURE_UNCODED,
-    BL_MEASURE_UPLINK,
-    BL_MEASURE_AIDED,
-    BL_MEASURE_LEARNING,
-    BL_MEASURE_DOWNLINK,
-    BL_MEASURE_TRACKING,
-    BL_MEASURE_COUNT
-} bl_measure;
+/*
+ * A measure is a row here, and a bl_measure_kind named bl_NAME_measure in a file of its own. New
+ * rows go last, since stored shards know a measure by its number.
+ */
+/* clang-format off */
+#define BL_MEASURES(ROW)      \
+    ROW(LINK, link)           \
+    ROW(COMBINER, combiner)   \
+    ROW(ICI, ici)             \
+    ROW(BEAMS, beams)         \
+    ROW(UNCODED, uncoded)     \
+    ROW(UPLINK, uplink)       \
+    ROW(AIDED, aided)         \
+    ROW(LEARNING, learning)   \
+    ROW(DOWNLINK, downlink)   \
+    ROW(TRACKING, tracking)
+/* clang-format on */
+
+#define BL_MEASURE_NUMBER(NAME, name) BL_MEASURE_##NAME,
+typedef enum { BL_MEASURES(BL_MEASURE_NUMBER) BL_MEASURE_COUNT } bl_measure;
 
 /* These stand on uplink_model.h, and know the ideal SINR. */
 static inline bool bl_measure_is_uplink(bl_measure measure)
@@ -71,6 +78,8 @@ typedef struct {
     bl_cfo_tracker cfo_tracker;
     int tracker_rule;
     double tracker_step; /* 0: the default */
+
+    int symbol_samples; /* no key: offsets count cycles in this many, the FFT's if there is one */
 } bl_point;
 
 /* Keys that vary together. */

@@ -2,6 +2,8 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
+#include "sweep/measure.h"
+#include "sync/blind.h"
 
 enum { M = 8, N_AVERAGED = 5, N_COUNTED = 100 };
 static const double default_step = 0.1, settling_time_constants = 8;
@@ -11,14 +13,15 @@ _Static_assert((int)M <= (int)BL_ROW_STEP, "a symbol fits in the shortest row");
 
 const char *const bl_tracker_rule_names[] = {"angle", "printed", "none", NULL};
 
-bool bl_tracking_prepare(bl_blind *blind, bl_arena *arena, const bl_point *p, bl_error *error)
+typedef struct {
+    const bl_point *point;
+    bl_blind blind;
+} tracking_trials;
+
+static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *error)
 {
+    tracking_trials *t = state;
     const bl_channel_config *c = &p->channel;
-    if (p->cfo_tracker != BL_CFO_PILOTS && p->measure != BL_MEASURE_LINK)
-        return bl_fail(error, "cfo_tracker needs measure = link");
-    if (p->measure != BL_MEASURE_TRACKING)
-        return (!p->tracker_step && !p->tracker_rule) ||
-               bl_fail(error, "tracker_step and tracker_rule need measure = tracking");
     if (c->n_antennas != 1 || c->n_interferers || c->tau_samples || c->echo_samples ||
         c->clock_ppm || p->clock_spread_ppm || p->doppler_hz || p->spread_deg ||
         (p->fading != BL_FADING_AUTO && p->fading != BL_FADING_NONE))
@@ -26,7 +29,8 @@ bool bl_tracking_prepare(bl_blind *blind, bl_arena *arena, const bl_point *p, bl
                               "interferer or clock offset");
     if (p->cfo_spread_subcarriers || c->snr_db < -10)
         return bl_fail(error, "measure = tracking needs a fixed cfo, and snr_db of -10 or more");
-    bl_blind_init(blind, arena, BL_ROW_STEP);
+    t->point = p;
+    bl_blind_init(&t->blind, arena, BL_ROW_STEP);
     return bl_arena_check(arena, error);
 }
 
@@ -65,7 +69,9 @@ static double printed_error(double square_turns, double *recent, int symbol)
     return recent[symbol % N_AVERAGED] = BL_CLAMP(tangent / BL_PI, -0.5, 0.5);
 }
 
-void bl_tracking_run(bl_blind *blind, const bl_point *p, bl_random *random, bl_tally *tally)
+/* Starts from no correction, and adds the learning curve's area and what follows once it settled.
+ */
+static void track(bl_blind *blind, const bl_point *p, bl_random *random, bl_tally *tally)
 {
     const double step = p->tracker_step ? p->tracker_step : default_step;
     const double offset = p->cfo_subcarriers, snr = bl_from_db(p->channel.snr_db);
@@ -106,3 +112,18 @@ void bl_tracking_run(bl_blind *blind, const bl_point *p, bl_random *random, bl_t
         bl_ratio_add(&tally->tracking[BL_TRACKING_TIME], area / offset, 1);
     }
 }
+
+static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error)
+{
+    tracking_trials *t = state;
+    (void)error;
+    track(&t->blind, t->point, random, tally);
+    return true;
+}
+
+const bl_measure_kind bl_tracking_measure = {.knowledge = "true timing and phase",
+                                             .takes = BL_TAKES_TRACKER_LOOP,
+                                             .batch_trials = BL_QUICK_BATCH,
+                                             .state_bytes = sizeof(tracking_trials),
+                                             .init = init,
+                                             .run = run};

@@ -1,14 +1,30 @@
-#include "sweep/uplink.h"
-
+/* The measures that run the GSC detectors on uplink_model.h, and judge their weights by the truth.
+ */
 #include "channel/interferer.h"
 #include "core/error.h"
 #include "multiuser/detectors.h"
+#include "multiuser/iterative.h"
+#include "multiuser/recursive.h"
+#include "sweep/measure.h"
+#include "sweep/uplink_model.h"
 #include "waveform/waveform.h"
 
 #include <string.h>
 
 enum { USUAL_SYMBOLS = 300, SYMBOLS_PER_PILOT = 10, MIN_PILOTS = 2 };
 enum { OFFSET_STREAM, PATH_STREAM, NEW_PATH_STREAM, ERROR_STREAM, SYMBOL_STREAM };
+
+typedef struct {
+    const bl_point *point;
+    int n_symbols;
+    bl_uplink_model model;
+    bl_chip_grid grid;
+    bl_iterative iterative;
+    bl_recursive recursive;
+    bl_cf32 *x, *sent, *known, *span, *weights;
+    bl_cf32 *fingers, *outputs, *covariance, *factor; /* of the MMSE baseline */
+    bl_periodogram periodogram;
+} uplink_trials;
 
 /* A trial that ends with no signal at all counts as this far below ideal. */
 static const double worst_gap_db = 60;
@@ -29,7 +45,7 @@ static bool check_detector(const bl_point *p, bl_detector_kind detector, bl_erro
            bl_fail(error, "baseline = mmse has no passes");
 }
 
-static bool check_model(const bl_uplink *u, const bl_profile *profile, bl_error *error)
+static bool check_model(const uplink_trials *u, const bl_profile *profile, bl_error *error)
 {
     const bl_point *p = u->point;
     const int n_chips = profile->cdma.n_chips, least = MIN_PILOTS * SYMBOLS_PER_PILOT;
@@ -49,7 +65,7 @@ static bool check_model(const bl_uplink *u, const bl_profile *profile, bl_error 
     return true;
 }
 
-static void init_block(bl_uplink *u, bl_arena *arena, bl_detector_kind detector)
+static void init_block(uplink_trials *u, bl_arena *arena, bl_detector_kind detector)
 {
     const bl_point *p = u->point;
     const size_t n = u->grid.n_chips;
@@ -78,18 +94,19 @@ static void init_block(bl_uplink *u, bl_arena *arena, bl_detector_kind detector)
         u->iterative.given_span = u->span = BL_NEW(arena, bl_cf32, n * n_users);
 }
 
-bool bl_uplink_init(bl_uplink *u, bl_arena *arena, const bl_point *p, bl_error *error)
+static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *error)
 {
+    uplink_trials *u = state;
     const bl_profile profile = bl_profile_resolve(&p->profile);
     const bl_detector_kind detector = bl_detector_for(profile.waveform, p->multiuser.detector);
     const int n = profile.cdma.n_chips;
-    *u = (bl_uplink){.point = p,
-                     .n_symbols = p->n_symbols ? p->n_symbols : USUAL_SYMBOLS,
-                     .grid = {.n_fft = n,
-                              .n_chips = n,
-                              .turns_per_subcarrier = 1,
-                              .n_fingers = profile.cdma.n_fingers,
-                              .finger_step_samples = 1}};
+    *u = (uplink_trials){.point = p,
+                         .n_symbols = p->n_symbols ? p->n_symbols : USUAL_SYMBOLS,
+                         .grid = {.n_fft = n,
+                                  .n_chips = n,
+                                  .turns_per_subcarrier = 1,
+                                  .n_fingers = profile.cdma.n_fingers,
+                                  .finger_step_samples = 1}};
     if (!check_detector(p, detector, error) || !check_model(u, &profile, error))
         return false;
     for (int chip = 0; chip < n; chip++)
@@ -110,7 +127,7 @@ bool bl_uplink_init(bl_uplink *u, bl_arena *arena, const bl_point *p, bl_error *
 }
 
 /* The offset from the bare fingers, before anything is suppressed; then the Wiener weights. */
-static const bl_cf32 *run_mmse(bl_uplink *u, const bl_block *block)
+static const bl_cf32 *run_mmse(uplink_trials *u, const bl_block *block)
 {
     const int n = u->grid.n_chips, n_fingers = u->grid.n_fingers;
     bl_chip_fingers(&u->grid, u->model.codes, 0, 1, u->fingers);
@@ -127,7 +144,7 @@ static const bl_cf32 *run_mmse(bl_uplink *u, const bl_block *block)
     return u->weights;
 }
 
-static void spoil_span(bl_uplink *u, bl_random random)
+static void spoil_span(uplink_trials *u, bl_random random)
 {
     const int n = u->grid.n_chips;
     memcpy(u->span, u->model.signatures + n, (size_t)n * u->point->n_other_users * sizeof *u->span);
@@ -136,7 +153,7 @@ static void spoil_span(bl_uplink *u, bl_random random)
                      n);
 }
 
-static const bl_cf32 *run_block(bl_uplink *u, uint64_t seed, bl_tally *tally)
+static const bl_cf32 *run_block(uplink_trials *u, uint64_t seed, bl_tally *tally)
 {
     const int n = u->grid.n_chips, n_pilots = u->n_symbols / SYMBOLS_PER_PILOT;
     const bl_block block = {u->x, u->known, u->n_symbols, .bits_per_symbol = 1};
@@ -160,7 +177,7 @@ static const bl_cf32 *run_block(bl_uplink *u, uint64_t seed, bl_tally *tally)
     return r->weights;
 }
 
-static const bl_cf32 *run_learning(bl_uplink *u, uint64_t seed)
+static const bl_cf32 *run_learning(uplink_trials *u, uint64_t seed)
 {
     bl_random random = bl_random_stream(seed, SYMBOL_STREAM);
     bl_recursive_reset(&u->recursive);
@@ -175,8 +192,10 @@ static const bl_cf32 *run_learning(bl_uplink *u, uint64_t seed)
     return u->weights;
 }
 
-void bl_uplink_run(bl_uplink *u, bl_random *random, bl_tally *tally)
+static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error)
 {
+    uplink_trials *u = state;
+    (void)error;
     const uint64_t seed = bl_random_bits(random);
     bl_uplink_model_draw_offsets(&u->model, bl_random_stream(seed, OFFSET_STREAM));
     bl_uplink_model_draw_paths(&u->model, bl_random_stream(seed, PATH_STREAM));
@@ -187,4 +206,32 @@ void bl_uplink_run(bl_uplink *u, bl_random *random, bl_tally *tally)
     bl_ratio_add(&tally->sinr, sinr, 1);
     bl_ratio_add(&tally->ideal_sinr, ideal, 1);
     bl_ratio_add(&tally->gap_db, fmin(bl_to_db(ideal / sinr), worst_gap_db), 1);
+    return true;
 }
+
+const bl_measure_kind bl_uplink_measure = {.knowledge = "FFT timing and pilots",
+                                           .takes = BL_TAKES_USERS | BL_TAKES_DELAYS |
+                                                    BL_TAKES_SYMBOLS | BL_TAKES_PASS |
+                                                    BL_TAKES_BASELINE,
+                                           .batch_trials = BL_USUAL_BATCH,
+                                           .state_bytes = sizeof(uplink_trials),
+                                           .init = init,
+                                           .run = run};
+
+const bl_measure_kind bl_aided_measure = {
+    .knowledge = "FFT timing and pilots and other users' channels",
+    .takes = BL_TAKES_USERS | BL_TAKES_DELAYS | BL_TAKES_SYMBOLS | BL_TAKES_PASS |
+             BL_TAKES_CHANNEL_ERROR,
+    .batch_trials = BL_USUAL_BATCH,
+    .state_bytes = sizeof(uplink_trials),
+    .init = init,
+    .run = run};
+
+const bl_measure_kind bl_learning_measure = {.knowledge = "FFT timing and pilots and true offset",
+                                             .takes = BL_TAKES_USERS | BL_TAKES_DELAYS |
+                                                      BL_TAKES_SYMBOLS | BL_TAKES_REDRAW |
+                                                      BL_TAKES_LMS_STEP,
+                                             .batch_trials = BL_USUAL_BATCH,
+                                             .state_bytes = sizeof(uplink_trials),
+                                             .init = init,
+                                             .run = run};

@@ -1,0 +1,133 @@
+/* One packet from the transmitter, through a newly drawn channel, into the live receiver. */
+#include "channel/channel.h"
+#include "coding/checksum.h"
+#include "core/error.h"
+#include "core/numeric.h"
+#include "sweep/draw.h"
+#include "sweep/measure.h"
+#include "sweep/other_users.h"
+#include "waveform/waveform.h"
+
+enum { BLOCK_SAMPLES = 4096, MAX_LEAD_SYMBOLS = 36, TRAIL_SAMPLES = 64 };
+
+typedef struct {
+    const bl_point *point;
+    int n_prefix;
+    bl_cf32 *antennas[BL_MAX_ANTENNAS];
+
+    bl_tx *tx;
+    bl_rx *rx;
+    bl_packet packet;
+    uint8_t data[BL_MAX_PACKET_BYTES];
+    bl_tally *tally;
+    bool judged, arrived;
+    bl_other_users others;
+    int64_t position_samples; /* from the earliest start of a frame */
+} link_trials;
+
+/* Judges the receiver from outside: it is handed nothing but samples. */
+static void on_frame(void *context, const bl_frame *frame)
+{
+    link_trials *t = context;
+    const bl_packet *got = &frame->packet;
+    if (!got->data || got->n_bytes != t->packet.n_bytes || got->mcs != t->packet.mcs || t->judged)
+        return;
+    const double n_wrong = (double)bl_count_bit_errors(got->data, t->data, got->n_bytes);
+    t->judged = true;
+    t->arrived = frame->status == BL_FRAME_OK && !n_wrong;
+    bl_ratio_add(&t->tally->bits, n_wrong, 8.0 * (double)got->n_bytes);
+    if (isfinite(frame->sinr_db))
+        bl_ratio_add(&t->tally->sinr, bl_from_db(frame->sinr_db), 1);
+}
+
+static void pass(link_trials *t, bl_channel *channel, const bl_cf32 *input, size_t n_samples)
+{
+    for (size_t done = 0; done < n_samples; done += BLOCK_SAMPLES) {
+        const size_t n = bl_channel_run(channel, input ? input + done : NULL,
+                                        BL_MIN(n_samples - done, BLOCK_SAMPLES), t->antennas);
+        if (t->point->n_other_users)
+            bl_other_users_add(&t->others, t->position_samples, t->antennas, n);
+        t->position_samples += (int64_t)n;
+        bl_rx_push(t->rx, (const bl_cf32 *const *)t->antennas, n);
+    }
+}
+
+static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error)
+{
+    link_trials *t = state;
+    t->tally = tally;
+    bl_channel_config config = bl_draw_channel(t->point, random);
+    size_t n_samples = 0;
+    t->packet.sequence = (uint32_t)bl_random_bits(random);
+    bl_random_bytes(random, t->data, t->packet.n_bytes);
+    const size_t earliest =
+        (size_t)bl_random_uniform(random, 0, MAX_LEAD_SYMBOLS * t->point->symbol_samples);
+    const size_t lead = earliest + bl_draw_start(t->point, random);
+    t->position_samples = -(int64_t)earliest;
+    if (t->point->n_other_users &&
+        !bl_other_users_draw(&t->others, t->tx, &t->packet, &config, random, error))
+        return false;
+    const bl_cf32 *frame = bl_tx_frame(t->tx, &t->packet, &n_samples, error);
+    if (t->point->mid_frame)
+        config.interferers_at =
+            lead + (size_t)(bl_random_uniform(random, 0, 1) * (double)n_samples);
+    bl_channel *channel =
+        frame ? bl_channel_create_with_delays(&config, &t->point->delays_samples, error) : NULL;
+    if (!channel)
+        return false;
+    t->judged = t->arrived = false;
+    pass(t, channel, NULL, lead);
+    pass(t, channel, frame, n_samples);
+    pass(t, channel, NULL, TRAIL_SAMPLES + t->n_prefix);
+    bl_channel_destroy(channel);
+    const bool ok = bl_rx_reset(t->rx, error);
+    t->tally->n_errors += !t->arrived;
+    return ok;
+}
+
+static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *error)
+{
+    link_trials *t = state;
+    t->point = p;
+    t->n_prefix = bl_profile_resolve(&p->profile).n_prefix;
+    for (int a = 0; a < p->channel.n_antennas; a++)
+        t->antennas[a] = BL_NEW(arena, bl_cf32, bl_channel_max_output(BLOCK_SAMPLES));
+    const bl_rx_config config = {.profile = p->profile,
+                                 .n_antennas = p->channel.n_antennas,
+                                 .rate_hz = p->rate_hz,
+                                 .combiner = p->combiner,
+                                 .array = p->array,
+                                 .multiuser = p->multiuser,
+                                 .cfo_range_subcarriers = p->cfo_range_subcarriers,
+                                 .cfo_tracker = p->cfo_tracker,
+                                 .user = -1,
+                                 .n_threads = 1,
+                                 .on_frame = on_frame,
+                                 .context = t};
+    size_t n_samples = 0;
+    t->packet = (bl_packet){.data = t->data, .n_bytes = p->packet_bytes};
+    const bool ok =
+        (bl_mcs_parse(&p->profile, p->mcs, &t->packet.mcs, error) || bl_fail_in(error, "mcs")) &&
+        (t->tx = bl_tx_create(&p->profile, error)) &&
+        bl_tx_frame(t->tx, &t->packet, &n_samples, error) && (t->rx = bl_rx_create(&config, error));
+    if (ok && p->n_other_users)
+        bl_other_users_init(&t->others, arena, p, n_samples);
+    return ok;
+}
+
+static void release(void *state)
+{
+    link_trials *t = state;
+    bl_rx_destroy(t->rx);
+    bl_tx_destroy(t->tx);
+}
+
+const bl_measure_kind bl_link_measure = {.knowledge = "samples only",
+                                         .takes = BL_TAKES_USERS | BL_TAKES_DELAYS |
+                                                  BL_TAKES_JITTER | BL_TAKES_CFO_TRACKER,
+                                         .batch_trials = BL_SLOW_BATCH,
+                                         .plots_ber = true,
+                                         .state_bytes = sizeof(link_trials),
+                                         .init = init,
+                                         .run = run,
+                                         .release = release};
