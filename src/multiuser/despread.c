@@ -96,6 +96,8 @@ void bl_bootstrap_init(bl_bootstrap *b, bl_arena *arena, int n)
                         .n_row = n_row,
                         .w = BL_NEW(arena, float, (size_t)n *n_row),
                         .amplitudes = BL_NEW(arena, float, n),
+                        .means = BL_NEW(arena, float, n),
+                        .powers = BL_NEW(arena, float, n),
                         .x = BL_NEW(arena, float, n_row),
                         .signs = BL_NEW(arena, float, n_row)};
 }
@@ -104,6 +106,8 @@ void bl_bootstrap_reset(bl_bootstrap *b)
 {
     memset(b->w, 0, (size_t)b->n * b->n_row * sizeof *b->w);
     memset(b->amplitudes, 0, b->n * sizeof *b->amplitudes);
+    memset(b->means, 0, b->n * sizeof *b->means);
+    memset(b->powers, 0, b->n * sizeof *b->powers);
 }
 
 void bl_bootstrap_preset(bl_bootstrap *b, bl_despreader *d)
@@ -123,6 +127,18 @@ void bl_bootstrap_preset(bl_bootstrap *b, bl_despreader *d)
     }
 }
 
+/*
+ * Many a W decorrelates noise, and it would drift among them until the users came back in each
+ * other's rows. The squared mean of |z| is 0.64 of its power for noise, and 1 for clean data.
+ */
+static bool holds_data(bl_bootstrap *b, int k, float z)
+{
+    const float size = fabsf(z) + 1e-12f, rate = b->powers[k] > 0 ? 1.0f / 256 : 1;
+    b->means[k] += rate * (size - b->means[k]);
+    b->powers[k] += rate * (size * size - b->powers[k]);
+    return b->means[k] * b->means[k] > 0.7f * b->powers[k];
+}
+
 void bl_bootstrap_step(bl_bootstrap *b, const float *x, float step, float *z)
 {
     const bl_kernels *kernels = bl_kernels_get();
@@ -131,15 +147,25 @@ void bl_bootstrap_step(bl_bootstrap *b, const float *x, float step, float *z)
     memcpy(b->x, x, b->n * sizeof *x);
     for (int k = 0; k < b->n; k++) {
         z[k] = x[k] - kernels->dot_rows(b->w + k * b->n_row, b->x, b->n_row);
-        b->amplitudes[k] += (b->amplitudes[k] > 0 ? 0.02f : 1) * (fabsf(x[k]) - b->amplitudes[k]);
+        b->amplitudes[k] +=
+            (b->amplitudes[k] > 0 ? 0.02f : 1) * (fabsf(x[k]) + 1e-20f - b->amplitudes[k]);
         least = fmaxf(least, faintest * b->amplitudes[k]);
     }
     /* W[k][j] acts on x[j], so its step is divided by that amplitude. */
-    for (int j = 0; j < b->n; j++)
+    float weakest = INFINITY;
+    for (int j = 0; j < b->n; j++) {
+        b->signs[j] = 0;
+        if (!holds_data(b, j, z[j]))
+            continue;
         b->signs[j] = z[j] / (fmaxf(fabsf(z[j]), least) * fmaxf(b->amplitudes[j], least));
+        weakest = BL_MIN(weakest, BL_MAX(b->means[j], least));
+    }
     for (int k = 0; k < b->n; k++) {
         float *row = b->w + k * b->n_row;
-        kernels->scale_add(row, b->signs, step * z[k], row, b->n_row);
+        /* A weak user barely pulls on a strong one's row, which its own symbols would shake loose.
+         */
+        const float share = BL_MIN(2 * weakest / b->means[k], 1);
+        kernels->scale_add(row, b->signs, share * step * z[k], row, b->n_row);
         row[k] = 0;
     }
 }

@@ -33,8 +33,9 @@ void bl_despreader_mmse(bl_despreader *despreader, int user, float noise, bl_cf3
  * signs. */
 typedef struct {
     int n, n_row;
-    float *w;          /* n rows, with a zero diagonal */
-    float *amplitudes; /* of each z, which scale the steps */
+    float *w;              /* n rows, with a zero diagonal */
+    float *amplitudes;     /* of each x, which scale the steps */
+    float *means, *powers; /* of each |z|, which tell data from noise */
     float *x, *signs;
 } bl_bootstrap;
 

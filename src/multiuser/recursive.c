@@ -32,6 +32,7 @@ void bl_recursive_reset(bl_recursive *r)
     memset(r->u, 0, (size_t)r->n_fingers * r->n_blocked * sizeof *r->u);
     memset(r->paths, 0, r->n_fingers * sizeof *r->paths);
     r->blocked_power = 0;
+    r->trust = (bl_trust){0};
 }
 
 bl_cf32 bl_recursive_step(bl_recursive *r, const bl_cf32 *x, bl_cf32 carrier, bl_cf32 known,
@@ -40,6 +41,9 @@ bl_cf32 bl_recursive_step(bl_recursive *r, const bl_cf32 *x, bl_cf32 carrier, bl
     bl_adjoint_product(r->blocked, r->blocking, x, r->n_blocked, r->n, 1);
     bl_adjoint_product(r->outputs, r->fingers, x, r->n_fingers, r->n, 1);
     const float power = bl_energy(r->blocked, r->n_blocked);
+    /* Silence would only wear the paths down into denormal numbers. */
+    if (!isnormal(power + bl_energy(r->outputs, r->n_fingers)))
+        return 0;
     r->blocked_power += 0.05f * (power - r->blocked_power);
     /* The fingers' own power keeps a lone user, whose blocked power is only leakage, from being
      * chased. */
@@ -47,16 +51,23 @@ bl_cf32 bl_recursive_step(bl_recursive *r, const bl_cf32 *x, bl_cf32 carrier, bl
                         bl_energy(r->outputs, r->n_fingers) / (float)(r->n * r->n_fingers) + 1e-12f;
     const float step = r->fixed_step ? fminf(r->fixed_step, 1 / scale) : r->relative_step / scale;
     for (int l = 0; l < r->n_fingers; l++) {
-        bl_cf32 *u = r->u + l * r->n_blocked;
-        r->outputs[l] -= bl_inner(u, r->blocked, r->n_blocked);
-        bl_add_scaled(u, r->blocked, step * conjf(r->outputs[l]), r->n_blocked);
+        r->outputs[l] -= bl_inner(r->u + l * r->n_blocked, r->blocked, r->n_blocked);
         r->outputs[l] *= conjf(carrier);
     }
     const bl_cf32 z =
         bl_inner(r->paths, r->outputs, r->n_fingers) / (bl_energy(r->paths, r->n_fingers) + 1e-12f);
     const bl_cf32 symbol = known != 0 ? known : bl_decide(z, bits_per_symbol);
-    for (int l = 0; l < r->n_fingers; l++)
-        r->paths[l] += r->path_step * (r->outputs[l] - r->paths[l] * symbol) * conjf(symbol);
+    if (known != 0)
+        bl_trust_judge(&r->trust, z, known);
+    /* The paper's cancellers minimise the whole output, so in time they use what leaks through the
+     * blocking matrix to cancel the user. Where its symbols are sure, they are taken out first. */
+    const bool spare_user = r->trust.earned && !r->fixed_step;
+    for (int l = 0; l < r->n_fingers; l++) {
+        const bl_cf32 miss = r->outputs[l] - r->paths[l] * symbol;
+        bl_add_scaled(r->u + l * r->n_blocked, r->blocked,
+                      step * conjf((spare_user ? miss : r->outputs[l]) * carrier), r->n_blocked);
+        r->paths[l] += r->path_step * miss * conjf(symbol);
+    }
     return z;
 }
 

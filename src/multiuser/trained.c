@@ -83,6 +83,7 @@ void bl_trained_init(bl_trained *d, bl_arena *arena, int n, int n_chips,
 
 void bl_trained_reset(bl_trained *d, const float *code)
 {
+    d->trust = (bl_trust){0};
     bl_filter_reset(&d->combiner, NULL);
     for (int t = 0; t < d->n_chips; t++)
         d->combined[t] = code[t] / sqrtf((float)d->n_chips);
@@ -99,6 +100,12 @@ bl_cf32 bl_trained_step(bl_trained *d, const bl_cf32 *x, bl_cf32 known, int bits
     }
     const bl_cf32 *z = d->n_chips ? d->despread : x;
     const bl_cf32 output = bl_inner(d->combiner.weights, z, d->n);
+    if (known != 0 && bl_trust_judge(&d->trust, output, known)) {
+        bl_filter_reset(&d->combiner, NULL);
+        bl_filter_reset(&d->despreader, code);
+    }
+    if (known == 0 && !d->trust.earned)
+        return output;
     const bl_cf32 wanted = known != 0 ? known : bl_decide(output, bits_per_symbol);
     bl_filter_adapt(&d->combiner, z, wanted);
     if (!d->n_chips)

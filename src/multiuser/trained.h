@@ -4,6 +4,7 @@
 #define BL_MULTIUSER_TRAINED_H
 
 #include "multiuser/block.h"
+#include "multiuser/trust.h"
 
 typedef struct {
     bool rls;
@@ -41,6 +42,7 @@ void bl_filter_adapt(bl_filter *filter, const bl_cf32 *x, bl_cf32 wanted);
 typedef struct {
     int n, n_chips;
     bl_filter combiner, despreader;
+    bl_trust trust;
     bl_cf32 *despread, *combined;
 } bl_trained;
 
@@ -51,7 +53,10 @@ void bl_trained_init(bl_trained *detector, bl_arena *arena, int n, int n_chips,
 /* code is for the chip-based form. */
 void bl_trained_reset(bl_trained *detector, const float *code);
 
-/* Returns the output from before it adapts. known is 0 for data. */
+/*
+ * Returns the output from before it adapts. known is 0 for data, from which it learns only while
+ * the known symbols come out right. If they stop doing so, it starts afresh.
+ */
 bl_cf32 bl_trained_step(bl_trained *detector, const bl_cf32 *x, bl_cf32 known, int bits_per_symbol);
 
 #endif
