@@ -130,9 +130,13 @@ void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
     rebuild(r, block, stride, NULL, true);
     estimate_symbols(r, block, stride, false, symbols);
     rebuild(r, block, stride, symbols, true);
-    c->negligible = 0.02f * bl_energy(c->members[r->user].signatures, c->n_window);
-    if (!r->n_passes)
+    if (!r->n_passes) {
+        /* Each refit is only a step. A fair baseline gets as many as the passes would make. */
+        for (int pass = 0; pass < USUAL_PASSES; pass++)
+            bl_crowd_refit(c, &c->members[r->user]);
         estimate_symbols(r, block, stride, false, symbols);
+    }
+    c->negligible = 0.02f * bl_energy(c->members[r->user].signatures, c->n_window);
     for (int pass = 0, n_passes = r->n_passes; pass < n_passes; pass++) {
         /* The strong users hide the weak ones at first, and others may start later in the block. */
         const int n_found = bl_crowd_search(c, n - n / 3 * (pass % 3), r->user, pass > 1);
