@@ -7,8 +7,7 @@
 
 enum {
     MAX_TAU_SAMPLES = 64,
-    TAUS_KEPT = 8,    /* later taps hold 0.03% of the power */
-    HOLD_SAMPLES = 8, /* between updates of a fading gain */
+    TAUS_KEPT = 8, /* later taps hold 0.03% of the power */
 };
 
 static const double max_doppler_cycles = 0.005;
@@ -40,7 +39,8 @@ static void draw_rays(bl_multipath *p, int index, double doppler_cycles, bl_rand
 {
     double _Complex *rays = p->rays + index * BL_RAYS, sum = 0;
     for (int i = 0; i < BL_RAYS; i++) {
-        p->turning[index * BL_RAYS + i] = bl_draw_turning(i, doppler_cycles, HOLD_SAMPLES, random);
+        p->turning[index * BL_RAYS + i] =
+            bl_draw_turning(i, doppler_cycles, BL_HOLD_SAMPLES, random);
         rays[i] = bl_random_gaussian(random) / sqrt(BL_RAYS);
         sum += rays[i];
     }
@@ -97,7 +97,7 @@ static void draw_clusters(bl_multipath *p, const bl_multipath_config *c, const d
                           bl_random *random)
 {
     bl_clusters_draw(&p->clusters, &c->clusters, powers, c->fading != BL_FADING_NONE,
-                     c->doppler_cycles, HOLD_SAMPLES, random);
+                     c->doppler_cycles, BL_HOLD_SAMPLES, random);
     bl_clusters_advance(&p->clusters, 0, p->gains);
     double drawn = p->moves ? bl_clusters_power(&p->clusters) : 0;
     for (int i = 0; !p->moves && i < p->n_antennas * p->n_paths; i++)
@@ -160,14 +160,14 @@ void bl_multipath_add(bl_multipath *p, float gain, bl_cf32 *const *antennas, int
     for (int done = 0, n = 0; done < n_samples; done += n) {
         n = n_samples - done;
         if (p->moves)
-            n = BL_MIN(n, HOLD_SAMPLES - (int)(p->n_samples % HOLD_SAMPLES));
+            n = BL_MIN(n, BL_HOLD_SAMPLES - (int)(p->n_samples % BL_HOLD_SAMPLES));
         for (int a = 0; a < p->n_antennas; a++)
             for (int i = 0; i < p->n_paths; i++)
                 p->kernels->add_scaled(antennas[a] + done,
                                        bl_multipath_input(p, a) + done - p->delays[i],
                                        gain * p->gains[a * p->n_paths + i], n);
         p->n_samples += n;
-        if (p->moves && p->n_samples % HOLD_SAMPLES == 0)
+        if (p->moves && p->n_samples % BL_HOLD_SAMPLES == 0)
             fade(p, 1);
     }
     for (int line = 0; line < p->n_lines; line++) {
@@ -179,7 +179,7 @@ void bl_multipath_add(bl_multipath *p, float gain, bl_cf32 *const *antennas, int
 void bl_multipath_skip(bl_multipath *p, uint64_t n_samples)
 {
     if (p->moves)
-        fade(p, (p->n_samples % HOLD_SAMPLES + n_samples) / HOLD_SAMPLES);
+        fade(p, (p->n_samples % BL_HOLD_SAMPLES + n_samples) / BL_HOLD_SAMPLES);
     p->n_samples += n_samples;
     for (int line = 0; line < p->n_lines; line++)
         memset(bl_multipath_input(p, line) - p->max_delay, 0, p->max_delay * sizeof(bl_cf32));

@@ -5,6 +5,7 @@
 #include "channel/clusters.h"
 
 enum { BL_CHANNEL_BLOCK = 1024 }; /* the most that any part of the model takes at once */
+enum { BL_HOLD_SAMPLES = 8 };     /* the paths' gains move once in this many */
 
 typedef struct {
     bl_fading_kind fading;

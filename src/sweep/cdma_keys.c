@@ -46,6 +46,10 @@ static bool check_uses(const bl_point *p, bl_error *error)
         {p->redraw_symbol > 0, BL_TAKES_REDRAW, "redraw_symbol needs"},
         {p->lms_step > 0, BL_TAKES_LMS_STEP, "lms_step needs"},
         {p->rice_factor > 0, BL_TAKES_RICE, "rice_factor needs"},
+        {p->n_code_sharers || p->others_over_noise || p->users_deg.count, BL_TAKES_SHARERS,
+         "code_sharers, others_over_noise or users_deg needs"},
+        {p->decay_db > 0 || p->power_step_db > 0, BL_TAKES_POWER_CONTROL,
+         "decay_db or power_step_db needs"},
         {p->cfo_tracker != BL_CFO_PILOTS, BL_TAKES_CFO_TRACKER, "cfo_tracker needs"},
         {p->tracker_step > 0 || p->tracker_rule, BL_TAKES_TRACKER_LOOP,
          "tracker_step and tracker_rule need"},
@@ -74,11 +78,25 @@ static bool check_model(const bl_point *p, bl_error *error)
                    n_users);
 }
 
+static bool check_ds_model(const bl_point *p, bl_error *error)
+{
+    const bl_channel_config *c = &p->channel;
+    if (p->profile.waveform != BL_WAVEFORM_MC_DS_CDMA)
+        return bl_fail(error, "this measure needs waveform = mc-ds-cdma or mt-cdma");
+    if (c->tau_samples > 0 || c->echo_samples || c->n_interferers || c->clock_ppm != 0 ||
+        p->clock_spread_ppm > 0 || p->fading != BL_FADING_AUTO)
+        return bl_fail(error, "this measure's model has its own fading, and no tau, echo, "
+                              "interferers or clock offset");
+    return true;
+}
+
 bool bl_cdma_keys_settle(bl_point *p, bl_error *error)
 {
-    const bool modelled = bl_measure_is_uplink(p->measure) || p->measure == BL_MEASURE_DOWNLINK;
+    const bool is_mc = bl_measure_is_uplink(p->measure) || p->measure == BL_MEASURE_DOWNLINK;
+    const bool is_ds = bl_measures[p->measure]->models_ds_cdma, modelled = is_mc || is_ds;
     const int n_codes = bl_profile_n_codes(&p->profile);
-    if (!check_uses(p, error) || (modelled && !check_model(p, error)))
+    if (!check_uses(p, error) || (is_mc && !check_model(p, error)) ||
+        (is_ds && !check_ds_model(p, error)))
         return false;
     if (p->n_other_users && !n_codes)
         return bl_fail(error, "other_users needs a CDMA waveform, such as mc-cdma");

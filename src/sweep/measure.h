@@ -19,7 +19,9 @@ enum {
     BL_TAKES_LMS_STEP = 1 << 8,
     BL_TAKES_RICE = 1 << 9,
     BL_TAKES_CFO_TRACKER = 1 << 10,
-    BL_TAKES_TRACKER_LOOP = 1 << 11
+    BL_TAKES_TRACKER_LOOP = 1 << 11,
+    BL_TAKES_SHARERS = 1 << 12,
+    BL_TAKES_POWER_CONTROL = 1 << 13
 };
 
 /* Trials between two looks at whether a point is done. */
@@ -28,6 +30,7 @@ enum { BL_SLOW_BATCH = 8, BL_USUAL_BATCH = 25, BL_QUICK_BATCH = 500 };
 typedef struct {
     const char *knowledge; /* what the simulator tells it; no commas, as it goes into the CSV */
     unsigned takes;
+    bool models_ds_cdma; /* cdma_keys.c then checks the waveform, channel and detector */
     int batch_trials;
     bool plots_ber;
 

@@ -10,6 +10,7 @@
 #include "core/text.h"
 #include "multiuser/detectors.h"
 #include "multiuser/iterative.h"
+#include "multiuser/spreading.h"
 #include "radio/driver.h"
 #include "sweep/measure.h"
 #include "sweep/tracking.h"
@@ -21,7 +22,8 @@
 
 enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 
-static const char *const baseline_names[] = {"none", "one-blocking", "mmse", NULL};
+static const char *const baseline_names[] = {"none",        "one-blocking", "mmse",
+                                             "keep-offset", "keep-ici",     NULL};
 static const char *const tracker_names[] = {"pilots", "blind", NULL};
 
 #define KEY(section, name, type, field, min, max, choices)                                   \
@@ -96,6 +98,11 @@ static const bl_setting keys[] = {
     KEY("channel", "jitter_samples", INT, jitter_samples, 0, 1e6, NULL),
     KEY("channel", "rice_factor", NUMBER, rice_factor, 0, 1e6, NULL),
     KEY("channel", "redraw_symbol", INT, redraw_symbol, 0, 1e7, NULL),
+    KEY("channel", "code_sharers", INT, n_code_sharers, 1, BL_MAX_COPIES, NULL),
+    KEY("channel", "others_over_noise", FLAG, others_over_noise, 0, 0, NULL),
+    KEY("channel", "users_deg", NUMBERS, users_deg, -180, 180, NULL),
+    KEY("channel", "decay_db", NUMBER, decay_db, 0, 30, NULL),
+    KEY("channel", "power_step_db", NUMBER, power_step_db, 0, 3, NULL),
     KEY("sweep", "symbols", INT, n_symbols, 1, 1e7, NULL),
     KEY("sweep", "pass", INT, pass, 0, BL_MAX_PASSES, NULL),
     KEY("sweep", "baseline", CHOICE, baseline, 0, 0, baseline_names),
@@ -134,6 +141,11 @@ static bool has_field(const bl_setting *key)
 static bool set_array(bl_point *point, const char *text, bl_error *error)
 {
     bl_geometry *g = &point->array.geometry;
+    if (!strcmp(text, "none")) {
+        *g = (bl_geometry){0};
+        point->channel.n_antennas = 1;
+        return true;
+    }
     if (bl_geometry_is_file(text))
         return bl_fail(error, "array: '%s' is not ula:COUNT:SPACING[:SUBARRAYS]", text);
     if (!bl_geometry_load(g, text, error))

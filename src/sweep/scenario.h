@@ -24,7 +24,9 @@ enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BY
     ROW(AIDED, aided)         \
     ROW(LEARNING, learning)   \
     ROW(DOWNLINK, downlink)   \
-    ROW(TRACKING, tracking)
+    ROW(TRACKING, tracking)   \
+    ROW(COMBINING, combining) \
+    ROW(REJECTION, rejection)
 /* clang-format on */
 
 #define BL_MEASURE_NUMBER(NAME, name) BL_MEASURE_##NAME,
@@ -36,7 +38,13 @@ static inline bool bl_measure_is_uplink(bl_measure measure)
     return measure >= BL_MEASURE_UPLINK && measure <= BL_MEASURE_LEARNING;
 }
 
-typedef enum { BL_BASELINE_NONE, BL_BASELINE_ONE_BLOCKING, BL_BASELINE_MMSE } bl_baseline;
+typedef enum {
+    BL_BASELINE_NONE,
+    BL_BASELINE_ONE_BLOCKING,
+    BL_BASELINE_MMSE,
+    BL_BASELINE_KEEP_OFFSET,
+    BL_BASELINE_KEEP_ICI
+} bl_baseline;
 
 /* Everything that one point of a sweep depends on. */
 typedef struct {
@@ -78,6 +86,12 @@ typedef struct {
     bl_cfo_tracker cfo_tracker;
     int tracker_rule;
     double tracker_step; /* 0: the default */
+
+    /* Of the measures that stand on a model of MC DS-CDMA. */
+    int n_code_sharers;
+    bool others_over_noise;
+    bl_numbers users_deg;
+    double decay_db, power_step_db;
 
     int symbol_samples; /* no key: offsets count cycles in this many, the FFT's if there is one */
 } bl_point;

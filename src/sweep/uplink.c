@@ -38,6 +38,8 @@ static bool check_detector(const bl_point *p, bl_detector_kind detector, bl_erro
         return bl_fail(error, "measure = aided needs detector = partial-gsc, and other_users");
     if (!learns && detector != BL_DETECTOR_ITERATIVE_GSC && detector != BL_DETECTOR_PARTIAL_GSC)
         return bl_fail(error, "measure = uplink needs detector = iterative-gsc or partial-gsc");
+    if (p->baseline > BL_BASELINE_MMSE)
+        return bl_fail(error, "baseline = keep-offset or keep-ici needs measure = rejection");
     if (p->baseline && detector != BL_DETECTOR_ITERATIVE_GSC)
         return bl_fail(error, "a baseline stands in for iterative-gsc, not %s",
                        bl_detector_names[detector]);

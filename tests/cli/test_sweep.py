@@ -203,6 +203,55 @@ class Cdma(Sweeps):
             self.refuses(pattern, "sweep", scenario, "--set", setting)
 
 
+class DsCdma(Sweeps):
+    LINK = SCENARIOS / "sweep-mt-cdma.ini"
+    HU, SMIDA = (ROOT / "examples/papers" / name for name in ["hu-2006-weak.ini", "smida-2005-orthogonal.ini"])
+
+    def measure(self, scenario, *settings, column="ber"):
+        rows = self.sweep(scenario, *(word for setting in settings for word in ("--set", setting)))
+        return [float(row[column]) for row in rows]
+
+    def test_links_take_the_profile_and_the_detectors_options(self):
+        isr, mrc, _, _, rls, cancelled, *_ = self.measure(self.LINK, "max_trials=1", column="sinr_db")
+        self.assertGreater(min(isr - mrc, cancelled - rls), 5)
+        self.write("s.ini", "[profile]\nwaveform = mc-ds-cdma\nsubcarriers_per_bit = 2\n[link]\npacket_size = 10\n"
+                   "detector = mvdr\n[channel]\nsnr_db = 5\nother_users = 2\nothers_cfo_spread = 0.1\n"
+                   "jitter_samples = 99\n[sweep]\nmax_trials = 1\n[vary]\nper_subcarrier = no, yes")
+        joint, apart = self.sweep("s.ini")
+        self.assertEqual([joint["per"], apart["per"]], ["0", "0"])
+        self.assertNotEqual(joint["sinr_db"], apart["sinr_db"])
+
+    def test_combiners_meet_the_closed_form_and_jointly_decide_alike(self):
+        [alone] = self.measure(self.HU, "vary.other_users=0", "others_db=0", "snr_db=11.2", "detector=mrc")
+        self.assertAlmostEqual(alone / 1e-5, 1, delta=0.1)
+        mrc, *joint = self.measure(self.HU, "snr_db=8", "max_trials=500", "detector=mrc, msinr, mvdr, mmse, mpdr")
+        self.assertLess(max(joint) / min(joint), 1.001)
+        self.assertGreater(mrc, 1.5 * joint[0])
+
+    def test_rejection_beats_mrc_and_power_control_beats_fading(self):
+        few = ("max_trials=12", "snr_db=8")
+        isr, mrc = self.measure(self.SMIDA, *few)
+        self.assertLess(3 * isr, mrc)
+        held, faded = self.measure(self.SMIDA, "max_trials=60", "snr_db=4", "detector=mrc", "delays_samples=0",
+                                   "other_users=0", "others_cfo_spread=0", "doppler_hz=2", "substreams=1", "fingers=1",
+                                   "vary.power_step_db=0.25, 0")
+        self.assertAlmostEqual(held, 0.0406, delta=0.012)  # DBPSK in white noise: exp(-SNR) / 2
+        self.assertAlmostEqual(faded, 0.142, delta=0.04)  # and in Rayleigh fading: 1 / (2 + 2 SNR)
+
+    def test_bad_scenarios_are_refused(self):
+        for pattern, scenario, setting in [("goes with blind", self.LINK, "decorrelating=yes"),
+                                           ("needs measure = rejection", self.LINK, "power_step_db=1"),
+                                           ("needs detector = mrc", self.HU, "detector=isr"),
+                                           ("load is too high", self.HU, "code_sharers=8"),
+                                           ("each of the 4 users", self.HU, "users_deg=10"),
+                                           ("one substream", self.HU, "substreams=2"),
+                                           ("needs waveform = mc-ds-cdma", self.HU, "waveform=mc-cdma"),
+                                           ("needs mcs = dbpsk", self.SMIDA, "mcs=qpsk-1/2"),
+                                           ("not on one of the 5 fingers", self.SMIDA, "delays_samples=3"),
+                                           ("keep-offset or keep-ici", self.SMIDA, "baseline=mmse")]:
+            self.refuses(pattern, "sweep", scenario, "--set", setting)
+
+
 class Papers(Case):
     def reproduce(self, *arguments, status=0):
         done = subprocess.run([ROOT / "tools/reproduce.py", PROGRAM, *arguments], text=True,
@@ -230,3 +279,16 @@ class Papers(Case):
             self.write("t.csv", "# column: ber\n# tolerance: x1.05\n" + text)
             self.assertRegex(self.reproduce("--papers", self.folder, status=status), pattern)
         self.assertIn("no scenario", self.reproduce("no-such-paper", status=2))
+
+    def test_tables_read_crossings_off_curves(self):
+        self.write("t.ini", "[sweep]\nmeasure = uncoded\nmax_trials = 100\n[vary]\nsnr_db = 0..6 step 2\n"
+                   "antennas = 1, 2")
+        heading = "antennas,at,against,calculated\n"
+        good = heading + "1,0.05,,4.32\n2,0.05,antennas=1,3.01\n1,1e-4,,inf\n"
+        for status, pattern, text in [
+                (0, "3 of 3 values", good),
+                (1, "0 of 2 values.*0 of 1 orderings",
+                 "# same: antennas=1 == antennas=2\n" + heading + "1,0.05,,4\n1,0.4,,0\n"),
+                (2, "needs a level", heading + "1,,,4\n")]:
+            self.write("t.csv", "# column: ber\n# crossing: snr_db\n# tolerance: 0.2 dB\n" + text)
+            self.assertRegex(self.reproduce("--papers", self.folder, status=status), pattern)
