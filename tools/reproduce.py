@@ -9,7 +9,6 @@ import csv
 import math
 import subprocess
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,11 +81,15 @@ def crossing(results: list[Row], point: Row, column: str, axis: str) -> float:
     steps = sorted({row[axis] for row in results if curve.items() <= row.items()}, key=float)
     if not steps:
         raise ValueError(f"none of the sweep's points match {curve}")
-    scale: Callable[[float], float] = float if column.endswith("_db") else math.log
+    in_db = column.endswith("_db")
+
+    def scale(value: float) -> float:
+        return value if in_db else math.log(value)
+
     before = (math.nan, math.nan)
     for step in steps:
         x, y = float(step), look_up(results, curve | {axis: step}, column)
-        if math.isnan(y) or (y <= 0 and scale is math.log):
+        if math.isnan(y) or (y <= 0 and not in_db):
             return math.nan
         if y <= level:
             return x + (before[0] - x) * (scale(level) - scale(y)) / (scale(before[1]) - scale(y))
