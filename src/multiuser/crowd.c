@@ -39,6 +39,7 @@ void bl_crowd_init(bl_crowd *c, bl_arena *arena, const bl_spreading *s, int n_an
         .seen = BL_NEW(arena, bl_cf32, s->n_copies * n_antennas * SEARCH_CHIPS),
         .change = BL_NEW(arena, bl_cf32, n_window),
         .match = BL_NEW(arena, bl_cf32, n_window),
+        .step = BL_NEW(arena, bl_cf32, n_window),
         .taps = BL_NEW(arena, bl_cf32, 2 * n_taps * BL_MAX(n_branches, s->n_copies * n_antennas)),
         .profile = BL_NEW(arena, float, SEARCH_CHIPS)};
     for (int k = 0; !arena->failed && k < n_users; k++) {
@@ -128,11 +129,15 @@ static int n_distinct_copies(const bl_spreading *s)
     return count;
 }
 
-/* Adds to `change` the part of `match` that paths of this user's code can explain. */
+/*
+ * Adds to `change` the part of `match` that paths of this user's code can explain. A short code's
+ * shifts are far from orthogonal, so a full step along them would overshoot.
+ */
 static void project_on_paths(bl_crowd *c, const bl_member *member, int stream)
 {
     const bl_spreading *s = c->spreading;
     const int n = c->n_taps * c->n_branches;
+    memset(c->step, 0, c->n_window * sizeof *c->step);
     for (int v = 0; v < n_distinct_copies(s); v++) {
         bl_cf32 sequence[BL_MAX_CHIPS];
         bl_chip_sequence(s, member->code, bl_subcarrier_of(s, stream, v), member->cfo, sequence);
@@ -141,8 +146,11 @@ static void project_on_paths(bl_crowd *c, const bl_member *member, int stream)
             c->kernels->add_scaled(c->taps, c->match + t * c->n_branches,
                                    conjf(sequence[t]) / (float)s->n_chips, n);
         for (int t = 0; t < s->n_chips; t++)
-            c->kernels->add_scaled(c->change + t * c->n_branches, c->taps, sequence[t], n);
+            c->kernels->add_scaled(c->step + t * c->n_branches, c->taps, sequence[t], n);
     }
+    const float best = crealf(bl_inner(c->step, c->match, c->n_window)) /
+                       (bl_energy(c->step, c->n_window) + 1e-30f);
+    c->kernels->add_scaled(c->change, c->step, best, c->n_window);
 }
 
 /* Leaves the residual's mean along a substream's symbols in `match`. */

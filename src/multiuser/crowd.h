@@ -41,7 +41,7 @@ typedef struct {
 
     int n_fft;
     bl_fft *forward, *inverse;
-    bl_cf32 *templates, *spectra, *time, *product, *outputs, *seen, *change, *match, *taps;
+    bl_cf32 *templates, *spectra, *time, *product, *outputs, *seen, *change, *match, *step, *taps;
     float *profile;
 } bl_crowd;
 

@@ -14,6 +14,7 @@ void bl_isr_init(bl_isr *r, bl_arena *arena, const bl_spreading *s, int n_antenn
         .user = user, .n_passes = USUAL_PASSES, .decided = BL_NEW(arena, bl_cf32, max_symbols)};
     bl_crowd_init(&r->crowd, arena, s, n_antennas, n_users, max_symbols);
     bl_periodogram_init(&r->periodogram, arena, max_symbols);
+    r->plain = BL_NEW(arena, bl_cf32, s->n_streams * max_symbols);
     r->total = BL_NEW(arena, bl_cf32, r->crowd.n_window);
 }
 
@@ -105,19 +106,30 @@ static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 
     bl_crowd_decide(c, member, block->n_symbols, block->n_symbols + 1);
 }
 
-/* Whether the known symbols lie so close that a further pass could change no decision that matters.
- */
-static bool is_clean(const bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols)
+static float known_error(const bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols)
 {
-    float error = 0, count = 0;
+    float error = 0, count = 1e-9f;
     for (int u = 0; u < r->crowd.spreading->n_streams; u++) {
         for (int i = u * stride; i < u * stride + block->n_symbols; i++) {
             error += block->known[i] != 0 ? bl_power(symbols[i] - block->known[i]) : 0;
             count += (float)(block->known[i] != 0);
         }
     }
+    return error / count;
+}
+
+/* Whether a further pass could change no decision that matters. */
+static bool is_clean(const bl_isr *r, const bl_block *block, float error)
+{
     return r->enough_sinr > 0 &&
-           error * r->enough_sinr * (float)(1 << block->bits_per_symbol % BL_PSK) < 4 * count;
+           error * r->enough_sinr * (float)(1 << block->bits_per_symbol % BL_PSK) < 4;
+}
+
+static void copy_streams(const bl_isr *r, bl_cf32 *to, int to_stride, const bl_cf32 *from,
+                         int from_stride, int n)
+{
+    for (int u = 0; u < r->crowd.spreading->n_streams; u++)
+        memcpy(to + u * to_stride, from + u * from_stride, n * sizeof *to);
 }
 
 void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
@@ -130,12 +142,16 @@ void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
     rebuild(r, block, stride, NULL, true);
     estimate_symbols(r, block, stride, false, symbols);
     rebuild(r, block, stride, symbols, true);
-    if (!r->n_passes) {
-        /* Each refit is only a step. A fair baseline gets as many as the passes would make. */
-        for (int pass = 0; pass < USUAL_PASSES; pass++)
-            bl_crowd_refit(c, &c->members[r->user]);
+    /* Each refit is only a step. A fair baseline gets as many as the passes would make. */
+    for (int pass = 0; !r->n_passes && pass < USUAL_PASSES; pass++)
+        bl_crowd_refit(c, &c->members[r->user]);
+    if (!r->n_passes || r->enough_sinr > 0)
         estimate_symbols(r, block, stride, false, symbols);
-    }
+    const float plain_error = known_error(r, block, stride, symbols);
+    const double plain_turns = r->turns;
+    if (is_clean(r, block, plain_error))
+        return;
+    copy_streams(r, r->plain, n, symbols, stride, n);
     c->negligible = 0.02f * bl_energy(c->members[r->user].signatures, c->n_window);
     for (int pass = 0, n_passes = r->n_passes; pass < n_passes; pass++) {
         /* The strong users hide the weak ones at first, and others may start later in the block. */
@@ -158,8 +174,14 @@ void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
             c->negligible = negligible;
         }
         estimate_symbols(r, block, stride, true, symbols);
-        if (pass + 1 == n_passes || (pass && is_clean(r, block, stride, symbols)))
+        if (pass + 1 == n_passes ||
+            (pass && is_clean(r, block, known_error(r, block, stride, symbols))))
             break;
         rebuild(r, block, stride, symbols, !pass);
+    }
+    /* Users who are orthogonal already, as on a downlink, gain nothing from a wrong rebuild. */
+    if (r->enough_sinr > 0 && plain_error < known_error(r, block, stride, symbols)) {
+        copy_streams(r, symbols, stride, r->plain, n, n);
+        r->turns = plain_turns;
     }
 }

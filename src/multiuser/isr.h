@@ -15,13 +15,13 @@ typedef struct {
     bl_crowd crowd;
     int user;
     int n_passes;      /* of decisions and rejection; 0 is plain maximal-ratio combining */
-    float enough_sinr; /* for QPSK: passes after the second end there. 0 runs them all */
+    float enough_sinr; /* for QPSK: passes end there. 0 runs them all */
     /* For comparisons. */
     bool keep_offset, keep_own_interference;
 
     double turns; /* the wanted user's offset for each symbol: where the loop starts, and ends */
     bl_periodogram periodogram;
-    bl_cf32 *total, *decided;
+    bl_cf32 *total, *decided, *plain;
 } bl_isr;
 
 void bl_isr_init(bl_isr *isr, bl_arena *arena, const bl_spreading *spreading, int n_antennas,
