@@ -67,6 +67,8 @@ bool array_attach(array_setup *a, bl_radio *radio, bl_output *events, bl_error *
     const bl_radio_info *info = bl_radio_get_info(radio);
     if (!o)
         return true;
+    if (a->array.geometry.n_elements < 2)
+        return bl_fail(error, "--array: bearings need a COUNT of 2 elements or more");
     if (!bl_geometry_check_channels(&a->array.geometry, info->n_channels, error) ||
         (a->calibration && !bl_chains_load(a->calibration, &a->array.chains, info, error)))
         return false;

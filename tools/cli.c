@@ -41,6 +41,8 @@ bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_s
                               "replays, and `beamloop mobile`");
     if (bl_parse_choice(name, bl_profile_names, NULL) < 0)
         bl_file_set_add(files, name, false);
+    if (options->scheme && !bl_profile_set(profile, "scheme", options->scheme, error))
+        return false;
     return bl_apply_overrides(&options->settings, set_profile_key, profile, error) &&
            (bl_profile_check(profile, error) || bl_fail_in(error, "impossible profile"));
 }

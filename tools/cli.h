@@ -45,6 +45,9 @@ typedef struct {
     const bl_file_set *run_files; /* no option: those of all nodes, under run */
     bool is_cell;                 /* no option: the command is base or mobile */
 
+    const char *scheme, *steer, *feedback;
+    bool common_selection;
+
     const char *array;
     int doa_method, n_sources, n_constraints;
     int adaptation, diversity; /* -1 if not given */

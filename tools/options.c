@@ -85,10 +85,11 @@ static const bl_setting all_options[] = {
      "  isr             default, and the best; rejects the users in --users\n"
      "  mrc             the cheapest; a baseline\n"
      "  msinr, mvdr, mmse, mpdr\n"
-     "                  cheap; null as many as there are subcarriers and antennas\n"
+     "                  cheap; null a few users, or a jammer\n"
      "  lms, rls        trained on the preamble; --chip-based nulls unknown users\n"
      "  blind, group-blind *\n"
-     "                  slow; for long frames on a still channel"},
+     "                  slow; for long frames on a still channel\n"
+     "with --scheme: correlator (default), decorrelator *"},
     FLAG("per-subcarrier", multiuser.per_subcarrier, "msinr, mvdr, mmse, mpdr: weigh each on its own"),
     FLAG("chip-based", multiuser.chip_based, "lms, rls: learn the despreading code too"),
     RANGE("pic", INT, multiuser.n_pic_passes, 0, BL_MAX_PIC_PASSES, "PASSES", "lms, rls: cancel the users in --users first"),
@@ -110,6 +111,10 @@ static const bl_setting all_options[] = {
     RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; for base, either or both; for calibrate, one to check"),
 
     TEXT("array", array, "GEOMETRY", "ula:COUNT:SPACING[:SUBARRAYS], with the spacing in wavelengths, or a file"),
+    TEXT("scheme", scheme, "NAME", "how an array transmits: beamform, bstd (beam selection), sttd or ssts\n(space-time spreading, plain or steered), dsts or dssts (differential)"),
+    TEXT("steer", steer, "DEGREES[,...]", "the users' bearings: one for all, or one for each"),
+    TEXT("feedback", feedback, "FILE", "for bstd: the receivers' events, read as they come"),
+    FLAG("common-selection", common_selection, "for bstd: one subarray for all of a user's subcarriers"),
     RANGE("angle", NUMBER, angle_deg, -180, 180, "DEGREES", "of the calibrating source or listener (default: through a splitter)"),
     RANGE("calibrate-for", NUMBER, calibrate_s, 1e-6, 1e3, "S", "calibrate on the first seconds, with no retune after"),
     FLAG("transmit", transmit, "calibrate the outputs, heard on the first input"),

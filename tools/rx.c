@@ -113,11 +113,12 @@ const cli_command cli_rx = {
     .name = "rx",
     .operands = "[PATH] ",
     .summary = "Receive, on 1 to 16 antennas",
-    .options = CLI_RX_OPTIONS ARRAY_BEAM_OPTIONS
-    "format signal-rate conjugate duration profile set user "
-    "users detector per-subcarrier chip-based pic decorrelating subspace chip-weights cfo-tracker "
-    "combiner calibration cfo-range out pcap record events "
-    "require-complete threads block quiet",
+    .options =
+        CLI_RX_OPTIONS ARRAY_BEAM_OPTIONS "format signal-rate conjugate duration profile set user "
+                                          "scheme users detector per-subcarrier chip-based pic "
+                                          "decorrelating subspace chip-weights cfo-tracker "
+                                          "combiner calibration cfo-range out pcap record events "
+                                          "require-complete threads block quiet",
     .max_operands = 1,
     .run = run,
 };

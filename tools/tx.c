@@ -1,3 +1,4 @@
+#include "aiming.h"
 #include "payload.h"
 #include "radio_report.h"
 
@@ -13,6 +14,7 @@ typedef struct {
     payload *payloads; /* one for each user */
     int n_payloads;
     bl_tx *tx;
+    aiming aiming;
     bl_radio *radio;
     bl_output events;
     double out_of_band_db;
@@ -71,14 +73,21 @@ static bool set_up(sender *s, bl_error *error)
     if (s->profile.waveform == BL_WAVEFORM_WIFI && (o->user >= 0 || o->n_copies > 1))
         return bl_fail(error,
                        "wifi frames carry no user or sequence number for --user or --repeat");
-    if (!(s->radio = cli_open_radio(o, &s->profile, true, &files, error)))
+    cli_options own = *o;
+    if (!aiming_open(&s->aiming, o, &s->profile, &own.radio.n_channels, &files, error) ||
+        !(s->radio = cli_open_radio(&own, &s->profile, true, &files, error)) ||
+        !aiming_attach(&s->aiming, s->tx, s->radio, error))
         return false;
+    const bl_mcs asked = s->payloads->packet.mcs, mcs = bl_tx_actual_mcs(s->tx, asked);
+    if (mcs != asked && o->mcs)
+        cli_warn("this scheme carries real symbols only, so %s goes out as %s", bl_mcs_name(asked),
+                 bl_mcs_name(mcs));
     const bl_radio_info *info = bl_radio_get_info(s->radio);
     if (!bl_tx_set_edge(s->tx, o->edge_samples < 0 && !info->timed ? 0 : o->edge_samples, error))
         return bl_fail_in(error, "--edge");
     s->out_of_band_db = bl_tx_out_of_band_db(s->tx);
-    if (info->n_channels != 1)
-        return bl_fail(error, "the %s profile transmits on one channel",
+    if (info->n_channels != 1 && !s->profile.scheme)
+        return bl_fail(error, "the %s profile transmits on one channel, unless it has a --scheme",
                        bl_profile_name(&s->profile));
     return cli_open_output(&s->events, o->events, &files, error) &&
            bl_file_set_check(&files, error);
@@ -110,13 +119,15 @@ static void report_packet(sender *s, const bl_packet *packet, size_t n_samples)
     s->n_bytes += packet->n_bytes;
     if (!s->events.file)
         return;
-    json_t *fields =
-        json_pack("{s:I, s:I, s:I, s:s, s:I}", "sample",
-                  device_samples(s, bl_radio_get_info(s->radio)->n_written - n_samples), "samples",
-                  device_samples(s, n_samples), "bytes", (json_int_t)packet->n_bytes, "mcs",
-                  bl_mcs_name(packet->mcs), "seq", (json_int_t)packet->sequence);
+    json_t *fields = json_pack(
+        "{s:I, s:I, s:I, s:s, s:I}", "sample",
+        device_samples(s, bl_radio_get_info(s->radio)->n_written - n_samples), "samples",
+        device_samples(s, n_samples), "bytes", (json_int_t)packet->n_bytes, "mcs",
+        bl_mcs_name(bl_tx_actual_mcs(s->tx, packet->mcs)), "seq", (json_int_t)packet->sequence);
     if (s->options->multiuser.n_users)
         json_object_set_new(fields, "user", json_integer(packet->user));
+    if (s->profile.scheme && bl_profile_n_codes(&s->profile))
+        json_object_set_new(fields, "code", json_integer(bl_tx_code_of(s->tx, packet->user)));
     bl_event_write(&s->events, "sent", fields);
 }
 
@@ -124,13 +135,15 @@ static bool send_packets(sender *s, const bl_packet *packets, int n_packets, bl_
 {
     enum { GAP_STEP = 1 << 20 };
     size_t n_samples = 0;
-    const bl_cf32 *frame = bl_tx_frames(s->tx, packets, n_packets, &n_samples, error);
-    if (!frame)
+    const bl_cf32 *antennas[BL_MAX_ANTENNAS];
+    if (!aiming_update(&s->aiming, error))
+        return false;
+    if (!bl_tx_array_frames(s->tx, packets, n_packets, antennas, &n_samples, error))
         return packets->n_bytes ? false : bl_fail_in(error, "%s is empty", s->payloads->name);
     if (!s->n_frames)
         report_start(s->options, s->radio, &s->events, "tx",
                      json_pack("{s:s}", "profile", bl_profile_name(&s->profile)));
-    if (!bl_radio_write(s->radio, &frame, n_samples, error))
+    if (!bl_radio_write(s->radio, antennas, n_samples, error))
         return false;
     report_radio_events(s->options, s->radio, &s->events);
     for (int i = 0; i < n_packets; i++)
@@ -181,6 +194,7 @@ static int run(const cli_options *options, bl_error *error)
     bool ok = set_up(&s, error) && send_all(&s, error);
     ok = (bl_radio_close(s.radio, ok ? error : NULL) || cli_interrupted()) && ok;
     ok = bl_output_close(&s.events, ok ? error : NULL) && ok;
+    aiming_close(&s.aiming);
     bl_tx_destroy(s.tx);
     for (int i = 0; i < s.n_payloads; i++)
         payload_close(&s.payloads[i]);
@@ -194,6 +208,7 @@ const cli_command cli_tx = {
     .summary = "Send a file or a test pattern",
     .options = CLI_RADIO_OPTIONS CLI_TX_OPTIONS
     "format signal-rate conjugate duration profile set user users in "
+    "scheme array steer calibration feedback common-selection "
     "packets packet-size mcs gap edge repeat events seed quiet",
     .max_operands = 1,
     .run = run,

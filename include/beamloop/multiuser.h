@@ -26,6 +26,7 @@ typedef enum {
     BL_DETECTOR_RLS,
     BL_DETECTOR_BLIND,
     BL_DETECTOR_GROUP_BLIND,
+    BL_DETECTOR_CORRELATOR,
     BL_DETECTOR_COUNT
 } bl_detector_kind;
 

@@ -6,7 +6,7 @@
 
 BL_BEGIN_DECLS
 
-enum { BL_MIN_FFT = 64, BL_MAX_FFT = 2048, BL_MAX_CHIPS = 128 };
+enum { BL_MIN_FFT = 64, BL_MAX_FFT = 2048, BL_MAX_CHIPS = 128, BL_MAX_COPIES = 8 };
 
 typedef enum {
     BL_WAVEFORM_OFDM,
@@ -26,7 +26,7 @@ typedef enum {
     BL_MCS_64QAM_2_3,
     BL_MCS_64QAM_3_4,
     BL_MCS_256QAM_3_4, /* ofdm only */
-    BL_MCS_BPSK_3_4,   /* wifi only */
+    BL_MCS_BPSK_3_4,   /* wifi and mc-ds-cdma only */
     BL_MCS_DBPSK_1_2,  /* these three: mc-ds-cdma only */
     BL_MCS_DQPSK_1_2,
     BL_MCS_D8PSK_1_2,
@@ -74,6 +74,17 @@ typedef struct {
     double rolloff;
 } bl_cdma_profile;
 
+/* How a downlink uses several antennas. */
+typedef enum {
+    BL_SCHEME_NONE,
+    BL_SCHEME_BEAMFORM, /* one steered subarray */
+    BL_SCHEME_BSTD,     /* the subarray that the receiver asks for */
+    BL_SCHEME_STTD,     /* space-time spreading on lone antennas */
+    BL_SCHEME_SSTS,     /* the same on steered subarrays */
+    BL_SCHEME_DSTS,     /* the differential forms of those two */
+    BL_SCHEME_DSSTS
+} bl_scheme;
+
 /* Fill it with bl_profile_load, and change it with bl_profile_set. */
 typedef struct {
     bl_waveform_kind waveform;
@@ -85,6 +96,7 @@ typedef struct {
     bool dense_pilots; /* a whole symbol of them in every four, for fast fading */
     bool differential; /* needs dense pilots, and allows only BPSK and QPSK */
     bl_cdma_profile cdma;
+    bl_scheme scheme;
 } bl_profile;
 
 /* name_or_path is a built-in profile, such as "ofdm", "wifi" or "mc-cdma", or an INI file. */

@@ -20,6 +20,12 @@ typedef enum {
     BL_FRAME_SKIPPED  /* 802.11n or later, or another user's */
 } bl_frame_status;
 
+/* The subarrays that arrive best, for beam selection. */
+typedef struct {
+    int n_subcarriers; /* of a bit; 0 unless the scheme is bstd */
+    uint8_t subarrays[BL_MAX_COPIES], common;
+} bl_selection;
+
 /* A frame whose header was good. */
 typedef struct {
     bl_frame_status status;
@@ -36,6 +42,8 @@ typedef struct {
     double antenna_sinr_db; /* the same for the best antenna alone */
     int n_retries;
     bl_bearings bearings;
+    int n_branches; /* of a transmit scheme: the antennas or subarrays that share each symbol */
+    bl_selection selection;
 } bl_frame;
 
 typedef enum {

@@ -2,6 +2,7 @@
 #ifndef BEAMLOOP_TX_H
 #define BEAMLOOP_TX_H
 
+#include <beamloop/array.h>
 #include <beamloop/profile.h>
 
 BL_BEGIN_DECLS
@@ -49,6 +50,34 @@ const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples
  */
 const bl_cf32 *bl_tx_frames(bl_tx *tx, const bl_packet *packets, int n_packets, size_t *n_samples,
                             bl_error *error);
+
+/*
+ * Gives a profile with a transmit scheme its array, once. chains are the outputs' measured
+ * responses, with delays in the waveform's samples, or NULL.
+ */
+bool bl_tx_set_array(bl_tx *tx, const bl_geometry *geometry, const bl_chains *chains,
+                     bl_error *error);
+
+/* Where a user is. It holds until the next call, and starts as all zero. */
+typedef struct {
+    double degrees;
+    uint8_t subarrays[BL_MAX_COPIES]; /* for bstd: the one for each of a bit's subcarriers */
+} bl_aim;
+
+bool bl_tx_aim(bl_tx *tx, int user, const bl_aim *aim, bl_error *error);
+
+/*
+ * As bl_tx_frames, with or without a scheme, but points at a frame for each antenna. They share its
+ * power. Schemes for real symbols send a QPSK packet as BPSK, at the same code rate.
+ */
+bool bl_tx_array_frames(bl_tx *tx, const bl_packet *packets, int n_packets,
+                        const bl_cf32 **antennas, size_t *n_samples, bl_error *error);
+
+/* The MCS at which a packet goes out. */
+bl_mcs bl_tx_actual_mcs(const bl_tx *tx, bl_mcs mcs);
+
+/* The user whose code that user had in the latest frame: another, if it was grouped. */
+int bl_tx_code_of(const bl_tx *tx, int user);
 
 /* The payload that both ends know, for counting bit errors. */
 void bl_test_pattern(uint32_t sequence, uint8_t *data, size_t n_bytes);

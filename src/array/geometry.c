@@ -28,7 +28,7 @@ static const bl_setting file_keys[] = {
 };
 
 static const bl_setting line_keys[] = {
-    BL_KEY(description, "COUNT", INT, n_elements, 2, BL_MAX_ANTENNAS),
+    BL_KEY(description, "COUNT", INT, n_elements, 1, BL_MAX_ANTENNAS),
     BL_KEY(description, "SPACING", NUMBER, spacing, 0.01, 10),
     BL_KEY(description, "SUBARRAYS", INT, n_subarrays, 1, BL_MAX_ANTENNAS),
 };
@@ -66,7 +66,7 @@ bool bl_geometry_load(bl_geometry *g, const char *text, bl_error *error)
     if (!(bl_geometry_is_file(text) ? bl_ini_read(text, on_key, &d, error)
                                     : parse_line(&d, text, error)))
         return false;
-    if (d.x.count < 2 || (d.y.count && d.y.count != d.x.count))
+    if (d.x.count < 2 - !bl_geometry_is_file(text) || (d.y.count && d.y.count != d.x.count))
         return bl_fail(error, "%s needs at least two values of x, and as many of y or none", text);
     *g = (bl_geometry){
         .n_elements = d.x.count, .n_subarrays = d.n_subarrays, .is_line = true, .is_uniform = true};

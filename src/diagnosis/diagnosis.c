@@ -261,6 +261,9 @@ static bool check_clipping(inquiry *q, double min_share)
         if (q->stats->antennas[a].clipped_share > q->stats->antennas[worst].clipped_share)
             worst = a;
     const bl_antenna_stats *antenna = &q->stats->antennas[worst];
+    /* A clean CDMA signal has few distinct values, and so reaches its extremes again and again. */
+    if (bl_profile_n_codes(&q->config->profile) && antenna->level_dbfs < BL_TX_LEVEL_DBFS + 2)
+        return false;
     return antenna->clipped_share > min_share && antenna->level_dbfs > silence_dbfs(q) + 12 &&
            report(q, "clipping",
                   "The input is clipping: %.1f%% of antenna %d's values sit at their limit. Lower "
@@ -308,14 +311,25 @@ static bool check_cdma(inquiry *q)
         return report(
             q, "no-signal",
             "No preamble of user %d was found in %ju samples at %.0f dBFS. Check --user, the "
-            "frequency and the code length, and that the sender is on.",
+            "frequency, any --scheme and the code length, and that the sender is on. Far stronger "
+            "users can hide it too.",
             BL_MAX(c->user, 0), (uintmax_t)q->stats->n_samples, loudest_dbfs(q));
-    return c->multiuser.detector && c->multiuser.detector != usual &&
-           report(
-               q, "detector",
-               "Preambles are found, but the %s detector loses the frames: other users may swamp "
-               "it, or be missing from --users. Try --detector %s.",
-               bl_detector_names[c->multiuser.detector], bl_detector_names[usual]);
+    if (!c->profile.scheme && c->multiuser.detector && c->multiuser.detector != usual)
+        return report(
+            q, "detector",
+            "Preambles are found, but the %s detector loses the frames: other users may swamp "
+            "it, or be missing from --users. Try --detector %s.",
+            bl_detector_names[c->multiuser.detector], bl_detector_names[usual]);
+    const bool is_ds = c->profile.waveform == BL_WAVEFORM_MC_DS_CDMA;
+    return report(
+        q, "low-sinr",
+        "Preambles are found, but %s fail: the signal is too weak, or the other users are too "
+        "many for the code%s.",
+        q->stats->n_headers_ok ? "payloads" : "headers",
+        !is_ds ? ""
+        : c->profile.scheme
+            ? ". Check --scheme; under users on the same time code, try --detector decorrelator"
+            : ". Check --users and any --scheme; under an interferer, try --detector msinr");
 }
 
 static void check_air(inquiry *q)

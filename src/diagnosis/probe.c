@@ -36,6 +36,7 @@ void bl_probe_close(bl_probe *p)
 static bool same_search(const bl_rx_config *a, const bl_rx_config *b)
 {
     return a->n_antennas == b->n_antennas && a->user == b->user &&
+           a->profile.scheme == b->profile.scheme &&
            a->profile.cdma.multitone == b->profile.cdma.multitone &&
            a->profile.cdma.n_chips == b->profile.cdma.n_chips &&
            a->cfo_range_subcarriers == b->cfo_range_subcarriers &&

@@ -5,9 +5,9 @@
 #include "core/text.h"
 
 const char *const bl_detector_names[] = {
-    "",     "iterative-gsc", "partial-gsc", "recursive-gsc", "bootstrap",   "decorrelator",
-    "mmse", "matched",       "isr",         "mrc",           "msinr",       "mvdr",
-    "mpdr", "lms",           "rls",         "blind",         "group-blind", NULL};
+    "",        "iterative-gsc", "partial-gsc", "recursive-gsc", "bootstrap", "decorrelator", "mmse",
+    "matched", "isr",           "mrc",         "msinr",         "mvdr",      "mpdr",         "lms",
+    "rls",     "blind",         "group-blind", "correlator",    NULL};
 const char *const bl_chip_weight_names[] = {"mrc", "egc", NULL};
 
 const char *const bl_subspace_names[] = {"evd", "pastd", "nahj", NULL};
@@ -72,6 +72,36 @@ static bool check_options(const bl_multiuser *u, bl_waveform_kind waveform, bl_d
                    u->subspace ? "a subspace tracker" : "cancellation");
 }
 
+static bool check_downlink(const bl_multiuser *u, bl_error *error)
+{
+    if (has_options(u) || (u->detector && u->detector != BL_DETECTOR_CORRELATOR &&
+                           u->detector != BL_DETECTOR_DECORRELATOR))
+        return bl_fail(
+            error,
+            "a transmit scheme's detectors are correlator and decorrelator, with no options");
+    return u->detector != BL_DETECTOR_DECORRELATOR || u->n_users ||
+           bl_fail(error, "the decorrelator must know how many users there are: give --users");
+}
+
+static bool check_users(const bl_multiuser *u, int n_codes, int user, bl_error *error)
+{
+    if (user >= n_codes)
+        return bl_fail(error, "there is no user %d: the profile has codes for users 0 to %d", user,
+                       n_codes - 1);
+    if (u->n_users < 0 || u->n_users > n_codes)
+        return bl_fail(error, "the load is too high: the profile has codes for %d users, not %d",
+                       n_codes, u->n_users);
+    if (u->n_users && user >= u->n_users)
+        return bl_fail(error, "user %d is not among the %d users, who count from 0", user,
+                       u->n_users);
+    return true;
+}
+
+bool bl_detector_check_scheme(const bl_multiuser *u, int n_codes, int user, bl_error *error)
+{
+    return check_downlink(u, error) && check_users(u, n_codes, user, error);
+}
+
 bool bl_detector_check(const bl_multiuser *u, bl_waveform_kind waveform, int n_codes, int user,
                        bl_error *error)
 {
@@ -94,15 +124,8 @@ bool bl_detector_check(const bl_multiuser *u, bl_waveform_kind waveform, int n_c
     }
     if (!check_options(u, waveform, detector, error))
         return false;
-    if (user >= n_codes)
-        return bl_fail(error, "there is no user %d: the profile has codes for users 0 to %d", user,
-                       n_codes - 1);
-    if (u->n_users < 0 || u->n_users > n_codes)
-        return bl_fail(error, "the load is too high: the profile has codes for %d users, not %d",
-                       n_codes, u->n_users);
-    if (u->n_users && user >= u->n_users)
-        return bl_fail(error, "user %d is not among the %d users, who count from 0", user,
-                       u->n_users);
+    if (!check_users(u, n_codes, user, error))
+        return false;
     return u->n_users || !(rules[detector].needs_users & 1 << waveform) ||
            bl_fail(error, "the %s detector must know how many users there are: give --users", name);
 }

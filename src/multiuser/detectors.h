@@ -16,4 +16,8 @@ bl_detector_kind bl_detector_for(bl_waveform_kind waveform, bl_detector_kind det
 bool bl_detector_check(const bl_multiuser *multiuser, bl_waveform_kind waveform, int n_codes,
                        int user, bl_error *error);
 
+/* The same for a CDMA waveform with a transmit scheme. */
+bool bl_detector_check_scheme(const bl_multiuser *multiuser, int n_codes, int user,
+                              bl_error *error);
+
 #endif

@@ -11,7 +11,7 @@
 
 #include <beamloop/profile.h>
 
-enum { BL_MAX_SUBSTREAMS = 16, BL_MAX_COPIES = 8 };
+enum { BL_MAX_SUBSTREAMS = 16 };
 
 typedef struct {
     bl_code_family code;
@@ -44,5 +44,24 @@ float bl_frequency_code(const bl_spreading *spreading, int user, int copy);
 /* Writes a time code as one subcarrier's chips show it. cfo is in symbol rates. */
 void bl_chip_sequence(const bl_spreading *spreading, const float *code, int subcarrier, double cfo,
                       bl_cf32 *sequence);
+
+/* A window is one symbol's chips, on all fingers. */
+static inline int bl_window_length(const bl_spreading *s, int n_antennas)
+{
+    return (s->n_chips + s->n_fingers - 1) * n_antennas * s->n_bands;
+}
+
+/* A substream's despread vector is [copy][antenna][finger]. */
+static inline int bl_despread_length(const bl_spreading *s, int n_antennas)
+{
+    return s->n_copies * n_antennas * s->n_fingers;
+}
+
+void bl_take_windows(const bl_spreading *spreading, int n_antennas, const bl_cf32 *chips,
+                     int n_symbols, bl_cf32 *windows);
+
+/* For each substream, the windows that despread it. They must start as zeros, or as another user's.
+ */
+void bl_despreading_bases(const bl_spreading *spreading, int n_antennas, int user, bl_cf32 *bases);
 
 #endif

@@ -66,6 +66,17 @@ static json_t *identity(const bl_packet *packet, bl_waveform_kind waveform)
                      packet->data ? json_sprintf("%08x", (unsigned)fcs) : json_null());
 }
 
+static void add_selection(json_t *fields, const bl_selection *selection)
+{
+    if (!selection->n_subcarriers)
+        return;
+    json_t *subarrays = json_array();
+    for (int v = 0; v < selection->n_subcarriers; v++)
+        json_array_append_new(subarrays, json_integer(selection->subarrays[v]));
+    json_object_set_new(fields, "best_subarrays", subarrays);
+    json_object_set_new(fields, "best_subarray", json_integer(selection->common));
+}
+
 json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
 {
     static const char *const statuses[] = {"ok", "bad-crc", "cut-off", "skipped"};
@@ -82,6 +93,9 @@ json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
         bl_json_number(frame->antenna_sinr_db, 2), "retries", frame->n_retries);
     json_object_update_new(fields, identity(packet, waveform));
     bl_json_add_bearings(fields, &frame->bearings);
+    if (frame->n_branches)
+        json_object_set_new(fields, "tx_branches", json_integer(frame->n_branches));
+    add_selection(fields, &frame->selection);
     return fields;
 }
 

@@ -65,6 +65,7 @@ struct bl_cdma_search {
     bool (*acquire)(bl_cdma_search *search, const bl_samples *samples, bl_cdma_lock *lock);
     bl_header_status (*read_header)(bl_cdma_search *search, const bl_samples *samples,
                                     bl_cdma_lock *lock, bl_packet *packet);
+    int n_branches;                       /* of the latest frame, if it has a transmit scheme */
     uint64_t position, n_windows, latest; /* latest is where the last preamble began */
     uint64_t seen_until, busy_until;      /* the ends of the latest good header and its frame */
 };

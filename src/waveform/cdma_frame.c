@@ -2,9 +2,10 @@
 
 #include "core/numeric.h"
 #include "core/random.h"
+#include "multiuser/spacetime.h"
 
 /* Zadoff-Chu sequences of a prime length, which has a root for every user. */
-enum { CHIRP_LENGTH = 131, ROOT_STEP = 37, FIRST_ROOT = 19 };
+enum { CHIRP_LENGTH = 131, ROOT_STEP = 37, FIRST_ROOT = 19, VOICE_STEP = 17 };
 enum { RUN = 9 }; /* data symbols between pilots */
 enum { MAX_PACKET_BYTES = 2048, MAX_FRAME_SAMPLES = 3000000, MIN_DATA_SYMBOLS = 2000 };
 
@@ -22,7 +23,11 @@ static int n_header_turns(const bl_cdma_frame *f)
 void bl_cdma_frame_init(bl_cdma_frame *f, bl_arena *arena, const bl_profile *profile, int window,
                         int n_streams, int symbol_samples)
 {
-    *f = (bl_cdma_frame){.window = window, .n_preamble = 3 * window, .n_streams = n_streams};
+    *f = (bl_cdma_frame){.window = window,
+                         .n_preamble = (profile->scheme ? 4 : 3) * window,
+                         .n_streams = n_streams,
+                         .n_block = profile->scheme ? BL_MAX_BRANCHES : 1,
+                         .n_trailer = profile->scheme == BL_SCHEME_BSTD ? window / 2 : 0};
     f->header_end = place_of(f, n_header_turns(f) - 1) + 1;
     const int n_turns = (MAX_FRAME_SAMPLES / symbol_samples - f->n_preamble) / (RUN + 1) * RUN;
     const int n_fitting =
@@ -34,17 +39,21 @@ void bl_cdma_frame_init(bl_cdma_frame *f, bl_arena *arena, const bl_profile *pro
 int bl_cdma_n_symbols(const bl_cdma_frame *f, const bl_packet *packet)
 {
     const int n_turns = bl_ceil_div(bl_packing_n_symbols(&f->packing, packet), f->n_streams);
-    return place_of(f, n_header_turns(f) + n_turns - 1) + 1;
+    return (int)bl_round_up(place_of(f, n_header_turns(f) + n_turns - 1) + 1, f->n_block) +
+           f->n_trailer;
 }
 
 double bl_cdma_chirp_rate(int user)
 {
-    return (1.0 + (FIRST_ROOT + user * ROOT_STEP) % (CHIRP_LENGTH - 1)) / CHIRP_LENGTH;
+    return (1.0 + (FIRST_ROOT + ((user & 255) + VOICE_STEP * (user >> 8)) * ROOT_STEP) %
+                      (CHIRP_LENGTH - 1)) /
+           CHIRP_LENGTH;
 }
 
-static float sign_at(int user, int stream, int place)
+float bl_cdma_sign(int user, int stream, int place)
 {
-    bl_random random = {(uint64_t)stream << 40 | (uint64_t)user << 32 | (uint32_t)place};
+    bl_random random = {(uint64_t)(user >> 8) << 48 | (uint64_t)stream << 40 |
+                        (uint64_t)(user & 255) << 32 | (uint32_t)place};
     return bl_random_bits(&random) & 1 ? -1 : 1;
 }
 
@@ -53,7 +62,7 @@ void bl_cdma_write_known(const bl_cdma_frame *f, int user, int stream, int n, bl
     for (int i = 0; i < n; i++) {
         const bool known = i < f->n_preamble || (i - f->n_preamble) % (RUN + 1) == RUN;
         symbols[i] = i < 2 * f->window ? bl_phasor(bl_cdma_chirp_rate(user) * i * (i + 1) / 2)
-                     : known           ? sign_at(user, stream, i)
+                     : known           ? bl_cdma_sign(user, stream, i)
                                        : 0;
     }
 }
@@ -79,7 +88,7 @@ static void put(bl_cdma_symbols *s, int user, int first_turn, int count, bool di
     for (int i = 0; i < count || i % n_streams; i++) {
         const int stream = i % n_streams, place = place_of(s->frame, first_turn + i / n_streams);
         bl_cf32 *sent = s->sent + stream * s->stride + place;
-        *sent = (i < count ? s->data[i] : 1) * sign_at(user, stream, place) *
+        *sent = (i < count ? s->data[i] : 1) * bl_cdma_sign(user, stream, place) *
                 (differential ? sent[-1] : 1);
     }
 }
@@ -90,8 +99,8 @@ static void take(bl_cdma_symbols *s, int user, int first_turn, int count, bool d
     for (int i = 0; i < count; i++) {
         const int stream = i % n_streams, place = place_of(s->frame, first_turn + i / n_streams);
         const bl_cf32 *received = s->received + stream * s->stride + place;
-        s->data[i] =
-            *received * sign_at(user, stream, place) * (differential ? conjf(received[-1]) : 1);
+        s->data[i] = *received * bl_cdma_sign(user, stream, place) *
+                     (differential ? conjf(received[-1]) : 1);
         s->data_sinr[i] = s->sinr[stream * s->stride + place] / (differential ? 2.0f : 1.0f);
     }
 }
@@ -104,7 +113,7 @@ static void expect(bl_cdma_symbols *s, int user, int n_symbols)
 
 void bl_cdma_expect_header(bl_cdma_symbols *s, int user)
 {
-    expect(s, user, s->frame->header_end);
+    expect(s, user, (int)bl_round_up(s->frame->header_end, s->frame->n_block));
 }
 
 int bl_cdma_expect_payload(bl_cdma_symbols *s, const bl_packet *packet)

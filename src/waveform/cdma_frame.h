@@ -17,6 +17,7 @@
 /* Lengths count the symbols of one substream. */
 typedef struct {
     int window, n_preamble, n_streams;
+    int n_block, n_trailer; /* a transmit scheme fills its last block, and may add a sounding */
     int header_end, max_symbols;
     bl_packing packing;
 } bl_cdma_frame;
@@ -26,6 +27,15 @@ void bl_cdma_frame_init(bl_cdma_frame *frame, bl_arena *arena, const bl_profile 
                         int window, int n_streams, int symbol_samples);
 
 int bl_cdma_n_symbols(const bl_cdma_frame *frame, const bl_packet *packet);
+
+/* A user's further voices have chirps and signs of their own. The result stands in for its number.
+ */
+static inline int bl_cdma_voice(int user, int voice)
+{
+    return user + (voice << 8);
+}
+
+float bl_cdma_sign(int user, int stream, int place);
 
 /* How far the chirp's frequency moves with each symbol, in turns. */
 double bl_cdma_chirp_rate(int user);

@@ -63,6 +63,7 @@ static bool examine(bl_cdma_search *x, const bl_samples *samples, bl_job *job, b
                     .frame = {.status = BL_FRAME_BAD_CRC,
                               .n_samples = n_samples,
                               .packet = packet,
+                              .n_branches = x->n_branches,
                               .cfo_hz = lock.cfo_cycles * x->rate_hz}};
     memcpy(job->notes, &lock, sizeof lock);
     return true;

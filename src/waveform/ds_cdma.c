@@ -1,5 +1,5 @@
 /* The waveform's tables and rules, and its decoder. */
-#include "waveform/ds_cdma.h"
+#include "waveform/scheme.h"
 
 #include "core/numeric.h"
 
@@ -8,15 +8,15 @@
 
 enum { PULSE_REACH_CHIPS = 6, MAX_CFO_SYMBOL_RATES = 4 };
 
-static void make_shape(const bl_cdma_format *format, int user, int stream, int n_edge,
-                       bl_cf32 *shape)
+void bl_ds_shape(const bl_ds_format *f, int user, int stream, unsigned copies, bl_cf32 *shape)
 {
-    const bl_ds_format *f = (const bl_ds_format *)format;
     const bl_spreading *s = &f->spreading;
     float code[BL_MAX_CHIPS];
     bl_time_code(s, user, code);
-    memset(shape, 0, (format->n_symbol + format->n_tail + n_edge) * sizeof *shape);
+    memset(shape, 0, (f->cdma.n_symbol + f->cdma.n_tail) * sizeof *shape);
     for (int copy = 0; copy < s->n_copies; copy++) {
+        if (!(copies >> copy & 1))
+            continue;
         const int q = bl_subcarrier_of(s, stream, copy);
         const double cycles = (double)bl_subcarrier_offset(s, q) / (s->n_chips * f->n_useful);
         bl_cf32 sequence[BL_MAX_CHIPS];
@@ -28,6 +28,19 @@ static void make_shape(const bl_cdma_format *format, int user, int stream, int n
                 shape[t * f->n_chip + i] += tap * sequence[t];
         }
     }
+}
+
+static void make_shape(const bl_cdma_format *format, int user, int stream, int n_edge,
+                       bl_cf32 *shape)
+{
+    (void)n_edge;
+    bl_ds_shape((const bl_ds_format *)format, user, stream, ~0u, shape);
+}
+
+static void *modulator_create(bl_arena *arena, const void *format)
+{
+    const bl_ds_format *f = format;
+    return f->scheme ? bl_scheme_modulator_create(arena, f) : bl_cdma_modulator_create(arena, f);
 }
 
 static void *format_create(bl_arena *arena, const bl_profile *profile)
@@ -54,6 +67,7 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
                       .n_bands =
                           3 * (n_subcarriers - 1) * c->spacing <= c->n_chips ? 1 : n_subcarriers,
                       .n_fingers = c->n_fingers},
+        .scheme = p.scheme,
         .n_useful = c->chip_samples,
         .n_prefix = p.n_prefix,
         .n_chip = n_chip,
@@ -64,8 +78,8 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
         pulse[i] = 1;
     if (shaped)
         liquid_firdes_rrcos(n_chip, PULSE_REACH_CHIPS, (float)c->rolloff, 0, pulse);
-    bl_cdma_frame_init(&f->cdma.frame, arena, profile, BL_DS_WINDOW, c->n_substreams,
-                       f->cdma.n_symbol);
+    bl_cdma_frame_init(&f->cdma.frame, arena, profile, p.scheme ? BL_SCHEME_WINDOW : BL_DS_WINDOW,
+                       c->n_substreams, f->cdma.n_symbol);
     return f;
 }
 
@@ -78,7 +92,9 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
 
 typedef struct {
     double rate_hz;
+    const bl_ds_format *format;
     bl_ds_receiver receiver;
+    bl_scheme_receiver mobile; /* instead, if there is a scheme */
 } decoder;
 
 static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -88,7 +104,11 @@ static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_con
     if (!x)
         return NULL;
     x->rate_hz = config->rate_hz;
-    bl_ds_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.max_symbols);
+    x->format = f;
+    if (f->scheme)
+        bl_scheme_receiver_init(&x->mobile, arena, f, config, f->cdma.frame.max_symbols);
+    else
+        bl_ds_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.max_symbols);
     return x;
 }
 
@@ -96,16 +116,22 @@ static void decode(void *object, const bl_samples *samples, const bl_job *job, b
                    uint8_t *data)
 {
     decoder *x = object;
-    bl_ds_receiver *r = &x->receiver;
-    const bl_cdma_frame *f = &r->format->cdma.frame;
+    const bl_cdma_frame *f = &x->format->cdma.frame;
+    bl_cdma_symbols *symbols = x->format->scheme ? &x->mobile.symbols : &x->receiver.symbols;
     bl_cdma_lock lock;
     memcpy(&lock, job->notes, sizeof lock);
-    const int n_symbols = bl_cdma_expect_payload(&r->symbols, &frame->packet);
-    bl_ds_receiver_run(r, samples, &lock, f->header_end, n_symbols,
-                       bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));
+    const int end = bl_cdma_expect_payload(symbols, &frame->packet) - f->n_trailer;
+    const int bits_per_symbol = bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs);
+    if (x->format->scheme)
+        bl_scheme_receiver_run(&x->mobile, samples, &lock, frame->n_branches, f->header_end, end,
+                               bits_per_symbol);
+    else
+        bl_ds_receiver_run(&x->receiver, samples, &lock, f->header_end, end, bits_per_symbol);
     frame->status =
-        bl_cdma_read_payload(&r->symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
-    bl_cdma_report(&r->track, x->rate_hz, frame);
+        bl_cdma_read_payload(symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+    bl_cdma_report(x->format->scheme ? &x->mobile.track : &x->receiver.track, x->rate_hz, frame);
+    if (f->n_trailer)
+        frame->selection = bl_scheme_select(&x->mobile, end);
 }
 
 const bl_waveform bl_ds_cdma = {
@@ -113,8 +139,9 @@ const bl_waveform bl_ds_cdma = {
     .check_rx = check_rx,
     .extent = bl_cdma_extent,
     .max_packet_bytes = bl_cdma_max_packet_bytes,
-    .modulator_create = bl_cdma_modulator_create,
+    .modulator_create = modulator_create,
     .modulate = bl_cdma_modulate,
+    .modulate_branches = bl_scheme_modulate,
     .finder_create = bl_ds_finder_create,
     .finder_start = bl_cdma_search_start,
     .finder_position = bl_cdma_search_position,

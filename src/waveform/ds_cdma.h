@@ -8,10 +8,12 @@
 #include "multiuser/trained.h"
 #include "waveform/cdma.h"
 
-enum { BL_DS_WINDOW = 64 }; /* the frame's W */
+/* The frame's W. A scheme's branches share the power and disturb each other, and so need more. */
+enum { BL_DS_WINDOW = 64, BL_SCHEME_WINDOW = 128 };
 
 typedef struct {
     bl_cdma_format cdma;
+    bl_scheme scheme;
     bl_spreading spreading;
     int n_useful, n_prefix, n_chip; /* samples in a chip: without its prefix, of that, and in all */
     int n_pulse, pulse_middle;      /* the middle is where a subcarrier's phase counts from */
@@ -19,6 +21,9 @@ typedef struct {
 } bl_ds_format;
 
 extern const bl_waveform bl_ds_cdma;
+
+/* A user's symbol of 1, on those of its subcarriers whose bits are set in `copies`. */
+void bl_ds_shape(const bl_ds_format *format, int user, int stream, unsigned copies, bl_cf32 *shape);
 
 /* Samples to chips, and the paths' timing. */
 typedef struct {
@@ -32,6 +37,9 @@ typedef struct {
 
 void bl_ds_front_init(bl_ds_front *front, bl_arena *arena, const bl_ds_format *format, int m,
                       int user);
+
+/* From now on, delays are measured with that user's code. */
+void bl_ds_front_set_user(bl_ds_front *front, int user);
 
 /* Writes the chips of n_symbols, beginning with the first finger of the lock's first. */
 void bl_ds_front_take(bl_ds_front *front, const bl_samples *samples, const bl_cdma_lock *lock,
@@ -79,7 +87,7 @@ typedef struct {
     bl_ds_front front;
     bl_ds_detector detector;
     bl_periodogram periodogram;
-    bl_cf32 *chips, *z, *work;
+    bl_cf32 *chips, *across, *z, *work;
     bl_cdma_symbols symbols;
     bl_cdma_track track;
 } bl_ds_receiver;

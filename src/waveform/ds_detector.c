@@ -31,23 +31,18 @@ static bool is_trained(bl_detector_kind kind)
     return kind == BL_DETECTOR_LMS || kind == BL_DETECTOR_RLS;
 }
 
-static int window_length(const bl_spreading *s, int m)
-{
-    return (s->n_chips + s->n_fingers - 1) * m * s->n_bands;
-}
-
 /* Each asynchronous substream takes two dimensions of a window, and with echoes up to three. */
 static int tracked_rank(const bl_spreading *s, int m, int n_users)
 {
-    return BL_MIN(3 * n_users * s->n_streams + SPARE_COLUMNS, window_length(s, m) * 3 / 4);
+    return BL_MIN(3 * n_users * s->n_streams + SPARE_COLUMNS, bl_window_length(s, m) * 3 / 4);
 }
 
 bool bl_ds_detector_check(const bl_spreading *s, const bl_rx_config *config, bl_error *error)
 {
     const bl_multiuser *u = &config->multiuser;
-    const int m = config->n_antennas, n_window = window_length(s, m);
+    const int m = config->n_antennas, n_window = bl_window_length(s, m);
     const char *name = bl_detector_names[bl_detector_for(config->profile.waveform, u->detector)];
-    const int n = is_subspace(u->detector) ? n_window : s->n_copies * m * s->n_fingers;
+    const int n = is_subspace(u->detector) ? n_window : bl_despread_length(s, m);
     if (n > MAX_VECTOR)
         return bl_fail(error,
                        "the %s detector would weigh %d values at once, and takes %d: use fewer "
@@ -60,29 +55,11 @@ bool bl_ds_detector_check(const bl_spreading *s, const bl_rx_config *config, bl_
                    u->n_users, name, n_window);
 }
 
-static void make_bases(bl_ds_detector *d)
-{
-    const bl_spreading *s = d->spreading;
-    bl_cf32 *column = d->bases, sequence[BL_MAX_CHIPS];
-    for (int u = 0; u < s->n_streams; u++) {
-        for (int v = 0; v < s->n_copies; v++) {
-            const int q = bl_subcarrier_of(s, u, v);
-            bl_chip_sequence(s, d->code, q, 0, sequence);
-            bl_scale(sequence, bl_frequency_code(s, d->user, v) / sqrtf((float)s->n_chips),
-                     s->n_chips);
-            for (int i = 0; i < d->m * s->n_fingers; i++, column += d->n_window)
-                for (int t = 0; t < s->n_chips; t++)
-                    column[((t + i % s->n_fingers) * d->m + i / s->n_fingers) * s->n_bands +
-                           bl_band_of(s, q)] = sequence[t];
-        }
-    }
-}
-
 void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading *s,
                          const bl_multiuser *multiuser, int m, int user, int max_symbols)
 {
     const bl_detector_kind kind = bl_detector_for(BL_WAVEFORM_MC_DS_CDMA, multiuser->detector);
-    const int n_window = window_length(s, m), n = s->n_copies * m * s->n_fingers;
+    const int n_window = bl_window_length(s, m), n = bl_despread_length(s, m);
     const int n_users = BL_MAX(multiuser->n_users, user + 1), most = BL_MAX_BLOCK_SYMBOLS / 2;
     const int n_wanted = kind == BL_DETECTOR_ISR ? 0
                          : is_subspace(kind)     ? 3 * n_window
@@ -121,19 +98,12 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
                                  1 - 1 / (float)(d->n_overlap + d->n_fresh));
     bl_time_code(s, user, d->code);
     if (!arena->failed)
-        make_bases(d);
+        bl_despreading_bases(s, m, user, d->bases);
 }
 
 static const bl_cf32 *basis_of(const bl_ds_detector *d, int stream)
 {
     return d->bases + stream * d->n_despread * d->n_window;
-}
-
-static void take_windows(bl_ds_detector *d, const bl_cf32 *chips, int n_symbols)
-{
-    const int step = d->spreading->n_chips * d->m * d->spreading->n_bands;
-    for (int i = 0; i < n_symbols; i++)
-        memcpy(d->windows + i * d->n_window, chips + i * step, d->n_window * sizeof *chips);
 }
 
 /* Turns the block into one substream's despread vectors, and learns from the known ones. */
@@ -267,7 +237,8 @@ double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf3
         bl_crowd_release(crowd, &crowd->members[d->user]);
     const int n_symbols =
         kind == BL_DETECTOR_ISR ? BL_MIN(block->n_symbols, USUAL_OVERLAP) : block->n_symbols;
-    take_windows(d, d->multiuser.n_pic_passes ? crowd->residual : block->x, n_symbols);
+    bl_take_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? crowd->residual : block->x,
+                    n_symbols, d->windows);
     if (is_subspace(kind))
         learn_subspace(d, n_symbols);
     for (int u = 0; u < (kind == BL_DETECTOR_ISR ? 1 : d->spreading->n_streams); u++) {

@@ -6,7 +6,7 @@
  * 2. There, the marker parts the frame's start from its carrier offset, which the chirp couples.
  * 3. The preamble gives the carrier finely, and the middle of the paths.
  */
-#include "waveform/ds_cdma.h"
+#include "waveform/scheme.h"
 
 #include "core/numeric.h"
 #include "sync/detector.h"
@@ -20,6 +20,13 @@ static const double guess_step = 0.75;
 static const float tone_deviations = 5.2f, marker_deviations = 5.5f;
 
 typedef struct {
+    int voice, delay;
+    double turns;
+    double guess; /* the carrier offset at which it was found, in symbol rates */
+    float merit;
+} tone;
+
+typedef struct {
     bl_cdma_search search;
     const bl_kernels *kernels;
     const bl_ds_format *format;
@@ -30,13 +37,13 @@ typedef struct {
     bl_periodogram tones, fine;
     /* Headers go to a cheap detector first, and to the one that was asked for if that fails. */
     bl_ds_receiver receivers[2];
+    bl_scheme_receiver mobile; /* instead, if there is a scheme */
+    bl_ds_front front;
     float *templates, *plane, *powers, *levels, *ones;
-    bl_cf32 *preambles, *time, *bins, *correlations, *shape, *outputs, *reference;
+    bl_cf32 *voices, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
     bl_cf32 factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
 
-    int delay;    /* of the latest tone */
-    double turns; /* its frequency */
-    double guess; /* the carrier offset at which it was found, in symbol rates */
+    tone tone, rival; /* the latest, and another that may be the true one */
     float gain;
 } finder;
 
@@ -103,51 +110,71 @@ static void measure_tones(finder *x)
         for (int a = 0; a < x->m; a++)
             bl_periodogram_add(&x->tones,
                                x->correlations + a * window * n_symbol + d * x->delay_step,
-                               n_symbol, x->preambles, window);
+                               n_symbol, x->preamble, window);
         const float mean = x->kernels->dot_rows(x->tones.power, x->ones, n) / (float)n;
         x->levels[d] = BL_MAX(mean, 0.1f * (float)(window * x->m));
         x->kernels->scale_add(x->powers + d * n, x->tones.power, 1 / x->levels[d], NULL, n);
     }
 }
 
+static void listen_for(finder *x, int voice)
+{
+    const bl_cdma_frame *f = &x->format->cdma.frame;
+    x->preamble = x->voices + voice * f->n_streams * f->n_preamble;
+}
+
+/*
+ * A strong user's side lobes are clean tones too, so the loudest must be tried. A stronger user's
+ * chirp leaks loud but muddy ones, so the cleanest must be too.
+ */
+static void find_tones(finder *x, int guess, int voice)
+{
+    const int n = x->tones.n_fft, apart = x->gate_step / x->delay_step;
+    const float least = N_GATE * bl_chance_ratio((float)(N_GATE * x->m), tone_deviations);
+    float *sum = x->tones.power;
+    listen_for(x, voice);
+    measure_tones(x);
+    for (int d = 0; d < x->n_delays; d++) {
+        memcpy(sum, x->powers + d * n, n * sizeof *sum);
+        for (int side = -apart; side <= apart; side += 2 * apart)
+            if (d + side >= 0 && d + side < x->n_delays)
+                x->kernels->scale_add(sum, x->powers + (d + side) * n, 1, sum, n);
+        const float clarity = x->kernels->sliding_sum(x->plane, sum, 1, n);
+        if (!(clarity > least))
+            continue;
+        const double turns = bl_periodogram_peak(&x->tones, 0, 0.5, NULL);
+        const float power = x->powers[d * n + bl_wrap((int)lrint(turns * n), n)] * x->levels[d];
+        const tone loud = {voice, d * x->delay_step, turns, guess_at(guess),
+                           power * clarity * clarity};
+        x->tone = loud.merit > x->tone.merit ? loud : x->tone;
+        if (clarity * power / x->levels[d] > x->rival.merit) {
+            x->rival = loud;
+            x->rival.merit = clarity * power / x->levels[d];
+        }
+    }
+}
+
 static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool inside_frame)
 {
     finder *x = (finder *)search;
-    const int n = x->tones.n_fft, apart = x->gate_step / x->delay_step;
-    const float least = N_GATE * bl_chance_ratio((float)(N_GATE * x->m), tone_deviations);
-    float best = 0, *sum = x->tones.power;
     (void)inside_frame;
+    x->tone = x->rival = (tone){0};
     x->gain = bl_cdma_gain(samples, search->position,
                            search->format->frame.window * search->format->n_symbol);
     for (int guess = 0; x->gain > 0 && guess < x->n_guesses; guess++) {
         correlate(x, samples, guess);
-        measure_tones(x);
-        for (int d = 0; d < x->n_delays; d++) {
-            memcpy(sum, x->powers + d * n, n * sizeof *sum);
-            for (int side = -apart; side <= apart; side += 2 * apart)
-                if (d + side >= 0 && d + side < x->n_delays)
-                    x->kernels->scale_add(sum, x->powers + (d + side) * n, 1, sum, n);
-            if (!(x->kernels->sliding_sum(x->plane, sum, 1, n) > least))
-                continue;
-            /* A strong user's side lobes are clean tones too, so the loudest counts. */
-            const double turns = bl_periodogram_peak(&x->tones, 0, 0.5, NULL);
-            const float power = x->powers[d * n + bl_wrap((int)lrint(turns * n), n)] * x->levels[d];
-            if (power > best) {
-                best = power;
-                x->turns = turns;
-                x->delay = d * x->delay_step;
-                x->guess = guess_at(guess);
-            }
-        }
+        for (int voice = 0; voice < BL_N_VOICES; voice++)
+            if (bl_scheme_has_voice(x->format->scheme, voice))
+                find_tones(x, guess, voice);
     }
-    return best > 0;
+    return x->tone.merit > 0;
 }
 
 /* Leaves a run of n_symbols for each substream, gate and antenna in `outputs`, at unit power. */
 static int despread(finder *x, const bl_samples *samples, uint64_t start, double cfo_turns,
                     int n_symbols)
 {
-    const bl_ds_front *front = &x->receivers[0].front;
+    const bl_ds_front *front = &x->front;
     const int n_symbol = x->format->cdma.n_symbol,
               n_groups = x->format->spreading.n_streams * N_GATE;
     for (int group = 0; group < n_groups; group++) {
@@ -173,15 +200,17 @@ static int despread(finder *x, const bl_samples *samples, uint64_t start, double
 }
 
 /* The window may begin up to half its length outside the chirp. */
-static bool find_marker(finder *x, const bl_samples *samples, bl_cdma_lock *lock)
+static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_lock *lock)
 {
     const bl_cdma_format *f = &x->format->cdma;
     const int window = f->frame.window, n_symbols = 3 * window, n_each = N_GATE * x->m;
-    const uint64_t start = x->search.position + (uint64_t)x->delay;
+    const uint64_t start = x->search.position + (uint64_t)t->delay;
     const int n_runs =
-        despread(x, samples, start + (uint64_t)(window / 2 * f->n_symbol), x->guess, n_symbols);
-    const float least = bl_chance_ratio((float)n_runs / 2, marker_deviations);
-    float best = least, energies[3 * BL_DS_WINDOW + 1] = {0};
+        despread(x, samples, start + (uint64_t)(window / 2 * f->n_symbol), t->guess, n_symbols);
+    const int n_branches = bl_voice_branches(t->voice);
+    const float least =
+        (float)n_branches * bl_chance_ratio((float)(n_branches * n_runs) / 2, marker_deviations);
+    float best = least, energies[3 * BL_SCHEME_WINDOW + 1] = {0};
     for (int i = 0; i < n_symbols; i++) {
         energies[i + 1] = energies[i];
         for (int run = 0; run < n_runs; run++)
@@ -189,16 +218,21 @@ static bool find_marker(finder *x, const bl_samples *samples, bl_cdma_lock *lock
     }
     for (int shift = -window / 2; shift <= 3 * window / 2; shift++) {
         const double turns =
-            x->guess + bl_wrap_turns(x->turns - shift * bl_cdma_chirp_rate(x->user) - x->guess);
+            t->guess +
+            bl_wrap_turns(t->turns - shift * bl_cdma_chirp_rate(bl_cdma_voice(x->user, t->voice)) -
+                          t->guess);
         const int first = 3 * window / 2 - shift;
         const float energy = energies[first + window] - energies[first] + 1e-3f;
-        bl_cf32 carrier[BL_DS_WINDOW];
+        bl_cf32 carrier[BL_SCHEME_WINDOW];
         for (int i = 0; i < window; i++)
             carrier[i] = 1;
         bl_turn(carrier, turns, window);
         float match = 0;
-        for (int run = 0; run < n_runs; run++) {
-            const bl_cf32 *signs = x->preambles + run / n_each * f->frame.n_preamble + 2 * window;
+        for (int k = 0; k < n_branches * n_runs; k++) {
+            const int run = k % n_runs, voice = bl_voice_of(n_branches, k / n_runs);
+            const bl_cf32 *signs =
+                x->voices + (voice * f->frame.n_streams + run / n_each) * f->frame.n_preamble +
+                2 * window;
             for (int i = 0; run % n_each == 0 && i < window; i++)
                 x->reference[i] = carrier[i] * crealf(signs[i]);
             match += bl_power(bl_inner(x->reference, x->outputs + run * n_symbols + first, window));
@@ -208,6 +242,8 @@ static bool find_marker(finder *x, const bl_samples *samples, bl_cdma_lock *lock
             *lock = (bl_cdma_lock){start - (uint64_t)(shift * f->n_symbol), turns / f->n_symbol};
         }
     }
+    listen_for(x, t->voice);
+    x->search.n_branches = x->format->scheme ? n_branches : 0;
     return best > least;
 }
 
@@ -220,7 +256,7 @@ static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_lock *l
     bl_periodogram_clear(&x->fine);
     for (int run = 0; run < n_runs; run++)
         bl_periodogram_add(&x->fine, x->outputs + run * n, 1,
-                           x->preambles + run / (N_GATE * x->m) * f->frame.n_preamble + window, n);
+                           x->preamble + run / (N_GATE * x->m) * f->frame.n_preamble + window, n);
     lock->cfo_cycles = bl_periodogram_peak(&x->fine, turns, 1.5 / n, NULL) / f->n_symbol;
 }
 
@@ -230,15 +266,16 @@ static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_l
     finder *x = (finder *)search;
     const bl_ds_format *f = x->format;
     const int window = f->cdma.frame.window, step = f->n_prefix ? 1 : f->n_chip;
-    if (!find_marker(x, samples, lock))
+    const bool two = x->rival.delay != x->tone.delay || x->rival.turns != x->tone.turns;
+    if (!find_marker(x, samples, &x->tone, lock) &&
+        !(two && find_marker(x, samples, &x->rival, lock)))
         return false;
     refine_carrier(x, samples, lock);
     int strongest = 0;
     const bl_cdma_lock marker = {lock->start + (uint64_t)2 * window * f->cdma.n_symbol,
                                  lock->cfo_cycles};
-    const double middle =
-        bl_ds_front_delay(&x->receivers[0].front, samples, &marker, x->preambles + 2 * window,
-                          f->cdma.frame.n_preamble, window, &strongest);
+    const double middle = bl_ds_front_delay(&x->front, samples, &marker, x->preamble + 2 * window,
+                                            f->cdma.frame.n_preamble, window, &strongest);
     lock->start += (uint64_t)(strongest + step * lrint((middle - strongest) / step));
     return true;
 }
@@ -248,6 +285,12 @@ static bl_header_status read_header(bl_cdma_search *search, const bl_samples *sa
 {
     finder *x = (finder *)search;
     const bl_cdma_frame *f = &search->format->frame;
+    if (x->format->scheme) {
+        bl_cdma_expect_header(&x->mobile.symbols, x->user);
+        bl_scheme_receiver_run(&x->mobile, samples, lock, search->n_branches, f->n_preamble,
+                               f->header_end, 1);
+        return bl_cdma_read_header(&x->mobile.symbols, x->user, packet);
+    }
     bl_header_status status = BL_HEADER_DAMAGED;
     for (bl_ds_receiver *r = x->receivers; r < x->receivers + 2 && status == BL_HEADER_DAMAGED;
          r++) {
@@ -266,15 +309,16 @@ static void make_tables(finder *x)
     for (int guess = 0; guess < x->n_guesses; guess++) {
         memset(x->time, 0, n * sizeof *x->time);
         for (int u = 0; u < f->frame.n_streams; u++)
-            bl_add_scaled(x->time, x->receivers[0].front.shapes + u * x->n_template, 1 / (float)n,
+            bl_add_scaled(x->time, x->front.shapes + u * x->n_template, 1 / (float)n,
                           x->n_template);
         bl_turn(x->time, guess_at(guess) / f->n_symbol, x->n_template);
         bl_fft_run(x->forward, x->time, x->bins);
         x->kernels->split(x->templates + 2 * guess * n, x->bins, n);
     }
-    for (int u = 0; u < f->frame.n_streams; u++)
-        bl_cdma_write_known(&f->frame, x->user, u, f->frame.n_preamble,
-                            x->preambles + u * f->frame.n_preamble);
+    for (int i = 0; i < BL_N_VOICES * f->frame.n_streams; i++)
+        bl_cdma_write_known(&f->frame, bl_cdma_voice(x->user, i / f->frame.n_streams),
+                            i % f->frame.n_streams, f->frame.n_preamble,
+                            x->voices + i * f->frame.n_preamble);
     for (int k = 0; k < x->tones.n_fft; k++)
         x->ones[k] = 1;
 }
@@ -306,7 +350,7 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
         .forward = bl_fft_plan(arena, n, BL_FFT_FORWARD),
         .inverse = bl_fft_plan(arena, n, BL_FFT_INVERSE),
         .plane = BL_NEW(arena, float, 2 * n),
-        .preambles = BL_NEW(arena, bl_cf32, (size_t)s->n_streams * frame->n_preamble),
+        .voices = BL_NEW(arena, bl_cf32, (size_t)BL_N_VOICES * s->n_streams * frame->n_preamble),
         .time = BL_NEW(arena, bl_cf32, n),
         .bins = BL_NEW(arena, bl_cf32, n),
         .correlations = BL_NEW(arena, bl_cf32, (size_t)m * frame->window * f->cdma.n_symbol),
@@ -322,8 +366,11 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     x->ones = BL_NEW(arena, float, x->tones.n_fft);
     bl_rx_config cheap = *config;
     cheap.multiuser = (bl_multiuser){.detector = BL_DETECTOR_MSINR};
-    bl_ds_receiver_init(&x->receivers[0], arena, f, &cheap, frame->header_end);
-    bl_ds_receiver_init(&x->receivers[1], arena, f, config, frame->header_end);
+    bl_ds_front_init(&x->front, arena, f, m, x->user);
+    if (f->scheme)
+        bl_scheme_receiver_init(&x->mobile, arena, f, config, frame->header_end);
+    for (int i = 0; !f->scheme && i < 2; i++)
+        bl_ds_receiver_init(&x->receivers[i], arena, f, i ? config : &cheap, frame->header_end);
     if (arena->failed)
         return NULL;
     make_tables(x);

@@ -22,8 +22,14 @@ void bl_ds_front_init(bl_ds_front *x, bl_arena *arena, const bl_ds_format *f, in
                        .output = BL_NEW(arena, bl_cf32, 2 * CHUNK_CHIPS),
                        .mean = BL_NEW(arena, bl_cf32, n_shape + 2 * reach),
                        .profile = BL_NEW(arena, float, 2 * reach + 1)};
-    for (int u = 0; !arena->failed && u < n_streams; u++)
-        f->cdma.make_shape(&f->cdma, user, u, 0, x->shapes + u * n_shape);
+    if (!arena->failed)
+        bl_ds_front_set_user(x, user);
+}
+
+void bl_ds_front_set_user(bl_ds_front *x, int user)
+{
+    for (int u = 0; u < x->format->spreading.n_streams; u++)
+        bl_ds_shape(x->format, user, u, ~0u, x->shapes + u * x->n_shape);
 }
 
 /* Each band's matched filter, conjugated, with the carrier offset and the gain in it. */
@@ -113,9 +119,10 @@ double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdm
     int best = x->reach;
     for (int d = 0; d < n_delays; d++)
         best = x->profile[d] > x->profile[best] ? d : best;
-    /* What lies a tenth below the peak is side lobes and other users. */
+    /* What lies a tenth below the peak, or too far from it, is side lobes and other users. */
+    const int span = BL_MAX(f->n_chip / 2, (f->spreading.n_fingers - 1) * f->n_chip);
     double sum = 1e-30, moment = 0;
-    for (int d = 0; d < n_delays; d++) {
+    for (int d = BL_MAX(best - span, 0); d <= best + span && d < n_delays; d++) {
         const double power = fmaxf(x->profile[d] - 0.1f * x->profile[best], 0);
         sum += power;
         moment += power * (d - x->reach);

@@ -6,6 +6,8 @@
 
 #include <string.h>
 
+enum { WHITENING_CHIPS = 1024 };
+
 void bl_ds_receiver_init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format *f,
                          const bl_rx_config *config, int max_symbols)
 {
@@ -18,6 +20,7 @@ void bl_ds_receiver_init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format 
     const int n_held = BL_MIN(r->detector.n_overlap + r->detector.n_fresh, max_symbols);
     bl_periodogram_init(&r->periodogram, arena, n_held);
     r->chips = BL_NEW(arena, bl_cf32, (n_held + 2 * BL_CROWD_MARGIN) * s->n_chips * m * s->n_bands);
+    r->across = BL_NEW(arena, bl_cf32, WHITENING_CHIPS * m);
     r->z = BL_NEW(arena, bl_cf32, (size_t)s->n_streams * max_symbols);
     r->work = BL_NEW(arena, bl_cf32, 2 * n_held);
 }
@@ -36,6 +39,35 @@ static double settle(bl_ds_receiver *r, const bl_block *block)
     return turns;
 }
 
+/* Rejection and the subspace methods take all that is no user to be white, which a jammer is not.
+ */
+static void whiten_antennas(bl_ds_receiver *r, int n_chips)
+{
+    const int m = r->front.m, n_bands = r->format->spreading.n_bands;
+    bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS],
+        factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    for (int band = 0; band < n_bands; band++) {
+        const int n_sampled = BL_MIN(n_chips, WHITENING_CHIPS), step = n_chips / n_sampled;
+        for (int i = 0; i < n_sampled * m; i++)
+            r->across[i] = r->chips[(i / m * step * m + i % m) * n_bands + band];
+        bl_covariance(covariance, r->across, m, n_sampled);
+        const float mean = bl_trace(covariance, m) / (float)m;
+        bl_factor(factor, covariance, 1e-4f * mean, m);
+        float least = INFINITY;
+        for (int a = 0; a < m; a++)
+            least = fminf(least, bl_power(factor[a * (m + 1)]));
+        if (least > mean / 2)
+            continue; /* white enough */
+        for (bl_cf32 *x = r->chips + band; x < r->chips + n_chips * m * n_bands; x += m * n_bands) {
+            for (int a = 0; a < m; a++) {
+                for (int b = 0; b < a; b++)
+                    x[a * n_bands] -= factor[b * m + a] * x[b * n_bands];
+                x[a * n_bands] /= crealf(factor[a * (m + 1)]);
+            }
+        }
+    }
+}
+
 static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, int from, int to,
                       int bits_per_symbol)
 {
@@ -46,6 +78,8 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
     bl_ds_front_take(&r->front, samples, &early,
                      bl_cdma_gain(samples, early.start, n * f->n_symbol), n + 2 * BL_CROWD_MARGIN,
                      r->chips);
+    if (r->front.m > 1 && (r->detector.isr.crowd.members || r->detector.group))
+        whiten_antennas(r, (n + 2 * BL_CROWD_MARGIN) * s->n_chips);
     bl_block block = {r->chips + BL_CROWD_MARGIN * s->n_chips * r->front.m * s->n_bands,
                       r->symbols.sent + begin, n, bits_per_symbol, true};
     double turns = bl_ds_detect(&r->detector, &block, stride, r->z), mean_sinr = 0;

@@ -12,6 +12,7 @@
 #include "core/numeric.h"
 #include "multiuser/codes.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 enum { N_TIMINGS = 4, MAX_DELAYS = 64 };
@@ -261,19 +262,25 @@ static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_lock *lo
     const double step_samples = delay_step_samples(f);
     const double half_span = chip_samples * (f->grid.n_fingers + 1) / 2 / step_samples;
     score_paths(x, samples, lock, n_tried);
-    int best = n_tried / 2 * MAX_DELAYS + MAX_DELAYS / 2;
+    int likeliest = n_tried / 2 * MAX_DELAYS + MAX_DELAYS / 2;
+    for (int i = 0; i < n_tried * MAX_DELAYS; i++)
+        likeliest = x->scores[i] > x->scores[likeliest] ? i : likeliest;
+    /* Near full load any path explains much, since the others leave it one direction to lie in. */
+    float *scores = x->scores + likeliest / MAX_DELAYS * MAX_DELAYS, mean = 0;
+    for (int d = 0; d < MAX_DELAYS; d++)
+        mean += scores[d] / MAX_DELAYS;
+    int best = likeliest % MAX_DELAYS;
     double most = 0;
-    for (int i = 0; i < n_tried * MAX_DELAYS; i++) {
+    for (int i = 0; i < MAX_DELAYS; i++) {
         double sum = 0;
-        for (int d = BL_MAX(i % MAX_DELAYS - (int)half_span, 0);
-             d <= i % MAX_DELAYS + half_span && d < MAX_DELAYS; d++) {
-            const double apart = (d - i % MAX_DELAYS) / half_span;
-            sum += x->scores[i - i % MAX_DELAYS + d] * BL_MAX(1 - apart * apart, 0);
+        for (int d = BL_MAX(i - (int)half_span, 0); d <= i + half_span && d < MAX_DELAYS; d++)
+            sum += fmaxf(scores[d] - mean, 0) * (1 - pow((d - i) / half_span, 2));
+        if (sum > most && abs(i - likeliest % MAX_DELAYS) < half_span * 2 / 3) {
+            most = sum;
+            best = i;
         }
-        best = sum > most ? i : best;
-        most = BL_MAX(sum, most);
     }
-    const int alias = best / MAX_DELAYS - n_tried / 2, steps = best % MAX_DELAYS - MAX_DELAYS / 2;
+    const int alias = likeliest / MAX_DELAYS - n_tried / 2, steps = best - MAX_DELAYS / 2;
     lock->start += (uint64_t)lrint(steps * step_samples);
     lock->cfo_cycles += (double)alias / f->cdma.n_symbol;
     return alias || fabs(steps * step_samples) > 2 * chip_samples;

@@ -8,12 +8,14 @@
 
 #include <string.h>
 
-enum { VERSION = 1, ROW = BL_PACKING_ROW, MAX_PADDING_BYTES = ROW + 2 };
+enum { ROW = BL_PACKING_ROW, MAX_PADDING_BYTES = ROW + 2 };
 
 void bl_packing_init(bl_packing *p, bl_arena *arena, const bl_profile *profile,
                      int max_packet_bytes)
 {
-    *p = (bl_packing){.max_packet_bytes = max_packet_bytes, .scrambler = bl_make_scrambler(arena)};
+    *p = (bl_packing){.version = profile->waveform == BL_WAVEFORM_MC_CDMA ? 1 : 2,
+                      .max_packet_bytes = max_packet_bytes,
+                      .scrambler = bl_make_scrambler(arena)};
     for (int k = 0; k < ROW; k++)
         p->mask[k] = 1;
     for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
@@ -98,7 +100,7 @@ static void unpack(bl_packer *x, bl_mcs mcs, int n_bits, const bl_cf32 *symbols,
 void bl_pack_header(bl_packer *x, const bl_packet *packet, bl_cf32 *symbols)
 {
     memset(x->block, 0, BL_MAX_HEADER_BYTES);
-    bl_header_write(VERSION, packet, x->block);
+    bl_header_write(x->packing->version, packet, x->block);
     pack(x, BL_MCS_BPSK_1_2, BL_HEADER_BITS, symbols);
 }
 
@@ -107,7 +109,8 @@ void bl_pack_payload(bl_packer *x, const bl_packet *packet, bl_cf32 *symbols)
     const size_t n_block = packet->n_bytes + BL_CRC32_BYTES;
     if (packet->n_bytes)
         memcpy(x->block, packet->data, packet->n_bytes);
-    bl_put_le(x->block + packet->n_bytes, bl_packet_checksum(VERSION, packet), BL_CRC32_BYTES);
+    bl_put_le(x->block + packet->n_bytes, bl_packet_checksum(x->packing->version, packet),
+              BL_CRC32_BYTES);
     memset(x->block + n_block, 0, MAX_PADDING_BYTES);
     bl_scramble(x->block, x->block, bl_packet_sequence(x->packing->scrambler, packet),
                 n_block + MAX_PADDING_BYTES);
@@ -118,7 +121,7 @@ bl_header_status bl_unpack_header(bl_packer *x, const bl_cf32 *symbols, const fl
                                   bl_packet *packet)
 {
     unpack(x, BL_MCS_BPSK_1_2, BL_HEADER_BITS, symbols, sinr);
-    const bl_header_status status = bl_header_read(VERSION, x->block, packet);
+    const bl_header_status status = bl_header_read(x->packing->version, x->block, packet);
     return status == BL_HEADER_OK && (packet->n_bytes > (size_t)x->packing->max_packet_bytes ||
                                       !x->packing->modes[packet->mcs].n_bits)
                ? BL_HEADER_UNSUPPORTED
@@ -132,5 +135,6 @@ bool bl_unpack_payload(bl_packer *x, const bl_cf32 *symbols, const float *sinr, 
     bl_scramble(data, x->block, bl_packet_sequence(x->packing->scrambler, packet),
                 packet->n_bytes + BL_CRC32_BYTES);
     packet->data = data;
-    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) == bl_packet_checksum(VERSION, packet);
+    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) ==
+           bl_packet_checksum(x->packing->version, packet);
 }

@@ -11,6 +11,7 @@ enum { BL_PACKING_ROW = BL_ROW_STEP, BL_HEADER_SYMBOLS = 208 };
 
 /* Tables, which never change. */
 typedef struct {
+    int version; /* in the header: it keeps one waveform from passing for the other */
     int max_packet_bytes;
     const uint8_t *scrambler;
     float mask[BL_PACKING_ROW];

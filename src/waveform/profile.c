@@ -7,6 +7,7 @@
 #include "core/text.h"
 #include "multiuser/codes.h"
 #include "multiuser/spreading.h"
+#include "waveform/steering.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -69,6 +70,7 @@ static const bl_setting keys[] = {
     BL_KEY(bl_profile, "chip_samples", INT, cdma.chip_samples, 1, 128),
     {.name = "shaping", BL_SETTING_CHOICE, offsetof(bl_profile, cdma.shaping), 0, 0, shaping_names},
     BL_KEY(bl_profile, "rolloff", NUMBER, cdma.rolloff, 0.1, 1),
+    {.name = "scheme", BL_SETTING_CHOICE, offsetof(bl_profile, scheme), 0, 0, bl_scheme_names},
     {.name = "subcarriers"},
     {.name = "version"},
     {0},
@@ -236,7 +238,7 @@ bool bl_profile_check(const bl_profile *profile, bl_error *error)
 {
     if ((unsigned)profile->waveform > BL_WAVEFORM_MC_DS_CDMA)
         return bl_fail(error, "the profile names no known waveform");
-    if (!bl_cdma_profile_check(profile, error))
+    if (!bl_cdma_profile_check(profile, error) || !bl_scheme_check_profile(profile, error))
         return false;
     if (profile->waveform != BL_WAVEFORM_OFDMA && has_cell_keys(&profile->cell))
         return bl_fail(error, "the cell's keys need `waveform = ofdma`, and this profile is %s",
@@ -310,7 +312,8 @@ bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs)
     if (profile->waveform == BL_WAVEFORM_WIFI)
         return bl_mcs_wifi_mbps(mcs) > 0;
     if (profile->waveform == BL_WAVEFORM_MC_DS_CDMA)
-        return (unsigned)mcs <= BL_MCS_QPSK_3_4 || bl_mcs_is_differential(mcs);
+        return (unsigned)mcs <= BL_MCS_QPSK_3_4 || mcs == BL_MCS_BPSK_3_4 ||
+               (bl_mcs_is_differential(mcs) && !bl_scheme_spreads(profile->scheme));
     return (unsigned)mcs <= (profile->differential ? BL_MCS_QPSK_3_4 : BL_MCS_256QAM_3_4);
 }
 

@@ -1,4 +1,4 @@
-#include "waveform/waveform.h"
+#include "waveform/steering.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
@@ -13,6 +13,7 @@ struct bl_tx {
     const void *format;
     void *modulator;
     int n_edge, n_codes;
+    bl_steering steering; /* has antennas once there is an array */
 };
 
 bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error)
@@ -72,7 +73,9 @@ double bl_tx_out_of_band_db(bl_tx *tx)
     bl_test_pattern(0, data, sizeof data);
     const bl_packet packet = {
         .data = data, .n_bytes = tx->n_codes ? 8 : sizeof data, .mcs = BL_MCS_QPSK_1_2};
-    const bl_cf32 *frame = bl_tx_frame(tx, &packet, &n_samples, NULL);
+    const bl_cf32 *antennas[BL_MAX_ANTENNAS] = {0};
+    bl_tx_array_frames(tx, &packet, 1, antennas, &n_samples, NULL);
+    const bl_cf32 *frame = antennas[0];
     for (size_t at = 0; frame && at + N <= n_samples; at += N / 2) {
         bl_cf32 window[N], bins[N];
         for (int i = 0; i < N; i++)
@@ -115,19 +118,20 @@ static bool check_packet(const bl_tx *tx, const bl_packet *packet, bl_error *err
 
 /* Only a payload that undoes the scrambler, or a peaky code, gets here. It is turned down, never
  * clipped. */
-static void keep_within_full_scale(bl_cf32 *frame, size_t n_samples)
+static void keep_within_full_scale(bl_cf32 *const *antennas, int n_antennas, size_t n_samples)
 {
     const float limit = 0.98f;
-    int n_over = 0;
-    for (size_t i = 0; i < n_samples; i++)
-        n_over += bl_power(frame[i]) > limit;
-    if (!n_over)
-        return;
     float peak = 0;
-    for (size_t i = 0; i < n_samples; i++)
-        peak = BL_MAX(peak, bl_power(frame[i]));
-    for (size_t i = 0; i < n_samples; i++)
-        frame[i] *= sqrtf(limit / peak);
+    for (int a = 0; a < n_antennas; a++) {
+        int n_over = 0;
+        for (size_t i = 0; i < n_samples; i++)
+            n_over += bl_power(antennas[a][i]) > limit;
+        for (size_t i = 0; n_over && i < n_samples; i++)
+            peak = BL_MAX(peak, bl_power(antennas[a][i]));
+    }
+    for (int a = 0; peak > 0 && a < n_antennas; a++)
+        for (size_t i = 0; i < n_samples; i++)
+            antennas[a][i] *= sqrtf(limit / peak);
 }
 
 static bool check_packets(const bl_tx *tx, const bl_packet *packets, int n_packets, bl_error *error)
@@ -154,12 +158,86 @@ const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples
 const bl_cf32 *bl_tx_frames(bl_tx *tx, const bl_packet *packets, int n_packets, size_t *n_samples,
                             bl_error *error)
 {
+    if (tx->profile.scheme) {
+        bl_error_set(error, "%s sends on several antennas: call bl_tx_array_frames",
+                     bl_scheme_names[tx->profile.scheme]);
+        return NULL;
+    }
     if (!check_packets(tx, packets, n_packets, error))
         return NULL;
     bl_cf32 *frame =
         tx->waveform->modulate(tx->modulator, packets, n_packets, tx->n_edge, n_samples);
-    keep_within_full_scale(frame, *n_samples);
+    keep_within_full_scale(&frame, 1, *n_samples);
     return frame;
+}
+
+bool bl_tx_set_array(bl_tx *tx, const bl_geometry *geometry, const bl_chains *chains,
+                     bl_error *error)
+{
+    if (tx->steering.n_antennas)
+        return bl_fail(error, "the transmitter already has an array");
+    if (bl_steering_init(&tx->steering, &tx->arena, &tx->profile, tx->format, tx->modulator,
+                         geometry, chains, error))
+        return true;
+    tx->steering.n_antennas = 0;
+    return false;
+}
+
+bool bl_tx_aim(bl_tx *tx, int user, const bl_aim *aim, bl_error *error)
+{
+    bl_steering *d = &tx->steering;
+    if (!d->n_antennas)
+        return bl_fail(error, "the transmitter has no array to aim");
+    if (user < 0 || user > UINT8_MAX || !(fabs(aim->degrees) <= 360))
+        return bl_fail(error, "a user is from 0 to %d, and a bearing within 360 degrees",
+                       UINT8_MAX);
+    for (int v = 0; v < BL_MAX_COPIES; v++)
+        if (aim->subarrays[v] >= d->geometry.n_subarrays)
+            return bl_fail(error, "the array has no subarray %d, but 0 to %d", aim->subarrays[v],
+                           d->geometry.n_subarrays - 1);
+    d->regroup |= aim->degrees != d->aims[user].degrees;
+    d->aims[user] = *aim;
+    return true;
+}
+
+bl_mcs bl_tx_actual_mcs(const bl_tx *tx, bl_mcs mcs)
+{
+    const bl_scheme scheme = tx->profile.scheme;
+    if (!bl_scheme_is_differential(scheme) &&
+        !(bl_scheme_spreads(scheme) && tx->steering.geometry.n_subarrays > 2))
+        return mcs;
+    return mcs == BL_MCS_QPSK_1_2   ? BL_MCS_BPSK_1_2
+           : mcs == BL_MCS_QPSK_3_4 ? BL_MCS_BPSK_3_4
+                                    : mcs;
+}
+
+int bl_tx_code_of(const bl_tx *tx, int user)
+{
+    return user >= 0 && user <= UINT8_MAX && tx->steering.grouped[user] ? tx->steering.codes[user]
+                                                                        : user;
+}
+
+bool bl_tx_array_frames(bl_tx *tx, const bl_packet *packets, int n_packets,
+                        const bl_cf32 **antennas, size_t *n_samples, bl_error *error)
+{
+    bl_steering *d = &tx->steering;
+    if (!tx->profile.scheme)
+        return (antennas[0] = bl_tx_frames(tx, packets, n_packets, n_samples, error)) != NULL;
+    if (!d->n_antennas)
+        return bl_fail(error, "%s needs an array", bl_scheme_names[tx->profile.scheme]);
+    if (!check_packets(tx, packets, n_packets, error))
+        return false;
+    bl_packet actual[UINT8_MAX + 1];
+    for (int p = 0; p < n_packets; p++) {
+        actual[p] = packets[p];
+        actual[p].mcs = bl_tx_actual_mcs(tx, packets[p].mcs);
+    }
+    if (!(*n_samples = bl_steering_run(d, actual, n_packets, tx->n_edge, error)))
+        return false;
+    keep_within_full_scale(d->antennas, d->n_antennas, *n_samples);
+    for (int a = 0; a < d->n_antennas; a++)
+        antennas[a] = d->antennas[a];
+    return true;
 }
 
 void bl_test_pattern(uint32_t sequence, uint8_t *data, size_t n_bytes)

@@ -5,6 +5,7 @@
 #include "multiuser/detectors.h"
 #include "waveform/ds_cdma.h"
 #include "waveform/mc_cdma.h"
+#include "waveform/steering.h"
 
 static void *burst_format(bl_arena *arena, const bl_profile *profile)
 {
@@ -26,6 +27,11 @@ bool bl_check_multiuser(const bl_rx_config *config, bl_error *error)
     if (n_codes && (config->combiner != BL_COMBINER_MAX_SINR || config->cfo_tracker))
         return bl_fail(error, "%s takes no combiner or offset tracker: its detector does both jobs",
                        bl_profile_name(&config->profile));
+    if (bl_scheme_is_differential(config->profile.scheme) && config->multiuser.detector)
+        return bl_fail(error, "%s has a detector of its own",
+                       bl_scheme_names[config->profile.scheme]);
+    if (n_codes && config->profile.scheme)
+        return bl_detector_check_scheme(&config->multiuser, n_codes, config->user, error);
     return bl_detector_check(&config->multiuser, config->profile.waveform, n_codes, config->user,
                              error);
 }
@@ -50,6 +56,13 @@ static bl_cf32 *burst_modulate(void *modulator, const bl_packet *packets, int n_
     return bl_burst_modulate(modulator, packets, n_edge, n_samples);
 }
 
+static bl_cf32 *burst_modulate_branches(void *modulator, const bl_packet *packet,
+                                        const bl_route *route, int n_edge, size_t *n_samples)
+{
+    (void)route;
+    return bl_burst_modulate(modulator, packet, n_edge, n_samples);
+}
+
 static size_t burst_max_packet_bytes(const void *format)
 {
     return ((const bl_format *)format)->max_packet_bytes;
@@ -62,6 +75,7 @@ static const bl_waveform burst = {
     .max_packet_bytes = burst_max_packet_bytes,
     .modulator_create = bl_burst_modulator_create,
     .modulate = burst_modulate,
+    .modulate_branches = burst_modulate_branches,
     .finder_create = bl_burst_finder_create,
     .finder_start = bl_burst_finder_start,
     .finder_position = bl_burst_finder_position,

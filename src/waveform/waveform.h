@@ -23,6 +23,13 @@ typedef struct {
     size_t n_longest; /* the most that a job reads */
 } bl_extent;
 
+/* How one user's frame leaves an array. */
+typedef struct {
+    int n_subarrays;
+    int code;                 /* the user whose code it takes after its preamble */
+    const uint8_t *subarrays; /* as in bl_aim */
+} bl_route;
+
 typedef struct {
     /* Tables that the stages share and never change. The profile has been checked. */
     void *(*format_create)(bl_arena *arena, const bl_profile *profile);
@@ -34,6 +41,10 @@ typedef struct {
     /* Several packets, of different users, come only to a waveform that has codes. */
     bl_cf32 *(*modulate)(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
                          size_t *n_samples);
+    /* Instead, if the profile has a scheme: n_samples for each subarray in turn, before steering.
+     */
+    bl_cf32 *(*modulate_branches)(void *modulator, const bl_packet *packet, const bl_route *route,
+                                  int n_edge, size_t *n_samples);
 
     void *(*finder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
     void (*finder_start)(void *finder, uint64_t index);

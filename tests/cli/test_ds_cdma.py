@@ -59,6 +59,20 @@ class Rejection(Spread):
         self.uplink(MT, 6, packets=4, others_db=9, offset=0.25, late_symbols=400)
         self.survive(4, "isr --users 8")
 
+    def test_it_does_no_harm_on_an_orthogonal_downlink(self):
+        x = self.tx(*DS, "--users", 32, "--packet-size", 30, "--mcs", "qpsk-3/4", packets=1)
+        for user in (0, 13, 31):
+            self.assertGreater(self.rx(self.air(x), *DS, "--users", 32, "--user", user).good[0]["sinr_db"], 13)
+
+    def test_a_jammer_on_two_antennas(self):
+        y = self.air(self.tx(*MT, "--packet-size", 30, packets=3), 2, snr=5, interferers=1, sir=-30)
+        self.assertEqual(len(self.rx(y, *MT).good), 3)
+
+    def test_one_user_far_above_another_on_one_antenna(self):
+        for _ in range(4):
+            self.uplink(MT, 2, others_db=15, antennas=1, snr=5)
+            self.survive(3, "isr --users 2")
+
     def test_one_antenna_and_differential_psk(self):
         for mcs in ("dbpsk-1/2", "dqpsk-1/2", "d8psk-1/2", "bpsk-1/2", "qpsk-3/4"):
             with self.subTest(mcs):

@@ -89,6 +89,13 @@ class Link(Cdma):
                 events = self.again("--user", 3, "--users", 12, "--detector", detector)
                 self.assertEqual(events.payload, files[3])
 
+    def test_a_full_downlink(self):
+        x = self.tx(*MC, "--users", 32, "--packet-size", 50, packets=1)
+        self.write("in.cf32", x.tobytes())
+        for user in range(1, 32, 3):
+            events = self.again("--user", user)
+            self.assertEqual((len(events.good), events.causes), (1, []))
+
     def test_code_families_and_lengths(self):
         for code, chips in (("gold", 7), ("gold", 31), ("gold", 127), ("walsh", 4), ("walsh", 16),
                             ("walsh", 128), ("orthogonal-gold", 8), ("orthogonal-gold", 64)):

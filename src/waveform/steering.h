@@ -1,0 +1,48 @@
+/* From users' packets to antennas: the transmit scheme's branches, steered and calibrated. */
+#ifndef BL_WAVEFORM_STEERING_H
+#define BL_WAVEFORM_STEERING_H
+
+#include "waveform/waveform.h"
+
+typedef struct {
+    bl_profile profile; /* resolved */
+    const bl_waveform *waveform;
+    void *modulator;
+    bl_geometry geometry;
+    int n_antennas, n_delay; /* the filters that undo the chains' delays add this many samples */
+    bl_cf32 corrections[BL_MAX_ANTENNAS];
+    double delays_samples[BL_MAX_ANTENNAS];
+    bl_aim aims[UINT8_MAX + 1];
+    int codes[UINT8_MAX + 1]; /* each user's, in the latest frame */
+    bool grouped[UINT8_MAX + 1], regroup;
+    bl_cf32 *antennas[BL_MAX_ANTENNAS], *work;
+} bl_steering;
+
+extern const char *const bl_scheme_names[];
+
+static inline bool bl_scheme_is_differential(bl_scheme scheme)
+{
+    return scheme == BL_SCHEME_DSTS || scheme == BL_SCHEME_DSSTS;
+}
+
+/* Whether its subarrays share each symbol, through a space-time code. */
+static inline bool bl_scheme_spreads(bl_scheme scheme)
+{
+    return scheme >= BL_SCHEME_STTD;
+}
+
+/* Part of bl_profile_check. */
+bool bl_scheme_check_profile(const bl_profile *profile, bl_error *error);
+
+bool bl_scheme_check_array(const bl_profile *profile, const bl_geometry *geometry, bl_error *error);
+
+/* chains may be NULL. */
+bool bl_steering_init(bl_steering *steering, bl_arena *arena, const bl_profile *profile,
+                      const void *format, void *modulator, const bl_geometry *geometry,
+                      const bl_chains *chains, bl_error *error);
+
+/* Leaves the frame in `antennas`, and returns its length; 0 if the users do not fit the scheme. */
+size_t bl_steering_run(bl_steering *steering, const bl_packet *packets, int n_packets, int n_edge,
+                       bl_error *error);
+
+#endif
