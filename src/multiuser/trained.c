@@ -104,7 +104,7 @@ bl_cf32 bl_trained_step(bl_trained *d, const bl_cf32 *x, bl_cf32 known, int bits
         bl_filter_reset(&d->combiner, NULL);
         bl_filter_reset(&d->despreader, code);
     }
-    if (known == 0 && !d->trust.earned)
+    if (known == 0 && d->trust.doubted)
         return output;
     const bl_cf32 wanted = known != 0 ? known : bl_decide(output, bits_per_symbol);
     bl_filter_adapt(&d->combiner, z, wanted);

@@ -54,8 +54,8 @@ void bl_trained_init(bl_trained *detector, bl_arena *arena, int n, int n_chips,
 void bl_trained_reset(bl_trained *detector, const float *code);
 
 /*
- * Returns the output from before it adapts. known is 0 for data, from which it learns only while
- * the known symbols come out right. If they stop doing so, it starts afresh.
+ * Returns the output from before it adapts. known is 0 for data, from which it does not learn
+ * while the known symbols come out wrong. If they had been right before, it starts afresh.
  */
 bl_cf32 bl_trained_step(bl_trained *detector, const bl_cf32 *x, bl_cf32 known, int bits_per_symbol);
 
