@@ -23,13 +23,18 @@ void bl_filter_init(bl_filter *f, bl_arena *arena, int n, const bl_training *tra
                      .work = BL_NEW(arena, bl_cf32, n)};
 }
 
-void bl_filter_reset(bl_filter *f, const bl_cf32 *weights)
+static void forget_input(bl_filter *f)
 {
     f->mean_power = 0;
-    for (int i = 0; i < f->n; i++)
-        f->weights[i] = weights ? weights[i] : 0;
     for (int i = 0; f->training.rls && i < f->n * f->n; i++)
         f->root[i] = i % (f->n + 1) ? 0 : 1 / sqrtf(f->training.delta);
+}
+
+void bl_filter_reset(bl_filter *f, const bl_cf32 *weights)
+{
+    forget_input(f);
+    for (int i = 0; i < f->n; i++)
+        f->weights[i] = weights ? weights[i] : 0;
 }
 
 /* Potter's update of S, where S S^H is the inverse correlation. */
@@ -102,7 +107,7 @@ bl_cf32 bl_trained_step(bl_trained *d, const bl_cf32 *x, bl_cf32 known, int bits
     const bl_cf32 output = bl_inner(d->combiner.weights, z, d->n);
     if (known != 0 && bl_trust_judge(&d->trust, output, known)) {
         bl_filter_reset(&d->combiner, NULL);
-        bl_filter_reset(&d->despreader, code);
+        forget_input(&d->despreader);
     }
     if (known == 0 && d->trust.doubted)
         return output;

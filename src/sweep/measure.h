@@ -21,7 +21,9 @@ enum {
     BL_TAKES_CFO_TRACKER = 1 << 10,
     BL_TAKES_TRACKER_LOOP = 1 << 11,
     BL_TAKES_SHARERS = 1 << 12,
-    BL_TAKES_POWER_CONTROL = 1 << 13
+    BL_TAKES_POWER_CONTROL = 1 << 13,
+    BL_TAKES_TRAINING = 1 << 14,
+    BL_TAKES_SUBSPACE = 1 << 15
 };
 
 /* Trials between two looks at whether a point is done. */

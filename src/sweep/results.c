@@ -13,9 +13,11 @@
 enum { MAX_CSV_BYTES = 32 << 20, MAX_FIELDS = 3 + BL_MAX_AXES * BL_MAX_AXIS_KEYS + BL_N_COLUMNS };
 
 const char *const bl_column_names[BL_N_COLUMNS] = {
-    "trials",  "errors",       "per",       "per_low",     "per_high",        "ber",
-    "ber_low", "ber_high",     "sinr_db",   "sinr_low_db", "sinr_high_db",    "ideal_sinr_db",
-    "gap_db",  "trial_gap_db", "cfo_found", "cfo_mse",     "settling_symbols"};
+    "trials",        "errors",           "per",       "per_low",      "per_high",
+    "ber",           "ber_low",          "ber_high",  "sinr_db",      "sinr_low_db",
+    "sinr_high_db",  "ideal_sinr_db",    "gap_db",    "trial_gap_db", "cfo_found",
+    "cfo_mse",       "settling_symbols", "mean_rank", "delay_found",  "typical_sinr_db",
+    "gain_error_db", "tap_error_db"};
 
 int bl_results_n_columns(const bl_sweep *sweep)
 {
@@ -24,10 +26,12 @@ int bl_results_n_columns(const bl_sweep *sweep)
     for (int i = 0; i < bl_sweep_n_points(sweep); i++) {
         if (!bl_sweep_point(sweep, i, &point, NULL))
             continue;
-        if (point.measure == BL_MEASURE_TRACKING)
+        if (point.measure == BL_MEASURE_SUBSPACE)
             return BL_N_COLUMNS;
-        if (bl_measure_is_uplink(point.measure))
-            count = BL_COLUMN_TRACKING;
+        if (point.measure == BL_MEASURE_TRACKING || point.measure == BL_MEASURE_CONVERGENCE)
+            count = BL_COLUMN_SUBSPACE;
+        if (bl_measure_is_uplink(point.measure) || point.measure == BL_MEASURE_TRAINED)
+            count = BL_MAX(count, BL_COLUMN_TRACKING);
     }
     return count;
 }
@@ -69,6 +73,10 @@ bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally)
     row.values[BL_COLUMN_TRIAL_GAP_DB] = rounded(bl_estimate_ratio(&tally->gap_db).value);
     for (int i = 0; i < BL_N_TRACKING; i++)
         row.values[BL_COLUMN_TRACKING + i] = rounded(bl_estimate_ratio(&tally->tracking[i]).value);
+    for (int i = 0; i < BL_N_FOUND; i++) {
+        const double mean = bl_estimate_ratio(&tally->subspace[i]).value;
+        row.values[BL_COLUMN_SUBSPACE + i] = rounded(i >= BL_FOUND_GAINS ? bl_to_db(mean) : mean);
+    }
     return row;
 }
 

@@ -17,7 +17,8 @@ enum {
     BL_COLUMN_GAP_DB,
     BL_COLUMN_TRIAL_GAP_DB,
     BL_COLUMN_TRACKING, /* the same, for the tracking measure */
-    BL_N_COLUMNS = BL_COLUMN_TRACKING + BL_N_TRACKING
+    BL_COLUMN_SUBSPACE = BL_COLUMN_TRACKING + BL_N_TRACKING,
+    BL_N_COLUMNS = BL_COLUMN_SUBSPACE + BL_N_FOUND
 };
 
 extern const char *const bl_column_names[BL_N_COLUMNS];

@@ -24,6 +24,7 @@ enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 
 static const char *const baseline_names[] = {"none",        "one-blocking", "mmse",
                                              "keep-offset", "keep-ici",     NULL};
+static const char *const rank_names[] = {"true", "aic", "mdl", NULL};
 static const char *const tracker_names[] = {"pilots", "blind", NULL};
 
 #define KEY(section, name, type, field, min, max, choices)                                   \
@@ -108,6 +109,11 @@ static const bl_setting keys[] = {
     KEY("sweep", "baseline", CHOICE, baseline, 0, 0, baseline_names),
     KEY("sweep", "channel_error", NUMBER, channel_error, 0, 100, NULL),
     KEY("sweep", "lms_step", NUMBER, lms_step, 0, 1, NULL),
+    KEY("sweep", "repeats", INT, n_repeats, 0, 100, NULL),
+    KEY("sweep", "rls_delta", NUMBER, rls_delta, 0, 1e6, NULL),
+    KEY("sweep", "rank", CHOICE, rank_rule, 0, 0, rank_names),
+    KEY("sweep", "forgetting", NUMBER, forgetting, 0.5, 1, NULL),
+    KEY("channel", "turnover", FLAG, turnover, 0, 0, NULL),
     KEY("sweep", "measure", CHOICE, measure, 0, 0, bl_measure_names),
     KEY("sweep", "max_trials", INT, max_trials, 1, 1e9, NULL),
     KEY("sweep", "max_errors", INT, max_errors, 1, 1e9, NULL),

@@ -26,7 +26,10 @@ enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BY
     ROW(DOWNLINK, downlink)   \
     ROW(TRACKING, tracking)   \
     ROW(COMBINING, combining) \
-    ROW(REJECTION, rejection)
+    ROW(REJECTION, rejection) \
+    ROW(TRAINED, trained)     \
+    ROW(CONVERGENCE, convergence) \
+    ROW(SUBSPACE, subspace)
 /* clang-format on */
 
 #define BL_MEASURE_NUMBER(NAME, name) BL_MEASURE_##NAME,
@@ -92,6 +95,12 @@ typedef struct {
     bool others_over_noise;
     bl_numbers users_deg;
     double decay_db, power_step_db;
+
+    /* Of the trained and subspace models. */
+    int n_repeats;
+    enum { BL_MODEL_RANK_TRUE, BL_MODEL_RANK_AIC, BL_MODEL_RANK_MDL } rank_rule;
+    double rls_delta, forgetting;
+    bool turnover;
 
     int symbol_samples; /* no key: offsets count cycles in this many, the FFT's if there is one */
 } bl_point;

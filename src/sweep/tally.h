@@ -10,6 +10,7 @@ typedef struct {
 } bl_ratio;
 
 enum { BL_TRACKING_FOUND, BL_TRACKING_MSE, BL_TRACKING_TIME, BL_N_TRACKING };
+enum { BL_FOUND_RANK, BL_FOUND_DELAY, BL_FOUND_SINR_DB, BL_FOUND_GAINS, BL_FOUND_TAPS, BL_N_FOUND };
 
 typedef struct {
     int n_trials, n_errors; /* an error is a packet that did not arrive intact */
@@ -18,6 +19,7 @@ typedef struct {
     bl_ratio ideal_sinr;    /* of the best weights, where the measure knows them */
     bl_ratio gap_db;        /* from each trial's SINR up to that */
     bl_ratio tracking[BL_N_TRACKING];
+    bl_ratio subspace[BL_N_FOUND];
 } bl_tally;
 
 /* NaN where there is too little to tell. */

@@ -9,7 +9,7 @@
 #include "multiuser/trained.h"
 
 enum { N_CHIPS = 4, N_BRANCHES = 3, N = N_CHIPS * N_BRANCHES, N_USERS = 3 };
-enum { N_SYMBOLS = 1000000, LONG = 70000, SHORT = 5000, N_TRAINING = 200, PILOT_STEP = 10 };
+enum { N_SYMBOLS = 1000000, LONG = 66500, SHORT = 5000, N_TRAINING = 200, PILOT_STEP = 10 };
 
 typedef struct {
     float amplitudes[N_USERS], noise;
