@@ -158,6 +158,13 @@ bench_timing bench_run(const char *const *arguments)
                           wall_s, (double)usage.ru_maxrss * 1024e-6};
 }
 
+void bench_remove(const char *name)
+{
+    char path[PATH_MAX + 64];
+    snprintf(path, sizeof path, "%s/%s", folder, name);
+    unlink(path);
+}
+
 long bench_file_size(const char *name)
 {
     char path[sizeof input_path];
@@ -237,5 +244,6 @@ int main(int argc, char **argv)
     if (argc == 2 || strstr(BENCH_CELL_NAME, argv[2]))
         bench_cell(program);
     bench_cdma(program, argc == 2 ? "" : argv[2]);
+    bench_transmit(program, argc == 2 ? "" : argv[2]);
     return 0;
 }

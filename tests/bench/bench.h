@@ -17,6 +17,8 @@ bench_timing bench_run(const char *const *arguments);
 /* Of a file in that folder, or -1. */
 long bench_file_size(const char *name);
 
+void bench_remove(const char *name);
+
 double bench_median(double values[BENCH_ROUNDS]);
 
 void bench_cell(const char *program);
@@ -33,5 +35,6 @@ void bench_write_input(const uint32_t *packed, size_t n_values, size_t n_copies)
 
 /* The cases whose names hold `filter`. */
 void bench_cdma(const char *program, const char *filter);
+void bench_transmit(const char *program, const char *filter);
 
 #endif
