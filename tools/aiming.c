@@ -114,9 +114,11 @@ static bool take_event(aiming *a, const json_t *event, bl_error *error)
 static bool take_lines(aiming *a, bl_error *error)
 {
     char *start = a->line;
+    for (char *c = start; (c = strchr(c, '\r')); c++)
+        *c = c[1] == '\n' ? ' ' : '\n';
     for (char *end; (end = memchr(start, '\n', a->line + a->n_buffered - start)); start = end + 1) {
         start += !a->n_lines++ && !strncmp(start, "\xef\xbb\xbf", 3) ? 3 : 0;
-        if (strspn(start, " \t\r") >= (size_t)(end - start))
+        if (strspn(start, " \t") >= (size_t)(end - start))
             continue;
         json_t *event = json_loadb(start, end - start, 0, NULL);
         const bool ok = take_event(a, event, error);

@@ -72,7 +72,7 @@ class Schemes(Downlink):
         second = self.rx(self.hear(self.send("bstd", "--feedback", "feedback"), snr=-10, taps=taps), *receive)
         self.assertAlmostEqual(second.summary["sinr_db"] - first.summary["sinr_db"],
                                10 * np.log10(response.max(0).sum() / response[0].sum()), delta=0.7)
-        self.write("feedback", '{"user": 0, "best_subarrays": [0, 1, 0, 0], "best_subarray": 1}\n')
+        self.write("feedback", '{"user": 0, "best_subarrays": [0, 1, 0, 0], "best_subarray": 1}\r')
         x = self.send("bstd", "--feedback", "feedback", "--common-selection")
         self.assertEqual(np.count_nonzero(x[:2, :100000]), 0)
 
