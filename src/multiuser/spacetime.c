@@ -23,24 +23,39 @@ void bl_spacetime_encode(int m, const bl_cf32 *symbols, bl_cf32 *sent, int strid
     }
 }
 
-/* The block is multiplied by I, J, -I or -J, where J is a quarter turn. They are Gray-coded. */
-void bl_spacetime_step(const bl_cf32 *symbols, bl_cf32 *sent, int stride)
+/* The design's rows, negated where that makes symbol 0 the identity. The rest are quarter turns. */
+static float turn_sign(int row, int column)
 {
-    const float first = crealf(symbols[0]) < 0 ? -1 : 1, second = crealf(symbols[1]) < 0 ? -1 : 1;
-    const float same = (first + second) / 2, turned = (first - second) / 2;
-    for (bl_cf32 *x = sent; x < sent + 2 * stride; x += stride) {
-        x[0] = same * x[-2] - turned * x[-1];
-        x[1] = same * x[-1] + turned * x[-2];
+    return signs[row][column] * signs[row][row];
+}
+
+void bl_spacetime_step(int m, const bl_cf32 *symbols, bl_cf32 *sent, int stride)
+{
+    float parts[MAX] = {0};
+    for (int p = 0; p < m; p++)
+        for (int j = 0; j < m; j++)
+            parts[p] += (m == 2 ? bl_hadamard(p, j) : (float)(p == j)) *
+                        (crealf(symbols[j]) < 0 ? -0.5f : 0.5f);
+    for (bl_cf32 *x = sent; x < sent + m * stride; x += stride) {
+        for (int t = 0; t < m; t++) {
+            x[t] = 0;
+            for (int j = 0; j < m; j++)
+                x[t] += turn_sign(j, t) * parts[j ^ t] * x[j - m];
+        }
     }
 }
 
-void bl_spacetime_compare(const bl_cf32 *y, int n, bl_cf32 *symbols)
+bl_cf32 bl_spacetime_compare(int m, const bl_cf32 *y, int n, bl_cf32 *symbols)
 {
-    const bl_cf32 *before = y - 2 * n;
-    const float same = crealf(bl_inner(before, y, 2 * n));
-    const float turned = crealf(bl_inner(before, y + n, n) - bl_inner(before + n, y, n));
-    symbols[0] = same + turned;
-    symbols[1] = same - turned;
+    bl_cf32 parts[MAX] = {0}, turn = 0;
+    for (int p = 0; p < m; p++) {
+        for (int j = 0; j < m; j++)
+            parts[p] += turn_sign(j, j ^ p) * bl_inner(y + (j - m) * n, y + (j ^ p) * n, n);
+        turn += parts[p] * crealf(parts[p]);
+    }
+    for (int p = 0; p < m; p++)
+        symbols[p] = crealf(m == 2 ? parts[0] + bl_hadamard(p, 1) * parts[1] : parts[p]);
+    return turn;
 }
 
 void bl_spacetime_init(bl_spacetime *d, bl_arena *arena, int n, int max_users)

@@ -20,12 +20,17 @@ static inline float bl_hadamard(int row, int column)
 /* Writes what branch b sends in period t at sent[b * stride + t]. The branches share unit power. */
 void bl_spacetime_encode(int n_branches, const bl_cf32 *symbols, bl_cf32 *sent, int stride);
 
-/* The differential form on two branches: the signs of two symbols turn the block at sent[-2]. */
-void bl_spacetime_step(const bl_cf32 *symbols, bl_cf32 *sent, int stride);
+/*
+ * The differential form: the signs of a block's symbols turn the block before `sent`. Two branches
+ * take Gray-coded quarter turns. Four take the design itself, as a unit quaternion.
+ */
+void bl_spacetime_step(int n_branches, const bl_cf32 *symbols, bl_cf32 *sent, int stride);
 
-/* Its detector. y holds vectors of length n, two of them before it. Writes two symbols, on any
- * scale. */
-void bl_spacetime_compare(const bl_cf32 *y, int n, bl_cf32 *symbols);
+/*
+ * Its detector. y holds vectors of length n, and a block of them lies before it. Writes a block's
+ * symbols, on any scale. The result's angle is the carrier's turn between the blocks.
+ */
+bl_cf32 bl_spacetime_compare(int n_branches, const bl_cf32 *y, int n, bl_cf32 *symbols);
 
 /* The coherent detectors, for a block's despread vectors of length n. */
 typedef struct {

@@ -34,8 +34,7 @@ static inline int bl_voice_branches(int voice)
 /* Whether a scheme's frames can have that voice. */
 static inline bool bl_scheme_has_voice(bl_scheme scheme, int voice)
 {
-    return bl_scheme_is_differential(scheme) ? bl_voice_branches(voice) == 2
-                                             : bl_scheme_spreads(scheme) == (voice > 0);
+    return bl_scheme_spreads(scheme) == (voice > 0);
 }
 
 /* What a branch sends in the second marker or the sounding, before the branches share the power. */

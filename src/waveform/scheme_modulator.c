@@ -35,7 +35,7 @@ void bl_scheme_encode(const bl_ds_format *f, int user, int stream, int n_branche
                 branches[k / n_branches * stride + k % n_branches] =
                     share * bl_scheme_sign(user, stream, k / n_branches, i + k % n_branches);
         else if (bl_scheme_is_differential(f->scheme))
-            bl_spacetime_step(sent + i, branches, stride);
+            bl_spacetime_step(n_branches, sent + i, branches, stride);
         else
             bl_spacetime_encode(n_branches, sent + i, branches, stride);
     }

@@ -218,16 +218,11 @@ static double run_coherent(bl_scheme_receiver *r, int stream, int begin, int fro
 /* No channel is estimated. A carrier offset turns each block against the one before. */
 static double run_differential(bl_scheme_receiver *r, int first, int n_symbols)
 {
-    const int n = r->n;
+    const int m = r->n_branches;
     bl_cf32 turn = 1e-20f;
-    for (int i = BL_MAX(first, 2); i < n_symbols; i += 2) {
-        const bl_cf32 *y = r->despread + i * n;
-        bl_spacetime_compare(y, n, r->z + i);
-        const bl_cf32 same = bl_inner(y - 2 * n, y, 2 * n),
-                      turned = bl_inner(y - 2 * n, y + n, n) - bl_inner(y - n, y, n);
-        turn += same * crealf(same) + turned * crealf(turned);
-    }
-    return bl_turns(turn) / 2;
+    for (int i = BL_MAX(first, m); i < n_symbols; i += m)
+        turn += bl_spacetime_compare(m, r->despread + i * r->n, r->n, r->z + i);
+    return bl_turns(turn) / m;
 }
 
 /* Returns the mean SINR. */
@@ -237,7 +232,7 @@ static float run_stream(bl_scheme_receiver *r, int stream, int begin, int from, 
     const int at = stream * r->symbols.stride,
               n_marker = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
     const bool differential = bl_scheme_is_differential(r->format->scheme);
-    const int skipped = BL_MAX(n_marker, 2 * differential);
+    const int skipped = BL_MAX(n_marker, r->n_branches * differential);
     bl_block block = {.known = r->symbols.sent + at + begin,
                       .n_symbols = to - begin,
                       .bits_per_symbol = bits_per_symbol};

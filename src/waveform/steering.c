@@ -39,8 +39,8 @@ bool bl_scheme_check_array(const bl_profile *p, const bl_geometry *g, bl_error *
         [BL_SCHEME_BSTD] = {true, 7 << 2, "2 to 4 subarrays", "2:0.5:2"},
         [BL_SCHEME_STTD] = {false, 5 << 2, "2 or 4 lone antennas", "1:0.5:2"},
         [BL_SCHEME_SSTS] = {true, 5 << 2, "2 or 4 subarrays of two elements or more", "2:0.5:2"},
-        [BL_SCHEME_DSTS] = {false, 1 << 2, "2 lone antennas", "1:0.5:2"},
-        [BL_SCHEME_DSSTS] = {true, 1 << 2, "2 subarrays of two elements or more", "2:0.5:2"},
+        [BL_SCHEME_DSTS] = {false, 5 << 2, "2 or 4 lone antennas", "1:0.5:2"},
+        [BL_SCHEME_DSSTS] = {true, 5 << 2, "2 or 4 subarrays of two elements or more", "2:0.5:2"},
     };
     if (!p->scheme)
         return bl_fail(error, "an array transmits only with a scheme, such as beamform");

@@ -3,7 +3,7 @@ import json
 
 import numpy as np
 
-from support import TX_POWER, Case, clocked, filtered, shifted
+from support import SCENARIOS, TX_POWER, Case, clocked, filtered, shifted
 
 DS = ("--profile", "mc-ds-cdma")
 ARRAYS = {"beamform": "ula:4:0.5", "bstd": "ula:2:0.5:2", "sttd": "ula:1:0.5:2", "ssts": "ula:2:0.5:2",
@@ -60,6 +60,19 @@ class Schemes(Downlink):
             events = self.rx(self.hear(x, snr=-8, taps=np.c_[kept]), *DS, "--scheme", "sttd")
             self.assertEqual([frame["tx_branches"] for frame in events.good], [4])
 
+    def test_the_differential_form_on_four_antennas(self):
+        x = self.send("dsts", array="ula:1:0.5:4")
+        self.assertLess(abs(x).max(), 1)
+        for taps in ([0, 0, 2, 0], [1, 1j, -1, 1]):
+            frame, = self.rx(self.hear(x, snr=-12, taps=np.c_[taps]), *DS, "--scheme", "dsts").good
+            self.assertEqual(frame["tx_branches"], 4)
+            self.assertAlmostEqual(frame["sinr_db"], 24.1 - 12 - 3, delta=1.2)
+
+    def test_two_beams_over_the_virtual_air(self):
+        events = self.events("run", SCENARIOS / "downlink.ini")
+        self.assertEqual([frame["user"] for frame in events.good], [0, 0, 1, 1])
+        np.testing.assert_allclose([frame["sinr_db"] for frame in events.good], 24.1 - 5 + 6 - 3, atol=1)
+
     def test_selection_follows_the_feedback(self):
         # The first subarray fades on the upper two subcarriers, and the second on the lower two.
         taps = np.array([[1, -1j * np.exp(1j * np.pi / 8) ** -1], [1, 1j * np.exp(1j * np.pi / 8) ** -1]]) * [[0.7], [0.6]]
@@ -100,7 +113,7 @@ class Schemes(Downlink):
         self.refuses("needs --array", *send, "sttd")
         self.refuses("2 or 4 lone antennas", *send, "sttd", "--array", "ula:1:0.5:3")
         self.refuses("2 or 4 lone antennas", *send, "sttd", "--array", "ula:4:0.5")
-        self.refuses("2 lone antennas", *send, "dsts", "--array", "ula:1:0.5:4")
+        self.refuses("2 or 4 lone antennas", *send, "dsts", "--array", "ula:1:0.5:3")
         self.refuses("one subarray", *send, "beamform", "--array", "ula:2:0.5:2", "--steer", 0)
         self.refuses("give --steer", *send, "ssts", "--array", "ula:2:0.5:2")
         self.refuses("2 bearings were given for 3", *send, "beamform", "--array", "ula:4:0.5", "--users", 3, "--steer", "1,2")
