@@ -62,7 +62,7 @@ static void sum_residuals(bl_estimator *e, const float *y, const float *sent, in
     e->kernels->weigh(sum, sum, e->used, m * m, n);
     for (int a = 0; a < m; a++) {
         const float total = e->kernels->dot_rows(sum + a * (m + 1) * n, e->used, n);
-        e->noise[a] = total / (e->n_used * (float)(n_symbols - 1)) + min_noise;
+        e->noise[a] = total / (e->n_used * (float)(n_symbols - 1 - e->n_removed)) + min_noise;
     }
 }
 
@@ -131,7 +131,8 @@ void bl_estimator_fit_roughly(bl_estimator *e, const float *y, const float *sent
 {
     const int m = e->m, n = e->n;
     bl_estimator_sound(e, y, sent, n_symbols);
-    e->white = looks_white(e, average_bins(e, BL_MAX(n_symbols - 1, 1), min_snapshots));
+    e->white =
+        looks_white(e, average_bins(e, BL_MAX(n_symbols - 1 - e->n_removed, 1), min_snapshots));
     if (e->white) {
         memset(e->covariance, 0, m * m * n * sizeof(float));
         for (int a = 0; a < m; a++)

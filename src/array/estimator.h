@@ -15,7 +15,8 @@
 
 typedef struct {
     const bl_kernels *kernels;
-    int m, n; /* antennas, and the row length */
+    int m, n;      /* antennas, and the row length */
+    int n_removed; /* other senders that the caller has fitted to the snapshots and taken out */
 
     /* Results of bl_estimator_fit. */
     float *used;                  /* row: 1 where anything was sent */

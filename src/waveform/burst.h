@@ -9,6 +9,9 @@ _Static_assert(sizeof(bl_lock) <= sizeof((bl_job){0}.notes), "a job's notes hold
 
 void *bl_burst_modulator_create(bl_arena *arena, const void *format);
 bl_cf32 *bl_burst_modulate(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
+/* For a format with Alamouti's code: n_samples of each branch in turn. */
+bl_cf32 *bl_burst_modulate_pairs(void *modulator, const bl_packet *packet, int n_edge,
+                                 size_t *n_samples);
 
 bl_extent bl_burst_extent(const void *format);
 void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);

@@ -14,7 +14,7 @@
 #include <string.h>
 
 /* For each antenna. One refit averages widely, for an interferer that hit only a symbol or two. */
-enum { FIRST_SNAPSHOTS = 8, WIDE_REFIT = 1 };
+enum { FIRST_SNAPSHOTS = 8, WIDE_REFIT = 1, SETTLING_SYMBOLS = 24 };
 static const int refit_snapshots[] = {24, 150, 24, 24};
 
 typedef struct {
@@ -180,6 +180,18 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_lock *l
     frame->bearings = d->follower.beams.bearings;
 }
 
+/*
+ * A drift between the halves of the training mixes the two branches' channels, and the training
+ * cannot show it. The first of the payload's pilots do, so train again with what they tell.
+ */
+static void settle_branches(bl_demodulator *d, const bl_packet *packet)
+{
+    bl_demodulator_run(
+        d, BL_MIN(bl_format_n_symbols(d->format, packet), d->n_known + SETTLING_SYMBOLS));
+    const bl_lock lock = bl_demodulator_lock(d);
+    bl_demodulator_train(d, d->samples, &lock, d->n_known, FIRST_SNAPSHOTS);
+}
+
 void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                      uint8_t *data)
 {
@@ -197,6 +209,8 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
 
     bl_format_map_header(f, packet, bl_demodulator_plane(d, d->sent, f->n_training));
     bl_demodulator_train(d, samples, &lock, bl_format_n_known(f), FIRST_SNAPSHOTS);
+    if (f->alamouti)
+        settle_branches(d, packet);
     const bl_mode *mode = &f->modes[packet->mcs];
     bool later = false;
     if (x->blind) {
@@ -218,11 +232,15 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
 
     lock = bl_demodulator_lock(d);
     frame->cfo_hz = lock.cfo_cycles * x->rate_hz;
-    frame->delay_samples = -(d->estimator.slope + d->tracker.points[0].slope) * f->n_fft;
+    const float slope =
+        f->alamouti ? bl_alamouti_slope(&d->second, &d->estimator) : d->estimator.slope;
+    frame->delay_samples = -(slope + d->tracker.points[0].slope) * f->n_fft;
     frame->clock_ppm = lock.clock_error * 1e6;
     frame->sinr_db =
         bl_to_db(x->blind ? bl_demodulator_blind_sinr(d, mode) : bl_demodulator_mean_sinr(d));
-    frame->antenna_sinr_db = bl_to_db(bl_estimator_antenna_sinr(&d->estimator));
+    frame->antenna_sinr_db =
+        bl_to_db(f->alamouti ? bl_alamouti_antenna_sinr(&d->second, &d->estimator)
+                             : bl_estimator_antenna_sinr(&d->estimator));
     frame->bearings = d->beams.bearings;
     if (frame->status == BL_FRAME_SKIPPED)
         packet->data = NULL;

@@ -230,14 +230,18 @@ static bl_window refine_window(finder *x, bl_window window)
     float noise = 0;
     for (int a = 0; a < e->m; a++)
         noise += e->noise[a];
-    const float raw_noise = noise / (float)f->n_training;
-    const float signal = e->kernels->dot_rows(e->raw, e->raw, 2 * e->m * n) / e->n_used - raw_noise;
+    const float *const raws[] = {e->raw, x->demodulator.second.estimator.raw};
+    const int n_branches = f->alamouti ? 2 : 1;
+    const float raw_noise = (float)n_branches * noise / (float)f->n_training;
+    float signal = -raw_noise;
+    for (int b = 0; b < n_branches; b++)
+        signal += e->kernels->dot_rows(raws[b], raws[b], 2 * e->m * n) / e->n_used;
     if (!(signal > noise))
         return window;
 
     memset(x->power, 0, f->n_fft * sizeof(float));
-    for (int a = 0; a < e->m; a++) {
-        e->kernels->join_product(x->bins, e->raw + 2 * a * n, x->taper, n, n);
+    for (int i = 0; i < n_branches * e->m; i++) {
+        e->kernels->join_product(x->bins, raws[i / e->m] + i % e->m * 2 * n, x->taper, n, n);
         bl_fft_run(x->inverse_fft, x->bins, x->response);
         e->kernels->add_sample_power(x->power, x->response, f->n_fft);
     }
@@ -275,6 +279,7 @@ static void make_job(finder *x, const bl_samples *samples, bl_lock lock, const b
                     .frame = {.status = wanted ? BL_FRAME_BAD_CRC : BL_FRAME_SKIPPED,
                               .n_samples = n_samples,
                               .packet = *packet,
+                              .n_branches = f->alamouti ? 2 : 0,
                               .cfo_hz = lock.cfo_cycles * x->rate_hz}};
     x->detector.busy_until = lock.start + n_samples;
     memcpy(job->notes, &lock, sizeof lock);

@@ -27,7 +27,9 @@ void *bl_burst_modulator_create(bl_arena *arena, const void *format)
         .spread = BL_NEW(arena, uint8_t, f->dense_pilots * 16 * bl_format_max_block_bytes(f)),
         .product = BL_NEW(arena, float, 2 * f->n_bins),
         .planes = BL_NEW(arena, float, f->n_header * 2 * f->n_bins),
-        .frame = BL_NEW(arena, bl_cf32, bl_format_length(f, f->max_symbols) + f->n_prefix)};
+        .frame = BL_NEW(arena, bl_cf32,
+                        (f->alamouti ? 2 : 1) *
+                            (bl_format_length(f, f->max_symbols) + f->n_prefix + f->n_lag))};
     bl_synthesis_init(&m->synthesis, arena, f);
     return m;
 }
@@ -109,5 +111,46 @@ bl_cf32 *bl_burst_modulate(void *object, const bl_packet *packet, int n_edge, si
     }
     shape_edges(f, m->frame, bl_format_n_slots(f, n_symbols), n_edge);
     *n_samples = (size_t)bl_format_length(f, n_symbols) + n_edge;
+    return m->frame;
+}
+
+static void send_pair(modulator *m, const float *pair, int symbol, float gain, bl_cf32 *second)
+{
+    const bl_format *f = m->format;
+    for (int s = symbol; s < symbol + 2; s++) {
+        bl_format_synthesise(f, &m->synthesis, pair + s % 2 * 2 * f->n_bins, s, gain, m->frame);
+        bl_alamouti_encode(f, s, pair, m->product);
+        bl_format_synthesise(f, &m->synthesis, m->product, s, gain, second);
+    }
+}
+
+bl_cf32 *bl_burst_modulate_pairs(void *object, const bl_packet *packet, int n_edge,
+                                 size_t *n_samples)
+{
+    modulator *m = object;
+    const bl_format *f = m->format;
+    const float gain = (float)sqrt(bl_from_db(BL_TX_LEVEL_DBFS) / 2);
+    const int n_symbols = bl_format_n_symbols(f, packet), size = 2 * f->n_bins;
+    const int n_branch = bl_format_length(f, n_symbols) + n_edge;
+    /* One gap both ends the first branch and delays the second. */
+    memset(m->frame + n_branch, 0, 2 * f->n_lag * sizeof *m->frame);
+    bl_cf32 *second = m->frame + n_branch + 2 * f->n_lag;
+    for (int i = 0; i < f->n_opening; i++)
+        m->frame[i] = second[i] = f->preamble.samples[i] * gain;
+
+    for (int s = 0; s < f->n_training; s += 2)
+        send_pair(m, f->training + s * size, s, gain, second);
+    bl_format_map_header(f, packet, m->planes);
+    for (int s = 0; s < f->n_header; s += 2)
+        send_pair(m, m->planes + s * size, f->n_training + s, gain, second);
+    const uint8_t *coded = encode(m, packet);
+    for (int s = bl_format_n_known(f); s < n_symbols; s += 2) {
+        bl_format_map_payload(f, packet, coded, s, m->planes);
+        bl_format_map_payload(f, packet, coded, s + 1, m->planes + size);
+        send_pair(m, m->planes, s, gain, second);
+    }
+    shape_edges(f, m->frame, n_symbols, n_edge);
+    shape_edges(f, second, n_symbols, n_edge);
+    *n_samples = (size_t)n_branch + f->n_lag;
     return m->frame;
 }

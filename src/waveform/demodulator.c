@@ -37,6 +37,9 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
                           .zeros = BL_NEW(arena, float, 4 * f->n_fft)};
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
     bl_estimator_init(&d->estimator, arena, m, n);
+    if (f->alamouti)
+        bl_alamouti_init(&d->second, arena, &d->estimator, n_held, max_symbols,
+                         max_symbols / BL_SEGMENT_SYMBOLS + 1);
     bl_tracker_init(&d->tracker, arena, f->n_fft, max_symbols);
     if (config->cfo_tracker == BL_CFO_BLIND)
         bl_blind_init(&d->blind, arena, n);
@@ -79,12 +82,29 @@ static ramp ramp_of(const bl_demodulator *d, int symbol, const bl_track_point *t
     return (ramp){(float)bl_wrap_turns(phase), (float)(slope + (tracked ? tracked->slope : 0))};
 }
 
+static void second_sent(const bl_demodulator *d, int symbol, float *plane)
+{
+    bl_alamouti_encode(d->format, symbol, bl_demodulator_plane(d, d->sent, symbol - symbol % 2),
+                       plane);
+}
+
+/* The Gram matrix that goes with a row of d->sinr. */
+static float *gram_of(const bl_demodulator *d, const float *sinr)
+{
+    return d->second.grams + (sinr - d->sinr) * BL_GRAM_ROWS;
+}
+
 static void turn_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked, int slot)
 {
     const ramp r = ramp_of(d, symbol, tracked);
     d->kernels->rotate(bl_demodulator_plane(d, d->turned, slot),
                        bl_demodulator_plane(d, d->sent, symbol), d->format->subcarrier, r.phase,
                        r.slope, d->n);
+    if (d->format->alamouti) {
+        float *plane = bl_demodulator_plane(d, d->second.turned, slot);
+        second_sent(d, symbol, plane);
+        d->kernels->rotate(plane, plane, d->format->subcarrier, r.phase, r.slope, d->n);
+    }
 }
 
 static bl_cf32 cell(const bl_demodulator *d, const float *planes, int plane, int bin)
@@ -100,27 +120,36 @@ static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
 {
     const bl_format *f = d->format;
     const int centre = (int)lrint(-d->lock.cfo_cycles * f->n_fft) - f->first_bin;
+    const float *const turned[] = {d->turned, d->second.turned};
+    const int n_branches = f->alamouti ? 2 : 1; /* orthogonal, so each is fitted alone */
     float weight = 0, residual = 0, n_free = -1;
     for (int bin = BL_MAX(centre - 2, 0); bin <= centre + 2 && bin < d->n; bin++) {
-        bl_cf32 sum_sent = 0;
-        float energy = 1e-9f;
-        for (int s = 0; s < d->n_known; s++) {
-            sum_sent += cell(d, d->turned, s, bin);
-            energy += bl_power(cell(d, d->turned, s, bin));
-        }
         const bl_cf32 shape = cell(d, pattern, 0, bin);
-        weight += bl_power(shape) * ((float)d->n_known - bl_power(sum_sent) / energy);
-        n_free += (float)(d->n_known - 1);
+        bl_cf32 sum_sent[2] = {0};
+        float energy[2] = {1e-9f, 1e-9f}, n_apart = (float)d->n_known;
+        for (int b = 0; b < n_branches; b++) {
+            for (int s = 0; s < d->n_known; s++) {
+                sum_sent[b] += cell(d, turned[b], s, bin);
+                energy[b] += bl_power(cell(d, turned[b], s, bin));
+            }
+            n_apart -= bl_power(sum_sent[b]) / energy[b];
+        }
+        weight += bl_power(shape) * n_apart;
+        n_free += (float)(d->n_known - n_branches);
         for (int a = 0; a < d->m; a++) {
-            bl_cf32 sum = 0, match = 0;
+            bl_cf32 sum = 0, match[2] = {0};
             for (int s = 0; s < d->n_known; s++) {
                 const bl_cf32 y = cell(d, snapshot(d, s), a, bin);
                 sum += y;
-                match += y * conjf(cell(d, d->turned, s, bin));
+                for (int b = 0; b < n_branches; b++)
+                    match[b] += y * conjf(cell(d, turned[b], s, bin));
                 residual += bl_power(y);
             }
-            residual -= bl_power(match) / energy;
-            dc[a] += conjf(shape) * (sum - match * sum_sent / energy);
+            for (int b = 0; b < n_branches; b++) {
+                residual -= bl_power(match[b]) / energy[b];
+                sum -= match[b] * sum_sent[b] / energy[b];
+            }
+            dc[a] += conjf(shape) * sum;
         }
     }
     if (!(weight > 0.05f * d->kernels->dot_rows(pattern, pattern, 2 * d->n)))
@@ -158,6 +187,11 @@ float bl_level_gain(const bl_format *f, const bl_samples *samples, uint64_t star
 static void fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
 {
     const int min_snapshots = BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS);
+    if (d->format->alamouti) {
+        bl_alamouti_fit(&d->second, &d->estimator, d->snapshots, d->turned, n_snapshots,
+                        min_snapshots, gram_of(d, sinr), sinr);
+        return;
+    }
     if (d->combiner == BL_COMBINER_GSC) {
         bl_beams_weigh(&d->beams, &d->estimator, d->snapshots, d->turned, n_snapshots,
                        min_snapshots);
@@ -203,10 +237,53 @@ static void combine(bl_demodulator *d, int symbol, const float *vector)
 {
     d->kernels->combine(bl_demodulator_plane(d, d->symbols, symbol), d->estimator.weights, vector,
                         d->m, d->n);
+    if (d->format->alamouti)
+        d->kernels->combine(bl_demodulator_plane(d, d->second.matched, symbol),
+                            d->second.estimator.weights, vector, d->m, d->n);
+}
+
+/* Tracks on both branches of one symbol: on its pilots, or else on all that `sent` holds. */
+static void track_on_branches(bl_demodulator *d, int symbol, const bl_track_point *predicted,
+                              bool pilots_only)
+{
+    const bl_format *f = d->format;
+    const int count = pilots_only ? f->n_pilots : f->n_span, n = bl_row_length(count);
+    const float *gram = gram_of(d, bl_demodulator_sinr(d, symbol));
+    float second[2 * BL_MAX_FFT], z[2 * BL_MAX_FFT], ones[2 * BL_MAX_FFT];
+    float sinr[BL_MAX_FFT], subcarrier[BL_MAX_FFT];
+    if (!pilots_only)
+        second_sent(d, symbol, second);
+    for (int i = 0; i < n; i++) {
+        const int bin = i >= count ? 0 : pilots_only ? f->pilot_bins[i] : i;
+        bl_alamouti_cell c = {
+            .matched = {cell(d, d->symbols, symbol, bin), cell(d, d->second.matched, symbol, bin)}};
+        if (i < count && pilots_only) {
+            c.sent[0] = bl_format_pilot(f, symbol, i);
+            c.sent[1] = bl_alamouti_sign(f, symbol) * bl_format_pilot(f, symbol ^ 1, i);
+        } else if (i < count) {
+            c.sent[0] = cell(d, d->sent, symbol, bin);
+            c.sent[1] = cell(d, second, 0, bin);
+        }
+        bl_cf32 ratio;
+        sinr[i] = bl_alamouti_compare(&c, gram + bin, d->n, &ratio);
+        subcarrier[i] = f->subcarrier[bin];
+        z[i] = crealf(ratio);
+        z[n + i] = cimagf(ratio);
+        ones[i] = sinr[i] > 0 ? 1 : 0;
+        ones[n + i] = 0;
+    }
+    const ramp r = ramp_of(d, symbol, predicted);
+    bl_ramp_sums sums;
+    d->kernels->ramp_sums(&sums, z, ones, sinr, subcarrier, r.phase, r.slope, n);
+    bl_tracker_update(&d->tracker, &sums);
 }
 
 static void track_on_sent(bl_demodulator *d, int symbol, const bl_track_point *predicted)
 {
+    if (d->format->alamouti) {
+        track_on_branches(d, symbol, predicted, false);
+        return;
+    }
     const ramp r = ramp_of(d, symbol, predicted);
     bl_ramp_sums sums;
     d->kernels->ramp_sums(&sums, bl_demodulator_plane(d, d->symbols, symbol),
@@ -227,6 +304,13 @@ static void equalise(bl_demodulator *d)
         const ramp r = ramp_of(d, s, &d->tracker.points[s]);
         float *plane = bl_demodulator_plane(d, d->symbols, s);
         d->kernels->rotate(plane, plane, d->format->subcarrier, -r.phase, -r.slope, d->n);
+        if (!d->format->alamouti)
+            continue;
+        float *second = bl_demodulator_plane(d, d->second.matched, s);
+        d->kernels->rotate(second, second, d->format->subcarrier, -r.phase, -r.slope, d->n);
+        if (s % 2)
+            bl_alamouti_decode(plane - 2 * d->n, second - 2 * d->n, bl_demodulator_sinr(d, s),
+                               d->n);
     }
 }
 
@@ -264,6 +348,10 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
         const bl_track_point *predicted = predict(d, s);
         transform(d, s, predicted->slope, snapshot(d, d->n_known));
         combine(d, s, snapshot(d, d->n_known));
+        if (f->alamouti) {
+            track_on_branches(d, s, predicted, true);
+            continue;
+        }
         const float *plane = bl_demodulator_plane(d, d->symbols, s);
         for (int i = 0; i < f->n_pilots; i++) {
             z[i] = plane[f->pilot_bins[i]];
@@ -320,7 +408,8 @@ void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
 {
     const bl_track_point *points = d->tracker.points;
     const int n_known = d->n_known, n_payload = d->n_symbols - n_known;
-    d->segment_symbols = bl_ceil_div(n_payload, bl_ceil_div(n_payload, BL_SEGMENT_SYMBOLS));
+    d->segment_symbols = bl_format_whole(
+        d->format, bl_ceil_div(n_payload, bl_ceil_div(n_payload, BL_SEGMENT_SYMBOLS)));
     /* The known symbols join every segment, so that one without good decisions has a channel. */
     for (int s = 0; s < n_known; s++)
         turn_sent(d, s, &points[s], s);

@@ -6,7 +6,7 @@
 #include "sync/blind.h"
 #include "sync/tracker.h"
 #include "sync/window.h"
-#include "waveform/format.h"
+#include "waveform/alamouti.h"
 
 #include <beamloop/rx.h>
 
@@ -29,7 +29,8 @@ typedef struct {
     bl_estimator estimator;
     bl_beams beams; /* gsc only */
     bl_tracker tracker;
-    bl_blind blind; /* BL_CFO_BLIND only */
+    bl_blind blind;     /* BL_CFO_BLIND only */
+    bl_alamouti second; /* the second branch, if the format has one */
 
     const bl_samples *samples;
     bl_lock lock;

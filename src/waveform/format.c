@@ -76,13 +76,15 @@ int bl_format_block_bytes(const bl_format *f, const bl_packet *packet)
 int bl_format_n_symbols(const bl_format *f, const bl_packet *packet)
 {
     const int n_bits = 8 * bl_format_block_bytes(f, packet) + BL_TAIL_BITS;
-    return bl_format_n_known(f) + bl_ceil_div(n_bits, f->modes[packet->mcs].n_bits);
+    return bl_format_n_known(f) +
+           bl_format_whole(f, bl_ceil_div(n_bits, f->modes[packet->mcs].n_bits));
 }
 
 size_t bl_format_max_block_bytes(const bl_format *f)
 {
     /* A symbol holds less than a byte for each bin. */
-    return (size_t)f->n_service_bytes + f->max_packet_bytes + BL_CRC32_BYTES + f->n_bins + 2;
+    return (size_t)f->n_service_bytes + f->max_packet_bytes + BL_CRC32_BYTES +
+           bl_format_whole(f, 1) * f->n_bins + 2;
 }
 
 void bl_format_cycles(const bl_format *f, float *cycles)

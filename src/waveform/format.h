@@ -31,6 +31,8 @@ struct bl_format {
     float pilot_signs[BL_MAX_PILOTS], polarity[BL_PILOT_PERIOD];
 
     bool dense_pilots, differential;
+    bool alamouti; /* two branches, and an even count of symbols in each part: see alamouti.h */
+    int n_lag;     /* the samples by which the second branch follows the first */
 
     bl_preamble preamble;
     int n_opening; /* the periodic samples before the training */
@@ -66,6 +68,12 @@ void bl_format_set_grid(bl_format *format, bl_arena *arena, const bool *used);
  */
 void bl_format_complete(bl_format *format, bl_arena *arena, const bl_profile *profile,
                         bl_interleaver interleaver, const bl_cf32 *opening_tones);
+
+/* So many symbols, filled up to whole pairs if the format needs those. */
+static inline int bl_format_whole(const bl_format *f, int n_symbols)
+{
+    return n_symbols + (f->alamouti ? n_symbols % 2 : 0);
+}
 
 static inline int bl_format_n_known(const bl_format *f)
 {

@@ -3,7 +3,7 @@
 
 #include "core/numeric.h"
 #include "core/random.h"
-#include "waveform/waveform.h"
+#include "waveform/steering.h"
 
 enum {
     VERSION = 1,
@@ -74,10 +74,16 @@ static void lay_out(bl_format *f)
                                 .deviations = 4.4f, /* a false trigger in a thousand windows */
                                 .max_delay = f->n_prefix + 4};
     f->n_training = BL_MAX(4, bl_ceil_div(6 * period - n_sync, symbol));
+    if (f->alamouti) {
+        /* The markers lie in the first half, where both branches send the same. */
+        f->n_training *= 2;
+        /* Three turns of phase across the band, so that no one phase cancels the preamble. */
+        f->n_lag = BL_MIN((3 * f->n_fft + f->n_span / 2) / f->n_span, f->n_prefix / 2);
+    }
     f->n_opening = n_sync;
     f->training_at = n_sync + f->n_prefix;
     f->training_step = symbol;
-    f->n_header = bl_ceil_div(HEADER_CELLS, f->n_used - f->n_pilots);
+    f->n_header = bl_format_whole(f, bl_ceil_div(HEADER_CELLS, f->n_used - f->n_pilots));
     f->header_at = f->training_at + f->n_training * symbol;
     f->default_cfo_subcarriers = 4;
     f->max_cfo_subcarriers = f->n_span / 4.0;
@@ -117,6 +123,7 @@ bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
                      .n_prefix = resolved.n_prefix,
                      .dense_pilots = resolved.dense_pilots,
                      .differential = resolved.differential,
+                     .alamouti = bl_scheme_spreads(resolved.scheme),
                      .n_header_bits = BL_HEADER_BITS,
                      .header_mask = scrambler + HEADER_MASK_AT,
                      .max_packet_bytes = BL_MAX_PACKET_BYTES,

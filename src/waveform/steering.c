@@ -8,7 +8,7 @@
 
 #include <string.h>
 
-enum { DELAY_TAPS = 24, CHUNK_SAMPLES = 2048, MAX_DELAY_SAMPLES = 64 };
+enum { DELAY_TAPS = 24, CHUNK_SAMPLES = 2048, MAX_DELAY_SAMPLES = 64, MIN_ALAMOUTI_PREFIX = 8 };
 
 static const double negligible_samples = 0.005;
 
@@ -21,11 +21,20 @@ bool bl_scheme_check_profile(const bl_profile *p, bl_error *error)
         return bl_fail(error, "the profile names no known transmit scheme");
     if (!p->scheme || p->waveform == BL_WAVEFORM_MC_DS_CDMA)
         return true;
-    return (p->waveform == BL_WAVEFORM_OFDM && p->scheme == BL_SCHEME_BEAMFORM) ||
-           bl_fail(
-               error,
-               "the %s profile has no scheme %s: mc-ds-cdma has them all, and ofdm has beamform",
-               bl_profile_name(p), bl_scheme_names[p->scheme]);
+    const bool alamouti = p->scheme == BL_SCHEME_STTD || p->scheme == BL_SCHEME_SSTS;
+    if (p->waveform != BL_WAVEFORM_OFDM || !(alamouti || p->scheme == BL_SCHEME_BEAMFORM))
+        return bl_fail(error,
+                       "the %s profile has no scheme %s: mc-ds-cdma has them all, and ofdm has "
+                       "beamform, sttd and ssts",
+                       bl_profile_name(p), bl_scheme_names[p->scheme]);
+    if (alamouti && p->dense_pilots)
+        return bl_fail(error, "%s needs sparse pilots, as in the ofdm profile",
+                       bl_scheme_names[p->scheme]);
+    if (alamouti && p->n_prefix >= 0 && p->n_prefix < MIN_ALAMOUTI_PREFIX)
+        return bl_fail(error,
+                       "%s delays its second branch, so it needs a prefix of %d or more, not %d",
+                       bl_scheme_names[p->scheme], MIN_ALAMOUTI_PREFIX, p->n_prefix);
+    return true;
 }
 
 bool bl_scheme_check_array(const bl_profile *p, const bl_geometry *g, bl_error *error)
@@ -46,6 +55,11 @@ bool bl_scheme_check_array(const bl_profile *p, const bl_geometry *g, bl_error *
         return bl_fail(error, "an array transmits only with a scheme, such as beamform");
     if (g->n_elements < 1 || g->n_subarrays < 1 || g->n_elements > BL_MAX_ANTENNAS / g->n_subarrays)
         return bl_fail(error, "an array has 1 to %d antennas", BL_MAX_ANTENNAS);
+    if (p->waveform == BL_WAVEFORM_OFDM && bl_scheme_spreads(p->scheme) && g->n_subarrays != 2)
+        return bl_fail(
+            error, "%s on ofdm needs 2 %s, such as ula:%s, but the array has %d subarray(s) of %d",
+            bl_scheme_names[p->scheme], rules[p->scheme].steers ? "subarrays" : "lone antennas",
+            rules[p->scheme].example, g->n_subarrays, g->n_elements);
     const bool elements_fit =
         p->scheme == BL_SCHEME_BSTD || rules[p->scheme].steers == (g->n_elements > 1);
     return (elements_fit && rules[p->scheme].counts >> g->n_subarrays & 1) ||

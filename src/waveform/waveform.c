@@ -45,6 +45,10 @@ static bool burst_check_rx(const void *format, const bl_rx_config *config, bl_er
     if (config->cfo_tracker == BL_CFO_BLIND && config->profile.dense_pilots)
         return bl_fail(error, "the blind offset tracker needs sparse pilots: dense pilots give "
                               "the whole channel, and the carrier with it");
+    if (((const bl_format *)format)->alamouti &&
+        (config->combiner != BL_COMBINER_MAX_SINR || config->cfo_tracker != BL_CFO_PILOTS))
+        return bl_fail(error, "%s on ofdm takes only the max-sinr combiner, and tracks on pilots",
+                       bl_scheme_names[config->profile.scheme]);
     return bl_check_multiuser(config, error) &&
            bl_check_cfo_range(config, ((const bl_format *)format)->max_cfo_subcarriers, error);
 }
@@ -59,8 +63,8 @@ static bl_cf32 *burst_modulate(void *modulator, const bl_packet *packets, int n_
 static bl_cf32 *burst_modulate_branches(void *modulator, const bl_packet *packet,
                                         const bl_route *route, int n_edge, size_t *n_samples)
 {
-    (void)route;
-    return bl_burst_modulate(modulator, packet, n_edge, n_samples);
+    return route->n_subarrays == 2 ? bl_burst_modulate_pairs(modulator, packet, n_edge, n_samples)
+                                   : bl_burst_modulate(modulator, packet, n_edge, n_samples);
 }
 
 static size_t burst_max_packet_bytes(const void *format)
