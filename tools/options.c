@@ -8,6 +8,7 @@
 #include "multiuser/detectors.h"
 #include "radio/driver.h"
 #include "radio/sample_format.h"
+#include "sync/tracker.h"
 
 #include <string.h>
 
@@ -30,8 +31,6 @@ enum { MAX_CALIBRATIONS = 16 };
     {                                                                      \
         name, BL_SETTING_##type, AT(field), min, max, NULL, argument, help \
     }
-
-static const char *const tracker_names[] = {"pilots", "blind", NULL};
 
 /* clang-format off */
 static const bl_setting all_options[] = {
@@ -96,7 +95,7 @@ static const bl_setting all_options[] = {
     FLAG("decorrelating", multiuser.decorrelating, "blind: rather than MMSE"),
     CHOICE("subspace", multiuser.subspace, bl_subspace_names, "of blind and group-blind (default evd)"),
     CHOICE("chip-weights", multiuser.chip_weights, bl_chip_weight_names, "of the matched detector (default mrc)"),
-    CHOICE("cfo-tracker", cfo_tracker, tracker_names, "default pilots"),
+    CHOICE("cfo-tracker", cfo_tracker, bl_cfo_tracker_names, "default pilots"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
           "the carrier offset searched on each side (default 4; 1 for wifi and mc-cdma);\nfor mc-ds-cdma and mt-cdma in symbol rates (default 0.4)"),
     FLAG("require-complete", require_complete, "exit with 1 if any packet is missing"),

@@ -72,16 +72,18 @@ def look_up(results: list[Row], point: Row, column: str) -> float:
 def crossing(results: list[Row], point: Row, column: str, axis: str) -> float:
     """Where the column first falls to the point's `at`: inf if it never does, NaN if it starts there.
 
-    A column in dB is interpolated as it is, and any other in its logarithm.
+    `at` is a level, or the keys that make another curve. A column in dB is interpolated as it is, and
+    any other in its logarithm.
     """
     if not point.get("at") or axis not in results[0]:
         raise ValueError(f"a crossing needs a level in the column 'at', and a sweep that varies '{axis}'")
-    level = float(point["at"])
+    in_db = column.endswith("_db")
+    rival = parse_point(point["at"]) if "=" in point["at"] else None
+    level = contrast(1, 1, in_db) if rival else float(point["at"])
     curve = {key: value for key, value in point.items() if key != "at"}
     steps = sorted({row[axis] for row in results if curve.items() <= row.items()}, key=float)
     if not steps:
         raise ValueError(f"none of the sweep's points match {curve}")
-    in_db = column.endswith("_db")
 
     def scale(value: float) -> float:
         return value if in_db else math.log(value)
@@ -89,6 +91,8 @@ def crossing(results: list[Row], point: Row, column: str, axis: str) -> float:
     before = (math.nan, math.nan)
     for step in steps:
         x, y = float(step), look_up(results, curve | {axis: step}, column)
+        if rival:
+            y = contrast(y, look_up(results, curve | rival | {axis: step}, column), in_db)
         if math.isnan(y) or (y <= 0 and not in_db):
             return math.nan
         if y <= level:
@@ -114,8 +118,10 @@ def agrees(measured: float, expected: float, tolerance: str, column: str, in_db:
         return abs(measured - expected) <= float(tolerance[:-2])
     if tolerance.startswith("x") and not in_db:
         return expected / float(tolerance[1:]) <= measured <= expected * float(tolerance[1:])
+    if tolerance.startswith("+-") and not in_db:
+        return abs(measured - expected) <= float(tolerance[2:])
     raise ValueError(f"'{tolerance}' is no tolerance for {column}: write '0.5 dB' for a column in dB, "
-                     "'x1.5' for any other, or 'report'")
+                     "'x1.5' or '+-0.02' for any other, or 'report'")
 
 
 def check_values(table: Table, results: list[Row]) -> list[bool]:
@@ -134,7 +140,7 @@ def check_values(table: Table, results: list[Row]) -> list[bool]:
             expected = row.get("calculated") or row.get("published") or ""
             ok = agrees(measured, float(expected), tolerance, column, in_db)
             verdicts.append(ok)
-        style = ".2f" if column.endswith("gap_db") else ".1f" if in_db else ".2e"
+        style = ".2f" if column.endswith("gap_db") else ".1f" if in_db else ".3g" if "+-" in tolerance else ".2e"
         cells = [row[name] or "-" for name in names] + [format(measured, style), tolerance]
         print("".join(map(str.rjust, cells, widths)) + ("" if ok else "  MISSED"))
     return verdicts

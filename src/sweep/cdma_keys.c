@@ -48,6 +48,10 @@ static bool check_uses(const bl_point *p, bl_error *error)
         {p->n_repeats || p->rls_delta > 0, BL_TAKES_TRAINING, "repeats and rls_delta need"},
         {p->rank_rule || p->forgetting > 0 || p->turnover, BL_TAKES_SUBSPACE,
          "rank, forgetting and turnover need"},
+        {p->profile.scheme || p->common_selection || p->count_errors, BL_TAKES_SCHEME,
+         "scheme, common_selection or count_errors needs"},
+        {p->grouping || p->bearings, BL_TAKES_GROUPING, "grouping or bearings needs"},
+        {p->listener > 0, BL_TAKES_LISTENER, "listener needs"},
         {p->rice_factor > 0, BL_TAKES_RICE, "rice_factor needs"},
         {p->n_code_sharers || p->others_over_noise || p->users_deg.count, BL_TAKES_SHARERS,
          "code_sharers, others_over_noise or users_deg needs"},
@@ -109,5 +113,7 @@ bool bl_cdma_keys_settle(bl_point *p, bl_error *error)
                        n_codes - 1, p->n_other_users);
     if (modelled && !p->multiuser.n_users)
         p->multiuser.n_users = 1 + p->n_other_users;
+    if (p->measure == BL_MEASURE_TRANSMIT)
+        return bl_detector_check_scheme(&p->multiuser, n_codes, 0, error);
     return !modelled || bl_detector_check(&p->multiuser, p->profile.waveform, n_codes, 0, error);
 }

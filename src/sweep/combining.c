@@ -9,12 +9,13 @@
 #include "multiuser/codes.h"
 #include "multiuser/detectors.h"
 #include "multiuser/optimum.h"
+#include "sweep/deep_fades.h"
 #include "sweep/measure.h"
 #include "waveform/ds_cdma.h"
 
 #include <string.h>
 
-enum { PATTERN_BITS = 4, N_DEPTHS = 4 };
+enum { PATTERN_BITS = 4 };
 
 typedef struct {
     const bl_point *point;
@@ -117,20 +118,13 @@ static double draw_user(const combining_trials *t, int user, double power, bl_ra
     return energy;
 }
 
-/*
- * Errors come from rare fades, so user 0's are drawn at one of several depths. Returns the draw's
- * weight: its true density over the mixture's.
- */
+/* Returns the draw's weight. */
 static double draw_wanted(combining_trials *t, bl_random *random)
 {
-    static const double powers[N_DEPTHS] = {1, 1 / 3.0, 1 / 9.0, 1 / 27.0};
-    const double power = powers[bl_random_bits(random) % N_DEPTHS];
+    const bl_deep_fades depths = {.n_depths = 4, .ratio = 3};
+    const double power = bl_deep_fades_power(depths, random);
     const double energy = draw_user(t, 0, power, random, t->optimum.channel);
-    double mixture = 0;
-    for (int i = 0; i < N_DEPTHS; i++)
-        mixture +=
-            exp(energy * (1 - 1 / powers[i]) - t->n_copies * t->n_subarrays * log(powers[i]));
-    return N_DEPTHS / mixture;
+    return bl_deep_fades_weight(depths, energy, t->n_copies * t->n_subarrays);
 }
 
 /* The first few users' bits take every pattern, and the others' are drawn. */

@@ -23,7 +23,10 @@ enum {
     BL_TAKES_SHARERS = 1 << 12,
     BL_TAKES_POWER_CONTROL = 1 << 13,
     BL_TAKES_TRAINING = 1 << 14,
-    BL_TAKES_SUBSPACE = 1 << 15
+    BL_TAKES_SUBSPACE = 1 << 15,
+    BL_TAKES_SCHEME = 1 << 16,
+    BL_TAKES_GROUPING = 1 << 17,
+    BL_TAKES_LISTENER = 1 << 18
 };
 
 /* Trials between two looks at whether a point is done. */

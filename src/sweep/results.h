@@ -18,7 +18,8 @@ enum {
     BL_COLUMN_TRIAL_GAP_DB,
     BL_COLUMN_TRACKING, /* the same, for the tracking measure */
     BL_COLUMN_SUBSPACE = BL_COLUMN_TRACKING + BL_N_TRACKING,
-    BL_N_COLUMNS = BL_COLUMN_SUBSPACE + BL_N_FOUND
+    BL_COLUMN_SHARING = BL_COLUMN_SUBSPACE + BL_N_FOUND,
+    BL_N_COLUMNS = BL_COLUMN_SHARING + BL_N_SHARING
 };
 
 extern const char *const bl_column_names[BL_N_COLUMNS];

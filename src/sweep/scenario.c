@@ -14,6 +14,7 @@
 #include "radio/driver.h"
 #include "sweep/measure.h"
 #include "sweep/tracking.h"
+#include "sync/tracker.h"
 #include "waveform/waveform.h"
 
 #include <stdio.h>
@@ -25,7 +26,7 @@ enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 static const char *const baseline_names[] = {"none",        "one-blocking", "mmse",
                                              "keep-offset", "keep-ici",     NULL};
 static const char *const rank_names[] = {"true", "aic", "mdl", NULL};
-static const char *const tracker_names[] = {"pilots", "blind", NULL};
+static const char *const bearing_names[] = {"angle", "sine", NULL};
 
 #define KEY(section, name, type, field, min, max, choices)                                   \
     {                                                                                        \
@@ -53,11 +54,12 @@ static const bl_setting keys[] = {
     {.name = "chip_samples", .help = "profile"},
     {.name = "shaping", .help = "profile"},
     {.name = "rolloff", .help = "profile"},
+    {.name = "scheme", .help = "profile"},
     KEY("link", "mcs", STRING, mcs, 0, BL_VALUE_BYTES, NULL),
     KEY("link", "packet_size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, NULL),
     KEY("link", "combiner", CHOICE, combiner, 0, 0, bl_combiner_names),
     KEY("link", "cfo_range", NUMBER, cfo_range_subcarriers, 0.1, BL_MAX_FFT, NULL),
-    KEY("link", "cfo_tracker", CHOICE, cfo_tracker, 0, 0, tracker_names),
+    KEY("link", "cfo_tracker", CHOICE, cfo_tracker, 0, 0, bl_cfo_tracker_names),
     KEY("link", "tracker_rule", CHOICE, tracker_rule, 0, 0, bl_tracker_rule_names),
     KEY("link", "tracker_step", NUMBER, tracker_step, 0.001, 4, NULL),
     KEY("link", "adaptation", CHOICE, array.adaptation, 0, 0, bl_adaptation_names),
@@ -114,6 +116,11 @@ static const bl_setting keys[] = {
     KEY("sweep", "rank", CHOICE, rank_rule, 0, 0, rank_names),
     KEY("sweep", "forgetting", NUMBER, forgetting, 0.5, 1, NULL),
     KEY("channel", "turnover", FLAG, turnover, 0, 0, NULL),
+    KEY("link", "grouping", FLAG, grouping, 0, 0, NULL),
+    KEY("link", "common_selection", FLAG, common_selection, 0, 0, NULL),
+    KEY("channel", "bearings", CHOICE, bearings, 0, 0, bearing_names),
+    KEY("sweep", "count_errors", FLAG, count_errors, 0, 0, NULL),
+    KEY("sweep", "listener", INT, listener, 0, UINT8_MAX, NULL),
     KEY("sweep", "measure", CHOICE, measure, 0, 0, bl_measure_names),
     KEY("sweep", "max_trials", INT, max_trials, 1, 1e9, NULL),
     KEY("sweep", "max_errors", INT, max_errors, 1, 1e9, NULL),
@@ -386,6 +393,7 @@ uint32_t bl_sweep_fingerprint(const bl_sweep *sweep)
         crc = add_unless_zero(crc, "array", shape, sizeof shape);
         crc = add_unless_zero(crc, "profile", options, sizeof options);
         crc = add_unless_zero(crc, "cdma", &p->cdma, sizeof p->cdma);
+        crc = add_unless_zero(crc, "scheme", &p->scheme, sizeof p->scheme);
     }
     return crc;
 }

@@ -29,7 +29,9 @@ enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BY
     ROW(REJECTION, rejection) \
     ROW(TRAINED, trained)     \
     ROW(CONVERGENCE, convergence) \
-    ROW(SUBSPACE, subspace)
+    ROW(SUBSPACE, subspace)   \
+    ROW(TRANSMIT, transmit)   \
+    ROW(SHARING, sharing)
 /* clang-format on */
 
 #define BL_MEASURE_NUMBER(NAME, name) BL_MEASURE_##NAME,
@@ -101,6 +103,11 @@ typedef struct {
     enum { BL_MODEL_RANK_TRUE, BL_MODEL_RANK_AIC, BL_MODEL_RANK_MDL } rank_rule;
     double rls_delta, forgetting;
     bool turnover;
+
+    /* Of the downlink models of MC DS-CDMA. */
+    enum { BL_BEARINGS_ANGLE, BL_BEARINGS_SINE } bearings; /* which of them is uniform */
+    bool grouping, common_selection, count_errors;
+    int listener;
 
     int symbol_samples; /* no key: offsets count cycles in this many, the FFT's if there is one */
 } bl_point;

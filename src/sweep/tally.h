@@ -11,6 +11,13 @@ typedef struct {
 
 enum { BL_TRACKING_FOUND, BL_TRACKING_MSE, BL_TRACKING_TIME, BL_N_TRACKING };
 enum { BL_FOUND_RANK, BL_FOUND_DELAY, BL_FOUND_SINR_DB, BL_FOUND_GAINS, BL_FOUND_TAPS, BL_N_FOUND };
+enum {
+    BL_SHARING_PARTNER,
+    BL_SHARING_OVERLAP,
+    BL_SHARING_MEAN_OVERLAP,
+    BL_SHARING_THRESHOLD,
+    BL_N_SHARING
+};
 
 typedef struct {
     int n_trials, n_errors; /* an error is a packet that did not arrive intact */
@@ -20,6 +27,7 @@ typedef struct {
     bl_ratio gap_db;        /* from each trial's SINR up to that */
     bl_ratio tracking[BL_N_TRACKING];
     bl_ratio subspace[BL_N_FOUND];
+    bl_ratio sharing[BL_N_SHARING];
 } bl_tally;
 
 /* NaN where there is too little to tell. */

@@ -2,6 +2,8 @@
 
 #include "core/numeric.h"
 
+const char *const bl_cfo_tracker_names[] = {"pilots", "blind", NULL};
+
 /* What acquisition may leave, as standard deviations. */
 static const double start_phase_turns = 0.1, start_cfo_subcarriers = 0.08;
 static const double start_timing_samples = 0.1, start_clock_error = 40e-6;

@@ -48,4 +48,7 @@ void bl_tracker_take(bl_tracker *tracker, double phase, const bl_track_reading *
 
 void bl_tracker_smooth(bl_tracker *tracker);
 
+/* Of bl_cfo_tracker. */
+extern const char *const bl_cfo_tracker_names[];
+
 #endif
