@@ -1,4 +1,4 @@
-#include "array_setup.h"
+#include "base_array.h"
 #include "station.h"
 
 #include "core/numeric.h"
@@ -11,7 +11,7 @@ enum { BLOCK_SAMPLES = 4096 };
 typedef struct {
     station station; /* first, for the callbacks */
     bl_base *base;
-    array_setup array;
+    base_array array;
     bl_cf32 *block[BL_MAX_ANTENNAS];
     bl_bearings *bearings; /* of each peer's last good packet */
     size_t n_filled;       /* of the frame */
@@ -52,7 +52,18 @@ static void write_packet_event(base_station *b, const bl_base_event *e)
                                json_pack("{s:i, s:o}", "code", e->grant->block, "delay_us",
                                          bl_json_number(e->delay_samples / l->rate_hz * 1e6, 2)));
     bl_json_add_bearings(fields, &e->bearings);
+    if (e->report.has_subarray)
+        json_object_set_new(fields, "best_subarray", json_integer(e->report.subarray));
     bl_event_write(&s->events, "frame", fields);
+}
+
+static void write_beam_event(base_station *b, const bl_base_event *e)
+{
+    json_t *fields = grant_fields(b, e);
+    json_object_update_new(fields, json_pack("{s:i, s:s, s:i}", "subarray", e->subarray, "mcs",
+                                             bl_mcs_name(e->mcs), "bytes", e->n_bytes));
+    bl_json_add_bearings(fields, &e->bearings);
+    bl_event_write(&b->station.events, "beam", fields);
 }
 
 static void on_event(void *context, const bl_base_event *e)
@@ -71,11 +82,16 @@ static void on_event(void *context, const bl_base_event *e)
         }
         /* A packet that failed may never have been sent, and then its bearings are the noise's. */
         if (e->ok && !e->is_cdma)
-            array_watch(&b->array, &e->bearings);
+            array_watch(&b->array.receive, &e->bearings);
         if (e->ok && !e->is_cdma && peer)
             b->bearings[peer - s->traffic.peers] = e->bearings;
         if (s->events.file)
             write_packet_event(b, e);
+        return;
+    }
+    if (e->kind == BL_BASE_BEAM) {
+        if (s->events.file)
+            write_beam_event(b, e);
         return;
     }
     if (e->kind == BL_BASE_DUPLICATE) {
@@ -101,12 +117,12 @@ static bool send_downlink(base_station *b, bl_error *error)
 {
     station *s = &b->station;
     const bl_layout *l = &s->layout;
-    size_t n_samples = 0;
-    const bl_cf32 *burst = bl_base_transmit(b->base, &n_samples);
-    const uint64_t at =
-        (b->n_frames - 1 + l->n_ahead) * l->n_frame - (uint64_t)llround(s->radio_delay_samples);
+    const bl_base_burst *burst = bl_base_transmit(b->base);
+    const uint64_t at = (b->n_frames - 1 + l->n_ahead) * l->n_frame -
+                        (uint64_t)(llround(s->radio_delay_samples) + burst->n_lead);
     /* Mobiles that answered would disturb a calibration. */
-    return !s->info->timed || b->array.calibrating || station_send(s, burst, n_samples, at, error);
+    return !s->info->timed || b->array.receive.calibrating ||
+           station_send(s, burst->antennas, burst->n_antennas, burst->n_samples, at, error);
 }
 
 /* Counts samples that are in the base's input, and runs the frame once it is full. */
@@ -160,11 +176,11 @@ static bool take_after_gap(base_station *b, bl_cf32 *const *read, const bl_radio
 /* The base hears silence meanwhile, so that its frames count from the first sample. */
 static bool calibrate(base_station *b, bl_radio_block *block, bl_error *error)
 {
-    if (!array_calibrate(&b->array, BLOCK_SAMPLES, block, error))
+    if (!array_calibrate(&b->array.receive, BLOCK_SAMPLES, block, error))
         return false;
     station_count(&b->station, block);
-    if (!b->array.calibrating)
-        bl_base_set_chains(b->base, &b->array.array.chains);
+    if (!b->array.receive.calibrating)
+        bl_base_set_chains(b->base, &b->array.receive.array.chains);
     return take_gap(b, block->n_lost + block->n_samples, error);
 }
 
@@ -172,7 +188,7 @@ static bool serve(base_station *b, bl_error *error)
 {
     station *s = &b->station;
     bl_radio_block block = {0};
-    while (b->array.calibrating && !block.ended && !cli_interrupted())
+    while (b->array.receive.calibrating && !block.ended && !cli_interrupted())
         if (!calibrate(b, &block, error))
             return false;
     while (!block.ended && !cli_interrupted()) {
@@ -213,8 +229,8 @@ static void summarise(base_station *b)
     if (b->n_cdma_bad && !b->n_cdma_ok)
         cli_warn("no mc-cdma packet decoded, so no data came up: try a lower cdma_mcs or another "
                  "--detector");
-    array_end(&b->array);
-    if (!b->n_ok && !cli_interrupted() && !b->array.calibrating)
+    array_end(&b->array.receive);
+    if (!b->n_ok && !cli_interrupted() && !b->array.receive.calibrating)
         cli_warn("%s: %s",
                  b->n_bad ? "mobiles ranged, but no packet decoded" : "no mobile was heard",
                  !s->info->timed
@@ -227,17 +243,13 @@ static void summarise(base_station *b)
                              (json_int_t)b->n_refusals));
 }
 
-static bool set_up(base_station *b, const cli_options *o, bl_error *error)
+static bool set_up(base_station *b, const cli_options *options, bl_error *error)
 {
     station *s = &b->station;
-    const char *delay_path = NULL, *chains_path = NULL;
-    for (int i = 0; i < o->calibrations.n_items; i++) {
-        const char *path = o->calibrations.items[i];
-        *(bl_chains_is_file(path) ? &chains_path : &delay_path) = path;
-    }
-    if (!array_open_beams(&b->array, o, chains_path, &s->files, error) ||
-        !station_open(s, o, true, delay_path, error) ||
-        !array_attach(&b->array, s->radio, &s->events, error))
+    const cli_options *o = &b->array.options;
+    if (!base_array_open(&b->array, options, &s->files, error) ||
+        !station_open(s, o, true, b->array.delay_path, error) ||
+        !base_array_attach(&b->array, s->radio, &s->events, error))
         return false;
     b->bearings = BL_NEW(&s->arena, bl_bearings, BL_MAX_PEERS);
     for (int a = 0; a < s->info->n_channels; a++)
@@ -245,7 +257,8 @@ static bool set_up(base_station *b, const cli_options *o, bl_error *error)
     const bl_base_config config = {.n_antennas = s->info->n_channels,
                                    .n_threads = cli_thread_count(o),
                                    .combiner = o->combiner,
-                                   .array = b->array.array,
+                                   .array = b->array.receive.array,
+                                   .downlink = b->array.transmit,
                                    .multiuser = o->multiuser,
                                    .is_replay = !s->info->timed,
                                    .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
@@ -267,13 +280,16 @@ static int run(const cli_options *options, bl_error *error)
             "packet_at_s", l->uplink_at / l->rate_hz, "subcarrier_hz", l->rate_hz / l->grid->n_fft);
         if (bl_layout_has_cdma(l))
             json_object_set_new(fields, "cdma_frames", json_integer(l->profile.cell.cdma_frames));
+        if (b.array.transmit.scheme)
+            json_object_set_new(fields, "scheme",
+                                json_string(bl_scheme_names[b.array.transmit.scheme]));
         station_start(s, "base", fields);
         ok = serve(&b, error) || cli_interrupted();
         complete = traffic_report(&s->traffic);
         summarise(&b);
     }
     bl_base_destroy(b.base);
-    array_close(&b.array);
+    array_close(&b.array.receive);
     return !station_close(s, ok, error)                         ? EXIT_ERROR
            : b.n_ok && (complete || !options->require_complete) ? EXIT_DONE
                                                                 : EXIT_NO_RESULT;
@@ -283,7 +299,8 @@ const cli_command cli_base = {
     .name = "base",
     .operands = "[RECORDING] ",
     .summary = "Run a cell's base station, or replay what it recorded",
-    .options = STATION_OPTIONS ARRAY_BEAM_OPTIONS "combiner detector users chip-weights threads",
+    .options =
+        STATION_OPTIONS ARRAY_BEAM_OPTIONS "scheme combiner detector users chip-weights threads",
     .max_operands = 1,
     .run = run,
 };

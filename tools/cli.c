@@ -43,8 +43,11 @@ bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_s
         bl_file_set_add(files, name, false);
     if (options->scheme && !bl_profile_set(profile, "scheme", options->scheme, error))
         return false;
-    return bl_apply_overrides(&options->settings, set_profile_key, profile, error) &&
-           (bl_profile_check(profile, error) || bl_fail_in(error, "impossible profile"));
+    if (!bl_apply_overrides(&options->settings, set_profile_key, profile, error))
+        return false;
+    if (options->is_cell && profile->scheme)
+        return bl_fail(error, "a cell's scheme is no profile key: give the base --scheme");
+    return bl_profile_check(profile, error) || bl_fail_in(error, "impossible profile");
 }
 
 bool cli_scenario_link(const char *air_name, char *path)

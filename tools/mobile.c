@@ -18,7 +18,10 @@ typedef struct {
     bool found, refused, ok;
     uint64_t n_sent, n_rangings;
     int n_frames_done;
-    bl_mobile_burst unsent; /* what the radio has not been given yet */
+    uint64_t next_frame_at; /* bursts before this sample are of a frame that has been counted */
+    uint64_t n_beams, n_compared;
+    double beam_sum_db, broadcast_sum_db; /* of the SINRs, in frames that gave both */
+    bl_mobile_burst unsent;               /* what the radio has not been given yet */
     bl_error error;
 } handset;
 
@@ -44,6 +47,42 @@ static void on_event(void *context, bl_mobile_event event)
              (double)s->n_samples / s->layout.rate_hz, texts[event]);
     bl_event_write(&s->events, names[event],
                    json_pack("{s:o}", "time_s", station_time(s, (double)s->n_samples)));
+}
+
+static void on_beam(void *context, const bl_mobile_beam *beam)
+{
+    handset *h = context;
+    station *s = &h->station;
+    h->n_beams++;
+    if (isfinite(beam->sinr_db - beam->broadcast_sinr_db)) {
+        h->n_compared++;
+        h->beam_sum_db += beam->sinr_db;
+        h->broadcast_sum_db += beam->broadcast_sinr_db;
+    }
+    if (!s->events.file)
+        return;
+    json_t *fields =
+        json_pack("{s:I, s:o, s:i, s:i, s:o, s:o}", "frame", (json_int_t)beam->frame, "time_s",
+                  station_time(s, (double)beam->sample), "subarray", beam->subarray, "bytes",
+                  beam->n_bytes, "sinr_db", bl_json_number(beam->sinr_db, 2), "broadcast_sinr_db",
+                  bl_json_number(beam->broadcast_sinr_db, 2));
+    if (beam->best_subarray >= 0)
+        json_object_set_new(fields, "best_subarray", json_integer(beam->best_subarray));
+    bl_event_write(&s->events, "downlink", fields);
+}
+
+static void summarise_beams(const handset *h, json_t *fields)
+{
+    if (!h->n_compared)
+        return;
+    const double sinr_db = h->beam_sum_db / (double)h->n_compared;
+    const double gain_db = sinr_db - h->broadcast_sum_db / (double)h->n_compared;
+    cli_note(h->station.options,
+             "%ju beams at an SINR of %.1f dB, which is %+.1f dB on one antenna's.",
+             (uintmax_t)h->n_beams, sinr_db, gain_db);
+    json_object_update_new(fields, json_pack("{s:I, s:o, s:o}", "beams", (json_int_t)h->n_beams,
+                                             "beam_sinr_db", bl_json_number(sinr_db, 2),
+                                             "beam_gain_db", bl_json_number(gain_db, 2)));
 }
 
 /* Done when all that was asked for is; a little later, so that the base hears the last receipt. */
@@ -74,7 +113,7 @@ static bool send_due(handset *h)
     const uint64_t n_skipped = s->n_skipped;
     if (!n)
         return true;
-    h->ok = station_send(s, b->samples, n, b->at_sample, &h->error);
+    h->ok = station_send(s, &b->samples, 1, n, b->at_sample, &h->error);
     const bool sent = h->ok && s->n_skipped == n_skipped;
     b->samples += n;
     b->at_sample += n;
@@ -89,7 +128,10 @@ static void on_frame(void *context, const bl_frame *frame)
     bl_radio_note_frame(s->radio, frame->sample, frame->n_samples);
     h->ok = h->ok && traffic_pump(&s->traffic, &h->error);
     const bl_mobile_burst *burst = h->ok ? bl_mobile_hear(h->mobile, frame) : NULL;
-    h->n_frames_done = is_done(h) ? h->n_frames_done + 1 : 0;
+    if (frame->sample >= h->next_frame_at) {
+        h->next_frame_at = frame->sample + s->layout.n_frame - s->layout.n_symbol;
+        h->n_frames_done = is_done(h) ? h->n_frames_done + 1 : 0;
+    }
     if (!burst)
         return;
     h->unsent = *burst;
@@ -118,7 +160,8 @@ static bool set_up(handset *h, const cli_options *o, bl_error *error)
                                      .downlink_hz = s->info->freq_hz,
                                      .radio_delay_samples = s->radio_delay_samples,
                                      .stream_user = traffic_stream_user(&s->traffic),
-                                     .on_event = on_event};
+                                     .on_event = on_event,
+                                     .on_beam = on_beam};
     /* Two crystals of 25 ppm each, as far as the band allows. */
     const double spacing_hz = s->layout.rate_hz / s->layout.grid->n_fft;
     const double range =
@@ -182,11 +225,13 @@ static bool summarise(handset *h)
         cli_warn("no file came from the base");
         complete = false;
     }
-    station_end(s, json_pack("{s:i, s:o, s:I, s:I, s:I, s:I}", "user", h->user, "joined_s",
-                             station_time(s, h->joined_at), "sent", (json_int_t)h->n_sent,
-                             "rangings", (json_int_t)h->n_rangings, "downlink_ok",
-                             (json_int_t)stats.n_frames_ok, "downlink_bad",
-                             (json_int_t)(stats.n_frames_bad - stats.n_frames_cut_off)));
+    json_t *fields =
+        json_pack("{s:i, s:o, s:I, s:I, s:I, s:I}", "user", h->user, "joined_s",
+                  station_time(s, h->joined_at), "sent", (json_int_t)h->n_sent, "rangings",
+                  (json_int_t)h->n_rangings, "downlink_ok", (json_int_t)stats.n_frames_ok,
+                  "downlink_bad", (json_int_t)(stats.n_frames_bad - stats.n_frames_cut_off));
+    summarise_beams(h, fields);
+    station_end(s, fields);
     return joined && (complete || !s->options->require_complete);
 }
 

@@ -34,6 +34,7 @@ bool station_open(station *s, const cli_options *o, bool is_base, const char *de
     cli_options with_profile = *o;
     with_profile.profile = o->profile ? o->profile : "ofdma";
     with_profile.is_cell = true;
+    with_profile.scheme = NULL; /* the base's alone */
     s->options = o;
     s->seed = o->seed;
     if (o->seed == CLI_NO_SEED && getentropy(&s->seed, sizeof s->seed) != 0)
@@ -70,8 +71,8 @@ void station_count(station *s, const bl_radio_block *block)
     report_radio_events(s->options, s->radio, &s->events);
 }
 
-bool station_send(station *s, const bl_cf32 *samples, size_t n_samples, uint64_t at_sample,
-                  bl_error *error)
+bool station_send(station *s, const bl_cf32 *const *antennas, int n_antennas, size_t n_samples,
+                  uint64_t at_sample, bl_error *error)
 {
     uint64_t earliest = 0;
     if (!bl_radio_earliest(s->radio, &earliest, error))
@@ -79,7 +80,7 @@ bool station_send(station *s, const bl_cf32 *samples, size_t n_samples, uint64_t
     s->n_skipped += at_sample < earliest;
     const bl_cf32 *channels[BL_MAX_ANTENNAS];
     for (int c = 0; c < s->info->n_tx_channels; c++)
-        channels[c] = c ? s->silence : samples;
+        channels[c] = c < n_antennas ? antennas[c] : s->silence;
     return at_sample < earliest || bl_radio_send(s->radio, channels, n_samples, at_sample, error);
 }
 

@@ -38,9 +38,9 @@ void station_start(station *station, const char *command, json_t *fields);
 /* Counts a block that has been read, and passes the radio's events on. */
 void station_count(station *station, const bl_radio_block *block);
 
-/* From the first antenna. A burst that would be late is left out: it would land on others. */
-bool station_send(station *station, const bl_cf32 *samples, size_t n_samples, uint64_t at_sample,
-                  bl_error *error);
+/* From the first n_antennas. A burst that would be late is left out: it would land on others. */
+bool station_send(station *station, const bl_cf32 *const *antennas, int n_antennas,
+                  size_t n_samples, uint64_t at_sample, bl_error *error);
 
 /* A sample's time in seconds, as a field. */
 json_t *station_time(const station *station, double sample);

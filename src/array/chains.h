@@ -34,5 +34,6 @@ bool bl_chains_load_transmit(const char *path, bl_chains *chains, const bl_radio
 
 /* Whether a file starts as either kind does. A pipe is left unread, and does not count. */
 bool bl_chains_is_file(const char *path);
+bool bl_chains_is_transmit_file(const char *path);
 
 #endif

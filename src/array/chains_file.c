@@ -156,16 +156,27 @@ static bool on_any_key(void *found, const char *section, const char *key, const 
                        bl_error *error)
 {
     (void)key, (void)value, (void)error;
-    *(bool *)found |=
-        bl_names_match(section, sections[RECEIVE]) || bl_names_match(section, sections[TRANSMIT]);
+    for (chain_side side = RECEIVE; side <= TRANSMIT; side++)
+        *(int *)found |= bl_names_match(section, sections[side]) << side;
     return true;
+}
+
+/* A bit for each side that the file has a section of. */
+static int sides_of(const char *path)
+{
+    struct stat status;
+    int found = 0;
+    if (stat(path, &status) == 0 && S_ISREG(status.st_mode))
+        bl_ini_read(path, on_any_key, &found, NULL);
+    return found;
 }
 
 bool bl_chains_is_file(const char *path)
 {
-    struct stat status;
-    bool found = false;
-    if (stat(path, &status) == 0 && S_ISREG(status.st_mode))
-        bl_ini_read(path, on_any_key, &found, NULL);
-    return found;
+    return sides_of(path) != 0;
+}
+
+bool bl_chains_is_transmit_file(const char *path)
+{
+    return sides_of(path) == 1 << TRANSMIT;
 }

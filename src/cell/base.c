@@ -11,14 +11,6 @@
 
 enum { HISTORY = BL_MAX_LOOP_FRAMES + 1 };
 
-/* Outlives its slot, so that a mobile that returns carries on where it was. */
-typedef struct {
-    int user;
-    uint8_t run;
-    void *state;
-    bl_stream *stream;
-} peer;
-
 /* What one uplink frame was granted. */
 typedef struct {
     bool granted[BL_MAX_SLOTS];
@@ -43,13 +35,12 @@ struct bl_base {
 
     bl_scheduler scheduler;
     plan plans[HISTORY];
-    peer peers[BL_MAX_PEERS], *tenants[BL_MAX_SLOTS];
+    bl_peer peers[BL_MAX_PEERS], *tenants[BL_MAX_SLOTS];
     bl_stream *streams;
-    int n_peers, next_served;
+    int n_peers;
 
     bl_control control; /* gathers refusals between downlinks */
-    uint8_t message[BL_MAX_PACKET_BYTES];
-    bl_tx *tx;
+    bl_dispatcher dispatcher;
 };
 
 static bool build(bl_base *b, bl_error *error)
@@ -76,8 +67,7 @@ static bool build(bl_base *b, bl_error *error)
         return false;
     bl_spectrum_shape(&b->spectrum, bl_uplink_fold(l), true);
     return bl_cdma_bank_open(&b->bank, arena, l, m, &b->config.multiuser, error) &&
-           (b->tx = bl_tx_create(&l->profile, error)) &&
-           bl_tx_set_edge(b->tx, l->grid->n_prefix / 4, error) &&
+           bl_dispatcher_open(&b->dispatcher, arena, l, &b->config.downlink, error) &&
            bl_pool_start(&b->pool, b->config.n_threads, error);
 }
 
@@ -107,7 +97,7 @@ void bl_base_destroy(bl_base *b)
         return;
     bl_pool_stop(&b->pool);
     bl_cdma_bank_close(&b->bank);
-    bl_tx_destroy(b->tx);
+    bl_dispatcher_close(&b->dispatcher);
     bl_arena_free(&b->arena);
 }
 
@@ -204,14 +194,14 @@ static void evict(bl_base *b, int index)
 static void admit(bl_base *b, int index, const bl_uplink_head *head)
 {
     const bl_stream_user *user = &b->config.user;
-    peer *p = b->peers;
+    bl_peer *p = b->peers;
     while (p < b->peers + b->n_peers && p->user != head->segment.user)
         p++;
     if (p == b->peers + BL_MAX_PEERS)
         return;
     const bool is_new = p == b->peers + b->n_peers;
     if (is_new)
-        *p = (peer){.user = head->segment.user, .stream = &b->streams[b->n_peers++]};
+        *p = (bl_peer){.user = head->segment.user, .stream = &b->streams[b->n_peers++]};
     for (int other = 0; other < b->layout->n_slots; other++) {
         if (b->tenants[other] != p)
             continue;
@@ -231,19 +221,23 @@ static void admit(bl_base *b, int index, const bl_uplink_head *head)
     bl_grant *grant = &b->scheduler.slots[index].grant;
     grant->kind = BL_GRANT_MEMBER;
     grant->address = (uint16_t)p->user;
+    p->beam = (bl_beam){0};
     b->tenants[index] = p;
     tell(b, (bl_base_event){.kind = BL_BASE_JOIN, .user = p->user, .grant = grant});
 }
 
-static bool is_from(const peer *p, const bl_uplink_head *head)
+static bool is_from(const bl_peer *p, const bl_uplink_head *head)
 {
     return p && p->user == head->segment.user && p->run == head->run;
 }
 
 static void deliver(bl_base *b, int index, const bl_uplink_head *head)
 {
-    const peer *p = b->tenants[index];
+    bl_peer *p = b->tenants[index];
     b->scheduler.slots[index].last_heard = b->n_frames;
+    if (b->config.downlink.scheme)
+        bl_beam_take_report(&p->beam, b->layout, &head->report,
+                            b->config.downlink.geometry.n_subarrays);
     bl_stream_acknowledge(p->stream, head->ack);
     bl_stream_receive(p->stream, &head->segment, &b->config.user, p->state);
 }
@@ -258,11 +252,13 @@ static void take_packet(bl_base *b, int index)
         result->ok && bl_uplink_read(result->packet, b->layout->packet_bytes[used->mcs], &head);
     if (result->ok && !b->tenants[index])
         admit(b, index, &head);
-    const peer *p = b->tenants[index];
+    const bl_peer *p = b->tenants[index];
     result->ok = result->ok && is_from(p, &head);
     bl_scheduler_hear_packet(&b->scheduler, slot, used, result);
-    if (result->ok)
+    if (result->ok) {
+        b->tenants[index]->beam.bearings = result->bearings;
         deliver(b, index, &head);
+    }
     tell(b, (bl_base_event){.kind = BL_BASE_PACKET,
                             .user = p ? p->user : -1,
                             .grant = used,
@@ -270,7 +266,8 @@ static void take_packet(bl_base *b, int index)
                             .n_bytes = result->ok ? head.segment.n_bytes : 0,
                             .sinr_db = result->sinr_db,
                             .cfo_subcarriers = result->cfo_subcarriers,
-                            .bearings = result->bearings});
+                            .bearings = result->bearings,
+                            .report = result->ok ? head.report : (bl_beam_report){0}});
 }
 
 /*
@@ -286,7 +283,7 @@ static void follow_recording(bl_base *b, int index)
     bl_uplink_head head;
     if (!result->ok || !bl_uplink_read(result->packet, l->packet_bytes[result->mcs], &head))
         return;
-    const peer *p = b->tenants[index];
+    const bl_peer *p = b->tenants[index];
     if (p && !is_from(p, &head))
         evict(b, index);
     if (!expects_packet(b, index)) {
@@ -347,6 +344,7 @@ static void take_cdma_packet(bl_base *b, int index)
                 .n_bytes = ok ? head.segment.n_bytes : 0,
                 .sinr_db = x->found ? f->sinr_db : NAN,
                 .cfo_subcarriers = x->found ? f->cfo_hz * l->grid->n_fft / l->rate_hz : NAN,
+                .report = ok ? head.report : (bl_beam_report){0},
                 .is_cdma = true,
                 .delay_samples =
                     x->found ? (double)f->sample + f->delay_samples - l->uplink_at : NAN});
@@ -403,32 +401,22 @@ void bl_base_receive(bl_base *b)
     b->n_frames++;
 }
 
-/* Each frame serves another mobile first. None takes more than its share while others wait. */
-static void add_segments(bl_base *b, int n_free)
+static void tell_beams(const bl_base *b, uint64_t frame)
 {
-    const int n_slots = b->layout->n_slots;
-    bl_control *c = &b->control;
-    int n_waiting = 0;
-    for (int i = 0; i < n_slots; i++)
-        n_waiting +=
-            b->tenants[i] && b->tenants[i]->stream->n_queued > b->tenants[i]->stream->n_sent;
-    c->n_segments = 0;
-    for (int i = 0, first = b->next_served;
-         i < n_slots && n_waiting && n_free > BL_SEGMENT_HEAD_BYTES; i++) {
-        const peer *p = b->tenants[(first + i) % n_slots];
-        if (!p || p->stream->n_queued == p->stream->n_sent)
-            continue;
-        const int share = BL_MIN(BL_MAX(n_free / n_waiting, 128), n_free);
-        n_waiting--;
-        bl_segment *segment = &c->segments[c->n_segments++];
-        *segment = bl_stream_take(p->stream, share - BL_SEGMENT_HEAD_BYTES);
-        segment->user = (uint16_t)p->user;
-        n_free -= BL_SEGMENT_HEAD_BYTES + segment->n_bytes;
-        b->next_served = (first + i + 1) % n_slots;
+    for (int i = 0; i < b->dispatcher.n_beams; i++) {
+        const bl_peer *p = b->dispatcher.beams[i].peer;
+        const bl_base_event event = {.kind = BL_BASE_BEAM,
+                                     .frame = frame,
+                                     .user = p->user,
+                                     .n_bytes = b->dispatcher.beams[i].n_bytes,
+                                     .bearings = p->beam.bearings,
+                                     .mcs = b->dispatcher.beams[i].mcs,
+                                     .subarray = p->beam.subarray};
+        b->config.on_event(b->config.user.context, &event);
     }
 }
 
-const bl_cf32 *bl_base_transmit(bl_base *b, size_t *n_samples)
+const bl_base_burst *bl_base_transmit(bl_base *b)
 {
     const bl_layout *l = b->layout;
     const uint64_t frame = b->n_frames - 1 + l->n_ahead;
@@ -436,21 +424,23 @@ const bl_cf32 *bl_base_transmit(bl_base *b, size_t *n_samples)
     bl_control *c = &b->control;
     c->epoch = b->config.epoch;
     c->frame = (uint32_t)frame;
-    c->n_grants = BL_MIN(
-        c->n_grants, (l->max_downlink_bytes - BL_CONTROL_HEAD_BYTES) / BL_GRANT_BYTES - l->n_slots);
+    c->n_grants =
+        BL_MIN(c->n_grants,
+               (bl_dispatcher_max_bytes(&b->dispatcher) - BL_CONTROL_HEAD_BYTES) / BL_GRANT_BYTES -
+                   l->n_slots);
+    /* A beam comes after its frame's grant has been answered, so its receipt takes a frame more. */
+    const int round_trip = bl_layout_round_trip(l) + b->dispatcher.has_array;
     bl_scheduler_grant(&b->scheduler, next->grants);
     for (int i = 0; i < l->n_slots; i++) {
         if (b->tenants[i]) {
-            bl_stream_tick(b->tenants[i]->stream, bl_layout_round_trip(l));
+            bl_stream_tick(b->tenants[i]->stream, round_trip);
+            bl_beam_tick(&b->tenants[i]->beam, round_trip);
             next->grants[i].ack = (uint16_t)b->tenants[i]->stream->n_received;
         }
         if ((next->granted[i] = b->scheduler.slots[i].taken))
             c->grants[c->n_grants++] = next->grants[i];
     }
-    add_segments(b, l->max_downlink_bytes - BL_CONTROL_HEAD_BYTES - c->n_grants * BL_GRANT_BYTES);
-    const bl_packet packet = {.data = b->message,
-                              .n_bytes = bl_control_write(l, c, b->message),
-                              .mcs = BL_MCS_QPSK_1_2,
-                              .sequence = c->frame};
-    return bl_tx_frame(b->tx, &packet, n_samples, NULL);
+    bl_dispatcher_run(&b->dispatcher, c, b->tenants);
+    tell_beams(b, frame);
+    return &b->dispatcher.burst;
 }

@@ -5,7 +5,7 @@
 #ifndef BL_CELL_BASE_H
 #define BL_CELL_BASE_H
 
-#include "cell/stream.h"
+#include "cell/dispatch.h"
 
 #include <beamloop/array.h>
 #include <beamloop/combiner.h>
@@ -19,26 +19,31 @@ typedef enum {
     BL_BASE_LEAVE,
     BL_BASE_REFUSAL,
     BL_BASE_DUPLICATE, /* a newcomer has the number of a mobile that is still there */
+    BL_BASE_BEAM,      /* sent to one mobile: it has n_bytes, bearings, subarray and mcs */
 } bl_base_event_kind;
 
 typedef struct {
     bl_base_event_kind kind;
     uint64_t frame;
     int user;              /* -1 until a packet has told */
-    const bl_grant *grant; /* not for a refusal */
+    const bl_grant *grant; /* not for a refusal or a beam */
     bool ok;               /* the rest is for packets */
     int n_bytes;           /* of the stream */
     double sinr_db, cfo_subcarriers;
     bl_bearings bearings;
-    bool is_cdma;         /* then `frame` is the run's first, and the code is the grant's block */
-    double delay_samples; /* of an mc-cdma frame's mean path; NaN if it was not found */
+    bool is_cdma;          /* then `frame` is the run's first, and the code is the grant's block */
+    double delay_samples;  /* of an mc-cdma frame's mean path; NaN if it was not found */
+    bl_beam_report report; /* in a good packet */
+    int subarray;
+    bl_mcs mcs;
 } bl_base_event;
 
 typedef struct {
     int n_antennas, n_threads;
     bl_combiner_kind combiner;
     bl_array array;
-    bl_multiuser multiuser; /* for an mc-cdma uplink */
+    bl_downlink_config downlink; /* to steer, it needs the bearings of the gsc combiner */
+    bl_multiuser multiuser;      /* for an mc-cdma uplink */
     uint16_t epoch;
     bool is_replay;
     bl_stream_user user;
@@ -61,6 +66,6 @@ bl_cf32 *const *bl_base_input(bl_base *base);
 void bl_base_receive(bl_base *base);
 
 /* Call after each bl_base_receive. Returns the downlink of the frame n_ahead after that one. */
-const bl_cf32 *bl_base_transmit(bl_base *base, size_t *n_samples);
+const bl_base_burst *bl_base_transmit(bl_base *base);
 
 #endif

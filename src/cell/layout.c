@@ -18,6 +18,8 @@ static const double lead_s = 0.015, min_frame_s = 0.004, max_frame_s = 0.025;
 /* A mobile sends a run as one burst, and must buffer the downlink meanwhile. */
 static const double max_run_s = 0.125;
 
+const double bl_cell_needed_db[BL_CELL_MCS_COUNT] = {2, 5, 8, 11.5, 15, 19, 20.5, 26.5};
+
 static bool divide_band(bl_layout *l, bl_error *error)
 {
     const bl_cell_profile *c = &l->profile.cell;
@@ -51,6 +53,12 @@ static int count_payload_symbols(const bl_format *grid, int n_samples)
     return n;
 }
 
+int bl_layout_downlink_bytes(const bl_layout *l, bl_mcs mcs, int n_samples)
+{
+    const int n_bits = count_payload_symbols(l->grid, n_samples) * l->grid->modes[mcs].n_bits;
+    return BL_MIN((n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES, BL_MAX_PACKET_BYTES);
+}
+
 static bool divide_time(bl_layout *l, bl_error *error)
 {
     const bl_cell_profile *c = &l->profile.cell;
@@ -70,11 +78,8 @@ static bool divide_time(bl_layout *l, bl_error *error)
     /* In TDD, a far mobile hears late and must answer early: two symbols cover both. */
     const bool tdd = c->duplex == BL_DUPLEX_TDD;
     const int first_uplink = tdd ? c->frame_symbols * 9 / 20 + 1 : 0;
-    const int n_downlink = ((tdd ? first_uplink - 1 : c->frame_symbols) - 1) * l->n_symbol;
-    const int n_payload = count_payload_symbols(grid, n_downlink);
-    l->max_downlink_bytes = BL_MIN(
-        (n_payload * grid->modes[BL_MCS_QPSK_1_2].n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES,
-        BL_MAX_PACKET_BYTES);
+    l->n_downlink = ((tdd ? first_uplink - 1 : c->frame_symbols) - 1) * l->n_symbol;
+    l->max_downlink_bytes = bl_layout_downlink_bytes(l, BL_MCS_QPSK_1_2, l->n_downlink);
     l->max_early = n_fft / 10;
     l->max_late = n_fft * 6 / 10;
     l->ranging_at = first_uplink * l->n_symbol + n_fft * 3 / 10;
@@ -88,7 +93,8 @@ static bool divide_time(bl_layout *l, bl_error *error)
             l->known[l->n_known++] = s;
 
     const double n_lead = lead_s * l->rate_hz;
-    const double n_heard = BL_MAX((double)bl_burst_extent(grid).n_ahead, n_downlink) + READ_SAMPLES;
+    const double n_heard =
+        BL_MAX((double)bl_burst_extent(grid).n_ahead, l->n_downlink) + READ_SAMPLES;
     l->n_ahead = 1 + (int)ceil(n_lead / l->n_frame);
     l->grant_delay = (int)ceil((n_heard + n_lead - first_uplink * l->n_symbol) / l->n_frame);
     if (l->n_ahead + l->grant_delay > BL_MAX_LOOP_FRAMES)

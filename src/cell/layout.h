@@ -37,7 +37,7 @@ typedef struct {
     double rate_hz;
     uint16_t signature; /* of all that both ends must agree on */
     int n_symbol, n_frame;
-    int max_downlink_bytes;
+    int n_downlink, max_downlink_bytes; /* the most that a frame may send */
     int n_ahead;     /* frames between the last one heard and the downlink that answers it */
     int grant_delay; /* frames between a downlink and the uplink that it grants */
 
@@ -61,6 +61,18 @@ typedef struct {
 
 /* Fails if the profile makes no workable cell. */
 bool bl_layout_init(bl_layout *layout, bl_arena *arena, const bl_profile *profile, bl_error *error);
+
+/* The longest message whose downlink burst fits so many samples. Negative if none does. */
+int bl_layout_downlink_bytes(const bl_layout *layout, bl_mcs mcs, int n_samples);
+
+/* The samples over which the downlink's symbols fade into each other. */
+static inline int bl_layout_edge(const bl_layout *l)
+{
+    return l->grid->n_prefix / 4;
+}
+
+/* The SINR at which each MCS loses about one short packet in a thousand. */
+extern const double bl_cell_needed_db[BL_CELL_MCS_COUNT];
 
 /* Whether a grant may name it. */
 bool bl_layout_has_mcs(const bl_layout *layout, bl_mcs mcs);

@@ -5,6 +5,12 @@
 
 #include <string.h>
 
+/* In the place of the count of grants, where a mobile that knows no beams sees damage. */
+enum { SOUNDING_MARK = 254, BEAM_MARK = 255 };
+_Static_assert((int)BL_MAX_GRANTS < (int)SOUNDING_MARK, "a mark is no count");
+
+enum { REPORT_HEARD_BEAM = 0x80, REPORT_MCS_SHIFT = 3, REPORT_FIELD = 0x07 };
+
 static const double advance_steps = 16, shift_steps = 32768, power_steps = 4,
                     max_shift_subcarriers = 0.5;
 
@@ -71,13 +77,24 @@ static bool read_segment(const uint8_t *bytes, size_t n_bytes, bl_segment *s)
     return (size_t)s->n_bytes <= n_bytes - BL_SEGMENT_HEAD_BYTES;
 }
 
-int bl_control_write(const bl_layout *l, const bl_control *c, uint8_t *bytes)
+static void write_head(const bl_layout *l, uint16_t epoch, uint32_t frame, int count,
+                       uint8_t *bytes)
 {
     bytes[0] = BL_CELL_VERSION;
     bl_put_le(bytes + 1, l->signature, 2);
-    bl_put_le(bytes + 3, c->epoch, 2);
-    bl_put_le(bytes + 5, c->frame, 4);
-    bytes[9] = (uint8_t)c->n_grants;
+    bl_put_le(bytes + 3, epoch, 2);
+    bl_put_le(bytes + 5, frame, 4);
+    bytes[9] = (uint8_t)count;
+}
+
+static bool is_ours(const bl_layout *l, const uint8_t *bytes)
+{
+    return bytes[0] == BL_CELL_VERSION && bl_get_le(bytes + 1, 2) == l->signature;
+}
+
+int bl_control_write(const bl_layout *l, const bl_control *c, uint8_t *bytes)
+{
+    write_head(l, c->epoch, c->frame, c->n_grants, bytes);
     int n = BL_CONTROL_HEAD_BYTES;
     for (int i = 0; i < c->n_grants; i++, n += BL_GRANT_BYTES)
         write_grant(&c->grants[i], bytes + n);
@@ -91,7 +108,7 @@ bl_control_status bl_control_read(const bl_layout *l, const uint8_t *bytes, size
 {
     if (n_bytes < BL_CONTROL_HEAD_BYTES)
         return BL_CONTROL_DAMAGED;
-    if (bytes[0] != BL_CELL_VERSION || bl_get_le(bytes + 1, 2) != l->signature)
+    if (!is_ours(l, bytes))
         return BL_CONTROL_FOREIGN;
     c->epoch = (uint16_t)bl_get_le(bytes + 3, 2);
     c->frame = (uint32_t)bl_get_le(bytes + 5, 4);
@@ -110,17 +127,52 @@ bl_control_status bl_control_read(const bl_layout *l, const uint8_t *bytes, size
     return BL_CONTROL_OK;
 }
 
+int bl_beam_message_write(const bl_layout *l, const bl_beam_message *m, uint8_t *bytes)
+{
+    write_head(l, m->epoch, m->frame, m->is_sounding ? SOUNDING_MARK : BEAM_MARK, bytes);
+    bytes[BL_CONTROL_HEAD_BYTES] = (uint8_t)m->subarray;
+    return BL_CONTROL_HEAD_BYTES + 1 +
+           write_segment(&m->segment, bytes + BL_CONTROL_HEAD_BYTES + 1);
+}
+
+bool bl_beam_message_read(const bl_layout *l, const uint8_t *bytes, size_t n_bytes,
+                          bl_beam_message *m)
+{
+    if (n_bytes < BL_BEAM_HEAD_BYTES || !is_ours(l, bytes) || bytes[9] < SOUNDING_MARK)
+        return false;
+    *m = (bl_beam_message){.is_sounding = bytes[9] == SOUNDING_MARK,
+                           .epoch = (uint16_t)bl_get_le(bytes + 3, 2),
+                           .frame = (uint32_t)bl_get_le(bytes + 5, 4),
+                           .subarray = bytes[BL_CONTROL_HEAD_BYTES]};
+    return m->subarray < BL_MAX_SUBARRAYS &&
+           read_segment(bytes + BL_CONTROL_HEAD_BYTES + 1, n_bytes - BL_CONTROL_HEAD_BYTES - 1,
+                        &m->segment);
+}
+
 void bl_uplink_write(const bl_uplink_head *head, uint8_t *packet, int n_bytes)
 {
     memset(packet, 0, n_bytes);
     packet[0] = head->run;
     bl_put_le(packet + 1, head->ack, 2);
-    write_segment(&head->segment, packet + 3);
+    const int end = 3 + write_segment(&head->segment, packet + 3);
+    const bl_beam_report *r = &head->report;
+    if (end < n_bytes)
+        packet[end] =
+            (uint8_t)((r->heard_beam ? REPORT_HEARD_BEAM : 0) | r->mcs << REPORT_MCS_SHIFT |
+                      (r->has_subarray ? r->subarray + 1 : 0));
 }
 
 bool bl_uplink_read(const uint8_t *packet, int n_bytes, bl_uplink_head *head)
 {
     head->run = packet[0];
     head->ack = (uint16_t)bl_get_le(packet + 1, 2);
-    return read_segment(packet + 3, n_bytes - 3, &head->segment);
+    if (!read_segment(packet + 3, n_bytes - 3, &head->segment))
+        return false;
+    const int end = BL_UPLINK_HEAD_BYTES + head->segment.n_bytes;
+    const int report = end < n_bytes ? packet[end] : 0, choice = report & REPORT_FIELD;
+    head->report = (bl_beam_report){.heard_beam = report & REPORT_HEARD_BEAM,
+                                    .mcs = report >> REPORT_MCS_SHIFT & REPORT_FIELD,
+                                    .has_subarray = choice > 0,
+                                    .subarray = BL_MAX(choice - 1, 0)};
+    return true;
 }

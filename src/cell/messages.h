@@ -15,6 +15,10 @@ enum {
     BL_GRANT_BYTES = 12,
     BL_SEGMENT_HEAD_BYTES = 6,
     BL_UPLINK_HEAD_BYTES = 9,
+    BL_BEAM_HEAD_BYTES = BL_CONTROL_HEAD_BYTES + 1 + BL_SEGMENT_HEAD_BYTES,
+    BL_REPORT_BYTES = 1,
+    BL_MAX_SUBARRAYS = 4,
+    BL_BEAM_TRANSFER = 1, /* in a beam's header, beside the low byte of its user */
     BL_MAX_GRANTS = BL_MAX_SLOTS + BL_FIRST_CODES,
     BL_MAX_LOOP_FRAMES = 24, /* from hearing a frame to the one that its answer governs */
     BL_MAX_BACKOFF_DB = 40,
@@ -52,10 +56,32 @@ typedef struct {
     bl_segment segments[BL_MAX_SLOTS];
 } bl_control;
 
+/* Follows the broadcast, from a base with a scheme: one mobile's data, or a subarray's sounding. */
+typedef struct {
+    bool is_sounding; /* then the segment is empty */
+    uint16_t epoch;
+    uint32_t frame;
+    int subarray;
+    bl_segment segment;
+} bl_beam_message;
+
+/* A mobile's answer to those. All zero is none, and takes no room. */
+typedef struct {
+    bool heard_beam, has_subarray;
+    int subarray; /* that arrives best */
+    bl_mcs mcs;   /* that its beam could carry; 0 if it has heard none */
+} bl_beam_report;
+
+static inline bool bl_beam_report_is_empty(const bl_beam_report *report)
+{
+    return !report->heard_beam && !report->has_subarray && !report->mcs;
+}
+
 typedef struct {
     uint8_t run; /* new each time that the mobile starts its streams */
     uint16_t ack;
     bl_segment segment;
+    bl_beam_report report;
 } bl_uplink_head;
 
 typedef enum { BL_CONTROL_OK, BL_CONTROL_DAMAGED, BL_CONTROL_FOREIGN } bl_control_status;
@@ -75,7 +101,12 @@ int bl_control_write(const bl_layout *layout, const bl_control *control, uint8_t
 bl_control_status bl_control_read(const bl_layout *layout, const uint8_t *bytes, size_t n_bytes,
                                   bl_control *control);
 
-/* A packet is the head, the segment, and zeros. */
+/* The same for these. Neither reader takes the other's message. */
+int bl_beam_message_write(const bl_layout *layout, const bl_beam_message *message, uint8_t *bytes);
+bool bl_beam_message_read(const bl_layout *layout, const uint8_t *bytes, size_t n_bytes,
+                          bl_beam_message *message);
+
+/* A packet is the head, the segment, any report, and zeros. */
 void bl_uplink_write(const bl_uplink_head *head, uint8_t *packet, int n_bytes);
 bool bl_uplink_read(const uint8_t *packet, int n_bytes, bl_uplink_head *head);
 

@@ -1,5 +1,6 @@
 #include "cell/mobile.h"
 
+#include "cell/feedback.h"
 #include "cell/uplink.h"
 #include "channel/oscillator.h"
 #include "core/random.h"
@@ -36,6 +37,7 @@ struct bl_mobile {
     int n_wait, n_tries; /* frames */
     uint16_t token;
     int slot;
+    bl_beam_watch watch;
 
     bl_stream stream;
     void *peer;
@@ -149,6 +151,7 @@ static bool synchronise(bl_mobile *m, const bl_frame *frame)
         m->base = m->candidate;
         m->locked = false;
         m->n_tries = 0;
+        m->watch = (bl_beam_watch){0};
         back_off(m, 0);
         if (!m->has_stream || m->stream_epoch != m->base.epoch)
             start_stream(m);
@@ -225,9 +228,12 @@ static void hear_stream(bl_mobile *m, const bl_grant *grant)
 
 static void write_packet(bl_mobile *m, int n_bytes, bool with_data)
 {
-    bl_uplink_head head = {
-        m->run, (uint16_t)m->stream.n_received,
-        bl_stream_take(&m->stream, with_data ? n_bytes - BL_UPLINK_HEAD_BYTES : 0)};
+    bl_uplink_head head = {.run = m->run,
+                           .ack = (uint16_t)m->stream.n_received,
+                           .report = bl_beam_watch_report(&m->watch, m->base.frame)};
+    const int n_free = n_bytes - BL_UPLINK_HEAD_BYTES -
+                       (bl_beam_report_is_empty(&head.report) ? 0 : BL_REPORT_BYTES);
+    head.segment = bl_stream_take(&m->stream, with_data ? n_free : 0);
     head.segment.user = m->config.user;
     bl_uplink_write(&head, m->packet, n_bytes);
 }
@@ -303,10 +309,40 @@ static const bl_mobile_burst *send_cdma(bl_mobile *m, const bl_grant *grant)
     return &m->burst;
 }
 
+static void hear_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_message *message)
+{
+    if (!m->base.valid || message->epoch != m->base.epoch)
+        return;
+    if (message->is_sounding)
+        bl_beam_watch_sound(&m->watch, message->subarray, message->frame, frame->sinr_db);
+    if (message->is_sounding || m->standing != MEMBER || message->segment.user != m->config.user)
+        return;
+    bl_beam_watch_hear(&m->watch, m->layout, true, frame->sinr_db);
+    bl_stream_receive(&m->stream, &message->segment, &m->config.stream_user, m->peer);
+    const bl_mobile_beam beam = {
+        .frame = message->frame,
+        .sample = frame->sample,
+        .subarray = message->subarray,
+        .n_bytes = message->segment.n_bytes,
+        .best_subarray = bl_beam_watch_best(&m->watch, message->frame),
+        .sinr_db = frame->sinr_db,
+        .broadcast_sinr_db = message->frame == m->base.frame ? m->watch.soundings[0].sinr_db : NAN};
+    if (m->config.on_beam)
+        m->config.on_beam(m->config.stream_user.context, &beam);
+}
+
 const bl_mobile_burst *bl_mobile_hear(bl_mobile *m, const bl_frame *frame)
 {
+    if (frame->status == BL_FRAME_BAD_CRC && m->standing == MEMBER &&
+        frame->packet.transfer == BL_BEAM_TRANSFER && frame->packet.user == (uint8_t)m->config.user)
+        bl_beam_watch_hear(&m->watch, m->layout, false, frame->sinr_db);
     if (frame->status != BL_FRAME_OK)
         return NULL;
+    bl_beam_message message;
+    if (bl_beam_message_read(m->layout, frame->packet.data, frame->packet.n_bytes, &message)) {
+        hear_beam(m, frame, &message);
+        return NULL;
+    }
     const bl_control_status status =
         bl_control_read(m->layout, frame->packet.data, frame->packet.n_bytes, &m->control);
     if (status == BL_CONTROL_FOREIGN && !m->locked && !m->told_foreign) {
@@ -315,6 +351,7 @@ const bl_mobile_burst *bl_mobile_hear(bl_mobile *m, const bl_frame *frame)
     }
     if (status != BL_CONTROL_OK || !synchronise(m, frame))
         return NULL;
+    bl_beam_watch_sound(&m->watch, 0, m->base.frame, frame->sinr_db);
     const bool was_backing_off = m->standing == BACKING_OFF;
     const bl_grant *grant = take_grant(m);
     m->burst.frame = m->base.frame + (uint32_t)m->layout->grant_delay;

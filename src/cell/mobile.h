@@ -18,13 +18,24 @@ typedef enum {
     BL_MOBILE_FOREIGN, /* a base with another profile */
 } bl_mobile_event;
 
+/* A burst that the base sent to this mobile alone. */
+typedef struct {
+    uint32_t frame;
+    uint64_t sample;
+    int subarray, n_bytes;
+    int best_subarray; /* by the soundings so far; -1 without any */
+    double sinr_db;
+    double broadcast_sinr_db; /* of that frame, from one antenna; NaN if it was missed */
+} bl_mobile_beam;
+
 typedef struct {
     uint16_t user;
     uint64_t seed;
     double downlink_hz;
     double radio_delay_samples; /* from transmitting to receiving */
     bl_stream_user stream_user;
-    void (*on_event)(void *context, bl_mobile_event event); /* with the stream user's context */
+    void (*on_event)(void *context, bl_mobile_event event);     /* with the stream user's context */
+    void (*on_beam)(void *context, const bl_mobile_beam *beam); /* the same; may be NULL */
 } bl_mobile_config;
 
 typedef struct {

@@ -2,9 +2,6 @@
 
 #include "core/numeric.h"
 
-/* The SINR at which each MCS loses about one short packet in a thousand. */
-static const double needed_db[BL_CELL_MCS_COUNT] = {2, 5, 8, 11.5, 15, 19, 20.5, 26.5};
-
 enum { MAX_MISSED_PROBES = 4 };
 
 static const double min_margin_db = 1.5, max_margin_db = 12, loss_step_db = 1,
@@ -76,7 +73,7 @@ void bl_scheduler_hear_packet(const bl_scheduler *s, bl_slot *slot, const bl_gra
     grant->mcs = BL_MCS_256QAM_3_4;
     while (grant->mcs > s->layout->lowest_mcs &&
            (!bl_layout_has_mcs(s->layout, grant->mcs) ||
-            needed_db[grant->mcs] + slot->margin_db > slot->quality_db + grant->power_db))
+            bl_cell_needed_db[grant->mcs] + slot->margin_db > slot->quality_db + grant->power_db))
         grant->mcs--;
 }
 

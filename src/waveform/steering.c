@@ -89,26 +89,34 @@ static bool undo_chains(bl_steering *d, const bl_chains *chains, bl_error *error
     return true;
 }
 
-bool bl_steering_init(bl_steering *d, bl_arena *arena, const bl_profile *profile,
-                      const void *format, void *modulator, const bl_geometry *geometry,
-                      const bl_chains *chains, bl_error *error)
+bool bl_steering_init_outputs(bl_steering *d, bl_arena *arena, const bl_geometry *geometry,
+                              const bl_chains *chains, size_t n_longest, bl_error *error)
 {
-    if (!bl_scheme_check_array(profile, geometry, error))
-        return false;
-    *d = (bl_steering){.profile = bl_profile_resolve(profile),
-                       .waveform = bl_waveform_of(profile),
-                       .modulator = modulator,
-                       .geometry = *geometry,
+    *d = (bl_steering){.geometry = *geometry,
                        .n_antennas = geometry->n_elements * geometry->n_subarrays,
                        .work = BL_NEW(arena, bl_cf32, CHUNK_SAMPLES)};
     if (!undo_chains(d, chains ? chains : &(bl_chains){0}, error))
         return false;
     for (int a = 0; a < d->n_antennas; a++) {
-        bl_cf32 *padded =
-            BL_NEW(arena, bl_cf32, d->waveform->extent(format).n_longest + 2 * (size_t)d->n_delay);
+        bl_cf32 *padded = BL_NEW(arena, bl_cf32, n_longest + 2 * (size_t)d->n_delay);
         d->antennas[a] = padded ? padded + d->n_delay : NULL;
     }
     return bl_arena_check(arena, error);
+}
+
+bool bl_steering_init(bl_steering *d, bl_arena *arena, const bl_profile *profile,
+                      const void *format, void *modulator, const bl_geometry *geometry,
+                      const bl_chains *chains, bl_error *error)
+{
+    const bl_waveform *waveform = bl_waveform_of(profile);
+    if (!bl_scheme_check_array(profile, geometry, error) ||
+        !bl_steering_init_outputs(d, arena, geometry, chains, waveform->extent(format).n_longest,
+                                  error))
+        return false;
+    d->profile = bl_profile_resolve(profile);
+    d->waveform = waveform;
+    d->modulator = modulator;
+    return true;
 }
 
 /* Users keep their own codes until two of them would share a time code. */
@@ -184,6 +192,18 @@ static void delay(bl_steering *d, int antenna, size_t n_samples)
     }
 }
 
+size_t bl_steering_align(bl_steering *d, size_t n_samples)
+{
+    for (int a = 0; d->n_delay && a < d->n_antennas; a++)
+        delay(d, a, n_samples);
+    return n_samples + d->n_delay;
+}
+
+double bl_steering_latency_samples(const bl_steering *d)
+{
+    return d->n_delay ? DELAY_TAPS / 2.0 - 1 + d->delays_samples[0] : 0;
+}
+
 size_t bl_steering_run(bl_steering *d, const bl_packet *packets, int n_packets, int n_edge,
                        bl_error *error)
 {
@@ -199,7 +219,5 @@ size_t bl_steering_run(bl_steering *d, const bl_packet *packets, int n_packets, 
         steer(d, branches, n, n_longest, aim->degrees, 1 / sqrtf((float)n_packets));
         n_longest = BL_MAX(n_longest, n);
     }
-    for (int a = 0; d->n_delay && a < d->n_antennas; a++)
-        delay(d, a, n_longest);
-    return n_longest + d->n_delay;
+    return bl_steering_align(d, n_longest);
 }

@@ -45,4 +45,14 @@ bool bl_steering_init(bl_steering *steering, bl_arena *arena, const bl_profile *
 size_t bl_steering_run(bl_steering *steering, const bl_packet *packets, int n_packets, int n_edge,
                        bl_error *error);
 
+/* For a caller that fills `antennas` itself, with up to n_longest samples times `corrections`. */
+bool bl_steering_init_outputs(bl_steering *steering, bl_arena *arena, const bl_geometry *geometry,
+                              const bl_chains *chains, size_t n_longest, bl_error *error);
+
+/* Undoes the chains' delays in `antennas`, and returns the new length. */
+size_t bl_steering_align(bl_steering *steering, size_t n_samples);
+
+/* By how much that delays the first output. */
+double bl_steering_latency_samples(const bl_steering *steering);
+
 #endif

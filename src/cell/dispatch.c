@@ -1,0 +1,170 @@
+#include "cell/dispatch.h"
+
+#include "core/numeric.h"
+
+/* The least that a mobile gets at a time, unless it has less. */
+enum { MIN_SEGMENT_BYTES = 128, MIN_BEAM_SYMBOLS = 27 /* three times the preamble and header */ };
+
+bool bl_dispatcher_open(bl_dispatcher *d, bl_arena *arena, const bl_layout *l,
+                        const bl_downlink_config *config, bl_error *error)
+{
+    d->layout = l;
+    d->has_array = config->scheme != BL_SCHEME_NONE;
+    return (!d->has_array || bl_downlink_init(&d->downlink, arena, l, config, error)) &&
+           (d->tx = bl_tx_create(&l->profile, error)) &&
+           bl_tx_set_edge(d->tx, bl_layout_edge(l), error);
+}
+
+void bl_dispatcher_close(bl_dispatcher *d)
+{
+    bl_tx_destroy(d->tx);
+}
+
+int bl_dispatcher_max_bytes(const bl_dispatcher *d)
+{
+    const bl_downlink *down = &d->downlink;
+    return d->has_array ? bl_downlink_capacity(down, BL_MCS_QPSK_1_2,
+                                               down->n_room - bl_downlink_reserve(down))
+                        : d->layout->max_downlink_bytes;
+}
+
+/* Whether it has data for its beam, or else for the broadcast. */
+static bool waits(const bl_peer *p, bool for_beam)
+{
+    return p && p->beam.confirmed == for_beam && p->stream->n_queued > p->stream->n_sent;
+}
+
+static int count_waiting(const bl_dispatcher *d, bl_peer *const *tenants, bool for_beam)
+{
+    int n = 0;
+    for (int i = 0; i < d->layout->n_slots; i++)
+        n += waits(tenants[i], for_beam);
+    return n;
+}
+
+/* Each frame serves another mobile first. None takes more than its share while others wait. */
+static void add_segments(bl_dispatcher *d, bl_control *c, bl_peer *const *tenants)
+{
+    const int n_slots = d->layout->n_slots;
+    int n_free = bl_dispatcher_max_bytes(d) - BL_CONTROL_HEAD_BYTES - c->n_grants * BL_GRANT_BYTES;
+    int n_waiting = count_waiting(d, tenants, false);
+    if (n_waiting)
+        n_free = n_free * n_waiting / (n_waiting + count_waiting(d, tenants, true));
+    c->n_segments = 0;
+    for (int i = 0, first = d->next_served;
+         i < n_slots && n_waiting && n_free > BL_SEGMENT_HEAD_BYTES; i++) {
+        const bl_peer *p = tenants[(first + i) % n_slots];
+        if (!waits(p, false))
+            continue;
+        const int share = BL_MIN(BL_MAX(n_free / n_waiting, MIN_SEGMENT_BYTES), n_free);
+        n_waiting--;
+        bl_segment *segment = &c->segments[c->n_segments++];
+        *segment = bl_stream_take(p->stream, share - BL_SEGMENT_HEAD_BYTES);
+        segment->user = (uint16_t)p->user;
+        n_free -= BL_SEGMENT_HEAD_BYTES + segment->n_bytes;
+        d->next_served = (first + i + 1) % n_slots;
+    }
+}
+
+static void add_part(bl_dispatcher *d, const bl_beam_message *m, bl_mcs mcs, double degrees)
+{
+    const bl_packet packet = {.data = d->message,
+                              .n_bytes = bl_beam_message_write(d->layout, m, d->message),
+                              .mcs = mcs,
+                              .sequence = m->frame,
+                              .user = (uint8_t)m->segment.user,
+                              .transfer = m->is_sounding ? 0 : BL_BEAM_TRANSFER};
+    size_t n_samples = 0;
+    const bl_cf32 *samples = bl_tx_frame(d->tx, &packet, &n_samples, NULL);
+    bl_downlink_add(&d->downlink, samples, n_samples, m->subarray, degrees);
+}
+
+/* The stream's bytes that fit one of so many equal beams in what is left. Negative if none does. */
+static int beam_room(const bl_dispatcher *d, bl_mcs mcs, int n_beams)
+{
+    const bl_downlink *down = &d->downlink;
+    return bl_downlink_capacity(down, mcs, (down->n_room - down->n_filled) / n_beams) -
+           BL_BEAM_HEAD_BYTES;
+}
+
+static void add_beam(bl_dispatcher *d, const bl_control *c, bl_peer *p, bl_mcs mcs, int max_bytes)
+{
+    bl_beam_message m = {.epoch = c->epoch,
+                         .frame = c->frame,
+                         .subarray = p->beam.subarray,
+                         .segment = bl_stream_take(p->stream, max_bytes)};
+    m.segment.user = (uint16_t)p->user;
+    const bool steers = d->downlink.outputs.geometry.n_elements > 1 && p->beam.bearings.count;
+    add_part(d, &m, mcs, steers ? p->beam.bearings.degrees[0] : NAN);
+    bl_beam_note_sent(&p->beam);
+    d->beams[d->n_beams].peer = p;
+    d->beams[d->n_beams].mcs = mcs;
+    d->beams[d->n_beams++].n_bytes = m.segment.n_bytes;
+}
+
+/* One mobile that has no data for its beam gets an empty one, so that it can say if it hears it. */
+static void try_beam(bl_dispatcher *d, const bl_control *c, bl_peer *const *tenants)
+{
+    const int n_slots = d->layout->n_slots;
+    for (int i = 0; i < n_slots; i++) {
+        const int index = (d->next_tried + i) % n_slots;
+        if (tenants[index] && !waits(tenants[index], true)) {
+            add_beam(d, c, tenants[index], BL_MCS_QPSK_1_2, 0);
+            d->next_tried = index + 1;
+            return;
+        }
+    }
+}
+
+static void add_beams(bl_dispatcher *d, const bl_control *c, bl_peer *const *tenants)
+{
+    const int n_slots = d->layout->n_slots, n_subarrays = d->downlink.outputs.geometry.n_subarrays;
+    if (n_subarrays > 1)
+        add_part(d,
+                 &(bl_beam_message){.is_sounding = true,
+                                    .epoch = c->epoch,
+                                    .frame = c->frame,
+                                    .subarray = 1 + (int)(c->frame % (uint32_t)(n_subarrays - 1))},
+                 BL_MCS_QPSK_1_2, NAN);
+    int n_waiting = count_waiting(d, tenants, true);
+    /* Where a frame holds one beam only, trials and data take turns. */
+    if (!n_waiting || beam_room(d, BL_MCS_QPSK_1_2, 2) > 0 || c->frame % 2)
+        try_beam(d, c, tenants);
+    for (int i = 0, first = d->next_beamed; i < n_slots && n_waiting; i++) {
+        bl_peer *p = tenants[(first + i) % n_slots];
+        if (!waits(p, true))
+            continue;
+        const int n_symbols = (d->downlink.n_room - d->downlink.n_filled) / d->layout->n_symbol;
+        const int n_beams = BL_CLAMP(n_symbols / MIN_BEAM_SYMBOLS, 1, n_waiting);
+        const int max_bytes = beam_room(d, p->beam.mcs, n_beams);
+        if (max_bytes <= 0)
+            return;
+        n_waiting--;
+        add_beam(d, c, p, p->beam.mcs, max_bytes);
+        d->next_beamed = (first + i + 1) % n_slots;
+    }
+}
+
+void bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *tenants)
+{
+    bl_base_burst *burst = &d->burst;
+    add_segments(d, c, tenants);
+    d->n_beams = 0;
+    burst->n_antennas = 1;
+    const bl_packet packet = {.data = d->message,
+                              .n_bytes = bl_control_write(d->layout, c, d->message),
+                              .mcs = BL_MCS_QPSK_1_2,
+                              .sequence = c->frame};
+    burst->antennas[0] = bl_tx_frame(d->tx, &packet, &burst->n_samples, NULL);
+    if (!d->has_array)
+        return;
+    const bl_steering *outputs = &d->downlink.outputs;
+    bl_downlink_clear(&d->downlink);
+    bl_downlink_add(&d->downlink, burst->antennas[0], burst->n_samples, 0, NAN);
+    add_beams(d, c, tenants);
+    burst->n_samples = bl_downlink_finish(&d->downlink);
+    burst->n_antennas = outputs->n_antennas;
+    burst->n_lead = (int)lround(bl_steering_latency_samples(outputs));
+    for (int a = 0; a < outputs->n_antennas; a++)
+        burst->antennas[a] = outputs->antennas[a];
+}

@@ -1,0 +1,77 @@
+#include "cell/feedback.h"
+
+#include "core/numeric.h"
+#include "waveform/waveform.h"
+
+/* More than the uplink's: beams are long, and their SINR is a linear mean, which hides notches. */
+static const double margin_db = 3, max_backoff_db = 20, loss_step_db = 2, success_step_db = 0.02;
+
+void bl_beam_watch_sound(bl_beam_watch *w, int subarray, uint32_t frame, double sinr_db)
+{
+    w->soundings[subarray].heard = isfinite(sinr_db);
+    w->soundings[subarray].frame = frame;
+    w->soundings[subarray].sinr_db = sinr_db;
+}
+
+void bl_beam_watch_hear(bl_beam_watch *w, const bl_layout *l, bool ok, double sinr_db)
+{
+    w->heard_beam |= ok;
+    w->backoff_db =
+        BL_CLAMP(w->backoff_db + (ok ? -success_step_db : loss_step_db), 0, max_backoff_db);
+    w->mcs = BL_MCS_QPSK_1_2;
+    for (bl_mcs mcs = w->mcs + 1; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++)
+        if (bl_profile_has_mcs(&l->profile, mcs) &&
+            bl_cell_needed_db[mcs] + margin_db + w->backoff_db <= sinr_db)
+            w->mcs = mcs;
+}
+
+int bl_beam_watch_best(const bl_beam_watch *w, uint32_t frame)
+{
+    int best = -1;
+    bool any_other = false;
+    for (int m = 0; m < BL_MAX_SUBARRAYS; m++) {
+        any_other |= m > 0 && w->soundings[m].heard;
+        /* One that has missed its turn has faded too far to be decoded. */
+        if (w->soundings[m].heard && (int32_t)(frame - w->soundings[m].frame) < BL_MAX_SUBARRAYS &&
+            (best < 0 || w->soundings[m].sinr_db > w->soundings[best].sinr_db))
+            best = m;
+    }
+    return any_other ? best : -1;
+}
+
+bl_beam_report bl_beam_watch_report(bl_beam_watch *w, uint32_t frame)
+{
+    const int best = bl_beam_watch_best(w, frame);
+    const bl_beam_report report = {.heard_beam = w->heard_beam,
+                                   .mcs = w->mcs,
+                                   .has_subarray = best >= 0,
+                                   .subarray = best < 0 ? 0 : best};
+    w->heard_beam = false;
+    return report;
+}
+
+void bl_beam_take_report(bl_beam *beam, const bl_layout *l, const bl_beam_report *report,
+                         int n_subarrays)
+{
+    if (report->has_subarray && report->subarray < n_subarrays)
+        beam->subarray = report->subarray;
+    beam->mcs =
+        report->mcs && bl_profile_has_mcs(&l->profile, report->mcs) ? report->mcs : BL_MCS_QPSK_1_2;
+    if (report->heard_beam) {
+        beam->confirmed = true;
+        beam->n_unanswered = 0;
+    }
+}
+
+void bl_beam_note_sent(bl_beam *beam)
+{
+    beam->n_unanswered += !beam->n_unanswered;
+}
+
+void bl_beam_tick(bl_beam *beam, int round_trip_frames)
+{
+    if (beam->n_unanswered && ++beam->n_unanswered > 2 * round_trip_frames) {
+        beam->confirmed = false;
+        beam->n_unanswered = 0;
+    }
+}
