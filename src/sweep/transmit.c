@@ -182,7 +182,7 @@ static double listen_to_block(transmit_trials *t, int listener, bl_random *rando
                            p->multiuser.detector == BL_DETECTOR_DECORRELATOR ? n_sharers : 1,
                            false);
     detect(t, soft);
-    double gains[BL_MAX_BRANCHES], sum = 0;
+    double gains[BL_MAX_BRANCHES] = {0}, sum = 0;
     measure_noise_gains(t, gains);
     for (int s = 0; s < m; s++) {
         const double margin = crealf(soft[s]) * crealf(symbols[0][s]);
