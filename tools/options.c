@@ -107,7 +107,7 @@ static const bl_setting all_options[] = {
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
 
     TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
-    RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; for base, either or both; for calibrate, one to check"),
+    RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; base takes each kind, and --transmit's too;\nfor calibrate, one to check"),
 
     TEXT("array", array, "GEOMETRY", "ula:COUNT:SPACING[:SUBARRAYS], with the spacing in wavelengths, or a file"),
     TEXT("scheme", scheme, "NAME", "how an array transmits: beamform, bstd (beam selection), sttd or ssts\n(space-time spreading, plain or steered), dsts or dssts (differential)"),
