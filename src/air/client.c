@@ -118,8 +118,9 @@ bl_air_client *bl_air_connect(const char *scenario_path, const char *air_name, c
         bl_air_disconnect(c);
         return NULL;
     }
-    c->info = (bl_air_info){.n_rx = BL_CLAMP(c->reply.node.rx.n_antennas, 0, BL_MAX_ANTENNAS),
-                            .n_tx = BL_CLAMP(c->reply.node.tx.n_antennas, 0, BL_MAX_ANTENNAS),
+    const bl_air_node described = bl_air_reply_node(&c->reply);
+    c->info = (bl_air_info){.n_rx = BL_CLAMP(described.rx.n_antennas, 0, BL_MAX_ANTENNAS),
+                            .n_tx = BL_CLAMP(described.tx.n_antennas, 0, BL_MAX_ANTENNAS),
                             .rate_hz = c->reply.rate_hz,
                             .freq_hz = c->reply.freq_hz,
                             .max_rx_gain_db = BL_AIR_MAX_RX_GAIN_DB,
@@ -154,7 +155,7 @@ bool bl_air_join(bl_air_client *c, double rate_hz, int n_rx, int n_tx, bl_error 
     c->request.n_tx = n_tx;
     if (ask(c, BL_AIR_JOIN, 0, 0, error) != BL_AIR_OK)
         return false;
-    const bl_air_node *node = &c->reply.node;
+    const bl_air_node joined = bl_air_reply_node(&c->reply), *node = &joined;
     bl_air_info *info = &c->info;
     c->origin = c->reply.index;
     info->n_rx = BL_CLAMP(n_rx < 0 ? node->rx.n_antennas : n_rx, 0, BL_MAX_ANTENNAS);

@@ -44,19 +44,21 @@ static int named_node(const bl_clockwork *c, const char *name, bl_error *error)
     return -1;
 }
 
-static bool describe(const bl_clockwork *c, const char *name, bl_air_node *out, bl_error *error)
+static bool describe(const bl_clockwork *c, const char *name, bl_air_reply *reply, bl_error *error)
 {
     if (*name) {
         const int node = named_node(c, name, error);
         if (node >= 0)
-            *out = c->scenario->nodes[node];
+            memcpy(reply->node, &c->scenario->nodes[node], sizeof reply->node);
         return node >= 0;
     }
+    bl_air_node most = {0};
     for (const bl_air_node *n = c->scenario->nodes; n < c->scenario->nodes + c->scenario->n_nodes;
          n++) {
-        out->rx.n_antennas = BL_MAX(out->rx.n_antennas, n->rx.n_antennas);
-        out->tx.n_antennas = BL_MAX(out->tx.n_antennas, n->tx.n_antennas);
+        most.rx.n_antennas = BL_MAX(most.rx.n_antennas, n->rx.n_antennas);
+        most.tx.n_antennas = BL_MAX(most.tx.n_antennas, n->tx.n_antennas);
     }
+    memcpy(reply->node, &most, sizeof reply->node);
     return true;
 }
 
@@ -161,7 +163,7 @@ static bool join(bl_clockwork *c, int *node, const bl_air_request *r, bl_air_rep
             now_s, bl_medium_time_s(c->medium, chosen, (double)bl_medium_sent(c->medium, chosen)));
     *m = (bl_member){true, true, n_rx, n_tx, rate_hz, now_s, block_at(c, chosen, now_s)};
     *node = chosen;
-    reply->node = *n;
+    memcpy(reply->node, n, sizeof reply->node);
     reply->index = m->rx_index;
     start_if_complete(c);
     end_if_quiet(c);
@@ -280,7 +282,7 @@ static bl_air_status serve(bl_clockwork *c, int *node, const bl_air_request *r, 
         return BL_AIR_FAILED;
     }
     if (r->verb == BL_AIR_DESCRIBE)
-        return describe(c, r->node, &reply->node, error) ? BL_AIR_OK : BL_AIR_FAILED;
+        return describe(c, r->node, reply, error) ? BL_AIR_OK : BL_AIR_FAILED;
     if (r->verb == BL_AIR_JOIN && !join(c, node, r, reply, error))
         return BL_AIR_FAILED;
     const double freq_hz = c->scenario->freq_hz;

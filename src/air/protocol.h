@@ -13,6 +13,8 @@
 #include "air/client.h"
 #include "air/medium.h"
 
+#include <stddef.h>
+#include <string.h>
 #include <sys/un.h>
 
 enum { BL_AIR_MAGIC = 0x414c4201, BL_AIR_MAX_SAMPLES = 8192, BL_AIR_PATIENCE_MS = 100 };
@@ -42,9 +44,22 @@ typedef struct {
     uint64_t index; /* of the samples; else of the node's present */
     double rate_hz, freq_hz;
     bool paced;
-    bl_air_node node;
+    /* A node's later fields are the air's own. Left out, they do not part one release from another.
+     */
+    _Alignas(bl_air_node) uint8_t node[offsetof(bl_air_node, n_subarrays)];
     char message[256];
 } bl_air_reply;
+
+_Static_assert(sizeof(void *) != 8 ||
+                   (offsetof(bl_air_reply, node) == 48 && sizeof(bl_air_reply) == 1312),
+               "released programs expect this layout");
+
+static inline bl_air_node bl_air_reply_node(const bl_air_reply *reply)
+{
+    bl_air_node node = {.n_subarrays = 1};
+    memcpy(&node, reply->node, sizeof reply->node);
+    return node;
+}
 
 /* The socket of the air with this name, in a folder that only this user can enter. */
 bool bl_air_address(const char *name, struct sockaddr_un *address, bl_error *error);
