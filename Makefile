@@ -24,11 +24,12 @@ HAVE_CXX := $(shell command -v $(CXX))
 
 # No -march: only the kernel files get instruction sets, and the program picks one at run time.
 INCLUDES := -D_GNU_SOURCE -Iinclude -Isrc
-SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -O1)
+SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -O1 -g1)
 ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror) -pthread -fPIC \
 	-fno-semantic-interposition -fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
 	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
-LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas $(if $(HAVE_UHD),-luhd) -ljansson -linih -lpcap -lz -lm
+LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas $(if $(HAVE_UHD),-luhd) -ljansson -linih -lpcap \
+	-lsndfile -larchive -lmicrohttpd -lz -lm
 LINK_ARGUMENTS = -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
 LINK = $(CC) $(LINK_ARGUMENTS)
 
