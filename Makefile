@@ -29,7 +29,7 @@ ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror)
 	-fno-semantic-interposition -fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
 	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
 LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas $(if $(HAVE_UHD),-luhd) -ljansson -linih -lpcap \
-	-lsndfile -larchive -lmicrohttpd -lz -lm
+	-lsndfile -larchive -lnettle -lmicrohttpd -lz -lm
 LINK_ARGUMENTS = -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
 LINK = $(CC) $(LINK_ARGUMENTS)
 
