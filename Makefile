@@ -4,6 +4,7 @@
 # make bench  time the receiver beside liquid-dsp's
 # make reproduce  measure the results of published methods
 # make lint   check format and style
+# make install, make uninstall, make deb  see packaging/install.mk
 #
 # INSTALL_DEPS=no names missing packages without installing them.
 # UHD=no builds without USRP support.
@@ -134,5 +135,7 @@ $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
 	@mkdir -p $(@D)
 	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
 $(BUILD)/tests/unit/kernels: $(BUILD)/obj/tests/avx512_emulated.o
+
+include packaging/install.mk
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
