@@ -15,6 +15,7 @@ BUILD ?= build$(if $(SANITIZE),/$(subst $(comma),-,$(SANITIZE)))
 CFLAGS ?= -O3 -g
 CXXFLAGS ?= -O2 -g
 INSTALL_DEPS ?= yes
+CHART_JS ?= /usr/share/javascript/chart.js/chart.min.js
 JOBS := $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 export INSTALL_DEPS
 
@@ -81,12 +82,18 @@ clean:
 have-packages:
 	@tools/packages.sh check build
 
+$(CHART_JS):
+	@echo "There is no $@. Install the package libjs-chart.js, or set CHART_JS to" \
+		"the chart.min.js of Chart.js 3 or later." >&2; exit 1
+
 $(BUILD)/obj/src/kernels/avx2.o: ALL_CFLAGS += -mavx2 -mfma -ffp-contract=fast
 $(BUILD)/obj/src/kernels/avx512.o: ALL_CFLAGS += -mavx512f -mavx512bw -mfma -ffp-contract=fast
 UHD_USERS := $(call objects,src/radio/radio.c tests/link/uhd.c)
 $(UHD_USERS): ALL_CFLAGS += $(if $(HAVE_UHD),-DBL_HAVE_UHD)
 $(UHD_USERS): $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
 $(BUILD)/obj/tools/devices.o: $(wildcard firmware/*.ini)
+$(BUILD)/obj/tools/page.o: $(wildcard tools/page/*) $(CHART_JS)
+$(BUILD)/obj/tools/page.o: ALL_CFLAGS += -DBL_CHART_JS='"$(CHART_JS)"'
 $(BUILD)/obj/tests/%.o: INCLUDES += -Itests
 $(BUILD)/obj/examples/%.o: INCLUDES := -Iinclude
 

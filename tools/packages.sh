@@ -6,11 +6,11 @@ set -eu
 packages_of() {
     case $1 in
     build) echo gcc make libc6-dev libfftw3-dev libliquid-dev libjansson-dev libinih-dev libpcap-dev \
-        libopenblas-dev liblapacke-dev zlib1g-dev libsndfile1-dev libarchive-dev nettle-dev libmicrohttpd-dev ;;
+        libopenblas-dev liblapacke-dev zlib1g-dev libjs-chart.js libsndfile1-dev libarchive-dev nettle-dev libmicrohttpd-dev ;;
     uhd) echo g++ libuhd-dev libboost-dev ;;
     test) echo libcmocka-dev libsimde-dev python3-numpy python3-jsonschema tshark time parallel \
-        iproute2 iputils-ping ;;
-    lint) echo git clang-format clang-tidy shellcheck flake8 mypy ;;
+        iproute2 iputils-ping chromium ;;
+    lint) echo git clang-format clang-tidy shellcheck flake8 mypy eslint node-typescript ;;
     esac
 }
 

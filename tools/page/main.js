@@ -1,0 +1,1 @@
+setInterval(async () => { document.getElementById("status").textContent = await (await fetch("status.json")).text(); }, 250);
