@@ -1,11 +1,45 @@
 # Installing. Every object depends on the Makefile, and none on this file.
+#
+# make install    into PREFIX, below DESTDIR if that is set
+# make uninstall  remove what was installed there
+# make deb        build a Debian package in the build folder; needs no root
 
 PREFIX ?= /usr/local
+VERSION := $(shell sed -n 's/^.define BL_VERSION "\(.*\)"/\1/p' include/beamloop/types.h)
+# Its number rises with each release that changes a public struct or function.
+SONAME := libbeamloop.so.0
+# The build folder has no libbeamloop.so, so that -lbeamloop there means the static library.
+SHARED_LIBRARY := $(BUILD)/libbeamloop.so.$(VERSION)
+INSTALLED := $(BUILD)/beamloop $(LIBRARY) $(SHARED_LIBRARY) $(MODULE)
+BUILD_FACTS = BUILD='$(BUILD)' VERSION=$(VERSION) SONAME=$(SONAME) MODULE='$(MODULE)' \
+	PRIVATE_LIBS='$(strip $(LIBS) $(LDLIBS) -pthread)'
 
-.PHONY: install uninstall
+.PHONY: install uninstall deb installed-parts
 
-install: $(BUILD)/beamloop
-	install -D $< "$(DESTDIR)$(PREFIX)/bin/beamloop"
+all: $(if $(SANITIZE),,$(SHARED_LIBRARY))
+
+installed-parts: $(INSTALLED)
+	@:
+
+install:
+	@$(MAKE) --no-print-directory $(JOBS) installed-parts
+	@$(BUILD_FACTS) packaging/install.sh install "$(PREFIX)" "$(DESTDIR)"
 
 uninstall:
-	rm -f "$(DESTDIR)$(PREFIX)/bin/beamloop"
+	@packaging/install.sh uninstall "$(PREFIX)" "$(DESTDIR)"
+
+deb:
+	@tools/packages.sh check deb
+	@$(MAKE) --no-print-directory $(JOBS) installed-parts
+	@$(BUILD_FACTS) packaging/deb.sh
+
+# The shared library exports what the public headers name, and nothing else.
+$(BUILD)/obj/exports.map: $(LIBRARY) $(wildcard include/beamloop/*.h)
+	@cat include/beamloop/*.h | $(CC) -Iinclude -E -P - | grep -ow 'bl_[a-z0-9_]*' >$@.names
+	@{ echo '{ global:'; nm -gP --defined-only $< | cut -d' ' -f1 | grep -Fxf $@.names | sed 's/$$/;/'; \
+		echo 'local: *; };'; } >$@
+
+$(SHARED_LIBRARY): $(LIBRARY) $(BUILD)/obj/exports.map packaging/install.mk
+	@$(CC) -shared -pthread $(SANITIZERS) $(LDFLAGS) -o $@ \
+		-Wl,-soname,$(SONAME),--version-script,$(BUILD)/obj/exports.map,-z,defs,--as-needed \
+		-Wl,--whole-archive $< -Wl,--no-whole-archive $(LIBS) $(LDLIBS)

@@ -85,6 +85,9 @@ const cli_command *cli_find_command(const char *name, bl_error *error);
 bool cli_parse(const cli_command *command, char **arguments, cli_options *options, bl_error *error);
 void cli_print_help(const cli_command *command, FILE *to);
 
+/* The command's rows of the option table. They last until the next call. */
+const bl_setting *cli_options_of(const cli_command *command);
+
 /* From --profile and --set. Adds the profile's file to the command's inputs. */
 bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_set *files,
                       bl_error *error);

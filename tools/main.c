@@ -1,4 +1,5 @@
 #include "cli.h"
+#include "manual.h"
 
 #include "kernels/eigen.h"
 
@@ -37,6 +38,19 @@ const cli_command *cli_find_command(const char *name, bl_error *error)
     return index < 0 ? NULL : commands[index];
 }
 
+static int print_man_page(const char *command_name, bl_error *error)
+{
+    if (!command_name) {
+        manual_print_overview(commands, N_COMMANDS, stdout);
+        return EXIT_DONE;
+    }
+    const cli_command *command = cli_find_command(command_name, error);
+    if (!command)
+        return EXIT_ERROR;
+    manual_print_command(command, stdout);
+    return EXIT_DONE;
+}
+
 static int run(char **arguments, bl_error *error)
 {
     const char *level = bl_simd_level(error);
@@ -44,6 +58,12 @@ static int run(char **arguments, bl_error *error)
         return EXIT_ERROR;
     if (!strcmp(arguments[0], "--version")) {
         printf("beamloop %s (%s kernels)\n", BL_VERSION, level);
+        return EXIT_DONE;
+    }
+    if (!strcmp(arguments[0], "--man"))
+        return print_man_page(arguments[1], error);
+    if (!strcmp(arguments[0], "--completion")) {
+        manual_print_completion(commands, N_COMMANDS, stdout);
         return EXIT_DONE;
     }
     bool help = asks_for_help(arguments[0]) || !strcmp(arguments[0], "help");

@@ -149,6 +149,13 @@ static void options_of(const cli_command *command, bl_setting *table)
     *table = (bl_setting){0};
 }
 
+const bl_setting *cli_options_of(const cli_command *command)
+{
+    static bl_setting table[BL_COUNT(all_options)];
+    options_of(command, table);
+    return table;
+}
+
 /* Takes --name, --name VALUE or --name=VALUE. Returns how many arguments it used, or 0. */
 static int parse_option(const cli_command *command, const bl_setting *table, char **arguments,
                         cli_options *options, bl_error *error)

@@ -10,6 +10,8 @@ packages_of() {
     uhd) echo g++ libuhd-dev libboost-dev ;;
     test) echo libcmocka-dev libsimde-dev python3-numpy python3-jsonschema tshark time parallel \
         iproute2 iputils-ping chromium ;;
+    deb) echo dpkg-dev ;;
+    install-check) echo pkg-config groff-base ;;
     lint) echo git clang-format clang-tidy shellcheck flake8 mypy eslint node-typescript ;;
     esac
 }
