@@ -29,7 +29,8 @@ typedef struct {
     int packet_bytes, n_copies, edge_samples;
     uint64_t n_packets, gap_samples;
 
-    const char *out, *pcap;
+    const char *out, *pcap, *npy, *annotate, *udp;
+    bool annotate_in_place;
     bl_combiner_kind combiner;
     bl_cfo_tracker cfo_tracker;
     bl_multiuser multiuser;

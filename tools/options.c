@@ -71,6 +71,7 @@ static const bl_setting all_options[] = {
 
     TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
+    TEXT("npy", npy, "PREFIX", "each frame's channel, weights and symbols, as PREFIX.*.npy"),
     CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr; gsc needs --array"),
     {"detector", BL_SETTING_CHOICE, AT(multiuser.detector), 0, 0, bl_detector_names, "NAME",
      "for mc-cdma (* needs --users):\n"

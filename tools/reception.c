@@ -42,6 +42,7 @@ bool reception_open(reception *r, const cli_options *options, const bl_rx_config
     r->transfers.context = r;
     return cli_open_output(&r->out, options->out, files, error) &&
            cli_open_output(&r->pcap_file, options->pcap, files, error) &&
+           bl_export_open(&r->export, options->npy, config, files, error) &&
            cli_open_output(&r->events, options->events, files, error);
 }
 
@@ -97,8 +98,8 @@ void reception_on_frame(void *context, const bl_frame *received)
         bl_transfers_add(&r->transfers, &frame);
     else if (frame.status == BL_FRAME_OK)
         on_payload(r, frame.packet.data, frame.packet.n_bytes);
-    if (!bl_output_flush(&r->out, NULL) || r->events.failure || r->pcap_file.failure ||
-        r->transfers.failure)
+    if (!bl_export_frame(&r->export, &frame) || !bl_output_flush(&r->out, NULL) ||
+        r->events.failure || r->pcap_file.failure || r->transfers.failure)
         atomic_store(&r->output_failed, true);
 }
 
@@ -154,6 +155,7 @@ static void print_summary(const reception *r, const bl_rx_stats *s)
 void reception_end(reception *r, const bl_rx_stats *stats, json_t *more)
 {
     bl_transfers_end(&r->transfers);
+    bl_export_end(&r->export);
     print_summary(r, stats);
     bl_finding findings[BL_MAX_FINDINGS];
     const int n_findings = bl_diagnose(r->config, stats, r->radio, findings);
@@ -185,6 +187,7 @@ bool reception_close(reception *r, bl_error *error)
 {
     bool ok = bl_output_close(&r->events, error);
     ok &= bl_output_close(&r->pcap_file, error);
+    ok &= bl_export_close(&r->export, error);
     ok &= bl_output_close(&r->out, error);
     if (r->transfers.failure)
         return bl_fail(error, "cannot hold packets in a temporary file: %s",

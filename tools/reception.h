@@ -5,6 +5,7 @@
 #include "cli.h"
 
 #include "output/events.h"
+#include "output/export.h"
 #include "output/pcap.h"
 #include "output/transfer.h"
 
@@ -16,6 +17,7 @@ typedef struct {
     bl_radio *radio;
     bl_output out, pcap_file, events;
     bl_pcap pcap;
+    bl_export export;
     bl_transfers transfers;
     uint64_t n_bytes, n_pattern_bits, n_bit_errors;
     uint64_t n_withheld; /* the first samples, which went to a calibration instead */

@@ -58,6 +58,7 @@ static bool set_up(receiver *r, bl_error *error)
     config->cfo_tracker = o->cfo_tracker;
     config->multiuser = o->multiuser;
     config->user = o->user;
+    config->detail = o->npy ? BL_DETAIL_ALL : BL_DETAIL_NONE;
     config->n_threads = cli_thread_count(o);
     config->on_frame = on_frame;
     config->context = r;
@@ -113,12 +114,12 @@ const cli_command cli_rx = {
     .name = "rx",
     .operands = "[PATH] ",
     .summary = "Receive, on 1 to 16 antennas",
-    .options =
-        CLI_RX_OPTIONS ARRAY_BEAM_OPTIONS "format signal-rate conjugate duration profile set user "
-                                          "scheme users detector per-subcarrier chip-based pic "
-                                          "decorrelating subspace chip-weights cfo-tracker "
-                                          "combiner calibration cfo-range out pcap record events "
-                                          "require-complete threads block quiet",
+    .options = CLI_RX_OPTIONS ARRAY_BEAM_OPTIONS
+    "format signal-rate conjugate duration profile set user "
+    "scheme users detector per-subcarrier chip-based pic "
+    "decorrelating subspace chip-weights cfo-tracker "
+    "combiner calibration cfo-range out pcap npy record events "
+    "require-complete threads block quiet",
     .max_operands = 1,
     .run = run,
 };

@@ -26,6 +26,24 @@ typedef struct {
     uint8_t subarrays[BL_MAX_COPIES], common;
 } bl_selection;
 
+/* What the receiver saw of one frame. A bin is a used subcarrier, or a CDMA substream. */
+typedef struct {
+    int n_antennas, n_bins, n_symbols;
+    int *subcarriers; /* of each bin, counted from DC */
+    uint8_t *data;    /* 1 for a bin of data, and 0 for a pilot */
+    /* [n_bins][n_antennas], and NULL for CDMA. A symbol is the sum of conj(weight) times the input.
+     * A channel of 1 leaves this library's transmit level unchanged. */
+    bl_cf32 *channel, *weights;
+    float *sinr, *antenna_sinr; /* linear, for each bin: combined, and of the best antenna alone */
+    bl_cf32 *symbols;           /* [n_symbols][n_bins]: the payload, equalised */
+} bl_frame_detail;
+
+typedef enum {
+    BL_DETAIL_NONE,
+    BL_DETAIL_SOME, /* for the first frame, and for one after each bl_rx_want_detail */
+    BL_DETAIL_ALL   /* the decoders then wait for on_frame */
+} bl_detail_kind;
+
 /* A frame whose header was good. */
 typedef struct {
     bl_frame_status status;
@@ -44,6 +62,7 @@ typedef struct {
     bl_bearings bearings;
     int n_branches; /* of a transmit scheme: the antennas or subarrays that share each symbol */
     bl_selection selection;
+    const bl_frame_detail *detail; /* or NULL; it lasts until the callback returns */
 } bl_frame;
 
 typedef enum {
@@ -65,6 +84,7 @@ typedef struct {
     bl_array array;
     bl_cfo_tracker cfo_tracker; /* of the OFDM waveforms */
     bl_multiuser multiuser;     /* of the CDMA waveforms, which take user -1 as 0 */
+    bl_detail_kind detail;
 } bl_rx_config;
 
 typedef struct {
@@ -120,6 +140,11 @@ void bl_rx_gap(bl_rx *rx, uint64_t n_samples);
  * It drops samples only if both are live. */
 bool bl_rx_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
                 bl_error *error);
+
+/* Any thread may call these two at any time. The stats so far leave out the antennas, and ring_fill
+ * is the share of the sample ring that is in use. */
+void bl_rx_want_detail(bl_rx *rx);
+void bl_rx_peek(bl_rx *rx, bl_rx_stats *stats, double *ring_fill);
 
 /* Ends the input and waits for the last frame. Later samples are ignored. stats may be NULL. */
 void bl_rx_finish(bl_rx *rx, bl_rx_stats *stats);

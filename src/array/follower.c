@@ -199,3 +199,18 @@ void bl_follower_equalise(bl_follower *f, int slot, const float *y, float phase,
         f->gain[k] = 1 / (f->gain[k] + 1e-12f);
     kernels->weigh(symbol, symbol, f->gain, 2, n);
 }
+
+/* Both stages are linear, so their answer to each antenna alone is that antenna's weight. */
+const float *bl_follower_weights(bl_follower *f, float *vector)
+{
+    const int m = f->config.m, n = f->config.n;
+    for (int a = 0; a < m; a++) {
+        float *plane = vector + 2 * a * n;
+        for (int i = 0; i < 2 * m * n; i++)
+            f->channel[i] = i / n == 2 * a ? 1 : 0;
+        first_stage(f, f->branches, f->channel);
+        f->kernels->combine(plane, f->branches, f->weights, f->fading.n_branches, n);
+        f->kernels->weigh(plane, plane, f->gain, 2, n);
+    }
+    return vector;
+}

@@ -57,4 +57,13 @@ void bl_follower_fit(bl_follower *follower, const int *slots, int n_pilots, doub
 void bl_follower_equalise(bl_follower *follower, int slot, const float *y, float phase, float slope,
                           float *symbol, float *sinr);
 
+/* The vector that the last symbol's weights amount to, up to a phase. It ends the frame's run. */
+const float *bl_follower_weights(bl_follower *follower, float *vector);
+
+/* The last pilot symbol over what was sent: each antenna's channel, with all that disturbed it. */
+static inline const float *bl_follower_last_pilots(const bl_follower *f)
+{
+    return f->raw + (size_t)(f->fading.n_pilots - 1) * 2 * f->config.m * f->config.n;
+}
+
 #endif

@@ -51,6 +51,8 @@ typedef struct {
     bl_stage_thread thread; /* first, so that a step finds its worker */
     bl_ring jobs, results;
     void *decoder;
+    bl_frame_detail detail;
+    atomic_bool detail_held; /* by a result that has not been delivered */
 } bl_worker;
 
 typedef struct {
@@ -73,6 +75,8 @@ struct bl_rx {
     bl_stage_thread sync_thread, output_thread;
     bl_bell space_bell;
     bl_rx_stats stats; /* each field has one writer */
+    _Atomic uint64_t shown[offsetof(bl_rx_stats, antennas) / sizeof(uint64_t)]; /* a copy for all */
+    atomic_bool wants_detail;
 
     _Alignas(64) _Atomic uint64_t head;
     _Atomic uint64_t input_end; /* where the closing silence starts; UINT64_MAX until then */
@@ -94,6 +98,11 @@ struct bl_rx {
 
     _Alignas(64) uint64_t n_output;
 };
+
+/* Lets bl_rx_peek see the stats from one field up to another. Only their writer may call it. */
+#define BL_SHOW_STATS(rx, first, end) \
+    bl_show_stats(rx, offsetof(bl_rx_stats, first), offsetof(bl_rx_stats, end))
+void bl_show_stats(bl_rx *rx, size_t first_byte, size_t end_byte);
 
 bool bl_sync_step(bl_stage_thread *self);
 bool bl_decode_step(bl_stage_thread *self);

@@ -4,6 +4,7 @@
 #include "array/beams.h"
 #include "core/error.h"
 #include "core/numeric.h"
+#include "waveform/detail.h"
 
 #include <string.h>
 
@@ -35,6 +36,8 @@ static bool check(const bl_rx_config *c, bl_error *error)
         return bl_fail(error, "the sample rate must be positive");
     if ((unsigned)c->combiner >= BL_COMBINER_COUNT)
         return bl_fail(error, "unknown combiner");
+    if ((unsigned)c->detail > BL_DETAIL_ALL)
+        return bl_fail(error, "unknown kind of detail");
     if (c->user < -1 || c->user > UINT8_MAX)
         return bl_fail(error, "the user must be from 0 to %d, or -1 for all", UINT8_MAX);
     return bl_array_check(&c->array, c->combiner, c->n_antennas, error) &&
@@ -72,6 +75,8 @@ static bool build(bl_rx *rx, bl_error *error)
     }
 
     const bl_extent extent = rx->extent = rx->waveform->extent(format);
+    for (int i = 0; c->detail && i < c->n_threads; i++)
+        bl_detail_init(&rx->workers[i].detail, arena, c->n_antennas, extent.n_cells);
     rx->origin = bl_round_up(2 * extent.n_behind, BL_CHUNK_SAMPLES);
     size_t slack = rx->threaded ? FILE_SLACK_SAMPLES : BLOCK_SAMPLES;
     if (c->live)
@@ -89,6 +94,8 @@ static bool start(bl_rx *rx, bl_error *error)
     while (bl_ring_peek(&rx->gaps))
         bl_ring_pop(&rx->gaps);
     rx->stats = (bl_rx_stats){.ok_sinr_db = NAN, .bad_sinr_db = NAN, .bad_antenna_sinr_db = NAN};
+    BL_SHOW_STATS(rx, n_samples, antennas);
+    atomic_store(&rx->wants_detail, true);
     memset(rx->sync.meters, 0, sizeof rx->sync.meters);
     rx->radio.n_lost = rx->radio.n_lost_told = rx->sync.n_lost = 0;
     rx->sync.n_scrubbed = rx->origin;
@@ -169,6 +176,7 @@ static void commit(bl_rx *rx, size_t n_samples)
         rx->radio.n_lost_told = rx->radio.n_lost;
     }
     atomic_fetch_add(&rx->head, n_samples);
+    BL_SHOW_STATS(rx, n_samples, n_triggers);
     bl_threads_wake(rx);
 }
 
@@ -176,6 +184,7 @@ static void lose(bl_rx *rx, bl_stage stage, uint64_t n_samples)
 {
     rx->stats.n_dropped[stage] += n_samples;
     rx->radio.n_lost += n_samples;
+    BL_SHOW_STATS(rx, n_dropped, n_triggers);
 }
 
 /* A full ring is the fault of the last stage that has work waiting. */

@@ -111,8 +111,19 @@ bool bl_sync_step(bl_stage_thread *self)
         progress = true;
     }
     release_samples(rx);
+    BL_SHOW_STATS(rx, n_triggers, n_frames_ok);
     self->busy = rx->sync.has_job;
     return progress;
+}
+
+static void add_detail(bl_rx *rx, bl_worker *worker, bl_frame *frame)
+{
+    if (atomic_load(&worker->detail_held) ||
+        (rx->config.detail == BL_DETAIL_SOME && !atomic_exchange(&rx->wants_detail, false)))
+        return;
+    rx->waveform->describe(worker->decoder, frame, &worker->detail);
+    frame->detail = &worker->detail;
+    atomic_store(&worker->detail_held, true);
 }
 
 bool bl_decode_step(bl_stage_thread *self)
@@ -120,7 +131,8 @@ bool bl_decode_step(bl_stage_thread *self)
     bl_worker *worker = (bl_worker *)self;
     bl_rx *rx = self->rx;
     const bl_work *work = bl_ring_peek(&worker->jobs);
-    bl_result *result = work ? bl_ring_claim(&worker->results) : NULL;
+    const bool blocked = rx->config.detail == BL_DETAIL_ALL && atomic_load(&worker->detail_held);
+    bl_result *result = work && !blocked ? bl_ring_claim(&worker->results) : NULL;
     self->busy = work != NULL;
     if (!result)
         return false;
@@ -131,6 +143,8 @@ bool bl_decode_step(bl_stage_thread *self)
         rx->waveform->decode(worker->decoder, &rx->samples, &work->job, frame, result->data);
     if (work->cut_off && frame->status == BL_FRAME_BAD_CRC)
         frame->status = BL_FRAME_CUT_OFF;
+    if (rx->config.detail && frame->packet.data && !isnan(frame->sinr_db))
+        add_detail(rx, worker, frame);
     bl_ring_push(&worker->results);
     bl_ring_pop(&worker->jobs);
     bl_bell_ring(&rx->output_thread.bell);
@@ -167,8 +181,11 @@ bool bl_output_step(bl_stage_thread *self)
         return false;
     const bl_frame *frame = &result->frame;
     count_frame(&rx->stats, frame);
+    BL_SHOW_STATS(rx, n_frames_ok, antennas);
     if (rx->config.on_frame)
         rx->config.on_frame(rx->config.context, frame);
+    if (frame->detail)
+        atomic_store(&worker->detail_held, false);
     bl_ring_pop(&worker->results);
     if (bl_ring_fill(&worker->jobs))
         bl_bell_ring(&worker->thread.bell);

@@ -23,5 +23,6 @@ bool bl_burst_find(void *finder, const bl_samples *samples, uint64_t end, bl_job
 void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 void bl_burst_decode(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                      uint8_t *data);
+void bl_burst_describe(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
 
 #endif

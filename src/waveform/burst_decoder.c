@@ -9,7 +9,7 @@
 #include "coding/convolutional.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
-#include "waveform/dense.h"
+#include "waveform/detail.h"
 
 #include <string.h>
 
@@ -244,4 +244,13 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
     frame->bearings = d->beams.bearings;
     if (frame->status == BL_FRAME_SKIPPED)
         packet->data = NULL;
+}
+
+void bl_burst_describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
+{
+    decoder *x = object;
+    if (x->format->dense_pilots)
+        bl_detail_of_dense(detail, &x->dense, bl_format_n_symbols(x->format, &frame->packet));
+    else
+        bl_detail_of_burst(detail, &x->demodulator);
 }

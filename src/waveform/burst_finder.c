@@ -69,7 +69,8 @@ bl_extent bl_burst_extent(const void *format)
     return (bl_extent){.n_behind = (size_t)bl_acquisition_reach(&f->preamble) + margin,
                        .n_ahead = (size_t)bl_detector_span(&f->preamble) + n_lookahead(f) +
                                   f->preamble.n_sync + margin,
-                       .n_longest = (size_t)n_longest + 2 * (size_t)margin};
+                       .n_longest = (size_t)n_longest + 2 * (size_t)margin,
+                       .n_cells = (size_t)f->max_symbols * f->n_used};
 }
 
 void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)

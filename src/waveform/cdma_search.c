@@ -17,8 +17,8 @@ bl_extent bl_cdma_extent(const void *format)
     const size_t n_behind = (size_t)3 * f->frame.window * f->n_symbol + margin;
     return (bl_extent){.n_behind = n_behind,
                        .n_ahead = n_behind + n_lookahead(f),
-                       .n_longest =
-                           (size_t)f->frame.max_symbols * f->n_symbol + 2 * (size_t)margin};
+                       .n_longest = (size_t)f->frame.max_symbols * f->n_symbol + 2 * (size_t)margin,
+                       .n_cells = (size_t)f->frame.max_symbols * f->frame.n_streams};
 }
 
 void bl_cdma_search_start(void *search, uint64_t index)

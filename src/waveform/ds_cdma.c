@@ -2,6 +2,7 @@
 #include "waveform/scheme.h"
 
 #include "core/numeric.h"
+#include "waveform/detail.h"
 
 #include <liquid/liquid.h>
 #include <string.h>
@@ -134,6 +135,12 @@ static void decode(void *object, const bl_samples *samples, const bl_job *job, b
         frame->selection = bl_scheme_select(&x->mobile, end);
 }
 
+static void describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
+{
+    const decoder *x = object;
+    bl_detail_of_cdma(detail, x->format->scheme ? &x->mobile.symbols : &x->receiver.symbols, frame);
+}
+
 const bl_waveform bl_ds_cdma = {
     .format_create = format_create,
     .check_rx = check_rx,
@@ -148,4 +155,5 @@ const bl_waveform bl_ds_cdma = {
     .find = bl_cdma_find,
     .decoder_create = decoder_create,
     .decode = decode,
+    .describe = describe,
 };

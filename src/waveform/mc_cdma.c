@@ -5,6 +5,7 @@
 #include "core/numeric.h"
 #include "multiuser/codes.h"
 #include "multiuser/detectors.h"
+#include "waveform/detail.h"
 
 #include <string.h>
 
@@ -111,6 +112,12 @@ static void decode(void *object, const bl_samples *samples, const bl_job *job, b
     bl_cdma_report(&r->track, x->rate_hz, frame);
 }
 
+static void describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
+{
+    const decoder *x = object;
+    bl_detail_of_cdma(detail, &x->receiver.symbols, frame);
+}
+
 const bl_waveform bl_mc_cdma = {
     .format_create = format_create,
     .check_rx = check_rx,
@@ -124,4 +131,5 @@ const bl_waveform bl_mc_cdma = {
     .find = bl_cdma_find,
     .decoder_create = decoder_create,
     .decode = decode,
+    .describe = describe,
 };

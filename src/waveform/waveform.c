@@ -86,6 +86,7 @@ static const bl_waveform burst = {
     .find = bl_burst_find,
     .decoder_create = bl_burst_decoder_create,
     .decode = bl_burst_decode,
+    .describe = bl_burst_describe,
 };
 
 const bl_waveform *bl_waveform_of(const bl_profile *profile)

@@ -21,6 +21,7 @@ typedef struct {
     size_t n_behind;  /* how far before its position the finder reads, or a job starts */
     size_t n_ahead;   /* how far past a frame's start the finder must see to report it */
     size_t n_longest; /* the most that a job reads */
+    size_t n_cells;   /* the most equalised symbols of a frame, over all bins */
 } bl_extent;
 
 /* How one user's frame leaves an array. */
@@ -57,6 +58,8 @@ typedef struct {
     /* data has room for the longest packet and its checksum. */
     void (*decode)(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                    uint8_t *data);
+    /* Of the frame that it has just decoded. */
+    void (*describe)(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
 } bl_waveform;
 
 const bl_waveform *bl_waveform_of(const bl_profile *profile);

@@ -1,0 +1,105 @@
+#include "output/export.h"
+
+#include "waveform/waveform.h"
+
+#include <string.h>
+
+enum { FRAMES, SUBCARRIERS, SINR, SYMBOLS, CHANNEL, WEIGHTS };
+
+typedef struct __attribute__((packed)) {
+    uint64_t sample, first_symbol;
+    uint32_t n_symbols, seq;
+    float sinr_db, cfo_hz;
+    uint8_t user, ok;
+} frame_row;
+
+typedef struct __attribute__((packed)) {
+    int32_t index;
+    uint8_t data;
+} subcarrier_row;
+
+static const struct {
+    const char *name, *type;
+    size_t value_bytes;
+    int n_axes; /* of a row: bins, then antennas */
+} kinds[BL_EXPORT_FILES] = {
+    [FRAMES] = {"frames",
+                "[('sample', 'u8'), ('first_symbol', 'u8'), ('n_symbols', 'u4'), ('seq', 'u4'), "
+                "('sinr_db', 'f4'), ('cfo_hz', 'f4'), ('user', 'u1'), ('ok', '?')]",
+                sizeof(frame_row), 0},
+    [SUBCARRIERS] = {"subcarriers", "[('index', 'i4'), ('data', '?')]", sizeof(subcarrier_row), 0},
+    [SINR] = {"sinr", "'<f4'", sizeof(float), 1},
+    [SYMBOLS] = {"symbols", "'<c8'", sizeof(bl_cf32), 1},
+    [CHANNEL] = {"channel", "'<c8'", sizeof(bl_cf32), 2},
+    [WEIGHTS] = {"weights", "'<c8'", sizeof(bl_cf32), 2},
+};
+
+bool bl_export_open(bl_export *x, const char *prefix, const bl_rx_config *config,
+                    bl_file_set *files, bl_error *error)
+{
+    const int n_files = bl_waveform_is_cdma(config->profile.waveform) ? CHANNEL : BL_EXPORT_FILES;
+    for (int i = 0; prefix && i < n_files; i++) {
+        const size_t size = strlen(prefix) + strlen(kinds[i].name) + sizeof "..npy";
+        char *path = BL_NEW(&x->arena, char, size);
+        if (!bl_arena_check(&x->arena, error))
+            return false;
+        snprintf(path, size, "%s.%s.npy", prefix, kinds[i].name);
+        x->files[i] = (bl_npy){.type = kinds[i].type, .value_bytes = kinds[i].value_bytes};
+        if (!bl_output_open(&x->files[i].output, path, error))
+            return false;
+        bl_file_set_add(files, path, true);
+    }
+    return true;
+}
+
+static void start(bl_export *x, const bl_frame_detail *detail)
+{
+    x->started = true;
+    for (int i = 0; i < BL_EXPORT_FILES; i++) {
+        x->files[i].row_shape[0] = kinds[i].n_axes > 0 ? detail->n_bins : 0;
+        x->files[i].row_shape[1] = kinds[i].n_axes > 1 ? detail->n_antennas : 0;
+        if (x->files[i].output.file)
+            bl_npy_start(&x->files[i]);
+    }
+    for (int k = 0; k < detail->n_bins; k++)
+        bl_npy_append(&x->files[SUBCARRIERS],
+                      &(subcarrier_row){detail->subcarriers[k], detail->data[k]}, 1);
+}
+
+bool bl_export_frame(bl_export *x, const bl_frame *frame)
+{
+    const bl_frame_detail *detail = frame->detail;
+    if (!detail || !x->files->output.file)
+        return true;
+    if (!x->started)
+        start(x, detail);
+    const frame_row row = {frame->sample,         x->files[SYMBOLS].n_rows,
+                           detail->n_symbols,     frame->packet.sequence,
+                           (float)frame->sinr_db, (float)frame->cfo_hz,
+                           frame->packet.user,    frame->status == BL_FRAME_OK};
+    bl_npy_append(&x->files[SYMBOLS], detail->symbols, detail->n_symbols);
+    bl_npy_append(&x->files[SINR], detail->sinr, 1);
+    bl_npy_append(&x->files[CHANNEL], detail->channel, 1);
+    bl_npy_append(&x->files[WEIGHTS], detail->weights, 1);
+    /* Last, so that a run that is killed lists only whole frames. */
+    bl_npy_append(&x->files[FRAMES], &row, 1);
+    bool ok = true;
+    for (int i = 0; i < BL_EXPORT_FILES; i++)
+        ok &= !x->files[i].output.failure;
+    return ok;
+}
+
+void bl_export_end(bl_export *x)
+{
+    if (!x->started)
+        start(x, &(bl_frame_detail){0});
+}
+
+bool bl_export_close(bl_export *x, bl_error *error)
+{
+    bool ok = true;
+    for (int i = 0; i < BL_EXPORT_FILES; i++)
+        ok &= bl_output_close(&x->files[i].output, error);
+    bl_arena_free(&x->arena);
+    return ok;
+}

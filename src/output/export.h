@@ -1,0 +1,31 @@
+/* Each frame's channel, weights and equalised symbols, as a set of NumPy files. */
+#ifndef BL_OUTPUT_EXPORT_H
+#define BL_OUTPUT_EXPORT_H
+
+#include "core/arena.h"
+#include "output/npy.h"
+
+#include <beamloop/rx.h>
+
+enum { BL_EXPORT_FILES = 6 };
+
+/* All zero is a closed one, on which every call succeeds and does nothing. */
+typedef struct {
+    bl_arena arena;
+    bl_npy files[BL_EXPORT_FILES];
+    bool started;
+} bl_export;
+
+/* Opens PREFIX.frames.npy and the others, and leaves existing files as they are. */
+bool bl_export_open(bl_export *export, const char *prefix, const bl_rx_config *config,
+                    bl_file_set *files, bl_error *error);
+
+/* Takes frames that have their detail. Returns false once a write has failed. */
+bool bl_export_frame(bl_export *export, const bl_frame *frame);
+
+/* After a run without frames, replaces the files with empty arrays. */
+void bl_export_end(bl_export *export);
+
+bool bl_export_close(bl_export *export, bl_error *error);
+
+#endif

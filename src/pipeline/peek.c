@@ -1,0 +1,31 @@
+/* A view of a running receiver, for other threads. No stage ever waits for it. */
+#include "pipeline/pipeline.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+void bl_show_stats(bl_rx *rx, size_t first_byte, size_t end_byte)
+{
+    uint64_t word = 0;
+    for (size_t at = first_byte; at < end_byte; at += sizeof word) {
+        memcpy(&word, (const char *)&rx->stats + at, sizeof word);
+        atomic_store_explicit(&rx->shown[at / sizeof word], word, memory_order_relaxed);
+    }
+}
+
+void bl_rx_peek(bl_rx *rx, bl_rx_stats *stats, double *ring_fill)
+{
+    *stats = (bl_rx_stats){0};
+    for (int i = 0; i < BL_COUNT(rx->shown); i++) {
+        const uint64_t word = atomic_load_explicit(&rx->shown[i], memory_order_relaxed);
+        memcpy((char *)stats + i * sizeof word, &word, sizeof word);
+    }
+    const uint64_t tail = atomic_load(&rx->tail), head = atomic_load(&rx->head);
+    *ring_fill = fmin((double)(head - BL_MIN(tail, head)) / (double)rx->samples.capacity, 1);
+}
+
+void bl_rx_want_detail(bl_rx *rx)
+{
+    atomic_store(&rx->wants_detail, true);
+}
