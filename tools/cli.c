@@ -19,7 +19,7 @@
 
 enum { MAX_DEFAULT_THREADS = 8 };
 
-static atomic_bool interrupted, shutdown_limited;
+static atomic_bool interrupted, shutdown_limited, clears_line;
 static timer_t deadline;
 static char speaker[64];
 
@@ -169,7 +169,13 @@ static void print_line(const char *prefix, const char *format, va_list arguments
     for (char *c = line; *c; c++)
         if ((unsigned char)*c < ' ' || *c == 0x7f)
             *c = '?';
-    fprintf(stderr, "%s%s%s\n", prefix, speaker, line);
+    fprintf(stderr, "%s%s%s%s\n", atomic_load(&clears_line) ? "\r\033[K" : "", prefix, speaker,
+            line);
+}
+
+void cli_clear_before_messages(void)
+{
+    atomic_store(&clears_line, true);
 }
 
 void cli_set_speaker(const char *name)

@@ -58,6 +58,13 @@ typedef struct {
     const char *name, *save, *device;
     bool paced;
 
+    const char *monitor;
+    /* No options: run and demo give these to each of their nodes. */
+    const char *node;
+    struct board *board;
+    int board_place;
+    bool no_status_line;
+
     const char *events, *folder;
     int n_threads;
     uint64_t seed;
@@ -124,6 +131,9 @@ int cli_thread_count(const cli_options *options);
 void cli_note(const cli_options *options, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 void cli_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
+
+/* From now on a terminal may hold a status line, which each message wipes. */
+void cli_clear_before_messages(void);
 
 /* Starts each line, to tell the nodes of a scenario apart. */
 void cli_set_speaker(const char *name);

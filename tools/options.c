@@ -133,6 +133,7 @@ static const bl_setting all_options[] = {
     TEXT("device", device, "NAME|FILE", "b210, x310, n310, x410 or a profile (default: what the radio says)"),
 
     TEXT("dir", folder, "FOLDER", "where the files go (default beamloop-demo)"),
+    TEXT("monitor", monitor, "[HOST:]PORT", "serve a live page; on loopback by default, and 0 picks a port"),
     TEXT("events", events, "FILE", "what happened, as JSON Lines; - is standard output"),
     RANGE("threads", INT, n_threads, 1, BL_MAX_THREADS, "N", "working threads (default: the cores)"),
     RANGE("seed", COUNT, seed, 0, 0x1p53, "N", "the random seed"),

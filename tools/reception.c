@@ -54,6 +54,7 @@ bool reception_start(reception *r, bl_error *error)
                  json_pack("{s:s, s:s, s:s}", "profile", bl_profile_name(&r->config->profile),
                            "combiner", bl_combiner_names[r->config->combiner], "simd",
                            bl_simd_level(NULL)));
+    monitor_begin(r->monitor, &r->events);
     return bl_pcap_start(&r->pcap, &r->pcap_file, r->config->profile.waveform, info->rate_hz,
                          info->freq_hz, error);
 }
@@ -81,6 +82,7 @@ void reception_on_frame(void *context, const bl_frame *received)
     bl_radio_note_frame(r->radio, frame.sample, frame.n_samples);
     frame.sample = device_samples(r, frame.sample);
     frame.n_samples = device_samples(r, frame.n_samples);
+    monitor_see_frame(r->monitor, &frame);
     const bool counted =
         frame.packet.pattern && frame.packet.data && frame.status != BL_FRAME_CUT_OFF;
     const uint64_t n_errors = counted ? count_bit_errors(&frame.packet) : 0;
@@ -154,6 +156,7 @@ static void print_summary(const reception *r, const bl_rx_stats *s)
 
 void reception_end(reception *r, const bl_rx_stats *stats, json_t *more)
 {
+    monitor_stop(r->monitor);
     bl_transfers_end(&r->transfers);
     bl_export_end(&r->export);
     print_summary(r, stats);
@@ -180,6 +183,7 @@ void reception_end(reception *r, const bl_rx_stats *stats, json_t *more)
                                              (json_int_t)r->n_bit_errors, "interrupted",
                                              cli_interrupted(), "diagnosis", diagnosis));
     json_object_update_new(fields, more);
+    monitor_end(r->monitor, findings, n_findings);
     bl_event_write(&r->events, "summary", fields);
 }
 

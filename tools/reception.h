@@ -2,7 +2,7 @@
 #ifndef BEAMLOOP_RECEPTION_H
 #define BEAMLOOP_RECEPTION_H
 
-#include "cli.h"
+#include "monitor.h"
 
 #include "output/events.h"
 #include "output/export.h"
@@ -15,6 +15,7 @@ typedef struct {
     const cli_options *options;
     const bl_rx_config *config;
     bl_radio *radio;
+    monitor *monitor;
     bl_output out, pcap_file, events;
     bl_pcap pcap;
     bl_export export;

@@ -63,6 +63,8 @@ static bool set_up(receiver *r, bl_error *error)
     config->on_frame = on_frame;
     config->context = r;
     config->array = r->array.array;
+    if (!config->detail && monitor_shows_detail(o))
+        config->detail = BL_DETAIL_SOME;
     r->intake = (intake){.options = o,
                          .radio = r->radio,
                          .events = &r->reception.events,
@@ -75,6 +77,15 @@ static bool set_up(receiver *r, bl_error *error)
         (o->record &&
          !(r->intake.recorder = bl_recorder_open(r->radio, o->record, 0, &files, error))) ||
         !bl_file_set_check(&files, error))
+        return false;
+    const monitor_subject subject = {.options = o,
+                                     .command = "rx",
+                                     .radio = r->radio,
+                                     .profile = &config->profile,
+                                     .array = &r->array.array,
+                                     .rx = r->rx,
+                                     .rx_config = config};
+    if (!(r->reception.monitor = monitor_open(&subject, error)))
         return false;
     if (info->format_assumed)
         cli_note(o, "Reading raw samples as %s; --format chooses another.",
@@ -98,6 +109,7 @@ static int run(const cli_options *options, bl_error *error)
 {
     receiver r = {.options = options, .config = bl_rx_defaults()};
     bool ok = set_up(&r, error) && receive(&r, error);
+    monitor_close(r.reception.monitor);
     bl_rx_destroy(r.rx);
     array_close(&r.array);
     bl_recorder_close(r.intake.recorder, NULL, NULL);
@@ -119,7 +131,7 @@ const cli_command cli_rx = {
     "scheme users detector per-subcarrier chip-based pic "
     "decorrelating subspace chip-weights cfo-tracker "
     "combiner calibration cfo-range out pcap npy record events "
-    "require-complete threads block quiet",
+    "require-complete threads block monitor quiet",
     .max_operands = 1,
     .run = run,
 };

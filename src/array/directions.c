@@ -137,6 +137,12 @@ static void measure_powers(const subspace *s, bl_bearing *bearings, int n_bearin
 int bl_find_directions(const bl_geometry *g, const double _Complex *r, bl_doa_method method,
                        int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS])
 {
+    return bl_scan_directions(g, r, method, n_sources, bearings, NULL);
+}
+
+int bl_scan_directions(const bl_geometry *g, const double _Complex *r, bl_doa_method method,
+                       int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS], double *spectrum)
+{
     subspace s = {.geometry = g};
     /* Smoothing gives up a quarter of the elements, unless the sources need them. */
     int n =
@@ -149,6 +155,10 @@ int bl_find_directions(const bl_geometry *g, const double _Complex *r, bl_doa_me
     s.n_signals = n_sources ? n_sources : s.n_signals;
     double weights[MAX];
     weigh(&s, method, weights);
+    for (int degrees = -90; spectrum && degrees <= 90; degrees++) {
+        const double depth = project(&s, weights, degrees);
+        spectrum[degrees + 90] = method == BL_DOA_BARTLETT ? -depth : 1 / (depth + 1e-30);
+    }
     const int n_found = find_dips(&s, weights, bearings);
     measure_powers(&s, bearings, n_found);
     weigh(&s, BL_DOA_MUSIC, weights);

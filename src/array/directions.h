@@ -22,6 +22,10 @@ typedef struct {
 int bl_find_directions(const bl_geometry *geometry, const double _Complex *r, bl_doa_method method,
                        int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS]);
 
+/* The same, and the method's linear spectrum at each whole degree from -90 to 90, unless NULL. */
+int bl_scan_directions(const bl_geometry *geometry, const double _Complex *r, bl_doa_method method,
+                       int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS], double *spectrum);
+
 /* Bearings over time. All zero is a new one. */
 typedef struct {
     struct {

@@ -3,6 +3,7 @@
 #include "core/numeric.h"
 #include "core/text.h"
 #include "diagnosis/probe.h"
+#include "diagnosis/recent.h"
 #include "multiuser/detectors.h"
 #include "radio/sample_format.h"
 
@@ -15,6 +16,7 @@ typedef struct {
     const bl_rx_stats *stats;
     const bl_radio *radio;
     const bl_radio_info *info;
+    const bl_excerpt *excerpt;
     bl_finding *findings;
     int n_findings;
     bl_probe probe;
@@ -243,10 +245,9 @@ static bool is_oversampled(const bl_excerpt *excerpt)
 static bool check_settings(inquiry *q)
 {
     const bool is_file = bl_radio_path(q->radio, 0) != NULL;
-    const bool rates_first =
-        q->given.oversampling != 1 || is_oversampled(bl_radio_excerpt(q->radio));
+    const bool rates_first = q->given.oversampling != 1 || is_oversampled(q->excerpt);
     const bool found =
-        bl_probe_open(&q->probe, q->radio) && !finds(q, &q->given) &&
+        bl_probe_open(&q->probe, q->radio, q->excerpt) && !finds(q, &q->given) &&
         ((q->stats->n_detected && try_pilots(q)) || try_conjugate(q) || try_offset(q) ||
          (rates_first && try_rates(q)) || (is_file && try_layouts(q, &q->given, BL_MAX_ANTENNAS)) ||
          try_waveforms(q, is_file) || (!rates_first && try_rates(q)) || try_grids(q));
@@ -336,7 +337,7 @@ static void check_air(inquiry *q)
 {
     const bl_rx_stats *s = q->stats;
     const int m = q->config->n_antennas;
-    const bl_scene scene = bl_scene_survey(bl_radio_excerpt(q->radio), m);
+    const bl_scene scene = bl_scene_survey(q->excerpt, m);
     /* A strong wanted signal is a direction too, and shows as a good SINR on one antenna. */
     const bool jammed = scene.spread_db > 0 && !(s->bad_antenna_sinr_db > 3);
     const bl_combiner_kind combiner = q->config->combiner;
@@ -390,14 +391,34 @@ static void check_health(inquiry *q)
                    "Antenna %d is more than 30 dB below the loudest: check its cable.", a);
 }
 
+int bl_diagnose_levels(const bl_rx_stats *stats, const bl_radio *radio,
+                       bl_finding findings[BL_MAX_FINDINGS])
+{
+    const bl_radio_info *info = bl_radio_get_info(radio);
+    const bl_rx_config config = {.n_antennas = info->n_channels};
+    inquiry q = {.config = &config, .stats = stats, .info = info, .findings = findings};
+    if (!check_silence(&q)) {
+        check_clipping(&q, 0.01);
+        check_health(&q);
+    }
+    return q.n_findings;
+}
+
 int bl_diagnose(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
                 bl_finding findings[BL_MAX_FINDINGS])
+{
+    return bl_diagnose_excerpt(config, stats, radio, bl_radio_excerpt(radio), findings);
+}
+
+int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
+                        const bl_excerpt *excerpt, bl_finding findings[BL_MAX_FINDINGS])
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
     inquiry q = {.config = config,
                  .stats = stats,
                  .radio = radio,
                  .info = info,
+                 .excerpt = excerpt,
                  .findings = findings,
                  .given = {.rx = *config,
                            .format = info->format,

@@ -8,10 +8,9 @@
 
 enum { MAX_SAMPLES = 1 << 16, MARGIN_SAMPLES = 1 << 18 };
 
-bool bl_probe_open(bl_probe *p, const bl_radio *radio)
+bool bl_probe_open(bl_probe *p, const bl_radio *radio, const bl_excerpt *excerpt)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
-    const bl_excerpt *excerpt = bl_radio_excerpt(radio);
     *p =
         (bl_probe){.n_bytes = excerpt->n_samples * info->n_channels * bl_sample_bytes(info->format),
                    .samples.capacity = MAX_SAMPLES + MARGIN_SAMPLES};

@@ -30,7 +30,7 @@ typedef struct {
     uint64_t n_triggers;
 } bl_probe;
 
-bool bl_probe_open(bl_probe *probe, const bl_radio *radio);
+bool bl_probe_open(bl_probe *probe, const bl_radio *radio, const bl_excerpt *excerpt);
 void bl_probe_close(bl_probe *probe);
 
 /* The good headers found; 0 too if the reading is impossible. */

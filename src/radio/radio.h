@@ -18,6 +18,8 @@ struct bl_radio {
     bl_agc agc;
     bl_radio_tap *tap;
     void *tap_context;
+    bl_radio_watcher *watcher;
+    void *watcher_context;
     uint64_t read_time; /* of the device's next sample */
     uint64_t end_time;
     bool was_ended;

@@ -22,6 +22,8 @@ static bool read_device(bl_radio *radio, bl_cf32 *const *channels, size_t max_sa
         (radio->config.auto_gain && !bl_agc_run(&radio->agc, &radio->device, channels,
                                                 block->n_samples, radio->read_time, error)))
         return false;
+    if (radio->watcher)
+        radio->watcher(radio->watcher_context, channels, block);
     bl_excerpt_add(&radio->excerpt, channels, n_channels, block->n_samples);
     if (radio->config.conjugate)
         bl_conjugate(channels, n_channels, block->n_samples);
@@ -64,6 +66,12 @@ bool bl_radio_read(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples
         return true;
     return (radio->resampling ? read_resampled : read_device)(radio, channels, max_samples, block,
                                                               error);
+}
+
+void bl_radio_set_watcher(bl_radio *radio, bl_radio_watcher *watcher, void *context)
+{
+    radio->watcher = watcher;
+    radio->watcher_context = context;
 }
 
 void bl_radio_end_at(bl_radio *radio, uint64_t sample)

@@ -1,0 +1,17 @@
+/* Diagnosis of a part of a run. Another thread may be reading the radio meanwhile. */
+#ifndef BL_DIAGNOSIS_RECENT_H
+#define BL_DIAGNOSIS_RECENT_H
+
+#include "radio/excerpt.h"
+
+#include <beamloop/diagnosis.h>
+
+/* As bl_diagnose, with the counts and the samples of that part. */
+int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
+                        const bl_excerpt *excerpt, bl_finding findings[BL_MAX_FINDINGS]);
+
+/* What the antennas' levels alone show, whatever the waveform. */
+int bl_diagnose_levels(const bl_rx_stats *stats, const bl_radio *radio,
+                       bl_finding findings[BL_MAX_FINDINGS]);
+
+#endif
