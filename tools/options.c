@@ -69,7 +69,7 @@ static const bl_setting all_options[] = {
     RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),
     RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),
 
-    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file"),
+    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file.\nFor report: the page (default: the events' name, with .html)"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
     TEXT("npy", npy, "PREFIX", "each frame's channel, weights and symbols, as PREFIX.*.npy"),
     CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr; gsc needs --array"),

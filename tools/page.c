@@ -22,6 +22,8 @@ __asm__(".pushsection .rodata\n"
         INCLUDE("tools/page/widgets.js")
         INCLUDE("tools/page/link.js")
         INCLUDE("tools/page/sweep.js")
+        INCLUDE("tools/page/report.js")
+        INCLUDE("tools/page/live.js")
         INCLUDE("tools/page/main.js")
         TEXT("</script>")
         ".byte 0\n"

@@ -14,7 +14,7 @@
 #include <time.h>
 
 /* Our files start with ASCII, so their zero bytes give wide text away even without a mark. */
-static const char *wide_encoding(const char *bytes, size_t n_bytes)
+const char *bl_text_wide_encoding(const char *bytes, size_t n_bytes)
 {
     if (n_bytes < 4)
         return NULL;
@@ -71,7 +71,7 @@ char *bl_text_read(const char *path, size_t max_bytes, bl_error *error)
     char *text = read_bytes(path, max_bytes, &n_bytes, error);
     if (!text)
         return NULL;
-    const char *encoding = wide_encoding(text, n_bytes);
+    const char *encoding = bl_text_wide_encoding(text, n_bytes);
     if (encoding)
         text = to_utf8(text, &n_bytes, encoding);
     if (!text || strlen(text) != n_bytes) {

@@ -7,6 +7,9 @@
 /* The whole file as UTF-8 with no byte-order mark, from UTF-8, -16 or -32. The caller frees it. */
 char *bl_text_read(const char *path, size_t max_bytes, bl_error *error);
 
+/* iconv's name for UTF-16 or -32 text that starts with these bytes, or NULL for UTF-8. */
+const char *bl_text_wide_encoding(const char *bytes, size_t n_bytes);
+
 /* Cuts white space from both ends, in place. */
 char *bl_text_trim(char *text);
 

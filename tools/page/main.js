@@ -1,1 +1,11 @@
-setInterval(async () => { document.getElementById("status").textContent = await (await fetch("status.json")).text(); }, 250);
+/* A page that holds data is a report; one that does not is live. */
+"use strict";
+
+const embedded = byId("report").textContent;
+const report = embedded && JSON.parse(embedded);
+const redraw = report ? () => showReport(report) : startLive();
+
+if (report)
+    redraw();
+window.addEventListener("hashchange", redraw);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);

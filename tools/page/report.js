@@ -1,0 +1,89 @@
+/* A finished run, from what `beamloop report` put into the page. */
+"use strict";
+
+const MAX_WINDOWS = 60, MIN_FRAMES_PER_WINDOW = 20;
+
+/** @param {Moment[]} moments @param {"frames_ok" | "frames_bad" | "bytes"} key */
+const total = (moments, key) => sum(moments.map(moment => moment[key] || 0));
+
+/** Each moment weighs as much as its frames.
+ * @param {Moment[]} history @param {"sinr_db" | "antenna_sinr_db" | "cfo_hz" | "clock_ppm"} key */
+function meanOfFrames(history, key) {
+    const moments = history.filter(moment => known(moment[key]));
+    return sum(moments.map(m => number(m[key]) * (m.frames_ok + m.frames_bad))) /
+        (total(moments, "frames_ok") + total(moments, "frames_bad"));
+}
+
+/** Throughput and errors in equal windows, so that an outage shows as zero.
+ * @param {Moment[]} history @param {number} duration_s @returns {Moment[]} */
+function windowsOf(history, duration_s) {
+    const frames = total(history, "frames_ok") + total(history, "frames_bad");
+    const count = duration_s > 0 ? Math.min(MAX_WINDOWS, Math.ceil(frames / MIN_FRAMES_PER_WINDOW)) : 0;
+    const width_s = duration_s / count;
+    return Array.from({length: count}, (_, i) => {
+        const inside = history.filter(m => Math.min(count - 1, Math.floor(m.time_s / width_s)) === i);
+        return {time_s: (i + 0.5) * width_s, bits_per_s: 8 * total(inside, "bytes") / width_s,
+                frames_ok: total(inside, "frames_ok"), frames_bad: total(inside, "frames_bad")};
+    });
+}
+
+/** The last status, with the whole run's figures in place of the last moment's.
+ * @param {ReportNode} node @returns {Fields} */
+function statusOfRun({name, start = {}, status = {}, summary = {}, history, users}) {
+    const last = history[history.length - 1] || {};
+    const located = history.filter(moment => moment.degrees).pop() || last;
+    /** @type {Fields} */
+    const run = {...start, node: name, degrees: located.degrees, ...status};
+    for (const key of ["frames_ok", "frames_bad", "bytes", "dropped_samples", "degrees", "diagnosis"])
+        if (key in summary)
+            run[key] = summary[key];
+    run.antennas = status.antennas || summary.antennas || summary.inputs;
+    run.users = records(status.users).length ? status.users : users;
+    run.time_s = [status.time_s, number(summary.samples) / start.rate_hz, last.time_s].find(known);
+    if (summary.passed === false && summary.reason && !records(run.diagnosis).length)
+        run.diagnosis = [{cause: summary.cause, message: summary.reason}];
+    if (start.command === "tx")
+        delete run.bytes;
+    if (total(history, "frames_ok") + total(history, "frames_bad")) {
+        for (const key of /** @type {const} */ (["frames_ok", "frames_bad", "bytes"]))
+            run[key] = known(summary[key]) ? summary[key] : total(history, key);
+        for (const key of /** @type {const} */ (["sinr_db", "antenna_sinr_db", "cfo_hz", "clock_ppm"]))
+            run[key] = meanOfFrames(history, key);
+        run.bits_per_s = 8 * total(history, "bytes") / run.time_s;
+    }
+    return run;
+}
+
+/** @param {RunReport} report */
+function showRun(report) {
+    const statuses = report.nodes.map(statusOfRun), index = chooseNode(statuses);
+    const {history, summary = {}} = report.nodes[index], status = statuses[index];
+    const sinrs_db = history.map(moment => number(moment.sinr_db)).filter(known);
+    const range = [Math.min(...sinrs_db), Math.max(...sinrs_db)].map(value => fixed(value, 1));
+    showLink(status, {
+        title: sinrs_db.length ? "Mean SINR" : "SINR", sinr_db: number(status.sinr_db), change_db: NaN,
+        best: sinrs_db.length ? `Worst ${range[0]} dB, best ${range[1]} dB` : "",
+        stale: status.frames_ok === 0 && !status.frames_bad,
+    }, history, windowsOf(history, status.time_s));
+    showTable(byId("summary"), ["Field", "Value"],
+              Object.entries(summary).filter(([key]) => key !== "event")
+                  .map(([key, value]) => [key, JSON.stringify(value)]));
+    if (byId("hero").hidden)
+        /** @type {HTMLDetailsElement} */ (byId("summary").firstElementChild).open = true;
+}
+
+/** @param {RunReport} report */
+function showReport(report) {
+    const {summary} = report;
+    const verdict = summary && typeof summary.passed === "boolean" ? summary.passed ? ": passed" : ": failed" : "";
+    showState(`Report${verdict}`, [
+        !summary && "The events have no summary: the run was killed, or had not ended.",
+        report.cut && "The last line was cut short, and is left out.",
+        summary && summary.interrupted && "The run was interrupted.",
+        summary && summary.failed && "An input error ended the run.",
+    ].filter(Boolean).join(" "));
+    if (report.start.command === "sweep")
+        showSweep(report.start, report.points);
+    else
+        showRun(report);
+}
