@@ -13,8 +13,10 @@ typedef struct {
     bl_base *base;
     base_array array;
     bl_cf32 *block[BL_MAX_ANTENNAS];
-    bl_bearings *bearings; /* of each peer's last good packet */
-    size_t n_filled;       /* of the frame */
+    bl_bearings *bearings;  /* of each peer's last good packet */
+    uint64_t *n_bad_of;     /* each peer */
+    uint64_t detail_due_at; /* a frame */
+    size_t n_filled;        /* of the frame */
     uint64_t n_frames, n_ok, n_bad, n_refusals;
     uint64_t n_cdma_ok, n_cdma_bad; /* of those packets */
 } base_station;
@@ -66,6 +68,35 @@ static void write_beam_event(base_station *b, const bl_base_event *e)
     bl_event_write(&b->station.events, "beam", fields);
 }
 
+/* A packet, or a departure. peer is NULL until a packet has told who it is. */
+static void show(base_station *b, const bl_base_event *e, const traffic_peer *peer)
+{
+    station *s = &b->station;
+    const bl_layout *l = &s->layout;
+    if (e->kind == BL_BASE_PACKET)
+        monitor_count(s->monitor, e->ok, !e->ok, (uint64_t)e->n_bytes);
+    if (!peer)
+        return;
+    const ptrdiff_t index = peer - s->traffic.peers;
+    b->n_bad_of[index] += e->kind == BL_BASE_PACKET && !e->ok;
+    monitor_see(
+        s->monitor,
+        &(bl_status_frame){.time_s = (double)e->frame * l->n_frame / l->rate_hz,
+                           .sinr_db = e->kind == BL_BASE_PACKET ? e->sinr_db : NAN,
+                           .antenna_sinr_db = NAN,
+                           .cfo_hz = e->ok ? e->cfo_subcarriers * l->rate_hz / l->grid->n_fft : NAN,
+                           .clock_ppm = NAN,
+                           .mcs = e->grant->mcs,
+                           .bearings = b->bearings[index],
+                           .has_user = true,
+                           .user_left = e->kind == BL_BASE_LEAVE,
+                           .user = e->user,
+                           .power_db = e->grant->power_db,
+                           .advance_us = e->grant->advance_samples / l->rate_hz * 1e6,
+                           .n_ok = peer->n_packets,
+                           .n_bad = b->n_bad_of[index]});
+}
+
 static void on_event(void *context, const bl_base_event *e)
 {
     static const char *const names[] = {
@@ -85,6 +116,7 @@ static void on_event(void *context, const bl_base_event *e)
             array_watch(&b->array.receive, &e->bearings);
         if (e->ok && !e->is_cdma && peer)
             b->bearings[peer - s->traffic.peers] = e->bearings;
+        show(b, e, peer);
         if (s->events.file)
             write_packet_event(b, e);
         return;
@@ -102,6 +134,8 @@ static void on_event(void *context, const bl_base_event *e)
         return;
     }
     const double time_s = (double)e->frame * s->layout.n_frame / s->layout.rate_hz;
+    if (e->kind == BL_BASE_LEAVE)
+        show(b, e, peer);
     b->n_refusals += e->kind == BL_BASE_REFUSAL;
     if (peer)
         peer->present = e->kind == BL_BASE_JOIN;
@@ -125,6 +159,21 @@ static bool send_downlink(base_station *b, bl_error *error)
            station_send(s, burst->antennas, burst->n_antennas, burst->n_samples, at, error);
 }
 
+/* The detail follows the signal's time, so that a replay shows the same. */
+static void receive_frame(base_station *b)
+{
+    station *s = &b->station;
+    if (b->n_frames < b->detail_due_at || !monitor_shows_detail(s->options)) {
+        bl_base_receive(b->base);
+        return;
+    }
+    const bl_frame_detail *detail = bl_base_receive_in_detail(b->base);
+    monitor_see_detail(s->monitor, detail);
+    if (detail)
+        b->detail_due_at =
+            b->n_frames + (uint64_t)(BL_STATUS_INTERVAL_S * s->layout.rate_hz / s->layout.n_frame);
+}
+
 /* Counts samples that are in the base's input, and runs the frame once it is full. */
 static bool advance(base_station *b, size_t n_samples, bl_error *error)
 {
@@ -132,7 +181,7 @@ static bool advance(base_station *b, size_t n_samples, bl_error *error)
         return true;
     b->n_filled = 0;
     b->n_frames++;
-    bl_base_receive(b->base);
+    receive_frame(b);
     return traffic_pump(&b->station.traffic, error) && send_downlink(b, error);
 }
 
@@ -252,6 +301,7 @@ static bool set_up(base_station *b, const cli_options *options, bl_error *error)
         !base_array_attach(&b->array, s->radio, &s->events, error))
         return false;
     b->bearings = BL_NEW(&s->arena, bl_bearings, BL_MAX_PEERS);
+    b->n_bad_of = BL_NEW(&s->arena, uint64_t, BL_MAX_PEERS);
     for (int a = 0; a < s->info->n_channels; a++)
         b->block[a] = BL_NEW(&s->arena, bl_cf32, BLOCK_SAMPLES);
     const bl_base_config config = {.n_antennas = s->info->n_channels,
@@ -264,8 +314,14 @@ static bool set_up(base_station *b, const cli_options *options, bl_error *error)
                                    .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
                                    .user = traffic_stream_user(&s->traffic),
                                    .on_event = on_event};
+    const monitor_subject subject = {.options = o,
+                                     .command = "base",
+                                     .radio = s->radio,
+                                     .profile = &s->layout.profile,
+                                     .array = &b->array.receive.array};
     return bl_arena_check(&s->arena, error) &&
-           (b->base = bl_base_create(&s->layout, &config, error));
+           (b->base = bl_base_create(&s->layout, &config, error)) &&
+           (s->monitor = monitor_open(&subject, error));
 }
 
 static int run(const cli_options *options, bl_error *error)
@@ -285,6 +341,7 @@ static int run(const cli_options *options, bl_error *error)
                                 json_string(bl_scheme_names[b.array.transmit.scheme]));
         station_start(s, "base", fields);
         ok = serve(&b, error) || cli_interrupted();
+        monitor_stop(s->monitor);
         complete = traffic_report(&s->traffic);
         summarise(&b);
     }
@@ -299,8 +356,8 @@ const cli_command cli_base = {
     .name = "base",
     .operands = "[RECORDING] ",
     .summary = "Run a cell's base station, or replay what it recorded",
-    .options =
-        STATION_OPTIONS ARRAY_BEAM_OPTIONS "scheme combiner detector users chip-weights threads",
+    .options = STATION_OPTIONS ARRAY_BEAM_OPTIONS
+    "scheme combiner detector users chip-weights threads monitor",
     .max_operands = 1,
     .run = run,
 };

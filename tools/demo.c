@@ -1,4 +1,6 @@
 /* A file crosses a jammed link, and three receivers try the same recording. */
+#include "board.h"
+#include "monitor.h"
 #include "payload.h"
 
 #include "core/arena.h"
@@ -8,8 +10,10 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 enum { N_ANTENNAS = 4, BLOCK_SAMPLES = 4096, GAP_SAMPLES = 500, N_MESSAGE_LINES = 1500 };
+enum { N_RECEIVERS = 3 };
 static const double rate_hz = 10e6, snr_db = 15, sir_db = -20;
 
 /* Leaves the interferer room below full scale, as a receiver's gain would. */
@@ -21,7 +25,8 @@ typedef struct {
     const char *folder, *address, *received;
     bl_cf32 *antennas[N_ANTENNAS];
     uint64_t n_packets, n_samples;
-    bl_output out;
+    bl_output out; /* open for the last receiver alone */
+    monitor *monitor;
 } demo;
 
 static bool write_message(demo *d, bl_error *error)
@@ -45,6 +50,10 @@ static bool set_up(demo *d, bl_error *error)
         d->antennas[a] = BL_NEW(&d->arena, bl_cf32, bl_channel_max_output(BLOCK_SAMPLES));
     if (strchr(d->folder, ','))
         return bl_fail(error, "--dir: a comma would read as a list of files");
+    cli_options *o = &d->options;
+    if (o->monitor &&
+        (!(o->board = board_open(o->monitor, N_RECEIVERS, error)) || !board_serve(o->board, error)))
+        return false;
     if (mkdir(d->folder, 0777) != 0 && errno != EEXIST)
         return bl_fail(error, "cannot make %s: %s", d->folder, strerror(errno));
     return write_message(d, error);
@@ -113,10 +122,12 @@ static bool transmit(demo *d, const bl_profile *profile, bl_error *error)
     return ok;
 }
 
-static void on_frame(void *output, const bl_frame *frame)
+static void on_frame(void *context, const bl_frame *frame)
 {
+    demo *d = context;
+    monitor_see_frame(d->monitor, frame);
     if (frame->status == BL_FRAME_OK)
-        bl_output_write(output, frame->packet.data, frame->packet.n_bytes);
+        bl_output_write(&d->out, frame->packet.data, frame->packet.n_bytes);
 }
 
 static bool replay(demo *d, const char *name, const bl_rx_config *config, bl_rx_stats *stats,
@@ -126,13 +137,22 @@ static bool replay(demo *d, const char *name, const bl_rx_config *config, bl_rx_
     bl_radio *radio = bl_radio_open(&(bl_radio_config){.address = d->address}, error);
     bl_rx *rx = radio ? bl_rx_create(config, error) : NULL;
     bl_radio_block block = {0};
-    bool ok = rx != NULL;
+    const monitor_subject subject = {.options = &d->options,
+                                     .command = "demo",
+                                     .radio = radio,
+                                     .profile = &config->profile,
+                                     .rx = rx,
+                                     .rx_config = config};
+    d->options.node = name;
+    d->monitor = rx ? monitor_open(&subject, error) : NULL;
+    bool ok = d->monitor != NULL;
     while (ok && !block.ended) {
         ok = bl_radio_read(radio, d->antennas, BLOCK_SAMPLES, &block, error);
         bl_rx_push(rx, (const bl_cf32 *const *)d->antennas, block.n_samples);
     }
     if (ok) {
         bl_rx_finish(rx, stats);
+        monitor_stop(d->monitor);
         char sinr[16] = "-";
         if (stats->n_frames_ok)
             snprintf(sinr, sizeof sinr, "%.1f dB", stats->ok_sinr_db);
@@ -140,7 +160,14 @@ static bool replay(demo *d, const char *name, const bl_rx_config *config, bl_rx_
                (uintmax_t)d->n_packets, sinr,
                (double)d->n_samples / rate_hz / (bl_now_s() - start_s));
     }
+    if (ok && d->options.board) {
+        bl_finding findings[BL_MAX_FINDINGS];
+        monitor_end(d->monitor, findings, bl_diagnose(config, stats, radio, findings));
+    }
+    d->options.board_place++;
+    monitor_stop(d->monitor);
     bl_rx_destroy(rx);
+    monitor_close(d->monitor);
     bl_radio_close(radio, NULL);
     return ok;
 }
@@ -163,6 +190,9 @@ static bool compare_receivers(demo *d, bl_error *error)
     bl_rx_config config = bl_rx_defaults();
     bl_rx_stats stats;
     config.n_threads = cli_thread_count(&d->options);
+    config.on_frame = on_frame;
+    config.context = d;
+    config.detail = d->options.board ? BL_DETAIL_SOME : BL_DETAIL_NONE;
     printf("A file crosses a simulated link: QPSK rate 1/2 at %g MS/s, multipath, SNR %g dB,\n"
            "and an interferer %g dB stronger than the signal.\n\n"
            "  %-24s %10s %10s %9s\n",
@@ -176,10 +206,17 @@ static bool compare_receivers(demo *d, bl_error *error)
         return false;
     bl_output_start(&d->out);
     config.combiner = BL_COMBINER_MAX_SINR;
-    config.on_frame = on_frame;
-    config.context = &d->out;
     const bool ok = replay(d, "four antennas, max-SINR", &config, &stats, error);
     return bl_output_close(&d->out, ok ? error : NULL) && ok;
+}
+
+/* The demo is over before anyone could open a browser. */
+static void keep_serving(const demo *d)
+{
+    fflush(stdout);
+    cli_note(&d->options, "The page stays up until Ctrl-C.");
+    while (!cli_interrupted())
+        usleep(50000);
 }
 
 static int run(const cli_options *options, bl_error *error)
@@ -197,6 +234,9 @@ static int run(const cli_options *options, bl_error *error)
         cli_print_quoted(stdout, d.received);
         fputs("\n", stdout);
     }
+    if (status != EXIT_ERROR && d.options.board)
+        keep_serving(&d);
+    board_close(d.options.board);
     bl_arena_free(&d.arena);
     return status;
 }
@@ -205,6 +245,6 @@ const cli_command cli_demo = {
     .name = "demo",
     .operands = "",
     .summary = "Send a file past an interferer, in simulation",
-    .options = "dir seed threads",
+    .options = "dir seed threads monitor",
     .run = run,
 };

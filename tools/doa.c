@@ -22,6 +22,7 @@ static void end_interval(finder *f)
     bl_survey_covariance(&f->survey, &l->array.array.chains, r);
     for (int i = 0; i < f->survey.m * f->survey.m; i++)
         f->total[i] += r[i] * (double)f->survey.n_windows;
+    monitor_see_scene(l->monitor, r);
     f->n_windows += f->survey.n_windows;
     bl_bearing bearings[BL_MAX_ANTENNAS];
     int numbers[BL_MAX_ANTENNAS];
@@ -68,15 +69,19 @@ static bool set_up(finder *f, const cli_options *o, bl_error *error)
         return bl_fail(error, "%d elements find at most %d sources", f->geometry->n_elements,
                        f->geometry->n_elements - 1);
     bl_survey_init(&f->survey, &l->arena, l->info->n_channels);
-    return bl_arena_check(&l->arena, error);
+    const monitor_subject subject = {
+        .options = o, .command = "doa", .radio = l->intake.radio, .array = &l->array.array};
+    return bl_arena_check(&l->arena, error) && (l->monitor = monitor_open(&subject, error));
 }
 
 static int summarise(finder *f, json_t *fields)
 {
     const listener *l = &f->listener;
     const cli_options *o = l->options;
+    monitor_stop(l->monitor);
     if (f->survey.n_windows)
         end_interval(f);
+    monitor_see_scene(l->monitor, f->total);
     bl_bearing bearings[BL_MAX_ANTENNAS];
     const int n = bl_find_directions(f->geometry, f->total, o->doa_method, o->n_sources, bearings);
     json_t *degrees = json_array(), *levels = json_array(), *confidences = json_array();
@@ -120,7 +125,7 @@ const cli_command cli_doa = {
     .name = "doa",
     .operands = "[RECORDING] ",
     .summary = "Find the directions that signals come from",
-    .options = LISTENER_OPTIONS "method sources interval calibration calibrate-for angle",
+    .options = LISTENER_OPTIONS "method sources interval calibration calibrate-for angle monitor",
     .max_operands = 1,
     .run = run,
 };

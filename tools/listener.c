@@ -41,6 +41,7 @@ static bool start(void *context, bl_error *error)
 {
     listener *l = context;
     report_start(l->options, l->intake.radio, &l->events, l->command, NULL);
+    monitor_begin(l->monitor, &l->events);
     return bl_output_flush(&l->events, error);
 }
 
@@ -78,9 +79,11 @@ int listener_close(listener *l, int status, json_t *fields, bl_error *error)
                               (json_int_t)llround((double)(l->n_samples - l->n_lost) * ratio),
                               "dropped_samples", (json_int_t)llround((double)l->n_lost * ratio),
                               "interrupted", cli_interrupted()));
+        monitor_end(l->monitor, NULL, 0);
         bl_event_write(&l->events, "summary", json_incref(fields));
     }
     json_decref(fields);
+    monitor_close(l->monitor);
     ok = bl_output_close(&l->events, ok ? error : NULL) && ok;
     ok = bl_radio_close(l->intake.radio, ok ? error : NULL) && ok;
     array_close(&l->array);

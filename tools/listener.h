@@ -4,6 +4,7 @@
 
 #include "array_setup.h"
 #include "intake.h"
+#include "monitor.h"
 
 typedef struct listener {
     const cli_options *options;
@@ -14,6 +15,7 @@ typedef struct listener {
     bl_arena arena;
     bl_file_set files;
     intake intake;
+    monitor *monitor; /* or NULL */
     bl_output events;
     const bl_radio_info *info;
     array_setup array; /* no batch comes while it is calibrating */

@@ -1,4 +1,5 @@
 #include "devices.h"
+#include "monitor.h"
 #include "radio_report.h"
 
 #include "cable/cable.h"
@@ -11,6 +12,7 @@ enum { DEFAULT_PACKETS = 10, MAX_PACKETS = 1000000 };
 typedef struct {
     const cli_options *options;
     bl_radio *radio;
+    monitor *monitor;
     bl_output events, calibration;
     bl_cable_config config;
     bl_cable_result result;
@@ -52,9 +54,10 @@ static bool set_up(test *t, bl_error *error)
     t->config.max_exposure_dbfs = device_max_input_dbfs(known ? &device : NULL);
     const double top_db = info->tx_gains.max_db;
     t->config.max_tx_gain_db = BL_MIN(bl_number_for(&o->radio.tx_gains_db, 0, top_db), top_db);
+    const monitor_subject subject = {.options = o, .command = "loopback", .radio = t->radio};
     return cli_open_output(&t->events, o->events, &files, error) &&
            cli_open_output(&t->calibration, o->save, &files, error) &&
-           bl_file_set_check(&files, error);
+           bl_file_set_check(&files, error) && (t->monitor = monitor_open(&subject, error));
 }
 
 static json_t *report_input(test *t, int index)
@@ -102,8 +105,10 @@ static bool run_test(test *t, bl_error *error)
     const bl_radio_info *info = bl_radio_get_info(t->radio);
     const bl_cable_result *r = &t->result;
     report_start(t->options, t->radio, &t->events, "loopback", NULL);
+    monitor_begin(t->monitor, &t->events);
     const bool real_time = bl_thread_go_real_time();
     bool ok = bl_cable_test(t->radio, &t->config, &t->result, error);
+    monitor_stop(t->monitor);
     const bool passed = ok && !r->cause;
     json_t *inputs = json_array();
     if (ok)
@@ -116,6 +121,11 @@ static bool run_test(test *t, bl_error *error)
                   "delay_samples", json_object_get(json_array_get(inputs, 0), "delay_samples"),
                   "tx_gain_db", info->tx_gains.db[0], "inputs", inputs);
     report_end(t->options, t->radio, &t->events, real_time, fields);
+    /* The test knows its own levels best: its last samples may well be silence. */
+    bl_finding finding = {.cause = r->cause};
+    snprintf(finding.message, sizeof finding.message, "%.*s", (int)sizeof finding.message - 1,
+             r->message);
+    monitor_end(t->monitor, &finding, ok && r->cause);
     bl_event_write(&t->events, "summary", fields);
     if (passed)
         cli_note(t->options, "PASSED.");
@@ -131,6 +141,7 @@ static int run(const cli_options *options, bl_error *error)
 {
     test t = {.options = options};
     bool ok = set_up(&t, error) && run_test(&t, error);
+    monitor_close(t.monitor);
     bl_output_close(&t.calibration, NULL);
     ok = bl_output_close(&t.events, ok ? error : NULL) && ok;
     ok = bl_radio_close(t.radio, ok ? error : NULL) && ok;
@@ -142,6 +153,6 @@ const cli_command cli_loopback = {
     .operands = "",
     .summary = "Test a radio through a cable and an attenuator",
     .options = CLI_RX_OPTIONS CLI_TX_OPTIONS
-    "tx-channels device packets packet-size mcs save events quiet",
+    "tx-channels device packets packet-size mcs save events monitor quiet",
     .run = run,
 };

@@ -358,13 +358,9 @@ void monitor_see_frame(monitor *m, const bl_frame *f)
                                       .mcs = f->packet.mcs,
                                       .bearings = f->bearings});
     /* Every frame has its detail when that is being saved. */
-    if (f->detail && (m->subject.rx_config->detail != BL_DETAIL_ALL || monitor_wants_detail(m)))
+    if (f->detail &&
+        (m->subject.rx_config->detail != BL_DETAIL_ALL || atomic_exchange(&m->wants_detail, false)))
         monitor_see_detail(m, f->detail);
-}
-
-bool monitor_wants_detail(monitor *m)
-{
-    return m && atomic_exchange(&m->wants_detail, false);
 }
 
 void monitor_stop(monitor *m)

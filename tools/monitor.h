@@ -41,16 +41,13 @@ void monitor_see_scene(monitor *monitor, const double _Complex *r);
 /* Counts a receiver's frame, and sees it and its detail. */
 void monitor_see_frame(monitor *monitor, const bl_frame *frame);
 
-/* True at first, and then once for each status that the page gets. */
-bool monitor_wants_detail(monitor *monitor);
-
 /* Stops the threads and clears the terminal's line. Call when the samples have ended. */
 void monitor_stop(monitor *monitor);
 
 /* Gives the last status, with the run's findings, or with NULL those of the levels alone. */
 void monitor_end(monitor *monitor, const bl_finding *findings, int n_findings);
 
-/* Call before the radio and the receiver go. */
+/* Call before the radio goes, and before the receiver does unless monitor_stop has been called. */
 void monitor_close(monitor *monitor);
 
 #endif

@@ -1,5 +1,7 @@
 /* Serves a scenario's air, and runs each node's command in a process of its own. */
 #include "air_service.h"
+#include "board.h"
+#include "status_line.h"
 #include "verdict.h"
 
 #include "core/thread.h"
@@ -29,6 +31,8 @@ typedef struct {
     char name[32];
     node_process *nodes;
     int n_running;
+    board *board;      /* or NULL */
+    bool line_is_free; /* the terminal's, which the first receiving node gets */
 } runner;
 
 /* Words part at spaces, outside quotes. No shell sees them. {name} and {number} are the node's. */
@@ -80,6 +84,13 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     o->address = bl_arena_printf(&scenario->arena, "air:%s/%s", r->name, node->name);
     o->seed = o->seed == CLI_NO_SEED && p->command != &cli_tx ? node->seed >> 11 : o->seed;
     o->quiet |= r->options->quiet;
+    o->node = node->name;
+    if (takes(p->command, "monitor")) {
+        o->board = r->board;
+        o->board_place = index;
+        o->no_status_line = !r->line_is_free;
+        r->line_is_free &= o->quiet || o->monitor;
+    }
     o->run_files = &r->service.files;
     o->n_threads = o->n_threads ? o->n_threads : r->options->n_threads;
     for (int i = 0; takes(p->command, " set ") && i < scenario->profile.n_items; i++)
@@ -109,6 +120,10 @@ static bool set_up(runner *r, bl_error *error)
     r->nodes = BL_NEW(&scenario->arena, node_process, scenario->n_nodes);
     if (!bl_arena_check(&scenario->arena, error))
         return false;
+    if (r->options->monitor &&
+        !(r->board = board_open(r->options->monitor, BL_MAX(scenario->n_nodes, 1), error)))
+        return false;
+    r->line_is_free = status_line_claim(r->options);
     bool any = false;
     for (int i = 0; i < scenario->n_nodes; i++) {
         bl_air_node *node = &scenario->nodes[i];
@@ -153,6 +168,9 @@ static int supervise(runner *r)
     for (int i = 0; i < n_nodes && failed < 0; i++)
         if (r->nodes[i].command && !launch(r, i))
             failed = i;
+    bl_error error = {0};
+    if (r->board && !board_serve(r->board, &error))
+        cli_warn("%s", error.message);
     for (bool stopping = false; r->n_running;) {
         bl_air_server_step(r->service.server);
         int status = 0;
@@ -256,6 +274,7 @@ static int run(const cli_options *options, bl_error *error)
     for (int i = 0; r.nodes && i < r.service.scenario.n_nodes; i++)
         if (r.nodes[i].events)
             fclose(r.nodes[i].events);
+    board_close(r.board);
     return air_service_close(&r.service, status == EXIT_ERROR ? NULL : error) ? status : EXIT_ERROR;
 }
 
@@ -263,7 +282,7 @@ const cli_command cli_run = {
     .name = "run",
     .operands = "SCENARIO.ini ",
     .summary = "Run every node of a scenario over the virtual air",
-    .options = "paced duration set seed threads events quiet",
+    .options = "paced duration set seed threads events monitor quiet",
     .min_operands = 1,
     .max_operands = 1,
     .run = run,

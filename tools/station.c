@@ -60,6 +60,7 @@ bool station_open(station *s, const cli_options *o, bool is_base, const char *de
 void station_start(station *s, const char *command, json_t *fields)
 {
     report_start(s->options, s->radio, &s->events, command, fields);
+    monitor_begin(s->monitor, &s->events);
     cli_apply_duration(s->options, s->radio);
     s->real_time = s->info->timed && bl_thread_go_real_time();
 }
@@ -107,11 +108,13 @@ void station_end(station *s, json_t *fields)
                                                  (json_int_t)s->traffic.n_ip_received, "ip_dropped",
                                                  (json_int_t)s->traffic.n_ip_dropped));
     report_end(s->options, s->radio, &s->events, s->real_time, fields);
+    monitor_end(s->monitor, NULL, 0);
     bl_event_write(&s->events, "summary", fields);
 }
 
 bool station_close(station *s, bool ok, bl_error *error)
 {
+    monitor_close(s->monitor);
     bl_recorder_stats recording = {0};
     ok = bl_recorder_close(s->recorder, &recording, ok ? error : NULL) && ok;
     if (recording.n_dropped)

@@ -2,6 +2,7 @@
 #ifndef BEAMLOOP_STATION_H
 #define BEAMLOOP_STATION_H
 
+#include "monitor.h"
 #include "radio_report.h"
 #include "traffic.h"
 
@@ -19,6 +20,7 @@ typedef struct {
     bl_radio *radio;
     const bl_radio_info *info;
     bl_recorder *recorder;
+    monitor *monitor; /* or NULL */
     bl_file_set files;
     bl_output events;
     double radio_delay_samples;

@@ -30,6 +30,8 @@ struct bl_base {
     bl_pool pool;
     bl_uplink_rx *decoders;
     bl_uplink_result results[BL_MAX_SLOTS];
+    bl_frame_detail detail;
+    bool wants_detail;
     bl_cdma_bank bank;
     plan run; /* of the first frame of the latest mc-cdma run */
 
@@ -42,6 +44,23 @@ struct bl_base {
     bl_control control; /* gathers refusals between downlinks */
     bl_dispatcher dispatcher;
 };
+
+static void init_detail(bl_base *b)
+{
+    const bl_layout *l = b->layout;
+    const int m = b->config.n_antennas, n = l->grid->n_bins, n_data = bl_layout_n_data(l);
+    b->detail = (bl_frame_detail){.n_antennas = m,
+                                  .n_bins = n,
+                                  .n_symbols = n_data,
+                                  .subcarriers = BL_NEW(&b->arena, int, n),
+                                  .data = BL_NEW(&b->arena, uint8_t, n),
+                                  .weights = BL_NEW(&b->arena, bl_cf32, (size_t)n * m),
+                                  .sinr = BL_NEW(&b->arena, float, n),
+                                  .antenna_sinr = BL_NEW(&b->arena, float, n),
+                                  .symbols = BL_NEW(&b->arena, bl_cf32, (size_t)n * n_data)};
+    for (int k = 0; b->detail.subcarriers && k < n; k++)
+        b->detail.subcarriers[k] = l->grid->first_bin + k;
+}
 
 static bool build(bl_base *b, bl_error *error)
 {
@@ -63,6 +82,7 @@ static bool build(bl_base *b, bl_error *error)
             BL_NEW(arena, uint8_t, l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES);
     b->streams = BL_NEW(arena, bl_stream, BL_MAX_PEERS);
     b->scheduler.layout = l;
+    init_detail(b);
     if (!bl_arena_check(arena, error))
         return false;
     bl_spectrum_shape(&b->spectrum, bl_uplink_fold(l), true);
@@ -175,6 +195,8 @@ static void decode_block(void *context, int block, int thread)
             continue;
         bl_uplink_rx_decode(&b->decoders[thread], b->bins, frame, grant, b->config.is_replay,
                             result);
+        if (result->ok && b->wants_detail)
+            bl_uplink_rx_describe(&b->decoders[thread], b->bins, block, &b->detail);
         /* A channel that fades is not known well enough, antenna by antenna, to subtract it. */
         if (result->ok && layer > 0 && !l->profile.dense_pilots)
             bl_uplink_rx_cancel(&b->decoders[thread], b->bins, frame, grant, result);
@@ -399,6 +421,17 @@ void bl_base_receive(bl_base *b)
     else
         receive_cdma(b, place);
     b->n_frames++;
+}
+
+const bl_frame_detail *bl_base_receive_in_detail(bl_base *b)
+{
+    bl_frame_detail *x = &b->detail;
+    memset(x->data, 0, x->n_bins * sizeof *x->data);
+    memset(x->sinr, 0, x->n_bins * sizeof *x->sinr);
+    b->wants_detail = true;
+    bl_base_receive(b);
+    b->wants_detail = false;
+    return memchr(x->data, true, x->n_bins) ? x : NULL;
 }
 
 static void tell_beams(const bl_base *b, uint64_t frame)

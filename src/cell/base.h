@@ -65,6 +65,12 @@ bl_cf32 *const *bl_base_input(bl_base *base);
 /* Takes in that frame. The first is frame 0. */
 void bl_base_receive(bl_base *base);
 
+/*
+ * Takes in a frame as bl_base_receive does, and describes its good OFDMA packets; NULL if it had
+ * none. The detail spans the grid, with an SINR of 0 elsewhere, and lasts until the next frame.
+ */
+const bl_frame_detail *bl_base_receive_in_detail(bl_base *base);
+
 /* Call after each bl_base_receive. Returns the downlink of the frame n_ahead after that one. */
 const bl_base_burst *bl_base_transmit(bl_base *base);
 

@@ -7,6 +7,8 @@
 #include "coding/convolutional.h"
 #include "sync/tracker.h"
 
+#include <beamloop/rx.h>
+
 /* Builds one frame as the base should hear it, on the base's clock. */
 typedef struct {
     const bl_layout *layout;
@@ -105,6 +107,10 @@ void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *layou
 /* bins holds a vector over the whole grid for each symbol. With `search`, every MCS is tried. */
 void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
                          bool search, bl_uplink_result *result);
+
+/* Fills in the block of the packet that was just decoded. The detail spans the whole grid, has all
+ * the data symbols, and has no channel. */
+void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *detail);
 
 static inline int bl_grant_slot(const bl_grant *grant)
 {

@@ -145,6 +145,14 @@ static float phase_at(const bl_uplink_rx *rx, int i, int symbol)
     return (float)bl_wrap_turns(points[i].phase - step * (known[i] - symbol));
 }
 
+static void equalise_still(bl_uplink_rx *rx, const float *bins, int block, int i, int symbol)
+{
+    const bl_estimator *e = &rx->estimator;
+    gather(rx, bins, symbol, block, rx->cells);
+    e->kernels->combine(rx->symbol, e->weights, rx->cells, e->m, e->n);
+    e->kernels->rotate(rx->symbol, rx->symbol, rx->index, -phase_at(rx, i, symbol), 0, e->n);
+}
+
 static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mode *mode)
 {
     const bl_layout *l = rx->layout;
@@ -152,9 +160,7 @@ static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl
     int8_t *soft = rx->viterbi.soft;
     for (int i = 1; i < l->n_known; i++) {
         for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, soft += 2 * mode->n_bits) {
-            gather(rx, bins, s, block, rx->cells);
-            e->kernels->combine(rx->symbol, e->weights, rx->cells, e->m, e->n);
-            e->kernels->rotate(rx->symbol, rx->symbol, rx->index, -phase_at(rx, i, s), 0, e->n);
+            equalise_still(rx, bins, block, i, s);
             bl_mode_demap(mode, e->kernels, rx->symbol, e->sinr, soft);
         }
     }
@@ -236,6 +242,63 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, co
         if (mcs != grant->mcs && bl_layout_has_mcs(l, mcs) &&
             (result->ok = read_packet(rx, bins, frame, grant, mcs, result->packet)))
             result->mcs = mcs;
+}
+
+static bl_cf32 cell_at(const bl_uplink_rx *rx, const float *planes, int plane, int k)
+{
+    const int n = rx->layout->n_row;
+    return CMPLXF(planes[2 * plane * n + k], planes[(2 * plane + 1) * n + k]);
+}
+
+static void describe_still(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *x)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    const int *own = l->bins + block * l->width;
+    for (int i = 1; i < l->n_known; i++) {
+        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++) {
+            equalise_still(rx, bins, block, i, s);
+            for (int k = 0; k < l->width; k++)
+                x->symbols[(s - i) * x->n_bins + own[k]] = cell_at(rx, rx->symbol, 0, k);
+        }
+    }
+    const float antenna_sinr = bl_estimator_antenna_sinr(e);
+    for (int k = 0; k < l->width; k++) {
+        x->sinr[own[k]] = e->sinr[k];
+        x->antenna_sinr[own[k]] = antenna_sinr;
+    }
+}
+
+static void describe_followed(const bl_uplink_rx *rx, int block, bl_frame_detail *x)
+{
+    const bl_layout *l = rx->layout;
+    const int *own = l->bins + block * l->width;
+    for (int k = 0; k < l->width; k++) {
+        x->sinr[own[k]] = 0;
+        x->antenna_sinr[own[k]] = rx->follower.antenna_sinr;
+        for (int i = 0; i < x->n_symbols; i++) {
+            x->symbols[i * x->n_bins + own[k]] = cell_at(rx, rx->equalised, i, k);
+            x->sinr[own[k]] += rx->sinr[i * l->n_row + k] / (float)x->n_symbols;
+        }
+    }
+}
+
+void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *x)
+{
+    const bl_layout *l = rx->layout;
+    const int *own = l->bins + block * l->width;
+    const float *weights = rx->estimator.weights;
+    if (l->profile.dense_pilots) {
+        describe_followed(rx, block, x);
+        weights = bl_follower_weights(&rx->follower, rx->cells);
+    } else {
+        describe_still(rx, bins, block, x);
+    }
+    for (int k = 0; k < l->width; k++) {
+        x->data[own[k]] = true;
+        for (int a = 0; a < rx->m; a++)
+            x->weights[own[k] * rx->m + a] = cell_at(rx, weights, a, k);
+    }
 }
 
 void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_grant *grant,

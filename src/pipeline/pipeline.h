@@ -27,8 +27,9 @@ typedef struct {
 
 typedef struct {
     bl_job job;
-    bool whole;   /* all of its samples are in the ring */
-    bool cut_off; /* the input ended inside it */
+    bool whole;    /* all of its samples are in the ring */
+    bool cut_off;  /* the input ended inside it */
+    bool is_first; /* of those that are decoded */
 } bl_work;
 
 typedef struct {
@@ -91,6 +92,7 @@ struct bl_rx {
     struct {
         _Alignas(64) void *finder;
         uint64_t n_scrubbed, n_jobs, n_lost;
+        bool past_first;
         bl_job job;
         bool has_job;
         bl_level_meter meters[BL_MAX_ANTENNAS];

@@ -95,7 +95,8 @@ static bool start(bl_rx *rx, bl_error *error)
         bl_ring_pop(&rx->gaps);
     rx->stats = (bl_rx_stats){.ok_sinr_db = NAN, .bad_sinr_db = NAN, .bad_antenna_sinr_db = NAN};
     BL_SHOW_STATS(rx, n_samples, antennas);
-    atomic_store(&rx->wants_detail, true);
+    atomic_store(&rx->wants_detail, false);
+    rx->sync.past_first = false;
     memset(rx->sync.meters, 0, sizeof rx->sync.meters);
     rx->radio.n_lost = rx->radio.n_lost_told = rx->sync.n_lost = 0;
     rx->sync.n_scrubbed = rx->origin;

@@ -73,7 +73,11 @@ static bool submit_job(bl_rx *rx, bool no_more_samples)
     bl_work *work = whole || no_more_samples ? bl_ring_claim(&worker->jobs) : NULL;
     if (!work)
         return false;
-    *work = (bl_work){*job, whole, job->start + job->frame.n_samples > atomic_load(&rx->input_end)};
+    /* Chosen here, since any decoder may be the first to finish. */
+    const bool is_first = !rx->sync.past_first && job->frame.status != BL_FRAME_SKIPPED;
+    rx->sync.past_first |= is_first;
+    *work = (bl_work){*job, whole, job->start + job->frame.n_samples > atomic_load(&rx->input_end),
+                      is_first};
     bl_ring_push(&worker->jobs);
     bl_bell_ring(&worker->thread.bell);
     rx->sync.n_jobs++;
@@ -116,10 +120,10 @@ bool bl_sync_step(bl_stage_thread *self)
     return progress;
 }
 
-static void add_detail(bl_rx *rx, bl_worker *worker, bl_frame *frame)
+static void add_detail(bl_rx *rx, bl_worker *worker, bl_frame *frame, bool is_first)
 {
-    if (atomic_load(&worker->detail_held) ||
-        (rx->config.detail == BL_DETAIL_SOME && !atomic_exchange(&rx->wants_detail, false)))
+    if (atomic_load(&worker->detail_held) || (rx->config.detail == BL_DETAIL_SOME && !is_first &&
+                                              !atomic_exchange(&rx->wants_detail, false)))
         return;
     rx->waveform->describe(worker->decoder, frame, &worker->detail);
     frame->detail = &worker->detail;
@@ -144,7 +148,7 @@ bool bl_decode_step(bl_stage_thread *self)
     if (work->cut_off && frame->status == BL_FRAME_BAD_CRC)
         frame->status = BL_FRAME_CUT_OFF;
     if (rx->config.detail && frame->packet.data && !isnan(frame->sinr_db))
-        add_detail(rx, worker, frame);
+        add_detail(rx, worker, frame, work->is_first);
     bl_ring_push(&worker->results);
     bl_ring_pop(&worker->jobs);
     bl_bell_ring(&rx->output_thread.bell);
