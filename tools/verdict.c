@@ -54,7 +54,7 @@ static bool has_joined_twin(const verdict *v, const verdict_mobile *m)
 
 void verdict_see(verdict *v, int node, const json_t *event, bool first_pass)
 {
-    if (first_pass && has(event, "command", "base")) {
+    if (first_pass && has(event, "event", "start") && has(event, "command", "base")) {
         v->base = node;
         v->n_bases++;
         v->frame_s = number(event, "frame_s");
