@@ -38,6 +38,20 @@ static bool write_page(bl_output *output, const json_t *digest, bl_error *error)
     return true;
 }
 
+static void warn_of_gaps(const json_t *digest, const char *events_path)
+{
+    const json_t *summary = json_object_get(digest, "summary"), *node;
+    if (json_is_true(json_object_get(digest, "cut")))
+        cli_warn("%s: the last line is cut short, and was left out", events_path);
+    if (!summary)
+        cli_warn("%s has no summary: the run was killed, or has not ended", events_path);
+    size_t i, n_moments = 0;
+    json_array_foreach(json_object_get(digest, "nodes"), i, node) n_moments +=
+        json_array_size(json_object_get(node, "history"));
+    if (!n_moments && json_number_value(json_object_get(summary, "frames_ok")) > 0)
+        cli_warn("%s counts frames but has no 'frame' events, so there is no history", events_path);
+}
+
 static int run(const cli_options *options, bl_error *error)
 {
     char room[PATH_MAX + sizeof ".html"];
@@ -50,10 +64,8 @@ static int run(const cli_options *options, bl_error *error)
     json_t *digest = ok ? report_digest(events_path, error) : NULL;
     ok = digest && write_page(&output, digest, error);
     ok = bl_output_close(&output, ok ? error : NULL) && ok;
-    if (ok && json_is_true(json_object_get(digest, "cut")))
-        cli_warn("%s: the last line is cut short, and was left out", events_path);
-    if (ok && !json_object_get(digest, "summary"))
-        cli_warn("%s has no summary: the run was killed, or has not ended", events_path);
+    if (ok)
+        warn_of_gaps(digest, events_path);
     if (ok && strcmp(path, "-") != 0)
         cli_note(options, "Wrote %s", path);
     json_decref(digest);

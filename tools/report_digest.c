@@ -143,6 +143,13 @@ static bool take_event(digest *d, json_t *event, bl_error *error)
     return node && (slot || add_to_history(node, event, is_frame, error));
 }
 
+/* A copy through a shell or an editor gives a cut line an ending. */
+static bool is_cut(const report_line *line, const json_error_t *problem)
+{
+    return !line->has_ending || json_error_code(problem) == json_error_premature_end_of_input ||
+           ((size_t)problem->position >= line->n_bytes && line->text[line->n_bytes - 1] != '}');
+}
+
 static bool on_line(void *context, const report_line *line, long number, bl_error *error)
 {
     digest *d = context;
@@ -154,9 +161,7 @@ static bool on_line(void *context, const report_line *line, long number, bl_erro
                        d->cut_line);
     json_error_t problem;
     json_t *event = json_loadb(line->text, line->n_bytes, 0, &problem);
-    /* A copy through a shell or an editor gives a cut line an ending. */
-    if (!event && line->text[n_blanks] == '{' &&
-        (!line->has_ending || (size_t)problem.position >= line->n_bytes)) {
+    if (!event && line->text[n_blanks] == '{' && is_cut(line, &problem)) {
         d->cut_line = number;
         return true;
     }

@@ -71,6 +71,10 @@ class Reports(ReportCase):
             self.assertEqual((data["cut"], len(data["nodes"][0]["history"])), (True, 1))
             self.assertRegex(self.stderr, "(?s)cut short.*no summary")
 
+    def test_frames_that_were_filtered_out_are_missed(self):
+        self.page(lines(START, {**SUMMARY, "frames_ok": 3}))
+        self.assertIn("no 'frame' events", self.stderr)
+
     def test_bad_input_is_named_and_harms_nothing(self):
         self.write("old.html", "kept")
         start = lines(START)
@@ -80,6 +84,7 @@ class Reports(ReportCase):
                 ("line 1: .*must be 'start'", lines(frame(0))),
                 ("line 2: not a JSON event", start + "hello\n"),
                 ("line 2: .*cut short", start + '{"event":\n' + lines(SUMMARY)),
+                ("line 2: not a JSON event", start + '{"event": "summary",}\n'),
                 ("line 2: no 'event'", start + "[]\n"),
                 ("line 2: not UTF-8", start.encode() + b"\xff\n"),
                 ("line 2: .*1 MiB", start + " " * (2 << 20)),
