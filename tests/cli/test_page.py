@@ -6,6 +6,8 @@ import re
 import shutil
 import subprocess
 import threading
+import time
+import urllib.request
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
@@ -186,3 +188,20 @@ class BrowserLive(BrowserCase):
         status = {"command": "rx", "frames_ok": 1, "sinr_db": 9, "cfo_hz": None, "antennas": None}
         self.watch([[{**status, "time_s": i}] for i in range(15)], wait_ms=4500)
         self.assertEqual([self.text("state"), self.text("trend")], ["✕ No connection", "✕ No frames"])
+
+    def test_a_real_receiver(self):
+        process = self.start("rx", "-", "--channels", 2, "--monitor", 0, stdin=subprocess.PIPE,
+                             stderr=subprocess.PIPE)
+        address = next(found[0] for line in process.stderr if (found := re.search(r"http://\S+", line.decode())))
+        samples = self.air(self.tx(packets=4), antennas=2).T.astype(np.complex64).tobytes()
+        for _ in range(1000):
+            process.stdin.write(samples)
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address + "status.json") as answer:
+                if any(node.get("constellation") for node in json.load(answer)["nodes"]):
+                    break
+            time.sleep(0.05)
+        self.visit(address)
+        self.assertEqual(self.text("state"), "● Live")
+        self.assertGreater(float(self.text("value")), 18)
+        self.assertLessEqual({"spectrum", "antennas", "constellation", "subcarriers", "pattern"}, self.cards)
+        self.assertIn("dB against Subcarrier: Combined; Best antenna", self.plots)

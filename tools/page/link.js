@@ -82,7 +82,7 @@ function showSignal(status) {
     showPlot(
         byId("spectrum"),
         {x: status.rate_hz ? "MHz from the centre" : "Share of the sample rate", y: "dBFS",
-         xScale: {min: -span / 2, max: span / 2}, yScale: {grace: 3}},
+         xScale: {min: -span / 2, max: span / 2}, yScale: {grace: 6}},
         records(status.antennas).map((antenna, a) => (
             {label: String(a), points: along(antenna.spectrum_dbfs, (i, n) => (i / n - 0.5) * span)})));
 

@@ -14,13 +14,16 @@ class Watch {
         this.history = [];
         this.best_db = -Infinity;
         this.lastFrame_ms = -Infinity;
+        this.lastStatus_ms = 0;
     }
 
     /** @param {Fields} status */
     add(status) {
         const before = this.status, seen_ms = performance.now();
         this.status = status;
-        if (status.time_s === before.time_s)
+        if (!before.ended)
+            this.lastStatus_ms = seen_ms;
+        if (status.time_s === before.time_s && status.frames_ok === before.frames_ok)
             return;
         const frames_ok = number(status.frames_ok) - (before.frames_ok || 0);
         const frames_bad = number(status.frames_bad) - (before.frames_bad || 0);
@@ -48,13 +51,12 @@ class Watch {
     /** @returns {Headline} */
     headline() {
         const now_db = this.meanSinr(NOW_MS, 0), {ended} = this.status;
-        const last_ms = this.history.length ? number(this.history[this.history.length - 1].seen_ms) : 0;
         return {
             title: "SINR",
             sinr_db: known(now_db) ? now_db : number(this.status.sinr_db),
             change_db: ended ? NaN : now_db - this.meanSinr(BEFORE_FROM_MS, BEFORE_TO_MS),
             best: known(this.best_db) ? `Best so far ${fixed(this.best_db, 1, " dB")}` : "",
-            stale: last_ms - this.lastFrame_ms > STALE_MS,
+            stale: this.lastStatus_ms - this.lastFrame_ms > STALE_MS,
         };
     }
 }
