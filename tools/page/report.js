@@ -54,6 +54,19 @@ function statusOfRun({name, start = {}, status = {}, summary = {}, history, user
     return run;
 }
 
+/** Lists and objects become tables.
+ * @param {any} value @returns {string | Node} */
+function described(value) {
+    if (!value || typeof value !== "object")
+        return value === null || value === undefined ? "–" : String(value);
+    const rows = Array.isArray(value) ? records(value) : [value];
+    if (!rows.length)
+        return list(value).map(String).join(", ") || "–";
+    const keys = Object.keys(rows[0]);
+    return element("table", element("tr", ...keys.map(key => element("th", key))),
+                   ...rows.map(row => element("tr", ...keys.map(key => element("td", described(row[key]))))));
+}
+
 /** @param {RunReport} report */
 function showRun(report) {
     const statuses = report.nodes.map(statusOfRun), index = chooseNode(statuses);
@@ -67,7 +80,7 @@ function showRun(report) {
     }, history, windowsOf(history, status.time_s));
     showTable(byId("summary"), ["Field", "Value"],
               Object.entries(summary).filter(([key]) => key !== "event")
-                  .map(([key, value]) => [key, JSON.stringify(value)]));
+                  .map(([key, value]) => [key, described(value)]));
     if (byId("hero").hidden)
         /** @type {HTMLDetailsElement} */ (byId("summary").firstElementChild).open = true;
 }

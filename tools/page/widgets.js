@@ -117,7 +117,7 @@ function dataset({label, points, marks}, index) {
     const colours = themed("--series").split(/\s+/), colour = colours[index % colours.length];
     const radius = points.length > 100 ? 1.5 : 3.5;
     return {
-        label, data: points, showLine: marks !== "only",
+        label, data: points, showLine: marks !== "only", marked: Boolean(marks),
         borderColor: colour, backgroundColor: marks ? colour : "transparent",
         borderWidth: marks === "only" ? 0 : 1.8,
         borderDash: marks === "only" ? [] : DASHES[index % DASHES.length],
@@ -125,6 +125,16 @@ function dataset({label, points, marks}, index) {
         pointBackgroundColor: colour, pointHitRadius: 6,
         pointRadius: marks || points.length < 20 ? radius : 0,
     };
+}
+
+/** Chart.js's own legend shows either dashes or marks, and ours has both.
+ * @param {any} chart */
+function legendOf(chart) {
+    return records(chart.data.datasets).map((set, datasetIndex) => ({
+        text: set.label, datasetIndex, hidden: !chart.isDatasetVisible(datasetIndex), fontColor: themed("--ink"),
+        strokeStyle: set.borderColor, fillStyle: set.borderColor, lineWidth: 2,
+        lineDash: set.marked ? [] : set.borderDash, pointStyle: set.marked ? set.pointStyle : "line",
+    }));
 }
 
 /** The ends of an axis that just holds these values.
@@ -171,8 +181,8 @@ function showPlot(card, axes, allSeries, note = "") {
         scales: {x: scale(axes.x, axes.xScale), y: scale(axes.y, axes.yScale)},
         plugins: {legend: {
             display: series.length > 1,
-            labels: {color: themed("--ink"), boxWidth: 22, boxHeight: series[0].marks ? 8 : 0, padding: 8,
-                     usePointStyle: Boolean(series[0].marks)},
+            labels: {usePointStyle: true, pointStyleWidth: series.some(one => one.marks) ? undefined : 26,
+                     boxHeight: 8, padding: 8, generateLabels: legendOf},
         }},
     };
     chart.update();
