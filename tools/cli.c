@@ -132,6 +132,8 @@ bl_radio *cli_open_radio(const cli_options *options, const bl_profile *profile, 
     bl_radio *radio = bl_radio_open(&config, error);
     for (int i = 0; radio && bl_radio_path(radio, i); i++)
         bl_file_set_add(files, bl_radio_path(radio, i), transmit);
+    if (radio && *bl_radio_get_info(radio)->note)
+        cli_note(options, "%s", bl_radio_get_info(radio)->note);
     return radio;
 }
 

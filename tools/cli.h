@@ -86,7 +86,7 @@ const cli_command *cli_find_command(const char *name, bl_error *error);
 
 /* The options that choose and set up a radio. */
 #define CLI_RADIO_OPTIONS "radio rate channels freq lo-offset clock-source time-source "
-#define CLI_RX_OPTIONS CLI_RADIO_OPTIONS "gain antenna "
+#define CLI_RX_OPTIONS CLI_RADIO_OPTIONS "gain antenna shift "
 #define CLI_TX_OPTIONS "tx-gain tx-antenna "
 
 /* arguments follow the command's name. */

@@ -42,6 +42,7 @@ static const bl_setting all_options[] = {
           "the waveform's own rate (default: the sample rate; 20M for wifi)"),
     RANGE("channels", INT, radio.n_channels, 1, BL_MAX_ANTENNAS, "N", "antennas (default 1; SigMF tells)"),
     RANGE("freq", NUMBER, radio.freq_hz, 1, 1e12, "HZ", "the centre frequency"),
+    RANGE("shift", NUMBER, radio.shift_hz, -1e11, 1e11, "HZ", "the received signal lies this far above the centre"),
     FLAG("conjugate", radio.conjugate, "mirror the spectrum, to undo swapped I and Q"),
     TEXT("gain", gain, "DB[,DB...]|auto", "receive gain, for all channels or each"),
     RANGE("tx-gain", NUMBERS, radio.tx_gains_db, -200, 200, "DB[,DB...]", "transmit gain (default: the minimum); loopback's limit"),

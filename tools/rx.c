@@ -2,8 +2,6 @@
 #include "intake.h"
 #include "reception.h"
 
-#include "radio/sample_format.h"
-
 typedef struct {
     const cli_options *options;
     bl_rx_config config;
@@ -87,9 +85,6 @@ static bool set_up(receiver *r, bl_error *error)
                                      .rx_config = config};
     if (!(r->reception.monitor = monitor_open(&subject, error)))
         return false;
-    if (info->format_assumed)
-        cli_note(o, "Reading raw samples as %s; --format chooses another.",
-                 bl_format_names[info->format]);
     return true;
 }
 

@@ -12,6 +12,8 @@ typedef enum {
     BL_FORMAT_CF32,
     BL_FORMAT_SC16,
     BL_FORMAT_SC8,
+    BL_FORMAT_CF64,
+    BL_FORMAT_CU8, /* RTL-SDR's: zero is 127.5 */
     BL_FORMAT_COUNT
 } bl_sample_format;
 
@@ -39,6 +41,8 @@ typedef struct {
     const char *clock_source, *time_source; /* default: "internal"; "external" for several boards */
     const char *antenna, *tx_antenna;       /* ports, such as "RX2" and "TX/RX" */
     bool (*interrupted)(void);              /* polled during long waits, which then fail */
+
+    double shift_hz; /* the received signal lies this far above the centre, and is moved there */
 } bl_radio_config;
 
 typedef enum {
@@ -87,6 +91,8 @@ typedef struct {
     double tx_freq_hz;
     bl_radio_gains gains, tx_gains;
     uint64_t n_faults[BL_RADIO_FAULT_COUNT];
+
+    char note[512]; /* for the user: what was guessed about a recording, or is odd in it */
 } bl_radio_info;
 
 /* What one read brought. A read waits at most about 0.1 s, so n_samples may be 0. */

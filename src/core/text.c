@@ -69,13 +69,17 @@ char *bl_text_read(const char *path, size_t max_bytes, bl_error *error)
 {
     size_t n_bytes = 0;
     char *text = read_bytes(path, max_bytes, &n_bytes, error);
-    if (!text)
-        return NULL;
+    return text ? bl_text_decode(text, n_bytes, path, error) : NULL;
+}
+
+char *bl_text_decode(char *bytes, size_t n_bytes, const char *name, bl_error *error)
+{
+    char *text = bytes;
     const char *encoding = bl_text_wide_encoding(text, n_bytes);
     if (encoding)
         text = to_utf8(text, &n_bytes, encoding);
     if (!text || strlen(text) != n_bytes) {
-        bl_error_set(error, "%s is not a text file", path);
+        bl_error_set(error, "%s is not a text file", name);
         free(text);
         return NULL;
     }

@@ -41,7 +41,8 @@ __attribute__((format(printf, 3, 4))) static bool report(inquiry *q, const char 
 /* Below this, an integer format shows little but its lowest bit. */
 static double silence_dbfs(const inquiry *q)
 {
-    return q->info->format == BL_FORMAT_SC8 ? -42 : q->info->format == BL_FORMAT_SC16 ? -88 : -200;
+    const size_t sample_bytes = bl_sample_bytes(q->info->format);
+    return sample_bytes == 2 ? -42 : sample_bytes == 4 ? -88 : -200;
 }
 
 static double loudest_dbfs(const inquiry *q)
@@ -128,6 +129,9 @@ static bool try_layouts(inquiry *q, const bl_reading *base, int max_channels)
     double best_merit = 0;
     r.rx.n_antennas = 1;
     for (r.format = BL_FORMAT_CF32; r.format < BL_FORMAT_COUNT; r.format++) {
+        if (r.format != q->given.format &&
+            !bl_format_is_plausible(r.format, q->probe.bytes, q->probe.n_bytes))
+            continue;
         for (r.n_channels = 1; r.n_channels <= BL_MAX_ANTENNAS; r.n_channels++) {
             const bool usual = r.n_channels <= 4 || r.n_channels == 8 || r.n_channels == 16;
             const bool same_channels = r.n_channels == q->given.n_channels;

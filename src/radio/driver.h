@@ -7,7 +7,7 @@
 
 #include <beamloop/radio.h>
 
-enum { BL_RADIO_WAIT_MS = 100, BL_MAX_RADIO_PATHS = 2 * BL_MAX_ANTENNAS, BL_MAX_BURST = 1 << 21 };
+enum { BL_RADIO_WAIT_MS = 100, BL_MAX_RADIO_PATHS = 3 * BL_MAX_ANTENNAS, BL_MAX_BURST = 1 << 21 };
 
 #define BL_MIN_RATE_HZ 1.0
 #define BL_MAX_RATE_HZ 1e11
@@ -59,7 +59,8 @@ int bl_file_list(char *where, char **paths, bl_error *error);
 
 const bl_excerpt *bl_radio_excerpt(const bl_radio *radio);
 
-/* Sees every block as the device gave it. Returns false, with the error set, to fail the read. */
+/* Sees every block as the device gave it, but for a shift. Returns false, with the error set, to
+ * fail the read. */
 typedef bool bl_radio_tap(void *context, const bl_cf32 *const *channels,
                           const bl_radio_block *block, bl_error *error);
 void bl_radio_set_tap(bl_radio *radio, bl_radio_tap *tap, void *context);

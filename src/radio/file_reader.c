@@ -3,31 +3,29 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
-#include "core/text.h"
-#include "radio/sample_format.h"
-#include "radio/sigmf.h"
+#include "radio/capture.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <poll.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-enum { BUFFER_SAMPLES = 8192 };
+enum { BUFFER_SAMPLES = 8192, HEAD_BYTES = 512 };
 
+/* A stream, and how far it has been read. */
 typedef struct {
+    bl_stream *stream;
     const char *name;
-    int fd;
-    bool regular, ended;
-    uint64_t n_samples; /* in a regular file */
-    bl_sigmf meta;
+    bool ended;
     size_t sample_bytes; /* over all its channels */
     uint8_t *buffer;
     size_t n_buffered;
+    size_t extent;
+    uint64_t n_extent_bytes_read;
 } source;
 
 typedef struct {
+    bl_capture capture;
     source sources[BL_MAX_ANTENNAS];
     int n_sources;
     uint64_t n_read;
@@ -47,112 +45,83 @@ int bl_file_list(char *where, char **paths, bl_error *error)
     return count;
 }
 
-static bool check_labels(const source *s, const bl_radio_config *c, bl_error *error)
+static bool is_bare(const bl_stream *stream)
 {
-    if (c->format && c->format != s->meta.format)
-        return bl_fail(error, "the format was given as %s, but the metadata says %s",
-                       bl_format_names[c->format], bl_format_names[s->meta.format]);
-    if (c->rate_hz && s->meta.rate_hz && fabs(c->rate_hz / s->meta.rate_hz - 1) > 1e-9)
-        return bl_fail(error, "the rate was given as %.10g, but the metadata says %.10g",
-                       c->rate_hz, s->meta.rate_hz);
-    return true;
+    return !stream->wav && !stream->n_extents;
 }
 
-/* Fills in s->meta, and returns the name of the file that holds the samples. */
-static const char *describe(bl_device *device, source *s, const char *path, int n_raw_channels,
-                            const bl_radio_config *c, bl_error *error)
+static bool open_source(bl_device *device, source *s, bl_stream *stream, bl_error *error)
 {
-    const char *meta_path = NULL, *data_path = path;
-    const char *with_suffix = bl_arena_printf(device->arena, "%s.sigmf-meta", path);
-    if (with_suffix && access(path, F_OK) != 0 && access(with_suffix, F_OK) == 0)
-        path = with_suffix;
-    const bool sigmf = bl_sigmf_paths(device->arena, path, &meta_path, &data_path);
-    if (!bl_arena_check(device->arena, error))
-        return NULL;
-    /* A data file that has lost its metadata can still be read as raw, if the user describes it. */
-    if (sigmf && !(c->format && data_path == path && access(meta_path, F_OK) != 0)) {
-        device->paths[device->n_paths++] = meta_path;
-        if (!bl_sigmf_read(&s->meta, device->arena, meta_path, error))
-            return NULL;
-        return check_labels(s, c, error) || bl_fail_in(error, "%s", meta_path) ? data_path : NULL;
-    }
-    s->meta.format = c->format ? c->format : bl_format_from_path(path);
-    s->meta.n_channels = n_raw_channels;
-    if (!s->meta.format) {
-        s->meta.format = BL_FORMAT_CF32;
-        device->info.format_assumed = true;
-    }
-    return path;
-}
-
-/* Containers that hold more than samples would otherwise be misread in silence. */
-static bool check_raw(const source *s, bl_error *error)
-{
-    static const struct {
-        const char *magic, *kind;
-    } containers[] = {{"WAVEfmt ", "a WAV file"},
-                      {"WAVEds64", "an RF64 file"},
-                      {"\x93NUMPY", "a NumPy array"},
-                      {"\"core:", "SigMF metadata"},
-                      {"ustar\0", "a tar or SigMF archive"},
-                      {"ustar  ", "a tar or SigMF archive"}};
-    char head[512];
-    const ssize_t n = pread(s->fd, head, sizeof head, 0);
-    for (int i = 0; n > 0 && i < BL_COUNT(containers); i++)
-        if (memmem(head, n, containers[i].magic, BL_MAX(strlen(containers[i].magic), 6)))
-            return bl_fail(error, "%s is %s, not raw samples", s->name, containers[i].kind);
-    return true;
-}
-
-static bool open_source(bl_device *device, source *s, const char *path, bl_error *error)
-{
-    const bool standard = !strcmp(path, "-");
-    device->paths[device->n_paths++] = path;
-    s->name = standard ? "standard input" : path;
-    s->fd = standard ? fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 3)
-                     : open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    struct stat status;
-    if (s->fd < 0 || fstat(s->fd, &status) != 0)
-        return bl_fail(error, "cannot read %s: %s", s->name, strerror(errno));
-    if (S_ISDIR(status.st_mode))
-        return bl_fail(error, "cannot read %s: it is a directory", s->name);
-    if (standard && isatty(s->fd))
-        return bl_fail(error, "standard input is a terminal: pipe samples into it");
-    s->sample_bytes = bl_sample_bytes(s->meta.format) * s->meta.n_channels;
-    s->regular = S_ISREG(status.st_mode);
-    s->n_samples = (uint64_t)status.st_size / s->sample_bytes;
-    if (s->regular && status.st_size == 0)
+    const bl_span *file = &stream->file;
+    *s = (source){.stream = stream,
+                  .name = file->name,
+                  .sample_bytes =
+                      2 * (size_t)stream->meta.encoding.n_bytes * stream->meta.n_channels};
+    if (file->regular && file->n_bytes == 0)
         return bl_fail(error, "%s is empty", s->name);
-    if (s->regular && !s->n_samples)
+    if (file->regular && !stream->n_samples)
         return bl_fail(error, "%s is truncated: it holds less than one sample", s->name);
     s->buffer = BL_NEW(device->arena, uint8_t, BUFFER_SAMPLES * s->sample_bytes);
-    return bl_arena_check(device->arena, error) && (!s->regular || check_raw(s, error));
+    const size_t n_head = is_bare(stream) ? BL_MIN(file->n_bytes, HEAD_BYTES) : 0;
+    return bl_arena_check(device->arena, error) &&
+           bl_span_read(file, 0, s->buffer, n_head, error) &&
+           bl_capture_check_raw(s->name, s->buffer, n_head, error);
 }
 
-static bool check_alike(const source *first, const source *s, bl_error *error)
+static bool check_alike(const bl_stream *a, const bl_stream *b, bl_error *error)
 {
-    if (first->meta.rate_hz != s->meta.rate_hz)
-        return bl_fail(error, "%s and %s differ in sample rate", first->name, s->name);
-    if (first->regular && s->regular && first->n_samples != s->n_samples)
-        return bl_fail(error,
-                       "the antennas' files differ in length: %s has %ju samples, %s has %ju",
-                       first->name, (uintmax_t)first->n_samples, s->name, (uintmax_t)s->n_samples);
+    if (a->meta.rate_hz != b->meta.rate_hz)
+        return bl_fail(error, "%s and %s differ in sample rate", a->file.name, b->file.name);
+    if (a->file.regular && b->file.regular && a->n_samples != b->n_samples)
+        return bl_fail(
+            error, "the antennas' files differ in length: %s has %ju samples, %s has %ju",
+            a->file.name, (uintmax_t)a->n_samples, b->file.name, (uintmax_t)b->n_samples);
+    if (a->meta.n_gaps != b->meta.n_gaps ||
+        (a->meta.n_gaps &&
+         memcmp(a->meta.gaps, b->meta.gaps, a->meta.n_gaps * sizeof *a->meta.gaps) != 0))
+        return bl_fail(error, "%s and %s have different gaps, so their samples do not line up",
+                       a->file.name, b->file.name);
+    return true;
+}
+
+static bool fill_from_extents(source *s, size_t n_bytes, bl_error *error)
+{
+    const bl_stream *stream = s->stream;
+    while (s->n_buffered < n_bytes && s->extent < stream->n_extents) {
+        const bl_extent *extent = &stream->extents[s->extent];
+        const size_t n = BL_MIN(n_bytes - s->n_buffered, extent->n_bytes - s->n_extent_bytes_read);
+        if (!bl_span_read(&stream->file, extent->at + s->n_extent_bytes_read,
+                          s->buffer + s->n_buffered, n, error))
+            return false;
+        s->n_buffered += n;
+        s->n_extent_bytes_read += n;
+        if (s->n_extent_bytes_read == extent->n_bytes) {
+            s->extent++;
+            s->n_extent_bytes_read = 0;
+        }
+    }
+    s->ended = s->extent == stream->n_extents;
     return true;
 }
 
 /* Tops the buffer up towards n_wanted samples, waiting a little if it holds none. */
 static bool fill(source *s, size_t n_wanted, bl_error *error)
 {
+    const bl_span *file = &s->stream->file;
     const size_t n_bytes = n_wanted * s->sample_bytes;
-    struct pollfd ready = {.fd = s->fd, .events = POLLIN};
+    struct pollfd ready = {.fd = file->fd, .events = POLLIN};
     if (s->ended || s->n_buffered >= n_bytes ||
-        (!s->regular &&
+        (!file->regular &&
          poll(&ready, 1, s->n_buffered < s->sample_bytes ? BL_RADIO_WAIT_MS : 0) < 1))
         return true;
-    const ssize_t n = read(s->fd, s->buffer + s->n_buffered, n_bytes - s->n_buffered);
+    if (s->stream->n_extents)
+        return fill_from_extents(s, n_bytes, error);
+    uint8_t *to = s->buffer + s->n_buffered;
+    const ssize_t n = s->stream->wav ? bl_wav_read(s->stream, to, n_bytes - s->n_buffered, error)
+                                     : read(file->fd, to, n_bytes - s->n_buffered);
     if (n < 0)
-        return errno == EINTR || errno == EAGAIN ||
-               bl_fail(error, "cannot read %s: %s", s->name, strerror(errno));
+        return !s->stream->wav && (errno == EINTR || errno == EAGAIN ||
+                                   bl_fail(error, "cannot read %s: %s", s->name, strerror(errno)));
     s->ended = n == 0;
     s->n_buffered += (size_t)n;
     return true;
@@ -162,12 +131,12 @@ static bool end_of_input(const reader *r, const source *ended, bl_radio_block *b
                          bl_error *error)
 {
     /* A recorder that was killed may have written part of its last sample. */
-    if (ended->n_buffered && !ended->meta.unfinished)
+    if (ended->n_buffered && !ended->stream->meta.unfinished)
         return bl_fail(error,
                        "%s ends inside a sample (%zu of its %zu bytes): the file is truncated, or "
                        "its format or channel count is not %s with %d",
                        ended->name, ended->n_buffered, ended->sample_bytes,
-                       bl_format_names[ended->meta.format], ended->meta.n_channels);
+                       bl_format_names[ended->stream->meta.format], ended->stream->meta.n_channels);
     if (!r->n_read)
         return bl_fail(error, "%s is empty", ended->name);
     block->ended = true;
@@ -183,7 +152,7 @@ static bool end_of_input(const reader *r, const source *ended, bl_radio_block *b
 /* Reports a gap that starts here, and returns how many samples come before the next. */
 static size_t pass_gaps(reader *r, bl_radio_block *block)
 {
-    const bl_sigmf *meta = &r->sources[0].meta;
+    const bl_sigmf *meta = &r->capture.streams[0].meta;
     for (; r->n_gaps_passed < meta->n_gaps; r->n_gaps_passed++) {
         const bl_sigmf_gap *gap = &meta->gaps[r->n_gaps_passed];
         if (gap->index > r->n_read)
@@ -201,7 +170,10 @@ static bool read_files(bl_device *device, bl_cf32 *const *channels, size_t max_s
     size_t n = n_wanted;
     const source *ended = NULL;
     for (source *s = r->sources; s < r->sources + r->n_sources; s++) {
-        if (!fill(s, n_wanted, error))
+        /* A pipe shows what it carries only now. */
+        const bool unseen = !r->n_read && !s->stream->file.regular;
+        if (!fill(s, unseen ? BL_MAX(n_wanted, HEAD_BYTES) : n_wanted, error) ||
+            (unseen && !bl_capture_check_raw(s->name, s->buffer, s->n_buffered, error)))
             return false;
         n = BL_MIN(n, s->n_buffered / s->sample_bytes);
         if (s->ended && s->n_buffered < s->sample_bytes)
@@ -210,8 +182,9 @@ static bool read_files(bl_device *device, bl_cf32 *const *channels, size_t max_s
     if (ended)
         return end_of_input(r, ended, block, error);
     for (source *s = r->sources; s < r->sources + r->n_sources; s++) {
-        bl_unpack_samples(channels, s->buffer, s->meta.format, s->meta.n_channels, n);
-        channels += s->meta.n_channels;
+        const bl_sigmf *meta = &s->stream->meta;
+        bl_decode_samples(channels, s->buffer, meta->encoding, meta->n_channels, n);
+        channels += meta->n_channels;
         s->n_buffered -= n * s->sample_bytes;
         memmove(s->buffer, s->buffer + n * s->sample_bytes, s->n_buffered);
     }
@@ -223,10 +196,7 @@ static bool read_files(bl_device *device, bl_cf32 *const *channels, size_t max_s
 static bool close_files(bl_device *device, bl_error *error)
 {
     (void)error;
-    const reader *r = device->state;
-    for (int i = 0; i < r->n_sources; i++)
-        if (r->sources[i].fd >= 0)
-            close(r->sources[i].fd);
+    bl_capture_close(&((reader *)device->state)->capture);
     return true;
 }
 
@@ -241,14 +211,19 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
     device->close = close_files;
     bl_radio_info *info = &device->info;
     const int n_raw_channels = n_paths == 1 && c->n_channels ? c->n_channels : 1;
-    for (int i = 0; i < n_paths; i++) {
-        source *s = &r->sources[r->n_sources++];
-        s->fd = -1;
-        const char *data_path = describe(device, s, paths[i], n_raw_channels, c, error);
-        if (!data_path || !open_source(device, s, data_path, error) ||
-            !check_alike(r->sources, s, error))
+    r->capture.device = device;
+    for (int i = 0; i < n_paths; i++)
+        if (!bl_capture_add(&r->capture, paths[i], n_raw_channels, error))
             return false;
-        info->n_channels += s->meta.n_channels;
+    bl_stream *streams = r->capture.streams;
+    for (int i = 0; i < r->capture.n_streams; i++) {
+        if (!open_source(device, &r->sources[r->n_sources++], &streams[i], error) ||
+            !check_alike(streams, &streams[i], error))
+            return false;
+        if (streams[i].meta.freq_hz != streams->meta.freq_hz)
+            bl_capture_note(&r->capture,
+                            "The antennas differ in core:frequency; the first one's is used.");
+        info->n_channels += streams[i].meta.n_channels;
     }
     if (info->n_channels > BL_MAX_ANTENNAS)
         return bl_fail(error, "the files hold %d channels, and the limit is %d", info->n_channels,
@@ -256,8 +231,11 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
     if (c->n_channels && c->n_channels != info->n_channels)
         return bl_fail(error, "%d channels were asked for, but %s has %d", c->n_channels,
                        n_paths > 1 ? "the list of files" : paths[0], info->n_channels);
-    const bl_sigmf *meta = &r->sources[0].meta;
+    const bl_sigmf *meta = &streams->meta;
     info->format = meta->format;
+    for (int i = 1; i < r->n_sources; i++)
+        if (streams[i].meta.format != meta->format)
+            info->format = BL_FORMAT_CF32; /* so that a recording of them loses nothing */
     info->rate_hz = meta->rate_hz ? meta->rate_hz : c->rate_hz ? c->rate_hz : c->default_rate_hz;
     info->signal_rate_hz = meta->signal_rate_hz;
     info->freq_hz = meta->freq_hz ? meta->freq_hz : c->freq_hz;

@@ -63,6 +63,11 @@ static bool close_files(bl_device *device, bl_error *error)
 static bool open_sink(bl_device *device, sink *s, const char *path, bl_error *error)
 {
     const char *meta_path = NULL, *data_path = path;
+    if (!device->config->format && bl_path_names_container(path))
+        return bl_fail(error,
+                       "%s would hold raw samples in spite of its name: write NAME.sigmf-meta, or "
+                       "give --format",
+                       path);
     if (bl_sigmf_paths(device->arena, path, &meta_path, &data_path))
         device->paths[device->n_paths++] = meta_path;
     device->paths[device->n_paths++] = data_path;
@@ -94,7 +99,8 @@ bool bl_file_open_writer(bl_device *device, char *where, const bl_radio_config *
     info->format = info->format ? info->format : BL_FORMAT_CF32;
     if (n_paths > 1 && n_paths != info->n_channels)
         return bl_fail(error, "%d files were named for %d channel(s)", n_paths, info->n_channels);
-    w->buffer = BL_NEW(device->arena, bl_cf32, BUFFER_SAMPLES * info->n_channels);
+    w->buffer = BL_NEW(device->arena, uint8_t,
+                       BUFFER_SAMPLES * bl_sample_bytes(info->format) * info->n_channels);
     for (int i = 0; i < n_paths; i++) {
         sink *s = &w->sinks[w->n_sinks++];
         s->meta =

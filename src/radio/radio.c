@@ -49,6 +49,8 @@ static bool check(const bl_radio_config *c, bl_error *error)
         return bl_fail(error, "unknown sample format");
     if (c->transmit && (c->n_tx_channels || c->auto_gain))
         return bl_fail(error, "a second direction and automatic gain are for receiving radios");
+    if (c->transmit && c->shift_hz)
+        return bl_fail(error, "a shift is for receiving radios");
     const bool for_device =
         c->n_tx_channels || c->gains_db.count || c->tx_gains_db.count || c->auto_gain;
     const bool for_uhd =
@@ -93,6 +95,11 @@ static bool settle_rates(bl_radio *radio, bl_error *error)
         return bl_fail(error,
                        "the device grants %.10g samples a second, too few for a signal at %.10g",
                        info->rate_hz, info->signal_rate_hz);
+    if (!(fabs(radio->config.shift_hz) <= info->rate_hz / 2))
+        return bl_fail(
+            error,
+            "a shift of %.10g Hz lies outside the samples' band, which is %.10g Hz to each side",
+            radio->config.shift_hz, info->rate_hz / 2);
     radio->resampling = fabs(ratio - 1) > 1e-9;
     return true;
 }
@@ -105,6 +112,11 @@ static bool prepare(bl_radio *radio, bl_error *error)
                converts = radio->resampling || radio->config.conjugate;
     if (receives)
         bl_excerpt_init(&radio->excerpt, arena, info->n_channels);
+    /* The shift is stated for the true spectrum, and applied before the mirror is undone. */
+    radio->shift_cycles =
+        (radio->config.conjugate ? 1 : -1) * radio->config.shift_hz / info->rate_hz;
+    for (int i = 0; i < BL_SHIFT_SAMPLES; i++)
+        radio->shift_phasors[i] = bl_phasor(radio->shift_cycles * i);
     if (radio->resampling && receives)
         bl_resampler_init(&radio->rx_resampler, arena, info->n_channels, bl_radio_ratio(radio));
     if (radio->resampling && info->n_tx_channels)

@@ -6,6 +6,8 @@
 #include "kernels/resampler.h"
 #include "radio/agc.h"
 
+enum { BL_SHIFT_SAMPLES = 256 };
+
 struct bl_radio {
     bl_arena arena;
     bl_radio_config config;
@@ -14,6 +16,8 @@ struct bl_radio {
     bl_cf32 *buffer[BL_MAX_ANTENNAS]; /* BL_RESAMPLER_BLOCK long */
 
     bl_resampler rx_resampler;
+    double shift_cycles; /* for each of the device's samples */
+    bl_cf32 shift_phasors[BL_SHIFT_SAMPLES];
     bl_excerpt excerpt;
     bl_agc agc;
     bl_radio_tap *tap;

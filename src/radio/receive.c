@@ -3,6 +3,20 @@
 
 #include "core/error.h"
 
+/* The phase follows from a sample's time alone, so neither gaps nor block sizes disturb it. */
+static void shift(const bl_radio *radio, bl_cf32 *const *channels, size_t n_samples)
+{
+    const uint64_t first = radio->read_time - n_samples;
+    for (size_t done = 0, n; done < n_samples; done += n) {
+        const size_t at = (first + done) % BL_SHIFT_SAMPLES;
+        n = BL_MIN(n_samples - done, BL_SHIFT_SAMPLES - at);
+        const bl_cf32 anchor = bl_phasor(radio->shift_cycles * (double)(first + done - at));
+        for (int c = 0; c < radio->device.info.n_channels; c++)
+            for (size_t i = 0; i < n; i++)
+                channels[c][done + i] *= anchor * radio->shift_phasors[at + i];
+    }
+}
+
 static bool read_device(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples,
                         bl_radio_block *block, bl_error *error)
 {
@@ -17,6 +31,8 @@ static bool read_device(bl_radio *radio, bl_cf32 *const *channels, size_t max_sa
     if (block->n_lost)
         bl_device_report(&radio->device, BL_RADIO_GAP, radio->read_time, (double)block->n_lost);
     radio->read_time += block->n_lost + block->n_samples;
+    if (radio->shift_cycles)
+        shift(radio, channels, block->n_samples);
     if ((radio->tap &&
          !radio->tap(radio->tap_context, (const bl_cf32 *const *)channels, block, error)) ||
         (radio->config.auto_gain && !bl_agc_run(&radio->agc, &radio->device, channels,

@@ -169,18 +169,23 @@ bl_recorder *bl_recorder_open(bl_radio *radio, const char *path, bl_sample_forma
     if (!r)
         return NULL;
     const size_t slot_bytes = sizeof(slot) + sizeof(bl_cf32) * SLOT_SAMPLES * info->n_channels;
+    /* Shifted samples are no longer whole numbers. */
+    const double shift_hz = bl_radio_get_config(radio)->shift_hz;
     r->radio = radio;
-    r->meta = (bl_sigmf){.format = format ? format : info->format,
+    r->meta = (bl_sigmf){.format = format     ? format
+                                   : shift_hz ? BL_FORMAT_CF32
+                                              : info->format,
                          .n_channels = info->n_channels,
                          .rate_hz = info->rate_hz,
-                         .freq_hz = info->freq_hz,
+                         .freq_hz = info->freq_hz ? info->freq_hz + shift_hz : 0,
                          .signal_rate_hz =
                              info->signal_rate_hz != info->rate_hz ? info->signal_rate_hz : 0,
                          .unfinished = true,
                          .hardware = info->timed ? info->name : NULL,
                          .started = info->timed ? r->started : NULL,
                          .gaps = BL_NEW(&r->arena, bl_sigmf_gap, MAX_GAPS)};
-    r->packed = BL_NEW(&r->arena, char, slot_bytes);
+    r->packed =
+        BL_NEW(&r->arena, char, bl_sample_bytes(r->meta.format) * SLOT_SAMPLES * info->n_channels);
     bl_ring_init(&r->ring, &r->arena, RING_BYTES / slot_bytes, slot_bytes);
     bl_bell_init(&r->has_work);
     bl_bell_init(&r->has_room);

@@ -8,12 +8,62 @@
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "files are little-endian");
 
-const char *const bl_format_names[] = {"", "cf32", "sc16", "sc8", NULL};
-const char *const bl_format_sigmf_names[] = {"", "cf32_le", "ci16_le", "ci8", NULL};
+const char *const bl_format_names[] = {"", "cf32", "sc16", "sc8", "cf64", "cu8", NULL};
+const char *const bl_format_sigmf_names[] = {"",        "cf32_le", "ci16_le", "ci8",
+                                             "cf64_le", "cu8",     NULL};
+
+static const float cu8_zero = 127.5f;
+
+bl_encoding bl_format_encoding(bl_sample_format format)
+{
+    static const bl_encoding encodings[BL_FORMAT_COUNT] = {
+        [BL_FORMAT_UNKNOWN] = {'f', 4, false}, [BL_FORMAT_CF32] = {'f', 4, false},
+        [BL_FORMAT_SC16] = {'i', 2, false},    [BL_FORMAT_SC8] = {'i', 1, false},
+        [BL_FORMAT_CF64] = {'f', 8, false},    [BL_FORMAT_CU8] = {'u', 1, false}};
+    return encodings[format];
+}
+
+bl_sample_format bl_encoding_format(bl_encoding e)
+{
+    if (e.n_bytes == 1)
+        return e.kind == 'u' ? BL_FORMAT_CU8 : BL_FORMAT_SC8;
+    return e.n_bytes == 2 ? BL_FORMAT_SC16 : e.n_bytes == 4 ? BL_FORMAT_CF32 : BL_FORMAT_CF64;
+}
 
 size_t bl_sample_bytes(bl_sample_format format)
 {
-    return format == BL_FORMAT_SC8 ? 2 : format == BL_FORMAT_SC16 ? 4 : 8;
+    return 2 * (size_t)bl_format_encoding(format).n_bytes;
+}
+
+bool bl_path_names_container(const char *path)
+{
+    static const char *const extensions[] = {".wav", ".rf64", ".npy", ".sigmf",
+                                             ".sigmf-collection"};
+    for (int i = 0; i < BL_COUNT(extensions); i++)
+        if (bl_text_ends_with(path, extensions[i]))
+            return true;
+    return false;
+}
+
+bool bl_format_is_plausible(bl_sample_format format, const void *bytes, size_t n_bytes)
+{
+    size_t n_fitting = 0, n_others = 0;
+    if (format == BL_FORMAT_CF64) {
+        /* Other formats, taken for doubles, have absurd exponents. */
+        for (size_t i = 0; i < n_bytes / sizeof(double); i++) {
+            const double size = fabs(((const double *)bytes)[i]);
+            const bool fits = size > 1e-7 && size < 1e7;
+            n_fitting += fits;
+            n_others += !fits && size != 0;
+        }
+        return n_fitting > 9 * n_others;
+    }
+    if (bl_sample_bytes(format) != 2)
+        return true;
+    /* Signed or not, either shows frames, but only one puts most values near zero. */
+    for (size_t i = 0; i < n_bytes; i++)
+        n_fitting += (uint8_t)(((const uint8_t *)bytes)[i] - 64) < 128;
+    return (2 * n_fitting > n_bytes) == (format == BL_FORMAT_CU8);
 }
 
 bl_sample_format bl_format_from_path(const char *path)
@@ -22,10 +72,12 @@ bl_sample_format bl_format_from_path(const char *path)
         [BL_FORMAT_CF32] = {".cf32", ".fc32", ".cfile"},
         [BL_FORMAT_SC16] = {".sc16", ".cs16", ".ci16"},
         [BL_FORMAT_SC8] = {".sc8", ".cs8", ".ci8"},
+        [BL_FORMAT_CF64] = {".cf64", ".fc64"},
+        [BL_FORMAT_CU8] = {".cu8", ".uc8"},
     };
     for (bl_sample_format format = BL_FORMAT_CF32; format < BL_FORMAT_COUNT; format++)
         for (int i = 0; i < BL_COUNT(extensions[format]); i++)
-            if (bl_text_ends_with(path, extensions[format][i]))
+            if (extensions[format][i] && bl_text_ends_with(path, extensions[format][i]))
                 return format;
     return BL_FORMAT_UNKNOWN;
 }
@@ -62,10 +114,47 @@ void bl_unpack_samples(bl_cf32 *const *channels, const void *bytes, bl_sample_fo
         return;
     }
     for (int c = 0; c < n_channels; c++) {
-        const int8_t *in = (const int8_t *)bytes + 2 * c;
-        for (size_t i = 0; i < n_samples; i++, in += 2 * n_channels)
-            channels[c][i] = CMPLXF(in[0] * 0x1p-7f, in[1] * 0x1p-7f);
+        if (format == BL_FORMAT_CF64) {
+            const double *in = (const double *)bytes + 2 * c;
+            for (size_t i = 0; i < n_samples; i++, in += 2 * n_channels)
+                channels[c][i] = CMPLXF((float)in[0], (float)in[1]);
+        } else if (format == BL_FORMAT_CU8) {
+            const uint8_t *in = (const uint8_t *)bytes + 2 * c;
+            for (size_t i = 0; i < n_samples; i++, in += 2 * n_channels)
+                channels[c][i] = CMPLXF((in[0] - cu8_zero) * 0x1p-7f, (in[1] - cu8_zero) * 0x1p-7f);
+        } else {
+            const int8_t *in = (const int8_t *)bytes + 2 * c;
+            for (size_t i = 0; i < n_samples; i++, in += 2 * n_channels)
+                channels[c][i] = CMPLXF(in[0] * 0x1p-7f, in[1] * 0x1p-7f);
+        }
     }
+}
+
+static void swap_bytes(void *bytes, int width, size_t n_values)
+{
+    for (size_t i = 0; width == 2 && i < n_values; i++)
+        ((uint16_t *)bytes)[i] = __builtin_bswap16(((uint16_t *)bytes)[i]);
+    for (size_t i = 0; width == 4 && i < n_values; i++)
+        ((uint32_t *)bytes)[i] = __builtin_bswap32(((uint32_t *)bytes)[i]);
+    for (size_t i = 0; width == 8 && i < n_values; i++)
+        ((uint64_t *)bytes)[i] = __builtin_bswap64(((uint64_t *)bytes)[i]);
+}
+
+/* Turns the values, in place, into those of the nearest format, which has their width. */
+void bl_decode_samples(bl_cf32 *const *channels, void *bytes, bl_encoding e, int n_channels,
+                       size_t n_samples)
+{
+    const size_t n_values = 2 * n_samples * n_channels;
+    if (e.big_endian)
+        swap_bytes(bytes, e.n_bytes, n_values);
+    for (size_t i = 0; e.kind == 'u' && e.n_bytes == 2 && i < n_values; i++)
+        ((uint16_t *)bytes)[i] ^= 0x8000;
+    for (size_t i = 0; e.kind != 'f' && e.n_bytes == 4 && i < n_values; i++) {
+        uint32_t *word = (uint32_t *)bytes + i;
+        const float value = (float)(int32_t)(*word ^ (e.kind == 'u' ? 1u << 31 : 0)) * 0x1p-31f;
+        memcpy(word, &value, sizeof value);
+    }
+    bl_unpack_samples(channels, bytes, bl_encoding_format(e), n_channels, n_samples);
 }
 
 static inline int quantise(float x, float full_scale)
@@ -85,6 +174,15 @@ void bl_pack_samples(void *bytes, const bl_cf32 *const *channels, bl_sample_form
             } else if (format == BL_FORMAT_SC16) {
                 ((int16_t *)bytes)[2 * at] = (int16_t)quantise(crealf(in[i]), 32768);
                 ((int16_t *)bytes)[2 * at + 1] = (int16_t)quantise(cimagf(in[i]), 32768);
+            } else if (format == BL_FORMAT_CF64) {
+                ((double *)bytes)[2 * at] = crealf(in[i]);
+                ((double *)bytes)[2 * at + 1] = cimagf(in[i]);
+            } else if (format == BL_FORMAT_CU8) {
+                const float half_step = (128 - cu8_zero) / 128;
+                ((uint8_t *)bytes)[2 * at] =
+                    (uint8_t)(128 + quantise(crealf(in[i]) - half_step, 128));
+                ((uint8_t *)bytes)[2 * at + 1] =
+                    (uint8_t)(128 + quantise(cimagf(in[i]) - half_step, 128));
             } else {
                 ((int8_t *)bytes)[2 * at] = (int8_t)quantise(crealf(in[i]), 128);
                 ((int8_t *)bytes)[2 * at + 1] = (int8_t)quantise(cimagf(in[i]), 128);

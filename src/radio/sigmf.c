@@ -11,6 +11,7 @@
 #include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { MAX_META_BYTES = 64 << 20, FIELDS_VERSION = 1 };
 
@@ -40,12 +41,72 @@ static bool get_number(const json_t *object, const char *key, double min, double
     return true;
 }
 
-static bool refuse(const json_t *object, const char *key, bl_error *error)
+static bool get_bytes(const json_t *object, const char *key, uint64_t *n_bytes, bl_error *error)
 {
-    const json_t *field = json_object_get(object, key);
-    const bool harmless =
-        !field || json_is_false(field) || (json_is_number(field) && json_number_value(field) == 0);
-    return harmless || bl_fail(error, "%s is not supported", key);
+    double number = 0;
+    if (!get_number(object, key, 0, 0x1p53, &number, error))
+        return false;
+    *n_bytes = (uint64_t)number;
+    return number == floor(number) || bl_fail(error, "%s must be a whole number", key);
+}
+
+/* NULL for a field that is absent, null or empty. */
+static bool copy_text(const json_t *field, const char *key, bl_arena *arena, const char **text,
+                      bl_error *error)
+{
+    if (field && !json_is_null(field) && !json_is_string(field))
+        return bl_fail(error, "%s must be a string", key);
+    *text =
+        json_string_length(field) ? bl_arena_printf(arena, "%s", json_string_value(field)) : NULL;
+    return bl_arena_check(arena, error);
+}
+
+static bool parse_datatype(bl_encoding *encoding, const char *datatype, bl_error *error)
+{
+    static const struct {
+        const char *name;
+        int n_bytes;
+    } types[] = {{"cf64", 8}, {"cf32", 4}, {"ci32", 4}, {"cu32", 4},
+                 {"ci16", 2}, {"cu16", 2}, {"ci8", 1},  {"cu8", 1}};
+    static const char *const orders[] = {"_le", "_be", ""};
+    if (datatype[0] == 'r' || datatype[0] == 'R')
+        return bl_fail(error, "core:datatype %s is real-valued, and a modem needs I and Q",
+                       datatype);
+    for (int i = 0; i < BL_COUNT(types); i++) {
+        for (int order = 0; order < (types[i].n_bytes == 1 ? 3 : 2); order++) {
+            char name[16];
+            snprintf(name, sizeof name, "%s%s", types[i].name, orders[order]);
+            *encoding = (bl_encoding){name[1], types[i].n_bytes, order == 1};
+            if (bl_names_match(datatype, name))
+                return true;
+        }
+    }
+    return bl_fail(error,
+                   "core:datatype '%s' is not ci8 or cu8, nor one of cf64, cf32, ci32, cu32, ci16 "
+                   "and cu16 with _le or _be",
+                   datatype);
+}
+
+static bool read_dataset(bl_sigmf *meta, bl_arena *arena, const json_t *global, bl_error *error)
+{
+    if (!copy_text(json_object_get(global, "core:dataset"), "core:dataset", arena, &meta->dataset,
+                   error) ||
+        !copy_text(json_object_get(global, "core:sha512"), "core:sha512", arena, &meta->sha512,
+                   error) ||
+        !get_bytes(global, "core:trailing_bytes", &meta->n_trailing_bytes, error))
+        return false;
+    if (meta->dataset && strchr(meta->dataset, '/'))
+        return bl_fail(error, "core:dataset must name a file beside the metadata, with no folder");
+    if (!meta->dataset && json_is_true(json_object_get(global, "core:metadata_only")))
+        return bl_fail(error, "it comes without samples: core:metadata_only is set");
+    const json_t *extensions = json_object_get(global, "core:extensions");
+    for (size_t i = 0; i < json_array_size(extensions) && !meta->needed_extension; i++) {
+        const json_t *extension = json_array_get(extensions, i);
+        const char *name = json_string_value(json_object_get(extension, "name"));
+        if (name && json_is_false(json_object_get(extension, "optional")))
+            meta->needed_extension = bl_arena_printf(arena, "%s", name);
+    }
+    return true;
 }
 
 static bool read_global(bl_sigmf *meta, const json_t *global, bl_error *error)
@@ -53,13 +114,8 @@ static bool read_global(bl_sigmf *meta, const json_t *global, bl_error *error)
     const char *datatype = json_string_value(json_object_get(global, "core:datatype"));
     if (!datatype)
         return bl_fail(error, "not SigMF metadata: it has no global core:datatype");
-    if (datatype[0] == 'r')
-        return bl_fail(error, "core:datatype %s is real-valued, and a modem needs I and Q",
-                       datatype);
-    const int format = bl_parse_choice(strcmp(datatype, "ci8_le") ? datatype : "ci8",
-                                       bl_format_sigmf_names, error);
-    if (format < 0)
-        return bl_fail_in(error, "core:datatype");
+    if (!parse_datatype(&meta->encoding, datatype, error))
+        return false;
     double n_channels = 1;
     if (!get_number(global, "core:num_channels", 1, BL_MAX_ANTENNAS, &n_channels, error) ||
         !get_number(global, "core:sample_rate", BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, &meta->rate_hz,
@@ -71,15 +127,17 @@ static bool read_global(bl_sigmf *meta, const json_t *global, bl_error *error)
                     &meta->signal_rate_hz, error))
         return false;
     meta->unfinished = json_is_true(json_object_get(global, "beamloop:unfinished"));
-    meta->format = format;
+    meta->format = bl_encoding_format(meta->encoding);
     meta->n_channels = (int)n_channels;
-    return refuse(global, "core:dataset", error) && refuse(global, "core:trailing_bytes", error) &&
-           refuse(global, "core:metadata_only", error);
+    return true;
 }
 
 static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *captures, double offset,
                           bl_error *error)
 {
+    if (captures && !json_is_null(captures) && !json_is_array(captures))
+        return bl_fail(error, "captures must be a list");
+    meta->headers = BL_NEW(arena, bl_sigmf_header, json_array_size(captures));
     meta->gaps = BL_NEW(arena, bl_sigmf_gap, json_array_size(captures));
     if (!bl_arena_check(arena, error))
         return false;
@@ -87,9 +145,10 @@ static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *capture
     for (size_t i = 0; i < json_array_size(captures); i++) {
         const json_t *capture = json_array_get(captures, i);
         double start = offset, freq_hz = 0;
+        uint64_t n_header_bytes = 0;
         if (!get_number(capture, "core:sample_start", 0, 0x1p53, &start, error) ||
             !get_number(capture, "core:frequency", -1e12, 1e12, &freq_hz, error) ||
-            !refuse(capture, "core:header_bytes", error))
+            !get_bytes(capture, "core:header_bytes", &n_header_bytes, error))
             return false;
         start = BL_MAX(start - offset, 0);
         if (start < last_start)
@@ -103,33 +162,93 @@ static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *capture
                 (bl_sigmf_gap){(uint64_t)start, (uint64_t)(index - expected)};
         if (i == 0)
             meta->freq_hz = freq_hz;
+        meta->retuned |= freq_hz && meta->freq_hz && freq_hz != meta->freq_hz;
+        if (n_header_bytes)
+            meta->headers[meta->n_headers++] = (bl_sigmf_header){(uint64_t)start, n_header_bytes};
+        meta->last_start = (uint64_t)start;
         last_start = start;
         last_index = isnan(index) ? start : index;
     }
     return true;
 }
 
-bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const char *path, bl_error *error)
+static json_t *load(const bl_span *file, bl_error *error)
 {
-    *meta = (bl_sigmf){0};
-    char *text = bl_text_read(path, MAX_META_BYTES, error);
+    char *text = bl_span_text(file, MAX_META_BYTES, error);
     if (!text)
-        return false;
+        return NULL;
     json_error_t problem;
     json_t *root = json_loads(text, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &problem);
-    const bool empty = !*bl_text_trim(text);
+    if (!root && !*bl_text_trim(text))
+        bl_error_set(error, "%s is empty", file->name);
+    else if (!root)
+        bl_error_set(error, "%s line %d: not valid JSON: %s", file->name, problem.line,
+                     problem.text);
     free(text);
+    return root;
+}
+
+bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const bl_span *file, bl_error *error)
+{
+    *meta = (bl_sigmf){0};
+    json_t *root = load(file, error);
     if (!root)
-        return empty ? bl_fail(error, "%s is empty", path)
-                     : bl_fail(error, "%s line %d: not valid JSON: %s", path, problem.line,
-                               problem.text);
+        return false;
     const json_t *global = json_object_get(root, "global");
     double offset = 0;
-    const bool ok = read_global(meta, global, error) &&
+    const bool ok = read_global(meta, global, error) && read_dataset(meta, arena, global, error) &&
                     get_number(global, "core:offset", 0, 0x1p63, &offset, error) &&
                     read_captures(meta, arena, json_object_get(root, "captures"), offset, error);
     json_decref(root);
-    return ok || bl_fail_in(error, "%s", path);
+    return ok || bl_fail_in(error, "%s", file->name);
+}
+
+bool bl_sigmf_names_dataset(const char *path, const char *name)
+{
+    bl_span file;
+    json_t *root = bl_span_open(&file, path, NULL) ? load(&file, NULL) : NULL;
+    const char *dataset =
+        json_string_value(json_object_get(json_object_get(root, "global"), "core:dataset"));
+    const bool names = dataset && !strcmp(dataset, name);
+    json_decref(root);
+    if (file.fd >= 0)
+        close(file.fd);
+    return names;
+}
+
+/* A stream is {"name": ..., "hash": ...}, or in older files [name, hash]. */
+static bool read_streams(bl_sigmf_collection *c, bl_arena *arena, const json_t *streams,
+                         bl_error *error)
+{
+    if (json_array_size(streams) < 1 || json_array_size(streams) > BL_MAX_ANTENNAS)
+        return bl_fail(error, "a collection's core:streams must list 1 to %d recordings",
+                       BL_MAX_ANTENNAS);
+    c->n_streams = (int)json_array_size(streams);
+    for (int i = 0; i < c->n_streams; i++) {
+        const json_t *s = json_array_get(streams, i);
+        const bool pair = json_is_array(s);
+        if (!copy_text(pair ? json_array_get(s, 0) : json_object_get(s, "name"), "a stream's name",
+                       arena, &c->names[i], error) ||
+            !copy_text(pair ? json_array_get(s, 1) : json_object_get(s, "hash"), "a stream's hash",
+                       arena, &c->sha512s[i], error))
+            return false;
+        if (!c->names[i] || c->names[i][0] == '/' || strstr(c->names[i], "../"))
+            return bl_fail(error, "stream %d must name a recording within the collection's folder",
+                           i + 1);
+    }
+    return true;
+}
+
+bool bl_sigmf_read_collection(bl_sigmf_collection *collection, bl_arena *arena, const bl_span *file,
+                              bl_error *error)
+{
+    json_t *root = load(file, error);
+    if (!root)
+        return false;
+    const json_t *streams = json_object_get(json_object_get(root, "collection"), "core:streams");
+    const bool ok = read_streams(collection, arena, streams, error);
+    json_decref(root);
+    return ok || bl_fail_in(error, "%s", file->name);
 }
 
 static json_t *capture(const bl_sigmf *meta, uint64_t start, uint64_t n_lost)

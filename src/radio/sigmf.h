@@ -3,6 +3,8 @@
 #define BL_RADIO_SIGMF_H
 
 #include "core/arena.h"
+#include "radio/sample_format.h"
+#include "radio/span.h"
 
 #include <beamloop/radio.h>
 
@@ -10,6 +12,11 @@
 typedef struct {
     uint64_t index, n_lost;
 } bl_sigmf_gap;
+
+/* Bytes that are no samples, before the sample at `index`. */
+typedef struct {
+    uint64_t index, n_bytes;
+} bl_sigmf_header;
 
 typedef struct {
     bl_sample_format format;
@@ -20,13 +27,31 @@ typedef struct {
     const char *hardware, *started; /* written if not NULL, and not read */
     bl_sigmf_gap *gaps;
     size_t n_gaps;
+
+    /* Read, and not written. The strings are NULL if not given. */
+    bl_encoding encoding;
+    const char *dataset, *sha512, *needed_extension;
+    bl_sigmf_header *headers;
+    size_t n_headers;
+    uint64_t n_trailing_bytes, last_start;
+    bool retuned; /* the captures differ in frequency */
 } bl_sigmf;
+
+typedef struct {
+    const char *names[BL_MAX_ANTENNAS], *sha512s[BL_MAX_ANTENNAS]; /* a checksum may be NULL */
+    int n_streams;
+} bl_sigmf_collection;
 
 /* If path names either file of a recording, sets both names and returns true. */
 bool bl_sigmf_paths(bl_arena *arena, const char *path, const char **meta_path,
                     const char **data_path);
 
-bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const char *path, bl_error *error);
+bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const bl_span *file, bl_error *error);
+bool bl_sigmf_read_collection(bl_sigmf_collection *collection, bl_arena *arena, const bl_span *file,
+                              bl_error *error);
+
+/* Whether the metadata at path can be read, and has this core:dataset. */
+bool bl_sigmf_names_dataset(const char *path, const char *name);
 
 /* Replaces the file in one step. */
 bool bl_sigmf_write(const bl_sigmf *meta, const char *path, bl_error *error);

@@ -93,10 +93,10 @@ class BadInput(Case):
         self.write("m.sigmf-data", bytes(800))
         for pattern, text in [("m.sigmf-meta is empty", ""), ("line 1: not valid JSON", "{"),
                               ("no global core:datatype", "[]"),
-                              ("cf64_le", metadata(datatype="cf64_le")),
+                              ("cf16_le", metadata(datatype="cf16_le")),
                               ("num_channels", metadata(datatype="ci8", num_channels=17)),
                               ("sample_rate", metadata(datatype="ci8", sample_rate="fast")),
-                              ("header_bytes", metadata([{"core:header_bytes": 4}], datatype="ci8"))]:
+                              ("header_bytes", metadata([{"core:header_bytes": 804}], datatype="ci8"))]:
             self.refuses(pattern, "rx", self.write("m.sigmf-meta", text))
 
     def test_a_truncated_file_gives_what_it_holds(self):

@@ -1,0 +1,65 @@
+/* Finds the samples in what people record: raw files, SigMF, WAV and NumPy arrays. */
+#ifndef BL_RADIO_CAPTURE_H
+#define BL_RADIO_CAPTURE_H
+
+#include "core/text.h"
+#include "radio/driver.h"
+#include "radio/sigmf.h"
+#include "radio/span.h"
+
+typedef struct {
+    uint64_t at, n_bytes; /* within a span */
+} bl_extent;
+
+/* The interleaved samples of one or more antennas. */
+typedef struct {
+    bl_span file;
+    bl_sigmf meta;      /* filled in for every kind of file */
+    uint64_t n_samples; /* if the file is regular */
+    bl_extent *extents; /* where the samples lie; with none, they run to the end of the file */
+    size_t n_extents;
+    void *wav; /* a SNDFILE; if not NULL, it gives the samples */
+} bl_stream;
+
+typedef struct {
+    bl_device *device; /* gets the paths, and the note */
+    bl_stream streams[BL_MAX_ANTENNAS];
+    int n_streams;
+} bl_capture;
+
+/* Adds the streams of one path. n_raw_channels holds for a file that does not say. */
+bool bl_capture_add(bl_capture *capture, const char *path, int n_raw_channels, bl_error *error);
+
+/* Also after a failure. */
+void bl_capture_close(bl_capture *capture);
+
+/* Fails if a file with these first bytes holds more than samples. */
+bool bl_capture_check_raw(const char *name, const void *head, size_t n_bytes, bl_error *error);
+
+/* Gives at most n_bytes of a WAV stream, as cf32. Returns how many, or -1. */
+ptrdiff_t bl_wav_read(bl_stream *stream, void *bytes, size_t n_bytes, bl_error *error);
+
+/* The rest is for the files that know one kind of recording each. */
+
+/* A new stream with its own descriptor for the file, or NULL. */
+bl_stream *bl_capture_new_stream(bl_capture *capture, const bl_span *file, bl_error *error);
+
+/* Opens a file, and counts it as an input. */
+bool bl_capture_open(bl_capture *capture, bl_span *file, const char *path, bl_error *error);
+
+/* Tells the user of a guess or an oddity, once. */
+void bl_capture_note(bl_capture *capture, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+
+/* Fails if an option contradicts what `source` says of the stream. */
+bool bl_capture_check_labels(const bl_capture *capture, const bl_stream *stream, const char *source,
+                             bl_error *error);
+
+bool bl_capture_add_npy(bl_capture *capture, const bl_span *file, bl_error *error);
+bool bl_capture_add_wav(bl_capture *capture, const bl_span *file, bl_error *error);
+bool bl_capture_add_archive(bl_capture *capture, const bl_span *file, bl_error *error);
+bool bl_capture_add_sigmf(bl_capture *capture, const char *meta_path, bl_error *error);
+bool bl_capture_add_collection(bl_capture *capture, const char *path, bl_error *error);
+void bl_wav_close(bl_stream *stream);
+
+#endif
