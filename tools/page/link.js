@@ -99,11 +99,13 @@ function showSignal(status) {
 
     const pattern = along(status.pattern_db, (i, n) => 180 * i / (n - 1) - 90);
     const bearings = pattern.length ? list(status.degrees).filter(known).map(x => ({x, y: 0})) : [];
+    /** @type {Series} */
+    const marked = {label: "Bearings", points: bearings, marks: "only"};
     showPlot(
         byId("pattern"),
         {x: "Degrees", y: "dB", xScale: {min: -90, max: 90, ticks: {stepSize: 30}},
          yScale: {min: Math.max(-60, Math.min(-10, ...pattern.map(p => p.y).filter(known))), max: 3}},
-        [{label: "Pattern", points: pattern}, {label: "Bearings", points: bearings, marks: "only"}],
+        [{label: "Pattern", points: pattern}, ...bearings.length ? [marked] : []],
         words(status.pattern_note));
 }
 
@@ -158,10 +160,10 @@ function chooseNode(statuses) {
     select.onchange = () => location.replace(`#${encodeURIComponent(select.value)}`);
 
     const asked = names.findIndex(name => `#${encodeURIComponent(name)}` === location.hash);
-    // A base comes first, and any frames count alike, so that the choice does not flit about.
+    // A base comes first, and any number of frames counts alike, so that the choice does not flit about.
     /** @type {number[]} */
     const ranks = statuses.map(status =>
-        status.command === "base" ? 3 : status.frames_ok || status.frames_bad ? 2 : status.antennas ? 1 : 0);
+        status.command === "base" ? 4 : status.frames_ok ? 3 : status.frames_bad ? 2 : status.antennas ? 1 : 0);
     const index = asked >= 0 ? asked : ranks.indexOf(Math.max(...ranks));
     if (select.selectedIndex !== index)
         select.selectedIndex = index;

@@ -32,25 +32,30 @@ function layOut(points, keys) {
         curve.push({...point, x: numeric ? stepValue(step) : steps.indexOf(step)});
         curves.set(label, curve);
     }
-    const named = {min: -0.5, max: steps.length - 0.5,
-                   ticks: {stepSize: 1, maxTicksLimit: 20, callback: (/** @type {number} */ i) => steps[i]}};
+    const named = {
+        min: -0.5, max: steps.length - 0.5,
+        afterBuildTicks: (/** @type {Fields} */ axis) => { axis.ticks = steps.map((_, value) => ({value})); },
+        ticks: {maxTicksLimit: 20, maxRotation: 45, callback: (/** @type {number} */ i) => steps[i]},
+    };
     const {min, max} = extent(steps.map(stepValue));
     return {x: xKeys.join(", "), xScale: numeric ? {suggestedMin: min, suggestedMax: max} : named,
-            curves: [...curves]};
+            numeric, curves: [...curves]};
 }
 
 /** @param {string} column @param {ReturnType<layOut>} layout @param {HTMLElement} card */
-function showColumn(column, {x, xScale, curves}, card) {
+function showColumn(column, {x, xScale, numeric, curves}, card) {
     const log = LOGARITHMIC.includes(column);
     const [low, high] = ["low", "high"].map(end => column.replace(/(_db)?$/, `_${end}$1`));
     const drawn = curves.slice(0, MAX_CURVES), points = drawn.flatMap(([, curve]) => curve);
-    const least = Math.min(...points.map(point => point[column]).filter(y => y > 0));
-    const decades = {type: "logarithmic", min: 10 ** Math.ceil(Math.log10(least) - 1), ticks: {
+    const powers = points.map(point => Math.log10(point[column])).filter(known);
+    const min = 10 ** Math.ceil(Math.min(...powers) - 1), max = 10 ** Math.ceil(Math.max(...powers));
+    const decades = {type: "logarithmic", min, max, ticks: {
         autoSkip: false,
         callback: (/** @type {number} */ y) => y.toExponential(0).startsWith("1") ? y.toExponential(0) : null}};
-    const hidesZeros = log && known(least);
-    showPlot(card, {x, xScale, y: COLUMN_TITLES[column] || column, yScale: hidesZeros ? decades : {}},
-        drawn.map(([label, curve]) => ({label: label || column, marks: "too", points: curve.map(point => ({
+    const hidesZeros = log && powers.length > 0, marks = numeric ? "too" : "only";
+    const yScale = hidesZeros ? decades : log ? {min: 0} : {grace: "5%"};
+    showPlot(card, {x, xScale, y: COLUMN_TITLES[column] || column, yScale},
+        drawn.map(([label, curve]) => ({label: label || column, marks, points: curve.map(point => ({
             x: point.x, y: hidesZeros && !point[column] ? NaN : number(point[column]),
             low: point[low], high: point[high]})).sort((a, b) => a.x - b.x)})),
         [points.some(point => known(point[low])) && "Bars are 95% intervals.",

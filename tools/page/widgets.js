@@ -175,12 +175,14 @@ function showPlot(card, axes, allSeries, note = "") {
         new Chart(canvas, {type: "scatter", options: {animation: false, maintainAspectRatio: false},
                            plugins: [intervalBars]});
     // Chart.js remembers by object which series the reader has hidden.
-    chart.data.datasets = series.map((one, i) => Object.assign(chart.data.datasets[i] || {}, dataset(one, i)));
+    // A series keeps its look when those before it are empty.
+    chart.data.datasets = series.map(
+        (one, i) => Object.assign(chart.data.datasets[i] || {}, dataset(one, allSeries.indexOf(one))));
     chart.options = {
         animation: false, maintainAspectRatio: false, spanGaps: axes.maxGap || false,
         scales: {x: scale(axes.x, axes.xScale), y: scale(axes.y, axes.yScale)},
         plugins: {legend: {
-            display: series.length > 1,
+            display: allSeries.length > 1,
             labels: {usePointStyle: true, pointStyleWidth: series.some(one => one.marks) ? undefined : 26,
                      boxHeight: 8, padding: 8, generateLabels: legendOf},
         }},
