@@ -1,6 +1,8 @@
 #include "board.h"
 #include "page.h"
 
+#include "output/endpoint.h"
+
 #include "core/thread.h"
 
 #include <arpa/inet.h>
@@ -58,43 +60,26 @@ static bool is_loopback_number(const char *host)
     return inet_pton(AF_INET, host, &v4) == 1 && ntohl(v4.s_addr) >> 24 == 127;
 }
 
-static bool listen_at(board *b, const struct addrinfo *at)
+static bool take_port(board *b, const char *text, bl_error *error)
 {
-    struct sockaddr_storage bound;
-    socklen_t size = sizeof bound;
-    char host[NI_MAXHOST], port[NI_MAXSERV];
-    b->socket = socket(at->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (b->socket < 0 || setsockopt(b->socket, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) ||
-        bind(b->socket, at->ai_addr, at->ai_addrlen) || listen(b->socket, MAX_CONNECTIONS) ||
-        getsockname(b->socket, (struct sockaddr *)&bound, &size) ||
-        getnameinfo((struct sockaddr *)&bound, size, host, sizeof host, port, sizeof port,
-                    NI_NUMERICHOST | NI_NUMERICSERV))
+    bl_endpoint end;
+    char number[NI_MAXHOST] = "";
+    if (!bl_endpoint_parse(&end, text, error))
         return false;
-    b->port = (int)strtol(port, NULL, 10);
-    b->is_loopback = is_loopback_number(host);
+    struct sockaddr *address = (struct sockaddr *)&end.address;
+    b->socket = socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (b->socket < 0 || setsockopt(b->socket, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) ||
+        bind(b->socket, address, end.n_bytes) || listen(b->socket, MAX_CONNECTIONS) ||
+        getsockname(b->socket, address, &end.n_bytes))
+        return errno == EADDRINUSE
+                   ? bl_fail(error, "port %d is in use: choose another, or 0 for any free one",
+                             bl_endpoint_port(&end))
+                   : bl_fail(error, "cannot listen on %s: %s", text, strerror(errno));
+    getnameinfo(address, end.n_bytes, number, sizeof number, NULL, 0, NI_NUMERICHOST);
+    snprintf(b->host, sizeof b->host, "%s", end.host);
+    b->port = bl_endpoint_port(&end);
+    b->is_loopback = is_loopback_number(number);
     return true;
-}
-
-static bool take_port(board *b, const char *address, bl_error *error)
-{
-    char text[HOST_BYTES], *port = NULL;
-    snprintf(text, sizeof text, "%s%s", strchr(address, ':') ? "" : "127.0.0.1:", address);
-    const char *host = split_address(text, &port);
-    if (!*host || !port || !*port || port[strspn(port, "0123456789")] ||
-        strtol(port, NULL, 10) > UINT16_MAX)
-        return bl_fail(error, "'%s' is not PORT or HOST:PORT, with a port from 0 to 65535",
-                       address);
-    snprintf(b->host, sizeof b->host, "%s", host);
-    struct addrinfo *found = NULL;
-    const int code =
-        getaddrinfo(host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
-    if (code)
-        return bl_fail(error, "cannot find %s: %s", host, gai_strerror(code));
-    const int failure = listen_at(b, found) ? 0 : errno;
-    freeaddrinfo(found);
-    if (failure == EADDRINUSE)
-        return bl_fail(error, "port %s is in use: choose another, or 0 for any free one", port);
-    return !failure || bl_fail(error, "cannot listen on %s: %s", address, strerror(failure));
 }
 
 static bool make_places(board *b, int n_places, bl_error *error)

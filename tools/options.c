@@ -73,6 +73,8 @@ static const bl_setting all_options[] = {
     TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file.\nFor report: the page (default: the events' name, with .html)"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
     TEXT("npy", npy, "PREFIX", "each frame's channel, weights and symbols, as PREFIX.*.npy"),
+    TEXT("annotate", annotate, "FILE", "the frames as SigMF annotations, in a new .sigmf-meta file"),
+    FLAG("annotate-in-place", annotate_in_place, "the same in the recording's own metadata"),
     CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr; gsc needs --array"),
     {"detector", BL_SETTING_CHOICE, AT(multiuser.detector), 0, 0, bl_detector_names, "NAME",
      "for mc-cdma (* needs --users):\n"
@@ -108,6 +110,7 @@ static const bl_setting all_options[] = {
     TEXT("shard", shard, "I/N", "run only every Nth point; I counts from 1, or from 0"),
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
 
+    TEXT("udp", udp, "[HOST:]PORT", "a datagram for each packet: tx listens there, and rx sends there\n(default host: loopback)"),
     TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
     RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; base takes each kind, and --transmit's too;\nfor calibrate, one to check"),
 

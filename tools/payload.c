@@ -7,6 +7,15 @@
 
 enum { DEFAULT_PACKET_BYTES = 1000 };
 
+static bool open_datagrams(payload *p, const cli_options *o, bl_error *error)
+{
+    if (o->in || o->n_copies > 1 || o->multiuser.n_users)
+        return bl_fail(error, "--udp and --tun do not go with --in, --repeat or --users");
+    p->packet.pattern = false;
+    p->packet_bytes = o->packet_bytes ? o->packet_bytes : BL_MAX_PACKET_BYTES;
+    return datagrams_open(&p->datagrams, o, true, error);
+}
+
 bool payload_open(payload *p, const cli_options *options, const bl_profile *profile,
                   bl_file_set *files, bl_error *error)
 {
@@ -22,6 +31,8 @@ bool payload_open(payload *p, const cli_options *options, const bl_profile *prof
                               .pattern = !options->in}};
     if (options->mcs && !bl_mcs_parse(profile, options->mcs, &p->packet.mcs, error))
         return bl_fail_in(error, "--mcs");
+    if (options->udp || options->tun)
+        return open_datagrams(p, options, error);
     if (!options->in == !options->n_packets)
         return bl_fail(error, "give either --in FILE or --packets N");
     if (!options->in)
@@ -42,6 +53,7 @@ void payload_close(payload *p)
     if (p->spool)
         fclose(p->spool);
     p->file = p->spool = NULL;
+    datagrams_close(&p->datagrams);
 }
 
 static bool read_packet(payload *p, bl_error *error)
@@ -75,12 +87,31 @@ static void start_next_copy(payload *p)
         rewind(p->file);
 }
 
+/* Without --packets, none is ever the last. */
+static bool next_datagram(payload *p, const bl_packet **next, bl_error *error)
+{
+    bl_packet *packet = &p->packet;
+    if (!datagrams_take(&p->datagrams, p->data, p->packet_bytes, &packet->n_bytes, error))
+        return false;
+    if (cli_interrupted() || (p->idle = !packet->n_bytes))
+        return true;
+    packet->sequence = (uint32_t)p->n_given;
+    if (p->n_given++ == 0)
+        packet->transfer ^= (uint8_t)bl_crc32(0, p->data, packet->n_bytes);
+    packet->last = p->n_given == p->n_packets;
+    *next = packet;
+    return true;
+}
+
 bool payload_next(payload *p, const bl_packet **next, bl_error *error)
 {
     bl_packet *packet = &p->packet;
     *next = NULL;
+    p->idle = false;
     if (packet->last && !packet->copies_left)
         return true;
+    if (p->datagrams.name)
+        return next_datagram(p, next, error);
     if (packet->last)
         start_next_copy(p);
     else if (p->n_given && packet->sequence++ == UINT32_MAX)

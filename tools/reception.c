@@ -3,6 +3,7 @@
 
 #include "array/estimator.h"
 #include "coding/checksum.h"
+#include "radio/sigmf.h"
 
 #include <math.h>
 #include <string.h>
@@ -22,6 +23,8 @@ static void on_missing(void *context, int user, uint64_t first, uint64_t count)
     bl_event_write(&r->events, "missing",
                    json_pack("{s:i, s:I, s:o}", "user", user, "first", (json_int_t)first, "count",
                              count ? json_integer((json_int_t)count) : json_null()));
+    if (!count && r->datagrams.name) /* a stream of datagrams has no end to miss */
+        return;
     if (r->n_holes++ >= MAX_LISTED_HOLES)
         return;
     bl_text_append(r->holes, sizeof r->holes, "%s%ju", *r->holes ? ", " : "", (uintmax_t)first);
@@ -29,6 +32,34 @@ static void on_missing(void *context, int user, uint64_t first, uint64_t count)
         bl_text_append(r->holes, sizeof r->holes, " onwards");
     else if (count > 1)
         bl_text_append(r->holes, sizeof r->holes, "-%ju", (uintmax_t)(first + count - 1));
+}
+
+static void find_dataset(reception *r, const char **meta, const char **data)
+{
+    const char *first = bl_radio_path(r->radio, 0),
+               *second = first ? bl_radio_path(r->radio, 1) : NULL;
+    if (first && !second && !bl_path_names_container(first))
+        *data = first;
+    else if (second && !bl_radio_path(r->radio, 2) && bl_sigmf_paths(&r->arena, first, meta, data))
+        *data = second;
+}
+
+/* They describe what --record writes, or else what the radio reads. */
+static bool open_annotations(reception *r, bl_file_set *files, bl_error *error)
+{
+    const cli_options *o = r->options;
+    bl_annotations *a = &r->annotations;
+    if (!o->annotate && !o->annotate_in_place)
+        return true;
+    if (o->annotate && o->annotate_in_place)
+        return bl_fail(error, "give either --annotate or --annotate-in-place");
+    *a = (bl_annotations){
+        .path = o->annotate, .info = bl_radio_get_info(r->radio), .profile = &r->config->profile};
+    if (o->record)
+        bl_sigmf_paths(&r->arena, o->record, &a->source, &a->dataset);
+    else
+        find_dataset(r, &a->source, &a->dataset);
+    return bl_annotations_open(a, files, error) || bl_fail_in(error, "--annotate");
 }
 
 bool reception_open(reception *r, const cli_options *options, const bl_rx_config *config,
@@ -43,6 +74,8 @@ bool reception_open(reception *r, const cli_options *options, const bl_rx_config
     return cli_open_output(&r->out, options->out, files, error) &&
            cli_open_output(&r->pcap_file, options->pcap, files, error) &&
            bl_export_open(&r->export, options->npy, config, files, error) &&
+           open_annotations(r, files, error) &&
+           datagrams_open(&r->datagrams, options, false, error) &&
            cli_open_output(&r->events, options->events, files, error);
 }
 
@@ -96,6 +129,9 @@ void reception_on_frame(void *context, const bl_frame *received)
         bl_event_write(&r->events, frame.status == BL_FRAME_SKIPPED ? "skipped" : "frame", fields);
     }
     bl_pcap_write(&r->pcap, &frame);
+    bl_annotations_add(&r->annotations, &frame);
+    if (r->datagrams.name && frame.status == BL_FRAME_OK && frame.packet.n_bytes)
+        datagrams_give(&r->datagrams, frame.packet.data, frame.packet.n_bytes);
     if (waveform != BL_WAVEFORM_WIFI)
         bl_transfers_add(&r->transfers, &frame);
     else if (frame.status == BL_FRAME_OK)
@@ -159,6 +195,10 @@ void reception_end(reception *r, const bl_rx_stats *stats, json_t *more)
     monitor_stop(r->monitor);
     bl_transfers_end(&r->transfers);
     bl_export_end(&r->export);
+    datagrams_summarise(&r->datagrams, more);
+    if (r->annotations.n_left_out)
+        cli_warn("only the first %d frames are annotated", BL_MAX_ANNOTATIONS);
+    r->ended = true;
     print_summary(r, stats);
     bl_finding findings[BL_MAX_FINDINGS];
     const int n_findings = bl_diagnose(r->config, stats, r->radio, findings);
@@ -192,6 +232,9 @@ bool reception_close(reception *r, bl_error *error)
     bool ok = bl_output_close(&r->events, error);
     ok &= bl_output_close(&r->pcap_file, error);
     ok &= bl_export_close(&r->export, error);
+    ok &= bl_annotations_close(&r->annotations, r->ended, error);
+    datagrams_close(&r->datagrams);
+    bl_arena_free(&r->arena);
     ok &= bl_output_close(&r->out, error);
     if (r->transfers.failure)
         return bl_fail(error, "cannot hold packets in a temporary file: %s",

@@ -2,8 +2,10 @@
 #ifndef BEAMLOOP_RECEPTION_H
 #define BEAMLOOP_RECEPTION_H
 
+#include "datagrams.h"
 #include "monitor.h"
 
+#include "output/annotations.h"
 #include "output/events.h"
 #include "output/export.h"
 #include "output/pcap.h"
@@ -18,13 +20,17 @@ typedef struct {
     monitor *monitor;
     bl_output out, pcap_file, events;
     bl_pcap pcap;
+    bl_arena arena;
     bl_export export;
+    bl_annotations annotations;
+    datagrams datagrams;
     bl_transfers transfers;
     uint64_t n_bytes, n_pattern_bits, n_bit_errors;
     uint64_t n_withheld; /* the first samples, which went to a calibration instead */
     int n_holes;
     char holes[200]; /* the first few, for the summary */
     atomic_bool output_failed;
+    bool ended;
     bool stopped_early; /* the input had not ended */
 } reception;
 

@@ -125,7 +125,7 @@ const cli_command cli_rx = {
     "format signal-rate conjugate duration profile set user "
     "scheme users detector per-subcarrier chip-based pic "
     "decorrelating subspace chip-weights cfo-tracker "
-    "combiner calibration cfo-range out pcap npy record events "
+    "combiner calibration cfo-range out pcap npy annotate annotate-in-place udp tun record events "
     "require-complete threads block monitor quiet",
     .max_operands = 1,
     .run = run,

@@ -19,6 +19,7 @@ typedef struct {
     bl_output events;
     double out_of_band_db;
     uint64_t n_frames, n_bytes, n_samples;
+    uint64_t n_flushed; /* the frames that silence has followed */
 } sender;
 
 static bool check_users(const sender *s, bl_error *error)
@@ -131,6 +132,33 @@ static void report_packet(sender *s, const bl_packet *packet, size_t n_samples)
     bl_event_write(&s->events, "sent", fields);
 }
 
+static void announce(sender *s)
+{
+    report_start(s->options, s->radio, &s->events, "tx",
+                 json_pack("{s:s}", "profile", bl_profile_name(&s->profile)));
+}
+
+/* Silence carries the last frame through a piped receiver, and keeps the virtual air's time going.
+ */
+static bool send_silence(sender *s, bl_error *error)
+{
+    enum { FLUSH_SAMPLES = 1 << 16 };
+    static bl_cf32 zeros[1 << 16];
+    const bl_radio_info *info = bl_radio_get_info(s->radio);
+    const bl_cf32 *antennas[BL_MAX_ANTENNAS];
+    if (!info->timed && s->n_flushed == s->n_frames)
+        return true;
+    for (int a = 0; a < BL_MAX_ANTENNAS; a++)
+        antennas[a] = zeros;
+    /* Less than the wait for a datagram, so that no queue builds up before a real clock. */
+    const size_t n_idle = (size_t)BL_CLAMP(1.5e-3 * info->signal_rate_hz, 1, BL_COUNT(zeros));
+    const bool ok = info->timed ? bl_radio_write(s->radio, antennas, n_idle, error)
+                                : bl_radio_write(s->radio, NULL, FLUSH_SAMPLES, error);
+    s->n_flushed = s->n_frames;
+    s->n_samples = info->n_written;
+    return ok;
+}
+
 static bool send_packets(sender *s, const bl_packet *packets, int n_packets, bl_error *error)
 {
     enum { GAP_STEP = 1 << 20 };
@@ -140,9 +168,8 @@ static bool send_packets(sender *s, const bl_packet *packets, int n_packets, bl_
         return false;
     if (!bl_tx_array_frames(s->tx, packets, n_packets, antennas, &n_samples, error))
         return packets->n_bytes ? false : bl_fail_in(error, "%s is empty", s->payloads->name);
-    if (!s->n_frames)
-        report_start(s->options, s->radio, &s->events, "tx",
-                     json_pack("{s:s}", "profile", bl_profile_name(&s->profile)));
+    if (!s->n_frames && !s->payloads->datagrams.name)
+        announce(s);
     if (!bl_radio_write(s->radio, antennas, n_samples, error))
         return false;
     report_radio_events(s->options, s->radio, &s->events);
@@ -168,15 +195,18 @@ static bool send_all(sender *s, bl_error *error)
     bool ok = true;
     const bl_radio_info *info = bl_radio_get_info(s->radio);
     const bool real_time = info->timed && bl_thread_go_real_time();
+    if (s->payloads->datagrams.name)
+        announce(s);
     while (ok && !info->ended && !(limit_samples > 0 && (double)s->n_samples >= limit_samples) &&
-           (ok = next_packets(s, packets, &n_packets, error)) && n_packets)
-        ok = send_packets(s, packets, n_packets, error);
+           (ok = next_packets(s, packets, &n_packets, error)) && (n_packets || s->payloads->idle))
+        ok = n_packets ? send_packets(s, packets, n_packets, error) : send_silence(s, error);
     /* An interruption also breaks a write to a full pipe, or a wait for the radio. */
     ok = (ok && bl_radio_drain(s->radio, error)) || cli_interrupted();
     json_t *fields = json_pack(
         "{s:I, s:I, s:I, s:o, s:b}", "frames_sent", (json_int_t)s->n_frames, "bytes",
         (json_int_t)s->n_bytes, "samples", device_samples(s, s->n_samples), "out_of_band_db",
         bl_json_number(s->out_of_band_db, 1), "interrupted", cli_interrupted());
+    datagrams_summarise(&s->payloads->datagrams, fields);
     report_end(s->options, s->radio, &s->events, real_time, fields);
     bl_event_write(s->events.started ? &s->events : &(bl_output){0}, "summary", fields);
     if (ok && (info->timed || s->options->edge_samples >= 0) && isfinite(s->out_of_band_db))
@@ -205,9 +235,9 @@ static int run(const cli_options *options, bl_error *error)
 const cli_command cli_tx = {
     .name = "tx",
     .operands = "[PATH] ",
-    .summary = "Send a file or a test pattern",
+    .summary = "Send a file, datagrams or a test pattern",
     .options = CLI_RADIO_OPTIONS CLI_TX_OPTIONS
-    "format signal-rate conjugate duration profile set user users in "
+    "format signal-rate conjugate duration profile set user users in udp tun "
     "scheme array steer calibration feedback common-selection "
     "packets packet-size mcs gap edge repeat events seed quiet",
     .max_operands = 1,

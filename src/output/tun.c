@@ -10,9 +10,9 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-int bl_tun_open(const char *name, bl_error *error)
+static int attach(const char *name, short flags, bl_error *error)
 {
-    struct ifreq request = {.ifr_flags = IFF_TUN | IFF_NO_PI};
+    struct ifreq request = {.ifr_flags = (short)(IFF_TUN | IFF_NO_PI | flags)};
     if (strlen(name) >= sizeof request.ifr_name) {
         bl_error_set(error, "a TUN device's name has at most %zu letters",
                      sizeof request.ifr_name - 1);
@@ -29,6 +29,22 @@ int bl_tun_open(const char *name, bl_error *error)
     if (fd >= 0)
         close(fd);
     return -1;
+}
+
+int bl_tun_open(const char *name, bl_error *error)
+{
+    return attach(name, 0, error);
+}
+
+int bl_tun_open_half(const char *name, bool reads, bl_error *error)
+{
+    const int fd = attach(name, IFF_MULTI_QUEUE, NULL);
+    if (fd < 0)
+        return attach(name, 0, error);
+    /* A detached queue still takes packets, but is given none. */
+    if (!reads)
+        ioctl(fd, TUNSETQUEUE, &(struct ifreq){.ifr_flags = IFF_DETACH_QUEUE});
+    return fd;
 }
 
 bl_ip_address bl_ip_address_of(const uint8_t *packet, int n_bytes, bool destination)

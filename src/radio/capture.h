@@ -9,14 +9,14 @@
 
 typedef struct {
     uint64_t at, n_bytes; /* within a span */
-} bl_extent;
+} bl_byte_range;
 
 /* The interleaved samples of one or more antennas. */
 typedef struct {
     bl_span file;
-    bl_sigmf meta;      /* filled in for every kind of file */
-    uint64_t n_samples; /* if the file is regular */
-    bl_extent *extents; /* where the samples lie; with none, they run to the end of the file */
+    bl_sigmf meta;          /* filled in for every kind of file */
+    uint64_t n_samples;     /* if the file is regular */
+    bl_byte_range *extents; /* where the samples lie; with none, they run to the end of the file */
     size_t n_extents;
     void *wav; /* a SNDFILE; if not NULL, it gives the samples */
 } bl_stream;

@@ -99,10 +99,10 @@ bool bl_capture_add_npy(bl_capture *c, const bl_span *file, bl_error *error)
     const uint64_t stream_bytes = n_samples * sample_bytes / n_streams;
     for (int i = 0; i < n_streams; i++) {
         bl_stream *s = bl_capture_new_stream(c, file, error);
-        bl_extent *extent = BL_NEW(c->device->arena, bl_extent, 1);
+        bl_byte_range *extent = BL_NEW(c->device->arena, bl_byte_range, 1);
         if (!s || !bl_arena_check(c->device->arena, error))
             return false;
-        *extent = (bl_extent){a.data_at + i * stream_bytes, stream_bytes};
+        *extent = (bl_byte_range){a.data_at + i * stream_bytes, stream_bytes};
         s->extents = extent;
         s->n_extents = 1;
         s->n_samples = n_samples;

@@ -46,7 +46,7 @@ static bool find_samples(bl_stream *s, bl_arena *arena, bl_error *error)
 {
     const bl_sigmf *meta = &s->meta;
     const uint64_t sample_bytes = 2ull * meta->encoding.n_bytes * meta->n_channels;
-    s->extents = BL_NEW(arena, bl_extent, meta->n_headers + 1);
+    s->extents = BL_NEW(arena, bl_byte_range, meta->n_headers + 1);
     if (!bl_arena_check(arena, error))
         return false;
     bool fits = meta->n_trailing_bytes <= s->file.n_bytes;
@@ -55,7 +55,7 @@ static bool find_samples(bl_stream *s, bl_arena *arena, bl_error *error)
     for (size_t i = 0; fits && i < meta->n_headers; i++) {
         const bl_sigmf_header *header = &meta->headers[i];
         const uint64_t n_bytes = (header->index - index) * sample_bytes;
-        s->extents[s->n_extents++] = (bl_extent){at, n_bytes};
+        s->extents[s->n_extents++] = (bl_byte_range){at, n_bytes};
         at += n_bytes + header->n_bytes;
         index = header->index;
         fits = at <= end;
@@ -65,7 +65,7 @@ static bool find_samples(bl_stream *s, bl_arena *arena, bl_error *error)
                        "%s is truncated: it is too short for its captures, core:header_bytes and "
                        "core:trailing_bytes",
                        s->file.name);
-    s->extents[s->n_extents++] = (bl_extent){at, end - at};
+    s->extents[s->n_extents++] = (bl_byte_range){at, end - at};
     s->n_samples = index + (end - at) / sample_bytes;
     return true;
 }

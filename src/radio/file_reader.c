@@ -88,7 +88,7 @@ static bool fill_from_extents(source *s, size_t n_bytes, bl_error *error)
 {
     const bl_stream *stream = s->stream;
     while (s->n_buffered < n_bytes && s->extent < stream->n_extents) {
-        const bl_extent *extent = &stream->extents[s->extent];
+        const bl_byte_range *extent = &stream->extents[s->extent];
         const size_t n = BL_MIN(n_bytes - s->n_buffered, extent->n_bytes - s->n_extent_bytes_read);
         if (!bl_span_read(&stream->file, extent->at + s->n_extent_bytes_read,
                           s->buffer + s->n_buffered, n, error))

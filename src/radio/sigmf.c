@@ -172,13 +172,13 @@ static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *capture
     return true;
 }
 
-static json_t *load(const bl_span *file, bl_error *error)
+static json_t *load(const bl_span *file, size_t flags, bl_error *error)
 {
     char *text = bl_span_text(file, MAX_META_BYTES, error);
     if (!text)
         return NULL;
     json_error_t problem;
-    json_t *root = json_loads(text, JSON_DECODE_INT_AS_REAL | JSON_REJECT_DUPLICATES, &problem);
+    json_t *root = json_loads(text, flags | JSON_REJECT_DUPLICATES, &problem);
     if (!root && !*bl_text_trim(text))
         bl_error_set(error, "%s is empty", file->name);
     else if (!root)
@@ -191,7 +191,7 @@ static json_t *load(const bl_span *file, bl_error *error)
 bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const bl_span *file, bl_error *error)
 {
     *meta = (bl_sigmf){0};
-    json_t *root = load(file, error);
+    json_t *root = load(file, JSON_DECODE_INT_AS_REAL, error);
     if (!root)
         return false;
     const json_t *global = json_object_get(root, "global");
@@ -203,16 +203,22 @@ bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const bl_span *file, bl_erro
     return ok || bl_fail_in(error, "%s", file->name);
 }
 
-bool bl_sigmf_names_dataset(const char *path, const char *name)
+json_t *bl_sigmf_load(const char *path, bl_error *error)
 {
     bl_span file;
-    json_t *root = bl_span_open(&file, path, NULL) ? load(&file, NULL) : NULL;
+    json_t *root = bl_span_open(&file, path, error) ? load(&file, 0, error) : NULL;
+    if (file.fd >= 0)
+        close(file.fd);
+    return root;
+}
+
+bool bl_sigmf_names_dataset(const char *path, const char *name)
+{
+    json_t *root = bl_sigmf_load(path, NULL);
     const char *dataset =
         json_string_value(json_object_get(json_object_get(root, "global"), "core:dataset"));
     const bool names = dataset && !strcmp(dataset, name);
     json_decref(root);
-    if (file.fd >= 0)
-        close(file.fd);
     return names;
 }
 
@@ -242,7 +248,7 @@ static bool read_streams(bl_sigmf_collection *c, bl_arena *arena, const json_t *
 bool bl_sigmf_read_collection(bl_sigmf_collection *collection, bl_arena *arena, const bl_span *file,
                               bl_error *error)
 {
-    json_t *root = load(file, error);
+    json_t *root = load(file, JSON_DECODE_INT_AS_REAL, error);
     if (!root)
         return false;
     const json_t *streams = json_object_get(json_object_get(root, "collection"), "core:streams");

@@ -8,6 +8,8 @@
 
 #include <beamloop/radio.h>
 
+#include <jansson.h>
+
 /* Samples that were lost before the one at `index` in the data file. */
 typedef struct {
     uint64_t index, n_lost;
@@ -49,6 +51,9 @@ bool bl_sigmf_paths(bl_arena *arena, const char *path, const char **meta_path,
 bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const bl_span *file, bl_error *error);
 bool bl_sigmf_read_collection(bl_sigmf_collection *collection, bl_arena *arena, const bl_span *file,
                               bl_error *error);
+
+/* The metadata as it stands, or NULL. */
+json_t *bl_sigmf_load(const char *path, bl_error *error);
 
 /* Whether the metadata at path can be read, and has this core:dataset. */
 bool bl_sigmf_names_dataset(const char *path, const char *name);

@@ -1,7 +1,13 @@
 """What a run leaves for other tools, against channels that are made here."""
+import json
+import re
+import subprocess
+import sys
+
+import jsonschema
 import numpy as np
 
-from support import Case, filtered
+from support import ROOT, Case, filtered, shared
 
 
 class Arrays(Case):
@@ -46,9 +52,63 @@ class Arrays(Case):
                 self.assertAlmostEqual(-10 * np.log10(error), events.summary["sinr_db"], delta=1)
                 self.assertAlmostEqual(10 * np.log10(run["sinr"].mean()), events.summary["sinr_db"], delta=1.5)
 
+    def test_the_manuals_example(self):
+        self.export(self.tx(packets=2), "--threads", 1)
+        example = (ROOT / "docs" / "export.md").read_text().split("```python")[1].split("```")[0]
+        printed = subprocess.run([sys.executable, "-c", example], cwd=self.folder, capture_output=True, text=True)
+        self.assertEqual(len(re.findall(r"EVM -[4-9]\d|EVM -1\d\d", printed.stdout)), 2, printed)
+
     def test_no_frames_give_empty_arrays_and_no_input_is_replaced(self):
         self.assertEqual({len(array) for array in self.export(self.noise(9000))[1].values()}, {0})
         self.write("x.sinr.npy", bytes(80))
         self.write("in.cf32", bytes(80))
         self.refuses("x.sinr.npy", "rx", "in.cf32", "--npy", "x", "--out", "x.sinr.npy")
         self.assertEqual([path.stat().st_size for path in self.folder.glob("x.*")], [80])
+
+
+class Annotations(Case):
+    def record(self):
+        """Three frames, of which the last follows a gap."""
+        sent = self.events("tx", "air.sigmf-meta", "--packets", 3, "--gap", 3000).named("sent")
+        self.places = [(frame["sample"], frame["samples"]) for frame in sent]
+        self.meta = json.loads(self.read("air.sigmf-meta"))
+        cut = self.places[2][0] - 1000
+        self.meta["captures"] = [{"core:sample_start": 0, "core:global_index": 70},
+                                 {"core:sample_start": cut, "core:global_index": cut + 5070}]
+        self.meta["annotations"] = [{"core:sample_start": 500, "core:label": "theirs"}]
+        self.write("air.sigmf-meta", json.dumps(self.meta))
+
+    def ours(self, name):
+        meta = json.loads(self.read(name))
+        found = [a for a in meta["annotations"] if a["core:label"] == "ofdm ok"]
+        np.testing.assert_allclose([(a["core:sample_start"], a["core:sample_count"]) for a in found], self.places, atol=2)
+        return meta
+
+    def test_a_new_file_describes_the_same_samples(self):
+        self.record()
+        self.beamloop("rx", "air", "--annotate", "frames.sigmf-meta")
+        self.assertEqual(json.loads(self.read("air.sigmf-meta")), self.meta)
+        self.assertEqual([a["core:label"] for a in self.ours("frames.sigmf-meta")["annotations"]],
+                         ["ofdm ok", "theirs", "ofdm ok", "ofdm ok"])
+        self.assertEqual(len(self.rx_file("frames.sigmf-meta").good), 3)
+        self.write("raw.cf32", self.read("air.sigmf-data"))
+        self.beamloop("rx", "raw.cf32", "--annotate", "raw.sigmf-meta")
+        self.assertEqual(len(self.rx_file("raw.sigmf-meta").good), 3)
+        (self.folder / "apart").mkdir()
+        self.beamloop("rx", "raw.cf32", "--annotate", "apart/raw.sigmf-meta")
+        self.assertTrue(self.ours("apart/raw.sigmf-meta")["global"]["core:metadata_only"])
+        schema = json.loads(shared("sigmf/sigmf-schema.json").read_text())
+        for name in ("frames", "raw", "apart/raw"):
+            jsonschema.validate(self.ours(name + ".sigmf-meta"), schema)
+
+    def test_in_place_only_when_asked(self):
+        self.record()
+        self.refuses("air.sigmf-meta", "rx", "air", "--annotate", "air.sigmf-meta")
+        self.refuses("in place", "rx", self.write("x.cf32", bytes(80)), "--annotate-in-place")
+        self.refuses("must end in", "rx", "air", "--annotate", "x.json")
+        for _ in range(2):
+            self.beamloop("rx", "air", "--annotate-in-place")
+            meta = self.ours("air.sigmf-meta")
+            self.assertEqual((meta["global"], len(meta["annotations"])), (self.meta["global"], 4))
+        self.beamloop("rx", "air", "--record", "copy.sigmf-meta", "--annotate-in-place")
+        self.ours("copy.sigmf-meta")
