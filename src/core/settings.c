@@ -207,9 +207,28 @@ bool bl_check_version(const char *text, int newest, bl_error *error)
     return true;
 }
 
+/* A comma between two whole numbers, in a list that otherwise leaves spaces. */
+static bool has_decimal_comma(const char *list)
+{
+    static const char digits[] = "0123456789";
+    for (const char *c = list; *c && strchr(list, ' '); c++) {
+        const char *comma = c + strspn(c, digits);
+        if (comma == c || *comma != ',' || (c > list && strchr(".0123456789", c[-1])))
+            continue;
+        const size_t n_after = strspn(comma + 1, digits);
+        if (n_after && comma[1 + n_after] != '.')
+            return true;
+    }
+    return false;
+}
+
 bool bl_settings_set_versioned(const bl_setting *table, void *target, const char *key,
                                const char *text, int newest, bl_error *error)
 {
+    const bl_setting *setting = bl_setting_find(table, key);
+    if (setting && setting->type == BL_SETTING_NUMBERS && has_decimal_comma(text) &&
+        !bl_check_commas(text, error))
+        return bl_fail_in(error, "%s", setting->name);
     return !*key ||
            (bl_names_match(key, "version") ? bl_check_version(text, newest, error)
                                            : bl_settings_set(table, target, key, text, error));

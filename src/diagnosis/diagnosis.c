@@ -246,6 +246,22 @@ static bool is_oversampled(const bl_excerpt *excerpt)
     return cabs(match) > 0.66 * power;
 }
 
+static bool check_real(inquiry *q)
+{
+    bool has_i = false;
+    for (int c = 0; c < q->info->n_channels; c++) {
+        for (size_t i = 0; i < q->excerpt->n_samples; i++) {
+            const bl_cf32 x = q->excerpt->channels[c][i];
+            if (cimagf(x) != 0)
+                return false;
+            has_i |= x != q->excerpt->channels[c][0];
+        }
+    }
+    return has_i &&
+           report(q, "real-valued",
+                  "The samples are real-valued: Q is always zero, and a modem needs I and Q.");
+}
+
 static bool check_settings(inquiry *q)
 {
     const bool is_file = bl_radio_path(q->radio, 0) != NULL;
@@ -445,7 +461,7 @@ int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, co
     if (failing && !stats->n_frames_ok && 2 * stats->n_headers_ok <= stats->n_detected &&
         check_settings(&q))
         return q.n_findings;
-    if (failing && check_silence(&q))
+    if (failing && (check_silence(&q) || check_real(&q)))
         return q.n_findings;
     bool explained = check_invalid(&q);
     explained |= check_clipping(&q, failing ? 0.002 : 0.01);

@@ -170,6 +170,14 @@ class Captures(Case):
         for name, datatype in ("cu8", "cu8"), ("cf64", "cf64_le"):
             events = self.rx_file(self.write("x.bin", encoded(self.x[0], datatype)), status=1)
             self.assertIn(f"--format {name}", events.stderr)
+        self.assertIn("real-valued", self.rx(self.x[0].real, status=1).causes)
+
+    def test_decimal_commas_in_an_arrays_files(self):
+        doa = ["doa", self.write("x.cf32", encoded(self.x, "cf32_le")), "--channels", 2, "--array"]
+        self.refuses("line 2: x: .* decimal comma", *doa, self.write("g.ini", "[array]\nx = 0,0, 0,5"))
+        self.refuses("line 2: gains_db: .* decimal comma", *doa, "ula:2:0.5", "--calibration",
+                     self.write("c.ini", "[array calibration]\ngains_db = 0, -1,5"))
+        self.beamloop(*doa, self.write("g.ini", "[array]\nx = 0,0.5"), status=(0, 1))
 
     def test_wav(self):
         x = self.x[0]
