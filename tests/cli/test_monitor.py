@@ -97,6 +97,8 @@ class ServerThreads(Served):
         for address in "65536", "http", ":80", "127.0.0.1:":
             self.refuses("not PORT or HOST:PORT", "rx", "in.cf32", "--monitor", address)
 
+
+class Status(Served):
     def test_run_shows_a_cell(self):
         process, port = self.serve("run", SCENARIOS / "cell-small.ini", "--duration", 600)
         base, = self.until(port, lambda n: n and len(n[0].get("users", [])) == 3
@@ -107,8 +109,6 @@ class ServerThreads(Served):
         process.send_signal(signal.SIGINT)
         self.finish(process)
 
-
-class Status(Served):
     def test_the_last_status_shows_the_scene_for_any_threads_and_blocks(self):
         x = self.tx(packets=6)
         y = wave(20) * x + wave(-35) * self.noise(len(x), db=10) + self.noise(4, len(x), db=-15)
