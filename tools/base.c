@@ -284,7 +284,8 @@ static void summarise(base_station *b)
                  b->n_bad ? "mobiles ranged, but no packet decoded" : "no mobile was heard",
                  !s->info->timed
                      ? "a replay needs the base's own recording, from its start, and its profile"
-                 : b->n_bad ? "they are too weak, too fast, or not loop-timed"
+                 : b->n_bad ? "they are too weak, too fast or not loop-timed, or a --calibration "
+                              "has the wrong delay"
                             : "check that both ends have the same --freq and profile");
     station_end(s, json_pack("{s:I, s:I, s:I, s:i, s:I}", "frames_ok", (json_int_t)b->n_ok,
                              "frames_bad", (json_int_t)b->n_bad, "cell_frames",

@@ -80,7 +80,7 @@ void datagrams_summarise(const datagrams *d, json_t *fields)
     if (d->name)
         json_object_set_new(fields, "datagrams_dropped", json_integer((json_int_t)d->n_dropped));
     if (d->n_dropped)
-        cli_warn("%ju datagram(s) were dropped at %s", (uintmax_t)d->n_dropped, d->name);
+        cli_warn("%ju datagram(s) were dropped", (uintmax_t)d->n_dropped);
 }
 
 void datagrams_close(datagrams *d)

@@ -204,7 +204,9 @@ bool cli_parse(const cli_command *command, char **arguments, cli_options *option
         else if (operands->n_items < command->max_operands)
             operands->items[operands->n_items++] = word;
         else
-            return bl_fail(error, "unexpected argument '%s'; see beamloop %s --help", word,
+            return bl_fail(error, "unexpected argument '%s'%s; see beamloop %s --help", word,
+                           strstr(command->operands, "PATH") ? " (commas join the antennas' files)"
+                                                             : "",
                            command->name);
         if (!n_used)
             return false;

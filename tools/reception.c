@@ -233,6 +233,10 @@ bool reception_close(reception *r, bl_error *error)
     ok &= bl_output_close(&r->pcap_file, error);
     ok &= bl_export_close(&r->export, error);
     ok &= bl_annotations_close(&r->annotations, r->ended, error);
+    if (r->annotations.metadata_only)
+        cli_note(r->options,
+                 "%s is metadata only: SigMF can name only one raw file in the same folder.",
+                 r->annotations.path);
     datagrams_close(&r->datagrams);
     bl_arena_free(&r->arena);
     ok &= bl_output_close(&r->out, error);

@@ -157,7 +157,9 @@ static bool on_line(void *context, const report_line *line, long number, bl_erro
     if (n_blanks == line->n_bytes)
         return true;
     if (d->cut_line)
-        return bl_fail(error, "line %ld: the event is cut short; each must be whole on one line",
+        return bl_fail(error,
+                       "line %ld: the event is cut short, or this is not a file from --events, "
+                       "with one whole event on each line",
                        d->cut_line);
     json_error_t problem;
     json_t *event = json_loadb(line->text, line->n_bytes, 0, &problem);

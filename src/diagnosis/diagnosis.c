@@ -6,6 +6,7 @@
 #include "diagnosis/recent.h"
 #include "multiuser/detectors.h"
 #include "radio/sample_format.h"
+#include "waveform/steering.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -191,6 +192,23 @@ static bool try_pilots(inquiry *q)
     return false;
 }
 
+static bool try_schemes(inquiry *q)
+{
+    /* The others' frames look like one of these. */
+    static const bl_scheme schemes[] = {BL_SCHEME_NONE, BL_SCHEME_BEAMFORM, BL_SCHEME_STTD,
+                                        BL_SCHEME_DSTS};
+    bl_reading r = q->given;
+    for (int i = 0; i < BL_COUNT(schemes); i++) {
+        r.rx.profile.scheme = schemes[i];
+        if (schemes[i] != q->given.rx.profile.scheme && bl_profile_check(&r.rx.profile, NULL) &&
+            finds(q, &r))
+            return report(
+                q, "profile", "The transmit scheme differs: frames appear %s --scheme%s%s.",
+                i ? "with" : "without", i ? " " : "", i ? bl_scheme_names[schemes[i]] : "");
+    }
+    return false;
+}
+
 static bool try_grids(inquiry *q)
 {
     bl_reading r = with_profile(q, "ofdm");
@@ -268,9 +286,10 @@ static bool check_settings(inquiry *q)
     const bool rates_first = q->given.oversampling != 1 || is_oversampled(q->excerpt);
     const bool found =
         bl_probe_open(&q->probe, q->radio, q->excerpt) && !finds(q, &q->given) &&
-        ((q->stats->n_detected && try_pilots(q)) || try_conjugate(q) || try_offset(q) ||
-         (rates_first && try_rates(q)) || (is_file && try_layouts(q, &q->given, BL_MAX_ANTENNAS)) ||
-         try_waveforms(q, is_file) || (!rates_first && try_rates(q)) || try_grids(q));
+        ((q->stats->n_detected && (try_schemes(q) || try_pilots(q))) || try_conjugate(q) ||
+         try_offset(q) || (rates_first && try_rates(q)) ||
+         (is_file && try_layouts(q, &q->given, BL_MAX_ANTENNAS)) || try_waveforms(q, is_file) ||
+         (!rates_first && try_rates(q)) || try_grids(q));
     bl_probe_close(&q->probe);
     return found;
 }
@@ -361,6 +380,9 @@ static void check_air(inquiry *q)
     /* A strong wanted signal is a direction too, and shows as a good SINR on one antenna. */
     const bool jammed = scene.spread_db > 0 && !(s->bad_antenna_sinr_db > 3);
     const bl_combiner_kind combiner = q->config->combiner;
+    const char *shift = q->given.oversampling > 1 || bl_radio_get_config(q->radio)->shift_hz
+                            ? " In a wide recording, check --rate, and --shift and its sign."
+                            : "";
     if (jammed && (combiner == BL_COMBINER_MRC || combiner == BL_COMBINER_SELECT))
         report(q, "combiner",
                "An interferer stands %.0f dB above the quietest direction, and this combiner does "
@@ -375,23 +397,25 @@ static void check_air(inquiry *q)
     else if (s->n_frames_bad && isfinite(s->bad_sinr_db))
         report(q, "low-sinr",
                "Headers decode but payloads fail, at an SINR of %.1f dB after combining. Use a "
-               "lower --mcs or more signal; if the channel changes fast, shorter packets%s.",
+               "lower --mcs or more signal; if the channel changes fast, shorter packets%s.%s",
                s->bad_sinr_db,
                q->config->profile.waveform == BL_WAVEFORM_OFDM && !q->config->profile.dense_pilots
                    ? " or --profile ofdm-fast"
-                   : "");
+                   : "",
+               shift);
     else if (s->n_detected)
         report(q, "low-sinr",
                "Preambles are found but their headers fail: the signal is too weak, or the "
-               "sender's profile differs.");
+               "sender's profile differs.%s",
+               shift);
     else
         report(
             q, "no-signal",
             "No preamble was found in %ju samples at %.0f dBFS: they hold only %s, or a signal "
-            "too weak or with another profile. Check the frequency, and that the sender is on.%s",
+            "too weak or with another profile. Check the frequency, and that the sender is on.%s%s",
             (uintmax_t)s->n_samples, loudest_dbfs(q),
             jammed ? "an interferer that the array can null" : "noise or a foreign signal",
-            m == 1 ? " One antenna cannot null an interferer." : "");
+            m == 1 ? " One antenna cannot null an interferer." : "", shift);
 }
 
 static void check_health(inquiry *q)

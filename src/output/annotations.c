@@ -119,20 +119,21 @@ static json_t *merge(json_t *frames, const json_t *old)
 }
 
 /* SigMF names a dataset only within the metadata's own folder. */
-static void point_at_dataset(const bl_annotations *a, json_t *global)
+static void point_at_dataset(bl_annotations *a, json_t *global)
 {
     const char *name = a->dataset ? basename(a->dataset) : "";
     char beside[2 * PATH_MAX];
     struct stat wanted, found;
     snprintf(beside, sizeof beside, "%.*s%s", (int)(basename(a->path) - a->path), a->path, name);
     json_object_del(global, "core:dataset");
-    if (!a->dataset || stat(a->dataset, &wanted) || stat(beside, &found) ||
-        wanted.st_ino != found.st_ino || wanted.st_dev != found.st_dev ||
-        json_object_set_new(global, "core:dataset", json_string(name)))
+    a->metadata_only = !a->dataset || stat(a->dataset, &wanted) || stat(beside, &found) ||
+                       wanted.st_ino != found.st_ino || wanted.st_dev != found.st_dev ||
+                       json_object_set_new(global, "core:dataset", json_string(name));
+    if (a->metadata_only)
         json_object_set_new(global, "core:metadata_only", json_true());
 }
 
-static bool write_file(const bl_annotations *a, bl_error *error)
+static bool write_file(bl_annotations *a, bl_error *error)
 {
     json_t *root = a->source ? bl_sigmf_load(a->source, error) : new_metadata(a->info);
     if (!root)

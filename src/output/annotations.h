@@ -19,6 +19,7 @@ typedef struct {
     bl_output reserved;
     json_t *frames;
     uint64_t n_left_out;
+    bool metadata_only; /* the file that was written cannot name its samples */
 } bl_annotations;
 
 /* The caller has set the fields up to `profile`. A path of NULL asks for the source itself. */

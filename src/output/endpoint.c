@@ -20,7 +20,7 @@ bool bl_endpoint_parse(bl_endpoint *e, const char *text, bl_error *error)
     snprintf(e->host, sizeof e->host, "%.*s", (int)n_host, host + n_brackets);
     struct addrinfo *found = NULL;
     const int code = getaddrinfo(e->host, port, NULL, &found);
-    if (code)
+    if (code || !found)
         return bl_fail(error, "cannot find %s: %s", e->host, gai_strerror(code));
     /* Most tools take `localhost` as IPv4. */
     const struct addrinfo *best = found;

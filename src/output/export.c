@@ -1,5 +1,6 @@
 #include "output/export.h"
 
+#include "core/error.h"
 #include "waveform/waveform.h"
 
 #include <string.h>
@@ -38,6 +39,8 @@ bool bl_export_open(bl_export *x, const char *prefix, const bl_rx_config *config
                     bl_file_set *files, bl_error *error)
 {
     const int n_files = bl_waveform_is_cdma(config->profile.waveform) ? CHANNEL : BL_EXPORT_FILES;
+    if (prefix && (!*basename(prefix) || !strcmp(prefix, "-")))
+        return bl_fail(error, "the arrays need the start of a file name, such as out/run");
     for (int i = 0; prefix && i < n_files; i++) {
         const size_t size = strlen(prefix) + strlen(kinds[i].name) + sizeof "..npy";
         char *path = BL_NEW(&x->arena, char, size);

@@ -95,7 +95,7 @@ class Annotations(Case):
         self.beamloop("rx", "raw.cf32", "--annotate", "raw.sigmf-meta")
         self.assertEqual(len(self.rx_file("raw.sigmf-meta").good), 3)
         (self.folder / "apart").mkdir()
-        self.beamloop("rx", "raw.cf32", "--annotate", "apart/raw.sigmf-meta")
+        self.assertIn("metadata only", self.beamloop("rx", "raw.cf32", "--annotate", "apart/raw.sigmf-meta").stderr)
         self.assertTrue(self.ours("apart/raw.sigmf-meta")["global"]["core:metadata_only"])
         schema = json.loads(shared("sigmf/sigmf-schema.json").read_text())
         for name in ("frames", "raw", "apart/raw"):
