@@ -34,15 +34,19 @@ typedef struct {
 
 static const bench_case cases[] = {
     {"1 antenna, qpsk-1/2", "ofdm", 1, BL_MCS_QPSK_1_2, false, false, NULL},
+    {"2 antennas, qpsk-1/2", "ofdm", 2, BL_MCS_QPSK_1_2, false, false, NULL},
     {"4 antennas, qpsk-1/2", "ofdm", 4, BL_MCS_QPSK_1_2, false, false, NULL},
     {"4 antennas, qpsk-1/2, SIR -20 dB", "ofdm", 4, BL_MCS_QPSK_1_2, true, false, NULL},
     {"4 antennas, 64qam-3/4", "ofdm", 4, BL_MCS_64QAM_3_4, false, false, NULL},
     {"8 antennas, qpsk-1/2", "ofdm", 8, BL_MCS_QPSK_1_2, false, false, NULL},
+    {"16 antennas, qpsk-1/2", "ofdm", 16, BL_MCS_QPSK_1_2, false, false, NULL},
     {"8 antennas, ofdm-fast, gsc", "ofdm-fast", 8, BL_MCS_QPSK_1_2, true, false, "ula:4:0.25:2"},
     {"8 antennas, ofdm, gsc", "ofdm", 8, BL_MCS_QPSK_1_2, true, false, "ula:4:0.25:2"},
     {"4 antennas, interferer only", "ofdm", 4, BL_MCS_QPSK_1_2, true, true, NULL},
     {"wifi, 1 antenna, 54 Mbit/s", "wifi", 1, BL_MCS_64QAM_3_4, false, false, NULL},
 };
+
+static const char length_name[] = "a longer file, 1 antenna";
 
 static char folder[4096], input_path[4200], output_path[4200];
 
@@ -96,7 +100,7 @@ static bl_channel *make_channel(const bench_case *c)
 }
 
 /* Writes back-to-back frames, as a stretch that repeats. Returns the samples for each antenna. */
-static size_t write_input(const bench_case *c, size_t *n_frames)
+static size_t write_input(const bench_case *c, size_t n_values, size_t *n_frames)
 {
     static bl_cf32 buffers[BL_MAX_ANTENNAS][MAX_FRAME];
     bl_cf32 *antennas[BL_MAX_ANTENNAS];
@@ -129,7 +133,7 @@ static size_t write_input(const bench_case *c, size_t *n_frames)
                         BL_FORMAT_SC16, c->n_antennas, n);
         n_stretch += n;
     }
-    const size_t n_copies = TOTAL_VALUES / (n_stretch * BL_MAX(c->n_antennas, 2));
+    const size_t n_copies = n_values / (n_stretch * BL_MAX(c->n_antennas, 2));
     bench_write_input(packed, n_stretch * c->n_antennas, n_copies);
     free(packed);
     bl_channel_destroy(channel);
@@ -194,16 +198,21 @@ static int ascending(const void *a, const void *b)
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
+void bench_sort(double *values, int count)
+{
+    qsort(values, count, sizeof *values, ascending);
+}
+
 double bench_median(double values[BENCH_ROUNDS])
 {
-    qsort(values, BENCH_ROUNDS, sizeof *values, ascending);
+    bench_sort(values, BENCH_ROUNDS);
     return values[BENCH_ROUNDS / 2];
 }
 
 static void measure(const char *program, const bench_case *c)
 {
     size_t n_frames = 0;
-    const double n_samples = (double)write_input(c, &n_frames);
+    const double n_samples = (double)write_input(c, TOTAL_VALUES, &n_frames);
     double baseline[BENCH_ROUNDS], speed[2][BENCH_ROUNDS], ratio[2][BENCH_ROUNDS],
         gain[BENCH_ROUNDS];
     for (int round = 0; round < BENCH_ROUNDS; round++) {
@@ -220,6 +229,23 @@ static void measure(const char *program, const bench_case *c)
            bench_median(speed[0]) / 1e6, bench_median(ratio[0]), bench_median(speed[1]) / 1e6,
            bench_median(ratio[1]), bench_median(gain));
     fflush(stdout);
+}
+
+static void measure_length(const char *program, const bench_case *c)
+{
+    double n_samples[2], cpu_s[2][BENCH_ROUNDS], memory_mb[2] = {0};
+    for (int i = 0; i < 2; i++) {
+        size_t n_frames = 0;
+        n_samples[i] = (double)write_input(c, (size_t)TOTAL_VALUES / 4 * (i ? 10 : 1), &n_frames);
+        for (int round = 0; round < BENCH_ROUNDS; round++) {
+            const bench_timing timing = run_receiver(program, c, 1, n_frames);
+            cpu_s[i][round] = timing.cpu_s;
+            memory_mb[i] = BL_MAX(memory_mb[i], timing.memory_mb);
+        }
+    }
+    printf("%-34s %.1fx the samples take %.1fx the time, and %.0f MB against %.0f\n", length_name,
+           n_samples[1] / n_samples[0], bench_median(cpu_s[1]) / bench_median(cpu_s[0]),
+           memory_mb[1], memory_mb[0]);
 }
 
 int main(int argc, char **argv)
@@ -241,6 +267,12 @@ int main(int argc, char **argv)
     for (int i = 0; i < BL_COUNT(cases); i++)
         if (argc == 2 || strstr(cases[i].name, argv[2]))
             measure(program, &cases[i]);
+    if (argc == 2 || strstr(BENCH_LIMIT_NAME, argv[2]))
+        bench_limit();
+    if (argc == 2 || strstr(length_name, argv[2]))
+        measure_length(program, cases);
+    if (argc == 2 || strstr(BENCH_LATENCY_NAME, argv[2]))
+        bench_latency();
     if (argc == 2 || strstr(BENCH_CELL_NAME, argv[2]))
         bench_cell(program);
     bench_cdma(program, argc == 2 ? "" : argv[2]);

@@ -6,6 +6,8 @@
 enum { BENCH_PACKET_BYTES = 1500, BENCH_ROUNDS = 5 };
 
 #define BENCH_CELL_NAME "base, 32 users, 8 antennas"
+#define BENCH_LIMIT_NAME "limit"
+#define BENCH_LATENCY_NAME "latency, 4 antennas at 20 MS/s"
 
 typedef struct {
     double cpu_s, wall_s, memory_mb;
@@ -19,9 +21,12 @@ long bench_file_size(const char *name);
 
 void bench_remove(const char *name);
 
+void bench_sort(double *values, int count);
 double bench_median(double values[BENCH_ROUNDS]);
 
 void bench_cell(const char *program);
+void bench_limit(void);
+void bench_latency(void);
 
 /* Ends the program if `ok` is false. */
 void bench_require(bool ok, const char *what);
