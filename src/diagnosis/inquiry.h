@@ -1,0 +1,28 @@
+/* One search for the reason why a run failed. */
+#ifndef BL_DIAGNOSIS_INQUIRY_H
+#define BL_DIAGNOSIS_INQUIRY_H
+
+#include "diagnosis/probe.h"
+
+#include <beamloop/diagnosis.h>
+
+typedef struct {
+    const bl_rx_config *config;
+    const bl_rx_stats *stats;
+    const bl_radio *radio;
+    const bl_radio_info *info;
+    const bl_excerpt *excerpt;
+    bl_finding *findings;
+    int n_findings;
+    bl_probe probe;
+    bl_reading given; /* how the run read its samples */
+} bl_inquiry;
+
+/* Adds a finding. Returns true, so that a test can end with it. */
+bool bl_inquiry_report(bl_inquiry *inquiry, const char *cause, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* Reads the excerpt again under other settings, and reports the first that shows frames. */
+bool bl_inquiry_try_settings(bl_inquiry *inquiry);
+
+#endif
