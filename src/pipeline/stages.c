@@ -60,7 +60,8 @@ static bool find_job(bl_rx *rx)
         pass_gaps(rx, rx->waveform->finder_position(rx->sync.finder) - rx->extent.n_behind);
         return false;
     }
-    pass_gaps(rx, job->start + START_TOLERANCE);
+    /* So does one whose lead the gap took: its start is counted back from later samples. */
+    pass_gaps(rx, job->start + BL_MAX(rx->extent.n_lead, START_TOLERANCE));
     job->frame.sample = BL_MAX(job->start + rx->sync.n_lost, rx->origin) - rx->origin;
     return true;
 }

@@ -66,7 +66,10 @@ bl_extent bl_burst_extent(const void *format)
     const bl_format *f = format;
     const int n_longest = bl_format_length(f, f->max_symbols);
     const int margin = bl_demodulator_margin(f, n_longest);
-    return (bl_extent){.n_behind = (size_t)bl_acquisition_reach(&f->preamble) + margin,
+    /* wifi is timed on its sync field, which follows the short training; ofdm, on what follows. */
+    const int n_lead = f->preamble.sync_at ? f->preamble.sync_at : f->preamble.n_sync;
+    return (bl_extent){.n_lead = (size_t)n_lead,
+                       .n_behind = (size_t)bl_acquisition_reach(&f->preamble) + margin,
                        .n_ahead = (size_t)bl_detector_span(&f->preamble) + n_lookahead(f) +
                                   f->preamble.n_sync + margin,
                        .n_longest = (size_t)n_longest + 2 * (size_t)margin,

@@ -20,6 +20,7 @@ typedef struct {
 typedef struct {
     size_t n_behind;  /* how far before its position the finder reads, or a job starts */
     size_t n_ahead;   /* how far past a frame's start the finder must see to report it */
+    size_t n_lead;    /* how much of a frame comes before the samples that fix its timing */
     size_t n_longest; /* the most that a job reads */
     size_t n_cells;   /* the most equalised symbols of a frame, over all bins */
 } bl_extent;

@@ -73,6 +73,23 @@ TEST(gaps_keep_sample_time_past_2_to_the_32)
     bl_rx_destroy(rx);
 }
 
+TEST(a_frame_that_lost_its_first_samples_keeps_its_time)
+{
+    const bl_channel_config channel = bl_channel_defaults();
+    const test_recording r = test_record(&channel, 2, 200, 3000);
+    static test_log log;
+    for (size_t n_missing = 0; n_missing <= 400; n_missing += 100) {
+        bl_rx *rx = make_receiver(1, 1, &log);
+        test_push(rx, &r, 0, r.starts[1] - 1000);
+        bl_rx_gap(rx, 1000 + n_missing);
+        test_push(rx, &r, r.starts[1] + n_missing, r.n_samples);
+        bl_rx_finish(rx, NULL);
+        bl_rx_destroy(rx);
+        assert_int_equal(log.n_intact, 2);
+        assert_int_equal(log.frames[1].sample, r.starts[1]);
+    }
+}
+
 static sem_t unblock;
 
 static void stall_once(void *context, const bl_frame *frame)
@@ -124,5 +141,6 @@ TEST(a_receiver_can_be_destroyed_at_any_moment)
 
 RUN_TESTS(CASE(frames_do_not_depend_on_threads_or_blocks),
           CASE(gaps_keep_sample_time_past_2_to_the_32),
+          CASE(a_frame_that_lost_its_first_samples_keeps_its_time),
           CASE(a_live_radio_is_never_blocked_and_drops_are_counted),
           CASE(a_receiver_can_be_destroyed_at_any_moment))
