@@ -2,6 +2,7 @@
 # make demo   install missing packages, build, and send a file past an interferer
 # make test   install missing packages, build, and run the tests
 # make bench  time the receiver beside liquid-dsp's
+# make soak   the endurance runs; see tests/soak/soak.mk
 # make reproduce  measure the results of published methods
 # make lint   check format and style
 # make install, make uninstall, make deb  see packaging/install.mk
@@ -143,6 +144,6 @@ $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
 	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
 $(BUILD)/tests/unit/kernels: $(BUILD)/obj/tests/avx512_emulated.o
 
-include packaging/install.mk
+include packaging/install.mk tests/soak/soak.mk
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
