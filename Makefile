@@ -1,6 +1,7 @@
 # make        build the program, the library and the examples; installs nothing
 # make demo   install missing packages, build, and send a file past an interferer
 # make test   install missing packages, build, and run the tests
+# make test-neon  cross-compile the kernel tests for 64-bit ARM and run them under QEMU
 # make bench  time the receiver beside liquid-dsp's
 # make soak   the endurance runs; see tests/soak/soak.mk
 # make reproduce  measure the results of published methods
@@ -36,8 +37,10 @@ LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas $(if $(HAVE_UHD)
 LINK_ARGUMENTS = -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
 LINK = $(CC) $(LINK_ARGUMENTS)
 
-X86 := $(findstring x86_64,$(shell $(CC) -dumpmachine 2>/dev/null))
-SOURCES := $(filter-out $(if $(X86),,src/kernels/avx%) $(if $(HAVE_UHD),,src/radio/uhd%),$(wildcard src/*/*.c))
+MACHINE := $(shell $(CC) -dumpmachine 2>/dev/null)
+FOREIGN_KERNELS := $(if $(filter x86_64-%,$(MACHINE)),,src/kernels/avx%) \
+	$(if $(filter aarch64-%,$(MACHINE)),,src/kernels/neon%)
+SOURCES := $(filter-out $(FOREIGN_KERNELS) $(if $(HAVE_UHD),,src/radio/uhd%),$(wildcard src/*/*.c))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 LIBRARY := $(BUILD)/libbeamloop.a
 EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
@@ -89,6 +92,8 @@ $(CHART_JS):
 
 $(BUILD)/obj/src/kernels/avx2.o: ALL_CFLAGS += -mavx2 -mfma -ffp-contract=fast
 $(BUILD)/obj/src/kernels/avx512.o: ALL_CFLAGS += -mavx512f -mavx512bw -mfma -ffp-contract=fast
+# GCC 12 for ARM warns that `p < j` in cholesky overflows, which an int j rules out.
+$(BUILD)/obj/src/kernels/neon.o: ALL_CFLAGS += -ffp-contract=fast -Wno-aggressive-loop-optimizations
 UHD_USERS := $(call objects,src/radio/radio.c tests/link/uhd.c)
 $(UHD_USERS): ALL_CFLAGS += $(if $(HAVE_UHD),-DBL_HAVE_UHD)
 $(UHD_USERS): $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
@@ -144,6 +149,6 @@ $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
 	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
 $(BUILD)/tests/unit/kernels: $(BUILD)/obj/tests/avx512_emulated.o
 
-include packaging/install.mk tests/soak/soak.mk
+include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -70,7 +70,7 @@ static void check_host(doctor *d)
     const char *level = bl_simd_level(NULL);
     const bool plain = !strcmp(level, "plain");
     say(d, plain ? WARNING : GOOD, "simd", "%s kernels on %d core(s)%s", level, bl_core_count(),
-        plain ? ": several times slower than AVX2" : "");
+        plain ? ": on x86-64, several times slower than AVX2" : "");
     check_socket_buffers(d);
     bool granted = false;
     pthread_t thread;

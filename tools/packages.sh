@@ -10,9 +10,11 @@ packages_of() {
     uhd) echo g++ libuhd-dev libboost-dev ;;
     test) echo libcmocka-dev libsimde-dev python3-numpy python3-jsonschema tshark time parallel \
         iproute2 iputils-ping chromium ;;
+    neon) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
     deb) echo dpkg-dev ;;
     install-check) echo pkg-config groff-base ;;
-    lint) echo git clang-format clang-tidy shellcheck flake8 mypy eslint node-typescript ;;
+    lint) echo git clang-format clang-tidy shellcheck flake8 mypy eslint node-typescript \
+        libc6-dev-arm64-cross ;;
     esac
 }
 

@@ -39,8 +39,9 @@ typedef struct {
 } bl_error;
 
 /*
- * The kernels in use: "plain", "avx2" or "avx512". They are the widest that the processor has,
- * capped by the environment variable BEAMLOOP_SIMD. NULL if that holds none of the three names.
+ * The kernels in use: "plain", "avx2" or "avx512"; on 64-bit ARM, "plain" or "neon". They are the
+ * widest that the processor has, capped by the environment variable BEAMLOOP_SIMD. NULL if that
+ * holds any other name.
  */
 const char *bl_simd_level(bl_error *error);
 

@@ -18,13 +18,20 @@ const bl_kernels *bl_kernels_at(int level)
         return &bl_kernels_avx2;
     if (level == 2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw"))
         return &bl_kernels_avx512;
+#elif defined __aarch64__
+    if (level == 1)
+        return &bl_kernels_neon;
 #endif
     return level == 0 ? &bl_kernels_plain : NULL;
 }
 
 static void choose(void)
 {
+#ifdef __aarch64__
+    static const char *const names[] = {"plain", "neon", NULL};
+#else
     static const char *const names[] = {"plain", "avx2", "avx512", NULL};
+#endif
     const char *cap = getenv("BEAMLOOP_SIMD");
     int level = cap && *cap ? bl_parse_choice(cap, names, &cap_error) : 2;
     while (level > 0 && !bl_kernels_at(level))

@@ -132,7 +132,7 @@ typedef struct {
 
 enum { BL_MAX_ROW = 4096, BL_MAX_HALF_WIDTH = 64 }; /* limits of smooth */
 
-extern const bl_kernels bl_kernels_plain, bl_kernels_avx2, bl_kernels_avx512;
+extern const bl_kernels bl_kernels_plain, bl_kernels_avx2, bl_kernels_avx512, bl_kernels_neon;
 
 /* The table that bl_simd_level names. */
 const bl_kernels *bl_kernels_get(void);

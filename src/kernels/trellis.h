@@ -1,5 +1,5 @@
 /*
- * What the three trellis kernels share.
+ * What the trellis kernels share.
  *
  * A branch costs the sum of the soft bits that it contradicts, so the best path's 8-bit metric
  * grows slowly and only hopeless paths saturate. After each BL_TRELLIS_STEP steps, the smallest

@@ -1,4 +1,5 @@
 import hashlib
+import os
 import shlex
 import subprocess
 
@@ -68,7 +69,8 @@ class RoundTrip(Case):
     def test_each_simd_level_gives_the_same_payload(self):
         data = self.random.bytes(5000)
         y = self.air(self.tx(data=data), 4, tau=1, snr=10, interferers=1)
-        for level, allowed in [("plain", ["plain"]), ("avx2", ["plain", "avx2"])]:
+        twin = "neon" if os.uname().machine == "aarch64" else "avx2"
+        for level, allowed in [("plain", ["plain"]), (twin, ["plain", twin])]:
             got = self.rx(y, env={"BEAMLOOP_SIMD": level})
             self.assertIn(got.all[0]["simd"], allowed)
             self.assertEqual(got.payload, data)

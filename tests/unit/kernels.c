@@ -1,8 +1,14 @@
-/* Every SIMD kernel against its plain twin, and the plain ones against their definitions. */
+/*
+ * Every SIMD kernel against its plain twin, and the plain ones against their definitions.
+ * `make test-neon` defines BL_LIBC_ONLY, which leaves out the tests that need SIMDe or liquid-dsp.
+ */
 #include "support/testing.h"
 
 #include "kernels/kernels.h"
 #include "kernels/resampler.h"
+
+#include <sys/wait.h>
+#include <unistd.h>
 
 extern const bl_kernels bl_kernels_avx512_emulated;
 
@@ -80,6 +86,7 @@ static void call_integer(const bl_kernels *k, int which, const inputs *in, float
         float gain[96];
         for (int i = 0; i < in->n; i++)
             gain[i] = 60 * fabsf(in->b[i]);
+        gain[5] = NAN; /* the limiter must make a number of it */
         k->demap(soft, in->a, gain, 0.125f, sizes[s], in->n);
         for (int i = 0; i < BL_COUNT(soft); i++)
             *out++ = soft[i];
@@ -153,17 +160,42 @@ static void compare(const bl_kernels *twin)
     }
 }
 
+/* A process chooses its table once, so each try is made in a child. */
+static bool cap_gives(const char *cap, const char *expected)
+{
+    const pid_t child = fork();
+    if (child == 0) {
+        setenv("BEAMLOOP_SIMD", cap, 1);
+        const char *level = bl_simd_level(NULL);
+        _exit(strcmp(level ? level : "refused", expected) != 0);
+    }
+    int status = -1;
+    return child > 0 && waitpid(child, &status, 0) == child && status == 0;
+}
+
+/* Must run before any test that makes the choice. */
+TEST(widest_table_is_chosen_unless_capped)
+{
+    const char *widest = "";
+    for (int level = 0; bl_kernels_at(level); level++) {
+        widest = bl_kernels_at(level)->name;
+        assert_true(cap_gives(widest, widest));
+    }
+    assert_true(cap_gives("", widest));
+#ifdef __aarch64__
+    assert_true(cap_gives("", "neon"));
+    assert_true(cap_gives("avx2", "refused"));
+#else
+    assert_true(cap_gives("neon", "refused"));
+#endif
+}
+
 TEST(native_twins_match_plain)
 {
     for (int level = 1; bl_kernels_at(level); level++) {
         print_message("checking %s\n", bl_kernels_at(level)->name);
         compare(bl_kernels_at(level));
     }
-}
-
-TEST(emulated_avx512_matches_plain)
-{
-    compare(&bl_kernels_avx512_emulated);
 }
 
 TEST(solve_and_invert_undo_the_covariance)
@@ -219,6 +251,17 @@ TEST(inner_takes_any_length)
 {
     for (int level = 0; bl_kernels_at(level); level++)
         check_inner(bl_kernels_at(level));
+}
+
+#ifdef BL_LIBC_ONLY
+#define CASES_WITH_LIBRARIES
+#else
+#define CASES_WITH_LIBRARIES \
+    CASE(emulated_avx512_matches_plain), CASE(resampler_gives_a_tone_at_the_right_times)
+
+TEST(emulated_avx512_matches_plain)
+{
+    compare(&bl_kernels_avx512_emulated);
     check_inner(&bl_kernels_avx512_emulated);
 }
 
@@ -239,7 +282,8 @@ TEST(resampler_gives_a_tone_at_the_right_times)
             assert_near(cabsf(out[i] - bl_phasor(cycles * steps[s] * (double)i)), 0, 1e-3);
     }
 }
+#endif
 
-RUN_TESTS(CASE(native_twins_match_plain), CASE(emulated_avx512_matches_plain),
+RUN_TESTS(CASE(widest_table_is_chosen_unless_capped), CASE(native_twins_match_plain),
           CASE(solve_and_invert_undo_the_covariance), CASE(rotate_matches_the_maths_library),
-          CASE(inner_takes_any_length), CASE(resampler_gives_a_tone_at_the_right_times))
+          CASE(inner_takes_any_length), CASES_WITH_LIBRARIES)
