@@ -5,6 +5,7 @@
 # make bench  time the receiver beside liquid-dsp's
 # make soak   the endurance runs; see tests/soak/soak.mk
 # make reproduce  measure the results of published methods
+# make fuzz   feed the parsers damaged input; see tests/fuzz/fuzz.mk
 # make lint   check format and style
 # make install, make uninstall, make deb  see packaging/install.mk
 #
@@ -149,6 +150,6 @@ $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
 	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
 $(BUILD)/tests/unit/kernels: $(BUILD)/obj/tests/avx512_emulated.o
 
-include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk
+include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk tests/fuzz/fuzz.mk
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

@@ -1,0 +1,157 @@
+#!/usr/bin/python3
+"""Makes seeds, and runs the fuzz targets one after another.
+
+usage: run.py PROGRAM FUZZ_FOLDER SECONDS [TARGET...]
+
+Each target's corpus, log and findings stay in FUZZ_FOLDER. Once a fault is fixed, put its input in
+tests/fuzz/inputs as TARGET-what-it-is, and `make test` replays it.
+"""
+import bz2
+import gzip
+import hashlib
+import io
+import json
+import lzma
+import os
+import re
+import struct
+import subprocess
+import sys
+import tarfile
+import tempfile
+import wave
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[2]
+LIMITS = ["-timeout=10", "-rss_limit_mb=2048", "-malloc_limit_mb=1024", "-max_len=524288"]
+
+
+def capture(_):
+    data = bytes(range(128))
+    plain = {"core:datatype": "ci16_le", "core:version": "1.0.0", "core:sample_rate": 1e6}
+    full = {**plain, "core:num_channels": 2, "core:offset": 0, "core:trailing_bytes": 4,
+            "core:dataset": "input.sigmf-data", "core:sha512": hashlib.sha512(data).hexdigest()}
+    captures = [{"core:sample_start": 0, "core:frequency": 2e9, "core:global_index": 0},
+                {"core:sample_start": 4, "core:header_bytes": 4, "core:global_index": 9}]
+    collection = json.dumps({"collection": {"core:streams": [{"name": "input"}] * 2}}).encode()
+    for fields in plain, full:
+        meta = json.dumps({"global": fields, "captures": captures, "annotations": []}).encode()
+        yield b"0" + b"\n====\n".join([meta, data])
+        yield b"1" + b"\n====\n".join([collection, meta, data])
+    for array in np.ones(8, "<c8"), np.ones((2, 8), ">c16"), np.ones((8, 2), "<c8", order="F"):
+        np.save(file := io.BytesIO(), array)
+        yield b"2" + file.getvalue()
+    for width in 1, 2, 4:
+        with wave.open(file := io.BytesIO(), "wb") as sound:
+            sound.setparams((2, width, 48000, 0, "NONE", ""))
+            sound.writeframes(data)
+        yield b"3" + file.getvalue()
+    tarred, zipped = io.BytesIO(), io.BytesIO()
+    with tarfile.open(fileobj=tarred, mode="w") as tar, zipfile.ZipFile(zipped, "w") as archive:
+        for kind, contents in ("collection", collection), ("meta", meta), ("data", data):
+            member = tarfile.TarInfo(f"a/input.sigmf-{kind}")
+            member.size = len(contents)
+            tar.addfile(member, io.BytesIO(contents))
+            archive.writestr(member.name, contents)
+    yield b"4" + zipped.getvalue()
+    for compress in bytes, gzip.compress, bz2.compress, lzma.compress:
+        yield b"4" + compress(tarred.getvalue()[:4096])
+
+
+def ini(_):
+    patterns = ["examples/profiles/*", "examples/scenarios/*", "examples/[ps]*/*",
+                "calibration/circle*", "calibration/receive*", "calibration/transmit*"]
+    for kind, pattern in enumerate(patterns):
+        for path in sorted(ROOT.glob(pattern + ".ini")):
+            text = re.sub(rb"#.*\n", b"\n", path.read_bytes())
+            yield b"%d" % kind + text
+            for keys in re.findall(rb"\[profile\][^[]*", text):
+                yield b"0" + keys
+    for name in "ofdm", "ofdm-fast", "mc-cdma", "mc-ds-cdma", "mt-cdma":
+        for key in ("fft = 64", "prefix = 16", "chips = 16", "fingers = 2", "substreams = 2",
+                    "subcarriers_per_bit = 2", "spacing = 2", "chip_samples = 16", "rolloff = 0.5",
+                    "subcarriers = -20..-1, 1..20"):
+            yield f"0[profile]\nwaveform = {name}\n{key}\n".encode()
+    yield b"1" + (ROOT / "calibration/bench.ini").read_bytes()
+    yield b"6[calibration]\nversion = 1\nrate = 10M\nsignal_rate = 5M\ndelay_samples = 117\n"
+
+
+def events(beamloop):
+    radio = ["--radio", "file:frames.cf32", "--events", "-"]
+    yield beamloop("tx", "--packets", "2", *radio)
+    yield beamloop("rx", *radio)
+    cell = [{"event": "node-start", "node": "a", "rate_hz": 1e6},
+            {"event": "frame", "node": "a", "sample": 9, "ok": True, "bytes": 5, "user": 1,
+             "advance_us": 2, "sinr_db": 3, "degrees": [4]},
+            {"event": "bearing", "node": "b", "time_s": 0.1, "degrees": 4},
+            {"event": "node-summary", "node": "a"}, {"event": "point", "at": {"snr_db": 1}}]
+    text = "\r\n".join(map(json.dumps, [{"event": "start", "version": 1}, *cell]))
+    yield text.encode()
+    yield text.encode("utf-16")
+
+
+def messages(_):
+    segment = struct.pack("<3H", 7, 0, 4) + b"data"
+    head = struct.pack("<BHHI", 1, 0, 5, 9)
+    yield b"0" + struct.pack("<BHBIBBH", 0x11, 100, 0, 3, 1, 0, 0)
+    yield b"1" + head + b"\1" + struct.pack("<HBBBhhBH", 7, 0, 1, 1, 0, 0, 4, 0) + segment
+    yield b"1" + head + b"\xff\1" + segment
+    yield b"2\1\0\0" + segment + b"\x11"
+
+
+def air(_):
+    describe, join, read, write, wait, skip = range(6)
+
+    def request(connection, verb, n_rx=0, n_tx=0, n_samples=0, index=0, rate=0, node=b""):
+        return b"%d" % connection + struct.pack("<2I3i4xQ3d32s", 0x414c4201, verb, n_rx, n_tx,
+                                                n_samples, index, rate, 0, 0, node)
+    for rate in 0, 5e6:
+        yield b"".join([request(2, describe, node=b"b"), request(0, join, 0, 1, node=b"a"),
+                        request(1, join, -1, 0, rate=rate),
+                        request(0, write, n_samples=500, index=4096), request(0, wait, index=9000),
+                        request(1, skip, index=2048), request(1, read, n_samples=2048)])
+
+
+def samples(beamloop):
+    for kind, name in enumerate(["ofdm", "ofdm-fast", "wifi", "mc-cdma", "mc-ds-cdma", "mt-cdma"]):
+        for form, digits in ("sc8", b"00"), ("sc8", b"10"), ("cf32", b"01"):
+            yield b"%d" % kind + digits + beamloop(
+                "tx", "--profile", name, "--packets", "1", "--packet-size", "16", "--gap", "200",
+                "--format", form, "--radio", "file:-")
+
+
+def fuzz(seeds, program, folder, seconds):
+    name = seeds.__name__
+    corpus, log = folder / "corpus" / name, folder / f"{name}.log"
+    corpus.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch, log.open("w") as output:
+        def beamloop(*arguments):
+            return subprocess.check_output([program, *arguments, "--quiet"], cwd=scratch)
+        kept = [path.read_bytes() for path in ROOT.glob(f"tests/fuzz/inputs/{name}-*")]
+        for i, seed in enumerate([*seeds(beamloop), *kept]):
+            (corpus / f"seed-{i}").write_bytes(seed)
+        status = subprocess.call(
+            [folder / "fuzzer", *LIMITS, f"-max_total_time={seconds}",
+             f"-artifact_prefix={folder}/{name}-", corpus],
+            stdin=subprocess.DEVNULL, stdout=output, stderr=output,
+            env={**os.environ, "FUZZ_TARGET": name, "TMPDIR": scratch, "OPENBLAS_NUM_THREADS": "1",
+                 "UBSAN_OPTIONS": "print_stacktrace=1"})
+    last = log.read_text(errors="replace").splitlines()[-1]
+    print(f"FAIL {name}: see {log}" if status else f"ok   {name}: {last}", flush=True)
+    return status == 0
+
+
+def main():
+    targets = {seeds.__name__: seeds for seeds in (capture, ini, events, messages, air, samples)}
+    names = sys.argv[4:] or targets
+    if len(sys.argv) < 4 or not re.fullmatch(r"[1-9]\d*", sys.argv[3]) or set(names) - set(targets):
+        sys.exit(f"Give a whole number of seconds from 1, and any of: {' '.join(targets)}")
+    program, folder = (Path(path).resolve() for path in sys.argv[1:3])
+    return not all([fuzz(targets[name], program, folder, sys.argv[3]) for name in names])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
