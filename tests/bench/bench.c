@@ -22,7 +22,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { N_DISTINCT_FRAMES = 50, TOTAL_VALUES = 64 << 20, MAX_FRAME = 1 << 16 };
+enum { N_DISTINCT_FRAMES = 50, TOTAL_VALUES = 64 << 20, MAX_FRAME = 1 << 16, MAX_WORDS = 40 };
 
 typedef struct {
     const char *name, *profile;
@@ -142,24 +142,40 @@ static size_t write_input(const bench_case *c, size_t n_values, size_t *n_frames
     return n_copies * n_stretch;
 }
 
-bench_timing bench_run(const char *const *arguments)
+static bench_timing spawn(const char *const *arguments, const posix_spawn_file_actions_t *actions)
 {
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
-    posix_spawn_file_actions_addchdir_np(&actions, folder);
     const double start_s = bl_now_s();
     pid_t child = 0;
     struct rusage usage;
-    bench_require(posix_spawn(&child, arguments[0], &actions, NULL, (char **)arguments, environ) ==
+    bench_require(posix_spawn(&child, arguments[0], actions, NULL, (char **)arguments, environ) ==
                           0 &&
                       wait4(child, NULL, 0, &usage) == child,
                   "cannot run the program");
-    const double wall_s = bl_now_s() - start_s;
-    posix_spawn_file_actions_destroy(&actions);
     return (bench_timing){(double)(usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) +
                               1e-6 * (double)(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec),
-                          wall_s, (double)usage.ru_maxrss * 1024e-6};
+                          bl_now_s() - start_s, (double)usage.ru_maxrss * 1024e-6};
+}
+
+/* A child inherits its parent's peak memory, so a fresh copy of this program starts it. */
+bench_timing bench_run(const char *const *arguments)
+{
+    const char *words[MAX_WORDS] = {"/proc/self/exe", "--time"};
+    for (int i = 0; arguments[i] && i + 3 < MAX_WORDS; i++)
+        words[i + 2] = arguments[i];
+    int ends[2];
+    bench_require(pipe2(ends, O_CLOEXEC) == 0, "cannot make a pipe");
+    posix_spawn_file_actions_t actions;
+    posix_spawn_file_actions_init(&actions);
+    posix_spawn_file_actions_adddup2(&actions, ends[1], STDOUT_FILENO);
+    posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, "/dev/null", O_WRONLY, 0);
+    posix_spawn_file_actions_addchdir_np(&actions, folder);
+    spawn(words, &actions);
+    posix_spawn_file_actions_destroy(&actions);
+    close(ends[1]);
+    bench_timing timing;
+    bench_require(read(ends[0], &timing, sizeof timing) == sizeof timing, "cannot run the program");
+    close(ends[0]);
+    return timing;
 }
 
 void bench_remove(const char *name)
@@ -250,6 +266,10 @@ static void measure_length(const char *program, const bench_case *c)
 
 int main(int argc, char **argv)
 {
+    if (argc > 2 && !strcmp(argv[1], "--time")) {
+        const bench_timing timing = spawn((const char *const *)argv + 2, NULL);
+        return fwrite(&timing, sizeof timing, 1, stdout) != 1;
+    }
     bench_require(argc == 2 || argc == 3, "usage: bench PROGRAM [CASE]");
     static char program[PATH_MAX];
     bench_require(realpath(argv[1], program) != NULL, "cannot find the program");
