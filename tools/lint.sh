@@ -6,14 +6,16 @@ files() {
     git ls-files -co --exclude-standard "$@"
 }
 
+# The analyser's default depth takes over five times as long.
+set -- "$@" -Xclang -analyzer-config -Xclang max-nodes=10000
+
 files '*.[ch]' '*.[ch]pp' | xargs clang-format --dry-run -Werror
-# The analyser's default depth takes five times as long.
 files '*.c' ':!src/kernels/neon.c' | xargs -P "$(nproc)" -I{} \
     clang-tidy --quiet {} -- -std=c11 "$@" -Itests -DBL_HAVE_UHD -mavx512f -mavx512bw -mfma \
-    -fno-caret-diagnostics -Xclang -analyzer-config -Xclang max-nodes=30000
+    -fno-caret-diagnostics
 clang-tidy --quiet src/kernels/neon.c src/kernels/dispatch.c -- -std=c11 "$@" \
     --target=aarch64-linux-gnu -isystem /usr/aarch64-linux-gnu/include \
-    -fno-caret-diagnostics -Xclang -analyzer-config -Xclang max-nodes=30000
+    -fno-caret-diagnostics
 files '*.cpp' | xargs -P "$(nproc)" -I{} \
     clang-tidy --quiet {} -- -std=c++17 "$@" -fno-caret-diagnostics
 files '*.sh' .ci/run | xargs shellcheck

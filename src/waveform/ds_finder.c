@@ -337,7 +337,11 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     if (!x)
         return NULL;
     *x = (finder){
-        .search = {&f->cdma, config->rate_hz, trigger, acquire, read_header},
+        .search = {.format = &f->cdma,
+                   .rate_hz = config->rate_hz,
+                   .trigger = trigger,
+                   .acquire = acquire,
+                   .read_header = read_header},
         .kernels = bl_kernels_get(),
         .format = f,
         .m = m,

@@ -318,7 +318,11 @@ void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     finder *x = BL_NEW(arena, finder, 1);
     if (!x)
         return NULL;
-    *x = (finder){.search = {&f->cdma, config->rate_hz, trigger, acquire, read_header},
+    *x = (finder){.search = {.format = &f->cdma,
+                             .rate_hz = config->rate_hz,
+                             .trigger = trigger,
+                             .acquire = acquire,
+                             .read_header = read_header},
                   .format = f,
                   .m = config->n_antennas,
                   .n = n,

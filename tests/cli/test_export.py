@@ -81,7 +81,8 @@ class Annotations(Case):
     def ours(self, name):
         meta = json.loads(self.read(name))
         found = [a for a in meta["annotations"] if a["core:label"] == "ofdm ok"]
-        np.testing.assert_allclose([(a["core:sample_start"], a["core:sample_count"]) for a in found], self.places, atol=2)
+        places = [(a["core:sample_start"], a["core:sample_count"]) for a in found]
+        np.testing.assert_allclose(places, self.places, atol=2)
         return meta
 
     def test_a_new_file_describes_the_same_samples(self):

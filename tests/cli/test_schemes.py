@@ -75,7 +75,7 @@ class Schemes(Downlink):
 
     def test_selection_follows_the_feedback(self):
         # The first subarray fades on the upper two subcarriers, and the second on the lower two.
-        taps = np.array([[1, -1j * np.exp(1j * np.pi / 8) ** -1], [1, 1j * np.exp(1j * np.pi / 8) ** -1]]) * [[0.7], [0.6]]
+        taps = np.array([[1, -1j * np.exp(-1j * np.pi / 8)], [1, 1j * np.exp(-1j * np.pi / 8)]]) * [[0.7], [0.6]]
         receive = (*DS, "--scheme", "bstd")
         first = self.rx(self.hear(self.send("bstd"), snr=-10, taps=taps), *receive)
         response = abs(taps @ np.exp(-2j * np.pi * np.outer([0, 1], np.arange(-2, 2)) / 8)) ** 2
@@ -91,9 +91,9 @@ class Schemes(Downlink):
 
     def test_a_calibration_keeps_the_beam(self):
         gains_db, phases, delays = [0, 2, -1, 1], [0, 100, -140, 30], [0, 0.4, -1.3, 2.5]
-        self.write("tx.ini", "[transmit calibration]\nversion = 1\ntime = 2026-01-01T00:00:00Z\nfreq = 0\nrate = 10M\n" + "".join(
-            f"{key} = {', '.join(map(str, values))}\n"
-            for key, values in (("gains_db", gains_db), ("phases_deg", phases), ("delays_samples", delays))) + "channels = 4\n")
+        self.write("tx.ini", "[transmit calibration]\nversion = 1\ntime = 2026-01-01T00:00:00Z\nfreq = 0\n"
+                             f"rate = 10M\nchannels = 4\ngains_db = {str(gains_db)[1:-1]}\n"
+                             f"phases_deg = {str(phases)[1:-1]}\ndelays_samples = {str(delays)[1:-1]}\n")
         for options, low, high in (((), 0, 2), (("--calibration", "tx.ini"), 3.97, 4.001)):
             x = self.send("beamform", *options, profile=("--profile", "ofdm"))
             turns = np.c_[phases] / 360 - np.outer(delays, np.fft.fftfreq(x.shape[1]))
@@ -121,14 +121,16 @@ class Schemes(Downlink):
         self.refuses("2 or 4 lone antennas", *send, "dsts", "--array", "ula:1:0.5:3")
         self.refuses("one subarray", *send, "beamform", "--array", "ula:2:0.5:2", "--steer", 0)
         self.refuses("give --steer", *send, "ssts", "--array", "ula:2:0.5:2")
-        self.refuses("2 bearings were given for 3", *send, "beamform", "--array", "ula:4:0.5", "--users", 3, "--steer", "1,2")
+        self.refuses("2 bearings were given for 3", *send, "beamform", "--array", "ula:4:0.5", "--users", 3,
+                     "--steer", "1,2")
         self.refuses("channel", *send, "sttd", "--array", "ula:1:0.5:4", "--channels", 2)
         self.refuses("one time code", *send, "dsts", "--array", "ula:1:0.5:2", "--users", 33)
         self.refuses("has no scheme", *send, "bstd", "--profile", "wifi")
         self.refuses("go with a --scheme", *send[:-1], "--array", "ula:4:0.5")
         self.refuses("not an event", *send, "bstd", "--array", "ula:1:0.5:2", "--feedback", self.write("f", "0\n"))
         self.assertFalse((self.folder / "x.sigmf-meta").exists())
-        self.refuses("correlator and decorrelator", "rx", self.write("in.cf32", bytes(80)), *DS, "--scheme", "sttd", "--detector", "isr")
+        self.refuses("correlator and decorrelator", "rx", self.write("in.cf32", bytes(80)), *DS,
+                     "--scheme", "sttd", "--detector", "isr")
 
 
 class Sharing(Downlink):
