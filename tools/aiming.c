@@ -81,8 +81,7 @@ bool aiming_attach(aiming *a, bl_tx *tx, const bl_radio *radio, bl_error *error)
     if (o->steer && o->address && !strncmp(o->address, "uhd:", 4) && !cli_calibration(o))
         cli_warn(
             "uncalibrated, a USRP's beam points anywhere: see `beamloop calibrate --transmit`");
-    for (int c = 0; c < info->n_tx_channels; c++)
-        chains.delay_samples[c] *= info->signal_rate_hz / info->rate_hz;
+    bl_chains_to_signal_rate(&chains, info);
     bool ok = bl_tx_set_array(tx, &a->geometry, &chains, error);
     for (int user = a->first_user; ok && user < a->first_user + a->n_users; user++)
         ok = bl_tx_aim(tx, user, &a->aims[user], error);

@@ -78,9 +78,7 @@ bool array_attach(array_setup *a, bl_radio *radio, bl_output *events, bl_error *
                      ? "some USRPs take new phases at each start, which no file can show: check "
                        "with a known source, or use --calibrate-for"
                      : "uncalibrated, a USRP's bearings mean nothing: see `beamloop calibrate`");
-    /* Delays are measured in the radio's samples, and undone in the waveform's. */
-    for (int c = 0; c < info->n_channels; c++)
-        a->array.chains.delay_samples[c] *= info->signal_rate_hz / info->rate_hz;
+    bl_chains_to_signal_rate(&a->array.chains, info);
     if (!a->calibrating)
         return true;
     a->radio = radio;

@@ -1,7 +1,5 @@
 #include "base_array.h"
 
-#include <string.h>
-
 static bool steers(const base_array *a)
 {
     return a->transmit.geometry.n_elements > 1;
@@ -11,7 +9,7 @@ static bool open_scheme(base_array *a, bl_error *error)
 {
     cli_options *o = &a->options;
     const bl_geometry *geometry = &a->transmit.geometry;
-    if (o->operands.n_items || (o->address && !strncmp(o->address, "file:", 5)))
+    if (cli_radio_is_file(o))
         return bl_fail(error, "a replay sends nothing, so it takes no --scheme. For the bearings, "
                               "give --combiner gsc");
     if (!o->array)
@@ -73,8 +71,7 @@ bool base_array_attach(base_array *a, bl_radio *radio, bl_output *events, bl_err
     if (!bl_geometry_check_channels(&a->transmit.geometry, info->n_tx_channels, error) ||
         (a->transmit_path && !bl_chains_load_transmit(a->transmit_path, chains, info, error)))
         return false;
-    for (int c = 0; c < info->n_tx_channels; c++)
-        chains->delay_samples[c] *= info->signal_rate_hz / info->rate_hz;
+    bl_chains_to_signal_rate(chains, info);
     if (steers(a) && !a->receive_path && !a->receive.calibrating)
         cli_warn("no --calibration of the receive chains: unless they are equal, the bearings are "
                  "wrong. See `beamloop calibrate`");

@@ -41,7 +41,7 @@ typedef struct {
 static bool check_options(trial *s, bl_error *error)
 {
     const cli_options *o = &s->options;
-    const bool is_file = o->operands.n_items || (o->address && !strncmp(o->address, "file:", 5));
+    const bool is_file = cli_radio_is_file(o);
     s->hears = !o->send;
     s->sends = o->send || !(o->measure || is_file);
     s->n_outputs = o->radio.n_tx_channels ? o->radio.n_tx_channels

@@ -86,6 +86,12 @@ void cli_add_device_files(const cli_options *options, bl_file_set *files)
         bl_file_set_add(files, options->device, false);
 }
 
+bool cli_radio_is_file(const cli_options *options)
+{
+    return options->operands.n_items ||
+           (options->address && !strncmp(options->address, "file:", 5));
+}
+
 const char *cli_calibration(const cli_options *options)
 {
     const bl_text_list *paths = &options->calibrations;

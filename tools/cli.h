@@ -104,6 +104,9 @@ bool cli_load_profile(const cli_options *options, bl_profile *profile, bl_file_s
  */
 void cli_add_device_files(const cli_options *options, bl_file_set *files);
 
+/* Whether the radio is a recording or a pipe. */
+bool cli_radio_is_file(const cli_options *options);
+
 /* The last --calibration, or NULL. */
 const char *cli_calibration(const cli_options *options);
 

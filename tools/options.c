@@ -85,7 +85,7 @@ static const bl_setting all_options[] = {
      "                  from the other users' preambles or codes\n"
      "  matched         a baseline\n"
      "for mc-ds-cdma and mt-cdma:\n"
-     "  isr             default, and the best; rejects the users in --users\n"
+     "  isr             default; rejects the users in --users\n"
      "  mrc             the cheapest; a baseline\n"
      "  msinr, mvdr, mmse, mpdr\n"
      "                  cheap; null a few users, or a jammer\n"

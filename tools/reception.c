@@ -202,26 +202,22 @@ void reception_end(reception *r, const bl_rx_stats *stats, json_t *more)
     print_summary(r, stats);
     bl_finding findings[BL_MAX_FINDINGS];
     const int n_findings = bl_diagnose(r->config, stats, r->radio, findings);
-    json_t *diagnosis = json_array();
-    for (int i = 0; i < n_findings; i++) {
+    for (int i = 0; i < n_findings; i++)
         cli_warn("%s", findings[i].message);
-        json_array_append_new(diagnosis, json_pack("{s:s, s:s}", "cause", findings[i].cause,
-                                                   "message", findings[i].message));
-    }
 
     bl_rx_stats at_device = *stats;
     at_device.n_samples = device_samples(r, r->n_withheld + stats->n_samples);
     for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
         at_device.n_dropped[stage] = device_samples(r, stats->n_dropped[stage]);
     json_t *fields = bl_json_stats(&at_device, r->config->n_antennas);
-    json_object_update_new(fields, json_pack("{s:I, s:I, s:I, s:b, s:I, s:I, s:b, s:o}", "bytes",
-                                             (json_int_t)r->n_bytes, "packets_missing",
-                                             (json_int_t)r->transfers.n_missing, "duplicates",
-                                             (json_int_t)r->transfers.n_duplicates, "complete",
-                                             reception_is_complete(r, stats), "bits",
-                                             (json_int_t)r->n_pattern_bits, "bit_errors",
-                                             (json_int_t)r->n_bit_errors, "interrupted",
-                                             cli_interrupted(), "diagnosis", diagnosis));
+    json_object_update_new(
+        fields,
+        json_pack("{s:I, s:I, s:I, s:b, s:I, s:I, s:b}", "bytes", (json_int_t)r->n_bytes,
+                  "packets_missing", (json_int_t)r->transfers.n_missing, "duplicates",
+                  (json_int_t)r->transfers.n_duplicates, "complete",
+                  reception_is_complete(r, stats), "bits", (json_int_t)r->n_pattern_bits,
+                  "bit_errors", (json_int_t)r->n_bit_errors, "interrupted", cli_interrupted()));
+    bl_status_add_findings(fields, findings, n_findings);
     json_object_update_new(fields, more);
     monitor_end(r->monitor, findings, n_findings);
     bl_event_write(&r->events, "summary", fields);

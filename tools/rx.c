@@ -56,13 +56,13 @@ static bool set_up(receiver *r, bl_error *error)
     config->cfo_tracker = o->cfo_tracker;
     config->multiuser = o->multiuser;
     config->user = o->user;
-    config->detail = o->npy ? BL_DETAIL_ALL : BL_DETAIL_NONE;
+    config->detail = o->npy                    ? BL_DETAIL_ALL
+                     : monitor_shows_detail(o) ? BL_DETAIL_SOME
+                                               : BL_DETAIL_NONE;
     config->n_threads = cli_thread_count(o);
     config->on_frame = on_frame;
     config->context = r;
     config->array = r->array.array;
-    if (!config->detail && monitor_shows_detail(o))
-        config->detail = BL_DETAIL_SOME;
     r->intake = (intake){.options = o,
                          .radio = r->radio,
                          .events = &r->reception.events,
@@ -83,9 +83,8 @@ static bool set_up(receiver *r, bl_error *error)
                                      .array = &r->array.array,
                                      .rx = r->rx,
                                      .rx_config = config};
-    if (!(r->reception.monitor = monitor_open(&subject, error)))
-        return false;
-    return true;
+    r->reception.monitor = monitor_open(&subject, error);
+    return r->reception.monitor != NULL;
 }
 
 static bool receive(receiver *r, bl_error *error)

@@ -10,7 +10,7 @@
 static bool open_radio(station *s, bool is_base, const char *delay_path, bl_error *error)
 {
     cli_options o = *s->options;
-    const bool is_file = o.operands.n_items || (o.address && !strncmp(o.address, "file:", 5));
+    const bool is_file = cli_radio_is_file(&o);
     if (is_file && !is_base)
         return bl_fail(error, "a mobile must answer its base, so it needs a uhd: or air: radio");
     if (is_file && (o.in || o.tun || delay_path))

@@ -82,3 +82,9 @@ bool bl_chains_measure(bl_chains *chains, const bl_survey *s, const bl_geometry 
     }
     return true;
 }
+
+void bl_chains_to_signal_rate(bl_chains *chains, const bl_radio_info *info)
+{
+    for (int c = 0; c < BL_MAX_ANTENNAS; c++)
+        chains->delay_samples[c] *= info->signal_rate_hz / info->rate_hz;
+}

@@ -32,6 +32,9 @@ bool bl_chains_save_transmit(const char *path, const bl_chains *chains, const bl
 bool bl_chains_load_transmit(const char *path, bl_chains *chains, const bl_radio_info *info,
                              bl_error *error);
 
+/* Delays are measured in the radio's samples, and undone in the waveform's. */
+void bl_chains_to_signal_rate(bl_chains *chains, const bl_radio_info *info);
+
 /* Whether a file starts as either kind does. A pipe is left unread, and does not count. */
 bool bl_chains_is_file(const char *path);
 bool bl_chains_is_transmit_file(const char *path);

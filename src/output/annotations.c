@@ -3,6 +3,7 @@
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/text.h"
+#include "output/events.h"
 #include "radio/sample_format.h"
 #include "radio/sigmf.h"
 #include "waveform/waveform.h"
@@ -31,7 +32,6 @@ bool bl_annotations_open(bl_annotations *a, bl_file_set *files, bl_error *error)
 
 void bl_annotations_add(bl_annotations *a, const bl_frame *frame)
 {
-    static const char *const states[] = {"ok", "bad-crc", "cut-off", "skipped"};
     const bl_packet *p = &frame->packet;
     char label[64], comment[128];
     if (!a->frames)
@@ -40,7 +40,8 @@ void bl_annotations_add(bl_annotations *a, const bl_frame *frame)
         a->n_left_out++;
         return;
     }
-    snprintf(label, sizeof label, "%s %s", bl_profile_name(a->profile), states[frame->status]);
+    snprintf(label, sizeof label, "%s %s", bl_profile_name(a->profile),
+             bl_frame_status_names[frame->status]);
     snprintf(comment, sizeof comment, "%zu bytes, %s, offset %.0f Hz", p->n_bytes,
              bl_mcs_name(p->mcs), frame->cfo_hz);
     if (isfinite(frame->sinr_db))

@@ -77,19 +77,20 @@ static void add_selection(json_t *fields, const bl_selection *selection)
     json_object_set_new(fields, "best_subarray", json_integer(selection->common));
 }
 
+const char *const bl_frame_status_names[] = {"ok", "bad-crc", "cut-off", "skipped"};
+
 json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
 {
-    static const char *const statuses[] = {"ok", "bad-crc", "cut-off", "skipped"};
     const bl_packet *packet = &frame->packet;
     /* 802.11 counts the checksum as part of the frame. */
     const size_t n_bytes = packet->n_bytes + (waveform == BL_WAVEFORM_WIFI ? BL_CRC32_BYTES : 0);
     json_t *fields = json_pack(
         "{s:I, s:b, s:s, s:I, s:s, s:I, s:o, s:o, s:o, s:o, s:i}", "sample",
         (json_int_t)frame->sample, "ok", frame->status == BL_FRAME_OK, "status",
-        statuses[frame->status], "bytes", (json_int_t)n_bytes, "mcs", bl_mcs_name(packet->mcs),
-        "samples", (json_int_t)frame->n_samples, "cfo_hz", bl_json_number(frame->cfo_hz, 2),
-        "clock_ppm", bl_json_number(frame->clock_ppm, 2), "sinr_db",
-        bl_json_number(frame->sinr_db, 2), "antenna_sinr_db",
+        bl_frame_status_names[frame->status], "bytes", (json_int_t)n_bytes, "mcs",
+        bl_mcs_name(packet->mcs), "samples", (json_int_t)frame->n_samples, "cfo_hz",
+        bl_json_number(frame->cfo_hz, 2), "clock_ppm", bl_json_number(frame->clock_ppm, 2),
+        "sinr_db", bl_json_number(frame->sinr_db, 2), "antenna_sinr_db",
         bl_json_number(frame->antenna_sinr_db, 2), "retries", frame->n_retries);
     json_object_update_new(fields, identity(packet, waveform));
     bl_json_add_bearings(fields, &frame->bearings);

@@ -42,11 +42,9 @@ bool bl_export_open(bl_export *x, const char *prefix, const bl_rx_config *config
     if (prefix && (!*basename(prefix) || !strcmp(prefix, "-")))
         return bl_fail(error, "the arrays need the start of a file name, such as out/run");
     for (int i = 0; prefix && i < n_files; i++) {
-        const size_t size = strlen(prefix) + strlen(kinds[i].name) + sizeof "..npy";
-        char *path = BL_NEW(&x->arena, char, size);
+        const char *path = bl_arena_printf(&x->arena, "%s.%s.npy", prefix, kinds[i].name);
         if (!bl_arena_check(&x->arena, error))
             return false;
-        snprintf(path, size, "%s.%s.npy", prefix, kinds[i].name);
         x->files[i] = (bl_npy){.type = kinds[i].type, .value_bytes = kinds[i].value_bytes};
         if (!bl_output_open(&x->files[i].output, path, error))
             return false;

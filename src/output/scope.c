@@ -1,12 +1,11 @@
 #include "output/scope.h"
 
 #include "core/numeric.h"
-#include "kernels/kernels.h"
+#include "kernels/level_meter.h"
 
 #include <string.h>
 
-/* Fewer than MIN_FLAT_TOP values at a window's extremes are chance. */
-enum { WINDOW_SAMPLES = 512, N_WINDOWS = 64, MIN_FLAT_TOP = 9, N = BL_SCOPE_BINS };
+enum { WINDOW_SAMPLES = 512, N_WINDOWS = 64, N = BL_SCOPE_BINS };
 
 static size_t window_values(const bl_scope *s)
 {
@@ -73,22 +72,17 @@ bool bl_scope_measure(bl_scope *s, int antenna, bl_antenna_stats *stats, double 
     float hann[N];
     for (int i = 0; i < N; i++)
         hann[i] = bl_edge(BL_MIN(i, N - 1 - i), N / 2);
-    double powers[N] = {0}, energy = 0, n_clipped = 0;
-    double _Complex sum = 0;
+    double powers[N] = {0};
+    bl_level_meter meter = {0};
     for (int w = 0; w < n_windows; w++) {
         bl_cf32 *x = s->history + w * window_values(s) + antenna * WINDOW_SAMPLES;
-        bl_level_sums sums;
-        bl_kernels_get()->scrub(&sums, x, WINDOW_SAMPLES);
-        sum += sums.sum;
-        energy += sums.energy;
-        n_clipped += sums.n_at_peak >= MIN_FLAT_TOP ? sums.n_at_peak : 0;
+        bl_level_meter_add(&meter, bl_kernels_get(), x, WINDOW_SAMPLES);
         for (int i = 0; spectrum_dbfs && i < WINDOW_SAMPLES; i += N)
             add_spectrum(s, x + i, hann, powers);
     }
-    const double n = (double)n_windows * WINDOW_SAMPLES, dc_power = pow(cabs(sum) / n, 2);
-    *stats = (bl_antenna_stats){.level_dbfs = bl_to_db(BL_MAX(energy / n - dc_power, 0)),
-                                .dc_dbfs = bl_to_db(dc_power),
-                                .clipped_share = n_clipped / (2 * n)};
+    const double n = (double)n_windows * WINDOW_SAMPLES;
+    meter.n_invalid = 0; /* the history keeps none, so a second look would count differently */
+    *stats = bl_level_meter_read(&meter, n);
     for (int k = 0; spectrum_dbfs && k < N; k++)
         spectrum_dbfs[k] = BL_MAX(bl_to_db(powers[k] / n), -200);
     return true;

@@ -13,7 +13,7 @@
 #define BL_PIPELINE_PIPELINE_H
 
 #include "coding/checksum.h"
-#include "kernels/kernels.h"
+#include "kernels/level_meter.h"
 #include "waveform/waveform.h"
 
 #include <pthread.h>
@@ -55,12 +55,6 @@ typedef struct {
     bl_frame_detail detail;
     atomic_bool detail_held; /* by a result that has not been delivered */
 } bl_worker;
-
-typedef struct {
-    double _Complex sum;
-    double energy;
-    uint64_t n_clipped, n_invalid;
-} bl_level_meter;
 
 struct bl_rx {
     bl_arena arena;

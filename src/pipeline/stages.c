@@ -5,25 +5,15 @@
 /* Few enough that the search finds them still in the cache. */
 enum { MAX_CHUNKS_PER_STEP = 16 };
 
-/* A signal's extremes in a chunk are reached a few times; a clipped one's, again and again. */
-enum { MIN_FLAT_TOP = 9 };
-
 static bool scrub(bl_rx *rx)
 {
     const bl_kernels *kernels = bl_kernels_get();
     const uint64_t n_ready = (atomic_load(&rx->head) - rx->sync.n_scrubbed) / BL_CHUNK_SAMPLES;
     const int n_chunks = (int)BL_MIN(n_ready, MAX_CHUNKS_PER_STEP);
     for (int a = 0; a < rx->samples.n_antennas; a++) {
-        bl_level_meter *meter = &rx->sync.meters[a];
         bl_cf32 *x = bl_samples_at(&rx->samples, a, rx->sync.n_scrubbed);
-        for (int i = 0; i < n_chunks; i++, x += BL_CHUNK_SAMPLES) {
-            bl_level_sums sums;
-            kernels->scrub(&sums, x, BL_CHUNK_SAMPLES);
-            meter->sum += sums.sum;
-            meter->energy += sums.energy;
-            meter->n_clipped += sums.n_at_peak >= MIN_FLAT_TOP ? sums.n_at_peak : 0;
-            meter->n_invalid += sums.n_invalid;
-        }
+        for (int i = 0; i < n_chunks; i++, x += BL_CHUNK_SAMPLES)
+            bl_level_meter_add(&rx->sync.meters[a], kernels, x, BL_CHUNK_SAMPLES);
     }
     rx->sync.n_scrubbed += (uint64_t)n_chunks * BL_CHUNK_SAMPLES;
     return n_chunks > 0;
@@ -32,15 +22,8 @@ static bool scrub(bl_rx *rx)
 void bl_sync_read_meters(bl_rx *rx)
 {
     const double n = (double)BL_MAX(rx->stats.n_samples, 1);
-    for (int a = 0; a < rx->samples.n_antennas; a++) {
-        const bl_level_meter *meter = &rx->sync.meters[a];
-        const double dc_power = pow(cabs(meter->sum) / n, 2);
-        rx->stats.antennas[a] =
-            (bl_antenna_stats){.level_dbfs = bl_to_db(BL_MAX(meter->energy / n - dc_power, 0)),
-                               .dc_dbfs = bl_to_db(dc_power),
-                               .clipped_share = (double)meter->n_clipped / (2 * n),
-                               .n_invalid = meter->n_invalid};
-    }
+    for (int a = 0; a < rx->samples.n_antennas; a++)
+        rx->stats.antennas[a] = bl_level_meter_read(&rx->sync.meters[a], n);
 }
 
 static void pass_gaps(bl_rx *rx, uint64_t index)

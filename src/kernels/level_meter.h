@@ -1,0 +1,42 @@
+/* An antenna's level, DC and clipping, added up over stretches of its samples. */
+#ifndef BL_KERNELS_LEVEL_METER_H
+#define BL_KERNELS_LEVEL_METER_H
+
+#include "core/numeric.h"
+#include "kernels/kernels.h"
+
+#include <beamloop/rx.h>
+
+/* All zero is a new one. */
+typedef struct {
+    double _Complex sum;
+    double energy;
+    uint64_t n_clipped, n_invalid;
+} bl_level_meter;
+
+/* Also sets the stretch's invalid values to 0. */
+static inline void bl_level_meter_add(bl_level_meter *meter, const bl_kernels *kernels, bl_cf32 *x,
+                                      int n_samples)
+{
+    /* A signal's extremes in a stretch are reached a few times; a clipped one's, again and again.
+     */
+    enum { MIN_FLAT_TOP = 9 };
+    bl_level_sums sums;
+    kernels->scrub(&sums, x, n_samples);
+    meter->sum += sums.sum;
+    meter->energy += sums.energy;
+    meter->n_clipped += sums.n_at_peak >= MIN_FLAT_TOP ? sums.n_at_peak : 0;
+    meter->n_invalid += sums.n_invalid;
+}
+
+static inline bl_antenna_stats bl_level_meter_read(const bl_level_meter *meter, double n_samples)
+{
+    const double dc_power = pow(cabs(meter->sum) / n_samples, 2);
+    return (bl_antenna_stats){.level_dbfs =
+                                  bl_to_db(BL_MAX(meter->energy / n_samples - dc_power, 0)),
+                              .dc_dbfs = bl_to_db(dc_power),
+                              .clipped_share = (double)meter->n_clipped / (2 * n_samples),
+                              .n_invalid = meter->n_invalid};
+}
+
+#endif
