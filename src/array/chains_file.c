@@ -31,7 +31,8 @@ static const bl_setting keys[] = {
     BL_KEY(contents, "radio_gains_db", NUMBERS, radio_gains_db, -200, 200),
     BL_KEY(contents, "gains_db", NUMBERS, gains_db, -60, 60),
     BL_KEY(contents, "phases_deg", NUMBERS, phases_deg, -360, 360),
-    BL_KEY(contents, "delays_samples", NUMBERS, delays_samples, -16, 16),
+    BL_KEY(contents, "delays_samples", NUMBERS, delays_samples, -BL_MAX_CHAIN_DELAY,
+           BL_MAX_CHAIN_DELAY),
     BL_KEY(contents, "channels", INT, n_channels, 2, BL_MAX_ANTENNAS),
     {0},
 };

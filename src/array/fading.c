@@ -236,12 +236,13 @@ void bl_fading_smooth(bl_fading *f)
         weight += l.energies[lag] * lag * lag;
     }
     noise *= f->n_pilots - 1;
-    f->spread_turns = sqrt(2 * BL_MAX(lost - 0.7 * noise, 0) / weight) / (2 * BL_PI);
+    /* The Doppler spread for each slot, as a root mean square. */
+    const double spread_turns = sqrt(2 * BL_MAX(lost - 0.7 * noise, 0) / weight) / (2 * BL_PI);
     f->ridge = BL_MIN(noise / energy, 1) + 1e-5;
 
     /* A frame shows few of the rays, so allow for more than it seems to have. */
-    const double usual = BL_CLAMP(1.9 * f->spread_turns, 0.07, 0.11);
-    const double edge_turns = BL_MIN(3 * f->spread_turns + 0.005, usual);
+    const double usual = BL_CLAMP(1.9 * spread_turns, 0.07, 0.11);
+    const double edge_turns = BL_MIN(3 * spread_turns + 0.005, usual);
     f->correlation[0] = 1;
     for (int lag = 1; lag < BL_COUNT(f->correlation); lag++)
         f->correlation[lag] = sin(2 * BL_PI * edge_turns * lag) / (2 * BL_PI * edge_turns * lag);

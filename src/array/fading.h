@@ -26,7 +26,6 @@ typedef struct {
     double turns_per_slot; /* the mean carrier offset */
     float slope;           /* turns from one bin to the next, from the mean delay */
     double slope_per_slot; /* its drift, from the clock */
-    double spread_turns;   /* the Doppler spread for each slot, as a root mean square */
 
     float *precision; /* a row for each branch: 1 over its mean noise, or 0 where unused */
     float *levels;    /* [pilot][branch]: the noise at that time against its mean */

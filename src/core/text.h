@@ -10,7 +10,7 @@ char *bl_text_read(const char *path, size_t max_bytes, bl_error *error);
 /* iconv's name for UTF-16 or -32 text that starts with these bytes, or NULL for UTF-8. */
 const char *bl_text_wide_encoding(const char *bytes, size_t n_bytes);
 
-/* The same for malloc'ed bytes with a zero after them, which it takes over. */
+/* As bl_text_read, for malloc'ed bytes with a zero after them, which it takes over. */
 char *bl_text_decode(char *bytes, size_t n_bytes, const char *name, bl_error *error);
 
 /* Cuts white space from both ends, in place. */

@@ -57,7 +57,7 @@ void bl_code_make(bl_code_family family, int n_chips, int index, float *chips)
 {
     if (family == BL_CODE_WALSH) {
         for (int i = 0; i < n_chips; i++)
-            chips[i] = __builtin_parity(index & i) ? -1 : 1;
+            chips[i] = bl_hadamard(index, i);
         return;
     }
     if (family == BL_CODE_RANDOM) {

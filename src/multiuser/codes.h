@@ -14,4 +14,10 @@ int bl_code_count(bl_code_family family, int n_chips);
 /* Writes n_chips of +1 or -1. */
 void bl_code_make(bl_code_family family, int n_chips, int index, float *chips);
 
+/* An entry of Sylvester's Hadamard matrix, whose rows are the Walsh codes. */
+static inline float bl_hadamard(int row, int column)
+{
+    return __builtin_parity(row & column) ? -1 : 1;
+}
+
 #endif

@@ -20,7 +20,7 @@ typedef struct {
 void bl_despreader_init(bl_despreader *despreader, bl_arena *arena, int n_antennas, int n_chips,
                         int n_users);
 
-/* Call it once the signatures are there. */
+/* Call it once the signatures are there. MMSE does not need it. */
 void bl_despreader_prepare(bl_despreader *despreader);
 
 /* Each writes one user's weight vector, on any scale. noise is the power in each element. */

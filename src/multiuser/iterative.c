@@ -48,7 +48,7 @@ void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_conf
         *matrices[i] = BL_NEW(arena, bl_cf32, square);
     bl_eigen_init(&r->eigen, arena, n);
     bl_periodogram_init(&r->periodogram, arena, c->max_symbols);
-    for (int s = 0; s < r->n_starts; s++)
+    for (int s = 0; !c->sounds_only && s < r->n_starts; s++)
         r->blocking[s] = bl_chip_blocking(arena, c->grid, c->code, start_offset(s),
                                           part_width(c) / 2, c->n_antennas);
 }

@@ -23,9 +23,10 @@ typedef struct {
     const bl_chip_grid *grid;
     const float *code;
     int n_antennas, max_symbols;
-    bool wide;     /* offsets reach half a subcarrier, rather than a sixth */
-    bool one_part; /* one blocking matrix for that whole range, as in the paper: a baseline */
-    int n_users;   /* for the partially adaptive form; 0 for the full one */
+    bool wide;        /* offsets reach half a subcarrier, rather than a sixth */
+    bool one_part;    /* one blocking matrix for that whole range, as in the paper: a baseline */
+    int n_users;      /* for the partially adaptive form; 0 for the full one */
+    bool sounds_only; /* bl_iterative_run is never called, which saves its blocking matrices */
 } bl_iterative_config;
 
 typedef struct {

@@ -144,8 +144,7 @@ static int n_reals(int n)
 
 void bl_eigen_init(bl_eigen *e, bl_arena *arena, int max_n)
 {
-    *e = (bl_eigen){.max_n = max_n,
-                    .integers = BL_NEW(arena, int, 5 * max_n + 3),
+    *e = (bl_eigen){.integers = BL_NEW(arena, int, 5 * max_n + 3),
                     .work = BL_NEW(arena, bl_cf32, n_work(max_n)),
                     .reals = BL_NEW(arena, float, n_reals(max_n)),
                     .values = BL_NEW(arena, float, max_n),

@@ -42,7 +42,7 @@ void bl_solve(const bl_cf32 *l, bl_cf32 *b, int n, int n_columns);
 int bl_orthonormalise(bl_cf32 *columns, int n, int n_columns);
 
 typedef struct {
-    int max_n, *integers;
+    int *integers;
     bl_cf32 *work;
     float *reals;
 

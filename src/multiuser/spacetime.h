@@ -9,13 +9,9 @@
 #define BL_MULTIUSER_SPACETIME_H
 
 #include "core/arena.h"
+#include "multiuser/codes.h"
 
 enum { BL_MAX_BRANCHES = 4 };
-
-static inline float bl_hadamard(int row, int column)
-{
-    return __builtin_parity(row & column) ? -1 : 1;
-}
 
 /* Writes what branch b sends in period t at sent[b * stride + t]. The branches share unit power. */
 void bl_spacetime_encode(int n_branches, const bl_cf32 *symbols, bl_cf32 *sent, int stride);

@@ -13,7 +13,7 @@ void bl_time_code(const bl_spreading *s, int user, float *chips)
 
 float bl_frequency_code(const bl_spreading *s, int user, int copy)
 {
-    return __builtin_parity(user / bl_code_count(s->code, s->n_chips) & copy) ? -1 : 1;
+    return bl_hadamard(user / bl_code_count(s->code, s->n_chips), copy);
 }
 
 void bl_chip_sequence(const bl_spreading *s, const float *code, int subcarrier, double cfo,

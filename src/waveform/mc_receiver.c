@@ -20,6 +20,12 @@ static bool knows_signatures(const bl_multiuser *u)
            u->detector == BL_DETECTOR_MMSE;
 }
 
+static bool is_iterative(bl_detector_kind detector)
+{
+    return detector == BL_DETECTOR_DEFAULT || detector == BL_DETECTOR_ITERATIVE_GSC ||
+           detector == BL_DETECTOR_PARTIAL_GSC;
+}
+
 void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
                          const bl_rx_config *config, int max_symbols)
 {
@@ -58,6 +64,7 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
                                              .code = code,
                                              .n_antennas = m,
                                              .max_symbols = n_held,
+                                             .sounds_only = !is_iterative(detector),
                                              .n_users = detector == BL_DETECTOR_PARTIAL_GSC
                                                             ? r->multiuser.n_users
                                                             : 0});
@@ -131,7 +138,8 @@ static void run_linear(bl_mc_receiver *r, int n_symbols)
         memcpy(d->signatures, r->iterative.channel, r->n * sizeof *weights);
     else
         update_signatures(r);
-    bl_despreader_prepare(d);
+    if (r->multiuser.detector != BL_DETECTOR_MMSE)
+        bl_despreader_prepare(d);
     if (r->multiuser.detector == BL_DETECTOR_BOOTSTRAP) {
         run_bootstrap(r, n_symbols);
         return;
@@ -164,8 +172,7 @@ static void run_recursive(bl_mc_receiver *r, const bl_block *block, double turns
 static void detect(bl_mc_receiver *r, const bl_block *block)
 {
     const bl_detector_kind detector = r->multiuser.detector;
-    if (detector == BL_DETECTOR_DEFAULT || detector == BL_DETECTOR_ITERATIVE_GSC ||
-        detector == BL_DETECTOR_PARTIAL_GSC) {
+    if (is_iterative(detector)) {
         bl_iterative_run(&r->iterative, block);
         memcpy(r->z, r->iterative.symbols, block->n_symbols * sizeof *r->z);
         return;
