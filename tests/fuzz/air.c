@@ -1,8 +1,10 @@
-/* Requests to the air's clockwork, with no socket: each is a digit for the connection that sends
- * it, then a bl_air_request. One with another magic number hangs up. */
+/* The virtual air's protocol: its requests, and the byte stream that carries them. */
 #include "fuzz.h"
 
-#include "air/clockwork.h"
+#include "air/server.h"
+
+#include <sys/socket.h>
+#include <unistd.h>
 
 enum { N_CONNECTIONS = 3, MAX_REQUESTS = 32 };
 
@@ -18,6 +20,7 @@ static const bl_air_scenario *two_nodes(void)
     return &scenario;
 }
 
+/* Each request is a digit for its connection, then a bl_air_request. A wrong magic hangs up. */
 void fuzz_air(fuzz_input input)
 {
     static bl_cf32 samples[BL_MAX_ANTENNAS * BL_AIR_MAX_SAMPLES];
@@ -39,4 +42,31 @@ void fuzz_air(fuzz_input input)
         }
     }
     bl_clockwork_free(&clockwork);
+}
+
+/* Each piece is a digit for its connection, a byte for its length, then the bytes to send. */
+void fuzz_socket(fuzz_input input)
+{
+    static uint8_t bytes[1 << 16];
+    int sockets[N_CONNECTIONS];
+    bl_air_server *server = bl_air_server_create(two_nodes(), NULL, NULL, NULL);
+    REQUIRE(server);
+    for (int i = 0; i < N_CONNECTIONS; i++)
+        REQUIRE((sockets[i] = bl_air_server_connect(server, NULL)) >= 0);
+    for (int i = 0; i < MAX_REQUESTS && input.n_bytes; i++) {
+        const int fd = sockets[fuzz_choose(&input, N_CONNECTIONS)];
+        uint8_t n_bytes;
+        fuzz_take(&input, &n_bytes, 1);
+        fuzz_take(&input, bytes, n_bytes);
+        if (send(fd, bytes, n_bytes, MSG_DONTWAIT | MSG_NOSIGNAL) > 0)
+            bl_air_server_step(server);
+        while (recv(fd, bytes, sizeof bytes, MSG_DONTWAIT) > 0)
+            continue;
+    }
+    for (int i = 0; i < N_CONNECTIONS; i++)
+        close(sockets[i]);
+    /* A connection takes a step for each request that it has left, and must then be let go. */
+    for (int n_steps = 0; bl_air_server_step(server); n_steps++)
+        REQUIRE(n_steps < 8 * MAX_REQUESTS);
+    bl_air_server_destroy(server);
 }

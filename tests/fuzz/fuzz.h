@@ -15,7 +15,8 @@ typedef struct {
 } fuzz_input;
 
 typedef void fuzz_target(fuzz_input input);
-fuzz_target fuzz_air, fuzz_capture, fuzz_events, fuzz_ini, fuzz_messages, fuzz_samples;
+fuzz_target fuzz_air, fuzz_base, fuzz_capture, fuzz_events, fuzz_ini, fuzz_mc_cdma, fuzz_mc_ds_cdma,
+    fuzz_messages, fuzz_ofdm, fuzz_socket, fuzz_wifi;
 
 /* The target whose name is the text up to any '-', or NULL. */
 fuzz_target *fuzz_find(const char *text);
@@ -28,6 +29,17 @@ void fuzz_take(fuzz_input *input, void *bytes, size_t n_bytes);
 
 /* Takes one byte as a number below count. The digits stand for themselves. */
 int fuzz_choose(fuzz_input *input, int count);
+
+enum { FUZZ_MAX_ANTENNAS = 4 };
+
+typedef struct {
+    float *values; /* the caller frees them */
+    const bl_cf32 *antennas[FUZZ_MAX_ANTENNAS];
+    size_t n_samples;
+} fuzz_samples;
+
+/* A digit for sc8 or cf32, then samples. Each antenna gets them one sample before the last. */
+fuzz_samples fuzz_take_samples(fuzz_input input);
 
 /* Makes a file in the scratch folder. */
 void fuzz_write(const char *name, fuzz_input contents);

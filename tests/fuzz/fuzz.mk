@@ -12,6 +12,13 @@ fuzz:
 		SANITIZE=address,undefined,fuzzer-no-link $(FUZZ_BUILD)/fuzzer
 	@tests/fuzz/run.py $(BUILD)/beamloop $(FUZZ_BUILD) $(FUZZ_SECONDS) $(ONLY)
 
+# Coverage of the kernels' loops teaches the fuzzer nothing, and costs most of its time.
+ifneq ($(findstring fuzzer,$(SANITIZE)),)
+$(BUILD)/obj/src/kernels/%.o: ALL_CFLAGS += -fno-sanitize=fuzzer-no-link
+$(foreach folder,array coding multiuser sync waveform,$(BUILD)/obj/src/$(folder)/%.o): \
+	ALL_CFLAGS += -fno-sanitize-coverage=trace-cmp
+endif
+
 $(BUILD)/fuzzer: $(call objects,tests/fuzz/libfuzzer.c) $(FUZZ_OBJECTS) $(LIBRARY)
 	@$(LINK) -fsanitize=fuzzer
 

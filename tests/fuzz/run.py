@@ -102,25 +102,80 @@ def messages(_):
     yield b"2\1\0\0" + segment + b"\x11"
 
 
-def air(_):
+def conversations():
+    """Lists of (connection, request, samples)."""
     describe, join, read, write, wait, skip = range(6)
 
     def request(connection, verb, n_rx=0, n_tx=0, n_samples=0, index=0, rate=0, node=b""):
-        return b"%d" % connection + struct.pack("<2I3i4xQ3d32s", 0x414c4201, verb, n_rx, n_tx,
-                                                n_samples, index, rate, 0, 0, node)
+        fields = 0x414c4201, verb, n_rx, n_tx, n_samples, index, rate, 0, 0, node
+        return (b"%d" % connection, struct.pack("<2I3i4xQ3d32s", *fields),
+                bytes(8 * n_samples * (verb == write)))
     for rate in 0, 5e6:
-        yield b"".join([request(2, describe, node=b"b"), request(0, join, 0, 1, node=b"a"),
-                        request(1, join, -1, 0, rate=rate),
-                        request(0, write, n_samples=500, index=4096), request(0, wait, index=9000),
-                        request(1, skip, index=2048), request(1, read, n_samples=2048)])
+        yield [request(2, describe, node=b"b"), request(0, join, 0, 1, node=b"a"),
+               request(1, join, -1, 0, rate=rate), request(0, write, n_samples=16, index=4096),
+               request(1, skip, index=2048), request(1, read, n_samples=2048),
+               request(0, wait, index=9000)]
 
 
-def samples(beamloop):
-    for kind, name in enumerate(["ofdm", "ofdm-fast", "wifi", "mc-cdma", "mc-ds-cdma", "mt-cdma"]):
-        for form, digits in ("sc8", b"00"), ("sc8", b"10"), ("cf32", b"01"):
-            yield b"%d" % kind + digits + beamloop(
-                "tx", "--profile", name, "--packets", "1", "--packet-size", "16", "--gap", "200",
-                "--format", form, "--radio", "file:-")
+def air(_):
+    for requests in conversations():
+        yield b"".join(connection + request for connection, request, _ in requests)
+
+
+def socket(_):
+    for requests in conversations():
+        yield b"".join(connection + bytes([len(request + samples)]) + request + samples
+                       for connection, request, samples in requests)
+
+
+def frames(beamloop, variant, methods, profile, *options, n_outputs=1):
+    """One short frame, behind the digits that samples.c reads."""
+    sent = np.frombuffer(beamloop(
+        "tx", "--profile", profile, *options, "--packets", "1", "--packet-size", "16", "--gap",
+        "200", "--format", "cf32", "--radio", "file:-"), "<c8").reshape(-1, n_outputs).sum(1)
+    small = (sent.view("<f4") * 127).round().clip(-127, 127).astype("i1").tobytes()
+    yield b"%d001" % variant + sent.tobytes()
+    for method in methods:
+        for extra_antennas in 0, 3:
+            yield b"%d%c%d0" % (variant, ord("0") + method, extra_antennas) + small
+
+
+def ofdm(beamloop):
+    yield from frames(beamloop, 0, range(5), "ofdm")
+    yield from frames(beamloop, 1, [0, 3], "ofdm-fast")
+    yield from frames(beamloop, 2, [0], "ofdm", "--scheme", "sttd", "--array", "ula:1:0.5:2",
+                      n_outputs=2)
+
+
+def wifi(beamloop):
+    for mcs in "bpsk-1/2", "64qam-3/4":
+        yield from frames(beamloop, 0, [0, 4], "wifi", "--mcs", mcs)
+
+
+def mc_cdma(beamloop):
+    yield from frames(beamloop, 0, range(8), "mc-cdma")
+
+
+def mc_ds_cdma(beamloop):
+    yield from frames(beamloop, 0, [0, 6, *range(9, 18)], "mc-ds-cdma")
+    yield from frames(beamloop, 1, [0], "mt-cdma")
+    yield from frames(beamloop, 2, [0], "mc-ds-cdma", "--scheme", "sttd", "--array", "ula:1:0.5:2",
+                      n_outputs=2)
+
+
+def base(beamloop):
+    """A mobile's ranging and first packets, as the base recorded them from frame 14 on."""
+    for dense, pilots in enumerate(["sparse", "dense"]):
+        with tempfile.TemporaryDirectory() as folder:
+            beamloop("run", ROOT / "examples/scenarios/cell-32.ini", "--duration", "0.46",
+                     "--set", "mobile.count=1", "--set", "base.rx_antennas=1",
+                     "--set", "mobile->base.snr_db=10",
+                     "--set", "jammer->base.snr_db=-20", "--set", f"profile.pilots={pilots}",
+                     "--set", f"base.command=base --quiet --record {folder}/up")
+            heard = np.fromfile(f"{folder}/up.sigmf-data", "<f4")[14 * 2 * 27840:]
+        small = (heard * 127 / abs(heard).max()).round().astype("i1").tobytes()
+        for is_replay in 0, 1:
+            yield b"%d%d00" % (dense, is_replay) + small
 
 
 def fuzz(seeds, program, folder, seconds):
@@ -145,7 +200,8 @@ def fuzz(seeds, program, folder, seconds):
 
 
 def main():
-    targets = {seeds.__name__: seeds for seeds in (capture, ini, events, messages, air, samples)}
+    targets = {seeds.__name__: seeds for seeds in (
+        capture, ini, events, messages, air, socket, ofdm, wifi, mc_cdma, mc_ds_cdma, base)}
     names = sys.argv[4:] or targets
     if len(sys.argv) < 4 or not re.fullmatch(r"[1-9]\d*", sys.argv[3]) or set(names) - set(targets):
         sys.exit(f"Give a whole number of seconds from 1, and any of: {' '.join(targets)}")

@@ -12,8 +12,17 @@ fuzz_target *fuzz_find(const char *text)
     static const struct {
         const char *name;
         fuzz_target *run;
-    } targets[] = {{"air", fuzz_air}, {"capture", fuzz_capture},   {"events", fuzz_events},
-                   {"ini", fuzz_ini}, {"messages", fuzz_messages}, {"samples", fuzz_samples}};
+    } targets[] = {{"air", fuzz_air},
+                   {"base", fuzz_base},
+                   {"capture", fuzz_capture},
+                   {"events", fuzz_events},
+                   {"ini", fuzz_ini},
+                   {"mc_cdma", fuzz_mc_cdma},
+                   {"mc_ds_cdma", fuzz_mc_ds_cdma},
+                   {"messages", fuzz_messages},
+                   {"ofdm", fuzz_ofdm},
+                   {"socket", fuzz_socket},
+                   {"wifi", fuzz_wifi}};
     const size_t n = strcspn(text, "-");
     for (int i = 0; i < BL_COUNT(targets); i++)
         if (strlen(targets[i].name) == n && !strncmp(text, targets[i].name, n))
@@ -54,6 +63,21 @@ int fuzz_choose(fuzz_input *input, int count)
     uint8_t byte;
     fuzz_take(input, &byte, 1);
     return (uint8_t)(byte - '0') % count;
+}
+
+fuzz_samples fuzz_take_samples(fuzz_input input)
+{
+    const bool is_float = fuzz_choose(&input, 2);
+    fuzz_samples s = {.n_samples = input.n_bytes / (is_float ? sizeof(bl_cf32) : 2)};
+    s.values = calloc(2 * (s.n_samples + FUZZ_MAX_ANTENNAS), sizeof *s.values);
+    REQUIRE(s.values);
+    if (is_float)
+        fuzz_take(&input, s.values, s.n_samples * sizeof(bl_cf32));
+    for (size_t i = 0; !is_float && i < 2 * s.n_samples; i++)
+        s.values[i] = (float)(int8_t)input.bytes[i] / 128;
+    for (int a = 0; a < FUZZ_MAX_ANTENNAS; a++)
+        s.antennas[a] = (const bl_cf32 *)s.values + a;
+    return s;
 }
 
 void fuzz_write(const char *name, fuzz_input contents)
