@@ -91,8 +91,11 @@ $(CHART_JS):
 	@echo "There is no $@. Install the package libjs-chart.js, or set CHART_JS to" \
 		"the chart.min.js of Chart.js 3 or later." >&2; exit 1
 
-$(BUILD)/obj/src/kernels/avx2.o: ALL_CFLAGS += -mavx2 -mfma -ffp-contract=fast
-$(BUILD)/obj/src/kernels/avx512.o: ALL_CFLAGS += -mavx512f -mavx512bw -mfma -ffp-contract=fast
+# GCC would move parts of a transform to where their results are stored, and run out of registers.
+X86_KERNEL_FLAGS := -mavx2 -mfma -mbmi -mbmi2 -ffp-contract=fast \
+	$(if $(findstring clang,$(CC)),,-fno-tree-sink)
+$(BUILD)/obj/src/kernels/avx2.o: ALL_CFLAGS += $(X86_KERNEL_FLAGS)
+$(BUILD)/obj/src/kernels/avx512.o: ALL_CFLAGS += $(X86_KERNEL_FLAGS) -mavx512f -mavx512bw
 # GCC 12 for ARM warns that `p < j` in cholesky overflows, which an int j rules out.
 $(BUILD)/obj/src/kernels/neon.o: ALL_CFLAGS += -ffp-contract=fast -Wno-aggressive-loop-optimizations
 UHD_USERS := $(call objects,src/radio/radio.c tests/link/uhd.c)
@@ -137,8 +140,10 @@ $(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(LINK)
 
+TIMED_CALLS := radio_read burst_find detector_next acquire burst_decode demodulator_train \
+	demodulator_run viterbi_decode
 $(BUILD)/bench: $(call objects,$(wildcard tests/bench/*.c)) $(LIBRARY)
-	@$(LINK)
+	@$(LINK) $(TIMED_CALLS:%=-Wl,--wrap=bl_%)
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(TEST_SUPPORT) $(LIBRARY)
 	@mkdir -p $(@D)

@@ -55,12 +55,6 @@ static float mean_slope(bl_estimator *e)
     return (float)bl_turns(sum) / LAG;
 }
 
-static void rotate_all(bl_estimator *e, float *out, const float *in, float slope)
-{
-    for (int at = 0; at < 2 * e->m * e->n; at += 2 * e->n)
-        e->kernels->rotate(out + at, in + at, e->index, 0, slope, e->n);
-}
-
 /* Returns the fit's risk, up to a constant. */
 static float fit(bl_estimator *e, float *smoothed, const float *flat, const float *weighted,
                  int half_width)
@@ -97,7 +91,7 @@ void bl_estimator_smooth_channel(bl_estimator *e)
         invert_covariance(e);
     const float slope = e->slope = mean_slope(e);
     float *flat = e->vectors[0], *weighted = e->vectors[1];
-    rotate_all(e, flat, e->raw, -slope);
+    e->kernels->turn(flat, e->raw, 0, -slope, e->m, e->n);
     if (e->white)
         e->kernels->weigh(weighted, flat, e->energy, 2 * e->m, e->n);
     else
@@ -113,5 +107,5 @@ void bl_estimator_smooth_channel(bl_estimator *e)
         best = candidate;
         best_risk = risk;
     }
-    rotate_all(e, e->channel, best, slope);
+    e->kernels->turn(e->channel, best, 0, slope, e->m, e->n);
 }

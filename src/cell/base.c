@@ -158,7 +158,7 @@ static void transform(bl_base *b)
     const int n = l->grid->n_bins, first = l->uplink_at + l->grid->n_prefix + bl_uplink_begin(l);
     for (int a = 0; a < b->input.n_antennas; a++)
         for (int s = 0; s < l->n_symbols; s++)
-            bl_spectrum_plane(&b->spectrum, b->input.antennas[a] + first + s * l->n_symbol, 0,
+            bl_spectrum_plane(&b->spectrum, b->input.antennas[a] + first + s * l->n_symbol,
                               b->bins + (s * b->input.n_antennas + a) * 2 * n);
 }
 

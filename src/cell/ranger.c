@@ -59,8 +59,7 @@ static void whiten_slot(bl_ranger *r, const bl_samples *frame)
     kernels->norm(r->row, bl_layout_code(l, 0), 1, n);
     for (int part = 0; part < 2; part++) {
         float *y = r->parts[part];
-        bl_spectrum_vector(&r->spectrum, frame, l->ranging_at + part * l->n_part + window_at(l),
-                           NULL, y);
+        bl_spectrum_vector(&r->spectrum, frame, l->ranging_at + part * l->n_part + window_at(l), y);
         kernels->weigh(y, y, r->row, 2 * m, n);
         const float power = kernels->dot_rows(y, y, size) / (float)(m * n);
         kernels->scale_add(y, y, isnormal(power) ? 1 / sqrtf(power) : 0, NULL, size);

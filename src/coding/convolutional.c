@@ -42,38 +42,23 @@ void bl_viterbi_init(bl_viterbi *viterbi, bl_arena *arena, size_t max_bits)
     viterbi->kernels = bl_kernels_get();
     viterbi->soft = BL_NEW(arena, int8_t, 2 * max_steps);
     viterbi->decisions = BL_NEW(arena, uint64_t, max_steps);
-}
-
-/*
- * A state is kept as its place in a decision word: its newest bit at bit 5, and the older five
- * below. Rotating the word leaves only three dependent instructions for each step.
- */
-static inline unsigned step_back(unsigned place, uint64_t decision)
-{
-    const uint64_t from_high = ~(decision << 4 | decision >> 60);
-    const uint64_t rotated = from_high >> place | from_high << (-place & 63);
-    return ((place & 1) << 5 | (place >> 1 & 15)) | (unsigned)(rotated & 16);
+    viterbi->groups = BL_NEW(arena, uint8_t, max_steps / BL_STATE_BITS);
 }
 
 void bl_viterbi_decode(bl_viterbi *viterbi, int n_bits, uint8_t *bytes)
 {
-    const int n_steps = n_bits + BL_TAIL_BITS;
-    const uint64_t *decisions = viterbi->decisions;
-    viterbi->kernels->trellis(viterbi->decisions, viterbi->soft,
-                              (int)bl_round_up(n_steps, BL_TRELLIS_STEP));
-    unsigned place = 0, byte = 0;
-    int i = n_steps;
-    while (i > n_bits / 8 * 8) {
-        byte = byte << 1 | place >> 5;
-        place = step_back(place, decisions[--i]);
-    }
-    if (n_bits % 8)
-        bytes[n_bits / 8] = (uint8_t)byte;
-    for (; i > 0; i -= 8) {
-        for (int bit = 1; bit <= 8; bit++) {
-            byte = byte << 1 | place >> 5;
-            place = step_back(place, decisions[i - bit]);
-        }
-        bytes[i / 8 - 1] = (uint8_t)byte;
+    const int n_steps = (int)bl_round_up(n_bits + BL_TAIL_BITS, BL_TRELLIS_STEP);
+    viterbi->kernels->trellis(viterbi->decisions, viterbi->soft, n_steps);
+    /* Past the tail, the path stays in state 0. */
+    for (int i = n_bits + BL_TAIL_BITS; i < n_steps; i++)
+        viterbi->decisions[i] = UINT64_MAX;
+    viterbi->kernels->trace_back(viterbi->groups, viterbi->decisions, n_steps);
+    const uint8_t *g = viterbi->groups;
+    for (int n_left = bl_ceil_div(n_bits, 8); n_left > 0; n_left -= 3, g += 4, bytes += 3) {
+        const uint32_t word = g[0] | g[1] << 6 | g[2] << 12 | g[3] << 18;
+        if (n_left > 3)
+            memcpy(bytes, &word, sizeof word);
+        else
+            memcpy(bytes, &word, n_left);
     }
 }

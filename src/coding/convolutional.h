@@ -14,6 +14,7 @@ typedef struct {
     const bl_kernels *kernels;
     int8_t *soft; /* the caller puts two soft bits for each bit here; 0 for a punctured one */
     uint64_t *decisions;
+    uint8_t *groups;
 } bl_viterbi;
 
 void bl_viterbi_init(bl_viterbi *viterbi, bl_arena *arena, size_t max_bits);

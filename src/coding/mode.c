@@ -101,28 +101,29 @@ void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane)
     }
 }
 
+void bl_mode_weigh(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
+                   const float *sinr, int8_t *rows)
+{
+    kernels->demap(rows, plane, sinr, 4 * mode->unit * counts_per_nat, mode->unit,
+                   mode->bits_per_cell, mode->n_bins);
+}
+
+void bl_mode_gather(const bl_mode *mode, int8_t *rows, int8_t *restrict soft)
+{
+    const uint16_t *places = mode->places;
+    rows[mode->bits_per_cell * mode->n_bins] = 0;
+    for (int i = 0; i < 2 * mode->n_bits; i += 2) {
+        soft[i] = rows[places[i]];
+        soft[i + 1] = rows[places[i + 1]];
+    }
+}
+
 void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
                    const float *sinr, int8_t *soft)
 {
-    const int n = mode->n_bins, n_coded = 2 * mode->n_bits;
-    const uint16_t *places = mode->places;
-    float gain[BL_MAX_FFT];
     int8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
-    kernels->scale_add(gain, sinr, 4 * mode->unit * counts_per_nat, NULL, n);
-    kernels->demap(rows, plane, gain, mode->unit, mode->bits_per_cell, n);
-    rows[mode->bits_per_cell * n] = 0;
-    int i = 0;
-    /* One load and one store for four bits: the gather is bound by memory operations. */
-    for (; i + 4 <= n_coded; i += 4) {
-        uint64_t four = 0;
-        memcpy(&four, places + i, sizeof four);
-        uint32_t packed = 0;
-        for (int j = 0; j < 4; j++)
-            packed |= (uint32_t)(uint8_t)rows[(uint16_t)(four >> 16 * j)] << 8 * j;
-        memcpy(soft + i, &packed, sizeof packed);
-    }
-    for (; i < n_coded; i++)
-        soft[i] = rows[places[i]];
+    bl_mode_weigh(mode, kernels, plane, sinr, rows);
+    bl_mode_gather(mode, rows, soft);
 }
 
 /* Bit i moves on by the fraction of 0.755 i: a ratio unrelated to the 0.382 within a symbol. */

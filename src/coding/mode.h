@@ -49,6 +49,11 @@ void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane);
 void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
                    const float *sinr, int8_t *soft);
 
+/* Its two halves, with a row of soft bits for each bit of a cell, and one byte more, between. */
+void bl_mode_weigh(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
+                   const float *sinr, int8_t *rows);
+void bl_mode_gather(const bl_mode *mode, int8_t *rows, int8_t *restrict soft);
+
 /*
  * Against fades that last whole symbols: each of a symbol's n_coded bits moves to the same place in
  * another symbol, which keeps the puncturing. Gathering undoes that, for soft bits.

@@ -31,7 +31,7 @@ static inline size_t bl_round_up(size_t n, size_t step)
 /* The remainder from 0 to n - 1, for negative i too. */
 static inline int bl_wrap(int i, int n)
 {
-    return (i % n + n) % n;
+    return i % n + (i % n < 0 ? n : 0);
 }
 
 static inline float bl_power(bl_cf32 x)

@@ -73,7 +73,7 @@ bl_scene bl_scene_survey(const bl_excerpt *excerpt, int m)
         bl_spectrum_tune(&spectrum, 0, 1);
         for (int w = 0; w < n_windows; w++) {
             for (int a = 0; a < m; a++)
-                bl_spectrum_plane(&spectrum, excerpt->channels[a] + w * N_FFT, 0,
+                bl_spectrum_plane(&spectrum, excerpt->channels[a] + w * N_FFT,
                                   vector + 2 * a * N_BINS);
             spectrum.kernels->add_outer(covariance, vector, 1, m, N_BINS);
         }

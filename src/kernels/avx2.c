@@ -1,7 +1,7 @@
 /* The kernels for AVX2 with FMA. */
 #include <immintrin.h>
 
-#include "kernels/trellis_x86.h"
+#include "kernels/x86.h"
 
 #include <string.h>
 
@@ -35,11 +35,27 @@ static inline void v_store_zipped(float *p, vf even, vf odd)
     v_store(p + 8, _mm256_permute2f128_ps(low, high, 0x31));
 }
 
-static inline float v_sum(vf v)
+#define v_sum sum_of_eight
+#define v_largest largest_of_eight
+#define v_count(v, x) __builtin_popcount(_mm256_movemask_ps(_mm256_cmp_ps(v, v_splat(x), _CMP_EQ_OQ)))
+
+INLINE void v_transpose(vf *v)
 {
-    __m128 sum = _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1);
-    sum += _mm_movehl_ps(sum, sum);
-    return sum[0] + sum[1];
+    vf fours[8];
+    UNROLLED (int i = 0; i < 8; i += 4) {
+        const vf a = _mm256_shuffle_ps(v[i], v[i + 1], 0x44);
+        const vf b = _mm256_shuffle_ps(v[i], v[i + 1], 0xee);
+        const vf c = _mm256_shuffle_ps(v[i + 2], v[i + 3], 0x44);
+        const vf d = _mm256_shuffle_ps(v[i + 2], v[i + 3], 0xee);
+        fours[i] = _mm256_shuffle_ps(a, c, 0x88);
+        fours[i + 1] = _mm256_shuffle_ps(a, c, 0xdd);
+        fours[i + 2] = _mm256_shuffle_ps(b, d, 0x88);
+        fours[i + 3] = _mm256_shuffle_ps(b, d, 0xdd);
+    }
+    UNROLLED (int i = 0; i < 4; i++) {
+        v[i] = _mm256_permute2f128_ps(fours[i], fours[i + 4], 0x20);
+        v[i + 4] = _mm256_permute2f128_ps(fours[i], fours[i + 4], 0x31);
+    }
 }
 
 static inline void v_store_i8(int8_t *p, vf v)
@@ -50,40 +66,29 @@ static inline void v_store_i8(int8_t *p, vf v)
     _mm_storel_epi64((__m128i *)p, _mm_packs_epi16(words, words));
 }
 
-static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
-{
-    uint8_t even_labels[32];
-    for (int i = 0; i < 32; i++)
-        even_labels[i] = (uint8_t)bl_branch_label(2 * i);
-    const __m256i labels = _mm256_loadu_si256((const __m256i *)even_labels);
-    const __m256i opposites = _mm256_xor_si256(labels, _mm256_set1_epi8(3));
-    __m256i high = _mm256_set1_epi8((char)BL_START_PENALTY); /* states 32 to 63 */
-    __m256i low = _mm256_insert_epi8(high, 0, 0);
+#define BYTES 32
+typedef uint8_t vb __attribute__((vector_size(BYTES)));
 
-    for (int first = 0; first < n_steps; first += BL_TRELLIS_STEP) {
-        const __m256i least = _mm256_broadcastb_epi8(least_byte(_mm256_min_epu8(low, high)));
-        float costs[BL_TRELLIS_STEP];
-        v_store(costs, _mm256_castsi256_ps(branch_costs(soft + 2 * first)));
-        for (int i = 0; i < BL_TRELLIS_STEP; i++) {
-            /* A broadcast from memory leaves the shuffle units to the metrics. */
-            const __m256i four = _mm256_castps_si256(_mm256_broadcast_ss(costs + i));
-            const __m256i same = _mm256_shuffle_epi8(four, labels);
-            const __m256i other = _mm256_shuffle_epi8(four, opposites);
-            const __m256i even_low = _mm256_adds_epu8(low, same);
-            const __m256i odd_low = _mm256_adds_epu8(low, other);
-            const __m256i even = _mm256_min_epu8(even_low, _mm256_adds_epu8(high, other));
-            const __m256i odd = _mm256_min_epu8(odd_low, _mm256_adds_epu8(high, same));
-            const int even_mask = _mm256_movemask_epi8(_mm256_cmpeq_epi8(even, even_low));
-            const int odd_mask = _mm256_movemask_epi8(_mm256_cmpeq_epi8(odd, odd_low));
-            memcpy((char *)&decisions[first + i], &even_mask, 4);
-            memcpy((char *)&decisions[first + i] + 4, &odd_mask, 4);
-            const __m256i a = _mm256_unpacklo_epi8(even, odd), b = _mm256_unpackhi_epi8(even, odd);
-            low = _mm256_inserti128_si256(a, _mm256_castsi256_si128(b), 1);
-            high = _mm256_permute2x128_si256(a, b, 0x31);
-        }
-        low = _mm256_sub_epi8(low, least);
-        high = _mm256_sub_epi8(high, least);
-    }
+#define b_add(a, b) ((vb)_mm256_adds_epu8((__m256i)(a), (__m256i)(b)))
+#define b_min(a, b) ((vb)_mm256_min_epu8((__m256i)(a), (__m256i)(b)))
+#define b_least(v) ((vb)_mm256_broadcastb_epi8(least_byte((__m256i)(v))))
+#define b_lookup(four, index) \
+    ((vb)_mm256_shuffle_epi8(_mm256_set1_epi32((int)*(four)), (__m256i)(index)))
+
+INLINE vb b_swap(vb v, int distance)
+{
+    if (distance == 16)
+        return (vb)_mm256_permute2x128_si256((__m256i)v, (__m256i)v, 1);
+    const __m128i index = _mm_xor_si128(BYTE_RAMP, _mm_set1_epi8((char)distance));
+    return (vb)_mm256_shuffle_epi8((__m256i)v, _mm256_broadcastsi128_si256(index));
 }
+
+INLINE void b_store_equal(uint8_t *bits, vb a, vb b)
+{
+    const int mask = _mm256_movemask_epi8((__m256i)(a == b));
+    memcpy(bits, &mask, sizeof mask);
+}
+
+#include "kernels/generic_bytes.h"
 
 #include "kernels/generic.h"

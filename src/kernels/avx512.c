@@ -8,7 +8,7 @@
 #define TABLE bl_kernels_avx512
 #endif
 
-#include "kernels/trellis_x86.h"
+#include "kernels/x86.h"
 
 #include <string.h>
 
@@ -40,59 +40,88 @@ static inline void v_store_zipped(float *p, vf even, vf odd)
     v_store(p + 16, pick(even, odd, index + 8));
 }
 
+#define quarters(a, b, order) ((vf)_mm512_shuffle_i32x4((__m512i)(a), (__m512i)(b), order))
+#define half_of(v, i) ((__m256)_mm512_extracti64x4_epi64((__m512i)(v), i))
+
 static inline float v_sum(vf v)
 {
-    for (int distance = 8; distance > 0; distance /= 2)
-        v += _mm512_permutexvar_ps((__m512i)(RAMP ^ distance), v);
-    return v[0];
+    return sum_of_eight(half_of(v, 0) + half_of(v, 1));
 }
 
-static inline vf v_load_i16(const void *p)
+static inline float v_largest(vf v)
 {
-    vi16 words;
-    memcpy(&words, p, sizeof words);
-    return __builtin_convertvector(__builtin_convertvector(words, vi32), vf);
+    return largest_of_eight(_mm256_max_ps(half_of(v, 0), half_of(v, 1)));
 }
 
-static inline void v_store_i8(int8_t *p, vf v)
-{
-    const vi32 whole = __builtin_convertvector(v_round(v), vi32);
-    _mm_storeu_si128((__m128i *)p, _mm512_cvtsepi32_epi8((__m512i)whole));
-}
+#define v_count(v, x) __builtin_popcount(_mm512_cmpeq_ps_mask(v, v_splat(x)))
 
-/* The metrics lie as the decisions do: even states in the low half, odd ones in the high. */
-static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
+INLINE void v_transpose(vf *v)
 {
-    uint8_t label_bytes[64], zip_bytes[64], start[64];
-    for (int i = 0; i < 64; i++) {
-        label_bytes[i] = (uint8_t)bl_branch_label(i % 32 * 2 + i / 32);
-        zip_bytes[i] = (uint8_t)(i % 16 / 2 + i % 2 * 8);
-        start[i] = i ? BL_START_PENALTY : 0;
+    vf fours[16];
+    UNROLLED (int i = 0; i < 16; i += 4) {
+        const vf a = _mm512_shuffle_ps(v[i], v[i + 1], 0x44);
+        const vf b = _mm512_shuffle_ps(v[i], v[i + 1], 0xee);
+        const vf c = _mm512_shuffle_ps(v[i + 2], v[i + 3], 0x44);
+        const vf d = _mm512_shuffle_ps(v[i + 2], v[i + 3], 0xee);
+        fours[i] = _mm512_shuffle_ps(a, c, 0x88);
+        fours[i + 1] = _mm512_shuffle_ps(a, c, 0xdd);
+        fours[i + 2] = _mm512_shuffle_ps(b, d, 0x88);
+        fours[i + 3] = _mm512_shuffle_ps(b, d, 0xdd);
     }
-    const __m512i labels = _mm512_loadu_si512(label_bytes), zip = _mm512_loadu_si512(zip_bytes);
-    const __m512i opposites = _mm512_xor_si512(labels, _mm512_set1_epi8(3));
-    const __m512i low_words = _mm512_set_epi64(5, 1, 4, 0, 5, 1, 4, 0);
-    const __m512i high_words = _mm512_set_epi64(7, 3, 6, 2, 7, 3, 6, 2);
-    __m512i metrics = _mm512_loadu_si512(start);
-
-    for (int first = 0; first < n_steps; first += BL_TRELLIS_STEP) {
-        const __m512i least = _mm512_broadcastb_epi8(least_byte(_mm256_min_epu8(
-            _mm512_castsi512_si256(metrics), _mm512_extracti64x4_epi64(metrics, 1))));
-        int costs[BL_TRELLIS_STEP];
-        _mm256_storeu_si256((__m256i *)costs, branch_costs(soft + 2 * first));
-        for (int i = 0; i < BL_TRELLIS_STEP; i++) {
-            const __m512i four = _mm512_set1_epi32(costs[i]);
-            const __m512i low = _mm512_adds_epu8(
-                _mm512_shuffle_epi8(_mm512_permutexvar_epi64(low_words, metrics), zip),
-                _mm512_shuffle_epi8(four, labels));
-            const __m512i high = _mm512_adds_epu8(
-                _mm512_shuffle_epi8(_mm512_permutexvar_epi64(high_words, metrics), zip),
-                _mm512_shuffle_epi8(four, opposites));
-            decisions[first + i] = _mm512_cmple_epu8_mask(low, high);
-            metrics = _mm512_min_epu8(low, high);
-        }
-        metrics = _mm512_sub_epi8(metrics, least);
+    UNROLLED (int i = 0; i < 4; i++) {
+        const vf a = quarters(fours[i], fours[i + 4], 0x44);
+        const vf b = quarters(fours[i], fours[i + 4], 0xee);
+        const vf c = quarters(fours[i + 8], fours[i + 12], 0x44);
+        const vf d = quarters(fours[i + 8], fours[i + 12], 0xee);
+        v[i] = quarters(a, c, 0x88);
+        v[i + 4] = quarters(a, c, 0xdd);
+        v[i + 8] = quarters(b, d, 0x88);
+        v[i + 12] = quarters(b, d, 0xdd);
     }
 }
+
+/* SIMDe lacks these conversions, and GCC makes slow code of the portable ones. */
+#ifdef BL_EMULATE_AVX512
+#define widen(words) ((__m512i)__builtin_convertvector((vi16)(words), vi32))
+#define round_to_i32(v) ((__m512i)__builtin_convertvector(v_round(v), vi32))
+#else
+#define widen _mm512_cvtepi16_epi32
+#define round_to_i32 _mm512_cvtps_epi32
+#endif
+
+#define v_load_i16(p) \
+    __builtin_convertvector((vi32)widen(_mm256_loadu_si256((const __m256i *)(p))), vf)
+#define v_store_i8(p, v) _mm_storeu_si128((__m128i *)(p), _mm512_cvtsepi32_epi8(round_to_i32(v)))
+
+#define BYTES 64
+typedef uint8_t vb __attribute__((vector_size(BYTES)));
+
+#define b_add(a, b) ((vb)_mm512_adds_epu8((__m512i)(a), (__m512i)(b)))
+#define b_min(a, b) ((vb)_mm512_min_epu8((__m512i)(a), (__m512i)(b)))
+#define b_least(v) \
+    ((vb)_mm512_broadcastb_epi8( \
+        least_byte(_mm256_min_epu8((__m256i)half_of(v, 0), (__m256i)half_of(v, 1)))))
+#define b_lookup(four, index) \
+    ((vb)_mm512_shuffle_epi8(_mm512_set1_epi32((int)*(four)), (__m512i)(index)))
+
+/* Rotations, where they can do it, spare the one shuffle unit. */
+INLINE vb b_swap(vb v, int distance)
+{
+    if (distance >= 16)
+        return (vb)(distance == 16 ? quarters(v, v, 0xb1) : quarters(v, v, 0x4e));
+    if (distance == 2 || distance == 4)
+        return (vb)(distance == 2 ? _mm512_rol_epi32((__m512i)v, 16)
+                                  : _mm512_rol_epi64((__m512i)v, 32));
+    const __m128i index = _mm_xor_si128(BYTE_RAMP, _mm_set1_epi8((char)distance));
+    return (vb)_mm512_shuffle_epi8((__m512i)v, _mm512_broadcast_i32x4(index));
+}
+
+INLINE void b_store_equal(uint8_t *bits, vb a, vb b)
+{
+    const uint64_t mask = _mm512_cmpeq_epi8_mask((__m512i)a, (__m512i)b);
+    memcpy(bits, &mask, sizeof mask);
+}
+
+#include "kernels/generic_bytes.h"
 
 #include "kernels/generic.h"

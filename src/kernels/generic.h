@@ -1,14 +1,14 @@
 /*
  * The body of every kernel table. A file for one instruction set defines LANES, the type vf, the
- * v_ helpers that plain.c documents, trellis, TABLE and TABLE_NAME, and then includes this.
+ * v_ helpers that plain.c documents, TABLE and TABLE_NAME, and has trellis and gather from
+ * generic_bytes.h or of its own. Then it includes this.
  */
 #include "core/numeric.h"
-#include "kernels/kernels.h"
+#include "kernels/small_fft.h"
+#include "kernels/unroll.h"
 
 #include <stdlib.h>
 #include <string.h>
-
-#define INLINE static inline __attribute__((always_inline))
 
 typedef struct {
     vf re, im;
@@ -67,18 +67,12 @@ INLINE bl_cf32 c_sum(vc a)
     return CMPLXF(v_sum(a.re), v_sum(a.im));
 }
 
-INLINE float v_largest(vf v)
-{
-    float lanes[LANES], largest = 0;
-    v_store(lanes, v);
-    for (int i = 0; i < LANES; i++)
-        largest = BL_MAX(largest, lanes[i]);
-    return largest;
-}
-
+#include "kernels/generic_bits.h"
 #include "kernels/generic_matrix.h"
 #include "kernels/generic_rows.h"
 #include "kernels/generic_samples.h"
+
+#include "kernels/generic_fft.h"
 
 const bl_kernels TABLE = {
     .name = TABLE_NAME,
@@ -86,6 +80,9 @@ const bl_kernels TABLE = {
     .from_sc16 = from_sc16,
     .scrub = scrub,
     .fold = fold,
+    .transform = transform,
+    .correlate = correlate,
+    .scan = scan,
     .split = split,
     .join_product = join_product,
     .add_sample_power = add_sample_power,
@@ -93,6 +90,7 @@ const bl_kernels TABLE = {
     .inner = inner,
     .interpolate = interpolate,
     .rotate = rotate,
+    .turn = turn,
     .ramp_sums = ramp_sums,
     .dot = dot,
     .dot_rows = dot_rows,
@@ -110,5 +108,7 @@ const bl_kernels TABLE = {
     .solve = solve,
     .invert = invert,
     .demap = demap,
+    .gather = gather,
     .trellis = trellis,
+    .trace_back = trace_back,
 };

@@ -61,26 +61,36 @@ static void norm(float *row, const float *y, int m, int n)
     }
 }
 
+/* Adds to n_columns entries of row i, from column `first` on; they lie left of the diagonal. */
+INLINE void add_entries(float *r, const float *y, int i, int first, int n_columns, bool with_diagonal,
+                        int n_snapshots, int m, int n)
+{
+    vc sums[4];
+    vc power = {diagonal(r, i, m, n), v_splat(0)};
+    UNROLLED (int j = 0; j < n_columns; j++)
+        sums[j] = entry(r, i, first + j, m, n);
+    for (int s = 0; s < n_snapshots; s++, y += 2 * m * n) {
+        const vc a = c_load(y + 2 * i * n, n);
+        power = (vc){power.re + a.re * a.re, power.im + a.im * a.im};
+        UNROLLED (int j = 0; j < n_columns; j++)
+            sums[j] = c_add_mul(sums[j], a, c_conj(c_load(y + 2 * (first + j) * n, n)));
+    }
+    UNROLLED (int j = 0; j < n_columns; j++)
+        set_entry(r, i, first + j, m, n, sums[j]);
+    if (with_diagonal)
+        v_store(r + (i * m + i) * n, power.re + power.im);
+}
+
 static void add_outer(float *r, const float *y, int n_snapshots, int m, int n)
 {
-    const int stride = 2 * m * n;
     for (int k = 0; k < n; k += LANES) {
         for (int i = 0; i < m; i++) {
-            const float *yi = y + 2 * i * n + k;
-            vf power = diagonal(r + k, i, m, n);
-            for (int at = 0; at < n_snapshots * stride; at += stride)
-                power += c_power(c_load(yi + at, n));
-            v_store(r + (i * m + i) * n + k, power);
-            for (int j = 0; j < i; j++) {
-                const float *yj = y + 2 * j * n + k;
-                vc direct = entry(r + k, i, j, m, n), cross = c_zero();
-                for (int at = 0; at < n_snapshots * stride; at += stride) {
-                    const vc a = c_load(yi + at, n), b = c_load(yj + at, n);
-                    direct = (vc){direct.re + a.re * b.re, direct.im + a.im * b.re};
-                    cross = (vc){cross.re + a.im * b.im, cross.im + a.re * b.im};
-                }
-                set_entry(r + k, i, j, m, n, (vc){direct.re + cross.re, direct.im - cross.im});
-            }
+            int first = 0;
+            for (; first + 4 <= i; first += 4)
+                add_entries(r + k, y + k, i, first, 4, false, n_snapshots, m, n);
+            UNROLLED (int n_left = 0; n_left < 4; n_left++)
+                if (n_left == i - first)
+                    add_entries(r + k, y + k, i, first, n_left, true, n_snapshots, m, n);
         }
     }
 }
@@ -147,8 +157,9 @@ INLINE void backward(vc *x, const float *l, int first, int m, int n)
     }
 }
 
-INLINE void substitute(float *out, const float *l, const float *y, bool both_ways, int m, int n)
+INLINE float substitute(float *out, const float *l, const float *y, bool both_ways, int m, int n)
 {
+    vf energy = v_splat(0);
     for (int k = 0; k < n; k += LANES) {
         vc x[BL_MAX_ANTENNAS];
         for (int i = 0; i < m; i++)
@@ -156,14 +167,19 @@ INLINE void substitute(float *out, const float *l, const float *y, bool both_way
         forward(x, l + k, 0, m, n);
         if (both_ways)
             backward(x, l + k, 0, m, n);
-        for (int i = 0; i < m; i++)
+        vf power = v_splat(0);
+        for (int i = 0; i < m; i++) {
             c_store(out + 2 * i * n + k, n, x[i]);
+            power = power + x[i].re * x[i].re + x[i].im * x[i].im;
+        }
+        energy += power;
     }
+    return v_sum(energy);
 }
 
-static void whiten(float *out, const float *l, const float *y, int m, int n)
+static float whiten(float *out, const float *l, const float *y, int m, int n)
 {
-    FOR_ANTENNAS(substitute, out, l, y, false);
+    return FOR_ANTENNAS(substitute, out, l, y, false);
 }
 
 static void solve(float *out, const float *l, const float *y, int m, int n)

@@ -18,6 +18,20 @@ static void rotate(float *out, const float *x, const float *k, float phase, floa
         c_store(out + i, n, c_mul(c_load(x + i, n), c_phasor(v_load(k + i) * slope + phase)));
 }
 
+static void turn(float *out, const float *x, float phase, float slope, int m, int n)
+{
+    /* Each phasor comes from the last, for as long as rounding stays small. */
+    enum { RUN = 16 * LANES };
+    static const float index[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    const vc step = c_phasor(v_splat(slope * LANES));
+    for (int first = 0; first < n; first += RUN) {
+        vc phasor = c_phasor((v_load(index) + (float)first) * slope + phase);
+        for (int i = first; i < BL_MIN(first + RUN, n); i += LANES, phasor = c_mul(phasor, step))
+            for (int at = i; at < 2 * m * n; at += 2 * n)
+                c_store(out + at, n, c_mul(c_load(x + at, n), phasor));
+    }
+}
+
 static void ramp_sums(bl_ramp_sums *sums, const float *z, const float *x, const float *weight,
                       const float *k, float phase, float slope, int n)
 {
@@ -125,34 +139,28 @@ static void smooth(float *out, const float *rows, const float *taps, int half_wi
     }
 }
 
+INLINE vf slide(float *out, const float *row, int width, int n_vectors)
+{
+    vf sum[4], largest = v_splat(0);
+    UNROLLED (int u = 0; u < n_vectors; u++)
+        sum[u] = v_load(row + u * LANES);
+    for (int t = 1; t < width; t++)
+        UNROLLED (int u = 0; u < n_vectors; u++)
+            sum[u] += v_load(row + u * LANES + t);
+    UNROLLED (int u = 0; u < n_vectors; u++) {
+        v_store(out + u * LANES, sum[u]);
+        largest = v_max(largest, sum[u]);
+    }
+    return largest;
+}
+
 static float sliding_sum(float *out, const float *row, int width, int n)
 {
     vf largest = v_splat(0);
-    for (int i = 0; i < n; i += LANES) {
-        vf sum = v_load(row + i);
-        for (int t = 1; t < width; t++)
-            sum += v_load(row + i + t);
-        v_store(out + i, sum);
-        largest = v_max(largest, sum);
-    }
+    int i = 0;
+    for (; i + 4 * LANES <= n; i += 4 * LANES)
+        largest = v_max(largest, slide(out + i, row + i, width, 4));
+    for (; i < n; i += LANES)
+        largest = v_max(largest, slide(out + i, row + i, width, 1));
     return v_largest(largest);
-}
-
-static void demap(int8_t *soft, const float *z, const float *gain, float unit, int bits_per_cell,
-                  int n)
-{
-    const int n_axes = bits_per_cell == 1 ? 1 : 2, n_levels = bits_per_cell / n_axes;
-    const vf limit = v_splat(BL_MAX_SOFT);
-    for (int axis = 0; axis < n_axes; axis++, z += n, soft += n_levels * n) {
-        for (int i = 0; i < n; i += LANES) {
-            vf distance = v_load(z + i);
-            float boundary = unit * (float)(1 << n_levels);
-            for (int level = 0; level < n_levels; level++) {
-                const vf value = distance * v_load(gain + i);
-                v_store_i8(soft + level * n + i, v_min(v_max(value, -limit), limit));
-                boundary *= 0.5f;
-                distance = boundary - v_abs(distance);
-            }
-        }
-    }
 }

@@ -83,60 +83,64 @@ static int zero_invalid(float *x, int n)
     return n_invalid;
 }
 
+/* Each part's extremes are kept, so that only the parts that hold a peak are searched for more. */
+enum { N_SCRUB_PARTS = 16 };
+
 typedef struct {
+    vf lows[N_SCRUB_PARTS], highs[N_SCRUB_PARTS];
     float low, high;
 } extremes;
 
-INLINE extremes measure(bl_level_sums *sums, const float *x, int n)
+INLINE void measure(bl_level_sums *sums, extremes *e, const float *x, int part_length, int n)
 {
-    vc sum = c_zero(), power = sum, low = sum, high = sum;
-    for (int i = 0; i < n; i += 2 * LANES) {
-        prefetch(x + i, 2048);
-        const vc v = c_load(x + i, LANES);
-        sum = (vc){sum.re + v.re, sum.im + v.im};
-        power = (vc){power.re + v.re * v.re, power.im + v.im * v.im};
-        low = (vc){v_min(low.re, v.re), v_min(low.im, v.im)};
-        high = (vc){v_max(high.re, v.re), v_max(high.im, v.im)};
+    vc sum = c_zero(), power = sum;
+    vf lowest = v_splat(0), highest = lowest;
+    for (int part = 0, i = 0; i < n; part++) {
+        vf low = v_splat(0), high = low;
+        for (const int end = BL_MIN(i + part_length, n); i < end; i += 2 * LANES) {
+            const vc v = c_load(x + i, LANES);
+            sum = (vc){sum.re + v.re, sum.im + v.im};
+            power = (vc){power.re + v.re * v.re, power.im + v.im * v.im};
+            low = v_min(low, v_min(v.re, v.im));
+            high = v_max(high, v_max(v.re, v.im));
+        }
+        lowest = v_min(lowest, e->lows[part] = low);
+        highest = v_max(highest, e->highs[part] = high);
     }
     float pairs[2 * LANES];
     c_store(pairs, LANES, sum);
     sums->sum = c_sum((vc){v_evens(pairs), v_odds(pairs)});
     sums->energy = v_sum(power.re + power.im);
-    return (extremes){-v_largest(-v_min(low.re, low.im)), v_largest(v_max(high.re, high.im))};
+    e->low = -v_largest(-lowest);
+    e->high = v_largest(highest);
+}
+
+INLINE int count_peak(const float *x, const vf *part_peaks, float peak, int part_length, int n)
+{
+    int count = 0;
+    /* Silence is no flat top. */
+    for (int first = 0; first < n && peak != 0; first += part_length, part_peaks++) {
+        if (!v_count(*part_peaks, peak))
+            continue;
+        for (int i = first; i < BL_MIN(first + part_length, n); i += LANES)
+            count += v_count(v_load(x + i), peak);
+    }
+    return count;
 }
 
 static void scrub(bl_level_sums *sums, bl_cf32 *samples, int n)
 {
+    const int part_length = 2 * bl_row_length(bl_ceil_div(n, N_SCRUB_PARTS));
     float *x = (float *)samples;
-    extremes e = measure(sums, x, 2 * n);
+    extremes e;
+    measure(sums, &e, x, part_length, 2 * n);
     sums->n_invalid = 0;
     if (isnan(sums->energy) || !(-e.low < BL_MAX_SAMPLE && e.high < BL_MAX_SAMPLE)) {
         sums->n_invalid = zero_invalid(x, 2 * n);
-        e = measure(sums, x, 2 * n);
+        measure(sums, &e, x, part_length, 2 * n);
     }
-    /* Silence is no flat top, so an extreme of 0 matches nothing. */
-    const float low = e.low < 0 ? e.low : NAN, high = e.high > 0 ? e.high : NAN;
-    int n_at_peak = 0;
-    for (int i = 0; i < 2 * n; i++)
-        n_at_peak += (x[i] == low) + (x[i] == high);
-    sums->n_at_peak = n_at_peak;
-}
-
-INLINE void fold_part(float *y, const float *x, const float *direct, const float *cross, vc offset,
-                      bool add, uintptr_t n_bytes_ahead, int n)
-{
-    for (int i = 0; i < 2 * n; i += 2 * LANES) {
-        prefetch(x + i, n_bytes_ahead);
-        const vf a = v_load(x + i) - offset.re, b = v_load(x + i + LANES) - offset.im;
-        vf low = a * v_load(direct + i) + v_partner(a, b) * v_load(cross + i);
-        vf high = b * v_load(direct + i + LANES) + v_partner(b, a) * v_load(cross + i + LANES);
-        if (add) {
-            low += v_load(y + i);
-            high += v_load(y + i + LANES);
-        }
-        v_store(y + i, low);
-        v_store(y + i + LANES, high);
-    }
+    sums->n_at_peak = count_peak(x, e.lows, e.low, part_length, 2 * n) +
+                      count_peak(x, e.highs, e.high, part_length, 2 * n);
 }
 
 /* Two registers that hold `even` and `odd` in turn, as interleaved samples do. */
@@ -147,19 +151,31 @@ INLINE vc alternate(float even, float odd)
     return c_load(pairs, LANES);
 }
 
-static void fold(bl_cf32 *out, const bl_cf32 *samples, const float *table, bl_cf32 dc, int n,
-                 int n_extra, int n_ahead)
-{
-    const float *x = (const float *)samples, *cross = table + 2 * (n + n_extra);
-    const vc offset = alternate(crealf(dc), cimagf(dc));
-    const uintptr_t ahead = n_ahead * sizeof *samples;
-    fold_part((float *)out, x, table, cross, offset, false, ahead, n);
-    fold_part((float *)out, x + 2 * n, table + 2 * n, cross + 2 * n, offset, true, ahead, n_extra);
-}
-
 INLINE vc c_unzip(const bl_cf32 *x)
 {
     return (vc){v_evens((const float *)x), v_odds((const float *)x)};
+}
+
+INLINE vc tapered(const bl_cf32 *x, bl_taper taper, int at, int n)
+{
+    const int length = n + taper.n_extra;
+    UNROLLED (int i = 0; i < LANES; i += 8)
+        prefetch(x + at + i, taper.n_ahead * sizeof *x);
+    const vc product = c_mul(c_unzip(x + at), c_load(taper.plane + at, length));
+    if (__builtin_expect(at >= taper.n_extra, 1))
+        return product;
+    UNROLLED (int i = 0; i < LANES; i += 8)
+        prefetch(x + n + at + i, taper.n_ahead * sizeof *x);
+    return c_add_mul(product, c_unzip(x + n + at), c_load(taper.plane + n + at, length));
+}
+
+static void fold(bl_cf32 *out, const bl_cf32 *x, const bl_taper *given, int n)
+{
+    const bl_taper taper = *given;
+    for (int i = 0; i < n; i += LANES) {
+        const vc sum = tapered(x, taper, i, n);
+        v_store_zipped((float *)(out + i), sum.re, sum.im);
+    }
 }
 
 static void split(float *plane, const bl_cf32 *x, int n)

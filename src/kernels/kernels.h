@@ -19,7 +19,9 @@
 enum {
     BL_ROW_STEP = 16,
     BL_MAX_SOFT = 31,    /* soft bits run from -31, surely 0, to +31, surely 1 */
-    BL_TRELLIS_STEP = 8, /* the trellis advances, and is renormalised, this many bits at a time */
+    BL_STATE_BITS = 6,
+    BL_TRELLIS_STEP = 24, /* the trellis advances this many bits at a time */
+    BL_GATHER_ROWS = 16,
     BL_POLY_A = 0155,    /* the generators 133 and 171, with the newest bit lowest */
     BL_POLY_B = 0117,
 };
@@ -42,6 +44,29 @@ typedef struct {
     float n_cells;
 } bl_ramp_sums;
 
+/* What n + n_extra samples are multiplied with, before the extra ones are added to the first. */
+typedef struct {
+    const float *plane; /* with rows of n + n_extra */
+    int n_extra;
+    int n_ahead; /* the samples so far on are fetched into the cache meanwhile */
+} bl_taper;
+
+/* Known tones on every step-th of n_bins bins, from bin `first` on. */
+typedef struct {
+    const float *plane; /* the tones alone, with rows as long as the transform */
+    int n_bins, first, step; /* step is 1 or 2, and first is less */
+} bl_tones;
+
+typedef struct bl_small_fft bl_small_fft;
+
+typedef struct {
+    const bl_small_fft *fft; /* of 64 points */
+    const bl_tones *tones;   /* all with the same n_bins, and 0 past them */
+    int n_tones;
+    int n_windows; /* a multiple of BL_ROW_STEP */
+    int gate;
+} bl_scan_plan;
+
 typedef struct {
     const char *name;
     int n_lanes; /* a row of just this many will do too, except for the kernels on samples */
@@ -52,13 +77,18 @@ typedef struct {
     void (*from_sc16)(bl_cf32 *const *out, const int16_t *in, int n_channels, int n);
     /* Sets invalid values to 0, and measures the rest. */
     void (*scrub)(bl_level_sums *sums, bl_cf32 *x, int n);
+    void (*fold)(bl_cf32 *out, const bl_cf32 *x, const bl_taper *taper, int n);
+    /* The first n_bins of the FFT of what fold gives. */
+    void (*transform)(float *plane, int n_bins, const bl_cf32 *x, const bl_taper *taper,
+                      const bl_small_fft *fft);
+    /* The inverse FFT of y * conj(tones) for each of m antennas, and the row of their power. */
+    void (*correlate)(float *responses, float *power, const float *y, const bl_tones *tones, int m,
+                      const bl_small_fft *fft);
     /*
-     * out[i mod n] is the sum of (x[i] - dc) * t[i] for i < n + n_extra. table is a plane with rows
-     * of 2 * (n + n_extra), holding (re t, re t) and (-im t, im t) for each sample. The next
-     * window, n_ahead samples on, is fetched into the cache meanwhile.
+     * For each window, the most power that correlate gives within `gate` delays in a circle, with
+     * any of the tones. work holds BL_ROW_STEP windows.
      */
-    void (*fold)(bl_cf32 *out, const bl_cf32 *x, const float *table, bl_cf32 dc, int n, int n_extra,
-                 int n_ahead);
+    void (*scan)(float *peaks, float *work, const float *windows, const bl_scan_plan *plan, int m);
     void (*split)(float *plane, const bl_cf32 *x, int n);
     /* out = a * conj(b), interleaved. b's rows are b_stride apart. */
     void (*join_product)(bl_cf32 *out, const float *a, const float *b, int b_stride, int n);
@@ -74,6 +104,8 @@ typedef struct {
 
     /* out = x * exp(2 pi j (phase + slope * k)), in turns. */
     void (*rotate)(float *out, const float *x, const float *k, float phase, float slope, int n);
+    /* The same for k = 0, 1, 2, ..., to about 2e-5, on each of m planes. */
+    void (*turn)(float *out, const float *x, float phase, float slope, int m, int n);
     void (*ramp_sums)(bl_ramp_sums *sums, const float *z, const float *x, const float *weight,
                       const float *k, float phase, float slope, int n);
     /* The sum of a * conj(b). b's rows are b_stride apart. */
@@ -107,8 +139,8 @@ typedef struct {
      * l holds reciprocals. l may be r.
      */
     void (*cholesky)(float *l, const float *r, float loading, float min_pivot, int m, int n);
-    /* out = L^-1 y; out may be y. */
-    void (*whiten)(float *out, const float *l, const float *y, int m, int n);
+    /* out = L^-1 y; out may be y. Returns the energy of out. */
+    float (*whiten)(float *out, const float *l, const float *y, int m, int n);
     /* out = (L L^H)^-1 y; out may be y. */
     void (*solve)(float *out, const float *l, const float *y, int m, int n);
     /* out = (L L^H)^-1. */
@@ -118,16 +150,23 @@ typedef struct {
 
     /*
      * Gray-coded QAM with levels at odd multiples of unit. Writes one row for each bit, I's before
-     * Q's: the distance from that bit's nearest boundary, times gain.
+     * Q's: the distance from that bit's nearest boundary, times sinr and gain.
      */
-    void (*demap)(int8_t *soft, const float *z, const float *gain, float unit, int bits_per_cell,
-                  int n);
+    void (*demap)(int8_t *soft, const float *z, const float *sinr, float gain, float unit,
+                  int bits_per_cell, int n);
+    /*
+     * out[i] = in[places[i]] in each of BL_GATHER_ROWS rows; the place n_in gives 0. n_in is a
+     * multiple of BL_GATHER_ROWS, and n_out at least that. work holds so many rows of n_in + 1.
+     */
+    void (*gather)(int8_t *out, const int8_t *in, const uint16_t *places, int8_t *work, int n_in,
+                   int n_out);
     /*
      * The K=7 trellis from state 0, over two soft bits for each step; n_steps is a multiple of
-     * BL_TRELLIS_STEP. Bit (s & 1) * 32 + s / 2 of a decision is set if state s came from s / 2,
-     * and clear if it came from s / 2 + 32.
+     * BL_TRELLIS_STEP. A decision has a bit for each place of trellis.h, set if its path stayed.
      */
     void (*trellis)(uint64_t *decisions, const int8_t *soft, int n_steps);
+    /* The input bits of the path that ends in state 0, six to a byte. */
+    void (*trace_back)(uint8_t *groups, const uint64_t *decisions, int n_steps);
 } bl_kernels;
 
 enum { BL_MAX_ROW = 4096, BL_MAX_HALF_WIDTH = 64 }; /* limits of smooth */

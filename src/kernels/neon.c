@@ -1,7 +1,7 @@
 /* The kernels for NEON, which every 64-bit ARM processor has. */
 #include <arm_neon.h>
 
-#include "kernels/trellis.h"
+#include "kernels/unroll.h"
 
 #include <string.h>
 
@@ -16,6 +16,8 @@ typedef float32x4_t vf;
 #define v_abs vabsq_f32
 #define v_sqrt vsqrtq_f32
 #define v_sum vaddvq_f32
+#define v_largest vmaxnmvq_f32
+#define v_count(v, x) ((int)-vaddvq_u32(vceqq_f32(v, v_splat(x))))
 #define v_round vrndnq_f32
 #define v_partner(v, other) vrev64q_f32(v)
 
@@ -32,6 +34,16 @@ static inline void v_store_zipped(float *p, vf even, vf odd)
     v_store(p + LANES, vzip2q_f32(even, odd));
 }
 
+INLINE void v_transpose(vf *v)
+{
+    const vf a = vzip1q_f32(v[0], v[2]), b = vzip2q_f32(v[0], v[2]);
+    const vf c = vzip1q_f32(v[1], v[3]), d = vzip2q_f32(v[1], v[3]);
+    v[0] = vzip1q_f32(a, c);
+    v[1] = vzip2q_f32(a, c);
+    v[2] = vzip1q_f32(b, d);
+    v[3] = vzip2q_f32(b, d);
+}
+
 /* Read as bytes, because the words may have been stored as floats. */
 static inline vf v_load_i16(const void *p)
 {
@@ -45,7 +57,27 @@ static inline void v_store_i8(int8_t *p, vf v)
     memcpy(p, &bytes, LANES);
 }
 
-/* For each of 8 steps, four bytes: the costs of labels 0 to 3. */
+#define BYTES 16
+typedef uint8_t vb __attribute__((vector_size(BYTES)));
+typedef uint8x16_t v16;
+
+#define zip_low vzip1q_u8
+#define zip_high vzip2q_u8
+#define b_add vqaddq_u8
+#define b_min vminq_u8
+#define b_least(v) vdupq_n_u8(vminvq_u8(v))
+#define b_lookup(four, index) vqtbl1q_u8(vreinterpretq_u8_u32(vld1q_dup_u32(four)), index)
+#define b_swap(v, distance) \
+    vqtbl1q_u8(v, (vb){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15} ^ (uint8_t)(distance))
+
+/* NEON has no move-mask, so each byte keeps one bit, and sums gather eight. */
+INLINE void b_store_equal(uint8_t *bits, vb a, vb b)
+{
+    const v16 own = vceqq_u8(a, b) & vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201));
+    bits[0] = vaddv_u8(vget_low_u8(own));
+    bits[1] = vaddv_u8(vget_high_u8(own));
+}
+
 static inline void branch_costs(uint32_t *costs, const int8_t *soft)
 {
     const int8x8x2_t pairs = vld2_s8(soft);
@@ -56,64 +88,6 @@ static inline void branch_costs(uint32_t *costs, const int8_t *soft)
     vst4_s8((int8_t *)costs, sums);
 }
 
-/* What 16 butterflies give. A decision is all ones where the path from the low state survives. */
-typedef struct {
-    uint8x16_t first, second; /* the metrics of 32 states in a row */
-    uint8x16_t even_decisions, odd_decisions;
-} survivors;
-
-/* States s (low) and s + 32 (high) lead to 2s and 2s + 1. `labels` are those from s to 2s. */
-static inline survivors butterflies(uint8x16_t low, uint8x16_t high, uint8x16_t costs,
-                                    uint8x16_t labels)
-{
-    const uint8x16_t same = vqtbl1q_u8(costs, labels);
-    const uint8x16_t other = vqtbl1q_u8(costs, veorq_u8(labels, vdupq_n_u8(3)));
-    const uint8x16_t even_low = vqaddq_u8(low, same), odd_low = vqaddq_u8(low, other);
-    const uint8x16_t even = vminq_u8(even_low, vqaddq_u8(high, other));
-    const uint8x16_t odd = vminq_u8(odd_low, vqaddq_u8(high, same));
-    return (survivors){vzip1q_u8(even, odd), vzip2q_u8(even, odd), vceqq_u8(even, even_low),
-                       vceqq_u8(odd, odd_low)};
-}
-
-/* NEON has no move-mask, so each byte keeps one bit, and three rounds of pair sums gather eight. */
-static inline uint64_t decision_bits(survivors a, survivors b)
-{
-    const uint8x16_t bit = vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201));
-    const uint8x16_t even =
-        vpaddq_u8(vandq_u8(a.even_decisions, bit), vandq_u8(b.even_decisions, bit));
-    const uint8x16_t odd =
-        vpaddq_u8(vandq_u8(a.odd_decisions, bit), vandq_u8(b.odd_decisions, bit));
-    const uint8x16_t fours = vpaddq_u8(even, odd);
-    return vgetq_lane_u64(vreinterpretq_u64_u8(vpaddq_u8(fours, fours)), 0);
-}
-
-static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
-{
-    uint8_t even_labels[32];
-    for (int i = 0; i < 32; i++)
-        even_labels[i] = (uint8_t)bl_branch_label(2 * i);
-    const uint8x16_t labels[2] = {vld1q_u8(even_labels), vld1q_u8(even_labels + 16)};
-    const uint8x16_t penalty = vdupq_n_u8(BL_START_PENALTY);
-    uint8x16_t metrics[4] = {vsetq_lane_u8(0, penalty, 0), penalty, penalty, penalty};
-
-    for (int first = 0; first < n_steps; first += BL_TRELLIS_STEP) {
-        const uint8x16_t least = vdupq_n_u8(vminvq_u8(
-            vminq_u8(vminq_u8(metrics[0], metrics[1]), vminq_u8(metrics[2], metrics[3]))));
-        uint32_t costs[BL_TRELLIS_STEP];
-        branch_costs(costs, soft + 2 * first);
-        for (int i = 0; i < BL_TRELLIS_STEP; i++) {
-            const uint8x16_t four = vreinterpretq_u8_u32(vdupq_n_u32(costs[i]));
-            const survivors a = butterflies(metrics[0], metrics[2], four, labels[0]);
-            const survivors b = butterflies(metrics[1], metrics[3], four, labels[1]);
-            decisions[first + i] = decision_bits(a, b);
-            metrics[0] = a.first;
-            metrics[1] = a.second;
-            metrics[2] = b.first;
-            metrics[3] = b.second;
-        }
-        for (int i = 0; i < 4; i++)
-            metrics[i] = vsubq_u8(metrics[i], least);
-    }
-}
+#include "kernels/generic_bytes.h"
 
 #include "kernels/generic.h"

@@ -16,6 +16,9 @@ typedef float vf;
 #define v_abs fabsf
 #define v_sqrt sqrtf
 #define v_sum(v) (v)
+#define v_largest(v) (v)
+#define v_count(v, x) ((v) == (x)) /* the lanes that equal x */
+#define v_transpose(square) ((void)(square)) /* of LANES vectors */
 
 /* Both give b if a is NaN, as x86 does. */
 static inline vf v_min(vf a, vf b)
@@ -51,18 +54,30 @@ static inline vf v_load_i16(const void *p)
 
 #define v_store_i8(p, v) (*(p) = (int8_t)v_round(v))
 
-static uint64_t trellis_step(uint8_t *metrics, const uint8_t *labels, int a, int b)
+static void gather(int8_t *out, const int8_t *in, const uint16_t *places, int8_t *work, int n_in,
+                   int n_out)
+{
+    for (int r = 0; r < BL_GATHER_ROWS; r++, out += n_out, in += n_in) {
+        memcpy(work, in, n_in);
+        work[n_in] = 0;
+        for (int i = 0; i < n_out; i++)
+            out[i] = work[places[i]];
+    }
+}
+
+static uint64_t trellis_step(uint8_t *metrics, const uint8_t *labels, int phase, const int8_t *pair)
 {
     int costs[4];
     for (int label = 0; label < 4; label++)
-        costs[label] = BL_MAX(label & 1 ? -a : a, 0) + BL_MAX(label & 2 ? -b : b, 0);
-    uint8_t next[64];
+        costs[label] =
+            BL_MAX(label & 1 ? -pair[0] : pair[0], 0) + BL_MAX(label & 2 ? -pair[1] : pair[1], 0);
+    uint8_t next[BL_N_STATES];
     uint64_t decision = 0;
-    for (int state = 0; state < 64; state++) {
-        const int low = BL_MIN(metrics[state / 2] + costs[labels[state]], 255);
-        const int high = BL_MIN(metrics[state / 2 + 32] + costs[labels[state] ^ 3], 255);
-        next[state] = (uint8_t)BL_MIN(low, high);
-        decision |= (uint64_t)(low <= high) << (state % 2 * 32 + state / 2);
+    for (int place = 0; place < BL_N_STATES; place++) {
+        const int stay = BL_MIN(metrics[place] + costs[labels[place]], 255);
+        const int cross = metrics[place ^ 1 << phase] + costs[labels[place] ^ 3];
+        next[place] = (uint8_t)BL_MIN(stay, cross);
+        decision |= (uint64_t)(stay <= cross) << place;
     }
     memcpy(metrics, next, sizeof next);
     return decision;
@@ -70,19 +85,21 @@ static uint64_t trellis_step(uint8_t *metrics, const uint8_t *labels, int a, int
 
 static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
 {
-    uint8_t metrics[64], labels[64];
-    for (int state = 0; state < 64; state++) {
-        metrics[state] = state ? BL_START_PENALTY : 0;
-        labels[state] = (uint8_t)bl_branch_label(state);
+    uint8_t metrics[BL_N_STATES], labels[BL_STATE_BITS][BL_N_STATES];
+    for (int place = 0; place < BL_N_STATES; place++) {
+        metrics[place] = place ? BL_START_PENALTY : 0;
+        for (int phase = 0; phase < BL_STATE_BITS; phase++)
+            labels[phase][place] = (uint8_t)bl_stay_label(place, phase);
     }
-    for (int first = 0; first < n_steps; first += BL_TRELLIS_STEP) {
+    for (int first = 0; first < n_steps; first += BL_STEPS_PER_LEAST) {
         uint8_t least = 255;
-        for (int state = 0; state < 64; state++)
-            least = BL_MIN(least, metrics[state]);
-        for (int i = first; i < first + BL_TRELLIS_STEP; i++)
-            decisions[i] = trellis_step(metrics, labels, soft[2 * i], soft[2 * i + 1]);
-        for (int state = 0; state < 64; state++)
-            metrics[state] -= least;
+        for (int place = 0; place < BL_N_STATES; place++)
+            least = BL_MIN(least, metrics[place]);
+        for (int i = first; i < first + BL_STEPS_PER_LEAST; i++)
+            decisions[i] =
+                trellis_step(metrics, labels[i % BL_STATE_BITS], i % BL_STATE_BITS, soft + 2 * i);
+        for (int place = 0; place < BL_N_STATES; place++)
+            metrics[place] -= least;
     }
 }
 

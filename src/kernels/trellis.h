@@ -1,21 +1,38 @@
 /*
  * What the trellis kernels share.
  *
+ * Metrics stay in place: bit t % 6 of a state's place is the input bit of step t, which replaces
+ * the oldest. So a path either stays, or comes from the one place that differs in that bit.
+ *
  * A branch costs the sum of the soft bits that it contradicts, so the best path's 8-bit metric
- * grows slowly and only hopeless paths saturate. After each BL_TRELLIS_STEP steps, the smallest
+ * grows slowly and only hopeless paths saturate. After each BL_STEPS_PER_LEAST steps, the smallest
  * metric as it stood before them is taken off all: finding it then stays off the critical path.
  */
 #ifndef BL_KERNELS_TRELLIS_H
 #define BL_KERNELS_TRELLIS_H
 
 #include "kernels/kernels.h"
+#include "kernels/unroll.h"
 
-enum { BL_START_PENALTY = 160 }; /* for every state but 0 */
+enum {
+    BL_N_STATES = 1 << BL_STATE_BITS,
+    BL_STEPS_PER_LEAST = 12,
+    BL_START_PENALTY = 160, /* for every state but 0 */
+};
 
 /* The two coded bits, A's lowest, that the encoder sends for seven input bits. */
-static inline int bl_branch_label(int input_bits)
+INLINE int bl_branch_label(int input_bits)
 {
     return __builtin_parity(input_bits & BL_POLY_A) | __builtin_parity(input_bits & BL_POLY_B) << 1;
+}
+
+/* For the path that stays at a place, in step t = phase (mod 6). The other's is its opposite. */
+INLINE int bl_stay_label(int place, int phase)
+{
+    int input_bits = 0;
+    UNROLLED (int age = 0; age <= BL_STATE_BITS; age++)
+        input_bits |= (place >> (phase + BL_STATE_BITS - age) % BL_STATE_BITS & 1) << age;
+    return bl_branch_label(input_bits);
 }
 
 #endif

@@ -30,10 +30,10 @@ static void learn_markers(bl_acquisition *q)
     /* With the chirp taken out of both sides, each offset is a plain shift of one template. */
     bl_spectrum_tune(&q->spectrum, 0, 1);
     for (int i = 0; i < BL_N_MARKERS; i++) {
-        bl_spectrum_plane(&q->spectrum, p->samples + p->markers[i], 0, q->window);
+        bl_spectrum_plane(&q->spectrum, p->samples + p->markers[i], q->window);
         d->kernels->combine(q->sum, q->chirp, q->window, 1, n);
         memcpy(q->markers[i] + d->margin, q->sum, n * sizeof(float));
-        memcpy(q->markers[i] + d->stride + d->margin, q->sum + n, n * sizeof(float));
+        memcpy(q->markers[i] + q->stride + d->margin, q->sum + n, n * sizeof(float));
         q->marker_energy[i] = d->kernels->dot_rows(q->sum, q->sum, 2 * n);
     }
 }
@@ -46,6 +46,7 @@ void bl_acquisition_init(bl_acquisition *q, bl_arena *arena, bl_detector *d)
     const int earliest = (p->n_sync - p->window / 4 + p->period / 2) / p->period;
     const int latest = (3 * p->window / 4 + p->period / 2) / p->period;
     *q = (bl_acquisition){.detector = d,
+                          .stride = d->n + 2 * d->margin,
                           .first_guess = (p->markers[0] - p->sync_at) / p->period - earliest,
                           .n_guesses = earliest + latest + 1,
                           .chirp = BL_NEW(arena, float, 2 * d->n),
@@ -53,12 +54,12 @@ void bl_acquisition_init(bl_acquisition *q, bl_arena *arena, bl_detector *d)
                           .sum = BL_NEW(arena, float, size),
                           .beam = BL_NEW(arena, float, size),
                           .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1),
-                          .previous = BL_NEW(arena, bl_cf32, d->m * p->period)};
+                          .previous = BL_NEW(arena, bl_cf32, d->m * (p->gate + 1))};
     q->n_windows = q->n_guesses + (p->markers[BL_N_MARKERS - 1] - p->markers[0]) / p->period;
     q->outputs = BL_NEW(arena, float, q->n_windows * 2 * d->n);
     q->output_energy = BL_NEW(arena, float, q->n_windows);
     for (int i = 0; i < BL_N_MARKERS; i++)
-        q->markers[i] = BL_NEW(arena, float, 2 * d->stride);
+        q->markers[i] = BL_NEW(arena, float, 2 * q->stride);
     bl_spectrum_init(&q->spectrum, arena, p->window, d->spectrum.first_bin, d->n, p->period);
     if (arena->failed)
         return;
@@ -72,7 +73,7 @@ static void take_window(bl_acquisition *q, bl_spectrum *spectrum, const bl_sampl
 {
     const bl_detector *d = q->detector;
     const int size = 2 * d->m * d->n;
-    bl_spectrum_vector(spectrum, samples, index, NULL, q->window);
+    bl_spectrum_vector(spectrum, samples, index, q->window);
     d->kernels->whiten(q->window, q->whitener->factor, q->window, d->m, d->n);
     bl_detector_limit(d, q->window);
     const float energy = d->kernels->dot_rows(q->window, q->window, size);
@@ -89,12 +90,14 @@ static double measure_offset(bl_acquisition *q, const bl_samples *samples, const
     for (int w = -1; w <= 1; w++) {
         take_window(q, &d->spectrum, samples, t->index + (uint64_t)(w * p->period));
         bl_detector_correlate(d, q->window, t->shift);
-        for (int a = 0; a < d->m; a++) {
-            for (int delay = -p->gate / 2; delay <= p->gate / 2; delay++) {
-                const int at = a * p->period + bl_wrap(t->delay + delay, p->period);
+        bl_cf32 *previous = q->previous;
+        for (int delay = -p->gate / 2; delay <= p->gate / 2; delay++) {
+            const int at = bl_correlator_index(&d->correlator, t->delay + delay);
+            for (int a = 0; a < d->m; a++, previous++) {
+                const bl_cf32 response = bl_correlator_response(&d->correlator, a, at);
                 if (w >= 0)
-                    step += d->responses[at] * conjf(q->previous[at]);
-                q->previous[at] = d->responses[at];
+                    step += response * conjf(*previous);
+                *previous = response;
             }
         }
     }
@@ -129,12 +132,12 @@ static void form_beam(bl_acquisition *q, float chance, int shift)
 {
     const bl_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
-    const int n = d->n, first_tone = bl_detector_first_tone(d, shift);
+    const int n = d->n, first_tone = bl_detector_tones(d, shift)->first;
     const int reach = BL_MIN(p->max_delay, p->period / 2 - 1);
     const float least = chance * bl_chance_ratio(q->whitener->rank, 2.5f);
     float *power = q->delay_profile + p->max_delay;
     for (int delay = -reach; delay <= reach; delay++) {
-        const float seen = d->profile[bl_wrap(delay, p->period)];
+        const float seen = d->correlator.power[bl_correlator_index(&d->correlator, delay)];
         power[delay] = seen > least || delay == 0 ? BL_MAX(seen - chance, 0) : 0;
     }
     bl_cf32 *taps = q->spectrum.time, *bins = q->spectrum.bins;
@@ -143,7 +146,7 @@ static void form_beam(bl_acquisition *q, float chance, int shift)
         for (int delay = -reach; delay <= reach; delay++)
             if (power[delay] > 0)
                 taps[bl_wrap(delay, p->window)] =
-                    d->responses[a * p->period + bl_wrap(delay, p->period)] *
+                    bl_correlator_response(&d->correlator, a, bl_wrap(delay, p->period)) *
                     (first_tone ? bl_phasor((double)first_tone * delay / p->window) : 1);
         bl_fft_run(q->spectrum.fft, taps, bins);
         d->kernels->split(q->window + 2 * a * n, bins, n);
@@ -160,7 +163,7 @@ static float score(const bl_acquisition *q, int guess, int shift)
     for (int i = 0; i < BL_N_MARKERS; i++) {
         const int w = guess + (p->markers[i] - p->markers[0]) / p->period;
         const bl_cf32 match = d->kernels->dot(q->outputs + w * 2 * d->n,
-                                              q->markers[i] + d->margin - shift, d->stride, d->n);
+                                              q->markers[i] + d->margin - shift, q->stride, d->n);
         if (q->output_energy[w] > 0)
             sum += bl_power(match) / q->output_energy[w] * (float)d->n / q->marker_energy[i];
     }

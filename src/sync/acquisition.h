@@ -16,6 +16,7 @@ typedef struct {
     const bl_whitener *whitener; /* the trigger's */
     bl_spectrum spectrum;
     int first_guess, n_guesses, n_windows; /* guesses at the first marker's place, in periods */
+    int stride; /* of the markers' rows, which have the detector's margin at each end */
     float *markers[BL_N_MARKERS], marker_energy[BL_N_MARKERS];
     float *chirp, *window, *sum, *beam, *outputs, *output_energy, *delay_profile;
     bl_cf32 *previous;

@@ -19,19 +19,25 @@ int bl_detector_span(const bl_preamble *preamble)
     return preamble->group * preamble->hop + preamble->window;
 }
 
-static void learn_tones(bl_detector *d)
+static int search_range(const bl_detector *d)
 {
-    float *plane = d->windows;
-    bl_spectrum_shape(&d->spectrum, 0, false);
-    bl_spectrum_tune(&d->spectrum, 0, 1 / (float)d->preamble->window);
-    bl_spectrum_plane(&d->spectrum, d->preamble->samples + d->preamble->sync_at, 0, plane);
-    for (int k = 0; k < d->n; k++) {
-        const float magnitude = hypotf(plane[k], plane[d->n + k]);
+    return d->preamble->coupling_samples > 0 ? 0 : d->max_shift;
+}
+
+static void learn_tones(bl_detector *d, bl_arena *arena, int shift)
+{
+    const int period = d->preamble->period, n = d->n;
+    const int first = bl_wrap(shift - d->spectrum.first_bin, d->spacing);
+    const float *sent = d->windows;
+    float *plane = BL_NEW(arena, float, 2 * period);
+    d->tones[d->margin + shift] = (bl_tones){plane, n, first, d->spacing};
+    for (int i = 0, k = first - shift; plane && k < BL_MIN(n, n - shift); i++, k += d->spacing) {
+        const float magnitude = k < 0 ? 0 : hypotf(sent[k], sent[n + k]);
         if (magnitude < 1e-3f)
             continue;
-        d->tones[d->margin + k] = plane[k] / magnitude;
-        d->tones[d->stride + d->margin + k] = plane[d->n + k] / magnitude;
-        d->n_tones++;
+        plane[i] = sent[k] / magnitude;
+        plane[period + i] = sent[n + k] / magnitude;
+        d->n_tones += shift ? 0 : 1;
     }
 }
 
@@ -42,27 +48,33 @@ void bl_detector_init(bl_detector *d, bl_arena *arena, const bl_preamble *preamb
     const int n = BL_MIN(bl_row_length(n_band + 2 * max_shift), preamble->window);
     *d = (bl_detector){.kernels = bl_kernels_get(),
                        .preamble = preamble,
-                       .inverse_fft = bl_fft_plan(arena, period, BL_FFT_INVERSE),
                        .m = m,
                        .n = n,
                        .spacing = preamble->window / period,
                        .max_shift = max_shift,
                        .margin = max_shift + 1,
-                       .stride = n + 2 * (max_shift + 1),
                        .windows = BL_NEW(arena, float, preamble->group * 2 * m * n),
                        .covariance = BL_NEW(arena, float, m *m *n),
-                       .row = BL_NEW(arena, float, n),
-                       .product = BL_NEW(arena, bl_cf32, preamble->window),
-                       .responses = BL_NEW(arena, bl_cf32, m * period),
-                       .profile = BL_NEW(arena, float, period + preamble->gate)};
+                       .row = BL_NEW(arena, float, n)};
     for (int i = 0; i < BL_MAX_LEVELS; i++)
         d->whiteners[i].factor = BL_NEW(arena, float, m *m *n);
-    d->tones = BL_NEW(arena, float, 2 * d->stride);
+    d->tones = BL_NEW(arena, bl_tones, 2 * d->margin + 1);
+    bl_correlator_init(&d->correlator, arena, m, period);
     bl_spectrum_init(&d->spectrum, arena, preamble->window, preamble->first_tone - (n - n_band) / 2,
                      n, preamble->hop);
     if (arena->failed)
         return;
-    learn_tones(d);
+    bl_spectrum_shape(&d->spectrum, 0, false);
+    bl_spectrum_tune(&d->spectrum, 0, 1 / (float)preamble->window);
+    bl_spectrum_plane(&d->spectrum, preamble->samples + preamble->sync_at, d->windows);
+    const int range = preamble->coupling_samples > 0 ? 0 : d->margin;
+    for (int shift = -range; shift <= range; shift++)
+        learn_tones(d, arena, shift);
+    if (period == 64 && preamble->group % BL_ROW_STEP == 0) {
+        d->scan = (bl_scan_plan){bl_small_fft_get(period), bl_detector_tones(d, -search_range(d)),
+                                 2 * search_range(d) + 1, preamble->group, preamble->gate};
+        d->scan_work = BL_NEW(arena, float, BL_ROW_STEP * 2 * m * n);
+    }
     bl_spectrum_shape(&d->spectrum, preamble->window / 5, false);
     bl_spectrum_tune(&d->spectrum, 0, 1 / sqrtf((float)preamble->window));
 }
@@ -86,7 +98,7 @@ static int take_windows(bl_detector *d, const bl_samples *samples)
     float powers[BL_MAX_GROUP];
     for (int w = 0; w < p->group; w++) {
         float *window = window_at(d, w);
-        bl_spectrum_vector(&d->spectrum, samples, d->group_index + (uint64_t)w * p->hop, NULL,
+        bl_spectrum_vector(&d->spectrum, samples, d->group_index + (uint64_t)w * p->hop,
                            window);
         const float power = d->kernels->dot_rows(window, window, size) / (float)(d->m * d->n);
         powers[w] = power > 1e-30f ? power : 0;
@@ -148,8 +160,9 @@ static void whiten_level(bl_detector *d, int level, float *chances)
     for (int w = 0; w < p->group; w++) {
         if (d->levels[w] != level)
             continue;
-        d->kernels->whiten(window_at(d, w), whitener->factor, window_at(d, w), d->m, d->n);
-        total += chances[w] = bl_detector_chance(d, window_at(d, w));
+        const float energy =
+            d->kernels->whiten(window_at(d, w), whitener->factor, window_at(d, w), d->m, d->n);
+        total += chances[w] = energy / (float)d->n * d->n_tones;
     }
     /* Dead or identical antennas leave fewer dimensions, and so more room for chance. */
     whitener->rank = BL_MAX(total / ((float)count * d->n_tones), 1);
@@ -182,32 +195,18 @@ float bl_detector_chance(const bl_detector *d, const float *window)
     return d->kernels->dot_rows(window, window, 2 * d->m * d->n) / (float)d->n * d->n_tones;
 }
 
-int bl_detector_first_tone(const bl_detector *d, int shift)
-{
-    return bl_wrap(shift - d->spectrum.first_bin, d->spacing);
-}
-
 void bl_detector_correlate(bl_detector *d, const float *window, int shift)
 {
-    const int n = d->n, period = d->preamble->period, spacing = d->spacing;
-    const int first = bl_detector_first_tone(d, shift);
-    bl_cf32 *product = d->product;
-    memset(d->profile, 0, period * sizeof(float));
-    for (int a = 0; a < d->m; a++, window += 2 * n) {
-        d->kernels->join_product(product, window, d->tones + d->margin - shift, d->stride, n);
-        for (int i = 0; spacing > 1 && i < period; i++)
-            memcpy(product + i, product + first + i * spacing, sizeof *product);
-        bl_fft_run(d->inverse_fft, product, d->responses + a * period);
-        d->kernels->add_sample_power(d->profile, d->responses + a * period, period);
-    }
+    bl_correlate(&d->correlator, window, bl_detector_tones(d, shift), d->m);
 }
 
 /* If some gate of the profile holds more than *limit, raises that to it and finds its peak. */
 static bool find_peak(bl_detector *d, float *limit, int *delay)
 {
     const int period = d->preamble->period, gate = d->preamble->gate;
-    float *profile = d->profile, sums[BL_MAX_ROW];
-    memcpy(profile + period, profile, gate * sizeof *profile);
+    float *profile = d->correlator.power;
+    _Alignas(64) float sums[BL_MAX_ROW];
+    memcpy(profile + period, profile, bl_row_length(gate) * sizeof *profile);
     if (!(d->kernels->sliding_sum(sums, profile, gate, period) > *limit))
         return false;
     int best = 0;
@@ -223,7 +222,7 @@ static bool find_peak(bl_detector *d, float *limit, int *delay)
 
 static bl_trigger examine(bl_detector *d, int w, float chance)
 {
-    const int range = d->preamble->coupling_samples > 0 ? 0 : d->max_shift;
+    const int range = search_range(d);
     bl_trigger trigger = {.index = d->group_index + (uint64_t)w * d->preamble->hop,
                           .whitener = &d->whiteners[d->levels[w]]};
     const float threshold = chance * trigger.whitener->threshold;
@@ -244,7 +243,7 @@ static bl_trigger next_peak(bl_detector *d, bl_trigger trigger, float chance)
 {
     const bl_preamble *p = d->preamble;
     for (int delay = -p->gate; delay <= p->gate; delay++)
-        d->profile[bl_wrap(trigger.delay + delay, p->period)] = 0;
+        d->correlator.power[bl_wrap(trigger.delay + delay, p->period)] = 0;
     const float threshold = chance * trigger.whitener->threshold;
     float limit = threshold;
     trigger.strength = find_peak(d, &limit, &trigger.delay) ? limit / threshold : 0;
@@ -297,8 +296,14 @@ static void examine_group(bl_detector *d, const bl_samples *samples)
     for (int level = take_windows(d, samples) - 1; level >= 0; level--)
         whiten_level(d, level, chances);
     d->n_triggers = d->n_given = 0;
+    float peaks[BL_MAX_GROUP];
+    if (d->scan.fft)
+        d->kernels->scan(peaks, d->scan_work, d->windows, &d->scan, d->m);
     for (int w = 0; w < p->group; w++) {
-        const float strength = d->levels[w] < 0 ? 0 : examine(d, w, chances[w]).strength;
+        if (d->levels[w] < 0 ||
+            (d->scan.fft && peaks[w] < 0.999f * chances[w] * d->whiteners[d->levels[w]].threshold))
+            continue;
+        const float strength = examine(d, w, chances[w]).strength;
         if (strength == 0 || strength < fading_margin(d, w))
             continue;
         /* A second look spares acquisition most of a passing tone's triggers. */

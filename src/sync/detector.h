@@ -10,6 +10,7 @@
 #ifndef BL_SYNC_DETECTOR_H
 #define BL_SYNC_DETECTOR_H
 
+#include "sync/correlator.h"
 #include "sync/spectrum.h"
 
 enum { BL_N_MARKERS = 2, BL_MAX_GROUP = 32, BL_MAX_LEVELS = 4, BL_MAX_PEAKS = 4 };
@@ -48,10 +49,10 @@ typedef struct {
     const bl_kernels *kernels;
     const bl_preamble *preamble;
     bl_spectrum spectrum;
-    bl_fft *inverse_fft;
-    int m, n, spacing, max_shift, margin, stride;
+    bl_correlator correlator; /* over one period */
+    int m, n, spacing, max_shift, margin;
     float n_tones;
-    float *tones; /* plane with rows of `stride`: the sync field's bins, from index `margin` on */
+    bl_tones *tones; /* the sync field's, for each shift from -margin to margin; a chirp's for 0 */
 
     uint64_t group_index;
     uint64_t busy_until;     /* the finder sets this to the end of the frames that it has found */
@@ -60,8 +61,8 @@ typedef struct {
     bl_whitener whiteners[BL_MAX_LEVELS];
     int levels[BL_MAX_GROUP]; /* each window's whitener: 0 is the loudest, and -1 silence */
     float *windows, *covariance, *row;
-    bl_cf32 *product, *responses; /* each antenna's impulse response, `period` long */
-    float *profile;               /* their power */
+    bl_scan_plan scan; /* its fft is NULL unless the period is short */
+    float *scan_work;
 } bl_detector;
 
 void bl_detector_init(bl_detector *detector, bl_arena *arena, const bl_preamble *preamble, int m,
@@ -82,10 +83,12 @@ void bl_detector_limit(const bl_detector *detector, float *window);
 /* The power that a whitened window's correlation has at each delay by chance. */
 float bl_detector_chance(const bl_detector *detector, const float *window);
 
-/* The index of the first bin that holds a tone. */
-int bl_detector_first_tone(const bl_detector *detector, int shift);
+static inline const bl_tones *bl_detector_tones(const bl_detector *detector, int shift)
+{
+    return &detector->tones[detector->margin + shift];
+}
 
-/* Correlates a whitened window with the sync field, filling responses and profile. */
+/* Correlates a whitened window with the sync field. */
 void bl_detector_correlate(bl_detector *detector, const float *window, int shift);
 
 /* How many times its mean a sum of n_terms noise powers reaches, at so many deviations. */

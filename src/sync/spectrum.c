@@ -7,20 +7,17 @@ void bl_spectrum_init(bl_spectrum *s, bl_arena *arena, int n_fft, int first_bin,
 {
     const int max_length = 2 * n_fft;
     *s = (bl_spectrum){.kernels = bl_kernels_get(),
+                       .small_fft = bl_small_fft_get(n_fft),
                        .fft = bl_fft_plan(arena, n_fft, BL_FFT_FORWARD),
                        .n_fft = n_fft,
                        .first_bin = first_bin,
                        .n_bins = n_bins,
-                       .n_step = n_step,
                        .n_edge = -1,
                        .shape = BL_NEW(arena, float, 2 * max_length),
-                       .index = BL_NEW(arena, float, max_length),
-                       .work = BL_NEW(arena, float, 2 * max_length),
-                       .table = BL_NEW(arena, float, 4 * max_length),
+                       .tuned = BL_NEW(arena, float, 2 * max_length),
                        .time = BL_NEW(arena, bl_cf32, n_fft),
                        .bins = BL_NEW(arena, bl_cf32, n_fft)};
-    for (int i = 0; s->index && i < max_length; i++)
-        s->index[i] = (float)i;
+    s->taper = (bl_taper){.plane = s->tuned, .n_ahead = n_step};
 }
 
 void bl_spectrum_shape(bl_spectrum *s, int n_edge, bool folded)
@@ -29,8 +26,8 @@ void bl_spectrum_shape(bl_spectrum *s, int n_edge, bool folded)
         return;
     s->n_edge = n_edge;
     s->folded = folded;
-    s->n_extra = folded ? bl_row_length(n_edge) : 0;
-    const int length = s->n_fft + (folded ? n_edge : 0), n = s->n_fft + s->n_extra;
+    s->taper.n_extra = folded ? bl_row_length(n_edge) : 0;
+    const int length = s->n_fft + (folded ? n_edge : 0), n = s->n_fft + s->taper.n_extra;
     for (int i = 0; i < n; i++) {
         const float height = i < length ? bl_edge(BL_MIN(i, length - 1 - i), n_edge) : 0;
         /* This shift brings first_bin to the FFT's first output. */
@@ -42,28 +39,25 @@ void bl_spectrum_shape(bl_spectrum *s, int n_edge, bool folded)
 
 void bl_spectrum_tune(bl_spectrum *s, double cfo_cycles, float gain)
 {
-    const int n = s->n_fft + s->n_extra;
-    s->kernels->rotate(s->work, s->shape, s->index, 0, (float)-cfo_cycles, n);
-    const float *restrict work = s->work;
-    float *restrict direct = s->table, *restrict cross = s->table + 2 * n;
-    for (int i = 0; i < n; i++) {
-        direct[2 * i] = direct[2 * i + 1] = work[i] * gain;
-        cross[2 * i] = -work[n + i] * gain;
-        cross[2 * i + 1] = work[n + i] * gain;
-    }
+    const int n = s->n_fft + s->taper.n_extra;
+    s->kernels->turn(s->tuned, s->shape, 0, (float)-cfo_cycles, 1, n);
+    s->kernels->scale_add(s->tuned, s->tuned, gain, NULL, 2 * n);
 }
 
-void bl_spectrum_plane(bl_spectrum *s, const bl_cf32 *x, bl_cf32 dc, float *plane)
+void bl_spectrum_plane(bl_spectrum *s, const bl_cf32 *x, float *plane)
 {
-    s->kernels->fold(s->time, x, s->table, dc, s->n_fft, s->n_extra, s->n_step);
+    if (s->small_fft) {
+        s->small_fft->kernels->transform(plane, s->n_bins, x, &s->taper, s->small_fft);
+        return;
+    }
+    s->kernels->fold(s->time, x, &s->taper, s->n_fft);
     bl_fft_run(s->fft, s->time, s->bins);
     s->kernels->split(plane, s->bins, s->n_bins);
 }
 
-void bl_spectrum_vector(bl_spectrum *s, const bl_samples *samples, uint64_t index,
-                        const bl_cf32 *dc, float *vector)
+void bl_spectrum_vector(bl_spectrum *s, const bl_samples *samples, uint64_t index, float *vector)
 {
+    const size_t at = index % samples->capacity;
     for (int a = 0; a < samples->n_antennas; a++)
-        bl_spectrum_plane(s, bl_samples_at(samples, a, index), dc ? dc[a] : 0,
-                          vector + 2 * a * s->n_bins);
+        bl_spectrum_plane(s, samples->antennas[a] + at, vector + 2 * a * s->n_bins);
 }

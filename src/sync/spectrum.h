@@ -1,23 +1,24 @@
-/* Samples to bins in one step: DC removal, a tapered window, a frequency shift, and the FFT. */
+/* Samples to bins in one step: a tapered window, a frequency shift, and the FFT. */
 #ifndef BL_SYNC_SPECTRUM_H
 #define BL_SYNC_SPECTRUM_H
 
 #include "core/ring.h"
 #include "kernels/fft.h"
-#include "kernels/kernels.h"
+#include "kernels/small_fft.h"
 
 typedef struct {
     const bl_kernels *kernels;
+    const bl_small_fft *small_fft; /* or NULL */
     bl_fft *fft;
-    int n_fft, first_bin, n_bins;
-    int n_edge, n_extra;
-    int n_step; /* the usual distance between windows, for prefetching */
+    int n_fft, first_bin, n_bins, n_edge;
     bool folded;
-    float *shape, *index, *work, *table;
+    float *shape, *tuned;
+    bl_taper taper;
     bl_cf32 *time, *bins;
 } bl_spectrum;
 
-/* Planes will hold n_bins from first_bin on. Both sizes are multiples of BL_ROW_STEP. */
+/* Planes will hold n_bins from first_bin on. Both sizes are multiples of BL_ROW_STEP. n_step is
+ * the usual distance between windows, for prefetching. */
 void bl_spectrum_init(bl_spectrum *spectrum, bl_arena *arena, int n_fft, int first_bin, int n_bins,
                       int n_step);
 
@@ -32,10 +33,9 @@ void bl_spectrum_shape(bl_spectrum *spectrum, int n_edge, bool folded);
 void bl_spectrum_tune(bl_spectrum *spectrum, double cfo_cycles, float gain);
 
 /* Reads up to BL_ROW_STEP - 1 samples past the window's end. */
-void bl_spectrum_plane(bl_spectrum *spectrum, const bl_cf32 *x, bl_cf32 dc, float *plane);
+void bl_spectrum_plane(bl_spectrum *spectrum, const bl_cf32 *x, float *plane);
 
-/* dc has a value for each antenna, or is NULL. */
 void bl_spectrum_vector(bl_spectrum *spectrum, const bl_samples *samples, uint64_t index,
-                        const bl_cf32 *dc, float *vector);
+                        float *vector);
 
 #endif

@@ -12,7 +12,7 @@ static const double start_timing_samples = 0.1, start_clock_error = 40e-6;
  * Phase noise, as the variance in turns that one FFT length adds: from a fine oscillator to a poor
  * one. The smoother takes the likeliest, so it averages long on weak signals from good radios.
  */
-static const double phase_noises[] = {1e-9, 3e-7, 5e-6, 8e-5, 1e-3};
+static const double phase_noises[BL_N_PHASE_NOISES] = {1e-9, 3e-7, 5e-6, 8e-5, 1e-3};
 static const double forward_phase_noise = 1e-5;
 
 void bl_tracker_init(bl_tracker *t, bl_arena *arena, int n_fft, int max_symbols)
@@ -111,36 +111,47 @@ void bl_tracker_update(bl_tracker *t, const bl_ramp_sums *sums)
                              .slope_variance = noise / (2 * spread * turn * turn)});
 }
 
-/* Filters the phases under one phase noise. Returns the negative log-likelihood, doubled. */
-static double filter(bl_tracker *t, double noise_per_sample)
+/*
+ * Filters the phases under `count` phase noises at once, since one filter mostly waits for its
+ * divisions. Their costs are the negative log-likelihoods, doubled.
+ */
+static inline void filter(bl_tracker *t, int first, int count, double *costs)
 {
-    bl_kalman k = first_phase(t);
-    double cost = 0, product = 1;
+    bl_kalman ks[BL_N_PHASE_NOISES];
+    double noises[BL_N_PHASE_NOISES], products[BL_N_PHASE_NOISES];
+    for (int h = first; h < first + count; h++) {
+        ks[h] = first_phase(t);
+        noises[h] = phase_noises[h] / t->n_fft;
+        products[h] = 1;
+    }
     for (int i = 0; i < t->n_points; i++) {
         bl_track_point *point = &t->points[i];
-        advance(&k, interval(t, i), noise_per_sample);
-        const double error = point->measured - point->slope * point->centre - k.value;
-        const double variance = k.vv + point->variance;
-        cost += error * error / variance;
-        product *= variance;
-        if (i % 16 == 15) {
-            cost += log(product);
-            product = 1;
+        const double measured = point->measured - point->slope * point->centre;
+        const double dt = interval(t, i), noise = point->variance;
+        for (int h = first; h < first + count; h++) {
+            advance(&ks[h], dt, noises[h]);
+            const double error = measured - ks[h].value, variance = ks[h].vv + noise;
+            costs[h] += error * error * (1 / variance);
+            products[h] *= variance;
+            correct(&ks[h], error, noise);
+            point->filtered[h] = ks[h];
         }
-        correct(&k, error, point->variance);
-        point->filtered = k;
+        for (int h = first; (i % 16 == 15 || i == t->n_points - 1) && h < first + count; h++) {
+            costs[h] += log(products[h]);
+            products[h] = 1;
+        }
     }
-    return cost + log(product);
 }
 
 /* Rauch-Tung-Striebel. The rate has no noise, so its last estimate holds throughout. */
-static void smooth_back(bl_tracker *t, double noise_per_sample)
+static void smooth_back(bl_tracker *t, int choice)
 {
+    const double noise_per_sample = phase_noises[choice] / t->n_fft;
     bl_track_point *last = &t->points[t->n_points - 1];
-    const double rate = last->filtered.rate;
-    last->phase = last->filtered.value;
+    const double rate = last->filtered[choice].rate;
+    last->phase = last->filtered[choice].value;
     for (int i = t->n_points - 2; i >= 0; i--) {
-        const bl_kalman *k = &t->points[i].filtered;
+        const bl_kalman *k = &t->points[i].filtered[choice];
         const double dt = interval(t, i + 1), lean = k->rr > 0 ? k->vr / k->rr : 0;
         const double value = k->value + lean * (rate - k->rate);
         const double variance = BL_MAX(k->vv - lean * k->vr, 0);
@@ -158,17 +169,16 @@ void bl_tracker_smooth(bl_tracker *t)
             t->slope.value + t->slope.rate * (t->points[i].time_samples - end_samples);
     t->clock_error = t->slope.rate * t->n_fft;
 
+    enum { N_USUAL = 3 };
     /* A rougher oscillator has to earn its place by this much. */
     const double penalty = 3;
+    double costs[BL_N_PHASE_NOISES] = {-penalty};
+    filter(t, 0, N_USUAL, costs);
     int best = 0;
-    double best_cost = INFINITY;
-    for (int i = 0; i < BL_COUNT(phase_noises) && i <= best + 2; i++) {
-        const double cost = filter(t, phase_noises[i] / t->n_fft) + (i ? penalty : 0);
-        if (cost < best_cost) {
-            best_cost = cost;
-            best = i;
-        }
+    for (int h = 1; h < BL_N_PHASE_NOISES && h <= best + 2; h++) {
+        if (h == N_USUAL)
+            filter(t, N_USUAL, BL_N_PHASE_NOISES - N_USUAL, costs);
+        best = costs[h] < costs[best] ? h : best;
     }
-    filter(t, phase_noises[best] / t->n_fft);
-    smooth_back(t, phase_noises[best] / t->n_fft);
+    smooth_back(t, best);
 }

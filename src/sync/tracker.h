@@ -14,11 +14,13 @@ typedef struct {
     double value, rate, vv, vr, rr;
 } bl_kalman;
 
+enum { BL_N_PHASE_NOISES = 5 };
+
 typedef struct {
     double time_samples;
     double phase, slope;               /* predicted, until bl_tracker_smooth */
     double measured, variance, centre; /* the phase at subcarrier `centre` */
-    bl_kalman filtered;
+    bl_kalman filtered[BL_N_PHASE_NOISES];
 } bl_track_point;
 
 /* How far a symbol is from a guess: its phase at subcarrier `centre`, and its slope. */

@@ -24,14 +24,32 @@ void bl_window_planner_init(bl_window_planner *p, bl_arena *arena, int n_fft, in
     }
 }
 
+typedef struct {
+    const float *power; /* by delay */
+    const int *delays;
+    int count;
+} path_list;
+
+static float spilled(const bl_window_planner *p, int choice, const path_list *paths, int begin)
+{
+    const int end = begin + fold_length(p, choice);
+    float sum = 0;
+    for (const int *delay = paths->delays; delay < paths->delays + paths->count; delay++) {
+        const int early = *delay - p->n_prefix - begin, late = end - *delay;
+        sum += paths->power[*delay] * p->spill[choice][BL_MAX(BL_MAX(early, late), 0)];
+    }
+    return sum;
+}
+
 bl_window bl_window_plan(const bl_window_planner *p, const float *delay_profile, float interference)
 {
     const float *power = delay_profile + p->max_delay;
-    int delays[BL_MAX_ROW], n_paths = 0;
+    int delays[BL_MAX_ROW];
+    path_list paths = {power, delays, 0};
     float total = 0, moment = 0;
     for (int delay = -p->max_delay; delay <= p->max_delay; delay++) {
         if (power[delay] > 0 && isfinite(power[delay])) {
-            delays[n_paths++] = delay;
+            delays[paths.count++] = delay;
             total += power[delay];
             moment += power[delay] * (float)delay;
         }
@@ -43,21 +61,25 @@ bl_window bl_window_plan(const bl_window_planner *p, const float *delay_profile,
     float best_cost = INFINITY;
     for (int choice = 0; choice < BL_N_FOLDS; choice++) {
         const int n_fold = fold_length(p, choice), middle = centroid - (p->n_prefix + n_fold) / 2;
-        const float *spill = p->spill[choice], leakage = interference / (float)(1 + n_fold);
-        /* Outwards from the middle, so that a tie leaves equal room on both sides. */
-        for (int step = 0; step <= 2 * p->n_prefix && leakage < best_cost; step++) {
-            const int begin = middle + (step % 2 ? (step + 1) / 2 : -step / 2);
-            float spilled = 0;
-            for (int i = 0; i < n_paths; i++) {
-                const int early = delays[i] - p->n_prefix - begin;
-                const int late = begin + n_fold - delays[i];
-                spilled += power[delays[i]] * spill[BL_MAX(BL_MAX(early, late), 0)];
+        const float leakage = interference / (float)(1 + n_fold);
+        if (!(leakage < best_cost))
+            continue;
+        /* The spill is convex, so going downhill from the middle finds the nearest of the best. */
+        bl_window window = {middle, n_fold};
+        float least = spilled(p, choice, &paths, middle);
+        for (int step = 1; step >= -1 && window.begin == middle; step -= 2) {
+            for (int i = 1; i <= p->n_prefix; i++) {
+                const float next = spilled(p, choice, &paths, middle + i * step);
+                if (!(next < least))
+                    break;
+                least = next;
+                window.begin = middle + i * step;
             }
-            const float cost = leakage + (n_paths ? spilled / total : 0);
-            if (cost < best_cost) {
-                best_cost = cost;
-                best = (bl_window){begin, n_fold};
-            }
+        }
+        const float cost = leakage + (paths.count ? least / total : 0);
+        if (cost < best_cost) {
+            best_cost = cost;
+            best = window;
         }
     }
     return best;

@@ -7,6 +7,7 @@
 
 #include "coding/checksum.h"
 #include "coding/convolutional.h"
+#include "coding/demapper.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "waveform/detail.h"
@@ -23,6 +24,7 @@ typedef struct {
     bool blind;
     bl_demodulator demodulator;
     bl_dense dense; /* instead, if pilots are dense */
+    bl_demapper demapper;
     bl_viterbi viterbi;
     uint8_t *block, *coded;
 } decoder;
@@ -43,6 +45,7 @@ void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_c
         bl_dense_init(&x->dense, arena, f, config, f->max_symbols);
     else
         bl_demodulator_init(&x->demodulator, arena, f, config, f->max_symbols);
+    bl_demapper_init(&x->demapper, arena, f->n_bins);
     bl_viterbi_init(&x->viterbi, arena, 8 * max_bytes);
     return x;
 }
@@ -79,8 +82,8 @@ static bool decode_block(decoder *x, const bl_packet *packet, bool wary, uint8_t
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
     const bl_mode *mode = &f->modes[packet->mcs];
-    int8_t *soft = x->viterbi.soft;
-    for (int s = d->n_known; s < d->n_symbols; s++, soft += 2 * mode->n_bits) {
+    bl_demapper_start(&x->demapper, mode, x->viterbi.soft);
+    for (int s = d->n_known; s < d->n_symbols; s++) {
         const float *sinr = bl_demodulator_sinr(d, s);
         float row[BL_MAX_FFT];
         if (wary) {
@@ -88,9 +91,9 @@ static bool decode_block(decoder *x, const bl_packet *packet, bool wary, uint8_t
             for (int k = 0; k < d->n; k++)
                 row[k] = sinr[k] / row[k];
         }
-        bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s), wary ? row : sinr,
-                      soft);
+        bl_demapper_add(&x->demapper, bl_demodulator_plane(d, d->symbols, s), wary ? row : sinr);
     }
+    bl_demapper_finish(&x->demapper);
     return decode_soft_bits(x, packet, data);
 }
 
@@ -167,9 +170,10 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_lock *l
     bl_dense *d = &x->dense;
     int8_t *spread = (int8_t *)x->coded;
     bl_dense_run(d, samples, lock, first, n_symbols);
+    bl_demapper_start(&x->demapper, mode, spread);
     for (int s = first; s < n_symbols; s++)
-        bl_mode_demap(mode, d->follower.kernels, bl_dense_plane(d, s), bl_dense_sinr(d, s),
-                      spread + (s - first) * 2 * mode->n_bits);
+        bl_demapper_add(&x->demapper, bl_dense_plane(d, s), bl_dense_sinr(d, s));
+    bl_demapper_finish(&x->demapper);
     bl_gather_bits(x->viterbi.soft, spread, n_symbols - first, 2 * mode->n_bits);
     frame->status = decode_soft_bits(x, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
     frame->cfo_hz = d->cfo_cycles * x->rate_hz;

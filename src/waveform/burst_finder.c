@@ -48,8 +48,7 @@ typedef struct {
     bl_demodulator demodulator;
     bl_dense dense; /* reads the header instead, if pilots are dense */
     bl_viterbi viterbi;
-    bl_fft *inverse_fft;
-    bl_cf32 *bins, *response;
+    bl_correlator correlator;
     float *taper, *power, *delay_profile;
     sighting sightings[N_SIGHTINGS]; /* the latest, since two senders' preambles may overlap */
     int next_sighting;
@@ -86,10 +85,7 @@ void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_co
     *x = (finder){.format = f,
                   .user = config->user,
                   .rate_hz = config->rate_hz,
-                  .inverse_fft = bl_fft_plan(arena, f->n_fft, BL_FFT_INVERSE),
-                  .bins = BL_NEW(arena, bl_cf32, f->n_fft),
-                  .response = BL_NEW(arena, bl_cf32, f->n_fft),
-                  .taper = BL_NEW(arena, float, 2 * f->n_bins),
+                  .taper = BL_NEW(arena, float, 2 * f->n_fft),
                   .power = BL_NEW(arena, float, f->n_fft),
                   .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1)};
     const double range_subcarriers = config->cfo_range_subcarriers > 0
@@ -100,6 +96,7 @@ void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_co
     if (arena->failed)
         return NULL;
     bl_acquisition_init(&x->acquisition, arena, &x->detector);
+    bl_correlator_init(&x->correlator, arena, config->n_antennas, f->n_fft);
     bl_window_planner_init(&x->planner, arena, f->n_fft, f->n_prefix, p->max_delay);
     /* Beams would only add work to a header on a channel that holds still. */
     const bl_rx_config no_beams = {.n_antennas = config->n_antennas};
@@ -243,21 +240,17 @@ static bl_window refine_window(finder *x, bl_window window)
     if (!(signal > noise))
         return window;
 
-    memset(x->power, 0, f->n_fft * sizeof(float));
-    for (int i = 0; i < n_branches * e->m; i++) {
-        e->kernels->join_product(x->bins, raws[i / e->m] + i % e->m * 2 * n, x->taper, n, n);
-        bl_fft_run(x->inverse_fft, x->bins, x->response);
-        e->kernels->add_sample_power(x->power, x->response, f->n_fft);
+    for (int b = 0; b < n_branches; b++) {
+        bl_correlate(&x->correlator, raws[b], &(bl_tones){x->taper, n, 0, 1}, e->m);
+        e->kernels->scale_add(x->power, x->correlator.power, 1, b ? x->power : NULL, f->n_fft);
     }
-    float peak = 0;
-    for (int i = 0; i < f->n_fft; i++)
-        peak = BL_MAX(peak, x->power[i]);
+    const float peak = e->kernels->sliding_sum(x->correlator.power, x->power, 1, f->n_fft);
     /* The taper's side lobes lie 31 dB down, and an unused DC bin spreads a floor of its own. */
     const float chance = raw_noise * e->kernels->dot_rows(x->taper, x->taper, n);
     const float artefacts = peak * BL_MAX(1e-3f, 16 / (e->n_used * e->n_used));
     const float least = BL_MAX(chance * bl_chance_ratio(1, 3.5f), artefacts);
     for (int delay = -max_delay; delay <= max_delay; delay++) {
-        const float power = x->power[bl_wrap(delay, f->n_fft)];
+        const float power = x->power[bl_correlator_index(&x->correlator, delay)];
         x->delay_profile[max_delay + delay] =
             power > least && 2 * abs(delay) < f->n_fft ? power : 0;
     }

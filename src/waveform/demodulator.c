@@ -26,6 +26,7 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
     *d = (bl_demodulator){.kernels = bl_kernels_get(),
                           .format = f,
                           .combiner = config->combiner,
+                          .header_only = max_symbols == bl_format_n_known(f),
                           .m = m,
                           .n = n,
                           .sent = BL_NEW(arena, float, max_symbols * 2 * n),
@@ -34,7 +35,8 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
                           .shifts = BL_NEW(arena, int, max_symbols),
                           .snapshots = BL_NEW(arena, float, n_held * 2 * m * n),
                           .turned = BL_NEW(arena, float, n_held * 2 * n),
-                          .zeros = BL_NEW(arena, float, 4 * f->n_fft)};
+                          .offset = BL_NEW(arena, float, 2 * m * n),
+                          .ones = BL_NEW(arena, bl_cf32, 2 * f->n_fft)};
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
     bl_estimator_init(&d->estimator, arena, m, n);
     if (f->alamouti)
@@ -47,6 +49,8 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
         bl_beams_init(&d->beams, arena, &config->array, n, n_held);
     if (arena->failed)
         return;
+    for (int i = 0; i < 2 * f->n_fft; i++)
+        d->ones[i] = 1;
     memcpy(d->sent, f->training, f->n_training * 2 * n * sizeof(float));
     if (d->combiner == BL_COMBINER_GSC)
         bl_format_cycles(f, d->beams.cycles);
@@ -65,7 +69,9 @@ static void transform(bl_demodulator *d, int symbol, double tracked_slope, float
     const double late_samples = -d->lock.clock_error * at - tracked_slope * f->n_fft;
     d->shifts[symbol] = (int)lrint(BL_CLAMP(late_samples, -limit, limit));
     const int begin = at + d->lock.window.begin + d->shifts[symbol];
-    bl_spectrum_vector(&d->spectrum, d->samples, d->lock.start + (uint64_t)begin, d->dc, vector);
+    bl_spectrum_vector(&d->spectrum, d->samples, d->lock.start + (uint64_t)begin, vector);
+    if (d->has_offset)
+        d->kernels->scale_add(vector, d->offset, -1, vector, 2 * d->m * d->n);
 }
 
 typedef struct {
@@ -80,6 +86,13 @@ static ramp ramp_of(const bl_demodulator *d, int symbol, const bl_track_point *t
     const double phase = d->lock.cfo_cycles * (at + begin) + (tracked ? tracked->phase : 0);
     const double slope = (begin + d->lock.clock_error * at) / d->format->n_fft;
     return (ramp){(float)bl_wrap_turns(phase), (float)(slope + (tracked ? tracked->slope : 0))};
+}
+
+/* Turns a plane by a ramp, or with a sign of -1, back. */
+static void turn(const bl_demodulator *d, float *out, const float *plane, ramp r, float sign)
+{
+    const float phase = r.phase + r.slope * (float)d->format->first_bin;
+    d->kernels->turn(out, plane, sign * phase, sign * r.slope, 1, d->n);
 }
 
 static void second_sent(const bl_demodulator *d, int symbol, float *plane)
@@ -97,13 +110,12 @@ static float *gram_of(const bl_demodulator *d, const float *sinr)
 static void turn_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked, int slot)
 {
     const ramp r = ramp_of(d, symbol, tracked);
-    d->kernels->rotate(bl_demodulator_plane(d, d->turned, slot),
-                       bl_demodulator_plane(d, d->sent, symbol), d->format->subcarrier, r.phase,
-                       r.slope, d->n);
+    turn(d, bl_demodulator_plane(d, d->turned, slot),
+                       bl_demodulator_plane(d, d->sent, symbol), r, 1);
     if (d->format->alamouti) {
         float *plane = bl_demodulator_plane(d, d->second.turned, slot);
         second_sent(d, symbol, plane);
-        d->kernels->rotate(plane, plane, d->format->subcarrier, r.phase, r.slope, d->n);
+        turn(d, plane, plane, r, 1);
     }
 }
 
@@ -166,11 +178,14 @@ static void remove_dc(bl_demodulator *d)
 {
     float *pattern = snapshot(d, d->n_known);
     bl_cf32 dc[BL_MAX_ANTENNAS] = {0};
-    bl_spectrum_plane(&d->spectrum, (const bl_cf32 *)d->zeros, -1, pattern);
-    if (!fit_dc(d, pattern, dc))
-        return;
-    memcpy(d->dc, dc, sizeof dc);
-    for (int s = 0; s < d->n_known; s++)
+    bl_spectrum_plane(&d->spectrum, d->ones, pattern);
+    d->has_offset = fit_dc(d, pattern, dc);
+    for (int a = 0; d->has_offset && a < d->m; a++) {
+        float *plane = bl_demodulator_plane(d, d->offset, a);
+        d->kernels->turn(plane, pattern, (float)bl_turns(dc[a]), 0, 1, d->n);
+        d->kernels->scale_add(plane, plane, cabsf(dc[a]), NULL, 2 * d->n);
+    }
+    for (int s = 0; d->has_offset && s < d->n_known; s++)
         transform(d, s, 0, snapshot(d, s));
 }
 
@@ -182,6 +197,17 @@ float bl_level_gain(const bl_format *f, const bl_samples *samples, uint64_t star
         energy += bl_kernels_get()->dot_rows(x, x, 4 * f->n_fft);
     }
     return energy > 1e-30f ? sqrtf(2 * (float)m / energy) : 1;
+}
+
+/* With most bins above 10 dB, a header has no need of a smoothed channel. */
+static bool is_clear_as_it_is(bl_demodulator *d)
+{
+    bl_estimator *e = &d->estimator;
+    float shares[BL_MAX_FFT];
+    bl_estimator_weigh(e, d->combiner);
+    for (int k = 0; k < d->n; k++)
+        shares[k] = e->sinr[k] / (1 + e->sinr[k]);
+    return d->kernels->dot_rows(shares, e->used, d->n) > 0.92f * e->n_used;
 }
 
 static void fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
@@ -196,8 +222,12 @@ static void fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, flo
         bl_beams_weigh(&d->beams, &d->estimator, d->snapshots, d->turned, n_snapshots,
                        min_snapshots);
     } else {
-        bl_estimator_fit(&d->estimator, d->snapshots, d->turned, n_snapshots, min_snapshots);
-        bl_estimator_weigh(&d->estimator, d->combiner);
+        bl_estimator_fit_roughly(&d->estimator, d->snapshots, d->turned, n_snapshots,
+                                 min_snapshots);
+        if (!d->header_only || !is_clear_as_it_is(d)) {
+            bl_estimator_smooth_channel(&d->estimator);
+            bl_estimator_weigh(&d->estimator, d->combiner);
+        }
     }
     memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
 }
@@ -209,7 +239,7 @@ static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_lo
     d->lock = *lock;
     d->n_known = n_known;
     d->segment_symbols = 0;
-    memset(d->dc, 0, sizeof d->dc);
+    d->has_offset = false;
     bl_spectrum_shape(&d->spectrum, lock->window.n_fold, true);
     bl_spectrum_tune(&d->spectrum, lock->cfo_cycles,
                      bl_level_gain(d->format, samples, lock->start, d->m));
@@ -303,11 +333,11 @@ static void equalise(bl_demodulator *d)
     for (int s = 0; s < d->n_symbols; s++) {
         const ramp r = ramp_of(d, s, &d->tracker.points[s]);
         float *plane = bl_demodulator_plane(d, d->symbols, s);
-        d->kernels->rotate(plane, plane, d->format->subcarrier, -r.phase, -r.slope, d->n);
+        turn(d, plane, plane, r, -1);
         if (!d->format->alamouti)
             continue;
         float *second = bl_demodulator_plane(d, d->second.matched, s);
-        d->kernels->rotate(second, second, d->format->subcarrier, -r.phase, -r.slope, d->n);
+        turn(d, second, second, r, -1);
         if (s % 2)
             bl_alamouti_decode(plane - 2 * d->n, second - 2 * d->n, bl_demodulator_sinr(d, s),
                                d->n);
@@ -373,8 +403,7 @@ static void track_on_slices(bl_demodulator *d, const bl_mode *mode)
     for (int s = d->n_known; s < d->n_symbols; s++) {
         const ramp r = ramp_of(d, s, &d->tracker.points[s]);
         float *plane = bl_demodulator_plane(d, d->sent, s);
-        d->kernels->rotate(plane, bl_demodulator_plane(d, d->symbols, s), d->format->subcarrier,
-                           -r.phase, -r.slope, d->n);
+        turn(d, plane, bl_demodulator_plane(d, d->symbols, s), r, -1);
         bl_blind_search(&d->blind, mode, d->sinr, plane);
         bl_blind_slice(mode, plane);
     }

@@ -24,6 +24,7 @@ typedef struct {
     const bl_kernels *kernels;
     const bl_format *format;
     bl_combiner_kind combiner;
+    bool header_only;
     int m, n;
     bl_spectrum spectrum;
     bl_estimator estimator;
@@ -36,7 +37,7 @@ typedef struct {
     bl_lock lock;
     int n_known, n_symbols;
     int segment_symbols; /* payload symbols that share a row of sinr; 0 before a refit */
-    bl_cf32 dc[BL_MAX_ANTENNAS];
+    bool has_offset;
 
     float *sent;      /* a plane for each symbol: known, decided, or 0 */
     float *symbols;   /* a plane for each symbol: the combiner's output, and in the end equalised */
@@ -44,7 +45,8 @@ typedef struct {
     int *shifts;      /* of each symbol's window, to follow the clock */
     float *snapshots; /* vectors: the known symbols, then one segment */
     float *turned;    /* planes: `sent`, turned as those snapshots are */
-    float *zeros;
+    float *offset; /* a vector: what each antenna's DC offset adds to every snapshot */
+    bl_cf32 *ones;
 } bl_demodulator;
 
 /* config must outlive the demodulator. */

@@ -37,7 +37,7 @@ void bl_dense_init(bl_dense *d, bl_arena *arena, const bl_format *f, const bl_rx
 static float transform(bl_dense *d, int slot, float *vector)
 {
     const int begin = bl_format_symbol_at(d->format, slot) + d->lock.window.begin + d->shift;
-    bl_spectrum_vector(&d->spectrum, d->samples, d->lock.start + (uint64_t)begin, NULL, vector);
+    bl_spectrum_vector(&d->spectrum, d->samples, d->lock.start + (uint64_t)begin, vector);
     return (float)bl_wrap_turns(d->lock.cfo_cycles * begin);
 }
 

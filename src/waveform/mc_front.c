@@ -23,7 +23,7 @@ void bl_mc_front_take(bl_mc_front *front, const bl_samples *samples, int antenna
     double _Complex back = 1;
     bl_spectrum_tune(&front->spectrum, lock->cfo_cycles, gain / sqrtf((float)g->n_fft));
     for (int s = 0; s < n_symbols; s++, window += f->cdma.n_symbol, x += stride, back *= step) {
-        bl_spectrum_plane(&front->spectrum, window, 0, front->plane);
+        bl_spectrum_plane(&front->spectrum, window, front->plane);
         for (int chip = 0; chip < g->n_chips; chip++)
             x[chip] = CMPLXF(re[g->bins[chip]], im[g->bins[chip]]) * (bl_cf32)back;
     }

@@ -46,6 +46,8 @@ static const bench_case cases[] = {
     {"wifi, 1 antenna, 54 Mbit/s", "wifi", 1, BL_MCS_64QAM_3_4, false, false, NULL},
 };
 
+static bench_stages stages[BL_COUNT(cases)];
+
 static const char length_name[] = "a longer file, 1 antenna";
 
 static char folder[4096], input_path[4200], output_path[4200];
@@ -245,6 +247,23 @@ static void measure(const char *program, const bench_case *c)
            bench_median(speed[0]) / 1e6, bench_median(ratio[0]), bench_median(speed[1]) / 1e6,
            bench_median(ratio[1]), bench_median(gain));
     fflush(stdout);
+    if (!c->array)
+        bench_measure_stages(&stages[c - cases], input_path, c->profile, c->n_antennas);
+}
+
+static void print_stages(void)
+{
+    bool any = false;
+    for (int i = 0; i < BL_COUNT(cases); i++) {
+        if (!*stages[i].text)
+            continue;
+        if (!any)
+            bench_print_stage_names();
+        any = true;
+        printf("%-34s%s\n", cases[i].name, stages[i].text);
+    }
+    if (any)
+        printf("\n");
 }
 
 static void measure_length(const char *program, const bench_case *c)
@@ -287,6 +306,7 @@ int main(int argc, char **argv)
     for (int i = 0; i < BL_COUNT(cases); i++)
         if (argc == 2 || strstr(cases[i].name, argv[2]))
             measure(program, &cases[i]);
+    print_stages();
     if (argc == 2 || strstr(BENCH_LIMIT_NAME, argv[2]))
         bench_limit();
     if (argc == 2 || strstr(length_name, argv[2]))

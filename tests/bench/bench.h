@@ -24,6 +24,14 @@ void bench_remove(const char *name);
 void bench_sort(double *values, int count);
 double bench_median(double values[BENCH_ROUNDS]);
 
+typedef struct {
+    char text[100]; /* a column for each stage */
+} bench_stages;
+
+/* Receives an sc16 file through the library. */
+void bench_measure_stages(bench_stages *out, const char *path, const char *profile, int n_antennas);
+void bench_print_stage_names(void);
+
 void bench_cell(const char *program);
 void bench_limit(void);
 void bench_latency(void);

@@ -288,7 +288,7 @@ static void transform(const bl_layout *l, bl_spectrum *spectrum, bl_cf32 *const 
     const int n = l->grid->n_bins, first = l->grid->n_prefix + bl_uplink_begin(l);
     for (int s = 0; s < l->n_symbols; s++) {
         for (int a = 0; a < N_ANTENNAS; a++, bins += 2 * n) {
-            bl_spectrum_plane(spectrum, antennas[a] + first + s * l->n_symbol, 0, bins);
+            bl_spectrum_plane(spectrum, antennas[a] + first + s * l->n_symbol, bins);
             spectrum->kernels->rotate(bins, bins, l->grid->subcarrier,
                                       (float)chains->phase_deg[a] / 360,
                                       (float)(-chains->delay_samples[a] / l->grid->n_fft), n);

@@ -1,0 +1,48 @@
+#include "coding/demapper.h"
+
+#include <string.h>
+
+/* Fewer are put in order faster one by one. */
+enum { MIN_BATCH = 4 };
+
+void bl_demapper_init(bl_demapper *d, bl_arena *arena, int n_bins)
+{
+    const int n_bytes = BL_GATHER_ROWS * (BL_MAX_BITS_PER_CELL * n_bins + 1);
+    *d = (bl_demapper){.kernels = bl_kernels_get(),
+                       .rows = BL_NEW(arena, int8_t, n_bytes),
+                       .work = BL_NEW(arena, int8_t, n_bytes),
+                       .spare = BL_NEW(arena, int8_t, 2 * n_bytes)};
+}
+
+void bl_demapper_start(bl_demapper *d, const bl_mode *mode, int8_t *soft)
+{
+    d->mode = mode;
+    d->soft = soft;
+    d->n_held = 0;
+}
+
+void bl_demapper_finish(bl_demapper *d)
+{
+    const bl_mode *mode = d->mode;
+    const int n_in = mode->bits_per_cell * mode->n_bins, n_out = 2 * mode->n_bits;
+    if (d->n_held < MIN_BATCH || n_out < BL_GATHER_ROWS) {
+        /* From the last, since each overwrites the byte after its rows. */
+        for (int s = d->n_held - 1; s >= 0; s--)
+            bl_mode_gather(mode, d->rows + s * n_in, d->soft + s * n_out);
+    } else if (d->n_held == BL_GATHER_ROWS) {
+        d->kernels->gather(d->soft, d->rows, mode->places, d->work, n_in, n_out);
+    } else {
+        d->kernels->gather(d->spare, d->rows, mode->places, d->work, n_in, n_out);
+        memcpy(d->soft, d->spare, (size_t)d->n_held * n_out);
+    }
+    bl_demapper_start(d, mode, d->soft + d->n_held * n_out);
+}
+
+void bl_demapper_add(bl_demapper *d, const float *plane, const float *sinr)
+{
+    const bl_mode *mode = d->mode;
+    bl_mode_weigh(mode, d->kernels, plane, sinr,
+                  d->rows + d->n_held * mode->bits_per_cell * mode->n_bins);
+    if (++d->n_held == BL_GATHER_ROWS)
+        bl_demapper_finish(d);
+}

@@ -1,0 +1,57 @@
+/* Soft bits from symbols, and bits from the trellis's decisions; part of generic.h. */
+
+INLINE void demap_axis(int8_t *soft, const float *z, const float *sinr, float gain, float unit,
+                       int n_levels, int n)
+{
+    const vf limit = v_splat(BL_MAX_SOFT);
+    for (int i = 0; i < n; i += LANES) {
+        const vf weight = v_load(sinr + i) * gain;
+        vf distance = v_load(z + i);
+        UNROLLED (int level = 0; level < n_levels; level++) {
+            v_store_i8(soft + level * n + i, v_min(v_max(distance * weight, -limit), limit));
+            distance = unit * (float)(1 << (n_levels - 1 - level)) - v_abs(distance);
+        }
+    }
+}
+
+static void demap(int8_t *soft, const float *z, const float *sinr, float gain, float unit,
+                  int bits_per_cell, int n)
+{
+    const int n_axes = bits_per_cell == 1 ? 1 : 2, n_levels = bits_per_cell / n_axes;
+    for (int axis = 0; axis < n_axes; axis++, z += n, soft += n_levels * n)
+        UNROLLED (int known = 1; known <= 4; known++)
+            if (known == n_levels)
+                demap_axis(soft, z, sinr, gain, unit, known, n);
+}
+
+INLINE unsigned place_before(unsigned place, const uint64_t *decisions)
+{
+    UNROLLED (int phase = BL_STATE_BITS - 1; phase >= 0; phase--)
+        place ^= (unsigned)(~(decisions[phase] >> place) & 1) << phase;
+    return place;
+}
+
+/*
+ * Each step waits for the last, so several stretches are traced at once, each from a guess. Paths
+ * soon merge, which leaves little to trace again from where the stretch after it truly ends.
+ */
+static void trace_back(uint8_t *groups, const uint64_t *decisions, int n_steps)
+{
+    enum { N_STRETCHES = BL_TRELLIS_STEP / BL_STATE_BITS };
+    const ptrdiff_t length = n_steps / BL_TRELLIS_STEP;
+    unsigned places[N_STRETCHES] = {0};
+    for (ptrdiff_t i = length - 1; i >= 0; i--) {
+        UNROLLED (int s = 0; s < N_STRETCHES; s++) {
+            groups[s * length + i] = (uint8_t)places[s];
+            places[s] = place_before(places[s], decisions + BL_STATE_BITS * (s * length + i));
+        }
+    }
+    for (int s = N_STRETCHES - 1; s > 0; s--) {
+        for (ptrdiff_t i = s * length; i > 0; i--) {
+            const unsigned place = place_before(groups[i], decisions + BL_STATE_BITS * i);
+            if (groups[i - 1] == place)
+                break;
+            groups[i - 1] = (uint8_t)place;
+        }
+    }
+}

@@ -1,0 +1,37 @@
+/* Bins to delays in one step: the product with known tones, the inverse FFT, and its power. */
+#ifndef BL_SYNC_CORRELATOR_H
+#define BL_SYNC_CORRELATOR_H
+
+#include "core/numeric.h"
+#include "kernels/fft.h"
+#include "kernels/small_fft.h"
+
+typedef struct {
+    const bl_kernels *kernels;
+    const bl_small_fft *small_fft; /* or else: */
+    bl_fft *fft;
+    bl_cf32 *product, *time;
+    int n_delays;
+    float *responses; /* a vector with rows of n_delays */
+    float *power;     /* a row: the sum over the antennas. As much room follows it */
+} bl_correlator;
+
+/* n_delays is a multiple of BL_ROW_STEP. */
+void bl_correlator_init(bl_correlator *correlator, bl_arena *arena, int m, int n_delays);
+
+/* y is a vector of m antennas. Every call must have the same tones->n_bins and step. */
+void bl_correlate(bl_correlator *correlator, const float *y, const bl_tones *tones, int m);
+
+/* The index in those rows, for a delay of either sign. */
+static inline int bl_correlator_index(const bl_correlator *c, int delay)
+{
+    return (unsigned)delay < (unsigned)c->n_delays ? delay : bl_wrap(delay, c->n_delays);
+}
+
+static inline bl_cf32 bl_correlator_response(const bl_correlator *c, int antenna, int index)
+{
+    const float *re = c->responses + 2 * antenna * c->n_delays + index;
+    return CMPLXF(re[0], re[c->n_delays]);
+}
+
+#endif
