@@ -29,7 +29,8 @@ HAVE_CXX := $(shell command -v $(CXX))
 
 # No -march: only the kernel files get instruction sets, and the program picks one at run time.
 INCLUDES := -D_GNU_SOURCE -Iinclude -Isrc
-SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -O1 -g1)
+SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -O1 -g1 \
+	-DBL_SANITIZED)
 ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror) -pthread -fPIC \
 	-fno-semantic-interposition -fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
 	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
@@ -153,7 +154,7 @@ $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(TEST_SUPPORT) $(LIBRARY)
 $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
 	@mkdir -p $(@D)
 	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
-$(BUILD)/tests/unit/kernels: $(BUILD)/obj/tests/avx512_emulated.o
+$(BUILD)/tests/unit/kernels $(BUILD)/tests/unit/transforms: $(BUILD)/obj/tests/avx512_emulated.o
 
 include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk tests/fuzz/fuzz.mk
 

@@ -91,26 +91,21 @@ static int average_bins(bl_estimator *e, int n_per_bin, int min_snapshots)
 static bool looks_white(bl_estimator *e, int n_spanned)
 {
     const int m = e->m, n = e->n;
-    float *restrict distance = e->rows[0];
+    float *distance = e->rows[0];
     memset(distance, 0, n * sizeof *distance);
     for (int i = 0; i < m; i++) {
         for (int j = 0; j < m; j++) {
-            const float *restrict entry = e->covariance + (i * m + j) * n;
             const float scale = 1 / sqrtf(e->noise[i] * e->noise[j]), count = i == j ? 1 : 2;
             const float expected = i == j ? 1 - min_noise / e->noise[i] : 0;
-            for (int k = 0; k < n; k++) {
-                const float error = entry[k] * scale - expected;
-                distance[k] += count * error * error;
-            }
+            e->kernels->add_square(distance, e->covariance + (i * m + j) * n, scale, -expected,
+                                   count, n);
         }
     }
     const float n_entries = (float)(m * m);
-    float sum = 0, worst = 0;
-    for (int k = 0; k < n; k++) {
-        const float relative = distance[k] * e->n_snapshots[k] * e->used[k] / n_entries;
-        sum += relative;
-        worst = BL_MAX(worst, relative);
-    }
+    e->kernels->weigh(distance, distance, e->n_snapshots, 1, n);
+    e->kernels->weigh(distance, distance, e->used, 1, n);
+    const float sum = e->kernels->dot_rows(distance, e->used, n) / n_entries;
+    const float worst = e->kernels->sliding_sum(e->rows[1], distance, 1, n) / n_entries;
     const float n_independent = n_entries * e->n_used / (float)n_spanned;
     return sum / e->n_used < 1.15f + 3 * sqrtf(2 / n_independent) && worst < 3 + 24 / (float)m;
 }

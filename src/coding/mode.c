@@ -31,19 +31,23 @@ static int gcd(int a, int b)
 }
 
 /* Steps of 0.382 of the band keep any few neighbouring bits far apart, whatever the band. */
-int bl_interleave_golden(int i, int n_cells, int bits_per_cell)
+void bl_interleave_golden(int *places, int n_cells, int bits_per_cell)
 {
     int stride = (n_cells * 382 + 500) / 1000;
     while (gcd(stride, n_cells) != 1)
         stride++;
-    return i * stride % n_cells * bits_per_cell + (i / n_cells + i % n_cells) % bits_per_cell;
+    for (int round = 0; round < bits_per_cell; round++)
+        for (int i = 0; i < n_cells; i++)
+            *places++ = i * stride % n_cells * bits_per_cell + (round + i) % bits_per_cell;
 }
 
-int bl_interleave_wifi(int i, int n_cells, int bits_per_cell)
+void bl_interleave_wifi(int *places, int n_cells, int bits_per_cell)
 {
     const int n = n_cells * bits_per_cell, per_axis = BL_MAX(bits_per_cell / 2, 1);
-    const int first = n / 16 * (i % 16) + i / 16;
-    return first / per_axis * per_axis + (first + n - 16 * first / n) % per_axis;
+    for (int i = 0; i < n; i++) {
+        const int first = n / 16 * (i % 16) + i / 16;
+        places[i] = first / per_axis * per_axis + (first + n - 16 * first / n) % per_axis;
+    }
 }
 
 static int n_axes(const bl_mode *mode)
@@ -70,11 +74,13 @@ void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_
     for (int i = 0; i < n_levels; i++)
         mode->levels[i ^ i >> 1] = (float)(2 * i + 1 - n_levels) * mode->unit;
 
+    int interleaved[BL_MAX_BITS_PER_CELL * BL_MAX_FFT];
+    interleaver(interleaved, n_cells, bits_per_cell);
     mode->places = BL_NEW(arena, uint16_t, 2 * mode->n_bits);
     for (int i = 0, n_sent = 0; mode->places && i < 2 * mode->n_bits; i++) {
         int place = bits_per_cell * n_bins;
         if (sent[i % period] == '1') {
-            const int at = interleaver(n_sent++, n_cells, bits_per_cell);
+            const int at = interleaved[n_sent++];
             place = at % bits_per_cell * n_bins + bin_of_cell[at / bits_per_cell];
         }
         mode->places[i] = (uint16_t)place;

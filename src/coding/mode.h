@@ -32,11 +32,11 @@ void bl_psk_map(int bits_per_symbol, const uint8_t *coded, int n_symbols, bl_cf3
 void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr, int n_symbols,
                   int8_t *soft);
 
-/* Gives the place of a symbol's transmitted bit i, as cell * bits_per_cell + bit. */
-typedef int (*bl_interleaver)(int i, int n_cells, int bits_per_cell);
+/* Gives the place of each of a symbol's transmitted bits, as cell * bits_per_cell + bit. */
+typedef void (*bl_interleaver)(int *places, int n_cells, int bits_per_cell);
 
-int bl_interleave_golden(int i, int n_cells, int bits_per_cell);
-int bl_interleave_wifi(int i, int n_cells, int bits_per_cell);
+void bl_interleave_golden(int *places, int n_cells, int bits_per_cell);
+void bl_interleave_wifi(int *places, int n_cells, int bits_per_cell);
 
 /* data_mask is a row of n_bins with an even number of ones, and must outlive the mode. */
 void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask, int n_bins,

@@ -15,6 +15,7 @@ typedef __m256 vf;
 #define v_splat _mm256_set1_ps
 #define v_abs(v) _mm256_andnot_ps(v_splat(-0.0f), v)
 #define v_sqrt _mm256_sqrt_ps
+#define v_rough_rsqrt _mm256_rsqrt_ps
 #define v_min _mm256_min_ps
 #define v_max _mm256_max_ps
 #define v_round(v) _mm256_round_ps(v, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC)
@@ -37,7 +38,8 @@ static inline void v_store_zipped(float *p, vf even, vf odd)
 
 #define v_sum sum_of_eight
 #define v_largest largest_of_eight
-#define v_count(v, x) __builtin_popcount(_mm256_movemask_ps(_mm256_cmp_ps(v, v_splat(x), _CMP_EQ_OQ)))
+#define v_count(v, x) \
+    __builtin_popcount(_mm256_movemask_ps(_mm256_cmp_ps(v, v_splat(x), _CMP_EQ_OQ)))
 
 INLINE void v_transpose(vf *v)
 {

@@ -80,11 +80,13 @@ INLINE void v_transpose(vf *v)
     }
 }
 
-/* SIMDe lacks these conversions, and GCC makes slow code of the portable ones. */
+/* SIMDe lacks these, and GCC makes slow code of the portable forms. */
 #ifdef BL_EMULATE_AVX512
-#define widen(words) ((__m512i)__builtin_convertvector((vi16)(words), vi32))
-#define round_to_i32(v) ((__m512i)__builtin_convertvector(v_round(v), vi32))
+#define widen(words) ((__m512i) __builtin_convertvector((vi16)(words), vi32))
+#define round_to_i32(v) ((__m512i) __builtin_convertvector(v_round(v), vi32))
+#define v_rough_rsqrt(v) (1.0f / v_sqrt(v))
 #else
+#define v_rough_rsqrt _mm512_rsqrt14_ps
 #define widen _mm512_cvtepi16_epi32
 #define round_to_i32 _mm512_cvtps_epi32
 #endif
@@ -98,7 +100,7 @@ typedef uint8_t vb __attribute__((vector_size(BYTES)));
 
 #define b_add(a, b) ((vb)_mm512_adds_epu8((__m512i)(a), (__m512i)(b)))
 #define b_min(a, b) ((vb)_mm512_min_epu8((__m512i)(a), (__m512i)(b)))
-#define b_least(v) \
+#define b_least(v)               \
     ((vb)_mm512_broadcastb_epi8( \
         least_byte(_mm256_min_epu8((__m256i)half_of(v, 0), (__m256i)half_of(v, 1)))))
 #define b_lookup(four, index) \

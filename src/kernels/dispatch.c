@@ -18,7 +18,8 @@ const bl_kernels *bl_kernels_at(int level)
                       __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
     if (level == 1 && avx2)
         return &bl_kernels_avx2;
-    if (level == 2 && avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw"))
+    if (level == 2 && avx2 && __builtin_cpu_supports("avx512f") &&
+        __builtin_cpu_supports("avx512bw"))
         return &bl_kernels_avx512;
 #elif defined __aarch64__
     if (level == 1)

@@ -91,7 +91,7 @@ INLINE void second_pass(vc *out, const float *half_done, int row, int n)
     dft(out, x, width);
 }
 
-#define FOR_SIZES(body, ...)                                    \
+#define FOR_SIZES(body, ...)                                            \
     (LANES > 8 || fft->n == 256 ? body(__VA_ARGS__, fft->twiddles, 256) \
      : fft->n == 128            ? body(__VA_ARGS__, fft->twiddles, 128) \
                                 : body(__VA_ARGS__, fft->twiddles, 64))
@@ -170,26 +170,24 @@ static void correlate(float *responses, float *power, const float *y, const bl_t
 enum { SCAN_SIZE = 64, SCAN_RADIX = 8 };
 
 /* As correlate, for one antenna, but with a window in each lane. */
-INLINE void add_delay_powers(vf *powers, const float *y, bl_tones tones, const float *twiddles)
+INLINE void add_delay_powers(vf *powers, const vc *bins, const float *tones, const float *twiddles)
 {
     vc half_done[SCAN_SIZE], x[SCAN_RADIX], out[SCAN_RADIX];
-    UNROLLED (int column = 0; column < SCAN_RADIX; column++) {
+    ROLLED (int column = 0; column < SCAN_RADIX; column++, bins += 2, tones++, twiddles++) {
         UNROLLED (int i = 0; i < SCAN_RADIX; i++) {
-            const int at = i * SCAN_RADIX + column;
-            /* Past the last bin, the tones are 0. */
-            const int bin = BL_MIN(tones.first + at * tones.step, tones.n_bins - 1);
-            const vc tone = {v_splat(tones.plane[at]), v_splat(tones.plane[SCAN_SIZE + at])};
-            const vc product = c_mul(c_load(y + bin * LANES, tones.n_bins * LANES), c_conj(tone));
-            x[i] = (vc){product.im, product.re};
+            const int at = i * SCAN_RADIX;
+            const vf re = v_splat(tones[at]), im = v_splat(tones[SCAN_SIZE + at]);
+            const vc y = bins[2 * at];
+            x[i] = (vc){y.im * re - y.re * im, y.re * re + y.im * im};
         }
         dft(out, x, SCAN_RADIX);
         UNROLLED (int k = 0; k < SCAN_RADIX; k++) {
-            const int at = k * SCAN_RADIX + column;
+            const int at = k * SCAN_RADIX;
             const vc twiddle = {v_splat(twiddles[at]), v_splat(twiddles[SCAN_SIZE + at])};
-            half_done[at] = k && column ? c_mul(out[k], twiddle) : out[k];
+            half_done[at + column] = k ? c_mul(out[k], twiddle) : out[k];
         }
     }
-    for (int row = 0; row < SCAN_RADIX; row++) {
+    ROLLED (int row = 0; row < SCAN_RADIX; row++) {
         UNROLLED (int i = 0; i < SCAN_RADIX; i++)
             x[i] = half_done[row * SCAN_RADIX + i];
         dft(out, x, SCAN_RADIX);
@@ -200,38 +198,47 @@ INLINE void add_delay_powers(vf *powers, const float *y, bl_tones tones, const f
     }
 }
 
-INLINE vf largest_gate(const vf *powers, int gate)
+INLINE vf largest_gate(vf *powers, int gate)
 {
     vf sum = v_splat(0), largest = sum;
     for (int i = 0; i < gate; i++)
-        sum += powers[i];
-    for (int i = 0; i < SCAN_SIZE; i++) {
+        sum += powers[SCAN_SIZE + i] = powers[i];
+    UNROLLED (int i = 0; i < SCAN_SIZE; i++) {
         largest = v_max(largest, sum);
-        sum += powers[(i + gate) & (SCAN_SIZE - 1)] - powers[i];
+        sum += powers[i + gate] - powers[i];
     }
     return largest;
 }
 
-static void scan(float *peaks, float *work, const float *windows, const bl_scan_plan *plan, int m)
+/* Takes the planes of LANES windows, `stride` apart, and adds zeros up to 2 * SCAN_SIZE bins. */
+INLINE void windows_to_lanes(vc *bins, const float *plane, int stride, int n_bins)
 {
-    const int n_plane = 2 * plan->tones->n_bins, size = m * n_plane;
+    for (int at = 0; at < 2 * n_bins; at += LANES) {
+        vf square[LANES], *to = at < n_bins ? &bins[at].re : &bins[at - n_bins].im;
+        UNROLLED (int i = 0; i < LANES; i++)
+            square[i] = v_load(plane + i * stride + at);
+        v_transpose(square);
+        UNROLLED (int i = 0; i < LANES; i++)
+            memcpy((char *)to + i * sizeof *bins, &square[i], sizeof *to);
+    }
+    for (int k = n_bins; k < 2 * SCAN_SIZE; k++)
+        bins[k] = c_zero();
+}
+
+static void scan(float *peaks, void *work, const float *windows, const bl_scan_plan *plan, int m)
+{
+    const int n_bins = plan->tones->n_bins, size = 2 * m * n_bins;
+    vc(*bins)[2 * SCAN_SIZE] = work;
     for (int w = 0; w < plan->n_windows; w += LANES, windows += LANES * size) {
-        for (int first = 0; first < size; first += LANES) {
-            vf square[LANES];
-            UNROLLED (int i = 0; i < LANES; i++)
-                square[i] = v_load(windows + i * size + first);
-            v_transpose(square);
-            UNROLLED (int i = 0; i < LANES; i++)
-                v_store(work + (first + i) * LANES, square[i]);
-        }
+        for (int a = 0; a < m; a++)
+            windows_to_lanes(bins[a], windows + 2 * a * n_bins, size, n_bins);
         vf peak = v_splat(0);
-        for (int t = 0; t < plan->n_tones; t++) {
-            vf powers[SCAN_SIZE];
+        for (const bl_tones *t = plan->tones; t < plan->tones + plan->n_tones; t++) {
+            vf powers[2 * SCAN_SIZE];
             UNROLLED (int i = 0; i < SCAN_SIZE; i++)
                 powers[i] = v_splat(0);
             for (int a = 0; a < m; a++)
-                add_delay_powers(powers, work + a * n_plane * LANES, plan->tones[t],
-                                 plan->fft->twiddles);
+                add_delay_powers(powers, bins[a] + t->first, t->plane, plan->fft->twiddles);
             peak = v_max(peak, largest_gate(powers, plan->gate));
         }
         v_store(peaks + w, peak);

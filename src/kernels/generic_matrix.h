@@ -62,8 +62,8 @@ static void norm(float *row, const float *y, int m, int n)
 }
 
 /* Adds to n_columns entries of row i, from column `first` on; they lie left of the diagonal. */
-INLINE void add_entries(float *r, const float *y, int i, int first, int n_columns, bool with_diagonal,
-                        int n_snapshots, int m, int n)
+INLINE void add_entries(float *r, const float *y, int i, int first, int n_columns,
+                        bool with_diagonal, int n_snapshots, int m, int n)
 {
     vc sums[4];
     vc power = {diagonal(r, i, m, n), v_splat(0)};

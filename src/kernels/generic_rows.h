@@ -18,18 +18,28 @@ static void rotate(float *out, const float *x, const float *k, float phase, floa
         c_store(out + i, n, c_mul(c_load(x + i, n), c_phasor(v_load(k + i) * slope + phase)));
 }
 
-static void turn(float *out, const float *x, float phase, float slope, int m, int n)
+INLINE void turn_planes(float *out, const float *x, float phase, float slope, int m, int n)
 {
-    /* Each phasor comes from the last, for as long as rounding stays small. */
+    /* Each phasor comes from the last but one, for as long as rounding stays small. */
     enum { RUN = 16 * LANES };
     static const float index[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
-    const vc step = c_phasor(v_splat(slope * LANES));
+    const vc step = c_phasor(v_splat(slope * LANES)), two_steps = c_mul(step, step);
     for (int first = 0; first < n; first += RUN) {
         vc phasor = c_phasor((v_load(index) + (float)first) * slope + phase);
-        for (int i = first; i < BL_MIN(first + RUN, n); i += LANES, phasor = c_mul(phasor, step))
-            for (int at = i; at < 2 * m * n; at += 2 * n)
+        vc next = c_mul(phasor, step);
+        for (int i = first, end = BL_MIN(first + RUN, n); i < end; i += LANES) {
+            for (int a = 0, at = i; a < m; a++, at += 2 * n)
                 c_store(out + at, n, c_mul(c_load(x + at, n), phasor));
+            const vc later = c_mul(phasor, two_steps);
+            phasor = next;
+            next = later;
+        }
     }
+}
+
+static void turn(float *out, const float *x, float phase, float slope, int m, int n)
+{
+    FOR_ANTENNAS(turn_planes, out, x, phase, slope);
 }
 
 static void ramp_sums(bl_ramp_sums *sums, const float *z, const float *x, const float *weight,
@@ -119,7 +129,7 @@ static void smooth(float *out, const float *rows, const float *taps, int half_wi
     }
     half_width = BL_MIN(half_width, n - 1);
     enum { UNROLL = 4 }; /* sums in flight, to cover the latency of a multiply-add */
-    float padded[BL_MAX_ROW + 2 * BL_MAX_HALF_WIDTH + UNROLL * LANES];
+    _Alignas(64) float padded[BL_MAX_ROW + 2 * BL_MAX_HALF_WIDTH + UNROLL * LANES];
     float *x = padded + BL_MAX_HALF_WIDTH;
     memset(x - half_width, 0, half_width * sizeof *x);
     memset(x + n, 0, (half_width + UNROLL * LANES) * sizeof *x);
@@ -163,4 +173,35 @@ static float sliding_sum(float *out, const float *row, int width, int n)
     for (; i < n; i += LANES)
         largest = v_max(largest, slide(out + i, row + i, width, 1));
     return v_largest(largest);
+}
+
+static void add_square(float *row, const float *x, float gain, float offset, float weight, int n)
+{
+    for (int i = 0; i < n; i += LANES) {
+        const vf value = v_load(x + i) * gain + offset;
+        v_store(row + i, v_load(row + i) + value * weight * value);
+    }
+}
+
+static float limit(float *row, int n)
+{
+    /* A mean of fourth roots, trimmed twice, which even a quarter of loud bins hardly moves. */
+    _Alignas(64) float roots[BL_MAX_ROW];
+    for (int i = 0; i < n; i += LANES)
+        v_store(roots + i, v_rough_rsqrt(v_rough_rsqrt(v_max(v_load(row + i), v_splat(1e-37f)))));
+    float mean = INFINITY;
+    for (int round = 0; round < 3; round++) {
+        vf sum = v_splat(0);
+        for (int i = 0; i < n; i += LANES)
+            sum += v_min(v_load(roots + i), v_splat(1.2f * mean));
+        mean = v_sum(sum) / (float)n;
+    }
+    const vf top = v_splat(10 * mean * mean * mean * mean + 1e-30f);
+    vf energy = v_splat(0);
+    for (int i = 0; i < n; i += LANES) {
+        const vf power = v_load(row + i), gain = top / v_max(power, top);
+        v_store(row + i, gain);
+        energy += power * gain * gain;
+    }
+    return v_sum(energy);
 }

@@ -84,7 +84,7 @@ static int zero_invalid(float *x, int n)
 }
 
 /* Each part's extremes are kept, so that only the parts that hold a peak are searched for more. */
-enum { N_SCRUB_PARTS = 16 };
+enum { N_SCRUB_PARTS = 8 };
 
 typedef struct {
     vf lows[N_SCRUB_PARTS], highs[N_SCRUB_PARTS];

@@ -18,11 +18,12 @@
 
 enum {
     BL_ROW_STEP = 16,
-    BL_MAX_SOFT = 31,    /* soft bits run from -31, surely 0, to +31, surely 1 */
+    BL_MAX_SOFT = 31, /* soft bits run from -31, surely 0, to +31, surely 1 */
     BL_STATE_BITS = 6,
     BL_TRELLIS_STEP = 24, /* the trellis advances this many bits at a time */
     BL_GATHER_ROWS = 16,
-    BL_POLY_A = 0155,    /* the generators 133 and 171, with the newest bit lowest */
+    BL_SCAN_BYTES = 128 * BL_ROW_STEP * sizeof(bl_cf32),
+    BL_POLY_A = 0155, /* the generators 133 and 171, with the newest bit lowest */
     BL_POLY_B = 0117,
 };
 
@@ -53,7 +54,7 @@ typedef struct {
 
 /* Known tones on every step-th of n_bins bins, from bin `first` on. */
 typedef struct {
-    const float *plane; /* the tones alone, with rows as long as the transform */
+    const float *plane;      /* the tones alone, with rows as long as the transform */
     int n_bins, first, step; /* step is 1 or 2, and first is less */
 } bl_tones;
 
@@ -61,7 +62,7 @@ typedef struct bl_small_fft bl_small_fft;
 
 typedef struct {
     const bl_small_fft *fft; /* of 64 points */
-    const bl_tones *tones;   /* all with the same n_bins, and 0 past them */
+    const bl_tones *tones;   /* all with a step of 2 and the same n_bins */
     int n_tones;
     int n_windows; /* a multiple of BL_ROW_STEP */
     int gate;
@@ -86,9 +87,9 @@ typedef struct {
                       const bl_small_fft *fft);
     /*
      * For each window, the most power that correlate gives within `gate` delays in a circle, with
-     * any of the tones. work holds BL_ROW_STEP windows.
+     * any of the tones. work is aligned as an arena's memory, with BL_SCAN_BYTES for each antenna.
      */
-    void (*scan)(float *peaks, float *work, const float *windows, const bl_scan_plan *plan, int m);
+    void (*scan)(float *peaks, void *work, const float *windows, const bl_scan_plan *plan, int m);
     void (*split)(float *plane, const bl_cf32 *x, int n);
     /* out = a * conj(b), interleaved. b's rows are b_stride apart. */
     void (*join_product)(bl_cf32 *out, const float *a, const float *b, int b_stride, int n);
@@ -120,6 +121,13 @@ typedef struct {
                    int n);
     /* out[i] is the sum of row[i] to row[i + width - 1]. Returns the largest, or 0. */
     float (*sliding_sum)(float *out, const float *row, int width, int n);
+    /* row += weight * (x * gain + offset)^2. */
+    void (*add_square)(float *row, const float *x, float gain, float offset, float weight, int n);
+    /*
+     * Turns a row of powers into gains that bring down those far above the rest, to about 1e-3.
+     * Returns the energy that the gains leave.
+     */
+    float (*limit)(float *row, int n);
 
     /* Vectors and matrices of m antennas. */
 

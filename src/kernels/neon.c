@@ -15,6 +15,7 @@ typedef float32x4_t vf;
 #define v_splat vdupq_n_f32
 #define v_abs vabsq_f32
 #define v_sqrt vsqrtq_f32
+#define v_rough_rsqrt(v) (1.0f / vsqrtq_f32(v))
 #define v_sum vaddvq_f32
 #define v_largest vmaxnmvq_f32
 #define v_count(v, x) ((int)-vaddvq_u32(vceqq_f32(v, v_splat(x))))
@@ -58,8 +59,7 @@ static inline void v_store_i8(int8_t *p, vf v)
 }
 
 #define BYTES 16
-typedef uint8_t vb __attribute__((vector_size(BYTES)));
-typedef uint8x16_t v16;
+typedef uint8x16_t vb, v16;
 
 #define zip_low vzip1q_u8
 #define zip_high vzip2q_u8

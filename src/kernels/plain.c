@@ -15,9 +15,10 @@ typedef float vf;
 #define v_splat(x) ((float)(x))
 #define v_abs fabsf
 #define v_sqrt sqrtf
+#define v_rough_rsqrt(v) (1 / sqrtf(v)) /* 11 good bits will do */
 #define v_sum(v) (v)
 #define v_largest(v) (v)
-#define v_count(v, x) ((v) == (x)) /* the lanes that equal x */
+#define v_count(v, x) ((v) == (x))           /* the lanes that equal x */
 #define v_transpose(square) ((void)(square)) /* of LANES vectors */
 
 /* Both give b if a is NaN, as x86 does. */

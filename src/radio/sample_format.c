@@ -48,9 +48,10 @@ bool bl_path_names_container(const char *path)
 bool bl_format_is_plausible(bl_sample_format format, const void *bytes, size_t n_bytes)
 {
     size_t n_fitting = 0, n_others = 0;
+    const size_t stride = n_bytes >> 16 | 1; /* odd, to meet every byte of a value */
     if (format == BL_FORMAT_CF64) {
         /* Other formats, taken for doubles, have absurd exponents. */
-        for (size_t i = 0; i < n_bytes / sizeof(double); i++) {
+        for (size_t i = 0; i < n_bytes / sizeof(double); i += stride) {
             const double size = fabs(((const double *)bytes)[i]);
             const bool fits = size > 1e-7 && size < 1e7;
             n_fitting += fits;
@@ -61,9 +62,9 @@ bool bl_format_is_plausible(bl_sample_format format, const void *bytes, size_t n
     if (bl_sample_bytes(format) != 2)
         return true;
     /* Signed or not, either shows frames, but only one puts most values near zero. */
-    for (size_t i = 0; i < n_bytes; i++)
+    for (size_t i = 0; i < n_bytes; i += stride)
         n_fitting += (uint8_t)(((const uint8_t *)bytes)[i] - 64) < 128;
-    return (2 * n_fitting > n_bytes) == (format == BL_FORMAT_CU8);
+    return (2 * n_fitting * stride > n_bytes) == (format == BL_FORMAT_CU8);
 }
 
 bl_sample_format bl_format_from_path(const char *path)

@@ -67,18 +67,14 @@ void bl_acquisition_init(bl_acquisition *q, bl_arena *arena, bl_detector *d)
     learn_markers(q);
 }
 
-/* Leaves it in q->window, whitened and at unit power, so a loud neighbour counts no more. */
+/* Leaves it in q->window, whitened and at unit energy, so a loud neighbour counts no more. */
 static void take_window(bl_acquisition *q, bl_spectrum *spectrum, const bl_samples *samples,
                         uint64_t index)
 {
     const bl_detector *d = q->detector;
-    const int size = 2 * d->m * d->n;
     bl_spectrum_vector(spectrum, samples, index, q->window);
     d->kernels->whiten(q->window, q->whitener->factor, q->window, d->m, d->n);
     bl_detector_limit(d, q->window);
-    const float energy = d->kernels->dot_rows(q->window, q->window, size);
-    d->kernels->scale_add(q->window, q->window, isnormal(energy) ? 1 / sqrtf(energy) : 0, NULL,
-                          size);
 }
 
 /* In bins, within half a tone spacing of the trigger's shift. */
@@ -112,16 +108,11 @@ static float measure_channel(bl_acquisition *q, const bl_samples *samples, uint6
     bl_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     const int n = d->n;
-    memset(q->sum, 0, 2 * d->m * n * sizeof(float));
     for (int w = -1; w <= 1; w++) {
-        const bl_cf32 back = bl_phasor(-offset_bins * w * p->period / p->window);
-        float *plane = q->outputs;
-        for (int k = 0; k < n; k++) {
-            plane[k] = crealf(back);
-            plane[n + k] = cimagf(back);
-        }
+        const double back_turns = bl_wrap_turns(-offset_bins * w * p->period / p->window);
         take_window(q, &q->spectrum, samples, index + (uint64_t)(w * p->period));
-        d->kernels->add_product(q->sum, q->sum, q->window, plane, 1, false, d->m, n);
+        d->kernels->turn(q->window, q->window, (float)back_turns, 0, d->m, n);
+        d->kernels->scale_add(q->sum, q->window, 1, w < 0 ? NULL : q->sum, 2 * d->m * n);
     }
     bl_detector_correlate(d, q->sum, shift);
     return bl_detector_chance(d, q->sum);
@@ -136,18 +127,22 @@ static void form_beam(bl_acquisition *q, float chance, int shift)
     const int reach = BL_MIN(p->max_delay, p->period / 2 - 1);
     const float least = chance * bl_chance_ratio(q->whitener->rank, 2.5f);
     float *power = q->delay_profile + p->max_delay;
+    int delays[BL_MAX_ROW], n_paths = 0;
     for (int delay = -reach; delay <= reach; delay++) {
         const float seen = d->correlator.power[bl_correlator_index(&d->correlator, delay)];
         power[delay] = seen > least || delay == 0 ? BL_MAX(seen - chance, 0) : 0;
+        if (power[delay] > 0)
+            delays[n_paths++] = delay;
     }
     bl_cf32 *taps = q->spectrum.time, *bins = q->spectrum.bins;
     memset(taps, 0, p->window * sizeof *taps);
     for (int a = 0; a < d->m; a++) {
-        for (int delay = -reach; delay <= reach; delay++)
-            if (power[delay] > 0)
-                taps[bl_wrap(delay, p->window)] =
-                    bl_correlator_response(&d->correlator, a, bl_wrap(delay, p->period)) *
-                    (first_tone ? bl_phasor((double)first_tone * delay / p->window) : 1);
+        for (const int *delay = delays; delay < delays + n_paths; delay++) {
+            const int at = bl_correlator_index(&d->correlator, *delay);
+            taps[*delay < 0 ? *delay + p->window : *delay] =
+                bl_correlator_response(&d->correlator, a, at) *
+                (first_tone ? bl_phasor((double)first_tone * *delay / p->window) : 1);
+        }
         bl_fft_run(q->spectrum.fft, taps, bins);
         d->kernels->split(q->window + 2 * a * n, bins, n);
     }
@@ -187,17 +182,18 @@ bool bl_acquire(bl_acquisition *q, const bl_samples *samples, const bl_trigger *
     form_beam(q, measure_channel(q, samples, aligned, offset_bins, shift), shift);
 
     const uint64_t first = aligned + (uint64_t)(q->first_guess * p->period);
-    for (int w = 0; w < q->n_windows; w++) {
-        float *output = q->outputs + w * 2 * d->n;
-        take_window(q, &q->spectrum, samples, first + (uint64_t)w * p->period);
-        d->kernels->combine(output, q->beam, q->window, d->m, d->n);
-        q->output_energy[w] = d->kernels->dot_rows(output, output, 2 * d->n);
-    }
-
     *arrival = (bl_arrival){.delay_profile = q->delay_profile};
     int best_guess = 0;
     const int range = chirp ? d->max_shift : 0;
-    for (int guess = 0; guess < q->n_guesses; guess++) {
+    /* Markers that are not periodic match this well in one place only. */
+    const float sure_score = chirp ? 1.3f * d->n_tones : INFINITY;
+    for (int guess = 0, w = 0; guess < q->n_guesses && arrival->score < sure_score; guess++) {
+        for (; w <= guess + q->n_windows - q->n_guesses; w++) {
+            float *output = q->outputs + w * 2 * d->n;
+            take_window(q, &q->spectrum, samples, first + (uint64_t)w * p->period);
+            d->kernels->combine(output, q->beam, q->window, d->m, d->n);
+            q->output_energy[w] = d->kernels->dot_rows(output, output, 2 * d->n);
+        }
         for (int bins = shift - range; bins <= shift + range; bins++) {
             const float value = score(q, guess, bins);
             if (!(value > arrival->score))

@@ -22,10 +22,11 @@ void bl_correlator_init(bl_correlator *correlator, bl_arena *arena, int m, int n
 /* y is a vector of m antennas. Every call must have the same tones->n_bins and step. */
 void bl_correlate(bl_correlator *correlator, const float *y, const bl_tones *tones, int m);
 
-/* The index in those rows, for a delay of either sign. */
+/* The index in those rows, for a delay of either sign. Most need no division. */
 static inline int bl_correlator_index(const bl_correlator *c, int delay)
 {
-    return (unsigned)delay < (unsigned)c->n_delays ? delay : bl_wrap(delay, c->n_delays);
+    const int index = delay < 0 ? delay + c->n_delays : delay;
+    return index >= 0 && index < c->n_delays ? index : bl_wrap(delay, c->n_delays);
 }
 
 static inline bl_cf32 bl_correlator_response(const bl_correlator *c, int antenna, int index)

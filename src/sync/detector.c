@@ -70,10 +70,10 @@ void bl_detector_init(bl_detector *d, bl_arena *arena, const bl_preamble *preamb
     const int range = preamble->coupling_samples > 0 ? 0 : d->margin;
     for (int shift = -range; shift <= range; shift++)
         learn_tones(d, arena, shift);
-    if (period == 64 && preamble->group % BL_ROW_STEP == 0) {
+    if (period == 64 && d->spacing == 2 && preamble->group % BL_ROW_STEP == 0) {
         d->scan = (bl_scan_plan){bl_small_fft_get(period), bl_detector_tones(d, -search_range(d)),
                                  2 * search_range(d) + 1, preamble->group, preamble->gate};
-        d->scan_work = BL_NEW(arena, float, BL_ROW_STEP * 2 * m * n);
+        d->scan_work = bl_arena_alloc(arena, m, BL_SCAN_BYTES);
     }
     bl_spectrum_shape(&d->spectrum, preamble->window / 5, false);
     bl_spectrum_tune(&d->spectrum, 0, 1 / sqrtf((float)preamble->window));
@@ -90,21 +90,29 @@ static float *window_at(const bl_detector *d, int w)
     return d->windows + w * 2 * d->m * d->n;
 }
 
+/* Returns the power that it had, or 0 for silence. */
+static float normalise(const bl_detector *d, float *window)
+{
+    const int size = 2 * d->m * d->n;
+    const float power = d->kernels->dot_rows(window, window, size) / (float)(d->m * d->n);
+    d->kernels->scale_add(window, window, power > 1e-30f ? 1 / sqrtf(power) : 0, NULL, size);
+    return power > 1e-30f ? power : 0;
+}
+
 /* Returns the number of levels. The last takes whatever is left. */
 static int take_windows(bl_detector *d, const bl_samples *samples)
 {
     const bl_preamble *p = d->preamble;
-    const int size = 2 * d->m * d->n;
     float powers[BL_MAX_GROUP];
-    for (int w = 0; w < p->group; w++) {
-        float *window = window_at(d, w);
-        bl_spectrum_vector(&d->spectrum, samples, d->group_index + (uint64_t)w * p->hop,
-                           window);
-        const float power = d->kernels->dot_rows(window, window, size) / (float)(d->m * d->n);
-        powers[w] = power > 1e-30f ? power : 0;
-        d->levels[w] = -1;
-        d->kernels->scale_add(window, window, powers[w] > 0 ? 1 / sqrtf(power) : 0, NULL, size);
+    /* One window behind, so that the next transform hides the wait for the last one's power. */
+    for (int w = 0; w <= p->group; w++) {
+        if (w < p->group)
+            bl_spectrum_vector(&d->spectrum, samples, d->group_index + (uint64_t)w * p->hop,
+                               window_at(d, w));
+        if (w)
+            powers[w - 1] = normalise(d, window_at(d, w - 1));
     }
+    memset(d->levels, -1, sizeof d->levels);
     for (int level = 0;; level++) {
         float loudest = 0;
         for (int w = 0; w < p->group; w++)
@@ -136,8 +144,9 @@ static int estimate_covariance(bl_detector *d, int level)
     for (int t = 0; t <= half_width; t++)
         taps[t] = 1;
     for (int k = 0; k < n; k++)
-        d->row[k] =
-            1 / (float)((BL_MIN(k, half_width) + BL_MIN(n - 1 - k, half_width) + 1) * count);
+        d->row[k] = 1 / (float)((2 * half_width + 1) * count);
+    for (int k = 0; k < half_width; k++)
+        d->row[k] = d->row[n - 1 - k] = 1 / (float)((k + half_width + 1) * count);
     d->kernels->smooth(factor, d->covariance, taps, half_width, m * m, n);
     d->kernels->weigh(factor, factor, d->row, m * m, n);
     d->kernels->cholesky(factor, factor, 1e-6f, 1e-7f, m, n);
@@ -171,23 +180,11 @@ static void whiten_level(bl_detector *d, int level, float *chances)
 
 void bl_detector_limit(const bl_detector *d, float *window)
 {
-    const int n = d->n;
-    float power[BL_MAX_ROW], gain[BL_MAX_ROW];
-    d->kernels->norm(power, window, d->m, n);
-    /* A mean of fourth roots, trimmed twice, which even a quarter of loud bins hardly moves. */
-    for (int k = 0; k < n; k++)
-        gain[k] = sqrtf(sqrtf(sqrtf(power[k])));
-    float mean = d->kernels->dot_rows(gain, gain, n) / (float)n;
-    for (int round = 0; round < 2; round++) {
-        const float top = sqrtf(1.2f * mean);
-        for (int k = 0; k < n; k++)
-            gain[k] = BL_MIN(gain[k], top);
-        mean = d->kernels->dot_rows(gain, gain, n) / (float)n;
-    }
-    const float limit = 10 * powf(mean, 4);
-    for (int k = 0; k < n; k++)
-        gain[k] = limit / BL_MAX(power[k], limit + 1e-30f);
-    d->kernels->weigh(window, window, gain, 2 * d->m, n);
+    _Alignas(64) float gain[BL_MAX_ROW];
+    d->kernels->norm(gain, window, d->m, d->n);
+    const float energy = d->kernels->limit(gain, d->n);
+    d->kernels->scale_add(gain, gain, isnormal(energy) ? 1 / sqrtf(energy) : 0, NULL, d->n);
+    d->kernels->weigh(window, window, gain, 2 * d->m, d->n);
 }
 
 float bl_detector_chance(const bl_detector *d, const float *window)
@@ -207,11 +204,12 @@ static bool find_peak(bl_detector *d, float *limit, int *delay)
     float *profile = d->correlator.power;
     _Alignas(64) float sums[BL_MAX_ROW];
     memcpy(profile + period, profile, bl_row_length(gate) * sizeof *profile);
-    if (!(d->kernels->sliding_sum(sums, profile, gate, period) > *limit))
+    const float largest = d->kernels->sliding_sum(sums, profile, gate, period);
+    if (!(largest > *limit))
         return false;
     int best = 0;
-    for (int i = 0; i < period; i++)
-        best = sums[i] > sums[best] ? i : best;
+    while (best < period - 1 && sums[best] != largest)
+        best++;
     int peak = best;
     for (int i = best; i < best + gate; i++)
         peak = profile[i] > profile[peak] ? i : peak;

@@ -62,7 +62,7 @@ typedef struct {
     int levels[BL_MAX_GROUP]; /* each window's whitener: 0 is the loudest, and -1 silence */
     float *windows, *covariance, *row;
     bl_scan_plan scan; /* its fft is NULL unless the period is short */
-    float *scan_work;
+    void *scan_work;
 } bl_detector;
 
 void bl_detector_init(bl_detector *detector, bl_arena *arena, const bl_preamble *preamble, int m,
@@ -77,7 +77,10 @@ int bl_detector_span(const bl_preamble *preamble);
 bool bl_detector_next(bl_detector *detector, const bl_samples *samples, uint64_t end,
                       bl_trigger *trigger);
 
-/* Turns down a whitened window's bins that stand far above the rest, as a passing tone's do. */
+/*
+ * Turns down a whitened window's bins that stand far above the rest, as a passing tone's do, and
+ * brings it to an energy of 1.
+ */
 void bl_detector_limit(const bl_detector *detector, float *window);
 
 /* The power that a whitened window's correlation has at each delay by chance. */

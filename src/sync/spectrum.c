@@ -13,11 +13,15 @@ void bl_spectrum_init(bl_spectrum *s, bl_arena *arena, int n_fft, int first_bin,
                        .first_bin = first_bin,
                        .n_bins = n_bins,
                        .n_edge = -1,
+                       .shift = BL_NEW(arena, bl_cf32, n_fft),
                        .shape = BL_NEW(arena, float, 2 * max_length),
                        .tuned = BL_NEW(arena, float, 2 * max_length),
                        .time = BL_NEW(arena, bl_cf32, n_fft),
                        .bins = BL_NEW(arena, bl_cf32, n_fft)};
     s->taper = (bl_taper){.plane = s->tuned, .n_ahead = n_step};
+    /* This brings first_bin to the FFT's first output. */
+    for (int i = 0; s->shift && i < n_fft; i++)
+        s->shift[i] = bl_phasor(-(double)first_bin * i / n_fft);
 }
 
 void bl_spectrum_shape(bl_spectrum *s, int n_edge, bool folded)
@@ -30,8 +34,7 @@ void bl_spectrum_shape(bl_spectrum *s, int n_edge, bool folded)
     const int length = s->n_fft + (folded ? n_edge : 0), n = s->n_fft + s->taper.n_extra;
     for (int i = 0; i < n; i++) {
         const float height = i < length ? bl_edge(BL_MIN(i, length - 1 - i), n_edge) : 0;
-        /* This shift brings first_bin to the FFT's first output. */
-        const bl_cf32 value = height * bl_phasor(-(double)s->first_bin * i / s->n_fft);
+        const bl_cf32 value = height * s->shift[i < s->n_fft ? i : i - s->n_fft];
         s->shape[i] = crealf(value);
         s->shape[n + i] = cimagf(value);
     }

@@ -14,7 +14,7 @@ typedef struct {
     bool folded;
     float *shape, *tuned;
     bl_taper taper;
-    bl_cf32 *time, *bins;
+    bl_cf32 *shift, *time, *bins;
 } bl_spectrum;
 
 /* Planes will hold n_bins from first_bin on. Both sizes are multiples of BL_ROW_STEP. n_step is

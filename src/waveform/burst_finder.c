@@ -144,7 +144,7 @@ static bl_header_status decode_header(finder *x, bl_packet *packet)
             bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
                           bl_demodulator_sinr(d, s), soft);
         for (int i = 0; i < 2 * mode->n_bits; i++, at++) {
-            sums[coded] += f->header_mask && bl_bit(f->header_mask, at) ? -soft[i] : soft[i];
+            sums[coded] += soft[i] * (f->header_mask ? 1 - 2 * bl_bit(f->header_mask, at) : 1);
             coded = coded + 1 < n_coded ? coded + 1 : 0;
         }
     }

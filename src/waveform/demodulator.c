@@ -110,8 +110,8 @@ static float *gram_of(const bl_demodulator *d, const float *sinr)
 static void turn_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked, int slot)
 {
     const ramp r = ramp_of(d, symbol, tracked);
-    turn(d, bl_demodulator_plane(d, d->turned, slot),
-                       bl_demodulator_plane(d, d->sent, symbol), r, 1);
+    turn(d, bl_demodulator_plane(d, d->turned, slot), bl_demodulator_plane(d, d->sent, symbol), r,
+         1);
     if (d->format->alamouti) {
         float *plane = bl_demodulator_plane(d, d->second.turned, slot);
         second_sent(d, symbol, plane);
@@ -368,8 +368,8 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
 
     /* The pilots alone, packed into short rows. */
     const int n = bl_row_length(f->n_pilots);
-    float z[2 * BL_MAX_PILOTS] = {0}, sent[2 * BL_MAX_PILOTS] = {0};
-    float sinr[BL_MAX_PILOTS] = {0}, subcarrier[BL_MAX_PILOTS] = {0};
+    _Alignas(64) float z[2 * BL_MAX_PILOTS] = {0}, sent[2 * BL_MAX_PILOTS] = {0};
+    _Alignas(64) float sinr[BL_MAX_PILOTS] = {0}, subcarrier[BL_MAX_PILOTS] = {0};
     for (int i = 0; i < f->n_pilots; i++) {
         sinr[i] = d->sinr[f->pilot_bins[i]];
         subcarrier[i] = f->subcarrier[f->pilot_bins[i]];

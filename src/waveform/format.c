@@ -106,9 +106,11 @@ void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *pl
     uint8_t header[BL_MAX_HEADER_BYTES] = {0}, coded[16 * BL_MAX_HEADER_BYTES], bits[BL_MAX_FFT];
     f->write_header(f, packet, header);
     bl_convolve(coded, header, sizeof header);
-    for (int s = 0, at = 0; s < f->n_header; s++, planes += 2 * f->n_bins) {
-        for (int i = 0; i < 2 * mode->n_bits; i++, at++)
-            bits[i] = coded[at % n_coded] ^ (f->header_mask ? bl_bit(f->header_mask, at) : 0);
+    const uint8_t *mask = f->header_mask;
+    for (int s = 0, at = 0, from = 0, n = 2 * mode->n_bits; s < f->n_header;
+         s++, planes += 2 * f->n_bins) {
+        for (int i = 0; i < n; i++, at++, from = from + 1 < n_coded ? from + 1 : 0)
+            bits[i] = coded[from] ^ (mask ? bl_bit(mask, at) : 0);
         bl_mode_map(mode, bits, planes);
         bl_format_add_pilots(f, f->n_training + s, planes);
     }

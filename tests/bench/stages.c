@@ -40,20 +40,20 @@ static void enter(stage next)
 }
 
 /* A call counts as `inner` if it is made in `outer`: the header has a Viterbi decoder too. */
-#define TIMED(outer, inner, call)   \
+#define TIMED(outer, inner, call)          \
     const bool timed = current == (outer); \
-    if (timed)                      \
-        enter(inner);               \
-    call;                           \
-    if (timed)                      \
+    if (timed)                             \
+        enter(inner);                      \
+    call;                                  \
+    if (timed)                             \
     enter(outer)
 
-#define WRAP(outer, inner, name, parameters, arguments)       \
-    __typeof__(name) __real_##name, __wrap_##name;            \
-    bool __wrap_##name parameters                             \
-    {                                                         \
+#define WRAP(outer, inner, name, parameters, arguments)                   \
+    __typeof__(name) __real_##name, __wrap_##name;                        \
+    bool __wrap_##name parameters                                         \
+    {                                                                     \
         TIMED(outer, inner, const bool result = __real_##name arguments); \
-        return result;                                        \
+        return result;                                                    \
     }
 
 #define WRAP_VOID(outer, inner, name, parameters, arguments) \
@@ -104,7 +104,8 @@ void bench_measure_stages(bench_stages *out, const char *path, const char *profi
     for (stage s = READ; s < N_STAGES; s++)
         total_s += spent_s[s];
     for (stage s = READ; s < N_STAGES; s++) {
-        snprintf(out->text + 8 * s, sizeof out->text - 8 * s, " %6.0f%%", 100 * spent_s[s] / total_s);
+        snprintf(out->text + 8 * s, sizeof out->text - 8 * s, " %6.0f%%",
+                 100 * spent_s[s] / total_s);
         spent_s[s] = 0;
     }
 }

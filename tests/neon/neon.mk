@@ -1,19 +1,20 @@
-# make test-neon builds tests/unit/kernels.c for 64-bit ARM, with the rules and flags of a native
-# build, and runs it under QEMU. That checks the results and says nothing about speed.
+# make test-neon builds the kernels' tests for 64-bit ARM, with the rules and flags of a native
+# build, and runs them under QEMU. That checks the results and says nothing about speed.
 
 NEON_CC ?= aarch64-linux-gnu-gcc
 NEON_RUN ?= qemu-aarch64
+NEON_TESTS := build/neon/kernels build/neon/transforms
 
 .PHONY: test-neon
 
 test-neon:
 	@tools/packages.sh install neon
 	@$(MAKE) --no-print-directory $(JOBS) CC=$(NEON_CC) BUILD=build/neon UHD=no SANITIZE= \
-		CPPFLAGS='-Itests/neon -DBL_LIBC_ONLY -ffunction-sections' build/neon/kernels
-	@$(NEON_RUN) build/neon/kernels
+		CPPFLAGS='-Itests/neon -DBL_LIBC_ONLY -ffunction-sections' $(NEON_TESTS)
+	@for test in $(NEON_TESTS); do $(NEON_RUN) $$test || exit; done
 
 # Dropping unused functions drops the test support's calls to the rest of the modem.
-build/neon/kernels: $(call objects,tests/unit/kernels.c tests/support/testing.c \
-		$(patsubst %,src/kernels/%.c,neon plain dispatch) \
+$(NEON_TESTS): build/neon/%: $(BUILD)/obj/tests/unit/%.o $(call objects,tests/support/testing.c \
+		$(patsubst %,src/kernels/%.c,neon plain dispatch small_fft) \
 		$(patsubst %,src/core/%.c,arena error random settings text))
 	@$(CC) -static -pthread -Wl,--gc-sections -o $@ $^ -lm

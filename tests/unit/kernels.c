@@ -12,7 +12,7 @@
 
 extern const bl_kernels bl_kernels_avx512_emulated;
 
-enum { SIZE = 16 * 16 * 96 + 64, N_KERNELS = 26 };
+enum { SIZE = 16 * 16 * 96 + 64, N_KERNELS = 29 };
 
 typedef struct {
     int m, n;
@@ -69,25 +69,47 @@ static void call_scrub(const bl_kernels *k, const inputs *in, float *out)
     }
 }
 
+/* Its results are scaled down, since its roots are rough. */
+static void call_limit(const bl_kernels *k, const inputs *in, float *out)
+{
+    for (int i = 0; i < in->n; i++)
+        out[i] = i % 8 == 5 ? 1000 : 1.5f + in->a[i];
+    out[in->n] = logf(k->limit(out, in->n));
+    for (int i = 0; i < in->n; i++)
+        assert_true(i % 8 == 5 ? out[i] < 0.1f : out[i] == 1);
+    k->scale_add(out, out, 0.1f, NULL, in->n);
+}
+
 /* Results that are not floats are widened into `out`. */
 static void call_integer(const bl_kernels *k, int which, const inputs *in, float *out)
 {
-    enum { N_STEPS = 400 };
+    enum { N_STEPS = 20 * BL_TRELLIS_STEP, N_OUT = 38 };
     if (which == 0) {
         uint64_t decisions[N_STEPS];
+        uint8_t groups[N_STEPS / BL_STATE_BITS];
         k->trellis(decisions, in->soft + 1, N_STEPS);
+        k->trace_back(groups, decisions, N_STEPS);
         for (int i = 0; i < 8 * N_STEPS; i++)
-            out[i] = (float)(decisions[i / 8] >> 8 * (i % 8) & 255);
+            *out++ = (float)(decisions[i / 8] >> 8 * (i % 8) & 255);
+        for (int i = 0; i < BL_COUNT(groups); i++)
+            *out++ = groups[i];
         return;
     }
+    uint16_t places[N_OUT];
+    int8_t gathered[BL_GATHER_ROWS * N_OUT], work[BL_GATHER_ROWS * 97];
+    for (int i = 0; i < N_OUT; i++)
+        places[i] = (uint16_t)(i % 7 ? (uint16_t)in->words[i] % in->n : in->n);
+    k->gather(gathered, in->soft + 1, places, work, in->n, N_OUT);
+    for (int i = 0; i < BL_COUNT(gathered); i++)
+        *out++ = gathered[i];
     static const int sizes[] = {1, 2, 4, 6, 8};
     for (int s = 0; s < BL_COUNT(sizes); s++) {
         int8_t soft[8 * 96] = {0};
         float gain[96];
         for (int i = 0; i < in->n; i++)
-            gain[i] = 60 * fabsf(in->b[i]);
+            gain[i] = 30 * fabsf(in->b[i]);
         gain[5] = NAN; /* the limiter must make a number of it */
-        k->demap(soft, in->a, gain, 0.125f, sizes[s], in->n);
+        k->demap(soft, in->a, gain, 2, 0.125f, sizes[s], in->n);
         for (int i = 0; i < BL_COUNT(soft); i++)
             *out++ = soft[i];
     }
@@ -107,7 +129,7 @@ static void call(const bl_kernels *k, int which, const inputs *in, float *out)
     case 0: case 1: call_integer(k, which, in, out); break;
     case 2: k->from_sc16(channels, in->words + 2, m, 2 * n + 37); break;
     case 3: call_scrub(k, in, out); break;
-    case 4: k->fold(y, x, b, CMPLXF(0.3f, -0.2f), n, m % 2 * 16, 0); break;
+    case 4: k->fold(y, x, &(bl_taper){b, m % 2 * 16, 0}, n); break;
     case 5: k->split(out, x, n); break;
     case 6: k->join_product(y, a, b, n + 3, n); break;
     case 7: k->add_sample_power(out, x, n); break;
@@ -129,8 +151,11 @@ static void call(const bl_kernels *k, int which, const inputs *in, float *out)
     case 20: k->add_outer(out, a, 5, m, n); break;
     case 21: k->multiply(out, in->r, a, m, n); break;
     case 22: k->cholesky(out, in->r, 0.1f, 0.1f, m, n); break;
-    case 23: k->whiten(out, in->l, a, m, n); break;
+    case 23: out[2 * m * n] = k->whiten(out, in->l, a, m, n); break;
     case 24: k->solve(out, in->l, a, m, n); break;
+    case 25: k->turn(out, a, 0.4f, -0.173f, m, n); break;
+    case 26: k->add_square(out, a, 2, -1, 3, n); break;
+    case 27: call_limit(k, in, out); break;
     default: k->invert(out, in->l, m, n); break;
     }
     /* clang-format on */
@@ -224,7 +249,7 @@ TEST(solve_and_invert_undo_the_covariance)
     }
 }
 
-TEST(rotate_matches_the_maths_library)
+TEST(rotations_match_the_maths_library)
 {
     float ones[2 * 1024] = {0}, k[1024], out[2 * 1024];
     for (int i = 0; i < 1024; i++) {
@@ -236,6 +261,31 @@ TEST(rotate_matches_the_maths_library)
         assert_near(
             cabs(CMPLXF(out[i], out[1024 + i]) - cexp(2 * BL_PI * I * (0.25 + 0x1.4p-8 * k[i]))), 0,
             3e-6);
+    for (int level = 0; bl_kernels_at(level); level++) {
+        float turned[2 * 1024];
+        bl_kernels_at(level)->turn(turned, ones, 0.25f - 512 * 0x1.4p-8f, 0x1.4p-8f, 1, 1024);
+        for (int i = 0; i < 2 * 1024; i++)
+            assert_near(turned[i], out[i], 2e-5);
+    }
+}
+
+/* On noise, paths merge late, and on decisions that never cross, not at all. */
+TEST(trace_back_follows_the_one_true_path)
+{
+    enum { N_STEPS = 50 * BL_TRELLIS_STEP };
+    const bl_kernels *k = bl_kernels_get();
+    uint64_t decisions[N_STEPS];
+    uint8_t groups[N_STEPS / BL_STATE_BITS];
+    for (int seed = 0; seed < 20; seed++) {
+        k->trellis(decisions, draw(seed, 1, 16).soft, N_STEPS);
+        if (seed == 0)
+            memset(decisions, 0xff, (N_STEPS - 30) * sizeof *decisions);
+        k->trace_back(groups, decisions, N_STEPS);
+        for (int t = N_STEPS - 1, place = 0; t >= 0; t--) {
+            assert_int_equal(groups[t / 6] >> t % 6 & 1, place >> t % 6 & 1);
+            place ^= decisions[t] >> place & 1 ? 0 : 1 << t % 6;
+        }
+    }
 }
 
 static void check_inner(const bl_kernels *k)
@@ -285,5 +335,6 @@ TEST(resampler_gives_a_tone_at_the_right_times)
 #endif
 
 RUN_TESTS(CASE(widest_table_is_chosen_unless_capped), CASE(native_twins_match_plain),
-          CASE(solve_and_invert_undo_the_covariance), CASE(rotate_matches_the_maths_library),
-          CASE(inner_takes_any_length), CASES_WITH_LIBRARIES)
+          CASE(solve_and_invert_undo_the_covariance), CASE(rotations_match_the_maths_library),
+          CASE(trace_back_follows_the_one_true_path), CASE(inner_takes_any_length),
+          CASES_WITH_LIBRARIES)
