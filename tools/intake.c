@@ -4,8 +4,6 @@
 #include "core/thread.h"
 #include "radio/driver.h"
 
-#include <time.h>
-
 static bool start_once(intake *in)
 {
     if (!atomic_load(&in->started) && in->start(in->context, &in->error))
@@ -42,10 +40,8 @@ static void read_in_thread(intake *in)
     if ((bl_radio_get_info(in->radio)->live && !start_once(in)) ||
         !bl_thread_start(&thread, "radio", read_radio, in, &in->error))
         return;
-    for (struct timespec until; clock_gettime(CLOCK_REALTIME, &until) == 0;) {
-        until.tv_nsec += 50000000;
-        until.tv_sec += until.tv_nsec / 1000000000;
-        until.tv_nsec %= 1000000000;
+    for (;;) {
+        const struct timespec until = bl_deadline_in(50);
         if (pthread_timedjoin_np(thread, NULL, &until) == 0)
             return;
         if (atomic_load(&in->started))

@@ -72,13 +72,8 @@ int listener_close(listener *l, int status, json_t *fields, bl_error *error)
 {
     bool ok = status != EXIT_ERROR;
     if (atomic_load(&l->intake.started)) {
-        const double ratio = l->info->rate_hz / l->info->signal_rate_hz;
         json_object_update_new(fields, intake_summary(&l->intake));
-        json_object_update_new(
-            fields, json_pack("{s:I, s:I, s:b}", "samples",
-                              (json_int_t)llround((double)(l->n_samples - l->n_lost) * ratio),
-                              "dropped_samples", (json_int_t)llround((double)l->n_lost * ratio),
-                              "interrupted", cli_interrupted()));
+        report_samples(l->intake.radio, l->n_samples, l->n_lost, fields);
         monitor_end(l->monitor, NULL, 0);
         bl_event_write(&l->events, "summary", json_incref(fields));
     }

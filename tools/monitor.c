@@ -193,11 +193,7 @@ static void draw_line(monitor *m)
 /* False once it is time to stop. */
 static bool wait_a_step(monitor *m)
 {
-    struct timespec until;
-    clock_gettime(CLOCK_REALTIME, &until);
-    until.tv_nsec += STEP_MS * 1000000L;
-    until.tv_sec += until.tv_nsec / 1000000000;
-    until.tv_nsec %= 1000000000;
+    const struct timespec until = bl_deadline_in(STEP_MS);
     return sem_timedwait(&m->stop, &until) != 0;
 }
 

@@ -3,6 +3,8 @@
 #include "radio/driver.h"
 #include "radio/sample_format.h"
 
+#include <math.h>
+
 static const struct {
     const char *kind, *total, *advice;
 } faults[BL_RADIO_FAULT_COUNT] = {
@@ -29,6 +31,21 @@ static json_t *gain_list(const bl_radio_gains *gains, int n_channels, const char
                        c + 1 < n_channels ? "" : " dB");
     }
     return list;
+}
+
+json_int_t device_samples(const bl_radio *radio, uint64_t n_samples)
+{
+    const bl_radio_info *info = bl_radio_get_info(radio);
+    const double ratio = info->rate_hz / info->signal_rate_hz;
+    return ratio == 1 ? (json_int_t)n_samples : llround((double)n_samples * ratio);
+}
+
+void report_samples(const bl_radio *radio, uint64_t n_samples, uint64_t n_lost, json_t *fields)
+{
+    json_object_update_new(fields, json_pack("{s:I, s:I, s:b}", "samples",
+                                             device_samples(radio, n_samples - n_lost),
+                                             "dropped_samples", device_samples(radio, n_lost),
+                                             "interrupted", cli_interrupted()));
 }
 
 void report_start(const cli_options *options, const bl_radio *radio, bl_output *events,

@@ -6,6 +6,13 @@
 
 #include "output/events.h"
 
+/* A count of samples at the signal's rate, as one at the device's. */
+json_int_t device_samples(const bl_radio *radio, uint64_t n_samples);
+
+/* Adds to a summary's fields how many of n_samples came and were lost, and whether it was cut
+ * short. */
+void report_samples(const bl_radio *radio, uint64_t n_samples, uint64_t n_lost, json_t *fields);
+
 /* Writes the start event, with what the radio granted. Takes over fields, which may be NULL. */
 void report_start(const cli_options *options, const bl_radio *radio, bl_output *events,
                   const char *command, json_t *fields);

@@ -92,13 +92,6 @@ bool reception_start(reception *r, bl_error *error)
                          info->freq_hz, error);
 }
 
-static uint64_t device_samples(const reception *r, uint64_t n_samples)
-{
-    const bl_radio_info *info = bl_radio_get_info(r->radio);
-    const double ratio = info->rate_hz / info->signal_rate_hz;
-    return ratio == 1 ? n_samples : (uint64_t)llround((double)n_samples * ratio);
-}
-
 static uint64_t count_bit_errors(const bl_packet *packet)
 {
     uint8_t expected[BL_MAX_PACKET_BYTES];
@@ -113,8 +106,8 @@ void reception_on_frame(void *context, const bl_frame *received)
     bl_frame frame = *received;
     frame.sample += r->n_withheld;
     bl_radio_note_frame(r->radio, frame.sample, frame.n_samples);
-    frame.sample = device_samples(r, frame.sample);
-    frame.n_samples = device_samples(r, frame.n_samples);
+    frame.sample = device_samples(r->radio, frame.sample);
+    frame.n_samples = device_samples(r->radio, frame.n_samples);
     monitor_see_frame(r->monitor, &frame);
     const bool counted =
         frame.packet.pattern && frame.packet.data && frame.status != BL_FRAME_CUT_OFF;
@@ -154,7 +147,7 @@ static void print_summary(const reception *r, const bl_rx_stats *s)
     bl_text_append(line, sizeof line,
                    "%s%ju samples: %ju detected, %ju headers good, %ju frames good, %ju bad",
                    cli_interrupted() ? "Interrupted. " : "",
-                   (uintmax_t)device_samples(r, r->n_withheld + s->n_samples),
+                   (uintmax_t)device_samples(r->radio, r->n_withheld + s->n_samples),
                    (uintmax_t)s->n_detected, (uintmax_t)s->n_headers_ok, (uintmax_t)s->n_frames_ok,
                    (uintmax_t)s->n_frames_bad);
     if (s->n_frames_skipped)
@@ -179,7 +172,8 @@ static void print_summary(const reception *r, const bl_rx_stats *s)
     for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
         if (s->n_dropped[stage])
             cli_warn("%ju samples were dropped at the %s stage",
-                     (uintmax_t)device_samples(r, s->n_dropped[stage]), bl_stage_names[stage]);
+                     (uintmax_t)device_samples(r->radio, s->n_dropped[stage]),
+                     bl_stage_names[stage]);
     if (s->n_frames_cut_off && !r->stopped_early && !bl_radio_get_info(r->radio)->timed)
         cli_warn("the input is truncated: it ends inside a frame");
     if (r->n_holes)
@@ -206,9 +200,9 @@ void reception_end(reception *r, const bl_rx_stats *stats, json_t *more)
         cli_warn("%s", findings[i].message);
 
     bl_rx_stats at_device = *stats;
-    at_device.n_samples = device_samples(r, r->n_withheld + stats->n_samples);
+    at_device.n_samples = device_samples(r->radio, r->n_withheld + stats->n_samples);
     for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
-        at_device.n_dropped[stage] = device_samples(r, stats->n_dropped[stage]);
+        at_device.n_dropped[stage] = device_samples(r->radio, stats->n_dropped[stage]);
     json_t *fields = bl_json_stats(&at_device, r->config->n_antennas);
     json_object_update_new(
         fields,

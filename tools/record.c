@@ -57,8 +57,7 @@ static int run(const cli_options *options, bl_error *error)
     recording s = {0};
     bool ok = set_up(&s, options, error) && intake_run(&s.intake, error);
     if (atomic_load(&s.intake.started)) {
-        const bl_radio_info *info = bl_radio_get_info(s.intake.radio);
-        const json_int_t n_lost = llround((double)s.n_lost * info->rate_hz / info->signal_rate_hz);
+        const json_int_t n_lost = device_samples(s.intake.radio, s.n_lost);
         json_t *fields = intake_summary(&s.intake);
         json_object_update_new(fields, json_pack("{s:I, s:I, s:b}", "samples",
                                                  (json_int_t)s.intake.recording.n_samples,

@@ -92,12 +92,7 @@ json_t *station_time(const station *s, double sample)
 
 void station_end(station *s, json_t *fields)
 {
-    const double ratio = s->info->rate_hz / s->layout.rate_hz;
-    json_object_update_new(
-        fields, json_pack("{s:I, s:I, s:b}", "samples",
-                          (json_int_t)llround((double)(s->n_samples - s->n_lost) * ratio),
-                          "dropped_samples", (json_int_t)llround((double)s->n_lost * ratio),
-                          "interrupted", cli_interrupted()));
+    report_samples(s->radio, s->n_samples, s->n_lost, fields);
     json_object_set_new(fields, "skipped_bursts", json_integer((json_int_t)s->n_skipped));
     if (s->n_skipped)
         cli_warn("%ju burst(s) were left out, because the computer was too late for them",

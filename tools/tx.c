@@ -94,12 +94,6 @@ static bool set_up(sender *s, bl_error *error)
            bl_file_set_check(&files, error);
 }
 
-static json_int_t device_samples(const sender *s, uint64_t n_samples)
-{
-    const bl_radio_info *info = bl_radio_get_info(s->radio);
-    return llround((double)n_samples * (info->rate_hz / info->signal_rate_hz));
-}
-
 /* Takes the next packet of each user that has one. */
 static bool next_packets(sender *s, bl_packet *packets, int *n_packets, bl_error *error)
 {
@@ -122,8 +116,8 @@ static void report_packet(sender *s, const bl_packet *packet, size_t n_samples)
         return;
     json_t *fields = json_pack(
         "{s:I, s:I, s:I, s:s, s:I}", "sample",
-        device_samples(s, bl_radio_get_info(s->radio)->n_written - n_samples), "samples",
-        device_samples(s, n_samples), "bytes", (json_int_t)packet->n_bytes, "mcs",
+        device_samples(s->radio, bl_radio_get_info(s->radio)->n_written - n_samples), "samples",
+        device_samples(s->radio, n_samples), "bytes", (json_int_t)packet->n_bytes, "mcs",
         bl_mcs_name(bl_tx_actual_mcs(s->tx, packet->mcs)), "seq", (json_int_t)packet->sequence);
     if (s->options->multiuser.n_users)
         json_object_set_new(fields, "user", json_integer(packet->user));
@@ -204,7 +198,7 @@ static bool send_all(sender *s, bl_error *error)
     ok = (ok && bl_radio_drain(s->radio, error)) || cli_interrupted();
     json_t *fields = json_pack(
         "{s:I, s:I, s:I, s:o, s:b}", "frames_sent", (json_int_t)s->n_frames, "bytes",
-        (json_int_t)s->n_bytes, "samples", device_samples(s, s->n_samples), "out_of_band_db",
+        (json_int_t)s->n_bytes, "samples", device_samples(s->radio, s->n_samples), "out_of_band_db",
         bl_json_number(s->out_of_band_db, 1), "interrupted", cli_interrupted());
     datagrams_summarise(&s->payloads->datagrams, fields);
     report_end(s->options, s->radio, &s->events, real_time, fields);
@@ -214,7 +208,7 @@ static bool send_all(sender *s, bl_error *error)
     if (ok)
         cli_note(s->options, "%sSent %ju frames, %ju bytes, %jd samples.",
                  cli_interrupted() ? "Interrupted. " : "", (uintmax_t)s->n_frames,
-                 (uintmax_t)s->n_bytes, (intmax_t)device_samples(s, s->n_samples));
+                 (uintmax_t)s->n_bytes, (intmax_t)device_samples(s->radio, s->n_samples));
     return ok;
 }
 

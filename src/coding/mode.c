@@ -71,8 +71,6 @@ void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_
 
     const int n_levels = 1 << bits_per_cell / n_axes(mode);
     mode->unit = sqrtf(3.0f / (float)(n_axes(mode) * (n_levels * n_levels - 1)));
-    for (int i = 0; i < n_levels; i++)
-        mode->levels[i ^ i >> 1] = (float)(2 * i + 1 - n_levels) * mode->unit;
 
     int interleaved[BL_MAX_BITS_PER_CELL * BL_MAX_FFT];
     interleaver(interleaved, n_cells, bits_per_cell);
@@ -94,16 +92,23 @@ void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane)
     const uint16_t *places = mode->places;
     uint8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
     memset(rows, 0, (size_t)mode->bits_per_cell * n);
-    for (int i = 0; i < n_coded; i++)
+    for (int i = 0; i < n_coded; i += 2) {
         rows[places[i]] = coded[i];
+        rows[places[i + 1]] = coded[i + 1];
+    }
     memset(plane + n, 0, n * sizeof *plane);
+    const float unit = mode->unit, *mask = mode->data_mask;
     for (int axis = 0; axis < n_axes(mode); axis++, plane += n) {
-        uint8_t *label = rows + axis * per_axis * n;
-        for (int bit = 1; bit < per_axis; bit++)
+        /* What demap does, backwards: each bit tells on which side of its boundary a level lies. */
+        int8_t levels[BL_MAX_FFT];
+        memset(levels, 0, n);
+        for (int bit = per_axis - 1, boundary = 1; bit >= 0; bit--, boundary *= 2) {
+            const uint8_t *row = rows + (axis * per_axis + bit) * n;
             for (int k = 0; k < n; k++)
-                label[k] = (uint8_t)(2 * label[k] + label[bit * n + k]);
+                levels[k] = (int8_t)((2 * row[k] - 1) * (boundary - levels[k]));
+        }
         for (int k = 0; k < n; k++)
-            plane[k] = mode->levels[label[k]] * mode->data_mask[k];
+            plane[k] = (float)levels[k] * unit * mask[k];
     }
 }
 

@@ -11,9 +11,8 @@ enum { BL_MAX_BITS_PER_CELL = 8 };
 
 typedef struct {
     int bits_per_cell;
-    int n_bits;       /* in each symbol, before coding */
-    float unit;       /* half the distance between constellation points */
-    float levels[16]; /* for an axis's bits, the first highest */
+    int n_bits; /* in each symbol, before coding */
+    float unit; /* half the distance between constellation points */
     int n_bins;
     const float *data_mask;
     /* For each of the 2 * n_bits coded bits, its place in the rows that demap writes. Punctured

@@ -18,4 +18,7 @@ int bl_core_count(void);
 /* Seconds on a clock that never steps. */
 double bl_now_s(void);
 
+/* For the timed waits of pthreads, which go by the wall clock. */
+struct timespec bl_deadline_in(int milliseconds);
+
 #endif

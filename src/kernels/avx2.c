@@ -60,13 +60,15 @@ INLINE void v_transpose(vf *v)
     }
 }
 
-static inline void v_store_i8(int8_t *p, vf v)
+static inline __m128i to_words(vf v)
 {
     const __m256i whole = _mm256_cvtps_epi32(v);
-    const __m128i words =
-        _mm_packs_epi32(_mm256_castsi256_si128(whole), _mm256_extracti128_si256(whole, 1));
-    _mm_storel_epi64((__m128i *)p, _mm_packs_epi16(words, words));
+    return _mm_packs_epi32(_mm256_castsi256_si128(whole), _mm256_extracti128_si256(whole, 1));
 }
+
+#define v_store_i16(p, v) _mm_storeu_si128((__m128i *)(p), to_words(v))
+#define v_store_i8(p, v) \
+    _mm_storel_epi64((__m128i *)(p), _mm_packs_epi16(to_words(v), _mm_setzero_si128()))
 
 #define BYTES 32
 typedef uint8_t vb __attribute__((vector_size(BYTES)));

@@ -93,6 +93,8 @@ INLINE void v_transpose(vf *v)
 
 #define v_load_i16(p) \
     __builtin_convertvector((vi32)widen(_mm256_loadu_si256((const __m256i *)(p))), vf)
+#define v_store_i16(p, v) \
+    _mm256_storeu_si256((__m256i *)(p), _mm512_cvtsepi32_epi16(round_to_i32(v)))
 #define v_store_i8(p, v) _mm_storeu_si128((__m128i *)(p), _mm512_cvtsepi32_epi8(round_to_i32(v)))
 
 #define BYTES 64

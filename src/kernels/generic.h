@@ -78,6 +78,7 @@ const bl_kernels TABLE = {
     .name = TABLE_NAME,
     .n_lanes = LANES,
     .from_sc16 = from_sc16,
+    .to_sc16 = to_sc16,
     .scrub = scrub,
     .fold = fold,
     .transform = transform,

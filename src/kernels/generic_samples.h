@@ -71,6 +71,24 @@ static void from_sc16(bl_cf32 *const *out, const int16_t *in, int n_channels, in
     }
 }
 
+INLINE void quantise(int16_t *out, const float *x)
+{
+    v_store_i16(out, v_min(v_max(v_load(x) * 0x1p15f, v_splat(INT16_MIN)), v_splat(INT16_MAX)));
+}
+
+static void to_sc16(int16_t *out, const bl_cf32 *samples, int n)
+{
+    const float *x = (const float *)samples;
+    int i = 0;
+    for (; i + LANES <= 2 * n; i += LANES)
+        quantise(out + i, x + i);
+    float rest[LANES] = {0};
+    int16_t words[LANES];
+    memcpy(rest, x + i, (2 * n - i) * sizeof *rest);
+    quantise(words, rest);
+    memcpy(out + i, words, (2 * n - i) * sizeof *words);
+}
+
 static int zero_invalid(float *x, int n)
 {
     int n_invalid = 0;

@@ -76,6 +76,8 @@ typedef struct {
 
     /* in has n_channels channels, interleaved; any n. */
     void (*from_sc16)(bl_cf32 *const *out, const int16_t *in, int n_channels, int n);
+    /* One channel; any n. Values are rounded and clipped. */
+    void (*to_sc16)(int16_t *out, const bl_cf32 *x, int n);
     /* Sets invalid values to 0, and measures the rest. */
     void (*scrub)(bl_level_sums *sums, bl_cf32 *x, int n);
     void (*fold)(bl_cf32 *out, const bl_cf32 *x, const bl_taper *taper, int n);

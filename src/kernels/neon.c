@@ -51,6 +51,8 @@ static inline vf v_load_i16(const void *p)
     return vcvtq_f32_s32(vmovl_s16(vreinterpret_s16_u8(vld1_u8(p))));
 }
 
+#define v_store_i16(p, v) vst1_s16(p, vqmovn_s32(vcvtnq_s32_f32(v)))
+
 static inline void v_store_i8(int8_t *p, vf v)
 {
     const int16x4_t words = vqmovn_s32(vcvtnq_s32_f32(v));

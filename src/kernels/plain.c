@@ -53,6 +53,7 @@ static inline vf v_load_i16(const void *p)
     return value;
 }
 
+#define v_store_i16(p, v) (*(p) = (int16_t)v_round(v))
 #define v_store_i8(p, v) (*(p) = (int8_t)v_round(v))
 
 static void gather(int8_t *out, const int8_t *in, const uint16_t *places, int8_t *work, int n_in,

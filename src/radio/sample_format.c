@@ -164,17 +164,33 @@ static inline int quantise(float x, float full_scale)
     return (int)lrintf(BL_CLAMP(scaled, -full_scale, full_scale - 1));
 }
 
+static void pack_sc16(int16_t *out, const bl_cf32 *const *channels, int n_channels,
+                      size_t n_samples)
+{
+    enum { TILE = 256 };
+    for (size_t first = 0; first < n_samples; first += TILE, out += 2 * TILE * n_channels) {
+        const int n = (int)BL_MIN(n_samples - first, TILE);
+        for (int c = 0; c < n_channels; c++) {
+            int16_t tile[2 * TILE];
+            bl_kernels_get()->to_sc16(n_channels > 1 ? tile : out, channels[c] + first, n);
+            for (int i = 0; n_channels > 1 && i < n; i++)
+                memcpy(out + 2 * (i * n_channels + c), tile + 2 * i, 2 * sizeof *tile);
+        }
+    }
+}
+
 void bl_pack_samples(void *bytes, const bl_cf32 *const *channels, bl_sample_format format,
                      int n_channels, size_t n_samples)
 {
+    if (format == BL_FORMAT_SC16) {
+        pack_sc16(bytes, channels, n_channels, n_samples);
+        return;
+    }
     for (int c = 0; c < n_channels; c++) {
         const bl_cf32 *in = channels[c];
         for (size_t i = 0, at = c; i < n_samples; i++, at += n_channels) {
             if (format == BL_FORMAT_CF32) {
                 ((bl_cf32 *)bytes)[at] = in[i];
-            } else if (format == BL_FORMAT_SC16) {
-                ((int16_t *)bytes)[2 * at] = (int16_t)quantise(crealf(in[i]), 32768);
-                ((int16_t *)bytes)[2 * at + 1] = (int16_t)quantise(cimagf(in[i]), 32768);
             } else if (format == BL_FORMAT_CF64) {
                 ((double *)bytes)[2 * at] = crealf(in[i]);
                 ((double *)bytes)[2 * at + 1] = cimagf(in[i]);

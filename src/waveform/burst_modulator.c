@@ -3,6 +3,7 @@
 #include "coding/checksum.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
+#include "waveform/synthesis.h"
 
 #include <string.h>
 

@@ -15,7 +15,8 @@ bl_extent bl_cdma_extent(const void *format)
     const bl_cdma_format *f = format;
     const int margin = bl_cdma_margin(f, f->frame.max_symbols);
     const size_t n_behind = (size_t)3 * f->frame.window * f->n_symbol + margin;
-    return (bl_extent){.n_behind = n_behind,
+    return (bl_extent){.n_lead = (size_t)2 * f->frame.window * f->n_symbol,
+                       .n_behind = n_behind,
                        .n_ahead = n_behind + n_lookahead(f),
                        .n_longest = (size_t)f->frame.max_symbols * f->n_symbol + 2 * (size_t)margin,
                        .n_cells = (size_t)f->frame.max_symbols * f->frame.n_streams};

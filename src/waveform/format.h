@@ -155,15 +155,4 @@ void bl_format_encode(const bl_format *format, const bl_packet *packet, const ui
 void bl_format_map_payload(const bl_format *format, const bl_packet *packet, const uint8_t *coded,
                            int symbol, float *plane);
 
-typedef struct {
-    bl_fft *fft;
-    bl_cf32 *bins, *time;
-} bl_synthesis;
-
-void bl_synthesis_init(bl_synthesis *synthesis, bl_arena *arena, const bl_format *format);
-
-/* Writes a symbol and its prefix into their place in the frame, at unit mean power times gain^2. */
-void bl_format_synthesise(const bl_format *format, bl_synthesis *synthesis, const float *plane,
-                          int slot, float gain, bl_cf32 *frame);
-
 #endif

@@ -15,7 +15,7 @@ typedef struct {
 #define DS "--profile", "mc-ds-cdma", "--packet-size", "100", "--packets", "20", "--scheme"
 
 static const transmit_case cases[] = {
-    {"tx ofdm, 1 antenna", 1, {"--packet-size", "1500", "--packets", "500"}},
+    {"tx ofdm, 1 antenna", 1, {"--packet-size", "1500", "--packets", "1600"}},
     {"tx ofdm, 4 antennas, beamform",
      4,
      {"--packets", "300", "--scheme", "beamform", "--array", "ula:4:0.5", "--steer", "25"}},

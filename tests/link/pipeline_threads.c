@@ -90,6 +90,32 @@ TEST(a_frame_that_lost_its_first_samples_keeps_its_time)
     }
 }
 
+TEST(so_does_a_cdma_frame)
+{
+    enum { START = 3000, N_MISSING = 500 };
+    static const bl_cf32 silence[START];
+    static test_log log;
+    bl_rx_config config = bl_rx_defaults();
+    assert_true(bl_profile_load(&config.profile, "mc-cdma", NULL));
+    config.on_frame = test_log_frame;
+    config.context = &log;
+    bl_rx *rx = bl_rx_create(&config, NULL);
+    bl_tx *tx = bl_tx_create(&config.profile, NULL);
+    size_t n = 0;
+    const bl_cf32 *frame =
+        bl_tx_frame(tx, &(bl_packet){.data = (const uint8_t *)"cdma", .n_bytes = 4}, &n, NULL);
+    bl_rx_push(rx, &(const bl_cf32 *){silence}, START);
+    bl_rx_gap(rx, 1000 + N_MISSING);
+    bl_rx_push(rx, &(const bl_cf32 *){frame + N_MISSING}, n - N_MISSING);
+    bl_rx_push(rx, &(const bl_cf32 *){silence}, START);
+    bl_rx_finish(rx, NULL);
+    bl_rx_destroy(rx);
+    bl_tx_destroy(tx);
+    assert_int_equal(log.n_frames, 1);
+    assert_int_equal(log.frames[0].status, BL_FRAME_OK);
+    assert_near((double)log.frames[0].sample, START + 1000, 8);
+}
+
 static sem_t unblock;
 
 static void stall_once(void *context, const bl_frame *frame)
@@ -141,6 +167,6 @@ TEST(a_receiver_can_be_destroyed_at_any_moment)
 
 RUN_TESTS(CASE(frames_do_not_depend_on_threads_or_blocks),
           CASE(gaps_keep_sample_time_past_2_to_the_32),
-          CASE(a_frame_that_lost_its_first_samples_keeps_its_time),
+          CASE(a_frame_that_lost_its_first_samples_keeps_its_time), CASE(so_does_a_cdma_frame),
           CASE(a_live_radio_is_never_blocked_and_drops_are_counted),
           CASE(a_receiver_can_be_destroyed_at_any_moment))

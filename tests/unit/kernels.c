@@ -102,6 +102,13 @@ static void call_integer(const bl_kernels *k, int which, const inputs *in, float
     k->gather(gathered, in->soft + 1, places, work, in->n, N_OUT);
     for (int i = 0; i < BL_COUNT(gathered); i++)
         *out++ = gathered[i];
+    int16_t words[2 * 96] = {0};
+    float loud[2 * 96];
+    k->scale_add(loud, in->a, 1.5f, NULL, 2 * in->n);
+    loud[3] = NAN;
+    k->to_sc16(words, (const bl_cf32 *)loud, in->n - 3);
+    for (int i = 0; i < BL_COUNT(words); i++)
+        *out++ = (float)(words[i] % 1000);
     static const int sizes[] = {1, 2, 4, 6, 8};
     for (int s = 0; s < BL_COUNT(sizes); s++) {
         int8_t soft[8 * 96] = {0};

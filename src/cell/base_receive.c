@@ -1,0 +1,246 @@
+#include "cell/base_state.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+/* Brings the bins to about unit power. */
+static void level(bl_base *b)
+{
+    const bl_layout *l = b->layout;
+    double energy = 0;
+    for (int a = 0; a < b->input.n_antennas; a++) {
+        bl_level_sums sums;
+        b->spectrum.kernels->scrub(&sums, b->input.antennas[a], bl_row_length(l->n_frame));
+        energy += sums.energy;
+    }
+    const double bin_power = energy / l->n_frame / b->input.n_antennas * l->grid->n_fft;
+    bl_spectrum_tune(&b->spectrum, 0, bin_power > 1e-30 ? (float)(1 / sqrt(bin_power)) : 1);
+}
+
+/* The window's place leaves one slope on every symbol, which passes for part of the channel. */
+static void transform(bl_base *b)
+{
+    const bl_layout *l = b->layout;
+    const int n = l->grid->n_bins, first = l->uplink_at + l->grid->n_prefix + bl_uplink_begin(l);
+    for (int a = 0; a < b->input.n_antennas; a++)
+        for (int s = 0; s < l->n_symbols; s++)
+            bl_spectrum_plane(&b->spectrum, b->input.antennas[a] + first + s * l->n_symbol,
+                              b->bins + (s * b->input.n_antennas + a) * 2 * n);
+}
+
+static const bl_base_plan *present_plan(const bl_base *b)
+{
+    return &b->plans[b->n_frames % BL_PLAN_HISTORY];
+}
+
+/* Whether this frame's grant in a slot went to the mobile that has it now. */
+static bool is_due(const bl_base *b, int index)
+{
+    const bl_slot *slot = &b->scheduler.slots[index];
+    return present_plan(b)->granted[index] && slot->taken && b->n_frames >= slot->since;
+}
+
+static bool expects_packet(const bl_base *b, int index)
+{
+    return is_due(b, index) && present_plan(b)->grants[index].kind != BL_GRANT_PROBE;
+}
+
+/* Always from the top layer down, so that each mobile's SINR is steady enough to pick an MCS. */
+static void decode_block(void *context, int block, int thread)
+{
+    bl_base *b = context;
+    const bl_layout *l = b->layout;
+    const uint32_t frame = (uint32_t)b->n_frames;
+    for (int layer = l->profile.cell.share - 1; layer >= 0; layer--) {
+        const int index = layer * l->n_blocks + block;
+        const bl_grant unplanned = {.block = block, .layer = layer, .mcs = l->lowest_mcs};
+        const bl_grant *grant =
+            expects_packet(b, index) ? &present_plan(b)->grants[index] : &unplanned;
+        bl_uplink_result *result = &b->results[index];
+        if (grant == &unplanned && !b->config.is_replay)
+            continue;
+        bl_uplink_rx_decode(&b->decoders[thread], b->bins, frame, grant, b->config.is_replay,
+                            result);
+        if (result->ok && b->wants_detail)
+            bl_uplink_rx_describe(&b->decoders[thread], b->bins, block, &b->detail);
+        /* A channel that fades is not known well enough, antenna by antenna, to subtract it. */
+        if (result->ok && layer > 0 && !l->profile.dense_pilots)
+            bl_uplink_rx_cancel(&b->decoders[thread], b->bins, frame, grant, result);
+    }
+}
+
+static bool is_from(const bl_peer *p, const bl_uplink_head *head)
+{
+    return p && p->user == head->segment.user && p->run == head->run;
+}
+
+static void take_packet(bl_base *b, int index)
+{
+    const bl_grant *used = &present_plan(b)->grants[index];
+    bl_slot *slot = &b->scheduler.slots[index];
+    bl_uplink_result *result = &b->results[index];
+    bl_uplink_head head = {0};
+    result->ok =
+        result->ok && bl_uplink_read(result->packet, b->layout->packet_bytes[used->mcs], &head);
+    if (result->ok && !b->tenants[index])
+        bl_base_admit(b, index, &head);
+    const bl_peer *p = b->tenants[index];
+    result->ok = result->ok && is_from(p, &head);
+    bl_scheduler_hear_packet(&b->scheduler, slot, used, result);
+    if (result->ok) {
+        b->tenants[index]->beam.bearings = result->bearings;
+        bl_base_deliver(b, index, &head);
+    }
+    bl_base_tell(b, (bl_base_event){.kind = BL_BASE_PACKET,
+                                    .user = p ? p->user : -1,
+                                    .grant = used,
+                                    .ok = result->ok,
+                                    .n_bytes = result->ok ? head.segment.n_bytes : 0,
+                                    .sinr_db = result->sinr_db,
+                                    .cfo_subcarriers = result->cfo_subcarriers,
+                                    .bearings = result->bearings,
+                                    .report = result->ok ? head.report : (bl_beam_report){0}});
+}
+
+/*
+ * A recording does not hold the grants. Working them out again goes astray wherever this processor
+ * or release rounds otherwise than the live one, so in a replay the packets overrule the plan.
+ */
+static void follow_recording(bl_base *b, int index)
+{
+    const bl_layout *l = b->layout;
+    const bl_uplink_result *result = &b->results[index];
+    bl_base_plan *now = &b->plans[b->n_frames % BL_PLAN_HISTORY];
+    bl_slot *slot = &b->scheduler.slots[index];
+    bl_uplink_head head;
+    if (!result->ok || !bl_uplink_read(result->packet, l->packet_bytes[result->mcs], &head))
+        return;
+    const bl_peer *p = b->tenants[index];
+    if (p && !is_from(p, &head))
+        bl_base_evict(b, index);
+    if (!expects_packet(b, index)) {
+        if (!b->tenants[index])
+            bl_scheduler_take(&b->scheduler, index, b->n_frames);
+        now->granted[index] = true;
+        now->grants[index] = slot->grant;
+        now->grants[index].sounder = -1;
+    }
+    now->grants[index].mcs = result->mcs;
+}
+
+static void answer_newcomers(bl_base *b, const bl_ranging_hit *hits)
+{
+    const bl_layout *l = b->layout;
+    b->control.n_grants = 0;
+    for (int code = 0; code < BL_FIRST_CODES; code++) {
+        const uint16_t token = bl_token((uint32_t)b->n_frames, code, hits[code].second_code);
+        if (!hits[code].found || bl_scheduler_offer(&b->scheduler, token, &hits[code],
+                                                    b->n_frames + l->n_ahead + l->grant_delay) >= 0)
+            continue;
+        b->control.grants[b->control.n_grants++] = (bl_grant){
+            .kind = BL_GRANT_REFUSAL, .address = token, .mcs = l->lowest_mcs, .sounder = -1};
+        bl_base_tell(b, (bl_base_event){.kind = BL_BASE_REFUSAL, .user = -1});
+    }
+}
+
+/* Nobody joins or leaves during a run, so a receiver hears all of it or none. */
+static void hear_code(void *context, int code, int thread)
+{
+    (void)thread;
+    bl_base *b = context;
+    if (b->tenants[code])
+        bl_cdma_bank_hear(&b->bank, code, bl_layout_cdma_place(b->layout, b->n_frames), &b->input);
+}
+
+static void take_cdma_packet(bl_base *b, int index)
+{
+    const bl_layout *l = b->layout;
+    const bl_cdma_listener *x = &b->bank.listeners[index];
+    const bl_frame *f = &x->frame;
+    bl_grant used = b->run.granted[index] ? b->run.grants[index] : b->scheduler.slots[index].grant;
+    bl_uplink_head head = {0};
+    const bool ok = x->found && f->status == BL_FRAME_OK &&
+                    bl_uplink_read(x->packet, l->cdma_packet_bytes, &head) &&
+                    is_from(b->tenants[index], &head);
+    /* One that has only just joined did not know so in time. In a replay, the packet overrules. */
+    if (!ok && used.kind != BL_GRANT_MEMBER)
+        return;
+    if (ok)
+        bl_base_deliver(b, index, &head);
+    used.mcs = l->profile.cell.cdma_mcs;
+    bl_base_tell(b, (bl_base_event){
+                        .kind = BL_BASE_PACKET,
+                        .user = b->tenants[index]->user,
+                        .grant = &used,
+                        .ok = ok,
+                        .n_bytes = ok ? head.segment.n_bytes : 0,
+                        .sinr_db = x->found ? f->sinr_db : NAN,
+                        .cfo_subcarriers = x->found ? f->cfo_hz * l->grid->n_fft / l->rate_hz : NAN,
+                        .report = ok ? head.report : (bl_beam_report){0},
+                        .is_cdma = true,
+                        .delay_samples =
+                            x->found ? (double)f->sample + f->delay_samples - l->uplink_at : NAN});
+}
+
+static void receive_cdma(bl_base *b, int place)
+{
+    const bl_layout *l = b->layout;
+    if (place == 0)
+        b->run = *present_plan(b);
+    bl_pool_run(&b->pool, hear_code, b, l->n_slots);
+    for (int index = 0; index < l->n_slots; index++) {
+        /* A run does not count towards a mobile's silence. */
+        b->scheduler.slots[index].last_heard++;
+        if (b->tenants[index] && place == l->profile.cell.cdma_frames - 1)
+            take_cdma_packet(b, index);
+    }
+    b->control.n_grants = 0; /* nobody ranged, so nobody is refused */
+}
+
+static void receive_ofdma(bl_base *b)
+{
+    const bl_layout *l = b->layout;
+    bl_ranging_hit newcomers[BL_FIRST_CODES] = {0}, sounders[BL_SOUNDERS] = {0};
+    level(b);
+    bl_ranger_run(&b->ranger, &b->input, newcomers, sounders);
+    transform(b);
+    bl_pool_run(&b->pool, decode_block, b, l->n_blocks);
+    for (int index = 0; index < l->n_slots; index++) {
+        bl_slot *slot = &b->scheduler.slots[index];
+        const bl_grant *used = &present_plan(b)->grants[index];
+        if (b->config.is_replay)
+            follow_recording(b, index);
+        if (!is_due(b, index))
+            continue;
+        if (used->kind != BL_GRANT_PROBE)
+            take_packet(b, index);
+        if (used->sounder >= 0)
+            bl_scheduler_hear_sounding(&b->scheduler, slot, b->n_frames, used,
+                                       &sounders[used->sounder]);
+        if (bl_scheduler_has_expired(&b->scheduler, slot, b->n_frames))
+            bl_base_evict(b, index);
+    }
+    answer_newcomers(b, newcomers);
+}
+
+void bl_base_receive(bl_base *b)
+{
+    const int place = bl_layout_cdma_place(b->layout, b->n_frames);
+    if (place < 0)
+        receive_ofdma(b);
+    else
+        receive_cdma(b, place);
+    b->n_frames++;
+}
+
+const bl_frame_detail *bl_base_receive_in_detail(bl_base *b)
+{
+    bl_frame_detail *x = &b->detail;
+    memset(x->data, 0, x->n_bins * sizeof *x->data);
+    memset(x->sinr, 0, x->n_bins * sizeof *x->sinr);
+    b->wants_detail = true;
+    bl_base_receive(b);
+    b->wants_detail = false;
+    return memchr(x->data, true, x->n_bins) ? x : NULL;
+}
