@@ -100,6 +100,12 @@ static void track_all_on_sent(bl_demodulator *d)
         track_on_sent(d, s, predict(d, s));
 }
 
+static void take_symbol(bl_demodulator *d, int symbol, double slope)
+{
+    bl_demodulator_transform(d, symbol, slope, snapshot(d, d->n_known));
+    combine(d, symbol, snapshot(d, d->n_known));
+}
+
 void bl_demodulator_run(bl_demodulator *d, int n_symbols)
 {
     const bl_format *f = d->format;
@@ -113,19 +119,22 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
         sinr[i] = d->sinr[f->pilot_bins[i]];
         subcarrier[i] = f->subcarrier[f->pilot_bins[i]];
     }
+    if (n_symbols > d->n_known)
+        take_symbol(d, d->n_known, d->tracker.slope.value);
     for (int s = d->n_known; s < n_symbols; s++) {
         const bl_track_point *predicted = predict(d, s);
-        bl_demodulator_transform(d, s, predicted->slope, snapshot(d, d->n_known));
-        combine(d, s, snapshot(d, d->n_known));
-        if (f->alamouti) {
-            track_on_branches(d, s, predicted, true);
-            continue;
-        }
         const float *plane = bl_demodulator_plane(d, d->symbols, s);
         for (int i = 0; i < f->n_pilots; i++) {
             z[i] = plane[f->pilot_bins[i]];
             z[n + i] = plane[d->n + f->pilot_bins[i]];
             sent[i] = bl_format_pilot(f, s, i);
+        }
+        /* One symbol ahead, so that no transform waits for the tracker. */
+        if (s + 1 < n_symbols)
+            take_symbol(d, s + 1, predicted->slope);
+        if (f->alamouti) {
+            track_on_branches(d, s, predicted, true);
+            continue;
         }
         const ramp r = ramp_of(d, s, predicted);
         bl_ramp_sums sums;
