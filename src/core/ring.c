@@ -81,6 +81,12 @@ bool bl_samples_map(bl_samples *samples, int n_antennas, size_t min_capacity, bl
     return true;
 }
 
+void bl_samples_touch(const bl_samples *samples)
+{
+    for (int a = 0; a < samples->n_antennas; a++)
+        memset(samples->antennas[a], 0, samples->capacity * sizeof(bl_cf32));
+}
+
 void bl_samples_unmap(bl_samples *samples)
 {
     for (int a = 0; a < samples->n_antennas; a++)

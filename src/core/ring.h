@@ -39,6 +39,9 @@ typedef struct {
 bool bl_samples_map(bl_samples *samples, int n_antennas, size_t min_capacity, bl_error *error);
 void bl_samples_unmap(bl_samples *samples);
 
+/* Takes every page now, and zeroes it, so that a live radio's first samples meet no page faults. */
+void bl_samples_touch(const bl_samples *samples);
+
 static inline bl_cf32 *bl_samples_at(const bl_samples *samples, int antenna, uint64_t index)
 {
     return samples->antennas[antenna] + index % samples->capacity;

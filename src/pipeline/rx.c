@@ -83,8 +83,12 @@ static bool build(bl_rx *rx, bl_error *error)
         slack = BL_MAX(slack, LIVE_SLACK_SAMPLES / (size_t)c->n_antennas);
     const size_t capacity =
         rx->origin + extent.n_ahead + extent.n_longest + BL_CHUNK_SAMPLES + slack;
-    return bl_arena_check(arena, error) &&
-           bl_samples_map(&rx->samples, c->n_antennas, capacity, error);
+    if (!bl_arena_check(arena, error) ||
+        !bl_samples_map(&rx->samples, c->n_antennas, capacity, error))
+        return false;
+    if (c->live)
+        bl_samples_touch(&rx->samples);
+    return true;
 }
 
 static bool start(bl_rx *rx, bl_error *error)
