@@ -7,7 +7,7 @@ INLINE void prefetch(const void *p, uintptr_t n_bytes_ahead)
         (const void *)((uintptr_t)p + n_bytes_ahead)); /* NOLINT: may be past the end */
 }
 
-enum { TILE = 64 };
+enum { TILE = 16 };
 
 /* Moves every other 32-bit word to the front. The floats are only shuffled, never computed with. */
 INLINE void unzip_words(float *out, const float *in, int n)

@@ -272,7 +272,7 @@ static void measure_length(const char *program, const bench_case *c)
     double n_samples[2], cpu_s[2][BENCH_ROUNDS], memory_mb[2] = {0};
     for (int i = 0; i < 2; i++) {
         size_t n_frames = 0;
-        n_samples[i] = (double)write_input(c, (size_t)TOTAL_VALUES / 4 * (i ? 10 : 1), &n_frames);
+        n_samples[i] = (double)write_input(c, (size_t)TOTAL_VALUES * (i ? 10 : 1), &n_frames);
         for (int round = 0; round < BENCH_ROUNDS; round++) {
             const bench_timing timing = run_receiver(program, c, 1, n_frames);
             cpu_s[i][round] = timing.cpu_s;
