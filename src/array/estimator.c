@@ -12,8 +12,7 @@ static const float loading = 1e-6f, min_noise = 2e-7f;
 void bl_estimator_init(bl_estimator *e, bl_arena *arena, int m, int n)
 {
     *e = (bl_estimator){.kernels = bl_kernels_get(), .m = m, .n = n};
-    float **rows[] = {&e->used,  &e->energy,  &e->n_snapshots, &e->sinr,
-                      &e->index, &e->rows[0], &e->rows[1]};
+    float **rows[] = {&e->used, &e->energy, &e->n_snapshots, &e->sinr, &e->rows[0], &e->rows[1]};
     float **vectors[] = {&e->raw,        &e->channel,    &e->weights,   &e->vectors[0],
                          &e->vectors[1], &e->vectors[2], &e->vectors[3]};
     float **matrices[] = {&e->covariance, &e->factor, &e->inverse, &e->matrices[0],
@@ -25,8 +24,6 @@ void bl_estimator_init(bl_estimator *e, bl_arena *arena, int m, int n)
     for (int i = 0; i < BL_COUNT(matrices); i++)
         *matrices[i] = BL_NEW(arena, float, m *m *n);
     e->residuals = BL_NEW(arena, float, RESIDUAL_BATCH * 2 * m * n);
-    for (int k = 0; e->index && k < n; k++)
-        e->index[k] = (float)k;
 }
 
 static void fit_each_bin(bl_estimator *e, const float *y, const float *sent, int n_symbols)

@@ -35,7 +35,7 @@ typedef struct {
     float *sinr;    /* row */
 
     /* Work space. */
-    float *index, *factor, *inverse, *matrices[2], *vectors[4], *residuals, *rows[2];
+    float *factor, *inverse, *matrices[2], *vectors[4], *residuals, *rows[2];
 } bl_estimator;
 
 void bl_estimator_init(bl_estimator *estimator, bl_arena *arena, int m, int n);

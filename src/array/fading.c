@@ -153,7 +153,7 @@ void bl_fading_measure(bl_fading *f, const float *used, const float *inner, doub
         const float phase = (float)bl_wrap_turns(f->turns_per_slot * f->slots[p]);
         for (int b = 0; b < f->n_branches; b++) {
             float *plane = plane_of(f, f->pilots, p, b);
-            f->kernels->rotate(plane, plane, f->index, -phase, -f->slope, f->n);
+            f->kernels->turn(plane, plane, -phase - f->slope * f->index[0], -f->slope, 1, f->n);
         }
     }
 }

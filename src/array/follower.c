@@ -183,8 +183,8 @@ void bl_follower_equalise(bl_follower *f, int slot, const float *y, float phase,
 
     first_stage(f, f->branches, y);
     phase = (float)bl_wrap_turns(phase + fading->turns_per_slot * slot);
-    for (float *plane = f->branches; plane < f->branches + size; plane += 2 * n)
-        kernels->rotate(plane, plane, c->index, -phase, -slope - fading->slope, n);
+    slope += fading->slope;
+    kernels->turn(f->branches, f->branches, -phase - slope * c->index[0], -slope, n_branches, n);
 
     const bl_diversity diversity = c->combiner == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH
                                    : c->combiner == BL_COMBINER_GSC  ? c->array->diversity

@@ -124,9 +124,9 @@ static void fill_layers(bl_layout *l)
     for (int layer = 1; layer < BL_MAX_SHARE; layer++) {
         const int n_cycles = quarters[layer] * l->n_known / 4;
         for (int i = 0; i < l->n_known; i++)
-            bl_kernels_get()->rotate(
-                l->pilots + (layer * l->n_known + i) * 2 * n, bl_layout_pilot(l, 0, i), l->mask,
-                (float)bl_wrap_turns((double)(n_cycles * i) / l->n_known), 0, n);
+            bl_kernels_get()->turn(
+                l->pilots + (layer * l->n_known + i) * 2 * n, bl_layout_pilot(l, 0, i),
+                (float)bl_wrap_turns((double)(n_cycles * i) / l->n_known), 0, 1, n);
     }
 }
 

@@ -23,19 +23,17 @@ void bl_ranger_init(bl_ranger *r, bl_arena *arena, const bl_layout *l, int m)
                      .layout = l,
                      .m = m,
                      .n = n,
-                     .inverse = bl_fft_plan(arena, n_fft, BL_FFT_INVERSE),
                      .covariance = BL_NEW(arena, float, m *m *n),
                      .factor = BL_NEW(arena, float, m *m *n),
                      .row = BL_NEW(arena, float, n),
                      .beam = BL_NEW(arena, float, 2 * m * n),
-                     .profile = BL_NEW(arena, float, n_fft),
-                     .first_profile = BL_NEW(arena, float, n_fft),
-                     .product = BL_NEW(arena, bl_cf32, n_fft),
-                     .responses = BL_NEW(arena, bl_cf32, m * n_fft)};
+                     .first_profile = BL_NEW(arena, float, n_fft)};
     for (int part = 0; part < 2; part++) {
         r->parts[part] = BL_NEW(arena, float, 2 * m * n);
         r->outputs[part] = BL_NEW(arena, float, 2 * n);
     }
+    bl_correlator_init(&r->correlator, arena, m, n_fft);
+    r->profile = r->correlator.power;
     bl_spectrum_init(&r->spectrum, arena, n_fft, l->grid->first_bin, n, l->n_part);
     if (arena->failed)
         return;
@@ -78,19 +76,13 @@ static void whiten_slot(bl_ranger *r, const bl_samples *frame)
 
 static void correlate(bl_ranger *r, int part, int code)
 {
-    const int n_fft = r->layout->grid->n_fft;
-    memset(r->profile, 0, n_fft * sizeof(float));
-    for (int a = 0; a < r->m; a++) {
-        r->kernels->join_product(r->product, r->parts[part] + 2 * a * r->n,
-                                 bl_layout_code(r->layout, code), r->n, r->n);
-        bl_fft_run(r->inverse, r->product, r->responses + a * n_fft);
-        r->kernels->add_sample_power(r->profile, r->responses + a * n_fft, n_fft);
-    }
+    const bl_tones tones = {bl_layout_code(r->layout, code), r->n, r->n, 0, 1};
+    bl_correlate(&r->correlator, r->parts[part], &tones, r->m);
 }
 
 static int tap_of(const bl_ranger *r, int delay)
 {
-    return bl_wrap(delay - window_at(r->layout), r->layout->grid->n_fft);
+    return bl_correlator_index(&r->correlator, delay - window_at(r->layout));
 }
 
 /* Finds the strongest tap between two delays. Returns false if chance could have made it. */
@@ -135,7 +127,7 @@ static bool read_second_part(bl_ranger *r, int first_code, int peak, bl_ranging_
     memset(taps, 0, n_fft * sizeof *taps);
     for (int a = 0; a < r->m; a++) {
         for (int delay = peak - GATE / 2; delay <= peak + GATE / 2; delay++)
-            taps[tap_of(r, delay)] = r->responses[a * n_fft + tap_of(r, delay)];
+            taps[tap_of(r, delay)] = bl_correlator_response(&r->correlator, a, tap_of(r, delay));
         bl_fft_run(r->spectrum.fft, taps, r->spectrum.bins);
         r->kernels->split(r->beam + 2 * a * n, r->spectrum.bins, n);
     }

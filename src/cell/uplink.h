@@ -5,6 +5,7 @@
 #include "array/follower.h"
 #include "cell/messages.h"
 #include "coding/convolutional.h"
+#include "sync/correlator.h"
 #include "sync/tracker.h"
 
 #include <beamloop/rx.h>
@@ -57,10 +58,9 @@ typedef struct {
     const bl_layout *layout;
     int m, n;
     bl_spectrum spectrum;
-    bl_fft *inverse;
+    bl_correlator correlator;
     int n_frames;
     float *parts[2], *covariance, *factor, *row, *beam, *outputs[2], *profile, *first_profile;
-    bl_cf32 *product, *responses;
     float chance; /* of a tap of the profile */
 } bl_ranger;
 

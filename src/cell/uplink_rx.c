@@ -129,8 +129,8 @@ static void estimate(bl_uplink_rx *rx, const bl_grant *grant, bl_uplink_result *
     fit_weights(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training, true);
     track(rx, grant->layer);
     for (int i = 0; i < l->n_known; i++)
-        e->kernels->rotate(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
-                           rx->index, (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, e->n);
+        e->kernels->turn(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
+                         (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, 1, e->n);
     fit_weights(rx, rx->turned, l->n_known, false);
     result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
     result->sinr_db = mean_db(e->sinr, l->width);
@@ -150,7 +150,7 @@ static void equalise_still(bl_uplink_rx *rx, const float *bins, int block, int i
     const bl_estimator *e = &rx->estimator;
     gather(rx, bins, symbol, block, rx->cells);
     e->kernels->combine(rx->symbol, e->weights, rx->cells, e->m, e->n);
-    e->kernels->rotate(rx->symbol, rx->symbol, rx->index, -phase_at(rx, i, symbol), 0, e->n);
+    e->kernels->turn(rx->symbol, rx->symbol, -phase_at(rx, i, symbol), 0, 1, e->n);
 }
 
 static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mode *mode)
@@ -313,8 +313,8 @@ void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl
         const bool known = s == l->known[i];
         if (!known)
             bl_mode_map(mode, rx->coded + (s - i) * 2 * mode->n_bits, rx->symbol);
-        e->kernels->rotate(rx->symbol, known ? bl_layout_pilot(l, grant->layer, i) : rx->symbol,
-                           rx->index, phase_at(rx, i, s), 0, e->n);
+        e->kernels->turn(rx->symbol, known ? bl_layout_pilot(l, grant->layer, i) : rx->symbol,
+                         phase_at(rx, i, s), 0, 1, e->n);
         gather(rx, bins, s, grant->block, rx->cells);
         /* Not the smoothed channel, whose errors are left to lie along the other layers. */
         e->kernels->add_product(rx->cells, rx->cells, e->raw, rx->symbol, -1, false, e->m, e->n);

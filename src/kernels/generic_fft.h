@@ -143,7 +143,7 @@ INLINE void correlate_body(float *response, float *power, bool add, const float 
             if (at * tones.step >= tones.n_bins)
                 continue;
             const vc bins = {tones_of(y, tones, at), tones_of(y + tones.n_bins, tones, at)};
-            const vc product = c_mul(bins, c_conj(c_load(tones.plane + at, n)));
+            const vc product = c_mul(bins, c_conj(c_load(tones.plane + at, tones.stride)));
             x[i] = (vc){product.im, product.re};
         }
         first_pass(half_done, x, twiddles, column, n);

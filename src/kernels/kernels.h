@@ -54,7 +54,8 @@ typedef struct {
 
 /* Known tones on every step-th of n_bins bins, from bin `first` on. */
 typedef struct {
-    const float *plane;      /* the tones alone, with rows as long as the transform */
+    const float *plane;      /* the tones alone */
+    int stride;              /* between its rows */
     int n_bins, first, step; /* step is 1 or 2, and first is less */
 } bl_tones;
 
@@ -62,7 +63,7 @@ typedef struct bl_small_fft bl_small_fft;
 
 typedef struct {
     const bl_small_fft *fft; /* of 64 points */
-    const bl_tones *tones;   /* all with a step of 2 and the same n_bins */
+    const bl_tones *tones;   /* all with 64 tones, a step of 2 and the same n_bins */
     int n_tones;
     int n_windows; /* a multiple of BL_ROW_STEP */
     int gate;

@@ -4,36 +4,8 @@
 #define BL_MULTIUSER_TRAINED_H
 
 #include "multiuser/block.h"
+#include "multiuser/filter.h"
 #include "multiuser/trust.h"
-
-typedef struct {
-    bool rls;
-    float step;       /* LMS: normalised by the input's power, so between 0 and 2 */
-    float fixed_step; /* LMS: taken instead if not 0, as far as it is stable */
-    float forgetting; /* RLS */
-    float delta;      /* RLS: the correlation that it starts from */
-    int n_repeats;    /* further passes over each symbol, which speed up learning */
-} bl_training;
-
-/* For inputs of about unit power. */
-bl_training bl_training_defaults(bool rls);
-
-typedef struct {
-    bl_training training;
-    int n;
-    float mean_power;
-    bl_cf32 *weights;
-    bl_cf32 *root; /* of RLS's inverse correlation: in this form it stays positive definite */
-    bl_cf32 *gain, *work;
-} bl_filter;
-
-void bl_filter_init(bl_filter *filter, bl_arena *arena, int n, const bl_training *training);
-
-/* Starts from these weights, or from 0 if that is NULL. */
-void bl_filter_reset(bl_filter *filter, const bl_cf32 *weights);
-
-/* Moves the output for x towards `wanted`. */
-void bl_filter_adapt(bl_filter *filter, const bl_cf32 *x, bl_cf32 wanted);
 
 /*
  * The symbol-based form weighs a despread vector. The chip-based form takes n_chips vectors for

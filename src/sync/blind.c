@@ -116,7 +116,7 @@ void bl_blind_search(bl_blind *b, const bl_mode *mode, const float *sinr, float 
     const float gap_turns = mode->unit / (float)(4 * BL_PI);
     float least = INFINITY, best_turns = 0;
     for (int i = 0; i < BL_COUNT(tries); i++) {
-        b->kernels->rotate(b->powers, plane, mode->data_mask, tries[i] * gap_turns, 0, b->n);
+        b->kernels->turn(b->powers, plane, tries[i] * gap_turns, 0, 1, b->n);
         bl_mode_error(mode, b->powers, b->powers);
         const float misfit = b->kernels->dot_rows(b->powers, sinr, b->n) * (i ? 1 : margin);
         if (misfit < least) {
@@ -126,7 +126,7 @@ void bl_blind_search(bl_blind *b, const bl_mode *mode, const float *sinr, float 
         if (least < (float)b->n)
             break; /* noise explains that much */
     }
-    b->kernels->rotate(plane, plane, mode->data_mask, best_turns, 0, b->n);
+    b->kernels->turn(plane, plane, best_turns, 0, 1, b->n);
 }
 
 void bl_blind_slice(const bl_mode *mode, float *plane)

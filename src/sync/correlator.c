@@ -16,13 +16,13 @@ void bl_correlator_init(bl_correlator *c, bl_arena *arena, int m, int n_delays)
 
 static void multiply(bl_correlator *c, const float *y, const bl_tones *t)
 {
-    const int n = c->n_delays;
     if (t->step == 1) {
-        c->kernels->join_product(c->product, y, t->plane, n, t->n_bins);
+        c->kernels->join_product(c->product, y, t->plane, t->stride, t->n_bins);
         return;
     }
     for (int i = 0, k = t->first; k < t->n_bins; i++, k += t->step)
-        c->product[i] = CMPLXF(y[k], y[t->n_bins + k]) * CMPLXF(t->plane[i], -t->plane[n + i]);
+        c->product[i] =
+            CMPLXF(y[k], y[t->n_bins + k]) * CMPLXF(t->plane[i], -t->plane[t->stride + i]);
 }
 
 void bl_correlate(bl_correlator *c, const float *y, const bl_tones *tones, int m)

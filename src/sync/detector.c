@@ -30,7 +30,7 @@ static void learn_tones(bl_detector *d, bl_arena *arena, int shift)
     const int first = bl_wrap(shift - d->spectrum.first_bin, d->spacing);
     const float *sent = d->windows;
     float *plane = BL_NEW(arena, float, 2 * period);
-    d->tones[d->margin + shift] = (bl_tones){plane, n, first, d->spacing};
+    d->tones[d->margin + shift] = (bl_tones){plane, period, n, first, d->spacing};
     for (int i = 0, k = first - shift; plane && k < BL_MIN(n, n - shift); i++, k += d->spacing) {
         const float magnitude = k < 0 ? 0 : hypotf(sent[k], sent[n + k]);
         if (magnitude < 1e-3f)

@@ -26,7 +26,7 @@ void bl_burst_header_init(bl_burst_header *x, bl_arena *arena, const bl_format *
 {
     const bl_preamble *p = &f->preamble;
     *x = (bl_burst_header){.format = f,
-                           .taper = BL_NEW(arena, float, 2 * f->n_fft),
+                           .taper = BL_NEW(arena, float, 2 * f->n_bins),
                            .power = BL_NEW(arena, float, f->n_fft),
                            .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1)};
     bl_correlator_init(&x->correlator, arena, config->n_antennas, f->n_fft);
@@ -162,7 +162,7 @@ static bl_window refine_window(bl_burst_header *x, bl_window window)
         return window;
 
     for (int b = 0; b < n_branches; b++) {
-        bl_correlate(&x->correlator, raws[b], &(bl_tones){x->taper, n, 0, 1}, e->m);
+        bl_correlate(&x->correlator, raws[b], &(bl_tones){x->taper, n, n, 0, 1}, e->m);
         e->kernels->scale_add(x->power, x->correlator.power, 1, b ? x->power : NULL, f->n_fft);
     }
     const float peak = e->kernels->sliding_sum(x->correlator.power, x->power, 1, f->n_fft);

@@ -38,7 +38,8 @@ static inline ramp ramp_of(const bl_demodulator *d, int symbol, const bl_track_p
     const int begin = d->lock.window.begin + d->shifts[symbol];
     const double phase = d->lock.cfo_cycles * (at + begin) + (tracked ? tracked->phase : 0);
     const double slope = (begin + d->lock.clock_error * at) / d->format->n_fft;
-    return (ramp){(float)(phase - (double)lrint(phase)), (float)(slope + (tracked ? tracked->slope : 0))};
+    return (ramp){(float)(phase - (double)lrint(phase)),
+                  (float)(slope + (tracked ? tracked->slope : 0))};
 }
 
 /* Turns a plane by a ramp, or with a sign of -1, back. */

@@ -77,7 +77,8 @@ void bench_write_input(const uint32_t *packed, size_t n_values, size_t n_copies)
     for (size_t i = 0; i < n_copies; i++)
         fwrite(packed, sizeof *packed, n_values, file);
     /* Writing it back later would take a core from the run that is timed. */
-    bench_require(fflush(file) == 0 && fsync(fileno(file)) == 0 && fclose(file) == 0, "cannot write the input");
+    bench_require(fflush(file) == 0 && fsync(fileno(file)) == 0 && fclose(file) == 0,
+                  "cannot write the input");
 }
 
 static bl_channel *make_channel(const bench_case *c)

@@ -294,6 +294,35 @@ static void the_sample_path_allocates_nothing(void **state)
     assert_int_equal(stats.n_frames_ok + stats.n_frames_bad, 2);
 }
 
+TEST(reading_a_file_allocates_nothing)
+{
+    const bl_channel_config air = bl_channel_defaults();
+    const test_recording r = test_record(&air, 3, 400, 500);
+    const int fd = memfd_create("samples", 0);
+    const size_t n_bytes = r.n_samples * sizeof(bl_cf32);
+    assert_int_equal(write(fd, r.antennas[0], n_bytes), n_bytes);
+    char address[64];
+    snprintf(address, sizeof address, "file:/proc/self/fd/%d", fd);
+    const bl_rx_config config = bl_rx_defaults();
+    bl_radio *radio = bl_radio_open(
+        &(bl_radio_config){.address = address, .format = BL_FORMAT_CF32, .rate_hz = 10e6}, NULL);
+    bl_rx *rx = bl_rx_create(&config, NULL);
+    assert_true(radio && rx);
+
+    bl_rx_stats stats;
+    watch(0, 0);
+    for (bl_radio_block block = {0}; !block.ended && bl_rx_pull(rx, radio, 5000, &block, NULL);)
+        continue;
+    bl_rx_finish(rx, &stats);
+    watching = false;
+
+    bl_rx_destroy(rx);
+    bl_radio_close(radio, NULL);
+    close(fd);
+    assert_int_equal(n_requests, 0);
+    assert_int_equal(stats.n_frames_ok, 3);
+}
+
 static bool try_rx(const link_setup *s, bl_error *error)
 {
     bl_rx *rx = bl_rx_create(&s->config, error);
@@ -385,8 +414,9 @@ int main(int argc, char **argv)
     const bool all = argc > 1 && !strcmp(argv[1], "all");
     enum { N_LINKS = BL_COUNT(links) };
     static char names[2 * N_LINKS][80];
-    static struct CMUnitTest tests[2 * N_LINKS];
-    size_t n = 0;
+    static struct CMUnitTest tests[2 * N_LINKS + 1] = {
+        cmocka_unit_test_teardown(reading_a_file_allocates_nothing, stop_watching)};
+    size_t n = 1;
     for (int i = 0; i < 2 * N_LINKS; i++) {
         const link_case *link = &links[i % N_LINKS];
         const bool running = i < N_LINKS;

@@ -52,7 +52,7 @@ static double _Complex response(const float *y, const bl_tones *t, int delay, in
 static void check_correlate(const bl_small_fft *fft, int first, int step)
 {
     const int n = fft->n, n_bins = step * (n - 16);
-    const bl_tones tones = {noise(2 * n), n_bins, first, step};
+    const bl_tones tones = {noise(2 * n), n, n_bins, first, step};
     float *y = noise(2 * M * n_bins), *responses = noise(2 * M * n), *power = noise(n);
     fft->kernels->correlate(responses, power, y, &tones, M, fft);
     for (int delay = 0; delay < n; delay++) {
@@ -69,7 +69,7 @@ static void check_correlate(const bl_small_fft *fft, int first, int step)
 /* correlate has been checked, and is quicker than the sums. */
 static void check_scan(const bl_small_fft *fft, const bl_kernels *kernels)
 {
-    const bl_tones tones[] = {{noise(2 * 64), N_BINS, 0, 2}, {noise(2 * 64), N_BINS, 1, 2}};
+    const bl_tones tones[] = {{noise(2 * 64), 64, N_BINS, 0, 2}, {noise(2 * 64), 64, N_BINS, 1, 2}};
     const bl_scan_plan plan = {fft, tones, BL_COUNT(tones), N_WINDOWS, 4};
     const float *windows = noise(N_WINDOWS * 2 * M * N_BINS);
     float peaks[N_WINDOWS], responses[2 * M * 64], power[64];

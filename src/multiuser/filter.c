@@ -1,0 +1,76 @@
+#include "multiuser/filter.h"
+
+#include "core/numeric.h"
+#include "multiuser/linear.h"
+
+#include <string.h>
+
+/* An input this far below the recent ones is silence, which has nothing to teach. */
+static const float silence = 1e-6f;
+
+bl_training bl_training_defaults(bool rls)
+{
+    return (bl_training){.rls = rls, .step = 0.1f, .forgetting = 0.997f, .delta = 1};
+}
+
+void bl_filter_init(bl_filter *f, bl_arena *arena, int n, const bl_training *training)
+{
+    *f = (bl_filter){.training = *training,
+                     .n = n,
+                     .weights = BL_NEW(arena, bl_cf32, n),
+                     .root = BL_NEW(arena, bl_cf32, training->rls ? n * n : 0),
+                     .gain = BL_NEW(arena, bl_cf32, n),
+                     .work = BL_NEW(arena, bl_cf32, n)};
+}
+
+void bl_filter_forget_input(bl_filter *f)
+{
+    f->mean_power = 0;
+    for (int i = 0; f->training.rls && i < f->n * f->n; i++)
+        f->root[i] = i % (f->n + 1) ? 0 : 1 / sqrtf(f->training.delta);
+}
+
+void bl_filter_reset(bl_filter *f, const bl_cf32 *weights)
+{
+    bl_filter_forget_input(f);
+    for (int i = 0; i < f->n; i++)
+        f->weights[i] = weights ? weights[i] : 0;
+}
+
+/* Potter's update of S, where S S^H is the inverse correlation. */
+static void update_root(bl_filter *f, const bl_cf32 *x)
+{
+    const int n = f->n;
+    /* Directions that nothing excites would grow without end, so forgetting stops at the start's
+     * size. */
+    const bool wound_up = bl_energy(f->root, n * n) > (float)n / f->training.delta;
+    const float forgetting = wound_up ? 1 : f->training.forgetting;
+    bl_adjoint_product(f->work, f->root, x, n, n, 1);
+    bl_product(f->gain, f->root, f->work, n, n, 1);
+    const float size = forgetting + bl_energy(f->work, n),
+                shrink = 1 / (size + sqrtf(size * forgetting));
+    for (int j = 0; j < n; j++)
+        bl_add_scaled(f->root + j * n, f->gain, -shrink * conjf(f->work[j]), n);
+    bl_scale(f->root, 1 / sqrtf(forgetting), n * n);
+    bl_scale(f->gain, 1 / size, n);
+}
+
+void bl_filter_adapt(bl_filter *f, const bl_cf32 *x, bl_cf32 wanted)
+{
+    const bl_training *t = &f->training;
+    const float power = bl_energy(x, f->n);
+    if (!(power > silence * f->mean_power) || !isnormal(power))
+        return;
+    f->mean_power += (f->mean_power > 0 ? 0.02f : 1) * (power - f->mean_power);
+    if (t->rls) {
+        update_root(f, x);
+    } else {
+        memcpy(f->gain, x, f->n * sizeof *x);
+        bl_scale(f->gain,
+                 t->fixed_step ? fminf(t->fixed_step, 1 / power)
+                               : t->step / fmaxf(power, f->mean_power),
+                 f->n);
+    }
+    for (int pass = 0; pass <= t->n_repeats; pass++)
+        bl_add_scaled(f->weights, f->gain, conjf(wanted - bl_inner(f->weights, x, f->n)), f->n);
+}
