@@ -15,7 +15,6 @@ typedef __m256 vf;
 #define v_splat _mm256_set1_ps
 #define v_abs(v) _mm256_andnot_ps(v_splat(-0.0f), v)
 #define v_sqrt _mm256_sqrt_ps
-#define v_rough_rsqrt _mm256_rsqrt_ps
 #define v_min _mm256_min_ps
 #define v_max _mm256_max_ps
 #define v_round(v) _mm256_round_ps(v, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC)

@@ -84,9 +84,8 @@ INLINE void v_transpose(vf *v)
 #ifdef BL_EMULATE_AVX512
 #define widen(words) ((__m512i) __builtin_convertvector((vi16)(words), vi32))
 #define round_to_i32(v) ((__m512i) __builtin_convertvector(v_round(v), vi32))
-#define v_rough_rsqrt(v) (1.0f / v_sqrt(v))
 #else
-#define v_rough_rsqrt _mm512_rsqrt14_ps
+#define v_fourth_root(v) _mm512_rsqrt14_ps(_mm512_rsqrt14_ps(v))
 #define widen _mm512_cvtepi16_epi32
 #define round_to_i32 _mm512_cvtps_epi32
 #endif

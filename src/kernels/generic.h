@@ -10,6 +10,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* It may be rough, but not AVX2's estimate: that differs between makers. */
+#ifndef v_fourth_root
+#define v_fourth_root(v) v_sqrt(v_sqrt(v))
+#endif
+
 typedef struct {
     vf re, im;
 } vc;

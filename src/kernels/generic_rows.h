@@ -188,7 +188,7 @@ static float limit(float *row, int n)
     /* A mean of fourth roots, trimmed twice, which even a quarter of loud bins hardly moves. */
     _Alignas(64) float roots[BL_MAX_ROW];
     for (int i = 0; i < n; i += LANES)
-        v_store(roots + i, v_rough_rsqrt(v_rough_rsqrt(v_max(v_load(row + i), v_splat(1e-37f)))));
+        v_store(roots + i, v_fourth_root(v_load(row + i)));
     float mean = INFINITY;
     for (int round = 0; round < 3; round++) {
         vf sum = v_splat(0);

@@ -15,7 +15,6 @@ typedef float32x4_t vf;
 #define v_splat vdupq_n_f32
 #define v_abs vabsq_f32
 #define v_sqrt vsqrtq_f32
-#define v_rough_rsqrt(v) (1.0f / vsqrtq_f32(v))
 #define v_sum vaddvq_f32
 #define v_largest vmaxnmvq_f32
 #define v_count(v, x) ((int)-vaddvq_u32(vceqq_f32(v, v_splat(x))))

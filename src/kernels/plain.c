@@ -15,7 +15,6 @@ typedef float vf;
 #define v_splat(x) ((float)(x))
 #define v_abs fabsf
 #define v_sqrt sqrtf
-#define v_rough_rsqrt(v) (1 / sqrtf(v)) /* 11 good bits will do */
 #define v_sum(v) (v)
 #define v_largest(v) (v)
 #define v_count(v, x) ((v) == (x))           /* the lanes that equal x */
