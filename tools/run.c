@@ -96,7 +96,7 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     for (int i = 0; takes(p->command, " set ") && i < scenario->profile.n_items; i++)
         o->settings.items[o->settings.n_items++] = scenario->profile.items[i];
 
-    const char *paths[] = {o->in, o->out, o->pcap, o->record, o->save};
+    const char *paths[] = {o->in, o->out, o->pcap, o->record, o->save, o->annotate};
     for (int i = 0; i < BL_COUNT(paths) && r->service.files.n_paths < BL_MAX_FILES - 1; i++)
         bl_file_set_add(&r->service.files, paths[i], i > 0);
     if (r->service.files.n_paths + o->calibrations.n_items < BL_MAX_FILES - 2)
