@@ -84,8 +84,10 @@ static double measure_offset(bl_acquisition *q, const bl_samples *samples, const
     const bl_preamble *p = d->preamble;
     bl_cf32 step = 0;
     for (int w = -1; w <= 1; w++) {
-        take_window(q, &d->spectrum, samples, t->index + (uint64_t)(w * p->period));
-        bl_detector_correlate(d, q->window, t->shift);
+        const float *window = w == 0 && t->window ? t->window : q->window;
+        if (window == q->window)
+            take_window(q, &d->spectrum, samples, t->index + (uint64_t)(w * p->period));
+        bl_detector_correlate(d, window, t->shift);
         bl_cf32 *previous = q->previous;
         for (int delay = -p->gate / 2; delay <= p->gate / 2; delay++) {
             const int at = bl_correlator_index(&d->correlator, t->delay + delay);

@@ -160,7 +160,29 @@ static float threshold_for(const bl_detector *d, float rank, float n_deviations)
     return (float)p->gate * bl_chance_ratio(rank * n_terms, n_deviations);
 }
 
-static void whiten_level(bl_detector *d, int level, float *chances)
+/* The correlation's power in the gate that starts at each delay. Returns the most. */
+static float sum_gates(bl_detector *d, float *sums)
+{
+    const bl_preamble *p = d->preamble;
+    float *profile = d->correlator.power;
+    memcpy(profile + p->period, profile, bl_row_length(p->gate) * sizeof *profile);
+    return d->kernels->sliding_sum(sums, profile, p->gate, p->period);
+}
+
+static float highest_peak(bl_detector *d, const float *window)
+{
+    _Alignas(64) float sums[BL_MAX_ROW];
+    float peak = 0;
+    for (int shift = -search_range(d); shift <= search_range(d); shift++) {
+        bl_detector_correlate(d, window, shift);
+        const float largest = sum_gates(d, sums);
+        peak = largest > peak ? largest : peak;
+    }
+    return peak;
+}
+
+/* Unless a scan follows, each window is also correlated, while it is in the inner cache. */
+static void whiten_level(bl_detector *d, int level, float *chances, float *peaks)
 {
     const bl_preamble *p = d->preamble;
     bl_whitener *whitener = &d->whiteners[level];
@@ -172,6 +194,8 @@ static void whiten_level(bl_detector *d, int level, float *chances)
         const float energy =
             d->kernels->whiten(window_at(d, w), whitener->factor, window_at(d, w), d->m, d->n);
         total += chances[w] = energy / (float)d->n * d->n_tones;
+        if (!d->scan.fft)
+            peaks[w] = highest_peak(d, window_at(d, w));
     }
     /* Dead or identical antennas leave fewer dimensions, and so more room for chance. */
     whitener->rank = BL_MAX(total / ((float)count * d->n_tones), 1);
@@ -201,10 +225,9 @@ void bl_detector_correlate(bl_detector *d, const float *window, int shift)
 static bool find_peak(bl_detector *d, float *limit, int *delay)
 {
     const int period = d->preamble->period, gate = d->preamble->gate;
-    float *profile = d->correlator.power;
+    const float *profile = d->correlator.power;
     _Alignas(64) float sums[BL_MAX_ROW];
-    memcpy(profile + period, profile, bl_row_length(gate) * sizeof *profile);
-    const float largest = d->kernels->sliding_sum(sums, profile, gate, period);
+    const float largest = sum_gates(d, sums);
     if (!(largest > *limit))
         return false;
     int best = 0;
@@ -222,7 +245,8 @@ static bl_trigger examine(bl_detector *d, int w, float chance)
 {
     const int range = search_range(d);
     bl_trigger trigger = {.index = d->group_index + (uint64_t)w * d->preamble->hop,
-                          .whitener = &d->whiteners[d->levels[w]]};
+                          .whitener = &d->whiteners[d->levels[w]],
+                          .window = window_at(d, w)};
     const float threshold = chance * trigger.whitener->threshold;
     float limit = threshold;
     for (int shift = -range; shift <= range && threshold > 0; shift++) {
@@ -259,6 +283,7 @@ static void add_trigger(bl_detector *d, int w, bl_trigger trigger)
     for (int later = w + 1; later <= w + reach && later < p->group; later++)
         loudest = d->levels[later] >= 0 ? BL_MIN(loudest, d->levels[later]) : loudest;
     trigger.whitener = &d->whiteners[loudest];
+    trigger.window = NULL;
     if (loudest != d->levels[w])
         d->triggers[d->n_triggers++] = trigger;
 }
@@ -290,19 +315,16 @@ static float fading_margin(const bl_detector *d, int w)
 static void examine_group(bl_detector *d, const bl_samples *samples)
 {
     const bl_preamble *p = d->preamble;
-    float chances[BL_MAX_GROUP] = {0};
+    float chances[BL_MAX_GROUP] = {0}, peaks[BL_MAX_GROUP] = {0};
     for (int level = take_windows(d, samples) - 1; level >= 0; level--)
-        whiten_level(d, level, chances);
+        whiten_level(d, level, chances, peaks);
     d->n_triggers = d->n_given = 0;
-    float peaks[BL_MAX_GROUP];
     if (d->scan.fft)
         d->kernels->scan(peaks, d->scan_work, d->windows, &d->scan, d->m);
     for (int w = 0; w < p->group; w++) {
-        if (d->levels[w] < 0 ||
-            (d->scan.fft && peaks[w] < 0.999f * chances[w] * d->whiteners[d->levels[w]].threshold))
-            continue;
-        const float strength = examine(d, w, chances[w]).strength;
-        if (strength == 0 || strength < fading_margin(d, w))
+        const float threshold =
+            d->levels[w] < 0 ? 0 : chances[w] * d->whiteners[d->levels[w]].threshold;
+        if (!(threshold > 0 && peaks[w] > threshold) || peaks[w] < threshold * fading_margin(d, w))
             continue;
         /* A second look spares acquisition most of a passing tone's triggers. */
         bl_detector_limit(d, window_at(d, w));

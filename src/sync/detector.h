@@ -43,6 +43,7 @@ typedef struct {
     int shift;      /* the offset in bins, unless the field is a chirp */
     float strength; /* against the threshold; 0 if it stayed below */
     const bl_whitener *whitener;
+    const float *window; /* whitened with that and limited; or NULL */
 } bl_trigger;
 
 typedef struct {

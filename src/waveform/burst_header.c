@@ -1,6 +1,5 @@
 #include "waveform/burst_header.h"
 
-#include "coding/scrambler.h"
 #include "core/numeric.h"
 
 #include <stdlib.h>
@@ -54,7 +53,7 @@ static bl_header_status decode_header(bl_burst_header *x, bl_packet *packet)
     const bl_mode *mode = &f->modes[BL_MCS_BPSK_1_2];
     const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
     int sums[16 * BL_MAX_HEADER_BYTES] = {0};
-    for (int s = f->n_training, at = 0, coded = 0; s < bl_format_n_known(f); s++) {
+    for (int s = f->n_training, n = 2 * mode->n_bits; s < bl_format_n_known(f); s++) {
         int8_t soft[BL_MAX_FFT];
         if (f->dense_pilots)
             bl_mode_demap(mode, d->kernels, bl_dense_plane(&x->dense, s),
@@ -62,9 +61,11 @@ static bl_header_status decode_header(bl_burst_header *x, bl_packet *packet)
         else
             bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
                           bl_demodulator_sinr(d, s), soft);
-        for (int i = 0; i < 2 * mode->n_bits; i++, at++) {
-            sums[coded] += soft[i] * (f->header_mask ? 1 - 2 * bl_bit(f->header_mask, at) : 1);
-            coded = coded + 1 < n_coded ? coded + 1 : 0;
+        for (int first = 0, run = 0; first < n; first += run) {
+            const int at = (s - f->n_training) * n + first, to = at % n_coded;
+            run = BL_MIN(n - first, n_coded - to);
+            for (int i = 0; i < run; i++)
+                sums[to + i] += f->header_flips[at + i] ? -soft[first + i] : soft[first + i];
         }
     }
     for (int i = 0; i < n_coded; i++)

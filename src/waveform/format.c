@@ -64,6 +64,7 @@ void bl_format_complete(bl_format *f, bl_arena *arena, const bl_profile *profile
     for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
         if (bl_profile_has_mcs(profile, mcs))
             bl_mode_init(&f->modes[mcs], arena, mcs, f->data_mask, f->n_bins, interleaver);
+    f->header_flips = BL_NEW(arena, uint8_t, f->n_header * f->n_used);
     const bl_packet longest = {.n_bytes = f->max_packet_bytes, .mcs = BL_MCS_BPSK_1_2};
     f->max_symbols = bl_format_n_symbols(f, &longest);
     make_preamble(f, arena, opening_tones);
@@ -107,11 +108,13 @@ void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *pl
     uint8_t header[BL_MAX_HEADER_BYTES] = {0}, coded[16 * BL_MAX_HEADER_BYTES], bits[BL_MAX_FFT];
     f->write_header(f, packet, header);
     bl_convolve(coded, header, sizeof header);
-    const uint8_t *mask = f->header_mask;
-    for (int s = 0, at = 0, from = 0, n = 2 * mode->n_bits; s < f->n_header;
-         s++, planes += 2 * f->n_bins) {
-        for (int i = 0; i < n; i++, at++, from = from + 1 < n_coded ? from + 1 : 0)
-            bits[i] = coded[from] ^ (mask ? bl_bit(mask, at) : 0);
+    for (int s = 0, n = 2 * mode->n_bits; s < f->n_header; s++, planes += 2 * f->n_bins) {
+        for (int i = 0, run = 0; i < n; i += run) {
+            const int from = (s * n + i) % n_coded;
+            run = BL_MIN(n - i, n_coded - from);
+            memcpy(bits + i, coded + from, run);
+        }
+        bl_scramble(bits, bits, f->header_flips + s * n, n);
         bl_mode_map(mode, bits, planes);
         bl_format_add_pilots(f, f->n_training + s, planes);
     }

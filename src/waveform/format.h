@@ -41,8 +41,8 @@ struct bl_format {
     int n_training, training_at, training_step; /* `at` is the start of a useful part */
     float *training;                            /* planes */
     int n_header, header_at;
-    int n_header_bits;          /* before the tail; the coded bits repeat to fill the symbols */
-    const uint8_t *header_mask; /* scrambles them, or NULL */
+    int n_header_bits;     /* before the tail; the coded bits repeat to fill the symbols */
+    uint8_t *header_flips; /* scramble them: 0 or 1 for each */
 
     bl_mode modes[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the format lacks */
     int n_service_bytes, max_packet_bytes, max_symbols;

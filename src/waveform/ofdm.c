@@ -1,6 +1,7 @@
 /* Beamloop's own air interface, version 1. docs/air-interface.md describes it. */
 #include "waveform/format.h"
 
+#include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "core/random.h"
 #include "waveform/steering.h"
@@ -125,7 +126,6 @@ bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
                      .differential = resolved.differential,
                      .alamouti = bl_scheme_spreads(resolved.scheme),
                      .n_header_bits = BL_HEADER_BITS,
-                     .header_mask = scrambler + HEADER_MASK_AT,
                      .max_packet_bytes = BL_MAX_PACKET_BYTES,
                      .scrambler = scrambler,
                      .write_header = write_header,
@@ -144,5 +144,7 @@ bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
     make_training(f);
     make_chirp(f, tones);
     bl_format_complete(f, arena, profile, bl_interleave_golden, tones);
+    for (int i = 0; f->header_flips && i < f->n_header * f->n_used; i++)
+        f->header_flips[i] = (uint8_t)bl_bit(scrambler + HEADER_MASK_AT, i);
     return f;
 }
