@@ -29,8 +29,7 @@ HAVE_CXX := $(shell command -v $(CXX))
 
 # No -march: only the kernel files get instruction sets, and the program picks one at run time.
 INCLUDES := -D_GNU_SOURCE -Iinclude -Isrc
-SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -O1 -g1 \
-	-DBL_SANITIZED)
+SANITIZERS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -O1 -g1)
 ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror) -pthread -fPIC \
 	-fno-semantic-interposition -fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
 	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
@@ -95,6 +94,8 @@ $(CHART_JS):
 # GCC would move parts of a transform to where their results are stored, and run out of registers.
 X86_KERNEL_FLAGS := -mavx2 -mfma -mbmi -mbmi2 -ffp-contract=fast \
 	$(if $(findstring clang,$(CC)),,-fno-tree-sink)
+# With their small arrays in checked memory, the kernels would run up to a hundred times slower.
+X86_KERNEL_FLAGS += $(if $(SANITIZE),-O2 -fno-sanitize-address-use-after-scope)
 $(BUILD)/obj/src/kernels/avx2.o: ALL_CFLAGS += $(X86_KERNEL_FLAGS)
 $(BUILD)/obj/src/kernels/avx512.o: ALL_CFLAGS += $(X86_KERNEL_FLAGS) -mavx512f -mavx512bw
 # GCC 12 for ARM warns that `p < j` in cholesky overflows, which an int j rules out.

@@ -5,9 +5,9 @@
 
 #define INLINE static inline __attribute__((always_inline))
 
-/* Kinds of `for`. Sanitizers would take minutes to compile the first, and gain nothing. */
+/* Kinds of `for`. */
 #define ROLLED _Pragma("GCC unroll 1") for
-#if defined BL_SANITIZED || defined BL_EMULATE_AVX512
+#ifdef BL_EMULATE_AVX512
 #define UNROLLED for
 #elif defined __clang__
 #define UNROLLED _Pragma("unroll") for
