@@ -10,7 +10,12 @@
 #ifdef BL_EMULATE_AVX512
 #define UNROLLED for
 #elif defined __clang__
+/* With sanitizers, as for `make fuzz`, clang takes many minutes over the unrolled loops. */
+#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
+#define UNROLLED for
+#else
 #define UNROLLED _Pragma("unroll") for
+#endif
 #else
 #define UNROLLED _Pragma("GCC unroll 64") for
 #endif
