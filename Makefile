@@ -6,6 +6,7 @@
 # make soak   the endurance runs; see tests/soak/soak.mk
 # make reproduce  measure the results of published methods
 # make fuzz   feed the parsers damaged input; see tests/fuzz/fuzz.mk
+# make compare-release  compare outputs with those of the release; see tests/release/release.mk
 # make lint   check format and style
 # make install, make uninstall, make deb  see packaging/install.mk
 #
@@ -157,6 +158,6 @@ $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
 	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
 $(BUILD)/tests/unit/kernels $(BUILD)/tests/unit/transforms: $(BUILD)/obj/tests/avx512_emulated.o
 
-include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk tests/fuzz/fuzz.mk
+include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk tests/fuzz/fuzz.mk tests/release/release.mk
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
