@@ -42,7 +42,8 @@ LINK = $(CC) $(LINK_ARGUMENTS)
 MACHINE := $(shell $(CC) -dumpmachine 2>/dev/null)
 FOREIGN_KERNELS := $(if $(filter x86_64-%,$(MACHINE)),,src/kernels/avx%) \
 	$(if $(filter aarch64-%,$(MACHINE)),,src/kernels/neon%)
-SOURCES := $(filter-out $(FOREIGN_KERNELS) $(if $(HAVE_UHD),,src/radio/uhd%),$(wildcard src/*/*.c))
+SOURCES := $(filter-out $(FOREIGN_KERNELS) $(if $(HAVE_UHD),,src/radio/uhd%),\
+	$(sort $(shell find src -name '*.c')))
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 LIBRARY := $(BUILD)/libbeamloop.a
 EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
@@ -57,12 +58,12 @@ TEST_SUPPORT := $(call objects,$(wildcard tests/support/*.c))
 all: $(BUILD)/beamloop $(LIBRARY) $(EXAMPLES) $(MODULE)
 
 demo:
-	@tools/packages.sh install build uhd
+	@tools/scripts/packages.sh install build uhd
 	@$(MAKE) --no-print-directory $(JOBS) all
 	@$(BUILD)/beamloop demo --dir $(BUILD)/demo
 
 test:
-	@tools/packages.sh install build uhd test
+	@tools/scripts/packages.sh install build uhd test
 	@$(MAKE) --no-print-directory $(JOBS) all test-programs
 	@tests/run.py $(BUILD) $(ONLY)
 
@@ -74,10 +75,10 @@ bench:
 
 reproduce:
 	@$(MAKE) --no-print-directory $(JOBS) all
-	@tools/reproduce.py $(BUILD)/beamloop $(ONLY)
+	@tools/scripts/reproduce.py $(BUILD)/beamloop $(ONLY)
 
 lint:
-	@tools/lint.sh $(INCLUDES)
+	@tools/scripts/lint.sh $(INCLUDES)
 
 format:
 	@git ls-files -co --exclude-standard '*.[ch]' '*.[ch]pp' | xargs clang-format -i
@@ -86,7 +87,7 @@ clean:
 	rm -rf build
 
 have-packages:
-	@tools/packages.sh check build
+	@tools/scripts/packages.sh check build
 
 $(CHART_JS):
 	@echo "There is no $@. Install the package libjs-chart.js, or set CHART_JS to" \
@@ -104,10 +105,11 @@ $(BUILD)/obj/src/kernels/neon.o: ALL_CFLAGS += -ffp-contract=fast -Wno-aggressiv
 UHD_USERS := $(call objects,src/radio/radio.c tests/link/uhd.c)
 $(UHD_USERS): ALL_CFLAGS += $(if $(HAVE_UHD),-DBL_HAVE_UHD)
 $(UHD_USERS): $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
-$(BUILD)/obj/tools/devices.o: $(wildcard firmware/*.ini)
-$(BUILD)/obj/tools/page.o: $(wildcard tools/page/*) $(CHART_JS)
-$(BUILD)/obj/tools/page.o: ALL_CFLAGS += -DBL_CHART_JS='"$(CHART_JS)"'
-$(BUILD)/obj/tests/%.o: INCLUDES += -Itests
+$(BUILD)/obj/tools/common/devices.o: $(wildcard firmware/*.ini)
+$(BUILD)/obj/tools/monitor/page.o: $(wildcard tools/monitor/page/*) $(CHART_JS)
+$(BUILD)/obj/tools/monitor/page.o: ALL_CFLAGS += -DBL_CHART_JS='"$(CHART_JS)"'
+$(BUILD)/obj/tests/%.o: INCLUDES += -Itests -Itools
+$(BUILD)/obj/tools/%.o: INCLUDES += -Itools
 $(BUILD)/obj/examples/%.o: INCLUDES := -Iinclude
 
 $(BUILD)/obj/%.o: %.c Makefile | have-packages
@@ -136,7 +138,7 @@ $(LIBRARY): $(call objects,$(SOURCES))
 	@rm -f $@
 	@$(AR) rcs $@ $^
 
-$(BUILD)/beamloop: $(call objects,$(wildcard tools/*.c)) $(LIBRARY)
+$(BUILD)/beamloop: $(call objects,$(wildcard tools/*.c tools/*/*.c)) $(LIBRARY)
 	@$(LINK)
 
 $(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)

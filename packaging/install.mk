@@ -29,7 +29,7 @@ uninstall:
 	@packaging/install.sh uninstall "$(PREFIX)" "$(DESTDIR)"
 
 deb:
-	@tools/packages.sh check deb
+	@tools/scripts/packages.sh check deb
 	@$(MAKE) --no-print-directory $(JOBS) installed-parts
 	@$(BUILD_FACTS) packaging/deb.sh
 

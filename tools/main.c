@@ -1,5 +1,5 @@
-#include "cli.h"
-#include "manual.h"
+#include "common/cli.h"
+#include "common/manual.h"
 
 #include "kernels/eigen.h"
 

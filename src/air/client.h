@@ -4,8 +4,8 @@
  *
  * This header is plain enough for C++.
  */
-#ifndef BL_AIR_CLIENT_H
-#define BL_AIR_CLIENT_H
+#ifndef BEAMLOOP_AIR_CLIENT_H
+#define BEAMLOOP_AIR_CLIENT_H
 
 #include <beamloop/types.h>
 

@@ -1,6 +1,6 @@
 /* One direction of a node's radio, between its samples and its antennas. It has no memory. */
-#ifndef BL_AIR_FRONT_END_H
-#define BL_AIR_FRONT_END_H
+#ifndef BEAMLOOP_AIR_FRONT_END_H
+#define BEAMLOOP_AIR_FRONT_END_H
 
 #include "air/scenario.h"
 

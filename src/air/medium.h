@@ -4,8 +4,8 @@
  *
  * Samples are at the antennas, in square roots of milliwatts. front_end.h adds the rest.
  */
-#ifndef BL_AIR_MEDIUM_H
-#define BL_AIR_MEDIUM_H
+#ifndef BEAMLOOP_AIR_MEDIUM_H
+#define BEAMLOOP_AIR_MEDIUM_H
 
 #include "air/scenario.h"
 

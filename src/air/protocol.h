@@ -7,8 +7,8 @@
  * that long, and so will send nothing before it. The air hands out samples only once every
  * transmitter has said so, which makes the result independent of who runs how fast.
  */
-#ifndef BL_AIR_PROTOCOL_H
-#define BL_AIR_PROTOCOL_H
+#ifndef BEAMLOOP_AIR_PROTOCOL_H
+#define BEAMLOOP_AIR_PROTOCOL_H
 
 #include "air/client.h"
 #include "air/medium.h"

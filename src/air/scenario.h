@@ -1,7 +1,7 @@
 /* The virtual air's scenario: nodes, and the links between them. docs/virtual-air.md has the keys.
  */
-#ifndef BL_AIR_SCENARIO_H
-#define BL_AIR_SCENARIO_H
+#ifndef BEAMLOOP_AIR_SCENARIO_H
+#define BEAMLOOP_AIR_SCENARIO_H
 
 #include "channel/interferer.h"
 #include "core/settings.h"

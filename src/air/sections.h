@@ -2,8 +2,8 @@
  * A section is kept as text first, because one may stand for many nodes or links, and each of them
  * draws its own value from a range such as -10..10.
  */
-#ifndef BL_AIR_SECTIONS_H
-#define BL_AIR_SECTIONS_H
+#ifndef BEAMLOOP_AIR_SECTIONS_H
+#define BEAMLOOP_AIR_SECTIONS_H
 
 #include "air/scenario.h"
 

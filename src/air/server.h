@@ -1,8 +1,8 @@
 /* Serves the virtual air to its nodes, from one thread. No node can block it. */
-#ifndef BL_AIR_SERVER_H
-#define BL_AIR_SERVER_H
+#ifndef BEAMLOOP_AIR_SERVER_H
+#define BEAMLOOP_AIR_SERVER_H
 
-#include "air/clockwork.h"
+#include "air/scheduler.h"
 
 typedef struct bl_air_server bl_air_server;
 

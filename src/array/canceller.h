@@ -3,8 +3,8 @@
  * weights meet the constraints, the blocking matrix hides what they protect, and u takes out of the
  * quiescent beam whatever the blocked channels can predict.
  */
-#ifndef BL_ARRAY_CANCELLER_H
-#define BL_ARRAY_CANCELLER_H
+#ifndef BEAMLOOP_ARRAY_CANCELLER_H
+#define BEAMLOOP_ARRAY_CANCELLER_H
 
 #include "array/geometry.h"
 #include "core/arena.h"

@@ -1,7 +1,7 @@
 /* The public face of the estimator, on interleaved samples of any scale. */
 #include <beamloop/combiner.h>
 
-#include "array/estimator.h"
+#include "array/channel_estimator.h"
 #include "core/error.h"
 #include "core/numeric.h"
 

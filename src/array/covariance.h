@@ -1,6 +1,6 @@
 /* A covariance for each bin, averaged over as many neighbours as it takes to make it steady. */
-#ifndef BL_ARRAY_COVARIANCE_H
-#define BL_ARRAY_COVARIANCE_H
+#ifndef BEAMLOOP_ARRAY_COVARIANCE_H
+#define BEAMLOOP_ARRAY_COVARIANCE_H
 
 #include "kernels/kernels.h"
 

@@ -1,6 +1,6 @@
 /* Where an array's elements stand. */
-#ifndef BL_ARRAY_GEOMETRY_H
-#define BL_ARRAY_GEOMETRY_H
+#ifndef BEAMLOOP_ARRAY_GEOMETRY_H
+#define BEAMLOOP_ARRAY_GEOMETRY_H
 
 #include <beamloop/array.h>
 

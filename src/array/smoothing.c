@@ -4,7 +4,7 @@
  * with the least risk by Stein's unbiased estimate, so it follows the delay spread and the SINR,
  * and at worst leaves each bin alone.
  */
-#include "array/estimator.h"
+#include "array/channel_estimator.h"
 
 #include "array/covariance.h"
 #include "core/numeric.h"

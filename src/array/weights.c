@@ -1,5 +1,5 @@
 /* The combiners: each is a rule that turns a channel and a covariance into weights. */
-#include "array/estimator.h"
+#include "array/channel_estimator.h"
 
 #include "core/numeric.h"
 

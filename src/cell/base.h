@@ -2,8 +2,8 @@
  * The base station. It knows nothing of radios: it is handed each frame's samples, and hands back a
  * downlink burst.
  */
-#ifndef BL_CELL_BASE_H
-#define BL_CELL_BASE_H
+#ifndef BEAMLOOP_CELL_BASE_H
+#define BEAMLOOP_CELL_BASE_H
 
 #include "cell/dispatch.h"
 

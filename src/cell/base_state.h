@@ -1,6 +1,6 @@
 /* What the base's files share: base.c plans and sends, base_receive.c hears the uplink. */
-#ifndef BL_CELL_BASE_STATE_H
-#define BL_CELL_BASE_STATE_H
+#ifndef BEAMLOOP_CELL_BASE_STATE_H
+#define BEAMLOOP_CELL_BASE_STATE_H
 
 #include "cell/base.h"
 #include "cell/cdma_bank.h"

@@ -1,8 +1,8 @@
 /* The base's mc-cdma receivers: an ordinary one for each code, which hears the runs alone. */
-#ifndef BL_CELL_CDMA_BANK_H
-#define BL_CELL_CDMA_BANK_H
+#ifndef BEAMLOOP_CELL_CDMA_BANK_H
+#define BEAMLOOP_CELL_CDMA_BANK_H
 
-#include "cell/layout.h"
+#include "waveform/ofdma/layout.h"
 
 #include <beamloop/rx.h>
 

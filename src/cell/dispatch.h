@@ -1,10 +1,10 @@
 /* Shares each downlink frame among the mobiles' streams, and modulates it. */
-#ifndef BL_CELL_DISPATCH_H
-#define BL_CELL_DISPATCH_H
+#ifndef BEAMLOOP_CELL_DISPATCH_H
+#define BEAMLOOP_CELL_DISPATCH_H
 
 #include "cell/downlink.h"
 #include "cell/feedback.h"
-#include "cell/stream.h"
+#include "mac/arq.h"
 
 /* Outlives its slot, so that a mobile that returns carries on where it was. */
 typedef struct {

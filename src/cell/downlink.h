@@ -6,8 +6,8 @@
  *
  * The broadcast and the sounding leave from the first element of a subarray, which has no beam.
  */
-#ifndef BL_CELL_DOWNLINK_H
-#define BL_CELL_DOWNLINK_H
+#ifndef BEAMLOOP_CELL_DOWNLINK_H
+#define BEAMLOOP_CELL_DOWNLINK_H
 
 #include "cell/messages.h"
 #include "waveform/steering.h"

@@ -1,7 +1,7 @@
 /* The loop around a steered downlink: what a mobile measures and reports, and what the base keeps.
  */
-#ifndef BL_CELL_FEEDBACK_H
-#define BL_CELL_FEEDBACK_H
+#ifndef BEAMLOOP_CELL_FEEDBACK_H
+#define BEAMLOOP_CELL_FEEDBACK_H
 
 #include "cell/messages.h"
 

@@ -4,10 +4,10 @@
  * A grant is for one uplink frame, and holds settings rather than changes to them. So a mobile that
  * misses one stays silent for that frame, and the base always knows what each frame was sent with.
  */
-#ifndef BL_CELL_MESSAGES_H
-#define BL_CELL_MESSAGES_H
+#ifndef BEAMLOOP_CELL_MESSAGES_H
+#define BEAMLOOP_CELL_MESSAGES_H
 
-#include "cell/layout.h"
+#include "waveform/ofdma/layout.h"
 
 enum {
     BL_CELL_VERSION = 1,

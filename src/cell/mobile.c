@@ -1,10 +1,10 @@
 #include "cell/mobile.h"
 
 #include "cell/feedback.h"
-#include "cell/uplink.h"
-#include "channel/oscillator.h"
 #include "core/random.h"
+#include "dsp/nco.h"
 #include "kernels/resampler.h"
+#include "waveform/ofdma/uplink.h"
 
 #include <string.h>
 

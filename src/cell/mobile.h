@@ -2,10 +2,10 @@
  * A mobile. It knows nothing of radios: it is handed the downlink's frames, and hands back timed
  * bursts. It transmits only in answer to a downlink frame, so it falls silent with the base.
  */
-#ifndef BL_CELL_MOBILE_H
-#define BL_CELL_MOBILE_H
+#ifndef BEAMLOOP_CELL_MOBILE_H
+#define BEAMLOOP_CELL_MOBILE_H
 
-#include "cell/stream.h"
+#include "mac/arq.h"
 
 #include <beamloop/rx.h>
 

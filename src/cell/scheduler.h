@@ -1,8 +1,8 @@
 /* Who has which block, and with what timing, frequency, power and MCS. */
-#ifndef BL_CELL_SCHEDULER_H
-#define BL_CELL_SCHEDULER_H
+#ifndef BEAMLOOP_CELL_SCHEDULER_H
+#define BEAMLOOP_CELL_SCHEDULER_H
 
-#include "cell/uplink.h"
+#include "waveform/ofdma/uplink.h"
 
 enum { BL_PROBES = 5 };
 

@@ -1,6 +1,6 @@
 /* What the library's own simulators may ask of a channel, beyond <beamloop/channel.h>. */
-#ifndef BL_CHANNEL_CHANNEL_H
-#define BL_CHANNEL_CHANNEL_H
+#ifndef BEAMLOOP_CHANNEL_CHANNEL_H
+#define BEAMLOOP_CHANNEL_CHANNEL_H
 
 #include <beamloop/channel.h>
 

@@ -1,6 +1,6 @@
 /* Fading that has a direction: each tap of each subarray is a sum of plane waves, or rays. */
-#ifndef BL_CHANNEL_CLUSTERS_H
-#define BL_CHANNEL_CLUSTERS_H
+#ifndef BEAMLOOP_CHANNEL_CLUSTERS_H
+#define BEAMLOOP_CHANNEL_CLUSTERS_H
 
 #include "core/arena.h"
 #include "core/random.h"

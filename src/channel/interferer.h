@@ -1,9 +1,9 @@
 /* Interfering signals at unit power. Their frequencies are drawn from inside the ofdm band. */
-#ifndef BL_CHANNEL_INTERFERER_H
-#define BL_CHANNEL_INTERFERER_H
+#ifndef BEAMLOOP_CHANNEL_INTERFERER_H
+#define BEAMLOOP_CHANNEL_INTERFERER_H
 
 #include "channel/multipath.h"
-#include "channel/oscillator.h"
+#include "dsp/nco.h"
 #include "kernels/fft.h"
 
 typedef struct {

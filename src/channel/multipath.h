@@ -1,6 +1,6 @@
 /* One source's paths to every antenna: a tapped delay line, which fades if there is Doppler. */
-#ifndef BL_CHANNEL_MULTIPATH_H
-#define BL_CHANNEL_MULTIPATH_H
+#ifndef BEAMLOOP_CHANNEL_MULTIPATH_H
+#define BEAMLOOP_CHANNEL_MULTIPATH_H
 
 #include "channel/clusters.h"
 

@@ -3,8 +3,8 @@
  * power on all paths and antennas with its target, and asks for a step up or down. The command
  * takes effect one slot later, and is sometimes heard wrong.
  */
-#ifndef BL_CHANNEL_POWER_CONTROL_H
-#define BL_CHANNEL_POWER_CONTROL_H
+#ifndef BEAMLOOP_CHANNEL_POWER_CONTROL_H
+#define BEAMLOOP_CHANNEL_POWER_CONTROL_H
 
 #include "channel/multipath.h"
 

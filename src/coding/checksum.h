@@ -1,5 +1,5 @@
-#ifndef BL_CODING_CHECKSUM_H
-#define BL_CODING_CHECKSUM_H
+#ifndef BEAMLOOP_CODING_CHECKSUM_H
+#define BEAMLOOP_CODING_CHECKSUM_H
 
 #include <beamloop/types.h>
 

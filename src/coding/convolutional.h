@@ -1,6 +1,6 @@
 /* The rate-1/2, K=7 code with generators 133 and 171. */
-#ifndef BL_CODING_CONVOLUTIONAL_H
-#define BL_CODING_CONVOLUTIONAL_H
+#ifndef BEAMLOOP_CODING_CONVOLUTIONAL_H
+#define BEAMLOOP_CODING_CONVOLUTIONAL_H
 
 #include "core/arena.h"
 #include "kernels/kernels.h"

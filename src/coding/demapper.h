@@ -1,8 +1,8 @@
 /* bl_mode_demap for a run of symbols, whose bits it puts in order many symbols at a time. */
-#ifndef BL_CODING_DEMAPPER_H
-#define BL_CODING_DEMAPPER_H
+#ifndef BEAMLOOP_CODING_DEMAPPER_H
+#define BEAMLOOP_CODING_DEMAPPER_H
 
-#include "coding/mode.h"
+#include "coding/mapper.h"
 
 typedef struct {
     const bl_kernels *kernels;

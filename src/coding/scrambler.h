@@ -1,6 +1,6 @@
 /* Bits are packed lowest first, here and everywhere in the modem. */
-#ifndef BL_CODING_SCRAMBLER_H
-#define BL_CODING_SCRAMBLER_H
+#ifndef BEAMLOOP_CODING_SCRAMBLER_H
+#define BEAMLOOP_CODING_SCRAMBLER_H
 
 #include <beamloop/types.h>
 

@@ -2,8 +2,8 @@
  * Memory that lives as long as its owner. An object takes all its buffers at start-up, checks
  * `failed` once, and frees them together, so a half-built one needs no special teardown.
  */
-#ifndef BL_CORE_ARENA_H
-#define BL_CORE_ARENA_H
+#ifndef BEAMLOOP_CORE_ARENA_H
+#define BEAMLOOP_CORE_ARENA_H
 
 #include <beamloop/types.h>
 

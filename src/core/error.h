@@ -1,5 +1,5 @@
-#ifndef BL_CORE_ERROR_H
-#define BL_CORE_ERROR_H
+#ifndef BEAMLOOP_CORE_ERROR_H
+#define BEAMLOOP_CORE_ERROR_H
 
 #include <beamloop/types.h>
 

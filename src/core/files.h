@@ -1,6 +1,6 @@
 /* Output files that harm nothing until they are started. "-" is standard output. */
-#ifndef BL_CORE_FILES_H
-#define BL_CORE_FILES_H
+#ifndef BEAMLOOP_CORE_FILES_H
+#define BEAMLOOP_CORE_FILES_H
 
 #include <beamloop/types.h>
 

@@ -1,6 +1,6 @@
 /* Small arithmetic that every folder needs. */
-#ifndef BL_CORE_NUMERIC_H
-#define BL_CORE_NUMERIC_H
+#ifndef BEAMLOOP_CORE_NUMERIC_H
+#define BEAMLOOP_CORE_NUMERIC_H
 
 #include <beamloop/types.h>
 

@@ -1,6 +1,6 @@
 /* Threads that share out the items of one job at a time. The caller is one of them. */
-#ifndef BL_CORE_POOL_H
-#define BL_CORE_POOL_H
+#ifndef BEAMLOOP_CORE_POOL_H
+#define BEAMLOOP_CORE_POOL_H
 
 #include "core/ring.h"
 

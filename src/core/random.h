@@ -1,6 +1,6 @@
 /* Seeded random numbers. The sequence is part of the air interface, so it must never change. */
-#ifndef BL_CORE_RANDOM_H
-#define BL_CORE_RANDOM_H
+#ifndef BEAMLOOP_CORE_RANDOM_H
+#define BEAMLOOP_CORE_RANDOM_H
 
 #include <beamloop/types.h>
 

@@ -1,6 +1,6 @@
 /* Lock-free bounded rings, for one producer and one consumer, and a bell to sleep on. */
-#ifndef BL_CORE_RING_H
-#define BL_CORE_RING_H
+#ifndef BEAMLOOP_CORE_RING_H
+#define BEAMLOOP_CORE_RING_H
 
 #include "core/arena.h"
 

@@ -1,6 +1,6 @@
 /* Tables of named settings, which serve command lines and INI files alike. */
-#ifndef BL_CORE_SETTINGS_H
-#define BL_CORE_SETTINGS_H
+#ifndef BEAMLOOP_CORE_SETTINGS_H
+#define BEAMLOOP_CORE_SETTINGS_H
 
 #include "core/text.h"
 

@@ -1,6 +1,6 @@
 /* Text files as people save them. */
-#ifndef BL_CORE_TEXT_H
-#define BL_CORE_TEXT_H
+#ifndef BEAMLOOP_CORE_TEXT_H
+#define BEAMLOOP_CORE_TEXT_H
 
 #include <beamloop/types.h>
 

@@ -1,5 +1,5 @@
-#ifndef BL_CORE_THREAD_H
-#define BL_CORE_THREAD_H
+#ifndef BEAMLOOP_CORE_THREAD_H
+#define BEAMLOOP_CORE_THREAD_H
 
 #include <beamloop/types.h>
 

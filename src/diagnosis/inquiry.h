@@ -1,6 +1,6 @@
 /* One search for the reason why a run failed. */
-#ifndef BL_DIAGNOSIS_INQUIRY_H
-#define BL_DIAGNOSIS_INQUIRY_H
+#ifndef BEAMLOOP_DIAGNOSIS_INQUIRY_H
+#define BEAMLOOP_DIAGNOSIS_INQUIRY_H
 
 #include "diagnosis/probe.h"
 

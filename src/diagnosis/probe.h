@@ -1,6 +1,6 @@
 /* Searches a radio's excerpt for headers, as if it had been read with other settings. */
-#ifndef BL_DIAGNOSIS_PROBE_H
-#define BL_DIAGNOSIS_PROBE_H
+#ifndef BEAMLOOP_DIAGNOSIS_PROBE_H
+#define BEAMLOOP_DIAGNOSIS_PROBE_H
 
 #include "radio/driver.h"
 #include "waveform/waveform.h"

@@ -1,6 +1,6 @@
 /* Diagnosis of a part of a run. Another thread may be reading the radio meanwhile. */
-#ifndef BL_DIAGNOSIS_RECENT_H
-#define BL_DIAGNOSIS_RECENT_H
+#ifndef BEAMLOOP_DIAGNOSIS_RECENT_H
+#define BEAMLOOP_DIAGNOSIS_RECENT_H
 
 #include "radio/excerpt.h"
 

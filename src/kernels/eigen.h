@@ -1,6 +1,6 @@
 /* What goes to LAPACK: work that is too rare or too irregular for a lane of its own. */
-#ifndef BL_KERNELS_EIGEN_H
-#define BL_KERNELS_EIGEN_H
+#ifndef BEAMLOOP_KERNELS_EIGEN_H
+#define BEAMLOOP_KERNELS_EIGEN_H
 
 #include <beamloop/types.h>
 

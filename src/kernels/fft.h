@@ -1,6 +1,6 @@
 /* FFTW plans, made once for each size and shared by all threads. */
-#ifndef BL_KERNELS_FFT_H
-#define BL_KERNELS_FFT_H
+#ifndef BEAMLOOP_KERNELS_FFT_H
+#define BEAMLOOP_KERNELS_FFT_H
 
 #include "core/arena.h"
 

@@ -11,8 +11,8 @@
  *
  * No pointer needs alignment. Outputs may not overlap inputs unless that is stated.
  */
-#ifndef BL_KERNELS_KERNELS_H
-#define BL_KERNELS_KERNELS_H
+#ifndef BEAMLOOP_KERNELS_KERNELS_H
+#define BEAMLOOP_KERNELS_KERNELS_H
 
 #include <beamloop/types.h>
 

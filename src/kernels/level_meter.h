@@ -1,6 +1,6 @@
 /* An antenna's level, DC and clipping, added up over stretches of its samples. */
-#ifndef BL_KERNELS_LEVEL_METER_H
-#define BL_KERNELS_LEVEL_METER_H
+#ifndef BEAMLOOP_KERNELS_LEVEL_METER_H
+#define BEAMLOOP_KERNELS_LEVEL_METER_H
 
 #include "core/numeric.h"
 #include "kernels/kernels.h"

@@ -3,8 +3,8 @@
  * between its phases, so that clock offsets of a fraction of a ppm come out exactly and 256-QAM
  * passes unharmed.
  */
-#ifndef BL_KERNELS_RESAMPLER_H
-#define BL_KERNELS_RESAMPLER_H
+#ifndef BEAMLOOP_KERNELS_RESAMPLER_H
+#define BEAMLOOP_KERNELS_RESAMPLER_H
 
 #include "core/arena.h"
 #include "kernels/kernels.h"

@@ -1,6 +1,6 @@
 /* The tables of the transform and correlate kernels, which beat FFTW at the usual sizes. */
-#ifndef BL_KERNELS_SMALL_FFT_H
-#define BL_KERNELS_SMALL_FFT_H
+#ifndef BEAMLOOP_KERNELS_SMALL_FFT_H
+#define BEAMLOOP_KERNELS_SMALL_FFT_H
 
 #include "kernels/kernels.h"
 

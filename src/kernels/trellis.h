@@ -8,8 +8,8 @@
  * grows slowly and only hopeless paths saturate. After each BL_STEPS_PER_LEAST steps, the smallest
  * metric as it stood before them is taken off all: finding it then stays off the critical path.
  */
-#ifndef BL_KERNELS_TRELLIS_H
-#define BL_KERNELS_TRELLIS_H
+#ifndef BEAMLOOP_KERNELS_TRELLIS_H
+#define BEAMLOOP_KERNELS_TRELLIS_H
 
 #include "kernels/kernels.h"
 #include "kernels/unroll.h"

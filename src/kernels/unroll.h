@@ -1,7 +1,7 @@
 /* The kernels keep small arrays in registers, which needs their calls and loops laid out in full.
  */
-#ifndef BL_KERNELS_UNROLL_H
-#define BL_KERNELS_UNROLL_H
+#ifndef BEAMLOOP_KERNELS_UNROLL_H
+#define BEAMLOOP_KERNELS_UNROLL_H
 
 #define INLINE static inline __attribute__((always_inline))
 

@@ -1,8 +1,8 @@
 #include "multiuser/block.h"
 
 #include "core/numeric.h"
+#include "dsp/linalg.h"
 #include "kernels/kernels.h"
-#include "multiuser/linear.h"
 
 #include <string.h>
 

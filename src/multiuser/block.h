@@ -1,6 +1,6 @@
 /* What a CDMA detector is given: a vector for each symbol, and those symbols that are known. */
-#ifndef BL_MULTIUSER_BLOCK_H
-#define BL_MULTIUSER_BLOCK_H
+#ifndef BEAMLOOP_MULTIUSER_BLOCK_H
+#define BEAMLOOP_MULTIUSER_BLOCK_H
 
 #include "kernels/fft.h"
 

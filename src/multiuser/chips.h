@@ -1,6 +1,6 @@
 /* MC-CDMA puts a symbol on many subcarriers, a chip on each. This is what arrives of it. */
-#ifndef BL_MULTIUSER_CHIPS_H
-#define BL_MULTIUSER_CHIPS_H
+#ifndef BEAMLOOP_MULTIUSER_CHIPS_H
+#define BEAMLOOP_MULTIUSER_CHIPS_H
 
 #include "core/arena.h"
 

@@ -1,6 +1,6 @@
 /* Spreading codes. They are part of the air interface. */
-#ifndef BL_MULTIUSER_CODES_H
-#define BL_MULTIUSER_CODES_H
+#ifndef BEAMLOOP_MULTIUSER_CODES_H
+#define BEAMLOOP_MULTIUSER_CODES_H
 
 #include <beamloop/profile.h>
 

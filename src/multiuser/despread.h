@@ -2,8 +2,8 @@
  * Linear detectors for MC-CDMA users whose signatures are known, and the Bootstrap detector, as
  * P. Zong (1998) compares them. A signature is a user's code through its channel.
  */
-#ifndef BL_MULTIUSER_DESPREAD_H
-#define BL_MULTIUSER_DESPREAD_H
+#ifndef BEAMLOOP_MULTIUSER_DESPREAD_H
+#define BEAMLOOP_MULTIUSER_DESPREAD_H
 
 #include "core/arena.h"
 

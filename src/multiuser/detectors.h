@@ -1,6 +1,6 @@
 /* Which detector goes with which waveform, and what it must be told. */
-#ifndef BL_MULTIUSER_DETECTORS_H
-#define BL_MULTIUSER_DETECTORS_H
+#ifndef BEAMLOOP_MULTIUSER_DETECTORS_H
+#define BEAMLOOP_MULTIUSER_DETECTORS_H
 
 #include <beamloop/multiuser.h>
 #include <beamloop/profile.h>

@@ -1,6 +1,6 @@
 /* An adaptive filter, by LMS or RLS. */
-#ifndef BL_MULTIUSER_FILTER_H
-#define BL_MULTIUSER_FILTER_H
+#ifndef BEAMLOOP_MULTIUSER_FILTER_H
+#define BEAMLOOP_MULTIUSER_FILTER_H
 
 #include "core/arena.h"
 

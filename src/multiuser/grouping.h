@@ -1,7 +1,7 @@
 /* Chooses who shares a time code, so that each one's beam hardly reaches the others (B. Hu, 2006).
  */
-#ifndef BL_MULTIUSER_GROUPING_H
-#define BL_MULTIUSER_GROUPING_H
+#ifndef BEAMLOOP_MULTIUSER_GROUPING_H
+#define BEAMLOOP_MULTIUSER_GROUPING_H
 
 #include "array/geometry.h"
 

@@ -6,10 +6,10 @@
  * bears an error in its scale. Only then is the wanted user's carrier offset measured, in a closed
  * loop.
  */
-#ifndef BL_MULTIUSER_ISR_H
-#define BL_MULTIUSER_ISR_H
+#ifndef BEAMLOOP_MULTIUSER_ISR_H
+#define BEAMLOOP_MULTIUSER_ISR_H
 
-#include "multiuser/crowd.h"
+#include "multiuser/pic.h"
 
 typedef struct {
     bl_crowd crowd;

@@ -10,12 +10,12 @@
  * One blocking matrix for all offsets leaks signal near its ends. So the range is cut into parts of
  * a third of a subcarrier, and step 1 takes the part in which the pilots show best.
  */
-#ifndef BL_MULTIUSER_ITERATIVE_H
-#define BL_MULTIUSER_ITERATIVE_H
+#ifndef BEAMLOOP_MULTIUSER_ITERATIVE_H
+#define BEAMLOOP_MULTIUSER_ITERATIVE_H
 
+#include "dsp/linalg.h"
 #include "multiuser/block.h"
 #include "multiuser/chips.h"
-#include "multiuser/linear.h"
 
 enum { BL_MAX_STARTS = 3, BL_MAX_PASSES = 6 };
 

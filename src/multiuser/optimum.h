@@ -1,9 +1,9 @@
 /* The optimum space-time combiners of B. Hu (2006), on despread vectors. */
-#ifndef BL_MULTIUSER_OPTIMUM_H
-#define BL_MULTIUSER_OPTIMUM_H
+#ifndef BEAMLOOP_MULTIUSER_OPTIMUM_H
+#define BEAMLOOP_MULTIUSER_OPTIMUM_H
 
+#include "dsp/linalg.h"
 #include "multiuser/block.h"
-#include "multiuser/linear.h"
 
 #include <beamloop/multiuser.h>
 

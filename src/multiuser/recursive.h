@@ -1,6 +1,6 @@
 /* The LMS form of iterative.h's cancellers and RAKE, which follows a channel as it changes. */
-#ifndef BL_MULTIUSER_RECURSIVE_H
-#define BL_MULTIUSER_RECURSIVE_H
+#ifndef BEAMLOOP_MULTIUSER_RECURSIVE_H
+#define BEAMLOOP_MULTIUSER_RECURSIVE_H
 
 #include "multiuser/block.h"
 #include "multiuser/chips.h"

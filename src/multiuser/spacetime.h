@@ -5,8 +5,8 @@
  *
  * Two branches take complex symbols, through Alamouti's conjugates. Four take real ones only.
  */
-#ifndef BL_MULTIUSER_SPACETIME_H
-#define BL_MULTIUSER_SPACETIME_H
+#ifndef BEAMLOOP_MULTIUSER_SPACETIME_H
+#define BEAMLOOP_MULTIUSER_SPACETIME_H
 
 #include "core/arena.h"
 #include "multiuser/codes.h"

@@ -6,8 +6,8 @@
  * them where they lie close. Its outputs are laid out [chip][antenna][band], so a symbol with its
  * echoes is one run of memory.
  */
-#ifndef BL_MULTIUSER_SPREADING_H
-#define BL_MULTIUSER_SPREADING_H
+#ifndef BEAMLOOP_MULTIUSER_SPREADING_H
+#define BEAMLOOP_MULTIUSER_SPREADING_H
 
 #include <beamloop/profile.h>
 

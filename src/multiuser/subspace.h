@@ -2,10 +2,10 @@
  * Blind and group-blind detection from the signal subspace, after X. Wang, H. V. Poor and
  * A. Host-Madsen, in the space-time form of B. Hu (2006).
  */
-#ifndef BL_MULTIUSER_SUBSPACE_H
-#define BL_MULTIUSER_SUBSPACE_H
+#ifndef BEAMLOOP_MULTIUSER_SUBSPACE_H
+#define BEAMLOOP_MULTIUSER_SUBSPACE_H
 
-#include "multiuser/linear.h"
+#include "dsp/linalg.h"
 
 typedef enum { BL_RANK_AIC, BL_RANK_MDL } bl_rank_rule;
 

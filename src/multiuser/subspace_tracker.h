@@ -1,7 +1,7 @@
 /* Follows the signal subspace a vector at a time: B. Yang's PASTd, or D. Rabideau's FST as
  * NAHJ-FST. */
-#ifndef BL_MULTIUSER_SUBSPACE_TRACKER_H
-#define BL_MULTIUSER_SUBSPACE_TRACKER_H
+#ifndef BEAMLOOP_MULTIUSER_SUBSPACE_TRACKER_H
+#define BEAMLOOP_MULTIUSER_SUBSPACE_TRACKER_H
 
 #include "multiuser/subspace.h"
 

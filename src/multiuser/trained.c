@@ -1,7 +1,7 @@
 #include "multiuser/trained.h"
 
 #include "core/numeric.h"
-#include "multiuser/linear.h"
+#include "dsp/linalg.h"
 
 #include <string.h>
 

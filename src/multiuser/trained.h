@@ -1,7 +1,7 @@
 /* Space-time detectors that learn from known symbols and then from their own decisions (B. Hu,
  * 2006). */
-#ifndef BL_MULTIUSER_TRAINED_H
-#define BL_MULTIUSER_TRAINED_H
+#ifndef BEAMLOOP_MULTIUSER_TRAINED_H
+#define BEAMLOOP_MULTIUSER_TRAINED_H
 
 #include "multiuser/block.h"
 #include "multiuser/filter.h"

@@ -2,8 +2,8 @@
  * Whether a detector may learn from its own decisions. One that has locked onto another user agrees
  * with itself for ever, and only the known symbols show it.
  */
-#ifndef BL_MULTIUSER_TRUST_H
-#define BL_MULTIUSER_TRUST_H
+#ifndef BEAMLOOP_MULTIUSER_TRUST_H
+#define BEAMLOOP_MULTIUSER_TRUST_H
 
 #include "core/numeric.h"
 

@@ -1,6 +1,6 @@
 /* Decoded frames as SigMF annotations. */
-#ifndef BL_OUTPUT_ANNOTATIONS_H
-#define BL_OUTPUT_ANNOTATIONS_H
+#ifndef BEAMLOOP_OUTPUT_ANNOTATIONS_H
+#define BEAMLOOP_OUTPUT_ANNOTATIONS_H
 
 #include "core/files.h"
 

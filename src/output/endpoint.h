@@ -1,6 +1,6 @@
 /* A network address as users write it: PORT for loopback, HOST:PORT or [IPV6]:PORT. */
-#ifndef BL_OUTPUT_ENDPOINT_H
-#define BL_OUTPUT_ENDPOINT_H
+#ifndef BEAMLOOP_OUTPUT_ENDPOINT_H
+#define BEAMLOOP_OUTPUT_ENDPOINT_H
 
 #include <beamloop/types.h>
 

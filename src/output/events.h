@@ -1,6 +1,6 @@
 /* The events file: JSON Lines, described in docs/formats.md. */
-#ifndef BL_OUTPUT_EVENTS_H
-#define BL_OUTPUT_EVENTS_H
+#ifndef BEAMLOOP_OUTPUT_EVENTS_H
+#define BEAMLOOP_OUTPUT_EVENTS_H
 
 #include "core/files.h"
 

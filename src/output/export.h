@@ -1,6 +1,6 @@
 /* Each frame's channel, weights and equalised symbols, as a set of NumPy files. */
-#ifndef BL_OUTPUT_EXPORT_H
-#define BL_OUTPUT_EXPORT_H
+#ifndef BEAMLOOP_OUTPUT_EXPORT_H
+#define BEAMLOOP_OUTPUT_EXPORT_H
 
 #include "core/arena.h"
 #include "output/npy.h"

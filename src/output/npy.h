@@ -1,6 +1,6 @@
 /* A NumPy array on disk that grows by rows. */
-#ifndef BL_OUTPUT_NPY_H
-#define BL_OUTPUT_NPY_H
+#ifndef BEAMLOOP_OUTPUT_NPY_H
+#define BEAMLOOP_OUTPUT_NPY_H
 
 #include "core/files.h"
 

@@ -1,6 +1,6 @@
 /* Good frames as a pcap file: wifi as radiotap with the checksum, others as bare payloads. */
-#ifndef BL_OUTPUT_PCAP_H
-#define BL_OUTPUT_PCAP_H
+#ifndef BEAMLOOP_OUTPUT_PCAP_H
+#define BEAMLOOP_OUTPUT_PCAP_H
 
 #include "core/files.h"
 

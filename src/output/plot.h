@@ -1,6 +1,6 @@
 /* Curves with error bars, as SVG. */
-#ifndef BL_OUTPUT_PLOT_H
-#define BL_OUTPUT_PLOT_H
+#ifndef BEAMLOOP_OUTPUT_PLOT_H
+#define BEAMLOOP_OUTPUT_PLOT_H
 
 #include "core/files.h"
 

@@ -1,6 +1,6 @@
 /* Each antenna's level and spectrum, from short windows spread over the latest samples. */
-#ifndef BL_OUTPUT_SCOPE_H
-#define BL_OUTPUT_SCOPE_H
+#ifndef BEAMLOOP_OUTPUT_SCOPE_H
+#define BEAMLOOP_OUTPUT_SCOPE_H
 
 #include "core/ring.h"
 #include "kernels/fft.h"

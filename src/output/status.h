@@ -1,8 +1,8 @@
 /* The parts of a receiver's status, and their fields as docs/monitor.md describes them. */
-#ifndef BL_OUTPUT_STATUS_H
-#define BL_OUTPUT_STATUS_H
+#ifndef BEAMLOOP_OUTPUT_STATUS_H
+#define BEAMLOOP_OUTPUT_STATUS_H
 
-#include "array/directions.h"
+#include "array/doa_spectrum.h"
 #include "output/events.h"
 #include "output/scope.h"
 

@@ -1,6 +1,6 @@
 /* A TUN device: IP packets to and from the kernel. */
-#ifndef BL_OUTPUT_TUN_H
-#define BL_OUTPUT_TUN_H
+#ifndef BEAMLOOP_OUTPUT_TUN_H
+#define BEAMLOOP_OUTPUT_TUN_H
 
 #include <beamloop/types.h>
 

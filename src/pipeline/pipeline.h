@@ -9,8 +9,8 @@
  * in order. Decoders read the sample ring in place; the sync stage releases samples once no job
  * needs them. Each stage is a step function that returns whether it did anything.
  */
-#ifndef BL_PIPELINE_PIPELINE_H
-#define BL_PIPELINE_PIPELINE_H
+#ifndef BEAMLOOP_PIPELINE_PIPELINE_H
+#define BEAMLOOP_PIPELINE_PIPELINE_H
 
 #include "coding/checksum.h"
 #include "kernels/level_meter.h"

@@ -1,7 +1,7 @@
 /* The receiver's life, and the radio thread's side of the sample ring. */
 #include "pipeline/pipeline.h"
 
-#include "array/beams.h"
+#include "array/gsc.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "waveform/detail.h"

@@ -3,8 +3,8 @@
  * only until the noise is well above the converter's own: more would gain nothing, and a frame
  * after a long silence would clip.
  */
-#ifndef BL_RADIO_AGC_H
-#define BL_RADIO_AGC_H
+#ifndef BEAMLOOP_RADIO_AGC_H
+#define BEAMLOOP_RADIO_AGC_H
 
 #include "radio/driver.h"
 

@@ -1,6 +1,6 @@
 /* Finds the samples in what people record: raw files, SigMF, WAV and NumPy arrays. */
-#ifndef BL_RADIO_CAPTURE_H
-#define BL_RADIO_CAPTURE_H
+#ifndef BEAMLOOP_RADIO_CAPTURE_H
+#define BEAMLOOP_RADIO_CAPTURE_H
 
 #include "core/text.h"
 #include "radio/driver.h"

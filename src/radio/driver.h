@@ -1,6 +1,6 @@
 /* What a kind of radio supplies. radio.c adds what all kinds share, such as resampling. */
-#ifndef BL_RADIO_DRIVER_H
-#define BL_RADIO_DRIVER_H
+#ifndef BEAMLOOP_RADIO_DRIVER_H
+#define BEAMLOOP_RADIO_DRIVER_H
 
 #include "core/ring.h"
 #include "radio/excerpt.h"

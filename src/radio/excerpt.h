@@ -1,5 +1,5 @@
-#ifndef BL_RADIO_EXCERPT_H
-#define BL_RADIO_EXCERPT_H
+#ifndef BEAMLOOP_RADIO_EXCERPT_H
+#define BEAMLOOP_RADIO_EXCERPT_H
 
 #include "core/arena.h"
 

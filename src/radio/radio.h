@@ -1,6 +1,6 @@
 /* The inside of a radio, for radio.c, receive.c and transmit.c. */
-#ifndef BL_RADIO_RADIO_H
-#define BL_RADIO_RADIO_H
+#ifndef BEAMLOOP_RADIO_RADIO_H
+#define BEAMLOOP_RADIO_RADIO_H
 
 #include "core/numeric.h"
 #include "kernels/resampler.h"

@@ -3,8 +3,8 @@
  * the disk: what does not fit the ring is dropped and counted. Every gap starts a new capture, and
  * the metadata always reaches the disk before the samples that it speaks of.
  */
-#ifndef BL_RADIO_RECORDER_H
-#define BL_RADIO_RECORDER_H
+#ifndef BEAMLOOP_RADIO_RECORDER_H
+#define BEAMLOOP_RADIO_RECORDER_H
 
 #include "core/files.h"
 

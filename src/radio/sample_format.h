@@ -1,6 +1,6 @@
 /* Samples as files store them. */
-#ifndef BL_RADIO_SAMPLE_FORMAT_H
-#define BL_RADIO_SAMPLE_FORMAT_H
+#ifndef BEAMLOOP_RADIO_SAMPLE_FORMAT_H
+#define BEAMLOOP_RADIO_SAMPLE_FORMAT_H
 
 #include <beamloop/radio.h>
 

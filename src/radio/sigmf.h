@@ -1,6 +1,6 @@
 /* SigMF metadata. */
-#ifndef BL_RADIO_SIGMF_H
-#define BL_RADIO_SIGMF_H
+#ifndef BEAMLOOP_RADIO_SIGMF_H
+#define BEAMLOOP_RADIO_SIGMF_H
 
 #include "core/arena.h"
 #include "radio/sample_format.h"

@@ -1,6 +1,6 @@
 /* A stretch of an open file: all of it, or a member of an archive. */
-#ifndef BL_RADIO_SPAN_H
-#define BL_RADIO_SPAN_H
+#ifndef BEAMLOOP_RADIO_SPAN_H
+#define BEAMLOOP_RADIO_SPAN_H
 
 #include <beamloop/types.h>
 

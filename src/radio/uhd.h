@@ -1,7 +1,7 @@
 /* The uhd: radio, on UHD's C API. uhd_setup.c brings a device up, and uhd_stream.c moves samples.
  */
-#ifndef BL_RADIO_UHD_H
-#define BL_RADIO_UHD_H
+#ifndef BEAMLOOP_RADIO_UHD_H
+#define BEAMLOOP_RADIO_UHD_H
 
 #include "radio/driver.h"
 

@@ -1,6 +1,6 @@
 /* Which CDMA keys go with which measure. One that a measure would ignore is refused. */
-#ifndef BL_SWEEP_CDMA_KEYS_H
-#define BL_SWEEP_CDMA_KEYS_H
+#ifndef BEAMLOOP_SWEEP_CDMA_KEYS_H
+#define BEAMLOOP_SWEEP_CDMA_KEYS_H
 
 #include "sweep/scenario.h"
 

@@ -3,7 +3,7 @@
 #include "channel/channel.h"
 #include "core/error.h"
 #include "core/numeric.h"
-#include "sweep/two_stage.h"
+#include "sweep/models/two_stage.h"
 #include "waveform/waveform.h"
 
 #include <string.h>

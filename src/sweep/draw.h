@@ -1,6 +1,6 @@
 /* From a point's keys to one trial's channel. */
-#ifndef BL_SWEEP_DRAW_H
-#define BL_SWEEP_DRAW_H
+#ifndef BEAMLOOP_SWEEP_DRAW_H
+#define BEAMLOOP_SWEEP_DRAW_H
 
 #include "core/random.h"
 #include "sweep/scenario.h"

@@ -1,6 +1,6 @@
 /* What a sweep needs of each measure. scenario.h lists them. */
-#ifndef BL_SWEEP_MEASURE_H
-#define BL_SWEEP_MEASURE_H
+#ifndef BEAMLOOP_SWEEP_MEASURE_H
+#define BEAMLOOP_SWEEP_MEASURE_H
 
 #include "core/random.h"
 #include "sweep/scenario.h"

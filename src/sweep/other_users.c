@@ -2,7 +2,7 @@
 
 #include "channel/channel.h"
 #include "core/numeric.h"
-#include "multiuser/linear.h"
+#include "dsp/linalg.h"
 #include "waveform/waveform.h"
 
 #include <string.h>

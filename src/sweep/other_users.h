@@ -1,7 +1,7 @@
 /* The rest of a CDMA uplink: users 1 and up, each with its own packet, channel, offsets and start.
  */
-#ifndef BL_SWEEP_OTHER_USERS_H
-#define BL_SWEEP_OTHER_USERS_H
+#ifndef BEAMLOOP_SWEEP_OTHER_USERS_H
+#define BEAMLOOP_SWEEP_OTHER_USERS_H
 
 #include "core/random.h"
 #include "sweep/scenario.h"

@@ -1,6 +1,6 @@
 /* A sweep's results, as CSV and as curves. */
-#ifndef BL_SWEEP_RESULTS_H
-#define BL_SWEEP_RESULTS_H
+#ifndef BEAMLOOP_SWEEP_RESULTS_H
+#define BEAMLOOP_SWEEP_RESULTS_H
 
 #include "core/files.h"
 #include "sweep/trial.h"

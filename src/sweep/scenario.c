@@ -1,6 +1,6 @@
 #include "sweep/scenario.h"
 
-#include "array/estimator.h"
+#include "array/channel_estimator.h"
 #include "array/geometry.h"
 #include "channel/interferer.h"
 #include "coding/checksum.h"
@@ -13,7 +13,7 @@
 #include "multiuser/spreading.h"
 #include "radio/driver.h"
 #include "sweep/measure.h"
-#include "sweep/tracking.h"
+#include "sweep/models/tracking.h"
 #include "sync/tracker.h"
 #include "waveform/waveform.h"
 

@@ -1,6 +1,6 @@
 /* A sweep's scenario: one link, and the axes along which it varies. docs/sweeps.md has the keys. */
-#ifndef BL_SWEEP_SCENARIO_H
-#define BL_SWEEP_SCENARIO_H
+#ifndef BEAMLOOP_SWEEP_SCENARIO_H
+#define BEAMLOOP_SWEEP_SCENARIO_H
 
 #include "channel/interferer.h"
 

@@ -1,6 +1,6 @@
 /* Sums over trials, and the estimates and 95% confidence intervals that follow from them. */
-#ifndef BL_SWEEP_TALLY_H
-#define BL_SWEEP_TALLY_H
+#ifndef BEAMLOOP_SWEEP_TALLY_H
+#define BEAMLOOP_SWEEP_TALLY_H
 
 #include <beamloop/types.h>
 

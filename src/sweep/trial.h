@@ -1,6 +1,6 @@
 /* One point's trials. A trial's outcome depends only on the point and the trial's number. */
-#ifndef BL_SWEEP_TRIAL_H
-#define BL_SWEEP_TRIAL_H
+#ifndef BEAMLOOP_SWEEP_TRIAL_H
+#define BEAMLOOP_SWEEP_TRIAL_H
 
 #include "sweep/scenario.h"
 #include "sweep/tally.h"

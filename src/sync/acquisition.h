@@ -1,8 +1,8 @@
 /* Turns a trigger into a frame's start, carrier offset and delay profile, or rejects it. */
-#ifndef BL_SYNC_ACQUISITION_H
-#define BL_SYNC_ACQUISITION_H
+#ifndef BEAMLOOP_SYNC_ACQUISITION_H
+#define BEAMLOOP_SYNC_ACQUISITION_H
 
-#include "sync/detector.h"
+#include "sync/preamble_detector.h"
 
 typedef struct {
     uint64_t start; /* of the frame, along the strongest path */

@@ -6,10 +6,10 @@
  * The source restarts the phase at every symbol, so its loop holds a frequency. On a stream the
  * phase accumulates: the same loop then holds the phase, and learns the frequency as its drift.
  */
-#ifndef BL_SYNC_BLIND_H
-#define BL_SYNC_BLIND_H
+#ifndef BEAMLOOP_SYNC_BLIND_H
+#define BEAMLOOP_SYNC_BLIND_H
 
-#include "coding/mode.h"
+#include "coding/mapper.h"
 #include "sync/tracker.h"
 
 typedef struct {

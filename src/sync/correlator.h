@@ -1,6 +1,6 @@
 /* Bins to delays in one step: the product with known tones, the inverse FFT, and its power. */
-#ifndef BL_SYNC_CORRELATOR_H
-#define BL_SYNC_CORRELATOR_H
+#ifndef BEAMLOOP_SYNC_CORRELATOR_H
+#define BEAMLOOP_SYNC_CORRELATOR_H
 
 #include "core/numeric.h"
 #include "kernels/fft.h"

@@ -1,6 +1,6 @@
 /* Samples to bins in one step: a tapered window, a frequency shift, and the FFT. */
-#ifndef BL_SYNC_SPECTRUM_H
-#define BL_SYNC_SPECTRUM_H
+#ifndef BEAMLOOP_SYNC_SPECTRUM_H
+#define BEAMLOOP_SYNC_SPECTRUM_H
 
 #include "core/ring.h"
 #include "kernels/fft.h"

@@ -3,8 +3,8 @@
  * turned by phase + slope * k, in turns. Two Kalman filters run forwards, to keep the phase
  * unwrapped and the FFT window in place; a smoother then uses the whole frame for every symbol.
  */
-#ifndef BL_SYNC_TRACKER_H
-#define BL_SYNC_TRACKER_H
+#ifndef BEAMLOOP_SYNC_TRACKER_H
+#define BEAMLOOP_SYNC_TRACKER_H
 
 #include "core/arena.h"
 #include "kernels/kernels.h"

@@ -2,8 +2,8 @@
  * Where to put the FFT window, and how much of the prefix to fold. A long fold keeps an
  * interferer's leakage down, so that the array can null it; a short one leaves room for echoes.
  */
-#ifndef BL_SYNC_WINDOW_H
-#define BL_SYNC_WINDOW_H
+#ifndef BEAMLOOP_SYNC_WINDOW_H
+#define BEAMLOOP_SYNC_WINDOW_H
 
 #include "core/arena.h"
 

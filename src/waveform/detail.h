@@ -1,9 +1,9 @@
 /* Room for one frame's bl_frame_detail, and how each kind of receiver fills it. */
-#ifndef BL_WAVEFORM_DETAIL_H
-#define BL_WAVEFORM_DETAIL_H
+#ifndef BEAMLOOP_WAVEFORM_DETAIL_H
+#define BEAMLOOP_WAVEFORM_DETAIL_H
 
-#include "waveform/cdma_frame.h"
-#include "waveform/dense.h"
+#include "waveform/cdma/frame.h"
+#include "waveform/ofdm/demodulator_dense.h"
 
 void bl_detail_init(bl_frame_detail *detail, bl_arena *arena, int n_antennas, size_t max_cells);
 

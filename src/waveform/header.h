@@ -1,6 +1,6 @@
 /* The header, checksum and scrambler of Beamloop's own frames. docs/air-interface.md has them. */
-#ifndef BL_WAVEFORM_HEADER_H
-#define BL_WAVEFORM_HEADER_H
+#ifndef BEAMLOOP_WAVEFORM_HEADER_H
+#define BEAMLOOP_WAVEFORM_HEADER_H
 
 #include "core/arena.h"
 

@@ -1,6 +1,6 @@
 #include "waveform/waveform.h"
 
-#include "coding/mode.h"
+#include "coding/mapper.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/settings.h"

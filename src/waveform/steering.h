@@ -1,6 +1,6 @@
 /* From users' packets to antennas: the transmit scheme's branches, steered and calibrated. */
-#ifndef BL_WAVEFORM_STEERING_H
-#define BL_WAVEFORM_STEERING_H
+#ifndef BEAMLOOP_WAVEFORM_STEERING_H
+#define BEAMLOOP_WAVEFORM_STEERING_H
 
 #include "waveform/waveform.h"
 

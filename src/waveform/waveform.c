@@ -1,10 +1,10 @@
 /* The table of waveforms. */
-#include "waveform/burst.h"
+#include "waveform/ofdm/ofdm.h"
 
 #include "core/error.h"
 #include "multiuser/detectors.h"
-#include "waveform/ds_cdma.h"
-#include "waveform/mc_cdma.h"
+#include "waveform/cdma/ds/ds_cdma.h"
+#include "waveform/cdma/mc/mc_cdma.h"
 #include "waveform/steering.h"
 
 static void *burst_format(bl_arena *arena, const bl_profile *profile)

@@ -3,8 +3,8 @@
  * one finder turns the stream into jobs, and any number of decoders turn jobs into frames. They
  * take all their memory from an arena, and need no teardown.
  */
-#ifndef BL_WAVEFORM_WAVEFORM_H
-#define BL_WAVEFORM_WAVEFORM_H
+#ifndef BEAMLOOP_WAVEFORM_WAVEFORM_H
+#define BEAMLOOP_WAVEFORM_WAVEFORM_H
 
 #include "core/ring.h"
 

@@ -7,7 +7,7 @@
 #include "coding/convolutional.h"
 #include "core/thread.h"
 #include "sync/acquisition.h"
-#include "waveform/burst.h"
+#include "waveform/ofdm/ofdm.h"
 
 #include <stdio.h>
 

@@ -254,7 +254,7 @@ class DsCdma(Sweeps):
 
 class Papers(Case):
     def reproduce(self, *arguments, status=0):
-        done = subprocess.run([ROOT / "tools/reproduce.py", PROGRAM, *arguments], text=True,
+        done = subprocess.run([ROOT / "tools/scripts/reproduce.py", PROGRAM, *arguments], text=True,
                               stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         self.assertEqual(done.returncode, status, done.stdout)
         return done.stdout

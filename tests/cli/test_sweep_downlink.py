@@ -25,7 +25,7 @@ class Downlink(Case):
         return [float(row["ber"]) for row in csv.DictReader(self.run_with(settings).stdout.decode().splitlines())]
 
     def reproduce(self, *arguments):
-        return subprocess.run([ROOT / "tools/reproduce.py", PROGRAM, *arguments], text=True,
+        return subprocess.run([ROOT / "tools/scripts/reproduce.py", PROGRAM, *arguments], text=True,
                               capture_output=True, check=False)
 
     def test_one_user_meets_the_closed_form_near_1e_5(self):

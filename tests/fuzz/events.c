@@ -1,8 +1,8 @@
 /* An events file, as `beamloop report` reads it. */
 #include "fuzz.h"
 
-#include "../../tools/cli.h"
-#include "../../tools/report_digest.h"
+#include "common/cli.h"
+#include "report/digest.h"
 
 /* Stands in for the program's signal handling. */
 bool cli_interrupted(void)

@@ -2,11 +2,11 @@
 FUZZ_SECONDS ?= 300
 FUZZ_BUILD := $(BUILD)/fuzz
 FUZZ_OBJECTS := $(call objects,$(filter-out %/libfuzzer.c,$(wildcard tests/fuzz/*.c)) \
-	$(wildcard tools/report_*.c))
+	$(wildcard tools/report/*.c))
 
 .PHONY: fuzz
 fuzz:
-	@tools/packages.sh install build fuzz
+	@tools/scripts/packages.sh install build fuzz
 	@$(MAKE) --no-print-directory $(JOBS) $(BUILD)/beamloop
 	@$(MAKE) --no-print-directory $(JOBS) CC=clang CFLAGS= UHD=no BUILD=$(FUZZ_BUILD) \
 		SANITIZE=address,undefined,fuzzer-no-link $(FUZZ_BUILD)/fuzzer

@@ -2,9 +2,9 @@
 #include "fuzz.h"
 
 #include "air/scenario.h"
-#include "array/chains.h"
 #include "array/geometry.h"
-#include "cable/calibration.h"
+#include "calibration/chains.h"
+#include "calibration/delay_file.h"
 #include "sweep/scenario.h"
 
 #include <ctype.h>

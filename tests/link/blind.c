@@ -3,7 +3,7 @@
 #include "support/testing.h"
 
 #include "sweep/trial.h"
-#include "waveform/burst.h"
+#include "waveform/ofdm/ofdm.h"
 
 enum { N_FRAMES = 4, N_PAYLOAD_SYMBOLS = 24, GAP_SAMPLES = 700 };
 

@@ -2,7 +2,7 @@
 #include "support/testing.h"
 
 #include "coding/checksum.h"
-#include "waveform/burst.h"
+#include "waveform/ofdm/ofdm.h"
 
 static void (*write_true_header)(const bl_format *, const bl_packet *, uint8_t *);
 static uint8_t forged[3];

@@ -8,7 +8,7 @@ NEON_TESTS := build/neon/kernels build/neon/transforms
 .PHONY: test-neon
 
 test-neon:
-	@tools/packages.sh install neon
+	@tools/scripts/packages.sh install neon
 	@$(MAKE) --no-print-directory $(JOBS) CC=$(NEON_CC) BUILD=build/neon UHD=no SANITIZE= \
 		CPPFLAGS='-Itests/neon -DBL_LIBC_ONLY -ffunction-sections' $(NEON_TESTS)
 	@for test in $(NEON_TESTS); do $(NEON_RUN) $$test || exit; done

@@ -2,8 +2,8 @@
 
 #include "cell/base.h"
 #include "cell/mobile.h"
-#include "cell/uplink.h"
 #include "coding/checksum.h"
+#include "waveform/ofdma/uplink.h"
 
 #include <beamloop/channel.h>
 

@@ -1,7 +1,7 @@
 /* The channel model against closed-form theory. */
 #include "support/testing.h"
 
-#include "channel/oscillator.h"
+#include "dsp/nco.h"
 
 enum { N = 1 << 16 };
 

@@ -2,7 +2,7 @@
 
 #include "coding/checksum.h"
 #include "coding/convolutional.h"
-#include "coding/mode.h"
+#include "coding/mapper.h"
 #include "coding/scrambler.h"
 
 TEST(checksums_give_their_catalogued_check_values)

@@ -1,6 +1,6 @@
 #include "support/testing.h"
 
-#include "output/transfer.h"
+#include "mac/reassembly.h"
 
 enum { MAX_PACKETS = 600 };
 

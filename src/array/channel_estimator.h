@@ -1,0 +1,75 @@
+/*
+ * Each subcarrier's channel, and the covariance of what disturbs it, from known symbols.
+ *
+ * The covariance comes from what is left once the signal is subtracted. One that held the signal
+ * would turn every error in the channel into a null on the signal itself.
+ */
+#ifndef BEAMLOOP_ARRAY_CHANNEL_ESTIMATOR_H
+#define BEAMLOOP_ARRAY_CHANNEL_ESTIMATOR_H
+
+#include "core/arena.h"
+#include "kernels/kernels.h"
+
+#include <beamloop/array.h>
+#include <beamloop/combiner.h>
+
+typedef struct {
+    const bl_kernels *kernels;
+    int m, n;      /* antennas, and the row length */
+    int n_removed; /* other senders that the caller has fitted to the snapshots and taken out */
+
+    /* Results of bl_estimator_fit. */
+    float *used;                  /* row: 1 where anything was sent */
+    float *energy;                /* row: the sum of |sent|^2 */
+    float *raw;                   /* vector: each bin's own least-squares channel */
+    float *channel;               /* vector: smoothed across bins */
+    float *covariance;            /* matrix */
+    float *n_snapshots;           /* row: how many went into the covariance */
+    bool white;                   /* the covariance is diagonal, and the same in every bin */
+    float noise[BL_MAX_ANTENNAS]; /* its diagonal's mean over the bins */
+    float n_used;
+    float slope; /* the turns from one bin to the next that the mean delay causes */
+
+    /* Results of bl_estimator_weigh. */
+    float *weights; /* vector, with w^H channel = 1 */
+    float *sinr;    /* row */
+
+    /* Work space. */
+    float *factor, *inverse, *matrices[2], *vectors[4], *residuals, *rows[2];
+} bl_estimator;
+
+void bl_estimator_init(bl_estimator *estimator, bl_arena *arena, int m, int n);
+
+/*
+ * y holds n_symbols vectors of about unit power, and sent as many planes. The covariance is
+ * averaged over as many neighbouring bins as it takes to gather min_snapshots: more steady the
+ * weights, and fewer keep the nulls deep.
+ */
+void bl_estimator_fit(bl_estimator *estimator, const float *y, const float *sent, int n_symbols,
+                      int min_snapshots);
+
+/* The same, but with each bin's own channel: enough to follow a carrier, at half the cost. */
+void bl_estimator_fit_roughly(bl_estimator *estimator, const float *y, const float *sent,
+                              int n_symbols, int min_snapshots);
+
+/* Only `raw` and `noise`. */
+void bl_estimator_sound(bl_estimator *estimator, const float *y, const float *sent, int n_symbols);
+
+/* From the channel and covariance that are there, which a sweep may have set to the truth.
+ * beams.h has the gsc combiner. */
+void bl_estimator_weigh(bl_estimator *estimator, bl_combiner_kind kind);
+
+/* Diversity weights for branches with these gains, a vector, and a row of 1 / noise each. */
+void bl_weigh_branches(const bl_kernels *kernels, float *weights, const float *gains,
+                       const float *precision, bl_diversity diversity, int n_branches, int n);
+
+/* The best single antenna's linear SINR, as a mean over the used bins. */
+float bl_estimator_antenna_sinr(const bl_estimator *estimator);
+
+/* Parts of the fit. */
+void bl_estimator_smooth_channel(bl_estimator *estimator);
+void bl_estimator_factor(bl_estimator *estimator);
+
+extern const char *const bl_combiner_names[];
+
+#endif

@@ -1,0 +1,55 @@
+/*
+ * Follows each branch's channel and noise through a frame, from whole symbols of pilots: smoothed
+ * across bins by as much as the echoes allow, and interpolated in time by a Wiener filter for the
+ * Doppler spread that the pilots show.
+ */
+#ifndef BEAMLOOP_ARRAY_CHANNEL_INTERP_H
+#define BEAMLOOP_ARRAY_CHANNEL_INTERP_H
+
+#include "core/arena.h"
+#include "kernels/kernels.h"
+
+/* Every fourth symbol samples a Doppler of 5% of the symbol rate 2.5 times over. */
+enum { BL_PILOT_SPACING = 4, BL_FADING_TAPS = 6 };
+
+typedef struct {
+    const bl_kernels *kernels;
+    int n_branches, n;
+    const float *index;
+
+    /* The caller fills these, with a vector of branches for each pilot symbol. */
+    int n_pilots, *slots;
+    float *pilots; /* what was received over what was sent */
+    float *noises; /* snapshots of the noise alone */
+
+    /* Results. `pilots` are then turned back by the first two. */
+    double turns_per_slot; /* the mean carrier offset */
+    float slope;           /* turns from one bin to the next, from the mean delay */
+    double slope_per_slot; /* its drift, from the clock */
+
+    float *precision; /* a row for each branch: 1 over its mean noise, or 0 where unused */
+    float *levels;    /* [pilot][branch]: the noise at that time against its mean */
+    double ridge, correlation[BL_FADING_TAPS * BL_PILOT_SPACING + 1];
+    float *planes[2], *rows[3];
+} bl_fading;
+
+void bl_fading_init(bl_fading *fading, bl_arena *arena, int n_branches, int n, int max_pilots,
+                    const float *index);
+
+/* Finds the noise and the carrier. `noises` count only where the row `inner` is 1. */
+void bl_fading_measure(bl_fading *fading, const float *used, const float *inner,
+                       double expected_turns);
+
+/* Prepares bl_fading_channel. */
+void bl_fading_smooth(bl_fading *fading);
+
+/* The last pilot symbol before a slot that lies between two. */
+int bl_fading_pilot_before(const bl_fading *fading, int slot);
+
+/* Writes a vector of branches. */
+void bl_fading_channel(const bl_fading *fading, int slot, float *channel);
+
+/* Writes a row for each branch: 1 over its noise. */
+void bl_fading_precision(const bl_fading *fading, int slot, float *precision);
+
+#endif

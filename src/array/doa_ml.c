@@ -1,0 +1,137 @@
+#include "array/doa_ml.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+enum { MAX = BL_MAX_ANTENNAS };
+
+/* A further path must explain this much. Angle spread and noise alone offer less. */
+static const double min_share = 0.1, min_apart_deg = 2;
+
+/* The paths that are held while another is sought, orthonormal under `allowed`. */
+typedef struct {
+    int count;
+    double _Complex vectors[BL_MAX_CONSTRAINTS][MAX], duals[BL_MAX_CONSTRAINTS][MAX];
+    double degrees[BL_MAX_CONSTRAINTS], share;
+} basis;
+
+void bl_pathfinder_init(bl_pathfinder *f, bl_arena *arena, const bl_geometry *geometry)
+{
+    const int n = geometry->n_elements, reach = (int)bl_geometry_reach_deg(geometry);
+    *f = (bl_pathfinder){.geometry = geometry,
+                         .n = n,
+                         .first_deg = -reach - 1,
+                         .n_angles = 2 * reach + 3,
+                         .seen = BL_NEW(arena, double _Complex, (size_t)n *n),
+                         .allowed = BL_NEW(arena, double _Complex, (size_t)n *n)};
+    f->waves = BL_NEW(arena, double _Complex, f->n_angles *n);
+    for (int i = 0; f->waves && i < f->n_angles; i++)
+        bl_geometry_steer(geometry, f->first_deg + i, f->waves + i * n);
+}
+
+void bl_pathfinder_clear(bl_pathfinder *f)
+{
+    memset(f->seen, 0, (size_t)f->n * f->n * sizeof *f->seen);
+    memset(f->allowed, 0, (size_t)f->n * f->n * sizeof *f->allowed);
+}
+
+/* Returns v^H matrix v, and leaves matrix v in `product`. */
+static double form(const double _Complex *matrix, const double _Complex *v, int n,
+                   double _Complex *product)
+{
+    double sum = 0;
+    for (int i = 0; i < n; i++) {
+        product[i] = 0;
+        for (int j = 0; j < n; j++)
+            product[i] += matrix[i * n + j] * v[j];
+        sum += creal(conj(v[i]) * product[i]);
+    }
+    return sum;
+}
+
+/* The share that a wave adds to the basis. Leaves its new part in the basis's next place. */
+static double added_share(const bl_pathfinder *f, basis *b, const double _Complex *wave)
+{
+    const int n = f->n;
+    double _Complex *v = b->vectors[b->count], *dual = b->duals[b->count], unused[MAX];
+    double taken = 0;
+    memcpy(v, wave, n * sizeof *v);
+    for (int k = 0; k < b->count; k++) {
+        double _Complex along = 0;
+        for (int i = 0; i < n; i++)
+            along += conj(b->duals[k][i]) * wave[i];
+        for (int i = 0; i < n; i++)
+            v[i] -= along * b->vectors[k][i];
+        taken += creal(along * conj(along));
+    }
+    const double length = form(f->allowed, v, n, dual);
+    const double scale = length > 1e-5 * taken + 1e-30 ? 1 / sqrt(length) : 0;
+    for (int i = 0; i < n; i++) {
+        v[i] *= scale;
+        dual[i] *= scale;
+    }
+    return form(f->seen, v, n, unused);
+}
+
+static void hold(const bl_pathfinder *f, basis *b, double degrees)
+{
+    double _Complex wave[MAX];
+    bl_geometry_steer(f->geometry, degrees, wave);
+    b->share += added_share(f, b, wave);
+    b->degrees[b->count++] = degrees;
+}
+
+static double best_addition(const bl_pathfinder *f, basis *b)
+{
+    double shares[2 * 180 + 3] = {0};
+    int best = 1;
+    for (int i = 0; i < f->n_angles; i++)
+        shares[i] = added_share(f, b, f->waves + i * f->n);
+    double most = -1;
+    for (int i = 1; i < f->n_angles - 1; i++) {
+        bool apart = true;
+        for (int k = 0; k < b->count; k++)
+            apart &= fabs(f->first_deg + i - b->degrees[k]) >= min_apart_deg;
+        /* Of two bearings that look alike, the one nearer broadside is the likelier. */
+        const double share = shares[i] * (1 - 1e-8 * pow(f->first_deg + i, 2));
+        if (apart && share > most) {
+            most = share;
+            best = i;
+        }
+    }
+    const double bend = shares[best - 1] - 2 * shares[best] + shares[best + 1];
+    const double shift = bend < 0 ? (shares[best - 1] - shares[best + 1]) / (2 * bend) : 0;
+    return f->first_deg + best + BL_CLAMP(shift, -0.5, 0.5);
+}
+
+/* Paths within a beamwidth pull at each other, so each is sought again with the others held. */
+static bl_bearings find_paths(const bl_pathfinder *f, int n_paths)
+{
+    enum { N_ROUNDS = 4 };
+    bl_bearings found = {0};
+    for (int step = 0; step < (n_paths > 1 ? N_ROUNDS : 1) * n_paths; step++) {
+        const int path = step % n_paths;
+        basis b = {0};
+        for (int k = 0; k < found.count; k++)
+            if (k != path)
+                hold(f, &b, found.degrees[k]);
+        found.degrees[path] = best_addition(f, &b);
+        found.count = BL_MAX(found.count, path + 1);
+        hold(f, &b, found.degrees[path]);
+        found.confidence = isfinite(b.share) ? BL_CLAMP(b.share, 0, 1) : 0;
+    }
+    return found;
+}
+
+bl_bearings bl_pathfinder_find(const bl_pathfinder *f, int max_paths)
+{
+    bl_bearings found = find_paths(f, 1);
+    while (found.count < max_paths) {
+        const bl_bearings more = find_paths(f, found.count + 1);
+        if (!(more.confidence > found.confidence + min_share))
+            break;
+        found = more;
+    }
+    return found;
+}

@@ -1,0 +1,26 @@
+/*
+ * The bearings of a user whose pilots are known, by maximum likelihood under interference of any
+ * direction. With h an estimate of the user's channel and P the inverse covariance of all else, a
+ * wave a explains the share |a^H P h|^2 / (a^H P a * h^H P h) of it. An interferer, however strong,
+ * makes no peak.
+ */
+#ifndef BEAMLOOP_ARRAY_DOA_ML_H
+#define BEAMLOOP_ARRAY_DOA_ML_H
+
+#include "array/geometry.h"
+#include "core/arena.h"
+
+typedef struct {
+    const bl_geometry *geometry;
+    int n, first_deg, n_angles;
+    double _Complex *waves; /* one for each whole degree */
+    /* Sums over any bins, times and subarrays. Entry (i, j) is at i * n + j. */
+    double _Complex *seen;    /* of P h h^H P */
+    double _Complex *allowed; /* of (h^H P h) P */
+} bl_pathfinder;
+
+void bl_pathfinder_init(bl_pathfinder *finder, bl_arena *arena, const bl_geometry *geometry);
+void bl_pathfinder_clear(bl_pathfinder *finder);
+bl_bearings bl_pathfinder_find(const bl_pathfinder *finder, int max_paths);
+
+#endif

@@ -1,0 +1,198 @@
+#include "array/doa_spectrum.h"
+
+#include "core/numeric.h"
+#include "kernels/eigen.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { MAX = BL_MAX_ANTENNAS, STEPS_PER_DEGREE = 4, TRACK_MEMORY = 3 };
+
+/*
+ * Information criteria count every flaw of a real array as a source, once the samples are many. So
+ * a source must stand this far above the weakest eigenvalue, and no farther below the strongest.
+ */
+static const double min_rise = 2, min_share = 1e-3;
+static const double track_gate_deg = 5;
+
+const char *const bl_doa_method_names[] = {"music", "capon", "bartlett", NULL};
+
+typedef struct {
+    const bl_geometry *geometry;
+    int n, n_signals; /* n is the aperture that smoothing leaves */
+    double _Complex vectors[MAX * MAX];
+    double values[MAX]; /* rising */
+} subspace;
+
+/* Averaging shifted and mirrored copies of a uniform line parts an echo from its source. */
+static bool decompose(subspace *s, const double _Complex *r, int n)
+{
+    const bl_geometry *g = s->geometry;
+    const int m = g->n_elements * g->n_subarrays, n_shifts = g->n_elements - n + 1;
+    s->n = n;
+    memset(s->vectors, 0, sizeof s->vectors);
+    for (int copy = 0; copy < g->n_subarrays * n_shifts; copy++) {
+        const double _Complex *part =
+            r + (copy / n_shifts * g->n_elements + copy % n_shifts) * (m + 1);
+        for (int j = 0; j < n; j++) {
+            for (int i = 0; i < n; i++) {
+                const double _Complex mirrored =
+                    g->is_uniform ? conj(part[(n - 1 - j) * m + n - 1 - i]) : part[j * m + i];
+                s->vectors[j * n + i] +=
+                    (part[j * m + i] + mirrored) / (2 * g->n_subarrays * n_shifts);
+            }
+        }
+    }
+    if (!bl_eigenvectors(s->values, s->vectors, n) || !(s->values[n - 1] > 0))
+        return false;
+    const double least = BL_MAX(min_rise * s->values[0], min_share * s->values[n - 1]);
+    for (s->n_signals = 0; s->n_signals < n - 1 && s->values[n - 1 - s->n_signals] > least;)
+        s->n_signals++;
+    return true;
+}
+
+/* The sum of a wave's squared parts along the eigenvectors, each with its weight. */
+static double project(const subspace *s, const double *weights, double degrees)
+{
+    double _Complex wave[MAX];
+    bl_geometry_steer(s->geometry, degrees, wave);
+    double total = 0;
+    for (int k = 0; k < s->n; k++) {
+        double _Complex sum = 0;
+        for (int i = 0; i < s->n; i++)
+            sum += conj(s->vectors[k * s->n + i]) * wave[i];
+        total += weights[k] * (creal(sum) * creal(sum) + cimag(sum) * cimag(sum));
+    }
+    return total / s->n;
+}
+
+/* Each method's spectrum peaks where the projection with these weights dips. */
+static void weigh(const subspace *s, bl_doa_method method, double *weights)
+{
+    for (int k = 0; k < s->n; k++)
+        weights[k] = method == BL_DOA_MUSIC ? k < s->n - s->n_signals
+                     : method == BL_DOA_CAPON
+                         ? 1 / (fabs(s->values[k]) + 1e-7 * s->values[s->n - 1])
+                         : -s->values[k];
+}
+
+static int strongest_first(const void *a, const void *b)
+{
+    const double first = ((const bl_bearing *)a)->power, second = ((const bl_bearing *)b)->power;
+    return (first < second) - (first > second);
+}
+
+/* Keeps the deepest dips. Until measure_powers, `power` holds their depth. */
+static int find_dips(const subspace *s, const double *weights, bl_bearing *bearings)
+{
+    const int reach = (int)bl_geometry_reach_deg(s->geometry) * STEPS_PER_DEGREE;
+    const double step = 1.0 / STEPS_PER_DEGREE;
+    const int first = s->geometry->is_line ? -reach : 1 - reach;
+    double before = project(s, weights, (first - 1) * step),
+           here = project(s, weights, first * step);
+    int n_found = 0;
+    for (int i = first; i <= reach; i++) {
+        const double after = project(s, weights, (i + 1) * step);
+        if (here < before && here <= after) {
+            const double shift = (before - after) / (2 * (before - 2 * here + after));
+            bearings[n_found] = (bl_bearing){.degrees = (i + shift) * step, .power = -here};
+            qsort(bearings, n_found + 1, sizeof *bearings, strongest_first);
+            n_found = BL_MIN(n_found + 1, s->n_signals);
+        }
+        before = here;
+        here = after;
+    }
+    return n_found;
+}
+
+/* Through beams that each null all the other bearings, less the noise that they let in. */
+static void measure_powers(const subspace *s, bl_bearing *bearings, int n_bearings)
+{
+    double _Complex waves[MAX][MAX], gram[MAX * MAX] = {0};
+    double values[MAX];
+    for (int b = 0; b < n_bearings; b++)
+        bl_geometry_steer(s->geometry, bearings[b].degrees, waves[b]);
+    for (int j = 0; j < n_bearings; j++)
+        for (int b = 0; b < n_bearings; b++)
+            for (int i = 0; i < s->n; i++)
+                gram[j * n_bearings + b] += conj(waves[b][i]) * waves[j][i];
+    const bool ok = n_bearings && bl_eigenvectors(values, gram, n_bearings);
+    for (int b = 0; b < n_bearings; b++) {
+        double _Complex beam[MAX] = {0};
+        for (int k = 0; ok && k < n_bearings; k++)
+            for (int j = 0; j < n_bearings; j++)
+                for (int i = 0; i < s->n; i++)
+                    beam[i] += waves[j][i] * gram[k * n_bearings + j] *
+                               conj(gram[k * n_bearings + b]) / (values[k] + 1e-3);
+        bearings[b].power = 0;
+        for (int k = 1; k < s->n; k++) {
+            double _Complex sum = 0;
+            for (int i = 0; i < s->n; i++)
+                sum += conj(s->vectors[k * s->n + i]) * beam[i];
+            bearings[b].power += (s->values[k] - s->values[0]) * cabs(sum) * cabs(sum);
+        }
+    }
+}
+
+int bl_find_directions(const bl_geometry *g, const double _Complex *r, bl_doa_method method,
+                       int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS])
+{
+    return bl_scan_directions(g, r, method, n_sources, bearings, NULL);
+}
+
+int bl_scan_directions(const bl_geometry *g, const double _Complex *r, bl_doa_method method,
+                       int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS], double *spectrum)
+{
+    subspace s = {.geometry = g};
+    /* Smoothing gives up a quarter of the elements, unless the sources need them. */
+    int n =
+        g->is_uniform ? BL_MAX(g->n_elements - g->n_elements / 4, n_sources + 1) : g->n_elements;
+    if (!decompose(&s, r, n))
+        return 0;
+    for (subspace wider = s; !n_sources && s.n_signals == n - 1 && n < g->n_elements;)
+        if (decompose(&wider, r, ++n) && wider.n_signals > s.n_signals)
+            s = wider;
+    s.n_signals = n_sources ? n_sources : s.n_signals;
+    double weights[MAX];
+    weigh(&s, method, weights);
+    for (int degrees = -90; spectrum && degrees <= 90; degrees++) {
+        const double depth = project(&s, weights, degrees);
+        spectrum[degrees + 90] = method == BL_DOA_BARTLETT ? -depth : 1 / (depth + 1e-30);
+    }
+    const int n_found = find_dips(&s, weights, bearings);
+    measure_powers(&s, bearings, n_found);
+    weigh(&s, BL_DOA_MUSIC, weights);
+    for (bl_bearing *b = bearings; b < bearings + n_found; b++) {
+        const double outside = project(&s, weights, b->degrees) * s.n / (s.n - s.n_signals);
+        const double rise = s.values[0] > 0 ? b->power * s.n / s.values[0] : 1;
+        b->confidence = BL_MAX(1 - sqrt(outside), 0) * BL_CLAMP(rise, 0, 1);
+    }
+    qsort(bearings, n_found, sizeof *bearings, strongest_first);
+    return n_found;
+}
+
+void bl_track_bearings(bl_bearing_tracks *t, const bl_bearing *bearings, int n_bearings,
+                       int *numbers)
+{
+    for (int i = 0; i < BL_COUNT(t->tracks); i++)
+        t->tracks[i].n_left -= t->tracks[i].n_left > 0;
+    for (int b = 0; b < n_bearings; b++) {
+        int nearest = -1, unused = 0;
+        double least_deg = track_gate_deg;
+        for (int i = 0; i < BL_COUNT(t->tracks); i++) {
+            const double apart_deg =
+                fabs(remainder(t->tracks[i].degrees - bearings[b].degrees, 360));
+            if (!t->tracks[i].n_left) {
+                unused = i;
+            } else if (t->tracks[i].n_left <= TRACK_MEMORY && apart_deg < least_deg) {
+                least_deg = apart_deg;
+                nearest = i;
+            }
+        }
+        if (nearest < 0)
+            t->tracks[nearest = unused].number = t->n_numbers++;
+        t->tracks[nearest].degrees = bearings[b].degrees;
+        t->tracks[nearest].n_left = TRACK_MEMORY + 1;
+        numbers[b] = t->tracks[nearest].number;
+    }
+}

@@ -1,0 +1,42 @@
+/* Bearings from a covariance, by the methods of Schmidt (MUSIC), Capon and Bartlett. */
+#ifndef BEAMLOOP_ARRAY_DOA_SPECTRUM_H
+#define BEAMLOOP_ARRAY_DOA_SPECTRUM_H
+
+#include "array/geometry.h"
+
+typedef enum { BL_DOA_MUSIC, BL_DOA_CAPON, BL_DOA_BARTLETT } bl_doa_method;
+
+extern const char *const bl_doa_method_names[];
+
+typedef struct {
+    double degrees;
+    double power; /* on one element */
+    double
+        confidence; /* 1 if a wave from there lies wholly among the signals; 0 if by chance only */
+} bl_bearing;
+
+/*
+ * r covers all channels, with entry (i, j) at j * m + i. n_sources is less than a subarray's
+ * elements, or 0 to estimate it. Returns the count of bearings, which come strongest first.
+ */
+int bl_find_directions(const bl_geometry *geometry, const double _Complex *r, bl_doa_method method,
+                       int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS]);
+
+/* The same, and the method's linear spectrum at each whole degree from -90 to 90, unless NULL. */
+int bl_scan_directions(const bl_geometry *geometry, const double _Complex *r, bl_doa_method method,
+                       int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS], double *spectrum);
+
+/* Bearings over time. All zero is a new one. */
+typedef struct {
+    struct {
+        int number, n_left; /* updates until it is forgotten */
+        double degrees;
+    } tracks[4 * BL_MAX_ANTENNAS];
+    int n_numbers;
+} bl_bearing_tracks;
+
+/* Gives each bearing the number of the track that it continues, or a new one. */
+void bl_track_bearings(bl_bearing_tracks *tracks, const bl_bearing *bearings, int n_bearings,
+                       int *numbers);
+
+#endif

@@ -1,0 +1,69 @@
+/*
+ * Combines antennas on a channel that fades within the frame, from whole symbols of pilots.
+ *
+ * Stage 1 turns the antennas into branches with weights that hold still: a beam for each subarray
+ * (gsc), whitened antennas (max-sinr), or the antennas as they are (mrc, select). Stage 2 follows
+ * each branch's channel from pilot symbol to pilot symbol, and combines the branches.
+ *
+ * A differential sender multiplies each data symbol by the one before it, starting from 1 after
+ * each pilot symbol. The symbol before then takes the place of a channel estimate.
+ */
+#ifndef BEAMLOOP_ARRAY_FADING_EQUALIZER_H
+#define BEAMLOOP_ARRAY_FADING_EQUALIZER_H
+
+#include "array/channel_interp.h"
+#include "array/gsc.h"
+
+typedef struct {
+    bl_combiner_kind combiner;
+    const bl_array *array; /* must outlive the follower */
+    bool differential;
+    int m, n, max_pilots;
+    const float *index; /* row: the subcarrier numbers that slopes refer to, one apart */
+} bl_follower_config;
+
+typedef struct {
+    const bl_kernels *kernels;
+    bl_follower_config config;
+    bl_beams beams;     /* gsc only: set its `cycles`, and read its `bearings` */
+    bl_fading fading;   /* has the results: turns_per_slot, slope */
+    float antenna_sinr; /* the best single antenna's, linear */
+
+    float *used; /* row: 1 where pilots were sent */
+
+    float *raw, *wanted, *unwanted, *inner, *factor, *work;
+    float *branches, *channel, *weights, *precision, *gain;
+} bl_follower;
+
+void bl_follower_init(bl_follower *follower, bl_arena *arena, const bl_follower_config *config);
+
+/*
+ * Takes each of n_pilots pilot symbols in order, 2 at least. y is its vector, at about unit power,
+ * and sent its plane, of magnitude 1 or 0, turned by any ramp that is known.
+ */
+void bl_follower_take(bl_follower *follower, const float *y, const float *sent, int pilot,
+                      int n_pilots);
+
+/*
+ * slots count symbols, and rise by at most BL_PILOT_SPACING from pilot to pilot. The carrier is
+ * sought near expected_turns for each slot.
+ */
+void bl_follower_fit(bl_follower *follower, const int *slots, int n_pilots, double expected_turns);
+
+/*
+ * Equalises a data symbol that lies between those pilots, and that a known ramp has turned by
+ * phase + slope * index. Writes a plane and a row. Differential symbols must come in order.
+ */
+void bl_follower_equalise(bl_follower *follower, int slot, const float *y, float phase, float slope,
+                          float *symbol, float *sinr);
+
+/* The vector that the last symbol's weights amount to, up to a phase. It ends the frame's run. */
+const float *bl_follower_weights(bl_follower *follower, float *vector);
+
+/* The last pilot symbol over what was sent: each antenna's channel, with all that disturbed it. */
+static inline const float *bl_follower_last_pilots(const bl_follower *f)
+{
+    return f->raw + (size_t)(f->fading.n_pilots - 1) * 2 * f->config.m * f->config.n;
+}
+
+#endif

@@ -1,0 +1,56 @@
+/*
+ * The first of two stages: for each subarray and bin, a generalised sidelobe canceller (GSC) that
+ * keeps the user's bearings and nulls what else arrives.
+ *
+ * It adapts on snapshots from which the user has been removed, with a loaded diagonal. So neither
+ * angle spread nor a calibration error can make it cancel its own signal.
+ */
+#ifndef BEAMLOOP_ARRAY_GSC_H
+#define BEAMLOOP_ARRAY_GSC_H
+
+#include "array/canceller.h"
+#include "array/channel_estimator.h"
+#include "array/doa_ml.h"
+
+typedef struct {
+    const bl_kernels *kernels;
+    const bl_array *array;
+    int m, n, n_elements, n_subarrays;
+    bl_pathfinder pathfinder;
+    bl_canceller canceller;
+    bl_estimator second_stage;
+
+    /* The caller sets these. */
+    float *cycles;   /* row: each bin's frequency in cycles per sample, for the chains' delays */
+    float *unwanted; /* vectors that hold only interference and noise */
+
+    /* Results. */
+    bl_bearings bearings;
+    float *weights; /* vector: subarray s's beam is w^H y over its n_elements planes */
+
+    float *correction, *masked, *own, *covariances, *matrices[2], *vectors[2], *planes[2];
+} bl_beams;
+
+/* Fails unless the array suits this combiner on so many antennas. */
+bool bl_array_check(const bl_array *array, bl_combiner_kind combiner, int n_antennas,
+                    bl_error *error);
+
+/* array must outlive the beams. Its chains are read anew at each call. */
+void bl_beams_init(bl_beams *beams, bl_arena *arena, const bl_array *array, int n,
+                   int max_snapshots);
+
+/*
+ * wanted holds n_wanted estimates of the user's channel, from which the bearings are found. With
+ * none, beams->bearings stay as they are. `used` is a row: 1 where the unwanted snapshots count.
+ */
+void bl_beams_form(bl_beams *beams, const float *wanted, int n_wanted, int n_unwanted,
+                   const float *used);
+
+/* Writes a plane for each subarray. */
+void bl_beams_apply(const bl_beams *beams, float *branches, const float *y);
+
+/* Both stages for a channel that holds still, in place of bl_estimator_fit and _weigh. */
+void bl_beams_weigh(bl_beams *beams, bl_estimator *estimator, const float *y, const float *sent,
+                    int n_symbols, int min_snapshots);
+
+#endif

@@ -1,0 +1,212 @@
+#include "calibration/cable.h"
+
+#include "coding/checksum.h"
+#include "core/numeric.h"
+#include "core/text.h"
+
+/* OFDM peaks lie 12 dB above its level. */
+static const double target_level_dbfs = -18, max_peak_dbfs = -3, max_step_db = 10;
+
+/* Weaker than this is the radio's own leakage. For a B210 it is a loss of about 75 dB. */
+static const double min_exposure_dbfs = -45;
+
+/* From here on, the probe's level is known to about 0.05 dB. */
+static const double sure_snr_db = 5;
+
+#define REJECT(result, why, ...) \
+    ((result)->cause = (why),    \
+     bl_text_append((result)->message, sizeof(result)->message, __VA_ARGS__))
+
+static bool is_connected(const bl_cable_path *path)
+{
+    return path->heard && path->exposure_dbfs > min_exposure_dbfs;
+}
+
+/* Finds each input's output, and returns the loudest path of all, or NULL. */
+static const bl_cable_path *trace_cables(bl_cable_result *r)
+{
+    const bl_cable_path *loudest = NULL;
+    for (bl_cable_input *in = r->inputs; in < r->inputs + r->n_inputs; in++) {
+        in->output = -1;
+        for (int out = 0; out < r->n_outputs; out++) {
+            const bl_cable_path *path = &in->paths[out];
+            if (is_connected(path) &&
+                (in->output < 0 || path->level_dbfs > in->paths[in->output].level_dbfs))
+                in->output = out;
+            if (is_connected(path) && (!loudest || path->level_dbfs > loudest->level_dbfs))
+                loudest = path;
+        }
+    }
+    return loudest;
+}
+
+/* Passes over the paths whose SNR is below min_snr_db. */
+static bool check_attenuators(const bl_cable_config *config, double min_snr_db, bl_cable_result *r)
+{
+    for (int i = 0; i < r->n_inputs; i++) {
+        const bl_cable_input *in = &r->inputs[i];
+        if (in->output < 0 || in->paths[in->output].exposure_dbfs <= config->max_exposure_dbfs ||
+            in->paths[in->output].level_dbfs - in->noise_dbfs < min_snr_db)
+            continue;
+        REJECT(r, "missing-attenuator",
+               "The attenuator is missing or too small between output %d and input %d: full "
+               "transmit gain would exceed the input's limit by %.0f dB. Add at least that much.",
+               in->output, i,
+               ceil(in->paths[in->output].exposure_dbfs - config->max_exposure_dbfs));
+        return false;
+    }
+    return true;
+}
+
+/* Whether the weakest cable that counts would have been heard by now. */
+static bool would_have_heard(const bl_radio_info *info, const bl_cable_result *r)
+{
+    for (int i = 0; i < r->n_inputs; i++) {
+        const double level_dbfs = min_exposure_dbfs + BL_TX_LEVEL_DBFS -
+                                  (info->tx_gains.max_db - info->tx_gains.db[0]) +
+                                  (info->gains.db[i] - info->gains.min_db);
+        if (level_dbfs < r->inputs[i].noise_dbfs - 10)
+            return false;
+    }
+    return true;
+}
+
+static bool raise_gain(bl_sounder *s, const bl_cable_config *config, bl_cable_result *r,
+                       bl_error *error)
+{
+    const bl_radio_info *info = bl_radio_get_info(s->radio);
+    for (double gain_db = info->tx_gains.min_db;;) {
+        if (!bl_radio_set_gain(s->radio, true, gain_db, error))
+            return false;
+        for (int output = 0; output < r->n_outputs; output++)
+            if (!bl_sounder_measure_paths(s, output, r->inputs, error))
+                return false;
+        const bl_cable_path *loudest = trace_cables(r);
+        if (!check_attenuators(config, sure_snr_db, r) || (!loudest && would_have_heard(info, r)))
+            return true;
+        double step_db = BL_MIN(max_step_db, config->max_tx_gain_db - gain_db);
+        if (loudest)
+            step_db = BL_MIN(step_db, BL_MIN(target_level_dbfs - loudest->level_dbfs,
+                                             max_peak_dbfs - loudest->peak_dbfs));
+        if (step_db < 1) {
+            check_attenuators(config, -INFINITY, r);
+            return true;
+        }
+        gain_db += floor(step_db);
+    }
+}
+
+static void check_wiring(const bl_radio_info *info, bl_cable_result *r)
+{
+    for (int i = 0; i < r->n_inputs && !r->cause; i++) {
+        const bl_cable_input *in = &r->inputs[i];
+        if (in->noise_dbfs > target_level_dbfs + 6 ||
+            (in->output >= 0 && in->paths[in->output].peak_dbfs > -0.1))
+            REJECT(r, "clipping", "Input %d is overdriven even at low transmit gain: lower --gain.",
+                   i);
+        else if (in->output < 0)
+            REJECT(r, "no-cable",
+                   "Nothing reaches input %d at a transmit gain of %g dB: its cable is pulled, "
+                   "on another port, or attenuated too much.",
+                   i, info->tx_gains.db[0]);
+        else if (round(in->paths[in->output].delay_samples) > BL_MAX_CABLE_DELAY)
+            REJECT(r, "long-delay",
+                   "The delay to input %d is %.0f samples, and at most %d can be calibrated: "
+                   "lower --rate, or shorten the path.",
+                   i, in->paths[in->output].delay_samples, BL_MAX_CABLE_DELAY);
+    }
+    if (r->cause)
+        return;
+    for (int i = 0; i < r->n_inputs; i++)
+        if (r->inputs[i].output != i % r->n_outputs)
+            REJECT(r, "crossed-cables", "%s output %d reaches input %d",
+                   *r->message ? "," : "The cables are crossed:", r->inputs[i].output, i);
+    bl_text_append(r->message, sizeof r->message, "%s", r->cause ? "." : "");
+}
+
+typedef struct {
+    const bl_packet *sent;
+    bl_cable_packets *tally;
+} referee;
+
+static void on_frame(void *context, const bl_frame *frame)
+{
+    referee *r = context;
+    if (!frame->packet.data || frame->packet.n_bytes != r->sent->n_bytes)
+        return;
+    r->tally->n_arrived += frame->status == BL_FRAME_OK;
+    r->tally->n_bits += 8 * r->sent->n_bytes;
+    r->tally->n_bit_errors +=
+        bl_count_bit_errors(frame->packet.data, r->sent->data, r->sent->n_bytes);
+    const uint64_t n_frames = r->tally->n_bits / (8 * r->sent->n_bytes);
+    r->tally->sinr_db += (frame->sinr_db - r->tally->sinr_db) / (double)n_frames;
+}
+
+static bool send_packet(bl_sounder *s, bl_tx *tx, bl_rx *rx, referee *judge, int output,
+                        bl_cable_result *r, bl_error *error)
+{
+    size_t n = 0;
+    const bl_cf32 *frame = bl_tx_frame(tx, judge->sent, &n, error);
+    if (!frame || !bl_sounder_exchange(s, output, frame, n, n + BL_PROBE_SAMPLES, error))
+        return false;
+    for (int i = output; i < r->n_inputs; i += r->n_outputs) {
+        judge->tally = &r->inputs[i].packets[judge->sent->mcs];
+        judge->tally->n_sent++;
+        bl_rx_push(rx, (const bl_cf32 *const *)&s->heard[i], n + BL_PROBE_SAMPLES);
+        if (!bl_rx_reset(rx, error))
+            return false;
+    }
+    return true;
+}
+
+static void judge_packets(const bl_cable_config *config, bl_cable_result *r)
+{
+    for (int i = 0; i < r->n_inputs; i++) {
+        const bl_cable_input *in = &r->inputs[i];
+        for (bl_mcs mcs = 0; mcs <= config->required && !r->cause; mcs++)
+            if (in->packets[mcs].n_arrived < in->packets[mcs].n_sent)
+                REJECT(r, "packet-errors",
+                       "Input %d lost %d of %d packets at %s, with SNR %.1f dB and an IQ image of "
+                       "%.0f dB: look for noise, distortion or too much attenuation.",
+                       i, in->packets[mcs].n_sent - in->packets[mcs].n_arrived,
+                       in->packets[mcs].n_sent, bl_mcs_name(mcs),
+                       in->paths[in->output].level_dbfs - in->noise_dbfs,
+                       in->paths[in->output].image_db);
+    }
+}
+
+bool bl_cable_test(bl_radio *radio, const bl_cable_config *config, bl_cable_result *r,
+                   bl_error *error)
+{
+    const bl_radio_info *info = bl_radio_get_info(radio);
+    uint8_t data[BL_MAX_PACKET_BYTES] = {0};
+    bl_packet packet = {.data = data, .n_bytes = config->packet_bytes, .pattern = true};
+    referee judge = {.sent = &packet};
+    bl_rx_config rx_config = bl_rx_defaults();
+    rx_config.rate_hz = info->signal_rate_hz;
+    rx_config.on_frame = on_frame;
+    rx_config.context = &judge;
+    *r = (bl_cable_result){.n_inputs = info->n_channels, .n_outputs = info->n_tx_channels};
+    bl_sounder sounder = {0};
+    size_t n_longest = 0;
+    bl_tx *tx = bl_tx_create(&rx_config.profile, error);
+    bl_rx *rx = tx ? bl_rx_create(&rx_config, error) : NULL;
+    bool ok = rx && bl_tx_set_edge(tx, -1, error) && bl_tx_frame(tx, &packet, &n_longest, error) &&
+              bl_sounder_open(&sounder, radio, n_longest, error) &&
+              bl_sounder_measure_silence(&sounder, r->inputs, error) &&
+              raise_gain(&sounder, config, r, error);
+    if (ok)
+        check_wiring(info, r);
+    for (packet.mcs = 0; ok && !r->cause && packet.mcs <= BL_MCS_256QAM_3_4; packet.mcs++) {
+        for (int i = 0; ok && i < config->n_packets * r->n_outputs; i++, packet.sequence++) {
+            bl_test_pattern(packet.sequence, data, packet.n_bytes);
+            ok = send_packet(&sounder, tx, rx, &judge, i % r->n_outputs, r, error);
+        }
+    }
+    if (ok)
+        judge_packets(config, r);
+    bl_sounder_close(&sounder);
+    bl_rx_destroy(rx);
+    bl_tx_destroy(tx);
+    return ok;
+}

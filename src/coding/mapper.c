@@ -1,0 +1,210 @@
+#include "coding/mapper.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+/* The patterns of IEEE 802.11: a character for each coded bit, '1' if it is sent. */
+static const struct {
+    int bits_per_cell;
+    const char *sent;
+} schemes[BL_MCS_COUNT] = {
+    [BL_MCS_BPSK_1_2] = {1, "11"},       [BL_MCS_BPSK_3_4] = {1, "111001"},
+    [BL_MCS_QPSK_1_2] = {2, "11"},       [BL_MCS_QPSK_3_4] = {2, "111001"},
+    [BL_MCS_16QAM_1_2] = {4, "11"},      [BL_MCS_16QAM_3_4] = {4, "111001"},
+    [BL_MCS_64QAM_2_3] = {6, "1110"},    [BL_MCS_64QAM_3_4] = {6, "111001"},
+    [BL_MCS_256QAM_3_4] = {8, "111001"}, [BL_MCS_DBPSK_1_2] = {1, "11"},
+    [BL_MCS_DQPSK_1_2] = {2, "11"},      [BL_MCS_D8PSK_1_2] = {3, "11"},
+};
+
+/* Soft-bit counts for a log-likelihood ratio of 1. They saturate where errors are below 1e-5. */
+static const float counts_per_nat = 2.5f;
+
+static int gcd(int a, int b)
+{
+    while (b) {
+        const int rest = a % b;
+        a = b;
+        b = rest;
+    }
+    return a;
+}
+
+/* Steps of 0.382 of the band keep any few neighbouring bits far apart, whatever the band. */
+void bl_interleave_golden(int *places, int n_cells, int bits_per_cell)
+{
+    int stride = (n_cells * 382 + 500) / 1000;
+    while (gcd(stride, n_cells) != 1)
+        stride++;
+    for (int round = 0; round < bits_per_cell; round++)
+        for (int i = 0; i < n_cells; i++)
+            *places++ = i * stride % n_cells * bits_per_cell + (round + i) % bits_per_cell;
+}
+
+void bl_interleave_wifi(int *places, int n_cells, int bits_per_cell)
+{
+    const int n = n_cells * bits_per_cell, per_axis = BL_MAX(bits_per_cell / 2, 1);
+    for (int i = 0; i < n; i++) {
+        const int first = n / 16 * (i % 16) + i / 16;
+        places[i] = first / per_axis * per_axis + (first + n - 16 * first / n) % per_axis;
+    }
+}
+
+static int n_axes(const bl_mode *mode)
+{
+    return mode->bits_per_cell == 1 ? 1 : 2;
+}
+
+void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask, int n_bins,
+                  bl_interleaver interleaver)
+{
+    const char *sent = schemes[mcs].sent;
+    const int bits_per_cell = schemes[mcs].bits_per_cell, period = (int)strlen(sent);
+    int bin_of_cell[BL_MAX_FFT] = {0}, n_cells = 0;
+    for (int bin = 0; bin < n_bins; bin++)
+        if (data_mask[bin] > 0)
+            bin_of_cell[n_cells++] = bin;
+    *mode = (bl_mode){.bits_per_cell = bits_per_cell,
+                      .n_bits = n_cells * bits_per_cell * (period / 2) / (period / 2 + 1),
+                      .n_bins = n_bins,
+                      .data_mask = data_mask};
+
+    const int n_levels = 1 << bits_per_cell / n_axes(mode);
+    mode->unit = sqrtf(3.0f / (float)(n_axes(mode) * (n_levels * n_levels - 1)));
+
+    int interleaved[BL_MAX_BITS_PER_CELL * BL_MAX_FFT];
+    interleaver(interleaved, n_cells, bits_per_cell);
+    mode->places = BL_NEW(arena, uint16_t, 2 * mode->n_bits);
+    for (int i = 0, n_sent = 0; mode->places && i < 2 * mode->n_bits; i++) {
+        int place = bits_per_cell * n_bins;
+        if (sent[i % period] == '1') {
+            const int at = interleaved[n_sent++];
+            place = at % bits_per_cell * n_bins + bin_of_cell[at / bits_per_cell];
+        }
+        mode->places[i] = (uint16_t)place;
+    }
+}
+
+void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane)
+{
+    const int n = mode->n_bins, n_coded = 2 * mode->n_bits;
+    const int per_axis = mode->bits_per_cell / n_axes(mode);
+    const uint16_t *places = mode->places;
+    uint8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
+    memset(rows, 0, (size_t)mode->bits_per_cell * n);
+    for (int i = 0; i < n_coded; i += 2) {
+        rows[places[i]] = coded[i];
+        rows[places[i + 1]] = coded[i + 1];
+    }
+    memset(plane + n, 0, n * sizeof *plane);
+    const float unit = mode->unit, *mask = mode->data_mask;
+    for (int axis = 0; axis < n_axes(mode); axis++, plane += n) {
+        /* What demap does, backwards: each bit tells on which side of its boundary a level lies. */
+        int8_t levels[BL_MAX_FFT];
+        memset(levels, 0, n);
+        for (int bit = per_axis - 1, boundary = 1; bit >= 0; bit--, boundary *= 2) {
+            const uint8_t *row = rows + (axis * per_axis + bit) * n;
+            for (int k = 0; k < n; k++)
+                levels[k] = (int8_t)((2 * row[k] - 1) * (boundary - levels[k]));
+        }
+        for (int k = 0; k < n; k++)
+            plane[k] = (float)levels[k] * unit * mask[k];
+    }
+}
+
+void bl_mode_weigh(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
+                   const float *sinr, int8_t *rows)
+{
+    kernels->demap(rows, plane, sinr, 4 * mode->unit * counts_per_nat, mode->unit,
+                   mode->bits_per_cell, mode->n_bins);
+}
+
+void bl_mode_gather(const bl_mode *mode, int8_t *rows, int8_t *restrict soft)
+{
+    const uint16_t *places = mode->places;
+    rows[mode->bits_per_cell * mode->n_bins] = 0;
+    for (int i = 0; i < 2 * mode->n_bits; i += 2) {
+        soft[i] = rows[places[i]];
+        soft[i + 1] = rows[places[i + 1]];
+    }
+}
+
+void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
+                   const float *sinr, int8_t *soft)
+{
+    int8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
+    bl_mode_weigh(mode, kernels, plane, sinr, rows);
+    bl_mode_gather(mode, rows, soft);
+}
+
+/* Bit i moves on by the fraction of 0.755 i: a ratio unrelated to the 0.382 within a symbol. */
+static int symbols_on(int i, int n_symbols)
+{
+    return (int)((i * 49471u & 0xffff) * (uint32_t)n_symbols >> 16);
+}
+
+void bl_spread_bits(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded)
+{
+    for (int i = 0; i < n_coded; i++)
+        for (int s = 0, to = symbols_on(i, n_symbols); s < n_symbols;
+             s++, to = to + 1 < n_symbols ? to + 1 : 0)
+            out[to * n_coded + i] = in[s * n_coded + i];
+}
+
+void bl_gather_bits(int8_t *out, const int8_t *in, int n_symbols, int n_coded)
+{
+    for (int i = 0; i < n_coded; i++)
+        for (int s = 0, from = symbols_on(i, n_symbols); s < n_symbols;
+             s++, from = from + 1 < n_symbols ? from + 1 : 0)
+            out[s * n_coded + i] = in[from * n_coded + i];
+}
+
+void bl_mode_error(const bl_mode *mode, const float *plane, float *row)
+{
+    const int n = mode->n_bins, per_axis = mode->bits_per_cell / n_axes(mode);
+    float error[2 * BL_MAX_FFT];
+    memcpy(error, plane, 2 * n * sizeof *error);
+    for (int level = per_axis - 1; level >= 0; level--) {
+        const float boundary = mode->unit * (float)(1 << level);
+        for (int i = 0; i < n_axes(mode) * n; i++)
+            error[i] = fabsf(error[i]) - boundary;
+    }
+    for (int k = 0; k < n; k++)
+        row[k] = (error[k] * error[k] + error[n + k] * error[n + k]) * mode->data_mask[k];
+}
+
+static int list_points(int bits_per_symbol, bl_cf32 *points)
+{
+    const int count = 1 << bits_per_symbol;
+    for (int i = 0; i < count; i++)
+        points[i ^ i >> 1] = bl_phasor((double)i / count);
+    return count;
+}
+
+void bl_psk_map(int bits_per_symbol, const uint8_t *coded, int n_symbols, bl_cf32 *symbols)
+{
+    bl_cf32 points[8] = {0};
+    list_points(bits_per_symbol, points);
+    for (int i = 0; i < n_symbols; i++) {
+        int label = 0;
+        for (int bit = 0; bit < bits_per_symbol; bit++)
+            label |= coded[bit * n_symbols + i] << bit;
+        symbols[i] = points[label];
+    }
+}
+
+void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr, int n_symbols,
+                  int8_t *soft)
+{
+    bl_cf32 points[8] = {0};
+    const int count = list_points(bits_per_symbol, points);
+    for (int i = 0; i < bits_per_symbol * n_symbols; i++) {
+        float nearest[2] = {-INFINITY, -INFINITY};
+        for (int label = 0; label < count; label++) {
+            float *own = &nearest[label >> i / n_symbols & 1];
+            *own = fmaxf(*own, crealf(symbols[i % n_symbols] * conjf(points[label])));
+        }
+        const float counts = 2 * counts_per_nat * sinr[i % n_symbols] * (nearest[1] - nearest[0]);
+        soft[i] = (int8_t)lrintf(fminf(fmaxf(counts, -BL_MAX_SOFT), BL_MAX_SOFT));
+    }
+}

@@ -1,0 +1,42 @@
+/* A frequency shift whose phase is a 64-bit count of turns, so that it never drifts or decays. */
+#ifndef BEAMLOOP_DSP_NCO_H
+#define BEAMLOOP_DSP_NCO_H
+
+#include "core/numeric.h"
+
+typedef struct {
+    uint64_t phase, step;
+} bl_oscillator;
+
+static inline uint64_t bl_oscillator_turns(double turns)
+{
+    return (uint64_t)llrint(ldexp(bl_wrap_turns(turns), 62)) << 2;
+}
+
+static inline bl_cf32 bl_oscillator_next(bl_oscillator *oscillator)
+{
+    const float radians = (float)(int32_t)(oscillator->phase >> 32) * (float)(BL_PI * 0x1p-31);
+    oscillator->phase += oscillator->step;
+    return CMPLXF(cosf(radians), sinf(radians));
+}
+
+static inline void bl_oscillator_mix(bl_oscillator *oscillator, bl_cf32 *x, int n_samples)
+{
+    /* Short runs from exact starting phases: quick, and no error builds up. */
+    enum { RUN = 16 };
+    if (!oscillator->step && !oscillator->phase)
+        return;
+    bl_cf32 turns[RUN];
+    bl_oscillator within = {.step = oscillator->step};
+    for (int i = 0; i < RUN; i++)
+        turns[i] = bl_oscillator_next(&within);
+    for (int first = 0; first < n_samples; first += RUN) {
+        const int n = BL_MIN(RUN, n_samples - first);
+        const bl_cf32 start = bl_oscillator_next(oscillator);
+        oscillator->phase += oscillator->step * (uint64_t)(n - 1);
+        for (int i = 0; i < n; i++)
+            x[first + i] *= start * turns[i];
+    }
+}
+
+#endif

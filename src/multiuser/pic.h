@@ -1,0 +1,86 @@
+/*
+ * All the users of a multicarrier DS-CDMA block, rebuilt: each one's delay, offset, channel and
+ * symbols, and what is left of the chips without them.
+ *
+ * Only the wanted user has known symbols. The others are found from their codes alone, wherever
+ * their frames began. Their modulation is unknown, but of constant magnitude, and that is all that
+ * their decisions assume.
+ */
+#ifndef BEAMLOOP_MULTIUSER_PIC_H
+#define BEAMLOOP_MULTIUSER_PIC_H
+
+#include "kernels/kernels.h"
+#include "multiuser/block.h"
+#include "multiuser/spreading.h"
+
+enum { BL_CROWD_MARGIN = 3 }; /* symbols of chips on either side of a block */
+
+typedef struct {
+    bool present;
+    int delay;           /* in chips, from a block's symbol to the start of this user's window */
+    double cfo;          /* in symbol rates, as far as it shows within a symbol */
+    int bits_per_symbol; /* 0 unless the phase is known too */
+    float code[BL_MAX_CHIPS];
+    bl_cf32 *signatures; /* a window for each substream */
+    bl_cf32 *symbols;    /* [substream][stride], from symbol -BL_CROWD_MARGIN on */
+} bl_member;
+
+typedef struct {
+    const bl_kernels *kernels;
+    const bl_spreading *spreading;
+    int n_antennas, n_branches, n_users;
+    int n_taps, n_window; /* a window holds a symbol through n_taps paths a chip apart */
+    int stride;
+    bl_member *members;
+
+    float negligible; /* the energy of a change that is not worth a rebuild */
+
+    int n_symbols;
+    const bl_cf32 *chips; /* at the first symbol's first finger */
+    bl_cf32 *residual;    /* likewise */
+
+    int n_fft;
+    bl_fft *forward, *inverse;
+    bl_cf32 *templates, *spectra, *time, *product, *outputs, *seen, *change, *match, *step, *taps;
+    float *profile;
+} bl_crowd;
+
+void bl_crowd_init(bl_crowd *crowd, bl_arena *arena, const bl_spreading *spreading, int n_antennas,
+                   int n_users, int max_symbols);
+
+/* Starts a block with nobody in it. */
+void bl_crowd_start(bl_crowd *crowd, const bl_cf32 *chips, int n_symbols);
+
+/* Adds a user at that delay, with no signature and no symbols yet. */
+void bl_crowd_admit(bl_crowd *crowd, int user, int delay);
+
+/*
+ * Adds the users other than `wanted` whom the residual shows around the symbol `near`. With
+ * `again`, it also moves those that were misplaced. Returns how many it added or moved.
+ */
+int bl_crowd_search(bl_crowd *crowd, int near, int wanted, bool again);
+
+/* Where a user's window for a symbol starts, in the chips or the residual. */
+static inline int bl_crowd_at(const bl_crowd *c, const bl_member *member, int symbol)
+{
+    return (symbol * c->spreading->n_chips + member->delay) * c->n_branches;
+}
+
+static inline bl_cf32 *bl_crowd_symbols(const bl_crowd *c, const bl_member *member, int stream)
+{
+    return member->symbols + stream * c->stride + BL_CROWD_MARGIN;
+}
+
+/* Changes one symbol, and the residual with it. */
+void bl_crowd_set(bl_crowd *crowd, bl_member *member, int stream, int symbol, bl_cf32 value);
+
+/* Decides a user's symbols from `first` up to `end` anew, on the residual with itself put back. */
+void bl_crowd_decide(bl_crowd *crowd, bl_member *member, int first, int end);
+
+/* Moves its channel and offset towards what the residual still holds of it. */
+void bl_crowd_refit(bl_crowd *crowd, bl_member *member);
+
+/* Puts it back into the residual. Its signatures stay. */
+void bl_crowd_release(bl_crowd *crowd, bl_member *member);
+
+#endif

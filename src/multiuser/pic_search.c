@@ -1,0 +1,172 @@
+/* Finds users from their codes alone: the delays at which despreading stands out, and their gains.
+ */
+#include "multiuser/pic.h"
+
+#include "core/numeric.h"
+#include "dsp/linalg.h"
+
+#include <string.h>
+
+enum { N_POWER_STEPS = 4 };
+
+/* Against the other delays' level. Short codes leave that uneven by about a tenth. */
+static const float min_rise = 1.35f, min_tap_rise = 1.15f;
+
+static bl_cf32 *output_of(const bl_crowd *c, int subcarrier, int antenna)
+{
+    return c->outputs + (subcarrier * c->n_antennas + antenna) * c->n_fft;
+}
+
+/* Correlates at every delay, and leaves the mean power of each in the profile. */
+static void despread(bl_crowd *c, int user, int n_symbols)
+{
+    const bl_spreading *s = c->spreading;
+    const int n_sequences = s->n_streams * s->n_copies, n = c->n_fft, n_chips = s->n_chips;
+    memset(c->profile, 0, n * sizeof *c->profile);
+    for (int q = 0; q < n_sequences; q++) {
+        for (int a = 0; a < c->n_antennas; a++) {
+            const bl_cf32 *spectrum = c->spectra + (a * s->n_bands + bl_band_of(s, q)) * n;
+            c->kernels->join_product(c->product, (const float *)spectrum,
+                                     (const float *)(c->templates + (user * n_sequences + q) * n),
+                                     n, n);
+            bl_fft_run(c->inverse, c->product, output_of(c, q, a));
+            c->kernels->add_sample_power(c->profile, output_of(c, q, a), n);
+        }
+    }
+    for (int i = 1; i < n_symbols; i++)
+        for (int d = 0; d < n_chips; d++)
+            c->profile[d] += c->profile[i * n_chips + d];
+}
+
+/* The mean of the profile without its peaks. */
+static float floor_of(const bl_crowd *c)
+{
+    float level = INFINITY;
+    for (int round = 0; round < 3; round++) {
+        float sum = 0, count = 1e-6f;
+        for (int d = 0; d < c->spreading->n_chips; d++) {
+            sum += c->profile[d] <= min_rise * level ? c->profile[d] : 0;
+            count += (float)(c->profile[d] <= min_rise * level);
+        }
+        level = sum / count;
+    }
+    return level;
+}
+
+/* The first tap of the window that centres the user's paths, or -1 if it has none. */
+static int place_window(const bl_crowd *c, float level)
+{
+    const int n_chips = c->spreading->n_chips;
+    int best = -1;
+    float most = 0;
+    for (int first = 0; first < n_chips; first++) {
+        float sum = 0;
+        for (int l = 0; l < c->n_taps; l++) {
+            const float power = c->profile[(first + l) % n_chips];
+            sum +=
+                power > min_rise * level ? (power - level) * (float)((l + 1) * (c->n_taps - l)) : 0;
+        }
+        best = sum > most ? first : best;
+        most = BL_MAX(sum, most);
+    }
+    return best;
+}
+
+/* One symbol's outputs at the taps that stand out, as [copy][antenna][tap]. */
+static void gather(const bl_crowd *c, int stream, int at, float level, bl_cf32 *out)
+{
+    const bl_spreading *s = c->spreading;
+    for (int v = 0; v < s->n_copies; v++)
+        for (int a = 0; a < c->n_antennas; a++)
+            for (int l = 0; l < c->n_taps; l++)
+                *out++ = c->profile[(at + l) % s->n_chips] > min_tap_rise * level
+                             ? output_of(c, bl_subcarrier_of(s, stream, v), a)[at + l]
+                             : 0;
+}
+
+/* The taps are the principal direction of those outputs, found by power iteration. */
+static void guess_signature(bl_crowd *c, bl_member *member, int stream, int n_symbols, float level)
+{
+    const bl_spreading *s = c->spreading;
+    const int n = s->n_copies * c->n_antennas * c->n_taps;
+    bl_cf32 *taps = c->taps, *next = c->taps + n, *seen = c->seen;
+    float strongest = 0, power = 0;
+    for (int i = 0; i < n_symbols; i++) {
+        gather(c, stream, i * s->n_chips + member->delay, level, seen + i * n);
+        if (bl_energy(seen + i * n, n) >= strongest) {
+            strongest = bl_energy(seen + i * n, n);
+            memcpy(next, seen + i * n, n * sizeof *next);
+        }
+    }
+    for (int step = 0; step <= N_POWER_STEPS; step++) {
+        power = sqrtf(bl_energy(next, n));
+        for (int i = 0; i < n; i++) {
+            taps[i] = next[i] / (power + 1e-20f);
+            next[i] = 0;
+        }
+        for (int i = 0; step < N_POWER_STEPS && i < n_symbols; i++)
+            bl_add_scaled(next, seen + i * n, bl_inner(seen + i * n, taps, n), n);
+    }
+    const float others = level / (float)(s->n_streams * s->n_copies * c->n_antennas);
+    const float gain =
+        sqrtf(fmaxf(power - others, 0.1f * power) / (float)n_symbols) / (float)s->n_chips;
+    bl_cf32 *signature = member->signatures + stream * c->n_window, sequence[BL_MAX_CHIPS];
+    for (int v = 0; v < s->n_copies; v++) {
+        const int q = bl_subcarrier_of(s, stream, v);
+        bl_chip_sequence(s, member->code, q, 0, sequence);
+        for (int a = 0; a < c->n_antennas; a++)
+            for (int l = 0; l < c->n_taps; l++, taps++)
+                for (int t = 0; *taps != 0 && t < s->n_chips; t++)
+                    signature[(t + l) * c->n_branches + a * s->n_bands + bl_band_of(s, q)] +=
+                        gain * *taps * sequence[t];
+    }
+}
+
+/* A weak user may first be placed on a stronger one's side lobe. Its true paths then show later. */
+static bool is_misplaced(const bl_crowd *c, const bl_member *member, int delay, float level,
+                         int n_symbols)
+{
+    const bl_spreading *s = c->spreading;
+    const int apart = bl_wrap(delay - member->delay, s->n_chips);
+    float excess = 0;
+    for (int l = 0; l < c->n_taps; l++)
+        excess += fmaxf(c->profile[(delay + l) % s->n_chips] - level, 0);
+    return BL_MIN(apart, s->n_chips - apart) > 1 &&
+           excess / (float)(n_symbols * s->n_chips) >
+               0.5f * bl_energy(member->signatures, s->n_streams * c->n_window);
+}
+
+int bl_crowd_search(bl_crowd *c, int near, int wanted, bool again)
+{
+    const bl_spreading *s = c->spreading;
+    const int n_fitting = c->n_fft / s->n_chips - 2, n_symbols = BL_MIN(n_fitting, c->n_symbols);
+    const int first = BL_CLAMP(near - n_symbols / 2, 0, c->n_symbols - n_symbols);
+    const int n_chips = (n_symbols + 2) * s->n_chips;
+    int n_absent = 0, n_found = 0;
+    for (int k = 0; k < c->n_users; k++)
+        n_absent += !c->members[k].present || again;
+    for (int b = 0; n_absent && b < c->n_branches; b++) {
+        const bl_cf32 *from = c->residual + first * s->n_chips * c->n_branches + b;
+        for (int t = 0; t < c->n_fft; t++)
+            c->time[t] = t < n_chips ? from[t * c->n_branches] / (float)c->n_fft : 0;
+        bl_fft_run(c->forward, c->time, c->product);
+        c->kernels->split((float *)(c->spectra + b * c->n_fft), c->product, c->n_fft);
+    }
+    for (int k = 0; k < c->n_users; k++) {
+        bl_member *member = &c->members[k];
+        if (k == wanted || (member->present && !again))
+            continue;
+        despread(c, k, n_symbols);
+        const float level = floor_of(c);
+        const int delay = place_window(c, level);
+        if (delay < 0 || (member->present && !is_misplaced(c, member, delay, level, n_symbols)))
+            continue;
+        if (member->present)
+            bl_crowd_release(c, member);
+        bl_crowd_admit(c, k, delay);
+        for (int u = 0; u < s->n_streams; u++)
+            guess_signature(c, member, u, n_symbols, level);
+        n_found++;
+    }
+    return n_found;
+}

@@ -1,0 +1,240 @@
+/*
+ * Interference subspace rejection on the model of B. Smida and others (2005): asynchronous users
+ * send differential PSK under power control. The model makes the matched filters' chips, and a
+ * trial is one block of the live receiver's: earlier decisions, then new symbols with pilots.
+ */
+#include "channel/interferer.h"
+#include "channel/power_control.h"
+#include "core/error.h"
+#include "core/numeric.h"
+#include "dsp/linalg.h"
+#include "multiuser/isr.h"
+#include "sweep/measure.h"
+#include "waveform/cdma/ds/ds_cdma.h"
+
+#include <string.h>
+
+enum { N_DECIDED = 64, N_SYMBOLS = N_DECIDED + 160, SYMBOLS_PER_PILOT = 10 };
+/* Symbols on either side of the block. The chips have room for two more, as users are late. */
+enum { N_AROUND = BL_CROWD_MARGIN + 2, N_SENT = N_SYMBOLS + 2 * N_AROUND };
+
+static const double command_error_share = 0.05;
+
+typedef struct {
+    const bl_point *point;
+    const bl_spreading *spreading;
+    int bits_per_symbol, n_branches, n_window, n_paths;
+    int delays_chips[BL_MAX_ANTENNAS];
+    double symbol_rate_hz;
+    bl_cf32 *chips, *signatures;
+    bl_cf32 *sent, *known, *received; /* user 0's, as [substream][N_SYMBOLS] */
+    bl_isr isr;
+    int n_passes;
+} rejection_trials;
+
+static bool check(const bl_point *p, const bl_spreading *s, bl_mcs mcs, bl_error *error)
+{
+    const bl_detector_kind d = p->multiuser.detector;
+    if (d && d != BL_DETECTOR_ISR && d != BL_DETECTOR_MRC)
+        return bl_fail(error, "measure = rejection needs detector = isr or mrc");
+    if (mcs < BL_MCS_DBPSK_1_2)
+        return bl_fail(error, "measure = rejection needs mcs = dbpsk-1/2, dqpsk-1/2 or d8psk-1/2");
+    if (s->n_bands > 1 && s->spacing % s->n_chips)
+        return bl_fail(error, "measure = rejection needs subcarriers that lie within a third of "
+                              "the chip rate, or a multiple of it apart");
+    if (p->array.geometry.n_elements || p->channel.snr_db > 60 || p->doppler_hz > 200)
+        return bl_fail(error, "measure = rejection takes no array, snr_db up to 60, and "
+                              "doppler_hz up to 200");
+    if (p->baseline && p->baseline < BL_BASELINE_KEEP_OFFSET)
+        return bl_fail(error, "measure = rejection has baseline = keep-offset or keep-ici");
+    return d != BL_DETECTOR_MRC || p->baseline != BL_BASELINE_KEEP_ICI ||
+           bl_fail(error, "baseline = keep-ici goes with isr: mrc rejects nothing");
+}
+
+static bool place_paths(rejection_trials *t, int chip_samples, bl_error *error)
+{
+    const bl_numbers *delays = &t->point->delays_samples;
+    t->n_paths = BL_MAX(delays->count, 1);
+    for (int l = 0; l < delays->count; l++) {
+        const int samples = (int)delays->values[l];
+        t->delays_chips[l] = samples / chip_samples;
+        if (samples % chip_samples || t->delays_chips[l] >= t->spreading->n_fingers)
+            return bl_fail(error,
+                           "delays_samples: %d is not on one of the %d fingers, %d samples apart",
+                           samples, t->spreading->n_fingers, chip_samples);
+    }
+    return true;
+}
+
+static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *error)
+{
+    rejection_trials *t = state;
+    const bl_ds_format *format = bl_ds_cdma.format_create(arena, &p->profile);
+    bl_mcs mcs = 0;
+    if (!bl_arena_check(arena, error))
+        return false;
+    if (!bl_mcs_parse(&p->profile, p->mcs, &mcs, error))
+        return bl_fail_in(error, "mcs");
+    const bl_spreading *s = &format->spreading;
+    const int n_branches = p->channel.n_antennas * s->n_bands, n = s->n_streams * N_SYMBOLS;
+    const int n_window = (s->n_chips + s->n_fingers - 1) * n_branches;
+    *t = (rejection_trials){.point = p,
+                            .spreading = s,
+                            .bits_per_symbol = 1 + (int)mcs - BL_MCS_DBPSK_1_2,
+                            .n_branches = n_branches,
+                            .n_window = n_window,
+                            .symbol_rate_hz = p->rate_hz / p->symbol_samples,
+                            .chips = BL_NEW(arena, bl_cf32, (N_SENT + 2) * s->n_chips * n_branches),
+                            .signatures = BL_NEW(arena, bl_cf32, s->n_streams * n_window),
+                            .sent = BL_NEW(arena, bl_cf32, n),
+                            .known = BL_NEW(arena, bl_cf32, n),
+                            .received = BL_NEW(arena, bl_cf32, n)};
+    if (!check(p, s, mcs, error) || !place_paths(t, format->n_chip, error))
+        return false;
+    if (t->symbol_rate_hz < BL_POWER_SLOTS_HZ)
+        return bl_fail(error, "rate gives %.0f symbols a second, and power control needs %d",
+                       t->symbol_rate_hz, BL_POWER_SLOTS_HZ);
+    bl_isr_init(&t->isr, arena, s, p->channel.n_antennas, p->multiuser.n_users, 0, N_SYMBOLS);
+    t->isr.keep_offset = p->baseline == BL_BASELINE_KEEP_OFFSET;
+    t->isr.keep_own_interference = p->baseline == BL_BASELINE_KEEP_ICI;
+    t->n_passes = p->multiuser.detector == BL_DETECTOR_MRC ? 0 : t->isr.n_passes;
+    return true;
+}
+
+/* For chips with unit noise. cfo is in symbol rates. */
+static void make_signatures(rejection_trials *t, int user, double cfo, const bl_cf32 *gains)
+{
+    const bl_spreading *s = t->spreading;
+    const double energy = bl_from_db(t->point->channel.snr_db + (user ? t->point->others_db : 0));
+    float code[BL_MAX_CHIPS];
+    bl_cf32 sequence[BL_MAX_CHIPS];
+    bl_time_code(s, user, code);
+    memset(t->signatures, 0, (size_t)s->n_streams * t->n_window * sizeof *t->signatures);
+    for (int q = 0; q < s->n_streams * s->n_copies; q++) {
+        const float amplitude = (float)sqrt(energy / (s->n_chips * s->n_copies)) *
+                                bl_frequency_code(s, user, q / s->n_streams);
+        bl_chip_sequence(s, code, q, cfo, sequence);
+        for (int i = 0; i < t->point->channel.n_antennas * t->n_paths; i++) {
+            bl_cf32 *out = t->signatures + q % s->n_streams * t->n_window +
+                           t->delays_chips[i % t->n_paths] * t->n_branches +
+                           i / t->n_paths * s->n_bands + bl_band_of(s, q);
+            for (int chip = 0; chip < s->n_chips; chip++)
+                out[chip * t->n_branches] += amplitude * gains[i] * sequence[chip];
+        }
+    }
+}
+
+static void send(rejection_trials *t, int user, bl_power_control *control, bl_random *random)
+{
+    const bl_point *p = t->point;
+    const bl_spreading *s = t->spreading;
+    const int n_points = 1 << t->bits_per_symbol;
+    const int delay = user ? (int)(bl_random_bits(random) % s->n_chips) : 0;
+    const double spread = user ? p->others_cfo_spread_subcarriers : p->cfo_spread_subcarriers;
+    const double cfo = (user ? 0 : p->cfo_subcarriers) + spread * bl_random_uniform(random, -1, 1);
+    bl_cf32 points[8];
+    for (int i = 0; i < n_points; i++)
+        points[i] = bl_phasor((double)i / n_points);
+    double slots = bl_random_uniform(random, 0, 1);
+    make_signatures(t, user, cfo, control->gains);
+    for (int i = 0; i < N_SENT; i++) {
+        slots += BL_POWER_SLOTS_HZ / t->symbol_rate_hz;
+        if (slots >= 1) {
+            slots--;
+            bl_power_control_next_slot(control);
+            make_signatures(t, user, cfo, control->gains);
+        }
+        const bl_cf32 turn = bl_phasor(cfo * i);
+        for (int u = 0; u < s->n_streams; u++) {
+            const bl_cf32 symbol = points[bl_random_bits(random) % n_points];
+            if (!user && i >= N_AROUND && i < N_AROUND + N_SYMBOLS)
+                t->sent[u * N_SYMBOLS + i - N_AROUND] = symbol;
+            bl_add_scaled(t->chips + (i * s->n_chips + delay) * t->n_branches,
+                          t->signatures + u * t->n_window, symbol * turn, t->n_window);
+        }
+    }
+}
+
+static bool draw_chips(rejection_trials *t, bl_random *random, bl_error *error)
+{
+    const bl_point *p = t->point;
+    const int n = (N_SENT + 2) * t->spreading->n_chips * t->n_branches;
+    const bl_power_control_config config = {.n_antennas = p->channel.n_antennas,
+                                            .n_paths = t->n_paths,
+                                            .decay_db = p->decay_db,
+                                            .doppler_hz = p->doppler_hz,
+                                            .step_db = p->power_step_db,
+                                            .command_error_share = command_error_share};
+    const uint64_t seed = bl_random_bits(random);
+    memset(t->chips, 0, n * sizeof *t->chips);
+    bl_add_noise(random, 1, t->chips, n);
+    bool ok = true;
+    for (int user = 0; ok && user <= p->n_other_users; user++) {
+        bl_arena arena = {0};
+        bl_power_control control;
+        bl_random data = bl_random_stream(seed, 2 * user + 1);
+        bl_power_control_init(&control, &arena, &config, bl_random_stream(seed, 2 * user));
+        ok = bl_arena_check(&arena, error);
+        if (ok)
+            send(t, user, &control, &data);
+        bl_arena_free(&arena);
+    }
+    return ok;
+}
+
+/* The Gray code of the step in phase from x[-1] to x[0]. */
+static int step_bits(const bl_cf32 *x, int n_points)
+{
+    const int step = bl_wrap((int)lround(bl_turns(x[0] * conjf(x[-1])) * n_points), n_points);
+    return step ^ step >> 1;
+}
+
+static void judge(const rejection_trials *t, bl_tally *tally)
+{
+    const int n_points = 1 << t->bits_per_symbol;
+    double n_wrong = 0, count = 0, error_power = 0;
+    for (int i = 0; i < t->spreading->n_streams * N_SYMBOLS; i++) {
+        if (t->known[i] != 0)
+            continue;
+        n_wrong += __builtin_popcount(step_bits(t->sent + i, n_points) ^
+                                      step_bits(t->received + i, n_points));
+        error_power += bl_power(t->received[i] - t->sent[i]);
+        count++;
+    }
+    bl_ratio_add(&tally->bits, n_wrong, count * t->bits_per_symbol);
+    bl_ratio_add(&tally->sinr, count / error_power, 1);
+}
+
+static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error)
+{
+    rejection_trials *t = state;
+    if (!draw_chips(t, random, error))
+        return false;
+    for (int i = 0; i < t->spreading->n_streams * N_SYMBOLS; i++) {
+        const int symbol = i % N_SYMBOLS;
+        t->known[i] = symbol < N_DECIDED || symbol % SYMBOLS_PER_PILOT == 0 ? t->sent[i] : 0;
+    }
+    bl_block block = {.x = t->chips + N_AROUND * t->spreading->n_chips * t->n_branches,
+                      .known = t->known,
+                      .n_symbols = N_DECIDED,
+                      .bits_per_symbol = BL_PSK + t->bits_per_symbol};
+    /* The offset's loop starts where the earlier symbols leave it. */
+    t->isr.turns = 0;
+    t->isr.n_passes = 0;
+    bl_isr_run(&t->isr, &block, N_SYMBOLS, t->received);
+    block.n_symbols = N_SYMBOLS;
+    t->isr.n_passes = t->n_passes;
+    bl_isr_run(&t->isr, &block, N_SYMBOLS, t->received);
+    judge(t, tally);
+    return true;
+}
+
+const bl_measure_kind bl_rejection_measure = {
+    .knowledge = "true timing and pilots and 64 earlier symbols",
+    .takes = BL_TAKES_USERS | BL_TAKES_DELAYS | BL_TAKES_BASELINE | BL_TAKES_POWER_CONTROL,
+    .models_ds_cdma = true,
+    .batch_trials = BL_SLOW_BATCH,
+    .plots_ber = true,
+    .state_bytes = sizeof(rejection_trials),
+    .init = init,
+    .run = run};

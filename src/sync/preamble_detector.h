@@ -1,0 +1,101 @@
+/*
+ * Finds a preamble under interference.
+ *
+ * A preamble holds a periodic sync field, so one window in every `hop` samples is enough to
+ * see it. Windows are taken in groups. Each group is whitened, bin by bin, with its own spatial
+ * covariance: that needs no warm-up, and forgets an impulse at once. Windows of clearly different
+ * levels are whitened apart, since something has switched on or off between them. A window whose
+ * correlation with the sync field stands out is a trigger, which acquisition.h confirms or rejects.
+ */
+#ifndef BEAMLOOP_SYNC_PREAMBLE_DETECTOR_H
+#define BEAMLOOP_SYNC_PREAMBLE_DETECTOR_H
+
+#include "sync/correlator.h"
+#include "sync/spectrum.h"
+
+enum { BL_N_MARKERS = 2, BL_MAX_GROUP = 32, BL_MAX_LEVELS = 4, BL_MAX_PEAKS = 4 };
+
+/* A waveform's preamble, as the detector needs to know it. Bins are those of the window. */
+typedef struct {
+    const bl_cf32 *samples;      /* with zeros up to the last marker's end */
+    int sync_at, n_sync, period; /* the sync field's place, length and period */
+    int window, hop, group;      /* the window is a multiple of the period */
+    int first_tone, last_tone;
+    /*
+     * In a chirp, an offset of one bin looks like an advance of this many samples, so a single
+     * correlation covers every offset. 0 for any other field, which takes one for each bin.
+     */
+    double coupling_samples;
+    int markers[BL_N_MARKERS]; /* windows that fix the timing: whole periods after sync_at */
+    int gate;                  /* the delays over which energy is added */
+    float deviations;          /* above chance, for a trigger */
+    int max_delay;             /* of any path, from the strongest */
+} bl_preamble;
+
+typedef struct {
+    float *factor; /* of the covariance */
+    float rank, threshold;
+} bl_whitener;
+
+typedef struct {
+    uint64_t index; /* of the window */
+    int delay;      /* from there to the nearest start of a period */
+    int shift;      /* the offset in bins, unless the field is a chirp */
+    float strength; /* against the threshold; 0 if it stayed below */
+    const bl_whitener *whitener;
+    const float *window; /* whitened with that and limited; or NULL */
+} bl_trigger;
+
+typedef struct {
+    const bl_kernels *kernels;
+    const bl_preamble *preamble;
+    bl_spectrum spectrum;
+    bl_correlator correlator; /* over one period */
+    int m, n, spacing, max_shift, margin;
+    float n_tones;
+    bl_tones *tones; /* the sync field's, for each shift from -margin to margin; a chirp's for 0 */
+
+    uint64_t group_index;
+    uint64_t busy_until;     /* the finder sets this to the end of the frames that it has found */
+    int n_triggers, n_given; /* n_triggers is -1 before the group is examined */
+    bl_trigger triggers[2 * BL_MAX_PEAKS * BL_MAX_GROUP];
+    bl_whitener whiteners[BL_MAX_LEVELS];
+    int levels[BL_MAX_GROUP]; /* each window's whitener: 0 is the loudest, and -1 silence */
+    float *windows, *covariance, *row;
+    bl_scan_plan scan; /* its fft is NULL unless the period is short */
+    void *scan_work;
+} bl_detector;
+
+void bl_detector_init(bl_detector *detector, bl_arena *arena, const bl_preamble *preamble, int m,
+                      int max_shift);
+
+void bl_detector_start(bl_detector *detector, uint64_t index);
+
+/* The samples that one group covers. */
+int bl_detector_span(const bl_preamble *preamble);
+
+/* Returns false when the next group would reach past `end`. */
+bool bl_detector_next(bl_detector *detector, const bl_samples *samples, uint64_t end,
+                      bl_trigger *trigger);
+
+/*
+ * Turns down a whitened window's bins that stand far above the rest, as a passing tone's do, and
+ * brings it to an energy of 1.
+ */
+void bl_detector_limit(const bl_detector *detector, float *window);
+
+/* The power that a whitened window's correlation has at each delay by chance. */
+float bl_detector_chance(const bl_detector *detector, const float *window);
+
+static inline const bl_tones *bl_detector_tones(const bl_detector *detector, int shift)
+{
+    return &detector->tones[detector->margin + shift];
+}
+
+/* Correlates a whitened window with the sync field. */
+void bl_detector_correlate(bl_detector *detector, const float *window, int shift);
+
+/* How many times its mean a sum of n_terms noise powers reaches, at so many deviations. */
+float bl_chance_ratio(float n_terms, float n_deviations);
+
+#endif

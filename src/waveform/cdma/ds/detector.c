@@ -1,0 +1,256 @@
+/*
+ * The detectors' one front end. A symbol's chips on all fingers are a window, and despreading is a
+ * product with a basis. The optimum and trained detectors weigh what that leaves; the subspace
+ * detectors weigh the window itself; rejection and cancellation work on the chips.
+ */
+#include "waveform/cdma/ds/ds_cdma.h"
+
+#include "core/error.h"
+#include "core/numeric.h"
+#include "multiuser/detectors.h"
+
+#include <string.h>
+
+enum {
+    MAX_VECTOR = 640,
+    USUAL_FRESH = 160,
+    USUAL_OVERLAP = 64,
+    N_REHEARSALS = 3,
+    SPARE_COLUMNS = 2
+};
+
+static const float enough_sinr = 20; /* 13 dB, where the weakest code has 6 dB to spare */
+
+static bool is_subspace(bl_detector_kind kind)
+{
+    return kind == BL_DETECTOR_BLIND || kind == BL_DETECTOR_GROUP_BLIND;
+}
+
+static bool is_trained(bl_detector_kind kind)
+{
+    return kind == BL_DETECTOR_LMS || kind == BL_DETECTOR_RLS;
+}
+
+/* Each asynchronous substream takes two dimensions of a window, and with echoes up to three. */
+static int tracked_rank(const bl_spreading *s, int m, int n_users)
+{
+    return BL_MIN(3 * n_users * s->n_streams + SPARE_COLUMNS, bl_window_length(s, m) * 3 / 4);
+}
+
+bool bl_ds_detector_check(const bl_spreading *s, const bl_rx_config *config, bl_error *error)
+{
+    const bl_multiuser *u = &config->multiuser;
+    const int m = config->n_antennas, n_window = bl_window_length(s, m);
+    const char *name = bl_detector_names[bl_detector_for(config->profile.waveform, u->detector)];
+    const int n = is_subspace(u->detector) ? n_window : bl_despread_length(s, m);
+    if (n > MAX_VECTOR)
+        return bl_fail(error,
+                       "the %s detector would weigh %d values at once, and takes %d: use fewer "
+                       "antennas or fingers",
+                       name, n, MAX_VECTOR);
+    return !is_subspace(u->detector) || 2 * u->n_users * s->n_streams < n_window ||
+           bl_fail(error,
+                   "the load is too high: %d users leave the %s detector no noise subspace in %d "
+                   "dimensions",
+                   u->n_users, name, n_window);
+}
+
+void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading *s,
+                         const bl_multiuser *multiuser, int m, int user, int max_symbols)
+{
+    const bl_detector_kind kind = bl_detector_for(BL_WAVEFORM_MC_DS_CDMA, multiuser->detector);
+    const int n_window = bl_window_length(s, m), n = bl_despread_length(s, m);
+    const int n_users = BL_MAX(multiuser->n_users, user + 1), most = BL_MAX_BLOCK_SYMBOLS / 2;
+    const int n_wanted = kind == BL_DETECTOR_ISR ? 0
+                         : is_subspace(kind)     ? 3 * n_window
+                                                 : BL_MAX(4 * n, 2 * USUAL_OVERLAP);
+    *d = (bl_ds_detector){.spreading = s,
+                          .multiuser = *multiuser,
+                          .m = m,
+                          .user = user,
+                          .n_window = n_window,
+                          .n_despread = n,
+                          .n_overlap = BL_CLAMP(n_wanted, USUAL_OVERLAP, most),
+                          .n_fresh = BL_CLAMP(n_wanted, USUAL_FRESH, most)};
+    d->multiuser.detector = kind;
+    const int n_held = BL_MIN(d->n_overlap + d->n_fresh, max_symbols);
+    d->bases = BL_NEW(arena, bl_cf32, s->n_streams * n * n_window);
+    d->windows = BL_NEW(arena, bl_cf32, (size_t)n_held * n_window);
+    d->despread = BL_NEW(arena, bl_cf32, (n_held + s->n_chips) * n);
+    d->decided = BL_NEW(arena, bl_cf32, n_held);
+    d->weights = BL_NEW(arena, bl_cf32, n_window);
+    bl_optimum_init(&d->optimum, arena, n, n_held);
+    if (kind == BL_DETECTOR_ISR || kind == BL_DETECTOR_GROUP_BLIND || multiuser->n_pic_passes)
+        bl_isr_init(&d->isr, arena, s, m, n_users, user, n_held);
+    d->isr.n_passes = multiuser->n_pic_passes ? multiuser->n_pic_passes : d->isr.n_passes;
+    d->isr.enough_sinr = multiuser->n_pic_passes ? 0 : enough_sinr;
+    if (is_trained(kind)) {
+        bl_training training = bl_training_defaults(kind == BL_DETECTOR_RLS);
+        bl_trained_init(&d->trained, arena, n, multiuser->chip_based ? s->n_chips : 0, &training);
+    }
+    if (is_subspace(kind)) {
+        d->group = BL_NEW(arena, bl_cf32, (size_t)n_window * n_window);
+        bl_subspace_init(&d->subspace, arena, n_window);
+    }
+    if (multiuser->subspace)
+        bl_subspace_tracker_init(&d->tracker, arena, multiuser->subspace, n_window,
+                                 tracked_rank(s, m, n_users),
+                                 1 - 1 / (float)(d->n_overlap + d->n_fresh));
+    bl_time_code(s, user, d->code);
+    if (!arena->failed)
+        bl_despreading_bases(s, m, user, d->bases);
+}
+
+static const bl_cf32 *basis_of(const bl_ds_detector *d, int stream)
+{
+    return d->bases + stream * d->n_despread * d->n_window;
+}
+
+/* Turns the block into one substream's despread vectors, and learns from the known ones. */
+static void despread(bl_ds_detector *d, int stream, bl_block *block)
+{
+    bl_adjoint_product(d->despread, basis_of(d, stream), d->windows, d->n_despread, d->n_window,
+                       block->n_symbols);
+    block->x = d->despread;
+    bl_optimum_learn(&d->optimum, block, block->known);
+}
+
+static float best_antenna_sinr(const bl_ds_detector *d)
+{
+    float sinr[BL_MAX_ANTENNAS] = {0}, best = 1e-6f;
+    for (int i = 0; i < d->n_despread; i++) {
+        const int antenna = i / d->spreading->n_fingers % d->m;
+        sinr[antenna] += bl_power(d->optimum.channel[i]) /
+                         (fabsf(crealf(d->optimum.rest[i * (d->n_despread + 1)])) + 1e-9f);
+        best = fmaxf(best, sinr[antenna]);
+    }
+    return best;
+}
+
+/* Once from the known symbols, and again with the decisions. */
+static void run_optimum(bl_ds_detector *d, const bl_block *block, bl_cf32 *z)
+{
+    bl_optimum *o = &d->optimum;
+    for (int round = 0; round < 2; round++) {
+        if (round) {
+            bl_block_decide(block, z, d->decided);
+            bl_optimum_learn(o, block, d->decided);
+        }
+        bl_optimum_weigh(o, d->multiuser.detector,
+                         d->multiuser.per_subcarrier ? d->spreading->n_copies : 1);
+        bl_scale(o->weights, 1 / (cabsf(bl_inner(o->weights, o->channel, o->n)) + 1e-12f), o->n);
+        bl_adjoint_product(z, o->weights, block->x, 1, o->n, block->n_symbols);
+    }
+}
+
+/* A vector for each chip: the basis's terms, with the time code left in. */
+static const bl_cf32 *take_chips(bl_ds_detector *d, int stream, int symbol, int n_symbols)
+{
+    const bl_spreading *s = d->spreading;
+    const int n = d->n_despread, n_branches = d->m * s->n_bands;
+    bl_cf32 *out = d->despread + n_symbols * n;
+    for (int j = 0; j < n; j++) {
+        const int band = bl_band_of(s, bl_subcarrier_of(s, stream, j / (d->m * s->n_fingers)));
+        const int first =
+            j % s->n_fingers * n_branches + j / s->n_fingers % d->m * s->n_bands + band;
+        for (int t = 0, at = first; t < s->n_chips; t++, at += n_branches)
+            out[t * n + j] = d->windows[symbol * d->n_window + at] *
+                             conjf(basis_of(d, stream)[j * d->n_window + at]) * d->code[t] *
+                             sqrtf((float)s->n_chips);
+    }
+    return out;
+}
+
+/* LMS learns slowly, so it first rehearses the known symbols. */
+static void run_trained(bl_ds_detector *d, int stream, const bl_block *block, bl_cf32 *z)
+{
+    const int n_rehearsals = d->multiuser.detector == BL_DETECTOR_LMS ? N_REHEARSALS : 1;
+    bl_trained_reset(&d->trained, d->code);
+    for (int round = 0; round <= n_rehearsals; round++) {
+        for (int i = 0; i < block->n_symbols; i++) {
+            if (round < n_rehearsals && block->known[i] == 0)
+                continue;
+            const bl_cf32 *x = d->multiuser.chip_based ? take_chips(d, stream, i, block->n_symbols)
+                                                       : block->x + i * d->n_despread;
+            z[i] = bl_trained_step(&d->trained, x, block->known[i], block->bits_per_symbol);
+        }
+    }
+}
+
+static void learn_subspace(bl_ds_detector *d, int n_symbols)
+{
+    if (!d->multiuser.subspace) {
+        bl_subspace_learn(&d->subspace, d->windows, n_symbols, 0, BL_RANK_AIC);
+        return;
+    }
+    bl_subspace_tracker_reset(&d->tracker);
+    for (int i = 0; i < n_symbols; i++)
+        bl_subspace_tracker_step(&d->tracker, d->windows + i * d->n_window);
+    bl_subspace_tracker_read(&d->tracker, true, &d->subspace);
+}
+
+/* After the wanted signature, the parts of everyone's symbols that fall into its window. */
+static int gather_group(bl_ds_detector *d, int stream)
+{
+    const float least_share = 0.03f; /* nulling a sliver costs more noise than it saves */
+    const bl_crowd *c = &d->isr.crowd;
+    int count = 1;
+    for (int k = 0; k < c->n_users; k++) {
+        for (int u = 0; c->members[k].present && u < d->spreading->n_streams; u++) {
+            const bl_cf32 *signature = c->members[k].signatures + u * c->n_window;
+            for (int symbol = -2; symbol <= 1 && count < d->subspace.rank; symbol++) {
+                const int at = bl_crowd_at(c, &c->members[k], symbol);
+                const int from = BL_MAX(at, 0), n = BL_MIN(at + c->n_window, d->n_window) - from;
+                if (n <= 0 || (k == d->user && u == stream && !symbol) ||
+                    !(bl_energy(signature + from - at, n) >
+                      least_share * bl_energy(signature, c->n_window)))
+                    continue;
+                bl_cf32 *column =
+                    memset(d->group + count++ * d->n_window, 0, d->n_window * sizeof *column);
+                memcpy(column + from, signature + from - at, n * sizeof *column);
+            }
+        }
+    }
+    return count;
+}
+
+static void run_subspace(bl_ds_detector *d, int stream, int n_symbols, bl_cf32 *z)
+{
+    bl_subspace_signature(&d->subspace, basis_of(d, stream), BL_MIN(d->n_despread, d->n_window),
+                          d->group);
+    if (d->multiuser.detector == BL_DETECTOR_GROUP_BLIND)
+        bl_subspace_weigh_group(&d->subspace, d->group, gather_group(d, stream), d->weights);
+    else
+        bl_subspace_weigh(&d->subspace, d->group, d->multiuser.decorrelating, d->weights);
+    bl_scale(d->weights, 1 / sqrtf(bl_energy(d->weights, d->n_window) + 1e-30f), d->n_window);
+    bl_adjoint_product(z, d->weights, d->windows, 1, d->n_window, n_symbols);
+}
+
+double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf32 *symbols)
+{
+    const bl_detector_kind kind = d->multiuser.detector;
+    bl_crowd *crowd = &d->isr.crowd;
+    d->isr.turns = 0;
+    if (crowd->members)
+        bl_isr_run(&d->isr, block, stride, symbols);
+    if (d->multiuser.n_pic_passes)
+        bl_crowd_release(crowd, &crowd->members[d->user]);
+    const int n_symbols =
+        kind == BL_DETECTOR_ISR ? BL_MIN(block->n_symbols, USUAL_OVERLAP) : block->n_symbols;
+    bl_take_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? crowd->residual : block->x,
+                    n_symbols, d->windows);
+    if (is_subspace(kind))
+        learn_subspace(d, n_symbols);
+    for (int u = 0; u < (kind == BL_DETECTOR_ISR ? 1 : d->spreading->n_streams); u++) {
+        bl_block own = {NULL, block->known + u * stride, n_symbols, block->bits_per_symbol, true};
+        despread(d, u, &own);
+        d->antenna_sinr = best_antenna_sinr(d);
+        if (is_subspace(kind))
+            run_subspace(d, u, n_symbols, symbols + u * stride);
+        else if (is_trained(kind))
+            run_trained(d, u, &own, symbols + u * stride);
+        else if (kind != BL_DETECTOR_ISR)
+            run_optimum(d, &own, symbols + u * stride);
+    }
+    return kind == BL_DETECTOR_ISR ? d->isr.turns : 0;
+}

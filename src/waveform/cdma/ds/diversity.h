@@ -1,0 +1,87 @@
+/*
+ * An mc-ds-cdma frame from several subarrays.
+ *
+ *   | chirp | marker | second marker | header and payload, in space-time blocks | sounding |
+ *
+ * Each branch sends chirp and marker in a voice of its own, which also tells how many branches
+ * there are. So any one of them leads to the frame. From the second marker on, the frame is on the
+ * code that grouping gave its user, which that marker shows; its signs are orthogonal between the
+ * branches.
+ *
+ * Beam selection is one branch, whose subcarriers each leave by one subarray. Only its frames end
+ * with a sounding from all of them.
+ */
+#ifndef BEAMLOOP_WAVEFORM_CDMA_DS_DIVERSITY_H
+#define BEAMLOOP_WAVEFORM_CDMA_DS_DIVERSITY_H
+
+#include "multiuser/spacetime.h"
+#include "waveform/cdma/ds/ds_cdma.h"
+#include "waveform/steering.h"
+
+enum { BL_N_VOICES = 2 * BL_MAX_BRANCHES - 1 };
+
+/* Voice 0 is a lone branch's, 1 and 2 those of two, and 3 to 6 those of four. */
+static inline int bl_voice_of(int n_branches, int branch)
+{
+    return n_branches - 1 + branch;
+}
+
+static inline int bl_voice_branches(int voice)
+{
+    return voice < 1 ? 1 : voice < 3 ? 2 : BL_MAX_BRANCHES;
+}
+
+/* Whether a scheme's frames can have that voice. */
+static inline bool bl_scheme_has_voice(bl_scheme scheme, int voice)
+{
+    return bl_scheme_spreads(scheme) == (voice > 0);
+}
+
+/* What a branch sends in the second marker or the sounding, before the branches share the power. */
+static inline float bl_scheme_sign(int user, int stream, int branch, int place)
+{
+    return bl_cdma_sign(user, stream, place) * bl_hadamard(branch, place);
+}
+
+/*
+ * Writes what each branch sends from symbol `begin`, in the second marker or later, up to `end`.
+ * Both begin a block. `sent` starts with the frame, and `branches` with `begin`.
+ */
+void bl_scheme_encode(const bl_ds_format *format, int user, int stream, int n_branches,
+                      const bl_cf32 *sent, int begin, int end, bl_cf32 *branches, int stride);
+
+void *bl_scheme_modulator_create(bl_arena *arena, const bl_ds_format *format);
+bl_cf32 *bl_scheme_modulate(void *modulator, const bl_packet *packet, const bl_route *route,
+                            int n_edge, size_t *n_samples);
+
+/* One frame, from samples to equalised symbols. */
+typedef struct {
+    const bl_ds_format *format;
+    int m, user, n_known_users; /* the decorrelator's; 0 for the correlator */
+    int n_window, n;            /* as in bl_ds_detector */
+    bl_ds_front front;
+    bl_spacetime detector;
+    bl_periodogram periodogram;
+    bl_cf32 *chips, *windows, *bases, *despread, *branches, *regressors, *heard, *left, *z, *work,
+        *gram;
+
+    const bl_samples *samples;
+    float gain;
+    int n_branches, n_users[BL_MAX_SUBSTREAMS]; /* on its time code */
+    bl_cdma_symbols symbols;
+    bl_cdma_track track;
+} bl_scheme_receiver;
+
+void bl_scheme_receiver_init(bl_scheme_receiver *receiver, bl_arena *arena,
+                             const bl_ds_format *format, const bl_rx_config *config,
+                             int max_symbols);
+
+/* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
+void bl_scheme_receiver_run(bl_scheme_receiver *receiver, const bl_samples *samples,
+                            const bl_cdma_lock *lock, int n_branches, int first, int end,
+                            int bits_per_symbol);
+
+/* After that, from the sounding that begins at symbol `first`. */
+bl_selection bl_scheme_select(bl_scheme_receiver *receiver, int first);
+
+#endif

@@ -1,0 +1,159 @@
+/* The waveform's tables and rules, and its decoder. */
+#include "waveform/cdma/ds/diversity.h"
+
+#include "core/numeric.h"
+#include "waveform/detail.h"
+
+#include <liquid/liquid.h>
+#include <string.h>
+
+enum { PULSE_REACH_CHIPS = 6, MAX_CFO_SYMBOL_RATES = 4 };
+
+void bl_ds_shape(const bl_ds_format *f, int user, int stream, unsigned copies, bl_cf32 *shape)
+{
+    const bl_spreading *s = &f->spreading;
+    float code[BL_MAX_CHIPS];
+    bl_time_code(s, user, code);
+    memset(shape, 0, (f->cdma.n_symbol + f->cdma.n_tail) * sizeof *shape);
+    for (int copy = 0; copy < s->n_copies; copy++) {
+        if (!(copies >> copy & 1))
+            continue;
+        const int q = bl_subcarrier_of(s, stream, copy);
+        const double cycles = (double)bl_subcarrier_offset(s, q) / (s->n_chips * f->n_useful);
+        bl_cf32 sequence[BL_MAX_CHIPS];
+        bl_chip_sequence(s, code, q, 0, sequence);
+        for (int i = 0; i < f->n_pulse; i++) {
+            const bl_cf32 tap = f->pulse[i] * bl_frequency_code(s, user, copy) *
+                                bl_phasor(cycles * (i - f->pulse_middle));
+            for (int t = 0; t < s->n_chips; t++)
+                shape[t * f->n_chip + i] += tap * sequence[t];
+        }
+    }
+}
+
+static void make_shape(const bl_cdma_format *format, int user, int stream, int n_edge,
+                       bl_cf32 *shape)
+{
+    (void)n_edge;
+    bl_ds_shape((const bl_ds_format *)format, user, stream, ~0u, shape);
+}
+
+static void *modulator_create(bl_arena *arena, const void *format)
+{
+    const bl_ds_format *f = format;
+    return f->scheme ? bl_scheme_modulator_create(arena, f) : bl_cdma_modulator_create(arena, f);
+}
+
+static void *format_create(bl_arena *arena, const bl_profile *profile)
+{
+    const bl_profile p = bl_profile_resolve(profile);
+    const bl_cdma_profile *c = &p.cdma;
+    const bool shaped = c->shaping == BL_SHAPING_RRC;
+    const int n_subcarriers = c->n_substreams * c->n_copies, n_chip = c->chip_samples + p.n_prefix;
+    const int n_pulse = shaped ? 2 * PULSE_REACH_CHIPS * n_chip + 1 : n_chip;
+    bl_ds_format *f = BL_NEW(arena, bl_ds_format, 1);
+    float *pulse = BL_NEW(arena, float, n_pulse);
+    if (arena->failed)
+        return NULL;
+    *f = (bl_ds_format){
+        .cdma = {.n_symbol = c->n_chips * n_chip,
+                 .n_tail = n_pulse - n_chip,
+                 .make_shape = make_shape},
+        .spreading = {.code = c->code,
+                      .n_chips = c->n_chips,
+                      .n_streams = c->n_substreams,
+                      .n_copies = c->n_copies,
+                      .spacing = c->spacing,
+                      /* One filter passes them all, if they lie within a third of its width. */
+                      .n_bands =
+                          3 * (n_subcarriers - 1) * c->spacing <= c->n_chips ? 1 : n_subcarriers,
+                      .n_fingers = c->n_fingers},
+        .scheme = p.scheme,
+        .n_useful = c->chip_samples,
+        .n_prefix = p.n_prefix,
+        .n_chip = n_chip,
+        .n_pulse = n_pulse,
+        .pulse_middle = shaped ? n_pulse / 2 : p.n_prefix,
+        .pulse = pulse};
+    for (int i = 0; i < n_pulse; i++)
+        pulse[i] = 1;
+    if (shaped)
+        liquid_firdes_rrcos(n_chip, PULSE_REACH_CHIPS, (float)c->rolloff, 0, pulse);
+    bl_cdma_frame_init(&f->cdma.frame, arena, profile, p.scheme ? BL_SCHEME_WINDOW : BL_DS_WINDOW,
+                       c->n_substreams, f->cdma.n_symbol);
+    return f;
+}
+
+static bool check_rx(const void *format, const bl_rx_config *config, bl_error *error)
+{
+    return bl_check_multiuser(config, error) &&
+           bl_check_cfo_range(config, MAX_CFO_SYMBOL_RATES, error) &&
+           bl_ds_detector_check(&((const bl_ds_format *)format)->spreading, config, error);
+}
+
+typedef struct {
+    double rate_hz;
+    const bl_ds_format *format;
+    bl_ds_receiver receiver;
+    bl_scheme_receiver mobile; /* instead, if there is a scheme */
+} decoder;
+
+static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+{
+    const bl_ds_format *f = format;
+    decoder *x = BL_NEW(arena, decoder, 1);
+    if (!x)
+        return NULL;
+    x->rate_hz = config->rate_hz;
+    x->format = f;
+    if (f->scheme)
+        bl_scheme_receiver_init(&x->mobile, arena, f, config, f->cdma.frame.max_symbols);
+    else
+        bl_ds_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.max_symbols);
+    return x;
+}
+
+static void decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                   uint8_t *data)
+{
+    decoder *x = object;
+    const bl_cdma_frame *f = &x->format->cdma.frame;
+    bl_cdma_symbols *symbols = x->format->scheme ? &x->mobile.symbols : &x->receiver.symbols;
+    bl_cdma_lock lock;
+    memcpy(&lock, job->notes, sizeof lock);
+    const int end = bl_cdma_expect_payload(symbols, &frame->packet) - f->n_trailer;
+    const int bits_per_symbol = bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs);
+    if (x->format->scheme)
+        bl_scheme_receiver_run(&x->mobile, samples, &lock, frame->n_branches, f->header_end, end,
+                               bits_per_symbol);
+    else
+        bl_ds_receiver_run(&x->receiver, samples, &lock, f->header_end, end, bits_per_symbol);
+    frame->status =
+        bl_cdma_read_payload(symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+    bl_cdma_report(x->format->scheme ? &x->mobile.track : &x->receiver.track, x->rate_hz, frame);
+    if (f->n_trailer)
+        frame->selection = bl_scheme_select(&x->mobile, end);
+}
+
+static void describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
+{
+    const decoder *x = object;
+    bl_detail_of_cdma(detail, x->format->scheme ? &x->mobile.symbols : &x->receiver.symbols, frame);
+}
+
+const bl_waveform bl_ds_cdma = {
+    .format_create = format_create,
+    .check_rx = check_rx,
+    .extent = bl_cdma_extent,
+    .max_packet_bytes = bl_cdma_max_packet_bytes,
+    .modulator_create = modulator_create,
+    .modulate = bl_cdma_modulate,
+    .modulate_branches = bl_scheme_modulate,
+    .finder_create = bl_ds_finder_create,
+    .finder_start = bl_cdma_search_start,
+    .finder_position = bl_cdma_search_position,
+    .find = bl_cdma_find,
+    .decoder_create = decoder_create,
+    .decode = decode,
+    .describe = describe,
+};

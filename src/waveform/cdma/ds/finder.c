@@ -1,0 +1,382 @@
+/*
+ * Finds one user's frames among users that keep no common timing.
+ *
+ * 1. A window of samples is correlated with the user's symbol at every delay, and the antennas are
+ *    whitened. At the right delay, the chirp times its conjugate is a tone.
+ * 2. There, the marker parts the frame's start from its carrier offset, which the chirp couples.
+ * 3. The preamble gives the carrier finely, and the middle of the paths.
+ */
+#include "waveform/cdma/ds/diversity.h"
+
+#include "core/numeric.h"
+#include "sync/preamble_detector.h"
+
+#include <string.h>
+
+enum { N_GATE = 3 }; /* neighbouring delays whose tones are added */
+
+/* Carrier offsets are tried this many symbol rates apart: between two, a symbol loses 2 dB. */
+static const double guess_step = 0.75;
+static const float tone_deviations = 5.2f, marker_deviations = 5.5f;
+
+typedef struct {
+    int voice, delay;
+    double turns;
+    double guess; /* the carrier offset at which it was found, in symbol rates */
+    float merit;
+} tone;
+
+typedef struct {
+    bl_cdma_search search;
+    const bl_kernels *kernels;
+    const bl_ds_format *format;
+    int m, user, n_guesses;
+    int delay_step, gate_step, n_delays; /* in samples; the gate's is the signal's resolution */
+    int n_fft, n_template;
+    bl_fft *forward, *inverse;
+    bl_periodogram tones, fine;
+    /* Headers go to a cheap detector first, and to the one that was asked for if that fails. */
+    bl_ds_receiver receivers[2];
+    bl_scheme_receiver mobile; /* instead, if there is a scheme */
+    bl_ds_front front;
+    float *templates, *plane, *powers, *levels, *ones;
+    bl_cf32 *voices, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
+    bl_cf32 factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+
+    tone tone, rival; /* the latest, and another that may be the true one */
+    float gain;
+} finder;
+
+/* From the centre outwards. */
+static double guess_at(int i)
+{
+    return guess_step * (i % 2 ? i + 1 : -i) / 2;
+}
+
+static void whiten(const finder *x, bl_cf32 *runs, int n)
+{
+    for (int a = 0; a < x->m; a++) {
+        for (int b = 0; b < a; b++)
+            x->kernels->add_scaled(runs + a * n, runs + b * n, -x->factor[b * x->m + a], n);
+        bl_scale(runs + a * n, 1 / crealf(x->factor[a * (x->m + 1)]), n);
+    }
+}
+
+static void learn_antennas(finder *x, int n_total)
+{
+    const int m = x->m;
+    bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    for (int a = 0; a < m; a++)
+        for (int b = 0; b <= a; b++)
+            covariance[a * m + b] =
+                conjf(covariance[b * m + a] = bl_inner(x->correlations + b * n_total,
+                                                       x->correlations + a * n_total, n_total) /
+                                              (float)n_total);
+    bl_factor(x->factor, covariance, 1e-3f * bl_trace(covariance, m) / (float)m, m);
+}
+
+/* Overlap-save. Leaves each antenna's outputs for a window of symbols, whitened. */
+static void correlate(finder *x, const bl_samples *samples, int guess)
+{
+    const int n = x->n_fft, n_valid = n - x->n_template + 1, m = x->m;
+    const int n_total = x->format->cdma.frame.window * x->format->cdma.n_symbol;
+    for (int a = 0; a < m; a++) {
+        for (int done = 0; done < n_total; done += n_valid) {
+            const int count = BL_MIN(n_valid, n_total - done), n_in = count + x->n_template - 1;
+            x->kernels->scale_add(
+                (float *)x->time,
+                (const float *)bl_samples_at(samples, a, x->search.position + done), x->gain, NULL,
+                2 * bl_row_length(n_in));
+            memset(x->time + n_in, 0, (n - n_in) * sizeof *x->time);
+            bl_fft_run(x->forward, x->time, x->bins);
+            x->kernels->split(x->plane, x->bins, n);
+            x->kernels->join_product(x->bins, x->plane, x->templates + 2 * guess * n, n, n);
+            bl_fft_run(x->inverse, x->bins, x->time);
+            memcpy(x->correlations + a * n_total + done, x->time, count * sizeof *x->time);
+        }
+    }
+    if (!guess)
+        learn_antennas(x, n_total);
+    whiten(x, x->correlations, n_total);
+}
+
+/* Each delay's tones, against that delay's own power: short codes leave it uneven. */
+static void measure_tones(finder *x)
+{
+    const int window = x->format->cdma.frame.window, n_symbol = x->format->cdma.n_symbol,
+              n = x->tones.n_fft;
+    for (int d = 0; d < x->n_delays; d++) {
+        bl_periodogram_clear(&x->tones);
+        for (int a = 0; a < x->m; a++)
+            bl_periodogram_add(&x->tones,
+                               x->correlations + a * window * n_symbol + d * x->delay_step,
+                               n_symbol, x->preamble, window);
+        const float mean = x->kernels->dot_rows(x->tones.power, x->ones, n) / (float)n;
+        x->levels[d] = BL_MAX(mean, 0.1f * (float)(window * x->m));
+        x->kernels->scale_add(x->powers + d * n, x->tones.power, 1 / x->levels[d], NULL, n);
+    }
+}
+
+static void listen_for(finder *x, int voice)
+{
+    const bl_cdma_frame *f = &x->format->cdma.frame;
+    x->preamble = x->voices + voice * f->n_streams * f->n_preamble;
+}
+
+/*
+ * A strong user's side lobes are clean tones too, so the loudest must be tried. A stronger user's
+ * chirp leaks loud but muddy ones, so the cleanest must be too.
+ */
+static void find_tones(finder *x, int guess, int voice)
+{
+    const int n = x->tones.n_fft, apart = x->gate_step / x->delay_step;
+    const float least = N_GATE * bl_chance_ratio((float)(N_GATE * x->m), tone_deviations);
+    float *sum = x->tones.power;
+    listen_for(x, voice);
+    measure_tones(x);
+    for (int d = 0; d < x->n_delays; d++) {
+        memcpy(sum, x->powers + d * n, n * sizeof *sum);
+        for (int side = -apart; side <= apart; side += 2 * apart)
+            if (d + side >= 0 && d + side < x->n_delays)
+                x->kernels->scale_add(sum, x->powers + (d + side) * n, 1, sum, n);
+        const float clarity = x->kernels->sliding_sum(x->plane, sum, 1, n);
+        if (!(clarity > least))
+            continue;
+        const double turns = bl_periodogram_peak(&x->tones, 0, 0.5, NULL);
+        const float power = x->powers[d * n + bl_wrap((int)lrint(turns * n), n)] * x->levels[d];
+        const tone loud = {voice, d * x->delay_step, turns, guess_at(guess),
+                           power * clarity * clarity};
+        x->tone = loud.merit > x->tone.merit ? loud : x->tone;
+        if (clarity * power / x->levels[d] > x->rival.merit) {
+            x->rival = loud;
+            x->rival.merit = clarity * power / x->levels[d];
+        }
+    }
+}
+
+static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool inside_frame)
+{
+    finder *x = (finder *)search;
+    (void)inside_frame;
+    x->tone = x->rival = (tone){0};
+    x->gain = bl_cdma_gain(samples, search->position,
+                           search->format->frame.window * search->format->n_symbol);
+    for (int guess = 0; x->gain > 0 && guess < x->n_guesses; guess++) {
+        correlate(x, samples, guess);
+        for (int voice = 0; voice < BL_N_VOICES; voice++)
+            if (bl_scheme_has_voice(x->format->scheme, voice))
+                find_tones(x, guess, voice);
+    }
+    return x->tone.merit > 0;
+}
+
+/* Leaves a run of n_symbols for each substream, gate and antenna in `outputs`, at unit power. */
+static int despread(finder *x, const bl_samples *samples, uint64_t start, double cfo_turns,
+                    int n_symbols)
+{
+    const bl_ds_front *front = &x->front;
+    const int n_symbol = x->format->cdma.n_symbol,
+              n_groups = x->format->spreading.n_streams * N_GATE;
+    for (int group = 0; group < n_groups; group++) {
+        bl_cf32 *runs = x->outputs + group * x->m * n_symbols;
+        memcpy(x->shape, front->shapes + group / N_GATE * front->n_shape,
+               front->n_shape * sizeof *x->shape);
+        bl_scale(x->shape, x->gain, front->n_shape);
+        bl_turn(x->shape, cfo_turns / n_symbol, front->n_shape);
+        for (int a = 0; a < x->m; a++) {
+            const bl_cf32 *from = bl_samples_at(
+                samples, a, start + (uint64_t)((group % N_GATE - N_GATE / 2) * x->gate_step));
+            for (int i = 0; i < n_symbols; i++)
+                runs[a * n_symbols + i] = bl_inner(x->shape, from + i * n_symbol, front->n_shape);
+        }
+        whiten(x, runs, n_symbols);
+    }
+    const int n_runs = n_groups * x->m;
+    bl_scale(
+        x->outputs,
+        sqrtf((float)(n_runs * n_symbols) / (bl_energy(x->outputs, n_runs * n_symbols) + 1e-20f)),
+        n_runs * n_symbols);
+    return n_runs;
+}
+
+/* The window may begin up to half its length outside the chirp. */
+static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_lock *lock)
+{
+    const bl_cdma_format *f = &x->format->cdma;
+    const int window = f->frame.window, n_symbols = 3 * window, n_each = N_GATE * x->m;
+    const uint64_t start = x->search.position + (uint64_t)t->delay;
+    const int n_runs =
+        despread(x, samples, start + (uint64_t)(window / 2 * f->n_symbol), t->guess, n_symbols);
+    const int n_branches = bl_voice_branches(t->voice);
+    const float least =
+        (float)n_branches * bl_chance_ratio((float)(n_branches * n_runs) / 2, marker_deviations);
+    float best = least, energies[3 * BL_SCHEME_WINDOW + 1] = {0};
+    for (int i = 0; i < n_symbols; i++) {
+        energies[i + 1] = energies[i];
+        for (int run = 0; run < n_runs; run++)
+            energies[i + 1] += bl_power(x->outputs[run * n_symbols + i]);
+    }
+    for (int shift = -window / 2; shift <= 3 * window / 2; shift++) {
+        const double turns =
+            t->guess +
+            bl_wrap_turns(t->turns - shift * bl_cdma_chirp_rate(bl_cdma_voice(x->user, t->voice)) -
+                          t->guess);
+        const int first = 3 * window / 2 - shift;
+        const float energy = energies[first + window] - energies[first] + 1e-3f;
+        bl_cf32 carrier[BL_SCHEME_WINDOW];
+        for (int i = 0; i < window; i++)
+            carrier[i] = 1;
+        bl_turn(carrier, turns, window);
+        float match = 0;
+        for (int k = 0; k < n_branches * n_runs; k++) {
+            const int run = k % n_runs, voice = bl_voice_of(n_branches, k / n_runs);
+            const bl_cf32 *signs =
+                x->voices + (voice * f->frame.n_streams + run / n_each) * f->frame.n_preamble +
+                2 * window;
+            for (int i = 0; run % n_each == 0 && i < window; i++)
+                x->reference[i] = carrier[i] * crealf(signs[i]);
+            match += bl_power(bl_inner(x->reference, x->outputs + run * n_symbols + first, window));
+        }
+        if (match > best * energy) {
+            best = match / energy;
+            *lock = (bl_cdma_lock){start - (uint64_t)(shift * f->n_symbol), turns / f->n_symbol};
+        }
+    }
+    listen_for(x, t->voice);
+    x->search.n_branches = x->format->scheme ? n_branches : 0;
+    return best > least;
+}
+
+static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_lock *lock)
+{
+    const bl_cdma_format *f = &x->format->cdma;
+    const int window = f->frame.window, n = 2 * window;
+    const double turns = lock->cfo_cycles * f->n_symbol;
+    const int n_runs = despread(x, samples, lock->start + (uint64_t)window * f->n_symbol, turns, n);
+    bl_periodogram_clear(&x->fine);
+    for (int run = 0; run < n_runs; run++)
+        bl_periodogram_add(&x->fine, x->outputs + run * n, 1,
+                           x->preamble + run / (N_GATE * x->m) * f->frame.n_preamble + window, n);
+    lock->cfo_cycles = bl_periodogram_peak(&x->fine, turns, 1.5 / n, NULL) / f->n_symbol;
+}
+
+/* The fingers go around the middle of the paths, and without a prefix one lies on the strongest. */
+static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_lock *lock)
+{
+    finder *x = (finder *)search;
+    const bl_ds_format *f = x->format;
+    const int window = f->cdma.frame.window, step = f->n_prefix ? 1 : f->n_chip;
+    const bool two = x->rival.delay != x->tone.delay || x->rival.turns != x->tone.turns;
+    if (!find_marker(x, samples, &x->tone, lock) &&
+        !(two && find_marker(x, samples, &x->rival, lock)))
+        return false;
+    refine_carrier(x, samples, lock);
+    int strongest = 0;
+    const bl_cdma_lock marker = {lock->start + (uint64_t)2 * window * f->cdma.n_symbol,
+                                 lock->cfo_cycles};
+    const double middle = bl_ds_front_delay(&x->front, samples, &marker, x->preamble + 2 * window,
+                                            f->cdma.frame.n_preamble, window, &strongest);
+    lock->start += (uint64_t)(strongest + step * lrint((middle - strongest) / step));
+    return true;
+}
+
+static bl_header_status read_header(bl_cdma_search *search, const bl_samples *samples,
+                                    bl_cdma_lock *lock, bl_packet *packet)
+{
+    finder *x = (finder *)search;
+    const bl_cdma_frame *f = &search->format->frame;
+    if (x->format->scheme) {
+        bl_cdma_expect_header(&x->mobile.symbols, x->user);
+        bl_scheme_receiver_run(&x->mobile, samples, lock, search->n_branches, f->n_preamble,
+                               f->header_end, 1);
+        return bl_cdma_read_header(&x->mobile.symbols, x->user, packet);
+    }
+    bl_header_status status = BL_HEADER_DAMAGED;
+    for (bl_ds_receiver *r = x->receivers; r < x->receivers + 2 && status == BL_HEADER_DAMAGED;
+         r++) {
+        bl_cdma_expect_header(&r->symbols, x->user);
+        bl_ds_receiver_run(r, samples, lock, f->n_preamble, f->header_end, 1);
+        status = bl_cdma_read_header(&r->symbols, x->user, packet);
+    }
+    return status;
+}
+
+/* In the chirp all substreams send the same, so their shapes add up to one template. */
+static void make_tables(finder *x)
+{
+    const bl_cdma_format *f = &x->format->cdma;
+    const int n = x->n_fft;
+    for (int guess = 0; guess < x->n_guesses; guess++) {
+        memset(x->time, 0, n * sizeof *x->time);
+        for (int u = 0; u < f->frame.n_streams; u++)
+            bl_add_scaled(x->time, x->front.shapes + u * x->n_template, 1 / (float)n,
+                          x->n_template);
+        bl_turn(x->time, guess_at(guess) / f->n_symbol, x->n_template);
+        bl_fft_run(x->forward, x->time, x->bins);
+        x->kernels->split(x->templates + 2 * guess * n, x->bins, n);
+    }
+    for (int i = 0; i < BL_N_VOICES * f->frame.n_streams; i++)
+        bl_cdma_write_known(&f->frame, bl_cdma_voice(x->user, i / f->frame.n_streams),
+                            i % f->frame.n_streams, f->frame.n_preamble,
+                            x->voices + i * f->frame.n_preamble);
+    for (int k = 0; k < x->tones.n_fft; k++)
+        x->ones[k] = 1;
+}
+
+void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+{
+    const bl_ds_format *f = format;
+    const bl_spreading *s = &f->spreading;
+    const bl_cdma_frame *frame = &f->cdma.frame;
+    const int m = config->n_antennas, n_template = f->cdma.n_symbol + f->cdma.n_tail;
+    const int width =
+        s->n_chips + (s->n_streams * s->n_copies - 1) * s->spacing; /* in symbol rates */
+    const int gate_step = BL_MAX((int)lrint((double)s->n_chips * f->n_useful / width), 1);
+    const int n = n_template < BL_MAX_ROW / 16 ? BL_MAX_ROW / 4 : BL_MAX_ROW;
+    finder *x = BL_NEW(arena, finder, 1);
+    if (!x)
+        return NULL;
+    *x = (finder){
+        .search = {.format = &f->cdma,
+                   .rate_hz = config->rate_hz,
+                   .trigger = trigger,
+                   .acquire = acquire,
+                   .read_header = read_header},
+        .kernels = bl_kernels_get(),
+        .format = f,
+        .m = m,
+        .user = BL_MAX(config->user, 0),
+        .n_guesses = 1 + 2 * (int)ceil(config->cfo_range_subcarriers / guess_step - 0.6),
+        .delay_step = BL_MAX(gate_step / 2, 1),
+        .gate_step = gate_step,
+        .n_fft = n,
+        .n_template = n_template,
+        .forward = bl_fft_plan(arena, n, BL_FFT_FORWARD),
+        .inverse = bl_fft_plan(arena, n, BL_FFT_INVERSE),
+        .plane = BL_NEW(arena, float, 2 * n),
+        .voices = BL_NEW(arena, bl_cf32, (size_t)BL_N_VOICES * s->n_streams * frame->n_preamble),
+        .time = BL_NEW(arena, bl_cf32, n),
+        .bins = BL_NEW(arena, bl_cf32, n),
+        .correlations = BL_NEW(arena, bl_cf32, (size_t)m * frame->window * f->cdma.n_symbol),
+        .shape = BL_NEW(arena, bl_cf32, n_template),
+        .outputs = BL_NEW(arena, bl_cf32, (size_t)s->n_streams * N_GATE * m * frame->n_preamble),
+        .reference = BL_NEW(arena, bl_cf32, frame->window)};
+    x->n_delays = f->cdma.n_symbol / x->delay_step;
+    bl_periodogram_init(&x->tones, arena, frame->window / 2);
+    bl_periodogram_init(&x->fine, arena, frame->n_preamble);
+    x->templates = BL_NEW(arena, float, 2 * x->n_guesses * n);
+    x->powers = BL_NEW(arena, float, (size_t)x->n_delays * x->tones.n_fft);
+    x->levels = BL_NEW(arena, float, x->n_delays);
+    x->ones = BL_NEW(arena, float, x->tones.n_fft);
+    bl_rx_config cheap = *config;
+    cheap.multiuser = (bl_multiuser){.detector = BL_DETECTOR_MSINR};
+    bl_ds_front_init(&x->front, arena, f, m, x->user);
+    if (f->scheme)
+        bl_scheme_receiver_init(&x->mobile, arena, f, config, frame->header_end);
+    for (int i = 0; !f->scheme && i < 2; i++)
+        bl_ds_receiver_init(&x->receivers[i], arena, f, i ? config : &cheap, frame->header_end);
+    if (arena->failed)
+        return NULL;
+    make_tables(x);
+    return x;
+}

@@ -1,0 +1,117 @@
+/* A frame is taken in blocks, each of which begins with symbols that are known or already decided.
+ */
+#include "waveform/cdma/ds/ds_cdma.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+enum { WHITENING_CHIPS = 1024 };
+
+void bl_ds_receiver_init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format *f,
+                         const bl_rx_config *config, int max_symbols)
+{
+    const bl_spreading *s = &f->spreading;
+    const int m = config->n_antennas, user = BL_MAX(config->user, 0);
+    *r = (bl_ds_receiver){.format = f};
+    bl_ds_front_init(&r->front, arena, f, m, user);
+    bl_ds_detector_init(&r->detector, arena, s, &config->multiuser, m, user, max_symbols);
+    bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols);
+    const int n_held = BL_MIN(r->detector.n_overlap + r->detector.n_fresh, max_symbols);
+    bl_periodogram_init(&r->periodogram, arena, n_held);
+    r->chips = BL_NEW(arena, bl_cf32, (n_held + 2 * BL_CROWD_MARGIN) * s->n_chips * m * s->n_bands);
+    r->across = BL_NEW(arena, bl_cf32, WHITENING_CHIPS * m);
+    r->z = BL_NEW(arena, bl_cf32, (size_t)s->n_streams * max_symbols);
+    r->work = BL_NEW(arena, bl_cf32, 2 * n_held);
+}
+
+/* Takes out the carrier offset that the known symbols still show, and returns it. */
+static double settle(bl_ds_receiver *r, const bl_block *block)
+{
+    const int n_streams = r->format->spreading.n_streams, stride = r->symbols.stride,
+              n = block->n_symbols;
+    bl_periodogram_clear(&r->periodogram);
+    for (int u = 0; u < n_streams; u++)
+        bl_periodogram_add(&r->periodogram, r->z + u * stride, 1, block->known + u * stride, n);
+    const double turns = bl_periodogram_peak(&r->periodogram, 0, 1.0 / n, NULL);
+    for (int u = 0; u < n_streams; u++)
+        bl_turn(r->z + u * stride, -turns, n);
+    return turns;
+}
+
+/* Rejection and the subspace methods take all that is no user to be white, which a jammer is not.
+ */
+static void whiten_antennas(bl_ds_receiver *r, int n_chips)
+{
+    const int m = r->front.m, n_bands = r->format->spreading.n_bands;
+    bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS],
+        factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    for (int band = 0; band < n_bands; band++) {
+        const int n_sampled = BL_MIN(n_chips, WHITENING_CHIPS), step = n_chips / n_sampled;
+        for (int i = 0; i < n_sampled * m; i++)
+            r->across[i] = r->chips[(i / m * step * m + i % m) * n_bands + band];
+        bl_covariance(covariance, r->across, m, n_sampled);
+        const float mean = bl_trace(covariance, m) / (float)m;
+        bl_factor(factor, covariance, 1e-4f * mean, m);
+        float least = INFINITY;
+        for (int a = 0; a < m; a++)
+            least = fminf(least, bl_power(factor[a * (m + 1)]));
+        if (least > mean / 2)
+            continue; /* white enough */
+        for (bl_cf32 *x = r->chips + band; x < r->chips + n_chips * m * n_bands; x += m * n_bands) {
+            for (int a = 0; a < m; a++) {
+                for (int b = 0; b < a; b++)
+                    x[a * n_bands] -= factor[b * m + a] * x[b * n_bands];
+                x[a * n_bands] /= crealf(factor[a * (m + 1)]);
+            }
+        }
+    }
+}
+
+static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, int from, int to,
+                      int bits_per_symbol)
+{
+    const bl_cdma_format *f = &r->format->cdma;
+    const bl_spreading *s = &r->format->spreading;
+    const int n = to - begin, stride = r->symbols.stride;
+    const bl_cdma_lock early = bl_cdma_track_at(&r->track, f, begin - BL_CROWD_MARGIN);
+    bl_ds_front_take(&r->front, samples, &early,
+                     bl_cdma_gain(samples, early.start, n * f->n_symbol), n + 2 * BL_CROWD_MARGIN,
+                     r->chips);
+    if (r->front.m > 1 && (r->detector.isr.crowd.members || r->detector.group))
+        whiten_antennas(r, (n + 2 * BL_CROWD_MARGIN) * s->n_chips);
+    bl_block block = {r->chips + BL_CROWD_MARGIN * s->n_chips * r->front.m * s->n_bands,
+                      r->symbols.sent + begin, n, bits_per_symbol, true};
+    double turns = bl_ds_detect(&r->detector, &block, stride, r->z), mean_sinr = 0;
+    turns += settle(r, &block);
+    for (int u = 0, at = 0; u < s->n_streams; u++, at += stride, block.known += stride) {
+        float sinr[BL_MAX_BLOCK_SYMBOLS];
+        mean_sinr += bl_block_polish(&block, r->z + at, sinr, r->work) / (float)s->n_streams;
+        /* One symbol more, which a differential one may refer to. */
+        memcpy(r->symbols.received + at + from - 1, r->z + at + from - 1 - begin,
+               (to - from + 1) * sizeof *r->z);
+        memcpy(r->symbols.sinr + at + from, sinr + from - begin, (to - from) * sizeof *sinr);
+        bl_block_decide(&block, r->z + at, r->symbols.sent + at + begin);
+    }
+    int strongest = 0;
+    const bl_cdma_lock at = bl_cdma_track_at(&r->track, f, from);
+    const double late_samples = bl_ds_front_delay(&r->front, samples, &at, r->symbols.sent + from,
+                                                  stride, to - from, &strongest);
+    bl_cdma_track_block(&r->track, f, (from + to) / 2.0, late_samples, turns, mean_sinr,
+                        r->detector.antenna_sinr);
+}
+
+void bl_ds_receiver_run(bl_ds_receiver *r, const bl_samples *samples, const bl_cdma_lock *lock,
+                        int first, int end, int bits_per_symbol)
+{
+    const bl_cdma_format *f = &r->format->cdma;
+    const int n_blocks = bl_ceil_div(end - first, r->detector.n_fresh);
+    /* Substreams share the chirp, so it cannot teach them apart. */
+    const int earliest = f->frame.n_streams > 1 ? 2 * f->frame.window : 0;
+    r->track = bl_cdma_track_start(f, lock, end);
+    for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
+        to = first + (end - first) * (b + 1) / n_blocks;
+        run_block(r, samples, BL_MAX(from - r->detector.n_overlap, earliest), from, to,
+                  bits_per_symbol);
+    }
+}

@@ -1,0 +1,72 @@
+/*
+ * The symbols of a CDMA frame, before they are spread. W is the search window's length.
+ *
+ *   | chirp: 2 W | marker: W | header, then payload, with every tenth symbol a pilot |
+ *
+ * Users may all start at once, with the same data. So each has a chirp of its own rate, and all
+ * later symbols are multiplied by its own random signs, which alone make the marker and the pilots.
+ * Any W symbols of the chirp, times its conjugate, are a tone: one look in every W finds a frame.
+ *
+ * A user's substreams run side by side. They share the chirp, and take turns with the data.
+ */
+#ifndef BEAMLOOP_WAVEFORM_CDMA_FRAME_H
+#define BEAMLOOP_WAVEFORM_CDMA_FRAME_H
+
+#include "waveform/cdma/packing.h"
+
+/* Lengths count the symbols of one substream. */
+typedef struct {
+    int window, n_preamble, n_streams;
+    int n_block, n_trailer; /* a transmit scheme fills its last block, and may add a sounding */
+    int header_end, max_symbols;
+    bl_packing packing;
+} bl_cdma_frame;
+
+/* Packets are as long as fit a few million samples, up to a limit of their own. */
+void bl_cdma_frame_init(bl_cdma_frame *frame, bl_arena *arena, const bl_profile *profile,
+                        int window, int n_streams, int symbol_samples);
+
+int bl_cdma_n_symbols(const bl_cdma_frame *frame, const bl_packet *packet);
+
+/* A user's further voices have chirps and signs of their own. The result stands in for its number.
+ */
+static inline int bl_cdma_voice(int user, int voice)
+{
+    return user + (voice << 8);
+}
+
+float bl_cdma_sign(int user, int stream, int place);
+
+/* How far the chirp's frequency moves with each symbol, in turns. */
+double bl_cdma_chirp_rate(int user);
+
+/* Writes a substream's first n symbols as far as anyone knows them, with 0 for the data. */
+void bl_cdma_write_known(const bl_cdma_frame *frame, int user, int stream, int n, bl_cf32 *symbols);
+
+/* One frame's symbols, as a run for each substream, `stride` apart. */
+typedef struct {
+    const bl_cdma_frame *frame;
+    int stride;
+    bl_cf32 *sent;     /* as far as they are known or decided; else 0 */
+    bl_cf32 *received; /* equalised */
+    float *sinr;
+
+    bl_packer packer;
+    bl_cf32 *data;
+    float *data_sinr;
+} bl_cdma_symbols;
+
+void bl_cdma_symbols_init(bl_cdma_symbols *symbols, bl_arena *arena, const bl_cdma_frame *frame,
+                          int max_symbols);
+
+/* Each fills `sent`: up to the header's end without the header, without the payload, or whole. The
+ * last two return the frame's length. */
+void bl_cdma_expect_header(bl_cdma_symbols *symbols, int user);
+int bl_cdma_expect_payload(bl_cdma_symbols *symbols, const bl_packet *packet);
+int bl_cdma_write(bl_cdma_symbols *symbols, const bl_packet *packet);
+
+/* From `received` and `sinr`. Another user's header counts as damaged. */
+bl_header_status bl_cdma_read_header(bl_cdma_symbols *symbols, int user, bl_packet *packet);
+bool bl_cdma_read_payload(bl_cdma_symbols *symbols, bl_packet *packet, uint8_t *data);
+
+#endif

@@ -1,0 +1,355 @@
+/*
+ * Finds one user's frames under the others, with no knowledge of symbol timing.
+ *
+ * 1. A window of symbols, at each of four timings, is whitened with its own covariance. That nulls
+ *    the other users, even if they switch on at the same instant. The user's chirp is then a tone.
+ * 2. Through the weights that bring out the tone, the marker parts the frame's start from its
+ *    carrier offset, which the chirp couples.
+ * 3. The code tells the paths' delay, and which alias of that offset it is.
+ */
+#include "waveform/cdma/mc/mc_cdma.h"
+
+#include "core/numeric.h"
+#include "multiuser/codes.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { N_TIMINGS = 4, MAX_DELAYS = 64 };
+
+static const float n_deviations = 4.5f; /* a false trigger in a few hundred windows */
+static const float min_marker = 13;     /* chance gives 1, and a strong frame the marker's length */
+
+typedef struct {
+    uint64_t start;
+    double turns;
+    float strength; /* against the threshold */
+} tone;
+
+typedef struct {
+    bl_cdma_search search;
+    const bl_mc_format *format;
+    int m, n, user;
+    double range_subcarriers;
+    float code[BL_MAX_CHIPS];
+    bl_mc_front front;
+    bl_periodogram tones, all_tones, fine;
+    bl_mc_receiver receiver;
+    bl_cf32 *preamble, *chips, *across, *x, *y, *output, *covariance, *factor, *match, *signatures;
+    bl_cf32 *paths; /* the code's signature for each alias and delay */
+    float *scores;
+    tone tone;
+} finder;
+
+static int n_aliases(const finder *x)
+{
+    return 2 * (int)ceil(x->range_subcarriers * x->format->grid.turns_per_subcarrier) + 1;
+}
+
+static double delay_step_samples(const bl_mc_format *f)
+{
+    return BL_MIN(f->grid.finger_step_samples / 2, (double)f->grid.n_fft / MAX_DELAYS);
+}
+
+static void tabulate_paths(finder *x)
+{
+    const bl_mc_format *f = x->format;
+    const double step_samples = delay_step_samples(f);
+    for (int i = 0, alias = -(n_aliases(x) / 2); i < n_aliases(x); i++, alias++)
+        bl_chip_signature(&f->grid, x->code, alias / f->grid.turns_per_subcarrier,
+                          bl_ceil_div(f->n_prefix, 2) - step_samples * MAX_DELAYS / 2, step_samples,
+                          MAX_DELAYS, x->paths + i * MAX_DELAYS * x->n);
+}
+
+/* One subcarrier's antennas, which leaves an interferer from one direction on the first alone. */
+static void whiten_across(finder *x, int chip, int n_symbols, int n_learnt)
+{
+    const int m = x->m;
+    bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS],
+        factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    for (int i = 0; i < m * n_symbols; i++)
+        x->across[i] = x->chips[(i % m * n_symbols + i / m) * x->n + chip];
+    bl_covariance(covariance, x->across, m, n_learnt);
+    bl_factor(factor, covariance, 1e-4f, m);
+    bl_whiten(factor, x->across, m, n_symbols);
+    for (int i = 0; i < m * n_symbols; i++)
+        x->chips[(i % m * n_symbols + i / m) * x->n + chip] = x->across[i];
+}
+
+/* The antennas are whitened on the first n_learnt symbols, unless that is 0. */
+static void take(finder *x, const bl_samples *samples, const bl_cdma_lock *lock, int n_symbols,
+                 int n_learnt)
+{
+    const float gain =
+        bl_cdma_gain(samples, lock->start, x->format->cdma.frame.window * x->format->cdma.n_symbol);
+    for (int a = 0; a < x->m; a++)
+        bl_mc_front_take(&x->front, samples, a, lock, gain, n_symbols, x->n,
+                         x->chips + a * n_symbols * x->n);
+    for (int chip = 0; x->m > 1 && n_learnt && chip < x->n; chip++)
+        whiten_across(x, chip, n_symbols, n_learnt);
+}
+
+/* Points x->x at one antenna's symbols, and factors the first n_learnt's covariance. */
+static void learn(finder *x, int antenna, int n_symbols, int n_learnt)
+{
+    x->x = x->chips + antenna * n_symbols * x->n;
+    bl_covariance(x->covariance, x->x, x->n, n_learnt);
+    bl_factor(x->factor, x->covariance, 1e-5f, x->n);
+}
+
+/* By chance, the share of a sequence that an antenna's chips explain has a beta distribution. */
+static void judge(const finder *x, const bl_periodogram *tones, int n_antennas, tone *t)
+{
+    const float window = (float)x->format->cdma.frame.window, mean = (float)x->n / window;
+    const float skew = 1 + (1 - 2 * mean) * 1.5f / sqrtf((float)(x->n * n_antennas));
+    const float deviation = sqrtf(mean * (1 - mean) / ((window + 1) * (float)n_antennas));
+    float peak = 0;
+    const double turns = bl_periodogram_peak(tones, 0, 0.5, &peak);
+    const float strength =
+        (peak / ((float)n_antennas * window * window) - mean) / (skew * n_deviations * deviation);
+    if (strength > t->strength)
+        *t = (tone){t->start, turns, strength};
+}
+
+/* A weak user needs all antennas together. Whitening leaves a strong one on a single antenna. */
+static tone look(finder *x, const bl_samples *samples, int timing)
+{
+    const int window = x->format->cdma.frame.window;
+    tone t = {.start =
+                  x->search.position + (uint64_t)(timing * x->format->cdma.n_symbol / N_TIMINGS)};
+    take(x, samples, &(bl_cdma_lock){t.start, 0}, window, window);
+    bl_periodogram_clear(&x->all_tones);
+    for (int a = 0; a < x->m; a++) {
+        learn(x, a, window, window);
+        bl_whiten(x->factor, x->x, x->n, window);
+        bl_periodogram_clear(&x->tones);
+        for (int chip = 0; chip < x->n; chip++)
+            bl_periodogram_add(&x->tones, x->x + chip, x->n, x->preamble, window);
+        judge(x, &x->tones, 1, &t);
+        bl_kernels_get()->scale_add(x->all_tones.power, x->tones.power, 1, x->all_tones.power,
+                                    x->tones.n_fft);
+    }
+    judge(x, &x->all_tones, x->m, &t);
+    return t;
+}
+
+/* Inside a frame another is unlikely, so there the timings take turns. */
+static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool inside_frame)
+{
+    finder *x = (finder *)search;
+    if (inside_frame && !(look(x, samples, (int)(search->n_windows % N_TIMINGS)).strength > 1))
+        return false;
+    x->tone = (tone){0};
+    for (int timing = 0; timing < N_TIMINGS; timing++) {
+        const tone t = look(x, samples, timing);
+        x->tone = t.strength > x->tone.strength ? t : x->tone;
+    }
+    return x->tone.strength > 1;
+}
+
+/* Leaves in x->y the output of least-squares weights for the first n_learnt of the preamble. */
+static void bring_out(finder *x, const bl_samples *samples, const bl_cdma_lock *lock, double turns,
+                      int n_symbols, int n_learnt)
+{
+    memset(x->y, 0, n_symbols * sizeof *x->y);
+    take(x, samples, lock, n_symbols, n_learnt);
+    for (int a = 0; a < x->m; a++) {
+        learn(x, a, n_symbols, n_learnt);
+        bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_learnt}, x->preamble, turns, x->n,
+                           x->match);
+        bl_whiten(x->factor, x->match, x->n, 1);
+        const float chance = (float)x->n / (float)n_learnt, share = bl_energy(x->match, x->n);
+        bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_learnt}, x->preamble, turns, x->n,
+                           x->match);
+        bl_solve(x->factor, x->match, x->n, 1);
+        bl_adjoint_product(x->output, x->match, x->x, 1, x->n, n_symbols);
+        /* An antenna that explains only what chance does would add nothing but noise. */
+        bl_add_scaled(x->y, x->output, fmaxf(share - chance, 0.02f) / fmaxf(1 - share, 0.02f),
+                      n_symbols);
+    }
+}
+
+/* The window may begin up to half its length outside the chirp. */
+static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_lock *lock)
+{
+    const bl_mc_format *f = x->format;
+    const int window = f->cdma.frame.window;
+    float best = min_marker;
+    bring_out(x, samples, &(bl_cdma_lock){t->start, 0}, t->turns, 7 * window / 2, window);
+    for (int shift = -window / 2; shift <= 3 * window / 2; shift++) {
+        const double turns = bl_wrap_turns(t->turns - shift * bl_cdma_chirp_rate(x->user));
+        memcpy(x->output, x->y + 2 * window - shift, window * sizeof *x->y);
+        bl_turn(x->output, -turns, window);
+        const float score = bl_power(bl_inner(x->preamble + 2 * window, x->output, window)) /
+                            (bl_energy(x->output, window) + 1e-20f);
+        if (score > best) {
+            best = score;
+            *lock = (bl_cdma_lock){t->start - (uint64_t)(shift * f->cdma.n_symbol),
+                                   turns / f->cdma.n_symbol};
+        }
+    }
+    return best > min_marker;
+}
+
+static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_lock *lock)
+{
+    const int n_preamble = x->format->cdma.frame.n_preamble;
+    bl_periodogram_clear(&x->fine);
+    bring_out(x, samples, lock, 0, n_preamble, n_preamble);
+    bl_periodogram_add(&x->fine, x->y, 1, x->preamble, n_preamble);
+    lock->cfo_cycles +=
+        bl_periodogram_peak(&x->fine, 0, 1.0 / n_preamble, NULL) / x->format->cdma.n_symbol;
+}
+
+/* Leaves the user's signature on one antenna in x->match, whitened against all else. */
+static void whiten_user(finder *x, int antenna)
+{
+    const int n_preamble = x->format->cdma.frame.n_preamble;
+    learn(x, antenna, n_preamble, n_preamble);
+    bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_preamble}, x->preamble, 0, x->n,
+                       x->match);
+    bl_add_outer(x->covariance, x->match, -1, x->n);
+    bl_factor(x->factor, x->covariance, 1e-2f, x->n);
+    bl_whiten(x->factor, x->match, x->n, 1);
+}
+
+/* A strong user makes a tone even in a window that holds a sliver of each symbol. */
+static void centre_windows(finder *x, const bl_samples *samples, bl_cdma_lock *lock)
+{
+    const bl_cdma_lock found = *lock;
+    float best = 0;
+    for (int step = 1 - N_TIMINGS; step < N_TIMINGS; step++) {
+        const bl_cdma_lock tried = {found.start +
+                                        (uint64_t)(step * x->format->cdma.n_symbol / N_TIMINGS),
+                                    found.cfo_cycles};
+        float sinr = 0;
+        take(x, samples, &tried, x->format->cdma.frame.n_preamble,
+             x->format->cdma.frame.n_preamble);
+        for (int a = 0; a < x->m; a++) {
+            whiten_user(x, a);
+            sinr += bl_energy(x->match, x->n);
+        }
+        *lock = sinr > best ? tried : *lock;
+        best = BL_MAX(sinr, best);
+    }
+}
+
+/* How well one path explains the user, for each alias and delay, once the others are nulled. */
+static void score_paths(finder *x, const bl_samples *samples, const bl_cdma_lock *lock, int n_tried)
+{
+    const int size = MAX_DELAYS * x->n, first = (n_aliases(x) - n_tried) / 2;
+    take(x, samples, lock, x->format->cdma.frame.n_preamble, 0);
+    memset(x->scores, 0, (size_t)n_tried * MAX_DELAYS * sizeof *x->scores);
+    for (int a = 0; a < x->m; a++) {
+        whiten_user(x, a);
+        for (int i = 0; i < n_tried; i++) {
+            memcpy(x->signatures, x->paths + (first + i) * size, size * sizeof *x->paths);
+            bl_whiten(x->factor, x->signatures, x->n, MAX_DELAYS);
+            for (int d = 0; d < MAX_DELAYS; d++) {
+                const bl_cf32 *signature = x->signatures + d * x->n;
+                x->scores[i * MAX_DELAYS + d] += bl_power(bl_inner(signature, x->match, x->n)) /
+                                                 (bl_energy(signature, x->n) + 1e-20f);
+            }
+        }
+    }
+}
+
+/* Centres the fingers on the paths. Returns whether that moved the lock by more than a chip. */
+static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_lock *lock, int n_tried)
+{
+    const bl_mc_format *f = x->format;
+    const double chip_samples = f->grid.finger_step_samples;
+    const double step_samples = delay_step_samples(f);
+    const double half_span = chip_samples * (f->grid.n_fingers + 1) / 2 / step_samples;
+    score_paths(x, samples, lock, n_tried);
+    int likeliest = n_tried / 2 * MAX_DELAYS + MAX_DELAYS / 2;
+    for (int i = 0; i < n_tried * MAX_DELAYS; i++)
+        likeliest = x->scores[i] > x->scores[likeliest] ? i : likeliest;
+    /* Near full load any path explains much, since the others leave it one direction to lie in. */
+    float *scores = x->scores + likeliest / MAX_DELAYS * MAX_DELAYS, mean = 0;
+    for (int d = 0; d < MAX_DELAYS; d++)
+        mean += scores[d] / MAX_DELAYS;
+    int best = likeliest % MAX_DELAYS;
+    double most = 0;
+    for (int i = 0; i < MAX_DELAYS; i++) {
+        double sum = 0;
+        for (int d = BL_MAX(i - (int)half_span, 0); d <= i + half_span && d < MAX_DELAYS; d++)
+            sum += fmaxf(scores[d] - mean, 0) * (1 - pow((d - i) / half_span, 2));
+        if (sum > most && abs(i - likeliest % MAX_DELAYS) < half_span * 2 / 3) {
+            most = sum;
+            best = i;
+        }
+    }
+    const int alias = likeliest / MAX_DELAYS - n_tried / 2, steps = best - MAX_DELAYS / 2;
+    lock->start += (uint64_t)lrint(steps * step_samples);
+    lock->cfo_cycles += (double)alias / f->cdma.n_symbol;
+    return alias || fabs(steps * step_samples) > 2 * chip_samples;
+}
+
+static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_lock *lock)
+{
+    finder *x = (finder *)search;
+    if (!find_marker(x, samples, &x->tone, lock))
+        return false;
+    refine_carrier(x, samples, lock);
+    centre_windows(x, samples, lock);
+    if (place_fingers(x, samples, lock, n_aliases(x)))
+        place_fingers(x, samples, lock, 1);
+    refine_carrier(x, samples, lock);
+    return true;
+}
+
+static bl_header_status read_header(bl_cdma_search *search, const bl_samples *samples,
+                                    bl_cdma_lock *lock, bl_packet *packet)
+{
+    finder *x = (finder *)search;
+    const bl_cdma_frame *f = &search->format->frame;
+    bl_mc_receiver *r = &x->receiver;
+    bl_cdma_expect_header(&r->symbols, x->user);
+    bl_mc_receiver_run(r, samples, lock, f->n_preamble, f->header_end, 1);
+    *lock = r->track.lock;
+    return bl_cdma_read_header(&r->symbols, x->user, packet);
+}
+
+void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+{
+    const bl_mc_format *f = format;
+    const int n = f->grid.n_chips, window = f->cdma.frame.window, n_held = 4 * window;
+    finder *x = BL_NEW(arena, finder, 1);
+    if (!x)
+        return NULL;
+    *x = (finder){.search = {.format = &f->cdma,
+                             .rate_hz = config->rate_hz,
+                             .trigger = trigger,
+                             .acquire = acquire,
+                             .read_header = read_header},
+                  .format = f,
+                  .m = config->n_antennas,
+                  .n = n,
+                  .user = BL_MAX(config->user, 0),
+
+                  .range_subcarriers =
+                      config->cfo_range_subcarriers ? config->cfo_range_subcarriers : 1,
+                  .preamble = BL_NEW(arena, bl_cf32, f->cdma.frame.n_preamble),
+                  .chips = BL_NEW(arena, bl_cf32, (size_t)config->n_antennas * n_held * n),
+                  .across = BL_NEW(arena, bl_cf32, (size_t)config->n_antennas * n_held),
+                  .y = BL_NEW(arena, bl_cf32, n_held),
+                  .output = BL_NEW(arena, bl_cf32, n_held),
+                  .covariance = BL_NEW(arena, bl_cf32, (size_t)n * n),
+                  .factor = BL_NEW(arena, bl_cf32, (size_t)n * n),
+                  .match = BL_NEW(arena, bl_cf32, n),
+                  .signatures = BL_NEW(arena, bl_cf32, MAX_DELAYS * n)};
+    x->scores = BL_NEW(arena, float, n_aliases(x) * MAX_DELAYS);
+    x->paths = BL_NEW(arena, bl_cf32, n_aliases(x) * MAX_DELAYS * n);
+    bl_mc_front_init(&x->front, arena, f);
+    bl_periodogram_init(&x->tones, arena, window / 2);
+    bl_periodogram_init(&x->all_tones, arena, window / 2);
+    bl_periodogram_init(&x->fine, arena, 2 * f->cdma.frame.n_preamble);
+    bl_mc_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.header_end);
+    if (arena->failed)
+        return NULL;
+    bl_code_make(f->code, n, x->user, x->code);
+    tabulate_paths(x);
+    bl_cdma_write_known(&f->cdma.frame, x->user, 0, f->cdma.frame.n_preamble, x->preamble);
+    return x;
+}

@@ -1,0 +1,30 @@
+#include "waveform/cdma/mc/mc_cdma.h"
+
+#include "core/numeric.h"
+
+void bl_mc_front_init(bl_mc_front *front, bl_arena *arena, const bl_mc_format *f)
+{
+    const bl_chip_grid *g = &f->grid;
+    const int n_bins = bl_row_length(g->bins[g->n_chips - 1] - g->bins[0] + 1);
+    *front = (bl_mc_front){.format = f, .plane = BL_NEW(arena, float, 2 * n_bins)};
+    bl_spectrum_init(&front->spectrum, arena, g->n_fft, g->bins[0], n_bins, f->cdma.n_symbol);
+    if (!arena->failed)
+        bl_spectrum_shape(&front->spectrum, 0, false);
+}
+
+void bl_mc_front_take(bl_mc_front *front, const bl_samples *samples, int antenna,
+                      const bl_cdma_lock *lock, float gain, int n_symbols, int stride, bl_cf32 *x)
+{
+    const bl_mc_format *f = front->format;
+    const bl_chip_grid *g = &f->grid;
+    const bl_cf32 *window = bl_samples_at(samples, antenna, lock->start + f->n_prefix / 2);
+    const float *re = front->plane - g->bins[0], *im = re + front->spectrum.n_bins;
+    const double _Complex step = cexp(-2 * BL_PI * I * lock->cfo_cycles * f->cdma.n_symbol);
+    double _Complex back = 1;
+    bl_spectrum_tune(&front->spectrum, lock->cfo_cycles, gain / sqrtf((float)g->n_fft));
+    for (int s = 0; s < n_symbols; s++, window += f->cdma.n_symbol, x += stride, back *= step) {
+        bl_spectrum_plane(&front->spectrum, window, front->plane);
+        for (int chip = 0; chip < g->n_chips; chip++)
+            x[chip] = CMPLXF(re[g->bins[chip]], im[g->bins[chip]]) * (bl_cf32)back;
+    }
+}

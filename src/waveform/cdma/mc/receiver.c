@@ -1,0 +1,243 @@
+/*
+ * A frame is taken in blocks. Each begins with symbols that are known or already decided, and
+ * estimates all anew, so that it follows a channel that drifts and users that come and go.
+ */
+#include "waveform/cdma/mc/mc_cdma.h"
+
+#include "core/numeric.h"
+#include "multiuser/codes.h"
+
+#include <limits.h>
+#include <string.h>
+
+enum { MIN_FRESH = 320, FRESH_PER_DIMENSION = 5, LMS_WARM_UPS = 3, BOOTSTRAP_ROUNDS = 2 };
+
+static const float bootstrap_step = 3e-4f;
+
+static bool knows_signatures(const bl_multiuser *u)
+{
+    return u->detector == BL_DETECTOR_BOOTSTRAP || u->detector == BL_DETECTOR_DECORRELATOR ||
+           u->detector == BL_DETECTOR_MMSE;
+}
+
+static bool is_iterative(bl_detector_kind detector)
+{
+    return detector == BL_DETECTOR_DEFAULT || detector == BL_DETECTOR_ITERATIVE_GSC ||
+           detector == BL_DETECTOR_PARTIAL_GSC;
+}
+
+void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
+                         const bl_rx_config *config, int max_symbols)
+{
+    const int m = config->n_antennas, n_chips = f->grid.n_chips, n = m * n_chips;
+    const int user = BL_MAX(config->user, 0);
+    const int n_users = knows_signatures(&config->multiuser) ? config->multiuser.n_users : user + 1;
+    const int n_overlap = BL_CLAMP(3 * n, 2 * f->cdma.frame.window, BL_MAX_BLOCK_SYMBOLS / 4);
+    const int n_fresh =
+        BL_CLAMP(FRESH_PER_DIMENSION * n, MIN_FRESH, BL_MAX_BLOCK_SYMBOLS - n_overlap);
+    const int n_held = BL_MIN(n_overlap + n_fresh, max_symbols);
+    *r = (bl_mc_receiver){
+        .format = f,
+        .multiuser = config->multiuser,
+        .m = m,
+        .n = n,
+        .user = user,
+        .n_overlap = n_overlap,
+        .n_fresh = n_fresh,
+        .codes = BL_NEW(arena, float, (size_t)n_users *n_chips),
+        .heard = BL_NEW(arena, bool, n_users),
+        .measured = BL_NEW(arena, bl_cf32, (size_t)n_users * n),
+        .x = BL_NEW(arena, bl_cf32, (size_t)n_held * n),
+        .z = BL_NEW(arena, bl_cf32, n_held),
+        .work = BL_NEW(arena, bl_cf32, n_held * (2 * n_users + n_chips) + n),
+    };
+    bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols);
+    if (arena->failed)
+        return;
+    for (int k = 0; k < n_users; k++)
+        bl_code_make(f->code, n_chips, k, r->codes + k * n_chips);
+    const float *code = r->codes + user * n_chips;
+    const bl_detector_kind detector = r->multiuser.detector;
+    bl_mc_front_init(&r->front, arena, f);
+    bl_iterative_init(&r->iterative, arena,
+                      &(bl_iterative_config){.grid = &f->grid,
+                                             .code = code,
+                                             .n_antennas = m,
+                                             .max_symbols = n_held,
+                                             .sounds_only = !is_iterative(detector),
+                                             .n_users = detector == BL_DETECTOR_PARTIAL_GSC
+                                                            ? r->multiuser.n_users
+                                                            : 0});
+    bl_despreader_init(&r->despreader, arena, m, n_chips,
+                       knows_signatures(&r->multiuser) ? n_users : 1);
+    if (detector == BL_DETECTOR_RECURSIVE_GSC)
+        bl_recursive_init(&r->recursive, arena, &f->grid, code, 0, m);
+    if (detector == BL_DETECTOR_BOOTSTRAP)
+        bl_bootstrap_init(&r->bootstrap, arena, 2 * n_users);
+}
+
+static void take(bl_mc_receiver *r, int first, int count)
+{
+    const int n_chips = r->format->grid.n_chips;
+    const bl_cdma_lock at = bl_cdma_track_at(&r->track, &r->format->cdma, first);
+    for (int a = 0; a < r->m; a++)
+        bl_mc_front_take(&r->front, r->samples, a, &at, r->gain, count, r->n, r->x + a * n_chips);
+}
+
+/* Of the user's paths in the window, from the turn between neighbouring chips. */
+static double mean_delay_samples(const bl_mc_receiver *r)
+{
+    const bl_chip_grid *g = &r->format->grid;
+    const float *code = r->codes + r->user * g->n_chips;
+    const int middle = bl_ceil_div(r->format->n_prefix, 2);
+    bl_cf32 sum = 0;
+    for (const bl_cf32 *h = r->iterative.channel; h < r->iterative.channel + r->n; h += g->n_chips)
+        for (int c = 1; c < g->n_chips; c++)
+            if (g->bins[c] == g->bins[c - 1] + 1)
+                sum += h[c] * conjf(h[c - 1]) * code[c] * code[c - 1];
+    return -bl_turns(sum * bl_phasor((double)middle / g->n_fft)) * g->n_fft;
+}
+
+/*
+ * A user that was heard keeps its own signature, delayed as this user's has been since. Any other
+ * is taken to share this user's channel, as on a downlink.
+ */
+static void update_signatures(bl_mc_receiver *r)
+{
+    const bl_chip_grid *g = &r->format->grid;
+    const double drift_samples = mean_delay_samples(r) - r->sounded_delay_samples;
+    const float *own = r->codes + r->user * g->n_chips;
+    for (int i = 0; i < r->n; i++) {
+        const int chip = i % g->n_chips;
+        const bl_cf32 drift = bl_phasor(-drift_samples * g->bins[chip] / g->n_fft);
+        for (int k = 0; k < r->despreader.n_users; k++)
+            r->despreader.signatures[k * r->n + i] =
+                r->heard[k] ? r->measured[k * r->n + i] * drift
+                            : r->iterative.channel[i] * own[chip] * r->codes[k * g->n_chips + chip];
+    }
+}
+
+static void run_bootstrap(bl_mc_receiver *r, int n_symbols)
+{
+    const int k = r->despreader.n_users;
+    float z[2 * BL_MAX_CHIPS];
+    bl_adjoint_product(r->work, r->despreader.bank, r->x, k, r->n, n_symbols);
+    bl_bootstrap_preset(&r->bootstrap, &r->despreader);
+    for (int step = 0; step < BOOTSTRAP_ROUNDS * n_symbols; step++) {
+        bl_bootstrap_step(&r->bootstrap, (const float *)(r->work + step % n_symbols * k),
+                          bootstrap_step, z);
+        r->z[step % n_symbols] = CMPLXF(z[2 * r->user], z[2 * r->user + 1]);
+    }
+}
+
+static void run_linear(bl_mc_receiver *r, int n_symbols)
+{
+    bl_despreader *d = &r->despreader;
+    bl_cf32 *weights = r->work;
+    if (r->multiuser.detector == BL_DETECTOR_MATCHED)
+        memcpy(d->signatures, r->iterative.channel, r->n * sizeof *weights);
+    else
+        update_signatures(r);
+    if (r->multiuser.detector != BL_DETECTOR_MMSE)
+        bl_despreader_prepare(d);
+    if (r->multiuser.detector == BL_DETECTOR_BOOTSTRAP) {
+        run_bootstrap(r, n_symbols);
+        return;
+    }
+    if (r->multiuser.detector == BL_DETECTOR_MATCHED) {
+        bl_despreader_matched(d, 0, r->multiuser.chip_weights, weights);
+    } else if (r->multiuser.detector == BL_DETECTOR_DECORRELATOR) {
+        bl_despreader_decorrelate(d, r->user, weights);
+    } else {
+        float noise = 0;
+        bl_eigen_run(&r->iterative.eigen, r->iterative.rest, r->n);
+        bl_eigen_rank(&r->iterative.eigen, n_symbols, &noise);
+        bl_despreader_mmse(d, r->user, noise, weights);
+    }
+    bl_adjoint_product(r->z, weights, r->x, 1, r->n, n_symbols);
+}
+
+/* LMS needs hundreds of symbols to settle, so it rehearses on a block whose windows are new. */
+static void run_recursive(bl_mc_receiver *r, const bl_block *block, double turns)
+{
+    const int n_rounds = r->trained_shift == r->track.shift ? 1 : 1 + LMS_WARM_UPS;
+    r->trained_shift = r->track.shift;
+    for (int step = 0; step < n_rounds * block->n_symbols; step++) {
+        const int i = step % block->n_symbols;
+        r->z[i] = bl_recursive_step(&r->recursive, r->x + i * r->n, bl_phasor(turns * i),
+                                    block->known[i], block->bits_per_symbol);
+    }
+}
+
+static void detect(bl_mc_receiver *r, const bl_block *block)
+{
+    const bl_detector_kind detector = r->multiuser.detector;
+    if (is_iterative(detector)) {
+        bl_iterative_run(&r->iterative, block);
+        memcpy(r->z, r->iterative.symbols, block->n_symbols * sizeof *r->z);
+        return;
+    }
+    bl_iterative_sound(&r->iterative, block);
+    const double turns = r->iterative.cfo_subcarriers * r->format->grid.turns_per_subcarrier;
+    if (detector == BL_DETECTOR_RECURSIVE_GSC) {
+        run_recursive(r, block, turns);
+    } else {
+        run_linear(r, block->n_symbols);
+        bl_turn(r->z, -turns, block->n_symbols);
+    }
+}
+
+/* On one chip, before despreading. */
+static float best_antenna_sinr(const bl_mc_receiver *r)
+{
+    const int n_chips = r->format->grid.n_chips;
+    float best = 1e-6f;
+    for (int at = 0; at < r->n; at += n_chips) {
+        float rest = 1e-9f;
+        for (int i = at; i < at + n_chips; i++)
+            rest += fabsf(crealf(r->iterative.rest[i * (r->n + 1)]));
+        best = fmaxf(best, bl_energy(r->iterative.channel + at, n_chips) / rest);
+    }
+    return best;
+}
+
+static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_lock *lock)
+{
+    const bl_mc_format *f = r->format;
+    r->samples = samples;
+    r->gain = bl_cdma_gain(samples, lock->start, f->cdma.frame.window * f->cdma.n_symbol);
+    r->trained_shift = INT_MAX;
+    if (r->multiuser.detector == BL_DETECTOR_RECURSIVE_GSC)
+        bl_recursive_reset(&r->recursive);
+    if (!knows_signatures(&r->multiuser))
+        return;
+    take(r, 0, f->cdma.frame.n_preamble);
+    bl_iterative_sound(&r->iterative,
+                       &(bl_block){r->x, r->symbols.sent, f->cdma.frame.n_preamble, 1, true});
+    r->sounded_delay_samples = mean_delay_samples(r);
+    bl_mc_hear_others(r);
+}
+
+void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_lock *lock,
+                        int first, int end, int bits_per_symbol)
+{
+    const bl_mc_format *f = r->format;
+    const int n_blocks = bl_ceil_div(end - first, r->n_fresh);
+    r->track = bl_cdma_track_start(&f->cdma, lock, end);
+    start_frame(r, samples, lock);
+    for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
+        const int n_known = BL_MIN(r->n_overlap, from), begin = from - n_known;
+        to = first + (end - first) * (b + 1) / n_blocks;
+        const bl_block block = {r->x, r->symbols.sent + begin, to - begin, bits_per_symbol, true};
+        take(r, begin, block.n_symbols);
+        detect(r, &block);
+        float sinr[BL_MAX_BLOCK_SYMBOLS];
+        const float mean_sinr = bl_block_polish(&block, r->z, sinr, r->work);
+        memcpy(r->symbols.received + from, r->z + n_known, (to - from) * sizeof *r->z);
+        memcpy(r->symbols.sinr + from, sinr + n_known, (to - from) * sizeof *sinr);
+        bl_block_decide(&block, r->z, r->symbols.sent + begin);
+        bl_cdma_track_block(&r->track, &f->cdma, (begin + to) / 2.0, mean_delay_samples(r),
+                            r->iterative.cfo_subcarriers * f->grid.turns_per_subcarrier, mean_sinr,
+                            best_antenna_sinr(r));
+    }
+}

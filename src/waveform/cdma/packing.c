@@ -1,0 +1,140 @@
+#include "waveform/cdma/packing.h"
+
+#include "coding/checksum.h"
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+#include "multiuser/block.h"
+#include "waveform/waveform.h"
+
+#include <string.h>
+
+enum { ROW = BL_PACKING_ROW, MAX_PADDING_BYTES = ROW + 2 };
+
+void bl_packing_init(bl_packing *p, bl_arena *arena, const bl_profile *profile,
+                     int max_packet_bytes)
+{
+    *p = (bl_packing){.version = profile->waveform == BL_WAVEFORM_MC_CDMA ? 1 : 2,
+                      .max_packet_bytes = max_packet_bytes,
+                      .scrambler = bl_make_scrambler(arena)};
+    for (int k = 0; k < ROW; k++)
+        p->mask[k] = 1;
+    for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
+        if (bl_profile_has_mcs(profile, mcs))
+            bl_mode_init(&p->modes[mcs], arena, mcs, p->mask, ROW, bl_interleave_golden);
+}
+
+int bl_packing_bits_per_symbol(const bl_packing *p, bl_mcs mcs)
+{
+    return p->modes[mcs].bits_per_cell + (bl_mcs_is_differential(mcs) ? BL_PSK : 0);
+}
+
+static int n_rows_for(const bl_mode *mode, int n_bits)
+{
+    return bl_ceil_div(n_bits + BL_TAIL_BITS, mode->n_bits);
+}
+
+static int n_block_bits(const bl_packet *packet)
+{
+    return 8 * ((int)packet->n_bytes + BL_CRC32_BYTES);
+}
+
+int bl_packing_n_symbols(const bl_packing *p, const bl_packet *packet)
+{
+    return ROW * n_rows_for(&p->modes[packet->mcs], n_block_bits(packet));
+}
+
+int bl_packing_max_bytes(int n_symbols)
+{
+    return n_symbols / ROW - BL_CRC32_BYTES - 1;
+}
+
+void bl_packer_init(bl_packer *x, bl_arena *arena, const bl_packing *p)
+{
+    const size_t n_bytes = (size_t)p->max_packet_bytes + BL_MAX_HEADER_BYTES + MAX_PADDING_BYTES;
+    *x = (bl_packer){.packing = p,
+                     .block = BL_NEW(arena, uint8_t, n_bytes),
+                     .coded = BL_NEW(arena, uint8_t, 16 * n_bytes),
+                     .spread = BL_NEW(arena, uint8_t, 16 * n_bytes)};
+    bl_viterbi_init(&x->viterbi, arena, 8 * n_bytes);
+}
+
+/* The block holds n_bits, and then its padding. */
+static void pack(bl_packer *x, bl_mcs mcs, int n_bits, bl_cf32 *symbols)
+{
+    const bl_mode *mode = &x->packing->modes[mcs];
+    const int n_rows = n_rows_for(mode, n_bits), n_coded = 2 * mode->n_bits;
+    x->block[n_bits / 8] &= (uint8_t)(0xff << BL_TAIL_BITS);
+    bl_convolve(x->coded, x->block, bl_ceil_div(n_rows * mode->n_bits, 8));
+    bl_spread_bits(x->spread, x->coded, n_rows, n_coded);
+    for (int row = 0; row < n_rows; row++) {
+        float plane[2 * ROW];
+        if (bl_mcs_is_differential(mcs)) {
+            bl_psk_map(mode->bits_per_cell, x->spread + row * n_coded, ROW, symbols + row * ROW);
+            continue;
+        }
+        bl_mode_map(mode, x->spread + row * n_coded, plane);
+        for (int k = 0; k < ROW; k++)
+            symbols[row * ROW + k] = CMPLXF(plane[k], plane[ROW + k]);
+    }
+}
+
+static void unpack(bl_packer *x, bl_mcs mcs, int n_bits, const bl_cf32 *symbols, const float *sinr)
+{
+    const bl_mode *mode = &x->packing->modes[mcs];
+    const int n_rows = n_rows_for(mode, n_bits), n_coded = 2 * mode->n_bits;
+    int8_t *spread = (int8_t *)x->spread;
+    for (int row = 0; row < n_rows; row++) {
+        float plane[2 * ROW];
+        if (bl_mcs_is_differential(mcs)) {
+            bl_psk_demap(mode->bits_per_cell, symbols + row * ROW, sinr + row * ROW, ROW,
+                         spread + row * n_coded);
+            continue;
+        }
+        x->viterbi.kernels->split(plane, symbols + row * ROW, ROW);
+        bl_mode_demap(mode, x->viterbi.kernels, plane, sinr + row * ROW, spread + row * n_coded);
+    }
+    bl_gather_bits(x->viterbi.soft, spread, n_rows, n_coded);
+    bl_viterbi_decode(&x->viterbi, n_bits, x->block);
+}
+
+void bl_pack_header(bl_packer *x, const bl_packet *packet, bl_cf32 *symbols)
+{
+    memset(x->block, 0, BL_MAX_HEADER_BYTES);
+    bl_header_write(x->packing->version, packet, x->block);
+    pack(x, BL_MCS_BPSK_1_2, BL_HEADER_BITS, symbols);
+}
+
+void bl_pack_payload(bl_packer *x, const bl_packet *packet, bl_cf32 *symbols)
+{
+    const size_t n_block = packet->n_bytes + BL_CRC32_BYTES;
+    if (packet->n_bytes)
+        memcpy(x->block, packet->data, packet->n_bytes);
+    bl_put_le(x->block + packet->n_bytes, bl_packet_checksum(x->packing->version, packet),
+              BL_CRC32_BYTES);
+    memset(x->block + n_block, 0, MAX_PADDING_BYTES);
+    bl_scramble(x->block, x->block, bl_packet_sequence(x->packing->scrambler, packet),
+                n_block + MAX_PADDING_BYTES);
+    pack(x, packet->mcs, n_block_bits(packet), symbols);
+}
+
+bl_header_status bl_unpack_header(bl_packer *x, const bl_cf32 *symbols, const float *sinr,
+                                  bl_packet *packet)
+{
+    unpack(x, BL_MCS_BPSK_1_2, BL_HEADER_BITS, symbols, sinr);
+    const bl_header_status status = bl_header_read(x->packing->version, x->block, packet);
+    return status == BL_HEADER_OK && (packet->n_bytes > (size_t)x->packing->max_packet_bytes ||
+                                      !x->packing->modes[packet->mcs].n_bits)
+               ? BL_HEADER_UNSUPPORTED
+               : status;
+}
+
+bool bl_unpack_payload(bl_packer *x, const bl_cf32 *symbols, const float *sinr, bl_packet *packet,
+                       uint8_t *data)
+{
+    unpack(x, packet->mcs, n_block_bits(packet), symbols, sinr);
+    bl_scramble(data, x->block, bl_packet_sequence(x->packing->scrambler, packet),
+                packet->n_bytes + BL_CRC32_BYTES);
+    packet->data = data;
+    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) ==
+           bl_packet_checksum(x->packing->version, packet);
+}

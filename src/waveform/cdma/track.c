@@ -1,0 +1,65 @@
+#include "waveform/cdma/cdma.h"
+
+#include "core/numeric.h"
+#include "dsp/linalg.h"
+
+enum { MARGIN_SYMBOLS = 6 };
+
+static const double max_clock_error = 250e-6;
+
+static int max_shift(const bl_cdma_format *f, int n_symbols)
+{
+    return (int)(max_clock_error * n_symbols * f->n_symbol) + 1;
+}
+
+int bl_cdma_margin(const bl_cdma_format *f, int n_symbols)
+{
+    return max_shift(f, n_symbols) + MARGIN_SYMBOLS * f->n_symbol + 2 * f->n_tail;
+}
+
+float bl_cdma_gain(const bl_samples *samples, uint64_t start, int n_samples)
+{
+    float energy = 0;
+    for (int a = 0; a < samples->n_antennas; a++)
+        energy += bl_energy(bl_samples_at(samples, a, start), n_samples);
+    const float power = energy / (float)(n_samples * samples->n_antennas);
+    return power > 1e-30f ? 1 / sqrtf(power) : 0;
+}
+
+bl_cdma_track bl_cdma_track_start(const bl_cdma_format *f, const bl_cdma_lock *lock, int n_symbols)
+{
+    return (bl_cdma_track){.lock = *lock, .max_shift = max_shift(f, n_symbols), .clock_error = NAN};
+}
+
+bl_cdma_lock bl_cdma_track_at(const bl_cdma_track *t, const bl_cdma_format *f, int symbol)
+{
+    return (bl_cdma_lock){t->lock.start + (uint64_t)(symbol * f->n_symbol + t->shift),
+                          t->lock.cfo_cycles};
+}
+
+void bl_cdma_track_block(bl_cdma_track *t, const bl_cdma_format *f, double middle,
+                         double late_samples, double turns, double sinr, double antenna_sinr)
+{
+    if (!t->n_blocks++) {
+        t->delay_samples = late_samples;
+        t->first_middle = middle;
+    }
+    const double drift_samples = t->shift + late_samples - t->delay_samples;
+    if (middle > t->first_middle)
+        t->clock_error = -drift_samples / ((middle - t->first_middle) * f->n_symbol);
+    if (fabs(drift_samples - t->shift) > 0.75)
+        t->shift = (int)lrint(BL_CLAMP(drift_samples, -t->max_shift, t->max_shift));
+    t->lock.cfo_cycles += turns / f->n_symbol;
+    t->cfo_cycles += (t->lock.cfo_cycles - t->cfo_cycles) / t->n_blocks;
+    t->sinr += (sinr - t->sinr) / t->n_blocks;
+    t->antenna_sinr += (antenna_sinr - t->antenna_sinr) / t->n_blocks;
+}
+
+void bl_cdma_report(const bl_cdma_track *t, double rate_hz, bl_frame *frame)
+{
+    frame->cfo_hz = t->cfo_cycles * rate_hz;
+    frame->delay_samples = t->delay_samples;
+    frame->clock_ppm = t->clock_error * 1e6;
+    frame->sinr_db = bl_to_db(t->sinr);
+    frame->antenna_sinr_db = bl_to_db(t->antenna_sinr);
+}

@@ -1,0 +1,260 @@
+/*
+ * The payload of an OFDM burst. The first attempt knows only the training and the header. If its
+ * CRC fails, the decisions are encoded again and serve as training for another, so frames that
+ * pass the first time pay nothing for this. With dense pilots there is one attempt.
+ */
+#include "waveform/ofdm/ofdm.h"
+
+#include "coding/checksum.h"
+#include "coding/convolutional.h"
+#include "coding/demapper.h"
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+#include "waveform/detail.h"
+
+#include <string.h>
+
+/* For each antenna. One refit averages widely, for an interferer that hit only a symbol or two. */
+enum { FIRST_SNAPSHOTS = 8, WIDE_REFIT = 1, SETTLING_SYMBOLS = 24 };
+static const int refit_snapshots[] = {24, 150, 24, 24};
+
+typedef struct {
+    const bl_format *format;
+    double rate_hz;
+    bool blind;
+    bl_demodulator demodulator;
+    bl_dense dense; /* instead, if pilots are dense */
+    bl_demapper demapper;
+    bl_viterbi viterbi;
+    uint8_t *block, *coded;
+} decoder;
+
+void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+{
+    const bl_format *f = format;
+    const size_t max_bytes = bl_format_max_block_bytes(f);
+    decoder *x = BL_NEW(arena, decoder, 1);
+    if (!x)
+        return NULL;
+    *x = (decoder){.format = f,
+                   .rate_hz = config->rate_hz,
+                   .blind = config->cfo_tracker == BL_CFO_BLIND,
+                   .block = BL_NEW(arena, uint8_t, max_bytes),
+                   .coded = BL_NEW(arena, uint8_t, 16 * max_bytes)};
+    if (f->dense_pilots)
+        bl_dense_init(&x->dense, arena, f, config, f->max_symbols);
+    else
+        bl_demodulator_init(&x->demodulator, arena, f, config, f->max_symbols);
+    bl_demapper_init(&x->demapper, arena, f->n_bins);
+    bl_viterbi_init(&x->viterbi, arena, 8 * max_bytes);
+    return x;
+}
+
+/*
+ * How many times the expected noise each cell of a symbol met, judged by the distance of it and its
+ * neighbours from the constellation. It is 1 unless a burst or a passing tone hit them.
+ */
+static void measure_excess(const decoder *x, const bl_mode *mode, int symbol, float *excess)
+{
+    static const float taps[] = {1 / 7.0f, 1 / 7.0f, 1 / 7.0f, 1 / 7.0f};
+    const bl_demodulator *d = &x->demodulator;
+    float error[BL_MAX_FFT];
+    bl_mode_error(mode, bl_demodulator_plane(d, d->symbols, symbol), error);
+    d->kernels->weigh(error, error, bl_demodulator_sinr(d, symbol), 1, d->n);
+    d->kernels->smooth(excess, error, taps, BL_COUNT(taps) - 1, 1, d->n);
+    for (int k = 0; k < d->n; k++)
+        excess[k] = excess[k] < 3 ? 1 : excess[k];
+}
+
+/* Leaves the still scrambled block in x->block, and returns whether the CRC holds. */
+static bool decode_soft_bits(decoder *x, const bl_packet *packet, uint8_t *data)
+{
+    const bl_format *f = x->format;
+    bl_viterbi_decode(&x->viterbi, 8 * bl_format_block_bytes(f, packet), x->block);
+    bl_scramble(data, x->block + f->n_service_bytes,
+                f->sequence(f, packet, x->block) + f->n_service_bytes,
+                packet->n_bytes + BL_CRC32_BYTES);
+    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) == f->checksum(f, packet);
+}
+
+static bool decode_block(decoder *x, const bl_packet *packet, bool wary, uint8_t *data)
+{
+    const bl_format *f = x->format;
+    const bl_demodulator *d = &x->demodulator;
+    const bl_mode *mode = &f->modes[packet->mcs];
+    bl_demapper_start(&x->demapper, mode, x->viterbi.soft);
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        const float *sinr = bl_demodulator_sinr(d, s);
+        float row[BL_MAX_FFT];
+        if (wary) {
+            measure_excess(x, mode, s, row);
+            for (int k = 0; k < d->n; k++)
+                row[k] = sinr[k] / row[k];
+        }
+        bl_demapper_add(&x->demapper, bl_demodulator_plane(d, d->symbols, s), wary ? row : sinr);
+    }
+    bl_demapper_finish(&x->demapper);
+    return decode_soft_bits(x, packet, data);
+}
+
+/* Decisions on cells that were hit follow the interferer, and would teach the array to pass it. */
+static void offer_decisions(decoder *x, const bl_packet *packet)
+{
+    const bl_format *f = x->format;
+    bl_demodulator *d = &x->demodulator;
+    bl_format_encode(f, packet, f->sequence(f, packet, x->block), x->block, x->coded);
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        float *plane = bl_demodulator_plane(d, d->sent, s), trust[BL_MAX_FFT];
+        bl_format_map_payload(f, packet, x->coded, s, plane);
+        measure_excess(x, &f->modes[packet->mcs], s, trust);
+        for (int k = 0; k < d->n; k++)
+            trust[k] = trust[k] == 1 ? 1 : 1 - f->data_mask[k];
+        d->kernels->weigh(plane, plane, trust, 2, d->n);
+        if (x->blind)
+            d->kernels->weigh(plane, plane, f->data_mask, 2, d->n);
+    }
+}
+
+/* 802.11n and ac follow a 6 Mbit/s header with two symbols, of which one or both lie along Q. */
+static bool may_be_later_standard(const decoder *x, const bl_packet *packet)
+{
+    return x->format->is_802_11 && packet->mcs == BL_MCS_BPSK_1_2;
+}
+
+static bool is_later_standard(const decoder *x, const bl_packet *packet)
+{
+    const bl_demodulator *d = &x->demodulator;
+    if (!may_be_later_standard(x, packet))
+        return false;
+    const float *second = bl_demodulator_plane(d, d->symbols, d->n_known + 1);
+    float along[2] = {0};
+    for (int axis = 0; axis < 2; axis++)
+        for (int k = 0; k < d->n; k++)
+            along[axis] += powf(second[axis * d->n + k], 2) * d->sinr[k] * x->format->data_mask[k];
+    return along[1] > 1.5f * along[0];
+}
+
+/* False if the channel could not carry the code's rate even with a perfect code. */
+static bool within_capacity(const decoder *x, const bl_packet *packet)
+{
+    const bl_demodulator *d = &x->demodulator;
+    float n_bits = 0;
+    for (int k = 0; k < d->n; k++)
+        n_bits += log2f(1 + d->sinr[k]) * x->format->data_mask[k];
+    return n_bits > (float)x->format->modes[packet->mcs].n_bits;
+}
+
+static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
+{
+    const bl_packet *packet = &frame->packet;
+    while (frame->n_retries < BL_COUNT(refit_snapshots)) {
+        if (!within_capacity(x, packet) && (frame->n_retries || x->demodulator.estimator.white))
+            break;
+        const uint32_t before = x->format->checksum(x->format, packet);
+        offer_decisions(x, packet);
+        bl_demodulator_refit(&x->demodulator, refit_snapshots[frame->n_retries++]);
+        if (decode_block(x, packet, true, data))
+            return true;
+        if (x->format->checksum(x->format, packet) == before && frame->n_retries > WIDE_REFIT)
+            break;
+    }
+    return false;
+}
+
+static void decode_dense(decoder *x, const bl_samples *samples, const bl_lock *lock,
+                         bl_frame *frame, uint8_t *data)
+{
+    const bl_format *f = x->format;
+    const bl_mode *mode = &f->modes[frame->packet.mcs];
+    const int first = bl_format_n_known(f), n_symbols = bl_format_n_symbols(f, &frame->packet);
+    bl_dense *d = &x->dense;
+    int8_t *spread = (int8_t *)x->coded;
+    bl_dense_run(d, samples, lock, first, n_symbols);
+    bl_demapper_start(&x->demapper, mode, spread);
+    for (int s = first; s < n_symbols; s++)
+        bl_demapper_add(&x->demapper, bl_dense_plane(d, s), bl_dense_sinr(d, s));
+    bl_demapper_finish(&x->demapper);
+    bl_gather_bits(x->viterbi.soft, spread, n_symbols - first, 2 * mode->n_bits);
+    frame->status = decode_soft_bits(x, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+    frame->cfo_hz = d->cfo_cycles * x->rate_hz;
+    frame->delay_samples = d->delay_samples;
+    frame->clock_ppm = d->clock_error * 1e6;
+    frame->sinr_db = bl_to_db(bl_dense_mean_sinr(d, n_symbols));
+    frame->antenna_sinr_db = bl_to_db(d->antenna_sinr);
+    frame->bearings = d->follower.beams.bearings;
+}
+
+/*
+ * A drift between the halves of the training mixes the two branches' channels, and the training
+ * cannot show it. The first of the payload's pilots do, so train again with what they tell.
+ */
+static void settle_branches(bl_demodulator *d, const bl_packet *packet)
+{
+    bl_demodulator_run(
+        d, BL_MIN(bl_format_n_symbols(d->format, packet), d->n_known + SETTLING_SYMBOLS));
+    const bl_lock lock = bl_demodulator_lock(d);
+    bl_demodulator_train(d, d->samples, &lock, d->n_known, FIRST_SNAPSHOTS);
+}
+
+void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                     uint8_t *data)
+{
+    decoder *x = object;
+    const bl_format *f = x->format;
+    bl_demodulator *d = &x->demodulator;
+    bl_packet *packet = &frame->packet;
+    bl_lock lock;
+    memcpy(&lock, job->notes, sizeof lock);
+    packet->data = data;
+    if (f->dense_pilots) {
+        decode_dense(x, samples, &lock, frame, data);
+        return;
+    }
+
+    bl_format_map_header(f, packet, bl_demodulator_plane(d, d->sent, f->n_training));
+    bl_demodulator_train(d, samples, &lock, bl_format_n_known(f), FIRST_SNAPSHOTS);
+    if (f->alamouti)
+        settle_branches(d, packet);
+    const bl_mode *mode = &f->modes[packet->mcs];
+    bool later = false;
+    if (x->blind) {
+        /* Squares would take a symbol along Q for a turn of the carrier: only pilots can tell. */
+        if (may_be_later_standard(x, packet)) {
+            bl_demodulator_run(d, d->n_known + 2);
+            later = is_later_standard(x, packet);
+        }
+        bl_demodulator_run_blind(d, bl_format_n_symbols(f, packet), mode);
+    } else {
+        bl_demodulator_run(d, bl_format_n_symbols(f, packet));
+    }
+    if (decode_block(x, packet, false, data))
+        frame->status = BL_FRAME_OK;
+    else if (x->blind ? later : is_later_standard(x, packet))
+        frame->status = BL_FRAME_SKIPPED;
+    else
+        frame->status = retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+
+    lock = bl_demodulator_lock(d);
+    frame->cfo_hz = lock.cfo_cycles * x->rate_hz;
+    const float slope =
+        f->alamouti ? bl_alamouti_slope(&d->second, &d->estimator) : d->estimator.slope;
+    frame->delay_samples = -(slope + d->tracker.points[0].slope) * f->n_fft;
+    frame->clock_ppm = lock.clock_error * 1e6;
+    frame->sinr_db =
+        bl_to_db(x->blind ? bl_demodulator_blind_sinr(d, mode) : bl_demodulator_mean_sinr(d));
+    frame->antenna_sinr_db =
+        bl_to_db(f->alamouti ? bl_alamouti_antenna_sinr(&d->second, &d->estimator)
+                             : bl_estimator_antenna_sinr(&d->estimator));
+    frame->bearings = d->beams.bearings;
+    if (frame->status == BL_FRAME_SKIPPED)
+        packet->data = NULL;
+}
+
+void bl_burst_describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
+{
+    decoder *x = object;
+    if (x->format->dense_pilots)
+        bl_detail_of_dense(detail, &x->dense, bl_format_n_symbols(x->format, &frame->packet));
+    else
+        bl_detail_of_burst(detail, &x->demodulator);
+}

@@ -1,0 +1,105 @@
+/* One OFDM burst, from samples to equalised symbols: FFT, array combining and tracking. */
+#ifndef BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_H
+#define BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_H
+
+#include "array/gsc.h"
+#include "sync/blind.h"
+#include "sync/tracker.h"
+#include "sync/window.h"
+#include "waveform/ofdm/alamouti.h"
+
+#include <beamloop/rx.h>
+
+/* Where a burst is, and how far its oscillators are off. */
+typedef struct {
+    uint64_t start;
+    double cfo_cycles, clock_error;
+    bl_window window;
+} bl_lock;
+
+/* A refit takes this many payload symbols at a time, which bounds memory and follows change. */
+enum { BL_SEGMENT_SYMBOLS = 64 };
+
+typedef struct {
+    const bl_kernels *kernels;
+    const bl_format *format;
+    bl_combiner_kind combiner;
+    bool header_only;
+    int m, n;
+    bl_spectrum spectrum;
+    bl_estimator estimator;
+    bl_beams beams; /* gsc only */
+    bl_tracker tracker;
+    bl_blind blind;     /* BL_CFO_BLIND only */
+    bl_alamouti second; /* the second branch, if the format has one */
+
+    const bl_samples *samples;
+    bl_lock lock;
+    int n_known, n_symbols;
+    int segment_symbols; /* payload symbols that share a row of sinr; 0 before a refit */
+    bool has_offset;
+
+    float *sent;      /* a plane for each symbol: known, decided, or 0 */
+    float *symbols;   /* a plane for each symbol: the combiner's output, and in the end equalised */
+    float *sinr;      /* a row for each segment */
+    int *shifts;      /* of each symbol's window, to follow the clock */
+    float *snapshots; /* vectors: the known symbols, then one segment */
+    float *turned;    /* planes: `sent`, turned as those snapshots are */
+    float *offset;    /* a vector: what each antenna's DC offset adds to every snapshot */
+    bl_cf32 *ones;
+} bl_demodulator;
+
+/* config must outlive the demodulator. */
+void bl_demodulator_init(bl_demodulator *demodulator, bl_arena *arena, const bl_format *format,
+                         const bl_rx_config *config, int max_symbols);
+
+/* How far a clock that is off can move a window, so far into a burst. */
+int bl_max_clock_shift(int n_samples);
+
+/* The gain that brings a burst's bins to about unit power, whatever the input's scale. */
+float bl_level_gain(const bl_format *format, const bl_samples *samples, uint64_t start, int m);
+
+/* How far outside a burst of n_samples the windows may reach. */
+int bl_demodulator_margin(const bl_format *format, int n_samples);
+
+/*
+ * Fits the weights to the first n_known planes of `sent`; the training is already there.
+ * snapshots_per_antenna is as in bl_estimator_fit.
+ */
+void bl_demodulator_train(bl_demodulator *demodulator, const bl_samples *samples,
+                          const bl_lock *lock, int n_known, int snapshots_per_antenna);
+
+/* bl_estimator_sound on the training. */
+void bl_demodulator_sound(bl_demodulator *demodulator, const bl_samples *samples,
+                          const bl_lock *lock);
+
+/* Equalises the burst's n_symbols with those weights, tracking on the pilots. */
+void bl_demodulator_run(bl_demodulator *demodulator, int n_symbols);
+
+/* The same, tracking on the payload's data cells, which are of this mode. It overwrites `sent`. */
+void bl_demodulator_run_blind(bl_demodulator *demodulator, int n_symbols, const bl_mode *mode);
+
+/* Does it all again, with the decisions that are now in `sent` as further training. */
+void bl_demodulator_refit(bl_demodulator *demodulator, int snapshots_per_antenna);
+
+/* The lock, corrected by what tracking found. */
+bl_lock bl_demodulator_lock(const bl_demodulator *demodulator);
+
+/* The SINR after combining, as a linear mean over the bins, checked against the pilots. */
+double bl_demodulator_mean_sinr(const bl_demodulator *demodulator);
+
+/* The same, checked against the data cells' distance from the constellation. */
+double bl_demodulator_blind_sinr(const bl_demodulator *demodulator, const bl_mode *mode);
+
+static inline float *bl_demodulator_plane(const bl_demodulator *d, float *planes, int symbol)
+{
+    return planes + (size_t)symbol * 2 * d->n;
+}
+
+static inline float *bl_demodulator_sinr(const bl_demodulator *d, int symbol)
+{
+    const bool refitted = d->segment_symbols && symbol >= d->n_known;
+    return d->sinr + (refitted ? (symbol - d->n_known) / d->segment_symbols * d->n : 0);
+}
+
+#endif

@@ -1,0 +1,66 @@
+#include "waveform/ofdm/demodulator_parts.h"
+
+/*
+ * A DC offset is the same in every snapshot, where the signal is not, so a least-squares fit to the
+ * bins around it separates the two. Returns false if the offset could be chance.
+ */
+static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
+{
+    const bl_format *f = d->format;
+    const int centre = (int)lrint(-d->lock.cfo_cycles * f->n_fft) - f->first_bin;
+    const float *const turned[] = {d->turned, d->second.turned};
+    const int n_branches = f->alamouti ? 2 : 1; /* orthogonal, so each is fitted alone */
+    float weight = 0, residual = 0, n_free = -1;
+    for (int bin = BL_MAX(centre - 2, 0); bin <= centre + 2 && bin < d->n; bin++) {
+        const bl_cf32 shape = cell(d, pattern, 0, bin);
+        bl_cf32 sum_sent[2] = {0};
+        float energy[2] = {1e-9f, 1e-9f}, n_apart = (float)d->n_known;
+        for (int b = 0; b < n_branches; b++) {
+            for (int s = 0; s < d->n_known; s++) {
+                sum_sent[b] += cell(d, turned[b], s, bin);
+                energy[b] += bl_power(cell(d, turned[b], s, bin));
+            }
+            n_apart -= bl_power(sum_sent[b]) / energy[b];
+        }
+        weight += bl_power(shape) * n_apart;
+        n_free += (float)(d->n_known - n_branches);
+        for (int a = 0; a < d->m; a++) {
+            bl_cf32 sum = 0, match[2] = {0};
+            for (int s = 0; s < d->n_known; s++) {
+                const bl_cf32 y = cell(d, snapshot(d, s), a, bin);
+                sum += y;
+                for (int b = 0; b < n_branches; b++)
+                    match[b] += y * conjf(cell(d, turned[b], s, bin));
+                residual += bl_power(y);
+            }
+            for (int b = 0; b < n_branches; b++) {
+                residual -= bl_power(match[b]) / energy[b];
+                sum -= match[b] * sum_sent[b] / energy[b];
+            }
+            dc[a] += conjf(shape) * sum;
+        }
+    }
+    if (!(weight > 0.05f * d->kernels->dot_rows(pattern, pattern, 2 * d->n)))
+        return false;
+    float explained = 0;
+    for (int a = 0; a < d->m; a++) {
+        explained += bl_power(dc[a]) / weight;
+        dc[a] /= weight;
+    }
+    return explained * n_free > 6 * (residual - explained);
+}
+
+void bl_demodulator_remove_dc(bl_demodulator *d)
+{
+    float *pattern = snapshot(d, d->n_known);
+    bl_cf32 dc[BL_MAX_ANTENNAS] = {0};
+    bl_spectrum_plane(&d->spectrum, d->ones, pattern);
+    d->has_offset = fit_dc(d, pattern, dc);
+    for (int a = 0; d->has_offset && a < d->m; a++) {
+        float *plane = bl_demodulator_plane(d, d->offset, a);
+        d->kernels->turn(plane, pattern, (float)bl_turns(dc[a]), 0, 1, d->n);
+        d->kernels->scale_add(plane, plane, cabsf(dc[a]), NULL, 2 * d->n);
+    }
+    for (int s = 0; d->has_offset && s < d->n_known; s++)
+        bl_demodulator_transform(d, s, 0, snapshot(d, s));
+}

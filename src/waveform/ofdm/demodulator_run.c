@@ -1,0 +1,239 @@
+#include "waveform/ofdm/demodulator_parts.h"
+
+enum { SLICING_PASSES = 2 };
+
+static void combine(bl_demodulator *d, int symbol, const float *vector)
+{
+    d->kernels->combine(bl_demodulator_plane(d, d->symbols, symbol), d->estimator.weights, vector,
+                        d->m, d->n);
+    if (d->format->alamouti)
+        d->kernels->combine(bl_demodulator_plane(d, d->second.matched, symbol),
+                            d->second.estimator.weights, vector, d->m, d->n);
+}
+
+/* Tracks on both branches of one symbol: on its pilots, or else on all that `sent` holds. */
+static void track_on_branches(bl_demodulator *d, int symbol, const bl_track_point *predicted,
+                              bool pilots_only)
+{
+    const bl_format *f = d->format;
+    const int count = pilots_only ? f->n_pilots : f->n_span, n = bl_row_length(count);
+    const float *gram = gram_of(d, bl_demodulator_sinr(d, symbol));
+    float second[2 * BL_MAX_FFT], z[2 * BL_MAX_FFT], ones[2 * BL_MAX_FFT];
+    float sinr[BL_MAX_FFT], subcarrier[BL_MAX_FFT];
+    if (!pilots_only)
+        second_sent(d, symbol, second);
+    for (int i = 0; i < n; i++) {
+        const int bin = i >= count ? 0 : pilots_only ? f->pilot_bins[i] : i;
+        bl_alamouti_cell c = {
+            .matched = {cell(d, d->symbols, symbol, bin), cell(d, d->second.matched, symbol, bin)}};
+        if (i < count && pilots_only) {
+            c.sent[0] = bl_format_pilot(f, symbol, i);
+            c.sent[1] = bl_alamouti_sign(f, symbol) * bl_format_pilot(f, symbol ^ 1, i);
+        } else if (i < count) {
+            c.sent[0] = cell(d, d->sent, symbol, bin);
+            c.sent[1] = cell(d, second, 0, bin);
+        }
+        bl_cf32 ratio;
+        sinr[i] = bl_alamouti_compare(&c, gram + bin, d->n, &ratio);
+        subcarrier[i] = f->subcarrier[bin];
+        z[i] = crealf(ratio);
+        z[n + i] = cimagf(ratio);
+        ones[i] = sinr[i] > 0 ? 1 : 0;
+        ones[n + i] = 0;
+    }
+    const ramp r = ramp_of(d, symbol, predicted);
+    bl_ramp_sums sums;
+    d->kernels->ramp_sums(&sums, z, ones, sinr, subcarrier, r.phase, r.slope, n);
+    bl_tracker_update(&d->tracker, &sums);
+}
+
+static void track_on_sent(bl_demodulator *d, int symbol, const bl_track_point *predicted)
+{
+    if (d->format->alamouti) {
+        track_on_branches(d, symbol, predicted, false);
+        return;
+    }
+    const ramp r = ramp_of(d, symbol, predicted);
+    bl_ramp_sums sums;
+    d->kernels->ramp_sums(&sums, bl_demodulator_plane(d, d->symbols, symbol),
+                          bl_demodulator_plane(d, d->sent, symbol), bl_demodulator_sinr(d, symbol),
+                          d->format->subcarrier, r.phase, r.slope, d->n);
+    bl_tracker_update(&d->tracker, &sums);
+}
+
+static const bl_track_point *predict(bl_demodulator *d, int symbol)
+{
+    return bl_tracker_predict(&d->tracker, bl_format_symbol_at(d->format, symbol));
+}
+
+static void equalise(bl_demodulator *d)
+{
+    bl_tracker_smooth(&d->tracker);
+    for (int s = 0; s < d->n_symbols; s++) {
+        const ramp r = ramp_of(d, s, &d->tracker.points[s]);
+        float *plane = bl_demodulator_plane(d, d->symbols, s);
+        turn(d, plane, plane, r, -1);
+        if (!d->format->alamouti)
+            continue;
+        float *second = bl_demodulator_plane(d, d->second.matched, s);
+        turn(d, second, second, r, -1);
+        if (s % 2)
+            bl_alamouti_decode(plane - 2 * d->n, second - 2 * d->n, bl_demodulator_sinr(d, s),
+                               d->n);
+    }
+}
+
+static void track_known(bl_demodulator *d, int n_symbols)
+{
+    d->n_symbols = n_symbols;
+    bl_tracker_start(&d->tracker);
+    for (int s = 0; s < d->n_known; s++) {
+        combine(d, s, snapshot(d, s));
+        track_on_sent(d, s, predict(d, s));
+    }
+}
+
+static void track_all_on_sent(bl_demodulator *d)
+{
+    bl_tracker_start(&d->tracker);
+    for (int s = 0; s < d->n_symbols; s++)
+        track_on_sent(d, s, predict(d, s));
+}
+
+static void take_symbol(bl_demodulator *d, int symbol, double slope)
+{
+    bl_demodulator_transform(d, symbol, slope, snapshot(d, d->n_known));
+    combine(d, symbol, snapshot(d, d->n_known));
+}
+
+void bl_demodulator_run(bl_demodulator *d, int n_symbols)
+{
+    const bl_format *f = d->format;
+    track_known(d, n_symbols);
+
+    /* The pilots alone, packed into short rows. */
+    const int n = bl_row_length(f->n_pilots);
+    _Alignas(64) float z[2 * BL_MAX_PILOTS] = {0}, sent[2 * BL_MAX_PILOTS] = {0};
+    _Alignas(64) float sinr[BL_MAX_PILOTS] = {0}, subcarrier[BL_MAX_PILOTS] = {0};
+    for (int i = 0; i < f->n_pilots; i++) {
+        sinr[i] = d->sinr[f->pilot_bins[i]];
+        subcarrier[i] = f->subcarrier[f->pilot_bins[i]];
+    }
+    if (n_symbols > d->n_known)
+        take_symbol(d, d->n_known, d->tracker.slope.value);
+    for (int s = d->n_known; s < n_symbols; s++) {
+        const bl_track_point *predicted = predict(d, s);
+        const float *plane = bl_demodulator_plane(d, d->symbols, s);
+        for (int i = 0; i < f->n_pilots; i++) {
+            z[i] = plane[f->pilot_bins[i]];
+            z[n + i] = plane[d->n + f->pilot_bins[i]];
+            sent[i] = bl_format_pilot(f, s, i);
+        }
+        /* One symbol ahead, so that no transform waits for the tracker. */
+        if (s + 1 < n_symbols)
+            take_symbol(d, s + 1, predicted->slope);
+        if (f->alamouti) {
+            track_on_branches(d, s, predicted, true);
+            continue;
+        }
+        const ramp r = ramp_of(d, s, predicted);
+        bl_ramp_sums sums;
+        d->kernels->ramp_sums(&sums, z, sent, sinr, subcarrier, r.phase, r.slope, n);
+        bl_tracker_update(&d->tracker, &sums);
+    }
+    equalise(d);
+}
+
+/* QAM's fourth powers scatter even without noise, but come close enough for decisions to finish. */
+static void track_on_slices(bl_demodulator *d, const bl_mode *mode)
+{
+    bl_tracker_smooth(&d->tracker);
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        const ramp r = ramp_of(d, s, &d->tracker.points[s]);
+        float *plane = bl_demodulator_plane(d, d->sent, s);
+        turn(d, plane, bl_demodulator_plane(d, d->symbols, s), r, -1);
+        bl_blind_search(&d->blind, mode, d->sinr, plane);
+        bl_blind_slice(mode, plane);
+    }
+    track_all_on_sent(d);
+}
+
+void bl_demodulator_run_blind(bl_demodulator *d, int n_symbols, const bl_mode *mode)
+{
+    const bl_format *f = d->format;
+    track_known(d, n_symbols);
+
+    /* The header's phase says which of the constellation's look-alike turns is the true one. */
+    const double drift_turns = d->tracker.phase.rate * (f->n_fft + f->n_prefix);
+    bl_blind_start(&d->blind, mode, d->sinr, d->tracker.phase.value + drift_turns, drift_turns);
+    for (int s = d->n_known; s < n_symbols; s++) {
+        const bl_track_point guess = {.phase = d->blind.turns, .slope = predict(d, s)->slope};
+        bl_demodulator_transform(d, s, guess.slope, snapshot(d, d->n_known));
+        combine(d, s, snapshot(d, d->n_known));
+        const ramp r = ramp_of(d, s, &guess);
+        const bl_track_reading reading = bl_blind_read(
+            &d->blind, bl_demodulator_plane(d, d->symbols, s), f->subcarrier, r.phase, r.slope);
+        bl_tracker_take(&d->tracker, guess.phase, &reading);
+        bl_blind_follow(&d->blind, &reading);
+    }
+    for (int pass = 0; pass < SLICING_PASSES && mode->bits_per_cell > 2; pass++)
+        track_on_slices(d, mode);
+    equalise(d);
+}
+
+void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
+{
+    const bl_track_point *points = d->tracker.points;
+    const int n_known = d->n_known, n_payload = d->n_symbols - n_known;
+    d->segment_symbols = bl_format_whole(
+        d->format, bl_ceil_div(n_payload, bl_ceil_div(n_payload, BL_SEGMENT_SYMBOLS)));
+    /* The known symbols join every segment, so that one without good decisions has a channel. */
+    for (int s = 0; s < n_known; s++)
+        bl_demodulator_turn_sent(d, s, &points[s], s);
+    for (int first = n_known; first < d->n_symbols; first += d->segment_symbols) {
+        const int count = BL_MIN(d->segment_symbols, d->n_symbols - first);
+        for (int i = 0, s = first; i < count; i++, s++) {
+            bl_demodulator_transform(d, s, points[s].slope, snapshot(d, n_known + i));
+            bl_demodulator_turn_sent(d, s, &points[s], n_known + i);
+        }
+        bl_demodulator_fit_weights(d, n_known + count, snapshots_per_antenna,
+                                   bl_demodulator_sinr(d, first));
+        for (int s = first == n_known ? 0 : first; s < first + count; s++)
+            combine(d, s, snapshot(d, s < n_known ? s : n_known + s - first));
+    }
+    track_all_on_sent(d);
+    equalise(d);
+}
+
+double bl_demodulator_mean_sinr(const bl_demodulator *d)
+{
+    /* Start as if some cells had shown just the predicted noise, for frames with few pilots. */
+    const bl_format *f = d->format;
+    double n_cells = 16, misfit = n_cells, sum = 0, mean = 0;
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        const float *row = bl_demodulator_sinr(d, s);
+        if (s == d->n_known || row != bl_demodulator_sinr(d, s - 1))
+            mean = d->kernels->dot_rows(row, d->estimator.used, d->n) / (double)f->n_used;
+        sum += mean;
+        for (int i = 0; i < f->n_pilots; i++, n_cells++) {
+            const int bin = f->pilot_bins[i];
+            misfit += row[bin] * bl_power(cell(d, d->symbols, s, bin) - bl_format_pilot(f, s, i));
+        }
+    }
+    return sum / (d->n_symbols - d->n_known) * n_cells / misfit;
+}
+
+double bl_demodulator_blind_sinr(const bl_demodulator *d, const bl_mode *mode)
+{
+    const bl_format *f = d->format;
+    const int n_payload = d->n_symbols - d->n_known;
+    double misfit = 0, sum = 0;
+    for (int s = d->n_known; s < d->n_symbols; s++) {
+        float error[BL_MAX_FFT];
+        bl_mode_error(mode, bl_demodulator_plane(d, d->symbols, s), error);
+        misfit += d->kernels->dot_rows(bl_demodulator_sinr(d, s), error, d->n);
+        sum += d->kernels->dot_rows(bl_demodulator_sinr(d, s), f->data_mask, d->n);
+    }
+    /* In noise the nearest point is nearer than the true one, so a good fit proves nothing. */
+    return sum / BL_MAX(misfit, (double)n_payload * (f->n_used - f->n_pilots));
+}

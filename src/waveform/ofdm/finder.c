@@ -1,0 +1,164 @@
+/*
+ * The sync stage of an OFDM burst: detection, acquisition and the header. It keeps searching
+ * inside the frames that it has found, so a frame that was cut short hides nothing after it.
+ */
+#include "waveform/ofdm/ofdm.h"
+
+#include "core/numeric.h"
+#include "waveform/ofdm/header_rx.h"
+
+#include <string.h>
+
+/* A preamble that has been confirmed. */
+typedef struct {
+    uint64_t start;
+    uint64_t peak; /* where a period of its sync field appeared to start */
+    bool read;     /* its header too */
+} sighting;
+
+enum { N_SIGHTINGS = 4 };
+
+typedef struct {
+    const bl_format *format;
+    int user;
+    double rate_hz;
+    bl_detector detector;
+    bl_acquisition acquisition;
+    bl_burst_header header;
+    sighting sightings[N_SIGHTINGS]; /* the latest, since two senders' preambles may overlap */
+    int next_sighting;
+} finder;
+
+static int n_lookahead(const bl_format *f)
+{
+    const int n_known = bl_format_length(f, bl_format_n_known(f));
+    return bl_acquisition_reach(&f->preamble) + n_known + bl_demodulator_margin(f, n_known);
+}
+
+bl_extent bl_burst_extent(const void *format)
+{
+    const bl_format *f = format;
+    const int n_longest = bl_format_length(f, f->max_symbols);
+    const int margin = bl_demodulator_margin(f, n_longest);
+    /* wifi is timed on its sync field, which follows the short training; ofdm, on what follows. */
+    const int n_lead = f->preamble.sync_at ? f->preamble.sync_at : f->preamble.n_sync;
+    return (bl_extent){.n_lead = (size_t)n_lead,
+                       .n_behind = (size_t)bl_acquisition_reach(&f->preamble) + margin,
+                       .n_ahead = (size_t)bl_detector_span(&f->preamble) + n_lookahead(f) +
+                                  f->preamble.n_sync + margin,
+                       .n_longest = (size_t)n_longest + 2 * (size_t)margin,
+                       .n_cells = (size_t)f->max_symbols * f->n_used};
+}
+
+void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+{
+    const bl_format *f = format;
+    const bl_preamble *p = &f->preamble;
+    finder *x = BL_NEW(arena, finder, 1);
+    if (!x)
+        return NULL;
+    *x = (finder){.format = f, .user = config->user, .rate_hz = config->rate_hz};
+    const double range_subcarriers = config->cfo_range_subcarriers > 0
+                                         ? config->cfo_range_subcarriers
+                                         : f->default_cfo_subcarriers;
+    bl_detector_init(&x->detector, arena, p, config->n_antennas,
+                     (int)ceil(range_subcarriers * p->window / f->n_fft));
+    if (arena->failed)
+        return NULL;
+    bl_acquisition_init(&x->acquisition, arena, &x->detector);
+    bl_burst_header_init(&x->header, arena, f, config);
+    return arena->failed ? NULL : x;
+}
+
+void bl_burst_finder_start(void *object, uint64_t index)
+{
+    finder *x = object;
+    bl_detector_start(&x->detector, index);
+    x->detector.busy_until = 0;
+    memset(x->sightings, 0, sizeof x->sightings);
+}
+
+uint64_t bl_burst_finder_position(const void *object)
+{
+    return ((const finder *)object)->detector.group_index;
+}
+
+static void make_job(finder *x, const bl_samples *samples, bl_lock lock, const bl_packet *packet,
+                     bl_job *job)
+{
+    const bl_format *f = x->format;
+    bl_burst_header_refine(&x->header, samples, &lock);
+    const int n_samples = bl_format_length(f, bl_format_n_symbols(f, packet));
+    const int margin = bl_demodulator_margin(f, n_samples);
+    const bool wanted = x->user < 0 || x->user == packet->user;
+    *job = (bl_job){.start = lock.start,
+                    .end = lock.start + n_samples + margin,
+                    .frame = {.status = wanted ? BL_FRAME_BAD_CRC : BL_FRAME_SKIPPED,
+                              .n_samples = n_samples,
+                              .packet = *packet,
+                              .n_branches = f->alamouti ? 2 : 0,
+                              .cfo_hz = lock.cfo_cycles * x->rate_hz}};
+    x->detector.busy_until = lock.start + n_samples;
+    memcpy(job->notes, &lock, sizeof lock);
+}
+
+/* Whether a trigger is just another look at a preamble, or its echo, that has been dealt with. */
+static bool is_stale(const finder *x, const bl_trigger *trigger)
+{
+    const bl_preamble *p = &x->format->preamble;
+    for (const sighting *s = x->sightings; s < x->sightings + N_SIGHTINGS; s++) {
+        if (!s->read || trigger->index >= s->start + p->sync_at + p->n_sync)
+            continue;
+        const int apart =
+            bl_wrap((int)(int64_t)(trigger->index + trigger->delay - s->peak), p->period);
+        if (x->format->is_802_11 || BL_MIN(apart, p->period - apart) <= p->max_delay)
+            return true;
+    }
+    return false;
+}
+
+static sighting *sighting_of(finder *x, uint64_t start)
+{
+    const bl_preamble *p = &x->format->preamble;
+    const uint64_t tolerance = x->format->is_802_11 ? p->n_sync : 2 * p->max_delay;
+    for (sighting *s = x->sightings; s < x->sightings + N_SIGHTINGS; s++)
+        if (start < s->start + tolerance && s->start < start + tolerance)
+            return s;
+    return NULL;
+}
+
+bool bl_burst_find(void *object, const bl_samples *samples, uint64_t end, bl_job *job,
+                   bl_rx_stats *stats)
+{
+    finder *x = object;
+    const uint64_t n_ahead = n_lookahead(x->format);
+    bl_trigger trigger;
+    while (end > n_ahead && bl_detector_next(&x->detector, samples, end - n_ahead, &trigger)) {
+        if (is_stale(x, &trigger))
+            continue;
+        stats->n_triggers++;
+        bl_arrival arrival;
+        if (!bl_acquire(&x->acquisition, samples, &trigger, &arrival))
+            continue;
+        sighting *seen = sighting_of(x, arrival.start);
+        bl_lock lock;
+        if ((seen && seen->read) || !bl_burst_header_lock(&x->header, samples, &arrival, &lock))
+            continue;
+        if (!seen) {
+            seen = &x->sightings[x->next_sighting];
+            x->next_sighting = (x->next_sighting + 1) % N_SIGHTINGS;
+            stats->n_detected++;
+        }
+        bl_packet packet = {0};
+        const bl_header_status status = bl_burst_header_read(&x->header, samples, &lock, &packet);
+        *seen =
+            (sighting){arrival.start, trigger.index + trigger.delay, status != BL_HEADER_DAMAGED};
+        stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;
+        if (status == BL_HEADER_OK) {
+            stats->n_headers_ok++;
+            make_job(x, samples, lock, &packet, job);
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,140 @@
+#include "waveform/ofdm/format.h"
+
+#include "coding/checksum.h"
+#include "coding/convolutional.h"
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+#include "waveform/ofdm/synthesis.h"
+#include "waveform/waveform.h"
+
+#include <string.h>
+
+void bl_format_set_grid(bl_format *f, bl_arena *arena, const bool *used)
+{
+    int low = 0, high = BL_MAX_FFT - 1;
+    while (!used[low])
+        low++;
+    while (!used[high])
+        high--;
+    f->first_bin = low - BL_MAX_FFT / 2;
+    f->n_span = high - low + 1;
+    f->n_bins = bl_row_length(f->n_span);
+    f->subcarrier = BL_NEW(arena, float, f->n_bins);
+    f->data_mask = BL_NEW(arena, float, f->n_bins);
+    for (int bin = 0; !arena->failed && bin < f->n_bins; bin++) {
+        f->subcarrier[bin] = (float)(f->first_bin + bin);
+        if (bin < f->n_span && used[low + bin]) {
+            f->data_mask[bin] = 1;
+            f->n_used++;
+        }
+    }
+    uint8_t sequence[(BL_PILOT_PERIOD + 7) / 8];
+    bl_scrambler_sequence(sequence, sizeof sequence, 7, 4);
+    for (int i = 0; i < BL_PILOT_PERIOD; i++)
+        f->polarity[i] = bl_bit(sequence, i) ? -1 : 1;
+}
+
+static void make_preamble(bl_format *f, bl_arena *arena, const bl_cf32 *opening_tones)
+{
+    bl_preamble *p = &f->preamble;
+    const int n_samples =
+        BL_MAX(bl_format_n_samples(f, f->n_training), p->markers[BL_N_MARKERS - 1] + p->window);
+    bl_cf32 *samples = BL_NEW(arena, bl_cf32, n_samples);
+    bl_fft *fft = bl_fft_plan(arena, p->period, BL_FFT_INVERSE);
+    bl_synthesis synthesis;
+    bl_synthesis_init(&synthesis, arena, f);
+    if (arena->failed)
+        return;
+    float power = 0;
+    for (int k = 0; k < p->period; k++)
+        power += bl_power(opening_tones[k]);
+    bl_fft_run(fft, opening_tones, samples);
+    for (int i = f->n_opening - 1; i >= 0; i--)
+        samples[i] = samples[i % p->period] / sqrtf(power);
+    for (int s = 0; s < f->n_training; s++)
+        bl_format_synthesise(f, &synthesis, f->training + s * 2 * f->n_bins, s, 1, samples);
+    p->samples = samples;
+}
+
+void bl_format_complete(bl_format *f, bl_arena *arena, const bl_profile *profile,
+                        bl_interleaver interleaver, const bl_cf32 *opening_tones)
+{
+    for (int i = 0; i < f->n_pilots; i++)
+        f->data_mask[f->pilot_bins[i]] = 0;
+    for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
+        if (bl_profile_has_mcs(profile, mcs))
+            bl_mode_init(&f->modes[mcs], arena, mcs, f->data_mask, f->n_bins, interleaver);
+    f->header_flips = BL_NEW(arena, uint8_t, f->n_header * f->n_used);
+    const bl_packet longest = {.n_bytes = f->max_packet_bytes, .mcs = BL_MCS_BPSK_1_2};
+    f->max_symbols = bl_format_n_symbols(f, &longest);
+    make_preamble(f, arena, opening_tones);
+}
+
+int bl_format_block_bytes(const bl_format *f, const bl_packet *packet)
+{
+    return f->n_service_bytes + (int)packet->n_bytes + BL_CRC32_BYTES;
+}
+
+int bl_format_n_symbols(const bl_format *f, const bl_packet *packet)
+{
+    const int n_bits = 8 * bl_format_block_bytes(f, packet) + BL_TAIL_BITS;
+    return bl_format_n_known(f) +
+           bl_format_whole(f, bl_ceil_div(n_bits, f->modes[packet->mcs].n_bits));
+}
+
+size_t bl_format_max_block_bytes(const bl_format *f)
+{
+    /* A symbol holds less than a byte for each bin. */
+    return (size_t)f->n_service_bytes + f->max_packet_bytes + BL_CRC32_BYTES +
+           bl_format_whole(f, 1) * f->n_bins + 2;
+}
+
+void bl_format_cycles(const bl_format *f, float *cycles)
+{
+    for (int bin = 0; bin < f->n_bins; bin++)
+        cycles[bin] = f->subcarrier[bin] / (float)f->n_fft;
+}
+
+void bl_format_add_pilots(const bl_format *f, int symbol, float *plane)
+{
+    for (int i = 0; i < f->n_pilots; i++)
+        plane[f->pilot_bins[i]] = bl_format_pilot(f, symbol, i);
+}
+
+void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *planes)
+{
+    const bl_mode *mode = &f->modes[BL_MCS_BPSK_1_2];
+    const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
+    uint8_t header[BL_MAX_HEADER_BYTES] = {0}, coded[16 * BL_MAX_HEADER_BYTES], bits[BL_MAX_FFT];
+    f->write_header(f, packet, header);
+    bl_convolve(coded, header, sizeof header);
+    for (int s = 0, n = 2 * mode->n_bits; s < f->n_header; s++, planes += 2 * f->n_bins) {
+        for (int i = 0, run = 0; i < n; i += run) {
+            const int from = (s * n + i) % n_coded;
+            run = BL_MIN(n - i, n_coded - from);
+            memcpy(bits + i, coded + from, run);
+        }
+        bl_scramble(bits, bits, f->header_flips + s * n, n);
+        bl_mode_map(mode, bits, planes);
+        bl_format_add_pilots(f, f->n_training + s, planes);
+    }
+}
+
+void bl_format_encode(const bl_format *f, const bl_packet *packet, const uint8_t *sequence,
+                      uint8_t *block, uint8_t *coded)
+{
+    const int n_block = bl_format_block_bytes(f, packet);
+    const int n_symbols = bl_format_n_symbols(f, packet) - bl_format_n_known(f);
+    const int n_padded = bl_ceil_div(n_symbols * f->modes[packet->mcs].n_bits, 8);
+    memcpy(block + n_block, sequence + n_block, n_padded - n_block);
+    block[n_block] &= (uint8_t)(0xff << BL_TAIL_BITS);
+    bl_convolve(coded, block, n_padded);
+}
+
+void bl_format_map_payload(const bl_format *f, const bl_packet *packet, const uint8_t *coded,
+                           int symbol, float *plane)
+{
+    const bl_mode *mode = &f->modes[packet->mcs];
+    bl_mode_map(mode, coded + (symbol - bl_format_n_known(f)) * 2 * mode->n_bits, plane);
+    bl_format_add_pilots(f, symbol, plane);
+}

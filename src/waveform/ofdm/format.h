@@ -1,0 +1,158 @@
+/*
+ * An OFDM burst. The ofdm and wifi waveforms differ only in the tables and rules gathered here.
+ *
+ *   |  opening   | training symbols | header symbols | payload symbols ... |
+ *                  symbol 0
+ *
+ * The payload's block is: service bytes, data, CRC-32. It is scrambled, followed by the code's
+ * tail, and padded to a whole symbol with the scrambler's sequence.
+ *
+ * With dense pilots, a whole symbol of pilots follows every third symbol of the header and of the
+ * payload, and ends each. Symbols are numbered without these, and slots with them.
+ */
+#ifndef BEAMLOOP_WAVEFORM_OFDM_FORMAT_H
+#define BEAMLOOP_WAVEFORM_OFDM_FORMAT_H
+
+#include "array/channel_interp.h"
+#include "coding/mapper.h"
+#include "kernels/fft.h"
+#include "sync/preamble_detector.h"
+#include "waveform/header.h"
+
+enum { BL_MAX_PILOTS = 96, BL_PILOT_PERIOD = 127 };
+
+typedef struct bl_format bl_format;
+struct bl_format {
+    int n_fft, n_prefix;
+    int first_bin, n_span, n_bins; /* rows hold subcarriers from first_bin on; n_bins is padded */
+    int n_used, n_pilots;
+    float *subcarrier, *data_mask; /* rows */
+    int pilot_bins[BL_MAX_PILOTS];
+    float pilot_signs[BL_MAX_PILOTS], polarity[BL_PILOT_PERIOD];
+
+    bool dense_pilots, differential;
+    bool alamouti; /* two branches, and an even count of symbols in each part: see alamouti.h */
+    int n_lag;     /* the samples by which the second branch follows the first */
+
+    bl_preamble preamble;
+    int n_opening; /* the periodic samples before the training */
+
+    double default_cfo_subcarriers, max_cfo_subcarriers;
+    int n_training, training_at, training_step; /* `at` is the start of a useful part */
+    float *training;                            /* planes */
+    int n_header, header_at;
+    int n_header_bits;     /* before the tail; the coded bits repeat to fill the symbols */
+    uint8_t *header_flips; /* scramble them: 0 or 1 for each */
+
+    bl_mode modes[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the format lacks */
+    int n_service_bytes, max_packet_bytes, max_symbols;
+    const uint8_t *scrambler;
+    bool is_802_11; /* its header is weakly checked, and may open an 802.11n or ac frame */
+
+    void (*write_header)(const bl_format *format, const bl_packet *packet, uint8_t *header);
+    bl_header_status (*read_header)(const bl_format *format, const uint8_t *header,
+                                    bl_packet *packet);
+    /* block is NULL for the sender, and the decoded, still scrambled block for the receiver. */
+    const uint8_t *(*sequence)(const bl_format *format, const bl_packet *packet,
+                               const uint8_t *block);
+    uint32_t (*checksum)(const bl_format *format, const bl_packet *packet);
+};
+
+bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile);
+bl_format *bl_wifi_format(bl_arena *arena);
+
+/* For those two. used is indexed as in bl_profile; pilots are named in pilot_bins afterwards. */
+void bl_format_set_grid(bl_format *format, bl_arena *arena, const bool *used);
+
+/* Makes the modes and the preamble's samples. opening_tones has a bin for each sample of a period.
+ */
+void bl_format_complete(bl_format *format, bl_arena *arena, const bl_profile *profile,
+                        bl_interleaver interleaver, const bl_cf32 *opening_tones);
+
+/* So many symbols, filled up to whole pairs if the format needs those. */
+static inline int bl_format_whole(const bl_format *f, int n_symbols)
+{
+    return n_symbols + (f->alamouti ? n_symbols % 2 : 0);
+}
+
+static inline int bl_format_n_known(const bl_format *f)
+{
+    return f->n_training + f->n_header;
+}
+
+static inline int bl_format_slot(const bl_format *f, int symbol)
+{
+    enum { RUN = BL_PILOT_SPACING - 1 };
+    const int n_known = bl_format_n_known(f);
+    if (!f->dense_pilots || symbol < f->n_training)
+        return symbol;
+    return symbol < n_known ? symbol + (symbol - f->n_training) / RUN
+                            : symbol + (f->n_header + RUN - 1) / RUN + (symbol - n_known) / RUN;
+}
+
+/* n_symbols ends the header or the payload. */
+static inline int bl_format_n_slots(const bl_format *f, int n_symbols)
+{
+    return bl_format_slot(f, n_symbols - 1) + 1 + f->dense_pilots;
+}
+
+static inline bool bl_format_pilots_follow(const bl_format *f, int symbol, int n_symbols)
+{
+    return f->dense_pilots && (symbol == n_symbols - 1 ||
+                               bl_format_slot(f, symbol + 1) > bl_format_slot(f, symbol) + 1);
+}
+
+/* What a slot of training or dense pilots holds. */
+static inline const float *bl_format_pilot_plane(const bl_format *f, int slot)
+{
+    const int symbol = slot < f->n_training ? slot : slot / BL_PILOT_SPACING % f->n_training;
+    return f->training + symbol * 2 * f->n_bins;
+}
+
+/* Where a slot's useful part starts in the frame. */
+static inline int bl_format_symbol_at(const bl_format *f, int slot)
+{
+    return slot < f->n_training ? f->training_at + slot * f->training_step
+                                : f->header_at + (slot - f->n_training) * (f->n_fft + f->n_prefix);
+}
+
+static inline int bl_format_n_samples(const bl_format *f, int n_slots)
+{
+    return bl_format_symbol_at(f, n_slots - 1) + f->n_fft;
+}
+
+static inline int bl_format_length(const bl_format *f, int n_symbols)
+{
+    return bl_format_n_samples(f, bl_format_n_slots(f, n_symbols));
+}
+
+static inline float bl_format_pilot(const bl_format *f, int symbol, int pilot)
+{
+    return f->pilot_signs[pilot] * f->polarity[(symbol - f->n_training) % BL_PILOT_PERIOD];
+}
+
+int bl_format_block_bytes(const bl_format *format, const bl_packet *packet);
+
+/* Training and header included. */
+int bl_format_n_symbols(const bl_format *format, const bl_packet *packet);
+
+/* Room for any block with its padding. */
+size_t bl_format_max_block_bytes(const bl_format *format);
+
+/* Writes a row: each bin's frequency in cycles per sample. */
+void bl_format_cycles(const bl_format *format, float *cycles);
+
+void bl_format_add_pilots(const bl_format *format, int symbol, float *plane);
+
+/* Writes the header's n_header planes. */
+void bl_format_map_header(const bl_format *format, const bl_packet *packet, float *planes);
+
+/* Pads a scrambled block in place, and writes 16 coded bits for each of its bytes. */
+void bl_format_encode(const bl_format *format, const bl_packet *packet, const uint8_t *sequence,
+                      uint8_t *block, uint8_t *coded);
+
+/* The plane of a payload symbol, pilots included. */
+void bl_format_map_payload(const bl_format *format, const bl_packet *packet, const uint8_t *coded,
+                           int symbol, float *plane);
+
+#endif

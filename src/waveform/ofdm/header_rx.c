@@ -1,0 +1,191 @@
+#include "waveform/ofdm/header_rx.h"
+
+#include "core/numeric.h"
+
+#include <stdlib.h>
+
+/* Until the training has shown otherwise, place the window as for a strong interferer. */
+static const float assumed_interference = 100;
+
+/* Ways to train for the header, in the order tried. */
+static const struct {
+    int snapshots_per_antenna;
+    bool over_header; /* its unknown cells count as interference */
+} attempts[] = {
+    {6, false},
+    {10, true},  /* for an interferer that switches on after the training */
+    {3, false},  /* deeper nulls */
+    {14, false}, /* steadier ones */
+};
+
+static const double settled_subcarriers = 0.04;
+
+void bl_burst_header_init(bl_burst_header *x, bl_arena *arena, const bl_format *f,
+                          const bl_rx_config *config)
+{
+    const bl_preamble *p = &f->preamble;
+    *x = (bl_burst_header){.format = f,
+                           .taper = BL_NEW(arena, float, 2 * f->n_bins),
+                           .power = BL_NEW(arena, float, f->n_fft),
+                           .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1)};
+    bl_correlator_init(&x->correlator, arena, config->n_antennas, f->n_fft);
+    bl_window_planner_init(&x->planner, arena, f->n_fft, f->n_prefix, p->max_delay);
+    /* Beams would only add work to a header on a channel that holds still. */
+    const bl_rx_config no_beams = {.n_antennas = config->n_antennas};
+    bl_demodulator_init(&x->demodulator, arena, f,
+                        config->combiner == BL_COMBINER_GSC ? &no_beams : config,
+                        bl_format_n_known(f));
+    if (f->dense_pilots)
+        bl_dense_init(&x->dense, arena, f, config, bl_format_n_known(f));
+    bl_viterbi_init(&x->viterbi, arena, f->n_header_bits);
+    if (arena->failed)
+        return;
+    for (int s = f->n_training; s < bl_format_n_known(f); s++)
+        bl_format_add_pilots(f, s, bl_demodulator_plane(&x->demodulator, x->demodulator.sent, s));
+    for (int bin = 0; bin < f->n_span; bin++)
+        x->taper[bin] = bl_edge(BL_MIN(bin, f->n_span - 1 - bin), f->n_span / 2);
+}
+
+static bl_header_status decode_header(bl_burst_header *x, bl_packet *packet)
+{
+    const bl_format *f = x->format;
+    const bl_demodulator *d = &x->demodulator;
+    const bl_mode *mode = &f->modes[BL_MCS_BPSK_1_2];
+    const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
+    int sums[16 * BL_MAX_HEADER_BYTES] = {0};
+    for (int s = f->n_training, n = 2 * mode->n_bits; s < bl_format_n_known(f); s++) {
+        int8_t soft[BL_MAX_FFT];
+        if (f->dense_pilots)
+            bl_mode_demap(mode, d->kernels, bl_dense_plane(&x->dense, s),
+                          bl_dense_sinr(&x->dense, s), soft);
+        else
+            bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
+                          bl_demodulator_sinr(d, s), soft);
+        for (int first = 0, run = 0; first < n; first += run) {
+            const int at = (s - f->n_training) * n + first, to = at % n_coded;
+            run = BL_MIN(n - first, n_coded - to);
+            for (int i = 0; i < run; i++)
+                sums[to + i] += f->header_flips[at + i] ? -soft[first + i] : soft[first + i];
+        }
+    }
+    for (int i = 0; i < n_coded; i++)
+        x->viterbi.soft[i] = (int8_t)BL_CLAMP(sums[i], -BL_MAX_SOFT, BL_MAX_SOFT);
+    uint8_t header[BL_MAX_HEADER_BYTES] = {0};
+    bl_viterbi_decode(&x->viterbi, f->n_header_bits, header);
+    return f->read_header(f, header, packet);
+}
+
+static void demodulate(bl_burst_header *x, const bl_samples *samples, const bl_lock *lock,
+                       int attempt)
+{
+    const bl_format *f = x->format;
+    bl_demodulator_train(&x->demodulator, samples, lock,
+                         attempts[attempt].over_header ? bl_format_n_known(f) : f->n_training,
+                         attempts[attempt].snapshots_per_antenna);
+    bl_demodulator_run(&x->demodulator, bl_format_n_known(f));
+}
+
+/*
+ * One parity bit is all that guards an 802.11 header, and its markers are the samples that
+ * triggered. So also ask that the signal fills the band, and that the header lies along I.
+ */
+static bool looks_like_a_header(const bl_demodulator *d)
+{
+    const float *z = bl_demodulator_plane(d, d->symbols, d->format->n_training);
+    float share = 0, along_i = 0;
+    for (int k = 0; k < d->n; k++) {
+        const float weight = d->sinr[k] / (1 + d->sinr[k]);
+        share += weight;
+        along_i += weight * (z[k] * z[k] - z[d->n + k] * z[d->n + k]);
+    }
+    return share > 0.3f * (float)d->format->n_used && along_i > 0.4f * share;
+}
+
+/* An offset that is far off blurs the training that should correct it, so go round again. */
+bool bl_burst_header_lock(bl_burst_header *x, const bl_samples *samples, const bl_arrival *arrival,
+                          bl_lock *lock)
+{
+    const bl_format *f = x->format;
+    const bl_demodulator *d = &x->demodulator;
+    *lock = (bl_lock){
+        .start = arrival->start,
+        .cfo_cycles = arrival->cfo_cycles,
+        .window = bl_window_plan(&x->planner, arrival->delay_profile, assumed_interference)};
+    for (int round = 0; round < 3; round++) {
+        if (f->dense_pilots)
+            bl_dense_run(&x->dense, samples, lock, f->n_training, bl_format_n_known(f));
+        else
+            demodulate(x, samples, lock, 0);
+        const double error_cycles =
+            f->dense_pilots ? x->dense.cfo_cycles - lock->cfo_cycles : d->tracker.cfo_cycles;
+        lock->cfo_cycles += error_cycles;
+        if (fabs(error_cycles) * f->n_fft < settled_subcarriers)
+            break;
+    }
+    return !f->is_802_11 || looks_like_a_header(d);
+}
+
+bl_header_status bl_burst_header_read(bl_burst_header *x, const bl_samples *samples,
+                                      const bl_lock *lock, bl_packet *packet)
+{
+    bl_header_status status = decode_header(x, packet);
+    if (x->format->dense_pilots)
+        return status;
+    const bool white = x->demodulator.estimator.white;
+    for (int attempt = 1; attempt < BL_COUNT(attempts) && status == BL_HEADER_DAMAGED; attempt++) {
+        if (attempts[attempt].over_header ? x->format->is_802_11 : white)
+            continue;
+        demodulate(x, samples, lock, attempt);
+        status = decode_header(x, packet);
+    }
+    return status;
+}
+
+/*
+ * The whitened profile of acquisition misses weak echoes. Where the signal is not buried, the
+ * training shows them, and how little interference there is to fold away.
+ */
+static bl_window refine_window(bl_burst_header *x, bl_window window)
+{
+    const bl_format *f = x->format;
+    const bl_estimator *e = &x->demodulator.estimator;
+    const int n = f->n_bins, max_delay = f->preamble.max_delay;
+    float noise = 0;
+    for (int a = 0; a < e->m; a++)
+        noise += e->noise[a];
+    const float *const raws[] = {e->raw, x->demodulator.second.estimator.raw};
+    const int n_branches = f->alamouti ? 2 : 1;
+    const float raw_noise = (float)n_branches * noise / (float)f->n_training;
+    float signal = -raw_noise;
+    for (int b = 0; b < n_branches; b++)
+        signal += e->kernels->dot_rows(raws[b], raws[b], 2 * e->m * n) / e->n_used;
+    if (!(signal > noise))
+        return window;
+
+    for (int b = 0; b < n_branches; b++) {
+        bl_correlate(&x->correlator, raws[b], &(bl_tones){x->taper, n, n, 0, 1}, e->m);
+        e->kernels->scale_add(x->power, x->correlator.power, 1, b ? x->power : NULL, f->n_fft);
+    }
+    const float peak = e->kernels->sliding_sum(x->correlator.power, x->power, 1, f->n_fft);
+    /* The taper's side lobes lie 31 dB down, and an unused DC bin spreads a floor of its own. */
+    const float chance = raw_noise * e->kernels->dot_rows(x->taper, x->taper, n);
+    const float artefacts = peak * BL_MAX(1e-3f, 16 / (e->n_used * e->n_used));
+    const float least = BL_MAX(chance * bl_chance_ratio(1, 3.5f), artefacts);
+    for (int delay = -max_delay; delay <= max_delay; delay++) {
+        const float power = x->power[bl_correlator_index(&x->correlator, delay)];
+        x->delay_profile[max_delay + delay] =
+            power > least && 2 * abs(delay) < f->n_fft ? power : 0;
+    }
+    return bl_window_plan(&x->planner, x->delay_profile, noise / signal);
+}
+
+void bl_burst_header_refine(bl_burst_header *x, const bl_samples *samples, bl_lock *lock)
+{
+    if (!x->format->dense_pilots) {
+        *lock = bl_demodulator_lock(&x->demodulator);
+        lock->window = refine_window(x, lock->window);
+    } else if (x->dense.antenna_sinr > 1) {
+        bl_demodulator_sound(&x->demodulator, samples, lock);
+        lock->window = refine_window(x, lock->window);
+    }
+}

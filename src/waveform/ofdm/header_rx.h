@@ -1,0 +1,29 @@
+/* From a burst's arrival to its header, and to the lock that its decoder starts from. */
+#ifndef BEAMLOOP_WAVEFORM_OFDM_HEADER_RX_H
+#define BEAMLOOP_WAVEFORM_OFDM_HEADER_RX_H
+
+#include "coding/convolutional.h"
+#include "sync/acquisition.h"
+#include "waveform/ofdm/demodulator_dense.h"
+
+typedef struct {
+    const bl_format *format;
+    bl_window_planner planner;
+    bl_demodulator demodulator;
+    bl_dense dense; /* reads the header instead, if pilots are dense */
+    bl_viterbi viterbi;
+    bl_correlator correlator;
+    float *taper, *power, *delay_profile;
+} bl_burst_header;
+
+void bl_burst_header_init(bl_burst_header *header, bl_arena *arena, const bl_format *format,
+                          const bl_rx_config *config);
+
+/* The three steps, in this order. The first returns false if what arrived is no burst. */
+bool bl_burst_header_lock(bl_burst_header *header, const bl_samples *samples,
+                          const bl_arrival *arrival, bl_lock *lock);
+bl_header_status bl_burst_header_read(bl_burst_header *header, const bl_samples *samples,
+                                      const bl_lock *lock, bl_packet *packet);
+void bl_burst_header_refine(bl_burst_header *header, const bl_samples *samples, bl_lock *lock);
+
+#endif

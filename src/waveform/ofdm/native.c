@@ -1,0 +1,150 @@
+/* Beamloop's own air interface, version 1. docs/air-interface.md describes it. */
+#include "waveform/ofdm/format.h"
+
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+#include "core/random.h"
+#include "waveform/steering.h"
+
+enum {
+    VERSION = 1,
+    DENSE_VERSION = 2, /* in the header, so that each kind of receiver refuses the other's frames */
+    HEADER_CELLS = 384, /* nearly twice the coded bits, so that headers outlast any payload */
+    MIN_SYNC_PERIOD = 256,
+    MIN_SYNC_TONES = 150,
+    HEADER_MASK_AT = 3072, /* in the scrambler */
+};
+
+static int version_of(const bl_format *f)
+{
+    return f->dense_pilots ? DENSE_VERSION : VERSION;
+}
+
+static void write_header(const bl_format *f, const bl_packet *packet, uint8_t *header)
+{
+    bl_header_write(version_of(f), packet, header);
+}
+
+static bl_header_status read_header(const bl_format *f, const uint8_t *header, bl_packet *packet)
+{
+    const bl_header_status status = bl_header_read(version_of(f), header, packet);
+    return status == BL_HEADER_OK && !f->modes[packet->mcs].n_bits ? BL_HEADER_UNSUPPORTED : status;
+}
+
+static const uint8_t *sequence(const bl_format *f, const bl_packet *packet, const uint8_t *block)
+{
+    (void)block;
+    return bl_packet_sequence(f->scrambler, packet);
+}
+
+static uint32_t checksum(const bl_format *f, const bl_packet *packet)
+{
+    return bl_packet_checksum(version_of(f), packet);
+}
+
+static void place_pilots(bl_format *f)
+{
+    f->n_pilots = BL_MAX(4, f->n_used / 25);
+    f->n_pilots += (f->n_used - f->n_pilots) % 2; /* puncturing needs an even number of cells */
+    for (int bin = 0, n_seen = 0, pilot = 0; pilot < f->n_pilots; bin++) {
+        if (f->data_mask[bin] == 0 || n_seen++ != (2 * pilot + 1) * f->n_used / (2 * f->n_pilots))
+            continue;
+        f->pilot_bins[pilot] = bin;
+        f->pilot_signs[pilot] = f->polarity[(pilot + 4) % BL_PILOT_PERIOD];
+        pilot++;
+    }
+}
+
+static void lay_out(bl_format *f)
+{
+    int repeat = 1; /* sync bins for each subcarrier */
+    while (f->n_fft * repeat < MIN_SYNC_PERIOD || f->n_used * repeat < MIN_SYNC_TONES)
+        repeat *= 2;
+    const int period = f->n_fft * repeat, n_sync = 3 * period + 3 * period / 8;
+    const int n_tones = (f->n_span - 1) * repeat + 1, symbol = f->n_fft + f->n_prefix;
+    f->preamble = (bl_preamble){.n_sync = n_sync,
+                                .period = period,
+                                .window = period,
+                                .hop = 5 * period / 2,
+                                .group = 16,
+                                .first_tone = f->first_bin * repeat,
+                                .last_tone = f->first_bin * repeat + n_tones - 1,
+                                .coupling_samples = (double)period / n_tones,
+                                .markers = {4 * period, 5 * period},
+                                .gate = BL_CLAMP(f->n_prefix / 4, 6 * period / n_tones + 1, 64),
+                                .deviations = 4.4f, /* a false trigger in a thousand windows */
+                                .max_delay = f->n_prefix + 4};
+    f->n_training = BL_MAX(4, bl_ceil_div(6 * period - n_sync, symbol));
+    if (f->alamouti) {
+        /* The markers lie in the first half, where both branches send the same. */
+        f->n_training *= 2;
+        /* Three turns of phase across the band, so that no one phase cancels the preamble. */
+        f->n_lag = BL_MIN((3 * f->n_fft + f->n_span / 2) / f->n_span, f->n_prefix / 2);
+    }
+    f->n_opening = n_sync;
+    f->training_at = n_sync + f->n_prefix;
+    f->training_step = symbol;
+    f->n_header = bl_format_whole(f, bl_ceil_div(HEADER_CELLS, f->n_used - f->n_pilots));
+    f->header_at = f->training_at + f->n_training * symbol;
+    f->default_cfo_subcarriers = 4;
+    f->max_cfo_subcarriers = f->n_span / 4.0;
+}
+
+static void make_training(bl_format *f)
+{
+    bl_random random = {VERSION};
+    for (int s = 0; s < f->n_training; s++) {
+        float *plane = f->training + s * 2 * f->n_bins;
+        for (int bin = 0; bin < f->n_span; bin++) {
+            const uint64_t bits = bl_random_bits(&random);
+            const float level = f->data_mask[bin] * sqrtf(0.5f);
+            plane[bin] = bits & 1 ? level : -level;
+            plane[f->n_bins + bin] = bits & 2 ? level : -level;
+        }
+    }
+}
+
+static void make_chirp(const bl_format *f, bl_cf32 *tones)
+{
+    const bl_preamble *p = &f->preamble;
+    const int repeat = p->period / f->n_fft, n_tones = p->last_tone - p->first_tone + 1;
+    for (int j = 0; j < n_tones; j++)
+        if (f->data_mask[(j + repeat / 2) / repeat] > 0)
+            tones[bl_wrap(p->first_tone + j, p->period)] = bl_phasor(-0.5 * j * j / n_tones);
+}
+
+bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
+{
+    const bl_profile resolved = bl_profile_resolve(profile);
+    bl_format *f = BL_NEW(arena, bl_format, 1);
+    const uint8_t *scrambler = bl_make_scrambler(arena);
+    if (arena->failed)
+        return NULL;
+    *f = (bl_format){.n_fft = resolved.n_fft,
+                     .n_prefix = resolved.n_prefix,
+                     .dense_pilots = resolved.dense_pilots,
+                     .differential = resolved.differential,
+                     .alamouti = bl_scheme_spreads(resolved.scheme),
+                     .n_header_bits = BL_HEADER_BITS,
+                     .max_packet_bytes = BL_MAX_PACKET_BYTES,
+                     .scrambler = scrambler,
+                     .write_header = write_header,
+                     .read_header = read_header,
+                     .sequence = sequence,
+                     .checksum = checksum};
+    bl_format_set_grid(f, arena, resolved.used);
+    if (arena->failed)
+        return NULL;
+    place_pilots(f);
+    lay_out(f);
+    f->training = BL_NEW(arena, float, f->n_training * 2 * f->n_bins);
+    bl_cf32 *tones = BL_NEW(arena, bl_cf32, f->preamble.period);
+    if (arena->failed)
+        return NULL;
+    make_training(f);
+    make_chirp(f, tones);
+    bl_format_complete(f, arena, profile, bl_interleave_golden, tones);
+    for (int i = 0; f->header_flips && i < f->n_header * f->n_used; i++)
+        f->header_flips[i] = (uint8_t)bl_bit(scrambler + HEADER_MASK_AT, i);
+    return f;
+}

@@ -1,0 +1,28 @@
+/* The stages that the ofdm and wifi waveforms share. See bl_waveform for what each does. */
+#ifndef BEAMLOOP_WAVEFORM_OFDM_OFDM_H
+#define BEAMLOOP_WAVEFORM_OFDM_OFDM_H
+
+#include "waveform/ofdm/demodulator.h"
+#include "waveform/waveform.h"
+
+_Static_assert(sizeof(bl_lock) <= sizeof((bl_job){0}.notes), "a job's notes hold the lock");
+
+void *bl_burst_modulator_create(bl_arena *arena, const void *format);
+bl_cf32 *bl_burst_modulate(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
+/* For a format with Alamouti's code: n_samples of each branch in turn. */
+bl_cf32 *bl_burst_modulate_pairs(void *modulator, const bl_packet *packet, int n_edge,
+                                 size_t *n_samples);
+
+bl_extent bl_burst_extent(const void *format);
+void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
+void bl_burst_finder_start(void *finder, uint64_t index);
+uint64_t bl_burst_finder_position(const void *finder);
+bool bl_burst_find(void *finder, const bl_samples *samples, uint64_t end, bl_job *job,
+                   bl_rx_stats *stats);
+
+void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
+void bl_burst_decode(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                     uint8_t *data);
+void bl_burst_describe(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
+
+#endif

@@ -1,0 +1,18 @@
+/* A burst's symbols, from planes to samples. */
+#ifndef BEAMLOOP_WAVEFORM_OFDM_SYNTHESIS_H
+#define BEAMLOOP_WAVEFORM_OFDM_SYNTHESIS_H
+
+#include "waveform/ofdm/format.h"
+
+typedef struct {
+    bl_fft *fft;
+    bl_cf32 *bins, *time;
+} bl_synthesis;
+
+void bl_synthesis_init(bl_synthesis *synthesis, bl_arena *arena, const bl_format *format);
+
+/* Writes a symbol and its prefix into their place in the frame, at unit mean power times gain^2. */
+void bl_format_synthesise(const bl_format *format, bl_synthesis *synthesis, const float *plane,
+                          int slot, float gain, bl_cf32 *frame);
+
+#endif

@@ -1,0 +1,325 @@
+/*
+ * One mobile's packet. To the estimator, an interferer and a mobile that shares the block are the
+ * same thing: whatever this mobile's pilots do not explain.
+ */
+#include "waveform/ofdma/uplink.h"
+
+#include "coding/checksum.h"
+#include "coding/scrambler.h"
+#include "core/numeric.h"
+
+#include <string.h>
+
+enum { SNAPSHOTS_PER_ANTENNA = 24 };
+
+static const float hopeless_db = -2; /* for every MCS */
+
+static size_t max_block_bits(const bl_layout *l)
+{
+    return 8 * (size_t)(l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES + 2);
+}
+
+static void init_estimator(bl_uplink_rx *rx, bl_arena *arena, const bl_array *array)
+{
+    const bl_layout *l = rx->layout;
+    rx->symbol = BL_NEW(arena, float, 2 * l->n_row);
+    rx->coded = BL_NEW(arena, uint8_t, 2 * max_block_bits(l));
+    bl_estimator_init(&rx->estimator, arena, rx->m, l->n_row);
+    bl_tracker_init(&rx->tracker, arena, l->grid->n_fft, l->n_known);
+    if (rx->combiner == BL_COMBINER_GSC)
+        bl_beams_init(&rx->beams, arena, array, l->n_row, l->n_known);
+}
+
+static void init_follower(bl_uplink_rx *rx, bl_arena *arena, const bl_array *array)
+{
+    const bl_layout *l = rx->layout;
+    rx->equalised = BL_NEW(arena, float, bl_layout_n_data(l) * 2 * l->n_row);
+    rx->sinr = BL_NEW(arena, float, bl_layout_n_data(l) * l->n_row);
+    rx->spread = BL_NEW(arena, int8_t, 2 * max_block_bits(l));
+    bl_follower_init(&rx->follower, arena,
+                     &(bl_follower_config){.combiner = rx->combiner,
+                                           .array = array,
+                                           .differential = l->profile.differential,
+                                           .m = rx->m,
+                                           .n = l->n_row,
+                                           .max_pilots = l->n_known,
+                                           .index = rx->index});
+}
+
+void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, int m,
+                       bl_combiner_kind combiner, const bl_array *array)
+{
+    const int n = l->n_row;
+    *rx = (bl_uplink_rx){.layout = l,
+                         .combiner = combiner,
+                         .m = m,
+                         .snapshots = BL_NEW(arena, float, l->n_known * 2 * m * n),
+                         .turned = BL_NEW(arena, float, l->n_known * 2 * n),
+                         .cells = BL_NEW(arena, float, 2 * m * n),
+                         .index = BL_NEW(arena, float, n)};
+    for (int k = 0; rx->index && k < n; k++)
+        rx->index[k] = (float)k - (float)(l->width - 1) / 2;
+    bl_viterbi_init(&rx->viterbi, arena, max_block_bits(l));
+    if (l->profile.dense_pilots)
+        init_follower(rx, arena, array);
+    else
+        init_estimator(rx, arena, array);
+}
+
+/* Copies the block's subchannels of one symbol. */
+static void gather(const bl_uplink_rx *rx, const float *bins, int symbol, int block, float *vector)
+{
+    const bl_layout *l = rx->layout;
+    const int n_rows = 2 * rx->m, n_bins = l->grid->n_bins, *own = l->bins + block * l->width;
+    const bool contiguous = own[l->width - 1] - own[0] == l->width - 1;
+    const int n_row = l->n_row, width = l->width, first = own[0];
+    bins += symbol * n_rows * n_bins;
+    int k = 0;
+    for (; contiguous && k + 8 <= width; k += 8)
+        for (int row = 0; row < n_rows; row++)
+            memcpy(vector + row * n_row + k, bins + row * n_bins + first + k, 8 * sizeof *bins);
+    for (; k < width; k++)
+        for (int row = 0; row < n_rows; row++)
+            vector[row * n_row + k] = bins[row * n_bins + own[k]];
+}
+
+static double mean_db(const float *sinr, int n)
+{
+    double sum = 0;
+    for (int k = 0; k < n; k++)
+        sum += 10 * log10f(sinr[k] + 1e-3f) / (float)n;
+    return sum;
+}
+
+static void fit_weights(bl_uplink_rx *rx, const float *sent, int n_symbols, bool roughly)
+{
+    bl_estimator *e = &rx->estimator;
+    const int min_snapshots = SNAPSHOTS_PER_ANTENNA * e->m;
+    if (rx->combiner == BL_COMBINER_GSC) {
+        bl_beams_weigh(&rx->beams, e, rx->snapshots, sent, n_symbols, min_snapshots);
+        return;
+    }
+    (roughly ? bl_estimator_fit_roughly : bl_estimator_fit)(e, rx->snapshots, sent, n_symbols,
+                                                            min_snapshots);
+    bl_estimator_weigh(e, rx->combiner);
+}
+
+static void track(bl_uplink_rx *rx, int layer)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    bl_tracker_start(&rx->tracker);
+    for (int i = 0; i < l->n_known; i++) {
+        const bl_track_point *point = bl_tracker_predict(&rx->tracker, l->known[i] * l->n_symbol);
+        bl_ramp_sums sums;
+        e->kernels->combine(rx->symbol, e->weights, rx->snapshots + i * 2 * e->m * e->n, e->m,
+                            e->n);
+        e->kernels->ramp_sums(&sums, rx->symbol, bl_layout_pilot(l, layer, i), e->sinr, rx->index,
+                              (float)bl_wrap_turns(point->phase), (float)point->slope, e->n);
+        bl_tracker_update(&rx->tracker, &sums);
+    }
+    bl_tracker_smooth(&rx->tracker);
+}
+
+/* The training alone finds the carrier; then the pilots of the whole frame set the weights. */
+static void estimate(bl_uplink_rx *rx, const bl_grant *grant, bl_uplink_result *result)
+{
+    const bl_layout *l = rx->layout;
+    bl_estimator *e = &rx->estimator;
+    fit_weights(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training, true);
+    track(rx, grant->layer);
+    for (int i = 0; i < l->n_known; i++)
+        e->kernels->turn(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
+                         (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, 1, e->n);
+    fit_weights(rx, rx->turned, l->n_known, false);
+    result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
+    result->sinr_db = mean_db(e->sinr, l->width);
+}
+
+/* The carrier's phase in turns, for a symbol up to known symbol i, from the one before it. */
+static float phase_at(const bl_uplink_rx *rx, int i, int symbol)
+{
+    const int *known = rx->layout->known;
+    const bl_track_point *points = rx->tracker.points;
+    const double step = i ? (points[i].phase - points[i - 1].phase) / (known[i] - known[i - 1]) : 0;
+    return (float)bl_wrap_turns(points[i].phase - step * (known[i] - symbol));
+}
+
+static void equalise_still(bl_uplink_rx *rx, const float *bins, int block, int i, int symbol)
+{
+    const bl_estimator *e = &rx->estimator;
+    gather(rx, bins, symbol, block, rx->cells);
+    e->kernels->combine(rx->symbol, e->weights, rx->cells, e->m, e->n);
+    e->kernels->turn(rx->symbol, rx->symbol, -phase_at(rx, i, symbol), 0, 1, e->n);
+}
+
+static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mode *mode)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    int8_t *soft = rx->viterbi.soft;
+    for (int i = 1; i < l->n_known; i++) {
+        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, soft += 2 * mode->n_bits) {
+            equalise_still(rx, bins, block, i, s);
+            bl_mode_demap(mode, e->kernels, rx->symbol, e->sinr, soft);
+        }
+    }
+}
+
+/* Equalises the whole packet, since its SINR is known only symbol by symbol. */
+static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
+                   bl_uplink_result *result)
+{
+    const bl_layout *l = rx->layout;
+    bl_follower *f = &rx->follower;
+    /* Left in, the window's slope would keep part of the mobile in what counts as noise. */
+    const float slope = (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
+    for (int i = 0; i < l->n_known; i++) {
+        f->kernels->rotate(rx->turned, bl_layout_pilot(l, grant->layer, i), rx->index, 0, slope,
+                           l->n_row);
+        bl_follower_take(f, rx->snapshots + i * 2 * f->config.m * l->n_row, rx->turned, i,
+                         l->n_known);
+    }
+    bl_follower_fit(f, l->known, l->n_known, 0);
+    result->cfo_subcarriers = f->fading.turns_per_slot * l->grid->n_fft / l->n_symbol;
+    result->sinr_db = 0;
+    for (int s = 0, i = 0; s < l->n_symbols; s++) {
+        if (bl_layout_is_known(l, s))
+            continue;
+        float *sinr = rx->sinr + i * l->n_row;
+        gather(rx, bins, s, grant->block, rx->cells);
+        bl_follower_equalise(f, s, rx->cells, 0, slope, rx->equalised + i++ * 2 * l->n_row, sinr);
+        result->sinr_db += mean_db(sinr, l->width) / bl_layout_n_data(l);
+    }
+}
+
+static void demap_followed(bl_uplink_rx *rx, const bl_mode *mode)
+{
+    const bl_layout *l = rx->layout;
+    const int n_data = bl_layout_n_data(l), n_coded = 2 * mode->n_bits;
+    for (int i = 0; i < n_data; i++)
+        bl_mode_demap(mode, rx->follower.kernels, rx->equalised + i * 2 * l->n_row,
+                      rx->sinr + i * l->n_row, rx->spread + i * n_coded);
+    bl_gather_bits(rx->viterbi.soft, rx->spread, n_data, n_coded);
+}
+
+static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
+                        bl_mcs mcs, uint8_t *packet)
+{
+    const bl_layout *l = rx->layout;
+    if (l->profile.dense_pilots)
+        demap_followed(rx, &l->modes[mcs]);
+    else
+        demap_still(rx, bins, grant->block, &l->modes[mcs]);
+    const int n_bytes = l->packet_bytes[mcs];
+    bl_viterbi_decode(&rx->viterbi, 8 * (n_bytes + BL_CRC32_BYTES), packet);
+    bl_scramble(packet, packet, bl_layout_scrambler(l, frame, bl_grant_slot(grant)),
+                n_bytes + BL_CRC32_BYTES);
+    return bl_get_le(packet + n_bytes, BL_CRC32_BYTES) == bl_crc32(frame, packet, n_bytes);
+}
+
+void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
+                         bool search, bl_uplink_result *result)
+{
+    const bl_layout *l = rx->layout;
+    const bool dense = l->profile.dense_pilots, has_beams = rx->combiner == BL_COMBINER_GSC;
+    bl_beams *beams = dense ? &rx->follower.beams : &rx->beams;
+    for (int k = 0; has_beams && k < l->width; k++)
+        beams->cycles[k] = (float)(l->grid->first_bin + l->bins[grant->block * l->width + k]) /
+                           (float)l->grid->n_fft;
+    for (int i = 0; i < l->n_known; i++)
+        gather(rx, bins, l->known[i], grant->block, rx->snapshots + i * 2 * rx->m * l->n_row);
+    if (dense)
+        follow(rx, bins, grant, result);
+    else
+        estimate(rx, grant, result);
+    result->bearings = has_beams ? beams->bearings : (bl_bearings){0};
+    result->mcs = grant->mcs;
+    const bool hopeless = search && result->sinr_db < hopeless_db;
+    result->ok = !hopeless && read_packet(rx, bins, frame, grant, grant->mcs, result->packet);
+    for (bl_mcs mcs = l->lowest_mcs; search && !hopeless && !result->ok && mcs <= BL_MCS_256QAM_3_4;
+         mcs++)
+        if (mcs != grant->mcs && bl_layout_has_mcs(l, mcs) &&
+            (result->ok = read_packet(rx, bins, frame, grant, mcs, result->packet)))
+            result->mcs = mcs;
+}
+
+static bl_cf32 cell_at(const bl_uplink_rx *rx, const float *planes, int plane, int k)
+{
+    const int n = rx->layout->n_row;
+    return CMPLXF(planes[2 * plane * n + k], planes[(2 * plane + 1) * n + k]);
+}
+
+static void describe_still(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *x)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    const int *own = l->bins + block * l->width;
+    for (int i = 1; i < l->n_known; i++) {
+        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++) {
+            equalise_still(rx, bins, block, i, s);
+            for (int k = 0; k < l->width; k++)
+                x->symbols[(s - i) * x->n_bins + own[k]] = cell_at(rx, rx->symbol, 0, k);
+        }
+    }
+    const float antenna_sinr = bl_estimator_antenna_sinr(e);
+    for (int k = 0; k < l->width; k++) {
+        x->sinr[own[k]] = e->sinr[k];
+        x->antenna_sinr[own[k]] = antenna_sinr;
+    }
+}
+
+static void describe_followed(const bl_uplink_rx *rx, int block, bl_frame_detail *x)
+{
+    const bl_layout *l = rx->layout;
+    const int *own = l->bins + block * l->width;
+    for (int k = 0; k < l->width; k++) {
+        x->sinr[own[k]] = 0;
+        x->antenna_sinr[own[k]] = rx->follower.antenna_sinr;
+        for (int i = 0; i < x->n_symbols; i++) {
+            x->symbols[i * x->n_bins + own[k]] = cell_at(rx, rx->equalised, i, k);
+            x->sinr[own[k]] += rx->sinr[i * l->n_row + k] / (float)x->n_symbols;
+        }
+    }
+}
+
+void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *x)
+{
+    const bl_layout *l = rx->layout;
+    const int *own = l->bins + block * l->width;
+    const float *weights = rx->estimator.weights;
+    if (l->profile.dense_pilots) {
+        describe_followed(rx, block, x);
+        weights = bl_follower_weights(&rx->follower, rx->cells);
+    } else {
+        describe_still(rx, bins, block, x);
+    }
+    for (int k = 0; k < l->width; k++) {
+        x->data[own[k]] = true;
+        for (int a = 0; a < rx->m; a++)
+            x->weights[own[k] * rx->m + a] = cell_at(rx, weights, a, k);
+    }
+}
+
+void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_grant *grant,
+                         const bl_uplink_result *result)
+{
+    const bl_layout *l = rx->layout;
+    const bl_estimator *e = &rx->estimator;
+    const bl_mode *mode = &l->modes[result->mcs];
+    const int *own = l->bins + grant->block * l->width;
+    bl_uplink_encode(l, frame, bl_grant_slot(grant), result->mcs, result->packet, rx->coded);
+    for (int s = 0, i = 0; s < l->n_symbols; i += s++ == l->known[i]) {
+        const bool known = s == l->known[i];
+        if (!known)
+            bl_mode_map(mode, rx->coded + (s - i) * 2 * mode->n_bits, rx->symbol);
+        e->kernels->turn(rx->symbol, known ? bl_layout_pilot(l, grant->layer, i) : rx->symbol,
+                         phase_at(rx, i, s), 0, 1, e->n);
+        gather(rx, bins, s, grant->block, rx->cells);
+        /* Not the smoothed channel, whose errors are left to lie along the other layers. */
+        e->kernels->add_product(rx->cells, rx->cells, e->raw, rx->symbol, -1, false, e->m, e->n);
+        for (int row = 0; row < 2 * e->m; row++)
+            for (int k = 0; k < l->width; k++)
+                bins[(s * 2 * e->m + row) * l->grid->n_bins + own[k]] = rx->cells[row * e->n + k];
+    }
+}

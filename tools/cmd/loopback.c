@@ -1,0 +1,158 @@
+#include "common/devices.h"
+#include "common/radio_report.h"
+#include "monitor/monitor.h"
+
+#include "calibration/cable.h"
+#include "calibration/delay_file.h"
+#include "core/numeric.h"
+#include "core/thread.h"
+
+enum { DEFAULT_PACKETS = 10, MAX_PACKETS = 1000000 };
+
+typedef struct {
+    const cli_options *options;
+    bl_radio *radio;
+    monitor *monitor;
+    bl_output events, calibration;
+    bl_cable_config config;
+    bl_cable_result result;
+} test;
+
+static bool set_up(test *t, bl_error *error)
+{
+    const cli_options *o = t->options;
+    /* The radio opens at its least transmit gain; --tx-gain only limits the climb. */
+    cli_options opening = *o;
+    opening.radio.tx_gains_db.count = 0;
+    opening.radio.n_channels = BL_MAX(o->radio.n_channels, 1);
+    opening.radio.n_tx_channels =
+        o->radio.n_tx_channels ? o->radio.n_tx_channels : opening.radio.n_channels;
+    t->config = (bl_cable_config){.n_packets = o->n_packets ? (int)BL_MIN(o->n_packets, MAX_PACKETS)
+                                                            : DEFAULT_PACKETS,
+                                  .packet_bytes = o->packet_bytes ? o->packet_bytes : 1000,
+                                  .required = BL_MCS_64QAM_3_4};
+    bl_profile profile;
+    bl_file_set files = {0};
+    bl_profile_load(&profile, "ofdm", NULL);
+    if (o->mcs && !bl_mcs_parse(&profile, o->mcs, &t->config.required, error))
+        return bl_fail_in(error, "--mcs");
+    if (o->n_packets > MAX_PACKETS || opening.radio.n_tx_channels > opening.radio.n_channels ||
+        o->radio.tx_gains_db.count > 1 || (o->gain && bl_names_match(o->gain, "auto")))
+        return bl_fail(error,
+                       "the cable test takes up to %d packets, no more outputs than inputs, one "
+                       "--tx-gain and a fixed --gain",
+                       MAX_PACKETS);
+    device_profile device;
+    if (o->device && !device_profile_load(&device, o->device, error))
+        return false;
+    cli_warn("put 40 dB of attenuation between each output and its input. A bare cable can destroy "
+             "the receiver");
+    if (!(t->radio = cli_open_radio(&opening, &profile, false, &files, error)))
+        return false;
+    const bl_radio_info *info = bl_radio_get_info(t->radio);
+    const bool known = o->device || device_profile_guess(&device, info->name);
+    t->config.max_exposure_dbfs = device_max_input_dbfs(known ? &device : NULL);
+    const double top_db = info->tx_gains.max_db;
+    t->config.max_tx_gain_db = BL_MIN(bl_number_for(&o->radio.tx_gains_db, 0, top_db), top_db);
+    const monitor_subject subject = {.options = o, .command = "loopback", .radio = t->radio};
+    return cli_open_output(&t->events, o->events, &files, error) &&
+           cli_open_output(&t->calibration, o->save, &files, error) &&
+           bl_file_set_check(&files, error) && (t->monitor = monitor_open(&subject, error));
+}
+
+static json_t *report_input(test *t, int index)
+{
+    const bl_cable_input *in = &t->result.inputs[index];
+    const bl_cable_path none = {.level_dbfs = NAN, .delay_samples = NAN, .image_db = NAN};
+    const bl_cable_path *path = in->output < 0 ? &none : &in->paths[in->output];
+    const bl_cable_packets *plain = &in->packets[BL_MCS_QPSK_1_2];
+    const double snr_db = path->level_dbfs - in->noise_dbfs,
+                 evm_db = plain->n_bits ? -plain->sinr_db : NAN;
+    char evm[32] = "";
+    if (!isnan(evm_db))
+        snprintf(evm, sizeof evm, ", EVM %.1f dB", evm_db);
+    if (in->output < 0)
+        cli_note(t->options, "Input %d hears no output: noise %.1f dBFS, DC %.1f dBFS.", index,
+                 in->noise_dbfs, in->dc_dbfs);
+    else
+        cli_note(t->options,
+                 "Input %d hears output %d: delay %.2f samples, level %.1f dBFS, SNR %.1f dB%s, DC "
+                 "%.1f dBFS, IQ image %.1f dB.",
+                 index, in->output, path->delay_samples, path->level_dbfs, snr_db, evm, in->dc_dbfs,
+                 path->image_db);
+    json_t *rates = json_array();
+    for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++) {
+        const bl_cable_packets *p = &in->packets[mcs];
+        if (!p->n_sent)
+            continue;
+        cli_note(t->options, "  %-11s %d of %d packets, %ju bit errors in %ju", bl_mcs_name(mcs),
+                 p->n_arrived, p->n_sent, (uintmax_t)p->n_bit_errors, (uintmax_t)p->n_bits);
+        json_array_append_new(
+            rates, json_pack("{s:s, s:i, s:i, s:I, s:I}", "mcs", bl_mcs_name(mcs), "packets",
+                             p->n_sent, "packet_errors", p->n_sent - p->n_arrived, "bits",
+                             (json_int_t)p->n_bits, "bit_errors", (json_int_t)p->n_bit_errors));
+    }
+    return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "output",
+                     in->output < 0 ? json_null() : json_integer(in->output), "delay_samples",
+                     bl_json_number(path->delay_samples, 3), "level_dbfs",
+                     bl_json_number(path->level_dbfs, 2), "snr_db", bl_json_number(snr_db, 2),
+                     "evm_db", bl_json_number(evm_db, 2), "dc_dbfs", bl_json_number(in->dc_dbfs, 2),
+                     "iq_image_db", bl_json_number(path->image_db, 2), "mcs", rates);
+}
+
+static bool run_test(test *t, bl_error *error)
+{
+    const bl_radio_info *info = bl_radio_get_info(t->radio);
+    const bl_cable_result *r = &t->result;
+    report_start(t->options, t->radio, &t->events, "loopback", NULL);
+    monitor_begin(t->monitor, &t->events);
+    const bool real_time = bl_thread_go_real_time();
+    bool ok = bl_cable_test(t->radio, &t->config, &t->result, error);
+    monitor_stop(t->monitor);
+    const bool passed = ok && !r->cause;
+    json_t *inputs = json_array();
+    if (ok)
+        cli_note(t->options, "The transmit gain rose to %g dB.", info->tx_gains.db[0]);
+    for (int i = 0; ok && i < r->n_inputs; i++)
+        json_array_append_new(inputs, report_input(t, i));
+    json_t *fields =
+        json_pack("{s:b, s:s?, s:s?, s:O?, s:f, s:o}", "passed", passed, "cause",
+                  ok ? r->cause : "error", "reason", ok && r->cause ? r->message : NULL,
+                  "delay_samples", json_object_get(json_array_get(inputs, 0), "delay_samples"),
+                  "tx_gain_db", info->tx_gains.db[0], "inputs", inputs);
+    report_end(t->options, t->radio, &t->events, real_time, fields);
+    /* The test knows its own levels best: its last samples may well be silence. */
+    bl_finding finding = {.cause = r->cause};
+    snprintf(finding.message, sizeof finding.message, "%.*s", (int)sizeof finding.message - 1,
+             r->message);
+    monitor_end(t->monitor, &finding, ok && r->cause);
+    bl_event_write(&t->events, "summary", fields);
+    if (passed)
+        cli_note(t->options, "PASSED.");
+    else if (ok)
+        cli_warn("FAILED. %s", r->message);
+    if (passed && t->options->save)
+        ok = bl_output_close(&t->calibration, error) &&
+             bl_delay_save(t->options->save, info, r->inputs[0].paths[0].delay_samples, error);
+    return ok;
+}
+
+static int run(const cli_options *options, bl_error *error)
+{
+    test t = {.options = options};
+    bool ok = set_up(&t, error) && run_test(&t, error);
+    monitor_close(t.monitor);
+    bl_output_close(&t.calibration, NULL);
+    ok = bl_output_close(&t.events, ok ? error : NULL) && ok;
+    ok = bl_radio_close(t.radio, ok ? error : NULL) && ok;
+    return !ok ? EXIT_ERROR : t.result.cause ? EXIT_NO_RESULT : EXIT_DONE;
+}
+
+const cli_command cli_loopback = {
+    .name = "loopback",
+    .operands = "",
+    .summary = "Test a radio through a cable and an attenuator",
+    .options = CLI_RX_OPTIONS CLI_TX_OPTIONS
+    "tx-channels device packets packet-size mcs save events monitor quiet",
+    .run = run,
+};

@@ -1,0 +1,25 @@
+/* What the options say of a base's array: its beams on the uplink, and its scheme on the downlink.
+ */
+#ifndef BEAMLOOP_TOOLS_COMMON_BASE_ARRAY_H
+#define BEAMLOOP_TOOLS_COMMON_BASE_ARRAY_H
+
+#include "common/array_setup.h"
+
+#include "cell/downlink.h"
+
+/* Starts as all zero. */
+typedef struct {
+    cli_options options; /* with the combiner and the outputs that the scheme implies */
+    const char *delay_path, *receive_path, *transmit_path; /* the calibrations, or NULL */
+    array_setup receive;
+    bl_downlink_config transmit;
+} base_array;
+
+/* Before the radio opens. */
+bool base_array_open(base_array *array, const cli_options *options, bl_file_set *files,
+                     bl_error *error);
+
+/* Holds the array against the radio, and loads its calibrations. */
+bool base_array_attach(base_array *array, bl_radio *radio, bl_output *events, bl_error *error);
+
+#endif

@@ -1,0 +1,87 @@
+#include "common/listener.h"
+
+#include "core/numeric.h"
+
+#include <string.h>
+
+static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_error *error)
+{
+    listener *l = context;
+    if (l->array.calibrating) {
+        const bool ok = array_calibrate(&l->array, max_samples, block, error);
+        l->n_samples = l->array.n_samples;
+        l->n_lost = l->array.n_lost;
+        return ok;
+    }
+    bl_cf32 *to[BL_MAX_ANTENNAS];
+    for (int c = 0; c < l->info->n_channels; c++)
+        to[c] = l->channels[c] + l->n_filled;
+    if (!bl_radio_read(l->intake.radio, to,
+                       BL_MIN(max_samples, (size_t)(BL_SURVEY_SAMPLES - l->n_filled)), block,
+                       error))
+        return false;
+    if (block->n_lost && l->n_filled) {
+        if (!l->on_batch(l, l->n_filled, error))
+            return false;
+        for (int c = 0; c < l->info->n_channels; c++)
+            memmove(l->channels[c], to[c], block->n_samples * sizeof(bl_cf32));
+        l->n_filled = 0;
+    }
+    l->n_lost += block->n_lost;
+    l->n_samples += block->n_lost + block->n_samples;
+    l->n_filled += (int)block->n_samples;
+    if (l->n_filled < BL_SURVEY_SAMPLES && !block->ended)
+        return true;
+    const int n_samples = l->n_filled;
+    l->n_filled = 0;
+    return l->on_batch(l, n_samples, error);
+}
+
+static bool start(void *context, bl_error *error)
+{
+    listener *l = context;
+    report_start(l->options, l->intake.radio, &l->events, l->command, NULL);
+    monitor_begin(l->monitor, &l->events);
+    return bl_output_flush(&l->events, error);
+}
+
+bool listener_open(listener *l, bl_error *error)
+{
+    const cli_options *o = l->options;
+    bl_profile profile;
+    l->intake =
+        (intake){.options = o, .events = &l->events, .pull = pull, .start = start, .context = l};
+    if (!bl_profile_load(&profile, "ofdm", error) ||
+        !(l->intake.radio = cli_open_radio(o, &profile, false, &l->files, error)))
+        return false;
+    l->info = bl_radio_get_info(l->intake.radio);
+    if (o->array &&
+        !bl_geometry_check_channels(&l->array.array.geometry, l->info->n_channels, error))
+        return false;
+    if (l->info->n_channels < 2)
+        return bl_fail(error, "an array has at least two channels: give --channels");
+    for (int c = 0; c < l->info->n_channels; c++)
+        l->channels[c] = BL_NEW(&l->arena, bl_cf32, BL_SURVEY_SAMPLES);
+    bl_file_set_add(&l->files, o->save, true);
+    return bl_arena_check(&l->arena, error) &&
+           cli_open_output(&l->events, o->events, &l->files, error) &&
+           bl_file_set_check(&l->files, error);
+}
+
+int listener_close(listener *l, int status, json_t *fields, bl_error *error)
+{
+    bool ok = status != EXIT_ERROR;
+    if (atomic_load(&l->intake.started)) {
+        json_object_update_new(fields, intake_summary(&l->intake));
+        report_samples(l->intake.radio, l->n_samples, l->n_lost, fields);
+        monitor_end(l->monitor, NULL, 0);
+        bl_event_write(&l->events, "summary", json_incref(fields));
+    }
+    json_decref(fields);
+    monitor_close(l->monitor);
+    ok = bl_output_close(&l->events, ok ? error : NULL) && ok;
+    ok = bl_radio_close(l->intake.radio, ok ? error : NULL) && ok;
+    array_close(&l->array);
+    bl_arena_free(&l->arena);
+    return ok ? status : EXIT_ERROR;
+}

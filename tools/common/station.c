@@ -1,0 +1,123 @@
+#include "common/station.h"
+
+#include "calibration/delay_file.h"
+#include "core/numeric.h"
+#include "core/thread.h"
+
+#include <string.h>
+#include <unistd.h>
+
+static bool open_radio(station *s, bool is_base, const char *delay_path, bl_error *error)
+{
+    cli_options o = *s->options;
+    const bool is_file = cli_radio_is_file(&o);
+    if (is_file && !is_base)
+        return bl_fail(error, "a mobile must answer its base, so it needs a uhd: or air: radio");
+    if (is_file && (o.in || o.tun || delay_path))
+        return bl_fail(
+            error,
+            "a replay sends nothing, so it takes no --in, --tun or --calibration of the delay");
+    /* --freq is the downlink's, at both ends. */
+    *(is_base ? &o.radio.rx_offset_hz : &o.radio.tx_offset_hz) =
+        s->layout.profile.cell.uplink_offset_hz;
+    o.radio.signal_rate_hz = s->layout.rate_hz;
+    o.radio.n_tx_channels = is_file ? 0 : BL_MAX(o.radio.n_tx_channels, 1);
+    s->radio = cli_open_radio(&o, &s->layout.profile, false, &s->files, error);
+    s->info = s->radio ? bl_radio_get_info(s->radio) : NULL;
+    s->silence = BL_NEW(&s->arena, bl_cf32, 2 * s->layout.n_frame);
+    return s->radio && bl_arena_check(&s->arena, error);
+}
+
+bool station_open(station *s, const cli_options *o, bool is_base, const char *delay_path,
+                  bl_error *error)
+{
+    cli_options with_profile = *o;
+    with_profile.profile = o->profile ? o->profile : "ofdma";
+    with_profile.is_cell = true;
+    with_profile.scheme = NULL; /* the base's alone */
+    s->options = o;
+    s->seed = o->seed;
+    if (o->seed == CLI_NO_SEED && getentropy(&s->seed, sizeof s->seed) != 0)
+        s->seed = (uint64_t)getpid();
+    bl_profile profile;
+    cli_add_array_files(o, &s->files);
+    if (!cli_load_profile(&with_profile, &profile, &s->files, error))
+        return false;
+    /* A mobile learns its place from its grant. */
+    if (!is_base && profile.waveform == BL_WAVEFORM_OFDMA)
+        profile.cell.n_blocks = profile.cell.share = 1;
+    return (bl_layout_init(&s->layout, &s->arena, &profile, error) ||
+            bl_fail_in(error, "impossible profile")) &&
+           traffic_open(&s->traffic, o, is_base, &s->events, &s->files, error) &&
+           open_radio(s, is_base, delay_path, error) &&
+           (!delay_path || bl_delay_load(delay_path, s->info, &s->radio_delay_samples, error)) &&
+           (!o->record ||
+            (s->recorder = bl_recorder_open(s->radio, o->record, 0, &s->files, error))) &&
+           cli_open_output(&s->events, o->events, &s->files, error) &&
+           bl_file_set_check(&s->files, error);
+}
+
+void station_start(station *s, const char *command, json_t *fields)
+{
+    report_start(s->options, s->radio, &s->events, command, fields);
+    monitor_begin(s->monitor, &s->events);
+    cli_apply_duration(s->options, s->radio);
+    s->real_time = s->info->timed && bl_thread_go_real_time();
+}
+
+void station_count(station *s, const bl_radio_block *block)
+{
+    s->n_samples += block->n_lost + block->n_samples;
+    s->n_lost += block->n_lost;
+    report_radio_events(s->options, s->radio, &s->events);
+}
+
+bool station_send(station *s, const bl_cf32 *const *antennas, int n_antennas, size_t n_samples,
+                  uint64_t at_sample, bl_error *error)
+{
+    uint64_t earliest = 0;
+    if (!bl_radio_earliest(s->radio, &earliest, error))
+        return false;
+    s->n_skipped += at_sample < earliest;
+    const bl_cf32 *channels[BL_MAX_ANTENNAS];
+    for (int c = 0; c < s->info->n_tx_channels; c++)
+        channels[c] = c < n_antennas ? antennas[c] : s->silence;
+    return at_sample < earliest || bl_radio_send(s->radio, channels, n_samples, at_sample, error);
+}
+
+json_t *station_time(const station *s, double sample)
+{
+    return bl_json_number(sample / s->layout.rate_hz, 9);
+}
+
+void station_end(station *s, json_t *fields)
+{
+    report_samples(s->radio, s->n_samples, s->n_lost, fields);
+    json_object_set_new(fields, "skipped_bursts", json_integer((json_int_t)s->n_skipped));
+    if (s->n_skipped)
+        cli_warn("%ju burst(s) were left out, because the computer was too late for them",
+                 (uintmax_t)s->n_skipped);
+    if (s->options->tun)
+        json_object_update_new(fields, json_pack("{s:I, s:I, s:I}", "ip_sent",
+                                                 (json_int_t)s->traffic.n_ip_sent, "ip_received",
+                                                 (json_int_t)s->traffic.n_ip_received, "ip_dropped",
+                                                 (json_int_t)s->traffic.n_ip_dropped));
+    report_end(s->options, s->radio, &s->events, s->real_time, fields);
+    monitor_end(s->monitor, NULL, 0);
+    bl_event_write(&s->events, "summary", fields);
+}
+
+bool station_close(station *s, bool ok, bl_error *error)
+{
+    monitor_close(s->monitor);
+    bl_recorder_stats recording = {0};
+    ok = bl_recorder_close(s->recorder, &recording, ok ? error : NULL) && ok;
+    if (recording.n_dropped)
+        cli_warn("the disk fell behind: %ju samples were left out of the recording",
+                 (uintmax_t)recording.n_dropped);
+    ok = traffic_close(&s->traffic, ok ? error : NULL) && ok;
+    ok = bl_output_close(&s->events, ok ? error : NULL) && ok;
+    ok = (bl_radio_close(s->radio, ok ? error : NULL) || cli_interrupted()) && ok;
+    bl_arena_free(&s->arena);
+    return ok;
+}

@@ -1,0 +1,42 @@
+/* Diagnoses a running receiver. That can take a second of work, so it has a thread of its own. */
+#ifndef BEAMLOOP_TOOLS_MONITOR_DIAGNOSIS_THREAD_H
+#define BEAMLOOP_TOOLS_MONITOR_DIAGNOSIS_THREAD_H
+
+#include "core/ring.h"
+#include "diagnosis/recent.h"
+
+#include <pthread.h>
+
+typedef struct {
+    const bl_rx_config *config;
+    const bl_radio *radio;
+    atomic_int stage; /* says whose turn it is with the fields below */
+    bl_excerpt excerpt;
+    size_t n_fed;
+    bl_rx_stats recent;
+    bl_finding findings[BL_MAX_FINDINGS];
+    int n_findings;
+
+    bl_rx_stats earlier[2]; /* the totals at the last two examinations */
+    bool earlier_decoded;   /* frames were good between those two */
+    double due_s, took_s;
+    bl_bell bell;
+    atomic_bool stopping;
+    pthread_t thread;
+    bool running;
+} examiner;
+
+bool examiner_start(examiner *examiner, bl_arena *arena, const bl_rx_config *config,
+                    const bl_radio *radio, bl_error *error);
+
+/* For the radio's thread. Never waits. */
+void examiner_feed(examiner *examiner, bl_cf32 *const *channels, size_t n_samples);
+
+/* Call often, with the totals so far and the present levels. Replaces the findings when it has new
+ * ones, about once a second. */
+void examiner_step(examiner *examiner, const bl_rx_stats *totals, bl_finding *findings,
+                   int *n_findings);
+
+void examiner_stop(examiner *examiner);
+
+#endif
