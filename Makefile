@@ -145,7 +145,7 @@ $(BUILD)/examples/%: $(BUILD)/obj/examples/%.o $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(LINK)
 
-TIMED_CALLS := radio_read burst_find detector_next acquire burst_decode demodulator_train \
+TIMED_CALLS := radio_read ofdm_find preamble_detector_next acquire ofdm_decode demodulator_train \
 	demodulator_run viterbi_decode
 $(BUILD)/bench: $(call objects,$(wildcard tests/bench/*.c)) $(LIBRARY)
 	@$(LINK) $(TIMED_CALLS:%=-Wl,--wrap=bl_%)

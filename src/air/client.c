@@ -43,7 +43,7 @@ static bool start_own_air(bl_air_client *c, const char *path, bl_error *error)
         !(c->server = bl_air_server_create(&c->scenario, NULL, NULL, error)) ||
         (c->fd = bl_air_server_connect(c->server, error)) < 0)
         return false;
-    bl_air_server_clockwork(c->server)->alone = true;
+    bl_air_server_scheduler(c->server)->alone = true;
     return c->serving = bl_thread_start(&c->server_thread, "air", serve, c->server, error);
 }
 

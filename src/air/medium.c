@@ -248,7 +248,7 @@ typedef struct {
     const bl_cf32 *samples[BL_MAX_ANTENNAS]; /* NULL while the source is silent */
     double position, step;                   /* in those samples */
     const bl_resampler *filter;
-    bl_oscillator carrier;
+    bl_nco carrier;
 } passage;
 
 static bool in_outage(const bl_air_node *node, double time_s)
@@ -331,11 +331,11 @@ static void from_station(bl_medium *m, int index, uint64_t at, passage *p)
     if (!active)
         return;
 
-    *p = (passage){.position = position - (double)first,
-                   .step = (end - position) / BL_AIR_BLOCK,
-                   .filter = &m->filter,
-                   .carrier = {bl_oscillator_turns(turns),
-                               bl_oscillator_turns((end_turns - turns) / BL_AIR_BLOCK)}};
+    *p = (passage){
+        .position = position - (double)first,
+        .step = (end - position) / BL_AIR_BLOCK,
+        .filter = &m->filter,
+        .carrier = {bl_nco_turns(turns), bl_nco_turns((end_turns - turns) / BL_AIR_BLOCK)}};
     for (int a = 0; a < sender->n_tx; a++)
         p->samples[a] =
             bl_samples_at(&sender->track, a, (uint64_t)(first + (int64_t)sender->track.capacity));
@@ -369,8 +369,8 @@ static void pass(bl_medium *m, int index, uint64_t at, const passage *p, bl_cf32
                                  bl_number_for(&to->rx.delays_samples, line, 0);
             bl_resampler_read(p->filter, input, p->samples[output], p->position - delay * scale,
                               p->step, BL_AIR_BLOCK);
-            bl_oscillator carrier = p->carrier;
-            bl_oscillator_mix(&carrier, input, BL_AIR_BLOCK);
+            bl_nco carrier = p->carrier;
+            bl_nco_mix(&carrier, input, BL_AIR_BLOCK);
         }
         bl_multipath_add(multipath, (float)sqrt(bl_from_db(power_dbm - link->loss_db)), antennas,
                          BL_AIR_BLOCK);

@@ -9,33 +9,33 @@
 
 static const double max_time_s = 1e5; /* doubles then still hold a carrier's phase */
 
-bool bl_clockwork_init(bl_clockwork *c, const bl_air_scenario *scenario, bl_error *error)
+bool bl_air_scheduler_init(bl_air_scheduler *c, const bl_air_scenario *scenario, bl_error *error)
 {
-    *c = (bl_clockwork){.scenario = scenario,
-                        .medium = bl_medium_create(scenario, error),
-                        .end_s = scenario->duration_s ? BL_MIN(scenario->duration_s, max_time_s)
-                                                      : max_time_s};
+    *c = (bl_air_scheduler){.scenario = scenario,
+                            .medium = bl_medium_create(scenario, error),
+                            .end_s = scenario->duration_s ? BL_MIN(scenario->duration_s, max_time_s)
+                                                          : max_time_s};
     return c->medium != NULL;
 }
 
-void bl_clockwork_free(bl_clockwork *c)
+void bl_air_scheduler_free(bl_air_scheduler *c)
 {
     bl_medium_destroy(c->medium);
     c->medium = NULL;
 }
 
-static double wall_time_s(const bl_clockwork *c)
+static double wall_time_s(const bl_air_scheduler *c)
 {
     return c->started ? bl_now_s() - c->start_wall_s : 0;
 }
 
-static uint64_t block_at(const bl_clockwork *c, int node, double time_s)
+static uint64_t block_at(const bl_air_scheduler *c, int node, double time_s)
 {
     return bl_round_up((uint64_t)ceil(bl_medium_index(c->medium, node, BL_MAX(time_s, 0))),
                        BL_AIR_BLOCK);
 }
 
-static int named_node(const bl_clockwork *c, const char *name, bl_error *error)
+static int named_node(const bl_air_scheduler *c, const char *name, bl_error *error)
 {
     const int node = bl_air_find_node(c->scenario, name);
     if (node >= 0 && !c->scenario->nodes[node].is_interferer)
@@ -44,7 +44,8 @@ static int named_node(const bl_clockwork *c, const char *name, bl_error *error)
     return -1;
 }
 
-static bool describe(const bl_clockwork *c, const char *name, bl_air_reply *reply, bl_error *error)
+static bool describe(const bl_air_scheduler *c, const char *name, bl_air_reply *reply,
+                     bl_error *error)
 {
     if (*name) {
         const int node = named_node(c, name, error);
@@ -69,7 +70,7 @@ static bool fits(const bl_air_node *node, const bl_air_request *r)
 }
 
 /* A receiver is no use on a node that no link reaches, nor a transmitter where none leaves. */
-static int usefulness(const bl_clockwork *c, int node, const bl_air_request *r)
+static int usefulness(const bl_air_scheduler *c, int node, const bl_air_request *r)
 {
     bool hears = false, is_heard = false;
     for (const bl_air_link *l = c->scenario->links; l < c->scenario->links + c->scenario->n_links;
@@ -80,7 +81,7 @@ static int usefulness(const bl_clockwork *c, int node, const bl_air_request *r)
     return (hears == (r->n_rx != 0)) + (is_heard == (r->n_tx != 0));
 }
 
-static int choose_node(const bl_clockwork *c, const bl_air_request *r, bl_error *error)
+static int choose_node(const bl_air_scheduler *c, const bl_air_request *r, bl_error *error)
 {
     if (*r->node) {
         const int node = named_node(c, r->node, error);
@@ -105,31 +106,31 @@ static int choose_node(const bl_clockwork *c, const bl_air_request *r, bl_error 
     return best;
 }
 
-bool bl_clockwork_awaits(const bl_clockwork *c, int node)
+bool bl_air_scheduler_awaits(const bl_air_scheduler *c, int node)
 {
     const bl_air_node *n = &c->scenario->nodes[node];
     return !c->alone && n->wait && !n->is_interferer && !c->members[node].has_joined;
 }
 
-bool bl_clockwork_has_ended(const bl_clockwork *c)
+bool bl_air_scheduler_has_ended(const bl_air_scheduler *c)
 {
     return (c->scenario->paced ? wall_time_s(c) : c->time_s) >= c->end_s;
 }
 
-static void start_if_complete(bl_clockwork *c)
+static void start_if_complete(bl_air_scheduler *c)
 {
     for (int i = 0; i < c->scenario->n_nodes; i++)
-        if (bl_clockwork_awaits(c, i))
+        if (bl_air_scheduler_awaits(c, i))
             return;
     if (!c->started)
         c->start_wall_s = bl_now_s();
     c->started = true;
 }
 
-static void end_if_quiet(bl_clockwork *c)
+static void end_if_quiet(bl_air_scheduler *c)
 {
     bool any_sent = false;
-    for (const bl_member *m = c->members; m < c->members + c->scenario->n_nodes; m++) {
+    for (const bl_air_member *m = c->members; m < c->members + c->scenario->n_nodes; m++) {
         if (m->joined && m->n_tx)
             return;
         any_sent |= m->n_tx > 0;
@@ -139,7 +140,7 @@ static void end_if_quiet(bl_clockwork *c)
         c->end_s = BL_MIN(c->end_s, c->last_sent_s + 1e-3 + 0x1p13 / c->scenario->rate_hz);
 }
 
-static bool join(bl_clockwork *c, int *node, const bl_air_request *r, bl_air_reply *reply,
+static bool join(bl_air_scheduler *c, int *node, const bl_air_request *r, bl_air_reply *reply,
                  bl_error *error)
 {
     const double air_rate_hz = c->scenario->rate_hz,
@@ -156,12 +157,12 @@ static bool join(bl_clockwork *c, int *node, const bl_air_request *r, bl_air_rep
               n_tx = r->n_tx < 0 ? n->tx.n_antennas : r->n_tx;
     if (!bl_medium_start(c->medium, chosen, rate_hz, n_rx, n_tx, error))
         return false;
-    bl_member *m = &c->members[chosen];
+    bl_air_member *m = &c->members[chosen];
     double now_s = c->scenario->paced ? wall_time_s(c) : c->started ? c->time_s : 0;
     if (n_tx)
         now_s = BL_MAX(
             now_s, bl_medium_time_s(c->medium, chosen, (double)bl_medium_sent(c->medium, chosen)));
-    *m = (bl_member){true, true, n_rx, n_tx, rate_hz, now_s, block_at(c, chosen, now_s)};
+    *m = (bl_air_member){true, true, n_rx, n_tx, rate_hz, now_s, block_at(c, chosen, now_s)};
     *node = chosen;
     memcpy(reply->node, n, sizeof reply->node);
     reply->index = m->rx_index;
@@ -170,9 +171,9 @@ static bool join(bl_clockwork *c, int *node, const bl_air_request *r, bl_air_rep
     return true;
 }
 
-void bl_clockwork_leave(bl_clockwork *c, int node)
+void bl_air_scheduler_leave(bl_air_scheduler *c, int node)
 {
-    bl_member *leaving = &c->members[node];
+    bl_air_member *leaving = &c->members[node];
     leaving->joined = false;
     if (leaving->n_tx)
         c->last_sent_s = BL_MAX(c->last_sent_s, leaving->now_s);
@@ -180,14 +181,14 @@ void bl_clockwork_leave(bl_clockwork *c, int node)
 }
 
 /* Declares that the node has lived until time_s, and tells whether the rest of the air has too. */
-static bool reach(bl_clockwork *c, int node, double time_s, bool receiving)
+static bool reach(bl_air_scheduler *c, int node, double time_s, bool receiving)
 {
     const double window_s = bl_air_window_s(c->scenario->rate_hz);
     c->members[node].now_s = BL_MAX(c->members[node].now_s, time_s);
     if (!c->started || (c->scenario->paced && wall_time_s(c) < time_s))
         return false;
     for (int i = 0; !c->scenario->paced && i < c->scenario->n_nodes; i++) {
-        const bl_member *other = &c->members[i];
+        const bl_air_member *other = &c->members[i];
         if (i == node || !other->joined)
             continue;
         const double slack_s = (BL_AIR_LATENCY - BL_AIR_LOOKAHEAD) / other->rate_hz;
@@ -200,10 +201,10 @@ static bool reach(bl_clockwork *c, int node, double time_s, bool receiving)
     return true;
 }
 
-static bl_air_status read_samples(bl_clockwork *c, int node, int n_wanted, bl_air_reply *reply,
+static bl_air_status read_samples(bl_air_scheduler *c, int node, int n_wanted, bl_air_reply *reply,
                                   bl_cf32 *samples, bl_error *error)
 {
-    bl_member *m = &c->members[node];
+    bl_air_member *m = &c->members[node];
     if (c->scenario->paced && bl_medium_time_s(c->medium, node, (double)m->rx_index) <
                                   wall_time_s(c) - bl_air_window_s(c->scenario->rate_hz))
         m->rx_index = block_at(c, node, wall_time_s(c));
@@ -221,10 +222,10 @@ static bl_air_status read_samples(bl_clockwork *c, int node, int n_wanted, bl_ai
     return BL_AIR_OK;
 }
 
-static bl_air_status write_samples(bl_clockwork *c, int node, const bl_air_request *r,
+static bl_air_status write_samples(bl_air_scheduler *c, int node, const bl_air_request *r,
                                    bl_air_reply *reply, const bl_cf32 *samples, bl_error *error)
 {
-    const bl_member *m = &c->members[node];
+    const bl_air_member *m = &c->members[node];
     const double now_s = c->scenario->paced ? wall_time_s(c) : m->now_s;
     const double at_s = bl_medium_time_s(c->medium, node, (double)r->index);
     reply->index = (uint64_t)llround(bl_medium_index(c->medium, node, now_s));
@@ -241,10 +242,10 @@ static bl_air_status write_samples(bl_clockwork *c, int node, const bl_air_reque
     return BL_AIR_OK;
 }
 
-static bl_air_status wait_until(bl_clockwork *c, int node, const bl_air_request *r,
+static bl_air_status wait_until(bl_air_scheduler *c, int node, const bl_air_request *r,
                                 bl_air_reply *reply)
 {
-    bl_member *m = &c->members[node];
+    bl_air_member *m = &c->members[node];
     const double time_s = BL_MIN(bl_medium_time_s(c->medium, node, (double)r->index), c->end_s);
     /* Like a device, a receiver that is not read holds only so much. */
     const uint64_t oldest =
@@ -259,7 +260,7 @@ static bl_air_status wait_until(bl_clockwork *c, int node, const bl_air_request 
     return time_s < c->end_s ? BL_AIR_OK : BL_AIR_ENDED;
 }
 
-static bool is_sound(const bl_clockwork *c, int node, const bl_air_request *r)
+static bool is_sound(const bl_air_scheduler *c, int node, const bl_air_request *r)
 {
     const bool joins = r->verb == BL_AIR_DESCRIBE || r->verb == BL_AIR_JOIN;
     if (r->verb > BL_AIR_SKIP || joins != (node < 0) || !memchr(r->node, 0, sizeof r->node) ||
@@ -269,13 +270,13 @@ static bool is_sound(const bl_clockwork *c, int node, const bl_air_request *r)
         return false;
     if (r->verb != BL_AIR_READ && r->verb != BL_AIR_WRITE)
         return true;
-    const bl_member *m = &c->members[node];
+    const bl_air_member *m = &c->members[node];
     return r->n_samples > 0 && r->n_samples <= BL_AIR_MAX_SAMPLES &&
            (r->verb == BL_AIR_READ ? m->n_rx : m->n_tx);
 }
 
-static bl_air_status serve(bl_clockwork *c, int *node, const bl_air_request *r, bl_air_reply *reply,
-                           bl_cf32 *samples, bl_error *error)
+static bl_air_status serve(bl_air_scheduler *c, int *node, const bl_air_request *r,
+                           bl_air_reply *reply, bl_cf32 *samples, bl_error *error)
 {
     if (!is_sound(c, *node, r)) {
         bl_error_set(error, "the air got a malformed request");
@@ -295,8 +296,8 @@ static bl_air_status serve(bl_clockwork *c, int *node, const bl_air_request *r, 
     return r->verb == BL_AIR_JOIN ? BL_AIR_OK : wait_until(c, *node, r, reply);
 }
 
-void bl_clockwork_answer(bl_clockwork *c, int *node, const bl_air_request *request,
-                         bl_air_reply *reply, bl_cf32 *samples)
+void bl_air_scheduler_answer(bl_air_scheduler *c, int *node, const bl_air_request *request,
+                             bl_air_reply *reply, bl_cf32 *samples)
 {
     bl_error error;
     memset(reply, 0, sizeof *reply);

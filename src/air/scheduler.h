@@ -10,32 +10,32 @@ typedef struct {
     double rate_hz;
     double now_s; /* as far as it has said that it lived */
     uint64_t rx_index;
-} bl_member;
+} bl_air_member;
 
 typedef struct {
     const bl_air_scenario *scenario;
     bl_medium *medium;
-    bl_member members[BL_MAX_NODES];
+    bl_air_member members[BL_MAX_NODES];
     bool alone;          /* time starts with the first node, whatever the others' `wait` */
     bool end_when_quiet; /* time ends soon after the last transmitter has left */
     bool started;
     double start_wall_s, time_s, end_s, last_sent_s;
-} bl_clockwork;
+} bl_air_scheduler;
 
-bool bl_clockwork_init(bl_clockwork *c, const bl_air_scenario *scenario, bl_error *error);
-void bl_clockwork_free(bl_clockwork *c);
+bool bl_air_scheduler_init(bl_air_scheduler *c, const bl_air_scenario *scenario, bl_error *error);
+void bl_air_scheduler_free(bl_air_scheduler *c);
 
 /*
  * Answers a request from *node, which is -1 until it has joined. samples holds the request's, and
  * then the reply's. After BL_AIR_NOT_YET the same request may be tried again at any time.
  */
-void bl_clockwork_answer(bl_clockwork *c, int *node, const bl_air_request *request,
-                         bl_air_reply *reply, bl_cf32 *samples);
+void bl_air_scheduler_answer(bl_air_scheduler *c, int *node, const bl_air_request *request,
+                             bl_air_reply *reply, bl_cf32 *samples);
 
-void bl_clockwork_leave(bl_clockwork *c, int node);
+void bl_air_scheduler_leave(bl_air_scheduler *c, int node);
 
 /* Whether time cannot start before this node has joined. */
-bool bl_clockwork_awaits(const bl_clockwork *c, int node);
-bool bl_clockwork_has_ended(const bl_clockwork *c);
+bool bl_air_scheduler_awaits(const bl_air_scheduler *c, int node);
+bool bl_air_scheduler_has_ended(const bl_air_scheduler *c);
 
 #endif

@@ -25,7 +25,7 @@ typedef struct {
 } connection;
 
 struct bl_air_server {
-    bl_clockwork clockwork;
+    bl_air_scheduler scheduler;
     bl_air_notice *notice;
     void *context;
     int listener;
@@ -40,7 +40,7 @@ bl_air_server *bl_air_server_create(const bl_air_scenario *scenario, bl_air_noti
     bl_air_server *s = calloc(1, sizeof *s);
     if (!s)
         bl_error_set(error, "out of memory");
-    if (!s || !bl_clockwork_init(&s->clockwork, scenario, error)) {
+    if (!s || !bl_air_scheduler_init(&s->scheduler, scenario, error)) {
         free(s);
         return NULL;
     }
@@ -54,9 +54,9 @@ static void hang_up(bl_air_server *s, int i)
 {
     connection *c = s->connections[i];
     if (c->node >= 0) {
-        bl_clockwork_leave(&s->clockwork, c->node);
+        bl_air_scheduler_leave(&s->scheduler, c->node);
         if (s->notice)
-            s->notice(s->context, c->node, false, s->clockwork.members[c->node].now_s);
+            s->notice(s->context, c->node, false, s->scheduler.members[c->node].now_s);
     }
     close(c->fd);
     free(c);
@@ -74,13 +74,13 @@ void bl_air_server_destroy(bl_air_server *s)
         unlink(s->address.sun_path);
         close(s->listener);
     }
-    bl_clockwork_free(&s->clockwork);
+    bl_air_scheduler_free(&s->scheduler);
     free(s);
 }
 
-bl_clockwork *bl_air_server_clockwork(bl_air_server *server)
+bl_air_scheduler *bl_air_server_scheduler(bl_air_server *server)
 {
-    return &server->clockwork;
+    return &server->scheduler;
 }
 
 bool bl_air_server_listen(bl_air_server *s, const char *name, bl_error *error)
@@ -135,7 +135,7 @@ static size_t sample_bytes(const bl_air_server *s, const connection *c)
 {
     if (c->node < 0)
         return 0;
-    const bl_member *member = &s->clockwork.members[c->node];
+    const bl_air_member *member = &s->scheduler.members[c->node];
     if (c->phase == ANSWERING)
         return (size_t)c->reply.n_samples * member->n_rx * sizeof(bl_cf32);
     const bool has_samples = c->n_moved >= sizeof c->request && c->request.verb == BL_AIR_WRITE;
@@ -170,9 +170,9 @@ static bool move(const bl_air_server *s, connection *c)
 static bool try_to_answer(bl_air_server *s, connection *c, double now_s)
 {
     const bool was_outside = c->node < 0;
-    bl_clockwork_answer(&s->clockwork, &c->node, &c->request, &c->reply, c->samples);
+    bl_air_scheduler_answer(&s->scheduler, &c->node, &c->request, &c->reply, c->samples);
     if (was_outside && c->node >= 0 && s->notice)
-        s->notice(s->context, c->node, true, s->clockwork.members[c->node].now_s);
+        s->notice(s->context, c->node, true, s->scheduler.members[c->node].now_s);
     if (c->reply.status == BL_AIR_NOT_YET && now_s < c->asked_s + BL_AIR_PATIENCE_MS * 1e-3)
         return false;
     c->phase = ANSWERING;
@@ -183,13 +183,13 @@ static bool try_to_answer(bl_air_server *s, connection *c, double now_s)
 /* How long until the wall clock lets a paced request through. */
 static double idle_s(const bl_air_server *s)
 {
-    const bl_clockwork *clockwork = &s->clockwork;
+    const bl_air_scheduler *scheduler = &s->scheduler;
     double wait_s = 0.02;
-    for (int i = 0; clockwork->scenario->paced && clockwork->started && i < s->n_connections; i++)
+    for (int i = 0; scheduler->scenario->paced && scheduler->started && i < s->n_connections; i++)
         if (s->connections[i]->phase == WAITING && s->connections[i]->node >= 0)
             wait_s =
-                fmin(wait_s, clockwork->start_wall_s +
-                                 clockwork->members[s->connections[i]->node].now_s - bl_now_s());
+                fmin(wait_s, scheduler->start_wall_s +
+                                 scheduler->members[s->connections[i]->node].now_s - bl_now_s());
     return fmax(wait_s, 0);
 }
 

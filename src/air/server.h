@@ -14,7 +14,7 @@ bl_air_server *bl_air_server_create(const bl_air_scenario *scenario, bl_air_noti
                                     void *context, bl_error *error);
 void bl_air_server_destroy(bl_air_server *server);
 
-bl_clockwork *bl_air_server_clockwork(bl_air_server *server);
+bl_air_scheduler *bl_air_server_scheduler(bl_air_server *server);
 
 /* Lets other processes find it by name. */
 bool bl_air_server_listen(bl_air_server *server, const char *name, bl_error *error);

@@ -155,7 +155,7 @@ static void update_lms(bl_canceller *c, float step, float loading)
         mean_power[k] += 0.1f * (scale[k] - mean_power[k]);
         scale[k] = 2 * step / (scale[k] + mean_power[k] + loading);
     }
-    c->kernels->weigh(c->gain, c->step, scale, 2 * c->n_free, c->n);
+    c->kernels->scale_rows(c->gain, c->step, scale, 2 * c->n_free, c->n);
 }
 
 /* `matrix` holds minus the inverse correlation, so that its update is a sum of outer products. */
@@ -167,9 +167,9 @@ static void update_rls(bl_canceller *c)
     c->kernels->combine(scale, c->step, c->gain, f, n);
     for (int k = 0; k < n; k++)
         scale[k] = -1 / sqrtf(1 + fabsf(scale[k]));
-    c->kernels->weigh(c->gain, c->gain, scale, 2 * f, n);
+    c->kernels->scale_rows(c->gain, c->gain, scale, 2 * f, n);
     c->kernels->add_outer(c->matrix, c->gain, 1, f, n);
-    c->kernels->weigh(c->gain, c->gain, scale, 2 * f, n);
+    c->kernels->scale_rows(c->gain, c->gain, scale, 2 * f, n);
     c->kernels->scale_add(c->gain, c->gain, -1, NULL, 2 * f * n);
 }
 

@@ -40,7 +40,7 @@ static void fit_each_bin(bl_estimator *e, const float *y, const float *sent, int
         reciprocal[k] = e->used[k] / (e->energy[k] + 1e-20f);
     }
     e->n_used = kernels->dot_rows(e->used, e->used, n);
-    kernels->weigh(e->raw, e->raw, reciprocal, 2 * m, n);
+    kernels->scale_rows(e->raw, e->raw, reciprocal, 2 * m, n);
 }
 
 /* Leaves each bin's own sum of outer products in matrices[0]. */
@@ -56,7 +56,7 @@ static void sum_residuals(bl_estimator *e, const float *y, const float *sent, in
                                     sent + s * 2 * n, -1, false, m, n);
         e->kernels->add_outer(sum, e->residuals, count, m, n);
     }
-    e->kernels->weigh(sum, sum, e->used, m * m, n);
+    e->kernels->scale_rows(sum, sum, e->used, m * m, n);
     for (int a = 0; a < m; a++) {
         const float total = e->kernels->dot_rows(sum + a * (m + 1) * n, e->used, n);
         e->noise[a] = total / (e->n_used * (float)(n_symbols - 1 - e->n_removed)) + min_noise;
@@ -77,7 +77,7 @@ static int average_bins(bl_estimator *e, int n_per_bin, int min_snapshots)
         e->n_snapshots[k] = BL_MAX(e->n_snapshots[k], 1) * (float)n_per_bin;
         reciprocal[k] = 1 / e->n_snapshots[k];
     }
-    e->kernels->weigh(e->covariance, e->covariance, reciprocal, m * m, n);
+    e->kernels->scale_rows(e->covariance, e->covariance, reciprocal, m * m, n);
     return 2 * half_width + 1;
 }
 
@@ -99,8 +99,8 @@ static bool looks_white(bl_estimator *e, int n_spanned)
         }
     }
     const float n_entries = (float)(m * m);
-    e->kernels->weigh(distance, distance, e->n_snapshots, 1, n);
-    e->kernels->weigh(distance, distance, e->used, 1, n);
+    e->kernels->scale_rows(distance, distance, e->n_snapshots, 1, n);
+    e->kernels->scale_rows(distance, distance, e->used, 1, n);
     const float sum = e->kernels->dot_rows(distance, e->used, n) / n_entries;
     const float worst = e->kernels->sliding_sum(e->rows[1], distance, 1, n) / n_entries;
     const float n_independent = n_entries * e->n_used / (float)n_spanned;
@@ -112,7 +112,7 @@ void bl_estimator_factor(bl_estimator *e)
     e->kernels->cholesky(e->factor, e->covariance, loading, min_noise, e->m, e->n);
 }
 
-void bl_estimator_sound(bl_estimator *e, const float *y, const float *sent, int n_symbols)
+void bl_estimator_least_squares(bl_estimator *e, const float *y, const float *sent, int n_symbols)
 {
     fit_each_bin(e, y, sent, n_symbols);
     sum_residuals(e, y, sent, n_symbols);
@@ -122,7 +122,7 @@ void bl_estimator_fit_roughly(bl_estimator *e, const float *y, const float *sent
                               int min_snapshots)
 {
     const int m = e->m, n = e->n;
-    bl_estimator_sound(e, y, sent, n_symbols);
+    bl_estimator_least_squares(e, y, sent, n_symbols);
     e->white =
         looks_white(e, average_bins(e, BL_MAX(n_symbols - 1 - e->n_removed, 1), min_snapshots));
     if (e->white) {

@@ -30,7 +30,7 @@ typedef struct {
     float n_used;
     float slope; /* the turns from one bin to the next that the mean delay causes */
 
-    /* Results of bl_estimator_weigh. */
+    /* Results of bl_estimator_solve_weights. */
     float *weights; /* vector, with w^H channel = 1 */
     float *sinr;    /* row */
 
@@ -53,15 +53,16 @@ void bl_estimator_fit_roughly(bl_estimator *estimator, const float *y, const flo
                               int n_symbols, int min_snapshots);
 
 /* Only `raw` and `noise`. */
-void bl_estimator_sound(bl_estimator *estimator, const float *y, const float *sent, int n_symbols);
+void bl_estimator_least_squares(bl_estimator *estimator, const float *y, const float *sent,
+                                int n_symbols);
 
 /* From the channel and covariance that are there, which a sweep may have set to the truth.
  * beams.h has the gsc combiner. */
-void bl_estimator_weigh(bl_estimator *estimator, bl_combiner_kind kind);
+void bl_estimator_solve_weights(bl_estimator *estimator, bl_combiner_kind kind);
 
 /* Diversity weights for branches with these gains, a vector, and a row of 1 / noise each. */
-void bl_weigh_branches(const bl_kernels *kernels, float *weights, const float *gains,
-                       const float *precision, bl_diversity diversity, int n_branches, int n);
+void bl_diversity_weights(const bl_kernels *kernels, float *weights, const float *gains,
+                          const float *precision, bl_diversity diversity, int n_branches, int n);
 
 /* The best single antenna's linear SINR, as a mean over the used bins. */
 float bl_estimator_antenna_sinr(const bl_estimator *estimator);

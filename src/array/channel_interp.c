@@ -11,32 +11,32 @@ enum { NOISE_CELLS = 40, RISK_CELLS = 400, SLOPE_LAG = 2 };
 static const int half_widths[] = {1, 3, 7, 16};
 static const float min_noise = 2e-7f;
 
-void bl_fading_init(bl_fading *f, bl_arena *arena, int n_branches, int n, int max_pilots,
-                    const float *index)
+void bl_channel_interp_init(bl_channel_interp *f, bl_arena *arena, int n_branches, int n,
+                            int max_pilots, const float *index)
 {
     const int size = max_pilots * 2 * n_branches * n;
-    *f = (bl_fading){.kernels = bl_kernels_get(),
-                     .n_branches = n_branches,
-                     .n = n,
-                     .index = index,
-                     .slots = BL_NEW(arena, int, max_pilots),
-                     .pilots = BL_NEW(arena, float, size + SLOPE_LAG),
-                     .noises = BL_NEW(arena, float, size),
-                     .precision = BL_NEW(arena, float, (size_t)n_branches *n),
-                     .levels = BL_NEW(arena, float, (size_t)max_pilots *n_branches)};
+    *f = (bl_channel_interp){.kernels = bl_kernels_get(),
+                             .n_branches = n_branches,
+                             .n = n,
+                             .index = index,
+                             .slots = BL_NEW(arena, int, max_pilots),
+                             .pilots = BL_NEW(arena, float, size + SLOPE_LAG),
+                             .noises = BL_NEW(arena, float, size),
+                             .precision = BL_NEW(arena, float, (size_t)n_branches *n),
+                             .levels = BL_NEW(arena, float, (size_t)max_pilots *n_branches)};
     for (int i = 0; i < BL_COUNT(f->planes); i++)
         f->planes[i] = BL_NEW(arena, float, 2 * n);
     for (int i = 0; i < BL_COUNT(f->rows); i++)
         f->rows[i] = BL_NEW(arena, float, n);
 }
 
-static float *plane_of(const bl_fading *f, float *vectors, int pilot, int branch)
+static float *plane_of(const bl_channel_interp *f, float *vectors, int pilot, int branch)
 {
     return vectors + (pilot * f->n_branches + branch) * 2 * f->n;
 }
 
 /* The noise is a shape across the bins times a level in time, as an interferer that fades is. */
-static void measure_noise(bl_fading *f, int branch, const float *used, const float *inner)
+static void measure_noise(bl_channel_interp *f, int branch, const float *used, const float *inner)
 {
     const bl_kernels *kernels = f->kernels;
     const int n = f->n, half_width = bl_half_width_for(NOISE_CELLS, f->n_pilots);
@@ -72,7 +72,7 @@ static void measure_noise(bl_fading *f, int branch, const float *used, const flo
     }
 }
 
-static float measure_slope(const bl_fading *f)
+static float measure_slope(const bl_channel_interp *f)
 {
     const int n = f->n;
     float *weighted = f->planes[0];
@@ -80,7 +80,7 @@ static float measure_slope(const bl_fading *f)
     for (int p = 0; p < f->n_pilots; p++) {
         for (int b = 0; b < f->n_branches; b++) {
             const float *pilots = plane_of(f, f->pilots, p, b);
-            f->kernels->weigh(weighted, pilots, f->precision + b * n, 2, n);
+            f->kernels->scale_rows(weighted, pilots, f->precision + b * n, 2, n);
             memset(weighted + n - SLOPE_LAG, 0, SLOPE_LAG * sizeof(float));
             memset(weighted + 2 * n - SLOPE_LAG, 0, SLOPE_LAG * sizeof(float));
             sum += f->kernels->dot(pilots + SLOPE_LAG, weighted, n, n);
@@ -95,7 +95,7 @@ typedef struct {
     double energies[BL_PILOT_SPACING + 1], tilt, spread;
 } lags;
 
-static lags correlate(const bl_fading *f)
+static lags correlate(const bl_channel_interp *f)
 {
     lags l = {0};
     for (int p = 1; p < f->n_pilots; p++) {
@@ -118,7 +118,7 @@ static lags correlate(const bl_fading *f)
 }
 
 /* Pilots four slots apart leave four candidates. Nearer pairs and the expected value choose. */
-static void measure_carrier(bl_fading *f, double expected_turns)
+static void measure_carrier(bl_channel_interp *f, double expected_turns)
 {
     enum { N_GUESSES = 32 };
     const lags l = correlate(f);
@@ -143,7 +143,8 @@ static void measure_carrier(bl_fading *f, double expected_turns)
     f->slope_per_slot = l.spread > 0 ? l.tilt / l.spread / (2 * BL_PI) : 0;
 }
 
-void bl_fading_measure(bl_fading *f, const float *used, const float *inner, double expected_turns)
+void bl_channel_interp_measure(bl_channel_interp *f, const float *used, const float *inner,
+                               double expected_turns)
 {
     for (int b = 0; b < f->n_branches; b++)
         measure_noise(f, b, used, inner);
@@ -164,7 +165,7 @@ typedef struct {
 } smoother;
 
 /* Leaves the reciprocal of the taps' weight in rows[0]. */
-static smoother make_smoother(const bl_fading *f, const float *precision, int half_width)
+static smoother make_smoother(const bl_channel_interp *f, const float *precision, int half_width)
 {
     smoother s = {.half_width = half_width};
     float *reciprocal = f->rows[0];
@@ -176,16 +177,16 @@ static smoother make_smoother(const bl_fading *f, const float *precision, int ha
     return s;
 }
 
-static void smooth_plane(const bl_fading *f, const smoother *s, const float *precision, float *out,
-                         const float *plane)
+static void smooth_plane(const bl_channel_interp *f, const smoother *s, const float *precision,
+                         float *out, const float *plane)
 {
-    f->kernels->weigh(f->planes[0], plane, precision, 2, f->n);
+    f->kernels->scale_rows(f->planes[0], plane, precision, 2, f->n);
     f->kernels->smooth(out, f->planes[0], s->taps, s->half_width, 2, f->n);
-    f->kernels->weigh(out, out, f->rows[0], 2, f->n);
+    f->kernels->scale_rows(out, out, f->rows[0], 2, f->n);
 }
 
 /* Stein's unbiased estimate, up to a constant, on enough of the pilot symbols to tell. */
-static float risk_of(const bl_fading *f, int branch, int half_width)
+static float risk_of(const bl_channel_interp *f, int branch, int half_width)
 {
     const float *precision = f->precision + branch * f->n;
     const smoother s = make_smoother(f, precision, half_width);
@@ -204,7 +205,7 @@ static float risk_of(const bl_fading *f, int branch, int half_width)
 }
 
 /* Returns the noise that is left, summed over the bins, against each bin's own. */
-static float smooth_branch(bl_fading *f, int branch)
+static float smooth_branch(bl_channel_interp *f, int branch)
 {
     int best = 0;
     float best_risk = risk_of(f, branch, 0);
@@ -223,7 +224,7 @@ static float smooth_branch(bl_fading *f, int branch)
     return s.n_free;
 }
 
-void bl_fading_smooth(bl_fading *f)
+void bl_channel_interp_smooth(bl_channel_interp *f)
 {
     double noise = 0, energy = 1e-30, lost = 0, weight = 1e-30;
     for (int b = 0; b < f->n_branches; b++)
@@ -248,7 +249,7 @@ void bl_fading_smooth(bl_fading *f)
         f->correlation[lag] = sin(2 * BL_PI * edge_turns * lag) / (2 * BL_PI * edge_turns * lag);
 }
 
-int bl_fading_pilot_before(const bl_fading *f, int slot)
+int bl_channel_interp_pilot_before(const bl_channel_interp *f, int slot)
 {
     int p = 0;
     while (p + 2 < f->n_pilots && f->slots[p + 1] < slot)
@@ -257,9 +258,9 @@ int bl_fading_pilot_before(const bl_fading *f, int slot)
 }
 
 /* The normal equations are positive definite, so elimination needs no pivoting. */
-static void wiener_taps(const bl_fading *f, int slot, int first, int count, double *taps)
+static void wiener_taps(const bl_channel_interp *f, int slot, int first, int count, double *taps)
 {
-    double a[BL_FADING_TAPS][BL_FADING_TAPS] = {0};
+    double a[BL_INTERP_TAPS][BL_INTERP_TAPS] = {0};
     const int *slots = f->slots + first;
     for (int i = 0; i < count; i++) {
         for (int j = 0; j < count; j++)
@@ -283,21 +284,21 @@ static void wiener_taps(const bl_fading *f, int slot, int first, int count, doub
     }
 }
 
-void bl_fading_channel(const bl_fading *f, int slot, float *channel)
+void bl_channel_interp_channel(const bl_channel_interp *f, int slot, float *channel)
 {
-    const int count = BL_MIN(f->n_pilots, BL_FADING_TAPS), size = 2 * f->n_branches * f->n;
-    const int centred = bl_fading_pilot_before(f, slot) + 1 - count / 2;
+    const int count = BL_MIN(f->n_pilots, BL_INTERP_TAPS), size = 2 * f->n_branches * f->n;
+    const int centred = bl_channel_interp_pilot_before(f, slot) + 1 - count / 2;
     const int first = BL_CLAMP(centred, 0, f->n_pilots - count);
-    double taps[BL_FADING_TAPS];
+    double taps[BL_INTERP_TAPS];
     wiener_taps(f, slot, first, count, taps);
     for (int i = 0; i < count; i++)
         f->kernels->scale_add(channel, f->pilots + (first + i) * size, (float)taps[i],
                               i ? channel : NULL, size);
 }
 
-void bl_fading_precision(const bl_fading *f, int slot, float *precision)
+void bl_channel_interp_precision(const bl_channel_interp *f, int slot, float *precision)
 {
-    const int p = bl_fading_pilot_before(f, slot);
+    const int p = bl_channel_interp_pilot_before(f, slot);
     const float share = (float)(slot - f->slots[p]) / (float)(f->slots[p + 1] - f->slots[p]);
     for (int b = 0; b < f->n_branches; b++) {
         const float *levels = f->levels + p * f->n_branches + b;

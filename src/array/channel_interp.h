@@ -10,7 +10,7 @@
 #include "kernels/kernels.h"
 
 /* Every fourth symbol samples a Doppler of 5% of the symbol rate 2.5 times over. */
-enum { BL_PILOT_SPACING = 4, BL_FADING_TAPS = 6 };
+enum { BL_PILOT_SPACING = 4, BL_INTERP_TAPS = 6 };
 
 typedef struct {
     const bl_kernels *kernels;
@@ -29,27 +29,27 @@ typedef struct {
 
     float *precision; /* a row for each branch: 1 over its mean noise, or 0 where unused */
     float *levels;    /* [pilot][branch]: the noise at that time against its mean */
-    double ridge, correlation[BL_FADING_TAPS * BL_PILOT_SPACING + 1];
+    double ridge, correlation[BL_INTERP_TAPS * BL_PILOT_SPACING + 1];
     float *planes[2], *rows[3];
-} bl_fading;
+} bl_channel_interp;
 
-void bl_fading_init(bl_fading *fading, bl_arena *arena, int n_branches, int n, int max_pilots,
-                    const float *index);
+void bl_channel_interp_init(bl_channel_interp *fading, bl_arena *arena, int n_branches, int n,
+                            int max_pilots, const float *index);
 
 /* Finds the noise and the carrier. `noises` count only where the row `inner` is 1. */
-void bl_fading_measure(bl_fading *fading, const float *used, const float *inner,
-                       double expected_turns);
+void bl_channel_interp_measure(bl_channel_interp *fading, const float *used, const float *inner,
+                               double expected_turns);
 
-/* Prepares bl_fading_channel. */
-void bl_fading_smooth(bl_fading *fading);
+/* Prepares bl_channel_interp_channel. */
+void bl_channel_interp_smooth(bl_channel_interp *fading);
 
 /* The last pilot symbol before a slot that lies between two. */
-int bl_fading_pilot_before(const bl_fading *fading, int slot);
+int bl_channel_interp_pilot_before(const bl_channel_interp *fading, int slot);
 
 /* Writes a vector of branches. */
-void bl_fading_channel(const bl_fading *fading, int slot, float *channel);
+void bl_channel_interp_channel(const bl_channel_interp *fading, int slot, float *channel);
 
 /* Writes a row for each branch: 1 over its noise. */
-void bl_fading_precision(const bl_fading *fading, int slot, float *precision);
+void bl_channel_interp_precision(const bl_channel_interp *fading, int slot, float *precision);
 
 #endif

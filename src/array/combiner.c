@@ -86,7 +86,7 @@ bool bl_combiner_train(bl_combiner *c, const bl_cf32 *snapshots, const bl_cf32 *
     to_planes(c, c->y, snapshots, n_symbols * m, c->gain);
     to_planes(c, c->sent, sent, n_symbols, 1);
     bl_estimator_fit(&c->estimator, c->y, c->sent, n_symbols, SNAPSHOTS_PER_ANTENNA * m);
-    bl_estimator_weigh(&c->estimator, c->kind);
+    bl_estimator_solve_weights(&c->estimator, c->kind);
     return true;
 }
 

@@ -30,5 +30,5 @@ void bl_average_covariance(const bl_kernels *kernels, float *r, float *work, con
     kernels->smooth(reciprocal, used, taps, half_width, 1, n);
     for (int k = 0; k < n; k++)
         reciprocal[k] = 1 / (reciprocal[k] * (float)n_snapshots + 1e-6f);
-    kernels->weigh(r, r, reciprocal, m * m, n);
+    kernels->scale_rows(r, r, reciprocal, m * m, n);
 }

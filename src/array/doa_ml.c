@@ -16,21 +16,21 @@ typedef struct {
     double degrees[BL_MAX_CONSTRAINTS], share;
 } basis;
 
-void bl_pathfinder_init(bl_pathfinder *f, bl_arena *arena, const bl_geometry *geometry)
+void bl_doa_ml_init(bl_doa_ml *f, bl_arena *arena, const bl_geometry *geometry)
 {
     const int n = geometry->n_elements, reach = (int)bl_geometry_reach_deg(geometry);
-    *f = (bl_pathfinder){.geometry = geometry,
-                         .n = n,
-                         .first_deg = -reach - 1,
-                         .n_angles = 2 * reach + 3,
-                         .seen = BL_NEW(arena, double _Complex, (size_t)n *n),
-                         .allowed = BL_NEW(arena, double _Complex, (size_t)n *n)};
+    *f = (bl_doa_ml){.geometry = geometry,
+                     .n = n,
+                     .first_deg = -reach - 1,
+                     .n_angles = 2 * reach + 3,
+                     .seen = BL_NEW(arena, double _Complex, (size_t)n *n),
+                     .allowed = BL_NEW(arena, double _Complex, (size_t)n *n)};
     f->waves = BL_NEW(arena, double _Complex, f->n_angles *n);
     for (int i = 0; f->waves && i < f->n_angles; i++)
         bl_geometry_steer(geometry, f->first_deg + i, f->waves + i * n);
 }
 
-void bl_pathfinder_clear(bl_pathfinder *f)
+void bl_doa_ml_clear(bl_doa_ml *f)
 {
     memset(f->seen, 0, (size_t)f->n * f->n * sizeof *f->seen);
     memset(f->allowed, 0, (size_t)f->n * f->n * sizeof *f->allowed);
@@ -51,7 +51,7 @@ static double form(const double _Complex *matrix, const double _Complex *v, int 
 }
 
 /* The share that a wave adds to the basis. Leaves its new part in the basis's next place. */
-static double added_share(const bl_pathfinder *f, basis *b, const double _Complex *wave)
+static double added_share(const bl_doa_ml *f, basis *b, const double _Complex *wave)
 {
     const int n = f->n;
     double _Complex *v = b->vectors[b->count], *dual = b->duals[b->count], unused[MAX];
@@ -74,7 +74,7 @@ static double added_share(const bl_pathfinder *f, basis *b, const double _Comple
     return form(f->seen, v, n, unused);
 }
 
-static void hold(const bl_pathfinder *f, basis *b, double degrees)
+static void hold(const bl_doa_ml *f, basis *b, double degrees)
 {
     double _Complex wave[MAX];
     bl_geometry_steer(f->geometry, degrees, wave);
@@ -82,7 +82,7 @@ static void hold(const bl_pathfinder *f, basis *b, double degrees)
     b->degrees[b->count++] = degrees;
 }
 
-static double best_addition(const bl_pathfinder *f, basis *b)
+static double best_addition(const bl_doa_ml *f, basis *b)
 {
     double shares[2 * 180 + 3] = {0};
     int best = 1;
@@ -106,7 +106,7 @@ static double best_addition(const bl_pathfinder *f, basis *b)
 }
 
 /* Paths within a beamwidth pull at each other, so each is sought again with the others held. */
-static bl_bearings find_paths(const bl_pathfinder *f, int n_paths)
+static bl_bearings find_paths(const bl_doa_ml *f, int n_paths)
 {
     enum { N_ROUNDS = 4 };
     bl_bearings found = {0};
@@ -124,7 +124,7 @@ static bl_bearings find_paths(const bl_pathfinder *f, int n_paths)
     return found;
 }
 
-bl_bearings bl_pathfinder_find(const bl_pathfinder *f, int max_paths)
+bl_bearings bl_doa_ml_find(const bl_doa_ml *f, int max_paths)
 {
     bl_bearings found = find_paths(f, 1);
     while (found.count < max_paths) {

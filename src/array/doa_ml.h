@@ -17,10 +17,10 @@ typedef struct {
     /* Sums over any bins, times and subarrays. Entry (i, j) is at i * n + j. */
     double _Complex *seen;    /* of P h h^H P */
     double _Complex *allowed; /* of (h^H P h) P */
-} bl_pathfinder;
+} bl_doa_ml;
 
-void bl_pathfinder_init(bl_pathfinder *finder, bl_arena *arena, const bl_geometry *geometry);
-void bl_pathfinder_clear(bl_pathfinder *finder);
-bl_bearings bl_pathfinder_find(const bl_pathfinder *finder, int max_paths);
+void bl_doa_ml_init(bl_doa_ml *finder, bl_arena *arena, const bl_geometry *geometry);
+void bl_doa_ml_clear(bl_doa_ml *finder);
+bl_bearings bl_doa_ml_find(const bl_doa_ml *finder, int max_paths);
 
 #endif

@@ -13,36 +13,37 @@ enum {
     MIN_UNWANTED = 8
 };
 
-static bool whitens(const bl_follower_config *c)
+static bool whitens(const bl_fading_equalizer_config *c)
 {
     return c->combiner == BL_COMBINER_MAX_SINR && c->m > 1;
 }
 
-void bl_follower_init(bl_follower *f, bl_arena *arena, const bl_follower_config *c)
+void bl_fading_equalizer_init(bl_fading_equalizer *f, bl_arena *arena,
+                              const bl_fading_equalizer_config *c)
 {
     const bool gsc = c->combiner == BL_COMBINER_GSC;
     const int n = c->n, size = 2 * c->m * n, n_matrix = whitens(c) ? c->m * c->m * n : 0;
-    *f = (bl_follower){.kernels = bl_kernels_get(),
-                       .config = *c,
-                       .raw = BL_NEW(arena, float, (size_t)c->max_pilots *size),
-                       .wanted = BL_NEW(arena, float, gsc ? c->max_pilots *size : 0),
-                       .used = BL_NEW(arena, float, n),
-                       .inner = BL_NEW(arena, float, n),
-                       .factor = BL_NEW(arena, float, n_matrix),
-                       .work = BL_NEW(arena, float, n_matrix),
-                       .branches = BL_NEW(arena, float, size),
-                       .channel = BL_NEW(arena, float, size),
-                       .weights = BL_NEW(arena, float, size),
-                       .precision = BL_NEW(arena, float, size),
-                       .gain = BL_NEW(arena, float, 2 * n)};
+    *f = (bl_fading_equalizer){.kernels = bl_kernels_get(),
+                               .config = *c,
+                               .raw = BL_NEW(arena, float, (size_t)c->max_pilots *size),
+                               .wanted = BL_NEW(arena, float, gsc ? c->max_pilots *size : 0),
+                               .used = BL_NEW(arena, float, n),
+                               .inner = BL_NEW(arena, float, n),
+                               .factor = BL_NEW(arena, float, n_matrix),
+                               .work = BL_NEW(arena, float, n_matrix),
+                               .branches = BL_NEW(arena, float, size),
+                               .channel = BL_NEW(arena, float, size),
+                               .weights = BL_NEW(arena, float, size),
+                               .precision = BL_NEW(arena, float, size),
+                               .gain = BL_NEW(arena, float, 2 * n)};
     if (gsc)
-        bl_beams_init(&f->beams, arena, c->array, n, c->max_pilots);
+        bl_gsc_init(&f->beams, arena, c->array, n, c->max_pilots);
     f->unwanted = gsc ? f->beams.unwanted : BL_NEW(arena, float, (size_t)c->max_pilots *size);
-    bl_fading_init(&f->fading, arena, gsc ? f->beams.n_subarrays : c->m, n, c->max_pilots,
-                   c->index);
+    bl_channel_interp_init(&f->fading, arena, gsc ? f->beams.n_subarrays : c->m, n, c->max_pilots,
+                           c->index);
 }
 
-static void mark_bins(bl_follower *f, const float *sent)
+static void mark_bins(bl_fading_equalizer *f, const float *sent)
 {
     const int n = f->config.n;
     f->kernels->norm(f->used, sent, 1, n);
@@ -56,27 +57,28 @@ static void mark_bins(bl_follower *f, const float *sent)
  * Once the pilots are divided out, the channel is smooth across the bins and all else is not. So a
  * second difference removes the user, however fast it fades, without any estimate of it.
  */
-static void block_user(const bl_follower *f, float *unwanted, const float *raw, int n_planes)
+static void block_user(const bl_fading_equalizer *f, float *unwanted, const float *raw,
+                       int n_planes)
 {
     static const float taps[] = {-0.81649658f, 0.40824829f}; /* -2 and 1, at unit energy */
     const int n_rows = 2 * n_planes;
     f->kernels->smooth(unwanted, raw, taps, 1, n_rows, f->config.n);
-    f->kernels->weigh(unwanted, unwanted, f->inner, n_rows, f->config.n);
+    f->kernels->scale_rows(unwanted, unwanted, f->inner, n_rows, f->config.n);
 }
 
 /* Bearings need only so many cells, from pilot symbols this far apart. */
-static int sampling_stride(const bl_follower *f, int n_pilots)
+static int sampling_stride(const bl_fading_equalizer *f, int n_pilots)
 {
     return BL_MAX(n_pilots * f->config.n / SAMPLED_CELLS, 1);
 }
 
 /* Snapshots of noise can be added up without changing their mean covariance, to save work. */
-static int n_unwanted(const bl_follower_config *c, int n_pilots)
+static int n_unwanted(const bl_fading_equalizer_config *c, int n_pilots)
 {
     return BL_MIN(n_pilots, BL_MAX(UNWANTED_CELLS / c->n, MIN_UNWANTED));
 }
 
-static float best_antenna_sinr(const bl_follower *f, int n_pilots)
+static float best_antenna_sinr(const bl_fading_equalizer *f, int n_pilots)
 {
     const int m = f->config.m, n = f->config.n, size = 2 * m * n;
     const int count = n_unwanted(&f->config, n_pilots);
@@ -94,7 +96,7 @@ static float best_antenna_sinr(const bl_follower *f, int n_pilots)
     return best;
 }
 
-static void form_beams(bl_follower *f, int n_pilots)
+static void form_beams(bl_fading_equalizer *f, int n_pilots)
 {
     const int m = f->config.m, n = f->config.n, size = 2 * m * n;
     float taps[BEARING_HALF_WIDTH + 1], sum = -1;
@@ -107,10 +109,10 @@ static void form_beams(bl_follower *f, int n_pilots)
     for (int p = 0; p < n_pilots; p += sampling_stride(f, n_pilots))
         f->kernels->smooth(f->wanted + n_wanted++ * size, f->raw + p * size, taps,
                            BEARING_HALF_WIDTH, 2 * m, n);
-    bl_beams_form(&f->beams, f->wanted, n_wanted, n_unwanted(&f->config, n_pilots), f->inner);
+    bl_gsc_form(&f->beams, f->wanted, n_wanted, n_unwanted(&f->config, n_pilots), f->inner);
 }
 
-static void fit_first_stage(bl_follower *f, int n_pilots)
+static void fit_first_stage(bl_fading_equalizer *f, int n_pilots)
 {
     const int m = f->config.m, n = f->config.n;
     if (f->config.combiner == BL_COMBINER_GSC) {
@@ -123,18 +125,19 @@ static void fit_first_stage(bl_follower *f, int n_pilots)
     }
 }
 
-static void first_stage(const bl_follower *f, float *branches, const float *y)
+static void first_stage(const bl_fading_equalizer *f, float *branches, const float *y)
 {
-    const bl_follower_config *c = &f->config;
+    const bl_fading_equalizer_config *c = &f->config;
     if (c->combiner == BL_COMBINER_GSC)
-        bl_beams_apply(&f->beams, branches, y);
+        bl_gsc_apply(&f->beams, branches, y);
     else if (whitens(c))
         f->kernels->whiten(branches, f->factor, y, c->m, c->n);
     else
         memcpy(branches, y, 2 * c->m * c->n * sizeof *y);
 }
 
-void bl_follower_take(bl_follower *f, const float *y, const float *sent, int pilot, int n_pilots)
+void bl_fading_equalizer_take(bl_fading_equalizer *f, const float *y, const float *sent, int pilot,
+                              int n_pilots)
 {
     const int m = f->config.m, n = f->config.n, size = 2 * m * n;
     const int count = n_unwanted(&f->config, n_pilots);
@@ -148,9 +151,10 @@ void bl_follower_take(bl_follower *f, const float *y, const float *sent, int pil
                           pilot < count ? NULL : sum, size);
 }
 
-void bl_follower_fit(bl_follower *f, const int *slots, int n_pilots, double expected_turns)
+void bl_fading_equalizer_fit(bl_fading_equalizer *f, const int *slots, int n_pilots,
+                             double expected_turns)
 {
-    bl_fading *fading = &f->fading;
+    bl_channel_interp *fading = &f->fading;
     const int n = f->config.n, size = 2 * fading->n_branches * n;
     f->antenna_sinr = best_antenna_sinr(f, n_pilots);
     fit_first_stage(f, n_pilots);
@@ -161,21 +165,21 @@ void bl_follower_fit(bl_follower *f, const int *slots, int n_pilots, double expe
         first_stage(f, fading->pilots + p * size, f->raw + p * 2 * f->config.m * n);
         block_user(f, fading->noises + p * size, fading->pilots + p * size, fading->n_branches);
     }
-    bl_fading_measure(fading, f->used, f->inner, expected_turns);
+    bl_channel_interp_measure(fading, f->used, f->inner, expected_turns);
     if (!f->config.differential)
-        bl_fading_smooth(fading);
+        bl_channel_interp_smooth(fading);
 }
 
-void bl_follower_equalise(bl_follower *f, int slot, const float *y, float phase, float slope,
-                          float *symbol, float *sinr)
+void bl_fading_equalizer_apply(bl_fading_equalizer *f, int slot, const float *y, float phase,
+                               float slope, float *symbol, float *sinr)
 {
     const bl_kernels *kernels = f->kernels;
-    const bl_follower_config *c = &f->config;
-    const bl_fading *fading = &f->fading;
+    const bl_fading_equalizer_config *c = &f->config;
+    const bl_channel_interp *fading = &f->fading;
     const int n = c->n, n_branches = fading->n_branches, size = 2 * n_branches * n;
-    const int before = bl_fading_pilot_before(fading, slot);
+    const int before = bl_channel_interp_pilot_before(fading, slot);
     if (!c->differential)
-        bl_fading_channel(fading, slot, f->channel);
+        bl_channel_interp_channel(fading, slot, f->channel);
     else
         memcpy(f->channel,
                fading->slots[before] == slot - 1 ? fading->pilots + before * size : f->branches,
@@ -189,19 +193,19 @@ void bl_follower_equalise(bl_follower *f, int slot, const float *y, float phase,
     const bl_diversity diversity = c->combiner == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH
                                    : c->combiner == BL_COMBINER_GSC  ? c->array->diversity
                                                                      : BL_DIVERSITY_MRC;
-    bl_fading_precision(fading, slot, f->precision);
-    bl_weigh_branches(kernels, f->weights, f->channel, f->precision, diversity, n_branches, n);
+    bl_channel_interp_precision(fading, slot, f->precision);
+    bl_diversity_weights(kernels, f->weights, f->channel, f->precision, diversity, n_branches, n);
     kernels->combine(f->gain, f->weights, f->channel, n_branches, n);
     kernels->combine(symbol, f->weights, f->branches, n_branches, n);
     /* A differential reference brings as much noise again. */
     kernels->scale_add(sinr, f->gain, c->differential ? 0.5f : 1, NULL, n);
     for (int k = 0; k < n; k++)
         f->gain[k] = 1 / (f->gain[k] + 1e-12f);
-    kernels->weigh(symbol, symbol, f->gain, 2, n);
+    kernels->scale_rows(symbol, symbol, f->gain, 2, n);
 }
 
 /* Both stages are linear, so their answer to each antenna alone is that antenna's weight. */
-const float *bl_follower_weights(bl_follower *f, float *vector)
+const float *bl_fading_equalizer_weights(bl_fading_equalizer *f, float *vector)
 {
     const int m = f->config.m, n = f->config.n;
     for (int a = 0; a < m; a++) {
@@ -210,7 +214,7 @@ const float *bl_follower_weights(bl_follower *f, float *vector)
             f->channel[i] = i / n == 2 * a ? 1 : 0;
         first_stage(f, f->branches, f->channel);
         f->kernels->combine(plane, f->branches, f->weights, f->fading.n_branches, n);
-        f->kernels->weigh(plane, plane, f->gain, 2, n);
+        f->kernels->scale_rows(plane, plane, f->gain, 2, n);
     }
     return vector;
 }

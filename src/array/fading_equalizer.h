@@ -20,48 +20,50 @@ typedef struct {
     bool differential;
     int m, n, max_pilots;
     const float *index; /* row: the subcarrier numbers that slopes refer to, one apart */
-} bl_follower_config;
+} bl_fading_equalizer_config;
 
 typedef struct {
     const bl_kernels *kernels;
-    bl_follower_config config;
-    bl_beams beams;     /* gsc only: set its `cycles`, and read its `bearings` */
-    bl_fading fading;   /* has the results: turns_per_slot, slope */
-    float antenna_sinr; /* the best single antenna's, linear */
+    bl_fading_equalizer_config config;
+    bl_gsc beams;             /* gsc only: set its `cycles`, and read its `bearings` */
+    bl_channel_interp fading; /* has the results: turns_per_slot, slope */
+    float antenna_sinr;       /* the best single antenna's, linear */
 
     float *used; /* row: 1 where pilots were sent */
 
     float *raw, *wanted, *unwanted, *inner, *factor, *work;
     float *branches, *channel, *weights, *precision, *gain;
-} bl_follower;
+} bl_fading_equalizer;
 
-void bl_follower_init(bl_follower *follower, bl_arena *arena, const bl_follower_config *config);
+void bl_fading_equalizer_init(bl_fading_equalizer *follower, bl_arena *arena,
+                              const bl_fading_equalizer_config *config);
 
 /*
  * Takes each of n_pilots pilot symbols in order, 2 at least. y is its vector, at about unit power,
  * and sent its plane, of magnitude 1 or 0, turned by any ramp that is known.
  */
-void bl_follower_take(bl_follower *follower, const float *y, const float *sent, int pilot,
-                      int n_pilots);
+void bl_fading_equalizer_take(bl_fading_equalizer *follower, const float *y, const float *sent,
+                              int pilot, int n_pilots);
 
 /*
  * slots count symbols, and rise by at most BL_PILOT_SPACING from pilot to pilot. The carrier is
  * sought near expected_turns for each slot.
  */
-void bl_follower_fit(bl_follower *follower, const int *slots, int n_pilots, double expected_turns);
+void bl_fading_equalizer_fit(bl_fading_equalizer *follower, const int *slots, int n_pilots,
+                             double expected_turns);
 
 /*
  * Equalises a data symbol that lies between those pilots, and that a known ramp has turned by
  * phase + slope * index. Writes a plane and a row. Differential symbols must come in order.
  */
-void bl_follower_equalise(bl_follower *follower, int slot, const float *y, float phase, float slope,
-                          float *symbol, float *sinr);
+void bl_fading_equalizer_apply(bl_fading_equalizer *follower, int slot, const float *y, float phase,
+                               float slope, float *symbol, float *sinr);
 
 /* The vector that the last symbol's weights amount to, up to a phase. It ends the frame's run. */
-const float *bl_follower_weights(bl_follower *follower, float *vector);
+const float *bl_fading_equalizer_weights(bl_fading_equalizer *follower, float *vector);
 
 /* The last pilot symbol over what was sent: each antenna's channel, with all that disturbed it. */
-static inline const float *bl_follower_last_pilots(const bl_follower *f)
+static inline const float *bl_fading_equalizer_last_pilots(const bl_fading_equalizer *f)
 {
     return f->raw + (size_t)(f->fading.n_pilots - 1) * 2 * f->config.m * f->config.n;
 }

@@ -36,34 +36,34 @@ bool bl_array_check(const bl_array *a, bl_combiner_kind combiner, int n_antennas
                    g->n_elements, most, a->n_constraints);
 }
 
-void bl_beams_init(bl_beams *b, bl_arena *arena, const bl_array *array, int n, int max_snapshots)
+void bl_gsc_init(bl_gsc *b, bl_arena *arena, const bl_array *array, int n, int max_snapshots)
 {
     const int e = array->geometry.n_elements, m = e * array->geometry.n_subarrays;
-    *b = (bl_beams){.kernels = bl_kernels_get(),
-                    .array = array,
-                    .m = m,
-                    .n = n,
-                    .n_elements = e,
-                    .n_subarrays = array->geometry.n_subarrays,
-                    .cycles = BL_NEW(arena, float, n),
-                    .unwanted = BL_NEW(arena, float, max_snapshots * 2 * m * n),
-                    .weights = BL_NEW(arena, float, 2 * m * n),
-                    .correction = BL_NEW(arena, float, 2 * m * n),
-                    .masked = BL_NEW(arena, float, 2 * m * n),
-                    .own = BL_NEW(arena, float, max_snapshots * 2 * e * n),
-                    .covariances = BL_NEW(arena, float, (size_t)m *e *n)};
+    *b = (bl_gsc){.kernels = bl_kernels_get(),
+                  .array = array,
+                  .m = m,
+                  .n = n,
+                  .n_elements = e,
+                  .n_subarrays = array->geometry.n_subarrays,
+                  .cycles = BL_NEW(arena, float, n),
+                  .unwanted = BL_NEW(arena, float, max_snapshots * 2 * m * n),
+                  .weights = BL_NEW(arena, float, 2 * m * n),
+                  .correction = BL_NEW(arena, float, 2 * m * n),
+                  .masked = BL_NEW(arena, float, 2 * m * n),
+                  .own = BL_NEW(arena, float, max_snapshots * 2 * e * n),
+                  .covariances = BL_NEW(arena, float, (size_t)m *e *n)};
     for (int i = 0; i < 2; i++) {
         b->matrices[i] = BL_NEW(arena, float, (size_t)e *e *n);
         b->vectors[i] = BL_NEW(arena, float, 2 * m * n);
         b->planes[i] = BL_NEW(arena, float, 2 * n);
     }
-    bl_pathfinder_init(&b->pathfinder, arena, &array->geometry);
+    bl_doa_ml_init(&b->doa, arena, &array->geometry);
     bl_estimator_init(&b->second_stage, arena, b->n_subarrays, n);
     bl_canceller_init(&b->canceller, arena, e, n);
 }
 
 /* As weights: each channel times the conjugate of its plane is what a perfect chain would give. */
-static void prepare_correction(bl_beams *b, const float *used)
+static void prepare_correction(bl_gsc *b, const float *used)
 {
     const bl_chains *chains = &b->array->chains;
     for (int a = 0; a < b->m; a++) {
@@ -77,11 +77,11 @@ static void prepare_correction(bl_beams *b, const float *used)
                            (float)bl_wrap_turns(chains->phase_deg[a] / 360),
                            (float)-chains->delay_samples[a], b->n);
     }
-    b->kernels->weigh(b->masked, b->correction, used, 2 * b->m, b->n);
+    b->kernels->scale_rows(b->masked, b->correction, used, 2 * b->m, b->n);
 }
 
 /* One subarray's part of each vector, calibrated, and 0 in the unused bins. */
-static void take(const bl_beams *b, float *out, const float *y, int n_vectors, int subarray)
+static void take(const bl_gsc *b, float *out, const float *y, int n_vectors, int subarray)
 {
     const int n = b->n, first = subarray * b->n_elements;
     for (int v = 0; v < n_vectors; v++) {
@@ -91,12 +91,12 @@ static void take(const bl_beams *b, float *out, const float *y, int n_vectors, i
     }
 }
 
-static float *covariance_of(const bl_beams *b, int subarray)
+static float *covariance_of(const bl_gsc *b, int subarray)
 {
     return b->covariances + subarray * b->n_elements * b->n_elements * b->n;
 }
 
-static void add_bins(const bl_beams *b, double _Complex *sum, const float *matrix,
+static void add_bins(const bl_gsc *b, double _Complex *sum, const float *matrix,
                      const float *weight)
 {
     const int e = b->n_elements, n = b->n;
@@ -110,7 +110,7 @@ static void add_bins(const bl_beams *b, double _Complex *sum, const float *matri
     }
 }
 
-static void show_pathfinder(bl_beams *b, const float *wanted, int n_wanted, int subarray,
+static void show_pathfinder(bl_gsc *b, const float *wanted, int n_wanted, int subarray,
                             const float *used)
 {
     const bl_kernels *kernels = b->kernels;
@@ -127,12 +127,12 @@ static void show_pathfinder(bl_beams *b, const float *wanted, int n_wanted, int 
         kernels->combine(b->planes[0], h, whitened, e, n);
         kernels->scale_add(sinr, b->planes[0], 1, sinr, n);
     }
-    add_bins(b, b->pathfinder.seen, sum, used);
+    add_bins(b, b->doa.seen, sum, used);
     kernels->invert(sum, factor, e, n);
-    add_bins(b, b->pathfinder.allowed, sum, sinr);
+    add_bins(b, b->doa.allowed, sum, sinr);
 }
 
-static float loading_for(const bl_beams *b, const float *wanted, int n_wanted, const float *used)
+static float loading_for(const bl_gsc *b, const float *wanted, int n_wanted, const float *used)
 {
     float energy = 0;
     for (int v = 0; v < n_wanted; v++) {
@@ -143,14 +143,13 @@ static float loading_for(const bl_beams *b, const float *wanted, int n_wanted, c
     return loading_share * energy / (n_cells + 1e-6f) + min_loading;
 }
 
-void bl_beams_form(bl_beams *b, const float *wanted, int n_wanted, int n_unwanted,
-                   const float *used)
+void bl_gsc_form(bl_gsc *b, const float *wanted, int n_wanted, int n_unwanted, const float *used)
 {
     const int e = b->n_elements, n = b->n;
     const int half_width = bl_half_width_for(SNAPSHOTS_PER_ELEMENT * e, n_unwanted);
     const float loading = loading_for(b, wanted, n_wanted, used);
     prepare_correction(b, used);
-    bl_pathfinder_clear(&b->pathfinder);
+    bl_doa_ml_clear(&b->doa);
     for (int s = 0; s < b->n_subarrays; s++) {
         float *r = covariance_of(b, s);
         take(b, b->own, b->unwanted, n_unwanted, s);
@@ -162,7 +161,7 @@ void bl_beams_form(bl_beams *b, const float *wanted, int n_wanted, int n_unwante
         show_pathfinder(b, wanted, n_wanted, s, used);
     }
     if (n_wanted)
-        b->bearings = bl_pathfinder_find(&b->pathfinder, BL_MAX(b->array->n_constraints, 1));
+        b->bearings = bl_doa_ml_find(&b->doa, BL_MAX(b->array->n_constraints, 1));
     /* Constraints that no path needs widen the beam, to either side in turn. */
     bl_bearings kept = b->bearings;
     for (int i = 0; kept.count < b->array->n_constraints; i++)
@@ -185,7 +184,7 @@ void bl_beams_form(bl_beams *b, const float *wanted, int n_wanted, int n_unwante
     }
 }
 
-void bl_beams_apply(const bl_beams *b, float *branches, const float *y)
+void bl_gsc_apply(const bl_gsc *b, float *branches, const float *y)
 {
     const int size = 2 * b->n_elements * b->n;
     for (int s = 0; s < b->n_subarrays; s++)
@@ -193,8 +192,8 @@ void bl_beams_apply(const bl_beams *b, float *branches, const float *y)
                             b->n_elements, b->n);
 }
 
-void bl_beams_weigh(bl_beams *b, bl_estimator *e, const float *y, const float *sent, int n_symbols,
-                    int min_snapshots)
+void bl_gsc_solve_weights(bl_gsc *b, bl_estimator *e, const float *y, const float *sent,
+                          int n_symbols, int min_snapshots)
 {
     const bl_kernels *kernels = b->kernels;
     const int m = b->m, n = b->n, size = 2 * b->n_elements * n;
@@ -202,16 +201,16 @@ void bl_beams_weigh(bl_beams *b, bl_estimator *e, const float *y, const float *s
     for (int s = 0; s < n_symbols; s++)
         kernels->add_product(b->unwanted + s * 2 * m * n, y + s * 2 * m * n, e->raw,
                              sent + s * 2 * n, -1, false, m, n);
-    bl_beams_form(b, e->raw, 1, n_symbols, e->used);
+    bl_gsc_form(b, e->raw, 1, n_symbols, e->used);
 
     /* The channel is estimated after the beams, where the interference is already low. */
     bl_estimator *second = &b->second_stage;
     float *branches = b->unwanted;
     for (int s = 0; s < n_symbols; s++)
-        bl_beams_apply(b, branches + s * 2 * b->n_subarrays * n, y + s * 2 * m * n);
+        bl_gsc_apply(b, branches + s * 2 * b->n_subarrays * n, y + s * 2 * m * n);
     bl_estimator_fit(second, branches, sent, n_symbols, min_snapshots / 2);
-    bl_estimator_weigh(second, b->array->diversity == BL_DIVERSITY_SWITCH ? BL_COMBINER_SELECT
-                                                                          : BL_COMBINER_MRC);
+    bl_estimator_solve_weights(
+        second, b->array->diversity == BL_DIVERSITY_SWITCH ? BL_COMBINER_SELECT : BL_COMBINER_MRC);
     memset(e->weights, 0, 2 * m * n * sizeof(float));
     for (int s = 0; s < b->n_subarrays; s++)
         kernels->add_product(e->weights + s * size, e->weights + s * size, b->weights + s * size,

@@ -16,7 +16,7 @@ typedef struct {
     const bl_kernels *kernels;
     const bl_array *array;
     int m, n, n_elements, n_subarrays;
-    bl_pathfinder pathfinder;
+    bl_doa_ml doa;
     bl_canceller canceller;
     bl_estimator second_stage;
 
@@ -29,28 +29,27 @@ typedef struct {
     float *weights; /* vector: subarray s's beam is w^H y over its n_elements planes */
 
     float *correction, *masked, *own, *covariances, *matrices[2], *vectors[2], *planes[2];
-} bl_beams;
+} bl_gsc;
 
 /* Fails unless the array suits this combiner on so many antennas. */
 bool bl_array_check(const bl_array *array, bl_combiner_kind combiner, int n_antennas,
                     bl_error *error);
 
 /* array must outlive the beams. Its chains are read anew at each call. */
-void bl_beams_init(bl_beams *beams, bl_arena *arena, const bl_array *array, int n,
-                   int max_snapshots);
+void bl_gsc_init(bl_gsc *beams, bl_arena *arena, const bl_array *array, int n, int max_snapshots);
 
 /*
  * wanted holds n_wanted estimates of the user's channel, from which the bearings are found. With
  * none, beams->bearings stay as they are. `used` is a row: 1 where the unwanted snapshots count.
  */
-void bl_beams_form(bl_beams *beams, const float *wanted, int n_wanted, int n_unwanted,
-                   const float *used);
+void bl_gsc_form(bl_gsc *beams, const float *wanted, int n_wanted, int n_unwanted,
+                 const float *used);
 
 /* Writes a plane for each subarray. */
-void bl_beams_apply(const bl_beams *beams, float *branches, const float *y);
+void bl_gsc_apply(const bl_gsc *beams, float *branches, const float *y);
 
 /* Both stages for a channel that holds still, in place of bl_estimator_fit and _weigh. */
-void bl_beams_weigh(bl_beams *beams, bl_estimator *estimator, const float *y, const float *sent,
-                    int n_symbols, int min_snapshots);
+void bl_gsc_solve_weights(bl_gsc *beams, bl_estimator *estimator, const float *y, const float *sent,
+                          int n_symbols, int min_snapshots);
 
 #endif

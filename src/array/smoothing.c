@@ -21,7 +21,7 @@ static void apply_precision(bl_estimator *e, float *out, const float *v)
         e->kernels->multiply(out, e->inverse, v, m, n);
         return;
     }
-    e->kernels->weigh(out, v, e->energy, 2 * m, n);
+    e->kernels->scale_rows(out, v, e->energy, 2 * m, n);
     for (int a = 0; a < m; a++)
         e->kernels->scale_add(out + 2 * a * n, out + 2 * a * n, 1 / e->noise[a], NULL, 2 * n);
 }
@@ -33,7 +33,7 @@ static void invert_covariance(bl_estimator *e)
     for (int k = 0; k < e->n; k++)
         scale[k] = e->energy[k] * BL_MAX(1 - (float)e->m / e->n_snapshots[k], 0.2f);
     e->kernels->invert(e->inverse, e->factor, e->m, e->n);
-    e->kernels->weigh(e->inverse, e->inverse, scale, e->m * e->m, e->n);
+    e->kernels->scale_rows(e->inverse, e->inverse, scale, e->m * e->m, e->n);
 }
 
 /* The phase step from bin to bin that the mean delay causes, in turns. */
@@ -69,13 +69,13 @@ static float fit(bl_estimator *e, float *smoothed, const float *flat, const floa
 
     kernels->smooth(smoothed, weighted, taps, half_width, 2 * m, n);
     if (e->white) {
-        kernels->weigh(smoothed, smoothed, reciprocal, 2 * m, n);
+        kernels->scale_rows(smoothed, smoothed, reciprocal, 2 * m, n);
     } else {
         float *normal = e->matrices[0];
         kernels->smooth(normal, e->inverse, taps, half_width, m * m, n);
         kernels->cholesky(normal, normal, 1e-6f, 1e-12f, m, n);
         kernels->solve(smoothed, normal, smoothed, m, n);
-        kernels->weigh(smoothed, smoothed, e->used, 2 * m, n);
+        kernels->scale_rows(smoothed, smoothed, e->used, 2 * m, n);
     }
 
     float *change = e->residuals, *weighted_change = change + 2 * m * n;
@@ -93,7 +93,7 @@ void bl_estimator_smooth_channel(bl_estimator *e)
     float *flat = e->vectors[0], *weighted = e->vectors[1];
     e->kernels->turn(flat, e->raw, 0, -slope, e->m, e->n);
     if (e->white)
-        e->kernels->weigh(weighted, flat, e->energy, 2 * e->m, e->n);
+        e->kernels->scale_rows(weighted, flat, e->energy, 2 * e->m, e->n);
     else
         apply_precision(e, weighted, flat);
 

@@ -7,9 +7,9 @@
 #include <beamloop/array.h>
 
 enum {
-    BL_SURVEY_BINS = 256,
-    BL_SURVEY_BATCH = 16,
-    BL_SURVEY_SAMPLES = BL_SURVEY_BINS * BL_SURVEY_BATCH
+    BL_SPATIAL_BINS = 256,
+    BL_SPATIAL_BATCH = 16,
+    BL_SPATIAL_SAMPLES = BL_SPATIAL_BINS * BL_SPATIAL_BATCH
 };
 
 typedef struct {
@@ -20,24 +20,27 @@ typedef struct {
     bl_fft *fft;
     bl_cf32 *time, *bins;
     float *window, *snapshots, *batch;
-} bl_survey;
+} bl_spatial_covariance;
 
-void bl_survey_init(bl_survey *survey, bl_arena *arena, int m);
-void bl_survey_clear(bl_survey *survey);
+void bl_spatial_covariance_init(bl_spatial_covariance *spatial, bl_arena *arena, int m);
+void bl_spatial_covariance_clear(bl_spatial_covariance *spatial);
 
-/* Takes the whole windows among up to BL_SURVEY_SAMPLES samples, and zeroes invalid ones. */
-void bl_survey_add(bl_survey *survey, bl_cf32 *const *channels, int n_samples);
+/* Takes the whole windows among up to BL_SPATIAL_SAMPLES samples, and zeroes invalid ones. */
+void bl_spatial_covariance_add(bl_spatial_covariance *spatial, bl_cf32 *const *channels,
+                               int n_samples);
 
 /* Antenna i times the conjugate of j, as a share of the mean power. 0 near DC, where radios leak.
  */
-double _Complex bl_survey_at(const bl_survey *survey, int i, int j, int bin);
+double _Complex bl_spatial_covariance_at(const bl_spatial_covariance *spatial, int i, int j,
+                                         int bin);
 
-static inline double bl_survey_cycles(int bin)
+static inline double bl_spatial_covariance_cycles(int bin)
 {
-    return (double)(bin < BL_SURVEY_BINS / 2 ? bin : bin - BL_SURVEY_BINS) / BL_SURVEY_BINS;
+    return (double)(bin < BL_SPATIAL_BINS / 2 ? bin : bin - BL_SPATIAL_BINS) / BL_SPATIAL_BINS;
 }
 
 /* Over the whole band, with the chains' differences undone. Entry (i, j) is at j * m + i. */
-void bl_survey_covariance(const bl_survey *survey, const bl_chains *chains, double _Complex *r);
+void bl_spatial_covariance_wideband(const bl_spatial_covariance *spatial, const bl_chains *chains,
+                                    double _Complex *r);
 
 #endif

@@ -12,11 +12,11 @@ static const float *noise_row(const bl_estimator *e, int antenna)
     return e->covariance + antenna * (e->m + 1) * e->n;
 }
 
-void bl_weigh_branches(const bl_kernels *kernels, float *weights, const float *gains,
-                       const float *precision, bl_diversity diversity, int n_branches, int n)
+void bl_diversity_weights(const bl_kernels *kernels, float *weights, const float *gains,
+                          const float *precision, bl_diversity diversity, int n_branches, int n)
 {
     for (int b = 0; b < n_branches; b++)
-        kernels->weigh(weights + 2 * b * n, gains + 2 * b * n, precision + b * n, 2, n);
+        kernels->scale_rows(weights + 2 * b * n, gains + 2 * b * n, precision + b * n, 2, n);
     for (int k = 0; diversity == BL_DIVERSITY_SWITCH && k < n; k++) {
         int best = 0;
         float best_sinr = 0;
@@ -52,10 +52,10 @@ static void normalise(bl_estimator *e, bl_combiner_kind kind)
         e->sinr[k] =
             usable * gain[k] * (gain[k] / BL_MAX(noise[k], 1e-6f * gain[k] + tiny)) * share * share;
     }
-    kernels->weigh(e->weights, e->weights, reciprocal, 2 * m, n);
+    kernels->scale_rows(e->weights, e->weights, reciprocal, 2 * m, n);
 }
 
-void bl_estimator_weigh(bl_estimator *e, bl_combiner_kind kind)
+void bl_estimator_solve_weights(bl_estimator *e, bl_combiner_kind kind)
 {
     const int n = e->n;
     if (kind == BL_COMBINER_MAX_SINR && !e->white) {
@@ -67,9 +67,9 @@ void bl_estimator_weigh(bl_estimator *e, bl_combiner_kind kind)
             for (int k = 0; k < n; k++)
                 precision[k] = 1 / (noise[k] + tiny);
         }
-        bl_weigh_branches(e->kernels, e->weights, e->channel, e->vectors[0],
-                          kind == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH : BL_DIVERSITY_MRC, e->m,
-                          n);
+        bl_diversity_weights(e->kernels, e->weights, e->channel, e->vectors[0],
+                             kind == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH : BL_DIVERSITY_MRC,
+                             e->m, n);
     }
     normalise(e, kind);
 }

@@ -8,22 +8,22 @@ enum { MIN_WINDOWS = 16 };
 
 static const double min_dominance_db = 10, min_width_cycles = 0.02;
 
-static double coherent_sum(const bl_survey *s, int channel, double delay_samples)
+static double coherent_sum(const bl_spatial_covariance *s, int channel, double delay_samples)
 {
     double _Complex sum = 0;
-    for (int bin = 0; bin < BL_SURVEY_BINS; bin++)
-        sum += bl_survey_at(s, channel, 0, bin) *
-               cexp(2 * BL_PI * I * bl_survey_cycles(bin) * delay_samples);
+    for (int bin = 0; bin < BL_SPATIAL_BINS; bin++)
+        sum += bl_spatial_covariance_at(s, channel, 0, bin) *
+               cexp(2 * BL_PI * I * bl_spatial_covariance_cycles(bin) * delay_samples);
     return cabs(sum);
 }
 
 /* Each pass searches ten times more finely, around the best of the one before. */
-static double find_delay(const bl_survey *s, int channel)
+static double find_delay(const bl_spatial_covariance *s, int channel)
 {
     double best = 0, best_sum = 0;
     for (int pass = 0; pass < 4; pass++) {
         const double centre = best, step = 0.25 * pow(0.1, pass);
-        const int reach = pass ? 10 : 4 * BL_SURVEY_BINS / 2;
+        const int reach = pass ? 10 : 4 * BL_SPATIAL_BINS / 2;
         for (int i = -reach; i <= reach; i++) {
             const double sum = coherent_sum(s, channel, centre + i * step);
             best = sum > best_sum ? centre + i * step : best;
@@ -34,11 +34,12 @@ static double find_delay(const bl_survey *s, int channel)
 }
 
 /* The spread in frequency of what two channels share. Squaring keeps the noise floor out. */
-static double width_cycles(const bl_survey *s)
+static double width_cycles(const bl_spatial_covariance *s)
 {
     double total = 0, first = 0, second = 0;
-    for (int bin = 0; bin < BL_SURVEY_BINS; bin++) {
-        const double weight = pow(cabs(bl_survey_at(s, 1, 0, bin)), 2), f = bl_survey_cycles(bin);
+    for (int bin = 0; bin < BL_SPATIAL_BINS; bin++) {
+        const double weight = pow(cabs(bl_spatial_covariance_at(s, 1, 0, bin)), 2),
+                     f = bl_spatial_covariance_cycles(bin);
         total += weight;
         first += weight * f;
         second += weight * f * f;
@@ -46,19 +47,19 @@ static double width_cycles(const bl_survey *s)
     return sqrt(second / total - pow(first / total, 2));
 }
 
-bool bl_chains_measure(bl_chains *chains, const bl_survey *s, const bl_geometry *g, double degrees,
-                       bl_error *error)
+bool bl_chains_measure(bl_chains *chains, const bl_spatial_covariance *s, const bl_geometry *g,
+                       double degrees, bl_error *error)
 {
     const int m = s->m;
     if (s->n_windows < MIN_WINDOWS)
         return bl_fail(error, "a calibration needs at least %d samples",
-                       MIN_WINDOWS * BL_SURVEY_BINS);
+                       MIN_WINDOWS * BL_SPATIAL_BINS);
     *chains = (bl_chains){0};
     for (int c = 1; c < m; c++)
         chains->delay_samples[c] = find_delay(s, c);
     double _Complex r[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS], wave[BL_MAX_ANTENNAS];
     double values[BL_MAX_ANTENNAS];
-    bl_survey_covariance(s, chains, r);
+    bl_spatial_covariance_wideband(s, chains, r);
     if (!bl_eigenvectors(values, r, m) ||
         !(values[m - 1] > bl_from_db(min_dominance_db) * values[m - 2]))
         return bl_fail(error, "no single source stands %g dB above the noise and all others",

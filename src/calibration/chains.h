@@ -11,8 +11,8 @@
 enum { BL_MAX_CHAIN_DELAY = 16, BL_MAX_CHAIN_IMBALANCE_DB = 20 };
 
 /* From one source at a known bearing, or through a splitter if geometry is NULL. */
-bool bl_chains_measure(bl_chains *chains, const bl_survey *survey, const bl_geometry *geometry,
-                       double degrees, bl_error *error);
+bool bl_chains_measure(bl_chains *chains, const bl_spatial_covariance *spatial,
+                       const bl_geometry *geometry, double degrees, bl_error *error);
 
 /* The file is replaced in one step. */
 bool bl_chains_save(const char *path, const bl_chains *chains, const bl_radio_info *info,

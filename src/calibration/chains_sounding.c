@@ -177,7 +177,7 @@ static double find_delay(const bl_sounding *s, const bl_cf32 *responses, int out
  */
 static void take_batch(bl_sounding *s)
 {
-    bl_kernels_get()->scrub(&(bl_level_sums){0}, s->batch, BL_SOUNDING_BATCH);
+    bl_kernels_get()->sanitize(&(bl_level_sums){0}, s->batch, BL_SOUNDING_BATCH);
     const double weight = fold(s);
     int whole_delay = 0;
     if (!weight || !find_sounding(s, &whole_delay))
@@ -196,7 +196,7 @@ static void take_batch(bl_sounding *s)
     s->n_batches++;
 }
 
-void bl_sounding_hear(bl_sounding *s, const bl_cf32 *samples, size_t n_samples, bool after_gap)
+void bl_sounding_receive(bl_sounding *s, const bl_cf32 *samples, size_t n_samples, bool after_gap)
 {
     s->n_filled = after_gap ? 0 : s->n_filled;
     for (size_t done = 0, n = 0; done < n_samples; done += n) {

@@ -41,8 +41,8 @@ void bl_sounding_make(bl_sounding *sounding, const bl_chains *chains, bl_cf32 *c
                       int n_samples);
 
 /* Takes what one input heard, cut up in any way. What is not the sounding is passed over. */
-void bl_sounding_hear(bl_sounding *sounding, const bl_cf32 *samples, size_t n_samples,
-                      bool after_gap);
+void bl_sounding_receive(bl_sounding *sounding, const bl_cf32 *samples, size_t n_samples,
+                         bool after_gap);
 
 /* As heard from a known bearing, or through a combiner if geometry is NULL. */
 bool bl_sounding_measure(const bl_sounding *sounding, const bl_geometry *geometry, double degrees,

@@ -32,14 +32,14 @@ static bool build(bl_base *b, bl_error *error)
         b->input.antennas[a] = BL_NEW(arena, bl_cf32, b->input.capacity);
     bl_spectrum_init(&b->spectrum, arena, l->grid->n_fft, l->grid->first_bin, n, l->n_symbol);
     b->bins = BL_NEW(arena, float, l->n_symbols * 2 * m * n);
-    bl_ranger_init(&b->ranger, arena, l, m);
+    bl_ranging_init(&b->ranging, arena, l, m);
     b->decoders = BL_NEW(arena, bl_uplink_rx, b->config.n_threads);
     for (int i = 0; b->decoders && i < b->config.n_threads; i++)
         bl_uplink_rx_init(&b->decoders[i], arena, l, m, b->config.combiner, &b->config.array);
     for (int i = 0; i < l->n_slots; i++)
         b->results[i].packet =
             BL_NEW(arena, uint8_t, l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES);
-    b->streams = BL_NEW(arena, bl_stream, BL_MAX_PEERS);
+    b->streams = BL_NEW(arena, bl_arq, BL_MAX_PEERS);
     b->scheduler.layout = l;
     init_detail(b);
     if (!bl_arena_check(arena, error))
@@ -121,15 +121,15 @@ const bl_base_burst *bl_base_transmit(bl_base *b)
     const int round_trip = bl_layout_round_trip(l) + b->dispatcher.has_array;
     bl_scheduler_grant(&b->scheduler, next->grants);
     for (int i = 0; i < l->n_slots; i++) {
-        if (b->tenants[i]) {
-            bl_stream_tick(b->tenants[i]->stream, round_trip);
-            bl_beam_tick(&b->tenants[i]->beam, round_trip);
-            next->grants[i].ack = (uint16_t)b->tenants[i]->stream->n_received;
+        if (b->owners[i]) {
+            bl_arq_tick(b->owners[i]->stream, round_trip);
+            bl_beam_tick(&b->owners[i]->beam, round_trip);
+            next->grants[i].ack = (uint16_t)b->owners[i]->stream->n_received;
         }
         if ((next->granted[i] = b->scheduler.slots[i].taken))
             c->grants[c->n_grants++] = next->grants[i];
     }
-    bl_dispatcher_run(&b->dispatcher, c, b->tenants);
+    bl_dispatcher_run(&b->dispatcher, c, b->owners);
     tell_beams(b, frame);
     return &b->dispatcher.burst;
 }

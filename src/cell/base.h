@@ -46,7 +46,7 @@ typedef struct {
     bl_multiuser multiuser;      /* for an mc-cdma uplink */
     uint16_t epoch;
     bool is_replay;
-    bl_stream_user user;
+    bl_arq_user user;
     void (*on_event)(void *context, const bl_base_event *event); /* with the user's context */
 } bl_base_config;
 

@@ -11,7 +11,7 @@ static void level(bl_base *b)
     double energy = 0;
     for (int a = 0; a < b->input.n_antennas; a++) {
         bl_level_sums sums;
-        b->spectrum.kernels->scrub(&sums, b->input.antennas[a], bl_row_length(l->n_frame));
+        b->spectrum.kernels->sanitize(&sums, b->input.antennas[a], bl_row_length(l->n_frame));
         energy += sums.energy;
     }
     const double bin_power = energy / l->n_frame / b->input.n_antennas * l->grid->n_fft;
@@ -83,16 +83,16 @@ static void take_packet(bl_base *b, int index)
     bl_uplink_head head = {0};
     result->ok =
         result->ok && bl_uplink_read(result->packet, b->layout->packet_bytes[used->mcs], &head);
-    if (result->ok && !b->tenants[index])
+    if (result->ok && !b->owners[index])
         bl_base_admit(b, index, &head);
-    const bl_peer *p = b->tenants[index];
+    const bl_peer *p = b->owners[index];
     result->ok = result->ok && is_from(p, &head);
-    bl_scheduler_hear_packet(&b->scheduler, slot, used, result);
+    bl_scheduler_take_packet(&b->scheduler, slot, used, result);
     if (result->ok) {
-        b->tenants[index]->beam.bearings = result->bearings;
+        b->owners[index]->beam.bearings = result->bearings;
         bl_base_deliver(b, index, &head);
     }
-    bl_base_tell(b, (bl_base_event){.kind = BL_BASE_PACKET,
+    bl_base_emit(b, (bl_base_event){.kind = BL_BASE_PACKET,
                                     .user = p ? p->user : -1,
                                     .grant = used,
                                     .ok = result->ok,
@@ -116,11 +116,11 @@ static void follow_recording(bl_base *b, int index)
     bl_uplink_head head;
     if (!result->ok || !bl_uplink_read(result->packet, l->packet_bytes[result->mcs], &head))
         return;
-    const bl_peer *p = b->tenants[index];
+    const bl_peer *p = b->owners[index];
     if (p && !is_from(p, &head))
         bl_base_evict(b, index);
     if (!expects_packet(b, index)) {
-        if (!b->tenants[index])
+        if (!b->owners[index])
             bl_scheduler_take(&b->scheduler, index, b->n_frames);
         now->granted[index] = true;
         now->grants[index] = slot->grant;
@@ -140,7 +140,7 @@ static void answer_newcomers(bl_base *b, const bl_ranging_hit *hits)
             continue;
         b->control.grants[b->control.n_grants++] = (bl_grant){
             .kind = BL_GRANT_REFUSAL, .address = token, .mcs = l->lowest_mcs, .sounder = -1};
-        bl_base_tell(b, (bl_base_event){.kind = BL_BASE_REFUSAL, .user = -1});
+        bl_base_emit(b, (bl_base_event){.kind = BL_BASE_REFUSAL, .user = -1});
     }
 }
 
@@ -149,8 +149,9 @@ static void hear_code(void *context, int code, int thread)
 {
     (void)thread;
     bl_base *b = context;
-    if (b->tenants[code])
-        bl_cdma_bank_hear(&b->bank, code, bl_layout_cdma_place(b->layout, b->n_frames), &b->input);
+    if (b->owners[code])
+        bl_cdma_bank_receive(&b->bank, code, bl_layout_cdma_place(b->layout, b->n_frames),
+                             &b->input);
 }
 
 static void take_cdma_packet(bl_base *b, int index)
@@ -162,16 +163,16 @@ static void take_cdma_packet(bl_base *b, int index)
     bl_uplink_head head = {0};
     const bool ok = x->found && f->status == BL_FRAME_OK &&
                     bl_uplink_read(x->packet, l->cdma_packet_bytes, &head) &&
-                    is_from(b->tenants[index], &head);
+                    is_from(b->owners[index], &head);
     /* One that has only just joined did not know so in time. In a replay, the packet overrules. */
     if (!ok && used.kind != BL_GRANT_MEMBER)
         return;
     if (ok)
         bl_base_deliver(b, index, &head);
     used.mcs = l->profile.cell.cdma_mcs;
-    bl_base_tell(b, (bl_base_event){
+    bl_base_emit(b, (bl_base_event){
                         .kind = BL_BASE_PACKET,
-                        .user = b->tenants[index]->user,
+                        .user = b->owners[index]->user,
                         .grant = &used,
                         .ok = ok,
                         .n_bytes = ok ? head.segment.n_bytes : 0,
@@ -192,7 +193,7 @@ static void receive_cdma(bl_base *b, int place)
     for (int index = 0; index < l->n_slots; index++) {
         /* A run does not count towards a mobile's silence. */
         b->scheduler.slots[index].last_heard++;
-        if (b->tenants[index] && place == l->profile.cell.cdma_frames - 1)
+        if (b->owners[index] && place == l->profile.cell.cdma_frames - 1)
             take_cdma_packet(b, index);
     }
     b->control.n_grants = 0; /* nobody ranged, so nobody is refused */
@@ -203,7 +204,7 @@ static void receive_ofdma(bl_base *b)
     const bl_layout *l = b->layout;
     bl_ranging_hit newcomers[BL_FIRST_CODES] = {0}, sounders[BL_SOUNDERS] = {0};
     level(b);
-    bl_ranger_run(&b->ranger, &b->input, newcomers, sounders);
+    bl_ranging_run(&b->ranging, &b->input, newcomers, sounders);
     transform(b);
     bl_pool_run(&b->pool, decode_block, b, l->n_blocks);
     for (int index = 0; index < l->n_slots; index++) {
@@ -216,7 +217,7 @@ static void receive_ofdma(bl_base *b)
         if (used->kind != BL_GRANT_PROBE)
             take_packet(b, index);
         if (used->sounder >= 0)
-            bl_scheduler_hear_sounding(&b->scheduler, slot, b->n_frames, used,
+            bl_scheduler_take_sounding(&b->scheduler, slot, b->n_frames, used,
                                        &sounders[used->sounder]);
         if (bl_scheduler_has_expired(&b->scheduler, slot, b->n_frames))
             bl_base_evict(b, index);

@@ -24,7 +24,7 @@ struct bl_base {
     bl_samples input;
     bl_spectrum spectrum;
     float *bins;
-    bl_ranger ranger;
+    bl_ranging ranging;
     bl_pool pool;
     bl_uplink_rx *decoders;
     bl_uplink_result results[BL_MAX_SLOTS];
@@ -35,8 +35,8 @@ struct bl_base {
 
     bl_scheduler scheduler;
     bl_base_plan plans[BL_PLAN_HISTORY];
-    bl_peer peers[BL_MAX_PEERS], *tenants[BL_MAX_SLOTS];
-    bl_stream *streams;
+    bl_peer peers[BL_MAX_PEERS], *owners[BL_MAX_SLOTS];
+    bl_arq *streams;
     int n_peers;
 
     bl_control control; /* gathers refusals between downlinks */
@@ -49,6 +49,6 @@ void bl_base_evict(bl_base *base, int index);
 void bl_base_deliver(bl_base *base, int index, const bl_uplink_head *head);
 
 /* Reports an event of the frame that is being received. */
-void bl_base_tell(const bl_base *base, bl_base_event event);
+void bl_base_emit(const bl_base *base, bl_base_event event);
 
 #endif

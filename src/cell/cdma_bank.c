@@ -60,7 +60,7 @@ void bl_cdma_bank_close(bl_cdma_bank *bank)
         bl_rx_destroy(bank->listeners[code].rx);
 }
 
-void bl_cdma_bank_hear(bl_cdma_bank *bank, int code, int place, const bl_samples *frame)
+void bl_cdma_bank_receive(bl_cdma_bank *bank, int code, int place, const bl_samples *frame)
 {
     bl_cdma_listener *x = &bank->listeners[code];
     if (place == 0) {

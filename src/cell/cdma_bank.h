@@ -25,6 +25,6 @@ bool bl_cdma_bank_open(bl_cdma_bank *bank, bl_arena *arena, const bl_layout *lay
 void bl_cdma_bank_close(bl_cdma_bank *bank);
 
 /* Takes each cell frame of a run. After the last, the listener holds what it found. */
-void bl_cdma_bank_hear(bl_cdma_bank *bank, int code, int place, const bl_samples *frame);
+void bl_cdma_bank_receive(bl_cdma_bank *bank, int code, int place, const bl_samples *frame);
 
 #endif

@@ -34,32 +34,32 @@ static bool waits(const bl_peer *p, bool for_beam)
     return p && p->beam.confirmed == for_beam && p->stream->n_queued > p->stream->n_sent;
 }
 
-static int count_waiting(const bl_dispatcher *d, bl_peer *const *tenants, bool for_beam)
+static int count_waiting(const bl_dispatcher *d, bl_peer *const *owners, bool for_beam)
 {
     int n = 0;
     for (int i = 0; i < d->layout->n_slots; i++)
-        n += waits(tenants[i], for_beam);
+        n += waits(owners[i], for_beam);
     return n;
 }
 
 /* Each frame serves another mobile first. None takes more than its share while others wait. */
-static void add_segments(bl_dispatcher *d, bl_control *c, bl_peer *const *tenants)
+static void add_segments(bl_dispatcher *d, bl_control *c, bl_peer *const *owners)
 {
     const int n_slots = d->layout->n_slots;
     int n_free = bl_dispatcher_max_bytes(d) - BL_CONTROL_HEAD_BYTES - c->n_grants * BL_GRANT_BYTES;
-    int n_waiting = count_waiting(d, tenants, false);
+    int n_waiting = count_waiting(d, owners, false);
     if (n_waiting)
-        n_free = n_free * n_waiting / (n_waiting + count_waiting(d, tenants, true));
+        n_free = n_free * n_waiting / (n_waiting + count_waiting(d, owners, true));
     c->n_segments = 0;
     for (int i = 0, first = d->next_served;
          i < n_slots && n_waiting && n_free > BL_SEGMENT_HEAD_BYTES; i++) {
-        const bl_peer *p = tenants[(first + i) % n_slots];
+        const bl_peer *p = owners[(first + i) % n_slots];
         if (!waits(p, false))
             continue;
         const int share = BL_MIN(BL_MAX(n_free / n_waiting, MIN_SEGMENT_BYTES), n_free);
         n_waiting--;
         bl_segment *segment = &c->segments[c->n_segments++];
-        *segment = bl_stream_take(p->stream, share - BL_SEGMENT_HEAD_BYTES);
+        *segment = bl_arq_take(p->stream, share - BL_SEGMENT_HEAD_BYTES);
         segment->user = (uint16_t)p->user;
         n_free -= BL_SEGMENT_HEAD_BYTES + segment->n_bytes;
         d->next_served = (first + i + 1) % n_slots;
@@ -92,7 +92,7 @@ static void add_beam(bl_dispatcher *d, const bl_control *c, bl_peer *p, bl_mcs m
     bl_beam_message m = {.epoch = c->epoch,
                          .frame = c->frame,
                          .subarray = p->beam.subarray,
-                         .segment = bl_stream_take(p->stream, max_bytes)};
+                         .segment = bl_arq_take(p->stream, max_bytes)};
     m.segment.user = (uint16_t)p->user;
     const bool steers = d->downlink.outputs.geometry.n_elements > 1 && p->beam.bearings.count;
     add_part(d, &m, mcs, steers ? p->beam.bearings.degrees[0] : NAN);
@@ -103,20 +103,20 @@ static void add_beam(bl_dispatcher *d, const bl_control *c, bl_peer *p, bl_mcs m
 }
 
 /* One mobile that has no data for its beam gets an empty one, so that it can say if it hears it. */
-static void try_beam(bl_dispatcher *d, const bl_control *c, bl_peer *const *tenants)
+static void try_beam(bl_dispatcher *d, const bl_control *c, bl_peer *const *owners)
 {
     const int n_slots = d->layout->n_slots;
     for (int i = 0; i < n_slots; i++) {
         const int index = (d->next_tried + i) % n_slots;
-        if (tenants[index] && !waits(tenants[index], true)) {
-            add_beam(d, c, tenants[index], BL_MCS_QPSK_1_2, 0);
+        if (owners[index] && !waits(owners[index], true)) {
+            add_beam(d, c, owners[index], BL_MCS_QPSK_1_2, 0);
             d->next_tried = index + 1;
             return;
         }
     }
 }
 
-static void add_beams(bl_dispatcher *d, const bl_control *c, bl_peer *const *tenants)
+static void add_beams(bl_dispatcher *d, const bl_control *c, bl_peer *const *owners)
 {
     const int n_slots = d->layout->n_slots, n_subarrays = d->downlink.outputs.geometry.n_subarrays;
     if (n_subarrays > 1)
@@ -126,12 +126,12 @@ static void add_beams(bl_dispatcher *d, const bl_control *c, bl_peer *const *ten
                                     .frame = c->frame,
                                     .subarray = 1 + (int)(c->frame % (uint32_t)(n_subarrays - 1))},
                  BL_MCS_QPSK_1_2, NAN);
-    int n_waiting = count_waiting(d, tenants, true);
+    int n_waiting = count_waiting(d, owners, true);
     /* Where a frame holds one beam only, trials and data take turns. */
     if (!n_waiting || beam_room(d, BL_MCS_QPSK_1_2, 2) > 0 || c->frame % 2)
-        try_beam(d, c, tenants);
+        try_beam(d, c, owners);
     for (int i = 0, first = d->next_beamed; i < n_slots && n_waiting; i++) {
-        bl_peer *p = tenants[(first + i) % n_slots];
+        bl_peer *p = owners[(first + i) % n_slots];
         if (!waits(p, true))
             continue;
         const int n_symbols = (d->downlink.n_room - d->downlink.n_filled) / d->layout->n_symbol;
@@ -145,10 +145,10 @@ static void add_beams(bl_dispatcher *d, const bl_control *c, bl_peer *const *ten
     }
 }
 
-void bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *tenants)
+void bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *owners)
 {
     bl_base_burst *burst = &d->burst;
-    add_segments(d, c, tenants);
+    add_segments(d, c, owners);
     d->n_beams = 0;
     burst->n_antennas = 1;
     const bl_packet packet = {.data = d->message,
@@ -161,7 +161,7 @@ void bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *tenants)
     const bl_steering *outputs = &d->downlink.outputs;
     bl_downlink_clear(&d->downlink);
     bl_downlink_add(&d->downlink, burst->antennas[0], burst->n_samples, 0, NAN);
-    add_beams(d, c, tenants);
+    add_beams(d, c, owners);
     burst->n_samples = bl_downlink_finish(&d->downlink);
     burst->n_antennas = outputs->n_antennas;
     burst->n_lead = (int)lround(bl_steering_latency_samples(outputs));

@@ -11,7 +11,7 @@ typedef struct {
     int user;
     uint8_t run;
     void *state;
-    bl_stream *stream;
+    bl_arq *stream;
     bl_beam beam;
 } bl_peer;
 
@@ -49,6 +49,6 @@ void bl_dispatcher_close(bl_dispatcher *dispatcher);
 int bl_dispatcher_max_bytes(const bl_dispatcher *dispatcher);
 
 /* control has its grants, and gets its segments. tenants has a peer or NULL for each slot. */
-void bl_dispatcher_run(bl_dispatcher *dispatcher, bl_control *control, bl_peer *const *tenants);
+void bl_dispatcher_run(bl_dispatcher *dispatcher, bl_control *control, bl_peer *const *owners);
 
 #endif

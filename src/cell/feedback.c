@@ -13,7 +13,7 @@ void bl_beam_watch_sound(bl_beam_watch *w, int subarray, uint32_t frame, double 
     w->soundings[subarray].sinr_db = sinr_db;
 }
 
-void bl_beam_watch_hear(bl_beam_watch *w, const bl_layout *l, bool ok, double sinr_db)
+void bl_beam_watch_take(bl_beam_watch *w, const bl_layout *l, bool ok, double sinr_db)
 {
     w->heard_beam |= ok;
     w->backoff_db =

@@ -22,7 +22,7 @@ typedef struct {
 void bl_beam_watch_sound(bl_beam_watch *watch, int subarray, uint32_t frame, double sinr_db);
 
 /* Takes one of the mobile's own beams, whose header at least was good. */
-void bl_beam_watch_hear(bl_beam_watch *watch, const bl_layout *layout, bool ok, double sinr_db);
+void bl_beam_watch_take(bl_beam_watch *watch, const bl_layout *layout, bool ok, double sinr_db);
 
 /* The subarray that arrives best, or -1 if the base has sounded none but the first. */
 int bl_beam_watch_best(const bl_beam_watch *watch, uint32_t frame);

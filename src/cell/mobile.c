@@ -39,7 +39,7 @@ struct bl_mobile {
     int slot;
     bl_beam_watch watch;
 
-    bl_stream stream;
+    bl_arq stream;
     void *peer;
     bool has_stream;
     uint16_t stream_epoch;
@@ -127,7 +127,7 @@ static bool follow(const bl_mobile *m, reference *r, const reference *heard)
 
 static void start_stream(bl_mobile *m)
 {
-    const bl_stream_user *user = &m->config.stream_user;
+    const bl_arq_user *user = &m->config.stream_user;
     memset(&m->stream, 0, sizeof m->stream);
     /* With the frame number in it, a mobile that restarts with the same seed still differs. */
     m->run = (uint8_t)(draw(m, 256) + m->base.frame);
@@ -217,13 +217,13 @@ static const bl_grant *take_grant(bl_mobile *m)
 static void hear_stream(bl_mobile *m, const bl_grant *grant)
 {
     if (m->standing == MEMBER) {
-        bl_stream_acknowledge(&m->stream, grant->ack);
+        bl_arq_acknowledge(&m->stream, grant->ack);
         for (const bl_segment *s = m->control.segments;
              s < m->control.segments + m->control.n_segments; s++)
             if (s->user == m->config.user)
-                bl_stream_receive(&m->stream, s, &m->config.stream_user, m->peer);
+                bl_arq_receive(&m->stream, s, &m->config.stream_user, m->peer);
     }
-    bl_stream_tick(&m->stream, bl_layout_round_trip(m->layout));
+    bl_arq_tick(&m->stream, bl_layout_round_trip(m->layout));
 }
 
 static void write_packet(bl_mobile *m, int n_bytes, bool with_data)
@@ -233,7 +233,7 @@ static void write_packet(bl_mobile *m, int n_bytes, bool with_data)
                            .report = bl_beam_watch_report(&m->watch, m->base.frame)};
     const int n_free = n_bytes - BL_UPLINK_HEAD_BYTES -
                        (bl_beam_report_is_empty(&head.report) ? 0 : BL_REPORT_BYTES);
-    head.segment = bl_stream_take(&m->stream, with_data ? n_free : 0);
+    head.segment = bl_arq_take(&m->stream, with_data ? n_free : 0);
     head.segment.user = m->config.user;
     bl_uplink_write(&head, m->packet, n_bytes);
 }
@@ -282,8 +282,8 @@ static void retime(bl_mobile *m, const bl_grant *grant, const bl_cf32 *samples, 
         (ratio - 1) * (m->config.downlink_hz + cell->uplink_offset_hz) + correction_hz;
     bl_resampler_read(&m->resampler, m->samples, samples, (first - start) * ratio - at, ratio,
                       (int)burst->n_samples);
-    bl_oscillator_mix(&(bl_oscillator){.step = bl_oscillator_turns(burst->shift_hz / l->rate_hz)},
-                      m->samples, (int)burst->n_samples);
+    bl_nco_mix(&(bl_nco){.step = bl_nco_turns(burst->shift_hz / l->rate_hz)}, m->samples,
+               (int)burst->n_samples);
 }
 
 /* A member's answer to the grant of a run's first frame fills the run. */
@@ -317,8 +317,8 @@ static void hear_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_message
         bl_beam_watch_sound(&m->watch, message->subarray, message->frame, frame->sinr_db);
     if (message->is_sounding || m->standing != MEMBER || message->segment.user != m->config.user)
         return;
-    bl_beam_watch_hear(&m->watch, m->layout, true, frame->sinr_db);
-    bl_stream_receive(&m->stream, &message->segment, &m->config.stream_user, m->peer);
+    bl_beam_watch_take(&m->watch, m->layout, true, frame->sinr_db);
+    bl_arq_receive(&m->stream, &message->segment, &m->config.stream_user, m->peer);
     const bl_mobile_beam beam = {
         .frame = message->frame,
         .sample = frame->sample,
@@ -331,11 +331,11 @@ static void hear_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_message
         m->config.on_beam(m->config.stream_user.context, &beam);
 }
 
-const bl_mobile_burst *bl_mobile_hear(bl_mobile *m, const bl_frame *frame)
+const bl_mobile_burst *bl_mobile_receive(bl_mobile *m, const bl_frame *frame)
 {
     if (frame->status == BL_FRAME_BAD_CRC && m->standing == MEMBER &&
         frame->packet.transfer == BL_BEAM_TRANSFER && frame->packet.user == (uint8_t)m->config.user)
-        bl_beam_watch_hear(&m->watch, m->layout, false, frame->sinr_db);
+        bl_beam_watch_take(&m->watch, m->layout, false, frame->sinr_db);
     if (frame->status != BL_FRAME_OK)
         return NULL;
     bl_beam_message message;

@@ -33,7 +33,7 @@ typedef struct {
     uint64_t seed;
     double downlink_hz;
     double radio_delay_samples; /* from transmitting to receiving */
-    bl_stream_user stream_user;
+    bl_arq_user stream_user;
     void (*on_event)(void *context, bl_mobile_event event);     /* with the stream user's context */
     void (*on_beam)(void *context, const bl_mobile_beam *beam); /* the same; may be NULL */
 } bl_mobile_config;
@@ -58,7 +58,7 @@ bl_mobile *bl_mobile_create(const bl_layout *layout, const bl_mobile_config *con
 void bl_mobile_destroy(bl_mobile *mobile);
 
 /* Returns the burst that answers this frame, which lasts until the next call, or NULL. */
-const bl_mobile_burst *bl_mobile_hear(bl_mobile *mobile, const bl_frame *frame);
+const bl_mobile_burst *bl_mobile_receive(bl_mobile *mobile, const bl_frame *frame);
 
 /* Tells how far the radio has been read, so that silence is noticed. */
 void bl_mobile_tick(bl_mobile *mobile, uint64_t sample);

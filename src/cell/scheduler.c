@@ -44,7 +44,7 @@ int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hi
     return index;
 }
 
-void bl_scheduler_hear_packet(const bl_scheduler *s, bl_slot *slot, const bl_grant *used,
+void bl_scheduler_take_packet(const bl_scheduler *s, bl_slot *slot, const bl_grant *used,
                               const bl_uplink_result *result)
 {
     if (!result->ok && !(result->sinr_db > silent_db)) {
@@ -90,7 +90,7 @@ static void hear_probe(bl_slot *slot, double advance_samples)
     slot->grant.kind = BL_GRANT_OFFER;
 }
 
-void bl_scheduler_hear_sounding(const bl_scheduler *s, bl_slot *slot, uint64_t frame,
+void bl_scheduler_take_sounding(const bl_scheduler *s, bl_slot *slot, uint64_t frame,
                                 const bl_grant *used, const bl_ranging_hit *hit)
 {
     const double needed = used->advance_samples + hit->delay_samples;

@@ -33,9 +33,9 @@ int bl_scheduler_offer(bl_scheduler *scheduler, uint16_t token, const bl_ranging
                        uint64_t first_frame);
 
 /* Each measurement comes with the grant that its frame was sent under. */
-void bl_scheduler_hear_packet(const bl_scheduler *scheduler, bl_slot *slot, const bl_grant *used,
+void bl_scheduler_take_packet(const bl_scheduler *scheduler, bl_slot *slot, const bl_grant *used,
                               const bl_uplink_result *result);
-void bl_scheduler_hear_sounding(const bl_scheduler *scheduler, bl_slot *slot, uint64_t frame,
+void bl_scheduler_take_sounding(const bl_scheduler *scheduler, bl_slot *slot, uint64_t frame,
                                 const bl_grant *used, const bl_ranging_hit *hit);
 
 bool bl_scheduler_has_expired(const bl_scheduler *scheduler, const bl_slot *slot, uint64_t frame);

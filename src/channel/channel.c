@@ -15,7 +15,7 @@ struct bl_channel {
     bl_arena arena;
     bl_channel_config config;
     bl_resampler clock;
-    bl_oscillator carrier;
+    bl_nco carrier;
     bl_multipath paths[1 + BL_MAX_INTERFERERS];
     bl_interferer interferers[BL_MAX_INTERFERERS];
     bl_random noise[BL_MAX_ANTENNAS];
@@ -91,7 +91,7 @@ bl_channel *bl_channel_create_with_delays(const bl_channel_config *config,
     if (!c)
         return NULL;
     c->config = *config;
-    c->carrier.step = bl_oscillator_turns(config->cfo_cycles);
+    c->carrier.step = bl_nco_turns(config->cfo_cycles);
     if (config->clock_ppm != 0)
         bl_resampler_init(&c->clock, &c->arena, 1, 1 + config->clock_ppm * 1e-6);
     for (int i = 0; i <= config->n_interferers; i++) {
@@ -136,7 +136,7 @@ static void propagate(bl_channel *c, bl_cf32 *const *antennas, size_t offset, in
         out[a] = memset(antennas[a] + offset, 0, n * sizeof(bl_cf32));
         bl_add_noise(&c->noise[a], amplitude(config, config->snr_db, 1), out[a], n);
     }
-    bl_oscillator_mix(&c->carrier, bl_multipath_input(&c->paths[0], 0), n);
+    bl_nco_mix(&c->carrier, bl_multipath_input(&c->paths[0], 0), n);
     bl_multipath_add(&c->paths[0], 1, out, n);
 
     const uint64_t wait = config->interferers_at - BL_MIN(config->interferers_at, c->n_samples);

@@ -63,7 +63,7 @@ void bl_interferer_init(bl_interferer *x, bl_arena *arena, bl_interferer_kind ki
         return;
     double reach_cycles = (double)OFDM_EDGE / OFDM_FFT;
     if (kind == BL_INTERFERER_SWEPT) {
-        x->sweep_step = bl_oscillator_turns(1 / sweep_samples);
+        x->sweep_step = bl_nco_turns(1 / sweep_samples);
     } else if (kind == BL_INTERFERER_PARTIAL_BAND) {
         design_band(x, band_share);
         reach_cycles = BL_MAX(reach_cycles - band_share / 2, 0);
@@ -73,7 +73,7 @@ void bl_interferer_init(bl_interferer *x, bl_arena *arena, bl_interferer_kind ki
         reach_cycles = 0.5 / OFDM_FFT;
     }
     x->oscillator.phase = bl_random_bits(&x->random);
-    x->oscillator.step = bl_oscillator_turns(bl_random_uniform(&x->random, -1, 1) * reach_cycles);
+    x->oscillator.step = bl_nco_turns(bl_random_uniform(&x->random, -1, 1) * reach_cycles);
 }
 
 static void run_partial_band(bl_interferer *x, bl_cf32 *out, int n_samples)
@@ -100,7 +100,7 @@ void bl_interferer_run(bl_interferer *x, bl_cf32 *out, int n_samples)
 {
     if (x->kind == BL_INTERFERER_TONE || x->kind == BL_INTERFERER_SWEPT) {
         for (int i = 0; i < n_samples; i++, x->oscillator.step += x->sweep_step)
-            out[i] = bl_oscillator_next(&x->oscillator);
+            out[i] = bl_nco_next(&x->oscillator);
         return;
     }
     memset(out, 0, n_samples * sizeof *out);
@@ -110,5 +110,5 @@ void bl_interferer_run(bl_interferer *x, bl_cf32 *out, int n_samples)
         run_ofdm(x, out, n_samples);
     else
         bl_add_noise(&x->random, 1, out, n_samples);
-    bl_oscillator_mix(&x->oscillator, out, n_samples);
+    bl_nco_mix(&x->oscillator, out, n_samples);
 }

@@ -9,7 +9,7 @@
 typedef struct {
     bl_interferer_kind kind;
     bl_random random;
-    bl_oscillator oscillator;
+    bl_nco oscillator;
     uint64_t sweep_step;
     float *taps;
     bl_fft *fft;

@@ -25,7 +25,7 @@ static void tabulate(void)
     }
 }
 
-void bl_convolve(uint8_t *coded, const uint8_t *bytes, size_t n_bytes)
+void bl_convolutional_encode(uint8_t *coded, const uint8_t *bytes, size_t n_bytes)
 {
     pthread_once(&once, tabulate);
     unsigned bits = 0;
@@ -40,7 +40,7 @@ void bl_viterbi_init(bl_viterbi *viterbi, bl_arena *arena, size_t max_bits)
 {
     const size_t max_steps = bl_round_up(max_bits + BL_TAIL_BITS, BL_TRELLIS_STEP);
     viterbi->kernels = bl_kernels_get();
-    viterbi->soft = BL_NEW(arena, int8_t, 2 * max_steps);
+    viterbi->llr = BL_NEW(arena, int8_t, 2 * max_steps);
     viterbi->decisions = BL_NEW(arena, uint64_t, max_steps);
     viterbi->groups = BL_NEW(arena, uint8_t, max_steps / BL_STATE_BITS);
 }
@@ -48,7 +48,7 @@ void bl_viterbi_init(bl_viterbi *viterbi, bl_arena *arena, size_t max_bits)
 void bl_viterbi_decode(bl_viterbi *viterbi, int n_bits, uint8_t *bytes)
 {
     const int n_steps = (int)bl_round_up(n_bits + BL_TAIL_BITS, BL_TRELLIS_STEP);
-    viterbi->kernels->trellis(viterbi->decisions, viterbi->soft, n_steps);
+    viterbi->kernels->trellis(viterbi->decisions, viterbi->llr, n_steps);
     /* Past the tail, the path stays in state 0. */
     for (int i = n_bits + BL_TAIL_BITS; i < n_steps; i++)
         viterbi->decisions[i] = UINT64_MAX;

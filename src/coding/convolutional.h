@@ -8,11 +8,11 @@
 enum { BL_TAIL_BITS = 6 }; /* zeros that bring the encoder back to state 0 */
 
 /* Writes 16 coded bits for each byte, one to a byte. */
-void bl_convolve(uint8_t *coded, const uint8_t *bytes, size_t n_bytes);
+void bl_convolutional_encode(uint8_t *coded, const uint8_t *bytes, size_t n_bytes);
 
 typedef struct {
     const bl_kernels *kernels;
-    int8_t *soft; /* the caller puts two soft bits for each bit here; 0 for a punctured one */
+    int8_t *llr; /* the caller puts two soft bits for each bit here; 0 for a punctured one */
     uint64_t *decisions;
     uint8_t *groups;
 } bl_viterbi;

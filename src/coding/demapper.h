@@ -1,4 +1,4 @@
-/* bl_mode_demap for a run of symbols, whose bits it puts in order many symbols at a time. */
+/* bl_mapper_demap for a run of symbols, whose bits it puts in order many symbols at a time. */
 #ifndef BEAMLOOP_CODING_DEMAPPER_H
 #define BEAMLOOP_CODING_DEMAPPER_H
 
@@ -6,15 +6,15 @@
 
 typedef struct {
     const bl_kernels *kernels;
-    const bl_mode *mode;
-    int8_t *rows, *work, *spare, *soft;
+    const bl_mapper *mode;
+    int8_t *rows, *work, *spare, *llr;
     int n_held;
 } bl_demapper;
 
 void bl_demapper_init(bl_demapper *demapper, bl_arena *arena, int n_bins);
 
 /* The symbols' soft bits go to `soft`, one after another. They are all there after the finish. */
-void bl_demapper_start(bl_demapper *demapper, const bl_mode *mode, int8_t *soft);
+void bl_demapper_start(bl_demapper *demapper, const bl_mapper *mode, int8_t *llr);
 void bl_demapper_add(bl_demapper *demapper, const float *plane, const float *sinr);
 void bl_demapper_finish(bl_demapper *demapper);
 

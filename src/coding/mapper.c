@@ -50,13 +50,13 @@ void bl_interleave_wifi(int *places, int n_cells, int bits_per_cell)
     }
 }
 
-static int n_axes(const bl_mode *mode)
+static int n_axes(const bl_mapper *mode)
 {
     return mode->bits_per_cell == 1 ? 1 : 2;
 }
 
-void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask, int n_bins,
-                  bl_interleaver interleaver)
+void bl_mapper_init(bl_mapper *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask,
+                    int n_bins, bl_interleaver interleaver)
 {
     const char *sent = schemes[mcs].sent;
     const int bits_per_cell = schemes[mcs].bits_per_cell, period = (int)strlen(sent);
@@ -64,10 +64,10 @@ void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_
     for (int bin = 0; bin < n_bins; bin++)
         if (data_mask[bin] > 0)
             bin_of_cell[n_cells++] = bin;
-    *mode = (bl_mode){.bits_per_cell = bits_per_cell,
-                      .n_bits = n_cells * bits_per_cell * (period / 2) / (period / 2 + 1),
-                      .n_bins = n_bins,
-                      .data_mask = data_mask};
+    *mode = (bl_mapper){.bits_per_cell = bits_per_cell,
+                        .n_bits = n_cells * bits_per_cell * (period / 2) / (period / 2 + 1),
+                        .n_bins = n_bins,
+                        .data_mask = data_mask};
 
     const int n_levels = 1 << bits_per_cell / n_axes(mode);
     mode->unit = sqrtf(3.0f / (float)(n_axes(mode) * (n_levels * n_levels - 1)));
@@ -85,7 +85,7 @@ void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_
     }
 }
 
-void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane)
+void bl_mapper_map(const bl_mapper *mode, const uint8_t *coded, float *plane)
 {
     const int n = mode->n_bins, n_coded = 2 * mode->n_bits;
     const int per_axis = mode->bits_per_cell / n_axes(mode);
@@ -112,29 +112,29 @@ void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane)
     }
 }
 
-void bl_mode_weigh(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
-                   const float *sinr, int8_t *rows)
+void bl_mapper_llr_rows(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
+                        const float *sinr, int8_t *rows)
 {
     kernels->demap(rows, plane, sinr, 4 * mode->unit * counts_per_nat, mode->unit,
                    mode->bits_per_cell, mode->n_bins);
 }
 
-void bl_mode_gather(const bl_mode *mode, int8_t *rows, int8_t *restrict soft)
+void bl_mapper_gather(const bl_mapper *mode, int8_t *rows, int8_t *restrict llr)
 {
     const uint16_t *places = mode->places;
     rows[mode->bits_per_cell * mode->n_bins] = 0;
     for (int i = 0; i < 2 * mode->n_bits; i += 2) {
-        soft[i] = rows[places[i]];
-        soft[i + 1] = rows[places[i + 1]];
+        llr[i] = rows[places[i]];
+        llr[i + 1] = rows[places[i + 1]];
     }
 }
 
-void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
-                   const float *sinr, int8_t *soft)
+void bl_mapper_demap(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
+                     const float *sinr, int8_t *llr)
 {
     int8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
-    bl_mode_weigh(mode, kernels, plane, sinr, rows);
-    bl_mode_gather(mode, rows, soft);
+    bl_mapper_llr_rows(mode, kernels, plane, sinr, rows);
+    bl_mapper_gather(mode, rows, llr);
 }
 
 /* Bit i moves on by the fraction of 0.755 i: a ratio unrelated to the 0.382 within a symbol. */
@@ -143,7 +143,7 @@ static int symbols_on(int i, int n_symbols)
     return (int)((i * 49471u & 0xffff) * (uint32_t)n_symbols >> 16);
 }
 
-void bl_spread_bits(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded)
+void bl_time_interleave(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded)
 {
     for (int i = 0; i < n_coded; i++)
         for (int s = 0, to = symbols_on(i, n_symbols); s < n_symbols;
@@ -151,7 +151,7 @@ void bl_spread_bits(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded)
             out[to * n_coded + i] = in[s * n_coded + i];
 }
 
-void bl_gather_bits(int8_t *out, const int8_t *in, int n_symbols, int n_coded)
+void bl_time_deinterleave(int8_t *out, const int8_t *in, int n_symbols, int n_coded)
 {
     for (int i = 0; i < n_coded; i++)
         for (int s = 0, from = symbols_on(i, n_symbols); s < n_symbols;
@@ -159,7 +159,7 @@ void bl_gather_bits(int8_t *out, const int8_t *in, int n_symbols, int n_coded)
             out[s * n_coded + i] = in[from * n_coded + i];
 }
 
-void bl_mode_error(const bl_mode *mode, const float *plane, float *row)
+void bl_mapper_error(const bl_mapper *mode, const float *plane, float *row)
 {
     const int n = mode->n_bins, per_axis = mode->bits_per_cell / n_axes(mode);
     float error[2 * BL_MAX_FFT];
@@ -194,7 +194,7 @@ void bl_psk_map(int bits_per_symbol, const uint8_t *coded, int n_symbols, bl_cf3
 }
 
 void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr, int n_symbols,
-                  int8_t *soft)
+                  int8_t *llr)
 {
     bl_cf32 points[8] = {0};
     const int count = list_points(bits_per_symbol, points);
@@ -205,6 +205,6 @@ void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr
             *own = fmaxf(*own, crealf(symbols[i % n_symbols] * conjf(points[label])));
         }
         const float counts = 2 * counts_per_nat * sinr[i % n_symbols] * (nearest[1] - nearest[0]);
-        soft[i] = (int8_t)lrintf(fminf(fmaxf(counts, -BL_MAX_SOFT), BL_MAX_SOFT));
+        llr[i] = (int8_t)lrintf(fminf(fmaxf(counts, -BL_MAX_LLR), BL_MAX_LLR));
     }
 }

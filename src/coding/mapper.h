@@ -18,7 +18,7 @@ typedef struct {
     /* For each of the 2 * n_bits coded bits, its place in the rows that demap writes. Punctured
      * bits point just past those rows. */
     uint16_t *places;
-} bl_mode;
+} bl_mapper;
 
 /* Their modes count bits, but only bl_psk_map and bl_psk_demap place them. */
 static inline bool bl_mcs_is_differential(bl_mcs mcs)
@@ -29,7 +29,7 @@ static inline bool bl_mcs_is_differential(bl_mcs mcs)
 /* Gray-coded PSK with a point at 1. Bit b of symbol i is at b * n_symbols + i. */
 void bl_psk_map(int bits_per_symbol, const uint8_t *coded, int n_symbols, bl_cf32 *symbols);
 void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr, int n_symbols,
-                  int8_t *soft);
+                  int8_t *llr);
 
 /* Gives the place of each of a symbol's transmitted bits, as cell * bits_per_cell + bit. */
 typedef void (*bl_interleaver)(int *places, int n_cells, int bits_per_cell);
@@ -38,29 +38,29 @@ void bl_interleave_golden(int *places, int n_cells, int bits_per_cell);
 void bl_interleave_wifi(int *places, int n_cells, int bits_per_cell);
 
 /* data_mask is a row of n_bins with an even number of ones, and must outlive the mode. */
-void bl_mode_init(bl_mode *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask, int n_bins,
-                  bl_interleaver interleaver);
+void bl_mapper_init(bl_mapper *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask,
+                    int n_bins, bl_interleaver interleaver);
 
 /* Turns a symbol's 2 * n_bits coded bits into a plane, with 0 in the bins that carry no data. */
-void bl_mode_map(const bl_mode *mode, const uint8_t *coded, float *plane);
+void bl_mapper_map(const bl_mapper *mode, const uint8_t *coded, float *plane);
 
 /* Turns an equalised symbol and each bin's SINR into 2 * n_bits soft bits. */
-void bl_mode_demap(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
-                   const float *sinr, int8_t *soft);
+void bl_mapper_demap(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
+                     const float *sinr, int8_t *llr);
 
 /* Its two halves, with a row of soft bits for each bit of a cell, and one byte more, between. */
-void bl_mode_weigh(const bl_mode *mode, const bl_kernels *kernels, const float *plane,
-                   const float *sinr, int8_t *rows);
-void bl_mode_gather(const bl_mode *mode, int8_t *rows, int8_t *restrict soft);
+void bl_mapper_llr_rows(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
+                        const float *sinr, int8_t *rows);
+void bl_mapper_gather(const bl_mapper *mode, int8_t *rows, int8_t *restrict llr);
 
 /*
  * Against fades that last whole symbols: each of a symbol's n_coded bits moves to the same place in
  * another symbol, which keeps the puncturing. Gathering undoes that, for soft bits.
  */
-void bl_spread_bits(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded);
-void bl_gather_bits(int8_t *out, const int8_t *in, int n_symbols, int n_coded);
+void bl_time_interleave(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded);
+void bl_time_deinterleave(int8_t *out, const int8_t *in, int n_symbols, int n_coded);
 
 /* Each bin's squared distance from the nearest constellation point. */
-void bl_mode_error(const bl_mode *mode, const float *plane, float *row);
+void bl_mapper_error(const bl_mapper *mode, const float *plane, float *row);
 
 #endif

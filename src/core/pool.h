@@ -9,7 +9,7 @@
 typedef struct bl_pool bl_pool;
 
 typedef struct {
-    bl_bell bell;
+    bl_wakeup wakeup;
     bl_pool *pool;
     pthread_t thread;
 } bl_pool_worker;

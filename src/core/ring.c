@@ -97,23 +97,23 @@ void bl_samples_unmap(bl_samples *samples)
 
 enum { QUIET, RUNG, SLEEPING };
 
-void bl_bell_init(bl_bell *bell)
+void bl_wakeup_init(bl_wakeup *wakeup)
 {
-    atomic_init(&bell->state, QUIET);
-    sem_init(&bell->semaphore, 0, 0);
+    atomic_init(&wakeup->state, QUIET);
+    sem_init(&wakeup->semaphore, 0, 0);
 }
 
-void bl_bell_ring(bl_bell *bell)
+void bl_wakeup_signal(bl_wakeup *wakeup)
 {
-    if (atomic_exchange(&bell->state, RUNG) == SLEEPING)
-        sem_post(&bell->semaphore);
+    if (atomic_exchange(&wakeup->state, RUNG) == SLEEPING)
+        sem_post(&wakeup->semaphore);
 }
 
-void bl_bell_wait(bl_bell *bell)
+void bl_wakeup_wait(bl_wakeup *wakeup)
 {
     int expected = QUIET;
-    if (atomic_compare_exchange_strong(&bell->state, &expected, SLEEPING))
-        while (sem_wait(&bell->semaphore) != 0 && errno == EINTR)
+    if (atomic_compare_exchange_strong(&wakeup->state, &expected, SLEEPING))
+        while (sem_wait(&wakeup->semaphore) != 0 && errno == EINTR)
             continue;
-    atomic_exchange(&bell->state, QUIET);
+    atomic_exchange(&wakeup->state, QUIET);
 }

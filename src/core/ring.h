@@ -51,13 +51,13 @@ static inline bl_cf32 *bl_samples_at(const bl_samples *samples, int antenna, uin
 typedef struct {
     _Alignas(64) atomic_int state;
     sem_t semaphore;
-} bl_bell;
+} bl_wakeup;
 
 /* On Linux a semaphore holds no resource, so a bell needs no teardown. */
-void bl_bell_init(bl_bell *bell);
-void bl_bell_ring(bl_bell *bell);
+void bl_wakeup_init(bl_wakeup *wakeup);
+void bl_wakeup_signal(bl_wakeup *wakeup);
 
 /* Sleeps, unless the bell has rung since the last wait. */
-void bl_bell_wait(bl_bell *bell);
+void bl_wakeup_wait(bl_wakeup *wakeup);
 
 #endif

@@ -152,7 +152,7 @@ static void check_air(bl_inquiry *q)
 {
     const bl_rx_stats *s = q->stats;
     const int m = q->config->n_antennas;
-    const bl_scene scene = bl_scene_survey(q->excerpt, m);
+    const bl_scene scene = bl_scene_measure(q->excerpt, m);
     /* A strong wanted signal is a direction too, and shows as a good SINR on one antenna. */
     const bool jammed = scene.spread_db > 0 && !(s->bad_antenna_sinr_db > 3);
     const bl_combiner_kind combiner = q->config->combiner;

@@ -107,7 +107,7 @@ static size_t load(bl_probe *p, const bl_reading *r)
         memset(out[a] - lead, 0, lead * sizeof(bl_cf32));
         memset(out[a] + n, 0, (p->extent.n_ahead + BL_ROW_STEP) * sizeof(bl_cf32));
         bl_level_sums sums;
-        bl_kernels_get()->scrub(&sums, out[a], bl_row_length((int)n));
+        bl_kernels_get()->sanitize(&sums, out[a], bl_row_length((int)n));
     }
     if (r->conjugate)
         bl_conjugate(out, m, n);

@@ -42,6 +42,6 @@ typedef struct {
     bool crowded;     /* no two directions are equally quiet, as they would be with noise alone */
 } bl_scene;
 
-bl_scene bl_scene_survey(const bl_excerpt *excerpt, int n_channels);
+bl_scene bl_scene_measure(const bl_excerpt *excerpt, int n_channels);
 
 #endif

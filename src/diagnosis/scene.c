@@ -57,7 +57,7 @@ static bl_scene judge(float *covariance, int m, int n_windows)
                       as_received.crowded && levelled.crowded};
 }
 
-bl_scene bl_scene_survey(const bl_excerpt *excerpt, int m)
+bl_scene bl_scene_measure(const bl_excerpt *excerpt, int m)
 {
     const int n_windows = (int)BL_MIN(excerpt->n_samples / N_FFT, MAX_WINDOWS);
     bl_scene scene = {0};

@@ -1,27 +1,27 @@
 /* Soft bits from symbols, and bits from the trellis's decisions; part of generic.h. */
 
-INLINE void demap_axis(int8_t *soft, const float *z, const float *sinr, float gain, float unit,
+INLINE void demap_axis(int8_t *llr, const float *z, const float *sinr, float gain, float unit,
                        int n_levels, int n)
 {
-    const vf limit = v_splat(BL_MAX_SOFT);
+    const vf limit = v_splat(BL_MAX_LLR);
     for (int i = 0; i < n; i += LANES) {
         const vf weight = v_load(sinr + i) * gain;
         vf distance = v_load(z + i);
         UNROLLED (int level = 0; level < n_levels; level++) {
-            v_store_i8(soft + level * n + i, v_min(v_max(distance * weight, -limit), limit));
+            v_store_i8(llr + level * n + i, v_min(v_max(distance * weight, -limit), limit));
             distance = unit * (float)(1 << (n_levels - 1 - level)) - v_abs(distance);
         }
     }
 }
 
-static void demap(int8_t *soft, const float *z, const float *sinr, float gain, float unit,
+static void demap(int8_t *llr, const float *z, const float *sinr, float gain, float unit,
                   int bits_per_cell, int n)
 {
     const int n_axes = bits_per_cell == 1 ? 1 : 2, n_levels = bits_per_cell / n_axes;
-    for (int axis = 0; axis < n_axes; axis++, z += n, soft += n_levels * n)
+    for (int axis = 0; axis < n_axes; axis++, z += n, llr += n_levels * n)
         UNROLLED (int known = 1; known <= 4; known++)
             if (known == n_levels)
-                demap_axis(soft, z, sinr, gain, unit, known, n);
+                demap_axis(llr, z, sinr, gain, unit, known, n);
 }
 
 INLINE unsigned place_before(unsigned place, const uint64_t *decisions)

@@ -41,7 +41,7 @@ INLINE void advance(vb *metrics, uint64_t *decision, const uint32_t *costs, int 
         metrics[p] = next[p];
 }
 
-static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
+static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
 {
     vb metrics[N_PARTS];
     UNROLLED (int p = 0; p < N_PARTS; p++)
@@ -50,7 +50,7 @@ static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
     for (int done = 0; done < n_steps; done += BL_TRELLIS_STEP) {
         _Alignas(32) uint32_t costs[BL_TRELLIS_STEP];
         UNROLLED (int i = 0; i < BL_TRELLIS_STEP; i += 8)
-            branch_costs(costs + i, soft + 2 * (done + i));
+            branch_costs(costs + i, llr + 2 * (done + i));
         /* Keeps the costs in memory, from where a broadcast needs no shuffle unit. */
         __asm__("" : "+m"(costs));
         for (int first = 0; first < BL_TRELLIS_STEP; first += BL_STEPS_PER_LEAST) {

@@ -95,7 +95,7 @@ static void scale_add(float *out, const float *a, float gain, const float *b, in
         v_store(out + i, v_load(a + i) * gain + (b ? v_load(b + i) : v_splat(0)));
 }
 
-static void weigh(float *out, const float *rows, const float *weight, int n_rows, int n)
+static void scale_rows(float *out, const float *rows, const float *weight, int n_rows, int n)
 {
     for (int r = 0; r < n_rows; r++, out += n, rows += n)
         for (int i = 0; i < n; i += LANES)

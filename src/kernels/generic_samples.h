@@ -146,7 +146,7 @@ INLINE int count_peak(const float *x, const vf *part_peaks, float peak, int part
     return count;
 }
 
-static void scrub(bl_level_sums *sums, bl_cf32 *samples, int n)
+static void sanitize(bl_level_sums *sums, bl_cf32 *samples, int n)
 {
     const int part_length = 2 * bl_row_length(bl_ceil_div(n, N_SCRUB_PARTS));
     float *x = (float *)samples;

@@ -18,7 +18,7 @@
 
 enum {
     BL_ROW_STEP = 16,
-    BL_MAX_SOFT = 31, /* soft bits run from -31, surely 0, to +31, surely 1 */
+    BL_MAX_LLR = 31, /* soft bits run from -31, surely 0, to +31, surely 1 */
     BL_STATE_BITS = 6,
     BL_TRELLIS_STEP = 24, /* the trellis advances this many bits at a time */
     BL_GATHER_ROWS = 16,
@@ -80,7 +80,7 @@ typedef struct {
     /* One channel; any n. Values are rounded and clipped. */
     void (*to_sc16)(int16_t *out, const bl_cf32 *x, int n);
     /* Sets invalid values to 0, and measures the rest. */
-    void (*scrub)(bl_level_sums *sums, bl_cf32 *x, int n);
+    void (*sanitize)(bl_level_sums *sums, bl_cf32 *x, int n);
     void (*fold)(bl_cf32 *out, const bl_cf32 *x, const bl_taper *taper, int n);
     /* The first n_bins of the FFT of what fold gives. */
     void (*transform)(float *plane, int n_bins, const bl_cf32 *x, const bl_taper *taper,
@@ -118,7 +118,7 @@ typedef struct {
     /* out = a * gain + b; b may be NULL. */
     void (*scale_add)(float *out, const float *a, float gain, const float *b, int n);
     /* Multiplies each of n_rows rows by one row. */
-    void (*weigh)(float *out, const float *rows, const float *weight, int n_rows, int n);
+    void (*scale_rows)(float *out, const float *rows, const float *weight, int n_rows, int n);
     /* A symmetric FIR along each row, with zeros past its ends. taps[0] is the centre. */
     void (*smooth)(float *out, const float *rows, const float *taps, int half_width, int n_rows,
                    int n);
@@ -163,7 +163,7 @@ typedef struct {
      * Gray-coded QAM with levels at odd multiples of unit. Writes one row for each bit, I's before
      * Q's: the distance from that bit's nearest boundary, times sinr and gain.
      */
-    void (*demap)(int8_t *soft, const float *z, const float *sinr, float gain, float unit,
+    void (*demap)(int8_t *llr, const float *z, const float *sinr, float gain, float unit,
                   int bits_per_cell, int n);
     /*
      * out[i] = in[places[i]] in each of BL_GATHER_ROWS rows; the place n_in gives 0. n_in is a
@@ -175,7 +175,7 @@ typedef struct {
      * The K=7 trellis from state 0, over two soft bits for each step; n_steps is a multiple of
      * BL_TRELLIS_STEP. A decision has a bit for each place of trellis.h, set if its path stayed.
      */
-    void (*trellis)(uint64_t *decisions, const int8_t *soft, int n_steps);
+    void (*trellis)(uint64_t *decisions, const int8_t *llr, int n_steps);
     /* The input bits of the path that ends in state 0, six to a byte. */
     void (*trace_back)(uint8_t *groups, const uint64_t *decisions, int n_steps);
 } bl_kernels;

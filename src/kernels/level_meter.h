@@ -22,7 +22,7 @@ static inline void bl_level_meter_add(bl_level_meter *meter, const bl_kernels *k
      */
     enum { MIN_FLAT_TOP = 9 };
     bl_level_sums sums;
-    kernels->scrub(&sums, x, n_samples);
+    kernels->sanitize(&sums, x, n_samples);
     meter->sum += sums.sum;
     meter->energy += sums.energy;
     meter->n_clipped += sums.n_at_peak >= MIN_FLAT_TOP ? sums.n_at_peak : 0;

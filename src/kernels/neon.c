@@ -79,9 +79,9 @@ INLINE void b_store_equal(uint8_t *bits, vb a, vb b)
     bits[1] = vaddv_u8(vget_high_u8(own));
 }
 
-static inline void branch_costs(uint32_t *costs, const int8_t *soft)
+static inline void branch_costs(uint32_t *costs, const int8_t *llr)
 {
-    const int8x8x2_t pairs = vld2_s8(soft);
+    const int8x8x2_t pairs = vld2_s8(llr);
     const int8x8_t a = pairs.val[0], b = pairs.val[1], zero = vdup_n_s8(0);
     const int8x8_t a0 = vmax_s8(a, zero), a1 = vmax_s8(vneg_s8(a), zero);
     const int8x8_t b0 = vmax_s8(b, zero), b1 = vmax_s8(vneg_s8(b), zero);

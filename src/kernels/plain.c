@@ -84,7 +84,7 @@ static uint64_t trellis_step(uint8_t *metrics, const uint8_t *labels, int phase,
     return decision;
 }
 
-static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
+static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
 {
     uint8_t metrics[BL_N_STATES], labels[BL_STATE_BITS][BL_N_STATES];
     for (int place = 0; place < BL_N_STATES; place++) {
@@ -98,7 +98,7 @@ static void trellis(uint64_t *decisions, const int8_t *soft, int n_steps)
             least = BL_MIN(least, metrics[place]);
         for (int i = first; i < first + BL_STEPS_PER_LEAST; i++)
             decisions[i] =
-                trellis_step(metrics, labels[i % BL_STATE_BITS], i % BL_STATE_BITS, soft + 2 * i);
+                trellis_step(metrics, labels[i % BL_STATE_BITS], i % BL_STATE_BITS, llr + 2 * i);
         for (int place = 0; place < BL_N_STATES; place++)
             metrics[place] -= least;
     }

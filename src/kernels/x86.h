@@ -22,9 +22,9 @@ typedef __m128i v16;
 #define zip_high _mm_unpackhi_epi8
 #define BYTE_RAMP _mm_setr_epi8(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15)
 
-INLINE void branch_costs(uint32_t *costs, const int8_t *soft)
+INLINE void branch_costs(uint32_t *costs, const int8_t *llr)
 {
-    const __m256i pairs = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)soft));
+    const __m256i pairs = _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)llr));
     const __m256i pick = _mm256_setr_epi32(0x00000000, 0x02020202, 0x04040404, 0x06060606,
                                            0x08080808, 0x0a0a0a0a, 0x0c0c0c0c, 0x0e0e0e0e);
     const __m256i a = _mm256_shuffle_epi8(pairs, pick);

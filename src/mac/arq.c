@@ -5,10 +5,10 @@
 
 #include <string.h>
 
-bool bl_stream_put(bl_stream *s, int kind, const uint8_t *data, int n_bytes)
+bool bl_arq_put(bl_arq *s, int kind, const uint8_t *data, int n_bytes)
 {
     if (n_bytes > BL_MAX_MESSAGE_BYTES ||
-        s->n_queued + BL_MESSAGE_HEAD_BYTES + n_bytes > BL_STREAM_BYTES)
+        s->n_queued + BL_MESSAGE_HEAD_BYTES + n_bytes > BL_ARQ_WINDOW_BYTES)
         return false;
     uint8_t *message = s->outgoing + s->n_queued;
     message[0] = (uint8_t)kind;
@@ -19,7 +19,7 @@ bool bl_stream_put(bl_stream *s, int kind, const uint8_t *data, int n_bytes)
     return true;
 }
 
-bl_segment bl_stream_take(bl_stream *s, int max_bytes)
+bl_segment bl_arq_take(bl_arq *s, int max_bytes)
 {
     const bl_segment segment = {.offset = (uint16_t)(s->n_acked + s->n_sent),
                                 .n_bytes = BL_CLAMP(s->n_queued - s->n_sent, 0, max_bytes),
@@ -29,14 +29,14 @@ bl_segment bl_stream_take(bl_stream *s, int max_bytes)
     return segment;
 }
 
-void bl_stream_tick(bl_stream *s, int round_trip_frames)
+void bl_arq_tick(bl_arq *s, int round_trip_frames)
 {
     s->n_waited = s->n_sent ? s->n_waited + 1 : 0;
     if (s->n_waited > round_trip_frames + 1)
         s->n_sent = s->n_waited = 0;
 }
 
-void bl_stream_acknowledge(bl_stream *s, uint16_t ack)
+void bl_arq_acknowledge(bl_arq *s, uint16_t ack)
 {
     const int n = (uint16_t)(ack - s->n_acked);
     if (n == 0 || n > s->n_ever_sent)
@@ -49,8 +49,7 @@ void bl_stream_acknowledge(bl_stream *s, uint16_t ack)
     memmove(s->outgoing, s->outgoing + n, s->n_queued);
 }
 
-void bl_stream_receive(bl_stream *s, const bl_segment *segment, const bl_stream_user *user,
-                       void *peer)
+void bl_arq_receive(bl_arq *s, const bl_segment *segment, const bl_arq_user *user, void *peer)
 {
     /* A segment from beyond a hole wraps round to a start past its end. */
     for (int at = (uint16_t)(s->n_received - segment->offset); at < segment->n_bytes; at++) {

@@ -116,7 +116,7 @@ static void sum_around(bl_cf32 *out, const bl_cf32 *x, int reach, int n)
     }
 }
 
-float bl_block_polish(const bl_block *b, bl_cf32 *z, float *sinr, bl_cf32 *work)
+float bl_block_correct_gain_phase(const bl_block *b, bl_cf32 *z, float *sinr, bl_cf32 *work)
 {
     enum { PHASE_REACH = 48, NOISE_REACH = 16, NOISE_EXCESS = 2 };
     const int n = b->n_symbols;

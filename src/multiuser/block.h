@@ -61,6 +61,6 @@ double bl_periodogram_peak(const bl_periodogram *periodogram, double centre, dou
  * Makes a detector's output fit for the decoder: takes out what is left of gain and phase, and
  * writes each symbol's SINR. Returns the mean SINR. work has room for 2 * n_symbols.
  */
-float bl_block_polish(const bl_block *block, bl_cf32 *z, float *sinr, bl_cf32 *work);
+float bl_block_correct_gain_phase(const bl_block *block, bl_cf32 *z, float *sinr, bl_cf32 *work);
 
 #endif

@@ -12,19 +12,19 @@ void bl_isr_init(bl_isr *r, bl_arena *arena, const bl_spreading *s, int n_antenn
 {
     *r = (bl_isr){
         .user = user, .n_passes = USUAL_PASSES, .decided = BL_NEW(arena, bl_cf32, max_symbols)};
-    bl_crowd_init(&r->crowd, arena, s, n_antennas, n_users, max_symbols);
+    bl_pic_init(&r->pic, arena, s, n_antennas, n_users, max_symbols);
     bl_periodogram_init(&r->periodogram, arena, max_symbols);
     r->plain = BL_NEW(arena, bl_cf32, s->n_streams * max_symbols);
-    r->total = BL_NEW(arena, bl_cf32, r->crowd.n_window);
+    r->total = BL_NEW(arena, bl_cf32, r->pic.n_window);
 }
 
 /* With Y the chips, V the signature and I the interference: V^H (1 - I I^H / |I|^2) Y, at unit
  * gain. */
 static bl_cf32 reject(bl_isr *r, int stream, int symbol, float energy, bool project)
 {
-    const bl_crowd *c = &r->crowd;
-    const bl_member *member = &c->members[r->user];
-    const int n = c->n_window, at = bl_crowd_at(c, member, symbol);
+    const bl_pic *c = &r->pic;
+    const bl_pic_user *member = &c->members[r->user];
+    const int n = c->n_window, at = bl_pic_at(c, member, symbol);
     const bl_cf32 *y = c->chips + at, *v = member->signatures + stream * n;
     const bl_cf32 vy = bl_inner(v, y, n);
     if (!project)
@@ -34,7 +34,7 @@ static bl_cf32 reject(bl_isr *r, int stream, int symbol, float energy, bool proj
     for (int u = 0; u < c->spreading->n_streams; u++)
         if (u == stream || r->keep_own_interference)
             c->kernels->add_scaled(interference, member->signatures + u * n,
-                                   -bl_crowd_symbols(c, member, u)[symbol], n);
+                                   -bl_pic_symbols(c, member, u)[symbol], n);
     const bl_cf32 vi = bl_inner(v, interference, n), iy = bl_inner(interference, y, n);
     /* Where there is next to nothing to reject, its direction is only rounding. */
     const float ii = bl_energy(interference, n) + 1e-4f * energy;
@@ -51,7 +51,7 @@ static bl_block stream_of(const bl_block *block, int stream, int stride)
 static void estimate_symbols(bl_isr *r, const bl_block *block, int stride, bool project,
                              bl_cf32 *symbols)
 {
-    const bl_crowd *c = &r->crowd;
+    const bl_pic *c = &r->pic;
     const int n = block->n_symbols, n_streams = c->spreading->n_streams;
     bl_periodogram_clear(&r->periodogram);
     for (int u = 0; u < n_streams; u++) {
@@ -76,7 +76,7 @@ static void estimate_symbols(bl_isr *r, const bl_block *block, int stride, bool 
     }
     /* The new slope moves the phase. The signatures take that up, so that the loop stays closed. */
     const bl_cf32 phase = match / cabsf(match);
-    bl_member *member = &c->members[r->user];
+    bl_pic_user *member = &c->members[r->user];
     bl_scale(member->signatures, phase, n_streams * c->n_window);
     bl_scale(member->symbols, conjf(phase), n_streams * c->stride);
     for (int u = 0; u < n_streams; u++)
@@ -88,8 +88,8 @@ static void estimate_symbols(bl_isr *r, const bl_block *block, int stride, bool 
 static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols,
                     bool refit)
 {
-    bl_crowd *c = &r->crowd;
-    bl_member *member = &c->members[r->user];
+    bl_pic *c = &r->pic;
+    bl_pic_user *member = &c->members[r->user];
     for (int u = 0; u < c->spreading->n_streams; u++) {
         const bl_block own = stream_of(block, u, stride);
         if (symbols)
@@ -98,18 +98,18 @@ static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 
             memcpy(r->decided, own.known, own.n_symbols * sizeof *r->decided);
         bl_turn(r->decided, r->turns, own.n_symbols);
         for (int i = 0; i < own.n_symbols; i++)
-            bl_crowd_set(c, member, u, i, r->decided[i]);
+            bl_pic_set(c, member, u, i, r->decided[i]);
     }
     if (refit)
-        bl_crowd_refit(c, member);
-    bl_crowd_decide(c, member, -1, 0);
-    bl_crowd_decide(c, member, block->n_symbols, block->n_symbols + 1);
+        bl_pic_refit(c, member);
+    bl_pic_decide(c, member, -1, 0);
+    bl_pic_decide(c, member, block->n_symbols, block->n_symbols + 1);
 }
 
 static float known_error(const bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols)
 {
     float error = 0, count = 1e-9f;
-    for (int u = 0; u < r->crowd.spreading->n_streams; u++) {
+    for (int u = 0; u < r->pic.spreading->n_streams; u++) {
         for (int i = u * stride; i < u * stride + block->n_symbols; i++) {
             error += block->known[i] != 0 ? bl_power(symbols[i] - block->known[i]) : 0;
             count += (float)(block->known[i] != 0);
@@ -128,23 +128,23 @@ static bool is_clean(const bl_isr *r, const bl_block *block, float error)
 static void copy_streams(const bl_isr *r, bl_cf32 *to, int to_stride, const bl_cf32 *from,
                          int from_stride, int n)
 {
-    for (int u = 0; u < r->crowd.spreading->n_streams; u++)
+    for (int u = 0; u < r->pic.spreading->n_streams; u++)
         memcpy(to + u * to_stride, from + u * from_stride, n * sizeof *to);
 }
 
 void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
 {
-    bl_crowd *c = &r->crowd;
+    bl_pic *c = &r->pic;
     const int n = block->n_symbols;
-    bl_crowd_start(c, block->x, n);
+    bl_pic_start(c, block->x, n);
     c->negligible = 0;
-    bl_crowd_admit(c, r->user, -((c->n_taps - c->spreading->n_fingers) / 2));
+    bl_pic_admit(c, r->user, -((c->n_taps - c->spreading->n_fingers) / 2));
     rebuild(r, block, stride, NULL, true);
     estimate_symbols(r, block, stride, false, symbols);
     rebuild(r, block, stride, symbols, true);
     /* Each refit is only a step. A fair baseline gets as many as the passes would make. */
     for (int pass = 0; !r->n_passes && pass < USUAL_PASSES; pass++)
-        bl_crowd_refit(c, &c->members[r->user]);
+        bl_pic_refit(c, &c->members[r->user]);
     if (!r->n_passes || r->enough_sinr > 0)
         estimate_symbols(r, block, stride, false, symbols);
     const float plain_error = known_error(r, block, stride, symbols);
@@ -155,22 +155,22 @@ void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
     c->negligible = 0.02f * bl_energy(c->members[r->user].signatures, c->n_window);
     for (int pass = 0, n_passes = r->n_passes; pass < n_passes; pass++) {
         /* The strong users hide the weak ones at first, and others may start later in the block. */
-        const int n_found = bl_crowd_search(c, n - n / 3 * (pass % 3), r->user, pass > 1);
+        const int n_found = bl_pic_search(c, n - n / 3 * (pass % 3), r->user, pass > 1);
         if (pass > 1 && n_found)
             n_passes = BL_MIN(pass + 2, r->n_passes + EXTRA_PASSES);
-        for (bl_member *member = c->members; member < c->members + c->n_users; member++) {
+        for (bl_pic_user *member = c->members; member < c->members + c->n_users; member++) {
             if (!member->present || member == c->members + r->user)
                 continue;
             if (pass)
-                bl_crowd_refit(c, member);
-            bl_crowd_decide(c, member, 1 - BL_CROWD_MARGIN, n + 1);
+                bl_pic_refit(c, member);
+            bl_pic_decide(c, member, 1 - BL_PIC_MARGIN, n + 1);
         }
         if (pass) {
             /* Small as its error may be, this signature is the one that the symbols come through.
              */
             const float negligible = c->negligible;
             c->negligible = 0;
-            bl_crowd_refit(c, &c->members[r->user]);
+            bl_pic_refit(c, &c->members[r->user]);
             c->negligible = negligible;
         }
         estimate_symbols(r, block, stride, true, symbols);

@@ -12,7 +12,7 @@
 #include "multiuser/pic.h"
 
 typedef struct {
-    bl_crowd crowd;
+    bl_pic pic;
     int user;
     int n_passes;      /* of decisions and rejection; 0 is plain maximal-ratio combining */
     float enough_sinr; /* for QPSK: passes end there. 0 runs them all */
@@ -28,7 +28,7 @@ void bl_isr_init(bl_isr *isr, bl_arena *arena, const bl_spreading *spreading, in
                  int n_users, int user, int max_symbols);
 
 /*
- * block->x holds chips, with BL_CROWD_MARGIN symbols more on either side. block->known and
+ * block->x holds chips, with BL_PIC_MARGIN symbols more on either side. block->known and
  * `symbols` hold a run for each substream, `stride` apart. The symbols come with the offset taken
  * out.
  */

@@ -7,8 +7,8 @@
 
 enum { SEARCH_CHIPS = 2048, REFIT_SYMBOLS = 80 };
 
-void bl_crowd_init(bl_crowd *c, bl_arena *arena, const bl_spreading *s, int n_antennas, int n_users,
-                   int max_symbols)
+void bl_pic_init(bl_pic *c, bl_arena *arena, const bl_spreading *s, int n_antennas, int n_users,
+                 int max_symbols)
 {
     /* Another user's chips fall between this one's, which spreads each path over more taps. */
     const int n_branches = n_antennas * s->n_bands,
@@ -16,8 +16,8 @@ void bl_crowd_init(bl_crowd *c, bl_arena *arena, const bl_spreading *s, int n_an
     const int n_taps = BL_MIN(n_wanted, s->n_chips),
               n_window = (s->n_chips + n_taps - 1) * n_branches;
     const int n_sequences = s->n_streams * s->n_copies, n_symbol = s->n_chips * n_branches;
-    bl_cf32 *residual = BL_NEW(arena, bl_cf32, (max_symbols + 2 * BL_CROWD_MARGIN) * n_symbol);
-    *c = (bl_crowd){
+    bl_cf32 *residual = BL_NEW(arena, bl_cf32, (max_symbols + 2 * BL_PIC_MARGIN) * n_symbol);
+    *c = (bl_pic){
         .kernels = bl_kernels_get(),
         .spreading = s,
         .n_antennas = n_antennas,
@@ -25,9 +25,9 @@ void bl_crowd_init(bl_crowd *c, bl_arena *arena, const bl_spreading *s, int n_an
         .n_users = n_users,
         .n_taps = n_taps,
         .n_window = n_window,
-        .stride = max_symbols + 2 * BL_CROWD_MARGIN,
-        .members = BL_NEW(arena, bl_member, n_users),
-        .residual = residual ? residual + BL_CROWD_MARGIN * n_symbol : NULL,
+        .stride = max_symbols + 2 * BL_PIC_MARGIN,
+        .members = BL_NEW(arena, bl_pic_user, n_users),
+        .residual = residual ? residual + BL_PIC_MARGIN * n_symbol : NULL,
         .n_fft = SEARCH_CHIPS,
         .forward = bl_fft_plan(arena, SEARCH_CHIPS, BL_FFT_FORWARD),
         .inverse = bl_fft_plan(arena, SEARCH_CHIPS, BL_FFT_INVERSE),
@@ -43,7 +43,7 @@ void bl_crowd_init(bl_crowd *c, bl_arena *arena, const bl_spreading *s, int n_an
         .taps = BL_NEW(arena, bl_cf32, 2 * n_taps * BL_MAX(n_branches, s->n_copies * n_antennas)),
         .profile = BL_NEW(arena, float, SEARCH_CHIPS)};
     for (int k = 0; !arena->failed && k < n_users; k++) {
-        bl_member *member = &c->members[k];
+        bl_pic_user *member = &c->members[k];
         member->signatures = BL_NEW(arena, bl_cf32, s->n_streams * n_window);
         member->symbols = BL_NEW(arena, bl_cf32, s->n_streams * c->stride);
         bl_time_code(s, k, member->code);
@@ -56,10 +56,9 @@ void bl_crowd_init(bl_crowd *c, bl_arena *arena, const bl_spreading *s, int n_an
     }
 }
 
-void bl_crowd_start(bl_crowd *c, const bl_cf32 *chips, int n_symbols)
+void bl_pic_start(bl_pic *c, const bl_cf32 *chips, int n_symbols)
 {
-    const int n_symbol = c->spreading->n_chips * c->n_branches,
-              n_before = BL_CROWD_MARGIN * n_symbol;
+    const int n_symbol = c->spreading->n_chips * c->n_branches, n_before = BL_PIC_MARGIN * n_symbol;
     c->chips = chips;
     c->n_symbols = n_symbols;
     memcpy(c->residual - n_before, chips - n_before,
@@ -68,9 +67,9 @@ void bl_crowd_start(bl_crowd *c, const bl_cf32 *chips, int n_symbols)
         c->members[k].present = false;
 }
 
-void bl_crowd_admit(bl_crowd *c, int user, int delay)
+void bl_pic_admit(bl_pic *c, int user, int delay)
 {
-    bl_member *member = &c->members[user];
+    bl_pic_user *member = &c->members[user];
     member->present = true;
     member->delay = delay;
     member->cfo = 0;
@@ -79,11 +78,11 @@ void bl_crowd_admit(bl_crowd *c, int user, int delay)
     memset(member->symbols, 0, c->spreading->n_streams * c->stride * sizeof(bl_cf32));
 }
 
-void bl_crowd_set(bl_crowd *c, bl_member *member, int stream, int symbol, bl_cf32 value)
+void bl_pic_set(bl_pic *c, bl_pic_user *member, int stream, int symbol, bl_cf32 value)
 {
-    bl_cf32 *old = bl_crowd_symbols(c, member, stream) + symbol;
+    bl_cf32 *old = bl_pic_symbols(c, member, stream) + symbol;
     if (*old != value)
-        c->kernels->add_scaled(c->residual + bl_crowd_at(c, member, symbol),
+        c->kernels->add_scaled(c->residual + bl_pic_at(c, member, symbol),
                                member->signatures + stream * c->n_window, *old - value,
                                c->n_window);
     *old = value;
@@ -97,25 +96,25 @@ static bl_cf32 decide_magnitude(bl_cf32 z)
 }
 
 /* Symbol by symbol, so that the substreams find each window still in the cache. */
-void bl_crowd_decide(bl_crowd *c, bl_member *member, int first, int end)
+void bl_pic_decide(bl_pic *c, bl_pic_user *member, int first, int end)
 {
     const int n_streams = c->spreading->n_streams, n = c->n_window;
     float scales[BL_MAX_SUBSTREAMS];
     for (int u = 0; u < n_streams; u++)
         scales[u] = 1 / (bl_energy(member->signatures + u * n, n) + 1e-12f);
     for (int i = first; i < end; i++) {
-        const bl_cf32 *window = c->residual + bl_crowd_at(c, member, i);
+        const bl_cf32 *window = c->residual + bl_pic_at(c, member, i);
         bl_cf32 values[BL_MAX_SUBSTREAMS];
         for (int u = 0; u < n_streams; u++) {
-            const bl_cf32 z = bl_crowd_symbols(c, member, u)[i] +
+            const bl_cf32 z = bl_pic_symbols(c, member, u)[i] +
                               scales[u] * c->kernels->inner(member->signatures + u * n, window, n);
             values[u] = member->bits_per_symbol ? bl_decide(z, member->bits_per_symbol)
                                                 : decide_magnitude(z);
         }
         for (int u = 0; u < n_streams; u++) {
-            const bl_cf32 old = bl_crowd_symbols(c, member, u)[i];
+            const bl_cf32 old = bl_pic_symbols(c, member, u)[i];
             if (bl_power(values[u] - old) > c->negligible * scales[u])
-                bl_crowd_set(c, member, u, i, values[u]);
+                bl_pic_set(c, member, u, i, values[u]);
         }
     }
 }
@@ -133,7 +132,7 @@ static int n_distinct_copies(const bl_spreading *s)
  * Adds to `change` the part of `match` that paths of this user's code can explain. A short code's
  * shifts are far from orthogonal, so a full step along them would overshoot.
  */
-static void project_on_paths(bl_crowd *c, const bl_member *member, int stream)
+static void project_on_paths(bl_pic *c, const bl_pic_user *member, int stream)
 {
     const bl_spreading *s = c->spreading;
     const int n = c->n_taps * c->n_branches;
@@ -154,9 +153,9 @@ static void project_on_paths(bl_crowd *c, const bl_member *member, int stream)
 }
 
 /* Leaves the residual's mean along a substream's symbols in `match`. */
-static void correlate(bl_crowd *c, const bl_member *member, int stream)
+static void correlate(bl_pic *c, const bl_pic_user *member, int stream)
 {
-    const bl_cf32 *symbols = bl_crowd_symbols(c, member, stream);
+    const bl_cf32 *symbols = bl_pic_symbols(c, member, stream);
     int n_active = 0;
     for (int i = 0; i < c->n_symbols; i++)
         n_active += symbols[i] != 0;
@@ -166,14 +165,14 @@ static void correlate(bl_crowd *c, const bl_member *member, int stream)
         if (symbols[i] == 0)
             continue;
         energy += bl_power(symbols[i]);
-        c->kernels->add_scaled(c->match, c->residual + bl_crowd_at(c, member, i), conjf(symbols[i]),
+        c->kernels->add_scaled(c->match, c->residual + bl_pic_at(c, member, i), conjf(symbols[i]),
                                c->n_window);
     }
     bl_scale(c->match, 1 / energy, c->n_window);
 }
 
 /* A carrier offset turns the signature along its window. Returns the step, in symbol rates. */
-static double follow_offset(bl_crowd *c, const bl_cf32 *signature)
+static double follow_offset(bl_pic *c, const bl_cf32 *signature)
 {
     const int n_chips = c->spreading->n_chips;
     const float middle = (float)(n_chips + c->n_taps - 2) / 2;
@@ -194,13 +193,13 @@ static double follow_offset(bl_crowd *c, const bl_cf32 *signature)
     return radians * (float)n_chips / (2 * BL_PI);
 }
 
-void bl_crowd_refit(bl_crowd *c, bl_member *member)
+void bl_pic_refit(bl_pic *c, bl_pic_user *member)
 {
     const int n_streams = c->spreading->n_streams;
     double cfo_step = 0;
     for (int u = 0; u < n_streams; u++) {
         bl_cf32 *signature = member->signatures + u * c->n_window;
-        const bl_cf32 *symbols = bl_crowd_symbols(c, member, u);
+        const bl_cf32 *symbols = bl_pic_symbols(c, member, u);
         correlate(c, member, u);
         const double step = follow_offset(c, signature);
         project_on_paths(c, member, u);
@@ -208,17 +207,17 @@ void bl_crowd_refit(bl_crowd *c, bl_member *member)
             continue;
         cfo_step += step / n_streams;
         c->kernels->add_scaled(signature, c->change, 1, c->n_window);
-        for (int i = 1 - BL_CROWD_MARGIN; i <= c->n_symbols; i++)
+        for (int i = 1 - BL_PIC_MARGIN; i <= c->n_symbols; i++)
             if (symbols[i] != 0)
-                c->kernels->add_scaled(c->residual + bl_crowd_at(c, member, i), c->change,
+                c->kernels->add_scaled(c->residual + bl_pic_at(c, member, i), c->change,
                                        -symbols[i], c->n_window);
     }
     member->cfo += cfo_step;
 }
 
-void bl_crowd_release(bl_crowd *c, bl_member *member)
+void bl_pic_release(bl_pic *c, bl_pic_user *member)
 {
     for (int u = 0; u < c->spreading->n_streams; u++)
-        for (int i = 1 - BL_CROWD_MARGIN; i <= c->n_symbols; i++)
-            bl_crowd_set(c, member, u, i, 0);
+        for (int i = 1 - BL_PIC_MARGIN; i <= c->n_symbols; i++)
+            bl_pic_set(c, member, u, i, 0);
 }

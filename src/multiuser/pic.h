@@ -13,7 +13,7 @@
 #include "multiuser/block.h"
 #include "multiuser/spreading.h"
 
-enum { BL_CROWD_MARGIN = 3 }; /* symbols of chips on either side of a block */
+enum { BL_PIC_MARGIN = 3 }; /* symbols of chips on either side of a block */
 
 typedef struct {
     bool present;
@@ -22,8 +22,8 @@ typedef struct {
     int bits_per_symbol; /* 0 unless the phase is known too */
     float code[BL_MAX_CHIPS];
     bl_cf32 *signatures; /* a window for each substream */
-    bl_cf32 *symbols;    /* [substream][stride], from symbol -BL_CROWD_MARGIN on */
-} bl_member;
+    bl_cf32 *symbols;    /* [substream][stride], from symbol -BL_PIC_MARGIN on */
+} bl_pic_user;
 
 typedef struct {
     const bl_kernels *kernels;
@@ -31,7 +31,7 @@ typedef struct {
     int n_antennas, n_branches, n_users;
     int n_taps, n_window; /* a window holds a symbol through n_taps paths a chip apart */
     int stride;
-    bl_member *members;
+    bl_pic_user *members;
 
     float negligible; /* the energy of a change that is not worth a rebuild */
 
@@ -43,44 +43,44 @@ typedef struct {
     bl_fft *forward, *inverse;
     bl_cf32 *templates, *spectra, *time, *product, *outputs, *seen, *change, *match, *step, *taps;
     float *profile;
-} bl_crowd;
+} bl_pic;
 
-void bl_crowd_init(bl_crowd *crowd, bl_arena *arena, const bl_spreading *spreading, int n_antennas,
-                   int n_users, int max_symbols);
+void bl_pic_init(bl_pic *pic, bl_arena *arena, const bl_spreading *spreading, int n_antennas,
+                 int n_users, int max_symbols);
 
 /* Starts a block with nobody in it. */
-void bl_crowd_start(bl_crowd *crowd, const bl_cf32 *chips, int n_symbols);
+void bl_pic_start(bl_pic *pic, const bl_cf32 *chips, int n_symbols);
 
 /* Adds a user at that delay, with no signature and no symbols yet. */
-void bl_crowd_admit(bl_crowd *crowd, int user, int delay);
+void bl_pic_admit(bl_pic *pic, int user, int delay);
 
 /*
  * Adds the users other than `wanted` whom the residual shows around the symbol `near`. With
  * `again`, it also moves those that were misplaced. Returns how many it added or moved.
  */
-int bl_crowd_search(bl_crowd *crowd, int near, int wanted, bool again);
+int bl_pic_search(bl_pic *pic, int near, int wanted, bool again);
 
 /* Where a user's window for a symbol starts, in the chips or the residual. */
-static inline int bl_crowd_at(const bl_crowd *c, const bl_member *member, int symbol)
+static inline int bl_pic_at(const bl_pic *c, const bl_pic_user *member, int symbol)
 {
     return (symbol * c->spreading->n_chips + member->delay) * c->n_branches;
 }
 
-static inline bl_cf32 *bl_crowd_symbols(const bl_crowd *c, const bl_member *member, int stream)
+static inline bl_cf32 *bl_pic_symbols(const bl_pic *c, const bl_pic_user *member, int stream)
 {
-    return member->symbols + stream * c->stride + BL_CROWD_MARGIN;
+    return member->symbols + stream * c->stride + BL_PIC_MARGIN;
 }
 
 /* Changes one symbol, and the residual with it. */
-void bl_crowd_set(bl_crowd *crowd, bl_member *member, int stream, int symbol, bl_cf32 value);
+void bl_pic_set(bl_pic *pic, bl_pic_user *member, int stream, int symbol, bl_cf32 value);
 
 /* Decides a user's symbols from `first` up to `end` anew, on the residual with itself put back. */
-void bl_crowd_decide(bl_crowd *crowd, bl_member *member, int first, int end);
+void bl_pic_decide(bl_pic *pic, bl_pic_user *member, int first, int end);
 
 /* Moves its channel and offset towards what the residual still holds of it. */
-void bl_crowd_refit(bl_crowd *crowd, bl_member *member);
+void bl_pic_refit(bl_pic *pic, bl_pic_user *member);
 
 /* Puts it back into the residual. Its signatures stay. */
-void bl_crowd_release(bl_crowd *crowd, bl_member *member);
+void bl_pic_release(bl_pic *pic, bl_pic_user *member);
 
 #endif

@@ -12,13 +12,13 @@ enum { N_POWER_STEPS = 4 };
 /* Against the other delays' level. Short codes leave that uneven by about a tenth. */
 static const float min_rise = 1.35f, min_tap_rise = 1.15f;
 
-static bl_cf32 *output_of(const bl_crowd *c, int subcarrier, int antenna)
+static bl_cf32 *output_of(const bl_pic *c, int subcarrier, int antenna)
 {
     return c->outputs + (subcarrier * c->n_antennas + antenna) * c->n_fft;
 }
 
 /* Correlates at every delay, and leaves the mean power of each in the profile. */
-static void despread(bl_crowd *c, int user, int n_symbols)
+static void despread(bl_pic *c, int user, int n_symbols)
 {
     const bl_spreading *s = c->spreading;
     const int n_sequences = s->n_streams * s->n_copies, n = c->n_fft, n_chips = s->n_chips;
@@ -39,7 +39,7 @@ static void despread(bl_crowd *c, int user, int n_symbols)
 }
 
 /* The mean of the profile without its peaks. */
-static float floor_of(const bl_crowd *c)
+static float floor_of(const bl_pic *c)
 {
     float level = INFINITY;
     for (int round = 0; round < 3; round++) {
@@ -54,7 +54,7 @@ static float floor_of(const bl_crowd *c)
 }
 
 /* The first tap of the window that centres the user's paths, or -1 if it has none. */
-static int place_window(const bl_crowd *c, float level)
+static int place_window(const bl_pic *c, float level)
 {
     const int n_chips = c->spreading->n_chips;
     int best = -1;
@@ -73,7 +73,7 @@ static int place_window(const bl_crowd *c, float level)
 }
 
 /* One symbol's outputs at the taps that stand out, as [copy][antenna][tap]. */
-static void gather(const bl_crowd *c, int stream, int at, float level, bl_cf32 *out)
+static void gather(const bl_pic *c, int stream, int at, float level, bl_cf32 *out)
 {
     const bl_spreading *s = c->spreading;
     for (int v = 0; v < s->n_copies; v++)
@@ -85,7 +85,7 @@ static void gather(const bl_crowd *c, int stream, int at, float level, bl_cf32 *
 }
 
 /* The taps are the principal direction of those outputs, found by power iteration. */
-static void guess_signature(bl_crowd *c, bl_member *member, int stream, int n_symbols, float level)
+static void guess_signature(bl_pic *c, bl_pic_user *member, int stream, int n_symbols, float level)
 {
     const bl_spreading *s = c->spreading;
     const int n = s->n_copies * c->n_antennas * c->n_taps;
@@ -123,7 +123,7 @@ static void guess_signature(bl_crowd *c, bl_member *member, int stream, int n_sy
 }
 
 /* A weak user may first be placed on a stronger one's side lobe. Its true paths then show later. */
-static bool is_misplaced(const bl_crowd *c, const bl_member *member, int delay, float level,
+static bool is_misplaced(const bl_pic *c, const bl_pic_user *member, int delay, float level,
                          int n_symbols)
 {
     const bl_spreading *s = c->spreading;
@@ -136,7 +136,7 @@ static bool is_misplaced(const bl_crowd *c, const bl_member *member, int delay, 
                0.5f * bl_energy(member->signatures, s->n_streams * c->n_window);
 }
 
-int bl_crowd_search(bl_crowd *c, int near, int wanted, bool again)
+int bl_pic_search(bl_pic *c, int near, int wanted, bool again)
 {
     const bl_spreading *s = c->spreading;
     const int n_fitting = c->n_fft / s->n_chips - 2, n_symbols = BL_MIN(n_fitting, c->n_symbols);
@@ -153,7 +153,7 @@ int bl_crowd_search(bl_crowd *c, int near, int wanted, bool again)
         c->kernels->split((float *)(c->spectra + b * c->n_fft), c->product, c->n_fft);
     }
     for (int k = 0; k < c->n_users; k++) {
-        bl_member *member = &c->members[k];
+        bl_pic_user *member = &c->members[k];
         if (k == wanted || (member->present && !again))
             continue;
         despread(c, k, n_symbols);
@@ -162,8 +162,8 @@ int bl_crowd_search(bl_crowd *c, int near, int wanted, bool again)
         if (delay < 0 || (member->present && !is_misplaced(c, member, delay, level, n_symbols)))
             continue;
         if (member->present)
-            bl_crowd_release(c, member);
-        bl_crowd_admit(c, k, delay);
+            bl_pic_release(c, member);
+        bl_pic_admit(c, k, delay);
         for (int u = 0; u < s->n_streams; u++)
             guess_signature(c, member, u, n_symbols, level);
         n_found++;

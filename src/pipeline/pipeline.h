@@ -39,7 +39,7 @@ typedef struct {
 
 typedef struct bl_stage_thread bl_stage_thread;
 struct bl_stage_thread {
-    bl_bell bell;
+    bl_wakeup wakeup;
     bl_rx *rx;
     bool (*step)(bl_stage_thread *self);
     atomic_bool upstream_done;
@@ -68,7 +68,7 @@ struct bl_rx {
     bl_ring gaps;
     bl_worker *workers;
     bl_stage_thread sync_thread, output_thread;
-    bl_bell space_bell;
+    bl_wakeup space_wakeup;
     bl_rx_stats stats; /* each field has one writer */
     _Atomic uint64_t shown[offsetof(bl_rx_stats, antennas) / sizeof(uint64_t)]; /* a copy for all */
     atomic_bool wants_detail;
@@ -85,7 +85,7 @@ struct bl_rx {
 
     struct {
         _Alignas(64) void *finder;
-        uint64_t n_scrubbed, n_jobs, n_lost;
+        uint64_t n_sanitized, n_jobs, n_lost;
         bool past_first;
         bl_job job;
         bool has_job;

@@ -48,7 +48,7 @@ static void init_stage(bl_stage_thread *stage, bl_rx *rx, bool (*step)(bl_stage_
 {
     stage->rx = rx;
     stage->step = step;
-    bl_bell_init(&stage->bell);
+    bl_wakeup_init(&stage->wakeup);
 }
 
 static bool build(bl_rx *rx, bl_error *error)
@@ -59,7 +59,7 @@ static bool build(bl_rx *rx, bl_error *error)
     rx->workers = BL_NEW(arena, bl_worker, c->n_threads);
     if (!bl_arena_check(arena, error) || !rx->waveform->check_rx(format, c, error))
         return false;
-    bl_bell_init(&rx->space_bell);
+    bl_wakeup_init(&rx->space_wakeup);
     init_stage(&rx->sync_thread, rx, bl_sync_step);
     init_stage(&rx->output_thread, rx, bl_output_step);
     rx->sync.finder = rx->waveform->finder_create(arena, format, c);
@@ -103,7 +103,7 @@ static bool start(bl_rx *rx, bl_error *error)
     rx->sync.past_first = false;
     memset(rx->sync.meters, 0, sizeof rx->sync.meters);
     rx->radio.n_lost = rx->radio.n_lost_told = rx->sync.n_lost = 0;
-    rx->sync.n_scrubbed = rx->origin;
+    rx->sync.n_sanitized = rx->origin;
     atomic_store(&rx->head, rx->origin);
     atomic_store(&rx->tail, 0);
     atomic_store(&rx->input_end, UINT64_MAX);

@@ -5,17 +5,17 @@
 /* Few enough that the search finds them still in the cache. */
 enum { MAX_CHUNKS_PER_STEP = 16 };
 
-static bool scrub(bl_rx *rx)
+static bool sanitize(bl_rx *rx)
 {
     const bl_kernels *kernels = bl_kernels_get();
-    const uint64_t n_ready = (atomic_load(&rx->head) - rx->sync.n_scrubbed) / BL_CHUNK_SAMPLES;
+    const uint64_t n_ready = (atomic_load(&rx->head) - rx->sync.n_sanitized) / BL_CHUNK_SAMPLES;
     const int n_chunks = (int)BL_MIN(n_ready, MAX_CHUNKS_PER_STEP);
     for (int a = 0; a < rx->samples.n_antennas; a++) {
-        bl_cf32 *x = bl_samples_at(&rx->samples, a, rx->sync.n_scrubbed);
+        bl_cf32 *x = bl_samples_at(&rx->samples, a, rx->sync.n_sanitized);
         for (int i = 0; i < n_chunks; i++, x += BL_CHUNK_SAMPLES)
             bl_level_meter_add(&rx->sync.meters[a], kernels, x, BL_CHUNK_SAMPLES);
     }
-    rx->sync.n_scrubbed += (uint64_t)n_chunks * BL_CHUNK_SAMPLES;
+    rx->sync.n_sanitized += (uint64_t)n_chunks * BL_CHUNK_SAMPLES;
     return n_chunks > 0;
 }
 
@@ -39,7 +39,7 @@ static bool find_job(bl_rx *rx)
     /* A frame's start is known to a few samples, and one that follows a gap belongs after it. */
     enum { START_TOLERANCE = 64 };
     bl_job *job = &rx->sync.job;
-    if (!rx->waveform->find(rx->sync.finder, &rx->samples, rx->sync.n_scrubbed, job, &rx->stats)) {
+    if (!rx->waveform->find(rx->sync.finder, &rx->samples, rx->sync.n_sanitized, job, &rx->stats)) {
         pass_gaps(rx, rx->waveform->finder_position(rx->sync.finder) - rx->extent.n_behind);
         return false;
     }
@@ -52,7 +52,7 @@ static bool find_job(bl_rx *rx)
 static bool submit_job(bl_rx *rx, bool no_more_samples)
 {
     const bl_job *job = &rx->sync.job;
-    const bool whole = job->end <= rx->sync.n_scrubbed;
+    const bool whole = job->end <= rx->sync.n_sanitized;
     bl_worker *worker = &rx->workers[rx->sync.n_jobs % rx->config.n_threads];
     bl_work *work = whole || no_more_samples ? bl_ring_claim(&worker->jobs) : NULL;
     if (!work)
@@ -63,7 +63,7 @@ static bool submit_job(bl_rx *rx, bool no_more_samples)
     *work = (bl_work){*job, whole, job->start + job->frame.n_samples > atomic_load(&rx->input_end),
                       is_first};
     bl_ring_push(&worker->jobs);
-    bl_bell_ring(&worker->thread.bell);
+    bl_wakeup_signal(&worker->thread.wakeup);
     rx->sync.n_jobs++;
     return true;
 }
@@ -81,7 +81,7 @@ static void release_samples(bl_rx *rx)
     const uint64_t tail = oldest - BL_MIN(oldest, 2 * rx->extent.n_behind);
     if (tail > atomic_load(&rx->tail)) {
         atomic_store(&rx->tail, tail);
-        bl_bell_ring(&rx->space_bell);
+        bl_wakeup_signal(&rx->space_wakeup);
     }
 }
 
@@ -89,10 +89,10 @@ bool bl_sync_step(bl_stage_thread *self)
 {
     bl_rx *rx = self->rx;
     const bool input_done = atomic_load(&self->upstream_done);
-    const bool waiting_for_decoder = rx->sync.has_job && rx->sync.job.end <= rx->sync.n_scrubbed;
-    bool progress = !waiting_for_decoder && scrub(rx);
+    const bool waiting_for_decoder = rx->sync.has_job && rx->sync.job.end <= rx->sync.n_sanitized;
+    bool progress = !waiting_for_decoder && sanitize(rx);
     const bool no_more_samples =
-        input_done && atomic_load(&rx->head) - rx->sync.n_scrubbed < BL_CHUNK_SAMPLES;
+        input_done && atomic_load(&rx->head) - rx->sync.n_sanitized < BL_CHUNK_SAMPLES;
     while ((rx->sync.has_job = rx->sync.has_job || find_job(rx)) &&
            submit_job(rx, no_more_samples)) {
         rx->sync.has_job = false;
@@ -135,8 +135,8 @@ bool bl_decode_step(bl_stage_thread *self)
         add_detail(rx, worker, frame, work->is_first);
     bl_ring_push(&worker->results);
     bl_ring_pop(&worker->jobs);
-    bl_bell_ring(&rx->output_thread.bell);
-    bl_bell_ring(&rx->sync_thread.bell);
+    bl_wakeup_signal(&rx->output_thread.wakeup);
+    bl_wakeup_signal(&rx->sync_thread.wakeup);
     return true;
 }
 
@@ -176,7 +176,7 @@ bool bl_output_step(bl_stage_thread *self)
         atomic_store(&worker->detail_held, false);
     bl_ring_pop(&worker->results);
     if (bl_ring_fill(&worker->jobs))
-        bl_bell_ring(&worker->thread.bell);
+        bl_wakeup_signal(&worker->thread.wakeup);
     rx->n_output++;
     return true;
 }

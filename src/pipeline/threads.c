@@ -12,7 +12,7 @@ static void *run_stage(void *argument)
             continue;
         if (upstream_done && !self->busy)
             return NULL;
-        bl_bell_wait(&self->bell);
+        bl_wakeup_wait(&self->wakeup);
     }
 }
 
@@ -42,7 +42,7 @@ bool bl_threads_start(bl_rx *rx, bl_error *error)
 void bl_threads_wake(bl_rx *rx)
 {
     if (rx->sync_threaded) {
-        bl_bell_ring(&rx->sync_thread.bell);
+        bl_wakeup_signal(&rx->sync_thread.wakeup);
         return;
     }
     for (bool progress = true; progress;) {
@@ -55,7 +55,7 @@ void bl_threads_wake(bl_rx *rx)
 
 void bl_threads_wait_for_room(bl_rx *rx)
 {
-    bl_bell_wait(rx->sync_threaded ? &rx->space_bell : &rx->sync_thread.bell);
+    bl_wakeup_wait(rx->sync_threaded ? &rx->space_wakeup : &rx->sync_thread.wakeup);
     bl_threads_wake(rx);
 }
 
@@ -64,7 +64,7 @@ void bl_threads_join(bl_rx *rx)
     bl_stage_thread *s;
     for (int i = 0; (s = stage(rx, i)); i++) {
         atomic_store(&s->upstream_done, true);
-        bl_bell_ring(&s->bell);
+        bl_wakeup_signal(&s->wakeup);
         if (s->running)
             pthread_join(s->thread, NULL);
         else if (i == 0 && rx->threaded && !rx->sync_threaded && rx->output_thread.running)

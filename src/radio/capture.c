@@ -61,13 +61,13 @@ void bl_capture_note(bl_capture *c, const char *format, ...)
         bl_text_append(info->note, sizeof info->note, "%s%s", *info->note ? " " : "", note);
 }
 
-bl_stream *bl_capture_new_stream(bl_capture *c, const bl_span *file, bl_error *error)
+bl_capture_stream *bl_capture_new_stream(bl_capture *c, const bl_span *file, bl_error *error)
 {
     if (c->n_streams == BL_MAX_ANTENNAS) {
         bl_error_set(error, "the files hold more than the limit of %d channels", BL_MAX_ANTENNAS);
         return NULL;
     }
-    bl_stream *s = &c->streams[c->n_streams++];
+    bl_capture_stream *s = &c->streams[c->n_streams++];
     s->file = *file;
     s->file.fd = fcntl(file->fd, F_DUPFD_CLOEXEC, 3);
     if (s->file.fd >= 0)
@@ -88,8 +88,8 @@ bool bl_capture_open(bl_capture *c, bl_span *file, const char *path, bl_error *e
     return bl_span_open(file, path, error);
 }
 
-bool bl_capture_check_labels(const bl_capture *capture, const bl_stream *s, const char *source,
-                             bl_error *error)
+bool bl_capture_check_labels(const bl_capture *capture, const bl_capture_stream *s,
+                             const char *source, bl_error *error)
 {
     const bl_radio_config *c = capture->device->config;
     if (c->format && c->format != s->meta.format)
@@ -128,7 +128,7 @@ static bool add_raw(bl_capture *c, const bl_span *file, int n_channels, bl_error
         c->device->info.format_assumed = true;
         bl_capture_note(c, "Reading raw samples as cf32; --format chooses another.");
     }
-    bl_stream *s = bl_capture_new_stream(c, file, error);
+    bl_capture_stream *s = bl_capture_new_stream(c, file, error);
     if (!s)
         return false;
     s->meta = (bl_sigmf){
@@ -210,7 +210,7 @@ bool bl_capture_add(bl_capture *c, const char *path, int n_raw_channels, bl_erro
 
 void bl_capture_close(bl_capture *c)
 {
-    for (bl_stream *s = c->streams; s < c->streams + c->n_streams; s++) {
+    for (bl_capture_stream *s = c->streams; s < c->streams + c->n_streams; s++) {
         bl_wav_close(s);
         if (s->file.fd >= 0)
             close(s->file.fd);

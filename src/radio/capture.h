@@ -19,11 +19,11 @@ typedef struct {
     bl_byte_range *extents; /* where the samples lie; with none, they run to the end of the file */
     size_t n_extents;
     void *wav; /* a SNDFILE; if not NULL, it gives the samples */
-} bl_stream;
+} bl_capture_stream;
 
 typedef struct {
     bl_device *device; /* gets the paths, and the note */
-    bl_stream streams[BL_MAX_ANTENNAS];
+    bl_capture_stream streams[BL_MAX_ANTENNAS];
     int n_streams;
 } bl_capture;
 
@@ -37,12 +37,12 @@ void bl_capture_close(bl_capture *capture);
 bool bl_capture_check_raw(const char *name, const void *head, size_t n_bytes, bl_error *error);
 
 /* Gives at most n_bytes of a WAV stream, as cf32. Returns how many, or -1. */
-ptrdiff_t bl_wav_read(bl_stream *stream, void *bytes, size_t n_bytes, bl_error *error);
+ptrdiff_t bl_wav_read(bl_capture_stream *stream, void *bytes, size_t n_bytes, bl_error *error);
 
 /* The rest is for the files that know one kind of recording each. */
 
 /* A new stream with its own descriptor for the file, or NULL. */
-bl_stream *bl_capture_new_stream(bl_capture *capture, const bl_span *file, bl_error *error);
+bl_capture_stream *bl_capture_new_stream(bl_capture *capture, const bl_span *file, bl_error *error);
 
 /* Opens a file, and counts it as an input. */
 bool bl_capture_open(bl_capture *capture, bl_span *file, const char *path, bl_error *error);
@@ -52,14 +52,14 @@ void bl_capture_note(bl_capture *capture, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
 /* Fails if an option contradicts what `source` says of the stream. */
-bool bl_capture_check_labels(const bl_capture *capture, const bl_stream *stream, const char *source,
-                             bl_error *error);
+bool bl_capture_check_labels(const bl_capture *capture, const bl_capture_stream *stream,
+                             const char *source, bl_error *error);
 
 bool bl_capture_add_npy(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_wav(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_archive(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_sigmf(bl_capture *capture, const char *meta_path, bl_error *error);
 bool bl_capture_add_collection(bl_capture *capture, const char *path, bl_error *error);
-void bl_wav_close(bl_stream *stream);
+void bl_wav_close(bl_capture_stream *stream);
 
 #endif

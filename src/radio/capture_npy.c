@@ -98,7 +98,7 @@ bool bl_capture_add_npy(bl_capture *c, const bl_span *file, bl_error *error)
     const int n_streams = antenna_axis == !a.fortran_order ? 1 : (int)n_antennas;
     const uint64_t stream_bytes = n_samples * sample_bytes / n_streams;
     for (int i = 0; i < n_streams; i++) {
-        bl_stream *s = bl_capture_new_stream(c, file, error);
+        bl_capture_stream *s = bl_capture_new_stream(c, file, error);
         bl_byte_range *extent = BL_NEW(c->device->arena, bl_byte_range, 1);
         if (!s || !bl_arena_check(c->device->arena, error))
             return false;

@@ -42,7 +42,7 @@ static const char *beside(bl_arena *arena, const char *path, const char *name, c
 }
 
 /* Lists what lies between the captures' headers, and before the trailing bytes. */
-static bool find_samples(bl_stream *s, bl_arena *arena, bl_error *error)
+static bool find_samples(bl_capture_stream *s, bl_arena *arena, bl_error *error)
 {
     const bl_sigmf *meta = &s->meta;
     const uint64_t sample_bytes = 2ull * meta->encoding.n_bytes * meta->n_channels;
@@ -74,7 +74,7 @@ static bool add_dataset(const place *p, const bl_sigmf *meta, const char *meta_n
                         const bl_span *data, bl_error *error)
 {
     bl_capture *c = p->capture;
-    bl_stream *s = bl_capture_new_stream(c, data, error);
+    bl_capture_stream *s = bl_capture_new_stream(c, data, error);
     if (!s)
         return false;
     s->meta = *meta;

@@ -39,7 +39,7 @@ static bool is_short(SNDFILE *wav)
 
 bool bl_capture_add_wav(bl_capture *c, const bl_span *file, bl_error *error)
 {
-    bl_stream *s = bl_capture_new_stream(c, file, error);
+    bl_capture_stream *s = bl_capture_new_stream(c, file, error);
     if (!s)
         return false;
     SF_INFO info = {0};
@@ -74,7 +74,7 @@ bool bl_capture_add_wav(bl_capture *c, const bl_span *file, bl_error *error)
     return true;
 }
 
-ptrdiff_t bl_wav_read(bl_stream *s, void *bytes, size_t n_bytes, bl_error *error)
+ptrdiff_t bl_wav_read(bl_capture_stream *s, void *bytes, size_t n_bytes, bl_error *error)
 {
     const sf_count_t n = sf_readf_float(s->wav, bytes, (sf_count_t)(n_bytes / sizeof(bl_cf32)));
     if (sf_error(s->wav) == SF_ERR_NO_ERROR)
@@ -83,7 +83,7 @@ ptrdiff_t bl_wav_read(bl_stream *s, void *bytes, size_t n_bytes, bl_error *error
     return -1;
 }
 
-void bl_wav_close(bl_stream *s)
+void bl_wav_close(bl_capture_stream *s)
 {
     if (s->wav)
         sf_close(s->wav);

@@ -14,7 +14,7 @@ enum { BUFFER_SAMPLES = 8192, HEAD_BYTES = 512 };
 
 /* A stream, and how far it has been read. */
 typedef struct {
-    bl_stream *stream;
+    bl_capture_stream *stream;
     const char *name;
     bool ended;
     size_t sample_bytes; /* over all its channels */
@@ -45,12 +45,12 @@ int bl_file_list(char *where, char **paths, bl_error *error)
     return count;
 }
 
-static bool is_bare(const bl_stream *stream)
+static bool is_bare(const bl_capture_stream *stream)
 {
     return !stream->wav && !stream->n_extents;
 }
 
-static bool open_source(bl_device *device, source *s, bl_stream *stream, bl_error *error)
+static bool open_source(bl_device *device, source *s, bl_capture_stream *stream, bl_error *error)
 {
     const bl_span *file = &stream->file;
     *s = (source){.stream = stream,
@@ -68,7 +68,7 @@ static bool open_source(bl_device *device, source *s, bl_stream *stream, bl_erro
            bl_capture_check_raw(s->name, s->buffer, n_head, error);
 }
 
-static bool check_alike(const bl_stream *a, const bl_stream *b, bl_error *error)
+static bool check_alike(const bl_capture_stream *a, const bl_capture_stream *b, bl_error *error)
 {
     if (a->meta.rate_hz != b->meta.rate_hz)
         return bl_fail(error, "%s and %s differ in sample rate", a->file.name, b->file.name);
@@ -86,7 +86,7 @@ static bool check_alike(const bl_stream *a, const bl_stream *b, bl_error *error)
 
 static bool fill_from_extents(source *s, size_t n_bytes, bl_error *error)
 {
-    const bl_stream *stream = s->stream;
+    const bl_capture_stream *stream = s->stream;
     while (s->n_buffered < n_bytes && s->extent < stream->n_extents) {
         const bl_byte_range *extent = &stream->extents[s->extent];
         const size_t n = BL_MIN(n_bytes - s->n_buffered, extent->n_bytes - s->n_extent_bytes_read);
@@ -215,7 +215,7 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
     for (int i = 0; i < n_paths; i++)
         if (!bl_capture_add(&r->capture, paths[i], n_raw_channels, error))
             return false;
-    bl_stream *streams = r->capture.streams;
+    bl_capture_stream *streams = r->capture.streams;
     for (int i = 0; i < r->capture.n_streams; i++) {
         if (!open_source(device, &r->sources[r->n_sources++], &streams[i], error) ||
             !check_alike(streams, &streams[i], error))

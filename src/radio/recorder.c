@@ -23,7 +23,7 @@ struct bl_recorder {
     bl_arena arena;
     bl_radio *radio;
     bl_ring ring;
-    bl_bell has_work, has_room;
+    bl_wakeup has_work, has_room;
     atomic_bool closing, failed;
     pthread_t thread;
     bool running;
@@ -85,13 +85,13 @@ static void *write_slots(void *argument)
         if (!s && closing)
             return NULL;
         if (!s) {
-            bl_bell_wait(&r->has_work);
+            bl_wakeup_wait(&r->has_work);
             continue;
         }
         if (!atomic_load(&r->failed) && !store(r, s))
             atomic_store(&r->failed, true);
         bl_ring_pop(&r->ring);
-        bl_bell_ring(&r->has_room);
+        bl_wakeup_signal(&r->has_room);
     }
 }
 
@@ -101,13 +101,13 @@ static void hand_over(bl_recorder *r)
         return;
     r->filling = NULL;
     bl_ring_push(&r->ring);
-    bl_bell_ring(&r->has_work);
+    bl_wakeup_signal(&r->has_work);
 }
 
 static bool take_slot(bl_recorder *r)
 {
     while (!(r->filling = bl_ring_claim(&r->ring)) && !bl_radio_get_info(r->radio)->live)
-        bl_bell_wait(&r->has_room);
+        bl_wakeup_wait(&r->has_room);
     if (r->filling) {
         r->filling->n_lost = r->n_lost;
         r->filling->n_samples = r->n_lost = 0;
@@ -187,8 +187,8 @@ bl_recorder *bl_recorder_open(bl_radio *radio, const char *path, bl_sample_forma
     r->packed =
         BL_NEW(&r->arena, char, bl_sample_bytes(r->meta.format) * SLOT_SAMPLES * info->n_channels);
     bl_ring_init(&r->ring, &r->arena, RING_BYTES / slot_bytes, slot_bytes);
-    bl_bell_init(&r->has_work);
-    bl_bell_init(&r->has_room);
+    bl_wakeup_init(&r->has_work);
+    bl_wakeup_init(&r->has_room);
     r->running = open_files(r, path, files, error) &&
                  bl_thread_start(&r->thread, "record", write_slots, r, error);
     if (!r->running) {
@@ -206,7 +206,7 @@ bool bl_recorder_close(bl_recorder *r, bl_recorder_stats *stats, bl_error *error
     bl_radio_set_tap(r->radio, NULL, NULL);
     hand_over(r);
     atomic_store(&r->closing, true);
-    bl_bell_ring(&r->has_work);
+    bl_wakeup_signal(&r->has_work);
     if (r->running)
         pthread_join(r->thread, NULL);
     bool ok = !atomic_load(&r->failed);

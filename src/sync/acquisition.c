@@ -19,7 +19,7 @@ int bl_acquisition_reach(const bl_preamble *p)
 
 static void learn_markers(bl_acquisition *q)
 {
-    const bl_detector *d = q->detector;
+    const bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     const int n = d->n;
     for (int k = 0; k < n; k++) {
@@ -38,7 +38,7 @@ static void learn_markers(bl_acquisition *q)
     }
 }
 
-void bl_acquisition_init(bl_acquisition *q, bl_arena *arena, bl_detector *d)
+void bl_acquisition_init(bl_acquisition *q, bl_arena *arena, bl_preamble_detector *d)
 {
     const bl_preamble *p = d->preamble;
     const int size = 2 * d->m * d->n;
@@ -71,23 +71,23 @@ void bl_acquisition_init(bl_acquisition *q, bl_arena *arena, bl_detector *d)
 static void take_window(bl_acquisition *q, bl_spectrum *spectrum, const bl_samples *samples,
                         uint64_t index)
 {
-    const bl_detector *d = q->detector;
+    const bl_preamble_detector *d = q->detector;
     bl_spectrum_vector(spectrum, samples, index, q->window);
     d->kernels->whiten(q->window, q->whitener->factor, q->window, d->m, d->n);
-    bl_detector_limit(d, q->window);
+    bl_preamble_detector_limit(d, q->window);
 }
 
 /* In bins, within half a tone spacing of the trigger's shift. */
 static double measure_offset(bl_acquisition *q, const bl_samples *samples, const bl_trigger *t)
 {
-    bl_detector *d = q->detector;
+    bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     bl_cf32 step = 0;
     for (int w = -1; w <= 1; w++) {
         const float *window = w == 0 && t->window ? t->window : q->window;
         if (window == q->window)
             take_window(q, &d->spectrum, samples, t->index + (uint64_t)(w * p->period));
-        bl_detector_correlate(d, window, t->shift);
+        bl_preamble_detector_correlate(d, window, t->shift);
         bl_cf32 *previous = q->previous;
         for (int delay = -p->gate / 2; delay <= p->gate / 2; delay++) {
             const int at = bl_correlator_index(&d->correlator, t->delay + delay);
@@ -107,7 +107,7 @@ static double measure_offset(bl_acquisition *q, const bl_samples *samples, const
 static float measure_channel(bl_acquisition *q, const bl_samples *samples, uint64_t index,
                              double offset_bins, int shift)
 {
-    bl_detector *d = q->detector;
+    bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     const int n = d->n;
     for (int w = -1; w <= 1; w++) {
@@ -116,18 +116,18 @@ static float measure_channel(bl_acquisition *q, const bl_samples *samples, uint6
         d->kernels->turn(q->window, q->window, (float)back_turns, 0, d->m, n);
         d->kernels->scale_add(q->sum, q->window, 1, w < 0 ? NULL : q->sum, 2 * d->m * n);
     }
-    bl_detector_correlate(d, q->sum, shift);
-    return bl_detector_chance(d, q->sum);
+    bl_preamble_detector_correlate(d, q->sum, shift);
+    return bl_preamble_detector_noise_floor(d, q->sum);
 }
 
 /* Keeps the paths that stand out from chance, and turns them back into bins. */
 static void form_beam(bl_acquisition *q, float chance, int shift)
 {
-    const bl_detector *d = q->detector;
+    const bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
-    const int n = d->n, first_tone = bl_detector_tones(d, shift)->first;
+    const int n = d->n, first_tone = bl_preamble_detector_tones(d, shift)->first;
     const int reach = BL_MIN(p->max_delay, p->period / 2 - 1);
-    const float least = chance * bl_chance_ratio(q->whitener->rank, 2.5f);
+    const float least = chance * bl_cfar_factor(q->whitener->rank, 2.5f);
     float *power = q->delay_profile + p->max_delay;
     int delays[BL_MAX_ROW], n_paths = 0;
     for (int delay = -reach; delay <= reach; delay++) {
@@ -154,7 +154,7 @@ static void form_beam(bl_acquisition *q, float chance, int shift)
 
 static float score(const bl_acquisition *q, int guess, int shift)
 {
-    const bl_detector *d = q->detector;
+    const bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     float sum = 0;
     for (int i = 0; i < BL_N_MARKERS; i++) {
@@ -170,7 +170,7 @@ static float score(const bl_acquisition *q, int guess, int shift)
 bool bl_acquire(bl_acquisition *q, const bl_samples *samples, const bl_trigger *trigger,
                 bl_arrival *arrival)
 {
-    const bl_detector *d = q->detector;
+    const bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     const bool chirp = p->coupling_samples > 0;
     q->whitener = trigger->whitener;

@@ -12,7 +12,7 @@ typedef struct {
 } bl_arrival;
 
 typedef struct {
-    bl_detector *detector;
+    bl_preamble_detector *detector;
     const bl_whitener *whitener; /* the trigger's */
     bl_spectrum spectrum;
     int first_guess, n_guesses, n_windows; /* guesses at the first marker's place, in periods */
@@ -22,7 +22,8 @@ typedef struct {
     bl_cf32 *previous;
 } bl_acquisition;
 
-void bl_acquisition_init(bl_acquisition *acquisition, bl_arena *arena, bl_detector *detector);
+void bl_acquisition_init(bl_acquisition *acquisition, bl_arena *arena,
+                         bl_preamble_detector *detector);
 
 /* How far on either side of a trigger it reads, and a frame may start. */
 int bl_acquisition_reach(const bl_preamble *preamble);

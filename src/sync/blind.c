@@ -24,7 +24,7 @@ typedef struct {
     float energy[5];     /* of |s|^2i */
 } moments;
 
-static moments moments_of(const bl_mode *mode)
+static moments moments_of(const bl_mapper *mode)
 {
     if (mode->bits_per_cell == 1)
         return (moments){1, 0, {1, 1, 1, 1, 1}};
@@ -43,7 +43,7 @@ static moments moments_of(const bl_mode *mode)
     return m;
 }
 
-void bl_blind_start(bl_blind *b, const bl_mode *mode, const float *sinr, double turns,
+void bl_blind_start(bl_blind *b, const bl_mapper *mode, const float *sinr, double turns,
                     double drift_turns)
 {
     const moments m = moments_of(mode);
@@ -109,7 +109,7 @@ void bl_blind_follow(bl_blind *b, const bl_track_reading *reading)
     bl_blind_adapt(b, reading->phase, step, step * step / 3);
 }
 
-void bl_blind_search(bl_blind *b, const bl_mode *mode, const float *sinr, float *plane)
+void bl_blind_search(bl_blind *b, const bl_mapper *mode, const float *sinr, float *plane)
 {
     /* Neighbouring tries move a point of mean power by half its distance from a boundary. */
     static const float tries[] = {0, -1, 1, -2, 2, -3, 3}, margin = 0.7f;
@@ -117,7 +117,7 @@ void bl_blind_search(bl_blind *b, const bl_mode *mode, const float *sinr, float 
     float least = INFINITY, best_turns = 0;
     for (int i = 0; i < BL_COUNT(tries); i++) {
         b->kernels->turn(b->powers, plane, tries[i] * gap_turns, 0, 1, b->n);
-        bl_mode_error(mode, b->powers, b->powers);
+        bl_mapper_error(mode, b->powers, b->powers);
         const float misfit = b->kernels->dot_rows(b->powers, sinr, b->n) * (i ? 1 : margin);
         if (misfit < least) {
             least = misfit;
@@ -129,7 +129,7 @@ void bl_blind_search(bl_blind *b, const bl_mode *mode, const float *sinr, float 
     b->kernels->turn(plane, plane, best_turns, 0, 1, b->n);
 }
 
-void bl_blind_slice(const bl_mode *mode, float *plane)
+void bl_blind_slice(const bl_mapper *mode, float *plane)
 {
     const float n_positive = (float)(1 << (mode->bits_per_cell / 2 - 1));
     const float per_gap = 0.5f / mode->unit;

@@ -7,24 +7,24 @@
 /* The range of power that one whitener serves: 6 dB. */
 static const float level_span = 4;
 
-float bl_chance_ratio(float n_terms, float n_deviations)
+float bl_cfar_factor(float n_terms, float n_deviations)
 {
     /* The Wilson-Hilferty approximation to a gamma distribution's quantile. */
     const float root = 1 - 1 / (9 * n_terms) + n_deviations / sqrtf(9 * n_terms);
     return root * root * root;
 }
 
-int bl_detector_span(const bl_preamble *preamble)
+int bl_preamble_detector_span(const bl_preamble *preamble)
 {
     return preamble->group * preamble->hop + preamble->window;
 }
 
-static int search_range(const bl_detector *d)
+static int search_range(const bl_preamble_detector *d)
 {
     return d->preamble->coupling_samples > 0 ? 0 : d->max_shift;
 }
 
-static void learn_tones(bl_detector *d, bl_arena *arena, int shift)
+static void learn_tones(bl_preamble_detector *d, bl_arena *arena, int shift)
 {
     const int period = d->preamble->period, n = d->n;
     const int first = bl_wrap(shift - d->spectrum.first_bin, d->spacing);
@@ -41,21 +41,21 @@ static void learn_tones(bl_detector *d, bl_arena *arena, int shift)
     }
 }
 
-void bl_detector_init(bl_detector *d, bl_arena *arena, const bl_preamble *preamble, int m,
-                      int max_shift)
+void bl_preamble_detector_init(bl_preamble_detector *d, bl_arena *arena,
+                               const bl_preamble *preamble, int m, int max_shift)
 {
     const int n_band = preamble->last_tone - preamble->first_tone + 1, period = preamble->period;
     const int n = BL_MIN(bl_row_length(n_band + 2 * max_shift), preamble->window);
-    *d = (bl_detector){.kernels = bl_kernels_get(),
-                       .preamble = preamble,
-                       .m = m,
-                       .n = n,
-                       .spacing = preamble->window / period,
-                       .max_shift = max_shift,
-                       .margin = max_shift + 1,
-                       .windows = BL_NEW(arena, float, preamble->group * 2 * m * n),
-                       .covariance = BL_NEW(arena, float, m *m *n),
-                       .row = BL_NEW(arena, float, n)};
+    *d = (bl_preamble_detector){.kernels = bl_kernels_get(),
+                                .preamble = preamble,
+                                .m = m,
+                                .n = n,
+                                .spacing = preamble->window / period,
+                                .max_shift = max_shift,
+                                .margin = max_shift + 1,
+                                .windows = BL_NEW(arena, float, preamble->group * 2 * m * n),
+                                .covariance = BL_NEW(arena, float, m *m *n),
+                                .row = BL_NEW(arena, float, n)};
     for (int i = 0; i < BL_MAX_LEVELS; i++)
         d->whiteners[i].factor = BL_NEW(arena, float, m *m *n);
     d->tones = BL_NEW(arena, bl_tones, 2 * d->margin + 1);
@@ -71,7 +71,8 @@ void bl_detector_init(bl_detector *d, bl_arena *arena, const bl_preamble *preamb
     for (int shift = -range; shift <= range; shift++)
         learn_tones(d, arena, shift);
     if (period == 64 && d->spacing == 2 && preamble->group % BL_ROW_STEP == 0) {
-        d->scan = (bl_scan_plan){bl_small_fft_get(period), bl_detector_tones(d, -search_range(d)),
+        d->scan = (bl_scan_plan){bl_small_fft_get(period),
+                                 bl_preamble_detector_tones(d, -search_range(d)),
                                  2 * search_range(d) + 1, preamble->group, preamble->gate};
         d->scan_work = bl_arena_alloc(arena, m, BL_SCAN_BYTES);
     }
@@ -79,19 +80,19 @@ void bl_detector_init(bl_detector *d, bl_arena *arena, const bl_preamble *preamb
     bl_spectrum_tune(&d->spectrum, 0, 1 / sqrtf((float)preamble->window));
 }
 
-void bl_detector_start(bl_detector *d, uint64_t index)
+void bl_preamble_detector_start(bl_preamble_detector *d, uint64_t index)
 {
     d->group_index = index;
     d->n_triggers = -1;
 }
 
-static float *window_at(const bl_detector *d, int w)
+static float *window_at(const bl_preamble_detector *d, int w)
 {
     return d->windows + w * 2 * d->m * d->n;
 }
 
 /* Returns the power that it had, or 0 for silence. */
-static float normalise(const bl_detector *d, float *window)
+static float normalise(const bl_preamble_detector *d, float *window)
 {
     const int size = 2 * d->m * d->n;
     const float power = d->kernels->dot_rows(window, window, size) / (float)(d->m * d->n);
@@ -100,7 +101,7 @@ static float normalise(const bl_detector *d, float *window)
 }
 
 /* Returns the number of levels. The last takes whatever is left. */
-static int take_windows(bl_detector *d, const bl_samples *samples)
+static int take_windows(bl_preamble_detector *d, const bl_samples *samples)
 {
     const bl_preamble *p = d->preamble;
     float powers[BL_MAX_GROUP];
@@ -127,7 +128,7 @@ static int take_windows(bl_detector *d, const bl_samples *samples)
 }
 
 /* Fewer windows are made up for with more neighbouring bins. */
-static int estimate_covariance(bl_detector *d, int level)
+static int estimate_covariance(bl_preamble_detector *d, int level)
 {
     const int m = d->m, n = d->n, group = d->preamble->group;
     int count = 0;
@@ -148,20 +149,20 @@ static int estimate_covariance(bl_detector *d, int level)
     for (int k = 0; k < half_width; k++)
         d->row[k] = d->row[n - 1 - k] = 1 / (float)((k + half_width + 1) * count);
     d->kernels->smooth(factor, d->covariance, taps, half_width, m * m, n);
-    d->kernels->weigh(factor, factor, d->row, m * m, n);
+    d->kernels->scale_rows(factor, factor, d->row, m * m, n);
     d->kernels->cholesky(factor, factor, 1e-6f, 1e-7f, m, n);
     return count;
 }
 
-static float threshold_for(const bl_detector *d, float rank, float n_deviations)
+static float threshold_for(const bl_preamble_detector *d, float rank, float n_deviations)
 {
     const bl_preamble *p = d->preamble;
     const float n_terms = BL_MAX(1, (float)p->gate * d->n_tones / (float)p->period);
-    return (float)p->gate * bl_chance_ratio(rank * n_terms, n_deviations);
+    return (float)p->gate * bl_cfar_factor(rank * n_terms, n_deviations);
 }
 
 /* The correlation's power in the gate that starts at each delay. Returns the most. */
-static float sum_gates(bl_detector *d, float *sums)
+static float sum_gates(bl_preamble_detector *d, float *sums)
 {
     const bl_preamble *p = d->preamble;
     float *profile = d->correlator.power;
@@ -169,12 +170,12 @@ static float sum_gates(bl_detector *d, float *sums)
     return d->kernels->sliding_sum(sums, profile, p->gate, p->period);
 }
 
-static float highest_peak(bl_detector *d, const float *window)
+static float highest_peak(bl_preamble_detector *d, const float *window)
 {
     _Alignas(64) float sums[BL_MAX_ROW];
     float peak = 0;
     for (int shift = -search_range(d); shift <= search_range(d); shift++) {
-        bl_detector_correlate(d, window, shift);
+        bl_preamble_detector_correlate(d, window, shift);
         const float largest = sum_gates(d, sums);
         peak = largest > peak ? largest : peak;
     }
@@ -182,7 +183,7 @@ static float highest_peak(bl_detector *d, const float *window)
 }
 
 /* Unless a scan follows, each window is also correlated, while it is in the inner cache. */
-static void whiten_level(bl_detector *d, int level, float *chances, float *peaks)
+static void whiten_level(bl_preamble_detector *d, int level, float *chances, float *peaks)
 {
     const bl_preamble *p = d->preamble;
     bl_whitener *whitener = &d->whiteners[level];
@@ -202,27 +203,27 @@ static void whiten_level(bl_detector *d, int level, float *chances, float *peaks
     whitener->threshold = threshold_for(d, whitener->rank, p->deviations);
 }
 
-void bl_detector_limit(const bl_detector *d, float *window)
+void bl_preamble_detector_limit(const bl_preamble_detector *d, float *window)
 {
     _Alignas(64) float gain[BL_MAX_ROW];
     d->kernels->norm(gain, window, d->m, d->n);
     const float energy = d->kernels->limit(gain, d->n);
     d->kernels->scale_add(gain, gain, isnormal(energy) ? 1 / sqrtf(energy) : 0, NULL, d->n);
-    d->kernels->weigh(window, window, gain, 2 * d->m, d->n);
+    d->kernels->scale_rows(window, window, gain, 2 * d->m, d->n);
 }
 
-float bl_detector_chance(const bl_detector *d, const float *window)
+float bl_preamble_detector_noise_floor(const bl_preamble_detector *d, const float *window)
 {
     return d->kernels->dot_rows(window, window, 2 * d->m * d->n) / (float)d->n * d->n_tones;
 }
 
-void bl_detector_correlate(bl_detector *d, const float *window, int shift)
+void bl_preamble_detector_correlate(bl_preamble_detector *d, const float *window, int shift)
 {
-    bl_correlate(&d->correlator, window, bl_detector_tones(d, shift), d->m);
+    bl_correlate(&d->correlator, window, bl_preamble_detector_tones(d, shift), d->m);
 }
 
 /* If some gate of the profile holds more than *limit, raises that to it and finds its peak. */
-static bool find_peak(bl_detector *d, float *limit, int *delay)
+static bool find_peak(bl_preamble_detector *d, float *limit, int *delay)
 {
     const int period = d->preamble->period, gate = d->preamble->gate;
     const float *profile = d->correlator.power;
@@ -241,7 +242,7 @@ static bool find_peak(bl_detector *d, float *limit, int *delay)
     return true;
 }
 
-static bl_trigger examine(bl_detector *d, int w, float chance)
+static bl_trigger examine(bl_preamble_detector *d, int w, float chance)
 {
     const int range = search_range(d);
     bl_trigger trigger = {.index = d->group_index + (uint64_t)w * d->preamble->hop,
@@ -250,7 +251,7 @@ static bl_trigger examine(bl_detector *d, int w, float chance)
     const float threshold = chance * trigger.whitener->threshold;
     float limit = threshold;
     for (int shift = -range; shift <= range && threshold > 0; shift++) {
-        bl_detector_correlate(d, window_at(d, w), shift);
+        bl_preamble_detector_correlate(d, window_at(d, w), shift);
         if (find_peak(d, &limit, &trigger.delay)) {
             trigger.shift = shift;
             trigger.strength = limit / threshold;
@@ -261,7 +262,7 @@ static bl_trigger examine(bl_detector *d, int w, float chance)
 
 /* An interferer that sweeps as the chirp does makes peaks of its own, and so does a second sender.
  */
-static bl_trigger next_peak(bl_detector *d, bl_trigger trigger, float chance)
+static bl_trigger next_peak(bl_preamble_detector *d, bl_trigger trigger, float chance)
 {
     const bl_preamble *p = d->preamble;
     for (int delay = -p->gate; delay <= p->gate; delay++)
@@ -272,7 +273,7 @@ static bl_trigger next_peak(bl_detector *d, bl_trigger trigger, float chance)
     return trigger;
 }
 
-static void add_trigger(bl_detector *d, int w, bl_trigger trigger)
+static void add_trigger(bl_preamble_detector *d, int w, bl_trigger trigger)
 {
     const bl_preamble *p = d->preamble;
     d->triggers[d->n_triggers++] = trigger;
@@ -292,7 +293,7 @@ static void add_trigger(bl_detector *d, int w, bl_trigger trigger)
  * A source that fades within the group is white only on average: one window sees it from a single
  * direction, which leaves more room for chance. Returns how much higher that puts the threshold.
  */
-static float fading_margin(const bl_detector *d, int w)
+static float fading_margin(const bl_preamble_detector *d, int w)
 {
     const bl_whitener *whitener = &d->whiteners[d->levels[w]];
     const float *window = window_at(d, w);
@@ -312,7 +313,7 @@ static float fading_margin(const bl_detector *d, int w)
     return BL_MAX(margin, 1);
 }
 
-static void examine_group(bl_detector *d, const bl_samples *samples)
+static void examine_group(bl_preamble_detector *d, const bl_samples *samples)
 {
     const bl_preamble *p = d->preamble;
     float chances[BL_MAX_GROUP] = {0}, peaks[BL_MAX_GROUP] = {0};
@@ -327,8 +328,9 @@ static void examine_group(bl_detector *d, const bl_samples *samples)
         if (!(threshold > 0 && peaks[w] > threshold) || peaks[w] < threshold * fading_margin(d, w))
             continue;
         /* A second look spares acquisition most of a passing tone's triggers. */
-        bl_detector_limit(d, window_at(d, w));
-        const float chance = bl_detector_chance(d, window_at(d, w)) * fading_margin(d, w);
+        bl_preamble_detector_limit(d, window_at(d, w));
+        const float chance =
+            bl_preamble_detector_noise_floor(d, window_at(d, w)) * fading_margin(d, w);
         bl_trigger trigger = examine(d, w, chance);
         for (int i = 0; i < (p->coupling_samples > 0 ? BL_MAX_PEAKS : 1) && trigger.strength > 0;
              i++) {
@@ -339,11 +341,11 @@ static void examine_group(bl_detector *d, const bl_samples *samples)
 }
 
 /* Inside a frame a preamble is rare, so a large array first looks with four of its antennas. */
-static bool is_quiet(bl_detector *d, const bl_samples *samples)
+static bool is_quiet(bl_preamble_detector *d, const bl_samples *samples)
 {
     enum { N_SCOUTS = 4 };
     const int m = d->m;
-    if (m < 2 * N_SCOUTS || d->group_index + bl_detector_span(d->preamble) > d->busy_until)
+    if (m < 2 * N_SCOUTS || d->group_index + bl_preamble_detector_span(d->preamble) > d->busy_until)
         return false;
     bl_samples scouts = {.n_antennas = N_SCOUTS, .capacity = samples->capacity};
     for (int a = 0; a < N_SCOUTS; a++)
@@ -355,7 +357,7 @@ static bool is_quiet(bl_detector *d, const bl_samples *samples)
 }
 
 /* Where windows overlap, one that only touches the sync field gives way to one inside it. */
-static bool is_outdone(const bl_detector *d, const bl_trigger *trigger)
+static bool is_outdone(const bl_preamble_detector *d, const bl_trigger *trigger)
 {
     const bl_preamble *p = d->preamble;
     const uint64_t end = trigger->index + p->sync_at + p->n_sync;
@@ -365,12 +367,13 @@ static bool is_outdone(const bl_detector *d, const bl_trigger *trigger)
     return false;
 }
 
-bool bl_detector_next(bl_detector *d, const bl_samples *samples, uint64_t end, bl_trigger *trigger)
+bool bl_preamble_detector_next(bl_preamble_detector *d, const bl_samples *samples, uint64_t end,
+                               bl_trigger *trigger)
 {
     const bl_preamble *p = d->preamble;
     for (;;) {
         if (d->n_triggers < 0) {
-            if (d->group_index + bl_detector_span(p) > end)
+            if (d->group_index + bl_preamble_detector_span(p) > end)
                 return false;
             if (!is_quiet(d, samples))
                 examine_group(d, samples);
@@ -381,6 +384,6 @@ bool bl_detector_next(bl_detector *d, const bl_samples *samples, uint64_t end, b
             if (!is_outdone(d, next))
                 return true;
         }
-        bl_detector_start(d, d->group_index + (uint64_t)p->group * p->hop);
+        bl_preamble_detector_start(d, d->group_index + (uint64_t)p->group * p->hop);
     }
 }

@@ -64,38 +64,39 @@ typedef struct {
     float *windows, *covariance, *row;
     bl_scan_plan scan; /* its fft is NULL unless the period is short */
     void *scan_work;
-} bl_detector;
+} bl_preamble_detector;
 
-void bl_detector_init(bl_detector *detector, bl_arena *arena, const bl_preamble *preamble, int m,
-                      int max_shift);
+void bl_preamble_detector_init(bl_preamble_detector *detector, bl_arena *arena,
+                               const bl_preamble *preamble, int m, int max_shift);
 
-void bl_detector_start(bl_detector *detector, uint64_t index);
+void bl_preamble_detector_start(bl_preamble_detector *detector, uint64_t index);
 
 /* The samples that one group covers. */
-int bl_detector_span(const bl_preamble *preamble);
+int bl_preamble_detector_span(const bl_preamble *preamble);
 
 /* Returns false when the next group would reach past `end`. */
-bool bl_detector_next(bl_detector *detector, const bl_samples *samples, uint64_t end,
-                      bl_trigger *trigger);
+bool bl_preamble_detector_next(bl_preamble_detector *detector, const bl_samples *samples,
+                               uint64_t end, bl_trigger *trigger);
 
 /*
  * Turns down a whitened window's bins that stand far above the rest, as a passing tone's do, and
  * brings it to an energy of 1.
  */
-void bl_detector_limit(const bl_detector *detector, float *window);
+void bl_preamble_detector_limit(const bl_preamble_detector *detector, float *window);
 
 /* The power that a whitened window's correlation has at each delay by chance. */
-float bl_detector_chance(const bl_detector *detector, const float *window);
+float bl_preamble_detector_noise_floor(const bl_preamble_detector *detector, const float *window);
 
-static inline const bl_tones *bl_detector_tones(const bl_detector *detector, int shift)
+static inline const bl_tones *bl_preamble_detector_tones(const bl_preamble_detector *detector,
+                                                         int shift)
 {
     return &detector->tones[detector->margin + shift];
 }
 
 /* Correlates a whitened window with the sync field. */
-void bl_detector_correlate(bl_detector *detector, const float *window, int shift);
+void bl_preamble_detector_correlate(bl_preamble_detector *detector, const float *window, int shift);
 
 /* How many times its mean a sum of n_terms noise powers reaches, at so many deviations. */
-float bl_chance_ratio(float n_terms, float n_deviations);
+float bl_cfar_factor(float n_terms, float n_deviations);
 
 #endif

@@ -69,7 +69,7 @@ static float antenna_sinr(const bl_frame_detail *x, const bl_demodulator *d, int
            (noise[x->subcarriers[bin] - f->first_bin] + 1e-12f);
 }
 
-void bl_detail_of_burst(bl_frame_detail *x, const bl_demodulator *d)
+void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d)
 {
     const bl_format *f = d->format;
     list_bins(x, f);
@@ -92,11 +92,11 @@ void bl_detail_of_burst(bl_frame_detail *x, const bl_demodulator *d)
 void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols)
 {
     const bl_format *f = d->format;
-    bl_follower *follower = &d->follower;
+    bl_fading_equalizer *follower = &d->follower;
     list_bins(x, f);
     take_symbols(x, f, d->symbols, n_symbols);
-    const float *weights = bl_follower_weights(follower, d->snapshot);
-    take_vectors(x, f, bl_follower_last_pilots(follower), weights,
+    const float *weights = bl_fading_equalizer_weights(follower, d->snapshot);
+    take_vectors(x, f, bl_fading_equalizer_last_pilots(follower), weights,
                  bl_level_gain(f, d->samples, d->lock.start, x->n_antennas));
     for (int i = 0; i < x->n_bins; i++) {
         x->sinr[i] = 0;

@@ -57,14 +57,14 @@ static bl_cf32 *burst_modulate(void *modulator, const bl_packet *packets, int n_
                                size_t *n_samples)
 {
     (void)n_packets;
-    return bl_burst_modulate(modulator, packets, n_edge, n_samples);
+    return bl_ofdm_modulate(modulator, packets, n_edge, n_samples);
 }
 
 static bl_cf32 *burst_modulate_branches(void *modulator, const bl_packet *packet,
                                         const bl_route *route, int n_edge, size_t *n_samples)
 {
-    return route->n_subarrays == 2 ? bl_burst_modulate_pairs(modulator, packet, n_edge, n_samples)
-                                   : bl_burst_modulate(modulator, packet, n_edge, n_samples);
+    return route->n_subarrays == 2 ? bl_ofdm_modulate_pairs(modulator, packet, n_edge, n_samples)
+                                   : bl_ofdm_modulate(modulator, packet, n_edge, n_samples);
 }
 
 static size_t burst_max_packet_bytes(const void *format)
@@ -75,18 +75,18 @@ static size_t burst_max_packet_bytes(const void *format)
 static const bl_waveform burst = {
     .format_create = burst_format,
     .check_rx = burst_check_rx,
-    .extent = bl_burst_extent,
+    .extent = bl_ofdm_extent,
     .max_packet_bytes = burst_max_packet_bytes,
-    .modulator_create = bl_burst_modulator_create,
+    .modulator_create = bl_ofdm_modulator_create,
     .modulate = burst_modulate,
     .modulate_branches = burst_modulate_branches,
-    .finder_create = bl_burst_finder_create,
-    .finder_start = bl_burst_finder_start,
-    .finder_position = bl_burst_finder_position,
-    .find = bl_burst_find,
-    .decoder_create = bl_burst_decoder_create,
-    .decode = bl_burst_decode,
-    .describe = bl_burst_describe,
+    .finder_create = bl_ofdm_finder_create,
+    .finder_start = bl_ofdm_finder_start,
+    .finder_position = bl_ofdm_finder_position,
+    .find = bl_ofdm_find,
+    .decoder_create = bl_ofdm_decoder_create,
+    .decode = bl_ofdm_decode,
+    .describe = bl_ofdm_describe,
 };
 
 const bl_waveform *bl_waveform_of(const bl_profile *profile)

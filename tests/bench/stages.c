@@ -66,16 +66,16 @@ static void enter(stage next)
 /* clang-format off */
 WRAP(LEVELS, READ, bl_radio_read,
      (bl_radio *r, bl_cf32 *const *to, size_t n, bl_radio_block *b, bl_error *e), (r, to, n, b, e))
-WRAP(LEVELS, HEADER, bl_burst_find,
+WRAP(LEVELS, HEADER, bl_ofdm_find,
      (void *x, const bl_samples *s, uint64_t end, bl_job *j, bl_rx_stats *t), (x, s, end, j, t))
-WRAP(HEADER, SEARCH, bl_detector_next,
-     (bl_detector *d, const bl_samples *s, uint64_t end, bl_trigger *t), (d, s, end, t))
+WRAP(HEADER, SEARCH, bl_preamble_detector_next,
+     (bl_preamble_detector *d, const bl_samples *s, uint64_t end, bl_trigger *t), (d, s, end, t))
 WRAP(HEADER, ACQUIRE, bl_acquire,
      (bl_acquisition *q, const bl_samples *s, const bl_trigger *t, bl_arrival *a), (q, s, t, a))
-WRAP_VOID(LEVELS, SOFT_BITS, bl_burst_decode,
+WRAP_VOID(LEVELS, SOFT_BITS, bl_ofdm_decode,
      (void *x, const bl_samples *s, const bl_job *j, bl_frame *f, uint8_t *to), (x, s, j, f, to))
 WRAP_VOID(SOFT_BITS, TRAIN, bl_demodulator_train,
-     (bl_demodulator *d, const bl_samples *s, const bl_lock *l, int n, int k), (d, s, l, n, k))
+     (bl_demodulator *d, const bl_samples *s, const bl_sync_estimate *l, int n, int k), (d, s, l, n, k))
 WRAP_VOID(SOFT_BITS, COMBINE, bl_demodulator_run, (bl_demodulator *d, int n), (d, n))
 WRAP_VOID(SOFT_BITS, VITERBI, bl_viterbi_decode, (bl_viterbi *v, int n, uint8_t *to), (v, n, to))
 /* clang-format on */

@@ -25,8 +25,8 @@ void fuzz_air(fuzz_input input)
 {
     static bl_cf32 samples[BL_MAX_ANTENNAS * BL_AIR_MAX_SAMPLES];
     int nodes[N_CONNECTIONS] = {-1, -1, -1};
-    bl_clockwork clockwork;
-    REQUIRE(bl_clockwork_init(&clockwork, two_nodes(), NULL));
+    bl_air_scheduler scheduler;
+    REQUIRE(bl_air_scheduler_init(&scheduler, two_nodes(), NULL));
     memset(samples, 0, sizeof samples);
     for (int i = 0; i < MAX_REQUESTS && input.n_bytes; i++) {
         int *node = &nodes[fuzz_choose(&input, N_CONNECTIONS)];
@@ -34,14 +34,14 @@ void fuzz_air(fuzz_input input)
         bl_air_reply reply;
         fuzz_take(&input, &request, sizeof request);
         if (request.magic == BL_AIR_MAGIC) {
-            bl_clockwork_answer(&clockwork, node, &request, &reply, samples);
+            bl_air_scheduler_answer(&scheduler, node, &request, &reply, samples);
             REQUIRE(reply.n_samples >= 0 && reply.n_samples <= BL_AIR_MAX_SAMPLES);
         } else if (*node >= 0) {
-            bl_clockwork_leave(&clockwork, *node);
+            bl_air_scheduler_leave(&scheduler, *node);
             *node = -1;
         }
     }
-    bl_clockwork_free(&clockwork);
+    bl_air_scheduler_free(&scheduler);
 }
 
 /* Each piece is a digit for its connection, a byte for its length, then the bytes to send. */

@@ -6,7 +6,7 @@
 
 #include "cell/base.h"
 
-static void *on_start(void *context, void *peer, int user, bl_stream *stream)
+static void *on_start(void *context, void *peer, int user, bl_arq *stream)
 {
     (void)peer, (void)user, (void)stream;
     return context;

@@ -42,7 +42,7 @@ static test_log *receive(const link *l, bl_cfo_tracker tracker)
     bl_random random = {7};
     for (int s = f->n_header; l->spoiled && s < BL_PILOT_PERIOD; s++)
         f->polarity[s] = bl_random_bits(&random) & 1 ? 1 : -1;
-    void *modulator = bl_burst_modulator_create(test_arena(), f);
+    void *modulator = bl_ofdm_modulator_create(test_arena(), f);
 
     bl_channel_config c = bl_channel_defaults();
     c.n_antennas = l->n_antennas;
@@ -66,7 +66,7 @@ static test_log *receive(const link *l, bl_cfo_tracker tracker)
                                       .mcs = l->mcs,
                                       .sequence = i};
             bl_test_pattern(i, data, packet.n_bytes);
-            frame = bl_burst_modulate(modulator, &packet, 0, &n);
+            frame = bl_ofdm_modulate(modulator, &packet, 0, &n);
             move_carrier(l, f, frame, n);
         }
         n = bl_channel_run(channel, frame, n, antennas);

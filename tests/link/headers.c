@@ -20,7 +20,7 @@ static bl_rx_stats receive_forgery(int version, int mcs, int n_bytes, test_log *
     config.on_frame = test_log_frame;
     config.context = log;
     bl_format *format = bl_ofdm_format(test_arena(), &config.profile);
-    void *modulator = bl_burst_modulator_create(test_arena(), format);
+    void *modulator = bl_ofdm_modulator_create(test_arena(), format);
     bl_rx *rx = bl_rx_create(&config, NULL);
     uint8_t data[100];
     bl_test_pattern(1, data, sizeof data);
@@ -31,7 +31,7 @@ static bl_rx_stats receive_forgery(int version, int mcs, int n_bytes, test_log *
     for (int i = 0; i < 2; i++) {
         size_t n = 0;
         format->write_header = i ? write_true_header : write_forged_header;
-        const bl_cf32 *frame = bl_burst_modulate(modulator, &packet, 0, &n);
+        const bl_cf32 *frame = bl_ofdm_modulate(modulator, &packet, 0, &n);
         bl_rx_push(rx, &frame, n);
     }
     bl_rx_stats stats;

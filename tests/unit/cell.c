@@ -76,7 +76,7 @@ typedef struct {
     int n_messages, n_joins;
 } tally;
 
-static void *on_start(void *context, void *peer, int user, bl_stream *stream)
+static void *on_start(void *context, void *peer, int user, bl_arq *stream)
 {
     (void)peer, (void)user, (void)stream;
     return context;
@@ -142,7 +142,7 @@ TEST(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers)
         const bl_frame frame = {.status = BL_FRAME_OK,
                                 .sample = (uint64_t)c.frame * l->n_frame,
                                 .packet = {.data = exact, .n_bytes = n}};
-        const bl_mobile_burst *burst = bl_mobile_hear(mobile, &frame);
+        const bl_mobile_burst *burst = bl_mobile_receive(mobile, &frame);
         free(exact);
         if (!burst)
             continue;
@@ -175,24 +175,24 @@ static void on_numbered(void *context, void *peer, int kind, const uint8_t *data
 TEST(a_stream_delivers_in_order_through_loss_and_past_its_16_bit_offsets)
 {
     enum { N_MESSAGES = 200, DELAY = 3 };
-    static bl_stream sender, receiver;
+    static bl_arq sender, receiver;
     for (uint64_t seed = 0; seed < 10; seed++) {
         bl_random random = bl_random_stream(seed, 0);
         tally t = {0};
-        const bl_stream_user user = {&t, on_start, on_numbered};
+        const bl_arq_user user = {&t, on_start, on_numbered};
         uint16_t acks[DELAY] = {0};
-        sender = receiver = (bl_stream){0};
+        sender = receiver = (bl_arq){0};
         for (int frame = 0, n_put = 0; frame < 20000 && t.n_messages < N_MESSAGES; frame++) {
             uint8_t data[BL_MAX_MESSAGE_BYTES];
             const int n_bytes = below(&random, BL_MAX_MESSAGE_BYTES + 1);
             bl_test_pattern(n_put, data, n_bytes);
-            n_put += n_put < N_MESSAGES && bl_stream_put(&sender, n_put, data, n_bytes);
+            n_put += n_put < N_MESSAGES && bl_arq_put(&sender, n_put, data, n_bytes);
             if (below(&random, 20) >= (int)seed)
-                bl_stream_acknowledge(&sender, acks[frame % DELAY]);
-            bl_stream_tick(&sender, DELAY);
-            const bl_segment segment = bl_stream_take(&sender, below(&random, 900));
+                bl_arq_acknowledge(&sender, acks[frame % DELAY]);
+            bl_arq_tick(&sender, DELAY);
+            const bl_segment segment = bl_arq_take(&sender, below(&random, 900));
             if (below(&random, 20) >= (int)seed)
-                bl_stream_receive(&receiver, &segment, &user, NULL);
+                bl_arq_receive(&receiver, &segment, &user, NULL);
             acks[frame % DELAY] = (uint16_t)receiver.n_received;
         }
         assert_int_equal(t.n_messages, N_MESSAGES);

@@ -251,9 +251,9 @@ TEST(offsets_have_the_documented_signs)
 TEST(an_oscillator_holds_past_2_to_the_32_samples)
 {
     const uint64_t n = (1ull << 34) + 3;
-    bl_oscillator oscillator = {.step = bl_oscillator_turns(0x1.8p-4 + 0x1p-36)};
+    bl_nco oscillator = {.step = bl_nco_turns(0x1.8p-4 + 0x1p-36)};
     oscillator.phase += oscillator.step * n;
-    assert_near(cabsf(bl_oscillator_next(&oscillator) - bl_phasor(0.25 + 3 * 0x1.8p-4)), 0, 1e-5);
+    assert_near(cabsf(bl_nco_next(&oscillator) - bl_phasor(0.25 + 3 * 0x1.8p-4)), 0, 1e-5);
 }
 
 RUN_TESTS(CASE(awgn_error_rate_follows_erfc),

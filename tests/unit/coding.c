@@ -23,7 +23,7 @@ TEST(scrambler_gives_the_sequence_of_802_11)
 TEST(an_impulse_spells_the_generators)
 {
     uint8_t coded[16];
-    bl_convolve(coded, &(uint8_t){1}, 1);
+    bl_convolutional_encode(coded, &(uint8_t){1}, 1);
     for (int i = 0; i < 7; i++) {
         assert_int_equal(coded[2 * i], 0133 >> (6 - i) & 1);
         assert_int_equal(coded[2 * i + 1], 0171 >> (6 - i) & 1);
@@ -35,11 +35,11 @@ static int count_errors(bl_viterbi *viterbi, bl_random *random, int n_bits, floa
     uint8_t sent[1024] = {0}, got[1024], coded[16 * 1024];
     bl_random_bytes(random, sent, n_bits / 8 + 1);
     sent[n_bits / 8] &= (uint8_t)((1 << n_bits % 8) - 1);
-    bl_convolve(coded, sent, n_bits / 8 + 2);
+    bl_convolutional_encode(coded, sent, n_bits / 8 + 2);
     for (int i = 0; i < 2 * (n_bits + BL_TAIL_BITS); i++) {
         const float x =
             10 * ((coded[i] ? 1.0f : -1.0f) + noise * crealf(bl_random_gaussian(random)));
-        viterbi->soft[i] = (int8_t)lrintf(BL_CLAMP(x, -BL_MAX_SOFT, BL_MAX_SOFT));
+        viterbi->llr[i] = (int8_t)lrintf(BL_CLAMP(x, -BL_MAX_LLR, BL_MAX_LLR));
     }
     bl_viterbi_decode(viterbi, n_bits, got);
     int n_errors = 0;
@@ -78,20 +78,20 @@ static void check_round_trip(bl_mcs mcs, int n_cells, bl_interleaver interleaver
         placed += *cell == 0;
         *cell = 1;
     }
-    bl_mode mode;
-    bl_mode_init(&mode, test_arena(), mcs, mask, N, interleaver);
+    bl_mapper mode;
+    bl_mapper_init(&mode, test_arena(), mcs, mask, N, interleaver);
     uint8_t coded[16 * N];
-    int8_t soft[16 * N];
+    int8_t llr[16 * N];
     for (int i = 0; i < BL_COUNT(coded); i++)
         coded[i] = bl_random_bits(random) & 1;
     for (int k = 0; k < N; k++)
         sinr[k] = 1e4f;
-    bl_mode_map(&mode, coded, plane);
-    bl_mode_demap(&mode, bl_kernels_get(), plane, sinr, soft);
+    bl_mapper_map(&mode, coded, plane);
+    bl_mapper_demap(&mode, bl_kernels_get(), plane, sinr, llr);
     int n_sent = 0;
     for (int i = 0; i < 2 * mode.n_bits; i++) {
-        n_sent += soft[i] != 0;
-        assert_true(soft[i] == 0 || (soft[i] > 0) == coded[i]);
+        n_sent += llr[i] != 0;
+        assert_true(llr[i] == 0 || (llr[i] > 0) == coded[i]);
     }
     assert_int_equal(n_sent, n_cells * mode.bits_per_cell);
 }

@@ -19,7 +19,7 @@ typedef struct {
     float *a, *b, *c; /* random, and not aligned */
     float *r, *l;     /* a covariance, and its factor */
     int16_t *words;
-    int8_t *soft;
+    int8_t *llr;
 } inputs;
 
 static float *random_floats(bl_random *random)
@@ -39,10 +39,10 @@ static inputs draw(uint64_t seed, int m, int n)
     in.r = test_memory(SIZE, sizeof(float));
     in.l = test_memory(SIZE, sizeof(float));
     in.words = test_memory(SIZE, sizeof(int16_t));
-    in.soft = test_memory(SIZE, 1);
+    in.llr = test_memory(SIZE, 1);
     bl_random_bytes(&random, (uint8_t *)in.words, SIZE * sizeof(int16_t));
     for (int i = 0; i < SIZE; i++)
-        in.soft[i] = (int8_t)lrint(bl_random_uniform(&random, -BL_MAX_SOFT, BL_MAX_SOFT));
+        in.llr[i] = (int8_t)lrint(bl_random_uniform(&random, -BL_MAX_LLR, BL_MAX_LLR));
     bl_kernels_plain.add_outer(in.r, in.c, BL_MIN(m + 1, 8), m, n);
     bl_kernels_plain.cholesky(in.l, in.r, 0.1f, 0.1f, m, n);
     return in;
@@ -61,7 +61,7 @@ static void call_scrub(const bl_kernels *k, const inputs *in, float *out)
         out[3] = spoiled ? NAN : 2;
         out[8] = spoiled ? -INFINITY : -2;
         out[2 * in->n - 1] = spoiled ? 1e20f : 2;
-        k->scrub(&s, (bl_cf32 *)out, in->n);
+        k->sanitize(&s, (bl_cf32 *)out, in->n);
         assert_int_equal(s.n_invalid, spoiled ? 3 : 0);
         assert_int_equal(s.n_at_peak, spoiled ? 2 : 3);
         put_complex(out + 2 * in->n, s.sum);
@@ -87,7 +87,7 @@ static void call_integer(const bl_kernels *k, int which, const inputs *in, float
     if (which == 0) {
         uint64_t decisions[N_STEPS];
         uint8_t groups[N_STEPS / BL_STATE_BITS];
-        k->trellis(decisions, in->soft + 1, N_STEPS);
+        k->trellis(decisions, in->llr + 1, N_STEPS);
         k->trace_back(groups, decisions, N_STEPS);
         for (int i = 0; i < 8 * N_STEPS; i++)
             *out++ = (float)(decisions[i / 8] >> 8 * (i % 8) & 255);
@@ -99,7 +99,7 @@ static void call_integer(const bl_kernels *k, int which, const inputs *in, float
     int8_t gathered[BL_GATHER_ROWS * N_OUT], work[BL_GATHER_ROWS * 97];
     for (int i = 0; i < N_OUT; i++)
         places[i] = (uint16_t)(i % 7 ? (uint16_t)in->words[i] % in->n : in->n);
-    k->gather(gathered, in->soft + 1, places, work, in->n, N_OUT);
+    k->gather(gathered, in->llr + 1, places, work, in->n, N_OUT);
     for (int i = 0; i < BL_COUNT(gathered); i++)
         *out++ = gathered[i];
     int16_t words[2 * 96] = {0};
@@ -111,14 +111,14 @@ static void call_integer(const bl_kernels *k, int which, const inputs *in, float
         *out++ = (float)(words[i] % 1000);
     static const int sizes[] = {1, 2, 4, 6, 8};
     for (int s = 0; s < BL_COUNT(sizes); s++) {
-        int8_t soft[8 * 96] = {0};
+        int8_t llr[8 * 96] = {0};
         float gain[96];
         for (int i = 0; i < in->n; i++)
             gain[i] = 30 * fabsf(in->b[i]);
         gain[5] = NAN; /* the limiter must make a number of it */
-        k->demap(soft, in->a, gain, 2, 0.125f, sizes[s], in->n);
-        for (int i = 0; i < BL_COUNT(soft); i++)
-            *out++ = soft[i];
+        k->demap(llr, in->a, gain, 2, 0.125f, sizes[s], in->n);
+        for (int i = 0; i < BL_COUNT(llr); i++)
+            *out++ = llr[i];
     }
 }
 
@@ -150,7 +150,7 @@ static void call(const bl_kernels *k, int which, const inputs *in, float *out)
     case 12: put_complex(out, k->dot(a, b, n + 5, n)); break;
     case 13: out[0] = k->dot_rows(a, b, m * n); break;
     case 14: k->scale_add(out, a, 3, m % 2 ? b : NULL, n); break;
-    case 15: k->weigh(out, a, b, m, n); break;
+    case 15: k->scale_rows(out, a, b, m, n); break;
     case 16: k->smooth(out, a, b, 4 * m, 3, n); break;
     case 17: out[n] = k->sliding_sum(out, a, m, n); break;
     case 18: k->add_product(out, a, b, c, -1, m % 2, m, n); break;
@@ -284,7 +284,7 @@ TEST(trace_back_follows_the_one_true_path)
     uint64_t decisions[N_STEPS];
     uint8_t groups[N_STEPS / BL_STATE_BITS];
     for (int seed = 0; seed < 20; seed++) {
-        k->trellis(decisions, draw(seed, 1, 16).soft, N_STEPS);
+        k->trellis(decisions, draw(seed, 1, 16).llr, N_STEPS);
         if (seed == 0)
             memset(decisions, 0xff, (N_STEPS - 30) * sizeof *decisions);
         k->trace_back(groups, decisions, N_STEPS);

@@ -6,18 +6,18 @@
 enum { N_ITEMS = 100000 };
 
 static bl_ring ring;
-static bl_bell has_item, has_room;
+static bl_wakeup has_item, has_room;
 
 static void *produce(void *unused)
 {
     for (uint64_t i = 0; i < N_ITEMS; i++) {
         uint64_t *slot;
         while (!(slot = bl_ring_claim(&ring)))
-            bl_bell_wait(&has_room);
+            bl_wakeup_wait(&has_room);
         slot[0] = i;
         slot[1] = ~i;
         bl_ring_push(&ring);
-        bl_bell_ring(&has_item);
+        bl_wakeup_signal(&has_item);
     }
     return unused;
 }
@@ -25,18 +25,18 @@ static void *produce(void *unused)
 TEST(items_cross_threads_whole_and_in_order)
 {
     bl_ring_init(&ring, test_arena(), 7, 2 * sizeof(uint64_t));
-    bl_bell_init(&has_item);
-    bl_bell_init(&has_room);
+    bl_wakeup_init(&has_item);
+    bl_wakeup_init(&has_room);
     pthread_t thread;
     assert_true(bl_thread_start(&thread, "producer", produce, NULL, NULL));
     int n_wrong = 0;
     for (uint64_t i = 0; i < N_ITEMS; i++) {
         const uint64_t *slot;
         while (!(slot = bl_ring_peek(&ring)))
-            bl_bell_wait(&has_item);
+            bl_wakeup_wait(&has_item);
         n_wrong += slot[0] != i || slot[1] != ~i;
         bl_ring_pop(&ring);
-        bl_bell_ring(&has_room);
+        bl_wakeup_signal(&has_room);
     }
     pthread_join(thread, NULL);
     assert_int_equal(n_wrong, 0);

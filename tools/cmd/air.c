@@ -61,11 +61,11 @@ typedef struct {
 
 static void note_missing(const host *h)
 {
-    const bl_clockwork *clockwork = bl_air_server_clockwork(h->service.server);
-    const bl_air_scenario *scenario = clockwork->scenario;
+    const bl_air_scheduler *scheduler = bl_air_server_scheduler(h->service.server);
+    const bl_air_scenario *scenario = scheduler->scenario;
     char names[200] = "";
     for (int i = 0; i < scenario->n_nodes; i++)
-        if (bl_clockwork_awaits(clockwork, i))
+        if (bl_air_scheduler_awaits(scheduler, i))
             bl_text_append(names, sizeof names, "%s%s", *names ? ", " : "",
                            scenario->nodes[i].name);
     if (*names)
@@ -85,15 +85,15 @@ static void on_notice(void *context, int node, bool joined, double time_s)
 
 static void serve(host *h, const char *name)
 {
-    const bl_clockwork *clockwork = bl_air_server_clockwork(h->service.server);
+    const bl_air_scheduler *scheduler = bl_air_server_scheduler(h->service.server);
     bl_event_start(&h->service.events, "air", json_pack("{s:s}", "name", name));
     cli_note(h->options, "The air is open: join it with --radio air:%s/NODE.", name);
     note_missing(h);
     while (!cli_interrupted())
-        if (!bl_air_server_step(h->service.server) && bl_clockwork_has_ended(clockwork))
+        if (!bl_air_server_step(h->service.server) && bl_air_scheduler_has_ended(scheduler))
             break;
     bl_event_write(&h->service.events, "summary",
-                   json_pack("{s:o, s:b}", "time_s", bl_json_number(clockwork->time_s, 9),
+                   json_pack("{s:o, s:b}", "time_s", bl_json_number(scheduler->time_s, 9),
                              "interrupted", cli_interrupted()));
 }
 

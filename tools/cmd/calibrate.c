@@ -7,13 +7,13 @@ static const double default_duration_s = 0.1;
 
 typedef struct {
     listener listener; /* first, for the callback */
-    bl_survey survey;
+    bl_spatial_covariance spatial;
 } calibration;
 
 static bool on_batch(listener *l, int n_samples, bl_error *error)
 {
     (void)error;
-    bl_survey_add(&((calibration *)l)->survey, l->channels, n_samples);
+    bl_spatial_covariance_add(&((calibration *)l)->spatial, l->channels, n_samples);
     return true;
 }
 
@@ -28,12 +28,12 @@ static int measure(calibration *c, cli_options *o, bl_error *error)
     if (!array_load_geometry(o, geometry, &l->files, error) || !listener_open(l, error))
         return EXIT_ERROR;
     o->duration_s = !o->duration_s && l->info->timed ? default_duration_s : o->duration_s;
-    bl_survey_init(&c->survey, &l->arena, l->info->n_channels);
+    bl_spatial_covariance_init(&c->spatial, &l->arena, l->info->n_channels);
     if (!bl_arena_check(&l->arena, error) || !intake_run(&l->intake, error))
         return EXIT_ERROR;
     bl_chains chains;
     bl_error cause;
-    if (!array_measure_chains(o, geometry, &c->survey, &l->events, &chains, &cause)) {
+    if (!array_measure_chains(o, geometry, &c->spatial, &l->events, &chains, &cause)) {
         cli_warn("%s", cause.message);
         return EXIT_NO_RESULT;
     }

@@ -224,7 +224,7 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
                        block, error))
         return false;
     s->position += block->n_lost + block->n_samples;
-    bl_sounding_hear(&s->sounding, s->heard[0], block->n_samples, block->n_lost > 0);
+    bl_sounding_receive(&s->sounding, s->heard[0], block->n_samples, block->n_lost > 0);
     const bool enough = s->info->timed && s->sounding.n_batches >= ENOUGH_BATCHES;
     atomic_store(&s->enough, s->position >= s->burst_over && (enough || s->n_bursts == MAX_BURSTS));
     return true;

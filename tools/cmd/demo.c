@@ -51,8 +51,8 @@ static bool set_up(demo *d, bl_error *error)
     if (strchr(d->folder, ','))
         return bl_fail(error, "--dir: a comma would read as a list of files");
     cli_options *o = &d->options;
-    if (o->monitor &&
-        (!(o->board = board_open(o->monitor, N_RECEIVERS, error)) || !board_serve(o->board, error)))
+    if (o->monitor && (!(o->status_server = status_server_open(o->monitor, N_RECEIVERS, error)) ||
+                       !status_server_serve(o->status_server, error)))
         return false;
     if (mkdir(d->folder, 0777) != 0 && errno != EEXIST)
         return bl_fail(error, "cannot make %s: %s", d->folder, strerror(errno));
@@ -160,11 +160,11 @@ static bool replay(demo *d, const char *name, const bl_rx_config *config, bl_rx_
                (uintmax_t)d->n_packets, sinr,
                (double)d->n_samples / rate_hz / (bl_now_s() - start_s));
     }
-    if (ok && d->options.board) {
+    if (ok && d->options.status_server) {
         bl_finding findings[BL_MAX_FINDINGS];
         monitor_end(d->monitor, findings, bl_diagnose(config, stats, radio, findings));
     }
-    d->options.board_place++;
+    d->options.status_place++;
     monitor_stop(d->monitor);
     bl_rx_destroy(rx);
     monitor_close(d->monitor);
@@ -192,7 +192,7 @@ static bool compare_receivers(demo *d, bl_error *error)
     config.n_threads = cli_thread_count(&d->options);
     config.on_frame = on_frame;
     config.context = d;
-    config.detail = d->options.board ? BL_DETAIL_SOME : BL_DETAIL_NONE;
+    config.detail = d->options.status_server ? BL_DETAIL_SOME : BL_DETAIL_NONE;
     printf("A file crosses a simulated link: QPSK rate 1/2 at %g MS/s, multipath, SNR %g dB,\n"
            "and an interferer %g dB stronger than the signal.\n\n"
            "  %-24s %10s %10s %9s\n",
@@ -234,9 +234,9 @@ static int run(const cli_options *options, bl_error *error)
         cli_print_quoted(stdout, d.received);
         fputs("\n", stdout);
     }
-    if (status != EXIT_ERROR && d.options.board)
+    if (status != EXIT_ERROR && d.options.status_server)
         keep_serving(&d);
-    board_close(d.options.board);
+    status_server_close(d.options.status_server);
     bl_arena_free(&d.arena);
     return status;
 }

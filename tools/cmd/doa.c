@@ -7,7 +7,7 @@ static const double default_interval_s = 0.1;
 
 typedef struct {
     listener listener; /* first, for the callback */
-    bl_survey survey;
+    bl_spatial_covariance spatial;
     const bl_geometry *geometry;
     uint64_t first_sample; /* of the interval */
     bl_bearing_tracks tracks;
@@ -19,11 +19,11 @@ static void end_interval(finder *f)
 {
     listener *l = &f->listener;
     double _Complex r[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
-    bl_survey_covariance(&f->survey, &l->array.array.chains, r);
-    for (int i = 0; i < f->survey.m * f->survey.m; i++)
-        f->total[i] += r[i] * (double)f->survey.n_windows;
+    bl_spatial_covariance_wideband(&f->spatial, &l->array.array.chains, r);
+    for (int i = 0; i < f->spatial.m * f->spatial.m; i++)
+        f->total[i] += r[i] * (double)f->spatial.n_windows;
     monitor_see_scene(l->monitor, r);
-    f->n_windows += f->survey.n_windows;
+    f->n_windows += f->spatial.n_windows;
     bl_bearing bearings[BL_MAX_ANTENNAS];
     int numbers[BL_MAX_ANTENNAS];
     const int n =
@@ -41,7 +41,7 @@ static void end_interval(finder *f)
                                  bl_json_number(10 * log10(bearings[b].power), 2), "confidence",
                                  bl_json_number(bearings[b].confidence, 3)));
     }
-    bl_survey_clear(&f->survey);
+    bl_spatial_covariance_clear(&f->spatial);
     f->first_sample = l->n_samples;
 }
 
@@ -51,7 +51,7 @@ static bool on_batch(listener *l, int n_samples, bl_error *error)
     const cli_options *o = l->options;
     const double length_s = o->interval_s ? o->interval_s : default_interval_s;
     f->first_sample = BL_MAX(f->first_sample, l->array.n_samples);
-    bl_survey_add(&f->survey, l->channels, n_samples);
+    bl_spatial_covariance_add(&f->spatial, l->channels, n_samples);
     if ((double)(l->n_samples - f->first_sample) < length_s * l->info->signal_rate_hz)
         return true;
     end_interval(f);
@@ -68,7 +68,7 @@ static bool set_up(finder *f, const cli_options *o, bl_error *error)
     if (o->n_sources >= f->geometry->n_elements)
         return bl_fail(error, "%d elements find at most %d sources", f->geometry->n_elements,
                        f->geometry->n_elements - 1);
-    bl_survey_init(&f->survey, &l->arena, l->info->n_channels);
+    bl_spatial_covariance_init(&f->spatial, &l->arena, l->info->n_channels);
     const monitor_subject subject = {
         .options = o, .command = "doa", .radio = l->intake.radio, .array = &l->array.array};
     return bl_arena_check(&l->arena, error) && (l->monitor = monitor_open(&subject, error));
@@ -79,7 +79,7 @@ static int summarise(finder *f, json_t *fields)
     const listener *l = &f->listener;
     const cli_options *o = l->options;
     monitor_stop(l->monitor);
-    if (f->survey.n_windows)
+    if (f->spatial.n_windows)
         end_interval(f);
     monitor_see_scene(l->monitor, f->total);
     bl_bearing bearings[BL_MAX_ANTENNAS];

@@ -127,7 +127,7 @@ static void on_frame(void *context, const bl_frame *frame)
     station *s = &h->station;
     bl_radio_note_frame(s->radio, frame->sample, frame->n_samples);
     h->ok = h->ok && traffic_pump(&s->traffic, &h->error);
-    const bl_mobile_burst *burst = h->ok ? bl_mobile_hear(h->mobile, frame) : NULL;
+    const bl_mobile_burst *burst = h->ok ? bl_mobile_receive(h->mobile, frame) : NULL;
     if (frame->sample >= h->next_frame_at) {
         h->next_frame_at = frame->sample + s->layout.n_frame - s->layout.n_symbol;
         h->n_frames_done = is_done(h) ? h->n_frames_done + 1 : 0;

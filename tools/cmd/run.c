@@ -31,8 +31,8 @@ typedef struct {
     char name[32];
     node_process *nodes;
     int n_running;
-    board *board;      /* or NULL */
-    bool line_is_free; /* the terminal's, which the first receiving node gets */
+    status_server *status_server; /* or NULL */
+    bool line_is_free;            /* the terminal's, which the first receiving node gets */
 } runner;
 
 /* Words part at spaces, outside quotes. No shell sees them. {name} and {number} are the node's. */
@@ -86,8 +86,8 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     o->quiet |= r->options->quiet;
     o->node = node->name;
     if (takes(p->command, "monitor")) {
-        o->board = r->board;
-        o->board_place = index;
+        o->status_server = r->status_server;
+        o->status_place = index;
         o->no_status_line = !r->line_is_free;
         r->line_is_free &= o->quiet || o->monitor;
     }
@@ -120,8 +120,8 @@ static bool set_up(runner *r, bl_error *error)
     r->nodes = BL_NEW(&scenario->arena, node_process, scenario->n_nodes);
     if (!bl_arena_check(&scenario->arena, error))
         return false;
-    if (r->options->monitor &&
-        !(r->board = board_open(r->options->monitor, BL_MAX(scenario->n_nodes, 1), error)))
+    if (r->options->monitor && !(r->status_server = status_server_open(
+                                     r->options->monitor, BL_MAX(scenario->n_nodes, 1), error)))
         return false;
     r->line_is_free = status_line_claim(r->options);
     bool any = false;
@@ -137,7 +137,7 @@ static bool set_up(runner *r, bl_error *error)
         return bl_fail(error, "no node in %s has a command", path);
     if (!air_service_open(&r->service, r->options, r->name, NULL, NULL, error))
         return false;
-    bl_air_server_clockwork(r->service.server)->end_when_quiet = true;
+    bl_air_server_scheduler(r->service.server)->end_when_quiet = true;
     return true;
 }
 
@@ -169,7 +169,7 @@ static int supervise(runner *r)
         if (r->nodes[i].command && !launch(r, i))
             failed = i;
     bl_error error = {0};
-    if (r->board && !board_serve(r->board, &error))
+    if (r->status_server && !status_server_serve(r->status_server, &error))
         cli_warn("%s", error.message);
     for (bool stopping = false; r->n_running;) {
         bl_air_server_step(r->service.server);
@@ -248,7 +248,7 @@ static int conclude(runner *r)
     bl_event_start(&r->service.events, "run",
                    json_pack("{s:I}", "seed", (json_int_t)scenario->seed));
     verdict judge;
-    verdict_init(&judge, scenario, bl_air_server_clockwork(r->service.server)->medium);
+    verdict_init(&judge, scenario, bl_air_server_scheduler(r->service.server)->medium);
     read_events(r, &judge, NULL);
     read_events(r, &judge, totals);
     verdict_give(&judge, r->options, &r->service.events, totals);
@@ -274,7 +274,7 @@ static int run(const cli_options *options, bl_error *error)
     for (int i = 0; r.nodes && i < r.service.scenario.n_nodes; i++)
         if (r.nodes[i].events)
             fclose(r.nodes[i].events);
-    board_close(r.board);
+    status_server_close(r.status_server);
     return air_service_close(&r.service, status == EXIT_ERROR ? NULL : error) ? status : EXIT_ERROR;
 }
 

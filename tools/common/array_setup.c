@@ -83,9 +83,9 @@ bool array_attach(array_setup *a, bl_radio *radio, bl_output *events, bl_error *
         return true;
     a->radio = radio;
     a->events = events;
-    bl_survey_init(&a->survey, &a->arena, info->n_channels);
+    bl_spatial_covariance_init(&a->spatial, &a->arena, info->n_channels);
     for (int c = 0; c < info->n_channels; c++)
-        a->channels[c] = BL_NEW(&a->arena, bl_cf32, BL_SURVEY_SAMPLES);
+        a->channels[c] = BL_NEW(&a->arena, bl_cf32, BL_SPATIAL_SAMPLES);
     return bl_arena_check(&a->arena, error);
 }
 
@@ -95,21 +95,22 @@ bool array_calibrate(array_setup *a, size_t max_samples, bl_radio_block *block, 
     bl_cf32 *to[BL_MAX_ANTENNAS];
     for (int c = 0; c < info->n_channels; c++)
         to[c] = a->channels[c] + a->n_filled;
-    if (!bl_radio_read(a->radio, to, BL_MIN(max_samples, (size_t)(BL_SURVEY_SAMPLES - a->n_filled)),
-                       block, error))
+    if (!bl_radio_read(a->radio, to,
+                       BL_MIN(max_samples, (size_t)(BL_SPATIAL_SAMPLES - a->n_filled)), block,
+                       error))
         return false;
     /* A gap is the same on all channels, so a batch may span it. */
     a->n_lost += block->n_lost;
     a->n_samples += block->n_lost + block->n_samples;
     a->n_filled += (int)block->n_samples;
-    if (a->n_filled < BL_SURVEY_SAMPLES)
+    if (a->n_filled < BL_SPATIAL_SAMPLES)
         return true;
-    bl_survey_add(&a->survey, a->channels, a->n_filled);
+    bl_spatial_covariance_add(&a->spatial, a->channels, a->n_filled);
     a->n_filled = 0;
     if ((double)a->n_samples < a->options->calibrate_s * info->signal_rate_hz)
         return true;
     a->calibrating = false;
-    return array_measure_chains(a->options, &a->array.geometry, &a->survey, a->events,
+    return array_measure_chains(a->options, &a->array.geometry, &a->spatial, a->events,
                                 &a->array.chains, error);
 }
 
@@ -141,13 +142,13 @@ void array_close(array_setup *a)
 }
 
 bool array_measure_chains(const cli_options *o, const bl_geometry *geometry,
-                          const bl_survey *survey, bl_output *events, bl_chains *chains,
-                          bl_error *error)
+                          const bl_spatial_covariance *spatial, bl_output *events,
+                          bl_chains *chains, bl_error *error)
 {
-    if (!bl_chains_measure(chains, survey, isnan(o->angle_deg) ? NULL : geometry, o->angle_deg,
+    if (!bl_chains_measure(chains, spatial, isnan(o->angle_deg) ? NULL : geometry, o->angle_deg,
                            error))
         return bl_fail_in(error, "cannot calibrate");
-    array_report_chains(o, chains, survey->m, events);
+    array_report_chains(o, chains, spatial->m, events);
     return true;
 }
 

@@ -24,7 +24,7 @@ typedef struct {
     bl_arena arena;
     bl_radio *radio;
     bl_output *events;
-    bl_survey survey;
+    bl_spatial_covariance spatial;
     bl_cf32 *channels[BL_MAX_ANTENNAS];
     int n_filled;
 
@@ -62,8 +62,8 @@ void array_close(array_setup *setup);
 
 /* Measures from a source at --angle, or else a splitter, and reports. */
 bool array_measure_chains(const cli_options *options, const bl_geometry *geometry,
-                          const bl_survey *survey, bl_output *events, bl_chains *chains,
-                          bl_error *error);
+                          const bl_spatial_covariance *spatial, bl_output *events,
+                          bl_chains *chains, bl_error *error);
 
 /* A note and an event for each channel. */
 void array_report_chains(const cli_options *options, const bl_chains *chains, int n_channels,

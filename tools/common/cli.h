@@ -61,8 +61,8 @@ typedef struct {
     const char *monitor;
     /* No options: run and demo give these to each of their nodes. */
     const char *node;
-    struct board *board;
-    int board_place;
+    struct status_server *status_server;
+    int status_place;
     bool no_status_line;
 
     const char *events, *folder;

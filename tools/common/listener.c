@@ -17,7 +17,7 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
     for (int c = 0; c < l->info->n_channels; c++)
         to[c] = l->channels[c] + l->n_filled;
     if (!bl_radio_read(l->intake.radio, to,
-                       BL_MIN(max_samples, (size_t)(BL_SURVEY_SAMPLES - l->n_filled)), block,
+                       BL_MIN(max_samples, (size_t)(BL_SPATIAL_SAMPLES - l->n_filled)), block,
                        error))
         return false;
     if (block->n_lost && l->n_filled) {
@@ -30,7 +30,7 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
     l->n_lost += block->n_lost;
     l->n_samples += block->n_lost + block->n_samples;
     l->n_filled += (int)block->n_samples;
-    if (l->n_filled < BL_SURVEY_SAMPLES && !block->ended)
+    if (l->n_filled < BL_SPATIAL_SAMPLES && !block->ended)
         return true;
     const int n_samples = l->n_filled;
     l->n_filled = 0;
@@ -61,7 +61,7 @@ bool listener_open(listener *l, bl_error *error)
     if (l->info->n_channels < 2)
         return bl_fail(error, "an array has at least two channels: give --channels");
     for (int c = 0; c < l->info->n_channels; c++)
-        l->channels[c] = BL_NEW(&l->arena, bl_cf32, BL_SURVEY_SAMPLES);
+        l->channels[c] = BL_NEW(&l->arena, bl_cf32, BL_SPATIAL_SAMPLES);
     bl_file_set_add(&l->files, o->save, true);
     return bl_arena_check(&l->arena, error) &&
            cli_open_output(&l->events, o->events, &l->files, error) &&

@@ -15,7 +15,7 @@
 enum { IP_PACKET = 1, FILE_START, FILE_DATA, FILE_END };
 
 /* Files leave a quarter of the stream's buffer to IP. */
-enum { CHUNK_BYTES = 1024, FILE_QUEUE_BYTES = BL_STREAM_BYTES * 3 / 4, END_BYTES = 12 };
+enum { CHUNK_BYTES = 1024, FILE_QUEUE_BYTES = BL_ARQ_WINDOW_BYTES * 3 / 4, END_BYTES = 12 };
 
 static const char placeholder[] = "{user}";
 
@@ -72,7 +72,7 @@ traffic_peer *traffic_find(traffic *t, int user)
     return NULL;
 }
 
-static void *on_start(void *context, void *previous, int user, bl_stream *stream)
+static void *on_start(void *context, void *previous, int user, bl_arq *stream)
 {
     traffic *t = context;
     traffic_peer *p = previous ? previous : &t->peers[t->n_peers++];
@@ -169,9 +169,9 @@ static void on_message(void *context, void *peer, int kind, const uint8_t *data,
     }
 }
 
-bl_stream_user traffic_stream_user(traffic *t)
+bl_arq_user traffic_stream_user(traffic *t)
 {
-    return (bl_stream_user){t, on_start, on_message};
+    return (bl_arq_user){t, on_start, on_message};
 }
 
 /* Returns the count, 0 at the end, or -1 with errno set. */
@@ -187,7 +187,7 @@ static ssize_t read_chunk(const traffic *t, const traffic_peer *p, uint8_t *chun
 
 static bool send_file(traffic *t, traffic_peer *p, bl_error *error)
 {
-    if (p->sending == TO_START && bl_stream_put(p->stream, FILE_START, NULL, 0))
+    if (p->sending == TO_START && bl_arq_put(p->stream, FILE_START, NULL, 0))
         p->sending = SENDING;
     while (p->sending == SENDING && p->stream->n_queued < FILE_QUEUE_BYTES) {
         uint8_t chunk[CHUNK_BYTES];
@@ -202,7 +202,7 @@ static bool send_file(traffic *t, traffic_peer *p, bl_error *error)
             bl_put_le(chunk + 8, p->read_crc, 4);
             p->sending = QUEUED;
         }
-        bl_stream_put(p->stream, n ? FILE_DATA : FILE_END, chunk, n ? (int)n : END_BYTES);
+        bl_arq_put(p->stream, n ? FILE_DATA : FILE_END, chunk, n ? (int)n : END_BYTES);
         p->end_offset = p->stream->n_acked + p->stream->n_queued;
     }
     if (p->sending == QUEUED && p->stream->n_acked >= p->end_offset) {
@@ -221,7 +221,7 @@ static void route(traffic *t, const uint8_t *packet, int n_bytes)
         known |= p->present && is_at(p, &destination);
     for (traffic_peer *p = t->peers; p < t->peers + t->n_peers; p++)
         if (p->present && (!known || is_at(p, &destination)))
-            queued |= bl_stream_put(p->stream, IP_PACKET, packet, n_bytes);
+            queued |= bl_arq_put(p->stream, IP_PACKET, packet, n_bytes);
     *(queued ? &t->n_ip_sent : &t->n_ip_dropped) += 1;
 }
 

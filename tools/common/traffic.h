@@ -11,7 +11,7 @@ enum { TRAFFIC_ADDRESSES = 4 };
 
 typedef struct {
     int user;
-    bl_stream *stream;
+    bl_arq *stream;
     bool present;
     bl_ip_address addresses[TRAFFIC_ADDRESSES]; /* that its packets came from */
     int n_addresses;
@@ -49,7 +49,7 @@ bool traffic_open(traffic *traffic, const cli_options *options, bool is_base, bl
 bool traffic_close(traffic *traffic, bl_error *error);
 
 /* Its context is the traffic, which callers put first in their own state. */
-bl_stream_user traffic_stream_user(traffic *traffic);
+bl_arq_user traffic_stream_user(traffic *traffic);
 
 traffic_peer *traffic_find(traffic *traffic, int user);
 

@@ -13,9 +13,9 @@ static const double period_s = 0.75, rest_for_each_second_s = 3;
 
 static void *examine(void *argument)
 {
-    examiner *e = argument;
+    diagnosis_thread *e = argument;
     setpriority(PRIO_PROCESS, (id_t)gettid(), NICENESS);
-    for (; !atomic_load(&e->stopping); bl_bell_wait(&e->bell)) {
+    for (; !atomic_load(&e->stopping); bl_wakeup_wait(&e->wakeup)) {
         if (atomic_load(&e->stage) != EXAMINING)
             continue;
         const double start_s = bl_now_s();
@@ -27,20 +27,20 @@ static void *examine(void *argument)
     return NULL;
 }
 
-bool examiner_start(examiner *e, bl_arena *arena, const bl_rx_config *config, const bl_radio *radio,
-                    bl_error *error)
+bool diagnosis_thread_start(diagnosis_thread *e, bl_arena *arena, const bl_rx_config *config,
+                            const bl_radio *radio, bl_error *error)
 {
     e->config = config;
     e->radio = radio;
     e->due_s = bl_now_s() + period_s;
     bl_excerpt_init(&e->excerpt, arena, config->n_antennas);
-    bl_bell_init(&e->bell);
+    bl_wakeup_init(&e->wakeup);
     e->running =
         bl_arena_check(arena, error) && bl_thread_start(&e->thread, "examiner", examine, e, error);
     return e->running;
 }
 
-void examiner_feed(examiner *e, bl_cf32 *const *channels, size_t n_samples)
+void diagnosis_thread_feed(diagnosis_thread *e, bl_cf32 *const *channels, size_t n_samples)
 {
     if (atomic_load(&e->stage) != FILLING)
         return;
@@ -77,7 +77,8 @@ static bl_rx_stats since(const bl_rx_stats *now, const bl_rx_stats *before)
     return s;
 }
 
-void examiner_step(examiner *e, const bl_rx_stats *totals, bl_finding *findings, int *n_findings)
+void diagnosis_thread_step(diagnosis_thread *e, const bl_rx_stats *totals, bl_finding *findings,
+                           int *n_findings)
 {
     const int stage = atomic_load(&e->stage);
     /* Good frames cut the rest after a long search short, so that a fault clears at once. */
@@ -93,7 +94,7 @@ void examiner_step(examiner *e, const bl_rx_stats *totals, bl_finding *findings,
         e->earlier[1] = e->earlier[0];
         e->earlier[0] = *totals;
         atomic_store(&e->stage, EXAMINING);
-        bl_bell_ring(&e->bell);
+        bl_wakeup_signal(&e->wakeup);
     } else if (stage == EXAMINED) {
         memcpy(findings, e->findings, sizeof e->findings);
         *n_findings = e->n_findings;
@@ -102,12 +103,12 @@ void examiner_step(examiner *e, const bl_rx_stats *totals, bl_finding *findings,
     }
 }
 
-void examiner_stop(examiner *e)
+void diagnosis_thread_stop(diagnosis_thread *e)
 {
     if (!e->running)
         return;
     atomic_store(&e->stopping, true);
-    bl_bell_ring(&e->bell);
+    bl_wakeup_signal(&e->wakeup);
     pthread_join(e->thread, NULL);
     e->running = false;
 }

@@ -20,23 +20,24 @@ typedef struct {
     bl_rx_stats earlier[2]; /* the totals at the last two examinations */
     bool earlier_decoded;   /* frames were good between those two */
     double due_s, took_s;
-    bl_bell bell;
+    bl_wakeup wakeup;
     atomic_bool stopping;
     pthread_t thread;
     bool running;
-} examiner;
+} diagnosis_thread;
 
-bool examiner_start(examiner *examiner, bl_arena *arena, const bl_rx_config *config,
-                    const bl_radio *radio, bl_error *error);
+bool diagnosis_thread_start(diagnosis_thread *diagnosis_thread, bl_arena *arena,
+                            const bl_rx_config *config, const bl_radio *radio, bl_error *error);
 
 /* For the radio's thread. Never waits. */
-void examiner_feed(examiner *examiner, bl_cf32 *const *channels, size_t n_samples);
+void diagnosis_thread_feed(diagnosis_thread *diagnosis_thread, bl_cf32 *const *channels,
+                           size_t n_samples);
 
 /* Call often, with the totals so far and the present levels. Replaces the findings when it has new
  * ones, about once a second. */
-void examiner_step(examiner *examiner, const bl_rx_stats *totals, bl_finding *findings,
-                   int *n_findings);
+void diagnosis_thread_step(diagnosis_thread *diagnosis_thread, const bl_rx_stats *totals,
+                           bl_finding *findings, int *n_findings);
 
-void examiner_stop(examiner *examiner);
+void diagnosis_thread_stop(diagnosis_thread *diagnosis_thread);
 
 #endif

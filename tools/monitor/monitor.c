@@ -18,7 +18,7 @@ struct monitor {
     bl_arena arena;
     monitor_subject subject;
     bl_radio_info info;
-    board *board, *own_board;
+    status_server *status_server, *own_board;
     bool measures, has_line;
     bl_output *_Atomic events;
 
@@ -28,7 +28,7 @@ struct monitor {
     atomic_bool wants_detail;
     bl_scope scope;
     bl_ring frames, details, scenes;
-    examiner examiner;
+    diagnosis_thread diagnosis_thread;
 
     /* Of whoever empties the rings. */
     bl_status_link link;
@@ -139,7 +139,7 @@ static void diagnose(monitor *m, bool running)
         if (!bl_scope_measure(&m->scope, a, &stats.antennas[a], NULL))
             return;
     if (running && m->subject.rx)
-        examiner_step(&m->examiner, &stats, m->findings, &m->n_findings);
+        diagnosis_thread_step(&m->diagnosis_thread, &stats, m->findings, &m->n_findings);
     else
         m->n_findings = bl_diagnose_levels(&stats, m->subject.radio, m->findings);
 }
@@ -160,7 +160,7 @@ static void publish(monitor *m, bool as_event)
 {
     bl_output *events = atomic_load(&m->events);
     json_t *status = make_status(m, false);
-    board_post(m->board, m->subject.options->board_place, status);
+    status_server_post(m->status_server, m->subject.options->status_place, status);
     if (as_event && events)
         bl_event_write(events, "status", json_incref(status));
     json_decref(status);
@@ -201,14 +201,14 @@ static void *watch(void *argument)
 {
     monitor *m = argument;
     for (uint64_t step = 1; wait_a_step(m); step++) {
-        if (m->board) {
+        if (m->status_server) {
             collect(m);
             diagnose(m, true);
         }
         if (step % STEPS_PER_STATUS)
             continue;
         measure_throughput(m);
-        if (m->board)
+        if (m->status_server)
             publish(m, step % STEPS_PER_EVENT == 0);
         else
             draw_line(m);
@@ -225,13 +225,13 @@ static void on_block(void *context, bl_cf32 *const *channels, const bl_radio_blo
     if (block->n_lost)
         atomic_fetch_add(&m->n_lost, block->n_lost);
     if (m->measures)
-        bl_scope_feed(&m->scope, channels, block->n_samples, !m->board);
-    examiner_feed(&m->examiner, channels, block->n_samples);
+        bl_scope_feed(&m->scope, channels, block->n_samples, !m->status_server);
+    diagnosis_thread_feed(&m->diagnosis_thread, channels, block->n_samples);
 }
 
 bool monitor_shows_detail(const cli_options *o)
 {
-    return o->monitor || o->board || o->events;
+    return o->monitor || o->status_server || o->events;
 }
 
 static bool set_up(monitor *m, bl_error *error)
@@ -249,20 +249,21 @@ static bool set_up(monitor *m, bl_error *error)
         bl_ring_init(&m->scenes, &m->arena, SCENE_SLOTS, sizeof(bl_status_scene));
     }
     if (!bl_arena_check(&m->arena, error) ||
-        (o->monitor && !o->board && !(m->own_board = board_open(o->monitor, 1, error))))
+        (o->monitor && !o->status_server &&
+         !(m->own_board = status_server_open(o->monitor, 1, error))))
         return false;
-    m->board = o->board ? o->board : m->own_board;
-    m->has_line = !m->board && status_line_claim(o);
+    m->status_server = o->status_server ? o->status_server : m->own_board;
+    m->has_line = !m->status_server && status_line_claim(o);
     if (m->has_line)
         m->n_expected_samples = status_line_length(o, s->radio);
     bl_radio_set_watcher(s->radio, on_block, m);
-    if (m->board)
+    if (m->status_server)
         publish(m, false);
-    if ((m->own_board && !board_serve(m->board, error)) ||
-        (m->board && s->rx &&
-         !examiner_start(&m->examiner, &m->arena, s->rx_config, s->radio, error)))
+    if ((m->own_board && !status_server_serve(m->status_server, error)) ||
+        (m->status_server && s->rx &&
+         !diagnosis_thread_start(&m->diagnosis_thread, &m->arena, s->rx_config, s->radio, error)))
         return false;
-    if (!m->board && !m->has_line)
+    if (!m->status_server && !m->has_line)
         return true;
     sem_init(&m->stop, 0, 0);
     m->running = bl_thread_start(&m->thread, "monitor", watch, m, error);
@@ -305,7 +306,7 @@ static void *claim(monitor *m, bl_ring *ring)
 static void push(monitor *m, bl_ring *ring, void (*empty)(monitor *))
 {
     bl_ring_push(ring);
-    if (!m->board || !m->running)
+    if (!m->status_server || !m->running)
         empty(m);
 }
 
@@ -368,7 +369,7 @@ void monitor_stop(monitor *m)
         pthread_join(m->thread, NULL);
         m->running = false;
     }
-    examiner_stop(&m->examiner);
+    diagnosis_thread_stop(&m->diagnosis_thread);
     if (m->measures && !m->arena.failed)
         collect(m);
 }
@@ -388,8 +389,8 @@ void monitor_end(monitor *m, const bl_finding *findings, int n_findings)
     measure_throughput(m);
     json_t *status = make_status(m, true);
     bl_output *events = atomic_load(&m->events);
-    if (m->board)
-        board_post(m->board, m->subject.options->board_place, status);
+    if (m->status_server)
+        status_server_post(m->status_server, m->subject.options->status_place, status);
     if (events)
         bl_event_write(events, "status", json_incref(status));
     json_decref(status);
@@ -401,6 +402,6 @@ void monitor_close(monitor *m)
         return;
     monitor_stop(m);
     bl_radio_set_watcher(m->subject.radio, NULL, NULL);
-    board_close(m->own_board);
+    status_server_close(m->own_board);
     bl_arena_free(&m->arena);
 }

@@ -29,7 +29,7 @@ typedef struct {
     char text[MAX_STATUS_BYTES];
 } place;
 
-struct board {
+struct status_server {
     int socket, port, n_places;
     char host[HOST_BYTES];
     bool is_loopback;
@@ -60,7 +60,7 @@ static bool is_loopback_number(const char *host)
     return inet_pton(AF_INET, host, &v4) == 1 && ntohl(v4.s_addr) >> 24 == 127;
 }
 
-static bool take_port(board *b, const char *text, bl_error *error)
+static bool take_port(status_server *b, const char *text, bl_error *error)
 {
     bl_endpoint end;
     char number[NI_MAXHOST] = "";
@@ -82,7 +82,7 @@ static bool take_port(board *b, const char *text, bl_error *error)
     return true;
 }
 
-static bool make_places(board *b, int n_places, bl_error *error)
+static bool make_places(status_server *b, int n_places, bl_error *error)
 {
     place *places = mmap(NULL, n_places * sizeof *places, PROT_READ | PROT_WRITE,
                          MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -100,9 +100,9 @@ static bool make_places(board *b, int n_places, bl_error *error)
     return true;
 }
 
-board *board_open(const char *address, int n_places, bl_error *error)
+status_server *status_server_open(const char *address, int n_places, bl_error *error)
 {
-    board *b = calloc(1, sizeof *b);
+    status_server *b = calloc(1, sizeof *b);
     if (!b) {
         bl_error_set(error, "out of memory");
         return NULL;
@@ -112,7 +112,7 @@ board *board_open(const char *address, int n_places, bl_error *error)
     if (take_port(b, address, error) && make_places(b, n_places, error))
         return b;
     bl_error_prefix(error, "--monitor");
-    board_close(b);
+    status_server_close(b);
     return NULL;
 }
 
@@ -124,7 +124,7 @@ static void lock_place(place *p)
     pthread_mutex_consistent(&p->lock);
 }
 
-void board_post(board *b, int index, const json_t *status)
+void status_server_post(status_server *b, int index, const json_t *status)
 {
     char *text = json_dumps(status, JSON_COMPACT | JSON_REAL_PRECISION(12));
     const size_t n_bytes = text ? strlen(text) : 0;
@@ -137,7 +137,7 @@ void board_post(board *b, int index, const json_t *status)
     free(text);
 }
 
-static struct MHD_Response *gather_statuses(board *b)
+static struct MHD_Response *gather_statuses(status_server *b)
 {
     char *text = malloc(b->n_places * (MAX_STATUS_BYTES + (size_t)1) + 32);
     if (!text)
@@ -179,7 +179,7 @@ static enum MHD_Result reply(struct MHD_Connection *connection, unsigned code, c
 }
 
 /* A foreign page can point a name of its own at loopback. Any port will do, for ssh's tunnels. */
-static bool is_own_host(const board *b, const char *header)
+static bool is_own_host(const status_server *b, const char *header)
 {
     char text[HOST_BYTES], *port = NULL;
     snprintf(text, sizeof text, "%s", header ? header : "");
@@ -194,7 +194,7 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *c, const cha
 /* NOLINTEND(readability-non-const-parameter) */
 {
     static const char plain[] = "text/plain; charset=utf-8";
-    board *b = context;
+    status_server *b = context;
     (void)version, (void)upload, (void)n_upload, (void)request;
     if (b->is_loopback && !is_own_host(b, MHD_lookup_connection_value(c, MHD_HEADER_KIND, "Host")))
         return reply(c, MHD_HTTP_FORBIDDEN, plain, fixed("Ask for localhost.\n"));
@@ -207,7 +207,7 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *c, const cha
     return reply(c, MHD_HTTP_NOT_FOUND, plain, fixed("There are only / and /status.json.\n"));
 }
 
-bool board_serve(board *b, bl_error *error)
+bool status_server_serve(status_server *b, bl_error *error)
 {
     /* The server's thread inherits this mask, which leaves signals to the program's own. */
     sigset_t all, before;
@@ -227,7 +227,7 @@ bool board_serve(board *b, bl_error *error)
     return true;
 }
 
-void board_close(board *b)
+void status_server_close(status_server *b)
 {
     if (!b)
         return;

@@ -6,18 +6,18 @@
 
 #include <jansson.h>
 
-typedef struct board board;
+typedef struct status_server status_server;
 
-/* Takes the port, from "PORT" or "HOST:PORT". Nothing is answered before board_serve. */
-board *board_open(const char *address, int n_places, bl_error *error);
+/* Takes the port, from "PORT" or "HOST:PORT". Nothing is answered before status_server_serve. */
+status_server *status_server_open(const char *address, int n_places, bl_error *error);
 
 /* Starts the server's thread and prints the URL. Fork before this. */
-bool board_serve(board *board, bl_error *error);
+bool status_server_serve(status_server *status_server, bl_error *error);
 
 /* Waits only for a copy in memory, never for a client. */
-void board_post(board *board, int place, const json_t *status);
+void status_server_post(status_server *status_server, int place, const json_t *status);
 
 /* Gives a page that is polling a moment to fetch the last status. NULL is allowed. */
-void board_close(board *board);
+void status_server_close(status_server *status_server);
 
 #endif

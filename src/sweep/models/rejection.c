@@ -16,7 +16,7 @@
 
 enum { N_DECIDED = 64, N_SYMBOLS = N_DECIDED + 160, SYMBOLS_PER_PILOT = 10 };
 /* Symbols on either side of the block. The chips have room for two more, as users are late. */
-enum { N_AROUND = BL_CROWD_MARGIN + 2, N_SENT = N_SYMBOLS + 2 * N_AROUND };
+enum { N_AROUND = BL_PIC_MARGIN + 2, N_SENT = N_SYMBOLS + 2 * N_AROUND };
 
 static const double command_error_share = 0.05;
 

@@ -54,7 +54,7 @@ static void run_combiner(symbol_trials *t, const bl_channel *channel)
                               n);
     e->kernels->add_outer(e->covariance, interferers, adaptive ? c->n_interferers : 0, m, n);
     bl_estimator_factor(e);
-    bl_estimator_weigh(e, t->point->combiner);
+    bl_estimator_solve_weights(e, t->point->combiner);
 
     float norms[BL_ROW_STEP];
     e->kernels->norm(norms, e->weights, m, n);
@@ -129,7 +129,7 @@ static void run_uncoded(symbol_trials *t, bl_channel *channel, bl_random *random
             e->covariance[a * (m + 1) * n + lane] = 1;
     }
     e->white = true;
-    bl_estimator_weigh(e, t->point->combiner);
+    bl_estimator_solve_weights(e, t->point->combiner);
     for (int a = 0; a < m; a++)
         bl_fft_run(t->forward, t->antennas[a], t->received + a * n_fft);
     int n_wrong = 0;

@@ -85,7 +85,7 @@ static void track(bl_blind *blind, const bl_point *p, bl_random *random, bl_tall
         sinr[i] = (float)snr;
         roots[i] = bl_phasor((double)i / M);
     }
-    bl_blind_start(blind, &(bl_mode){.bits_per_cell = 1, .data_mask = used}, sinr, 0, 0);
+    bl_blind_start(blind, &(bl_mapper){.bits_per_cell = 1, .data_mask = used}, sinr, 0, 0);
 
     double recent[N_AVERAGED] = {0}, area = 0, found = 0, squares = 0, unwanted = 0;
     for (int s = 0; s < n_settling + N_COUNTED; s++) {

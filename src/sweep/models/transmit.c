@@ -131,12 +131,12 @@ static void send_block(transmit_trials *t, const bl_cf32 *channels, bl_random *r
             bl_add_scaled(t->heard + i * n, channels + b * n, sent[b * MAX_PERIODS + i], n);
 }
 
-static void detect(const transmit_trials *t, bl_cf32 *soft)
+static void detect(const transmit_trials *t, bl_cf32 *llr)
 {
     if (t->n_lead)
-        bl_spacetime_compare(t->n_branches, t->heard + t->n_lead * t->n_copies, t->n_copies, soft);
+        bl_spacetime_compare(t->n_branches, t->heard + t->n_lead * t->n_copies, t->n_copies, llr);
     else
-        bl_spacetime_detect(&t->detector, t->heard, soft);
+        bl_spacetime_detect(&t->detector, t->heard, llr);
 }
 
 /*
@@ -151,14 +151,14 @@ static void measure_noise_gains(transmit_trials *t, double *gains)
         gains[s] = t->n_lead ? 0 : bl_energy(t->detector.weights + s * length, length);
     if (!t->n_lead)
         return;
-    bl_cf32 *block = t->heard + length, soft[BL_MAX_BRANCHES];
+    bl_cf32 *block = t->heard + length, llr[BL_MAX_BRANCHES];
     memset(block, 0, length * sizeof *block);
     for (int i = 0; i < 2 * length; i++) {
         block[i / 2] = i % 2 ? I : 1;
-        detect(t, soft);
+        detect(t, llr);
         block[i / 2] = 0;
         for (int s = 0; s < m; s++)
-            gains[s] += bl_power(soft[s]);
+            gains[s] += bl_power(llr[s]);
     }
 }
 
@@ -169,7 +169,7 @@ static double listen_to_block(transmit_trials *t, int listener, bl_random *rando
     const int m = t->n_branches, n = t->n_copies;
     int users[BL_MAX_COPIES];
     const int n_sharers = bl_mobiles_sharers(&t->mobiles, listener, users);
-    bl_cf32 symbols[BL_MAX_COPIES][BL_MAX_BRANCHES] = {0}, soft[BL_MAX_BRANCHES];
+    bl_cf32 symbols[BL_MAX_COPIES][BL_MAX_BRANCHES] = {0}, llr[BL_MAX_BRANCHES];
     memset(t->heard, 0, sizeof t->heard);
     for (int k = 0; k < n_sharers; k++) {
         make_channels(t, users[k], listener, random, t->detector.channels + k * m * n);
@@ -181,11 +181,11 @@ static double listen_to_block(transmit_trials *t, int listener, bl_random *rando
         bl_spacetime_weigh(&t->detector, m,
                            p->multiuser.detector == BL_DETECTOR_DECORRELATOR ? n_sharers : 1,
                            false);
-    detect(t, soft);
+    detect(t, llr);
     double gains[BL_MAX_BRANCHES] = {0}, sum = 0;
     measure_noise_gains(t, gains);
     for (int s = 0; s < m; s++) {
-        const double margin = crealf(soft[s]) * crealf(symbols[0][s]);
+        const double margin = crealf(llr[s]) * crealf(symbols[0][s]);
         sum += p->count_errors ? margin <= 0 : erfc(margin / sqrt(t->noise * gains[s])) / 2;
     }
     return sum / m;

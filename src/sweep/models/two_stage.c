@@ -14,7 +14,7 @@ enum {
 
 void bl_two_stage_init(bl_two_stage *r, bl_arena *arena, const bl_array *array)
 {
-    bl_beams_init(&r->beams, arena, array, N, N_SNAPSHOTS);
+    bl_gsc_init(&r->beams, arena, array, N, N_SNAPSHOTS);
 }
 
 static void take_snapshot(bl_channel *channel, const bl_channel_config *c, bl_random *random,
@@ -41,7 +41,7 @@ static void take_snapshot(bl_channel *channel, const bl_channel_config *c, bl_ra
 static void adapt(bl_two_stage *r, bl_channel *channel, const bl_channel_config *c,
                   bl_random *random)
 {
-    bl_beams *beams = &r->beams;
+    bl_gsc *beams = &r->beams;
     const int size = 2 * c->n_antennas * N;
     for (int i = 0; i < N_SNAPSHOTS; i++)
         take_snapshot(channel, c, random, beams->unwanted + i * size);
@@ -50,11 +50,11 @@ static void adapt(bl_two_stage *r, bl_channel *channel, const bl_channel_config 
     float used[N], energies[BL_MAX_ANTENNAS][N] = {0};
     for (int lane = 0; lane < N; lane++)
         used[lane] = 1;
-    bl_beams_form(beams, NULL, 0, N_SNAPSHOTS, used);
+    bl_gsc_form(beams, NULL, 0, N_SNAPSHOTS, used);
 
     for (int i = 0; i < N_SNAPSHOTS; i++) {
         float outputs[MAX_VECTOR], power[N];
-        bl_beams_apply(beams, outputs, beams->unwanted + i * size);
+        bl_gsc_apply(beams, outputs, beams->unwanted + i * size);
         for (int s = 0; s < beams->n_subarrays; s++) {
             beams->kernels->norm(power, outputs + 2 * s * N, 1, N);
             beams->kernels->scale_add(energies[s], power, 1, energies[s], N);
@@ -67,7 +67,7 @@ static void adapt(bl_two_stage *r, bl_channel *channel, const bl_channel_config 
 /* Writes a row: the output SINR in each of the next N fades. */
 static void combine(bl_two_stage *r, bl_channel *channel, const bl_channel_config *c, float *sinr)
 {
-    const bl_beams *beams = &r->beams;
+    const bl_gsc *beams = &r->beams;
     const bl_kernels *kernels = beams->kernels;
     const int m = beams->n_subarrays;
     float sources[1 + BL_MAX_INTERFERERS][MAX_VECTOR], outputs[MAX_VECTOR], weights[MAX_VECTOR],
@@ -81,8 +81,8 @@ static void combine(bl_two_stage *r, bl_channel *channel, const bl_channel_confi
             bl_lane_put(sources[source], response, source ? gain : 1, c->n_antennas, lane);
         }
     }
-    bl_beams_apply(beams, outputs, sources[0]);
-    bl_weigh_branches(kernels, weights, outputs, r->precisions, beams->array->diversity, m, N);
+    bl_gsc_apply(beams, outputs, sources[0]);
+    bl_diversity_weights(kernels, weights, outputs, r->precisions, beams->array->diversity, m, N);
     float unwanted[N] = {0}, power[N], norm[N];
     for (int s = 0; s < m; s++) {
         kernels->norm(norm, beams->weights + 2 * s * beams->n_elements * N, beams->n_elements, N);
@@ -91,7 +91,7 @@ static void combine(bl_two_stage *r, bl_channel *channel, const bl_channel_confi
             unwanted[lane] += noise * norm[lane] * power[lane];
     }
     for (int source = 0; source <= c->n_interferers; source++) {
-        bl_beams_apply(beams, outputs, sources[source]);
+        bl_gsc_apply(beams, outputs, sources[source]);
         kernels->combine(z, weights, outputs, m, N);
         kernels->norm(source ? power : sinr, z, 1, N);
         if (source)

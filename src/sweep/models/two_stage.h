@@ -16,7 +16,7 @@
 #define BL_TWO_STAGE_DOPPLER_CYCLES 0.004
 
 typedef struct {
-    bl_beams beams;
+    bl_gsc beams;
     float
         precisions[BL_MAX_ANTENNAS * BL_ROW_STEP]; /* for each beam, a row of 1 / unwanted power */
 } bl_two_stage;

@@ -20,7 +20,7 @@ void bl_packing_init(bl_packing *p, bl_arena *arena, const bl_profile *profile,
         p->mask[k] = 1;
     for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
         if (bl_profile_has_mcs(profile, mcs))
-            bl_mode_init(&p->modes[mcs], arena, mcs, p->mask, ROW, bl_interleave_golden);
+            bl_mapper_init(&p->modes[mcs], arena, mcs, p->mask, ROW, bl_interleave_golden);
 }
 
 int bl_packing_bits_per_symbol(const bl_packing *p, bl_mcs mcs)
@@ -28,7 +28,7 @@ int bl_packing_bits_per_symbol(const bl_packing *p, bl_mcs mcs)
     return p->modes[mcs].bits_per_cell + (bl_mcs_is_differential(mcs) ? BL_PSK : 0);
 }
 
-static int n_rows_for(const bl_mode *mode, int n_bits)
+static int n_rows_for(const bl_mapper *mode, int n_bits)
 {
     return bl_ceil_div(n_bits + BL_TAIL_BITS, mode->n_bits);
 }
@@ -61,18 +61,18 @@ void bl_packer_init(bl_packer *x, bl_arena *arena, const bl_packing *p)
 /* The block holds n_bits, and then its padding. */
 static void pack(bl_packer *x, bl_mcs mcs, int n_bits, bl_cf32 *symbols)
 {
-    const bl_mode *mode = &x->packing->modes[mcs];
+    const bl_mapper *mode = &x->packing->modes[mcs];
     const int n_rows = n_rows_for(mode, n_bits), n_coded = 2 * mode->n_bits;
     x->block[n_bits / 8] &= (uint8_t)(0xff << BL_TAIL_BITS);
-    bl_convolve(x->coded, x->block, bl_ceil_div(n_rows * mode->n_bits, 8));
-    bl_spread_bits(x->spread, x->coded, n_rows, n_coded);
+    bl_convolutional_encode(x->coded, x->block, bl_ceil_div(n_rows * mode->n_bits, 8));
+    bl_time_interleave(x->spread, x->coded, n_rows, n_coded);
     for (int row = 0; row < n_rows; row++) {
         float plane[2 * ROW];
         if (bl_mcs_is_differential(mcs)) {
             bl_psk_map(mode->bits_per_cell, x->spread + row * n_coded, ROW, symbols + row * ROW);
             continue;
         }
-        bl_mode_map(mode, x->spread + row * n_coded, plane);
+        bl_mapper_map(mode, x->spread + row * n_coded, plane);
         for (int k = 0; k < ROW; k++)
             symbols[row * ROW + k] = CMPLXF(plane[k], plane[ROW + k]);
     }
@@ -80,7 +80,7 @@ static void pack(bl_packer *x, bl_mcs mcs, int n_bits, bl_cf32 *symbols)
 
 static void unpack(bl_packer *x, bl_mcs mcs, int n_bits, const bl_cf32 *symbols, const float *sinr)
 {
-    const bl_mode *mode = &x->packing->modes[mcs];
+    const bl_mapper *mode = &x->packing->modes[mcs];
     const int n_rows = n_rows_for(mode, n_bits), n_coded = 2 * mode->n_bits;
     int8_t *spread = (int8_t *)x->spread;
     for (int row = 0; row < n_rows; row++) {
@@ -91,9 +91,9 @@ static void unpack(bl_packer *x, bl_mcs mcs, int n_bits, const bl_cf32 *symbols,
             continue;
         }
         x->viterbi.kernels->split(plane, symbols + row * ROW, ROW);
-        bl_mode_demap(mode, x->viterbi.kernels, plane, sinr + row * ROW, spread + row * n_coded);
+        bl_mapper_demap(mode, x->viterbi.kernels, plane, sinr + row * ROW, spread + row * n_coded);
     }
-    bl_gather_bits(x->viterbi.soft, spread, n_rows, n_coded);
+    bl_time_deinterleave(x->viterbi.llr, spread, n_rows, n_coded);
     bl_viterbi_decode(&x->viterbi, n_bits, x->block);
 }
 

@@ -38,7 +38,7 @@ static bool examine(bl_cdma_search *x, const bl_samples *samples, bl_job *job, b
 {
     const bl_cdma_format *f = x->format;
     const uint64_t n_window = (uint64_t)f->frame.window * f->n_symbol;
-    bl_cdma_lock lock = {0};
+    bl_cdma_sync lock = {0};
     if (x->position < x->seen_until ||
         !x->trigger(x, samples, x->position + n_window < x->busy_until))
         return false;

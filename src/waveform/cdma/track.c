@@ -26,14 +26,14 @@ float bl_cdma_gain(const bl_samples *samples, uint64_t start, int n_samples)
     return power > 1e-30f ? 1 / sqrtf(power) : 0;
 }
 
-bl_cdma_track bl_cdma_track_start(const bl_cdma_format *f, const bl_cdma_lock *lock, int n_symbols)
+bl_cdma_track bl_cdma_track_start(const bl_cdma_format *f, const bl_cdma_sync *lock, int n_symbols)
 {
     return (bl_cdma_track){.lock = *lock, .max_shift = max_shift(f, n_symbols), .clock_error = NAN};
 }
 
-bl_cdma_lock bl_cdma_track_at(const bl_cdma_track *t, const bl_cdma_format *f, int symbol)
+bl_cdma_sync bl_cdma_track_at(const bl_cdma_track *t, const bl_cdma_format *f, int symbol)
 {
-    return (bl_cdma_lock){t->lock.start + (uint64_t)(symbol * f->n_symbol + t->shift),
+    return (bl_cdma_sync){t->lock.start + (uint64_t)(symbol * f->n_symbol + t->shift),
                           t->lock.cfo_cycles};
 }
 

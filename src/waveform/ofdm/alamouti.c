@@ -40,15 +40,15 @@ void bl_alamouti_fit(bl_alamouti *x, bl_estimator *first, const float *y, const 
 
     /* The branches are orthogonal, so neither disturbs the other's raw channel. Each is taken out
      * before the other's covariance, where it would pass for an interferer. */
-    bl_estimator_sound(branches[1], y, sent[1], n_symbols);
+    bl_estimator_least_squares(branches[1], y, sent[1], n_symbols);
     for (int b = 0; b < 2; b++) {
         bl_estimator *e = branches[b];
         for (int s = 0; s < n_symbols; s++)
             kernels->add_product(x->cleaned + s * size, y + s * size, branches[1 - b]->raw,
                                  sent[1 - b] + s * 2 * n, -1, false, m, n);
         bl_estimator_fit(e, x->cleaned, sent[b], n_symbols, min_snapshots);
-        bl_estimator_weigh(e, BL_COMBINER_MAX_SINR);
-        kernels->weigh(e->weights, e->weights, e->sinr, 2 * m, n);
+        bl_estimator_solve_weights(e, BL_COMBINER_MAX_SINR);
+        kernels->scale_rows(e->weights, e->weights, e->sinr, 2 * m, n);
         memcpy(gram + b * n, e->sinr, n * sizeof *gram);
     }
     kernels->combine(gram + 2 * n, first->weights, x->estimator.channel, m, n);

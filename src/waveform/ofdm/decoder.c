@@ -29,7 +29,7 @@ typedef struct {
     uint8_t *block, *coded;
 } decoder;
 
-void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
 {
     const bl_format *f = format;
     const size_t max_bytes = bl_format_max_block_bytes(f);
@@ -54,13 +54,13 @@ void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_c
  * How many times the expected noise each cell of a symbol met, judged by the distance of it and its
  * neighbours from the constellation. It is 1 unless a burst or a passing tone hit them.
  */
-static void measure_excess(const decoder *x, const bl_mode *mode, int symbol, float *excess)
+static void measure_excess(const decoder *x, const bl_mapper *mode, int symbol, float *excess)
 {
     static const float taps[] = {1 / 7.0f, 1 / 7.0f, 1 / 7.0f, 1 / 7.0f};
     const bl_demodulator *d = &x->demodulator;
     float error[BL_MAX_FFT];
-    bl_mode_error(mode, bl_demodulator_plane(d, d->symbols, symbol), error);
-    d->kernels->weigh(error, error, bl_demodulator_sinr(d, symbol), 1, d->n);
+    bl_mapper_error(mode, bl_demodulator_plane(d, d->symbols, symbol), error);
+    d->kernels->scale_rows(error, error, bl_demodulator_sinr(d, symbol), 1, d->n);
     d->kernels->smooth(excess, error, taps, BL_COUNT(taps) - 1, 1, d->n);
     for (int k = 0; k < d->n; k++)
         excess[k] = excess[k] < 3 ? 1 : excess[k];
@@ -81,8 +81,8 @@ static bool decode_block(decoder *x, const bl_packet *packet, bool wary, uint8_t
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
-    const bl_mode *mode = &f->modes[packet->mcs];
-    bl_demapper_start(&x->demapper, mode, x->viterbi.soft);
+    const bl_mapper *mode = &f->modes[packet->mcs];
+    bl_demapper_start(&x->demapper, mode, x->viterbi.llr);
     for (int s = d->n_known; s < d->n_symbols; s++) {
         const float *sinr = bl_demodulator_sinr(d, s);
         float row[BL_MAX_FFT];
@@ -109,9 +109,9 @@ static void offer_decisions(decoder *x, const bl_packet *packet)
         measure_excess(x, &f->modes[packet->mcs], s, trust);
         for (int k = 0; k < d->n; k++)
             trust[k] = trust[k] == 1 ? 1 : 1 - f->data_mask[k];
-        d->kernels->weigh(plane, plane, trust, 2, d->n);
+        d->kernels->scale_rows(plane, plane, trust, 2, d->n);
         if (x->blind)
-            d->kernels->weigh(plane, plane, f->data_mask, 2, d->n);
+            d->kernels->scale_rows(plane, plane, f->data_mask, 2, d->n);
     }
 }
 
@@ -161,11 +161,11 @@ static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
     return false;
 }
 
-static void decode_dense(decoder *x, const bl_samples *samples, const bl_lock *lock,
+static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_estimate *lock,
                          bl_frame *frame, uint8_t *data)
 {
     const bl_format *f = x->format;
-    const bl_mode *mode = &f->modes[frame->packet.mcs];
+    const bl_mapper *mode = &f->modes[frame->packet.mcs];
     const int first = bl_format_n_known(f), n_symbols = bl_format_n_symbols(f, &frame->packet);
     bl_dense *d = &x->dense;
     int8_t *spread = (int8_t *)x->coded;
@@ -174,7 +174,7 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_lock *l
     for (int s = first; s < n_symbols; s++)
         bl_demapper_add(&x->demapper, bl_dense_plane(d, s), bl_dense_sinr(d, s));
     bl_demapper_finish(&x->demapper);
-    bl_gather_bits(x->viterbi.soft, spread, n_symbols - first, 2 * mode->n_bits);
+    bl_time_deinterleave(x->viterbi.llr, spread, n_symbols - first, 2 * mode->n_bits);
     frame->status = decode_soft_bits(x, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
     frame->cfo_hz = d->cfo_cycles * x->rate_hz;
     frame->delay_samples = d->delay_samples;
@@ -192,18 +192,18 @@ static void settle_branches(bl_demodulator *d, const bl_packet *packet)
 {
     bl_demodulator_run(
         d, BL_MIN(bl_format_n_symbols(d->format, packet), d->n_known + SETTLING_SYMBOLS));
-    const bl_lock lock = bl_demodulator_lock(d);
+    const bl_sync_estimate lock = bl_demodulator_lock(d);
     bl_demodulator_train(d, d->samples, &lock, d->n_known, FIRST_SNAPSHOTS);
 }
 
-void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
-                     uint8_t *data)
+void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                    uint8_t *data)
 {
     decoder *x = object;
     const bl_format *f = x->format;
     bl_demodulator *d = &x->demodulator;
     bl_packet *packet = &frame->packet;
-    bl_lock lock;
+    bl_sync_estimate lock;
     memcpy(&lock, job->notes, sizeof lock);
     packet->data = data;
     if (f->dense_pilots) {
@@ -215,7 +215,7 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
     bl_demodulator_train(d, samples, &lock, bl_format_n_known(f), FIRST_SNAPSHOTS);
     if (f->alamouti)
         settle_branches(d, packet);
-    const bl_mode *mode = &f->modes[packet->mcs];
+    const bl_mapper *mode = &f->modes[packet->mcs];
     bool later = false;
     if (x->blind) {
         /* Squares would take a symbol along Q for a turn of the carrier: only pilots can tell. */
@@ -250,11 +250,11 @@ void bl_burst_decode(void *object, const bl_samples *samples, const bl_job *job,
         packet->data = NULL;
 }
 
-void bl_burst_describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
+void bl_ofdm_describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
 {
     decoder *x = object;
     if (x->format->dense_pilots)
         bl_detail_of_dense(detail, &x->dense, bl_format_n_symbols(x->format, &frame->packet));
     else
-        bl_detail_of_burst(detail, &x->demodulator);
+        bl_detail_of_ofdm(detail, &x->demodulator);
 }

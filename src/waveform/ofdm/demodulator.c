@@ -44,7 +44,7 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
     if (config->cfo_tracker == BL_CFO_BLIND)
         bl_blind_init(&d->blind, arena, n);
     if (d->combiner == BL_COMBINER_GSC)
-        bl_beams_init(&d->beams, arena, &config->array, n, n_held);
+        bl_gsc_init(&d->beams, arena, &config->array, n, n_held);
     if (arena->failed)
         return;
     for (int i = 0; i < 2 * f->n_fft; i++)
@@ -94,7 +94,7 @@ static bool is_clear_as_it_is(bl_demodulator *d)
 {
     bl_estimator *e = &d->estimator;
     float shares[BL_MAX_FFT];
-    bl_estimator_weigh(e, d->combiner);
+    bl_estimator_solve_weights(e, d->combiner);
     for (int k = 0; k < d->n; k++)
         shares[k] = e->sinr[k] / (1 + e->sinr[k]);
     return d->kernels->dot_rows(shares, e->used, d->n) > 0.92f * e->n_used;
@@ -109,20 +109,20 @@ void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_ante
         return;
     }
     if (d->combiner == BL_COMBINER_GSC) {
-        bl_beams_weigh(&d->beams, &d->estimator, d->snapshots, d->turned, n_snapshots,
-                       min_snapshots);
+        bl_gsc_solve_weights(&d->beams, &d->estimator, d->snapshots, d->turned, n_snapshots,
+                             min_snapshots);
     } else {
         bl_estimator_fit_roughly(&d->estimator, d->snapshots, d->turned, n_snapshots,
                                  min_snapshots);
         if (!d->header_only || !is_clear_as_it_is(d)) {
             bl_estimator_smooth_channel(&d->estimator);
-            bl_estimator_weigh(&d->estimator, d->combiner);
+            bl_estimator_solve_weights(&d->estimator, d->combiner);
         }
     }
     memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
 }
 
-static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock,
+static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_sync_estimate *lock,
                        int n_known)
 {
     d->samples = samples;
@@ -140,22 +140,23 @@ static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_lo
     bl_demodulator_remove_dc(d);
 }
 
-void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock,
-                          int n_known, int snapshots_per_antenna)
+void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples,
+                          const bl_sync_estimate *lock, int n_known, int snapshots_per_antenna)
 {
     take_known(d, samples, lock, n_known);
     bl_demodulator_fit_weights(d, n_known, snapshots_per_antenna, d->sinr);
 }
 
-void bl_demodulator_sound(bl_demodulator *d, const bl_samples *samples, const bl_lock *lock)
+void bl_demodulator_least_squares(bl_demodulator *d, const bl_samples *samples,
+                                  const bl_sync_estimate *lock)
 {
     take_known(d, samples, lock, d->format->n_training);
-    bl_estimator_sound(&d->estimator, d->snapshots, d->turned, d->n_known);
+    bl_estimator_least_squares(&d->estimator, d->snapshots, d->turned, d->n_known);
 }
 
-bl_lock bl_demodulator_lock(const bl_demodulator *d)
+bl_sync_estimate bl_demodulator_lock(const bl_demodulator *d)
 {
-    bl_lock lock = d->lock;
+    bl_sync_estimate lock = d->lock;
     lock.cfo_cycles += d->tracker.cfo_cycles;
     lock.clock_error =
         BL_CLAMP(lock.clock_error + d->tracker.clock_error, -max_clock_error, max_clock_error);

@@ -21,14 +21,14 @@ void bl_dense_init(bl_dense *d, bl_arena *arena, const bl_format *f, const bl_rx
                     .symbols = BL_NEW(arena, float, max_symbols * 2 * n),
                     .sinr = BL_NEW(arena, float, (size_t)max_symbols *n)};
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
-    bl_follower_init(&d->follower, arena,
-                     &(bl_follower_config){.combiner = config->combiner,
-                                           .array = &config->array,
-                                           .differential = f->differential,
-                                           .m = m,
-                                           .n = n,
-                                           .max_pilots = n_held,
-                                           .index = f->subcarrier});
+    bl_fading_equalizer_init(&d->follower, arena,
+                             &(bl_fading_equalizer_config){.combiner = config->combiner,
+                                                           .array = &config->array,
+                                                           .differential = f->differential,
+                                                           .m = m,
+                                                           .n = n,
+                                                           .max_pilots = n_held,
+                                                           .index = f->subcarrier});
     if (!arena->failed && config->combiner == BL_COMBINER_GSC)
         bl_format_cycles(f, d->follower.beams.cycles);
 }
@@ -65,16 +65,16 @@ static void fit(bl_dense *d, const int *slots, int count, double expected_turns)
         const float phase = transform(d, slots[p], d->snapshot);
         d->follower.kernels->rotate(d->turned, bl_format_pilot_plane(f, slots[p]), f->subcarrier,
                                     phase, window_slope(d), f->n_bins);
-        bl_follower_take(&d->follower, d->snapshot, d->turned, p, count);
+        bl_fading_equalizer_take(&d->follower, d->snapshot, d->turned, p, count);
     }
-    bl_follower_fit(&d->follower, slots, count, expected_turns);
+    bl_fading_equalizer_fit(&d->follower, slots, count, expected_turns);
 }
 
-void bl_dense_run(bl_dense *d, const bl_samples *samples, const bl_lock *lock, int first_symbol,
-                  int n_symbols)
+void bl_dense_run(bl_dense *d, const bl_samples *samples, const bl_sync_estimate *lock,
+                  int first_symbol, int n_symbols)
 {
     const bl_format *f = d->format;
-    const bl_fading *fading = &d->follower.fading;
+    const bl_channel_interp *fading = &d->follower.fading;
     const int n_gaps = list_pilots(d, n_symbols) - 1,
               n_segments = bl_ceil_div(n_gaps, SEGMENT_GAPS);
     const int n_symbol = f->n_fft + f->n_prefix;
@@ -94,8 +94,8 @@ void bl_dense_run(bl_dense *d, const bl_samples *samples, const bl_lock *lock, i
         for (; s < n_symbols && bl_format_slot(f, s) < d->slots[last]; s++) {
             const int slot = bl_format_slot(f, s);
             const float phase = transform(d, slot, d->snapshot);
-            bl_follower_equalise(&d->follower, slot, d->snapshot, phase, window_slope(d),
-                                 bl_dense_plane(d, s), bl_dense_sinr(d, s));
+            bl_fading_equalizer_apply(&d->follower, slot, d->snapshot, phase, window_slope(d),
+                                      bl_dense_plane(d, s), bl_dense_sinr(d, s));
         }
         d->cfo_cycles += fading->turns_per_slot / n_symbol / n_segments;
         d->clock_error += fading->slope_per_slot * f->n_fft / n_symbol / n_segments;

@@ -145,7 +145,7 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
 }
 
 /* QAM's fourth powers scatter even without noise, but come close enough for decisions to finish. */
-static void track_on_slices(bl_demodulator *d, const bl_mode *mode)
+static void track_on_slices(bl_demodulator *d, const bl_mapper *mode)
 {
     bl_tracker_smooth(&d->tracker);
     for (int s = d->n_known; s < d->n_symbols; s++) {
@@ -158,7 +158,7 @@ static void track_on_slices(bl_demodulator *d, const bl_mode *mode)
     track_all_on_sent(d);
 }
 
-void bl_demodulator_run_blind(bl_demodulator *d, int n_symbols, const bl_mode *mode)
+void bl_demodulator_run_blind(bl_demodulator *d, int n_symbols, const bl_mapper *mode)
 {
     const bl_format *f = d->format;
     track_known(d, n_symbols);
@@ -223,14 +223,14 @@ double bl_demodulator_mean_sinr(const bl_demodulator *d)
     return sum / (d->n_symbols - d->n_known) * n_cells / misfit;
 }
 
-double bl_demodulator_blind_sinr(const bl_demodulator *d, const bl_mode *mode)
+double bl_demodulator_blind_sinr(const bl_demodulator *d, const bl_mapper *mode)
 {
     const bl_format *f = d->format;
     const int n_payload = d->n_symbols - d->n_known;
     double misfit = 0, sum = 0;
     for (int s = d->n_known; s < d->n_symbols; s++) {
         float error[BL_MAX_FFT];
-        bl_mode_error(mode, bl_demodulator_plane(d, d->symbols, s), error);
+        bl_mapper_error(mode, bl_demodulator_plane(d, d->symbols, s), error);
         misfit += d->kernels->dot_rows(bl_demodulator_sinr(d, s), error, d->n);
         sum += d->kernels->dot_rows(bl_demodulator_sinr(d, s), f->data_mask, d->n);
     }

@@ -22,9 +22,9 @@ typedef struct {
     const bl_format *format;
     int user;
     double rate_hz;
-    bl_detector detector;
+    bl_preamble_detector detector;
     bl_acquisition acquisition;
-    bl_burst_header header;
+    bl_ofdm_header_rx header;
     sighting sightings[N_SIGHTINGS]; /* the latest, since two senders' preambles may overlap */
     int next_sighting;
 } finder;
@@ -35,7 +35,7 @@ static int n_lookahead(const bl_format *f)
     return bl_acquisition_reach(&f->preamble) + n_known + bl_demodulator_margin(f, n_known);
 }
 
-bl_extent bl_burst_extent(const void *format)
+bl_extent bl_ofdm_extent(const void *format)
 {
     const bl_format *f = format;
     const int n_longest = bl_format_length(f, f->max_symbols);
@@ -44,13 +44,13 @@ bl_extent bl_burst_extent(const void *format)
     const int n_lead = f->preamble.sync_at ? f->preamble.sync_at : f->preamble.n_sync;
     return (bl_extent){.n_lead = (size_t)n_lead,
                        .n_behind = (size_t)bl_acquisition_reach(&f->preamble) + margin,
-                       .n_ahead = (size_t)bl_detector_span(&f->preamble) + n_lookahead(f) +
+                       .n_ahead = (size_t)bl_preamble_detector_span(&f->preamble) + n_lookahead(f) +
                                   f->preamble.n_sync + margin,
                        .n_longest = (size_t)n_longest + 2 * (size_t)margin,
                        .n_cells = (size_t)f->max_symbols * f->n_used};
 }
 
-void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+void *bl_ofdm_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
 {
     const bl_format *f = format;
     const bl_preamble *p = &f->preamble;
@@ -61,33 +61,33 @@ void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_co
     const double range_subcarriers = config->cfo_range_subcarriers > 0
                                          ? config->cfo_range_subcarriers
                                          : f->default_cfo_subcarriers;
-    bl_detector_init(&x->detector, arena, p, config->n_antennas,
-                     (int)ceil(range_subcarriers * p->window / f->n_fft));
+    bl_preamble_detector_init(&x->detector, arena, p, config->n_antennas,
+                              (int)ceil(range_subcarriers * p->window / f->n_fft));
     if (arena->failed)
         return NULL;
     bl_acquisition_init(&x->acquisition, arena, &x->detector);
-    bl_burst_header_init(&x->header, arena, f, config);
+    bl_ofdm_header_rx_init(&x->header, arena, f, config);
     return arena->failed ? NULL : x;
 }
 
-void bl_burst_finder_start(void *object, uint64_t index)
+void bl_ofdm_finder_start(void *object, uint64_t index)
 {
     finder *x = object;
-    bl_detector_start(&x->detector, index);
+    bl_preamble_detector_start(&x->detector, index);
     x->detector.busy_until = 0;
     memset(x->sightings, 0, sizeof x->sightings);
 }
 
-uint64_t bl_burst_finder_position(const void *object)
+uint64_t bl_ofdm_finder_position(const void *object)
 {
     return ((const finder *)object)->detector.group_index;
 }
 
-static void make_job(finder *x, const bl_samples *samples, bl_lock lock, const bl_packet *packet,
-                     bl_job *job)
+static void make_job(finder *x, const bl_samples *samples, bl_sync_estimate lock,
+                     const bl_packet *packet, bl_job *job)
 {
     const bl_format *f = x->format;
-    bl_burst_header_refine(&x->header, samples, &lock);
+    bl_ofdm_header_rx_refine(&x->header, samples, &lock);
     const int n_samples = bl_format_length(f, bl_format_n_symbols(f, packet));
     const int margin = bl_demodulator_margin(f, n_samples);
     const bool wanted = x->user < 0 || x->user == packet->user;
@@ -127,13 +127,14 @@ static sighting *sighting_of(finder *x, uint64_t start)
     return NULL;
 }
 
-bool bl_burst_find(void *object, const bl_samples *samples, uint64_t end, bl_job *job,
-                   bl_rx_stats *stats)
+bool bl_ofdm_find(void *object, const bl_samples *samples, uint64_t end, bl_job *job,
+                  bl_rx_stats *stats)
 {
     finder *x = object;
     const uint64_t n_ahead = n_lookahead(x->format);
     bl_trigger trigger;
-    while (end > n_ahead && bl_detector_next(&x->detector, samples, end - n_ahead, &trigger)) {
+    while (end > n_ahead &&
+           bl_preamble_detector_next(&x->detector, samples, end - n_ahead, &trigger)) {
         if (is_stale(x, &trigger))
             continue;
         stats->n_triggers++;
@@ -141,8 +142,8 @@ bool bl_burst_find(void *object, const bl_samples *samples, uint64_t end, bl_job
         if (!bl_acquire(&x->acquisition, samples, &trigger, &arrival))
             continue;
         sighting *seen = sighting_of(x, arrival.start);
-        bl_lock lock;
-        if ((seen && seen->read) || !bl_burst_header_lock(&x->header, samples, &arrival, &lock))
+        bl_sync_estimate lock;
+        if ((seen && seen->read) || !bl_ofdm_header_rx_lock(&x->header, samples, &arrival, &lock))
             continue;
         if (!seen) {
             seen = &x->sightings[x->next_sighting];
@@ -150,7 +151,7 @@ bool bl_burst_find(void *object, const bl_samples *samples, uint64_t end, bl_job
             stats->n_detected++;
         }
         bl_packet packet = {0};
-        const bl_header_status status = bl_burst_header_read(&x->header, samples, &lock, &packet);
+        const bl_header_status status = bl_ofdm_header_rx_read(&x->header, samples, &lock, &packet);
         *seen =
             (sighting){arrival.start, trigger.index + trigger.delay, status != BL_HEADER_DAMAGED};
         stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;

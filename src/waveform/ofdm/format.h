@@ -44,7 +44,7 @@ struct bl_format {
     int n_header_bits;     /* before the tail; the coded bits repeat to fill the symbols */
     uint8_t *header_flips; /* scramble them: 0 or 1 for each */
 
-    bl_mode modes[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the format lacks */
+    bl_mapper modes[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the format lacks */
     int n_service_bytes, max_packet_bytes, max_symbols;
     const uint8_t *scrambler;
     bool is_802_11; /* its header is weakly checked, and may open an 802.11n or ac frame */

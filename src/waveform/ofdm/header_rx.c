@@ -20,14 +20,14 @@ static const struct {
 
 static const double settled_subcarriers = 0.04;
 
-void bl_burst_header_init(bl_burst_header *x, bl_arena *arena, const bl_format *f,
-                          const bl_rx_config *config)
+void bl_ofdm_header_rx_init(bl_ofdm_header_rx *x, bl_arena *arena, const bl_format *f,
+                            const bl_rx_config *config)
 {
     const bl_preamble *p = &f->preamble;
-    *x = (bl_burst_header){.format = f,
-                           .taper = BL_NEW(arena, float, 2 * f->n_bins),
-                           .power = BL_NEW(arena, float, f->n_fft),
-                           .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1)};
+    *x = (bl_ofdm_header_rx){.format = f,
+                             .taper = BL_NEW(arena, float, 2 * f->n_bins),
+                             .power = BL_NEW(arena, float, f->n_fft),
+                             .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1)};
     bl_correlator_init(&x->correlator, arena, config->n_antennas, f->n_fft);
     bl_window_planner_init(&x->planner, arena, f->n_fft, f->n_prefix, p->max_delay);
     /* Beams would only add work to a header on a channel that holds still. */
@@ -46,37 +46,37 @@ void bl_burst_header_init(bl_burst_header *x, bl_arena *arena, const bl_format *
         x->taper[bin] = bl_edge(BL_MIN(bin, f->n_span - 1 - bin), f->n_span / 2);
 }
 
-static bl_header_status decode_header(bl_burst_header *x, bl_packet *packet)
+static bl_header_status decode_header(bl_ofdm_header_rx *x, bl_packet *packet)
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
-    const bl_mode *mode = &f->modes[BL_MCS_BPSK_1_2];
+    const bl_mapper *mode = &f->modes[BL_MCS_BPSK_1_2];
     const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
     int sums[16 * BL_MAX_HEADER_BYTES] = {0};
     for (int s = f->n_training, n = 2 * mode->n_bits; s < bl_format_n_known(f); s++) {
-        int8_t soft[BL_MAX_FFT];
+        int8_t llr[BL_MAX_FFT];
         if (f->dense_pilots)
-            bl_mode_demap(mode, d->kernels, bl_dense_plane(&x->dense, s),
-                          bl_dense_sinr(&x->dense, s), soft);
+            bl_mapper_demap(mode, d->kernels, bl_dense_plane(&x->dense, s),
+                            bl_dense_sinr(&x->dense, s), llr);
         else
-            bl_mode_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
-                          bl_demodulator_sinr(d, s), soft);
+            bl_mapper_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
+                            bl_demodulator_sinr(d, s), llr);
         for (int first = 0, run = 0; first < n; first += run) {
             const int at = (s - f->n_training) * n + first, to = at % n_coded;
             run = BL_MIN(n - first, n_coded - to);
             for (int i = 0; i < run; i++)
-                sums[to + i] += f->header_flips[at + i] ? -soft[first + i] : soft[first + i];
+                sums[to + i] += f->header_flips[at + i] ? -llr[first + i] : llr[first + i];
         }
     }
     for (int i = 0; i < n_coded; i++)
-        x->viterbi.soft[i] = (int8_t)BL_CLAMP(sums[i], -BL_MAX_SOFT, BL_MAX_SOFT);
+        x->viterbi.llr[i] = (int8_t)BL_CLAMP(sums[i], -BL_MAX_LLR, BL_MAX_LLR);
     uint8_t header[BL_MAX_HEADER_BYTES] = {0};
     bl_viterbi_decode(&x->viterbi, f->n_header_bits, header);
     return f->read_header(f, header, packet);
 }
 
-static void demodulate(bl_burst_header *x, const bl_samples *samples, const bl_lock *lock,
-                       int attempt)
+static void demodulate(bl_ofdm_header_rx *x, const bl_samples *samples,
+                       const bl_sync_estimate *lock, int attempt)
 {
     const bl_format *f = x->format;
     bl_demodulator_train(&x->demodulator, samples, lock,
@@ -102,12 +102,12 @@ static bool looks_like_a_header(const bl_demodulator *d)
 }
 
 /* An offset that is far off blurs the training that should correct it, so go round again. */
-bool bl_burst_header_lock(bl_burst_header *x, const bl_samples *samples, const bl_arrival *arrival,
-                          bl_lock *lock)
+bool bl_ofdm_header_rx_lock(bl_ofdm_header_rx *x, const bl_samples *samples,
+                            const bl_arrival *arrival, bl_sync_estimate *lock)
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
-    *lock = (bl_lock){
+    *lock = (bl_sync_estimate){
         .start = arrival->start,
         .cfo_cycles = arrival->cfo_cycles,
         .window = bl_window_plan(&x->planner, arrival->delay_profile, assumed_interference)};
@@ -125,8 +125,8 @@ bool bl_burst_header_lock(bl_burst_header *x, const bl_samples *samples, const b
     return !f->is_802_11 || looks_like_a_header(d);
 }
 
-bl_header_status bl_burst_header_read(bl_burst_header *x, const bl_samples *samples,
-                                      const bl_lock *lock, bl_packet *packet)
+bl_header_status bl_ofdm_header_rx_read(bl_ofdm_header_rx *x, const bl_samples *samples,
+                                        const bl_sync_estimate *lock, bl_packet *packet)
 {
     bl_header_status status = decode_header(x, packet);
     if (x->format->dense_pilots)
@@ -145,7 +145,7 @@ bl_header_status bl_burst_header_read(bl_burst_header *x, const bl_samples *samp
  * The whitened profile of acquisition misses weak echoes. Where the signal is not buried, the
  * training shows them, and how little interference there is to fold away.
  */
-static bl_window refine_window(bl_burst_header *x, bl_window window)
+static bl_window refine_window(bl_ofdm_header_rx *x, bl_window window)
 {
     const bl_format *f = x->format;
     const bl_estimator *e = &x->demodulator.estimator;
@@ -170,7 +170,7 @@ static bl_window refine_window(bl_burst_header *x, bl_window window)
     /* The taper's side lobes lie 31 dB down, and an unused DC bin spreads a floor of its own. */
     const float chance = raw_noise * e->kernels->dot_rows(x->taper, x->taper, n);
     const float artefacts = peak * BL_MAX(1e-3f, 16 / (e->n_used * e->n_used));
-    const float least = BL_MAX(chance * bl_chance_ratio(1, 3.5f), artefacts);
+    const float least = BL_MAX(chance * bl_cfar_factor(1, 3.5f), artefacts);
     for (int delay = -max_delay; delay <= max_delay; delay++) {
         const float power = x->power[bl_correlator_index(&x->correlator, delay)];
         x->delay_profile[max_delay + delay] =
@@ -179,13 +179,14 @@ static bl_window refine_window(bl_burst_header *x, bl_window window)
     return bl_window_plan(&x->planner, x->delay_profile, noise / signal);
 }
 
-void bl_burst_header_refine(bl_burst_header *x, const bl_samples *samples, bl_lock *lock)
+void bl_ofdm_header_rx_refine(bl_ofdm_header_rx *x, const bl_samples *samples,
+                              bl_sync_estimate *lock)
 {
     if (!x->format->dense_pilots) {
         *lock = bl_demodulator_lock(&x->demodulator);
         lock->window = refine_window(x, lock->window);
     } else if (x->dense.antenna_sinr > 1) {
-        bl_demodulator_sound(&x->demodulator, samples, lock);
+        bl_demodulator_least_squares(&x->demodulator, samples, lock);
         lock->window = refine_window(x, lock->window);
     }
 }

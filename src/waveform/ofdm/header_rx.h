@@ -14,16 +14,17 @@ typedef struct {
     bl_viterbi viterbi;
     bl_correlator correlator;
     float *taper, *power, *delay_profile;
-} bl_burst_header;
+} bl_ofdm_header_rx;
 
-void bl_burst_header_init(bl_burst_header *header, bl_arena *arena, const bl_format *format,
-                          const bl_rx_config *config);
+void bl_ofdm_header_rx_init(bl_ofdm_header_rx *header, bl_arena *arena, const bl_format *format,
+                            const bl_rx_config *config);
 
 /* The three steps, in this order. The first returns false if what arrived is no burst. */
-bool bl_burst_header_lock(bl_burst_header *header, const bl_samples *samples,
-                          const bl_arrival *arrival, bl_lock *lock);
-bl_header_status bl_burst_header_read(bl_burst_header *header, const bl_samples *samples,
-                                      const bl_lock *lock, bl_packet *packet);
-void bl_burst_header_refine(bl_burst_header *header, const bl_samples *samples, bl_lock *lock);
+bool bl_ofdm_header_rx_lock(bl_ofdm_header_rx *header, const bl_samples *samples,
+                            const bl_arrival *arrival, bl_sync_estimate *lock);
+bl_header_status bl_ofdm_header_rx_read(bl_ofdm_header_rx *header, const bl_samples *samples,
+                                        const bl_sync_estimate *lock, bl_packet *packet);
+void bl_ofdm_header_rx_refine(bl_ofdm_header_rx *header, const bl_samples *samples,
+                              bl_sync_estimate *lock);
 
 #endif

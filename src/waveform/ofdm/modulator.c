@@ -15,7 +15,7 @@ typedef struct {
     bl_cf32 *frame;
 } modulator;
 
-void *bl_burst_modulator_create(bl_arena *arena, const void *format)
+void *bl_ofdm_modulator_create(bl_arena *arena, const void *format)
 {
     const bl_format *f = format;
     modulator *m = BL_NEW(arena, modulator, 1);
@@ -49,8 +49,8 @@ static const uint8_t *encode(modulator *m, const bl_packet *packet)
     bl_format_encode(f, packet, sequence, m->block, m->coded);
     if (!f->dense_pilots)
         return m->coded;
-    bl_spread_bits(m->spread, m->coded, bl_format_n_symbols(f, packet) - bl_format_n_known(f),
-                   2 * f->modes[packet->mcs].n_bits);
+    bl_time_interleave(m->spread, m->coded, bl_format_n_symbols(f, packet) - bl_format_n_known(f),
+                       2 * f->modes[packet->mcs].n_bits);
     return m->spread;
 }
 
@@ -92,7 +92,7 @@ static void shape_edges(const bl_format *f, bl_cf32 *frame, int n_slots, int n_e
         frame[i] *= rise[i];
 }
 
-bl_cf32 *bl_burst_modulate(void *object, const bl_packet *packet, int n_edge, size_t *n_samples)
+bl_cf32 *bl_ofdm_modulate(void *object, const bl_packet *packet, int n_edge, size_t *n_samples)
 {
     modulator *m = object;
     const bl_format *f = m->format;
@@ -125,8 +125,8 @@ static void send_pair(modulator *m, const float *pair, int symbol, float gain, b
     }
 }
 
-bl_cf32 *bl_burst_modulate_pairs(void *object, const bl_packet *packet, int n_edge,
-                                 size_t *n_samples)
+bl_cf32 *bl_ofdm_modulate_pairs(void *object, const bl_packet *packet, int n_edge,
+                                size_t *n_samples)
 {
     modulator *m = object;
     const bl_format *f = m->format;

@@ -5,24 +5,25 @@
 #include "waveform/ofdm/demodulator.h"
 #include "waveform/waveform.h"
 
-_Static_assert(sizeof(bl_lock) <= sizeof((bl_job){0}.notes), "a job's notes hold the lock");
+_Static_assert(sizeof(bl_sync_estimate) <= sizeof((bl_job){0}.notes),
+               "a job's notes hold the lock");
 
-void *bl_burst_modulator_create(bl_arena *arena, const void *format);
-bl_cf32 *bl_burst_modulate(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
+void *bl_ofdm_modulator_create(bl_arena *arena, const void *format);
+bl_cf32 *bl_ofdm_modulate(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
 /* For a format with Alamouti's code: n_samples of each branch in turn. */
-bl_cf32 *bl_burst_modulate_pairs(void *modulator, const bl_packet *packet, int n_edge,
-                                 size_t *n_samples);
+bl_cf32 *bl_ofdm_modulate_pairs(void *modulator, const bl_packet *packet, int n_edge,
+                                size_t *n_samples);
 
-bl_extent bl_burst_extent(const void *format);
-void *bl_burst_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
-void bl_burst_finder_start(void *finder, uint64_t index);
-uint64_t bl_burst_finder_position(const void *finder);
-bool bl_burst_find(void *finder, const bl_samples *samples, uint64_t end, bl_job *job,
-                   bl_rx_stats *stats);
+bl_extent bl_ofdm_extent(const void *format);
+void *bl_ofdm_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
+void bl_ofdm_finder_start(void *finder, uint64_t index);
+uint64_t bl_ofdm_finder_position(const void *finder);
+bool bl_ofdm_find(void *finder, const bl_samples *samples, uint64_t end, bl_job *job,
+                  bl_rx_stats *stats);
 
-void *bl_burst_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
-void bl_burst_decode(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
-                     uint8_t *data);
-void bl_burst_describe(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
+void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
+void bl_ofdm_decode(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                    uint8_t *data);
+void bl_ofdm_describe(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
 
 #endif

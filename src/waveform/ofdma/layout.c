@@ -94,7 +94,7 @@ static bool divide_time(bl_layout *l, bl_error *error)
 
     const double n_lead = lead_s * l->rate_hz;
     const double n_heard =
-        BL_MAX((double)bl_burst_extent(grid).n_ahead, l->n_downlink) + READ_SAMPLES;
+        BL_MAX((double)bl_ofdm_extent(grid).n_ahead, l->n_downlink) + READ_SAMPLES;
     l->n_ahead = 1 + (int)ceil(n_lead / l->n_frame);
     l->grant_delay = (int)ceil((n_heard + n_lead - first_uplink * l->n_symbol) / l->n_frame);
     if (l->n_ahead + l->grant_delay > BL_MAX_LOOP_FRAMES)
@@ -158,7 +158,7 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
     if (!l->profile.dense_pilots)
         fill_layers(l);
     for (bl_mcs mcs = 0; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++) {
-        bl_mode_init(&l->modes[mcs], arena, mcs, l->mask, l->n_row, bl_interleave_golden);
+        bl_mapper_init(&l->modes[mcs], arena, mcs, l->mask, l->n_row, bl_interleave_golden);
         const int n_bits = bl_layout_n_data(l) * l->modes[mcs].n_bits;
         l->packet_bytes[mcs] = (n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES;
         if (l->packet_bytes[mcs] < BL_UPLINK_HEAD_BYTES + 4)

@@ -16,18 +16,18 @@ static const float trigger_deviations = 4.5f, offset_deviations = 4, min_second_
  */
 static const float first_path_share = 0.25f;
 
-void bl_ranger_init(bl_ranger *r, bl_arena *arena, const bl_layout *l, int m)
+void bl_ranging_init(bl_ranging *r, bl_arena *arena, const bl_layout *l, int m)
 {
     const int n = l->grid->n_bins, n_fft = l->grid->n_fft;
-    *r = (bl_ranger){.kernels = bl_kernels_get(),
-                     .layout = l,
-                     .m = m,
-                     .n = n,
-                     .covariance = BL_NEW(arena, float, m *m *n),
-                     .factor = BL_NEW(arena, float, m *m *n),
-                     .row = BL_NEW(arena, float, n),
-                     .beam = BL_NEW(arena, float, 2 * m * n),
-                     .first_profile = BL_NEW(arena, float, n_fft)};
+    *r = (bl_ranging){.kernels = bl_kernels_get(),
+                      .layout = l,
+                      .m = m,
+                      .n = n,
+                      .covariance = BL_NEW(arena, float, m *m *n),
+                      .factor = BL_NEW(arena, float, m *m *n),
+                      .row = BL_NEW(arena, float, n),
+                      .beam = BL_NEW(arena, float, 2 * m * n),
+                      .first_profile = BL_NEW(arena, float, n_fft)};
     for (int part = 0; part < 2; part++) {
         r->parts[part] = BL_NEW(arena, float, 2 * m * n);
         r->outputs[part] = BL_NEW(arena, float, 2 * n);
@@ -47,7 +47,7 @@ static int window_at(const bl_layout *l)
     return l->max_late + l->grid->n_prefix;
 }
 
-static void whiten_slot(bl_ranger *r, const bl_samples *frame)
+static void whiten_slot(bl_ranging *r, const bl_samples *frame)
 {
     const bl_kernels *kernels = r->kernels;
     const bl_layout *l = r->layout;
@@ -58,7 +58,7 @@ static void whiten_slot(bl_ranger *r, const bl_samples *frame)
     for (int part = 0; part < 2; part++) {
         float *y = r->parts[part];
         bl_spectrum_vector(&r->spectrum, frame, l->ranging_at + part * l->n_part + window_at(l), y);
-        kernels->weigh(y, y, r->row, 2 * m, n);
+        kernels->scale_rows(y, y, r->row, 2 * m, n);
         const float power = kernels->dot_rows(y, y, size) / (float)(m * n);
         kernels->scale_add(y, y, isnormal(power) ? 1 / sqrtf(power) : 0, NULL, size);
         kernels->add_outer(r->covariance, y, 1, m, n);
@@ -74,19 +74,19 @@ static void whiten_slot(bl_ranger *r, const bl_samples *frame)
     r->chance = kernels->dot_rows(r->parts[0], r->parts[0], size);
 }
 
-static void correlate(bl_ranger *r, int part, int code)
+static void correlate(bl_ranging *r, int part, int code)
 {
     const bl_tones tones = {bl_layout_code(r->layout, code), r->n, r->n, 0, 1};
     bl_correlate(&r->correlator, r->parts[part], &tones, r->m);
 }
 
-static int tap_of(const bl_ranger *r, int delay)
+static int tap_of(const bl_ranging *r, int delay)
 {
     return bl_correlator_index(&r->correlator, delay - window_at(r->layout));
 }
 
 /* Finds the strongest tap between two delays. Returns false if chance could have made it. */
-static bool find_peak(const bl_ranger *r, int earliest, int latest, int *peak)
+static bool find_peak(const bl_ranging *r, int earliest, int latest, int *peak)
 {
     const int n_fft = r->layout->grid->n_fft;
     float best = -1;
@@ -100,15 +100,15 @@ static bool find_peak(const bl_ranger *r, int earliest, int latest, int *peak)
     float sum = 0;
     for (int delay = *peak - GATE / 2; delay < *peak + GATE / 2; delay++)
         sum += r->profile[tap_of(r, delay)];
-    return sum > r->chance * GATE * bl_chance_ratio(0.75f * GATE * (float)r->m, trigger_deviations);
+    return sum > r->chance * GATE * bl_cfar_factor(0.75f * GATE * (float)r->m, trigger_deviations);
 }
 
 /* Where the profile first rises through a share of its peak. A lone path does so 0.75 early. */
-static double first_path(const bl_ranger *r, int peak)
+static double first_path(const bl_ranging *r, int peak)
 {
     const float least =
         BL_MAX(r->chance + first_path_share * (r->profile[tap_of(r, peak)] - r->chance),
-               r->chance * bl_chance_ratio((float)r->m, 4));
+               r->chance * bl_cfar_factor((float)r->m, 4));
     int delay = peak - r->layout->grid->n_prefix / 2;
     while (delay < peak && r->profile[tap_of(r, delay)] < least)
         delay++;
@@ -119,7 +119,7 @@ static double first_path(const bl_ranger *r, int peak)
 }
 
 /* Aims a beam with the taps around the peak, and reads the second part through it. */
-static bool read_second_part(bl_ranger *r, int first_code, int peak, bl_ranging_hit *hit)
+static bool read_second_part(bl_ranging *r, int first_code, int peak, bl_ranging_hit *hit)
 {
     const bl_layout *l = r->layout;
     const int n = r->n, n_fft = l->grid->n_fft;
@@ -153,7 +153,7 @@ static bool read_second_part(bl_ranger *r, int first_code, int peak, bl_ranging_
 }
 
 /* Two newcomers often draw the same first code. The paths of this one show in both parts. */
-static double newcomer_delay(bl_ranger *r, int second_code, int peak)
+static double newcomer_delay(bl_ranging *r, int second_code, int peak)
 {
     const int n_fft = r->layout->grid->n_fft;
     memcpy(r->first_profile, r->profile, n_fft * sizeof(float));
@@ -164,8 +164,8 @@ static double newcomer_delay(bl_ranger *r, int second_code, int peak)
     return first_path(r, peak);
 }
 
-void bl_ranger_run(bl_ranger *r, const bl_samples *frame, bl_ranging_hit newcomers[BL_FIRST_CODES],
-                   bl_ranging_hit sounders[BL_SOUNDERS])
+void bl_ranging_run(bl_ranging *r, const bl_samples *frame,
+                    bl_ranging_hit newcomers[BL_FIRST_CODES], bl_ranging_hit sounders[BL_SOUNDERS])
 {
     const bl_layout *l = r->layout;
     const int spacing = l->grid->n_fft / BL_SOUNDERS;

@@ -62,13 +62,13 @@ typedef struct {
     int n_frames;
     float *parts[2], *covariance, *factor, *row, *beam, *outputs[2], *profile, *first_profile;
     float chance; /* of a tap of the profile */
-} bl_ranger;
+} bl_ranging;
 
-void bl_ranger_init(bl_ranger *ranger, bl_arena *arena, const bl_layout *layout, int m);
+void bl_ranging_init(bl_ranging *ranging, bl_arena *arena, const bl_layout *layout, int m);
 
 /* frame starts at index 0 of the samples. */
-void bl_ranger_run(bl_ranger *ranger, const bl_samples *frame,
-                   bl_ranging_hit newcomers[BL_FIRST_CODES], bl_ranging_hit sounders[BL_SOUNDERS]);
+void bl_ranging_run(bl_ranging *ranging, const bl_samples *frame,
+                    bl_ranging_hit newcomers[BL_FIRST_CODES], bl_ranging_hit sounders[BL_SOUNDERS]);
 
 typedef struct {
     bool ok;
@@ -89,13 +89,13 @@ typedef struct {
 
     /* With the usual pilots. */
     bl_estimator estimator;
-    bl_beams beams; /* gsc only */
+    bl_gsc beams; /* gsc only */
     bl_tracker tracker;
     float *symbol;
     uint8_t *coded;
 
     /* With dense ones. */
-    bl_follower follower;
+    bl_fading_equalizer follower;
     float *equalised, *sinr; /* a plane and a row for each data symbol */
     int8_t *spread;
 } bl_uplink_rx;

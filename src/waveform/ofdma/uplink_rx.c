@@ -27,7 +27,7 @@ static void init_estimator(bl_uplink_rx *rx, bl_arena *arena, const bl_array *ar
     bl_estimator_init(&rx->estimator, arena, rx->m, l->n_row);
     bl_tracker_init(&rx->tracker, arena, l->grid->n_fft, l->n_known);
     if (rx->combiner == BL_COMBINER_GSC)
-        bl_beams_init(&rx->beams, arena, array, l->n_row, l->n_known);
+        bl_gsc_init(&rx->beams, arena, array, l->n_row, l->n_known);
 }
 
 static void init_follower(bl_uplink_rx *rx, bl_arena *arena, const bl_array *array)
@@ -36,14 +36,14 @@ static void init_follower(bl_uplink_rx *rx, bl_arena *arena, const bl_array *arr
     rx->equalised = BL_NEW(arena, float, bl_layout_n_data(l) * 2 * l->n_row);
     rx->sinr = BL_NEW(arena, float, bl_layout_n_data(l) * l->n_row);
     rx->spread = BL_NEW(arena, int8_t, 2 * max_block_bits(l));
-    bl_follower_init(&rx->follower, arena,
-                     &(bl_follower_config){.combiner = rx->combiner,
-                                           .array = array,
-                                           .differential = l->profile.differential,
-                                           .m = rx->m,
-                                           .n = l->n_row,
-                                           .max_pilots = l->n_known,
-                                           .index = rx->index});
+    bl_fading_equalizer_init(&rx->follower, arena,
+                             &(bl_fading_equalizer_config){.combiner = rx->combiner,
+                                                           .array = array,
+                                                           .differential = l->profile.differential,
+                                                           .m = rx->m,
+                                                           .n = l->n_row,
+                                                           .max_pilots = l->n_known,
+                                                           .index = rx->index});
 }
 
 void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, int m,
@@ -96,12 +96,12 @@ static void fit_weights(bl_uplink_rx *rx, const float *sent, int n_symbols, bool
     bl_estimator *e = &rx->estimator;
     const int min_snapshots = SNAPSHOTS_PER_ANTENNA * e->m;
     if (rx->combiner == BL_COMBINER_GSC) {
-        bl_beams_weigh(&rx->beams, e, rx->snapshots, sent, n_symbols, min_snapshots);
+        bl_gsc_solve_weights(&rx->beams, e, rx->snapshots, sent, n_symbols, min_snapshots);
         return;
     }
     (roughly ? bl_estimator_fit_roughly : bl_estimator_fit)(e, rx->snapshots, sent, n_symbols,
                                                             min_snapshots);
-    bl_estimator_weigh(e, rx->combiner);
+    bl_estimator_solve_weights(e, rx->combiner);
 }
 
 static void track(bl_uplink_rx *rx, int layer)
@@ -153,15 +153,15 @@ static void equalise_still(bl_uplink_rx *rx, const float *bins, int block, int i
     e->kernels->turn(rx->symbol, rx->symbol, -phase_at(rx, i, symbol), 0, 1, e->n);
 }
 
-static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mode *mode)
+static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mapper *mode)
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
-    int8_t *soft = rx->viterbi.soft;
+    int8_t *llr = rx->viterbi.llr;
     for (int i = 1; i < l->n_known; i++) {
-        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, soft += 2 * mode->n_bits) {
+        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, llr += 2 * mode->n_bits) {
             equalise_still(rx, bins, block, i, s);
-            bl_mode_demap(mode, e->kernels, rx->symbol, e->sinr, soft);
+            bl_mapper_demap(mode, e->kernels, rx->symbol, e->sinr, llr);
         }
     }
 }
@@ -171,16 +171,16 @@ static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
                    bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
-    bl_follower *f = &rx->follower;
+    bl_fading_equalizer *f = &rx->follower;
     /* Left in, the window's slope would keep part of the mobile in what counts as noise. */
     const float slope = (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
     for (int i = 0; i < l->n_known; i++) {
         f->kernels->rotate(rx->turned, bl_layout_pilot(l, grant->layer, i), rx->index, 0, slope,
                            l->n_row);
-        bl_follower_take(f, rx->snapshots + i * 2 * f->config.m * l->n_row, rx->turned, i,
-                         l->n_known);
+        bl_fading_equalizer_take(f, rx->snapshots + i * 2 * f->config.m * l->n_row, rx->turned, i,
+                                 l->n_known);
     }
-    bl_follower_fit(f, l->known, l->n_known, 0);
+    bl_fading_equalizer_fit(f, l->known, l->n_known, 0);
     result->cfo_subcarriers = f->fading.turns_per_slot * l->grid->n_fft / l->n_symbol;
     result->sinr_db = 0;
     for (int s = 0, i = 0; s < l->n_symbols; s++) {
@@ -188,19 +188,20 @@ static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
             continue;
         float *sinr = rx->sinr + i * l->n_row;
         gather(rx, bins, s, grant->block, rx->cells);
-        bl_follower_equalise(f, s, rx->cells, 0, slope, rx->equalised + i++ * 2 * l->n_row, sinr);
+        bl_fading_equalizer_apply(f, s, rx->cells, 0, slope, rx->equalised + i++ * 2 * l->n_row,
+                                  sinr);
         result->sinr_db += mean_db(sinr, l->width) / bl_layout_n_data(l);
     }
 }
 
-static void demap_followed(bl_uplink_rx *rx, const bl_mode *mode)
+static void demap_followed(bl_uplink_rx *rx, const bl_mapper *mode)
 {
     const bl_layout *l = rx->layout;
     const int n_data = bl_layout_n_data(l), n_coded = 2 * mode->n_bits;
     for (int i = 0; i < n_data; i++)
-        bl_mode_demap(mode, rx->follower.kernels, rx->equalised + i * 2 * l->n_row,
-                      rx->sinr + i * l->n_row, rx->spread + i * n_coded);
-    bl_gather_bits(rx->viterbi.soft, rx->spread, n_data, n_coded);
+        bl_mapper_demap(mode, rx->follower.kernels, rx->equalised + i * 2 * l->n_row,
+                        rx->sinr + i * l->n_row, rx->spread + i * n_coded);
+    bl_time_deinterleave(rx->viterbi.llr, rx->spread, n_data, n_coded);
 }
 
 static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
@@ -223,7 +224,7 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, co
 {
     const bl_layout *l = rx->layout;
     const bool dense = l->profile.dense_pilots, has_beams = rx->combiner == BL_COMBINER_GSC;
-    bl_beams *beams = dense ? &rx->follower.beams : &rx->beams;
+    bl_gsc *beams = dense ? &rx->follower.beams : &rx->beams;
     for (int k = 0; has_beams && k < l->width; k++)
         beams->cycles[k] = (float)(l->grid->first_bin + l->bins[grant->block * l->width + k]) /
                            (float)l->grid->n_fft;
@@ -290,7 +291,7 @@ void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_fr
     const float *weights = rx->estimator.weights;
     if (l->profile.dense_pilots) {
         describe_followed(rx, block, x);
-        weights = bl_follower_weights(&rx->follower, rx->cells);
+        weights = bl_fading_equalizer_weights(&rx->follower, rx->cells);
     } else {
         describe_still(rx, bins, block, x);
     }
@@ -306,13 +307,13 @@ void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
-    const bl_mode *mode = &l->modes[result->mcs];
+    const bl_mapper *mode = &l->modes[result->mcs];
     const int *own = l->bins + grant->block * l->width;
     bl_uplink_encode(l, frame, bl_grant_slot(grant), result->mcs, result->packet, rx->coded);
     for (int s = 0, i = 0; s < l->n_symbols; i += s++ == l->known[i]) {
         const bool known = s == l->known[i];
         if (!known)
-            bl_mode_map(mode, rx->coded + (s - i) * 2 * mode->n_bits, rx->symbol);
+            bl_mapper_map(mode, rx->coded + (s - i) * 2 * mode->n_bits, rx->symbol);
         e->kernels->turn(rx->symbol, known ? bl_layout_pilot(l, grant->layer, i) : rx->symbol,
                          phase_at(rx, i, s), 0, 1, e->n);
         gather(rx, bins, s, grant->block, rx->cells);

@@ -193,13 +193,13 @@ static void learn_subspace(bl_ds_detector *d, int n_symbols)
 static int gather_group(bl_ds_detector *d, int stream)
 {
     const float least_share = 0.03f; /* nulling a sliver costs more noise than it saves */
-    const bl_crowd *c = &d->isr.crowd;
+    const bl_pic *c = &d->isr.pic;
     int count = 1;
     for (int k = 0; k < c->n_users; k++) {
         for (int u = 0; c->members[k].present && u < d->spreading->n_streams; u++) {
             const bl_cf32 *signature = c->members[k].signatures + u * c->n_window;
             for (int symbol = -2; symbol <= 1 && count < d->subspace.rank; symbol++) {
-                const int at = bl_crowd_at(c, &c->members[k], symbol);
+                const int at = bl_pic_at(c, &c->members[k], symbol);
                 const int from = BL_MAX(at, 0), n = BL_MIN(at + c->n_window, d->n_window) - from;
                 if (n <= 0 || (k == d->user && u == stream && !symbol) ||
                     !(bl_energy(signature + from - at, n) >
@@ -229,15 +229,15 @@ static void run_subspace(bl_ds_detector *d, int stream, int n_symbols, bl_cf32 *
 double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf32 *symbols)
 {
     const bl_detector_kind kind = d->multiuser.detector;
-    bl_crowd *crowd = &d->isr.crowd;
+    bl_pic *pic = &d->isr.pic;
     d->isr.turns = 0;
-    if (crowd->members)
+    if (pic->members)
         bl_isr_run(&d->isr, block, stride, symbols);
     if (d->multiuser.n_pic_passes)
-        bl_crowd_release(crowd, &crowd->members[d->user]);
+        bl_pic_release(pic, &pic->members[d->user]);
     const int n_symbols =
         kind == BL_DETECTOR_ISR ? BL_MIN(block->n_symbols, USUAL_OVERLAP) : block->n_symbols;
-    bl_take_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? crowd->residual : block->x,
+    bl_take_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? pic->residual : block->x,
                     n_symbols, d->windows);
     if (is_subspace(kind))
         learn_subspace(d, n_symbols);

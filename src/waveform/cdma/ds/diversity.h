@@ -78,7 +78,7 @@ void bl_scheme_receiver_init(bl_scheme_receiver *receiver, bl_arena *arena,
 
 /* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
 void bl_scheme_receiver_run(bl_scheme_receiver *receiver, const bl_samples *samples,
-                            const bl_cdma_lock *lock, int n_branches, int first, int end,
+                            const bl_cdma_sync *lock, int n_branches, int first, int end,
                             int bits_per_symbol);
 
 /* After that, from the sounding that begins at symbol `first`. */

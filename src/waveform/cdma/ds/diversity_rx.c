@@ -49,7 +49,7 @@ void bl_scheme_receiver_init(bl_scheme_receiver *r, bl_arena *arena, const bl_ds
 static void take_windows(bl_scheme_receiver *r, int begin, int n_symbols)
 {
     const bl_cdma_format *f = &r->format->cdma;
-    const bl_cdma_lock at = bl_cdma_track_at(&r->track, f, begin);
+    const bl_cdma_sync at = bl_cdma_track_at(&r->track, f, begin);
     bl_ds_front_take(&r->front, r->samples, &at, r->gain, n_symbols + 1, r->chips);
     bl_take_windows(&r->format->spreading, r->m, r->chips, n_symbols, r->windows);
 }
@@ -116,7 +116,7 @@ static int find_sharer(bl_scheme_receiver *r, int stream, int count, int first, 
                           r->n);
     /* What is left may be one other user, who fills a single dimension of each branch. */
     const float chance = bl_energy(left, n_symbols * r->n);
-    float most = fmaxf(chance * bl_chance_ratio((float)r->n_branches, sharer_deviations),
+    float most = fmaxf(chance * bl_cfar_factor((float)r->n_branches, sharer_deviations),
                        1e-4f * (float)n_symbols * bl_energy(r->despread, n_symbols * r->n));
     int best = -1;
     for (int user = 0; user < r->n_known_users; user++) {
@@ -244,7 +244,7 @@ static float run_stream(bl_scheme_receiver *r, int stream, int begin, int from, 
     /* Real outputs leave out the half of the noise that the decoder's SINR counts. */
     const float share = differential || r->n_branches == BL_MAX_BRANCHES ? 0.5f : 1;
     float sinr[MAX_HELD];
-    const float mean = share * bl_block_polish(&block, r->z + skipped, sinr, r->work);
+    const float mean = share * bl_block_correct_gain_phase(&block, r->z + skipped, sinr, r->work);
     for (int i = from - 1; i < to; i++) {
         r->symbols.received[at + i] =
             i - begin < skipped ? r->symbols.sent[at + i] : r->z[i - begin];
@@ -276,14 +276,14 @@ static void keep_strongest(bl_scheme_receiver *r, int stream, int begin, int to)
 
 static double measure_delay(bl_scheme_receiver *r, int begin, int to)
 {
-    const bl_cdma_lock at = bl_cdma_track_at(&r->track, &r->format->cdma, begin);
+    const bl_cdma_sync at = bl_cdma_track_at(&r->track, &r->format->cdma, begin);
     int strongest = 0;
     return bl_ds_front_delay(&r->front, r->samples, &at, r->branches, MAX_HELD, to - begin,
                              &strongest);
 }
 
 void bl_scheme_receiver_run(bl_scheme_receiver *r, const bl_samples *samples,
-                            const bl_cdma_lock *lock, int n_branches, int first, int end,
+                            const bl_cdma_sync *lock, int n_branches, int first, int end,
                             int bits_per_symbol)
 {
     const bl_cdma_format *f = &r->format->cdma;

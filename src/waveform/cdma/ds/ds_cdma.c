@@ -119,7 +119,7 @@ static void decode(void *object, const bl_samples *samples, const bl_job *job, b
     decoder *x = object;
     const bl_cdma_frame *f = &x->format->cdma.frame;
     bl_cdma_symbols *symbols = x->format->scheme ? &x->mobile.symbols : &x->receiver.symbols;
-    bl_cdma_lock lock;
+    bl_cdma_sync lock;
     memcpy(&lock, job->notes, sizeof lock);
     const int end = bl_cdma_expect_payload(symbols, &frame->packet) - f->n_trailer;
     const int bits_per_symbol = bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs);

@@ -42,14 +42,14 @@ void bl_ds_front_init(bl_ds_front *front, bl_arena *arena, const bl_ds_format *f
 void bl_ds_front_set_user(bl_ds_front *front, int user);
 
 /* Writes the chips of n_symbols, beginning with the first finger of the lock's first. */
-void bl_ds_front_take(bl_ds_front *front, const bl_samples *samples, const bl_cdma_lock *lock,
+void bl_ds_front_take(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *lock,
                       float gain, int n_symbols, bl_cf32 *chips);
 
 /*
  * How late the middle of the paths is, from n_symbols that are known. *strongest gets the strongest
  * path's delay.
  */
-double bl_ds_front_delay(bl_ds_front *front, const bl_samples *samples, const bl_cdma_lock *lock,
+double bl_ds_front_delay(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *lock,
                          const bl_cf32 *sent, int stride, int n_symbols, int *strongest);
 
 /* A block of chips to symbols, by any of the detectors. */
@@ -97,7 +97,7 @@ void bl_ds_receiver_init(bl_ds_receiver *receiver, bl_arena *arena, const bl_ds_
 
 /* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
 void bl_ds_receiver_run(bl_ds_receiver *receiver, const bl_samples *samples,
-                        const bl_cdma_lock *lock, int first, int end, int bits_per_symbol);
+                        const bl_cdma_sync *lock, int first, int end, int bits_per_symbol);
 
 void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 

@@ -130,7 +130,7 @@ static void listen_for(finder *x, int voice)
 static void find_tones(finder *x, int guess, int voice)
 {
     const int n = x->tones.n_fft, apart = x->gate_step / x->delay_step;
-    const float least = N_GATE * bl_chance_ratio((float)(N_GATE * x->m), tone_deviations);
+    const float least = N_GATE * bl_cfar_factor((float)(N_GATE * x->m), tone_deviations);
     float *sum = x->tones.power;
     listen_for(x, voice);
     measure_tones(x);
@@ -200,7 +200,7 @@ static int despread(finder *x, const bl_samples *samples, uint64_t start, double
 }
 
 /* The window may begin up to half its length outside the chirp. */
-static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_lock *lock)
+static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_sync *lock)
 {
     const bl_cdma_format *f = &x->format->cdma;
     const int window = f->frame.window, n_symbols = 3 * window, n_each = N_GATE * x->m;
@@ -209,7 +209,7 @@ static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_
         despread(x, samples, start + (uint64_t)(window / 2 * f->n_symbol), t->guess, n_symbols);
     const int n_branches = bl_voice_branches(t->voice);
     const float least =
-        (float)n_branches * bl_chance_ratio((float)(n_branches * n_runs) / 2, marker_deviations);
+        (float)n_branches * bl_cfar_factor((float)(n_branches * n_runs) / 2, marker_deviations);
     float best = least, energies[3 * BL_SCHEME_WINDOW + 1] = {0};
     for (int i = 0; i < n_symbols; i++) {
         energies[i + 1] = energies[i];
@@ -239,7 +239,7 @@ static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_
         }
         if (match > best * energy) {
             best = match / energy;
-            *lock = (bl_cdma_lock){start - (uint64_t)(shift * f->n_symbol), turns / f->n_symbol};
+            *lock = (bl_cdma_sync){start - (uint64_t)(shift * f->n_symbol), turns / f->n_symbol};
         }
     }
     listen_for(x, t->voice);
@@ -247,7 +247,7 @@ static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_
     return best > least;
 }
 
-static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_lock *lock)
+static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_sync *lock)
 {
     const bl_cdma_format *f = &x->format->cdma;
     const int window = f->frame.window, n = 2 * window;
@@ -261,7 +261,7 @@ static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_lock *l
 }
 
 /* The fingers go around the middle of the paths, and without a prefix one lies on the strongest. */
-static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_lock *lock)
+static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *lock)
 {
     finder *x = (finder *)search;
     const bl_ds_format *f = x->format;
@@ -272,7 +272,7 @@ static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_l
         return false;
     refine_carrier(x, samples, lock);
     int strongest = 0;
-    const bl_cdma_lock marker = {lock->start + (uint64_t)2 * window * f->cdma.n_symbol,
+    const bl_cdma_sync marker = {lock->start + (uint64_t)2 * window * f->cdma.n_symbol,
                                  lock->cfo_cycles};
     const double middle = bl_ds_front_delay(&x->front, samples, &marker, x->preamble + 2 * window,
                                             f->cdma.frame.n_preamble, window, &strongest);
@@ -281,7 +281,7 @@ static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_l
 }
 
 static bl_header_status read_header(bl_cdma_search *search, const bl_samples *samples,
-                                    bl_cdma_lock *lock, bl_packet *packet)
+                                    bl_cdma_sync *lock, bl_packet *packet)
 {
     finder *x = (finder *)search;
     const bl_cdma_frame *f = &search->format->frame;

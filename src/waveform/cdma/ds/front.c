@@ -67,7 +67,7 @@ static void filter_chunk(bl_ds_front *x, const bl_cf32 *samples, int n_chips,
     }
 }
 
-void bl_ds_front_take(bl_ds_front *x, const bl_samples *samples, const bl_cdma_lock *lock,
+void bl_ds_front_take(bl_ds_front *x, const bl_samples *samples, const bl_cdma_sync *lock,
                       float gain, int n_symbols, bl_cf32 *chips)
 {
     const bl_ds_format *f = x->format;
@@ -89,7 +89,7 @@ void bl_ds_front_take(bl_ds_front *x, const bl_samples *samples, const bl_cdma_l
     }
 }
 
-double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdma_lock *lock,
+double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdma_sync *lock,
                          const bl_cf32 *sent, int stride, int n_symbols, int *strongest)
 {
     const bl_ds_format *f = x->format;

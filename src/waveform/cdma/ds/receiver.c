@@ -19,7 +19,7 @@ void bl_ds_receiver_init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format 
     bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols);
     const int n_held = BL_MIN(r->detector.n_overlap + r->detector.n_fresh, max_symbols);
     bl_periodogram_init(&r->periodogram, arena, n_held);
-    r->chips = BL_NEW(arena, bl_cf32, (n_held + 2 * BL_CROWD_MARGIN) * s->n_chips * m * s->n_bands);
+    r->chips = BL_NEW(arena, bl_cf32, (n_held + 2 * BL_PIC_MARGIN) * s->n_chips * m * s->n_bands);
     r->across = BL_NEW(arena, bl_cf32, WHITENING_CHIPS * m);
     r->z = BL_NEW(arena, bl_cf32, (size_t)s->n_streams * max_symbols);
     r->work = BL_NEW(arena, bl_cf32, 2 * n_held);
@@ -74,19 +74,20 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
     const bl_cdma_format *f = &r->format->cdma;
     const bl_spreading *s = &r->format->spreading;
     const int n = to - begin, stride = r->symbols.stride;
-    const bl_cdma_lock early = bl_cdma_track_at(&r->track, f, begin - BL_CROWD_MARGIN);
+    const bl_cdma_sync early = bl_cdma_track_at(&r->track, f, begin - BL_PIC_MARGIN);
     bl_ds_front_take(&r->front, samples, &early,
-                     bl_cdma_gain(samples, early.start, n * f->n_symbol), n + 2 * BL_CROWD_MARGIN,
+                     bl_cdma_gain(samples, early.start, n * f->n_symbol), n + 2 * BL_PIC_MARGIN,
                      r->chips);
-    if (r->front.m > 1 && (r->detector.isr.crowd.members || r->detector.group))
-        whiten_antennas(r, (n + 2 * BL_CROWD_MARGIN) * s->n_chips);
-    bl_block block = {r->chips + BL_CROWD_MARGIN * s->n_chips * r->front.m * s->n_bands,
+    if (r->front.m > 1 && (r->detector.isr.pic.members || r->detector.group))
+        whiten_antennas(r, (n + 2 * BL_PIC_MARGIN) * s->n_chips);
+    bl_block block = {r->chips + BL_PIC_MARGIN * s->n_chips * r->front.m * s->n_bands,
                       r->symbols.sent + begin, n, bits_per_symbol, true};
     double turns = bl_ds_detect(&r->detector, &block, stride, r->z), mean_sinr = 0;
     turns += settle(r, &block);
     for (int u = 0, at = 0; u < s->n_streams; u++, at += stride, block.known += stride) {
         float sinr[BL_MAX_BLOCK_SYMBOLS];
-        mean_sinr += bl_block_polish(&block, r->z + at, sinr, r->work) / (float)s->n_streams;
+        mean_sinr +=
+            bl_block_correct_gain_phase(&block, r->z + at, sinr, r->work) / (float)s->n_streams;
         /* One symbol more, which a differential one may refer to. */
         memcpy(r->symbols.received + at + from - 1, r->z + at + from - 1 - begin,
                (to - from + 1) * sizeof *r->z);
@@ -94,14 +95,14 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
         bl_block_decide(&block, r->z + at, r->symbols.sent + at + begin);
     }
     int strongest = 0;
-    const bl_cdma_lock at = bl_cdma_track_at(&r->track, f, from);
+    const bl_cdma_sync at = bl_cdma_track_at(&r->track, f, from);
     const double late_samples = bl_ds_front_delay(&r->front, samples, &at, r->symbols.sent + from,
                                                   stride, to - from, &strongest);
     bl_cdma_track_block(&r->track, f, (from + to) / 2.0, late_samples, turns, mean_sinr,
                         r->detector.antenna_sinr);
 }
 
-void bl_ds_receiver_run(bl_ds_receiver *r, const bl_samples *samples, const bl_cdma_lock *lock,
+void bl_ds_receiver_run(bl_ds_receiver *r, const bl_samples *samples, const bl_cdma_sync *lock,
                         int first, int end, int bits_per_symbol)
 {
     const bl_cdma_format *f = &r->format->cdma;

@@ -77,7 +77,7 @@ static void whiten_across(finder *x, int chip, int n_symbols, int n_learnt)
 }
 
 /* The antennas are whitened on the first n_learnt symbols, unless that is 0. */
-static void take(finder *x, const bl_samples *samples, const bl_cdma_lock *lock, int n_symbols,
+static void take(finder *x, const bl_samples *samples, const bl_cdma_sync *lock, int n_symbols,
                  int n_learnt)
 {
     const float gain =
@@ -117,7 +117,7 @@ static tone look(finder *x, const bl_samples *samples, int timing)
     const int window = x->format->cdma.frame.window;
     tone t = {.start =
                   x->search.position + (uint64_t)(timing * x->format->cdma.n_symbol / N_TIMINGS)};
-    take(x, samples, &(bl_cdma_lock){t.start, 0}, window, window);
+    take(x, samples, &(bl_cdma_sync){t.start, 0}, window, window);
     bl_periodogram_clear(&x->all_tones);
     for (int a = 0; a < x->m; a++) {
         learn(x, a, window, window);
@@ -148,7 +148,7 @@ static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool insi
 }
 
 /* Leaves in x->y the output of least-squares weights for the first n_learnt of the preamble. */
-static void bring_out(finder *x, const bl_samples *samples, const bl_cdma_lock *lock, double turns,
+static void bring_out(finder *x, const bl_samples *samples, const bl_cdma_sync *lock, double turns,
                       int n_symbols, int n_learnt)
 {
     memset(x->y, 0, n_symbols * sizeof *x->y);
@@ -170,12 +170,12 @@ static void bring_out(finder *x, const bl_samples *samples, const bl_cdma_lock *
 }
 
 /* The window may begin up to half its length outside the chirp. */
-static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_lock *lock)
+static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_sync *lock)
 {
     const bl_mc_format *f = x->format;
     const int window = f->cdma.frame.window;
     float best = min_marker;
-    bring_out(x, samples, &(bl_cdma_lock){t->start, 0}, t->turns, 7 * window / 2, window);
+    bring_out(x, samples, &(bl_cdma_sync){t->start, 0}, t->turns, 7 * window / 2, window);
     for (int shift = -window / 2; shift <= 3 * window / 2; shift++) {
         const double turns = bl_wrap_turns(t->turns - shift * bl_cdma_chirp_rate(x->user));
         memcpy(x->output, x->y + 2 * window - shift, window * sizeof *x->y);
@@ -184,14 +184,14 @@ static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_
                             (bl_energy(x->output, window) + 1e-20f);
         if (score > best) {
             best = score;
-            *lock = (bl_cdma_lock){t->start - (uint64_t)(shift * f->cdma.n_symbol),
+            *lock = (bl_cdma_sync){t->start - (uint64_t)(shift * f->cdma.n_symbol),
                                    turns / f->cdma.n_symbol};
         }
     }
     return best > min_marker;
 }
 
-static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_lock *lock)
+static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_sync *lock)
 {
     const int n_preamble = x->format->cdma.frame.n_preamble;
     bl_periodogram_clear(&x->fine);
@@ -214,12 +214,12 @@ static void whiten_user(finder *x, int antenna)
 }
 
 /* A strong user makes a tone even in a window that holds a sliver of each symbol. */
-static void centre_windows(finder *x, const bl_samples *samples, bl_cdma_lock *lock)
+static void centre_windows(finder *x, const bl_samples *samples, bl_cdma_sync *lock)
 {
-    const bl_cdma_lock found = *lock;
+    const bl_cdma_sync found = *lock;
     float best = 0;
     for (int step = 1 - N_TIMINGS; step < N_TIMINGS; step++) {
-        const bl_cdma_lock tried = {found.start +
+        const bl_cdma_sync tried = {found.start +
                                         (uint64_t)(step * x->format->cdma.n_symbol / N_TIMINGS),
                                     found.cfo_cycles};
         float sinr = 0;
@@ -235,7 +235,7 @@ static void centre_windows(finder *x, const bl_samples *samples, bl_cdma_lock *l
 }
 
 /* How well one path explains the user, for each alias and delay, once the others are nulled. */
-static void score_paths(finder *x, const bl_samples *samples, const bl_cdma_lock *lock, int n_tried)
+static void score_paths(finder *x, const bl_samples *samples, const bl_cdma_sync *lock, int n_tried)
 {
     const int size = MAX_DELAYS * x->n, first = (n_aliases(x) - n_tried) / 2;
     take(x, samples, lock, x->format->cdma.frame.n_preamble, 0);
@@ -255,7 +255,7 @@ static void score_paths(finder *x, const bl_samples *samples, const bl_cdma_lock
 }
 
 /* Centres the fingers on the paths. Returns whether that moved the lock by more than a chip. */
-static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_lock *lock, int n_tried)
+static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_sync *lock, int n_tried)
 {
     const bl_mc_format *f = x->format;
     const double chip_samples = f->grid.finger_step_samples;
@@ -286,7 +286,7 @@ static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_lock *lo
     return alias || fabs(steps * step_samples) > 2 * chip_samples;
 }
 
-static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_lock *lock)
+static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *lock)
 {
     finder *x = (finder *)search;
     if (!find_marker(x, samples, &x->tone, lock))
@@ -300,7 +300,7 @@ static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_l
 }
 
 static bl_header_status read_header(bl_cdma_search *search, const bl_samples *samples,
-                                    bl_cdma_lock *lock, bl_packet *packet)
+                                    bl_cdma_sync *lock, bl_packet *packet)
 {
     finder *x = (finder *)search;
     const bl_cdma_frame *f = &search->format->frame;

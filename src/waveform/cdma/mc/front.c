@@ -13,7 +13,7 @@ void bl_mc_front_init(bl_mc_front *front, bl_arena *arena, const bl_mc_format *f
 }
 
 void bl_mc_front_take(bl_mc_front *front, const bl_samples *samples, int antenna,
-                      const bl_cdma_lock *lock, float gain, int n_symbols, int stride, bl_cf32 *x)
+                      const bl_cdma_sync *lock, float gain, int n_symbols, int stride, bl_cf32 *x)
 {
     const bl_mc_format *f = front->format;
     const bl_chip_grid *g = &f->grid;

@@ -102,7 +102,7 @@ static void decode(void *object, const bl_samples *samples, const bl_job *job, b
     decoder *x = object;
     bl_mc_receiver *r = &x->receiver;
     const bl_cdma_frame *f = &r->format->cdma.frame;
-    bl_cdma_lock lock;
+    bl_cdma_sync lock;
     memcpy(&lock, job->notes, sizeof lock);
     const int n_symbols = bl_cdma_expect_payload(&r->symbols, &frame->packet);
     bl_mc_receiver_run(r, samples, &lock, f->header_end, n_symbols,

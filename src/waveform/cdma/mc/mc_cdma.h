@@ -29,7 +29,7 @@ void bl_mc_front_init(bl_mc_front *front, bl_arena *arena, const bl_mc_format *f
 
 /* Writes one antenna's chips for n_symbols from the lock's start, `stride` apart. */
 void bl_mc_front_take(bl_mc_front *front, const bl_samples *samples, int antenna,
-                      const bl_cdma_lock *lock, float gain, int n_symbols, int stride, bl_cf32 *x);
+                      const bl_cdma_sync *lock, float gain, int n_symbols, int stride, bl_cf32 *x);
 
 /* One frame, from samples to equalised symbols, by any of the detectors. */
 typedef struct {
@@ -59,7 +59,7 @@ void bl_mc_receiver_init(bl_mc_receiver *receiver, bl_arena *arena, const bl_mc_
 
 /* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
 void bl_mc_receiver_run(bl_mc_receiver *receiver, const bl_samples *samples,
-                        const bl_cdma_lock *lock, int first, int end, int bits_per_symbol);
+                        const bl_cdma_sync *lock, int first, int end, int bits_per_symbol);
 
 /* Part of it: from the preamble in x, the signatures of the other users that start with this one.
  */

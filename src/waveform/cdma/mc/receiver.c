@@ -79,7 +79,7 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
 static void take(bl_mc_receiver *r, int first, int count)
 {
     const int n_chips = r->format->grid.n_chips;
-    const bl_cdma_lock at = bl_cdma_track_at(&r->track, &r->format->cdma, first);
+    const bl_cdma_sync at = bl_cdma_track_at(&r->track, &r->format->cdma, first);
     for (int a = 0; a < r->m; a++)
         bl_mc_front_take(&r->front, r->samples, a, &at, r->gain, count, r->n, r->x + a * n_chips);
 }
@@ -201,7 +201,7 @@ static float best_antenna_sinr(const bl_mc_receiver *r)
     return best;
 }
 
-static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_lock *lock)
+static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_sync *lock)
 {
     const bl_mc_format *f = r->format;
     r->samples = samples;
@@ -218,7 +218,7 @@ static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_c
     bl_mc_hear_others(r);
 }
 
-void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_lock *lock,
+void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_sync *lock,
                         int first, int end, int bits_per_symbol)
 {
     const bl_mc_format *f = r->format;
@@ -232,7 +232,7 @@ void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_c
         take(r, begin, block.n_symbols);
         detect(r, &block);
         float sinr[BL_MAX_BLOCK_SYMBOLS];
-        const float mean_sinr = bl_block_polish(&block, r->z, sinr, r->work);
+        const float mean_sinr = bl_block_correct_gain_phase(&block, r->z, sinr, r->work);
         memcpy(r->symbols.received + from, r->z + n_known, (to - from) * sizeof *r->z);
         memcpy(r->symbols.sinr + from, sinr + n_known, (to - from) * sizeof *sinr);
         bl_block_decide(&block, r->z, r->symbols.sent + begin);
