@@ -1,5 +1,5 @@
 #include "common/base_array.h"
-#include "common/station.h"
+#include "live/station.h"
 
 #include "core/numeric.h"
 #include "core/random.h"

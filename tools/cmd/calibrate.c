@@ -1,5 +1,5 @@
 #include "cmd/calibrate_transmit.h"
-#include "common/listener.h"
+#include "live/listener.h"
 
 #include <math.h>
 

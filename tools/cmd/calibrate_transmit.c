@@ -1,7 +1,7 @@
 #include "cmd/calibrate_transmit.h"
 #include "common/array_setup.h"
 #include "common/devices.h"
-#include "common/intake.h"
+#include "live/intake.h"
 
 #include "calibration/cable.h"
 #include "calibration/chains_sounding.h"

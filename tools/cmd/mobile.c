@@ -1,4 +1,4 @@
-#include "common/station.h"
+#include "live/station.h"
 
 #include "cell/mobile.h"
 #include "core/numeric.h"

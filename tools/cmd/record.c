@@ -1,4 +1,4 @@
-#include "common/intake.h"
+#include "live/intake.h"
 
 #include "core/arena.h"
 #include "core/numeric.h"

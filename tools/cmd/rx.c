@@ -1,6 +1,6 @@
 #include "common/array_setup.h"
-#include "common/intake.h"
-#include "common/reception.h"
+#include "live/intake.h"
+#include "live/reception.h"
 
 typedef struct {
     const cli_options *options;

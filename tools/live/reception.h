@@ -1,6 +1,6 @@
 /* What becomes of received frames: payloads, pcap, events, and the closing summary. */
-#ifndef BEAMLOOP_TOOLS_COMMON_RECEPTION_H
-#define BEAMLOOP_TOOLS_COMMON_RECEPTION_H
+#ifndef BEAMLOOP_TOOLS_LIVE_RECEPTION_H
+#define BEAMLOOP_TOOLS_LIVE_RECEPTION_H
 
 #include "common/datagrams.h"
 #include "monitor/monitor.h"

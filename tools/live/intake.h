@@ -1,6 +1,6 @@
 /* The radio thread of a command that receives: it reads until the end, --duration or Ctrl-C. */
-#ifndef BEAMLOOP_TOOLS_COMMON_INTAKE_H
-#define BEAMLOOP_TOOLS_COMMON_INTAKE_H
+#ifndef BEAMLOOP_TOOLS_LIVE_INTAKE_H
+#define BEAMLOOP_TOOLS_LIVE_INTAKE_H
 
 #include "common/radio_report.h"
 

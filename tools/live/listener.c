@@ -1,4 +1,4 @@
-#include "common/listener.h"
+#include "live/listener.h"
 
 #include "core/numeric.h"
 

@@ -1,4 +1,4 @@
-#include "common/intake.h"
+#include "live/intake.h"
 
 #include "core/numeric.h"
 #include "core/thread.h"

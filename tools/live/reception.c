@@ -1,4 +1,4 @@
-#include "common/reception.h"
+#include "live/reception.h"
 #include "common/radio_report.h"
 
 #include "array/channel_estimator.h"

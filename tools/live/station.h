@@ -1,6 +1,6 @@
 /* What `base` and `mobile` share: the cell's layout, a radio that goes both ways, and traffic. */
-#ifndef BEAMLOOP_TOOLS_COMMON_STATION_H
-#define BEAMLOOP_TOOLS_COMMON_STATION_H
+#ifndef BEAMLOOP_TOOLS_LIVE_STATION_H
+#define BEAMLOOP_TOOLS_LIVE_STATION_H
 
 #include "common/radio_report.h"
 #include "common/traffic.h"

@@ -1,4 +1,4 @@
-#include "common/station.h"
+#include "live/station.h"
 
 #include "calibration/delay_file.h"
 #include "core/numeric.h"

@@ -1,9 +1,9 @@
 /* What doa and calibrate share: a radio, its array, and samples in whole batches. */
-#ifndef BEAMLOOP_TOOLS_COMMON_LISTENER_H
-#define BEAMLOOP_TOOLS_COMMON_LISTENER_H
+#ifndef BEAMLOOP_TOOLS_LIVE_LISTENER_H
+#define BEAMLOOP_TOOLS_LIVE_LISTENER_H
 
 #include "common/array_setup.h"
-#include "common/intake.h"
+#include "live/intake.h"
 #include "monitor/monitor.h"
 
 typedef struct listener {
