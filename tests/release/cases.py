@@ -73,9 +73,9 @@ def each_combiner(b, profile):
 @case(ofdm_late_interferer=())
 def late_interferer(b):
     """It starts after a frame's training, so only the refit on decisions can null it."""
-    x = b.send("--packets 6 --packet-size 1000 --gap 500")[0]
+    x = clocked(b.send("--packets 6 --packet-size 1000 --gap 500")[0], 30)
     on = np.arange(len(x)) % (len(x) // 6) > len(x) // 9
-    b.hear(b.air(x, 4, tau=1, snr=12, cfo=2.2, ppm=30) + b.spread(b.noise(len(x), db=6) * on, 4))
+    b.hear(b.air(x, 4, tau=1, snr=12, cfo=2.2) + b.spread(b.noise(len(x), db=6) * on, 4))
     assert b.receive("").summary["retries"], "the case needs a retry"
 
 
