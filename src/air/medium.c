@@ -1,7 +1,7 @@
 #include "air/medium.h"
 
 #include "core/error.h"
-#include "core/ring.h"
+#include "core/samples.h"
 #include "kernels/resampler.h"
 
 #include <string.h>

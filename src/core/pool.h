@@ -2,7 +2,8 @@
 #ifndef BEAMLOOP_CORE_POOL_H
 #define BEAMLOOP_CORE_POOL_H
 
-#include "core/ring.h"
+#include "core/arena.h"
+#include "core/wakeup.h"
 
 #include <pthread.h>
 

@@ -13,6 +13,8 @@
 #define BEAMLOOP_PIPELINE_PIPELINE_H
 
 #include "coding/checksum.h"
+#include "core/ring.h"
+#include "core/wakeup.h"
 #include "kernels/level_meter.h"
 #include "waveform/waveform.h"
 

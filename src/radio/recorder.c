@@ -4,6 +4,7 @@
 #include "core/numeric.h"
 #include "core/text.h"
 #include "core/thread.h"
+#include "core/wakeup.h"
 #include "radio/driver.h"
 #include "radio/sample_format.h"
 #include "radio/sigmf.h"

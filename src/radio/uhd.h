@@ -3,6 +3,7 @@
 #ifndef BEAMLOOP_RADIO_UHD_H
 #define BEAMLOOP_RADIO_UHD_H
 
+#include "core/samples.h"
 #include "radio/driver.h"
 
 #include <uhd.h>

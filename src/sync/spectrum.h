@@ -2,7 +2,8 @@
 #ifndef BEAMLOOP_SYNC_SPECTRUM_H
 #define BEAMLOOP_SYNC_SPECTRUM_H
 
-#include "core/ring.h"
+#include "core/arena.h"
+#include "core/samples.h"
 #include "kernels/fft.h"
 #include "kernels/small_fft.h"
 

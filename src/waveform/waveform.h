@@ -6,7 +6,8 @@
 #ifndef BEAMLOOP_WAVEFORM_WAVEFORM_H
 #define BEAMLOOP_WAVEFORM_WAVEFORM_H
 
-#include "core/ring.h"
+#include "core/arena.h"
+#include "core/samples.h"
 
 #include <beamloop/rx.h>
 

@@ -1,7 +1,9 @@
 #include "support/testing.h"
 
 #include "core/ring.h"
+#include "core/samples.h"
 #include "core/thread.h"
+#include "core/wakeup.h"
 
 enum { N_ITEMS = 100000 };
 

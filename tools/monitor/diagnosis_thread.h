@@ -2,7 +2,8 @@
 #ifndef BEAMLOOP_TOOLS_MONITOR_DIAGNOSIS_THREAD_H
 #define BEAMLOOP_TOOLS_MONITOR_DIAGNOSIS_THREAD_H
 
-#include "core/ring.h"
+#include "core/arena.h"
+#include "core/wakeup.h"
 #include "diagnosis/recent.h"
 
 #include <pthread.h>
