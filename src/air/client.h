@@ -7,17 +7,11 @@
 #ifndef BEAMLOOP_AIR_CLIENT_H
 #define BEAMLOOP_AIR_CLIENT_H
 
+#include "air/status.h"
+
 #include <beamloop/types.h>
 
 BL_BEGIN_DECLS
-
-typedef enum {
-    BL_AIR_OK,
-    BL_AIR_NOT_YET, /* other nodes are behind: ask again */
-    BL_AIR_LATE,
-    BL_AIR_ENDED,
-    BL_AIR_FAILED,
-} bl_air_status;
 
 typedef struct {
     int n_rx, n_tx; /* before joining, the most that it could have */

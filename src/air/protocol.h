@@ -10,8 +10,8 @@
 #ifndef BEAMLOOP_AIR_PROTOCOL_H
 #define BEAMLOOP_AIR_PROTOCOL_H
 
-#include "air/client.h"
 #include "air/medium.h"
+#include "air/status.h"
 
 #include <stddef.h>
 #include <string.h>

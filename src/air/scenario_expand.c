@@ -94,14 +94,6 @@ static bool wire(bl_air_link *link, int n_outputs, int n_inputs, bl_error *error
     return true;
 }
 
-bl_clusters_config bl_air_link_clusters(const bl_air_link *link)
-{
-    bl_clusters_config c = {.arrivals.count = link->paths_deg.count,
-                            .spread_deg = link->spread_deg};
-    memcpy(c.arrivals.degrees, link->paths_deg.values, sizeof c.arrivals.degrees);
-    return c;
-}
-
 static bool make_link(bl_air_scenario *scenario, const section *s, int from, int to,
                       bl_error *error)
 {

@@ -5,8 +5,6 @@
 #include "core/numeric.h"
 #include "kernels/kernels.h"
 
-#include <beamloop/rx.h>
-
 /* All zero is a new one. */
 typedef struct {
     double _Complex sum;
@@ -27,16 +25,6 @@ static inline void bl_level_meter_add(bl_level_meter *meter, const bl_kernels *k
     meter->energy += sums.energy;
     meter->n_clipped += sums.n_at_peak >= MIN_FLAT_TOP ? sums.n_at_peak : 0;
     meter->n_invalid += sums.n_invalid;
-}
-
-static inline bl_antenna_stats bl_level_meter_read(const bl_level_meter *meter, double n_samples)
-{
-    const double dc_power = pow(cabs(meter->sum) / n_samples, 2);
-    return (bl_antenna_stats){.level_dbfs =
-                                  bl_to_db(BL_MAX(meter->energy / n_samples - dc_power, 0)),
-                              .dc_dbfs = bl_to_db(dc_power),
-                              .clipped_share = (double)meter->n_clipped / (2 * n_samples),
-                              .n_invalid = meter->n_invalid};
 }
 
 #endif

@@ -1,7 +1,7 @@
 #include "output/scope.h"
 
 #include "core/numeric.h"
-#include "kernels/level_meter.h"
+#include "pipeline/antenna_stats.h"
 
 #include <string.h>
 

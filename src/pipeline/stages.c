@@ -1,6 +1,7 @@
 #include "pipeline/pipeline.h"
 
 #include "core/numeric.h"
+#include "pipeline/antenna_stats.h"
 
 /* Few enough that the search finds them still in the cache. */
 enum { MAX_CHUNKS_PER_STEP = 16 };

@@ -3,10 +3,12 @@
 #include "channel/channel.h"
 #include "core/error.h"
 #include "core/numeric.h"
-#include "sweep/models/two_stage.h"
 #include "waveform/waveform.h"
 
 #include <string.h>
+
+/* Of measure = beams. Its fades are four Doppler periods apart, and so nearly independent. */
+static const double beams_doppler_cycles = 0.004;
 
 static int symbol_samples(const bl_profile *profile)
 {
@@ -18,7 +20,7 @@ bl_channel_config bl_draw_channel(const bl_point *p, bl_random *random)
 {
     bl_channel_config c = p->channel;
     c.doppler_cycles =
-        p->measure == BL_MEASURE_BEAMS ? BL_TWO_STAGE_DOPPLER_CYCLES : p->doppler_hz / p->rate_hz;
+        p->measure == BL_MEASURE_BEAMS ? beams_doppler_cycles : p->doppler_hz / p->rate_hz;
     const bool fades =
         c.tau_samples > 0 || c.doppler_cycles > 0 || c.spread_deg > 0 || p->delays_samples.count;
     c.fading = p->fading != BL_FADING_AUTO ? p->fading : fades ? BL_FADING_SCALED : BL_FADING_NONE;

@@ -52,6 +52,5 @@ typedef struct {
 BL_MEASURES(BL_MEASURE_DECLARATION)
 
 extern const bl_measure_kind *const bl_measures[BL_MEASURE_COUNT];
-extern const char *const bl_measure_names[];
 
 #endif

@@ -12,8 +12,6 @@
 #include "multiuser/iterative.h"
 #include "multiuser/spreading.h"
 #include "radio/driver.h"
-#include "sweep/measure.h"
-#include "sweep/models/tracking.h"
 #include "sync/tracker.h"
 #include "waveform/waveform.h"
 
@@ -23,8 +21,12 @@
 
 enum { FILE_VERSION = 1, MAX_STEPS = 1000 };
 
+#define MEASURE_NAME(NAME, name) #name,
+const char *const bl_measure_names[] = {BL_MEASURES(MEASURE_NAME) NULL};
+
 static const char *const baseline_names[] = {"none",        "one-blocking", "mmse",
                                              "keep-offset", "keep-ici",     NULL};
+static const char *const tracker_rule_names[] = {"angle", "printed", "none", NULL};
 static const char *const rank_names[] = {"true", "aic", "mdl", NULL};
 static const char *const bearing_names[] = {"angle", "sine", NULL};
 
@@ -60,7 +62,7 @@ static const bl_setting keys[] = {
     KEY("link", "combiner", CHOICE, combiner, 0, 0, bl_combiner_names),
     KEY("link", "cfo_range", NUMBER, cfo_range_subcarriers, 0.1, BL_MAX_FFT, NULL),
     KEY("link", "cfo_tracker", CHOICE, cfo_tracker, 0, 0, bl_cfo_tracker_names),
-    KEY("link", "tracker_rule", CHOICE, tracker_rule, 0, 0, bl_tracker_rule_names),
+    KEY("link", "tracker_rule", CHOICE, tracker_rule, 0, 0, tracker_rule_names),
     KEY("link", "tracker_step", NUMBER, tracker_step, 0.001, 4, NULL),
     KEY("link", "adaptation", CHOICE, array.adaptation, 0, 0, bl_adaptation_names),
     KEY("link", "constraints", INT, array.n_constraints, 1, BL_MAX_CONSTRAINTS, NULL),

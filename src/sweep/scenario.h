@@ -36,6 +36,7 @@ enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BY
 
 #define BL_MEASURE_NUMBER(NAME, name) BL_MEASURE_##NAME,
 typedef enum { BL_MEASURES(BL_MEASURE_NUMBER) BL_MEASURE_COUNT } bl_measure;
+extern const char *const bl_measure_names[];
 
 /* These stand on uplink_model.h, and know the ideal SINR. */
 static inline bool bl_measure_is_uplink(bl_measure measure)
@@ -50,6 +51,9 @@ typedef enum {
     BL_BASELINE_KEEP_OFFSET,
     BL_BASELINE_KEEP_ICI
 } bl_baseline;
+
+/* The blind tracker's error detector: the receiver's, the one that its source prints, or none. */
+enum { BL_RULE_ANGLE, BL_RULE_PRINTED, BL_RULE_NONE };
 
 /* Everything that one point of a sweep depends on. */
 typedef struct {

@@ -6,10 +6,8 @@
 #include "sweep/measure.h"
 
 #define KIND(NAME, name) &bl_##name##_measure,
-#define TEXT(NAME, name) #name,
 
 const bl_measure_kind *const bl_measures[BL_MEASURE_COUNT] = {BL_MEASURES(KIND)};
-const char *const bl_measure_names[] = {BL_MEASURES(TEXT) NULL};
 
 struct bl_trials {
     bl_arena arena;

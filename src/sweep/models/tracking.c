@@ -1,5 +1,7 @@
-#include "sweep/models/tracking.h"
-
+/*
+ * The blind tracker's loop in its source's model: BPSK on all of 8 subcarriers, white noise, no
+ * channel, and a phase that restarts at every symbol, so that the loop holds the offset itself.
+ */
 #include "core/error.h"
 #include "core/numeric.h"
 #include "sweep/measure.h"
@@ -10,8 +12,6 @@ static const double default_step = 0.1, settling_time_constants = 8;
 static const int min_settling_symbols = 40;
 
 _Static_assert((int)M <= (int)BL_ROW_STEP, "a symbol fits in the shortest row");
-
-const char *const bl_tracker_rule_names[] = {"angle", "printed", "none", NULL};
 
 typedef struct {
     const bl_point *point;

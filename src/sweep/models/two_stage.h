@@ -12,9 +12,6 @@
 
 #include <beamloop/channel.h>
 
-/* The channel must have this Doppler. The fades that count are so far apart that any would do. */
-#define BL_TWO_STAGE_DOPPLER_CYCLES 0.004
-
 typedef struct {
     bl_gsc beams;
     float
