@@ -10,36 +10,14 @@
 #include "waveform/ofdma/layout.h"
 
 enum {
-    BL_CELL_VERSION = 1,
-    BL_CONTROL_HEAD_BYTES = 10,
-    BL_GRANT_BYTES = 12,
     BL_SEGMENT_HEAD_BYTES = 6,
-    BL_UPLINK_HEAD_BYTES = 9,
     BL_BEAM_HEAD_BYTES = BL_CONTROL_HEAD_BYTES + 1 + BL_SEGMENT_HEAD_BYTES,
     BL_REPORT_BYTES = 1,
     BL_MAX_SUBARRAYS = 4,
     BL_BEAM_TRANSFER = 1, /* in a beam's header, beside the low byte of its user */
     BL_MAX_GRANTS = BL_MAX_SLOTS + BL_FIRST_CODES,
-    BL_MAX_LOOP_FRAMES = 24, /* from hearing a frame to the one that its answer governs */
     BL_MAX_BACKOFF_DB = 40,
 };
-
-typedef enum {
-    BL_GRANT_MEMBER,  /* the address is a user number */
-    BL_GRANT_OFFER,   /* the address is a ranging token */
-    BL_GRANT_PROBE,   /* the same, but for a sounding alone: its timing is not yet sure */
-    BL_GRANT_REFUSAL, /* the same, from a full cell */
-} bl_grant_kind;
-
-typedef struct {
-    bl_grant_kind kind;
-    uint16_t address;
-    int block, layer;
-    bl_mcs mcs;
-    int sounder; /* its place in the ranging slot, or -1 */
-    double advance_samples, shift_subcarriers, power_db;
-    uint16_t ack;
-} bl_grant;
 
 /* A piece of one mobile's stream. */
 typedef struct {

@@ -1,10 +1,11 @@
 #include "cell/mobile.h"
 
 #include "cell/feedback.h"
+#include "cell/messages.h"
 #include "core/random.h"
 #include "dsp/nco.h"
 #include "kernels/resampler.h"
-#include "waveform/ofdma/uplink.h"
+#include "waveform/ofdma/uplink_tx.h"
 
 #include <string.h>
 

@@ -2,7 +2,9 @@
 #ifndef BEAMLOOP_CELL_SCHEDULER_H
 #define BEAMLOOP_CELL_SCHEDULER_H
 
-#include "waveform/ofdma/uplink.h"
+#include "cell/messages.h"
+#include "waveform/ofdma/ranging.h"
+#include "waveform/ofdma/uplink_rx.h"
 
 enum { BL_PROBES = 5 };
 

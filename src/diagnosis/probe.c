@@ -2,6 +2,7 @@
 
 #include "core/numeric.h"
 #include "kernels/resampler.h"
+#include "modem/modem.h"
 #include "radio/sample_format.h"
 
 #include <string.h>

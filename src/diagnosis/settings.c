@@ -2,6 +2,7 @@
 
 #include "core/numeric.h"
 #include "core/text.h"
+#include "modem/modem.h"
 #include "radio/sample_format.h"
 #include "waveform/steering.h"
 

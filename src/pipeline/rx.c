@@ -4,6 +4,7 @@
 #include "array/gsc.h"
 #include "core/error.h"
 #include "core/numeric.h"
+#include "modem/modem.h"
 #include "waveform/detail.h"
 
 #include <string.h>

@@ -3,9 +3,9 @@
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/text.h"
+#include "modem/modem.h"
 #include "multiuser/detectors.h"
 #include "sweep/measure.h"
-#include "waveform/waveform.h"
 
 static bool refuse(const char *keys, unsigned flag, bl_error *error)
 {

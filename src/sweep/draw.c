@@ -3,7 +3,7 @@
 #include "channel/channel.h"
 #include "core/error.h"
 #include "core/numeric.h"
-#include "waveform/waveform.h"
+#include "modem/modem.h"
 
 #include <string.h>
 

@@ -3,10 +3,10 @@
 #include "coding/checksum.h"
 #include "core/error.h"
 #include "core/numeric.h"
+#include "modem/modem.h"
 #include "sweep/draw.h"
 #include "sweep/measure.h"
 #include "sweep/other_users.h"
-#include "waveform/waveform.h"
 
 enum { BLOCK_SAMPLES = 4096, MAX_LEAD_SYMBOLS = 36, TRAIL_SAMPLES = 64 };
 

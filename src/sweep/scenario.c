@@ -8,12 +8,12 @@
 #include "core/numeric.h"
 #include "core/settings.h"
 #include "core/text.h"
+#include "modem/modem.h"
 #include "multiuser/detectors.h"
 #include "multiuser/iterative.h"
 #include "multiuser/spreading.h"
 #include "radio/driver.h"
 #include "sync/tracker.h"
-#include "waveform/waveform.h"
 
 #include <stdio.h>
 #include <string.h>

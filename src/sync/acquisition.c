@@ -6,6 +6,7 @@
 #include "sync/acquisition.h"
 
 #include "core/numeric.h"
+#include "dsp/cfar.h"
 
 #include <string.h>
 

@@ -1,18 +1,12 @@
 #include "sync/preamble_detector.h"
 
 #include "core/numeric.h"
+#include "dsp/cfar.h"
 
 #include <string.h>
 
 /* The range of power that one whitener serves: 6 dB. */
 static const float level_span = 4;
-
-float bl_cfar_factor(float n_terms, float n_deviations)
-{
-    /* The Wilson-Hilferty approximation to a gamma distribution's quantile. */
-    const float root = 1 - 1 / (9 * n_terms) + n_deviations / sqrtf(9 * n_terms);
-    return root * root * root;
-}
 
 int bl_preamble_detector_span(const bl_preamble *preamble)
 {

@@ -96,7 +96,4 @@ static inline const bl_tones *bl_preamble_detector_tones(const bl_preamble_detec
 /* Correlates a whitened window with the sync field. */
 void bl_preamble_detector_correlate(bl_preamble_detector *detector, const float *window, int shift);
 
-/* How many times its mean a sum of n_terms noise powers reaches, at so many deviations. */
-float bl_cfar_factor(float n_terms, float n_deviations);
-
 #endif

@@ -1,4 +1,4 @@
-#include "waveform/waveform.h"
+#include "waveform/profile.h"
 
 #include "coding/mapper.h"
 #include "core/error.h"
@@ -7,14 +7,13 @@
 #include "core/text.h"
 #include "multiuser/codes.h"
 #include "multiuser/spreading.h"
-#include "waveform/steering.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-enum { FILE_VERSION = 1, CENTRE = BL_MAX_FFT / 2, MIN_SUBCARRIERS = 16 };
+enum { FILE_VERSION = 1, CENTRE = BL_MAX_FFT / 2 };
 
 static const char *const mcs_names[] = {
     "bpsk-1/2",   "qpsk-1/2", "qpsk-3/4",  "16qam-1/2", "16qam-3/4", "64qam-2/3", "64qam-3/4",
@@ -24,6 +23,9 @@ static const char *const duplex_names[] = {"fdd", "tdd", NULL};
 static const char *const uplink_names[] = {"ofdma", "mc-cdma", NULL};
 static const char *const pilot_names[] = {"sparse", "dense", NULL};
 static const char *const shaping_names[] = {"", "none", "rrc", NULL};
+const char *const bl_scheme_names[] = {"none", "beamform", "bstd",  "sttd",
+                                       "ssts", "dsts",     "dssts", NULL};
+
 const char *const bl_profile_names[] = {
     "ofdm", "wifi", "ofdma", "mc-cdma", "mc-ds-cdma", "mt-cdma", "ofdm-fast", "ofdma-fast", NULL};
 /* The same in order: the waveforms, then their variations. */
@@ -100,7 +102,7 @@ static bool mark_range(bool *used, const char *range, bl_error *error)
     return true;
 }
 
-static void mark_middle(bool *used, int count)
+void bl_mark_middle(bool *used, int count)
 {
     for (int k = 1; k <= count / 2; k++)
         used[CENTRE + k] = used[CENTRE - k] = true;
@@ -124,7 +126,7 @@ static bool set_subcarriers(bl_profile *profile, const char *text, bl_error *err
             return bl_fail_in(error, "give a count, or ranges such as -100..-1, 1..100");
         if (count % 2)
             return bl_fail(error, "%d is odd, but a count is split evenly around DC", count);
-        mark_middle(used, count);
+        bl_mark_middle(used, count);
     }
     memcpy(profile->used, used, sizeof used);
     return true;
@@ -179,101 +181,12 @@ bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *er
     return bl_ini_read(name_or_path, on_key, profile, error);
 }
 
-static int count_used(const bl_profile *profile)
+int bl_profile_n_used(const bl_profile *profile)
 {
     int count = 0;
     for (int i = 0; i < BL_MAX_FFT; i++)
         count += profile->used[i];
     return count;
-}
-
-static void resolve_cell(bl_cell_profile *c, int n_used)
-{
-    c->symbol_rate_hz = c->symbol_rate_hz ? c->symbol_rate_hz : 4000;
-    c->frame_symbols = c->frame_symbols ? c->frame_symbols : 80;
-    c->user_subchannels = c->user_subchannels ? c->user_subchannels : 8;
-    c->n_blocks = c->n_blocks ? c->n_blocks : n_used / c->user_subchannels;
-    c->share = BL_MAX(c->share, 1);
-    c->target_sinr_db = c->target_sinr_db ? c->target_sinr_db : 30;
-    if (!c->uplink_offset_hz && !c->has_uplink_offset && c->duplex == BL_DUPLEX_FDD)
-        c->uplink_offset_hz = -45e6;
-    if (c->uplink == BL_UPLINK_MC_CDMA) {
-        c->ofdma_frames = c->ofdma_frames ? c->ofdma_frames : 4;
-        c->cdma_frames = c->cdma_frames ? c->cdma_frames : 4;
-    }
-}
-
-bl_profile bl_profile_resolve(const bl_profile *profile)
-{
-    bl_profile resolved = *profile;
-    if (bl_waveform_is_cdma(profile->waveform)) {
-        bl_cdma_profile_resolve(&resolved);
-        return resolved;
-    }
-    if (profile->waveform == BL_WAVEFORM_WIFI) {
-        resolved = (bl_profile){.waveform = BL_WAVEFORM_WIFI, .n_fft = 64, .n_prefix = 16};
-        mark_middle(resolved.used, 52);
-    }
-    /* The published cell: 256 subchannels and 20 us of prefix, at 4000 symbols a second. */
-    const bool cell = profile->waveform == BL_WAVEFORM_OFDMA;
-    if (!resolved.n_fft)
-        resolved.n_fft = cell ? 320 : 256;
-    if (resolved.n_prefix < 0)
-        resolved.n_prefix = cell ? resolved.n_fft * 7 / 80 : resolved.n_fft / 8;
-    if (!count_used(&resolved))
-        mark_middle(resolved.used, cell ? resolved.n_fft * 4 / 5 : resolved.n_fft * 25 / 32);
-    if (cell)
-        resolve_cell(&resolved.cell, count_used(&resolved));
-    return resolved;
-}
-
-static bool has_cell_keys(const bl_cell_profile *c)
-{
-    return c->symbol_rate_hz || c->frame_symbols || c->user_subchannels || c->n_blocks ||
-           c->share || c->duplex || c->uplink_offset_hz || c->loop_timing || c->target_sinr_db ||
-           c->uplink || c->ofdma_frames || c->cdma_frames || c->cdma_mcs;
-}
-
-bool bl_profile_check(const bl_profile *profile, bl_error *error)
-{
-    if ((unsigned)profile->waveform > BL_WAVEFORM_MC_DS_CDMA)
-        return bl_fail(error, "the profile names no known waveform");
-    if (!bl_cdma_profile_check(profile, error) || !bl_scheme_check_profile(profile, error))
-        return false;
-    if (profile->waveform != BL_WAVEFORM_OFDMA && has_cell_keys(&profile->cell))
-        return bl_fail(error, "the cell's keys need `waveform = ofdma`, and this profile is %s",
-                       bl_profile_name(profile));
-    if (bl_waveform_is_cdma(profile->waveform))
-        return true;
-    if (profile->waveform == BL_WAVEFORM_WIFI)
-        return (profile->n_fft == defaults.n_fft && profile->n_prefix < 0 && !count_used(profile) &&
-                !profile->dense_pilots && !profile->differential) ||
-               bl_fail(error,
-                       "the standard fixes wifi's fft, prefix and subcarriers, and its pilots");
-    if (profile->differential && !profile->dense_pilots)
-        return bl_fail(error, "differential needs `pilots = dense`, as in the ofdm-fast profile");
-    const int n_fft = profile->n_fft ? profile->n_fft : bl_profile_resolve(profile).n_fft;
-    if (n_fft < BL_MIN_FFT || n_fft > BL_MAX_FFT || n_fft % 16)
-        return bl_fail(error, "fft is %d, but must be a multiple of 16 from %d to %d", n_fft,
-                       BL_MIN_FFT, BL_MAX_FFT);
-    const bl_profile p = bl_profile_resolve(profile);
-    if (p.n_prefix > n_fft / 2)
-        return bl_fail(error, "prefix is %d, but may be at most half of fft, %d", p.n_prefix,
-                       n_fft / 2);
-    for (int k = -CENTRE; k < CENTRE; k++)
-        if (p.used[CENTRE + k] && abs(k) >= n_fft / 2)
-            return bl_fail(error, "subcarriers: %d does not fit fft %d, which has %d..%d", k, n_fft,
-                           1 - n_fft / 2, n_fft / 2 - 1);
-    const int least = BL_MAX(MIN_SUBCARRIERS, n_fft / 8);
-    if (count_used(&p) < least)
-        return bl_fail(error, "subcarriers: %d are too few; fft %d needs at least %d",
-                       count_used(&p), n_fft, least);
-    for (int i = 1; p.dense_pilots && i < BL_MAX_FFT - 2; i++)
-        if (!p.used[i - 1] && p.used[i] && !(p.used[i + 1] && p.used[i + 2]))
-            return bl_fail(
-                error, "subcarriers: dense pilots need runs of three or more, unlike that from %d",
-                i - CENTRE);
-    return true;
 }
 
 const char *bl_profile_name(const bl_profile *profile)
@@ -284,16 +197,6 @@ const char *bl_profile_name(const bl_profile *profile)
             named_profiles[i].multitone == profile->cdma.multitone)
             return bl_profile_names[i];
     return bl_profile_names[profile->waveform];
-}
-
-double bl_profile_rate_hz(const bl_profile *profile)
-{
-    const bl_profile p = bl_profile_resolve(profile);
-    if (p.waveform == BL_WAVEFORM_OFDMA)
-        return p.cell.symbol_rate_hz * (p.n_fft + p.n_prefix);
-    if (p.cdma.multitone)
-        return 3.84e6 * p.cdma.chip_samples; /* the chip rate of its paper */
-    return p.waveform == BL_WAVEFORM_WIFI ? 20e6 : 10e6;
 }
 
 const char *bl_mcs_name(bl_mcs mcs)

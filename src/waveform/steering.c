@@ -12,9 +12,6 @@ enum { DELAY_TAPS = 24, CHUNK_SAMPLES = 2048, MAX_DELAY_SAMPLES = 64, MIN_ALAMOU
 
 static const double negligible_samples = 0.005;
 
-const char *const bl_scheme_names[] = {"none", "beamform", "bstd",  "sttd",
-                                       "ssts", "dsts",     "dssts", NULL};
-
 bool bl_scheme_check_profile(const bl_profile *p, bl_error *error)
 {
     if ((unsigned)p->scheme > BL_SCHEME_DSSTS)
@@ -105,15 +102,15 @@ bool bl_steering_init_outputs(bl_steering *d, bl_arena *arena, const bl_geometry
 }
 
 bool bl_steering_init(bl_steering *d, bl_arena *arena, const bl_profile *profile,
-                      const void *format, void *modulator, const bl_geometry *geometry,
-                      const bl_chains *chains, bl_error *error)
+                      const bl_waveform *waveform, const void *format, void *modulator,
+                      const bl_geometry *geometry, const bl_chains *chains, bl_error *error)
 {
-    const bl_waveform *waveform = bl_waveform_of(profile);
+
     if (!bl_scheme_check_array(profile, geometry, error) ||
         !bl_steering_init_outputs(d, arena, geometry, chains, waveform->extent(format).n_longest,
                                   error))
         return false;
-    d->profile = bl_profile_resolve(profile);
+    d->profile = *profile;
     d->waveform = waveform;
     d->modulator = modulator;
     return true;

@@ -18,28 +18,15 @@ typedef struct {
     bl_cf32 *antennas[BL_MAX_ANTENNAS], *work;
 } bl_steering;
 
-extern const char *const bl_scheme_names[];
-
-static inline bool bl_scheme_is_differential(bl_scheme scheme)
-{
-    return scheme == BL_SCHEME_DSTS || scheme == BL_SCHEME_DSSTS;
-}
-
-/* Whether its subarrays share each symbol, through a space-time code. */
-static inline bool bl_scheme_spreads(bl_scheme scheme)
-{
-    return scheme >= BL_SCHEME_STTD;
-}
-
 /* Part of bl_profile_check. */
 bool bl_scheme_check_profile(const bl_profile *profile, bl_error *error);
 
 bool bl_scheme_check_array(const bl_profile *profile, const bl_geometry *geometry, bl_error *error);
 
-/* chains may be NULL. */
+/* The profile is resolved. chains may be NULL. */
 bool bl_steering_init(bl_steering *steering, bl_arena *arena, const bl_profile *profile,
-                      const void *format, void *modulator, const bl_geometry *geometry,
-                      const bl_chains *chains, bl_error *error);
+                      const bl_waveform *waveform, const void *format, void *modulator,
+                      const bl_geometry *geometry, const bl_chains *chains, bl_error *error);
 
 /* Leaves the frame in `antennas`, and returns its length; 0 if the users do not fit the scheme. */
 size_t bl_steering_run(bl_steering *steering, const bl_packet *packets, int n_packets, int n_edge,

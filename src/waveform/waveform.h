@@ -8,6 +8,7 @@
 
 #include "core/arena.h"
 #include "core/samples.h"
+#include "waveform/profile.h"
 
 #include <beamloop/rx.h>
 
@@ -64,27 +65,8 @@ typedef struct {
     void (*describe)(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
 } bl_waveform;
 
-const bl_waveform *bl_waveform_of(const bl_profile *profile);
-
-/* Parts of check_rx. */
+/* Parts of check_rx. n_codes is 0 for a waveform without spreading codes. */
 bool bl_check_cfo_range(const bl_rx_config *config, double limit_subcarriers, bl_error *error);
-bool bl_check_multiuser(const bl_rx_config *config, bl_error *error);
-
-bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs);
-
-/* The profile with its defaults worked out. */
-bl_profile bl_profile_resolve(const bl_profile *profile);
-
-static inline bool bl_waveform_is_cdma(bl_waveform_kind waveform)
-{
-    return waveform == BL_WAVEFORM_MC_CDMA || waveform == BL_WAVEFORM_MC_DS_CDMA;
-}
-
-/* Their parts of bl_profile_resolve and bl_profile_check. The check takes any profile. */
-void bl_cdma_profile_resolve(bl_profile *profile);
-bool bl_cdma_profile_check(const bl_profile *profile, bl_error *error);
-
-/* The built-in profiles. */
-extern const char *const bl_profile_names[];
+bool bl_check_multiuser(const bl_rx_config *config, int n_codes, bl_error *error);
 
 #endif

@@ -2,6 +2,7 @@
  */
 #include "support/testing.h"
 
+#include "modem/modem.h"
 #include "sweep/trial.h"
 #include "waveform/ofdm/ofdm.h"
 

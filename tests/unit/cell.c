@@ -1,9 +1,12 @@
 #include "support/testing.h"
 
 #include "cell/base.h"
+#include "cell/messages.h"
 #include "cell/mobile.h"
 #include "coding/checksum.h"
-#include "waveform/ofdma/uplink.h"
+#include "waveform/ofdma/ranging.h"
+#include "waveform/ofdma/uplink_rx.h"
+#include "waveform/ofdma/uplink_tx.h"
 
 #include <beamloop/channel.h>
 

@@ -5,8 +5,8 @@
 
 #include "core/numeric.h"
 #include "core/thread.h"
+#include "modem/modem.h"
 #include "radio/driver.h"
-#include "waveform/waveform.h"
 
 #include <string.h>
 

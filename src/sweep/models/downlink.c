@@ -6,10 +6,10 @@
 #include "core/error.h"
 #include "dsp/linalg.h"
 #include "kernels/kernels.h"
+#include "modem/modem.h"
 #include "multiuser/codes.h"
 #include "multiuser/despread.h"
 #include "sweep/measure.h"
-#include "waveform/waveform.h"
 
 #include <string.h>
 

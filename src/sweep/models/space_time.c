@@ -3,8 +3,8 @@
 #include "array/geometry.h"
 #include "core/error.h"
 #include "dsp/linalg.h"
+#include "modem/modem.h"
 #include "multiuser/codes.h"
-#include "waveform/waveform.h"
 
 enum { V = BL_MODEL_SUBCARRIERS };
 

@@ -2,12 +2,12 @@
  */
 #include "channel/interferer.h"
 #include "core/error.h"
+#include "modem/modem.h"
 #include "multiuser/detectors.h"
 #include "multiuser/iterative.h"
 #include "multiuser/recursive.h"
 #include "sweep/measure.h"
 #include "sweep/models/uplink_model.h"
-#include "waveform/waveform.h"
 
 #include <string.h>
 

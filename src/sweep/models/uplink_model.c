@@ -2,8 +2,8 @@
 
 #include "channel/interferer.h"
 #include "dsp/linalg.h"
+#include "modem/modem.h"
 #include "multiuser/codes.h"
-#include "waveform/waveform.h"
 
 #include <string.h>
 

@@ -1,5 +1,5 @@
 /* The CDMA profiles' defaults and rules. */
-#include "waveform/waveform.h"
+#include "waveform/cdma/profile.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
@@ -58,13 +58,15 @@ static void resolve_ds(bl_profile *p)
     c->n_fingers = or_else(c->n_fingers, p->n_prefix ? 1 : BL_CLAMP(c->n_chips / 4, 1, 5));
 }
 
-void bl_cdma_profile_resolve(bl_profile *p)
+bl_profile bl_cdma_profile_resolve(const bl_profile *profile)
 {
-    bl_cdma_profile *c = &p->cdma;
-    const bool is_mc = p->waveform == BL_WAVEFORM_MC_CDMA;
+    bl_profile p = *profile;
+    bl_cdma_profile *c = &p.cdma;
+    const bool is_mc = p.waveform == BL_WAVEFORM_MC_CDMA;
     c->n_chips =
         or_else(c->n_chips, (c->multitone && !is_mc ? 64 : 32) - (c->code == BL_CODE_GOLD));
-    (is_mc ? resolve_mc : resolve_ds)(p);
+    (is_mc ? resolve_mc : resolve_ds)(&p);
+    return p;
 }
 
 static bool has_ds_keys(const bl_cdma_profile *c)
@@ -126,7 +128,7 @@ bool bl_cdma_profile_check(const bl_profile *profile, bl_error *error)
     if (!bl_code_check(given->code, or_else(given->n_chips, 32 - (given->code == BL_CODE_GOLD)),
                        error))
         return false;
-    const bl_profile p = bl_profile_resolve(profile);
+    const bl_profile p = bl_cdma_profile_resolve(profile);
     bool has_subcarriers = false;
     for (int i = 0; i < BL_MAX_FFT; i++)
         has_subcarriers |= profile->used[i];
@@ -146,7 +148,7 @@ int bl_profile_n_codes(const bl_profile *profile)
 {
     if (!bl_waveform_is_cdma(profile->waveform))
         return 0;
-    const bl_cdma_profile c = bl_profile_resolve(profile).cdma;
+    const bl_cdma_profile c = bl_cdma_profile_resolve(profile).cdma;
     const int count = bl_code_count(c.code, c.n_chips);
     return profile->waveform == BL_WAVEFORM_MC_CDMA ? count
                                                     : BL_MIN(count * c.n_copies, MAX_DS_USERS);

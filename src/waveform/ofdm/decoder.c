@@ -10,7 +10,7 @@
 #include "coding/demapper.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
-#include "waveform/detail.h"
+#include "waveform/ofdm/detail.h"
 
 #include <string.h>
 

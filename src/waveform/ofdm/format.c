@@ -4,7 +4,6 @@
 #include "coding/convolutional.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
-#include "waveform/ofdm/synthesis.h"
 #include "waveform/waveform.h"
 
 #include <string.h>
@@ -34,30 +33,8 @@ void bl_format_set_grid(bl_format *f, bl_arena *arena, const bool *used)
         f->polarity[i] = bl_bit(sequence, i) ? -1 : 1;
 }
 
-static void make_preamble(bl_format *f, bl_arena *arena, const bl_cf32 *opening_tones)
-{
-    bl_preamble *p = &f->preamble;
-    const int n_samples =
-        BL_MAX(bl_format_n_samples(f, f->n_training), p->markers[BL_N_MARKERS - 1] + p->window);
-    bl_cf32 *samples = BL_NEW(arena, bl_cf32, n_samples);
-    bl_fft *fft = bl_fft_plan(arena, p->period, BL_FFT_INVERSE);
-    bl_synthesis synthesis;
-    bl_synthesis_init(&synthesis, arena, f);
-    if (arena->failed)
-        return;
-    float power = 0;
-    for (int k = 0; k < p->period; k++)
-        power += bl_power(opening_tones[k]);
-    bl_fft_run(fft, opening_tones, samples);
-    for (int i = f->n_opening - 1; i >= 0; i--)
-        samples[i] = samples[i % p->period] / sqrtf(power);
-    for (int s = 0; s < f->n_training; s++)
-        bl_format_synthesise(f, &synthesis, f->training + s * 2 * f->n_bins, s, 1, samples);
-    p->samples = samples;
-}
-
 void bl_format_complete(bl_format *f, bl_arena *arena, const bl_profile *profile,
-                        bl_interleaver interleaver, const bl_cf32 *opening_tones)
+                        bl_interleaver interleaver)
 {
     for (int i = 0; i < f->n_pilots; i++)
         f->data_mask[f->pilot_bins[i]] = 0;
@@ -67,7 +44,6 @@ void bl_format_complete(bl_format *f, bl_arena *arena, const bl_profile *profile
     f->header_flips = BL_NEW(arena, uint8_t, f->n_header * f->n_used);
     const bl_packet longest = {.n_bytes = f->max_packet_bytes, .mcs = BL_MCS_BPSK_1_2};
     f->max_symbols = bl_format_n_symbols(f, &longest);
-    make_preamble(f, arena, opening_tones);
 }
 
 int bl_format_block_bytes(const bl_format *f, const bl_packet *packet)

@@ -64,10 +64,9 @@ bl_format *bl_wifi_format(bl_arena *arena);
 /* For those two. used is indexed as in bl_profile; pilots are named in pilot_bins afterwards. */
 void bl_format_set_grid(bl_format *format, bl_arena *arena, const bool *used);
 
-/* Makes the modes and the preamble's samples. opening_tones has a bin for each sample of a period.
- */
+/* Makes the mappers, once the pilots and the layout are set. */
 void bl_format_complete(bl_format *format, bl_arena *arena, const bl_profile *profile,
-                        bl_interleaver interleaver, const bl_cf32 *opening_tones);
+                        bl_interleaver interleaver);
 
 /* So many symbols, filled up to whole pairs if the format needs those. */
 static inline int bl_format_whole(const bl_format *f, int n_symbols)

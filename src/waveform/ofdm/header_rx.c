@@ -1,6 +1,7 @@
 #include "waveform/ofdm/header_rx.h"
 
 #include "core/numeric.h"
+#include "dsp/cfar.h"
 
 #include <stdlib.h>
 

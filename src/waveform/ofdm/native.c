@@ -4,7 +4,8 @@
 #include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "core/random.h"
-#include "waveform/steering.h"
+#include "waveform/ofdm/profile.h"
+#include "waveform/ofdm/synthesis.h"
 
 enum {
     VERSION = 1,
@@ -115,7 +116,7 @@ static void make_chirp(const bl_format *f, bl_cf32 *tones)
 
 bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
 {
-    const bl_profile resolved = bl_profile_resolve(profile);
+    const bl_profile resolved = bl_ofdm_profile_resolve(profile);
     bl_format *f = BL_NEW(arena, bl_format, 1);
     const uint8_t *scrambler = bl_make_scrambler(arena);
     if (arena->failed)
@@ -143,7 +144,8 @@ bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
         return NULL;
     make_training(f);
     make_chirp(f, tones);
-    bl_format_complete(f, arena, profile, bl_interleave_golden, tones);
+    bl_format_complete(f, arena, profile, bl_interleave_golden);
+    bl_synthesise_preamble(f, arena, tones);
     for (int i = 0; f->header_flips && i < f->n_header * f->n_used; i++)
         f->header_flips[i] = (uint8_t)bl_bit(scrambler + HEADER_MASK_AT, i);
     return f;

@@ -8,6 +8,8 @@
 _Static_assert(sizeof(bl_sync_estimate) <= sizeof((bl_job){0}.notes),
                "a job's notes hold the lock");
 
+extern const bl_waveform bl_ofdm;
+
 void *bl_ofdm_modulator_create(bl_arena *arena, const void *format);
 bl_cf32 *bl_ofdm_modulate(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
 /* For a format with Alamouti's code: n_samples of each branch in turn. */

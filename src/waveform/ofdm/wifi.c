@@ -4,6 +4,7 @@
 #include "coding/checksum.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
+#include "waveform/ofdm/synthesis.h"
 #include "waveform/waveform.h"
 
 enum { MAX_PSDU_BYTES = 4095, SCRAMBLER_PERIOD = 127, SCRAMBLER_BYTES = MAX_PSDU_BYTES + 512 };
@@ -120,6 +121,7 @@ bl_format *bl_wifi_format(bl_arena *arena)
         f->training[bin] = f->training[2 * f->n_bins + bin] = sign(long_training[bin]);
     for (int k = -6; k <= 6; k++)
         tones[bl_wrap(4 * k, 64)] = sign(short_training[k + 6]) * CMPLXF(1, 1);
-    bl_format_complete(f, arena, &profile, bl_interleave_wifi, tones);
+    bl_format_complete(f, arena, &profile, bl_interleave_wifi);
+    bl_synthesise_preamble(f, arena, tones);
     return f;
 }

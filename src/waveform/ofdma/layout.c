@@ -1,14 +1,17 @@
 #include "waveform/ofdma/layout.h"
 
 #include "array/channel_interp.h"
-#include "cell/messages.h"
 #include "coding/checksum.h"
 #include "coding/convolutional.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/random.h"
 #include "waveform/cdma/mc/mc_cdma.h"
+#include "waveform/cdma/profile.h"
 #include "waveform/ofdm/ofdm.h"
+#include "waveform/ofdm/profile.h"
+#include "waveform/ofdma/profile.h"
+#include "waveform/steering.h"
 
 enum { RANGING_SYMBOLS = 5, TRAINING_SYMBOLS = 6, PILOT_SPACING = 8 };
 enum { READ_SAMPLES = 4096, MIN_DOWNLINK_DATA = 64 };
@@ -221,11 +224,12 @@ bool bl_layout_init(bl_layout *l, bl_arena *arena, const bl_profile *profile, bl
 {
     if (profile->waveform != BL_WAVEFORM_OFDMA)
         return bl_fail(error, "a cell needs the ofdma profile, not %s", bl_profile_name(profile));
-    if (!bl_profile_check(profile, error))
+    if (!bl_cdma_profile_check(profile, error) || !bl_scheme_check_profile(profile, error) ||
+        !bl_ofdm_profile_check(profile, error))
         return false;
-    *l = (bl_layout){.profile = bl_profile_resolve(profile),
-                     .grid = bl_ofdm_format(arena, profile),
-                     .rate_hz = bl_profile_rate_hz(profile)};
+    *l = (bl_layout){.profile = bl_ofdma_profile_resolve(profile),
+                     .grid = bl_ofdm_format(arena, profile)};
+    l->rate_hz = bl_ofdma_rate_hz(&l->profile);
     if (!bl_arena_check(arena, error) || !divide_band(l, error) || !divide_time(l, error) ||
         !make_tables(l, arena, error) || !fit_cdma(l, arena, error))
         return false;

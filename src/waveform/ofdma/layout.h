@@ -15,6 +15,7 @@
 
 #include "coding/mapper.h"
 #include "waveform/ofdm/format.h"
+#include "waveform/ofdma/grant.h"
 
 enum {
     BL_MAX_SLOTS = 128, /* mobiles in a cell */
@@ -122,6 +123,11 @@ static inline const float *bl_layout_code(const bl_layout *l, int code)
 static inline const uint8_t *bl_layout_scrambler(const bl_layout *l, uint32_t frame, int slot)
 {
     return l->grid->scrambler + (frame * 61u + (uint32_t)slot * 509u) % 4096;
+}
+
+static inline int bl_grant_slot(const bl_grant *grant)
+{
+    return grant->block * BL_MAX_SHARE + grant->layer;
 }
 
 #endif

@@ -2,9 +2,10 @@
  * The ranging slot. Its codes fill the band, so they resolve single samples of delay, which a
  * mobile's own few subchannels cannot. As in the detector, whitening comes before correlation.
  */
-#include "waveform/ofdma/uplink.h"
+#include "waveform/ofdma/ranging.h"
 
 #include "core/numeric.h"
+#include "dsp/cfar.h"
 
 #include <string.h>
 

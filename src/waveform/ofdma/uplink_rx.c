@@ -2,11 +2,12 @@
  * One mobile's packet. To the estimator, an interferer and a mobile that shares the block are the
  * same thing: whatever this mobile's pilots do not explain.
  */
-#include "waveform/ofdma/uplink.h"
+#include "waveform/ofdma/uplink_rx.h"
 
 #include "coding/checksum.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
+#include "waveform/ofdma/uplink_tx.h"
 
 #include <string.h>
 

@@ -1,6 +1,7 @@
-#include "waveform/ofdma/uplink.h"
+#include "waveform/ofdma/uplink_tx.h"
 
 #include "coding/checksum.h"
+#include "coding/convolutional.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
 

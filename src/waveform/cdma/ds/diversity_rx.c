@@ -5,6 +5,7 @@
 #include "waveform/cdma/ds/diversity.h"
 
 #include "core/numeric.h"
+#include "dsp/cfar.h"
 #include "multiuser/codes.h"
 #include "sync/preamble_detector.h"
 

@@ -2,7 +2,8 @@
 #include "waveform/cdma/ds/diversity.h"
 
 #include "core/numeric.h"
-#include "waveform/detail.h"
+#include "waveform/cdma/detail.h"
+#include "waveform/cdma/profile.h"
 
 #include <liquid/liquid.h>
 #include <string.h>
@@ -46,7 +47,7 @@ static void *modulator_create(bl_arena *arena, const void *format)
 
 static void *format_create(bl_arena *arena, const bl_profile *profile)
 {
-    const bl_profile p = bl_profile_resolve(profile);
+    const bl_profile p = bl_cdma_profile_resolve(profile);
     const bl_cdma_profile *c = &p.cdma;
     const bool shaped = c->shaping == BL_SHAPING_RRC;
     const int n_subcarriers = c->n_substreams * c->n_copies, n_chip = c->chip_samples + p.n_prefix;
@@ -86,7 +87,7 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
 
 static bool check_rx(const void *format, const bl_rx_config *config, bl_error *error)
 {
-    return bl_check_multiuser(config, error) &&
+    return bl_check_multiuser(config, bl_profile_n_codes(&config->profile), error) &&
            bl_check_cfo_range(config, MAX_CFO_SYMBOL_RATES, error) &&
            bl_ds_detector_check(&((const bl_ds_format *)format)->spreading, config, error);
 }

@@ -9,6 +9,7 @@
 #include "waveform/cdma/ds/diversity.h"
 
 #include "core/numeric.h"
+#include "dsp/cfar.h"
 #include "sync/preamble_detector.h"
 
 #include <string.h>

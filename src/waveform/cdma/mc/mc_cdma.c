@@ -5,7 +5,8 @@
 #include "core/numeric.h"
 #include "multiuser/codes.h"
 #include "multiuser/detectors.h"
-#include "waveform/detail.h"
+#include "waveform/cdma/detail.h"
+#include "waveform/cdma/profile.h"
 
 #include <string.h>
 
@@ -33,7 +34,7 @@ static void make_shape(const bl_cdma_format *format, int user, int stream, int n
 
 static void *format_create(bl_arena *arena, const bl_profile *profile)
 {
-    const bl_profile p = bl_profile_resolve(profile);
+    const bl_profile p = bl_cdma_profile_resolve(profile);
     bl_mc_format *f = BL_NEW(arena, bl_mc_format, 1);
     if (!f)
         return NULL;
@@ -66,7 +67,7 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
     const bl_mc_format *f = format;
     const int n_chips = f->grid.n_chips, n_users = config->multiuser.n_users;
     const bl_detector_kind detector = config->multiuser.detector;
-    if (!bl_check_multiuser(config, error) ||
+    if (!bl_check_multiuser(config, bl_profile_n_codes(&config->profile), error) ||
         !bl_check_cfo_range(config, BL_MAX(n_chips / 4, 1), error))
         return false;
     if (n_chips * config->n_antennas > MAX_VECTOR)

@@ -3,6 +3,7 @@
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/random.h"
+#include "modem/modem.h"
 
 #include <beamloop/fft.h>
 
@@ -176,8 +177,9 @@ bool bl_tx_set_array(bl_tx *tx, const bl_geometry *geometry, const bl_chains *ch
 {
     if (tx->steering.n_antennas)
         return bl_fail(error, "the transmitter already has an array");
-    if (bl_steering_init(&tx->steering, &tx->arena, &tx->profile, tx->format, tx->modulator,
-                         geometry, chains, error))
+    const bl_profile resolved = bl_profile_resolve(&tx->profile);
+    if (bl_steering_init(&tx->steering, &tx->arena, &resolved, tx->waveform, tx->format,
+                         tx->modulator, geometry, chains, error))
         return true;
     tx->steering.n_antennas = 0;
     return false;

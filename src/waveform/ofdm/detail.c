@@ -1,0 +1,94 @@
+#include "waveform/ofdm/detail.h"
+
+#include "core/numeric.h"
+
+static void list_bins(bl_frame_detail *x, const bl_format *f)
+{
+    x->n_bins = 0;
+    for (int k = 0; k < f->n_span; k++) {
+        bool used = f->data_mask[k] > 0;
+        for (int i = 0; i < f->n_pilots; i++)
+            used |= f->pilot_bins[i] == k;
+        if (used) {
+            x->data[x->n_bins] = f->data_mask[k] > 0;
+            x->subcarriers[x->n_bins++] = f->first_bin + k;
+        }
+    }
+}
+
+static bl_cf32 cell(const bl_frame_detail *x, const bl_format *f, const float *planes, int plane,
+                    int bin)
+{
+    const float *at = planes + (size_t)2 * plane * f->n_bins + (x->subcarriers[bin] - f->first_bin);
+    return CMPLXF(at[0], at[f->n_bins]);
+}
+
+static void take_symbols(bl_frame_detail *x, const bl_format *f, const float *planes, int end)
+{
+    const int first = bl_format_n_known(f);
+    x->n_symbols = end - first;
+    for (int s = 0; s < x->n_symbols; s++)
+        for (int i = 0; i < x->n_bins; i++)
+            x->symbols[s * x->n_bins + i] = cell(x, f, planes, first + s, i);
+}
+
+/* Undoes the receiver's level control, and takes the transmitter's own level as 1. */
+static void take_vectors(bl_frame_detail *x, const bl_format *f, const float *channel,
+                         const float *weights, float level_gain)
+{
+    const int m = x->n_antennas;
+    const float gain =
+        level_gain * (float)sqrt(bl_from_db(BL_TX_LEVEL_DBFS) * f->n_fft * f->n_fft / f->n_used);
+    for (int i = 0; i < x->n_bins * m; i++) {
+        x->channel[i] = cell(x, f, channel, i % m, i / m) / gain;
+        x->weights[i] = cell(x, f, weights, i % m, i / m) * gain;
+    }
+}
+
+static float antenna_sinr(const bl_frame_detail *x, const bl_demodulator *d, int antenna, int bin)
+{
+    const bl_format *f = d->format;
+    const float *noise = d->estimator.covariance + antenna * (d->m + 1) * d->n;
+    const float second =
+        f->alamouti ? bl_power(cell(x, f, d->second.estimator.channel, antenna, bin)) : 0;
+    return (bl_power(cell(x, f, d->estimator.channel, antenna, bin)) + second) /
+           (noise[x->subcarriers[bin] - f->first_bin] + 1e-12f);
+}
+
+void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d)
+{
+    const bl_format *f = d->format;
+    list_bins(x, f);
+    take_symbols(x, f, d->symbols, d->n_symbols);
+    take_vectors(x, f, d->estimator.channel, d->estimator.weights,
+                 bl_level_gain(f, d->samples, d->lock.start, d->m));
+    float sums[BL_MAX_ANTENNAS] = {0};
+    int best = 0;
+    for (int a = 0; a < d->m; a++) {
+        for (int i = 0; i < x->n_bins; i++)
+            sums[a] += antenna_sinr(x, d, a, i);
+        best = sums[a] > sums[best] ? a : best;
+    }
+    for (int i = 0; i < x->n_bins; i++) {
+        x->sinr[i] = bl_demodulator_sinr(d, d->n_symbols - 1)[x->subcarriers[i] - f->first_bin];
+        x->antenna_sinr[i] = antenna_sinr(x, d, best, i);
+    }
+}
+
+void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols)
+{
+    const bl_format *f = d->format;
+    bl_fading_equalizer *follower = &d->follower;
+    list_bins(x, f);
+    take_symbols(x, f, d->symbols, n_symbols);
+    const float *weights = bl_fading_equalizer_weights(follower, d->snapshot);
+    take_vectors(x, f, bl_fading_equalizer_last_pilots(follower), weights,
+                 bl_level_gain(f, d->samples, d->lock.start, x->n_antennas));
+    for (int i = 0; i < x->n_bins; i++) {
+        x->sinr[i] = 0;
+        for (int s = n_symbols - x->n_symbols; s < n_symbols; s++)
+            x->sinr[i] +=
+                bl_dense_sinr(d, s)[x->subcarriers[i] - f->first_bin] / (float)x->n_symbols;
+        x->antenna_sinr[i] = (float)d->antenna_sinr;
+    }
+}

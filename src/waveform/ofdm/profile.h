@@ -1,0 +1,12 @@
+/* The defaults and rules of the OFDM grid: parts of bl_profile_resolve and bl_profile_check. */
+#ifndef BEAMLOOP_WAVEFORM_OFDM_PROFILE_H
+#define BEAMLOOP_WAVEFORM_OFDM_PROFILE_H
+
+#include "waveform/profile.h"
+
+bl_profile bl_ofdm_profile_resolve(const bl_profile *profile);
+
+/* Takes a profile of any waveform. */
+bool bl_ofdm_profile_check(const bl_profile *profile, bl_error *error);
+
+#endif

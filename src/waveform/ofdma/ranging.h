@@ -1,0 +1,34 @@
+/* The base's ranging detector. */
+#ifndef BEAMLOOP_WAVEFORM_OFDMA_RANGING_H
+#define BEAMLOOP_WAVEFORM_OFDMA_RANGING_H
+
+#include "sync/correlator.h"
+#include "sync/spectrum.h"
+#include "waveform/ofdma/layout.h"
+
+/* What the ranging slot showed of one mobile. */
+typedef struct {
+    bool found;
+    int second_code;
+    double delay_samples; /* of its first path */
+    double cfo_subcarriers;
+} bl_ranging_hit;
+
+typedef struct {
+    const bl_kernels *kernels;
+    const bl_layout *layout;
+    int m, n;
+    bl_spectrum spectrum;
+    bl_correlator correlator;
+    int n_frames;
+    float *parts[2], *covariance, *factor, *row, *beam, *outputs[2], *profile, *first_profile;
+    float chance; /* of a tap of the profile */
+} bl_ranging;
+
+void bl_ranging_init(bl_ranging *ranging, bl_arena *arena, const bl_layout *layout, int m);
+
+/* frame starts at index 0 of the samples. */
+void bl_ranging_run(bl_ranging *ranging, const bl_samples *frame,
+                    bl_ranging_hit newcomers[BL_FIRST_CODES], bl_ranging_hit sounders[BL_SOUNDERS]);
+
+#endif

@@ -1,0 +1,35 @@
+/* A mobile's modulator. */
+#ifndef BEAMLOOP_WAVEFORM_OFDMA_UPLINK_TX_H
+#define BEAMLOOP_WAVEFORM_OFDMA_UPLINK_TX_H
+
+#include "waveform/ofdma/layout.h"
+
+/* Builds one frame as the base should hear it, on the base's clock. */
+typedef struct {
+    const bl_layout *layout;
+    bl_fft *fft;
+    bl_cf32 *bins, *time;
+    uint8_t *coded, *spread;
+    bl_cf32 *product; /* of the data symbols since the last pilots, for each subchannel */
+    bl_cf32 *frame;   /* with BL_UPLINK_MARGIN zeros on either side */
+    int first, end;   /* of the part that is not silent */
+} bl_uplink_tx;
+
+enum { BL_UPLINK_MARGIN = 64 };
+
+void bl_uplink_tx_init(bl_uplink_tx *tx, bl_arena *arena, const bl_layout *layout);
+void bl_uplink_tx_clear(bl_uplink_tx *tx);
+
+/* Fills the ranging slot. The codes come `delay` samples late within their period. */
+void bl_uplink_tx_range(bl_uplink_tx *tx, int first_code, int second_code, int delay,
+                        double power_db);
+
+/* packet has the layout's length for the grant's MCS. */
+void bl_uplink_tx_packet(bl_uplink_tx *tx, uint32_t frame, const bl_grant *grant,
+                         const uint8_t *packet);
+
+/* A byte for each coded bit, before puncturing. */
+void bl_uplink_encode(const bl_layout *layout, uint32_t frame, int slot, bl_mcs mcs,
+                      const uint8_t *packet, uint8_t *coded);
+
+#endif
