@@ -4,7 +4,7 @@
 #include "core/numeric.h"
 
 #include <errno.h>
-#include <stsamples.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
