@@ -27,7 +27,7 @@ void bl_block_decide(const bl_block *b, const bl_cf32 *z, bl_cf32 *decided)
         decided[i] = b->known[i] != 0 ? b->known[i] : bl_decide(z[i], b->bits_per_symbol);
 }
 
-void bl_turn(bl_cf32 *x, double turns, int n)
+void bl_shift_frequency(bl_cf32 *x, double turns, int n)
 {
     const double _Complex step = cexp(2 * BL_PI * I * turns);
     double _Complex phasor = 1;

@@ -14,7 +14,7 @@ typedef struct {
     const bl_cf32 *known; /* pilots and earlier decisions; 0 where the symbol is to be found */
     int n_symbols;
     int bits_per_symbol; /* of the others: BPSK, square QAM, or with BL_PSK */
-    bool settled;        /* the user's carrier offset has been taken out, all but a trace */
+    bool cfo_removed;    /* the user's carrier offset has been taken out, all but a trace */
 } bl_block;
 
 /* The nearest point of the constellation, which has unit mean power. */
@@ -24,7 +24,7 @@ bl_cf32 bl_decide(bl_cf32 z, int bits_per_symbol);
 void bl_block_decide(const bl_block *block, const bl_cf32 *z, bl_cf32 *decided);
 
 /* x[i] *= exp(2 pi j turns i) */
-void bl_turn(bl_cf32 *x, double turns, int n);
+void bl_shift_frequency(bl_cf32 *x, double turns, int n);
 
 /*
  * The least-squares fit of x[i] = channel * symbols[i] * exp(2 pi j turns i), for vectors of length

@@ -23,8 +23,8 @@ static int make_kernel(const bl_chip_grid *g, double cfo_subcarriers, bl_cf32 *k
     return span;
 }
 
-static void sign(const bl_chip_grid *g, const float *code, const bl_cf32 *kernel, int span,
-                 double delay_samples, bl_cf32 *signature)
+static void path_signature(const bl_chip_grid *g, const float *code, const bl_cf32 *kernel,
+                           int span, double delay_samples, bl_cf32 *signature)
 {
     /* Conjugated and on their bins, so that each output is one inner product. */
     bl_cf32 sent[BL_MAX_CHIPS + 1] = {0};
@@ -40,7 +40,8 @@ void bl_chip_signature(const bl_chip_grid *g, const float *code, double cfo_subc
     bl_cf32 kernel[2 * BL_MAX_CHIPS + 1];
     const int span = make_kernel(g, cfo_subcarriers, kernel);
     for (int i = 0; i < n_delays; i++)
-        sign(g, code, kernel, span, first_samples + i * step_samples, signatures + i * g->n_chips);
+        path_signature(g, code, kernel, span, first_samples + i * step_samples,
+                       signatures + i * g->n_chips);
 }
 
 /* Gives each antenna its own copy of n_columns short columns, which may lie at the start of out. */

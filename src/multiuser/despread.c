@@ -131,7 +131,7 @@ void bl_bootstrap_preset(bl_bootstrap *b, bl_despreader *d)
  * Many a W decorrelates noise, and it would drift among them until the users came back in each
  * other's rows. The squared mean of |z| is 0.64 of its power for noise, and 1 for clean data.
  */
-static bool holds_data(bl_bootstrap *b, int k, float z)
+static bool carries_data(bl_bootstrap *b, int k, float z)
 {
     const float size = fabsf(z) + 1e-12f, rate = b->powers[k] > 0 ? 1.0f / 256 : 1;
     b->means[k] += rate * (size - b->means[k]);
@@ -155,7 +155,7 @@ void bl_bootstrap_step(bl_bootstrap *b, const float *x, float step, float *z)
     float weakest = INFINITY;
     for (int j = 0; j < b->n; j++) {
         b->signs[j] = 0;
-        if (!holds_data(b, j, z[j]))
+        if (!carries_data(b, j, z[j]))
             continue;
         b->signs[j] = z[j] / (fmaxf(fabsf(z[j]), least) * fmaxf(b->amplitudes[j], least));
         weakest = BL_MIN(weakest, BL_MAX(b->means[j], least));

@@ -6,7 +6,7 @@
 #include <string.h>
 
 /* An input this far below the recent ones is silence, which has nothing to teach. */
-static const float silence = 1e-6f;
+static const float silence_ratio = 1e-6f;
 
 bl_training bl_training_defaults(bool rls)
 {
@@ -23,7 +23,7 @@ void bl_filter_init(bl_filter *f, bl_arena *arena, int n, const bl_training *tra
                      .work = BL_NEW(arena, bl_cf32, n)};
 }
 
-void bl_filter_forget_input(bl_filter *f)
+void bl_filter_reset_statistics(bl_filter *f)
 {
     f->mean_power = 0;
     for (int i = 0; f->training.rls && i < f->n * f->n; i++)
@@ -32,7 +32,7 @@ void bl_filter_forget_input(bl_filter *f)
 
 void bl_filter_reset(bl_filter *f, const bl_cf32 *weights)
 {
-    bl_filter_forget_input(f);
+    bl_filter_reset_statistics(f);
     for (int i = 0; i < f->n; i++)
         f->weights[i] = weights ? weights[i] : 0;
 }
@@ -59,7 +59,7 @@ void bl_filter_adapt(bl_filter *f, const bl_cf32 *x, bl_cf32 wanted)
 {
     const bl_training *t = &f->training;
     const float power = bl_energy(x, f->n);
-    if (!(power > silence * f->mean_power) || !isnormal(power))
+    if (!(power > silence_ratio * f->mean_power) || !isnormal(power))
         return;
     f->mean_power += (f->mean_power > 0 ? 0.02f : 1) * (power - f->mean_power);
     if (t->rls) {

@@ -31,7 +31,7 @@ void bl_filter_init(bl_filter *filter, bl_arena *arena, int n, const bl_training
 void bl_filter_reset(bl_filter *filter, const bl_cf32 *weights);
 
 /* Keeps the weights, but nothing else of the past. */
-void bl_filter_forget_input(bl_filter *filter);
+void bl_filter_reset_statistics(bl_filter *filter);
 
 /* Moves the output for x towards `wanted`. */
 void bl_filter_adapt(bl_filter *filter, const bl_cf32 *x, bl_cf32 wanted);

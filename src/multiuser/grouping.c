@@ -26,13 +26,13 @@ static bool are_compatible(const table *t, int j, int k)
 }
 
 /* Of the free users that suit all of a group, the one with the fewest other chances; or -1. */
-static int hardest_to_place(const table *t, const int *members, int n_members)
+static int most_constrained_user(const table *t, const int *grouped, int n_grouped)
 {
     int best = -1;
     for (int k = 0; k < t->n_users; k++) {
         bool fits = t->groups[k] < 0;
-        for (int i = 0; fits && i < n_members; i++)
-            fits = are_compatible(t, members[i], k);
+        for (int i = 0; fits && i < n_grouped; i++)
+            fits = are_compatible(t, grouped[i], k);
         if (fits && (best < 0 || t->n_free_partners[k] < t->n_free_partners[best] ||
                      (t->n_free_partners[k] == t->n_free_partners[best] &&
                       t->n_partners[k] < t->n_partners[best])))
@@ -53,13 +53,13 @@ static bool try_threshold(table *t, int n_groups)
     }
     for (int group = 0, n_left = t->n_users; group < n_groups; group++) {
         const int size = n_left / (n_groups - group);
-        int members[BL_MAX_GROUPED];
+        int grouped[BL_MAX_GROUPED];
         for (int i = 0; i < size; i++, n_left--) {
-            if ((members[i] = hardest_to_place(t, members, i)) < 0)
+            if ((grouped[i] = most_constrained_user(t, grouped, i)) < 0)
                 return false;
-            t->groups[members[i]] = group;
+            t->groups[grouped[i]] = group;
             for (int k = 0; k < t->n_users; k++)
-                t->n_free_partners[k] -= are_compatible(t, members[i], k);
+                t->n_free_partners[k] -= are_compatible(t, grouped[i], k);
         }
     }
     return true;

@@ -14,7 +14,7 @@ void bl_isr_init(bl_isr *r, bl_arena *arena, const bl_spreading *s, int n_antenn
         .user = user, .n_passes = USUAL_PASSES, .decided = BL_NEW(arena, bl_cf32, max_symbols)};
     bl_pic_init(&r->pic, arena, s, n_antennas, n_users, max_symbols);
     bl_periodogram_init(&r->periodogram, arena, max_symbols);
-    r->plain = BL_NEW(arena, bl_cf32, s->n_streams * max_symbols);
+    r->mrc_symbols = BL_NEW(arena, bl_cf32, s->n_streams * max_symbols);
     r->total = BL_NEW(arena, bl_cf32, r->pic.n_window);
 }
 
@@ -23,9 +23,9 @@ void bl_isr_init(bl_isr *r, bl_arena *arena, const bl_spreading *s, int n_antenn
 static bl_cf32 reject(bl_isr *r, int stream, int symbol, float energy, bool project)
 {
     const bl_pic *c = &r->pic;
-    const bl_pic_user *member = &c->members[r->user];
-    const int n = c->n_window, at = bl_pic_at(c, member, symbol);
-    const bl_cf32 *y = c->chips + at, *v = member->signatures + stream * n;
+    const bl_pic_user *user = &c->users[r->user];
+    const int n = c->n_window, at = bl_pic_window_start(c, user, symbol);
+    const bl_cf32 *y = c->chips + at, *v = user->signatures + stream * n;
     const bl_cf32 vy = bl_inner(v, y, n);
     if (!project)
         return vy / energy;
@@ -33,8 +33,8 @@ static bl_cf32 reject(bl_isr *r, int stream, int symbol, float energy, bool proj
     c->kernels->add_scaled(interference, c->residual + at, -1, n);
     for (int u = 0; u < c->spreading->n_streams; u++)
         if (u == stream || r->keep_own_interference)
-            c->kernels->add_scaled(interference, member->signatures + u * n,
-                                   -bl_pic_symbols(c, member, u)[symbol], n);
+            c->kernels->add_scaled(interference, user->signatures + u * n,
+                                   -bl_pic_symbols(c, user, u)[symbol], n);
     const bl_cf32 vi = bl_inner(v, interference, n), iy = bl_inner(interference, y, n);
     /* Where there is next to nothing to reject, its direction is only rounding. */
     const float ii = bl_energy(interference, n) + 1e-4f * energy;
@@ -57,11 +57,11 @@ static void estimate_symbols(bl_isr *r, const bl_block *block, int stride, bool 
     for (int u = 0; u < n_streams; u++) {
         const bl_block own = stream_of(block, u, stride);
         const float energy =
-            bl_energy(c->members[r->user].signatures + u * c->n_window, c->n_window) + 1e-12f;
+            bl_energy(c->users[r->user].signatures + u * c->n_window, c->n_window) + 1e-12f;
         bl_cf32 *z = symbols + u * stride;
         for (int i = 0; i < n; i++)
             z[i] = reject(r, u, i, energy, project);
-        bl_turn(z, -r->turns, n);
+        bl_shift_frequency(z, -r->turns, n);
         bl_block_decide(&own, z, r->decided);
         bl_periodogram_add(&r->periodogram, z, 1, r->decided, n);
     }
@@ -71,14 +71,14 @@ static void estimate_symbols(bl_isr *r, const bl_block *block, int stride, bool 
     r->turns += step;
     bl_cf32 match = 1e-12f;
     for (int u = 0; u < n_streams; u++) {
-        bl_turn(symbols + u * stride, -step, n);
+        bl_shift_frequency(symbols + u * stride, -step, n);
         match += bl_inner(block->known + u * stride, symbols + u * stride, n);
     }
     /* The new slope moves the phase. The signatures take that up, so that the loop stays closed. */
     const bl_cf32 phase = match / cabsf(match);
-    bl_pic_user *member = &c->members[r->user];
-    bl_scale(member->signatures, phase, n_streams * c->n_window);
-    bl_scale(member->symbols, conjf(phase), n_streams * c->stride);
+    bl_pic_user *user = &c->users[r->user];
+    bl_scale(user->signatures, phase, n_streams * c->n_window);
+    bl_scale(user->symbols, conjf(phase), n_streams * c->stride);
     for (int u = 0; u < n_streams; u++)
         bl_scale(symbols + u * stride, conjf(phase), n);
 }
@@ -89,24 +89,24 @@ static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 
                     bool refit)
 {
     bl_pic *c = &r->pic;
-    bl_pic_user *member = &c->members[r->user];
+    bl_pic_user *user = &c->users[r->user];
     for (int u = 0; u < c->spreading->n_streams; u++) {
         const bl_block own = stream_of(block, u, stride);
         if (symbols)
             bl_block_decide(&own, symbols + u * stride, r->decided);
         else
             memcpy(r->decided, own.known, own.n_symbols * sizeof *r->decided);
-        bl_turn(r->decided, r->turns, own.n_symbols);
+        bl_shift_frequency(r->decided, r->turns, own.n_symbols);
         for (int i = 0; i < own.n_symbols; i++)
-            bl_pic_set(c, member, u, i, r->decided[i]);
+            bl_pic_set_symbol(c, user, u, i, r->decided[i]);
     }
     if (refit)
-        bl_pic_refit(c, member);
-    bl_pic_decide(c, member, -1, 0);
-    bl_pic_decide(c, member, block->n_symbols, block->n_symbols + 1);
+        bl_pic_refit(c, user);
+    bl_pic_decide(c, user, -1, 0);
+    bl_pic_decide(c, user, block->n_symbols, block->n_symbols + 1);
 }
 
-static float known_error(const bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols)
+static float pilot_mse(const bl_isr *r, const bl_block *block, int stride, const bl_cf32 *symbols)
 {
     float error = 0, count = 1e-9f;
     for (int u = 0; u < r->pic.spreading->n_streams; u++) {
@@ -119,7 +119,7 @@ static float known_error(const bl_isr *r, const bl_block *block, int stride, con
 }
 
 /* Whether a further pass could change no decision that matters. */
-static bool is_clean(const bl_isr *r, const bl_block *block, float error)
+static bool has_enough_sinr(const bl_isr *r, const bl_block *block, float error)
 {
     return r->enough_sinr > 0 &&
            error * r->enough_sinr * (float)(1 << block->bits_per_symbol % BL_PSK) < 4;
@@ -138,50 +138,50 @@ void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
     const int n = block->n_symbols;
     bl_pic_start(c, block->x, n);
     c->negligible = 0;
-    bl_pic_admit(c, r->user, -((c->n_taps - c->spreading->n_fingers) / 2));
+    bl_pic_add_user(c, r->user, -((c->n_taps - c->spreading->n_fingers) / 2));
     rebuild(r, block, stride, NULL, true);
     estimate_symbols(r, block, stride, false, symbols);
     rebuild(r, block, stride, symbols, true);
     /* Each refit is only a step. A fair baseline gets as many as the passes would make. */
     for (int pass = 0; !r->n_passes && pass < USUAL_PASSES; pass++)
-        bl_pic_refit(c, &c->members[r->user]);
+        bl_pic_refit(c, &c->users[r->user]);
     if (!r->n_passes || r->enough_sinr > 0)
         estimate_symbols(r, block, stride, false, symbols);
-    const float plain_error = known_error(r, block, stride, symbols);
-    const double plain_turns = r->turns;
-    if (is_clean(r, block, plain_error))
+    const float mrc_mse = pilot_mse(r, block, stride, symbols);
+    const double mrc_turns = r->turns;
+    if (has_enough_sinr(r, block, mrc_mse))
         return;
-    copy_streams(r, r->plain, n, symbols, stride, n);
-    c->negligible = 0.02f * bl_energy(c->members[r->user].signatures, c->n_window);
+    copy_streams(r, r->mrc_symbols, n, symbols, stride, n);
+    c->negligible = 0.02f * bl_energy(c->users[r->user].signatures, c->n_window);
     for (int pass = 0, n_passes = r->n_passes; pass < n_passes; pass++) {
         /* The strong users hide the weak ones at first, and others may start later in the block. */
         const int n_found = bl_pic_search(c, n - n / 3 * (pass % 3), r->user, pass > 1);
         if (pass > 1 && n_found)
             n_passes = BL_MIN(pass + 2, r->n_passes + EXTRA_PASSES);
-        for (bl_pic_user *member = c->members; member < c->members + c->n_users; member++) {
-            if (!member->present || member == c->members + r->user)
+        for (bl_pic_user *user = c->users; user < c->users + c->n_users; user++) {
+            if (!user->present || user == c->users + r->user)
                 continue;
             if (pass)
-                bl_pic_refit(c, member);
-            bl_pic_decide(c, member, 1 - BL_PIC_MARGIN, n + 1);
+                bl_pic_refit(c, user);
+            bl_pic_decide(c, user, 1 - BL_PIC_MARGIN, n + 1);
         }
         if (pass) {
             /* Small as its error may be, this signature is the one that the symbols come through.
              */
             const float negligible = c->negligible;
             c->negligible = 0;
-            bl_pic_refit(c, &c->members[r->user]);
+            bl_pic_refit(c, &c->users[r->user]);
             c->negligible = negligible;
         }
         estimate_symbols(r, block, stride, true, symbols);
         if (pass + 1 == n_passes ||
-            (pass && is_clean(r, block, known_error(r, block, stride, symbols))))
+            (pass && has_enough_sinr(r, block, pilot_mse(r, block, stride, symbols))))
             break;
         rebuild(r, block, stride, symbols, !pass);
     }
     /* Users who are orthogonal already, as on a downlink, gain nothing from a wrong rebuild. */
-    if (r->enough_sinr > 0 && plain_error < known_error(r, block, stride, symbols)) {
-        copy_streams(r, symbols, stride, r->plain, n, n);
-        r->turns = plain_turns;
+    if (r->enough_sinr > 0 && mrc_mse < pilot_mse(r, block, stride, symbols)) {
+        copy_streams(r, symbols, stride, r->mrc_symbols, n, n);
+        r->turns = mrc_turns;
     }
 }

@@ -21,7 +21,7 @@ typedef struct {
 
     double turns; /* the wanted user's offset for each symbol: where the loop starts, and ends */
     bl_periodogram periodogram;
-    bl_cf32 *total, *decided, *plain;
+    bl_cf32 *total, *decided, *mrc_symbols;
 } bl_isr;
 
 void bl_isr_init(bl_isr *isr, bl_arena *arena, const bl_spreading *spreading, int n_antennas,

@@ -4,20 +4,20 @@
 
 #include <string.h>
 
-static const double part_subcarriers = 1.0 / 3;
-static const float settled_change = 1e-3f;
+static const double subrange_subcarriers = 1.0 / 3;
+static const float converged_change = 1e-3f;
 
 /* With fewer vectors than this for each dimension, even a passing covariance needs flattening. */
-enum { AMPLE = 3 };
+enum { MIN_SNAPSHOTS_PER_DIMENSION = 3 };
 
-static double start_offset(int start)
+static double subrange_centre(int subrange)
 {
-    return (start == 2 ? -1 : start) * part_subcarriers;
+    return (subrange == 2 ? -1 : subrange) * subrange_subcarriers;
 }
 
-static double part_width(const bl_iterative_config *c)
+static double subrange_width(const bl_iterative_config *c)
 {
-    return c->one_part ? 1 : part_subcarriers;
+    return c->one_part ? 1 : subrange_subcarriers;
 }
 
 void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_config *c)
@@ -29,7 +29,7 @@ void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_conf
                         .n = n,
                         .n_fingers = n_fingers,
                         .n_blocked = bl_chip_n_blocked(c->grid, c->n_antennas),
-                        .n_starts = c->wide && !c->one_part ? BL_MAX_STARTS : 1,
+                        .n_subranges = c->wide && !c->one_part ? BL_MAX_STARTS : 1,
                         .paths = BL_NEW(arena, bl_cf32, n_fingers),
                         .pass_weights = BL_NEW(arena, bl_cf32, BL_MAX_PASSES * n),
                         .span = BL_NEW(arena, bl_cf32, partial),
@@ -40,17 +40,17 @@ void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_conf
                         .symbols = BL_NEW(arena, bl_cf32, c->max_symbols),
                         .decided = BL_NEW(arena, bl_cf32, c->max_symbols),
                         .outputs = BL_NEW(arena, bl_cf32, (size_t)c->max_symbols * n)};
-    bl_cf32 **vectors[] = {&r->channel, &r->weights, &r->match, &r->previous};
-    bl_cf32 **matrices[] = {&r->covariance, &r->rest, &r->factor, &r->matrices[0], &r->matrices[1]};
+    bl_cf32 **vectors[] = {&r->channel, &r->weights, &r->ls_channel, &r->previous};
+    bl_cf32 **matrices[] = {&r->covariance, &r->r_in, &r->factor, &r->matrices[0], &r->matrices[1]};
     for (int i = 0; i < BL_COUNT(vectors); i++)
         *vectors[i] = BL_NEW(arena, bl_cf32, n);
     for (int i = 0; i < BL_COUNT(matrices); i++)
         *matrices[i] = BL_NEW(arena, bl_cf32, square);
     bl_eigen_init(&r->eigen, arena, n);
     bl_periodogram_init(&r->periodogram, arena, c->max_symbols);
-    for (int s = 0; !c->sounds_only && s < r->n_starts; s++)
-        r->blocking[s] = bl_chip_blocking(arena, c->grid, c->code, start_offset(s),
-                                          part_width(c) / 2, c->n_antennas);
+    for (int s = 0; !c->channel_only && s < r->n_subranges; s++)
+        r->blocking[s] = bl_chip_blocking(arena, c->grid, c->code, subrange_centre(s),
+                                          subrange_width(c) / 2, c->n_antennas);
 }
 
 static double turns_of(const bl_iterative *r)
@@ -61,17 +61,17 @@ static double turns_of(const bl_iterative *r)
 /* Factors B^H rest B, for n_columns of B, and leaves rest B in matrices[0]. */
 static void factor_within(bl_iterative *r, const bl_cf32 *b, int n_columns)
 {
-    bl_product(r->matrices[0], r->rest, b, r->n, r->n, n_columns);
+    bl_product(r->matrices[0], r->r_in, b, r->n, r->n, n_columns);
     bl_adjoint_product(r->matrices[1], b, r->matrices[0], n_columns, r->n, n_columns);
     bl_factor(r->factor, r->matrices[1], 1e-6f * bl_trace(r->covariance, r->n) / (float)r->n,
               n_columns);
 }
 
 /* w = c - B (B^H R B)^-1 B^H R c for each finger c, and their outputs. */
-static void cancel(bl_iterative *r, const bl_block *block, int start)
+static void run_gsc(bl_iterative *r, const bl_block *block, int subrange)
 {
     const int n = r->n, n_fingers = r->n_fingers, n_users = r->config.n_users;
-    const bl_cf32 *b = r->blocking[start];
+    const bl_cf32 *b = r->blocking[subrange];
     int n_columns = r->n_blocked;
     if (n_users) {
         bl_adjoint_product(r->matrices[0], b, r->span, n_columns, n, n_users);
@@ -79,7 +79,7 @@ static void cancel(bl_iterative *r, const bl_block *block, int start)
         n_columns = bl_orthonormalise(r->basis, n, n_users);
         b = r->basis;
     }
-    bl_chip_fingers(r->config.grid, r->config.code, start_offset(start), r->config.n_antennas,
+    bl_chip_fingers(r->config.grid, r->config.code, subrange_centre(subrange), r->config.n_antennas,
                     r->fingers);
     factor_within(r, b, n_columns);
     bl_adjoint_product(r->matrices[1], r->matrices[0], r->fingers, n_columns, n, n_fingers);
@@ -91,19 +91,20 @@ static void cancel(bl_iterative *r, const bl_block *block, int start)
 }
 
 /* Returns the share of the fingers' output that the pilots explain. */
-static float find_offset(bl_iterative *r, const bl_block *block, int start)
+static float estimate_cfo(bl_iterative *r, const bl_block *block, int subrange)
 {
     const double scale = r->config.grid->turns_per_subcarrier;
     float peak = 0, energy = 1e-20f;
-    cancel(r, block, start);
+    run_gsc(r, block, subrange);
     bl_periodogram_clear(&r->periodogram);
     for (int l = 0; l < r->n_fingers; l++)
         bl_periodogram_add(&r->periodogram, r->outputs + l, r->n_fingers, block->known,
                            block->n_symbols);
-    const double reach =
-        block->settled ? 1.0 / block->n_symbols : fmin(0.6 * part_width(&r->config), 0.5) * scale;
+    const double reach = block->cfo_removed ? 1.0 / block->n_symbols
+                                            : fmin(0.6 * subrange_width(&r->config), 0.5) * scale;
     r->cfo_subcarriers =
-        bl_periodogram_peak(&r->periodogram, start_offset(start) * scale, reach, &peak) / scale;
+        bl_periodogram_peak(&r->periodogram, subrange_centre(subrange) * scale, reach, &peak) /
+        scale;
     for (int i = 0; i < block->n_symbols; i++)
         if (block->known[i] != 0)
             energy += bl_energy(r->outputs + i * r->n_fingers, r->n_fingers);
@@ -116,19 +117,19 @@ static void combine(bl_iterative *r, const bl_block *block, const bl_cf32 *chann
     const bl_cf32 gain = bl_inner(channel, r->weights, r->n);
     bl_scale(r->weights, isnormal(bl_power(gain)) ? conjf(gain) / bl_power(gain) : 0, r->n);
     bl_adjoint_product(r->symbols, r->weights, block->x, 1, r->n, block->n_symbols);
-    bl_turn(r->symbols, -turns_of(r), block->n_symbols);
+    bl_shift_frequency(r->symbols, -turns_of(r), block->n_symbols);
 }
 
 static void rake_on_pilots(bl_iterative *r, const bl_block *block)
 {
-    bl_block_correlate(block, block->known, turns_of(r), r->n, r->match);
-    bl_adjoint_product(r->paths, r->cancellers, r->match, r->n_fingers, r->n, 1);
+    bl_block_correlate(block, block->known, turns_of(r), r->n, r->ls_channel);
+    bl_adjoint_product(r->paths, r->cancellers, r->ls_channel, r->n_fingers, r->n, 1);
     bl_product(r->weights, r->cancellers, r->paths, r->n, r->n_fingers, 1);
-    combine(r, block, r->match);
+    combine(r, block, r->ls_channel);
 }
 
 /* Moves the offset to where `reference`, conjugated, makes a tone of the symbols. */
-static void adjust_offset(bl_iterative *r, const bl_cf32 *reference, int n, int order, double reach)
+static void update_cfo(bl_iterative *r, const bl_cf32 *reference, int n, int order, double reach)
 {
     bl_periodogram_clear(&r->periodogram);
     bl_periodogram_add(&r->periodogram, r->symbols, 1, reference, n);
@@ -137,25 +138,25 @@ static void adjust_offset(bl_iterative *r, const bl_cf32 *reference, int n, int 
 }
 
 /* A short run of pilots cannot hold the phase for a block. A power of the output has no data. */
-static void sharpen_offset(bl_iterative *r, const bl_block *block)
+static void refine_cfo_blind(bl_iterative *r, const bl_block *block)
 {
     const int order = block->bits_per_symbol == 1 ? 2 : 4;
     for (int i = 0; i < block->n_symbols; i++)
         r->decided[i] =
             conjf(order == 2 ? r->symbols[i] : r->symbols[i] * r->symbols[i] * r->symbols[i]);
-    adjust_offset(r, r->decided, block->n_symbols, order,
-                  0.5 / bl_energy(block->known, block->n_symbols));
+    update_cfo(r, r->decided, block->n_symbols, order,
+               0.5 / bl_energy(block->known, block->n_symbols));
     rake_on_pilots(r, block);
 }
 
 /* Takes the user out of the known symbols' covariance, so that no mismatch can cancel it. */
-static void rest_of_known(bl_iterative *r, const bl_block *block)
+static void estimate_r_in(bl_iterative *r, const bl_block *block)
 {
     const int n = r->n;
-    const int count = bl_block_residuals(block, block->known, n, r->match, r->outputs);
-    bl_covariance(r->rest, r->outputs, n, count);
-    if (count < AMPLE * n)
-        bl_flatten_noise(&r->eigen, r->rest, n, count);
+    const int count = bl_block_residuals(block, block->known, n, r->ls_channel, r->outputs);
+    bl_covariance(r->r_in, r->outputs, n, count);
+    if (count < MIN_SNAPSHOTS_PER_DIMENSION * n)
+        bl_flatten_noise(&r->eigen, r->r_in, n, count);
 }
 
 static void first_pass(bl_iterative *r, const bl_block *block)
@@ -166,21 +167,21 @@ static void first_pass(bl_iterative *r, const bl_block *block)
         memcpy(r->span, r->given_span ? r->given_span : r->eigen.vectors,
                (size_t)r->config.n_users * n * sizeof *r->span);
     }
-    if (block->settled)
-        rest_of_known(r, block);
+    if (block->cfo_removed)
+        estimate_r_in(r, block);
     else
-        memcpy(r->rest, r->covariance, (size_t)n * n * sizeof *r->rest);
+        memcpy(r->r_in, r->covariance, (size_t)n * n * sizeof *r->r_in);
     int best = 0;
     float best_share = -1;
-    for (int s = 0; r->n_starts > 1 && s < r->n_starts; s++) {
-        const float share = find_offset(r, block, s);
+    for (int s = 0; r->n_subranges > 1 && s < r->n_subranges; s++) {
+        const float share = estimate_cfo(r, block, s);
         best = share > best_share ? s : best;
         best_share = BL_MAX(share, best_share);
     }
-    find_offset(r, block, best);
+    estimate_cfo(r, block, best);
     rake_on_pilots(r, block);
-    if (!block->settled)
-        sharpen_offset(r, block);
+    if (!block->cfo_removed)
+        refine_cfo_blind(r, block);
 }
 
 /* b = rest^-1 b, or in the partial form the same within the span of the fingers and users. */
@@ -188,7 +189,7 @@ static void apply_inverse(bl_iterative *r, bl_cf32 *b, int n_columns)
 {
     const int n = r->n, n_users = r->config.n_users;
     if (!n_users) {
-        bl_factor(r->factor, r->rest, 1e-6f * bl_trace(r->covariance, n) / (float)n, n);
+        bl_factor(r->factor, r->r_in, 1e-6f * bl_trace(r->covariance, n) / (float)n, n);
         bl_solve(r->factor, b, n, n_columns);
         return;
     }
@@ -205,7 +206,7 @@ static void apply_inverse(bl_iterative *r, bl_cf32 *b, int n_columns)
  * With the offset known, the blocking matrix is all that the fingers A do not span. The cancellers
  * are then R^-1 A (A^H R^-1 A)^-1; this leaves R^-1 A in their place, and factors the bracket.
  */
-static void fit_paths(bl_iterative *r)
+static void estimate_paths(bl_iterative *r)
 {
     const int n = r->n, n_fingers = r->n_fingers;
     bl_cf32 *gram = r->gram + n_fingers * n_fingers;
@@ -215,7 +216,7 @@ static void fit_paths(bl_iterative *r)
     apply_inverse(r, r->cancellers, n_fingers);
     bl_adjoint_product(gram, r->fingers, r->cancellers, n_fingers, n, n_fingers);
     bl_factor(r->gram, gram, 0, n_fingers);
-    bl_adjoint_product(r->paths, r->cancellers, r->match, n_fingers, n, 1);
+    bl_adjoint_product(r->paths, r->cancellers, r->ls_channel, n_fingers, n, 1);
     bl_solve(r->gram, r->paths, n_fingers, 1);
     bl_product(r->channel, r->fingers, r->paths, n, n_fingers, 1);
 }
@@ -224,21 +225,21 @@ static void subtract_signal(bl_iterative *r, const bl_block *block, bool flatten
 {
     const int n = r->n, n_symbols = block->n_symbols;
     bl_block_decide(block, r->symbols, r->decided);
-    adjust_offset(r, r->decided, n_symbols, 1, 1.0 / n_symbols);
-    const float energy = bl_block_correlate(block, r->decided, turns_of(r), n, r->match);
-    memcpy(r->rest, r->covariance, (size_t)n * n * sizeof *r->rest);
-    bl_add_outer(r->rest, r->match, -energy / (float)n_symbols, n);
-    if (!r->config.n_users && (flatten || n_symbols < AMPLE * n))
-        bl_flatten_noise(&r->eigen, r->rest, n, n_symbols);
+    update_cfo(r, r->decided, n_symbols, 1, 1.0 / n_symbols);
+    const float energy = bl_block_correlate(block, r->decided, turns_of(r), n, r->ls_channel);
+    memcpy(r->r_in, r->covariance, (size_t)n * n * sizeof *r->r_in);
+    bl_add_outer(r->r_in, r->ls_channel, -energy / (float)n_symbols, n);
+    if (!r->config.n_users && (flatten || n_symbols < MIN_SNAPSHOTS_PER_DIMENSION * n))
+        bl_flatten_noise(&r->eigen, r->r_in, n, n_symbols);
 }
 
-static void weigh(bl_iterative *r, const bl_block *block, bool rake)
+static void solve_weights(bl_iterative *r, const bl_block *block, bool rake)
 {
     bl_cf32 *mix = memcpy(r->outputs, r->paths, r->n_fingers * sizeof *r->paths);
     if (rake)
         bl_solve(r->gram, mix, r->n_fingers, 1);
     bl_product(r->weights, r->cancellers, mix, r->n, r->n_fingers, 1);
-    combine(r, block, r->match);
+    combine(r, block, r->ls_channel);
 }
 
 void bl_iterative_run(bl_iterative *r, const bl_block *block)
@@ -248,27 +249,27 @@ void bl_iterative_run(bl_iterative *r, const bl_block *block)
     first_pass(r, block);
     memcpy(r->pass_weights, r->weights, n * sizeof *r->weights);
     memset(r->previous, 0, n * sizeof *r->previous);
-    bool settled = false;
-    for (r->n_passes = 1; r->n_passes < BL_MAX_PASSES && !settled; r->n_passes++) {
+    bool converged = false;
+    for (r->n_passes = 1; r->n_passes < BL_MAX_PASSES && !converged; r->n_passes++) {
         subtract_signal(r, block, false);
-        fit_paths(r);
-        weigh(r, block, r->n_passes == 1);
+        estimate_paths(r);
+        solve_weights(r, block, r->n_passes == 1);
         memcpy(r->pass_weights + r->n_passes * n, r->weights, n * sizeof *r->weights);
         bl_add_scaled(r->previous, r->channel, -1, n);
-        settled = bl_energy(r->previous, n) <= settled_change * bl_energy(r->channel, n);
+        converged = bl_energy(r->previous, n) <= converged_change * bl_energy(r->channel, n);
         memcpy(r->previous, r->channel, n * sizeof *r->channel);
     }
     subtract_signal(r, block, true);
-    fit_paths(r);
-    weigh(r, block, false);
+    estimate_paths(r);
+    solve_weights(r, block, false);
 }
 
-void bl_iterative_sound(bl_iterative *r, const bl_block *block)
+void bl_iterative_estimate_channel(bl_iterative *r, const bl_block *block)
 {
     bl_covariance(r->covariance, block->x, r->n, block->n_symbols);
-    rest_of_known(r, block);
+    estimate_r_in(r, block);
     r->cfo_subcarriers = 0;
-    fit_paths(r);
-    weigh(r, block, false);
-    adjust_offset(r, block->known, block->n_symbols, 1, 1.0 / block->n_symbols);
+    estimate_paths(r);
+    solve_weights(r, block, false);
+    update_cfo(r, block->known, block->n_symbols, 1, 1.0 / block->n_symbols);
 }

@@ -23,16 +23,16 @@ typedef struct {
     const bl_chip_grid *grid;
     const float *code;
     int n_antennas, max_symbols;
-    bool wide;        /* offsets reach half a subcarrier, rather than a sixth */
-    bool one_part;    /* one blocking matrix for that whole range, as in the paper: a baseline */
-    int n_users;      /* for the partially adaptive form; 0 for the full one */
-    bool sounds_only; /* bl_iterative_run is never called, which saves its blocking matrices */
+    bool wide;         /* offsets reach half a subcarrier, rather than a sixth */
+    bool one_part;     /* one blocking matrix for that whole range, as in the paper: a baseline */
+    int n_users;       /* for the partially adaptive form; 0 for the full one */
+    bool channel_only; /* bl_iterative_run is never called, which saves its blocking matrices */
 } bl_iterative_config;
 
 typedef struct {
     bl_iterative_config config;
     int n, n_fingers, n_blocked; /* over all antennas */
-    int n_starts;
+    int n_subranges;
     bl_cf32 *blocking[BL_MAX_STARTS];
 
     /* A sweep may put n_users vectors here, which then stand in for the users' estimated span. */
@@ -44,14 +44,14 @@ typedef struct {
     bl_cf32 *channel; /* the user's whole signature */
     bl_cf32 *weights;
     bl_cf32 *symbols; /* their output, with the carrier offset taken out */
-    bl_cf32 *rest;    /* the covariance without the user */
+    bl_cf32 *r_in;    /* the covariance without the user */
     int n_passes;
     bl_cf32 *pass_weights; /* those from which each pass decided */
 
     bl_eigen eigen;
     bl_periodogram periodogram;
     bl_cf32 *covariance, *span, *basis, *factor, *matrices[2], *fingers, *cancellers, *gram;
-    bl_cf32 *outputs, *decided, *match, *previous;
+    bl_cf32 *outputs, *decided, *ls_channel, *previous;
 } bl_iterative;
 
 void bl_iterative_init(bl_iterative *receiver, bl_arena *arena, const bl_iterative_config *config);
@@ -60,6 +60,6 @@ void bl_iterative_init(bl_iterative *receiver, bl_arena *arena, const bl_iterati
 void bl_iterative_run(bl_iterative *receiver, const bl_block *block);
 
 /* For other detectors: offset, paths, channel and rest, from a settled block's known symbols. */
-void bl_iterative_sound(bl_iterative *receiver, const bl_block *block);
+void bl_iterative_estimate_channel(bl_iterative *receiver, const bl_block *block);
 
 #endif

@@ -26,7 +26,7 @@ void bl_pic_init(bl_pic *c, bl_arena *arena, const bl_spreading *s, int n_antenn
         .n_taps = n_taps,
         .n_window = n_window,
         .stride = max_symbols + 2 * BL_PIC_MARGIN,
-        .members = BL_NEW(arena, bl_pic_user, n_users),
+        .users = BL_NEW(arena, bl_pic_user, n_users),
         .residual = residual ? residual + BL_PIC_MARGIN * n_symbol : NULL,
         .n_fft = SEARCH_CHIPS,
         .forward = bl_fft_plan(arena, SEARCH_CHIPS, BL_FFT_FORWARD),
@@ -36,19 +36,19 @@ void bl_pic_init(bl_pic *c, bl_arena *arena, const bl_spreading *s, int n_antenn
         .time = BL_NEW(arena, bl_cf32, SEARCH_CHIPS),
         .product = BL_NEW(arena, bl_cf32, SEARCH_CHIPS),
         .outputs = BL_NEW(arena, bl_cf32, n_sequences * n_antennas * SEARCH_CHIPS),
-        .seen = BL_NEW(arena, bl_cf32, s->n_copies * n_antennas * SEARCH_CHIPS),
+        .snapshots = BL_NEW(arena, bl_cf32, s->n_copies * n_antennas * SEARCH_CHIPS),
         .change = BL_NEW(arena, bl_cf32, n_window),
-        .match = BL_NEW(arena, bl_cf32, n_window),
+        .ls_error = BL_NEW(arena, bl_cf32, n_window),
         .step = BL_NEW(arena, bl_cf32, n_window),
         .taps = BL_NEW(arena, bl_cf32, 2 * n_taps * BL_MAX(n_branches, s->n_copies * n_antennas)),
         .profile = BL_NEW(arena, float, SEARCH_CHIPS)};
     for (int k = 0; !arena->failed && k < n_users; k++) {
-        bl_pic_user *member = &c->members[k];
-        member->signatures = BL_NEW(arena, bl_cf32, s->n_streams * n_window);
-        member->symbols = BL_NEW(arena, bl_cf32, s->n_streams * c->stride);
-        bl_time_code(s, k, member->code);
+        bl_pic_user *user = &c->users[k];
+        user->signatures = BL_NEW(arena, bl_cf32, s->n_streams * n_window);
+        user->symbols = BL_NEW(arena, bl_cf32, s->n_streams * c->stride);
+        bl_time_code(s, k, user->code);
         for (int q = 0; q < n_sequences; q++) {
-            bl_chip_sequence(s, member->code, q, 0, c->time);
+            bl_chip_sequence(s, user->code, q, 0, c->time);
             bl_fft_run(c->forward, c->time, c->product);
             c->kernels->split((float *)(c->templates + (k * n_sequences + q) * SEARCH_CHIPS),
                               c->product, SEARCH_CHIPS);
@@ -64,27 +64,26 @@ void bl_pic_start(bl_pic *c, const bl_cf32 *chips, int n_symbols)
     memcpy(c->residual - n_before, chips - n_before,
            (n_symbols * n_symbol + 2 * n_before) * sizeof *chips);
     for (int k = 0; k < c->n_users; k++)
-        c->members[k].present = false;
+        c->users[k].present = false;
 }
 
-void bl_pic_admit(bl_pic *c, int user, int delay)
+void bl_pic_add_user(bl_pic *c, int user_index, int delay)
 {
-    bl_pic_user *member = &c->members[user];
-    member->present = true;
-    member->delay = delay;
-    member->cfo = 0;
-    member->bits_per_symbol = 0;
-    memset(member->signatures, 0, c->spreading->n_streams * c->n_window * sizeof(bl_cf32));
-    memset(member->symbols, 0, c->spreading->n_streams * c->stride * sizeof(bl_cf32));
+    bl_pic_user *user = &c->users[user_index];
+    user->present = true;
+    user->delay = delay;
+    user->cfo = 0;
+    user->bits_per_symbol = 0;
+    memset(user->signatures, 0, c->spreading->n_streams * c->n_window * sizeof(bl_cf32));
+    memset(user->symbols, 0, c->spreading->n_streams * c->stride * sizeof(bl_cf32));
 }
 
-void bl_pic_set(bl_pic *c, bl_pic_user *member, int stream, int symbol, bl_cf32 value)
+void bl_pic_set_symbol(bl_pic *c, bl_pic_user *user, int stream, int symbol, bl_cf32 value)
 {
-    bl_cf32 *old = bl_pic_symbols(c, member, stream) + symbol;
+    bl_cf32 *old = bl_pic_symbols(c, user, stream) + symbol;
     if (*old != value)
-        c->kernels->add_scaled(c->residual + bl_pic_at(c, member, symbol),
-                               member->signatures + stream * c->n_window, *old - value,
-                               c->n_window);
+        c->kernels->add_scaled(c->residual + bl_pic_window_start(c, user, symbol),
+                               user->signatures + stream * c->n_window, *old - value, c->n_window);
     *old = value;
 }
 
@@ -96,25 +95,25 @@ static bl_cf32 decide_magnitude(bl_cf32 z)
 }
 
 /* Symbol by symbol, so that the substreams find each window still in the cache. */
-void bl_pic_decide(bl_pic *c, bl_pic_user *member, int first, int end)
+void bl_pic_decide(bl_pic *c, bl_pic_user *user, int first, int end)
 {
     const int n_streams = c->spreading->n_streams, n = c->n_window;
     float scales[BL_MAX_SUBSTREAMS];
     for (int u = 0; u < n_streams; u++)
-        scales[u] = 1 / (bl_energy(member->signatures + u * n, n) + 1e-12f);
+        scales[u] = 1 / (bl_energy(user->signatures + u * n, n) + 1e-12f);
     for (int i = first; i < end; i++) {
-        const bl_cf32 *window = c->residual + bl_pic_at(c, member, i);
+        const bl_cf32 *window = c->residual + bl_pic_window_start(c, user, i);
         bl_cf32 values[BL_MAX_SUBSTREAMS];
         for (int u = 0; u < n_streams; u++) {
-            const bl_cf32 z = bl_pic_symbols(c, member, u)[i] +
-                              scales[u] * c->kernels->inner(member->signatures + u * n, window, n);
-            values[u] = member->bits_per_symbol ? bl_decide(z, member->bits_per_symbol)
-                                                : decide_magnitude(z);
+            const bl_cf32 z = bl_pic_symbols(c, user, u)[i] +
+                              scales[u] * c->kernels->inner(user->signatures + u * n, window, n);
+            values[u] =
+                user->bits_per_symbol ? bl_decide(z, user->bits_per_symbol) : decide_magnitude(z);
         }
         for (int u = 0; u < n_streams; u++) {
-            const bl_cf32 old = bl_pic_symbols(c, member, u)[i];
+            const bl_cf32 old = bl_pic_symbols(c, user, u)[i];
             if (bl_power(values[u] - old) > c->negligible * scales[u])
-                bl_pic_set(c, member, u, i, values[u]);
+                bl_pic_set_symbol(c, user, u, i, values[u]);
         }
     }
 }
@@ -132,92 +131,92 @@ static int n_distinct_copies(const bl_spreading *s)
  * Adds to `change` the part of `match` that paths of this user's code can explain. A short code's
  * shifts are far from orthogonal, so a full step along them would overshoot.
  */
-static void project_on_paths(bl_pic *c, const bl_pic_user *member, int stream)
+static void project_on_paths(bl_pic *c, const bl_pic_user *user, int stream)
 {
     const bl_spreading *s = c->spreading;
     const int n = c->n_taps * c->n_branches;
     memset(c->step, 0, c->n_window * sizeof *c->step);
     for (int v = 0; v < n_distinct_copies(s); v++) {
         bl_cf32 sequence[BL_MAX_CHIPS];
-        bl_chip_sequence(s, member->code, bl_subcarrier_of(s, stream, v), member->cfo, sequence);
+        bl_chip_sequence(s, user->code, bl_subcarrier_of(s, stream, v), user->cfo, sequence);
         memset(c->taps, 0, n * sizeof *c->taps);
         for (int t = 0; t < s->n_chips; t++)
-            c->kernels->add_scaled(c->taps, c->match + t * c->n_branches,
+            c->kernels->add_scaled(c->taps, c->ls_error + t * c->n_branches,
                                    conjf(sequence[t]) / (float)s->n_chips, n);
         for (int t = 0; t < s->n_chips; t++)
             c->kernels->add_scaled(c->step + t * c->n_branches, c->taps, sequence[t], n);
     }
-    const float best = crealf(bl_inner(c->step, c->match, c->n_window)) /
+    const float best = crealf(bl_inner(c->step, c->ls_error, c->n_window)) /
                        (bl_energy(c->step, c->n_window) + 1e-30f);
     c->kernels->add_scaled(c->change, c->step, best, c->n_window);
 }
 
 /* Leaves the residual's mean along a substream's symbols in `match`. */
-static void correlate(bl_pic *c, const bl_pic_user *member, int stream)
+static void correlate(bl_pic *c, const bl_pic_user *user, int stream)
 {
-    const bl_cf32 *symbols = bl_pic_symbols(c, member, stream);
+    const bl_cf32 *symbols = bl_pic_symbols(c, user, stream);
     int n_active = 0;
     for (int i = 0; i < c->n_symbols; i++)
         n_active += symbols[i] != 0;
     float energy = 1;
-    memset(c->match, 0, c->n_window * sizeof *c->match);
+    memset(c->ls_error, 0, c->n_window * sizeof *c->ls_error);
     for (int i = 0; i < c->n_symbols; i += BL_MAX(n_active / REFIT_SYMBOLS, 1)) {
         if (symbols[i] == 0)
             continue;
         energy += bl_power(symbols[i]);
-        c->kernels->add_scaled(c->match, c->residual + bl_pic_at(c, member, i), conjf(symbols[i]),
-                               c->n_window);
+        c->kernels->add_scaled(c->ls_error, c->residual + bl_pic_window_start(c, user, i),
+                               conjf(symbols[i]), c->n_window);
     }
-    bl_scale(c->match, 1 / energy, c->n_window);
+    bl_scale(c->ls_error, 1 / energy, c->n_window);
 }
 
 /* A carrier offset turns the signature along its window. Returns the step, in symbol rates. */
-static double follow_offset(bl_pic *c, const bl_cf32 *signature)
+static double track_cfo(bl_pic *c, const bl_cf32 *signature)
 {
     const int n_chips = c->spreading->n_chips;
     const float middle = (float)(n_chips + c->n_taps - 2) / 2;
-    float lean = 0, spread = 1e-12f;
+    float moment = 0, spread = 1e-12f;
     for (int i = 0, chip = 0; i < c->n_window; chip++) {
         const float t = (float)chip - middle;
         for (int b = 0; b < c->n_branches; b++, i++) {
-            lean += t * cimagf(conjf(signature[i]) * c->match[i]);
+            moment += t * cimagf(conjf(signature[i]) * c->ls_error[i]);
             spread += t * t * bl_power(signature[i]);
         }
     }
-    const float most = 1.0f / (float)n_chips, radians = fminf(fmaxf(lean / spread, -most), most);
+    const float most = 1.0f / (float)n_chips, radians = fminf(fmaxf(moment / spread, -most), most);
     for (int i = 0, chip = 0; i < c->n_window; chip++) {
         const float turn = radians * ((float)chip - middle);
         for (int b = 0; b < c->n_branches; b++, i++)
-            c->match[i] -= c->change[i] = CMPLXF(-turn * turn / 2, turn) * signature[i];
+            c->ls_error[i] -= c->change[i] = CMPLXF(-turn * turn / 2, turn) * signature[i];
     }
     return radians * (float)n_chips / (2 * BL_PI);
 }
 
-void bl_pic_refit(bl_pic *c, bl_pic_user *member)
+void bl_pic_refit(bl_pic *c, bl_pic_user *user)
 {
     const int n_streams = c->spreading->n_streams;
     double cfo_step = 0;
     for (int u = 0; u < n_streams; u++) {
-        bl_cf32 *signature = member->signatures + u * c->n_window;
-        const bl_cf32 *symbols = bl_pic_symbols(c, member, u);
-        correlate(c, member, u);
-        const double step = follow_offset(c, signature);
-        project_on_paths(c, member, u);
+        bl_cf32 *signature = user->signatures + u * c->n_window;
+        const bl_cf32 *symbols = bl_pic_symbols(c, user, u);
+        correlate(c, user, u);
+        const double step = track_cfo(c, signature);
+        project_on_paths(c, user, u);
         if (!(bl_energy(c->change, c->n_window) > c->negligible))
             continue;
         cfo_step += step / n_streams;
         c->kernels->add_scaled(signature, c->change, 1, c->n_window);
         for (int i = 1 - BL_PIC_MARGIN; i <= c->n_symbols; i++)
             if (symbols[i] != 0)
-                c->kernels->add_scaled(c->residual + bl_pic_at(c, member, i), c->change,
+                c->kernels->add_scaled(c->residual + bl_pic_window_start(c, user, i), c->change,
                                        -symbols[i], c->n_window);
     }
-    member->cfo += cfo_step;
+    user->cfo += cfo_step;
 }
 
-void bl_pic_release(bl_pic *c, bl_pic_user *member)
+void bl_pic_restore(bl_pic *c, bl_pic_user *user)
 {
     for (int u = 0; u < c->spreading->n_streams; u++)
         for (int i = 1 - BL_PIC_MARGIN; i <= c->n_symbols; i++)
-            bl_pic_set(c, member, u, i, 0);
+            bl_pic_set_symbol(c, user, u, i, 0);
 }

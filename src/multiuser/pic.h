@@ -31,7 +31,7 @@ typedef struct {
     int n_antennas, n_branches, n_users;
     int n_taps, n_window; /* a window holds a symbol through n_taps paths a chip apart */
     int stride;
-    bl_pic_user *members;
+    bl_pic_user *users;
 
     float negligible; /* the energy of a change that is not worth a rebuild */
 
@@ -41,7 +41,8 @@ typedef struct {
 
     int n_fft;
     bl_fft *forward, *inverse;
-    bl_cf32 *templates, *spectra, *time, *product, *outputs, *seen, *change, *match, *step, *taps;
+    bl_cf32 *templates, *spectra, *time, *product, *outputs, *snapshots, *change, *ls_error, *step,
+        *taps;
     float *profile;
 } bl_pic;
 
@@ -52,7 +53,7 @@ void bl_pic_init(bl_pic *pic, bl_arena *arena, const bl_spreading *spreading, in
 void bl_pic_start(bl_pic *pic, const bl_cf32 *chips, int n_symbols);
 
 /* Adds a user at that delay, with no signature and no symbols yet. */
-void bl_pic_admit(bl_pic *pic, int user, int delay);
+void bl_pic_add_user(bl_pic *pic, int user_index, int delay);
 
 /*
  * Adds the users other than `wanted` whom the residual shows around the symbol `near`. With
@@ -61,26 +62,26 @@ void bl_pic_admit(bl_pic *pic, int user, int delay);
 int bl_pic_search(bl_pic *pic, int near, int wanted, bool again);
 
 /* Where a user's window for a symbol starts, in the chips or the residual. */
-static inline int bl_pic_at(const bl_pic *c, const bl_pic_user *member, int symbol)
+static inline int bl_pic_window_start(const bl_pic *c, const bl_pic_user *user, int symbol)
 {
-    return (symbol * c->spreading->n_chips + member->delay) * c->n_branches;
+    return (symbol * c->spreading->n_chips + user->delay) * c->n_branches;
 }
 
-static inline bl_cf32 *bl_pic_symbols(const bl_pic *c, const bl_pic_user *member, int stream)
+static inline bl_cf32 *bl_pic_symbols(const bl_pic *c, const bl_pic_user *user, int stream)
 {
-    return member->symbols + stream * c->stride + BL_PIC_MARGIN;
+    return user->symbols + stream * c->stride + BL_PIC_MARGIN;
 }
 
 /* Changes one symbol, and the residual with it. */
-void bl_pic_set(bl_pic *pic, bl_pic_user *member, int stream, int symbol, bl_cf32 value);
+void bl_pic_set_symbol(bl_pic *pic, bl_pic_user *user, int stream, int symbol, bl_cf32 value);
 
 /* Decides a user's symbols from `first` up to `end` anew, on the residual with itself put back. */
-void bl_pic_decide(bl_pic *pic, bl_pic_user *member, int first, int end);
+void bl_pic_decide(bl_pic *pic, bl_pic_user *user, int first, int end);
 
 /* Moves its channel and offset towards what the residual still holds of it. */
-void bl_pic_refit(bl_pic *pic, bl_pic_user *member);
+void bl_pic_refit(bl_pic *pic, bl_pic_user *user);
 
 /* Puts it back into the residual. Its signatures stay. */
-void bl_pic_release(bl_pic *pic, bl_pic_user *member);
+void bl_pic_restore(bl_pic *pic, bl_pic_user *user);
 
 #endif

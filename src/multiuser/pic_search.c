@@ -10,7 +10,7 @@
 enum { N_POWER_STEPS = 4 };
 
 /* Against the other delays' level. Short codes leave that uneven by about a tenth. */
-static const float min_rise = 1.35f, min_tap_rise = 1.15f;
+static const float path_threshold = 1.35f, tap_threshold = 1.15f;
 
 static bl_cf32 *output_of(const bl_pic *c, int subcarrier, int antenna)
 {
@@ -18,7 +18,7 @@ static bl_cf32 *output_of(const bl_pic *c, int subcarrier, int antenna)
 }
 
 /* Correlates at every delay, and leaves the mean power of each in the profile. */
-static void despread(bl_pic *c, int user, int n_symbols)
+static void despread(bl_pic *c, int user_index, int n_symbols)
 {
     const bl_spreading *s = c->spreading;
     const int n_sequences = s->n_streams * s->n_copies, n = c->n_fft, n_chips = s->n_chips;
@@ -26,9 +26,9 @@ static void despread(bl_pic *c, int user, int n_symbols)
     for (int q = 0; q < n_sequences; q++) {
         for (int a = 0; a < c->n_antennas; a++) {
             const bl_cf32 *spectrum = c->spectra + (a * s->n_bands + bl_band_of(s, q)) * n;
-            c->kernels->join_product(c->product, (const float *)spectrum,
-                                     (const float *)(c->templates + (user * n_sequences + q) * n),
-                                     n, n);
+            c->kernels->join_product(
+                c->product, (const float *)spectrum,
+                (const float *)(c->templates + (user_index * n_sequences + q) * n), n, n);
             bl_fft_run(c->inverse, c->product, output_of(c, q, a));
             c->kernels->add_sample_power(c->profile, output_of(c, q, a), n);
         }
@@ -39,22 +39,22 @@ static void despread(bl_pic *c, int user, int n_symbols)
 }
 
 /* The mean of the profile without its peaks. */
-static float floor_of(const bl_pic *c)
+static float noise_floor_of(const bl_pic *c)
 {
-    float level = INFINITY;
+    float noise_floor = INFINITY;
     for (int round = 0; round < 3; round++) {
         float sum = 0, count = 1e-6f;
         for (int d = 0; d < c->spreading->n_chips; d++) {
-            sum += c->profile[d] <= min_rise * level ? c->profile[d] : 0;
-            count += (float)(c->profile[d] <= min_rise * level);
+            sum += c->profile[d] <= path_threshold * noise_floor ? c->profile[d] : 0;
+            count += (float)(c->profile[d] <= path_threshold * noise_floor);
         }
-        level = sum / count;
+        noise_floor = sum / count;
     }
-    return level;
+    return noise_floor;
 }
 
 /* The first tap of the window that centres the user's paths, or -1 if it has none. */
-static int place_window(const bl_pic *c, float level)
+static int find_delay(const bl_pic *c, float noise_floor)
 {
     const int n_chips = c->spreading->n_chips;
     int best = -1;
@@ -63,8 +63,9 @@ static int place_window(const bl_pic *c, float level)
         float sum = 0;
         for (int l = 0; l < c->n_taps; l++) {
             const float power = c->profile[(first + l) % n_chips];
-            sum +=
-                power > min_rise * level ? (power - level) * (float)((l + 1) * (c->n_taps - l)) : 0;
+            sum += power > path_threshold * noise_floor
+                       ? (power - noise_floor) * (float)((l + 1) * (c->n_taps - l))
+                       : 0;
         }
         best = sum > most ? first : best;
         most = BL_MAX(sum, most);
@@ -73,29 +74,30 @@ static int place_window(const bl_pic *c, float level)
 }
 
 /* One symbol's outputs at the taps that stand out, as [copy][antenna][tap]. */
-static void gather(const bl_pic *c, int stream, int at, float level, bl_cf32 *out)
+static void gather(const bl_pic *c, int stream, int at, float noise_floor, bl_cf32 *out)
 {
     const bl_spreading *s = c->spreading;
     for (int v = 0; v < s->n_copies; v++)
         for (int a = 0; a < c->n_antennas; a++)
             for (int l = 0; l < c->n_taps; l++)
-                *out++ = c->profile[(at + l) % s->n_chips] > min_tap_rise * level
+                *out++ = c->profile[(at + l) % s->n_chips] > tap_threshold * noise_floor
                              ? output_of(c, bl_subcarrier_of(s, stream, v), a)[at + l]
                              : 0;
 }
 
 /* The taps are the principal direction of those outputs, found by power iteration. */
-static void guess_signature(bl_pic *c, bl_pic_user *member, int stream, int n_symbols, float level)
+static void estimate_signature(bl_pic *c, bl_pic_user *user, int stream, int n_symbols,
+                               float noise_floor)
 {
     const bl_spreading *s = c->spreading;
     const int n = s->n_copies * c->n_antennas * c->n_taps;
-    bl_cf32 *taps = c->taps, *next = c->taps + n, *seen = c->seen;
+    bl_cf32 *taps = c->taps, *next = c->taps + n, *snapshots = c->snapshots;
     float strongest = 0, power = 0;
     for (int i = 0; i < n_symbols; i++) {
-        gather(c, stream, i * s->n_chips + member->delay, level, seen + i * n);
-        if (bl_energy(seen + i * n, n) >= strongest) {
-            strongest = bl_energy(seen + i * n, n);
-            memcpy(next, seen + i * n, n * sizeof *next);
+        gather(c, stream, i * s->n_chips + user->delay, noise_floor, snapshots + i * n);
+        if (bl_energy(snapshots + i * n, n) >= strongest) {
+            strongest = bl_energy(snapshots + i * n, n);
+            memcpy(next, snapshots + i * n, n * sizeof *next);
         }
     }
     for (int step = 0; step <= N_POWER_STEPS; step++) {
@@ -105,15 +107,15 @@ static void guess_signature(bl_pic *c, bl_pic_user *member, int stream, int n_sy
             next[i] = 0;
         }
         for (int i = 0; step < N_POWER_STEPS && i < n_symbols; i++)
-            bl_add_scaled(next, seen + i * n, bl_inner(seen + i * n, taps, n), n);
+            bl_add_scaled(next, snapshots + i * n, bl_inner(snapshots + i * n, taps, n), n);
     }
-    const float others = level / (float)(s->n_streams * s->n_copies * c->n_antennas);
+    const float others = noise_floor / (float)(s->n_streams * s->n_copies * c->n_antennas);
     const float gain =
         sqrtf(fmaxf(power - others, 0.1f * power) / (float)n_symbols) / (float)s->n_chips;
-    bl_cf32 *signature = member->signatures + stream * c->n_window, sequence[BL_MAX_CHIPS];
+    bl_cf32 *signature = user->signatures + stream * c->n_window, sequence[BL_MAX_CHIPS];
     for (int v = 0; v < s->n_copies; v++) {
         const int q = bl_subcarrier_of(s, stream, v);
-        bl_chip_sequence(s, member->code, q, 0, sequence);
+        bl_chip_sequence(s, user->code, q, 0, sequence);
         for (int a = 0; a < c->n_antennas; a++)
             for (int l = 0; l < c->n_taps; l++, taps++)
                 for (int t = 0; *taps != 0 && t < s->n_chips; t++)
@@ -123,17 +125,17 @@ static void guess_signature(bl_pic *c, bl_pic_user *member, int stream, int n_sy
 }
 
 /* A weak user may first be placed on a stronger one's side lobe. Its true paths then show later. */
-static bool is_misplaced(const bl_pic *c, const bl_pic_user *member, int delay, float level,
+static bool is_misplaced(const bl_pic *c, const bl_pic_user *user, int delay, float noise_floor,
                          int n_symbols)
 {
     const bl_spreading *s = c->spreading;
-    const int apart = bl_wrap(delay - member->delay, s->n_chips);
+    const int apart = bl_wrap(delay - user->delay, s->n_chips);
     float excess = 0;
     for (int l = 0; l < c->n_taps; l++)
-        excess += fmaxf(c->profile[(delay + l) % s->n_chips] - level, 0);
+        excess += fmaxf(c->profile[(delay + l) % s->n_chips] - noise_floor, 0);
     return BL_MIN(apart, s->n_chips - apart) > 1 &&
            excess / (float)(n_symbols * s->n_chips) >
-               0.5f * bl_energy(member->signatures, s->n_streams * c->n_window);
+               0.5f * bl_energy(user->signatures, s->n_streams * c->n_window);
 }
 
 int bl_pic_search(bl_pic *c, int near, int wanted, bool again)
@@ -144,7 +146,7 @@ int bl_pic_search(bl_pic *c, int near, int wanted, bool again)
     const int n_chips = (n_symbols + 2) * s->n_chips;
     int n_absent = 0, n_found = 0;
     for (int k = 0; k < c->n_users; k++)
-        n_absent += !c->members[k].present || again;
+        n_absent += !c->users[k].present || again;
     for (int b = 0; n_absent && b < c->n_branches; b++) {
         const bl_cf32 *from = c->residual + first * s->n_chips * c->n_branches + b;
         for (int t = 0; t < c->n_fft; t++)
@@ -153,19 +155,19 @@ int bl_pic_search(bl_pic *c, int near, int wanted, bool again)
         c->kernels->split((float *)(c->spectra + b * c->n_fft), c->product, c->n_fft);
     }
     for (int k = 0; k < c->n_users; k++) {
-        bl_pic_user *member = &c->members[k];
-        if (k == wanted || (member->present && !again))
+        bl_pic_user *user = &c->users[k];
+        if (k == wanted || (user->present && !again))
             continue;
         despread(c, k, n_symbols);
-        const float level = floor_of(c);
-        const int delay = place_window(c, level);
-        if (delay < 0 || (member->present && !is_misplaced(c, member, delay, level, n_symbols)))
+        const float noise_floor = noise_floor_of(c);
+        const int delay = find_delay(c, noise_floor);
+        if (delay < 0 || (user->present && !is_misplaced(c, user, delay, noise_floor, n_symbols)))
             continue;
-        if (member->present)
-            bl_pic_release(c, member);
-        bl_pic_admit(c, k, delay);
+        if (user->present)
+            bl_pic_restore(c, user);
+        bl_pic_add_user(c, k, delay);
         for (int u = 0; u < s->n_streams; u++)
-            guess_signature(c, member, u, n_symbols, level);
+            estimate_signature(c, user, u, n_symbols, noise_floor);
         n_found++;
     }
     return n_found;

@@ -32,7 +32,7 @@ void bl_recursive_reset(bl_recursive *r)
     memset(r->u, 0, (size_t)r->n_fingers * r->n_blocked * sizeof *r->u);
     memset(r->paths, 0, r->n_fingers * sizeof *r->paths);
     r->blocked_power = 0;
-    r->trust = (bl_trust){0};
+    r->convergence = (bl_convergence){0};
 }
 
 bl_cf32 bl_recursive_step(bl_recursive *r, const bl_cf32 *x, bl_cf32 carrier, bl_cf32 known,
@@ -58,10 +58,10 @@ bl_cf32 bl_recursive_step(bl_recursive *r, const bl_cf32 *x, bl_cf32 carrier, bl
         bl_inner(r->paths, r->outputs, r->n_fingers) / (bl_energy(r->paths, r->n_fingers) + 1e-12f);
     const bl_cf32 symbol = known != 0 ? known : bl_decide(z, bits_per_symbol);
     if (known != 0)
-        bl_trust_judge(&r->trust, z, known);
+        bl_convergence_update(&r->convergence, z, known);
     /* The paper's cancellers minimise the whole output, so in time they use what leaks through the
      * blocking matrix to cancel the user. Where its symbols are sure, they are taken out first. */
-    const bool spare_user = r->trust.earned && !r->fixed_step;
+    const bool spare_user = r->convergence.converged && !r->fixed_step;
     for (int l = 0; l < r->n_fingers; l++) {
         const bl_cf32 miss = r->outputs[l] - r->paths[l] * symbol;
         bl_add_scaled(r->u + l * r->n_blocked, r->blocked,

@@ -4,14 +4,14 @@
 
 #include "multiuser/block.h"
 #include "multiuser/chips.h"
-#include "multiuser/trust.h"
+#include "multiuser/convergence.h"
 
 typedef struct {
     int n, n_fingers, n_blocked;
     /* The cancellers' step as a share of the blocked power, or else as it is; the paths' step. */
     float relative_step, fixed_step, path_step;
     float blocked_power;
-    bl_trust trust;
+    bl_convergence convergence;
     bl_cf32 *blocking, *fingers, *u, *paths, *blocked, *outputs;
 } bl_recursive;
 

@@ -24,7 +24,7 @@ void bl_spacetime_encode(int m, const bl_cf32 *symbols, bl_cf32 *sent, int strid
 }
 
 /* The design's rows, negated where that makes symbol 0 the identity. The rest are quarter turns. */
-static float turn_sign(int row, int column)
+static float rotation_sign(int row, int column)
 {
     return signs[row][column] * signs[row][row];
 }
@@ -40,22 +40,22 @@ void bl_spacetime_step(int m, const bl_cf32 *symbols, bl_cf32 *sent, int stride)
         for (int t = 0; t < m; t++) {
             x[t] = 0;
             for (int j = 0; j < m; j++)
-                x[t] += turn_sign(j, t) * parts[j ^ t] * x[j - m];
+                x[t] += rotation_sign(j, t) * parts[j ^ t] * x[j - m];
         }
     }
 }
 
 bl_cf32 bl_spacetime_compare(int m, const bl_cf32 *y, int n, bl_cf32 *symbols)
 {
-    bl_cf32 parts[MAX] = {0}, turn = 0;
+    bl_cf32 parts[MAX] = {0}, rotation = 0;
     for (int p = 0; p < m; p++) {
         for (int j = 0; j < m; j++)
-            parts[p] += turn_sign(j, j ^ p) * bl_inner(y + (j - m) * n, y + (j ^ p) * n, n);
-        turn += parts[p] * crealf(parts[p]);
+            parts[p] += rotation_sign(j, j ^ p) * bl_inner(y + (j - m) * n, y + (j ^ p) * n, n);
+        rotation += parts[p] * crealf(parts[p]);
     }
     for (int p = 0; p < m; p++)
         symbols[p] = crealf(m == 2 ? parts[0] + bl_hadamard(p, 1) * parts[1] : parts[p]);
-    return turn;
+    return rotation;
 }
 
 void bl_spacetime_init(bl_spacetime *d, bl_arena *arena, int n, int max_users)
@@ -83,7 +83,7 @@ static void make_column(const bl_spacetime *d, int user, int part, bl_cf32 *colu
             bl_add_scaled(column + t * n, d->channels + (user * m + b) * n, sent[b * m + t], n);
 }
 
-void bl_spacetime_weigh(bl_spacetime *d, int n_branches, int n_users, bool complex_symbols)
+void bl_spacetime_solve_weights(bl_spacetime *d, int n_branches, int n_users, bool complex_symbols)
 {
     d->n_branches = n_branches;
     d->n_parts = n_branches * (complex_symbols && n_branches < MAX ? 2 : 1);

@@ -40,7 +40,8 @@ typedef struct {
 void bl_spacetime_init(bl_spacetime *detector, bl_arena *arena, int n, int max_users);
 
 /* With one user it is the correlator; with more it decorrelates them. */
-void bl_spacetime_weigh(bl_spacetime *detector, int n_branches, int n_users, bool complex_symbols);
+void bl_spacetime_solve_weights(bl_spacetime *detector, int n_branches, int n_users,
+                                bool complex_symbols);
 
 /* Writes a block's symbols, at unit gain. */
 void bl_spacetime_detect(const bl_spacetime *detector, const bl_cf32 *y, bl_cf32 *symbols);

@@ -21,11 +21,12 @@ void bl_chip_sequence(const bl_spreading *s, const float *code, int subcarrier, 
 {
     for (int t = 0; t < s->n_chips; t++)
         sequence[t] = code[t];
-    bl_turn(sequence, (bl_subcarrier_offset(s, subcarrier) + cfo) / s->n_chips, s->n_chips);
+    bl_shift_frequency(sequence, (bl_subcarrier_offset(s, subcarrier) + cfo) / s->n_chips,
+                       s->n_chips);
 }
 
-void bl_take_windows(const bl_spreading *s, int m, const bl_cf32 *chips, int n_symbols,
-                     bl_cf32 *windows)
+void bl_extract_windows(const bl_spreading *s, int m, const bl_cf32 *chips, int n_symbols,
+                        bl_cf32 *windows)
 {
     const int n_window = bl_window_length(s, m), step = s->n_chips * m * s->n_bands;
     for (int i = 0; i < n_symbols; i++)

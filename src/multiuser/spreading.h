@@ -57,8 +57,8 @@ static inline int bl_despread_length(const bl_spreading *s, int n_antennas)
     return s->n_copies * n_antennas * s->n_fingers;
 }
 
-void bl_take_windows(const bl_spreading *spreading, int n_antennas, const bl_cf32 *chips,
-                     int n_symbols, bl_cf32 *windows);
+void bl_extract_windows(const bl_spreading *spreading, int n_antennas, const bl_cf32 *chips,
+                        int n_symbols, bl_cf32 *windows);
 
 /* For each substream, the windows that despread it. They must start as zeros, or as another user's.
  */

@@ -19,7 +19,7 @@ void bl_subspace_init(bl_subspace *s, bl_arena *arena, int n)
 static int estimate_rank(const bl_eigen *e, int n_vectors, bl_rank_rule rule)
 {
     const double least = 1e-6 * e->values[0] + 1e-30,
-                 price = rule == BL_RANK_AIC ? 1 : log(n_vectors) / 2;
+                 penalty = rule == BL_RANK_AIC ? 1 : log(n_vectors) / 2;
     double sum = 0, log_sum = 0, best_cost = INFINITY;
     int best = 0;
     for (int k = e->n - 1; k >= 0; k--) {
@@ -27,14 +27,15 @@ static int estimate_rank(const bl_eigen *e, int n_vectors, bl_rank_rule rule)
         sum += value;
         log_sum += log(value);
         const double cost =
-            n_vectors * (n_left * log(sum / n_left) - log_sum) + price * k * (2 * e->n - k);
+            n_vectors * (n_left * log(sum / n_left) - log_sum) + penalty * k * (2 * e->n - k);
         best = cost <= best_cost ? k : best;
         best_cost = BL_MIN(cost, best_cost);
     }
     return best;
 }
 
-void bl_subspace_learn(bl_subspace *s, const bl_cf32 *x, int n_vectors, int rank, bl_rank_rule rule)
+void bl_subspace_estimate(bl_subspace *s, const bl_cf32 *x, int n_vectors, int rank,
+                          bl_rank_rule rule)
 {
     const int n = s->n;
     bl_covariance(s->matrices[0], x, n, n_vectors);
@@ -68,7 +69,8 @@ static float power_of(const bl_subspace *s, int k, float less)
     return fmaxf(s->values[k] - less, 0.1f * s->noise + 1e-6f * s->values[0] + 1e-20f);
 }
 
-void bl_subspace_weigh(bl_subspace *s, const bl_cf32 *signature, bool decorrelate, bl_cf32 *weights)
+void bl_subspace_solve_weights(bl_subspace *s, const bl_cf32 *signature, bool decorrelate,
+                               bl_cf32 *weights)
 {
     bl_cf32 *mix = s->matrices[0];
     bl_adjoint_product(mix, s->vectors, signature, s->rank, s->n, 1);
@@ -77,7 +79,8 @@ void bl_subspace_weigh(bl_subspace *s, const bl_cf32 *signature, bool decorrelat
     bl_product(weights, s->vectors, mix, s->n, s->rank, 1);
 }
 
-void bl_subspace_weigh_group(bl_subspace *s, const bl_cf32 *signatures, int count, bl_cf32 *weights)
+void bl_subspace_solve_group_weights(bl_subspace *s, const bl_cf32 *signatures, int count,
+                                     bl_cf32 *weights)
 {
     /* Clipped signatures can depend on each other, or outnumber the rank: hence the loading. */
     const float loading = 1e-4f;

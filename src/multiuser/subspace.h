@@ -22,8 +22,8 @@ typedef struct {
 void bl_subspace_init(bl_subspace *subspace, bl_arena *arena, int n);
 
 /* By decomposing the covariance of n_vectors. A rank of 0 is estimated by the rule. */
-void bl_subspace_learn(bl_subspace *subspace, const bl_cf32 *x, int n_vectors, int rank,
-                       bl_rank_rule rule);
+void bl_subspace_estimate(bl_subspace *subspace, const bl_cf32 *x, int n_vectors, int rank,
+                          bl_rank_rule rule);
 
 /*
  * Finds the unit vector in the span of `basis` that lies most within the subspace: a user's
@@ -33,11 +33,11 @@ float bl_subspace_signature(bl_subspace *subspace, const bl_cf32 *basis, int n_c
                             bl_cf32 *signature);
 
 /* The blind detector's weights, on any scale: decorrelating, or else MMSE. */
-void bl_subspace_weigh(bl_subspace *subspace, const bl_cf32 *signature, bool decorrelate,
-                       bl_cf32 *weights);
+void bl_subspace_solve_weights(bl_subspace *subspace, const bl_cf32 *signature, bool decorrelate,
+                               bl_cf32 *weights);
 
 /* Passes the first of the signatures, nulls the others, and treats all else by MMSE. */
-void bl_subspace_weigh_group(bl_subspace *subspace, const bl_cf32 *signatures, int n_signatures,
-                             bl_cf32 *weights);
+void bl_subspace_solve_group_weights(bl_subspace *subspace, const bl_cf32 *signatures,
+                                     int n_signatures, bl_cf32 *weights);
 
 #endif

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-enum { TIDY_STEPS = 4096 };
+enum { ORTHONORMALISE_STEPS = 4096 };
 
 static const float start_power = 1e-3f, least_power = 1e-12f;
 
@@ -17,7 +17,7 @@ void bl_subspace_tracker_init(bl_subspace_tracker *t, bl_arena *arena, bl_subspa
                                .forgetting = forgetting,
                                .vectors = BL_NEW(arena, bl_cf32, (rank + 1) * n),
                                .powers = BL_NEW(arena, bl_cf32, (rank + 1) * (rank + 1)),
-                               .left = BL_NEW(arena, bl_cf32, n),
+                               .residual = BL_NEW(arena, bl_cf32, n),
                                .parts = BL_NEW(arena, bl_cf32, 2 * (rank + 1))};
 }
 
@@ -43,18 +43,18 @@ static void step_pastd(bl_subspace_tracker *t)
 {
     for (int k = 0; k < t->rank; k++) {
         bl_cf32 *u = t->vectors + k * t->n;
-        const bl_cf32 y = bl_inner(u, t->left, t->n);
+        const bl_cf32 y = bl_inner(u, t->residual, t->n);
         const float power = t->forgetting * crealf(*power_at(t, k, k)) + bl_power(y) + least_power;
         *power_at(t, k, k) = power;
         bl_scale(u, 1 - bl_power(y) / power, t->n);
-        bl_add_scaled(u, t->left, conjf(y) / power, t->n);
+        bl_add_scaled(u, t->residual, conjf(y) / power, t->n);
         /* After a lull, one loud vector would stretch it far past unit length. */
         const float length = bl_energy(u, t->n);
         if (length > 4)
             bl_scale(u, 1 / sqrtf(length), t->n);
-        bl_add_scaled(t->left, u, -y, t->n);
+        bl_add_scaled(t->residual, u, -y, t->n);
     }
-    t->noise = t->forgetting * t->noise + bl_energy(t->left, t->n) / (float)(t->n - t->rank);
+    t->noise = t->forgetting * t->noise + bl_energy(t->residual, t->n) / (float)(t->n - t->rank);
 }
 
 /* (p, q) becomes (c p - conj(s) q, s p + c q). */
@@ -93,18 +93,18 @@ static void step_nahj(bl_subspace_tracker *t)
     const int n = t->n, last = t->rank, size = last + 1;
     bl_cf32 *z = t->parts, *extra = t->vectors + last * n;
     /* 1. What the subspace leaves of the vector becomes one more column. Twice, for rounding. */
-    const float power = bl_energy(t->left, n);
+    const float power = bl_energy(t->residual, n);
     memset(z, 0, size * sizeof *z);
     for (int k = 0; k < 2 * last; k++) {
-        const bl_cf32 along = bl_inner(t->vectors + k % last * n, t->left, n);
+        const bl_cf32 along = bl_inner(t->vectors + k % last * n, t->residual, n);
         z[k % last] += along;
-        bl_add_scaled(t->left, t->vectors + k % last * n, -along, n);
+        bl_add_scaled(t->residual, t->vectors + k % last * n, -along, n);
     }
-    const float length = sqrtf(bl_energy(t->left, n));
+    const float length = sqrtf(bl_energy(t->residual, n));
     const bool is_new = length * length > 1e-12f * power;
     z[last] = is_new ? length : 0;
     for (int i = 0; i < n; i++)
-        extra[i] = is_new ? t->left[i] / length : 0;
+        extra[i] = is_new ? t->residual[i] / length : 0;
     /* 2. The covariance in that basis, with the new column rotated away from the others. */
     for (int k = 0; k < size; k++)
         *power_at(t, last, k) = *power_at(t, k, last) = k == last ? t->noise : 0;
@@ -132,13 +132,13 @@ void bl_subspace_tracker_step(bl_subspace_tracker *t, const bl_cf32 *x)
     const float power = bl_energy(x, t->n);
     if (!(power > least_power) || !isfinite(power))
         return;
-    memcpy(t->left, x, t->n * sizeof *x);
+    memcpy(t->residual, x, t->n * sizeof *x);
     t->weight = t->forgetting * t->weight + 1;
     if (t->method == BL_SUBSPACE_PASTD)
         step_pastd(t);
     else
         step_nahj(t);
-    if (++t->n_steps < TIDY_STEPS)
+    if (++t->n_steps < ORTHONORMALISE_STEPS)
         return;
     t->n_steps = 0;
     if (bl_orthonormalise(t->vectors, t->n, t->rank) < t->rank)
@@ -149,7 +149,7 @@ void bl_subspace_tracker_read(const bl_subspace_tracker *t, bool trim, bl_subspa
 {
     /* A column that has only noise to follow still finds the strongest of it. */
     const float weight = BL_MAX(t->weight, 1),
-                chance = powf(1 + sqrtf((float)t->n / (2 * weight)), 2);
+                noise_edge = powf(1 + sqrtf((float)t->n / (2 * weight)), 2);
     bl_cf32 *basis =
         memcpy(s->matrices[0], t->vectors, (size_t)t->rank * t->n * sizeof *t->vectors);
     const int count = bl_orthonormalise(basis, t->n, t->rank);
@@ -159,7 +159,7 @@ void bl_subspace_tracker_read(const bl_subspace_tracker *t, bool trim, bl_subspa
     bl_eigen_run(&s->eigen, s->matrices[1], count);
     s->noise = t->noise / weight;
     s->rank = count;
-    while (trim && s->rank > 1 && s->eigen.values[s->rank - 1] < chance * s->noise)
+    while (trim && s->rank > 1 && s->eigen.values[s->rank - 1] < noise_edge * s->noise)
         s->rank--;
     memcpy(s->values, s->eigen.values, s->rank * sizeof *s->values);
     bl_product(s->vectors, basis, s->eigen.vectors, t->n, count, s->rank);

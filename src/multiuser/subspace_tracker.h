@@ -15,7 +15,7 @@ typedef struct {
     int n_steps;
     bl_cf32 *vectors; /* with room for one more */
     bl_cf32 *powers; /* a matrix of rank + 1: their covariance, of which PASTd keeps the diagonal */
-    bl_cf32 *left, *parts;
+    bl_cf32 *residual, *parts;
 } bl_subspace_tracker;
 
 /* rank is less than n. Columns to spare let it see a user that comes. */

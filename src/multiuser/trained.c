@@ -18,7 +18,7 @@ void bl_trained_init(bl_trained *d, bl_arena *arena, int n, int n_chips,
 
 void bl_trained_reset(bl_trained *d, const float *code)
 {
-    d->trust = (bl_trust){0};
+    d->convergence = (bl_convergence){0};
     bl_filter_reset(&d->combiner, NULL);
     for (int t = 0; t < d->n_chips; t++)
         d->combined[t] = code[t] / sqrtf((float)d->n_chips);
@@ -35,11 +35,11 @@ bl_cf32 bl_trained_step(bl_trained *d, const bl_cf32 *x, bl_cf32 known, int bits
     }
     const bl_cf32 *z = d->n_chips ? d->despread : x;
     const bl_cf32 output = bl_inner(d->combiner.weights, z, d->n);
-    if (known != 0 && bl_trust_judge(&d->trust, output, known)) {
+    if (known != 0 && bl_convergence_update(&d->convergence, output, known)) {
         bl_filter_reset(&d->combiner, NULL);
-        bl_filter_forget_input(&d->despreader);
+        bl_filter_reset_statistics(&d->despreader);
     }
-    if (known == 0 && d->trust.doubted)
+    if (known == 0 && d->convergence.diverged)
         return output;
     const bl_cf32 wanted = known != 0 ? known : bl_decide(output, bits_per_symbol);
     bl_filter_adapt(&d->combiner, z, wanted);

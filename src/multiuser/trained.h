@@ -4,8 +4,8 @@
 #define BEAMLOOP_MULTIUSER_TRAINED_H
 
 #include "multiuser/block.h"
+#include "multiuser/convergence.h"
 #include "multiuser/filter.h"
-#include "multiuser/trust.h"
 
 /*
  * The symbol-based form weighs a despread vector. The chip-based form takes n_chips vectors for
@@ -14,7 +14,7 @@
 typedef struct {
     int n, n_chips;
     bl_filter combiner, despreader;
-    bl_trust trust;
+    bl_convergence convergence;
     bl_cf32 *despread, *combined;
 } bl_trained;
 

@@ -26,7 +26,7 @@ static bl_random generator;
 
 typedef struct {
     void (*step)(const bl_cf32 *x, bl_cf32 known);
-    void (*weigh)(bl_cf32 *weights);
+    void (*read_weights)(bl_cf32 *weights);
 } detector;
 
 /* Each user has a time code, and a gain on each branch. User 0's code is all ones. */
@@ -80,10 +80,10 @@ static void endure(const detector *d, double most_weight, double most_gap_db)
     bl_cf32 weights[N];
     for (int i = 0; i * (LONG + SHORT) < N_SYMBOLS; i++) {
         play(d, &upsets[i % BL_COUNT(upsets)], LONG);
-        d->weigh(weights);
+        d->read_weights(weights);
         assert_near(sqrtf(bl_energy(weights, N)), 0, most_weight);
         play(d, &usual, SHORT);
-        d->weigh(weights);
+        d->read_weights(weights);
         assert_near(usual_sinr_db(weights), ideal_sinr_db(), most_gap_db);
     }
 }
@@ -95,7 +95,7 @@ static void step_trained(const bl_cf32 *x, bl_cf32 known)
     bl_trained_step(&trained, x, known, 1);
 }
 
-static void weigh_trained(bl_cf32 *weights)
+static void read_trained_weights(bl_cf32 *weights)
 {
     for (int i = 0; i < N; i++)
         weights[i] = trained.combiner.weights[i % trained.n] *
@@ -109,7 +109,7 @@ static void endure_trained(bool rls, bool chip_based, double most_gap_db)
     bl_trained_init(&trained, test_arena(), chip_based ? N_BRANCHES : N, chip_based ? N_CHIPS : 0,
                     &training);
     bl_trained_reset(&trained, (const float[N_CHIPS]){1, 1, 1, 1});
-    endure(&(detector){step_trained, weigh_trained}, 10, most_gap_db);
+    endure(&(detector){step_trained, read_trained_weights}, 10, most_gap_db);
 }
 
 TEST(lms_recovers)
@@ -134,7 +134,7 @@ static void step_tracker(const bl_cf32 *x, bl_cf32 known)
 }
 
 /* PASTd's columns are only roughly orthonormal, and it is read through a tidied copy. */
-static void weigh_tracker(bl_cf32 *weights)
+static void read_tracker_weights(bl_cf32 *weights)
 {
     const bool rough = tracker.method == BL_SUBSPACE_PASTD;
     for (int j = 0; j < tracker.rank; j++)
@@ -143,7 +143,7 @@ static void weigh_tracker(bl_cf32 *weights)
                         j == k, rough ? 3 : 1e-3);
     bl_subspace_tracker_read(&tracker, true, &subspace);
     assert_true(isfinite(subspace.noise) && isfinite(subspace.values[0]));
-    bl_subspace_weigh(&subspace, signatures[0], false, weights);
+    bl_subspace_solve_weights(&subspace, signatures[0], false, weights);
     bl_scale(weights, subspace.values[subspace.rank - 1], N);
 }
 
@@ -153,7 +153,7 @@ static void endure_tracker(bl_subspace_method method)
     bl_subspace_init(&subspace, test_arena(), N);
     bl_subspace_tracker_init(&tracker, test_arena(), method, N, N_USERS + 1, 0.997f);
     bl_subspace_tracker_reset(&tracker);
-    endure(&(detector){step_tracker, weigh_tracker}, 1.01, 3.5);
+    endure(&(detector){step_tracker, read_tracker_weights}, 1.01, 3.5);
     assert_in_range(subspace.rank, N_USERS, N_USERS + (method == BL_SUBSPACE_PASTD));
     assert_near(bl_to_db(subspace.noise), bl_to_db(usual.noise * usual.noise), 1);
 }
@@ -175,7 +175,7 @@ static void step_recursive(const bl_cf32 *x, bl_cf32 known)
     bl_recursive_step(&recursive, x, 1, known, 1);
 }
 
-static void weigh_recursive(bl_cf32 *weights)
+static void read_recursive_weights(bl_cf32 *weights)
 {
     bl_recursive_weights(&recursive, weights);
     bl_scale(weights, 1 / sqrtf(bl_energy(recursive.paths, recursive.n_fingers) + 1e-30f), N);
@@ -192,7 +192,7 @@ TEST(the_recursive_canceller_recovers)
     bl_recursive_init(&recursive, test_arena(), &grid, code, 0, 1);
     bl_recursive_reset(&recursive);
     bl_orthonormalise(memcpy(signatures[0], recursive.fingers, sizeof signatures[0]), N, 1);
-    endure(&(detector){step_recursive, weigh_recursive}, 5, 1);
+    endure(&(detector){step_recursive, read_recursive_weights}, 5, 1);
 }
 
 static bl_bootstrap bootstrap;
@@ -206,7 +206,7 @@ static void step_bootstrap(const bl_cf32 *x, bl_cf32 known)
     bl_bootstrap_step(&bootstrap, outputs, 0.001f, z);
 }
 
-static void weigh_bootstrap(bl_cf32 *weights)
+static void read_bootstrap_weights(bl_cf32 *weights)
 {
     assert_true(isfinite(bl_energy((const bl_cf32 *)bootstrap.w, N_USERS * bootstrap.n_row / 2)));
     memcpy(weights, signatures[0], sizeof signatures[0]);
@@ -223,7 +223,7 @@ TEST(the_bootstrap_recovers)
             signatures[k][i] = (i / 4 == k && k ? -1 : 1) / sqrtf(N);
     bl_bootstrap_init(&bootstrap, test_arena(), N_USERS);
     bl_bootstrap_reset(&bootstrap);
-    endure(&(detector){step_bootstrap, weigh_bootstrap}, 2, 3);
+    endure(&(detector){step_bootstrap, read_bootstrap_weights}, 2, 3);
 }
 
 RUN_TESTS(CASE(lms_recovers), CASE(rls_recovers), CASE(pastd_recovers), CASE(nahj_recovers),

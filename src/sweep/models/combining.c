@@ -151,14 +151,14 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
     const int n = o->n;
     (void)error;
     const double weight = draw_wanted(t, random);
-    memset(o->rest, 0, (size_t)n * n * sizeof *o->rest);
+    memset(o->r_in, 0, (size_t)n * n * sizeof *o->r_in);
     for (int i = 0; i < n; i++)
-        o->rest[i * (n + 1)] = t->noise;
+        o->r_in[i * (n + 1)] = t->noise;
     for (int k = 0; k + 1 < t->n_users; k++) {
         draw_user(t, k + 1, 1, random, t->others + k * n);
-        bl_add_outer(o->rest, t->others + k * n, 1, n);
+        bl_add_outer(o->r_in, t->others + k * n, 1, n);
     }
-    bl_optimum_weigh(o, multiuser->detector, multiuser->per_subcarrier ? t->n_copies : 1);
+    bl_optimum_solve_weights(o, multiuser->detector, multiuser->per_subcarrier ? t->n_copies : 1);
 
     const double gain = crealf(bl_inner(o->weights, o->channel, n));
     const double noise = t->noise * bl_energy(o->weights, n);

@@ -169,8 +169,8 @@ static void learn(subspace_trials *t)
     for (int i = 0; i < t->n_symbols; i++)
         bl_add_scaled(t->windows + i * t->n, window_at(t, i),
                       fmaxf(powf(t->forgetting, (float)(t->n_symbols - 1 - i) / 2), 1e-6f), t->n);
-    bl_subspace_learn(&t->subspace, t->windows, t->n_symbols, p->rank_rule ? 0 : rank,
-                      p->rank_rule == BL_MODEL_RANK_MDL ? BL_RANK_MDL : BL_RANK_AIC);
+    bl_subspace_estimate(&t->subspace, t->windows, t->n_symbols, p->rank_rule ? 0 : rank,
+                         p->rank_rule == BL_MODEL_RANK_MDL ? BL_RANK_MDL : BL_RANK_AIC);
 }
 
 /* With any gain on each branch, or only those that the taps can give. Returns the misfit. */
@@ -229,7 +229,7 @@ static void weigh(subspace_trials *t, int user)
     const bl_multiuser *u = &t->point->multiuser;
     place(t, user, t->members[user].delay_chips, t->members[user].estimate, t->group);
     if (u->detector == BL_DETECTOR_BLIND) {
-        bl_subspace_weigh(&t->subspace, t->group, u->decorrelating, t->weights);
+        bl_subspace_solve_weights(&t->subspace, t->group, u->decorrelating, t->weights);
         return;
     }
     int count = 1;
@@ -238,7 +238,7 @@ static void weigh(subspace_trials *t, int user)
             if (k != user || bit)
                 count += place(t, k, t->members[k].delay_chips + bit * N_CHIPS,
                                t->members[k].estimate, t->group + count * t->n);
-    bl_subspace_weigh_group(&t->subspace, t->group, count, t->weights);
+    bl_subspace_solve_group_weights(&t->subspace, t->group, count, t->weights);
 }
 
 /* Returns the SINR, and adds to *n_wrong. */

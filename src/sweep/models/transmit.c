@@ -178,9 +178,9 @@ static double listen_to_block(transmit_trials *t, int listener, bl_random *rando
     for (int i = 0; i < (t->n_lead + (p->count_errors ? m : 0)) * n; i++)
         t->heard[i] += sqrtf(t->noise) * bl_random_gaussian(random);
     if (!t->n_lead)
-        bl_spacetime_weigh(&t->detector, m,
-                           p->multiuser.detector == BL_DETECTOR_DECORRELATOR ? n_sharers : 1,
-                           false);
+        bl_spacetime_solve_weights(
+            &t->detector, m, p->multiuser.detector == BL_DETECTOR_DECORRELATOR ? n_sharers : 1,
+            false);
     detect(t, llr);
     double gains[BL_MAX_BRANCHES] = {0}, sum = 0;
     measure_noise_gains(t, gains);

@@ -24,7 +24,7 @@ typedef struct {
 
 /* What a receiver has measured of a frame, block by block. */
 typedef struct {
-    bl_cdma_sync lock;
+    bl_cdma_sync sync;
     int shift, max_shift; /* of the windows, to follow the clock */
     int n_blocks;
     double first_middle, cfo_cycles, delay_samples, clock_error, sinr, antenna_sinr;
@@ -43,7 +43,7 @@ int bl_cdma_margin(const bl_cdma_format *format, int n_symbols);
 /* The gain that brings n_samples of all antennas to unit power; 0 for silence. */
 float bl_cdma_gain(const bl_samples *samples, uint64_t start, int n_samples);
 
-bl_cdma_track bl_cdma_track_start(const bl_cdma_format *format, const bl_cdma_sync *lock,
+bl_cdma_track bl_cdma_track_start(const bl_cdma_format *format, const bl_cdma_sync *sync,
                                   int n_symbols);
 
 /* Where a symbol now lies. */
@@ -62,12 +62,12 @@ struct bl_cdma_search {
     double rate_hz;
     /* Looks for a chirp from `position` on; then for the frame that it belongs to. */
     bool (*trigger)(bl_cdma_search *search, const bl_samples *samples, bool inside_frame);
-    bool (*acquire)(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *lock);
+    bool (*acquire)(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *sync);
     bl_header_status (*read_header)(bl_cdma_search *search, const bl_samples *samples,
-                                    bl_cdma_sync *lock, bl_packet *packet);
+                                    bl_cdma_sync *sync, bl_packet *packet);
     int n_branches;                       /* of the latest frame, if it has a transmit scheme */
     uint64_t position, n_windows, latest; /* latest is where the last preamble began */
-    uint64_t seen_until, busy_until;      /* the ends of the latest good header and its frame */
+    uint64_t header_until, frame_until;   /* the ends of the latest good header and its frame */
 };
 
 void bl_cdma_search_start(void *search, uint64_t index);

@@ -5,17 +5,17 @@
 #include "multiuser/spacetime.h"
 
 /* Zadoff-Chu sequences of a prime length, which has a root for every user. */
-enum { CHIRP_LENGTH = 131, ROOT_STEP = 37, FIRST_ROOT = 19, VOICE_STEP = 17 };
-enum { RUN = 9 }; /* data symbols between pilots */
+enum { CHIRP_LENGTH = 131, ROOT_STEP = 37, FIRST_ROOT = 19, PREAMBLE_ID_STEP = 17 };
+enum { DATA_PER_PILOT = 9 }; /* data symbols between pilots */
 enum { MAX_PACKET_BYTES = 2048, MAX_FRAME_SAMPLES = 3000000, MIN_DATA_SYMBOLS = 2000 };
 
 /* Where a substream's data symbol goes. */
-static int place_of(const bl_cdma_frame *f, int turn)
+static int symbol_index_of(const bl_cdma_frame *f, int data_index)
 {
-    return f->n_preamble + turn + turn / RUN;
+    return f->n_preamble + data_index + data_index / DATA_PER_PILOT;
 }
 
-static int n_header_turns(const bl_cdma_frame *f)
+static int n_header_data(const bl_cdma_frame *f)
 {
     return bl_ceil_div(BL_HEADER_SYMBOLS, f->n_streams);
 }
@@ -28,39 +28,41 @@ void bl_cdma_frame_init(bl_cdma_frame *f, bl_arena *arena, const bl_profile *pro
                          .n_streams = n_streams,
                          .n_block = profile->scheme ? BL_MAX_BRANCHES : 1,
                          .n_trailer = profile->scheme == BL_SCHEME_BSTD ? window / 2 : 0};
-    f->header_end = place_of(f, n_header_turns(f) - 1) + 1;
-    const int n_turns = (MAX_FRAME_SAMPLES / symbol_samples - f->n_preamble) / (RUN + 1) * RUN;
+    f->header_end = symbol_index_of(f, n_header_data(f) - 1) + 1;
+    const int n_data = (MAX_FRAME_SAMPLES / symbol_samples - f->n_preamble) / (DATA_PER_PILOT + 1) *
+                       DATA_PER_PILOT;
     const int n_fitting =
-        bl_packing_max_bytes(BL_MAX(n_turns * n_streams, MIN_DATA_SYMBOLS) - BL_HEADER_SYMBOLS);
+        bl_packing_max_bytes(BL_MAX(n_data * n_streams, MIN_DATA_SYMBOLS) - BL_HEADER_SYMBOLS);
     bl_packing_init(&f->packing, arena, profile, BL_MIN(n_fitting, MAX_PACKET_BYTES));
     f->max_symbols = bl_cdma_n_symbols(f, &(bl_packet){.n_bytes = f->packing.max_packet_bytes});
 }
 
 int bl_cdma_n_symbols(const bl_cdma_frame *f, const bl_packet *packet)
 {
-    const int n_turns = bl_ceil_div(bl_packing_n_symbols(&f->packing, packet), f->n_streams);
-    return (int)bl_round_up(place_of(f, n_header_turns(f) + n_turns - 1) + 1, f->n_block) +
+    const int n_data = bl_ceil_div(bl_packing_n_symbols(&f->packing, packet), f->n_streams);
+    return (int)bl_round_up(symbol_index_of(f, n_header_data(f) + n_data - 1) + 1, f->n_block) +
            f->n_trailer;
 }
 
 double bl_cdma_chirp_rate(int user)
 {
-    return (1.0 + (FIRST_ROOT + ((user & 255) + VOICE_STEP * (user >> 8)) * ROOT_STEP) %
+    return (1.0 + (FIRST_ROOT + ((user & 255) + PREAMBLE_ID_STEP * (user >> 8)) * ROOT_STEP) %
                       (CHIRP_LENGTH - 1)) /
            CHIRP_LENGTH;
 }
 
-float bl_cdma_sign(int user, int stream, int place)
+float bl_cdma_sign(int user, int stream, int symbol_index)
 {
     bl_random random = {(uint64_t)(user >> 8) << 48 | (uint64_t)stream << 40 |
-                        (uint64_t)(user & 255) << 32 | (uint32_t)place};
+                        (uint64_t)(user & 255) << 32 | (uint32_t)symbol_index};
     return bl_random_bits(&random) & 1 ? -1 : 1;
 }
 
 void bl_cdma_write_known(const bl_cdma_frame *f, int user, int stream, int n, bl_cf32 *symbols)
 {
     for (int i = 0; i < n; i++) {
-        const bool known = i < f->n_preamble || (i - f->n_preamble) % (RUN + 1) == RUN;
+        const bool known =
+            i < f->n_preamble || (i - f->n_preamble) % (DATA_PER_PILOT + 1) == DATA_PER_PILOT;
         symbols[i] = i < 2 * f->window ? bl_phasor(bl_cdma_chirp_rate(user) * i * (i + 1) / 2)
                      : known           ? bl_cdma_sign(user, stream, i)
                                        : 0;
@@ -82,26 +84,30 @@ void bl_cdma_symbols_init(bl_cdma_symbols *s, bl_arena *arena, const bl_cdma_fra
 }
 
 /* The last turn is filled up with ones. A differential symbol is a step from the one before. */
-static void put(bl_cdma_symbols *s, int user, int first_turn, int count, bool differential)
+static void map_data(bl_cdma_symbols *s, int user, int first_data_index, int count,
+                     bool differential)
 {
     const int n_streams = s->frame->n_streams;
     for (int i = 0; i < count || i % n_streams; i++) {
-        const int stream = i % n_streams, place = place_of(s->frame, first_turn + i / n_streams);
-        bl_cf32 *sent = s->sent + stream * s->stride + place;
-        *sent = (i < count ? s->data[i] : 1) * bl_cdma_sign(user, stream, place) *
+        const int stream = i % n_streams,
+                  symbol_index = symbol_index_of(s->frame, first_data_index + i / n_streams);
+        bl_cf32 *sent = s->sent + stream * s->stride + symbol_index;
+        *sent = (i < count ? s->data[i] : 1) * bl_cdma_sign(user, stream, symbol_index) *
                 (differential ? sent[-1] : 1);
     }
 }
 
-static void take(bl_cdma_symbols *s, int user, int first_turn, int count, bool differential)
+static void demap_data(bl_cdma_symbols *s, int user, int first_data_index, int count,
+                       bool differential)
 {
     const int n_streams = s->frame->n_streams;
     for (int i = 0; i < count; i++) {
-        const int stream = i % n_streams, place = place_of(s->frame, first_turn + i / n_streams);
-        const bl_cf32 *received = s->received + stream * s->stride + place;
-        s->data[i] = *received * bl_cdma_sign(user, stream, place) *
+        const int stream = i % n_streams,
+                  symbol_index = symbol_index_of(s->frame, first_data_index + i / n_streams);
+        const bl_cf32 *received = s->received + stream * s->stride + symbol_index;
+        s->data[i] = *received * bl_cdma_sign(user, stream, symbol_index) *
                      (differential ? conjf(received[-1]) : 1);
-        s->data_sinr[i] = s->sinr[stream * s->stride + place] / (differential ? 2.0f : 1.0f);
+        s->data_sinr[i] = s->sinr[stream * s->stride + symbol_index] / (differential ? 2.0f : 1.0f);
     }
 }
 
@@ -121,7 +127,7 @@ int bl_cdma_expect_payload(bl_cdma_symbols *s, const bl_packet *packet)
     const int n_symbols = bl_cdma_n_symbols(s->frame, packet);
     expect(s, packet->user, n_symbols);
     bl_pack_header(&s->packer, packet, s->data);
-    put(s, packet->user, 0, BL_HEADER_SYMBOLS, false);
+    map_data(s, packet->user, 0, BL_HEADER_SYMBOLS, false);
     return n_symbols;
 }
 
@@ -129,21 +135,22 @@ int bl_cdma_write(bl_cdma_symbols *s, const bl_packet *packet)
 {
     const int n_symbols = bl_cdma_expect_payload(s, packet);
     bl_pack_payload(&s->packer, packet, s->data);
-    put(s, packet->user, n_header_turns(s->frame), bl_packing_n_symbols(&s->frame->packing, packet),
-        bl_mcs_is_differential(packet->mcs));
+    map_data(s, packet->user, n_header_data(s->frame),
+             bl_packing_n_symbols(&s->frame->packing, packet), bl_mcs_is_differential(packet->mcs));
     return n_symbols;
 }
 
 bl_header_status bl_cdma_read_header(bl_cdma_symbols *s, int user, bl_packet *packet)
 {
-    take(s, user, 0, BL_HEADER_SYMBOLS, false);
+    demap_data(s, user, 0, BL_HEADER_SYMBOLS, false);
     const bl_header_status status = bl_unpack_header(&s->packer, s->data, s->data_sinr, packet);
     return status == BL_HEADER_OK && packet->user != user ? BL_HEADER_DAMAGED : status;
 }
 
 bool bl_cdma_read_payload(bl_cdma_symbols *s, bl_packet *packet, uint8_t *data)
 {
-    take(s, packet->user, n_header_turns(s->frame),
-         bl_packing_n_symbols(&s->frame->packing, packet), bl_mcs_is_differential(packet->mcs));
+    demap_data(s, packet->user, n_header_data(s->frame),
+               bl_packing_n_symbols(&s->frame->packing, packet),
+               bl_mcs_is_differential(packet->mcs));
     return bl_unpack_payload(&s->packer, s->data, s->data_sinr, packet, data);
 }

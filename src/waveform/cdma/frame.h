@@ -30,12 +30,12 @@ int bl_cdma_n_symbols(const bl_cdma_frame *frame, const bl_packet *packet);
 
 /* A user's further voices have chirps and signs of their own. The result stands in for its number.
  */
-static inline int bl_cdma_voice(int user, int voice)
+static inline int bl_cdma_preamble_seed(int user, int preamble_id)
 {
-    return user + (voice << 8);
+    return user + (preamble_id << 8);
 }
 
-float bl_cdma_sign(int user, int stream, int place);
+float bl_cdma_sign(int user, int stream, int symbol_index);
 
 /* How far the chirp's frequency moves with each symbol, in turns. */
 double bl_cdma_chirp_rate(int user);

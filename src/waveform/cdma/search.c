@@ -26,7 +26,7 @@ void bl_cdma_search_start(void *search, uint64_t index)
 {
     bl_cdma_search *x = search;
     x->position = index;
-    x->n_windows = x->latest = x->seen_until = x->busy_until = 0;
+    x->n_windows = x->latest = x->header_until = x->frame_until = 0;
 }
 
 uint64_t bl_cdma_search_position(const void *search)
@@ -34,39 +34,40 @@ uint64_t bl_cdma_search_position(const void *search)
     return ((const bl_cdma_search *)search)->position;
 }
 
-static bool examine(bl_cdma_search *x, const bl_samples *samples, bl_job *job, bl_rx_stats *stats)
+static bool search_window(bl_cdma_search *x, const bl_samples *samples, bl_job *job,
+                          bl_rx_stats *stats)
 {
     const bl_cdma_format *f = x->format;
     const uint64_t n_window = (uint64_t)f->frame.window * f->n_symbol;
-    bl_cdma_sync lock = {0};
-    if (x->position < x->seen_until ||
-        !x->trigger(x, samples, x->position + n_window < x->busy_until))
+    bl_cdma_sync sync = {0};
+    if (x->position < x->header_until ||
+        !x->trigger(x, samples, x->position + n_window < x->frame_until))
         return false;
     stats->n_triggers++;
-    if (!x->acquire(x, samples, &lock))
+    if (!x->acquire(x, samples, &sync))
         return false;
     /* A window that only touches the chirp may lock poorly, so the next gets its chance too. */
-    stats->n_detected += lock.start > x->latest + n_window;
-    x->latest = lock.start;
+    stats->n_detected += sync.start > x->latest + n_window;
+    x->latest = sync.start;
     bl_packet packet = {0};
-    const bl_header_status status = x->read_header(x, samples, &lock, &packet);
+    const bl_header_status status = x->read_header(x, samples, &sync, &packet);
     if (status != BL_HEADER_DAMAGED)
-        x->seen_until = lock.start + (uint64_t)f->frame.header_end * f->n_symbol - n_window / 2;
+        x->header_until = sync.start + (uint64_t)f->frame.header_end * f->n_symbol - n_window / 2;
     stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;
     if (status != BL_HEADER_OK)
         return false;
     stats->n_headers_ok++;
     const int n_symbols = bl_cdma_n_symbols(&f->frame, &packet);
     const int n_samples = n_symbols * f->n_symbol + f->n_tail;
-    x->busy_until = lock.start + n_samples;
-    *job = (bl_job){.start = lock.start,
-                    .end = x->busy_until + bl_cdma_margin(f, n_symbols),
+    x->frame_until = sync.start + n_samples;
+    *job = (bl_job){.start = sync.start,
+                    .end = x->frame_until + bl_cdma_margin(f, n_symbols),
                     .frame = {.status = BL_FRAME_BAD_CRC,
                               .n_samples = n_samples,
                               .packet = packet,
                               .n_branches = x->n_branches,
-                              .cfo_hz = lock.cfo_cycles * x->rate_hz}};
-    memcpy(job->notes, &lock, sizeof lock);
+                              .cfo_hz = sync.cfo_cycles * x->rate_hz}};
+    memcpy(job->notes, &sync, sizeof sync);
     return true;
 }
 
@@ -76,7 +77,7 @@ bool bl_cdma_find(void *search, const bl_samples *samples, uint64_t end, bl_job 
     bl_cdma_search *x = search;
     bool found = false;
     while (!found && x->position + n_lookahead(x->format) <= end) {
-        found = examine(x, samples, job, stats);
+        found = search_window(x, samples, job, stats);
         x->position += (uint64_t)x->format->frame.window * x->format->n_symbol;
         x->n_windows++;
     }

@@ -26,15 +26,15 @@ float bl_cdma_gain(const bl_samples *samples, uint64_t start, int n_samples)
     return power > 1e-30f ? 1 / sqrtf(power) : 0;
 }
 
-bl_cdma_track bl_cdma_track_start(const bl_cdma_format *f, const bl_cdma_sync *lock, int n_symbols)
+bl_cdma_track bl_cdma_track_start(const bl_cdma_format *f, const bl_cdma_sync *sync, int n_symbols)
 {
-    return (bl_cdma_track){.lock = *lock, .max_shift = max_shift(f, n_symbols), .clock_error = NAN};
+    return (bl_cdma_track){.sync = *sync, .max_shift = max_shift(f, n_symbols), .clock_error = NAN};
 }
 
 bl_cdma_sync bl_cdma_track_at(const bl_cdma_track *t, const bl_cdma_format *f, int symbol)
 {
-    return (bl_cdma_sync){t->lock.start + (uint64_t)(symbol * f->n_symbol + t->shift),
-                          t->lock.cfo_cycles};
+    return (bl_cdma_sync){t->sync.start + (uint64_t)(symbol * f->n_symbol + t->shift),
+                          t->sync.cfo_cycles};
 }
 
 void bl_cdma_track_block(bl_cdma_track *t, const bl_cdma_format *f, double middle,
@@ -49,8 +49,8 @@ void bl_cdma_track_block(bl_cdma_track *t, const bl_cdma_format *f, double middl
         t->clock_error = -drift_samples / ((middle - t->first_middle) * f->n_symbol);
     if (fabs(drift_samples - t->shift) > 0.75)
         t->shift = (int)lrint(BL_CLAMP(drift_samples, -t->max_shift, t->max_shift));
-    t->lock.cfo_cycles += turns / f->n_symbol;
-    t->cfo_cycles += (t->lock.cfo_cycles - t->cfo_cycles) / t->n_blocks;
+    t->sync.cfo_cycles += turns / f->n_symbol;
+    t->cfo_cycles += (t->sync.cfo_cycles - t->cfo_cycles) / t->n_blocks;
     t->sinr += (sinr - t->sinr) / t->n_blocks;
     t->antenna_sinr += (antenna_sinr - t->antenna_sinr) / t->n_blocks;
 }

@@ -13,9 +13,9 @@
 
 enum {
     MAX_VECTOR = 640,
-    USUAL_FRESH = 160,
-    USUAL_OVERLAP = 64,
-    N_REHEARSALS = 3,
+    DEFAULT_NEW = 160,
+    DEFAULT_OVERLAP = 64,
+    LMS_TRAINING_PASSES = 3,
     SPARE_COLUMNS = 2
 };
 
@@ -63,17 +63,17 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
     const int n_users = BL_MAX(multiuser->n_users, user + 1), most = BL_MAX_BLOCK_SYMBOLS / 2;
     const int n_wanted = kind == BL_DETECTOR_ISR ? 0
                          : is_subspace(kind)     ? 3 * n_window
-                                                 : BL_MAX(4 * n, 2 * USUAL_OVERLAP);
+                                                 : BL_MAX(4 * n, 2 * DEFAULT_OVERLAP);
     *d = (bl_ds_detector){.spreading = s,
                           .multiuser = *multiuser,
                           .m = m,
                           .user = user,
                           .n_window = n_window,
                           .n_despread = n,
-                          .n_overlap = BL_CLAMP(n_wanted, USUAL_OVERLAP, most),
-                          .n_fresh = BL_CLAMP(n_wanted, USUAL_FRESH, most)};
+                          .n_overlap = BL_CLAMP(n_wanted, DEFAULT_OVERLAP, most),
+                          .n_new = BL_CLAMP(n_wanted, DEFAULT_NEW, most)};
     d->multiuser.detector = kind;
-    const int n_held = BL_MIN(d->n_overlap + d->n_fresh, max_symbols);
+    const int n_held = BL_MIN(d->n_overlap + d->n_new, max_symbols);
     d->bases = BL_NEW(arena, bl_cf32, s->n_streams * n * n_window);
     d->windows = BL_NEW(arena, bl_cf32, (size_t)n_held * n_window);
     d->despread = BL_NEW(arena, bl_cf32, (n_held + s->n_chips) * n);
@@ -95,7 +95,7 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
     if (multiuser->subspace)
         bl_subspace_tracker_init(&d->tracker, arena, multiuser->subspace, n_window,
                                  tracked_rank(s, m, n_users),
-                                 1 - 1 / (float)(d->n_overlap + d->n_fresh));
+                                 1 - 1 / (float)(d->n_overlap + d->n_new));
     bl_time_code(s, user, d->code);
     if (!arena->failed)
         bl_despreading_bases(s, m, user, d->bases);
@@ -112,7 +112,7 @@ static void despread(bl_ds_detector *d, int stream, bl_block *block)
     bl_adjoint_product(d->despread, basis_of(d, stream), d->windows, d->n_despread, d->n_window,
                        block->n_symbols);
     block->x = d->despread;
-    bl_optimum_learn(&d->optimum, block, block->known);
+    bl_optimum_estimate(&d->optimum, block, block->known);
 }
 
 static float best_antenna_sinr(const bl_ds_detector *d)
@@ -121,7 +121,7 @@ static float best_antenna_sinr(const bl_ds_detector *d)
     for (int i = 0; i < d->n_despread; i++) {
         const int antenna = i / d->spreading->n_fingers % d->m;
         sinr[antenna] += bl_power(d->optimum.channel[i]) /
-                         (fabsf(crealf(d->optimum.rest[i * (d->n_despread + 1)])) + 1e-9f);
+                         (fabsf(crealf(d->optimum.r_in[i * (d->n_despread + 1)])) + 1e-9f);
         best = fmaxf(best, sinr[antenna]);
     }
     return best;
@@ -134,17 +134,17 @@ static void run_optimum(bl_ds_detector *d, const bl_block *block, bl_cf32 *z)
     for (int round = 0; round < 2; round++) {
         if (round) {
             bl_block_decide(block, z, d->decided);
-            bl_optimum_learn(o, block, d->decided);
+            bl_optimum_estimate(o, block, d->decided);
         }
-        bl_optimum_weigh(o, d->multiuser.detector,
-                         d->multiuser.per_subcarrier ? d->spreading->n_copies : 1);
+        bl_optimum_solve_weights(o, d->multiuser.detector,
+                                 d->multiuser.per_subcarrier ? d->spreading->n_copies : 1);
         bl_scale(o->weights, 1 / (cabsf(bl_inner(o->weights, o->channel, o->n)) + 1e-12f), o->n);
         bl_adjoint_product(z, o->weights, block->x, 1, o->n, block->n_symbols);
     }
 }
 
 /* A vector for each chip: the basis's terms, with the time code left in. */
-static const bl_cf32 *take_chips(bl_ds_detector *d, int stream, int symbol, int n_symbols)
+static const bl_cf32 *extract_chips(bl_ds_detector *d, int stream, int symbol, int n_symbols)
 {
     const bl_spreading *s = d->spreading;
     const int n = d->n_despread, n_branches = d->m * s->n_bands;
@@ -164,23 +164,25 @@ static const bl_cf32 *take_chips(bl_ds_detector *d, int stream, int symbol, int 
 /* LMS learns slowly, so it first rehearses the known symbols. */
 static void run_trained(bl_ds_detector *d, int stream, const bl_block *block, bl_cf32 *z)
 {
-    const int n_rehearsals = d->multiuser.detector == BL_DETECTOR_LMS ? N_REHEARSALS : 1;
+    const int n_training_passes =
+        d->multiuser.detector == BL_DETECTOR_LMS ? LMS_TRAINING_PASSES : 1;
     bl_trained_reset(&d->trained, d->code);
-    for (int round = 0; round <= n_rehearsals; round++) {
+    for (int round = 0; round <= n_training_passes; round++) {
         for (int i = 0; i < block->n_symbols; i++) {
-            if (round < n_rehearsals && block->known[i] == 0)
+            if (round < n_training_passes && block->known[i] == 0)
                 continue;
-            const bl_cf32 *x = d->multiuser.chip_based ? take_chips(d, stream, i, block->n_symbols)
-                                                       : block->x + i * d->n_despread;
+            const bl_cf32 *x = d->multiuser.chip_based
+                                   ? extract_chips(d, stream, i, block->n_symbols)
+                                   : block->x + i * d->n_despread;
             z[i] = bl_trained_step(&d->trained, x, block->known[i], block->bits_per_symbol);
         }
     }
 }
 
-static void learn_subspace(bl_ds_detector *d, int n_symbols)
+static void estimate_subspace(bl_ds_detector *d, int n_symbols)
 {
     if (!d->multiuser.subspace) {
-        bl_subspace_learn(&d->subspace, d->windows, n_symbols, 0, BL_RANK_AIC);
+        bl_subspace_estimate(&d->subspace, d->windows, n_symbols, 0, BL_RANK_AIC);
         return;
     }
     bl_subspace_tracker_reset(&d->tracker);
@@ -196,10 +198,10 @@ static int gather_group(bl_ds_detector *d, int stream)
     const bl_pic *c = &d->isr.pic;
     int count = 1;
     for (int k = 0; k < c->n_users; k++) {
-        for (int u = 0; c->members[k].present && u < d->spreading->n_streams; u++) {
-            const bl_cf32 *signature = c->members[k].signatures + u * c->n_window;
+        for (int u = 0; c->users[k].present && u < d->spreading->n_streams; u++) {
+            const bl_cf32 *signature = c->users[k].signatures + u * c->n_window;
             for (int symbol = -2; symbol <= 1 && count < d->subspace.rank; symbol++) {
-                const int at = bl_pic_at(c, &c->members[k], symbol);
+                const int at = bl_pic_window_start(c, &c->users[k], symbol);
                 const int from = BL_MAX(at, 0), n = BL_MIN(at + c->n_window, d->n_window) - from;
                 if (n <= 0 || (k == d->user && u == stream && !symbol) ||
                     !(bl_energy(signature + from - at, n) >
@@ -219,9 +221,10 @@ static void run_subspace(bl_ds_detector *d, int stream, int n_symbols, bl_cf32 *
     bl_subspace_signature(&d->subspace, basis_of(d, stream), BL_MIN(d->n_despread, d->n_window),
                           d->group);
     if (d->multiuser.detector == BL_DETECTOR_GROUP_BLIND)
-        bl_subspace_weigh_group(&d->subspace, d->group, gather_group(d, stream), d->weights);
+        bl_subspace_solve_group_weights(&d->subspace, d->group, gather_group(d, stream),
+                                        d->weights);
     else
-        bl_subspace_weigh(&d->subspace, d->group, d->multiuser.decorrelating, d->weights);
+        bl_subspace_solve_weights(&d->subspace, d->group, d->multiuser.decorrelating, d->weights);
     bl_scale(d->weights, 1 / sqrtf(bl_energy(d->weights, d->n_window) + 1e-30f), d->n_window);
     bl_adjoint_product(z, d->weights, d->windows, 1, d->n_window, n_symbols);
 }
@@ -231,16 +234,16 @@ double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf3
     const bl_detector_kind kind = d->multiuser.detector;
     bl_pic *pic = &d->isr.pic;
     d->isr.turns = 0;
-    if (pic->members)
+    if (pic->users)
         bl_isr_run(&d->isr, block, stride, symbols);
     if (d->multiuser.n_pic_passes)
-        bl_pic_release(pic, &pic->members[d->user]);
+        bl_pic_restore(pic, &pic->users[d->user]);
     const int n_symbols =
-        kind == BL_DETECTOR_ISR ? BL_MIN(block->n_symbols, USUAL_OVERLAP) : block->n_symbols;
-    bl_take_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? pic->residual : block->x,
-                    n_symbols, d->windows);
+        kind == BL_DETECTOR_ISR ? BL_MIN(block->n_symbols, DEFAULT_OVERLAP) : block->n_symbols;
+    bl_extract_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? pic->residual : block->x,
+                       n_symbols, d->windows);
     if (is_subspace(kind))
-        learn_subspace(d, n_symbols);
+        estimate_subspace(d, n_symbols);
     for (int u = 0; u < (kind == BL_DETECTOR_ISR ? 1 : d->spreading->n_streams); u++) {
         bl_block own = {NULL, block->known + u * stride, n_symbols, block->bits_per_symbol, true};
         despread(d, u, &own);

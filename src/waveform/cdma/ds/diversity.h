@@ -18,41 +18,41 @@
 #include "waveform/cdma/ds/ds_cdma.h"
 #include "waveform/steering.h"
 
-enum { BL_N_VOICES = 2 * BL_MAX_BRANCHES - 1 };
+enum { BL_N_PREAMBLE_IDS = 2 * BL_MAX_BRANCHES - 1 };
 
 /* Voice 0 is a lone branch's, 1 and 2 those of two, and 3 to 6 those of four. */
-static inline int bl_voice_of(int n_branches, int branch)
+static inline int bl_preamble_id_of(int n_branches, int branch)
 {
     return n_branches - 1 + branch;
 }
 
-static inline int bl_voice_branches(int voice)
+static inline int bl_preamble_id_branches(int preamble_id)
 {
-    return voice < 1 ? 1 : voice < 3 ? 2 : BL_MAX_BRANCHES;
+    return preamble_id < 1 ? 1 : preamble_id < 3 ? 2 : BL_MAX_BRANCHES;
 }
 
 /* Whether a scheme's frames can have that voice. */
-static inline bool bl_scheme_has_voice(bl_scheme scheme, int voice)
+static inline bool bl_scheme_has_preamble_id(bl_scheme scheme, int preamble_id)
 {
-    return bl_scheme_spreads(scheme) == (voice > 0);
+    return bl_scheme_spreads(scheme) == (preamble_id > 0);
 }
 
 /* What a branch sends in the second marker or the sounding, before the branches share the power. */
-static inline float bl_scheme_sign(int user, int stream, int branch, int place)
+static inline float bl_diversity_sign(int user, int stream, int branch, int symbol_index)
 {
-    return bl_cdma_sign(user, stream, place) * bl_hadamard(branch, place);
+    return bl_cdma_sign(user, stream, symbol_index) * bl_hadamard(branch, symbol_index);
 }
 
 /*
  * Writes what each branch sends from symbol `begin`, in the second marker or later, up to `end`.
  * Both begin a block. `sent` starts with the frame, and `branches` with `begin`.
  */
-void bl_scheme_encode(const bl_ds_format *format, int user, int stream, int n_branches,
-                      const bl_cf32 *sent, int begin, int end, bl_cf32 *branches, int stride);
+void bl_diversity_encode(const bl_ds_format *format, int user, int stream, int n_branches,
+                         const bl_cf32 *sent, int begin, int end, bl_cf32 *branches, int stride);
 
-void *bl_scheme_modulator_create(bl_arena *arena, const bl_ds_format *format);
-bl_cf32 *bl_scheme_modulate(void *modulator, const bl_packet *packet, const bl_route *route,
-                            int n_edge, size_t *n_samples);
+void *bl_diversity_modulator_create(bl_arena *arena, const bl_ds_format *format);
+bl_cf32 *bl_diversity_modulate(void *modulator, const bl_packet *packet, const bl_route *route,
+                               int n_edge, size_t *n_samples);
 
 /* One frame, from samples to equalised symbols. */
 typedef struct {
@@ -62,26 +62,26 @@ typedef struct {
     bl_ds_front front;
     bl_spacetime detector;
     bl_periodogram periodogram;
-    bl_cf32 *chips, *windows, *bases, *despread, *branches, *regressors, *heard, *left, *z, *work,
-        *gram;
+    bl_cf32 *chips, *windows, *bases, *despread, *branches, *regressors, *preamble_channels,
+        *residual, *z, *work, *gram;
 
     const bl_samples *samples;
     float gain;
     int n_branches, n_users[BL_MAX_SUBSTREAMS]; /* on its time code */
     bl_cdma_symbols symbols;
     bl_cdma_track track;
-} bl_scheme_receiver;
+} bl_diversity_receiver;
 
-void bl_scheme_receiver_init(bl_scheme_receiver *receiver, bl_arena *arena,
-                             const bl_ds_format *format, const bl_rx_config *config,
-                             int max_symbols);
+void bl_diversity_receiver_init(bl_diversity_receiver *receiver, bl_arena *arena,
+                                const bl_ds_format *format, const bl_rx_config *config,
+                                int max_symbols);
 
 /* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
-void bl_scheme_receiver_run(bl_scheme_receiver *receiver, const bl_samples *samples,
-                            const bl_cdma_sync *lock, int n_branches, int first, int end,
-                            int bits_per_symbol);
+void bl_diversity_receiver_run(bl_diversity_receiver *receiver, const bl_samples *samples,
+                               const bl_cdma_sync *sync, int n_branches, int first, int end,
+                               int bits_per_symbol);
 
 /* After that, from the sounding that begins at symbol `first`. */
-bl_selection bl_scheme_select(bl_scheme_receiver *receiver, int first);
+bl_selection bl_diversity_select(bl_diversity_receiver *receiver, int first);
 
 #endif

@@ -11,18 +11,18 @@
 
 #include <string.h>
 
-enum { OVERLAP = 64, FRESH = 160, MAX_HELD = OVERLAP + FRESH + 2 * BL_MAX_BRANCHES };
+enum { OVERLAP = 64, MAX_NEW = 160, MAX_HELD = OVERLAP + MAX_NEW + 2 * BL_MAX_BRANCHES };
 enum { MAX_REGRESSORS = BL_MAX_COPIES * BL_MAX_BRANCHES };
 
-static const float sharer_deviations = 4.5f;
+static const float cochannel_cfar_sigmas = 4.5f;
 
-void bl_scheme_receiver_init(bl_scheme_receiver *r, bl_arena *arena, const bl_ds_format *f,
-                             const bl_rx_config *config, int max_symbols)
+void bl_diversity_receiver_init(bl_diversity_receiver *r, bl_arena *arena, const bl_ds_format *f,
+                                const bl_rx_config *config, int max_symbols)
 {
     const bl_spreading *s = &f->spreading;
     const int m = config->n_antennas, user = BL_MAX(config->user, 0);
     const int n = bl_despread_length(s, m), n_window = bl_window_length(s, m);
-    *r = (bl_scheme_receiver){
+    *r = (bl_diversity_receiver){
         .format = f,
         .m = m,
         .user = user,
@@ -35,9 +35,9 @@ void bl_scheme_receiver_init(bl_scheme_receiver *r, bl_arena *arena, const bl_ds
         .bases = BL_NEW(arena, bl_cf32, s->n_streams * n * n_window),
         .despread = BL_NEW(arena, bl_cf32, MAX_HELD * n),
         .branches = BL_NEW(arena, bl_cf32, s->n_streams * MAX_HELD),
-        .left = BL_NEW(arena, bl_cf32, MAX_HELD * n),
+        .residual = BL_NEW(arena, bl_cf32, MAX_HELD * n),
         .regressors = BL_NEW(arena, bl_cf32, MAX_REGRESSORS * MAX_HELD),
-        .heard = BL_NEW(arena, bl_cf32, s->n_streams * MAX_REGRESSORS * n),
+        .preamble_channels = BL_NEW(arena, bl_cf32, s->n_streams * MAX_REGRESSORS * n),
         .z = BL_NEW(arena, bl_cf32, MAX_HELD),
         .work = BL_NEW(arena, bl_cf32, MAX_REGRESSORS * MAX_HELD + BL_MAX_BRANCHES * n_window),
         .gram = BL_NEW(arena, bl_cf32, 2 * MAX_REGRESSORS * MAX_REGRESSORS)};
@@ -47,15 +47,15 @@ void bl_scheme_receiver_init(bl_scheme_receiver *r, bl_arena *arena, const bl_ds
     bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols + BL_MAX_BRANCHES);
 }
 
-static void take_windows(bl_scheme_receiver *r, int begin, int n_symbols)
+static void extract_windows(bl_diversity_receiver *r, int begin, int n_symbols)
 {
     const bl_cdma_format *f = &r->format->cdma;
     const bl_cdma_sync at = bl_cdma_track_at(&r->track, f, begin);
-    bl_ds_front_take(&r->front, r->samples, &at, r->gain, n_symbols + 1, r->chips);
-    bl_take_windows(&r->format->spreading, r->m, r->chips, n_symbols, r->windows);
+    bl_ds_front_extract(&r->front, r->samples, &at, r->gain, n_symbols + 1, r->chips);
+    bl_extract_windows(&r->format->spreading, r->m, r->chips, n_symbols, r->windows);
 }
 
-static void despread(bl_scheme_receiver *r, int stream, int n_symbols)
+static void despread(bl_diversity_receiver *r, int stream, int n_symbols)
 {
     bl_adjoint_product(r->despread, r->bases + stream * r->n * r->n_window, r->windows, r->n,
                        r->n_window, n_symbols);
@@ -67,12 +67,12 @@ static void write_signs(bl_cf32 *columns, int user, int stream, int n_branches, 
 {
     for (int b = 0; b < n_branches; b++)
         for (int i = 0; i < n_symbols; i++)
-            *columns++ = bl_scheme_sign(user, stream, b, first + i) / sqrtf((float)n_branches);
+            *columns++ = bl_diversity_sign(user, stream, b, first + i) / sqrtf((float)n_branches);
 }
 
 /* Least squares: the channels that explain the despread vectors, given what `regressors` says was
  * sent. */
-static void fit_channels(bl_scheme_receiver *r, int count, int n_symbols, bl_cf32 *channels)
+static void estimate_channels(bl_diversity_receiver *r, int count, int n_symbols, bl_cf32 *channels)
 {
     bl_cf32 *factor = r->gram + count * count;
     bl_conjugate(&r->regressors, 1, (size_t)count * n_symbols);
@@ -87,7 +87,7 @@ static void fit_channels(bl_scheme_receiver *r, int count, int n_symbols, bl_cf3
 }
 
 /* The time code on which the second marker is strongest. A frequency code passes for channel. */
-static void find_code(bl_scheme_receiver *r, int first, int n_symbols)
+static void find_code(bl_diversity_receiver *r, int first, int n_symbols)
 {
     const bl_spreading *s = &r->format->spreading;
     int best = 0;
@@ -106,23 +106,23 @@ static void find_code(bl_scheme_receiver *r, int first, int n_symbols)
 }
 
 /* The user whose marker best explains what the channels so far leave, or -1 if chance could. */
-static int find_sharer(bl_scheme_receiver *r, int stream, int count, int first, int n_symbols,
-                       const bl_cf32 *channels)
+static int find_cochannel_user(bl_diversity_receiver *r, int stream, int count, int first,
+                               int n_symbols, const bl_cf32 *channels)
 {
-    bl_cf32 *left = r->left, *signs = r->regressors + count * n_symbols;
-    memcpy(left, r->despread, (size_t)n_symbols * r->n * sizeof *left);
+    bl_cf32 *residual = r->residual, *signs = r->regressors + count * n_symbols;
+    memcpy(residual, r->despread, (size_t)n_symbols * r->n * sizeof *residual);
     for (int j = 0; j < count; j++)
         for (int i = 0; i < n_symbols; i++)
-            bl_add_scaled(left + i * r->n, channels + j * r->n, -r->regressors[j * n_symbols + i],
-                          r->n);
+            bl_add_scaled(residual + i * r->n, channels + j * r->n,
+                          -r->regressors[j * n_symbols + i], r->n);
     /* What is left may be one other user, who fills a single dimension of each branch. */
-    const float chance = bl_energy(left, n_symbols * r->n);
-    float most = fmaxf(chance * bl_cfar_factor((float)r->n_branches, sharer_deviations),
+    const float noise_floor = bl_energy(residual, n_symbols * r->n);
+    float most = fmaxf(noise_floor * bl_cfar_factor((float)r->n_branches, cochannel_cfar_sigmas),
                        1e-4f * (float)n_symbols * bl_energy(r->despread, n_symbols * r->n));
     int best = -1;
     for (int user = 0; user < r->n_known_users; user++) {
         write_signs(signs, user, stream, r->n_branches, first, n_symbols);
-        bl_product(r->work, left, signs, r->n, n_symbols, r->n_branches);
+        bl_product(r->work, residual, signs, r->n, n_symbols, r->n_branches);
         const float energy = bl_energy(r->work, r->n * r->n_branches);
         best = energy > most ? user : best;
         most = BL_MAX(energy, most);
@@ -131,53 +131,55 @@ static int find_sharer(bl_scheme_receiver *r, int stream, int count, int first, 
 }
 
 /* From the second marker: this user's channels, and those of any that share its time code. */
-static void hear_users(bl_scheme_receiver *r, int stream, int first, int n_symbols)
+static void estimate_user_channels(bl_diversity_receiver *r, int stream, int first, int n_symbols)
 {
-    bl_cf32 *channels = r->heard + stream * MAX_REGRESSORS * r->n;
+    bl_cf32 *channels = r->preamble_channels + stream * MAX_REGRESSORS * r->n;
     int n_users = 0;
     despread(r, stream, n_symbols);
     for (int user = r->user; user >= 0;) {
         write_signs(r->regressors + n_users++ * r->n_branches * n_symbols, user, stream,
                     r->n_branches, first, n_symbols);
-        fit_channels(r, n_users * r->n_branches, n_symbols, channels);
+        estimate_channels(r, n_users * r->n_branches, n_symbols, channels);
         user = r->n_known_users && n_users < r->format->spreading.n_copies
-                   ? find_sharer(r, stream, n_users * r->n_branches, first, n_symbols, channels)
+                   ? find_cochannel_user(r, stream, n_users * r->n_branches, first, n_symbols,
+                                         channels)
                    : -1;
     }
     r->n_users[stream] = n_users;
 }
 
 /* All come through one channel from one sender, so the others' have turned as this user's has. */
-static void weigh(bl_scheme_receiver *r, int stream)
+static void solve_weights(bl_diversity_receiver *r, int stream)
 {
     const int n = r->n, n_own = r->n_branches * n;
-    const bl_cf32 *heard = r->heard + stream * MAX_REGRESSORS * n;
+    const bl_cf32 *preamble_channels = r->preamble_channels + stream * MAX_REGRESSORS * n;
     bl_cf32 *channels = r->detector.channels;
     for (int e = 0; e < n; e++) {
-        bl_cf32 turn = 1e-20f;
+        bl_cf32 rotation = 1e-20f;
         for (int at = e; at < n_own; at += n)
-            turn += channels[at] * conjf(heard[at]);
+            rotation += channels[at] * conjf(preamble_channels[at]);
         for (int at = n_own + e; at < r->n_users[stream] * n_own; at += n)
-            channels[at] = heard[at] * turn / cabsf(turn);
+            channels[at] = preamble_channels[at] * rotation / cabsf(rotation);
     }
-    bl_spacetime_weigh(&r->detector, r->n_branches, r->n_users[stream], true);
+    bl_spacetime_solve_weights(&r->detector, r->n_branches, r->n_users[stream], true);
 }
 
 /* Fits the channel to the first n_sent symbols, and detects them all. */
-static void detect(bl_scheme_receiver *r, int stream, int begin, int n_sent, const bl_block *block)
+static void detect(bl_diversity_receiver *r, int stream, int begin, int n_sent,
+                   const bl_block *block)
 {
     const bl_cf32 *sent = r->symbols.sent + stream * r->symbols.stride;
-    const int m = r->n_branches, n_marker = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
-    bl_scheme_encode(r->format, r->user, stream, m, sent, begin, begin + n_sent, r->regressors,
-                     n_sent);
-    fit_channels(r, m, n_sent, r->detector.channels);
-    weigh(r, stream);
-    for (int i = n_marker; i < block->n_symbols; i += m)
+    const int m = r->n_branches, n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
+    bl_diversity_encode(r->format, r->user, stream, m, sent, begin, begin + n_sent, r->regressors,
+                        n_sent);
+    estimate_channels(r, m, n_sent, r->detector.channels);
+    solve_weights(r, stream);
+    for (int i = n_timing; i < block->n_symbols; i += m)
         bl_spacetime_detect(&r->detector, r->despread + i * r->n, r->z + i);
 }
 
 /* The carrier's turn for each symbol, against the fitted channels. */
-static double measure_turns(bl_scheme_receiver *r, int n_symbols)
+static double estimate_cfo(bl_diversity_receiver *r, int n_symbols)
 {
     bl_periodogram_clear(&r->periodogram);
     for (int i = 0; i < n_symbols; i++) {
@@ -191,54 +193,54 @@ static double measure_turns(bl_scheme_receiver *r, int n_symbols)
     return bl_periodogram_peak(&r->periodogram, 0, 1.0 / n_symbols, NULL);
 }
 
-static void turn_back(bl_scheme_receiver *r, double turns, int n_symbols)
+static void correct_cfo(bl_diversity_receiver *r, double turns, int n_symbols)
 {
     for (int i = 0; i < n_symbols; i++)
         bl_scale(r->despread + i * r->n, bl_phasor(-turns * i), r->n);
 }
 
 /* Once from the known symbols, and again with the decisions and the carrier that they show. */
-static double run_coherent(bl_scheme_receiver *r, int stream, int begin, int from,
+static double run_coherent(bl_diversity_receiver *r, int stream, int begin, int from,
                            const bl_block *block)
 {
-    const int n = block->n_symbols, n_marker = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
+    const int n = block->n_symbols, n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
     bl_cf32 *sent = r->symbols.sent + stream * r->symbols.stride + begin, known[MAX_HELD];
     memcpy(known, sent, n * sizeof *known);
     detect(r, stream, begin, from - begin, block);
-    for (int i = n_marker; i < n; i++)
+    for (int i = n_timing; i < n; i++)
         sent[i] = known[i] != 0 ? known[i] : bl_decide(r->z[i], block->bits_per_symbol);
-    bl_scheme_encode(r->format, r->user, stream, r->n_branches, sent - begin, begin, begin + n,
-                     r->regressors, n);
-    const double turns = measure_turns(r, n);
-    turn_back(r, turns, n);
+    bl_diversity_encode(r->format, r->user, stream, r->n_branches, sent - begin, begin, begin + n,
+                        r->regressors, n);
+    const double turns = estimate_cfo(r, n);
+    correct_cfo(r, turns, n);
     detect(r, stream, begin, n, block);
     memcpy(sent, known, n * sizeof *known);
     return turns;
 }
 
 /* No channel is estimated. A carrier offset turns each block against the one before. */
-static double run_differential(bl_scheme_receiver *r, int first, int n_symbols)
+static double run_differential(bl_diversity_receiver *r, int first, int n_symbols)
 {
     const int m = r->n_branches;
-    bl_cf32 turn = 1e-20f;
+    bl_cf32 rotation = 1e-20f;
     for (int i = BL_MAX(first, m); i < n_symbols; i += m)
-        turn += bl_spacetime_compare(m, r->despread + i * r->n, r->n, r->z + i);
-    return bl_turns(turn) / m;
+        rotation += bl_spacetime_compare(m, r->despread + i * r->n, r->n, r->z + i);
+    return bl_turns(rotation) / m;
 }
 
 /* Returns the mean SINR. */
-static float run_stream(bl_scheme_receiver *r, int stream, int begin, int from, int to,
+static float run_stream(bl_diversity_receiver *r, int stream, int begin, int from, int to,
                         int bits_per_symbol, double *turns)
 {
     const int at = stream * r->symbols.stride,
-              n_marker = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
+              n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
     const bool differential = bl_scheme_is_differential(r->format->scheme);
-    const int skipped = BL_MAX(n_marker, r->n_branches * differential);
+    const int skipped = BL_MAX(n_timing, r->n_branches * differential);
     bl_block block = {.known = r->symbols.sent + at + begin,
                       .n_symbols = to - begin,
                       .bits_per_symbol = bits_per_symbol};
     despread(r, stream, block.n_symbols);
-    *turns = differential ? run_differential(r, n_marker, block.n_symbols)
+    *turns = differential ? run_differential(r, n_timing, block.n_symbols)
                           : run_coherent(r, stream, begin, from, &block);
     block.known += skipped;
     block.n_symbols -= skipped;
@@ -259,23 +261,24 @@ static float run_stream(bl_scheme_receiver *r, int stream, int begin, int from, 
  * Keeps what the strongest branch sent, by the decisions, for the paths' delay. Any orthogonal
  * block will do to start a differential run, since that only mixes the branches.
  */
-static void keep_strongest(bl_scheme_receiver *r, int stream, int begin, int to)
+static void keep_strongest(bl_diversity_receiver *r, int stream, int begin, int to)
 {
     const int n = to - begin, m = r->n_branches;
     const int lead = bl_scheme_is_differential(r->format->scheme) ? m : 0;
     for (int i = 0; i < lead * m; i++)
         r->regressors[i / m * n + i % m] = bl_hadamard(i / m, i % m);
-    bl_scheme_encode(r->format, r->user, stream, m, r->symbols.sent + stream * r->symbols.stride,
-                     begin + lead, to, r->regressors + lead, n);
-    fit_channels(r, m, n, r->left);
+    bl_diversity_encode(r->format, r->user, stream, m, r->symbols.sent + stream * r->symbols.stride,
+                        begin + lead, to, r->regressors + lead, n);
+    estimate_channels(r, m, n, r->residual);
     int best = 0;
     for (int b = 1; b < m; b++)
-        best =
-            bl_energy(r->left + b * r->n, r->n) > bl_energy(r->left + best * r->n, r->n) ? b : best;
+        best = bl_energy(r->residual + b * r->n, r->n) > bl_energy(r->residual + best * r->n, r->n)
+                   ? b
+                   : best;
     memcpy(r->branches + stream * MAX_HELD, r->regressors + best * n, n * sizeof *r->branches);
 }
 
-static double measure_delay(bl_scheme_receiver *r, int begin, int to)
+static double measure_delay(bl_diversity_receiver *r, int begin, int to)
 {
     const bl_cdma_sync at = bl_cdma_track_at(&r->track, &r->format->cdma, begin);
     int strongest = 0;
@@ -283,28 +286,28 @@ static double measure_delay(bl_scheme_receiver *r, int begin, int to)
                              &strongest);
 }
 
-void bl_scheme_receiver_run(bl_scheme_receiver *r, const bl_samples *samples,
-                            const bl_cdma_sync *lock, int n_branches, int first, int end,
-                            int bits_per_symbol)
+void bl_diversity_receiver_run(bl_diversity_receiver *r, const bl_samples *samples,
+                               const bl_cdma_sync *sync, int n_branches, int first, int end,
+                               int bits_per_symbol)
 {
     const bl_cdma_format *f = &r->format->cdma;
-    const int window = f->frame.window, marker = 3 * window, n_streams = f->frame.n_streams;
+    const int window = f->frame.window, timing_field = 3 * window, n_streams = f->frame.n_streams;
     first -= first % BL_MAX_BRANCHES;
     const int n_steps = bl_ceil_div(end - first, BL_MAX_BRANCHES),
-              n_blocks = bl_ceil_div(end - first, FRESH);
+              n_blocks = bl_ceil_div(end - first, MAX_NEW);
     r->samples = samples;
     r->n_branches = n_branches;
-    r->track = bl_cdma_track_start(f, lock, end);
-    r->gain = bl_cdma_gain(samples, lock->start, window * f->n_symbol);
-    take_windows(r, marker, window);
-    find_code(r, marker, window);
+    r->track = bl_cdma_track_start(f, sync, end);
+    r->gain = bl_cdma_gain(samples, sync->start, window * f->n_symbol);
+    extract_windows(r, timing_field, window);
+    find_code(r, timing_field, window);
     for (int u = 0; u < n_streams; u++)
-        hear_users(r, u, marker, window);
+        estimate_user_channels(r, u, timing_field, window);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         const int begin = from - OVERLAP;
         double turns = 0, mean_turns = 0, sinr = 0;
         to = first + n_steps * (b + 1) / n_blocks * BL_MAX_BRANCHES;
-        take_windows(r, begin, to - begin);
+        extract_windows(r, begin, to - begin);
         for (int u = 0; u < n_streams; u++, mean_turns += turns / n_streams) {
             sinr += run_stream(r, u, begin, from, to, bits_per_symbol, &turns) / (float)n_streams;
             keep_strongest(r, u, begin, to);
@@ -314,12 +317,12 @@ void bl_scheme_receiver_run(bl_scheme_receiver *r, const bl_samples *samples,
     }
 }
 
-bl_selection bl_scheme_select(bl_scheme_receiver *r, int first)
+bl_selection bl_diversity_select(bl_diversity_receiver *r, int first)
 {
     const bl_spreading *s = &r->format->spreading;
     const int n_symbols = r->format->cdma.frame.n_trailer, n_each = r->n / s->n_copies;
     float powers[BL_MAX_BRANCHES][BL_MAX_COPIES + 1] = {0}; /* the last is their sum */
-    take_windows(r, first, n_symbols);
+    extract_windows(r, first, n_symbols);
     for (int u = 0; u < s->n_streams; u++) {
         despread(r, u, n_symbols);
         write_signs(r->regressors, r->user, u, BL_MAX_BRANCHES, first, n_symbols);

@@ -10,7 +10,7 @@ typedef struct {
     bl_cf32 *branches, *shape, *frame;
 } modulator;
 
-void *bl_scheme_modulator_create(bl_arena *arena, const bl_ds_format *f)
+void *bl_diversity_modulator_create(bl_arena *arena, const bl_ds_format *f)
 {
     const int max_symbols = f->cdma.frame.max_symbols, n_shape = f->cdma.n_symbol + f->cdma.n_tail;
     modulator *m = BL_NEW(arena, modulator, 1);
@@ -25,15 +25,15 @@ void *bl_scheme_modulator_create(bl_arena *arena, const bl_ds_format *f)
     return m;
 }
 
-void bl_scheme_encode(const bl_ds_format *f, int user, int stream, int n_branches,
-                      const bl_cf32 *sent, int begin, int end, bl_cf32 *branches, int stride)
+void bl_diversity_encode(const bl_ds_format *f, int user, int stream, int n_branches,
+                         const bl_cf32 *sent, int begin, int end, bl_cf32 *branches, int stride)
 {
     const float share = 1 / sqrtf((float)n_branches);
     for (int i = begin; i < end; i += n_branches, branches += n_branches) {
         if (i < f->cdma.frame.n_preamble)
             for (int k = 0; k < n_branches * n_branches; k++)
                 branches[k / n_branches * stride + k % n_branches] =
-                    share * bl_scheme_sign(user, stream, k / n_branches, i + k % n_branches);
+                    share * bl_diversity_sign(user, stream, k / n_branches, i + k % n_branches);
         else if (bl_scheme_is_differential(f->scheme))
             bl_spacetime_step(n_branches, sent + i, branches, stride);
         else
@@ -63,37 +63,40 @@ static void add_subarray(modulator *m, const bl_packet *packet, const bl_route *
     const bl_ds_format *f = m->format;
     const bool selects = f->scheme == BL_SCHEME_BSTD;
     const int n_branches = selects ? 1 : route->n_subarrays, branch = selects ? 0 : subarray;
-    const int n_voiced = 3 * f->cdma.frame.window, end = n_symbols - f->cdma.frame.n_trailer;
+    const int n_branch_preamble = 3 * f->cdma.frame.window,
+              end = n_symbols - f->cdma.frame.n_trailer;
     bl_cf32 *symbols = m->branches + branch * m->symbols.stride;
     unsigned copies = selects ? 0 : ~0u;
     for (int v = 0; selects && v < f->spreading.n_copies; v++)
         copies |= (unsigned)(route->subarrays[v] == subarray) << v;
     bl_cdma_write_known(&f->cdma.frame,
-                        bl_cdma_voice(packet->user, bl_voice_of(n_branches, branch)), stream,
-                        n_voiced, symbols);
-    add(m, frame, packet->user, stream, copies, symbols, 0, n_voiced, 1 / sqrtf((float)n_branches));
-    add(m, frame, route->code, stream, copies, symbols, n_voiced, end, 1);
+                        bl_cdma_preamble_seed(packet->user, bl_preamble_id_of(n_branches, branch)),
+                        stream, n_branch_preamble, symbols);
+    add(m, frame, packet->user, stream, copies, symbols, 0, n_branch_preamble,
+        1 / sqrtf((float)n_branches));
+    add(m, frame, route->code, stream, copies, symbols, n_branch_preamble, end, 1);
     for (int i = end; i < n_symbols; i++)
-        symbols[i] = bl_scheme_sign(packet->user, stream, subarray, i);
+        symbols[i] = bl_diversity_sign(packet->user, stream, subarray, i);
     if (selects)
         add(m, frame, route->code, stream, ~0u, symbols, end, n_symbols,
             1 / sqrtf((float)route->n_subarrays));
 }
 
-bl_cf32 *bl_scheme_modulate(void *object, const bl_packet *packet, const bl_route *route,
-                            int n_edge, size_t *n_samples)
+bl_cf32 *bl_diversity_modulate(void *object, const bl_packet *packet, const bl_route *route,
+                               int n_edge, size_t *n_samples)
 {
     modulator *m = object;
     const bl_ds_format *f = m->format;
     const int n_symbols = bl_cdma_write(&m->symbols, packet), stride = m->symbols.stride,
-              n_voiced = 3 * f->cdma.frame.window;
+              n_branch_preamble = 3 * f->cdma.frame.window;
     (void)n_edge;
     *n_samples = (size_t)n_symbols * f->cdma.n_symbol + f->cdma.n_tail;
     memset(m->frame, 0, route->n_subarrays * *n_samples * sizeof *m->frame);
     for (int u = 0; u < f->spreading.n_streams; u++) {
-        bl_scheme_encode(f, packet->user, u, f->scheme == BL_SCHEME_BSTD ? 1 : route->n_subarrays,
-                         m->symbols.sent + u * stride, n_voiced, n_symbols, m->branches + n_voiced,
-                         stride);
+        bl_diversity_encode(f, packet->user, u,
+                            f->scheme == BL_SCHEME_BSTD ? 1 : route->n_subarrays,
+                            m->symbols.sent + u * stride, n_branch_preamble, n_symbols,
+                            m->branches + n_branch_preamble, stride);
         for (int subarray = 0; subarray < route->n_subarrays; subarray++)
             add_subarray(m, packet, route, u, subarray, n_symbols,
                          m->frame + subarray * *n_samples);

@@ -42,7 +42,7 @@ static void make_shape(const bl_cdma_format *format, int user, int stream, int n
 static void *modulator_create(bl_arena *arena, const void *format)
 {
     const bl_ds_format *f = format;
-    return f->scheme ? bl_scheme_modulator_create(arena, f) : bl_cdma_modulator_create(arena, f);
+    return f->scheme ? bl_diversity_modulator_create(arena, f) : bl_cdma_modulator_create(arena, f);
 }
 
 static void *format_create(bl_arena *arena, const bl_profile *profile)
@@ -80,8 +80,9 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
         pulse[i] = 1;
     if (shaped)
         liquid_firdes_rrcos(n_chip, PULSE_REACH_CHIPS, (float)c->rolloff, 0, pulse);
-    bl_cdma_frame_init(&f->cdma.frame, arena, profile, p.scheme ? BL_SCHEME_WINDOW : BL_DS_WINDOW,
-                       c->n_substreams, f->cdma.n_symbol);
+    bl_cdma_frame_init(&f->cdma.frame, arena, profile,
+                       p.scheme ? BL_DIVERSITY_WINDOW : BL_DS_WINDOW, c->n_substreams,
+                       f->cdma.n_symbol);
     return f;
 }
 
@@ -96,7 +97,7 @@ typedef struct {
     double rate_hz;
     const bl_ds_format *format;
     bl_ds_receiver receiver;
-    bl_scheme_receiver mobile; /* instead, if there is a scheme */
+    bl_diversity_receiver mobile; /* instead, if there is a scheme */
 } decoder;
 
 static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -108,7 +109,7 @@ static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_con
     x->rate_hz = config->rate_hz;
     x->format = f;
     if (f->scheme)
-        bl_scheme_receiver_init(&x->mobile, arena, f, config, f->cdma.frame.max_symbols);
+        bl_diversity_receiver_init(&x->mobile, arena, f, config, f->cdma.frame.max_symbols);
     else
         bl_ds_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.max_symbols);
     return x;
@@ -120,20 +121,20 @@ static void decode(void *object, const bl_samples *samples, const bl_job *job, b
     decoder *x = object;
     const bl_cdma_frame *f = &x->format->cdma.frame;
     bl_cdma_symbols *symbols = x->format->scheme ? &x->mobile.symbols : &x->receiver.symbols;
-    bl_cdma_sync lock;
-    memcpy(&lock, job->notes, sizeof lock);
+    bl_cdma_sync sync;
+    memcpy(&sync, job->notes, sizeof sync);
     const int end = bl_cdma_expect_payload(symbols, &frame->packet) - f->n_trailer;
     const int bits_per_symbol = bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs);
     if (x->format->scheme)
-        bl_scheme_receiver_run(&x->mobile, samples, &lock, frame->n_branches, f->header_end, end,
-                               bits_per_symbol);
+        bl_diversity_receiver_run(&x->mobile, samples, &sync, frame->n_branches, f->header_end, end,
+                                  bits_per_symbol);
     else
-        bl_ds_receiver_run(&x->receiver, samples, &lock, f->header_end, end, bits_per_symbol);
+        bl_ds_receiver_run(&x->receiver, samples, &sync, f->header_end, end, bits_per_symbol);
     frame->status =
         bl_cdma_read_payload(symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
     bl_cdma_report(x->format->scheme ? &x->mobile.track : &x->receiver.track, x->rate_hz, frame);
     if (f->n_trailer)
-        frame->selection = bl_scheme_select(&x->mobile, end);
+        frame->selection = bl_diversity_select(&x->mobile, end);
 }
 
 static void describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
@@ -149,7 +150,7 @@ const bl_waveform bl_ds_cdma = {
     .max_packet_bytes = bl_cdma_max_packet_bytes,
     .modulator_create = modulator_create,
     .modulate = bl_cdma_modulate,
-    .modulate_branches = bl_scheme_modulate,
+    .modulate_branches = bl_diversity_modulate,
     .finder_create = bl_ds_finder_create,
     .finder_start = bl_cdma_search_start,
     .finder_position = bl_cdma_search_position,

@@ -9,7 +9,7 @@
 #include "waveform/cdma/cdma.h"
 
 /* The frame's W. A scheme's branches share the power and disturb each other, and so need more. */
-enum { BL_DS_WINDOW = 64, BL_SCHEME_WINDOW = 128 };
+enum { BL_DS_WINDOW = 64, BL_DIVERSITY_WINDOW = 128 };
 
 typedef struct {
     bl_cdma_format cdma;
@@ -42,14 +42,14 @@ void bl_ds_front_init(bl_ds_front *front, bl_arena *arena, const bl_ds_format *f
 void bl_ds_front_set_user(bl_ds_front *front, int user);
 
 /* Writes the chips of n_symbols, beginning with the first finger of the lock's first. */
-void bl_ds_front_take(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *lock,
-                      float gain, int n_symbols, bl_cf32 *chips);
+void bl_ds_front_extract(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *sync,
+                         float gain, int n_symbols, bl_cf32 *chips);
 
 /*
  * How late the middle of the paths is, from n_symbols that are known. *strongest gets the strongest
  * path's delay.
  */
-double bl_ds_front_delay(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *lock,
+double bl_ds_front_delay(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *sync,
                          const bl_cf32 *sent, int stride, int n_symbols, int *strongest);
 
 /* A block of chips to symbols, by any of the detectors. */
@@ -58,8 +58,8 @@ typedef struct {
     bl_multiuser multiuser;
     int m, user;
     int n_window,
-        n_despread;         /* a symbol's chips on all fingers; one substream's outputs from them */
-    int n_overlap, n_fresh; /* the known and the new symbols that it wants in a block */
+        n_despread;       /* a symbol's chips on all fingers; one substream's outputs from them */
+    int n_overlap, n_new; /* the known and the new symbols that it wants in a block */
     float code[BL_MAX_CHIPS];
     bl_cf32 *bases; /* for each substream, the windows that despread it: [copy][antenna][finger] */
     bl_cf32 *windows, *despread, *group, *weights, *decided;
@@ -97,7 +97,7 @@ void bl_ds_receiver_init(bl_ds_receiver *receiver, bl_arena *arena, const bl_ds_
 
 /* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
 void bl_ds_receiver_run(bl_ds_receiver *receiver, const bl_samples *samples,
-                        const bl_cdma_sync *lock, int first, int end, int bits_per_symbol);
+                        const bl_cdma_sync *sync, int first, int end, int bits_per_symbol);
 
 void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 

@@ -17,41 +17,41 @@
 enum { N_GATE = 3 }; /* neighbouring delays whose tones are added */
 
 /* Carrier offsets are tried this many symbol rates apart: between two, a symbol loses 2 dB. */
-static const double guess_step = 0.75;
-static const float tone_deviations = 5.2f, marker_deviations = 5.5f;
+static const double cfo_step = 0.75;
+static const float tone_cfar_sigmas = 5.2f, timing_cfar_sigmas = 5.5f;
 
 typedef struct {
-    int voice, delay;
+    int preamble_id, delay;
     double turns;
-    double guess; /* the carrier offset at which it was found, in symbol rates */
-    float merit;
+    double cfo_hypothesis; /* the carrier offset at which it was found, in symbol rates */
+    float metric;
 } tone;
 
 typedef struct {
     bl_cdma_search search;
     const bl_kernels *kernels;
     const bl_ds_format *format;
-    int m, user, n_guesses;
+    int m, user, n_cfo_hypotheses;
     int delay_step, gate_step, n_delays; /* in samples; the gate's is the signal's resolution */
     int n_fft, n_template;
     bl_fft *forward, *inverse;
     bl_periodogram tones, fine;
     /* Headers go to a cheap detector first, and to the one that was asked for if that fails. */
     bl_ds_receiver receivers[2];
-    bl_scheme_receiver mobile; /* instead, if there is a scheme */
+    bl_diversity_receiver mobile; /* instead, if there is a scheme */
     bl_ds_front front;
-    float *templates, *plane, *powers, *levels, *ones;
-    bl_cf32 *voices, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
+    float *templates, *plane, *powers, *noise_floors, *ones;
+    bl_cf32 *preambles, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
     bl_cf32 factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
 
-    tone tone, rival; /* the latest, and another that may be the true one */
+    tone tone, cleanest; /* the latest, and another that may be the true one */
     float gain;
 } finder;
 
 /* From the centre outwards. */
-static double guess_at(int i)
+static double cfo_hypothesis_at(int i)
 {
-    return guess_step * (i % 2 ? i + 1 : -i) / 2;
+    return cfo_step * (i % 2 ? i + 1 : -i) / 2;
 }
 
 static void whiten(const finder *x, bl_cf32 *runs, int n)
@@ -63,7 +63,7 @@ static void whiten(const finder *x, bl_cf32 *runs, int n)
     }
 }
 
-static void learn_antennas(finder *x, int n_total)
+static void fit_whitener(finder *x, int n_total)
 {
     const int m = x->m;
     bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
@@ -77,7 +77,7 @@ static void learn_antennas(finder *x, int n_total)
 }
 
 /* Overlap-save. Leaves each antenna's outputs for a window of symbols, whitened. */
-static void correlate(finder *x, const bl_samples *samples, int guess)
+static void correlate(finder *x, const bl_samples *samples, int cfo_hypothesis)
 {
     const int n = x->n_fft, n_valid = n - x->n_template + 1, m = x->m;
     const int n_total = x->format->cdma.frame.window * x->format->cdma.n_symbol;
@@ -91,13 +91,14 @@ static void correlate(finder *x, const bl_samples *samples, int guess)
             memset(x->time + n_in, 0, (n - n_in) * sizeof *x->time);
             bl_fft_run(x->forward, x->time, x->bins);
             x->kernels->split(x->plane, x->bins, n);
-            x->kernels->join_product(x->bins, x->plane, x->templates + 2 * guess * n, n, n);
+            x->kernels->join_product(x->bins, x->plane, x->templates + 2 * cfo_hypothesis * n, n,
+                                     n);
             bl_fft_run(x->inverse, x->bins, x->time);
             memcpy(x->correlations + a * n_total + done, x->time, count * sizeof *x->time);
         }
     }
-    if (!guess)
-        learn_antennas(x, n_total);
+    if (!cfo_hypothesis)
+        fit_whitener(x, n_total);
     whiten(x, x->correlations, n_total);
 }
 
@@ -113,44 +114,46 @@ static void measure_tones(finder *x)
                                x->correlations + a * window * n_symbol + d * x->delay_step,
                                n_symbol, x->preamble, window);
         const float mean = x->kernels->dot_rows(x->tones.power, x->ones, n) / (float)n;
-        x->levels[d] = BL_MAX(mean, 0.1f * (float)(window * x->m));
-        x->kernels->scale_add(x->powers + d * n, x->tones.power, 1 / x->levels[d], NULL, n);
+        x->noise_floors[d] = BL_MAX(mean, 0.1f * (float)(window * x->m));
+        x->kernels->scale_add(x->powers + d * n, x->tones.power, 1 / x->noise_floors[d], NULL, n);
     }
 }
 
-static void listen_for(finder *x, int voice)
+static void select_preamble(finder *x, int preamble_id)
 {
     const bl_cdma_frame *f = &x->format->cdma.frame;
-    x->preamble = x->voices + voice * f->n_streams * f->n_preamble;
+    x->preamble = x->preambles + preamble_id * f->n_streams * f->n_preamble;
 }
 
 /*
  * A strong user's side lobes are clean tones too, so the loudest must be tried. A stronger user's
  * chirp leaks loud but muddy ones, so the cleanest must be too.
  */
-static void find_tones(finder *x, int guess, int voice)
+static void find_tones(finder *x, int cfo_hypothesis, int preamble_id)
 {
     const int n = x->tones.n_fft, apart = x->gate_step / x->delay_step;
-    const float least = N_GATE * bl_cfar_factor((float)(N_GATE * x->m), tone_deviations);
+    const float threshold = N_GATE * bl_cfar_factor((float)(N_GATE * x->m), tone_cfar_sigmas);
     float *sum = x->tones.power;
-    listen_for(x, voice);
+    select_preamble(x, preamble_id);
     measure_tones(x);
     for (int d = 0; d < x->n_delays; d++) {
         memcpy(sum, x->powers + d * n, n * sizeof *sum);
         for (int side = -apart; side <= apart; side += 2 * apart)
             if (d + side >= 0 && d + side < x->n_delays)
                 x->kernels->scale_add(sum, x->powers + (d + side) * n, 1, sum, n);
-        const float clarity = x->kernels->sliding_sum(x->plane, sum, 1, n);
-        if (!(clarity > least))
+        const float peak_to_floor = x->kernels->sliding_sum(x->plane, sum, 1, n);
+        if (!(peak_to_floor > threshold))
             continue;
         const double turns = bl_periodogram_peak(&x->tones, 0, 0.5, NULL);
-        const float power = x->powers[d * n + bl_wrap((int)lrint(turns * n), n)] * x->levels[d];
-        const tone loud = {voice, d * x->delay_step, turns, guess_at(guess),
-                           power * clarity * clarity};
-        x->tone = loud.merit > x->tone.merit ? loud : x->tone;
-        if (clarity * power / x->levels[d] > x->rival.merit) {
-            x->rival = loud;
-            x->rival.merit = clarity * power / x->levels[d];
+        const float power =
+            x->powers[d * n + bl_wrap((int)lrint(turns * n), n)] * x->noise_floors[d];
+        const tone candidate = {preamble_id, d * x->delay_step, turns,
+                                cfo_hypothesis_at(cfo_hypothesis),
+                                power * peak_to_floor * peak_to_floor};
+        x->tone = candidate.metric > x->tone.metric ? candidate : x->tone;
+        if (peak_to_floor * power / x->noise_floors[d] > x->cleanest.metric) {
+            x->cleanest = candidate;
+            x->cleanest.metric = peak_to_floor * power / x->noise_floors[d];
         }
     }
 }
@@ -159,16 +162,17 @@ static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool insi
 {
     finder *x = (finder *)search;
     (void)inside_frame;
-    x->tone = x->rival = (tone){0};
+    x->tone = x->cleanest = (tone){0};
     x->gain = bl_cdma_gain(samples, search->position,
                            search->format->frame.window * search->format->n_symbol);
-    for (int guess = 0; x->gain > 0 && guess < x->n_guesses; guess++) {
-        correlate(x, samples, guess);
-        for (int voice = 0; voice < BL_N_VOICES; voice++)
-            if (bl_scheme_has_voice(x->format->scheme, voice))
-                find_tones(x, guess, voice);
+    for (int cfo_hypothesis = 0; x->gain > 0 && cfo_hypothesis < x->n_cfo_hypotheses;
+         cfo_hypothesis++) {
+        correlate(x, samples, cfo_hypothesis);
+        for (int preamble_id = 0; preamble_id < BL_N_PREAMBLE_IDS; preamble_id++)
+            if (bl_scheme_has_preamble_id(x->format->scheme, preamble_id))
+                find_tones(x, cfo_hypothesis, preamble_id);
     }
-    return x->tone.merit > 0;
+    return x->tone.metric > 0;
 }
 
 /* Leaves a run of n_symbols for each substream, gate and antenna in `outputs`, at unit power. */
@@ -183,7 +187,7 @@ static int despread(finder *x, const bl_samples *samples, uint64_t start, double
         memcpy(x->shape, front->shapes + group / N_GATE * front->n_shape,
                front->n_shape * sizeof *x->shape);
         bl_scale(x->shape, x->gain, front->n_shape);
-        bl_turn(x->shape, cfo_turns / n_symbol, front->n_shape);
+        bl_shift_frequency(x->shape, cfo_turns / n_symbol, front->n_shape);
         for (int a = 0; a < x->m; a++) {
             const bl_cf32 *from = bl_samples_at(
                 samples, a, start + (uint64_t)((group % N_GATE - N_GATE / 2) * x->gate_step));
@@ -201,17 +205,18 @@ static int despread(finder *x, const bl_samples *samples, uint64_t start, double
 }
 
 /* The window may begin up to half its length outside the chirp. */
-static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_sync *lock)
+static bool find_timing_field(finder *x, const bl_samples *samples, const tone *t,
+                              bl_cdma_sync *sync)
 {
     const bl_cdma_format *f = &x->format->cdma;
     const int window = f->frame.window, n_symbols = 3 * window, n_each = N_GATE * x->m;
     const uint64_t start = x->search.position + (uint64_t)t->delay;
-    const int n_runs =
-        despread(x, samples, start + (uint64_t)(window / 2 * f->n_symbol), t->guess, n_symbols);
-    const int n_branches = bl_voice_branches(t->voice);
-    const float least =
-        (float)n_branches * bl_cfar_factor((float)(n_branches * n_runs) / 2, marker_deviations);
-    float best = least, energies[3 * BL_SCHEME_WINDOW + 1] = {0};
+    const int n_runs = despread(x, samples, start + (uint64_t)(window / 2 * f->n_symbol),
+                                t->cfo_hypothesis, n_symbols);
+    const int n_branches = bl_preamble_id_branches(t->preamble_id);
+    const float threshold =
+        (float)n_branches * bl_cfar_factor((float)(n_branches * n_runs) / 2, timing_cfar_sigmas);
+    float best = threshold, energies[3 * BL_DIVERSITY_WINDOW + 1] = {0};
     for (int i = 0; i < n_symbols; i++) {
         energies[i + 1] = energies[i];
         for (int run = 0; run < n_runs; run++)
@@ -219,20 +224,22 @@ static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_
     }
     for (int shift = -window / 2; shift <= 3 * window / 2; shift++) {
         const double turns =
-            t->guess +
-            bl_wrap_turns(t->turns - shift * bl_cdma_chirp_rate(bl_cdma_voice(x->user, t->voice)) -
-                          t->guess);
+            t->cfo_hypothesis + bl_wrap_turns(t->turns -
+                                              shift * bl_cdma_chirp_rate(bl_cdma_preamble_seed(
+                                                          x->user, t->preamble_id)) -
+                                              t->cfo_hypothesis);
         const int first = 3 * window / 2 - shift;
         const float energy = energies[first + window] - energies[first] + 1e-3f;
-        bl_cf32 carrier[BL_SCHEME_WINDOW];
+        bl_cf32 carrier[BL_DIVERSITY_WINDOW];
         for (int i = 0; i < window; i++)
             carrier[i] = 1;
-        bl_turn(carrier, turns, window);
+        bl_shift_frequency(carrier, turns, window);
         float match = 0;
         for (int k = 0; k < n_branches * n_runs; k++) {
-            const int run = k % n_runs, voice = bl_voice_of(n_branches, k / n_runs);
+            const int run = k % n_runs, preamble_id = bl_preamble_id_of(n_branches, k / n_runs);
             const bl_cf32 *signs =
-                x->voices + (voice * f->frame.n_streams + run / n_each) * f->frame.n_preamble +
+                x->preambles +
+                (preamble_id * f->frame.n_streams + run / n_each) * f->frame.n_preamble +
                 2 * window;
             for (int i = 0; run % n_each == 0 && i < window; i++)
                 x->reference[i] = carrier[i] * crealf(signs[i]);
@@ -240,63 +247,64 @@ static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_
         }
         if (match > best * energy) {
             best = match / energy;
-            *lock = (bl_cdma_sync){start - (uint64_t)(shift * f->n_symbol), turns / f->n_symbol};
+            *sync = (bl_cdma_sync){start - (uint64_t)(shift * f->n_symbol), turns / f->n_symbol};
         }
     }
-    listen_for(x, t->voice);
+    select_preamble(x, t->preamble_id);
     x->search.n_branches = x->format->scheme ? n_branches : 0;
-    return best > least;
+    return best > threshold;
 }
 
-static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_sync *lock)
+static void refine_cfo(finder *x, const bl_samples *samples, bl_cdma_sync *sync)
 {
     const bl_cdma_format *f = &x->format->cdma;
     const int window = f->frame.window, n = 2 * window;
-    const double turns = lock->cfo_cycles * f->n_symbol;
-    const int n_runs = despread(x, samples, lock->start + (uint64_t)window * f->n_symbol, turns, n);
+    const double turns = sync->cfo_cycles * f->n_symbol;
+    const int n_runs = despread(x, samples, sync->start + (uint64_t)window * f->n_symbol, turns, n);
     bl_periodogram_clear(&x->fine);
     for (int run = 0; run < n_runs; run++)
         bl_periodogram_add(&x->fine, x->outputs + run * n, 1,
                            x->preamble + run / (N_GATE * x->m) * f->frame.n_preamble + window, n);
-    lock->cfo_cycles = bl_periodogram_peak(&x->fine, turns, 1.5 / n, NULL) / f->n_symbol;
+    sync->cfo_cycles = bl_periodogram_peak(&x->fine, turns, 1.5 / n, NULL) / f->n_symbol;
 }
 
 /* The fingers go around the middle of the paths, and without a prefix one lies on the strongest. */
-static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *lock)
+static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *sync)
 {
     finder *x = (finder *)search;
     const bl_ds_format *f = x->format;
     const int window = f->cdma.frame.window, step = f->n_prefix ? 1 : f->n_chip;
-    const bool two = x->rival.delay != x->tone.delay || x->rival.turns != x->tone.turns;
-    if (!find_marker(x, samples, &x->tone, lock) &&
-        !(two && find_marker(x, samples, &x->rival, lock)))
+    const bool two = x->cleanest.delay != x->tone.delay || x->cleanest.turns != x->tone.turns;
+    if (!find_timing_field(x, samples, &x->tone, sync) &&
+        !(two && find_timing_field(x, samples, &x->cleanest, sync)))
         return false;
-    refine_carrier(x, samples, lock);
+    refine_cfo(x, samples, sync);
     int strongest = 0;
-    const bl_cdma_sync marker = {lock->start + (uint64_t)2 * window * f->cdma.n_symbol,
-                                 lock->cfo_cycles};
-    const double middle = bl_ds_front_delay(&x->front, samples, &marker, x->preamble + 2 * window,
-                                            f->cdma.frame.n_preamble, window, &strongest);
-    lock->start += (uint64_t)(strongest + step * lrint((middle - strongest) / step));
+    const bl_cdma_sync timing_field = {sync->start + (uint64_t)2 * window * f->cdma.n_symbol,
+                                       sync->cfo_cycles};
+    const double middle =
+        bl_ds_front_delay(&x->front, samples, &timing_field, x->preamble + 2 * window,
+                          f->cdma.frame.n_preamble, window, &strongest);
+    sync->start += (uint64_t)(strongest + step * lrint((middle - strongest) / step));
     return true;
 }
 
 static bl_header_status read_header(bl_cdma_search *search, const bl_samples *samples,
-                                    bl_cdma_sync *lock, bl_packet *packet)
+                                    bl_cdma_sync *sync, bl_packet *packet)
 {
     finder *x = (finder *)search;
     const bl_cdma_frame *f = &search->format->frame;
     if (x->format->scheme) {
         bl_cdma_expect_header(&x->mobile.symbols, x->user);
-        bl_scheme_receiver_run(&x->mobile, samples, lock, search->n_branches, f->n_preamble,
-                               f->header_end, 1);
+        bl_diversity_receiver_run(&x->mobile, samples, sync, search->n_branches, f->n_preamble,
+                                  f->header_end, 1);
         return bl_cdma_read_header(&x->mobile.symbols, x->user, packet);
     }
     bl_header_status status = BL_HEADER_DAMAGED;
     for (bl_ds_receiver *r = x->receivers; r < x->receivers + 2 && status == BL_HEADER_DAMAGED;
          r++) {
         bl_cdma_expect_header(&r->symbols, x->user);
-        bl_ds_receiver_run(r, samples, lock, f->n_preamble, f->header_end, 1);
+        bl_ds_receiver_run(r, samples, sync, f->n_preamble, f->header_end, 1);
         status = bl_cdma_read_header(&r->symbols, x->user, packet);
     }
     return status;
@@ -307,19 +315,19 @@ static void make_tables(finder *x)
 {
     const bl_cdma_format *f = &x->format->cdma;
     const int n = x->n_fft;
-    for (int guess = 0; guess < x->n_guesses; guess++) {
+    for (int cfo_hypothesis = 0; cfo_hypothesis < x->n_cfo_hypotheses; cfo_hypothesis++) {
         memset(x->time, 0, n * sizeof *x->time);
         for (int u = 0; u < f->frame.n_streams; u++)
             bl_add_scaled(x->time, x->front.shapes + u * x->n_template, 1 / (float)n,
                           x->n_template);
-        bl_turn(x->time, guess_at(guess) / f->n_symbol, x->n_template);
+        bl_shift_frequency(x->time, cfo_hypothesis_at(cfo_hypothesis) / f->n_symbol, x->n_template);
         bl_fft_run(x->forward, x->time, x->bins);
-        x->kernels->split(x->templates + 2 * guess * n, x->bins, n);
+        x->kernels->split(x->templates + 2 * cfo_hypothesis * n, x->bins, n);
     }
-    for (int i = 0; i < BL_N_VOICES * f->frame.n_streams; i++)
-        bl_cdma_write_known(&f->frame, bl_cdma_voice(x->user, i / f->frame.n_streams),
+    for (int i = 0; i < BL_N_PREAMBLE_IDS * f->frame.n_streams; i++)
+        bl_cdma_write_known(&f->frame, bl_cdma_preamble_seed(x->user, i / f->frame.n_streams),
                             i % f->frame.n_streams, f->frame.n_preamble,
-                            x->voices + i * f->frame.n_preamble);
+                            x->preambles + i * f->frame.n_preamble);
     for (int k = 0; k < x->tones.n_fft; k++)
         x->ones[k] = 1;
 }
@@ -347,7 +355,7 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
         .format = f,
         .m = m,
         .user = BL_MAX(config->user, 0),
-        .n_guesses = 1 + 2 * (int)ceil(config->cfo_range_subcarriers / guess_step - 0.6),
+        .n_cfo_hypotheses = 1 + 2 * (int)ceil(config->cfo_range_subcarriers / cfo_step - 0.6),
         .delay_step = BL_MAX(gate_step / 2, 1),
         .gate_step = gate_step,
         .n_fft = n,
@@ -355,7 +363,8 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
         .forward = bl_fft_plan(arena, n, BL_FFT_FORWARD),
         .inverse = bl_fft_plan(arena, n, BL_FFT_INVERSE),
         .plane = BL_NEW(arena, float, 2 * n),
-        .voices = BL_NEW(arena, bl_cf32, (size_t)BL_N_VOICES * s->n_streams * frame->n_preamble),
+        .preambles =
+            BL_NEW(arena, bl_cf32, (size_t)BL_N_PREAMBLE_IDS * s->n_streams * frame->n_preamble),
         .time = BL_NEW(arena, bl_cf32, n),
         .bins = BL_NEW(arena, bl_cf32, n),
         .correlations = BL_NEW(arena, bl_cf32, (size_t)m * frame->window * f->cdma.n_symbol),
@@ -365,15 +374,15 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     x->n_delays = f->cdma.n_symbol / x->delay_step;
     bl_periodogram_init(&x->tones, arena, frame->window / 2);
     bl_periodogram_init(&x->fine, arena, frame->n_preamble);
-    x->templates = BL_NEW(arena, float, 2 * x->n_guesses * n);
+    x->templates = BL_NEW(arena, float, 2 * x->n_cfo_hypotheses * n);
     x->powers = BL_NEW(arena, float, (size_t)x->n_delays * x->tones.n_fft);
-    x->levels = BL_NEW(arena, float, x->n_delays);
+    x->noise_floors = BL_NEW(arena, float, x->n_delays);
     x->ones = BL_NEW(arena, float, x->tones.n_fft);
     bl_rx_config cheap = *config;
     cheap.multiuser = (bl_multiuser){.detector = BL_DETECTOR_MSINR};
     bl_ds_front_init(&x->front, arena, f, m, x->user);
     if (f->scheme)
-        bl_scheme_receiver_init(&x->mobile, arena, f, config, frame->header_end);
+        bl_diversity_receiver_init(&x->mobile, arena, f, config, frame->header_end);
     for (int i = 0; !f->scheme && i < 2; i++)
         bl_ds_receiver_init(&x->receivers[i], arena, f, i ? config : &cheap, frame->header_end);
     if (arena->failed)

@@ -33,7 +33,7 @@ void bl_ds_front_set_user(bl_ds_front *x, int user)
 }
 
 /* Each band's matched filter, conjugated, with the carrier offset and the gain in it. */
-static void tune(bl_ds_front *x, double cfo_cycles, float gain)
+static void tune_filters(bl_ds_front *x, double cfo_cycles, float gain)
 {
     const bl_ds_format *f = x->format;
     const bl_spreading *s = &f->spreading;
@@ -67,29 +67,29 @@ static void filter_chunk(bl_ds_front *x, const bl_cf32 *samples, int n_chips,
     }
 }
 
-void bl_ds_front_take(bl_ds_front *x, const bl_samples *samples, const bl_cdma_sync *lock,
-                      float gain, int n_symbols, bl_cf32 *chips)
+void bl_ds_front_extract(bl_ds_front *x, const bl_samples *samples, const bl_cdma_sync *sync,
+                         float gain, int n_symbols, bl_cf32 *chips)
 {
     const bl_ds_format *f = x->format;
     const bl_spreading *s = &f->spreading;
     const int n_total = n_symbols * s->n_chips;
-    const uint64_t start = lock->start + (uint64_t)(f->n_prefix / 2 - s->n_fingers / 2 * f->n_chip);
+    const uint64_t start = sync->start + (uint64_t)(f->n_prefix / 2 - s->n_fingers / 2 * f->n_chip);
     bl_cf32 *carrier = x->output + CHUNK_CHIPS;
-    tune(x, lock->cfo_cycles, gain);
+    tune_filters(x, sync->cfo_cycles, gain);
     for (int t = 0; t < CHUNK_CHIPS; t++)
         carrier[t] = 1;
-    bl_turn(carrier, -lock->cfo_cycles * f->n_chip, CHUNK_CHIPS);
+    bl_shift_frequency(carrier, -sync->cfo_cycles * f->n_chip, CHUNK_CHIPS);
     for (int done = 0; done < n_total; done += CHUNK_CHIPS) {
         for (int a = 0; a < x->m; a++)
             filter_chunk(x, bl_samples_at(samples, a, start + (uint64_t)done * f->n_chip),
                          BL_MIN(CHUNK_CHIPS, n_total - done), carrier,
                          chips + (done * x->m + a) * s->n_bands);
-        bl_scale(x->filter, bl_phasor(-lock->cfo_cycles * f->n_chip * CHUNK_CHIPS),
+        bl_scale(x->filter, bl_phasor(-sync->cfo_cycles * f->n_chip * CHUNK_CHIPS),
                  s->n_bands * x->n_filter);
     }
 }
 
-double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdma_sync *lock,
+double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdma_sync *sync,
                          const bl_cf32 *sent, int stride, int n_symbols, int *strongest)
 {
     const bl_ds_format *f = x->format;
@@ -97,20 +97,20 @@ double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdm
               length = x->n_shape + 2 * x->reach;
     const int count = BL_MIN(n_symbols, MAX_TIMING_SYMBOLS), first = (n_symbols - count) / 2;
     const float gain =
-        bl_cdma_gain(samples, lock->start + (uint64_t)first * n_symbol, 4 * n_symbol);
+        bl_cdma_gain(samples, sync->start + (uint64_t)first * n_symbol, 4 * n_symbol);
     memset(x->profile, 0, n_delays * sizeof *x->profile);
     for (int u = 0; u < f->spreading.n_streams; u++) {
         bl_cf32 weights[MAX_TIMING_SYMBOLS];
         for (int i = 0; i < count; i++)
             weights[i] = gain * conjf(sent[u * stride + first + i]);
-        bl_turn(weights, -lock->cfo_cycles * n_symbol, count);
+        bl_shift_frequency(weights, -sync->cfo_cycles * n_symbol, count);
         for (int a = 0; a < x->m; a++) {
             const bl_cf32 *from =
-                bl_samples_at(samples, a, lock->start + (uint64_t)(first * n_symbol - x->reach));
+                bl_samples_at(samples, a, sync->start + (uint64_t)(first * n_symbol - x->reach));
             memset(x->mean, 0, length * sizeof *x->mean);
             for (int i = 0; i < count; i++)
                 x->kernels->add_scaled(x->mean, from + i * n_symbol, weights[i], length);
-            bl_turn(x->mean, -lock->cfo_cycles, length);
+            bl_shift_frequency(x->mean, -sync->cfo_cycles, length);
             for (int d = 0; d < n_delays; d++)
                 x->profile[d] +=
                     bl_power(bl_inner(x->shapes + u * x->n_shape, x->mean + d, x->n_shape));

@@ -17,7 +17,7 @@ void bl_ds_receiver_init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format 
     bl_ds_front_init(&r->front, arena, f, m, user);
     bl_ds_detector_init(&r->detector, arena, s, &config->multiuser, m, user, max_symbols);
     bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols);
-    const int n_held = BL_MIN(r->detector.n_overlap + r->detector.n_fresh, max_symbols);
+    const int n_held = BL_MIN(r->detector.n_overlap + r->detector.n_new, max_symbols);
     bl_periodogram_init(&r->periodogram, arena, n_held);
     r->chips = BL_NEW(arena, bl_cf32, (n_held + 2 * BL_PIC_MARGIN) * s->n_chips * m * s->n_bands);
     r->across = BL_NEW(arena, bl_cf32, WHITENING_CHIPS * m);
@@ -26,7 +26,7 @@ void bl_ds_receiver_init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format 
 }
 
 /* Takes out the carrier offset that the known symbols still show, and returns it. */
-static double settle(bl_ds_receiver *r, const bl_block *block)
+static double correct_cfo(bl_ds_receiver *r, const bl_block *block)
 {
     const int n_streams = r->format->spreading.n_streams, stride = r->symbols.stride,
               n = block->n_symbols;
@@ -35,7 +35,7 @@ static double settle(bl_ds_receiver *r, const bl_block *block)
         bl_periodogram_add(&r->periodogram, r->z + u * stride, 1, block->known + u * stride, n);
     const double turns = bl_periodogram_peak(&r->periodogram, 0, 1.0 / n, NULL);
     for (int u = 0; u < n_streams; u++)
-        bl_turn(r->z + u * stride, -turns, n);
+        bl_shift_frequency(r->z + u * stride, -turns, n);
     return turns;
 }
 
@@ -75,15 +75,15 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
     const bl_spreading *s = &r->format->spreading;
     const int n = to - begin, stride = r->symbols.stride;
     const bl_cdma_sync early = bl_cdma_track_at(&r->track, f, begin - BL_PIC_MARGIN);
-    bl_ds_front_take(&r->front, samples, &early,
-                     bl_cdma_gain(samples, early.start, n * f->n_symbol), n + 2 * BL_PIC_MARGIN,
-                     r->chips);
-    if (r->front.m > 1 && (r->detector.isr.pic.members || r->detector.group))
+    bl_ds_front_extract(&r->front, samples, &early,
+                        bl_cdma_gain(samples, early.start, n * f->n_symbol), n + 2 * BL_PIC_MARGIN,
+                        r->chips);
+    if (r->front.m > 1 && (r->detector.isr.pic.users || r->detector.group))
         whiten_antennas(r, (n + 2 * BL_PIC_MARGIN) * s->n_chips);
     bl_block block = {r->chips + BL_PIC_MARGIN * s->n_chips * r->front.m * s->n_bands,
                       r->symbols.sent + begin, n, bits_per_symbol, true};
     double turns = bl_ds_detect(&r->detector, &block, stride, r->z), mean_sinr = 0;
-    turns += settle(r, &block);
+    turns += correct_cfo(r, &block);
     for (int u = 0, at = 0; u < s->n_streams; u++, at += stride, block.known += stride) {
         float sinr[BL_MAX_BLOCK_SYMBOLS];
         mean_sinr +=
@@ -102,14 +102,14 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
                         r->detector.antenna_sinr);
 }
 
-void bl_ds_receiver_run(bl_ds_receiver *r, const bl_samples *samples, const bl_cdma_sync *lock,
+void bl_ds_receiver_run(bl_ds_receiver *r, const bl_samples *samples, const bl_cdma_sync *sync,
                         int first, int end, int bits_per_symbol)
 {
     const bl_cdma_format *f = &r->format->cdma;
-    const int n_blocks = bl_ceil_div(end - first, r->detector.n_fresh);
+    const int n_blocks = bl_ceil_div(end - first, r->detector.n_new);
     /* Substreams share the chirp, so it cannot teach them apart. */
     const int earliest = f->frame.n_streams > 1 ? 2 * f->frame.window : 0;
-    r->track = bl_cdma_track_start(f, lock, end);
+    r->track = bl_cdma_track_start(f, sync, end);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         to = first + (end - first) * (b + 1) / n_blocks;
         run_block(r, samples, BL_MAX(from - r->detector.n_overlap, earliest), from, to,

@@ -17,8 +17,9 @@
 
 enum { N_TIMINGS = 4, MAX_DELAYS = 64 };
 
-static const float n_deviations = 4.5f; /* a false trigger in a few hundred windows */
-static const float min_marker = 13;     /* chance gives 1, and a strong frame the marker's length */
+static const float tone_cfar_sigmas = 4.5f; /* a false trigger in a few hundred windows */
+static const float timing_threshold =
+    13; /* chance gives 1, and a strong frame the marker's length */
 
 typedef struct {
     uint64_t start;
@@ -35,7 +36,8 @@ typedef struct {
     bl_mc_front front;
     bl_periodogram tones, all_tones, fine;
     bl_mc_receiver receiver;
-    bl_cf32 *preamble, *chips, *across, *x, *y, *output, *covariance, *factor, *match, *signatures;
+    bl_cf32 *preamble, *chips, *across, *x, *y, *output, *covariance, *factor, *ls_channel,
+        *signatures;
     bl_cf32 *paths; /* the code's signature for each alias and delay */
     float *scores;
     tone tone;
@@ -62,74 +64,74 @@ static void tabulate_paths(finder *x)
 }
 
 /* One subcarrier's antennas, which leaves an interferer from one direction on the first alone. */
-static void whiten_across(finder *x, int chip, int n_symbols, int n_learnt)
+static void whiten_antennas(finder *x, int chip, int n_symbols, int n_training)
 {
     const int m = x->m;
     bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS],
         factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
     for (int i = 0; i < m * n_symbols; i++)
         x->across[i] = x->chips[(i % m * n_symbols + i / m) * x->n + chip];
-    bl_covariance(covariance, x->across, m, n_learnt);
+    bl_covariance(covariance, x->across, m, n_training);
     bl_factor(factor, covariance, 1e-4f, m);
     bl_whiten(factor, x->across, m, n_symbols);
     for (int i = 0; i < m * n_symbols; i++)
         x->chips[(i % m * n_symbols + i / m) * x->n + chip] = x->across[i];
 }
 
-/* The antennas are whitened on the first n_learnt symbols, unless that is 0. */
-static void take(finder *x, const bl_samples *samples, const bl_cdma_sync *lock, int n_symbols,
-                 int n_learnt)
+/* The antennas are whitened on the first n_training symbols, unless that is 0. */
+static void extract_chips(finder *x, const bl_samples *samples, const bl_cdma_sync *sync,
+                          int n_symbols, int n_training)
 {
     const float gain =
-        bl_cdma_gain(samples, lock->start, x->format->cdma.frame.window * x->format->cdma.n_symbol);
+        bl_cdma_gain(samples, sync->start, x->format->cdma.frame.window * x->format->cdma.n_symbol);
     for (int a = 0; a < x->m; a++)
-        bl_mc_front_take(&x->front, samples, a, lock, gain, n_symbols, x->n,
-                         x->chips + a * n_symbols * x->n);
-    for (int chip = 0; x->m > 1 && n_learnt && chip < x->n; chip++)
-        whiten_across(x, chip, n_symbols, n_learnt);
+        bl_mc_front_extract(&x->front, samples, a, sync, gain, n_symbols, x->n,
+                            x->chips + a * n_symbols * x->n);
+    for (int chip = 0; x->m > 1 && n_training && chip < x->n; chip++)
+        whiten_antennas(x, chip, n_symbols, n_training);
 }
 
-/* Points x->x at one antenna's symbols, and factors the first n_learnt's covariance. */
-static void learn(finder *x, int antenna, int n_symbols, int n_learnt)
+/* Points x->x at one antenna's symbols, and factors the first n_training's covariance. */
+static void factor_covariance(finder *x, int antenna, int n_symbols, int n_training)
 {
     x->x = x->chips + antenna * n_symbols * x->n;
-    bl_covariance(x->covariance, x->x, x->n, n_learnt);
+    bl_covariance(x->covariance, x->x, x->n, n_training);
     bl_factor(x->factor, x->covariance, 1e-5f, x->n);
 }
 
 /* By chance, the share of a sequence that an antenna's chips explain has a beta distribution. */
-static void judge(const finder *x, const bl_periodogram *tones, int n_antennas, tone *t)
+static void cfar_test(const finder *x, const bl_periodogram *tones, int n_antennas, tone *t)
 {
     const float window = (float)x->format->cdma.frame.window, mean = (float)x->n / window;
     const float skew = 1 + (1 - 2 * mean) * 1.5f / sqrtf((float)(x->n * n_antennas));
-    const float deviation = sqrtf(mean * (1 - mean) / ((window + 1) * (float)n_antennas));
+    const float sigma = sqrtf(mean * (1 - mean) / ((window + 1) * (float)n_antennas));
     float peak = 0;
     const double turns = bl_periodogram_peak(tones, 0, 0.5, &peak);
     const float strength =
-        (peak / ((float)n_antennas * window * window) - mean) / (skew * n_deviations * deviation);
+        (peak / ((float)n_antennas * window * window) - mean) / (skew * tone_cfar_sigmas * sigma);
     if (strength > t->strength)
         *t = (tone){t->start, turns, strength};
 }
 
 /* A weak user needs all antennas together. Whitening leaves a strong one on a single antenna. */
-static tone look(finder *x, const bl_samples *samples, int timing)
+static tone search_timing(finder *x, const bl_samples *samples, int timing)
 {
     const int window = x->format->cdma.frame.window;
     tone t = {.start =
                   x->search.position + (uint64_t)(timing * x->format->cdma.n_symbol / N_TIMINGS)};
-    take(x, samples, &(bl_cdma_sync){t.start, 0}, window, window);
+    extract_chips(x, samples, &(bl_cdma_sync){t.start, 0}, window, window);
     bl_periodogram_clear(&x->all_tones);
     for (int a = 0; a < x->m; a++) {
-        learn(x, a, window, window);
+        factor_covariance(x, a, window, window);
         bl_whiten(x->factor, x->x, x->n, window);
         bl_periodogram_clear(&x->tones);
         for (int chip = 0; chip < x->n; chip++)
             bl_periodogram_add(&x->tones, x->x + chip, x->n, x->preamble, window);
-        judge(x, &x->tones, 1, &t);
+        cfar_test(x, &x->tones, 1, &t);
         bl_kernels_get()->scale_add(x->all_tones.power, x->tones.power, 1, x->all_tones.power,
                                     x->tones.n_fft);
     }
-    judge(x, &x->all_tones, x->m, &t);
+    cfar_test(x, &x->all_tones, x->m, &t);
     return t;
 }
 
@@ -137,131 +139,135 @@ static tone look(finder *x, const bl_samples *samples, int timing)
 static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool inside_frame)
 {
     finder *x = (finder *)search;
-    if (inside_frame && !(look(x, samples, (int)(search->n_windows % N_TIMINGS)).strength > 1))
+    if (inside_frame &&
+        !(search_timing(x, samples, (int)(search->n_windows % N_TIMINGS)).strength > 1))
         return false;
     x->tone = (tone){0};
     for (int timing = 0; timing < N_TIMINGS; timing++) {
-        const tone t = look(x, samples, timing);
+        const tone t = search_timing(x, samples, timing);
         x->tone = t.strength > x->tone.strength ? t : x->tone;
     }
     return x->tone.strength > 1;
 }
 
-/* Leaves in x->y the output of least-squares weights for the first n_learnt of the preamble. */
-static void bring_out(finder *x, const bl_samples *samples, const bl_cdma_sync *lock, double turns,
-                      int n_symbols, int n_learnt)
+/* Leaves in x->y the output of least-squares weights for the first n_training of the preamble. */
+static void despread_ls(finder *x, const bl_samples *samples, const bl_cdma_sync *sync,
+                        double turns, int n_symbols, int n_training)
 {
     memset(x->y, 0, n_symbols * sizeof *x->y);
-    take(x, samples, lock, n_symbols, n_learnt);
+    extract_chips(x, samples, sync, n_symbols, n_training);
     for (int a = 0; a < x->m; a++) {
-        learn(x, a, n_symbols, n_learnt);
-        bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_learnt}, x->preamble, turns, x->n,
-                           x->match);
-        bl_whiten(x->factor, x->match, x->n, 1);
-        const float chance = (float)x->n / (float)n_learnt, share = bl_energy(x->match, x->n);
-        bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_learnt}, x->preamble, turns, x->n,
-                           x->match);
-        bl_solve(x->factor, x->match, x->n, 1);
-        bl_adjoint_product(x->output, x->match, x->x, 1, x->n, n_symbols);
+        factor_covariance(x, a, n_symbols, n_training);
+        bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_training}, x->preamble, turns,
+                           x->n, x->ls_channel);
+        bl_whiten(x->factor, x->ls_channel, x->n, 1);
+        const float noise_floor = (float)x->n / (float)n_training,
+                    share = bl_energy(x->ls_channel, x->n);
+        bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_training}, x->preamble, turns,
+                           x->n, x->ls_channel);
+        bl_solve(x->factor, x->ls_channel, x->n, 1);
+        bl_adjoint_product(x->output, x->ls_channel, x->x, 1, x->n, n_symbols);
         /* An antenna that explains only what chance does would add nothing but noise. */
-        bl_add_scaled(x->y, x->output, fmaxf(share - chance, 0.02f) / fmaxf(1 - share, 0.02f),
+        bl_add_scaled(x->y, x->output, fmaxf(share - noise_floor, 0.02f) / fmaxf(1 - share, 0.02f),
                       n_symbols);
     }
 }
 
 /* The window may begin up to half its length outside the chirp. */
-static bool find_marker(finder *x, const bl_samples *samples, const tone *t, bl_cdma_sync *lock)
+static bool find_timing_field(finder *x, const bl_samples *samples, const tone *t,
+                              bl_cdma_sync *sync)
 {
     const bl_mc_format *f = x->format;
     const int window = f->cdma.frame.window;
-    float best = min_marker;
-    bring_out(x, samples, &(bl_cdma_sync){t->start, 0}, t->turns, 7 * window / 2, window);
+    float best = timing_threshold;
+    despread_ls(x, samples, &(bl_cdma_sync){t->start, 0}, t->turns, 7 * window / 2, window);
     for (int shift = -window / 2; shift <= 3 * window / 2; shift++) {
         const double turns = bl_wrap_turns(t->turns - shift * bl_cdma_chirp_rate(x->user));
         memcpy(x->output, x->y + 2 * window - shift, window * sizeof *x->y);
-        bl_turn(x->output, -turns, window);
+        bl_shift_frequency(x->output, -turns, window);
         const float score = bl_power(bl_inner(x->preamble + 2 * window, x->output, window)) /
                             (bl_energy(x->output, window) + 1e-20f);
         if (score > best) {
             best = score;
-            *lock = (bl_cdma_sync){t->start - (uint64_t)(shift * f->cdma.n_symbol),
+            *sync = (bl_cdma_sync){t->start - (uint64_t)(shift * f->cdma.n_symbol),
                                    turns / f->cdma.n_symbol};
         }
     }
-    return best > min_marker;
+    return best > timing_threshold;
 }
 
-static void refine_carrier(finder *x, const bl_samples *samples, bl_cdma_sync *lock)
+static void refine_cfo(finder *x, const bl_samples *samples, bl_cdma_sync *sync)
 {
     const int n_preamble = x->format->cdma.frame.n_preamble;
     bl_periodogram_clear(&x->fine);
-    bring_out(x, samples, lock, 0, n_preamble, n_preamble);
+    despread_ls(x, samples, sync, 0, n_preamble, n_preamble);
     bl_periodogram_add(&x->fine, x->y, 1, x->preamble, n_preamble);
-    lock->cfo_cycles +=
+    sync->cfo_cycles +=
         bl_periodogram_peak(&x->fine, 0, 1.0 / n_preamble, NULL) / x->format->cdma.n_symbol;
 }
 
 /* Leaves the user's signature on one antenna in x->match, whitened against all else. */
-static void whiten_user(finder *x, int antenna)
+static void whiten_signature(finder *x, int antenna)
 {
     const int n_preamble = x->format->cdma.frame.n_preamble;
-    learn(x, antenna, n_preamble, n_preamble);
+    factor_covariance(x, antenna, n_preamble, n_preamble);
     bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_preamble}, x->preamble, 0, x->n,
-                       x->match);
-    bl_add_outer(x->covariance, x->match, -1, x->n);
+                       x->ls_channel);
+    bl_add_outer(x->covariance, x->ls_channel, -1, x->n);
     bl_factor(x->factor, x->covariance, 1e-2f, x->n);
-    bl_whiten(x->factor, x->match, x->n, 1);
+    bl_whiten(x->factor, x->ls_channel, x->n, 1);
 }
 
 /* A strong user makes a tone even in a window that holds a sliver of each symbol. */
-static void centre_windows(finder *x, const bl_samples *samples, bl_cdma_sync *lock)
+static void centre_windows(finder *x, const bl_samples *samples, bl_cdma_sync *sync)
 {
-    const bl_cdma_sync found = *lock;
+    const bl_cdma_sync found = *sync;
     float best = 0;
     for (int step = 1 - N_TIMINGS; step < N_TIMINGS; step++) {
         const bl_cdma_sync tried = {found.start +
                                         (uint64_t)(step * x->format->cdma.n_symbol / N_TIMINGS),
                                     found.cfo_cycles};
         float sinr = 0;
-        take(x, samples, &tried, x->format->cdma.frame.n_preamble,
-             x->format->cdma.frame.n_preamble);
+        extract_chips(x, samples, &tried, x->format->cdma.frame.n_preamble,
+                      x->format->cdma.frame.n_preamble);
         for (int a = 0; a < x->m; a++) {
-            whiten_user(x, a);
-            sinr += bl_energy(x->match, x->n);
+            whiten_signature(x, a);
+            sinr += bl_energy(x->ls_channel, x->n);
         }
-        *lock = sinr > best ? tried : *lock;
+        *sync = sinr > best ? tried : *sync;
         best = BL_MAX(sinr, best);
     }
 }
 
 /* How well one path explains the user, for each alias and delay, once the others are nulled. */
-static void score_paths(finder *x, const bl_samples *samples, const bl_cdma_sync *lock, int n_tried)
+static void score_paths(finder *x, const bl_samples *samples, const bl_cdma_sync *sync, int n_tried)
 {
     const int size = MAX_DELAYS * x->n, first = (n_aliases(x) - n_tried) / 2;
-    take(x, samples, lock, x->format->cdma.frame.n_preamble, 0);
+    extract_chips(x, samples, sync, x->format->cdma.frame.n_preamble, 0);
     memset(x->scores, 0, (size_t)n_tried * MAX_DELAYS * sizeof *x->scores);
     for (int a = 0; a < x->m; a++) {
-        whiten_user(x, a);
+        whiten_signature(x, a);
         for (int i = 0; i < n_tried; i++) {
             memcpy(x->signatures, x->paths + (first + i) * size, size * sizeof *x->paths);
             bl_whiten(x->factor, x->signatures, x->n, MAX_DELAYS);
             for (int d = 0; d < MAX_DELAYS; d++) {
                 const bl_cf32 *signature = x->signatures + d * x->n;
-                x->scores[i * MAX_DELAYS + d] += bl_power(bl_inner(signature, x->match, x->n)) /
-                                                 (bl_energy(signature, x->n) + 1e-20f);
+                x->scores[i * MAX_DELAYS + d] +=
+                    bl_power(bl_inner(signature, x->ls_channel, x->n)) /
+                    (bl_energy(signature, x->n) + 1e-20f);
             }
         }
     }
 }
 
 /* Centres the fingers on the paths. Returns whether that moved the lock by more than a chip. */
-static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_sync *lock, int n_tried)
+static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_sync *sync, int n_tried)
 {
     const bl_mc_format *f = x->format;
     const double chip_samples = f->grid.finger_step_samples;
     const double step_samples = delay_step_samples(f);
     const double half_span = chip_samples * (f->grid.n_fingers + 1) / 2 / step_samples;
-    score_paths(x, samples, lock, n_tried);
+    score_paths(x, samples, sync, n_tried);
     int likeliest = n_tried / 2 * MAX_DELAYS + MAX_DELAYS / 2;
     for (int i = 0; i < n_tried * MAX_DELAYS; i++)
         likeliest = x->scores[i] > x->scores[likeliest] ? i : likeliest;
@@ -281,33 +287,33 @@ static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_sync *lo
         }
     }
     const int alias = likeliest / MAX_DELAYS - n_tried / 2, steps = best - MAX_DELAYS / 2;
-    lock->start += (uint64_t)lrint(steps * step_samples);
-    lock->cfo_cycles += (double)alias / f->cdma.n_symbol;
+    sync->start += (uint64_t)lrint(steps * step_samples);
+    sync->cfo_cycles += (double)alias / f->cdma.n_symbol;
     return alias || fabs(steps * step_samples) > 2 * chip_samples;
 }
 
-static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *lock)
+static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *sync)
 {
     finder *x = (finder *)search;
-    if (!find_marker(x, samples, &x->tone, lock))
+    if (!find_timing_field(x, samples, &x->tone, sync))
         return false;
-    refine_carrier(x, samples, lock);
-    centre_windows(x, samples, lock);
-    if (place_fingers(x, samples, lock, n_aliases(x)))
-        place_fingers(x, samples, lock, 1);
-    refine_carrier(x, samples, lock);
+    refine_cfo(x, samples, sync);
+    centre_windows(x, samples, sync);
+    if (place_fingers(x, samples, sync, n_aliases(x)))
+        place_fingers(x, samples, sync, 1);
+    refine_cfo(x, samples, sync);
     return true;
 }
 
 static bl_header_status read_header(bl_cdma_search *search, const bl_samples *samples,
-                                    bl_cdma_sync *lock, bl_packet *packet)
+                                    bl_cdma_sync *sync, bl_packet *packet)
 {
     finder *x = (finder *)search;
     const bl_cdma_frame *f = &search->format->frame;
     bl_mc_receiver *r = &x->receiver;
     bl_cdma_expect_header(&r->symbols, x->user);
-    bl_mc_receiver_run(r, samples, lock, f->n_preamble, f->header_end, 1);
-    *lock = r->track.lock;
+    bl_mc_receiver_run(r, samples, sync, f->n_preamble, f->header_end, 1);
+    *sync = r->track.sync;
     return bl_cdma_read_header(&r->symbols, x->user, packet);
 }
 
@@ -337,7 +343,7 @@ void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
                   .output = BL_NEW(arena, bl_cf32, n_held),
                   .covariance = BL_NEW(arena, bl_cf32, (size_t)n * n),
                   .factor = BL_NEW(arena, bl_cf32, (size_t)n * n),
-                  .match = BL_NEW(arena, bl_cf32, n),
+                  .ls_channel = BL_NEW(arena, bl_cf32, n),
                   .signatures = BL_NEW(arena, bl_cf32, MAX_DELAYS * n)};
     x->scores = BL_NEW(arena, float, n_aliases(x) * MAX_DELAYS);
     x->paths = BL_NEW(arena, bl_cf32, n_aliases(x) * MAX_DELAYS * n);

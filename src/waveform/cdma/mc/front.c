@@ -12,16 +12,17 @@ void bl_mc_front_init(bl_mc_front *front, bl_arena *arena, const bl_mc_format *f
         bl_spectrum_shape(&front->spectrum, 0, false);
 }
 
-void bl_mc_front_take(bl_mc_front *front, const bl_samples *samples, int antenna,
-                      const bl_cdma_sync *lock, float gain, int n_symbols, int stride, bl_cf32 *x)
+void bl_mc_front_extract(bl_mc_front *front, const bl_samples *samples, int antenna,
+                         const bl_cdma_sync *sync, float gain, int n_symbols, int stride,
+                         bl_cf32 *x)
 {
     const bl_mc_format *f = front->format;
     const bl_chip_grid *g = &f->grid;
-    const bl_cf32 *window = bl_samples_at(samples, antenna, lock->start + f->n_prefix / 2);
+    const bl_cf32 *window = bl_samples_at(samples, antenna, sync->start + f->n_prefix / 2);
     const float *re = front->plane - g->bins[0], *im = re + front->spectrum.n_bins;
-    const double _Complex step = cexp(-2 * BL_PI * I * lock->cfo_cycles * f->cdma.n_symbol);
+    const double _Complex step = cexp(-2 * BL_PI * I * sync->cfo_cycles * f->cdma.n_symbol);
     double _Complex back = 1;
-    bl_spectrum_tune(&front->spectrum, lock->cfo_cycles, gain / sqrtf((float)g->n_fft));
+    bl_spectrum_tune(&front->spectrum, sync->cfo_cycles, gain / sqrtf((float)g->n_fft));
     for (int s = 0; s < n_symbols; s++, window += f->cdma.n_symbol, x += stride, back *= step) {
         bl_spectrum_plane(&front->spectrum, window, front->plane);
         for (int chip = 0; chip < g->n_chips; chip++)

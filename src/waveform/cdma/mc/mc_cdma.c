@@ -103,10 +103,10 @@ static void decode(void *object, const bl_samples *samples, const bl_job *job, b
     decoder *x = object;
     bl_mc_receiver *r = &x->receiver;
     const bl_cdma_frame *f = &r->format->cdma.frame;
-    bl_cdma_sync lock;
-    memcpy(&lock, job->notes, sizeof lock);
+    bl_cdma_sync sync;
+    memcpy(&sync, job->notes, sizeof sync);
     const int n_symbols = bl_cdma_expect_payload(&r->symbols, &frame->packet);
-    bl_mc_receiver_run(r, samples, &lock, f->header_end, n_symbols,
+    bl_mc_receiver_run(r, samples, &sync, f->header_end, n_symbols,
                        bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));
     frame->status =
         bl_cdma_read_payload(&r->symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;

@@ -28,14 +28,15 @@ typedef struct {
 void bl_mc_front_init(bl_mc_front *front, bl_arena *arena, const bl_mc_format *format);
 
 /* Writes one antenna's chips for n_symbols from the lock's start, `stride` apart. */
-void bl_mc_front_take(bl_mc_front *front, const bl_samples *samples, int antenna,
-                      const bl_cdma_sync *lock, float gain, int n_symbols, int stride, bl_cf32 *x);
+void bl_mc_front_extract(bl_mc_front *front, const bl_samples *samples, int antenna,
+                         const bl_cdma_sync *sync, float gain, int n_symbols, int stride,
+                         bl_cf32 *x);
 
 /* One frame, from samples to equalised symbols, by any of the detectors. */
 typedef struct {
     const bl_mc_format *format;
     bl_multiuser multiuser;
-    int m, n, user, n_overlap, n_fresh;
+    int m, n, user, n_overlap, n_new;
     bl_mc_front front;
     bl_iterative iterative;
     bl_recursive recursive;
@@ -46,9 +47,9 @@ typedef struct {
     const bl_samples *samples;
     float gain;
     int trained_shift;
-    bool *heard; /* for each other user: its pilots have given its signature */
+    bool *detected; /* for each other user: its pilots have given its signature */
     bl_cf32 *measured, *x, *z, *work;
-    double sounded_delay_samples;
+    double preamble_delay_samples;
 
     bl_cdma_symbols symbols;
     bl_cdma_track track;
@@ -59,11 +60,11 @@ void bl_mc_receiver_init(bl_mc_receiver *receiver, bl_arena *arena, const bl_mc_
 
 /* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
 void bl_mc_receiver_run(bl_mc_receiver *receiver, const bl_samples *samples,
-                        const bl_cdma_sync *lock, int first, int end, int bits_per_symbol);
+                        const bl_cdma_sync *sync, int first, int end, int bits_per_symbol);
 
 /* Part of it: from the preamble in x, the signatures of the other users that start with this one.
  */
-void bl_mc_hear_others(bl_mc_receiver *receiver);
+void bl_mc_estimate_other_users(bl_mc_receiver *receiver);
 
 void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 

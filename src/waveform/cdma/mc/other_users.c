@@ -9,10 +9,10 @@
 #include <string.h>
 
 /* Chance explains at most a sixth of a preamble, with a scatter of 0.03. */
-static const float min_share = 0.33f;
+static const float preamble_threshold = 0.33f;
 
 /* Leaves the chips in the iterative receiver's outputs, antenna by antenna. */
-static void whiten_antennas(bl_mc_receiver *r, int n_symbols)
+static void whiten_chips(bl_mc_receiver *r, int n_symbols)
 {
     bl_iterative *spare = &r->iterative;
     const int n_chips = r->format->grid.n_chips;
@@ -38,20 +38,20 @@ static bool find_user(bl_mc_receiver *r, int user, int n_symbols, bl_cf32 *seque
         bl_periodogram_add(periodogram,
                            r->iterative.outputs + i / n_chips * n_symbols * n_chips + i % n_chips,
                            n_chips, sequence, n_symbols);
-    bl_turn(sequence, bl_periodogram_peak(periodogram, 0, 0.5, &peak), n_symbols);
+    bl_shift_frequency(sequence, bl_periodogram_peak(periodogram, 0, 0.5, &peak), n_symbols);
     bl_conjugate(&sequence, 1, n_symbols);
-    return peak > min_share * (float)(r->m * n_symbols * n_symbols);
+    return peak > preamble_threshold * (float)(r->m * n_symbols * n_symbols);
 }
 
-void bl_mc_hear_others(bl_mc_receiver *r)
+void bl_mc_estimate_other_users(bl_mc_receiver *r)
 {
     const int n_symbols = r->format->cdma.frame.n_preamble, n_users = r->despreader.n_users;
-    bl_cf32 *sequences = r->work, *unmixers = r->work + n_users * n_symbols;
+    bl_cf32 *sequences = r->work, *pseudo_inverse = r->work + n_users * n_symbols;
     bl_cf32 *gram = r->despreader.matrices[0], *factor = r->despreader.matrices[1];
-    whiten_antennas(r, n_symbols);
+    whiten_chips(r, n_symbols);
     for (int k = 0; k < n_users; k++) {
-        r->heard[k] = find_user(r, k, n_symbols, sequences + k * n_symbols);
-        if (!r->heard[k])
+        r->detected[k] = find_user(r, k, n_symbols, sequences + k * n_symbols);
+        if (!r->detected[k])
             memset(sequences + k * n_symbols, 0, n_symbols * sizeof *sequences);
     }
     bl_adjoint_product(gram, sequences, sequences, n_users, n_symbols, n_users);
@@ -59,7 +59,7 @@ void bl_mc_hear_others(bl_mc_receiver *r)
     for (int i = 0; i < n_users * n_users; i++)
         gram[i] = i % (n_users + 1) == 0;
     bl_solve(factor, gram, n_users, n_users);
-    bl_product(unmixers, sequences, gram, n_symbols, n_users, n_users);
-    bl_product(r->measured, r->x, unmixers, r->n, n_symbols, n_users);
-    r->heard[r->user] = false; /* its own signature is estimated anew in each block */
+    bl_product(pseudo_inverse, sequences, gram, n_symbols, n_users, n_users);
+    bl_product(r->measured, r->x, pseudo_inverse, r->n, n_symbols, n_users);
+    r->detected[r->user] = false; /* its own signature is estimated anew in each block */
 }

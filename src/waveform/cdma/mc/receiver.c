@@ -10,7 +10,7 @@
 #include <limits.h>
 #include <string.h>
 
-enum { MIN_FRESH = 320, FRESH_PER_DIMENSION = 5, LMS_WARM_UPS = 3, BOOTSTRAP_ROUNDS = 2 };
+enum { MIN_NEW = 320, NEW_PER_DIMENSION = 5, LMS_WARM_UPS = 3, BOOTSTRAP_ROUNDS = 2 };
 
 static const float bootstrap_step = 3e-4f;
 
@@ -33,9 +33,8 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
     const int user = BL_MAX(config->user, 0);
     const int n_users = knows_signatures(&config->multiuser) ? config->multiuser.n_users : user + 1;
     const int n_overlap = BL_CLAMP(3 * n, 2 * f->cdma.frame.window, BL_MAX_BLOCK_SYMBOLS / 4);
-    const int n_fresh =
-        BL_CLAMP(FRESH_PER_DIMENSION * n, MIN_FRESH, BL_MAX_BLOCK_SYMBOLS - n_overlap);
-    const int n_held = BL_MIN(n_overlap + n_fresh, max_symbols);
+    const int n_new = BL_CLAMP(NEW_PER_DIMENSION * n, MIN_NEW, BL_MAX_BLOCK_SYMBOLS - n_overlap);
+    const int n_held = BL_MIN(n_overlap + n_new, max_symbols);
     *r = (bl_mc_receiver){
         .format = f,
         .multiuser = config->multiuser,
@@ -43,9 +42,9 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
         .n = n,
         .user = user,
         .n_overlap = n_overlap,
-        .n_fresh = n_fresh,
+        .n_new = n_new,
         .codes = BL_NEW(arena, float, (size_t)n_users *n_chips),
-        .heard = BL_NEW(arena, bool, n_users),
+        .detected = BL_NEW(arena, bool, n_users),
         .measured = BL_NEW(arena, bl_cf32, (size_t)n_users * n),
         .x = BL_NEW(arena, bl_cf32, (size_t)n_held * n),
         .z = BL_NEW(arena, bl_cf32, n_held),
@@ -64,7 +63,7 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
                                              .code = code,
                                              .n_antennas = m,
                                              .max_symbols = n_held,
-                                             .sounds_only = !is_iterative(detector),
+                                             .channel_only = !is_iterative(detector),
                                              .n_users = detector == BL_DETECTOR_PARTIAL_GSC
                                                             ? r->multiuser.n_users
                                                             : 0});
@@ -76,12 +75,13 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
         bl_bootstrap_init(&r->bootstrap, arena, 2 * n_users);
 }
 
-static void take(bl_mc_receiver *r, int first, int count)
+static void extract_chips(bl_mc_receiver *r, int first, int count)
 {
     const int n_chips = r->format->grid.n_chips;
     const bl_cdma_sync at = bl_cdma_track_at(&r->track, &r->format->cdma, first);
     for (int a = 0; a < r->m; a++)
-        bl_mc_front_take(&r->front, r->samples, a, &at, r->gain, count, r->n, r->x + a * n_chips);
+        bl_mc_front_extract(&r->front, r->samples, a, &at, r->gain, count, r->n,
+                            r->x + a * n_chips);
 }
 
 /* Of the user's paths in the window, from the turn between neighbouring chips. */
@@ -105,15 +105,16 @@ static double mean_delay_samples(const bl_mc_receiver *r)
 static void update_signatures(bl_mc_receiver *r)
 {
     const bl_chip_grid *g = &r->format->grid;
-    const double drift_samples = mean_delay_samples(r) - r->sounded_delay_samples;
+    const double drift_samples = mean_delay_samples(r) - r->preamble_delay_samples;
     const float *own = r->codes + r->user * g->n_chips;
     for (int i = 0; i < r->n; i++) {
         const int chip = i % g->n_chips;
         const bl_cf32 drift = bl_phasor(-drift_samples * g->bins[chip] / g->n_fft);
         for (int k = 0; k < r->despreader.n_users; k++)
             r->despreader.signatures[k * r->n + i] =
-                r->heard[k] ? r->measured[k * r->n + i] * drift
-                            : r->iterative.channel[i] * own[chip] * r->codes[k * g->n_chips + chip];
+                r->detected[k]
+                    ? r->measured[k * r->n + i] * drift
+                    : r->iterative.channel[i] * own[chip] * r->codes[k * g->n_chips + chip];
     }
 }
 
@@ -150,7 +151,7 @@ static void run_linear(bl_mc_receiver *r, int n_symbols)
         bl_despreader_decorrelate(d, r->user, weights);
     } else {
         float noise = 0;
-        bl_eigen_run(&r->iterative.eigen, r->iterative.rest, r->n);
+        bl_eigen_run(&r->iterative.eigen, r->iterative.r_in, r->n);
         bl_eigen_rank(&r->iterative.eigen, n_symbols, &noise);
         bl_despreader_mmse(d, r->user, noise, weights);
     }
@@ -177,13 +178,13 @@ static void detect(bl_mc_receiver *r, const bl_block *block)
         memcpy(r->z, r->iterative.symbols, block->n_symbols * sizeof *r->z);
         return;
     }
-    bl_iterative_sound(&r->iterative, block);
+    bl_iterative_estimate_channel(&r->iterative, block);
     const double turns = r->iterative.cfo_subcarriers * r->format->grid.turns_per_subcarrier;
     if (detector == BL_DETECTOR_RECURSIVE_GSC) {
         run_recursive(r, block, turns);
     } else {
         run_linear(r, block->n_symbols);
-        bl_turn(r->z, -turns, block->n_symbols);
+        bl_shift_frequency(r->z, -turns, block->n_symbols);
     }
 }
 
@@ -193,43 +194,43 @@ static float best_antenna_sinr(const bl_mc_receiver *r)
     const int n_chips = r->format->grid.n_chips;
     float best = 1e-6f;
     for (int at = 0; at < r->n; at += n_chips) {
-        float rest = 1e-9f;
+        float r_in = 1e-9f;
         for (int i = at; i < at + n_chips; i++)
-            rest += fabsf(crealf(r->iterative.rest[i * (r->n + 1)]));
-        best = fmaxf(best, bl_energy(r->iterative.channel + at, n_chips) / rest);
+            r_in += fabsf(crealf(r->iterative.r_in[i * (r->n + 1)]));
+        best = fmaxf(best, bl_energy(r->iterative.channel + at, n_chips) / r_in);
     }
     return best;
 }
 
-static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_sync *lock)
+static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_sync *sync)
 {
     const bl_mc_format *f = r->format;
     r->samples = samples;
-    r->gain = bl_cdma_gain(samples, lock->start, f->cdma.frame.window * f->cdma.n_symbol);
+    r->gain = bl_cdma_gain(samples, sync->start, f->cdma.frame.window * f->cdma.n_symbol);
     r->trained_shift = INT_MAX;
     if (r->multiuser.detector == BL_DETECTOR_RECURSIVE_GSC)
         bl_recursive_reset(&r->recursive);
     if (!knows_signatures(&r->multiuser))
         return;
-    take(r, 0, f->cdma.frame.n_preamble);
-    bl_iterative_sound(&r->iterative,
-                       &(bl_block){r->x, r->symbols.sent, f->cdma.frame.n_preamble, 1, true});
-    r->sounded_delay_samples = mean_delay_samples(r);
-    bl_mc_hear_others(r);
+    extract_chips(r, 0, f->cdma.frame.n_preamble);
+    bl_iterative_estimate_channel(
+        &r->iterative, &(bl_block){r->x, r->symbols.sent, f->cdma.frame.n_preamble, 1, true});
+    r->preamble_delay_samples = mean_delay_samples(r);
+    bl_mc_estimate_other_users(r);
 }
 
-void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_sync *lock,
+void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_sync *sync,
                         int first, int end, int bits_per_symbol)
 {
     const bl_mc_format *f = r->format;
-    const int n_blocks = bl_ceil_div(end - first, r->n_fresh);
-    r->track = bl_cdma_track_start(&f->cdma, lock, end);
-    start_frame(r, samples, lock);
+    const int n_blocks = bl_ceil_div(end - first, r->n_new);
+    r->track = bl_cdma_track_start(&f->cdma, sync, end);
+    start_frame(r, samples, sync);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         const int n_known = BL_MIN(r->n_overlap, from), begin = from - n_known;
         to = first + (end - first) * (b + 1) / n_blocks;
         const bl_block block = {r->x, r->symbols.sent + begin, to - begin, bits_per_symbol, true};
-        take(r, begin, block.n_symbols);
+        extract_chips(r, begin, block.n_symbols);
         detect(r, &block);
         float sinr[BL_MAX_BLOCK_SYMBOLS];
         const float mean_sinr = bl_block_correct_gain_phase(&block, r->z, sinr, r->work);
