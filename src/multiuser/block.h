@@ -2,7 +2,7 @@
 #ifndef BEAMLOOP_MULTIUSER_BLOCK_H
 #define BEAMLOOP_MULTIUSER_BLOCK_H
 
-#include "kernels/fft.h"
+#include "core/arena.h"
 
 enum { BL_MAX_BLOCK_SYMBOLS = 2048 };
 
@@ -37,25 +37,6 @@ float bl_block_correlate(const bl_block *block, const bl_cf32 *symbols, double t
  * many. */
 int bl_block_residuals(const bl_block *block, const bl_cf32 *symbols, int n, bl_cf32 *channel,
                        bl_cf32 *residuals);
-
-/* Finds the frequency of a tone that one or more sequences share. */
-typedef struct {
-    int n_fft;
-    bl_fft *fft;
-    bl_cf32 *time, *bins;
-    float *power;
-} bl_periodogram;
-
-void bl_periodogram_init(bl_periodogram *periodogram, bl_arena *arena, int max_symbols);
-void bl_periodogram_clear(bl_periodogram *periodogram);
-
-/* Adds the sequence y[i * stride] * conj(reference[i]). */
-void bl_periodogram_add(bl_periodogram *periodogram, const bl_cf32 *y, int stride,
-                        const bl_cf32 *reference, int n);
-
-/* In turns for each symbol, within `reach` of `centre`. *power, if asked for, is the peak's. */
-double bl_periodogram_peak(const bl_periodogram *periodogram, double centre, double reach,
-                           float *power);
 
 /*
  * Makes a detector's output fit for the decoder: takes out what is left of gain and phase, and

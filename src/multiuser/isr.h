@@ -9,6 +9,7 @@
 #ifndef BEAMLOOP_MULTIUSER_ISR_H
 #define BEAMLOOP_MULTIUSER_ISR_H
 
+#include "dsp/periodogram.h"
 #include "multiuser/pic.h"
 
 typedef struct {

@@ -14,6 +14,7 @@
 #define BEAMLOOP_MULTIUSER_ITERATIVE_H
 
 #include "dsp/linalg.h"
+#include "dsp/periodogram.h"
 #include "multiuser/block.h"
 #include "multiuser/chips.h"
 

@@ -9,6 +9,7 @@
 #ifndef BEAMLOOP_MULTIUSER_PIC_H
 #define BEAMLOOP_MULTIUSER_PIC_H
 
+#include "kernels/fft.h"
 #include "kernels/kernels.h"
 #include "multiuser/block.h"
 #include "multiuser/spreading.h"
