@@ -1,7 +1,8 @@
-#include "waveform/cdma/cdma.h"
+#include "waveform/cdma/modulator.h"
 
 #include "core/numeric.h"
 #include "dsp/linalg.h"
+#include "waveform/cdma/format.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "waveform/cdma/cdma.h"
+#include "waveform/cdma/search.h"
 
 #include <string.h>
 

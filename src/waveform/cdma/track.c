@@ -1,4 +1,4 @@
-#include "waveform/cdma/cdma.h"
+#include "waveform/cdma/track.h"
 
 #include "core/numeric.h"
 #include "dsp/linalg.h"

@@ -15,7 +15,7 @@
 #define BEAMLOOP_WAVEFORM_CDMA_DS_DIVERSITY_H
 
 #include "multiuser/spacetime.h"
-#include "waveform/cdma/ds/ds_cdma.h"
+#include "waveform/cdma/ds/format.h"
 #include "waveform/steering.h"
 
 enum { BL_N_PREAMBLE_IDS = 2 * BL_MAX_BRANCHES - 1 };
@@ -49,39 +49,5 @@ static inline float bl_diversity_sign(int user, int stream, int branch, int symb
  */
 void bl_diversity_encode(const bl_ds_format *format, int user, int stream, int n_branches,
                          const bl_cf32 *sent, int begin, int end, bl_cf32 *branches, int stride);
-
-void *bl_diversity_modulator_create(bl_arena *arena, const bl_ds_format *format);
-bl_cf32 *bl_diversity_modulate(void *modulator, const bl_packet *packet, const bl_route *route,
-                               int n_edge, size_t *n_samples);
-
-/* One frame, from samples to equalised symbols. */
-typedef struct {
-    const bl_ds_format *format;
-    int m, user, n_known_users; /* the decorrelator's; 0 for the correlator */
-    int n_window, n;            /* as in bl_ds_detector */
-    bl_ds_front front;
-    bl_spacetime detector;
-    bl_periodogram periodogram;
-    bl_cf32 *chips, *windows, *bases, *despread, *branches, *regressors, *preamble_channels,
-        *residual, *z, *work, *gram;
-
-    const bl_samples *samples;
-    float gain;
-    int n_branches, n_users[BL_MAX_SUBSTREAMS]; /* on its time code */
-    bl_cdma_symbols symbols;
-    bl_cdma_track track;
-} bl_diversity_receiver;
-
-void bl_diversity_receiver_init(bl_diversity_receiver *receiver, bl_arena *arena,
-                                const bl_ds_format *format, const bl_rx_config *config,
-                                int max_symbols);
-
-/* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
-void bl_diversity_receiver_run(bl_diversity_receiver *receiver, const bl_samples *samples,
-                               const bl_cdma_sync *sync, int n_branches, int first, int end,
-                               int bits_per_symbol);
-
-/* After that, from the sounding that begins at symbol `first`. */
-bl_selection bl_diversity_select(bl_diversity_receiver *receiver, int first);
 
 #endif

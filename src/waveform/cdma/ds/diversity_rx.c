@@ -2,10 +2,12 @@
  * The mobile's side of a transmit scheme. It needs neither the array nor the bearing: its pilots
  * came through the same beams as its data.
  */
-#include "waveform/cdma/ds/diversity.h"
+#include "waveform/cdma/ds/diversity_rx.h"
 
 #include "core/numeric.h"
 #include "dsp/cfar.h"
+#include "dsp/linalg.h"
+#include "multiuser/block.h"
 #include "multiuser/codes.h"
 #include "sync/preamble_detector.h"
 

@@ -1,6 +1,9 @@
-#include "waveform/cdma/ds/diversity.h"
+#include "waveform/cdma/ds/diversity_tx.h"
 
 #include "core/numeric.h"
+#include "dsp/linalg.h"
+#include "kernels/kernels.h"
+#include "waveform/cdma/ds/diversity.h"
 
 #include <string.h>
 
@@ -23,22 +26,6 @@ void *bl_diversity_modulator_create(bl_arena *arena, const bl_ds_format *f)
                                      BL_MAX_BRANCHES * (max_symbols * f->cdma.n_symbol + n_shape))};
     bl_cdma_symbols_init(&m->symbols, arena, &f->cdma.frame, max_symbols);
     return m;
-}
-
-void bl_diversity_encode(const bl_ds_format *f, int user, int stream, int n_branches,
-                         const bl_cf32 *sent, int begin, int end, bl_cf32 *branches, int stride)
-{
-    const float share = 1 / sqrtf((float)n_branches);
-    for (int i = begin; i < end; i += n_branches, branches += n_branches) {
-        if (i < f->cdma.frame.n_preamble)
-            for (int k = 0; k < n_branches * n_branches; k++)
-                branches[k / n_branches * stride + k % n_branches] =
-                    share * bl_diversity_sign(user, stream, k / n_branches, i + k % n_branches);
-        else if (bl_scheme_is_differential(f->scheme))
-            bl_spacetime_step(n_branches, sent + i, branches, stride);
-        else
-            bl_spacetime_encode(n_branches, sent + i, branches, stride);
-    }
 }
 
 /* Adds symbols `begin` to `end` of one branch, on the subcarriers whose bits are set in `copies`.

@@ -1,36 +1,20 @@
 /* The waveform's tables and rules, and its decoder. */
-#include "waveform/cdma/ds/diversity.h"
+#include "waveform/cdma/ds/ds_cdma.h"
 
-#include "core/numeric.h"
+#include "multiuser/ds_detector.h"
 #include "waveform/cdma/detail.h"
+#include "waveform/cdma/ds/diversity_rx.h"
+#include "waveform/cdma/ds/diversity_tx.h"
+#include "waveform/cdma/ds/finder.h"
+#include "waveform/cdma/ds/receiver.h"
+#include "waveform/cdma/modulator.h"
 #include "waveform/cdma/profile.h"
+#include "waveform/cdma/search.h"
 
 #include <liquid/liquid.h>
 #include <string.h>
 
 enum { PULSE_REACH_CHIPS = 6, MAX_CFO_SYMBOL_RATES = 4 };
-
-void bl_ds_shape(const bl_ds_format *f, int user, int stream, unsigned copies, bl_cf32 *shape)
-{
-    const bl_spreading *s = &f->spreading;
-    float code[BL_MAX_CHIPS];
-    bl_time_code(s, user, code);
-    memset(shape, 0, (f->cdma.n_symbol + f->cdma.n_tail) * sizeof *shape);
-    for (int copy = 0; copy < s->n_copies; copy++) {
-        if (!(copies >> copy & 1))
-            continue;
-        const int q = bl_subcarrier_of(s, stream, copy);
-        const double cycles = (double)bl_subcarrier_offset(s, q) / (s->n_chips * f->n_useful);
-        bl_cf32 sequence[BL_MAX_CHIPS];
-        bl_chip_sequence(s, code, q, 0, sequence);
-        for (int i = 0; i < f->n_pulse; i++) {
-            const bl_cf32 tap = f->pulse[i] * bl_frequency_code(s, user, copy) *
-                                bl_phasor(cycles * (i - f->pulse_middle));
-            for (int t = 0; t < s->n_chips; t++)
-                shape[t * f->n_chip + i] += tap * sequence[t];
-        }
-    }
-}
 
 static void make_shape(const bl_cdma_format *format, int user, int stream, int n_edge,
                        bl_cf32 *shape)
@@ -90,7 +74,8 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
 {
     return bl_check_multiuser(config, bl_profile_n_codes(&config->profile), error) &&
            bl_check_cfo_range(config, MAX_CFO_SYMBOL_RATES, error) &&
-           bl_ds_detector_check(&((const bl_ds_format *)format)->spreading, config, error);
+           bl_ds_detector_check(&((const bl_ds_format *)format)->spreading, &config->multiuser,
+                                config->n_antennas, error);
 }
 
 typedef struct {

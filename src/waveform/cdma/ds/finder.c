@@ -6,11 +6,19 @@
  * 2. There, the marker parts the frame's start from its carrier offset, which the chirp couples.
  * 3. The preamble gives the carrier finely, and the middle of the paths.
  */
-#include "waveform/cdma/ds/diversity.h"
+#include "waveform/cdma/ds/finder.h"
 
 #include "core/numeric.h"
 #include "dsp/cfar.h"
+#include "dsp/linalg.h"
+#include "dsp/periodogram.h"
+#include "multiuser/block.h"
 #include "sync/preamble_detector.h"
+#include "waveform/cdma/ds/diversity.h"
+#include "waveform/cdma/ds/diversity_rx.h"
+#include "waveform/cdma/ds/front.h"
+#include "waveform/cdma/ds/receiver.h"
+#include "waveform/cdma/search.h"
 
 #include <string.h>
 

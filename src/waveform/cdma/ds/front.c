@@ -1,6 +1,8 @@
-#include "waveform/cdma/ds/ds_cdma.h"
+#include "waveform/cdma/ds/front.h"
 
 #include "core/numeric.h"
+#include "dsp/linalg.h"
+#include "multiuser/block.h"
 
 #include <string.h>
 

@@ -1,6 +1,6 @@
 /* A frame is taken in blocks, each of which begins with symbols that are known or already decided.
  */
-#include "waveform/cdma/ds/ds_cdma.h"
+#include "waveform/cdma/ds/receiver.h"
 
 #include "core/numeric.h"
 

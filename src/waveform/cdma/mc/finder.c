@@ -7,10 +7,16 @@
  *    carrier offset, which the chirp couples.
  * 3. The code tells the paths' delay, and which alias of that offset it is.
  */
-#include "waveform/cdma/mc/mc_cdma.h"
+#include "waveform/cdma/mc/finder.h"
 
 #include "core/numeric.h"
+#include "dsp/linalg.h"
+#include "dsp/periodogram.h"
+#include "multiuser/block.h"
 #include "multiuser/codes.h"
+#include "waveform/cdma/mc/front.h"
+#include "waveform/cdma/mc/receiver.h"
+#include "waveform/cdma/search.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "waveform/cdma/mc/mc_cdma.h"
+#include "waveform/cdma/mc/front.h"
 
 #include "core/numeric.h"
 

@@ -6,7 +6,11 @@
 #include "multiuser/codes.h"
 #include "multiuser/detectors.h"
 #include "waveform/cdma/detail.h"
+#include "waveform/cdma/mc/finder.h"
+#include "waveform/cdma/mc/receiver.h"
+#include "waveform/cdma/modulator.h"
 #include "waveform/cdma/profile.h"
+#include "waveform/cdma/search.h"
 
 #include <string.h>
 

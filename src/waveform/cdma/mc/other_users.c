@@ -2,7 +2,7 @@
  * The other users' signatures, from their preambles. Each user's carrier shows as a tone in the
  * whitened chips; one least-squares fit then parts them all, whatever their codes and channels.
  */
-#include "waveform/cdma/mc/mc_cdma.h"
+#include "waveform/cdma/mc/receiver.h"
 
 #include "core/numeric.h"
 

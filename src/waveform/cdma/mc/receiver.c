@@ -2,7 +2,7 @@
  * A frame is taken in blocks. Each begins with symbols that are known or already decided, and
  * estimates all anew, so that it follows a channel that drifts and users that come and go.
  */
-#include "waveform/cdma/mc/mc_cdma.h"
+#include "waveform/cdma/mc/receiver.h"
 
 #include "core/numeric.h"
 #include "multiuser/codes.h"

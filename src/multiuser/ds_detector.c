@@ -1,9 +1,5 @@
-/*
- * The detectors' one front end. A symbol's chips on all fingers are a window, and despreading is a
- * product with a basis. The optimum and trained detectors weigh what that leaves; the subspace
- * detectors weigh the window itself; rejection and cancellation work on the chips.
- */
-#include "waveform/cdma/ds/ds_cdma.h"
+/* Chooses and runs an MC DS-CDMA detector. ds_detector.h says what each works on. */
+#include "multiuser/ds_detector.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
@@ -37,11 +33,10 @@ static int tracked_rank(const bl_spreading *s, int m, int n_users)
     return BL_MIN(3 * n_users * s->n_streams + SPARE_COLUMNS, bl_window_length(s, m) * 3 / 4);
 }
 
-bool bl_ds_detector_check(const bl_spreading *s, const bl_rx_config *config, bl_error *error)
+bool bl_ds_detector_check(const bl_spreading *s, const bl_multiuser *u, int m, bl_error *error)
 {
-    const bl_multiuser *u = &config->multiuser;
-    const int m = config->n_antennas, n_window = bl_window_length(s, m);
-    const char *name = bl_detector_names[bl_detector_for(config->profile.waveform, u->detector)];
+    const int n_window = bl_window_length(s, m);
+    const char *name = bl_detector_names[bl_detector_for(BL_WAVEFORM_MC_DS_CDMA, u->detector)];
     const int n = is_subspace(u->detector) ? n_window : bl_despread_length(s, m);
     if (n > MAX_VECTOR)
         return bl_fail(error,

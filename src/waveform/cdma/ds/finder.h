@@ -1,0 +1,9 @@
+/* Frame acquisition for MC DS-CDMA. finder.c has the method. */
+#ifndef BEAMLOOP_WAVEFORM_CDMA_DS_FINDER_H
+#define BEAMLOOP_WAVEFORM_CDMA_DS_FINDER_H
+
+#include "waveform/waveform.h"
+
+void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
+
+#endif

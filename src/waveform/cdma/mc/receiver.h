@@ -1,0 +1,43 @@
+/* The MC-CDMA receiver, from one frame's samples to equalised symbols. receiver.c has the steps. */
+#ifndef BEAMLOOP_WAVEFORM_CDMA_MC_RECEIVER_H
+#define BEAMLOOP_WAVEFORM_CDMA_MC_RECEIVER_H
+
+#include "multiuser/despread.h"
+#include "multiuser/iterative.h"
+#include "multiuser/recursive.h"
+#include "waveform/cdma/mc/front.h"
+
+typedef struct {
+    const bl_mc_format *format;
+    bl_multiuser multiuser;
+    int m, n, user, n_overlap, n_new;
+    bl_mc_front front;
+    bl_iterative iterative;
+    bl_recursive recursive;
+    bl_despreader despreader;
+    bl_bootstrap bootstrap;
+    float *codes; /* of all the users that are known */
+
+    const bl_samples *samples;
+    float gain;
+    int trained_shift;
+    bool *detected; /* for each other user: its pilots have given its signature */
+    bl_cf32 *measured, *x, *z, *work;
+    double preamble_delay_samples;
+
+    bl_cdma_symbols symbols;
+    bl_cdma_track track;
+} bl_mc_receiver;
+
+void bl_mc_receiver_init(bl_mc_receiver *receiver, bl_arena *arena, const bl_mc_format *format,
+                         const bl_rx_config *config, int max_symbols);
+
+/* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
+void bl_mc_receiver_run(bl_mc_receiver *receiver, const bl_samples *samples,
+                        const bl_cdma_sync *sync, int first, int end, int bits_per_symbol);
+
+/* Part of it: from the preamble in x, the signatures of the other users that start with this one.
+ */
+void bl_mc_estimate_other_users(bl_mc_receiver *receiver);
+
+#endif

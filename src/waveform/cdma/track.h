@@ -1,0 +1,47 @@
+/*
+ * Timing and CFO tracking through a frame, block by block. With tau_b the paths' mean delay in
+ * block b, and t_b the block's middle, both in samples:
+ *
+ *   clock error = -(tau_b - tau_0) / (t_b - t_0)
+ *
+ * The windows follow tau_b in whole samples, and each block's residual CFO is added to the sync
+ * estimate. The CFO and SINRs that a frame reports are the means over its blocks.
+ */
+#ifndef BEAMLOOP_WAVEFORM_CDMA_TRACK_H
+#define BEAMLOOP_WAVEFORM_CDMA_TRACK_H
+
+#include "waveform/cdma/format.h"
+
+/* The start is that of the paths' middle. */
+typedef struct {
+    uint64_t start;
+    double cfo_cycles;
+} bl_cdma_sync;
+
+/* What a receiver has measured of a frame, block by block. */
+typedef struct {
+    bl_cdma_sync sync;
+    int shift, max_shift; /* of the windows, to follow the clock */
+    int n_blocks;
+    double first_middle, cfo_cycles, delay_samples, clock_error, sinr, antenna_sinr;
+} bl_cdma_track;
+
+/* How far a receiver may read outside a frame of so many symbols. */
+int bl_cdma_margin(const bl_cdma_format *format, int n_symbols);
+
+/* The gain that brings n_samples of all antennas to unit power; 0 for silence. */
+float bl_cdma_gain(const bl_samples *samples, uint64_t start, int n_samples);
+
+bl_cdma_track bl_cdma_track_start(const bl_cdma_format *format, const bl_cdma_sync *sync,
+                                  int n_symbols);
+
+/* Where a symbol now lies. */
+bl_cdma_sync bl_cdma_track_at(const bl_cdma_track *track, const bl_cdma_format *format, int symbol);
+
+/* A block around symbol `middle` had its paths so late, and its carrier turn so much a symbol. */
+void bl_cdma_track_block(bl_cdma_track *track, const bl_cdma_format *format, double middle,
+                         double late_samples, double turns, double sinr, double antenna_sinr);
+
+void bl_cdma_report(const bl_cdma_track *track, double rate_hz, bl_frame *frame);
+
+#endif
