@@ -7,9 +7,12 @@
 #include "core/numeric.h"
 #include "dsp/cfar.h"
 #include "dsp/linalg.h"
+#include "dsp/periodogram.h"
 #include "multiuser/block.h"
 #include "multiuser/codes.h"
 #include "sync/preamble_detector.h"
+#include "waveform/cdma/ds/diversity.h"
+#include "waveform/cdma/ds/front.h"
 
 #include <string.h>
 
@@ -18,8 +21,24 @@ enum { MAX_REGRESSORS = BL_MAX_COPIES * BL_MAX_BRANCHES };
 
 static const float cochannel_cfar_sigmas = 4.5f;
 
-void bl_diversity_receiver_init(bl_diversity_receiver *r, bl_arena *arena, const bl_ds_format *f,
-                                const bl_rx_config *config, int max_symbols)
+typedef struct {
+    bl_cdma_receiver cdma;
+    const bl_ds_format *format;
+    int m, user, n_known_users; /* the decorrelator's; 0 for the correlator */
+    int n_window, n;            /* as in bl_ds_detector */
+    bl_ds_front front;
+    bl_spacetime detector;
+    bl_periodogram periodogram;
+    bl_cf32 *chips, *windows, *bases, *despread, *branches, *regressors, *preamble_channels,
+        *residual, *z, *work, *gram;
+
+    const bl_samples *samples;
+    float gain;
+    int n_branches, n_users[BL_MAX_SUBSTREAMS]; /* on its time code */
+} bl_diversity_receiver;
+
+static void init(bl_diversity_receiver *r, bl_arena *arena, const bl_ds_format *f,
+                 const bl_rx_config *config, int max_symbols)
 {
     const bl_spreading *s = &f->spreading;
     const int m = config->n_antennas, user = BL_MAX(config->user, 0);
@@ -46,13 +65,13 @@ void bl_diversity_receiver_init(bl_diversity_receiver *r, bl_arena *arena, const
     bl_ds_front_init(&r->front, arena, f, m, user);
     bl_spacetime_init(&r->detector, arena, n, s->n_copies);
     bl_periodogram_init(&r->periodogram, arena, MAX_HELD);
-    bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols + BL_MAX_BRANCHES);
+    bl_cdma_symbols_init(&r->cdma.symbols, arena, &f->cdma.frame, max_symbols + BL_MAX_BRANCHES);
 }
 
 static void extract_windows(bl_diversity_receiver *r, int begin, int n_symbols)
 {
     const bl_cdma_format *f = &r->format->cdma;
-    const bl_cdma_sync at = bl_cdma_track_at(&r->track, f, begin);
+    const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, f, begin);
     bl_ds_front_extract(&r->front, r->samples, &at, r->gain, n_symbols + 1, r->chips);
     bl_extract_windows(&r->format->spreading, r->m, r->chips, n_symbols, r->windows);
 }
@@ -170,7 +189,7 @@ static void solve_weights(bl_diversity_receiver *r, int stream)
 static void detect(bl_diversity_receiver *r, int stream, int begin, int n_sent,
                    const bl_block *block)
 {
-    const bl_cf32 *sent = r->symbols.sent + stream * r->symbols.stride;
+    const bl_cf32 *sent = r->cdma.symbols.sent + stream * r->cdma.symbols.stride;
     const int m = r->n_branches, n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
     bl_diversity_encode(r->format, r->user, stream, m, sent, begin, begin + n_sent, r->regressors,
                         n_sent);
@@ -206,7 +225,7 @@ static double run_coherent(bl_diversity_receiver *r, int stream, int begin, int 
                            const bl_block *block)
 {
     const int n = block->n_symbols, n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
-    bl_cf32 *sent = r->symbols.sent + stream * r->symbols.stride + begin, known[MAX_HELD];
+    bl_cf32 *sent = r->cdma.symbols.sent + stream * r->cdma.symbols.stride + begin, known[MAX_HELD];
     memcpy(known, sent, n * sizeof *known);
     detect(r, stream, begin, from - begin, block);
     for (int i = n_timing; i < n; i++)
@@ -234,11 +253,11 @@ static double run_differential(bl_diversity_receiver *r, int first, int n_symbol
 static float run_stream(bl_diversity_receiver *r, int stream, int begin, int from, int to,
                         int bits_per_symbol, double *turns)
 {
-    const int at = stream * r->symbols.stride,
+    const int at = stream * r->cdma.symbols.stride,
               n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
     const bool differential = bl_scheme_is_differential(r->format->scheme);
     const int skipped = BL_MAX(n_timing, r->n_branches * differential);
-    bl_block block = {.known = r->symbols.sent + at + begin,
+    bl_block block = {.known = r->cdma.symbols.sent + at + begin,
                       .n_symbols = to - begin,
                       .bits_per_symbol = bits_per_symbol};
     despread(r, stream, block.n_symbols);
@@ -251,11 +270,12 @@ static float run_stream(bl_diversity_receiver *r, int stream, int begin, int fro
     float sinr[MAX_HELD];
     const float mean = share * bl_block_correct_gain_phase(&block, r->z + skipped, sinr, r->work);
     for (int i = from - 1; i < to; i++) {
-        r->symbols.received[at + i] =
-            i - begin < skipped ? r->symbols.sent[at + i] : r->z[i - begin];
-        r->symbols.sinr[at + i] = i - begin < skipped ? mean : share * sinr[i - begin - skipped];
+        r->cdma.symbols.received[at + i] =
+            i - begin < skipped ? r->cdma.symbols.sent[at + i] : r->z[i - begin];
+        r->cdma.symbols.sinr[at + i] =
+            i - begin < skipped ? mean : share * sinr[i - begin - skipped];
     }
-    bl_block_decide(&block, r->z + skipped, r->symbols.sent + at + begin + skipped);
+    bl_block_decide(&block, r->z + skipped, r->cdma.symbols.sent + at + begin + skipped);
     return mean;
 }
 
@@ -269,8 +289,9 @@ static void keep_strongest(bl_diversity_receiver *r, int stream, int begin, int 
     const int lead = bl_scheme_is_differential(r->format->scheme) ? m : 0;
     for (int i = 0; i < lead * m; i++)
         r->regressors[i / m * n + i % m] = bl_hadamard(i / m, i % m);
-    bl_diversity_encode(r->format, r->user, stream, m, r->symbols.sent + stream * r->symbols.stride,
-                        begin + lead, to, r->regressors + lead, n);
+    bl_diversity_encode(r->format, r->user, stream, m,
+                        r->cdma.symbols.sent + stream * r->cdma.symbols.stride, begin + lead, to,
+                        r->regressors + lead, n);
     estimate_channels(r, m, n, r->residual);
     int best = 0;
     for (int b = 1; b < m; b++)
@@ -282,16 +303,16 @@ static void keep_strongest(bl_diversity_receiver *r, int stream, int begin, int 
 
 static double measure_delay(bl_diversity_receiver *r, int begin, int to)
 {
-    const bl_cdma_sync at = bl_cdma_track_at(&r->track, &r->format->cdma, begin);
+    const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, &r->format->cdma, begin);
     int strongest = 0;
     return bl_ds_front_delay(&r->front, r->samples, &at, r->branches, MAX_HELD, to - begin,
                              &strongest);
 }
 
-void bl_diversity_receiver_run(bl_diversity_receiver *r, const bl_samples *samples,
-                               const bl_cdma_sync *sync, int n_branches, int first, int end,
-                               int bits_per_symbol)
+static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_cdma_sync *sync,
+                int n_branches, int first, int end, int bits_per_symbol)
 {
+    bl_diversity_receiver *r = (bl_diversity_receiver *)receiver;
     const bl_cdma_format *f = &r->format->cdma;
     const int window = f->frame.window, timing_field = 3 * window, n_streams = f->frame.n_streams;
     first -= first % BL_MAX_BRANCHES;
@@ -299,7 +320,7 @@ void bl_diversity_receiver_run(bl_diversity_receiver *r, const bl_samples *sampl
               n_blocks = bl_ceil_div(end - first, MAX_NEW);
     r->samples = samples;
     r->n_branches = n_branches;
-    r->track = bl_cdma_track_start(f, sync, end);
+    r->cdma.track = bl_cdma_track_start(f, sync, end);
     r->gain = bl_cdma_gain(samples, sync->start, window * f->n_symbol);
     extract_windows(r, timing_field, window);
     find_code(r, timing_field, window);
@@ -314,13 +335,14 @@ void bl_diversity_receiver_run(bl_diversity_receiver *r, const bl_samples *sampl
             sinr += run_stream(r, u, begin, from, to, bits_per_symbol, &turns) / (float)n_streams;
             keep_strongest(r, u, begin, to);
         }
-        bl_cdma_track_block(&r->track, f, (begin + to) / 2.0, measure_delay(r, begin, to),
+        bl_cdma_track_block(&r->cdma.track, f, (begin + to) / 2.0, measure_delay(r, begin, to),
                             mean_turns, sinr, sinr / r->m);
     }
 }
 
-bl_selection bl_diversity_select(bl_diversity_receiver *r, int first)
+static bl_selection select_subarrays(bl_cdma_receiver *receiver, int first)
 {
+    bl_diversity_receiver *r = (bl_diversity_receiver *)receiver;
     const bl_spreading *s = &r->format->spreading;
     const int n_symbols = r->format->cdma.frame.n_trailer, n_each = r->n / s->n_copies;
     float powers[BL_MAX_BRANCHES][BL_MAX_COPIES + 1] = {0}; /* the last is their sum */
@@ -344,4 +366,16 @@ bl_selection bl_diversity_select(bl_diversity_receiver *r, int first)
             selection.common = (uint8_t)b;
     }
     return selection;
+}
+
+bl_cdma_receiver *bl_diversity_receiver_create(bl_arena *arena, const bl_cdma_format *format,
+                                               const bl_rx_config *config, int max_symbols)
+{
+    bl_diversity_receiver *r = BL_NEW(arena, bl_diversity_receiver, 1);
+    if (!r)
+        return NULL;
+    init(r, arena, (const bl_ds_format *)format, config, max_symbols);
+    r->cdma.run = run;
+    r->cdma.select = select_subarrays;
+    return arena->failed ? NULL : &r->cdma;
 }

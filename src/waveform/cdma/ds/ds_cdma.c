@@ -2,7 +2,7 @@
 #include "waveform/cdma/ds/ds_cdma.h"
 
 #include "multiuser/ds_detector.h"
-#include "waveform/cdma/detail.h"
+#include "waveform/cdma/decoder.h"
 #include "waveform/cdma/ds/diversity_rx.h"
 #include "waveform/cdma/ds/diversity_tx.h"
 #include "waveform/cdma/ds/finder.h"
@@ -12,7 +12,6 @@
 #include "waveform/cdma/search.h"
 
 #include <liquid/liquid.h>
-#include <string.h>
 
 enum { PULSE_REACH_CHIPS = 6, MAX_CFO_SYMBOL_RATES = 4 };
 
@@ -43,7 +42,9 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
     *f = (bl_ds_format){
         .cdma = {.n_symbol = c->n_chips * n_chip,
                  .n_tail = n_pulse - n_chip,
-                 .make_shape = make_shape},
+                 .make_shape = make_shape,
+                 .receiver_create =
+                     p.scheme ? bl_diversity_receiver_create : bl_ds_receiver_create},
         .spreading = {.code = c->code,
                       .n_chips = c->n_chips,
                       .n_streams = c->n_substreams,
@@ -78,56 +79,6 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
                                 config->n_antennas, error);
 }
 
-typedef struct {
-    double rate_hz;
-    const bl_ds_format *format;
-    bl_ds_receiver receiver;
-    bl_diversity_receiver mobile; /* instead, if there is a scheme */
-} decoder;
-
-static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
-{
-    const bl_ds_format *f = format;
-    decoder *x = BL_NEW(arena, decoder, 1);
-    if (!x)
-        return NULL;
-    x->rate_hz = config->rate_hz;
-    x->format = f;
-    if (f->scheme)
-        bl_diversity_receiver_init(&x->mobile, arena, f, config, f->cdma.frame.max_symbols);
-    else
-        bl_ds_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.max_symbols);
-    return x;
-}
-
-static void decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
-                   uint8_t *data)
-{
-    decoder *x = object;
-    const bl_cdma_frame *f = &x->format->cdma.frame;
-    bl_cdma_symbols *symbols = x->format->scheme ? &x->mobile.symbols : &x->receiver.symbols;
-    bl_cdma_sync sync;
-    memcpy(&sync, job->notes, sizeof sync);
-    const int end = bl_cdma_expect_payload(symbols, &frame->packet) - f->n_trailer;
-    const int bits_per_symbol = bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs);
-    if (x->format->scheme)
-        bl_diversity_receiver_run(&x->mobile, samples, &sync, frame->n_branches, f->header_end, end,
-                                  bits_per_symbol);
-    else
-        bl_ds_receiver_run(&x->receiver, samples, &sync, f->header_end, end, bits_per_symbol);
-    frame->status =
-        bl_cdma_read_payload(symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
-    bl_cdma_report(x->format->scheme ? &x->mobile.track : &x->receiver.track, x->rate_hz, frame);
-    if (f->n_trailer)
-        frame->selection = bl_diversity_select(&x->mobile, end);
-}
-
-static void describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
-{
-    const decoder *x = object;
-    bl_detail_of_cdma(detail, x->format->scheme ? &x->mobile.symbols : &x->receiver.symbols, frame);
-}
-
 const bl_waveform bl_ds_cdma = {
     .format_create = format_create,
     .check_rx = check_rx,
@@ -140,7 +91,7 @@ const bl_waveform bl_ds_cdma = {
     .finder_start = bl_cdma_search_start,
     .finder_position = bl_cdma_search_position,
     .find = bl_cdma_find,
-    .decoder_create = decoder_create,
-    .decode = decode,
-    .describe = describe,
+    .decoder_create = bl_cdma_decoder_create,
+    .decode = bl_cdma_decode,
+    .describe = bl_cdma_describe,
 };

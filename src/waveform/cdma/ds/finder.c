@@ -14,10 +14,9 @@
 #include "dsp/periodogram.h"
 #include "multiuser/block.h"
 #include "sync/preamble_detector.h"
+#include "waveform/cdma/decoder.h"
 #include "waveform/cdma/ds/diversity.h"
-#include "waveform/cdma/ds/diversity_rx.h"
 #include "waveform/cdma/ds/front.h"
-#include "waveform/cdma/ds/receiver.h"
 #include "waveform/cdma/search.h"
 
 #include <string.h>
@@ -44,9 +43,10 @@ typedef struct {
     int n_fft, n_template;
     bl_fft *forward, *inverse;
     bl_periodogram tones, fine;
-    /* Headers go to a cheap detector first, and to the one that was asked for if that fails. */
-    bl_ds_receiver receivers[2];
-    bl_diversity_receiver mobile; /* instead, if there is a scheme */
+    /* Headers go to a cheap detector first, and to the configured one if that fails. A transmit
+     * scheme has only the configured one. */
+    bl_cdma_receiver *receivers[2];
+    int n_receivers;
     bl_ds_front front;
     float *templates, *plane, *powers, *noise_floors, *ones;
     bl_cf32 *preambles, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
@@ -301,20 +301,10 @@ static bl_header_status read_header(bl_cdma_search *search, const bl_samples *sa
                                     bl_cdma_sync *sync, bl_packet *packet)
 {
     finder *x = (finder *)search;
-    const bl_cdma_frame *f = &search->format->frame;
-    if (x->format->scheme) {
-        bl_cdma_expect_header(&x->mobile.symbols, x->user);
-        bl_diversity_receiver_run(&x->mobile, samples, sync, search->n_branches, f->n_preamble,
-                                  f->header_end, 1);
-        return bl_cdma_read_header(&x->mobile.symbols, x->user, packet);
-    }
     bl_header_status status = BL_HEADER_DAMAGED;
-    for (bl_ds_receiver *r = x->receivers; r < x->receivers + 2 && status == BL_HEADER_DAMAGED;
-         r++) {
-        bl_cdma_expect_header(&r->symbols, x->user);
-        bl_ds_receiver_run(r, samples, sync, f->n_preamble, f->header_end, 1);
-        status = bl_cdma_read_header(&r->symbols, x->user, packet);
-    }
+    for (int i = 0; i < x->n_receivers && status == BL_HEADER_DAMAGED; i++)
+        status = bl_cdma_decode_header(x->receivers[i], samples, sync, search->n_branches, x->user,
+                                       packet);
     return status;
 }
 
@@ -389,10 +379,11 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     bl_rx_config cheap = *config;
     cheap.multiuser = (bl_multiuser){.detector = BL_DETECTOR_MSINR};
     bl_ds_front_init(&x->front, arena, f, m, x->user);
-    if (f->scheme)
-        bl_diversity_receiver_init(&x->mobile, arena, f, config, frame->header_end);
-    for (int i = 0; !f->scheme && i < 2; i++)
-        bl_ds_receiver_init(&x->receivers[i], arena, f, i ? config : &cheap, frame->header_end);
+    if (!f->scheme)
+        x->receivers[x->n_receivers++] =
+            f->cdma.receiver_create(arena, &f->cdma, &cheap, frame->header_end);
+    x->receivers[x->n_receivers++] =
+        f->cdma.receiver_create(arena, &f->cdma, config, frame->header_end);
     if (arena->failed)
         return NULL;
     make_tables(x);

@@ -3,20 +3,33 @@
 #include "waveform/cdma/ds/receiver.h"
 
 #include "core/numeric.h"
+#include "dsp/periodogram.h"
+#include "multiuser/ds_detector.h"
+#include "waveform/cdma/ds/format.h"
+#include "waveform/cdma/ds/front.h"
 
 #include <string.h>
 
 enum { WHITENING_CHIPS = 1024 };
 
-void bl_ds_receiver_init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format *f,
-                         const bl_rx_config *config, int max_symbols)
+typedef struct {
+    bl_cdma_receiver cdma;
+    const bl_ds_format *format;
+    bl_ds_front front;
+    bl_ds_detector detector;
+    bl_periodogram periodogram;
+    bl_cf32 *chips, *across, *z, *work;
+} bl_ds_receiver;
+
+static void init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format *f,
+                 const bl_rx_config *config, int max_symbols)
 {
     const bl_spreading *s = &f->spreading;
     const int m = config->n_antennas, user = BL_MAX(config->user, 0);
     *r = (bl_ds_receiver){.format = f};
     bl_ds_front_init(&r->front, arena, f, m, user);
     bl_ds_detector_init(&r->detector, arena, s, &config->multiuser, m, user, max_symbols);
-    bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols);
+    bl_cdma_symbols_init(&r->cdma.symbols, arena, &f->cdma.frame, max_symbols);
     const int n_held = BL_MIN(r->detector.n_overlap + r->detector.n_new, max_symbols);
     bl_periodogram_init(&r->periodogram, arena, n_held);
     r->chips = BL_NEW(arena, bl_cf32, (n_held + 2 * BL_PIC_MARGIN) * s->n_chips * m * s->n_bands);
@@ -28,7 +41,7 @@ void bl_ds_receiver_init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format 
 /* Takes out the carrier offset that the known symbols still show, and returns it. */
 static double correct_cfo(bl_ds_receiver *r, const bl_block *block)
 {
-    const int n_streams = r->format->spreading.n_streams, stride = r->symbols.stride,
+    const int n_streams = r->format->spreading.n_streams, stride = r->cdma.symbols.stride,
               n = block->n_symbols;
     bl_periodogram_clear(&r->periodogram);
     for (int u = 0; u < n_streams; u++)
@@ -73,15 +86,15 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
 {
     const bl_cdma_format *f = &r->format->cdma;
     const bl_spreading *s = &r->format->spreading;
-    const int n = to - begin, stride = r->symbols.stride;
-    const bl_cdma_sync early = bl_cdma_track_at(&r->track, f, begin - BL_PIC_MARGIN);
+    const int n = to - begin, stride = r->cdma.symbols.stride;
+    const bl_cdma_sync early = bl_cdma_track_at(&r->cdma.track, f, begin - BL_PIC_MARGIN);
     bl_ds_front_extract(&r->front, samples, &early,
                         bl_cdma_gain(samples, early.start, n * f->n_symbol), n + 2 * BL_PIC_MARGIN,
                         r->chips);
     if (r->front.m > 1 && (r->detector.isr.pic.users || r->detector.group))
         whiten_antennas(r, (n + 2 * BL_PIC_MARGIN) * s->n_chips);
     bl_block block = {r->chips + BL_PIC_MARGIN * s->n_chips * r->front.m * s->n_bands,
-                      r->symbols.sent + begin, n, bits_per_symbol, true};
+                      r->cdma.symbols.sent + begin, n, bits_per_symbol, true};
     double turns = bl_ds_detect(&r->detector, &block, stride, r->z), mean_sinr = 0;
     turns += correct_cfo(r, &block);
     for (int u = 0, at = 0; u < s->n_streams; u++, at += stride, block.known += stride) {
@@ -89,30 +102,43 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
         mean_sinr +=
             bl_block_correct_gain_phase(&block, r->z + at, sinr, r->work) / (float)s->n_streams;
         /* One symbol more, which a differential one may refer to. */
-        memcpy(r->symbols.received + at + from - 1, r->z + at + from - 1 - begin,
+        memcpy(r->cdma.symbols.received + at + from - 1, r->z + at + from - 1 - begin,
                (to - from + 1) * sizeof *r->z);
-        memcpy(r->symbols.sinr + at + from, sinr + from - begin, (to - from) * sizeof *sinr);
-        bl_block_decide(&block, r->z + at, r->symbols.sent + at + begin);
+        memcpy(r->cdma.symbols.sinr + at + from, sinr + from - begin, (to - from) * sizeof *sinr);
+        bl_block_decide(&block, r->z + at, r->cdma.symbols.sent + at + begin);
     }
     int strongest = 0;
-    const bl_cdma_sync at = bl_cdma_track_at(&r->track, f, from);
-    const double late_samples = bl_ds_front_delay(&r->front, samples, &at, r->symbols.sent + from,
-                                                  stride, to - from, &strongest);
-    bl_cdma_track_block(&r->track, f, (from + to) / 2.0, late_samples, turns, mean_sinr,
+    const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, f, from);
+    const double late_samples = bl_ds_front_delay(
+        &r->front, samples, &at, r->cdma.symbols.sent + from, stride, to - from, &strongest);
+    bl_cdma_track_block(&r->cdma.track, f, (from + to) / 2.0, late_samples, turns, mean_sinr,
                         r->detector.antenna_sinr);
 }
 
-void bl_ds_receiver_run(bl_ds_receiver *r, const bl_samples *samples, const bl_cdma_sync *sync,
-                        int first, int end, int bits_per_symbol)
+static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_cdma_sync *sync,
+                int n_branches, int first, int end, int bits_per_symbol)
 {
+    bl_ds_receiver *r = (bl_ds_receiver *)receiver;
+    (void)n_branches;
     const bl_cdma_format *f = &r->format->cdma;
     const int n_blocks = bl_ceil_div(end - first, r->detector.n_new);
     /* Substreams share the chirp, so it cannot teach them apart. */
     const int earliest = f->frame.n_streams > 1 ? 2 * f->frame.window : 0;
-    r->track = bl_cdma_track_start(f, sync, end);
+    r->cdma.track = bl_cdma_track_start(f, sync, end);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         to = first + (end - first) * (b + 1) / n_blocks;
         run_block(r, samples, BL_MAX(from - r->detector.n_overlap, earliest), from, to,
                   bits_per_symbol);
     }
+}
+
+bl_cdma_receiver *bl_ds_receiver_create(bl_arena *arena, const bl_cdma_format *format,
+                                        const bl_rx_config *config, int max_symbols)
+{
+    bl_ds_receiver *r = BL_NEW(arena, bl_ds_receiver, 1);
+    if (!r)
+        return NULL;
+    init(r, arena, (const bl_ds_format *)format, config, max_symbols);
+    r->cdma.run = run;
+    return arena->failed ? NULL : &r->cdma;
 }

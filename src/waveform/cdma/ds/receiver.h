@@ -11,26 +11,9 @@
 #ifndef BEAMLOOP_WAVEFORM_CDMA_DS_RECEIVER_H
 #define BEAMLOOP_WAVEFORM_CDMA_DS_RECEIVER_H
 
-#include "multiuser/ds_detector.h"
-#include "waveform/cdma/ds/format.h"
-#include "waveform/cdma/ds/front.h"
-#include "waveform/cdma/track.h"
+#include "waveform/cdma/decoder.h"
 
-typedef struct {
-    const bl_ds_format *format;
-    bl_ds_front front;
-    bl_ds_detector detector;
-    bl_periodogram periodogram;
-    bl_cf32 *chips, *across, *z, *work;
-    bl_cdma_symbols symbols;
-    bl_cdma_track track;
-} bl_ds_receiver;
-
-void bl_ds_receiver_init(bl_ds_receiver *receiver, bl_arena *arena, const bl_ds_format *format,
-                         const bl_rx_config *config, int max_symbols);
-
-/* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
-void bl_ds_receiver_run(bl_ds_receiver *receiver, const bl_samples *samples,
-                        const bl_cdma_sync *sync, int first, int end, int bits_per_symbol);
+bl_cdma_receiver *bl_ds_receiver_create(bl_arena *arena, const bl_cdma_format *format,
+                                        const bl_rx_config *config, int max_symbols);
 
 #endif

@@ -14,8 +14,8 @@
 #include "dsp/periodogram.h"
 #include "multiuser/block.h"
 #include "multiuser/codes.h"
+#include "waveform/cdma/decoder.h"
 #include "waveform/cdma/mc/front.h"
-#include "waveform/cdma/mc/receiver.h"
 #include "waveform/cdma/search.h"
 
 #include <stdlib.h>
@@ -41,7 +41,7 @@ typedef struct {
     float code[BL_MAX_CHIPS];
     bl_mc_front front;
     bl_periodogram tones, all_tones, fine;
-    bl_mc_receiver receiver;
+    bl_cdma_receiver *receiver; /* for headers */
     bl_cf32 *preamble, *chips, *across, *x, *y, *output, *covariance, *factor, *ls_channel,
         *signatures;
     bl_cf32 *paths; /* the code's signature for each alias and delay */
@@ -315,12 +315,10 @@ static bl_header_status read_header(bl_cdma_search *search, const bl_samples *sa
                                     bl_cdma_sync *sync, bl_packet *packet)
 {
     finder *x = (finder *)search;
-    const bl_cdma_frame *f = &search->format->frame;
-    bl_mc_receiver *r = &x->receiver;
-    bl_cdma_expect_header(&r->symbols, x->user);
-    bl_mc_receiver_run(r, samples, sync, f->n_preamble, f->header_end, 1);
-    *sync = r->track.sync;
-    return bl_cdma_read_header(&r->symbols, x->user, packet);
+    const bl_header_status status =
+        bl_cdma_decode_header(x->receiver, samples, sync, 0, x->user, packet);
+    *sync = x->receiver->track.sync;
+    return status;
 }
 
 void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -357,7 +355,7 @@ void *bl_mc_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     bl_periodogram_init(&x->tones, arena, window / 2);
     bl_periodogram_init(&x->all_tones, arena, window / 2);
     bl_periodogram_init(&x->fine, arena, 2 * f->cdma.frame.n_preamble);
-    bl_mc_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.header_end);
+    x->receiver = f->cdma.receiver_create(arena, &f->cdma, config, f->cdma.frame.header_end);
     if (arena->failed)
         return NULL;
     bl_code_make(f->code, n, x->user, x->code);

@@ -5,7 +5,7 @@
 #include "core/numeric.h"
 #include "multiuser/codes.h"
 #include "multiuser/detectors.h"
-#include "waveform/cdma/detail.h"
+#include "waveform/cdma/decoder.h"
 #include "waveform/cdma/mc/finder.h"
 #include "waveform/cdma/mc/receiver.h"
 #include "waveform/cdma/modulator.h"
@@ -44,7 +44,9 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
         return NULL;
     const int n_chips = p.cdma.n_chips;
     const double step_samples = (double)p.n_fft / n_chips;
-    *f = (bl_mc_format){.cdma = {.n_symbol = p.n_fft + p.n_prefix, .make_shape = make_shape},
+    *f = (bl_mc_format){.cdma = {.n_symbol = p.n_fft + p.n_prefix,
+                                 .make_shape = make_shape,
+                                 .receiver_create = bl_mc_receiver_create},
                         .n_prefix = p.n_prefix,
                         .inverse = bl_fft_plan(arena, p.n_fft, BL_FFT_INVERSE),
                         .code = p.cdma.code,
@@ -85,44 +87,6 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
                    bl_detector_names[detector], most, n_users);
 }
 
-typedef struct {
-    double rate_hz;
-    bl_mc_receiver receiver;
-} decoder;
-
-static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
-{
-    const bl_mc_format *f = format;
-    decoder *x = BL_NEW(arena, decoder, 1);
-    if (!x)
-        return NULL;
-    x->rate_hz = config->rate_hz;
-    bl_mc_receiver_init(&x->receiver, arena, f, config, f->cdma.frame.max_symbols);
-    return x;
-}
-
-static void decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
-                   uint8_t *data)
-{
-    decoder *x = object;
-    bl_mc_receiver *r = &x->receiver;
-    const bl_cdma_frame *f = &r->format->cdma.frame;
-    bl_cdma_sync sync;
-    memcpy(&sync, job->notes, sizeof sync);
-    const int n_symbols = bl_cdma_expect_payload(&r->symbols, &frame->packet);
-    bl_mc_receiver_run(r, samples, &sync, f->header_end, n_symbols,
-                       bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));
-    frame->status =
-        bl_cdma_read_payload(&r->symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
-    bl_cdma_report(&r->track, x->rate_hz, frame);
-}
-
-static void describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
-{
-    const decoder *x = object;
-    bl_detail_of_cdma(detail, &x->receiver.symbols, frame);
-}
-
 const bl_waveform bl_mc_cdma = {
     .format_create = format_create,
     .check_rx = check_rx,
@@ -134,7 +98,7 @@ const bl_waveform bl_mc_cdma = {
     .finder_start = bl_cdma_search_start,
     .finder_position = bl_cdma_search_position,
     .find = bl_cdma_find,
-    .decoder_create = decoder_create,
-    .decode = decode,
-    .describe = describe,
+    .decoder_create = bl_cdma_decoder_create,
+    .decode = bl_cdma_decode,
+    .describe = bl_cdma_describe,
 };

@@ -26,8 +26,8 @@ static bool is_iterative(bl_detector_kind detector)
            detector == BL_DETECTOR_PARTIAL_GSC;
 }
 
-void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
-                         const bl_rx_config *config, int max_symbols)
+static void init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
+                 const bl_rx_config *config, int max_symbols)
 {
     const int m = config->n_antennas, n_chips = f->grid.n_chips, n = m * n_chips;
     const int user = BL_MAX(config->user, 0);
@@ -50,7 +50,7 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
         .z = BL_NEW(arena, bl_cf32, n_held),
         .work = BL_NEW(arena, bl_cf32, n_held * (2 * n_users + n_chips) + n),
     };
-    bl_cdma_symbols_init(&r->symbols, arena, &f->cdma.frame, max_symbols);
+    bl_cdma_symbols_init(&r->cdma.symbols, arena, &f->cdma.frame, max_symbols);
     if (arena->failed)
         return;
     for (int k = 0; k < n_users; k++)
@@ -78,7 +78,7 @@ void bl_mc_receiver_init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format 
 static void extract_chips(bl_mc_receiver *r, int first, int count)
 {
     const int n_chips = r->format->grid.n_chips;
-    const bl_cdma_sync at = bl_cdma_track_at(&r->track, &r->format->cdma, first);
+    const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, &r->format->cdma, first);
     for (int a = 0; a < r->m; a++)
         bl_mc_front_extract(&r->front, r->samples, a, &at, r->gain, count, r->n,
                             r->x + a * n_chips);
@@ -161,8 +161,8 @@ static void run_linear(bl_mc_receiver *r, int n_symbols)
 /* LMS needs hundreds of symbols to settle, so it rehearses on a block whose windows are new. */
 static void run_recursive(bl_mc_receiver *r, const bl_block *block, double turns)
 {
-    const int n_rounds = r->trained_shift == r->track.shift ? 1 : 1 + LMS_WARM_UPS;
-    r->trained_shift = r->track.shift;
+    const int n_rounds = r->trained_shift == r->cdma.track.shift ? 1 : 1 + LMS_WARM_UPS;
+    r->trained_shift = r->cdma.track.shift;
     for (int step = 0; step < n_rounds * block->n_symbols; step++) {
         const int i = step % block->n_symbols;
         r->z[i] = bl_recursive_step(&r->recursive, r->x + i * r->n, bl_phasor(turns * i),
@@ -214,31 +214,45 @@ static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_c
         return;
     extract_chips(r, 0, f->cdma.frame.n_preamble);
     bl_iterative_estimate_channel(
-        &r->iterative, &(bl_block){r->x, r->symbols.sent, f->cdma.frame.n_preamble, 1, true});
+        &r->iterative, &(bl_block){r->x, r->cdma.symbols.sent, f->cdma.frame.n_preamble, 1, true});
     r->preamble_delay_samples = mean_delay_samples(r);
     bl_mc_estimate_other_users(r);
 }
 
-void bl_mc_receiver_run(bl_mc_receiver *r, const bl_samples *samples, const bl_cdma_sync *sync,
-                        int first, int end, int bits_per_symbol)
+static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_cdma_sync *sync,
+                int n_branches, int first, int end, int bits_per_symbol)
 {
+    bl_mc_receiver *r = (bl_mc_receiver *)receiver;
+    (void)n_branches;
     const bl_mc_format *f = r->format;
     const int n_blocks = bl_ceil_div(end - first, r->n_new);
-    r->track = bl_cdma_track_start(&f->cdma, sync, end);
+    r->cdma.track = bl_cdma_track_start(&f->cdma, sync, end);
     start_frame(r, samples, sync);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         const int n_known = BL_MIN(r->n_overlap, from), begin = from - n_known;
         to = first + (end - first) * (b + 1) / n_blocks;
-        const bl_block block = {r->x, r->symbols.sent + begin, to - begin, bits_per_symbol, true};
+        const bl_block block = {r->x, r->cdma.symbols.sent + begin, to - begin, bits_per_symbol,
+                                true};
         extract_chips(r, begin, block.n_symbols);
         detect(r, &block);
         float sinr[BL_MAX_BLOCK_SYMBOLS];
         const float mean_sinr = bl_block_correct_gain_phase(&block, r->z, sinr, r->work);
-        memcpy(r->symbols.received + from, r->z + n_known, (to - from) * sizeof *r->z);
-        memcpy(r->symbols.sinr + from, sinr + n_known, (to - from) * sizeof *sinr);
-        bl_block_decide(&block, r->z, r->symbols.sent + begin);
-        bl_cdma_track_block(&r->track, &f->cdma, (begin + to) / 2.0, mean_delay_samples(r),
+        memcpy(r->cdma.symbols.received + from, r->z + n_known, (to - from) * sizeof *r->z);
+        memcpy(r->cdma.symbols.sinr + from, sinr + n_known, (to - from) * sizeof *sinr);
+        bl_block_decide(&block, r->z, r->cdma.symbols.sent + begin);
+        bl_cdma_track_block(&r->cdma.track, &f->cdma, (begin + to) / 2.0, mean_delay_samples(r),
                             r->iterative.cfo_subcarriers * f->grid.turns_per_subcarrier, mean_sinr,
                             best_antenna_sinr(r));
     }
+}
+
+bl_cdma_receiver *bl_mc_receiver_create(bl_arena *arena, const bl_cdma_format *format,
+                                        const bl_rx_config *config, int max_symbols)
+{
+    bl_mc_receiver *r = BL_NEW(arena, bl_mc_receiver, 1);
+    if (!r)
+        return NULL;
+    init(r, arena, (const bl_mc_format *)format, config, max_symbols);
+    r->cdma.run = run;
+    return arena->failed ? NULL : &r->cdma;
 }

@@ -5,9 +5,11 @@
 #include "multiuser/despread.h"
 #include "multiuser/iterative.h"
 #include "multiuser/recursive.h"
+#include "waveform/cdma/decoder.h"
 #include "waveform/cdma/mc/front.h"
 
 typedef struct {
+    bl_cdma_receiver cdma;
     const bl_mc_format *format;
     bl_multiuser multiuser;
     int m, n, user, n_overlap, n_new;
@@ -24,17 +26,10 @@ typedef struct {
     bool *detected; /* for each other user: its pilots have given its signature */
     bl_cf32 *measured, *x, *z, *work;
     double preamble_delay_samples;
-
-    bl_cdma_symbols symbols;
-    bl_cdma_track track;
 } bl_mc_receiver;
 
-void bl_mc_receiver_init(bl_mc_receiver *receiver, bl_arena *arena, const bl_mc_format *format,
-                         const bl_rx_config *config, int max_symbols);
-
-/* Finds the symbols from `first` up to `end`, of which all earlier ones are known. */
-void bl_mc_receiver_run(bl_mc_receiver *receiver, const bl_samples *samples,
-                        const bl_cdma_sync *sync, int first, int end, int bits_per_symbol);
+bl_cdma_receiver *bl_mc_receiver_create(bl_arena *arena, const bl_cdma_format *format,
+                                        const bl_rx_config *config, int max_symbols);
 
 /* Part of it: from the preamble in x, the signatures of the other users that start with this one.
  */

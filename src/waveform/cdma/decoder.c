@@ -1,0 +1,57 @@
+/* Headers and payloads through any CDMA receiver. decoder.h says what a receiver supplies. */
+#include "waveform/cdma/decoder.h"
+
+#include "waveform/cdma/detail.h"
+
+#include <string.h>
+
+enum { HEADER_BITS_PER_SYMBOL = 1 }; /* BPSK */
+
+typedef struct {
+    double rate_hz;
+    bl_cdma_receiver *receiver;
+} decoder;
+
+bl_header_status bl_cdma_decode_header(bl_cdma_receiver *r, const bl_samples *samples,
+                                       const bl_cdma_sync *sync, int n_branches, int user,
+                                       bl_packet *packet)
+{
+    const bl_cdma_frame *f = r->symbols.frame;
+    bl_cdma_expect_header(&r->symbols, user);
+    r->run(r, samples, sync, n_branches, f->n_preamble, f->header_end, HEADER_BITS_PER_SYMBOL);
+    return bl_cdma_read_header(&r->symbols, user, packet);
+}
+
+void *bl_cdma_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
+{
+    const bl_cdma_format *f = format;
+    decoder *x = BL_NEW(arena, decoder, 1);
+    if (!x)
+        return NULL;
+    *x = (decoder){config->rate_hz, f->receiver_create(arena, f, config, f->frame.max_symbols)};
+    return x->receiver ? x : NULL;
+}
+
+void bl_cdma_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                    uint8_t *data)
+{
+    const decoder *x = object;
+    bl_cdma_receiver *r = x->receiver;
+    const bl_cdma_frame *f = r->symbols.frame;
+    bl_cdma_sync sync;
+    memcpy(&sync, job->notes, sizeof sync);
+    const int end = bl_cdma_expect_payload(&r->symbols, &frame->packet) - f->n_trailer;
+    r->run(r, samples, &sync, frame->n_branches, f->header_end, end,
+           bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));
+    frame->status =
+        bl_cdma_read_payload(&r->symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+    bl_cdma_report(&r->track, x->rate_hz, frame);
+    if (f->n_trailer)
+        frame->selection = r->select(r, end);
+}
+
+void bl_cdma_describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
+{
+    const decoder *x = object;
+    bl_detail_of_cdma(detail, &x->receiver->symbols, frame);
+}
