@@ -12,6 +12,7 @@
 #include "dsp/cfar.h"
 #include "dsp/linalg.h"
 #include "dsp/periodogram.h"
+#include "dsp/whiten.h"
 #include "multiuser/block.h"
 #include "sync/preamble_detector.h"
 #include "waveform/cdma/decoder.h"
@@ -50,7 +51,7 @@ typedef struct {
     bl_ds_front front;
     float *templates, *plane, *powers, *noise_floors, *ones;
     bl_cf32 *preambles, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
-    bl_cf32 factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    bl_spatial_whitener whitener;
 
     tone tone, cleanest; /* the latest, and another that may be the true one */
     float gain;
@@ -60,28 +61,6 @@ typedef struct {
 static double cfo_hypothesis_at(int i)
 {
     return cfo_step * (i % 2 ? i + 1 : -i) / 2;
-}
-
-static void whiten(const finder *x, bl_cf32 *runs, int n)
-{
-    for (int a = 0; a < x->m; a++) {
-        for (int b = 0; b < a; b++)
-            x->kernels->add_scaled(runs + a * n, runs + b * n, -x->factor[b * x->m + a], n);
-        bl_scale(runs + a * n, 1 / crealf(x->factor[a * (x->m + 1)]), n);
-    }
-}
-
-static void fit_whitener(finder *x, int n_total)
-{
-    const int m = x->m;
-    bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
-    for (int a = 0; a < m; a++)
-        for (int b = 0; b <= a; b++)
-            covariance[a * m + b] =
-                conjf(covariance[b * m + a] = bl_inner(x->correlations + b * n_total,
-                                                       x->correlations + a * n_total, n_total) /
-                                              (float)n_total);
-    bl_factor(x->factor, covariance, 1e-3f * bl_trace(covariance, m) / (float)m, m);
 }
 
 /* Overlap-save. Leaves each antenna's outputs for a window of symbols, whitened. */
@@ -105,9 +84,11 @@ static void correlate(finder *x, const bl_samples *samples, int cfo_hypothesis)
             memcpy(x->correlations + a * n_total + done, x->time, count * sizeof *x->time);
         }
     }
-    if (!cfo_hypothesis)
-        fit_whitener(x, n_total);
-    whiten(x, x->correlations, n_total);
+    if (!cfo_hypothesis) {
+        const float power = bl_whiten_estimate_runs(&x->whitener, x->correlations, m, n_total);
+        bl_whiten_factor(&x->whitener, 1e-3f * power / (float)m);
+    }
+    bl_whiten_runs(&x->whitener, x->correlations, n_total);
 }
 
 /* Each delay's tones, against that delay's own power: short codes leave it uneven. */
@@ -202,7 +183,7 @@ static int despread(finder *x, const bl_samples *samples, uint64_t start, double
             for (int i = 0; i < n_symbols; i++)
                 runs[a * n_symbols + i] = bl_inner(x->shape, from + i * n_symbol, front->n_shape);
         }
-        whiten(x, runs, n_symbols);
+        bl_whiten_runs(&x->whitener, runs, n_symbols);
     }
     const int n_runs = n_groups * x->m;
     bl_scale(

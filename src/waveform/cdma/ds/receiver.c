@@ -4,6 +4,7 @@
 
 #include "core/numeric.h"
 #include "dsp/periodogram.h"
+#include "dsp/whiten.h"
 #include "multiuser/ds_detector.h"
 #include "waveform/cdma/ds/format.h"
 #include "waveform/cdma/ds/front.h"
@@ -57,27 +58,16 @@ static double correct_cfo(bl_ds_receiver *r, const bl_block *block)
 static void whiten_antennas(bl_ds_receiver *r, int n_chips)
 {
     const int m = r->front.m, n_bands = r->format->spreading.n_bands;
-    bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS],
-        factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    bl_spatial_whitener whitener;
     for (int band = 0; band < n_bands; band++) {
         const int n_sampled = BL_MIN(n_chips, WHITENING_CHIPS), step = n_chips / n_sampled;
         for (int i = 0; i < n_sampled * m; i++)
             r->across[i] = r->chips[(i / m * step * m + i % m) * n_bands + band];
-        bl_covariance(covariance, r->across, m, n_sampled);
-        const float mean = bl_trace(covariance, m) / (float)m;
-        bl_factor(factor, covariance, 1e-4f * mean, m);
-        float least = INFINITY;
-        for (int a = 0; a < m; a++)
-            least = fminf(least, bl_power(factor[a * (m + 1)]));
-        if (least > mean / 2)
-            continue; /* white enough */
-        for (bl_cf32 *x = r->chips + band; x < r->chips + n_chips * m * n_bands; x += m * n_bands) {
-            for (int a = 0; a < m; a++) {
-                for (int b = 0; b < a; b++)
-                    x[a * n_bands] -= factor[b * m + a] * x[b * n_bands];
-                x[a * n_bands] /= crealf(factor[a * (m + 1)]);
-            }
-        }
+        const float mean =
+            bl_whiten_estimate_snapshots(&whitener, r->across, m, n_sampled) / (float)m;
+        bl_whiten_factor(&whitener, 1e-4f * mean);
+        if (!(bl_whiten_least_power(&whitener) > mean / 2))
+            bl_whiten_strided(&whitener, r->chips + band, n_bands, n_chips);
     }
 }
 

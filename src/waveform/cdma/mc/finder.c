@@ -12,6 +12,7 @@
 #include "core/numeric.h"
 #include "dsp/linalg.h"
 #include "dsp/periodogram.h"
+#include "dsp/whiten.h"
 #include "multiuser/block.h"
 #include "multiuser/codes.h"
 #include "waveform/cdma/decoder.h"
@@ -73,13 +74,12 @@ static void tabulate_paths(finder *x)
 static void whiten_antennas(finder *x, int chip, int n_symbols, int n_training)
 {
     const int m = x->m;
-    bl_cf32 covariance[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS],
-        factor[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    bl_spatial_whitener whitener;
     for (int i = 0; i < m * n_symbols; i++)
         x->across[i] = x->chips[(i % m * n_symbols + i / m) * x->n + chip];
-    bl_covariance(covariance, x->across, m, n_training);
-    bl_factor(factor, covariance, 1e-4f, m);
-    bl_whiten(factor, x->across, m, n_symbols);
+    bl_whiten_estimate_snapshots(&whitener, x->across, m, n_training);
+    bl_whiten_factor(&whitener, 1e-4f);
+    bl_whiten_snapshots(&whitener, x->across, n_symbols);
     for (int i = 0; i < m * n_symbols; i++)
         x->chips[(i % m * n_symbols + i / m) * x->n + chip] = x->across[i];
 }
