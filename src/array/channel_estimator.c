@@ -1,13 +1,11 @@
 #include "array/channel_estimator.h"
 
+#include "array/covariance.h"
 #include "core/numeric.h"
 
 #include <string.h>
 
 enum { RESIDUAL_BATCH = 8 };
-
-/* Just above single precision's rounding, for noise-free input and dead or identical antennas. */
-static const float loading = 1e-6f, min_noise = 2e-7f;
 
 void bl_estimator_init(bl_estimator *e, bl_arena *arena, int m, int n)
 {
@@ -59,7 +57,7 @@ static void sum_residuals(bl_estimator *e, const float *y, const float *sent, in
     e->kernels->scale_rows(sum, sum, e->used, m * m, n);
     for (int a = 0; a < m; a++) {
         const float total = e->kernels->dot_rows(sum + a * (m + 1) * n, e->used, n);
-        e->noise[a] = total / (e->n_used * (float)(n_symbols - 1 - e->n_removed)) + min_noise;
+        e->noise[a] = total / (e->n_used * (float)(n_symbols - 1 - e->n_removed)) + BL_MIN_NOISE;
     }
 }
 
@@ -93,7 +91,7 @@ static bool looks_white(bl_estimator *e, int n_spanned)
     for (int i = 0; i < m; i++) {
         for (int j = 0; j < m; j++) {
             const float scale = 1 / sqrtf(e->noise[i] * e->noise[j]), count = i == j ? 1 : 2;
-            const float expected = i == j ? 1 - min_noise / e->noise[i] : 0;
+            const float expected = i == j ? 1 - BL_MIN_NOISE / e->noise[i] : 0;
             e->kernels->add_square(distance, e->covariance + (i * m + j) * n, scale, -expected,
                                    count, n);
         }
@@ -109,7 +107,7 @@ static bool looks_white(bl_estimator *e, int n_spanned)
 
 void bl_estimator_factor(bl_estimator *e)
 {
-    e->kernels->cholesky(e->factor, e->covariance, loading, min_noise, e->m, e->n);
+    e->kernels->cholesky(e->factor, e->covariance, BL_DIAGONAL_LOADING, BL_MIN_NOISE, e->m, e->n);
 }
 
 void bl_estimator_least_squares(bl_estimator *e, const float *y, const float *sent, int n_symbols)
@@ -140,4 +138,18 @@ void bl_estimator_fit(bl_estimator *e, const float *y, const float *sent, int n_
 {
     bl_estimator_fit_roughly(e, y, sent, n_symbols, min_snapshots);
     bl_estimator_smooth_channel(e);
+}
+
+float bl_estimator_antenna_sinr(const bl_estimator *e)
+{
+    const int n = e->n;
+    float best = 0, *restrict row = e->rows[0];
+    for (int a = 0; a < e->m; a++) {
+        const float *restrict noise = bl_estimator_noise_row(e, a);
+        e->kernels->norm(row, e->channel + 2 * a * n, 1, n);
+        for (int k = 0; k < n; k++)
+            row[k] /= noise[k] + 1e-12f;
+        best = fmaxf(best, e->kernels->dot_rows(row, e->used, n) / e->n_used);
+    }
+    return best;
 }

@@ -11,7 +11,6 @@
 #include "kernels/kernels.h"
 
 #include <beamloop/array.h>
-#include <beamloop/combiner.h>
 
 typedef struct {
     const bl_kernels *kernels;
@@ -30,7 +29,7 @@ typedef struct {
     float n_used;
     float slope; /* the turns from one bin to the next that the mean delay causes */
 
-    /* Results of bl_estimator_solve_weights. */
+    /* The combiner's results; see equalizer.h. */
     float *weights; /* vector, with w^H channel = 1 */
     float *sinr;    /* row */
 
@@ -56,13 +55,11 @@ void bl_estimator_fit_roughly(bl_estimator *estimator, const float *y, const flo
 void bl_estimator_least_squares(bl_estimator *estimator, const float *y, const float *sent,
                                 int n_symbols);
 
-/* From the channel and covariance that are there, which a sweep may have set to the truth.
- * beams.h has the gsc combiner. */
-void bl_estimator_solve_weights(bl_estimator *estimator, bl_combiner_kind kind);
-
-/* Diversity weights for branches with these gains, a vector, and a row of 1 / noise each. */
-void bl_diversity_weights(const bl_kernels *kernels, float *weights, const float *gains,
-                          const float *precision, bl_diversity diversity, int n_branches, int n);
+/* An antenna's entry on the covariance's diagonal. */
+static inline const float *bl_estimator_noise_row(const bl_estimator *e, int antenna)
+{
+    return e->covariance + antenna * (e->m + 1) * e->n;
+}
 
 /* The best single antenna's linear SINR, as a mean over the used bins. */
 float bl_estimator_antenna_sinr(const bl_estimator *estimator);
@@ -70,7 +67,5 @@ float bl_estimator_antenna_sinr(const bl_estimator *estimator);
 /* Parts of the fit. */
 void bl_estimator_smooth_channel(bl_estimator *estimator);
 void bl_estimator_factor(bl_estimator *estimator);
-
-extern const char *const bl_combiner_names[];
 
 #endif

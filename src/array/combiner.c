@@ -1,7 +1,7 @@
 /* The public face of the estimator, on interleaved samples of any scale. */
 #include <beamloop/combiner.h>
 
-#include "array/channel_estimator.h"
+#include "array/equalizer.h"
 #include "core/error.h"
 #include "core/numeric.h"
 
@@ -11,7 +11,7 @@ enum { MAX_SYMBOLS = 4096, SNAPSHOTS_PER_ANTENNA = 4 };
 
 struct bl_combiner {
     bl_arena arena;
-    bl_combiner_kind kind;
+    bl_equalizer equalizer;
     int n_bins, max_symbols;
     float gain;
     bl_estimator estimator;
@@ -21,8 +21,9 @@ struct bl_combiner {
 bl_combiner *bl_combiner_create(bl_combiner_kind kind, int n_antennas, int n_bins, int max_symbols,
                                 bl_error *error)
 {
-    if ((unsigned)kind >= BL_COMBINER_GSC || n_antennas < 1 || n_antennas > BL_MAX_ANTENNAS ||
-        n_bins < 1 || n_bins > BL_MAX_FFT || max_symbols < 2 || max_symbols > MAX_SYMBOLS) {
+    if (!bl_combiner_rule_of(kind) || bl_combiner_needs_geometry(kind) || n_antennas < 1 ||
+        n_antennas > BL_MAX_ANTENNAS || n_bins < 1 || n_bins > BL_MAX_FFT || max_symbols < 2 ||
+        max_symbols > MAX_SYMBOLS) {
         bl_error_set(
             error,
             "a combiner needs a kind other than gsc, 1 to %d antennas, 1 to %d bins and 2 to %d "
@@ -34,10 +35,12 @@ bl_combiner *bl_combiner_create(bl_combiner_kind kind, int n_antennas, int n_bin
     if (!c)
         return NULL;
     const int n = bl_row_length(n_bins);
-    c->kind = kind;
     c->n_bins = n_bins;
     c->max_symbols = max_symbols;
     bl_estimator_init(&c->estimator, &c->arena, n_antennas, n);
+    bl_equalizer_init(
+        &c->equalizer, &c->arena, kind,
+        &(bl_equalizer_config){.m = n_antennas, .n = n, .max_snapshots = max_symbols});
     c->y = BL_NEW(&c->arena, float, max_symbols * 2 * n_antennas * n);
     c->sent = BL_NEW(&c->arena, float, max_symbols * 2 * n);
     if (bl_arena_check(&c->arena, error))
@@ -85,8 +88,11 @@ bool bl_combiner_train(bl_combiner *c, const bl_cf32 *snapshots, const bl_cf32 *
     c->gain = (float)(1 / sqrt(power));
     to_planes(c, c->y, snapshots, n_symbols * m, c->gain);
     to_planes(c, c->sent, sent, n_symbols, 1);
-    bl_estimator_fit(&c->estimator, c->y, c->sent, n_symbols, SNAPSHOTS_PER_ANTENNA * m);
-    bl_estimator_solve_weights(&c->estimator, c->kind);
+    bl_equalizer_fit(&c->equalizer, &c->estimator,
+                     &(bl_training_block){.y = c->y,
+                                          .sent = c->sent,
+                                          .n_symbols = n_symbols,
+                                          .min_snapshots = SNAPSHOTS_PER_ANTENNA * m});
     return true;
 }
 

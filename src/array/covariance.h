@@ -4,6 +4,21 @@
 
 #include "kernels/kernels.h"
 
+/*
+ * A Cholesky factor's diagonal loading, as a share of the diagonal, and the least noise power on
+ * input of unit power. Both are just above single precision's rounding, 1.2e-7. They keep the
+ * factor finite on noise-free input, and on dead or identical antennas.
+ */
+#define BL_DIAGONAL_LOADING 1e-6f
+#define BL_MIN_NOISE 2e-7f
+
+/*
+ * The snapshots that a first stage averages for each of its inputs. Weights from K snapshots of m
+ * inputs keep (K - m + 2) / (K + 1) of the ideal SINR (Reed, Mallett and Brennan, 1974), so 32 lose
+ * under 0.15 dB. More would widen the average across bins, and make the nulls shallower.
+ */
+enum { BL_SNAPSHOTS_PER_ELEMENT = 32 };
+
 /* A parabola over half_width bins on each side. */
 void bl_smoothing_taps(float *taps, int half_width);
 

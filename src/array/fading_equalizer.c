@@ -1,46 +1,35 @@
 #include "array/fading_equalizer.h"
 
-#include "array/covariance.h"
+#include "array/weights.h"
 #include "core/numeric.h"
 
 #include <string.h>
 
-enum {
-    SNAPSHOTS_PER_ANTENNA = 32,
-    BEARING_HALF_WIDTH = 4,
-    SAMPLED_CELLS = 1000,
-    UNWANTED_CELLS = 1600,
-    MIN_UNWANTED = 8
-};
-
-static bool whitens(const bl_fading_equalizer_config *c)
-{
-    return c->combiner == BL_COMBINER_MAX_SINR && c->m > 1;
-}
+/*
+ * The first stage learns from RESIDUAL_CELLS cells of interference and noise, in at least
+ * MIN_RESIDUALS vectors. Empirical: more steady its weights, at the cost of outer products.
+ */
+enum { RESIDUAL_CELLS = 1600, MIN_RESIDUALS = 8 };
 
 void bl_fading_equalizer_init(bl_fading_equalizer *f, bl_arena *arena,
                               const bl_fading_equalizer_config *c)
 {
-    const bool gsc = c->combiner == BL_COMBINER_GSC;
-    const int n = c->n, size = 2 * c->m * n, n_matrix = whitens(c) ? c->m * c->m * n : 0;
+    const int n = c->n, size = 2 * c->m * n;
     *f = (bl_fading_equalizer){.kernels = bl_kernels_get(),
                                .config = *c,
                                .raw = BL_NEW(arena, float, (size_t)c->max_pilots *size),
-                               .wanted = BL_NEW(arena, float, gsc ? c->max_pilots *size : 0),
                                .used = BL_NEW(arena, float, n),
                                .inner = BL_NEW(arena, float, n),
-                               .factor = BL_NEW(arena, float, n_matrix),
-                               .work = BL_NEW(arena, float, n_matrix),
                                .branches = BL_NEW(arena, float, size),
                                .channel = BL_NEW(arena, float, size),
                                .weights = BL_NEW(arena, float, size),
                                .precision = BL_NEW(arena, float, size),
                                .gain = BL_NEW(arena, float, 2 * n)};
-    if (gsc)
-        bl_gsc_init(&f->beams, arena, c->array, n, c->max_pilots);
-    f->unwanted = gsc ? f->beams.unwanted : BL_NEW(arena, float, (size_t)c->max_pilots *size);
-    bl_channel_interp_init(&f->fading, arena, gsc ? f->beams.n_subarrays : c->m, n, c->max_pilots,
-                           c->index);
+    bl_equalizer_init(
+        &f->combiner, arena, c->combiner,
+        &(bl_equalizer_config){
+            .array = c->array, .m = c->m, .n = n, .max_snapshots = c->max_pilots, .fading = true});
+    bl_channel_interp_init(&f->fading, arena, f->combiner.n_branches, n, c->max_pilots, c->index);
 }
 
 static void mark_bins(bl_fading_equalizer *f, const float *sent)
@@ -66,16 +55,10 @@ static void block_user(const bl_fading_equalizer *f, float *unwanted, const floa
     f->kernels->scale_rows(unwanted, unwanted, f->inner, n_rows, f->config.n);
 }
 
-/* Bearings need only so many cells, from pilot symbols this far apart. */
-static int sampling_stride(const bl_fading_equalizer *f, int n_pilots)
-{
-    return BL_MAX(n_pilots * f->config.n / SAMPLED_CELLS, 1);
-}
-
 /* Snapshots of noise can be added up without changing their mean covariance, to save work. */
 static int n_unwanted(const bl_fading_equalizer_config *c, int n_pilots)
 {
-    return BL_MIN(n_pilots, BL_MAX(UNWANTED_CELLS / c->n, MIN_UNWANTED));
+    return BL_MIN(n_pilots, BL_MAX(RESIDUAL_CELLS / c->n, MIN_RESIDUALS));
 }
 
 static float best_antenna_sinr(const bl_fading_equalizer *f, int n_pilots)
@@ -86,7 +69,7 @@ static float best_antenna_sinr(const bl_fading_equalizer *f, int n_pilots)
     for (int a = 0; a < m; a++) {
         float all = 0, noise = 1e-20f;
         for (int i = 0; i < count; i++) {
-            const float *unwanted = f->unwanted + i * size + 2 * a * n;
+            const float *unwanted = f->combiner.residuals + i * size + 2 * a * n;
             f->kernels->norm(f->gain, f->raw + i * n_pilots / count * size + 2 * a * n, 1, n);
             all += f->kernels->dot_rows(f->gain, f->inner, n);
             noise += f->kernels->dot_rows(unwanted, unwanted, 2 * n);
@@ -96,52 +79,12 @@ static float best_antenna_sinr(const bl_fading_equalizer *f, int n_pilots)
     return best;
 }
 
-static void form_beams(bl_fading_equalizer *f, int n_pilots)
-{
-    const int m = f->config.m, n = f->config.n, size = 2 * m * n;
-    float taps[BEARING_HALF_WIDTH + 1], sum = -1;
-    bl_smoothing_taps(taps, BEARING_HALF_WIDTH);
-    for (int t = 0; t <= BEARING_HALF_WIDTH; t++)
-        sum += 2 * taps[t];
-    for (int t = 0; t <= BEARING_HALF_WIDTH; t++)
-        taps[t] /= sum;
-    int n_wanted = 0;
-    for (int p = 0; p < n_pilots; p += sampling_stride(f, n_pilots))
-        f->kernels->smooth(f->wanted + n_wanted++ * size, f->raw + p * size, taps,
-                           BEARING_HALF_WIDTH, 2 * m, n);
-    bl_gsc_form(&f->beams, f->wanted, n_wanted, n_unwanted(&f->config, n_pilots), f->inner);
-}
-
-static void fit_first_stage(bl_fading_equalizer *f, int n_pilots)
-{
-    const int m = f->config.m, n = f->config.n;
-    if (f->config.combiner == BL_COMBINER_GSC) {
-        form_beams(f, n_pilots);
-    } else if (whitens(&f->config)) {
-        const int count = n_unwanted(&f->config, n_pilots);
-        bl_average_covariance(f->kernels, f->factor, f->work, f->unwanted, count, f->inner,
-                              bl_half_width_for(SNAPSHOTS_PER_ANTENNA * m, count), m, n);
-        f->kernels->cholesky(f->factor, f->factor, 1e-6f, 2e-7f, m, n);
-    }
-}
-
-static void first_stage(const bl_fading_equalizer *f, float *branches, const float *y)
-{
-    const bl_fading_equalizer_config *c = &f->config;
-    if (c->combiner == BL_COMBINER_GSC)
-        bl_gsc_apply(&f->beams, branches, y);
-    else if (whitens(c))
-        f->kernels->whiten(branches, f->factor, y, c->m, c->n);
-    else
-        memcpy(branches, y, 2 * c->m * c->n * sizeof *y);
-}
-
 void bl_fading_equalizer_take(bl_fading_equalizer *f, const float *y, const float *sent, int pilot,
                               int n_pilots)
 {
     const int m = f->config.m, n = f->config.n, size = 2 * m * n;
     const int count = n_unwanted(&f->config, n_pilots);
-    float *raw = f->raw + pilot * size, *sum = f->unwanted + pilot % count * size;
+    float *raw = f->raw + pilot * size, *sum = f->combiner.residuals + pilot % count * size;
     if (!pilot)
         mark_bins(f, sent);
     for (int at = 0; at < size; at += 2 * n)
@@ -157,12 +100,17 @@ void bl_fading_equalizer_fit(bl_fading_equalizer *f, const int *slots, int n_pil
     bl_channel_interp *fading = &f->fading;
     const int n = f->config.n, size = 2 * fading->n_branches * n;
     f->antenna_sinr = best_antenna_sinr(f, n_pilots);
-    fit_first_stage(f, n_pilots);
+    bl_equalizer_fit_first_stage(&f->combiner,
+                                 &(bl_pilot_block){.channels = f->raw,
+                                                   .n_pilots = n_pilots,
+                                                   .n_residuals = n_unwanted(&f->config, n_pilots),
+                                                   .used = f->inner});
 
     fading->n_pilots = n_pilots;
     memcpy(fading->slots, slots, n_pilots * sizeof *slots);
     for (int p = 0; p < n_pilots; p++) {
-        first_stage(f, fading->pilots + p * size, f->raw + p * 2 * f->config.m * n);
+        bl_equalizer_branches(&f->combiner, fading->pilots + p * size,
+                              f->raw + p * 2 * f->config.m * n);
         block_user(f, fading->noises + p * size, fading->pilots + p * size, fading->n_branches);
     }
     bl_channel_interp_measure(fading, f->used, f->inner, expected_turns);
@@ -185,16 +133,14 @@ void bl_fading_equalizer_apply(bl_fading_equalizer *f, int slot, const float *y,
                fading->slots[before] == slot - 1 ? fading->pilots + before * size : f->branches,
                size * sizeof(float));
 
-    first_stage(f, f->branches, y);
+    bl_equalizer_branches(&f->combiner, f->branches, y);
     phase = (float)bl_wrap_turns(phase + fading->turns_per_slot * slot);
     slope += fading->slope;
     kernels->turn(f->branches, f->branches, -phase - slope * c->index[0], -slope, n_branches, n);
 
-    const bl_diversity diversity = c->combiner == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH
-                                   : c->combiner == BL_COMBINER_GSC  ? c->array->diversity
-                                                                     : BL_DIVERSITY_MRC;
     bl_channel_interp_precision(fading, slot, f->precision);
-    bl_diversity_weights(kernels, f->weights, f->channel, f->precision, diversity, n_branches, n);
+    bl_diversity_weights(kernels, f->weights, f->channel, f->precision, f->combiner.diversity,
+                         n_branches, n);
     kernels->combine(f->gain, f->weights, f->channel, n_branches, n);
     kernels->combine(symbol, f->weights, f->branches, n_branches, n);
     /* A differential reference brings as much noise again. */
@@ -212,7 +158,7 @@ const float *bl_fading_equalizer_weights(bl_fading_equalizer *f, float *vector)
         float *plane = vector + 2 * a * n;
         for (int i = 0; i < 2 * m * n; i++)
             f->channel[i] = i / n == 2 * a ? 1 : 0;
-        first_stage(f, f->branches, f->channel);
+        bl_equalizer_branches(&f->combiner, f->branches, f->channel);
         f->kernels->combine(plane, f->branches, f->weights, f->fading.n_branches, n);
         f->kernels->scale_rows(plane, plane, f->gain, 2, n);
     }

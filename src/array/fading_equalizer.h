@@ -12,7 +12,7 @@
 #define BEAMLOOP_ARRAY_FADING_EQUALIZER_H
 
 #include "array/channel_interp.h"
-#include "array/gsc.h"
+#include "array/equalizer.h"
 
 typedef struct {
     bl_combiner_kind combiner;
@@ -25,13 +25,13 @@ typedef struct {
 typedef struct {
     const bl_kernels *kernels;
     bl_fading_equalizer_config config;
-    bl_gsc beams;             /* gsc only: set its `cycles`, and read its `bearings` */
+    bl_equalizer combiner;    /* fill its `bin_cycles`, and read its `bearings` */
     bl_channel_interp fading; /* has the results: turns_per_slot, slope */
     float antenna_sinr;       /* the best single antenna's, linear */
 
     float *used; /* row: 1 where pilots were sent */
 
-    float *raw, *wanted, *unwanted, *inner, *factor, *work;
+    float *raw, *inner;
     float *branches, *channel, *weights, *precision, *gain;
 } bl_fading_equalizer;
 

@@ -6,8 +6,6 @@
 
 #include <string.h>
 
-enum { SNAPSHOTS_PER_ELEMENT = 32 };
-
 /*
  * Doppler and long echoes leave up to 1% of the user in the unwanted snapshots. Loading by that
  * share of its power keeps the canceller from chasing it.
@@ -16,11 +14,9 @@ static const float loading_share = 0.01f, min_loading = 1e-7f;
 
 static const double widening_deg[BL_MAX_CONSTRAINTS] = {3, -3, 6, -6};
 
-bool bl_array_check(const bl_array *a, bl_combiner_kind combiner, int n_antennas, bl_error *error)
+bool bl_gsc_check(const bl_array *a, int n_antennas, bl_error *error)
 {
     const bl_geometry *g = &a->geometry;
-    if (combiner != BL_COMBINER_GSC)
-        return true;
     if (g->n_elements < 1 || g->n_elements > BL_MAX_ANTENNAS || g->n_subarrays < 1 ||
         g->n_subarrays > BL_MAX_ANTENNAS)
         return bl_fail(error, "the gsc combiner needs the array's geometry");
@@ -58,7 +54,6 @@ void bl_gsc_init(bl_gsc *b, bl_arena *arena, const bl_array *array, int n, int m
         b->planes[i] = BL_NEW(arena, float, 2 * n);
     }
     bl_doa_ml_init(&b->doa, arena, &array->geometry);
-    bl_estimator_init(&b->second_stage, arena, b->n_subarrays, n);
     bl_canceller_init(&b->canceller, arena, e, n);
 }
 
@@ -146,7 +141,7 @@ static float loading_for(const bl_gsc *b, const float *wanted, int n_wanted, con
 void bl_gsc_form(bl_gsc *b, const float *wanted, int n_wanted, int n_unwanted, const float *used)
 {
     const int e = b->n_elements, n = b->n;
-    const int half_width = bl_half_width_for(SNAPSHOTS_PER_ELEMENT * e, n_unwanted);
+    const int half_width = bl_half_width_for(BL_SNAPSHOTS_PER_ELEMENT * e, n_unwanted);
     const float loading = loading_for(b, wanted, n_wanted, used);
     prepare_correction(b, used);
     bl_doa_ml_clear(&b->doa);
@@ -190,31 +185,4 @@ void bl_gsc_apply(const bl_gsc *b, float *branches, const float *y)
     for (int s = 0; s < b->n_subarrays; s++)
         b->kernels->combine(branches + 2 * s * b->n, b->weights + s * size, y + s * size,
                             b->n_elements, b->n);
-}
-
-void bl_gsc_solve_weights(bl_gsc *b, bl_estimator *e, const float *y, const float *sent,
-                          int n_symbols, int min_snapshots)
-{
-    const bl_kernels *kernels = b->kernels;
-    const int m = b->m, n = b->n, size = 2 * b->n_elements * n;
-    bl_estimator_fit_roughly(e, y, sent, n_symbols, min_snapshots);
-    for (int s = 0; s < n_symbols; s++)
-        kernels->add_product(b->unwanted + s * 2 * m * n, y + s * 2 * m * n, e->raw,
-                             sent + s * 2 * n, -1, false, m, n);
-    bl_gsc_form(b, e->raw, 1, n_symbols, e->used);
-
-    /* The channel is estimated after the beams, where the interference is already low. */
-    bl_estimator *second = &b->second_stage;
-    float *branches = b->unwanted;
-    for (int s = 0; s < n_symbols; s++)
-        bl_gsc_apply(b, branches + s * 2 * b->n_subarrays * n, y + s * 2 * m * n);
-    bl_estimator_fit(second, branches, sent, n_symbols, min_snapshots / 2);
-    bl_estimator_solve_weights(
-        second, b->array->diversity == BL_DIVERSITY_SWITCH ? BL_COMBINER_SELECT : BL_COMBINER_MRC);
-    memset(e->weights, 0, 2 * m * n * sizeof(float));
-    for (int s = 0; s < b->n_subarrays; s++)
-        kernels->add_product(e->weights + s * size, e->weights + s * size, b->weights + s * size,
-                             second->weights + 2 * s * n, 1, false, b->n_elements, n);
-    memcpy(e->sinr, second->sinr, n * sizeof(float));
-    e->slope = second->slope;
 }

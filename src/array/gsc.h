@@ -9,7 +9,6 @@
 #define BEAMLOOP_ARRAY_GSC_H
 
 #include "array/canceller.h"
-#include "array/channel_estimator.h"
 #include "array/doa_ml.h"
 
 typedef struct {
@@ -18,7 +17,6 @@ typedef struct {
     int m, n, n_elements, n_subarrays;
     bl_doa_ml doa;
     bl_canceller canceller;
-    bl_estimator second_stage;
 
     /* The caller sets these. */
     float *cycles;   /* row: each bin's frequency in cycles per sample, for the chains' delays */
@@ -31,9 +29,8 @@ typedef struct {
     float *correction, *masked, *own, *covariances, *matrices[2], *vectors[2], *planes[2];
 } bl_gsc;
 
-/* Fails unless the array suits this combiner on so many antennas. */
-bool bl_array_check(const bl_array *array, bl_combiner_kind combiner, int n_antennas,
-                    bl_error *error);
+/* Fails unless the array can form beams on so many antennas. */
+bool bl_gsc_check(const bl_array *array, int n_antennas, bl_error *error);
 
 /* array must outlive the beams. Its chains are read anew at each call. */
 void bl_gsc_init(bl_gsc *beams, bl_arena *arena, const bl_array *array, int n, int max_snapshots);
@@ -47,9 +44,5 @@ void bl_gsc_form(bl_gsc *beams, const float *wanted, int n_wanted, int n_unwante
 
 /* Writes a plane for each subarray. */
 void bl_gsc_apply(const bl_gsc *beams, float *branches, const float *y);
-
-/* Both stages for a channel that holds still, in place of bl_estimator_fit and _weigh. */
-void bl_gsc_solve_weights(bl_gsc *beams, bl_estimator *estimator, const float *y, const float *sent,
-                          int n_symbols, int min_snapshots);
 
 #endif

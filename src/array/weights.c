@@ -1,16 +1,9 @@
-/* The combiners: each is a rule that turns a channel and a covariance into weights. */
-#include "array/channel_estimator.h"
+/* Max-SINR, MRC and selection weights. See weights.h. */
+#include "array/weights.h"
 
 #include "core/numeric.h"
 
-const char *const bl_combiner_names[] = {"max-sinr", "mrc", "select", "gsc", NULL};
-
 static const float tiny = 1e-12f;
-
-static const float *noise_row(const bl_estimator *e, int antenna)
-{
-    return e->covariance + antenna * (e->m + 1) * e->n;
-}
 
 void bl_diversity_weights(const bl_kernels *kernels, float *weights, const float *gains,
                           const float *precision, bl_diversity diversity, int n_branches, int n)
@@ -31,20 +24,23 @@ void bl_diversity_weights(const bl_kernels *kernels, float *weights, const float
     }
 }
 
-static void normalise(bl_estimator *e, bl_combiner_kind kind)
+/*
+ * Scales to w^H h = 1, and predicts the SINR. Every rule makes w^H h real, and unless
+ * ignores_correlation is set, equal to w^H R w. n_fitted counts the degrees of freedom that the
+ * weights took from the sample covariance.
+ */
+static void normalise(bl_estimator *e, bool ignores_correlation, float n_fitted)
 {
     const bl_kernels *kernels = e->kernels;
     const int m = e->m, n = e->n;
-    /* Every rule makes w^H h real. Where w^H R w equals it, it is the SINR too. */
     float *gain = e->vectors[0], *noise = gain, *reciprocal = e->rows[0];
     kernels->combine(gain, e->weights, e->channel, m, n);
-    if (!e->white && kind == BL_COMBINER_MRC) {
+    if (ignores_correlation) {
         noise = e->vectors[1];
         kernels->multiply(e->vectors[2], e->covariance, e->weights, m, n);
         kernels->combine(noise, e->weights, e->vectors[2], m, n);
     }
     /* Weights fitted to a sample covariance do better on that sample than on later ones. */
-    const float n_fitted = !e->white && kind == BL_COMBINER_MAX_SINR ? (float)m - 1 : 0;
     for (int k = 0; k < n; k++) {
         const float share = BL_MAX(1 - n_fitted / e->n_snapshots[k], 0.2f);
         const float usable = e->used[k] * (gain[k] > tiny ? 1.0f : 0.0f);
@@ -55,35 +51,37 @@ static void normalise(bl_estimator *e, bl_combiner_kind kind)
     kernels->scale_rows(e->weights, e->weights, reciprocal, 2 * m, n);
 }
 
-void bl_estimator_solve_weights(bl_estimator *e, bl_combiner_kind kind)
+static void solve_diversity(bl_estimator *e, bl_diversity diversity)
 {
     const int n = e->n;
-    if (kind == BL_COMBINER_MAX_SINR && !e->white) {
-        e->kernels->solve(e->weights, e->factor, e->channel, e->m, n);
-    } else {
-        for (int a = 0; a < e->m; a++) {
-            const float *restrict noise = noise_row(e, a);
-            float *restrict precision = e->vectors[0] + a * n;
-            for (int k = 0; k < n; k++)
-                precision[k] = 1 / (noise[k] + tiny);
-        }
-        bl_diversity_weights(e->kernels, e->weights, e->channel, e->vectors[0],
-                             kind == BL_COMBINER_SELECT ? BL_DIVERSITY_SWITCH : BL_DIVERSITY_MRC,
-                             e->m, n);
+    for (int a = 0; a < e->m; a++) {
+        const float *restrict noise = bl_estimator_noise_row(e, a);
+        float *restrict precision = e->vectors[0] + a * n;
+        for (int k = 0; k < n; k++)
+            precision[k] = 1 / (noise[k] + tiny);
     }
-    normalise(e, kind);
+    bl_diversity_weights(e->kernels, e->weights, e->channel, e->vectors[0], diversity, e->m, n);
 }
 
-float bl_estimator_antenna_sinr(const bl_estimator *e)
+void bl_weights_mrc(bl_estimator *e)
 {
-    const int n = e->n;
-    float best = 0, *restrict row = e->rows[0];
-    for (int a = 0; a < e->m; a++) {
-        const float *restrict noise = noise_row(e, a);
-        e->kernels->norm(row, e->channel + 2 * a * n, 1, n);
-        for (int k = 0; k < n; k++)
-            row[k] /= noise[k] + tiny;
-        best = fmaxf(best, e->kernels->dot_rows(row, e->used, n) / e->n_used);
+    solve_diversity(e, BL_DIVERSITY_MRC);
+    normalise(e, !e->white, 0);
+}
+
+void bl_weights_select(bl_estimator *e)
+{
+    solve_diversity(e, BL_DIVERSITY_SWITCH);
+    normalise(e, false, 0);
+}
+
+void bl_weights_max_sinr(bl_estimator *e)
+{
+    /* With a diagonal R, the two are the same. */
+    if (e->white) {
+        bl_weights_mrc(e);
+        return;
     }
-    return best;
+    e->kernels->solve(e->weights, e->factor, e->channel, e->m, e->n);
+    normalise(e, false, (float)e->m - 1);
 }

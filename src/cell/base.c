@@ -1,5 +1,6 @@
 #include "cell/base_state.h"
 
+#include "array/equalizer.h"
 #include "coding/checksum.h"
 #include "core/error.h"
 #include "core/numeric.h"

@@ -1,5 +1,6 @@
 #include <beamloop/diagnosis.h>
 
+#include "array/equalizer.h"
 #include "core/numeric.h"
 #include "core/text.h"
 #include "diagnosis/inquiry.h"
@@ -159,7 +160,7 @@ static void check_air(bl_inquiry *q)
     const char *shift = q->given.oversampling > 1 || bl_radio_get_config(q->radio)->shift_hz
                             ? " In a wide recording, check --rate, and --shift and its sign."
                             : "";
-    if (jammed && (combiner == BL_COMBINER_MRC || combiner == BL_COMBINER_SELECT))
+    if (jammed && !bl_combiner_rule_of(combiner)->nulls_interference)
         bl_inquiry_report(
             q, "combiner",
             "An interferer stands %.0f dB above the quietest direction, and this combiner does "

@@ -1,7 +1,7 @@
 /* The receiver's life, and the radio thread's side of the sample ring. */
 #include "pipeline/pipeline.h"
 
-#include "array/gsc.h"
+#include "array/equalizer.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "modem/modem.h"
@@ -35,7 +35,7 @@ static bool check(const bl_rx_config *c, bl_error *error)
                        c->n_threads);
     if (!(c->rate_hz > 0 && isfinite(c->rate_hz)))
         return bl_fail(error, "the sample rate must be positive");
-    if ((unsigned)c->combiner >= BL_COMBINER_COUNT)
+    if (!bl_combiner_rule_of(c->combiner))
         return bl_fail(error, "unknown combiner");
     if ((unsigned)c->detail > BL_DETAIL_ALL)
         return bl_fail(error, "unknown kind of detail");

@@ -1,5 +1,6 @@
 #include "sweep/draw.h"
 
+#include "array/equalizer.h"
 #include "channel/channel.h"
 #include "core/error.h"
 #include "core/numeric.h"
@@ -51,7 +52,8 @@ static bool aim_channel(bl_point *p, bl_error *error)
     bl_channel_config *c = &p->channel;
     const bl_geometry *g = &p->array.geometry;
     const bl_numbers *others = &p->interferer_paths_deg;
-    if (!g->n_elements && (p->paths_deg.count || others->count || p->combiner == BL_COMBINER_GSC))
+    if (!g->n_elements &&
+        (p->paths_deg.count || others->count || bl_combiner_needs_geometry(p->combiner)))
         return bl_fail(error, "bearings and gsc need an array, such as array = ula:4:0.25:2");
     if (g->n_elements && g->n_elements * g->n_subarrays != c->n_antennas)
         return bl_fail(error, "antennas is %d, but the array has %d", c->n_antennas,

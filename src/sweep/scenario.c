@@ -1,6 +1,6 @@
 #include "sweep/scenario.h"
 
-#include "array/channel_estimator.h"
+#include "array/equalizer.h"
 #include "array/geometry.h"
 #include "channel/interferer.h"
 #include "coding/checksum.h"

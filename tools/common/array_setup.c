@@ -1,5 +1,6 @@
 #include "common/array_setup.h"
 
+#include "array/equalizer.h"
 #include "core/numeric.h"
 #include "output/events.h"
 
@@ -51,7 +52,7 @@ bool array_open_beams(array_setup *a, const cli_options *o, const char *calibrat
                       bl_file_set *files, bl_error *error)
 {
     const char *option = first_beam_option(o, calibration);
-    if (o->combiner != BL_COMBINER_GSC)
+    if (!bl_combiner_needs_geometry(o->combiner))
         return !option ||
                bl_fail(error, "%s goes with --combiner gsc: the other combiners do not use it",
                        option);

@@ -1,4 +1,5 @@
 #include "common/base_array.h"
+#include "array/equalizer.h"
 
 static bool steers(const base_array *a)
 {
@@ -25,10 +26,11 @@ static bool open_scheme(base_array *a, bl_error *error)
     o->radio.n_tx_channels = n_outputs;
     if (!steers(a))
         return true;
-    if (o->combiner != BL_COMBINER_MAX_SINR && o->combiner != BL_COMBINER_GSC)
+    if (o->combiner != BL_COMBINER_MAX_SINR && !bl_combiner_rule_of(o->combiner)->gives_bearings)
         return bl_fail(error, "--scheme %s steers at bearings, which only --combiner gsc finds",
                        o->scheme);
-    o->combiner = BL_COMBINER_GSC;
+    if (o->combiner == BL_COMBINER_MAX_SINR) /* the default */
+        o->combiner = BL_COMBINER_GSC;
     return true;
 }
 
@@ -56,7 +58,7 @@ bool base_array_open(base_array *a, const cli_options *options, bl_file_set *fil
     /* Lone antennas have no bearings, so the uplink's combiner need not know of them. */
     cli_options lone = *o;
     lone.array = NULL;
-    const bool is_lone = named.scheme && !steers(a) && o->combiner != BL_COMBINER_GSC;
+    const bool is_lone = named.scheme && !steers(a) && !bl_combiner_needs_geometry(o->combiner);
     return array_open_beams(&a->receive, is_lone ? &lone : o, a->receive_path, files, error);
 }
 

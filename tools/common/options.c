@@ -1,7 +1,7 @@
 #include "common/cli.h"
 
-#include "array/channel_estimator.h"
 #include "array/doa_spectrum.h"
+#include "array/equalizer.h"
 #include "array/geometry.h"
 #include "core/numeric.h"
 #include "core/text.h"

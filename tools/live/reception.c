@@ -1,7 +1,7 @@
 #include "live/reception.h"
 #include "common/radio_report.h"
 
-#include "array/channel_estimator.h"
+#include "array/equalizer.h"
 #include "coding/checksum.h"
 #include "radio/sigmf.h"
 

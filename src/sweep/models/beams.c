@@ -1,5 +1,5 @@
 /* The measure that runs two_stage.h on each drawn channel. */
-#include "array/channel_estimator.h"
+#include "array/equalizer.h"
 #include "channel/channel.h"
 #include "core/error.h"
 #include "sweep/draw.h"
@@ -19,7 +19,7 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
         worst.interferer)
         return bl_fail(error,
                        "measure = beams needs flat fading, white interferers, and snr_db up to 60");
-    if (p->combiner != BL_COMBINER_GSC || !p->paths_deg.count)
+    if (!bl_combiner_needs_geometry(p->combiner) || !p->paths_deg.count)
         return bl_fail(error, "measure = beams needs combiner = gsc, and the user's paths_deg");
     if (!bl_array_check(&p->array, p->combiner, p->channel.n_antennas, error))
         return false;

@@ -1,6 +1,6 @@
 /* The measures that stand on one OFDM symbol, with the truth in place of the receiver's estimates.
  */
-#include "array/channel_estimator.h"
+#include "array/equalizer.h"
 #include "channel/channel.h"
 #include "core/error.h"
 #include "kernels/fft.h"
@@ -47,14 +47,14 @@ static void run_combiner(symbol_trials *t, const bl_channel *channel)
         e->n_snapshots[lane] = INFINITY;
     }
     /* Classical MRC and selection take the noise to be the same on every antenna. */
-    const bool adaptive = t->point->combiner == BL_COMBINER_MAX_SINR;
+    const bool adaptive = bl_combiner_rule_of(t->point->combiner)->nulls_interference;
     memset(e->covariance, 0, m * m * n * sizeof(float));
     for (int a = 0; a < m; a++)
         e->kernels->scale_add(e->covariance + a * (m + 1) * n, e->used, adaptive ? noise : 1, NULL,
                               n);
     e->kernels->add_outer(e->covariance, interferers, adaptive ? c->n_interferers : 0, m, n);
     bl_estimator_factor(e);
-    bl_estimator_solve_weights(e, t->point->combiner);
+    bl_combiner_rule_of(t->point->combiner)->solve(e);
 
     float norms[BL_ROW_STEP];
     e->kernels->norm(norms, e->weights, m, n);
@@ -129,7 +129,7 @@ static void run_uncoded(symbol_trials *t, bl_channel *channel, bl_random *random
             e->covariance[a * (m + 1) * n + lane] = 1;
     }
     e->white = true;
-    bl_estimator_solve_weights(e, t->point->combiner);
+    bl_combiner_rule_of(t->point->combiner)->solve(e);
     for (int a = 0; a < m; a++)
         bl_fft_run(t->forward, t->antennas[a], t->received + a * n_fft);
     int n_wrong = 0;
@@ -171,7 +171,7 @@ static bool check(const bl_point *p, bl_error *error)
 {
     const bl_channel_config worst = bl_draw_worst(p);
     const bool flat = bl_is_flat(&worst);
-    if (p->combiner == BL_COMBINER_GSC && p->measure != BL_MEASURE_ICI)
+    if (!bl_combiner_rule_of(p->combiner)->solve && p->measure != BL_MEASURE_ICI)
         return bl_fail(error, "combiner = gsc needs measure = link or measure = beams");
     if (p->measure == BL_MEASURE_UNCODED &&
         (!flat || worst.clock_ppm || worst.cfo_cycles || worst.n_interferers))

@@ -1,5 +1,6 @@
 #include "sweep/models/two_stage.h"
 
+#include "array/weights.h"
 #include "sweep/models/lanes.h"
 
 #include <string.h>

@@ -30,13 +30,14 @@ void bl_alamouti_init(bl_alamouti *x, bl_arena *arena, bl_estimator *first, int 
     first->n_removed = x->estimator.n_removed = 1;
 }
 
-void bl_alamouti_fit(bl_alamouti *x, bl_estimator *first, const float *y, const float *turned,
-                     int n_symbols, int min_snapshots, float *gram, float *sinr)
+void bl_alamouti_fit(bl_alamouti *x, bl_equalizer *equalizer, bl_estimator *first,
+                     const bl_training_block *block, float *gram, float *sinr)
 {
     const bl_kernels *kernels = first->kernels;
     const int m = first->m, n = first->n, size = 2 * m * n;
     bl_estimator *const branches[] = {first, &x->estimator};
-    const float *const sent[] = {turned, x->turned};
+    const float *const sent[] = {block->sent, x->turned}, *y = block->y;
+    const int n_symbols = block->n_symbols;
 
     /* The branches are orthogonal, so neither disturbs the other's raw channel. Each is taken out
      * before the other's covariance, where it would pass for an interferer. */
@@ -46,8 +47,11 @@ void bl_alamouti_fit(bl_alamouti *x, bl_estimator *first, const float *y, const 
         for (int s = 0; s < n_symbols; s++)
             kernels->add_product(x->cleaned + s * size, y + s * size, branches[1 - b]->raw,
                                  sent[1 - b] + s * 2 * n, -1, false, m, n);
-        bl_estimator_fit(e, x->cleaned, sent[b], n_symbols, min_snapshots);
-        bl_estimator_solve_weights(e, BL_COMBINER_MAX_SINR);
+        bl_equalizer_fit(equalizer, e,
+                         &(bl_training_block){.y = x->cleaned,
+                                              .sent = sent[b],
+                                              .n_symbols = n_symbols,
+                                              .min_snapshots = block->min_snapshots});
         kernels->scale_rows(e->weights, e->weights, e->sinr, 2 * m, n);
         memcpy(gram + b * n, e->sinr, n * sizeof *gram);
     }

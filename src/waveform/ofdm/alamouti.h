@@ -12,7 +12,7 @@
 #ifndef BEAMLOOP_WAVEFORM_OFDM_ALAMOUTI_H
 #define BEAMLOOP_WAVEFORM_OFDM_ALAMOUTI_H
 
-#include "array/channel_estimator.h"
+#include "array/equalizer.h"
 #include "waveform/ofdm/format.h"
 
 /* The rows of a Gram matrix: each branch's h^H R^-1 h, then the plane h0^H R^-1 h1. */
@@ -46,12 +46,11 @@ void bl_alamouti_init(bl_alamouti *alamouti, bl_arena *arena, bl_estimator *firs
                       int max_symbols, int n_segments);
 
 /*
- * bl_estimator_fit for both branches, on whole pairs. Leaves matched filters as the estimators'
+ * bl_equalizer_fit for both branches, on whole pairs. Leaves matched filters as the estimators'
  * weights, and writes a Gram matrix and the row of SINR that the pairs will have.
  */
-void bl_alamouti_fit(bl_alamouti *alamouti, bl_estimator *first, const float *y,
-                     const float *turned, int n_symbols, int min_snapshots, float *gram,
-                     float *sinr);
+void bl_alamouti_fit(bl_alamouti *alamouti, bl_equalizer *equalizer, bl_estimator *first,
+                     const bl_training_block *block, float *gram, float *sinr);
 
 /* Returns a known cell's SINR, and writes how it came out against a 1. gram points at its bin. */
 float bl_alamouti_compare(const bl_alamouti_cell *cell, const float *gram, int n, bl_cf32 *ratio);

@@ -181,7 +181,7 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_es
     frame->clock_ppm = d->clock_error * 1e6;
     frame->sinr_db = bl_to_db(bl_dense_mean_sinr(d, n_symbols));
     frame->antenna_sinr_db = bl_to_db(d->antenna_sinr);
-    frame->bearings = d->follower.beams.bearings;
+    frame->bearings = d->follower.combiner.bearings;
 }
 
 /*
@@ -245,7 +245,7 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     frame->antenna_sinr_db =
         bl_to_db(f->alamouti ? bl_alamouti_antenna_sinr(&d->second, &d->estimator)
                              : bl_estimator_antenna_sinr(&d->estimator));
-    frame->bearings = d->beams.bearings;
+    frame->bearings = d->equalizer.bearings;
     if (frame->status == BL_FRAME_SKIPPED)
         packet->data = NULL;
 }

@@ -23,7 +23,6 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
     const int n_held = BL_MIN(max_symbols, bl_format_n_known(f) + BL_SEGMENT_SYMBOLS) + 1;
     *d = (bl_demodulator){.kernels = bl_kernels_get(),
                           .format = f,
-                          .combiner = config->combiner,
                           .header_only = max_symbols == bl_format_n_known(f),
                           .m = m,
                           .n = n,
@@ -43,15 +42,16 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
     bl_tracker_init(&d->tracker, arena, f->n_fft, max_symbols);
     if (config->cfo_tracker == BL_CFO_BLIND)
         bl_blind_init(&d->blind, arena, n);
-    if (d->combiner == BL_COMBINER_GSC)
-        bl_gsc_init(&d->beams, arena, &config->array, n, n_held);
+    bl_equalizer_init(
+        &d->equalizer, arena, config->combiner,
+        &(bl_equalizer_config){.array = &config->array, .m = m, .n = n, .max_snapshots = n_held});
     if (arena->failed)
         return;
     for (int i = 0; i < 2 * f->n_fft; i++)
         d->ones[i] = 1;
     memcpy(d->sent, f->training, f->n_training * 2 * n * sizeof(float));
-    if (d->combiner == BL_COMBINER_GSC)
-        bl_format_cycles(f, d->beams.cycles);
+    if (d->equalizer.bin_cycles)
+        bl_format_cycles(f, d->equalizer.bin_cycles);
 }
 
 void bl_demodulator_transform(bl_demodulator *d, int symbol, double tracked_slope, float *vector)
@@ -89,36 +89,18 @@ float bl_level_gain(const bl_format *f, const bl_samples *samples, uint64_t star
     return energy > 1e-30f ? sqrtf(2 * (float)m / energy) : 1;
 }
 
-/* With most bins above 10 dB, a header has no need of a smoothed channel. */
-static bool is_clear_as_it_is(bl_demodulator *d)
-{
-    bl_estimator *e = &d->estimator;
-    float shares[BL_MAX_FFT];
-    bl_estimator_solve_weights(e, d->combiner);
-    for (int k = 0; k < d->n; k++)
-        shares[k] = e->sinr[k] / (1 + e->sinr[k]);
-    return d->kernels->dot_rows(shares, e->used, d->n) > 0.92f * e->n_used;
-}
-
 void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
 {
-    const int min_snapshots = BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS);
+    bl_training_block block = {.y = d->snapshots,
+                               .sent = d->turned,
+                               .n_symbols = n_snapshots,
+                               .min_snapshots = BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS)};
     if (d->format->alamouti) {
-        bl_alamouti_fit(&d->second, &d->estimator, d->snapshots, d->turned, n_snapshots,
-                        min_snapshots, gram_of(d, sinr), sinr);
+        bl_alamouti_fit(&d->second, &d->equalizer, &d->estimator, &block, gram_of(d, sinr), sinr);
         return;
     }
-    if (d->combiner == BL_COMBINER_GSC) {
-        bl_gsc_solve_weights(&d->beams, &d->estimator, d->snapshots, d->turned, n_snapshots,
-                             min_snapshots);
-    } else {
-        bl_estimator_fit_roughly(&d->estimator, d->snapshots, d->turned, n_snapshots,
-                                 min_snapshots);
-        if (!d->header_only || !is_clear_as_it_is(d)) {
-            bl_estimator_smooth_channel(&d->estimator);
-            bl_estimator_solve_weights(&d->estimator, d->combiner);
-        }
-    }
+    block.smoothing = d->header_only ? BL_SMOOTH_IF_NOISY : BL_SMOOTH_ALWAYS;
+    bl_equalizer_fit(&d->equalizer, &d->estimator, &block);
     memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
 }
 

@@ -2,7 +2,7 @@
 #ifndef BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_H
 #define BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_H
 
-#include "array/gsc.h"
+#include "array/equalizer.h"
 #include "sync/blind.h"
 #include "sync/tracker.h"
 #include "sync/window.h"
@@ -23,12 +23,11 @@ enum { BL_SEGMENT_SYMBOLS = 64 };
 typedef struct {
     const bl_kernels *kernels;
     const bl_format *format;
-    bl_combiner_kind combiner;
     bool header_only;
     int m, n;
     bl_spectrum spectrum;
     bl_estimator estimator;
-    bl_gsc beams; /* gsc only */
+    bl_equalizer equalizer;
     bl_tracker tracker;
     bl_blind blind;     /* BL_CFO_BLIND only */
     bl_alamouti second; /* the second branch, if the format has one */

@@ -29,8 +29,8 @@ void bl_dense_init(bl_dense *d, bl_arena *arena, const bl_format *f, const bl_rx
                                                            .n = n,
                                                            .max_pilots = n_held,
                                                            .index = f->subcarrier});
-    if (!arena->failed && config->combiner == BL_COMBINER_GSC)
-        bl_format_cycles(f, d->follower.beams.cycles);
+    if (!arena->failed && d->follower.combiner.bin_cycles)
+        bl_format_cycles(f, d->follower.combiner.bin_cycles);
 }
 
 /* Transforms a slot, and returns the phase by which the lock has turned it. */

@@ -34,7 +34,7 @@ void bl_ofdm_header_rx_init(bl_ofdm_header_rx *x, bl_arena *arena, const bl_form
     /* Beams would only add work to a header on a channel that holds still. */
     const bl_rx_config no_beams = {.n_antennas = config->n_antennas};
     bl_demodulator_init(&x->demodulator, arena, f,
-                        config->combiner == BL_COMBINER_GSC ? &no_beams : config,
+                        bl_combiner_needs_geometry(config->combiner) ? &no_beams : config,
                         bl_format_n_known(f));
     if (f->dense_pilots)
         bl_dense_init(&x->dense, arena, f, config, bl_format_n_known(f));

@@ -1,6 +1,7 @@
 /* The OFDM family as a bl_waveform. */
 #include "waveform/ofdm/ofdm.h"
 
+#include "array/equalizer.h"
 #include "core/error.h"
 
 static void *format_create(bl_arena *arena, const bl_profile *profile)
@@ -19,7 +20,8 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
         return bl_fail(error, "the blind offset tracker needs sparse pilots: dense pilots give "
                               "the whole channel, and the carrier with it");
     if (((const bl_format *)format)->alamouti &&
-        (config->combiner != BL_COMBINER_MAX_SINR || config->cfo_tracker != BL_CFO_PILOTS))
+        (!bl_combiner_rule_of(config->combiner)->decodes_alamouti ||
+         config->cfo_tracker != BL_CFO_PILOTS))
         return bl_fail(error, "%s on ofdm takes only the max-sinr combiner, and tracks on pilots",
                        bl_scheme_names[config->profile.scheme]);
     return bl_check_multiuser(config, 0, error) &&

@@ -20,25 +20,28 @@ static size_t max_block_bits(const bl_layout *l)
     return 8 * (size_t)(l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES + 2);
 }
 
-static void init_estimator(bl_uplink_rx *rx, bl_arena *arena, const bl_array *array)
+static void init_estimator(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind combiner,
+                           const bl_array *array)
 {
     const bl_layout *l = rx->layout;
     rx->symbol = BL_NEW(arena, float, 2 * l->n_row);
     rx->coded = BL_NEW(arena, uint8_t, 2 * max_block_bits(l));
     bl_estimator_init(&rx->estimator, arena, rx->m, l->n_row);
     bl_tracker_init(&rx->tracker, arena, l->grid->n_fft, l->n_known);
-    if (rx->combiner == BL_COMBINER_GSC)
-        bl_gsc_init(&rx->beams, arena, array, l->n_row, l->n_known);
+    bl_equalizer_init(&rx->equalizer, arena, combiner,
+                      &(bl_equalizer_config){
+                          .array = array, .m = rx->m, .n = l->n_row, .max_snapshots = l->n_known});
 }
 
-static void init_follower(bl_uplink_rx *rx, bl_arena *arena, const bl_array *array)
+static void init_follower(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind combiner,
+                          const bl_array *array)
 {
     const bl_layout *l = rx->layout;
     rx->equalised = BL_NEW(arena, float, bl_layout_n_data(l) * 2 * l->n_row);
     rx->sinr = BL_NEW(arena, float, bl_layout_n_data(l) * l->n_row);
     rx->spread = BL_NEW(arena, int8_t, 2 * max_block_bits(l));
     bl_fading_equalizer_init(&rx->follower, arena,
-                             &(bl_fading_equalizer_config){.combiner = rx->combiner,
+                             &(bl_fading_equalizer_config){.combiner = combiner,
                                                            .array = array,
                                                            .differential = l->profile.differential,
                                                            .m = rx->m,
@@ -52,7 +55,6 @@ void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, in
 {
     const int n = l->n_row;
     *rx = (bl_uplink_rx){.layout = l,
-                         .combiner = combiner,
                          .m = m,
                          .snapshots = BL_NEW(arena, float, l->n_known * 2 * m * n),
                          .turned = BL_NEW(arena, float, l->n_known * 2 * n),
@@ -62,9 +64,9 @@ void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, in
         rx->index[k] = (float)k - (float)(l->width - 1) / 2;
     bl_viterbi_init(&rx->viterbi, arena, max_block_bits(l));
     if (l->profile.dense_pilots)
-        init_follower(rx, arena, array);
+        init_follower(rx, arena, combiner, array);
     else
-        init_estimator(rx, arena, array);
+        init_estimator(rx, arena, combiner, array);
 }
 
 /* Copies the block's subchannels of one symbol. */
@@ -92,17 +94,14 @@ static double mean_db(const float *sinr, int n)
     return sum;
 }
 
-static void fit_weights(bl_uplink_rx *rx, const float *sent, int n_symbols, bool roughly)
+static void fit_weights(bl_uplink_rx *rx, const float *sent, int n_symbols, bl_smoothing smoothing)
 {
-    bl_estimator *e = &rx->estimator;
-    const int min_snapshots = SNAPSHOTS_PER_ANTENNA * e->m;
-    if (rx->combiner == BL_COMBINER_GSC) {
-        bl_gsc_solve_weights(&rx->beams, e, rx->snapshots, sent, n_symbols, min_snapshots);
-        return;
-    }
-    (roughly ? bl_estimator_fit_roughly : bl_estimator_fit)(e, rx->snapshots, sent, n_symbols,
-                                                            min_snapshots);
-    bl_estimator_solve_weights(e, rx->combiner);
+    bl_equalizer_fit(&rx->equalizer, &rx->estimator,
+                     &(bl_training_block){.y = rx->snapshots,
+                                          .sent = sent,
+                                          .n_symbols = n_symbols,
+                                          .min_snapshots = SNAPSHOTS_PER_ANTENNA * rx->m,
+                                          .smoothing = smoothing});
 }
 
 static void track(bl_uplink_rx *rx, int layer)
@@ -127,12 +126,12 @@ static void estimate(bl_uplink_rx *rx, const bl_grant *grant, bl_uplink_result *
 {
     const bl_layout *l = rx->layout;
     bl_estimator *e = &rx->estimator;
-    fit_weights(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training, true);
+    fit_weights(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training, BL_SMOOTH_NEVER);
     track(rx, grant->layer);
     for (int i = 0; i < l->n_known; i++)
         e->kernels->turn(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
                          (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, 1, e->n);
-    fit_weights(rx, rx->turned, l->n_known, false);
+    fit_weights(rx, rx->turned, l->n_known, BL_SMOOTH_ALWAYS);
     result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
     result->sinr_db = mean_db(e->sinr, l->width);
 }
@@ -224,18 +223,19 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, co
                          bool search, bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
-    const bool dense = l->profile.dense_pilots, has_beams = rx->combiner == BL_COMBINER_GSC;
-    bl_gsc *beams = dense ? &rx->follower.beams : &rx->beams;
-    for (int k = 0; has_beams && k < l->width; k++)
-        beams->cycles[k] = (float)(l->grid->first_bin + l->bins[grant->block * l->width + k]) /
-                           (float)l->grid->n_fft;
+    const bool dense = l->profile.dense_pilots;
+    const bl_equalizer *combiner = dense ? &rx->follower.combiner : &rx->equalizer;
+    for (int k = 0; combiner->bin_cycles && k < l->width; k++)
+        combiner->bin_cycles[k] =
+            (float)(l->grid->first_bin + l->bins[grant->block * l->width + k]) /
+            (float)l->grid->n_fft;
     for (int i = 0; i < l->n_known; i++)
         gather(rx, bins, l->known[i], grant->block, rx->snapshots + i * 2 * rx->m * l->n_row);
     if (dense)
         follow(rx, bins, grant, result);
     else
         estimate(rx, grant, result);
-    result->bearings = has_beams ? beams->bearings : (bl_bearings){0};
+    result->bearings = combiner->bearings;
     result->mcs = grant->mcs;
     const bool hopeless = search && result->sinr_db < hopeless_db;
     result->ok = !hopeless && read_packet(rx, bins, frame, grant, grant->mcs, result->packet);

@@ -32,14 +32,13 @@ typedef struct {
 /* Decodes one mobile at a time. Each thread has its own. */
 typedef struct {
     const bl_layout *layout;
-    bl_combiner_kind combiner;
     int m;
     bl_viterbi viterbi;
     float *snapshots, *turned, *cells, *index;
 
     /* With the usual pilots. */
     bl_estimator estimator;
-    bl_gsc beams; /* gsc only */
+    bl_equalizer equalizer;
     bl_tracker tracker;
     float *symbol;
     uint8_t *coded;
