@@ -1,0 +1,77 @@
+#include "waveform/ofdm/demodulator_parts.h"
+
+#include <string.h>
+
+enum { MIN_SNAPSHOTS = 24 };
+
+void bl_demodulator_transform(bl_demodulator *d, int symbol, double tracked_slope, float *vector)
+{
+    const bl_format *f = d->format;
+    const int at = bl_format_symbol_at(f, symbol), limit = bl_max_clock_shift(at);
+    const double late_samples = -d->lock.clock_error * at - tracked_slope * f->n_fft;
+    d->shifts[symbol] = (int)lrint(BL_CLAMP(late_samples, -limit, limit));
+    const int begin = at + d->lock.window.begin + d->shifts[symbol];
+    bl_spectrum_vector(&d->spectrum, d->samples, d->lock.start + (uint64_t)begin, vector);
+    if (d->has_offset)
+        d->kernels->scale_add(vector, d->offset, -1, vector, 2 * d->m * d->n);
+}
+
+void bl_demodulator_turn_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked,
+                              int slot)
+{
+    const ramp r = ramp_of(d, symbol, tracked);
+    turn(d, bl_demodulator_plane(d, d->turned, slot), bl_demodulator_plane(d, d->sent, symbol), r,
+         1);
+    if (d->format->alamouti) {
+        float *plane = bl_demodulator_plane(d, d->second.turned, slot);
+        second_sent(d, symbol, plane);
+        turn(d, plane, plane, r, 1);
+    }
+}
+
+void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
+{
+    bl_training_block block = {.y = d->snapshots,
+                               .sent = d->turned,
+                               .n_symbols = n_snapshots,
+                               .min_snapshots = BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS)};
+    if (d->format->alamouti) {
+        bl_alamouti_fit(&d->second, &d->equalizer, &d->estimator, &block, gram_of(d, sinr), sinr);
+        return;
+    }
+    block.smoothing = d->header_only ? BL_SMOOTH_IF_NOISY : BL_SMOOTH_ALWAYS;
+    bl_equalizer_fit(&d->equalizer, &d->estimator, &block);
+    memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
+}
+
+static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_sync_estimate *lock,
+                       int n_known)
+{
+    d->samples = samples;
+    d->lock = *lock;
+    d->n_known = n_known;
+    d->segment_symbols = 0;
+    d->has_offset = false;
+    bl_spectrum_shape(&d->spectrum, lock->window.n_fold, true);
+    bl_spectrum_tune(&d->spectrum, lock->cfo_cycles,
+                     bl_level_gain(d->format, samples, lock->start, d->m));
+    for (int s = 0; s < n_known; s++) {
+        bl_demodulator_transform(d, s, 0, snapshot(d, s));
+        bl_demodulator_turn_sent(d, s, NULL, s);
+    }
+    bl_demodulator_remove_dc(d);
+}
+
+void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples,
+                          const bl_sync_estimate *lock, int n_known, int snapshots_per_antenna)
+{
+    take_known(d, samples, lock, n_known);
+    bl_demodulator_fit_weights(d, n_known, snapshots_per_antenna, d->sinr);
+}
+
+void bl_demodulator_least_squares(bl_demodulator *d, const bl_samples *samples,
+                                  const bl_sync_estimate *lock)
+{
+    take_known(d, samples, lock, d->format->n_training);
+    bl_estimator_least_squares(&d->estimator, d->snapshots, d->turned, d->n_known);
+}
