@@ -33,23 +33,23 @@ typedef struct {
     float *planes[2], *rows[3];
 } bl_channel_interp;
 
-void bl_channel_interp_init(bl_channel_interp *fading, bl_arena *arena, int n_branches, int n,
+void bl_channel_interp_init(bl_channel_interp *interp, bl_arena *arena, int n_branches, int n,
                             int max_pilots, const float *index);
 
 /* Finds the noise and the carrier. `noises` count only where the row `inner` is 1. */
-void bl_channel_interp_measure(bl_channel_interp *fading, const float *used, const float *inner,
+void bl_channel_interp_measure(bl_channel_interp *interp, const float *used, const float *inner,
                                double expected_turns);
 
 /* Prepares bl_channel_interp_channel. */
-void bl_channel_interp_smooth(bl_channel_interp *fading);
+void bl_channel_interp_smooth(bl_channel_interp *interp);
 
 /* The last pilot symbol before a slot that lies between two. */
-int bl_channel_interp_pilot_before(const bl_channel_interp *fading, int slot);
+int bl_channel_interp_pilot_before(const bl_channel_interp *interp, int slot);
 
 /* Writes a vector of branches. */
-void bl_channel_interp_channel(const bl_channel_interp *fading, int slot, float *channel);
+void bl_channel_interp_channel(const bl_channel_interp *interp, int slot, float *channel);
 
 /* Writes a row for each branch: 1 over its noise. */
-void bl_channel_interp_precision(const bl_channel_interp *fading, int slot, float *precision);
+void bl_channel_interp_precision(const bl_channel_interp *interp, int slot, float *precision);
 
 #endif

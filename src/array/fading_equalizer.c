@@ -29,7 +29,7 @@ void bl_fading_equalizer_init(bl_fading_equalizer *f, bl_arena *arena,
         &f->combiner, arena, c->combiner,
         &(bl_equalizer_config){
             .array = c->array, .m = c->m, .n = n, .max_snapshots = c->max_pilots, .fading = true});
-    bl_channel_interp_init(&f->fading, arena, f->combiner.n_branches, n, c->max_pilots, c->index);
+    bl_channel_interp_init(&f->interp, arena, f->combiner.n_branches, n, c->max_pilots, c->index);
 }
 
 static void mark_bins(bl_fading_equalizer *f, const float *sent)
@@ -97,8 +97,8 @@ void bl_fading_equalizer_take(bl_fading_equalizer *f, const float *y, const floa
 void bl_fading_equalizer_fit(bl_fading_equalizer *f, const int *slots, int n_pilots,
                              double expected_turns)
 {
-    bl_channel_interp *fading = &f->fading;
-    const int n = f->config.n, size = 2 * fading->n_branches * n;
+    bl_channel_interp *interp = &f->interp;
+    const int n = f->config.n, size = 2 * interp->n_branches * n;
     f->antenna_sinr = best_antenna_sinr(f, n_pilots);
     bl_equalizer_fit_first_stage(&f->combiner,
                                  &(bl_pilot_block){.channels = f->raw,
@@ -106,16 +106,16 @@ void bl_fading_equalizer_fit(bl_fading_equalizer *f, const int *slots, int n_pil
                                                    .n_residuals = n_unwanted(&f->config, n_pilots),
                                                    .used = f->inner});
 
-    fading->n_pilots = n_pilots;
-    memcpy(fading->slots, slots, n_pilots * sizeof *slots);
+    interp->n_pilots = n_pilots;
+    memcpy(interp->slots, slots, n_pilots * sizeof *slots);
     for (int p = 0; p < n_pilots; p++) {
-        bl_equalizer_branches(&f->combiner, fading->pilots + p * size,
+        bl_equalizer_branches(&f->combiner, interp->pilots + p * size,
                               f->raw + p * 2 * f->config.m * n);
-        block_user(f, fading->noises + p * size, fading->pilots + p * size, fading->n_branches);
+        block_user(f, interp->noises + p * size, interp->pilots + p * size, interp->n_branches);
     }
-    bl_channel_interp_measure(fading, f->used, f->inner, expected_turns);
+    bl_channel_interp_measure(interp, f->used, f->inner, expected_turns);
     if (!f->config.differential)
-        bl_channel_interp_smooth(fading);
+        bl_channel_interp_smooth(interp);
 }
 
 void bl_fading_equalizer_apply(bl_fading_equalizer *f, int slot, const float *y, float phase,
@@ -123,22 +123,22 @@ void bl_fading_equalizer_apply(bl_fading_equalizer *f, int slot, const float *y,
 {
     const bl_kernels *kernels = f->kernels;
     const bl_fading_equalizer_config *c = &f->config;
-    const bl_channel_interp *fading = &f->fading;
-    const int n = c->n, n_branches = fading->n_branches, size = 2 * n_branches * n;
-    const int before = bl_channel_interp_pilot_before(fading, slot);
+    const bl_channel_interp *interp = &f->interp;
+    const int n = c->n, n_branches = interp->n_branches, size = 2 * n_branches * n;
+    const int before = bl_channel_interp_pilot_before(interp, slot);
     if (!c->differential)
-        bl_channel_interp_channel(fading, slot, f->channel);
+        bl_channel_interp_channel(interp, slot, f->channel);
     else
         memcpy(f->channel,
-               fading->slots[before] == slot - 1 ? fading->pilots + before * size : f->branches,
+               interp->slots[before] == slot - 1 ? interp->pilots + before * size : f->branches,
                size * sizeof(float));
 
     bl_equalizer_branches(&f->combiner, f->branches, y);
-    phase = (float)bl_wrap_turns(phase + fading->turns_per_slot * slot);
-    slope += fading->slope;
+    phase = (float)bl_wrap_turns(phase + interp->turns_per_slot * slot);
+    slope += interp->slope;
     kernels->turn(f->branches, f->branches, -phase - slope * c->index[0], -slope, n_branches, n);
 
-    bl_channel_interp_precision(fading, slot, f->precision);
+    bl_channel_interp_precision(interp, slot, f->precision);
     bl_diversity_weights(kernels, f->weights, f->channel, f->precision, f->combiner.diversity,
                          n_branches, n);
     kernels->combine(f->gain, f->weights, f->channel, n_branches, n);
@@ -159,7 +159,7 @@ const float *bl_fading_equalizer_weights(bl_fading_equalizer *f, float *vector)
         for (int i = 0; i < 2 * m * n; i++)
             f->channel[i] = i / n == 2 * a ? 1 : 0;
         bl_equalizer_branches(&f->combiner, f->branches, f->channel);
-        f->kernels->combine(plane, f->branches, f->weights, f->fading.n_branches, n);
+        f->kernels->combine(plane, f->branches, f->weights, f->interp.n_branches, n);
         f->kernels->scale_rows(plane, plane, f->gain, 2, n);
     }
     return vector;

@@ -26,7 +26,7 @@ typedef struct {
     const bl_kernels *kernels;
     bl_fading_equalizer_config config;
     bl_equalizer combiner;    /* fill its `bin_cycles`, and read its `bearings` */
-    bl_channel_interp fading; /* has the results: turns_per_slot, slope */
+    bl_channel_interp interp; /* has the results: turns_per_slot, slope */
     float antenna_sinr;       /* the best single antenna's, linear */
 
     float *used; /* row: 1 where pilots were sent */
@@ -35,37 +35,37 @@ typedef struct {
     float *branches, *channel, *weights, *precision, *gain;
 } bl_fading_equalizer;
 
-void bl_fading_equalizer_init(bl_fading_equalizer *follower, bl_arena *arena,
+void bl_fading_equalizer_init(bl_fading_equalizer *equalizer, bl_arena *arena,
                               const bl_fading_equalizer_config *config);
 
 /*
  * Takes each of n_pilots pilot symbols in order, 2 at least. y is its vector, at about unit power,
  * and sent its plane, of magnitude 1 or 0, turned by any ramp that is known.
  */
-void bl_fading_equalizer_take(bl_fading_equalizer *follower, const float *y, const float *sent,
+void bl_fading_equalizer_take(bl_fading_equalizer *equalizer, const float *y, const float *sent,
                               int pilot, int n_pilots);
 
 /*
  * slots count symbols, and rise by at most BL_PILOT_SPACING from pilot to pilot. The carrier is
  * sought near expected_turns for each slot.
  */
-void bl_fading_equalizer_fit(bl_fading_equalizer *follower, const int *slots, int n_pilots,
+void bl_fading_equalizer_fit(bl_fading_equalizer *equalizer, const int *slots, int n_pilots,
                              double expected_turns);
 
 /*
  * Equalises a data symbol that lies between those pilots, and that a known ramp has turned by
  * phase + slope * index. Writes a plane and a row. Differential symbols must come in order.
  */
-void bl_fading_equalizer_apply(bl_fading_equalizer *follower, int slot, const float *y, float phase,
-                               float slope, float *symbol, float *sinr);
+void bl_fading_equalizer_apply(bl_fading_equalizer *equalizer, int slot, const float *y,
+                               float phase, float slope, float *symbol, float *sinr);
 
 /* The vector that the last symbol's weights amount to, up to a phase. It ends the frame's run. */
-const float *bl_fading_equalizer_weights(bl_fading_equalizer *follower, float *vector);
+const float *bl_fading_equalizer_weights(bl_fading_equalizer *equalizer, float *vector);
 
 /* The last pilot symbol over what was sent: each antenna's channel, with all that disturbed it. */
 static inline const float *bl_fading_equalizer_last_pilots(const bl_fading_equalizer *f)
 {
-    return f->raw + (size_t)(f->fading.n_pilots - 1) * 2 * f->config.m * f->config.n;
+    return f->raw + (size_t)(f->interp.n_pilots - 1) * 2 * f->config.m * f->config.n;
 }
 
 #endif

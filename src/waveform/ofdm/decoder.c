@@ -181,7 +181,7 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_es
     frame->clock_ppm = d->clock_error * 1e6;
     frame->sinr_db = bl_to_db(bl_dense_mean_sinr(d, n_symbols));
     frame->antenna_sinr_db = bl_to_db(d->antenna_sinr);
-    frame->bearings = d->follower.combiner.bearings;
+    frame->bearings = d->equalizer.combiner.bearings;
 }
 
 /*
@@ -192,7 +192,7 @@ static void settle_branches(bl_demodulator *d, const bl_packet *packet)
 {
     bl_demodulator_run(
         d, BL_MIN(bl_format_n_symbols(d->format, packet), d->n_known + SETTLING_SYMBOLS));
-    const bl_sync_estimate lock = bl_demodulator_lock(d);
+    const bl_sync_estimate lock = bl_demodulator_sync(d);
     bl_demodulator_train(d, d->samples, &lock, d->n_known, FIRST_SNAPSHOTS);
 }
 
@@ -234,7 +234,7 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     else
         frame->status = retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
 
-    lock = bl_demodulator_lock(d);
+    lock = bl_demodulator_sync(d);
     frame->cfo_hz = lock.cfo_cycles * x->rate_hz;
     const float slope =
         f->alamouti ? bl_alamouti_slope(&d->second, &d->estimator) : d->estimator.slope;

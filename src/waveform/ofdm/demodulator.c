@@ -65,11 +65,11 @@ float bl_level_gain(const bl_format *f, const bl_samples *samples, uint64_t star
     return energy > 1e-30f ? sqrtf(2 * (float)m / energy) : 1;
 }
 
-bl_sync_estimate bl_demodulator_lock(const bl_demodulator *d)
+bl_sync_estimate bl_demodulator_sync(const bl_demodulator *d)
 {
-    bl_sync_estimate lock = d->lock;
-    lock.cfo_cycles += d->tracker.cfo_cycles;
-    lock.clock_error =
-        BL_CLAMP(lock.clock_error + d->tracker.clock_error, -max_clock_error, max_clock_error);
-    return lock;
+    bl_sync_estimate sync = d->sync;
+    sync.cfo_cycles += d->tracker.cfo_cycles;
+    sync.clock_error =
+        BL_CLAMP(sync.clock_error + d->tracker.clock_error, -max_clock_error, max_clock_error);
+    return sync;
 }

@@ -33,7 +33,7 @@ typedef struct {
     bl_alamouti second; /* the second branch, if the format has one */
 
     const bl_samples *samples;
-    bl_sync_estimate lock;
+    bl_sync_estimate sync;
     int n_known, n_symbols;
     int segment_symbols; /* payload symbols that share a row of sinr; 0 before a refit */
     bool has_offset;
@@ -66,29 +66,29 @@ int bl_demodulator_margin(const bl_format *format, int n_samples);
  * snapshots_per_antenna is as in bl_estimator_fit.
  */
 void bl_demodulator_train(bl_demodulator *demodulator, const bl_samples *samples,
-                          const bl_sync_estimate *lock, int n_known, int snapshots_per_antenna);
+                          const bl_sync_estimate *sync, int n_known, int snapshots_per_antenna);
 
 /* bl_estimator_least_squares on the training. */
 void bl_demodulator_least_squares(bl_demodulator *demodulator, const bl_samples *samples,
-                                  const bl_sync_estimate *lock);
+                                  const bl_sync_estimate *sync);
 
 /* Equalises the burst's n_symbols with those weights, tracking on the pilots. */
 void bl_demodulator_run(bl_demodulator *demodulator, int n_symbols);
 
 /* The same, tracking on the payload's data cells, which are of this mode. It overwrites `sent`. */
-void bl_demodulator_run_blind(bl_demodulator *demodulator, int n_symbols, const bl_mapper *mode);
+void bl_demodulator_run_blind(bl_demodulator *demodulator, int n_symbols, const bl_mapper *mapper);
 
 /* Does it all again, with the decisions that are now in `sent` as further training. */
 void bl_demodulator_refit(bl_demodulator *demodulator, int snapshots_per_antenna);
 
 /* The lock, corrected by what tracking found. */
-bl_sync_estimate bl_demodulator_lock(const bl_demodulator *demodulator);
+bl_sync_estimate bl_demodulator_sync(const bl_demodulator *demodulator);
 
 /* The SINR after combining, as a linear mean over the bins, checked against the pilots. */
 double bl_demodulator_mean_sinr(const bl_demodulator *demodulator);
 
 /* The same, checked against the data cells' distance from the constellation. */
-double bl_demodulator_blind_sinr(const bl_demodulator *demodulator, const bl_mapper *mode);
+double bl_demodulator_blind_sinr(const bl_demodulator *demodulator, const bl_mapper *mapper);
 
 static inline float *bl_demodulator_plane(const bl_demodulator *d, float *planes, int symbol)
 {

@@ -7,7 +7,7 @@
 static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
 {
     const bl_format *f = d->format;
-    const int centre = (int)lrint(-d->lock.cfo_cycles * f->n_fft) - f->first_bin;
+    const int centre = (int)lrint(-d->sync.cfo_cycles * f->n_fft) - f->first_bin;
     const float *const turned[] = {d->turned, d->second.turned};
     const int n_branches = f->alamouti ? 2 : 1; /* orthogonal, so each is fitted alone */
     float weight = 0, residual = 0, n_free = -1;

@@ -8,9 +8,9 @@
 typedef struct {
     const bl_format *format;
     bl_spectrum spectrum;
-    bl_fading_equalizer follower;
+    bl_fading_equalizer equalizer;
     const bl_samples *samples;
-    bl_sync_estimate lock;
+    bl_sync_estimate sync;
     int shift; /* of the windows, to follow the clock */
     int *slots;
     float *snapshot, *turned;
@@ -25,7 +25,7 @@ void bl_dense_init(bl_dense *dense, bl_arena *arena, const bl_format *format,
                    const bl_rx_config *config, int max_symbols);
 
 /* Equalises the symbols from first_symbol up to n_symbols, which must end the header or frame. */
-void bl_dense_run(bl_dense *dense, const bl_samples *samples, const bl_sync_estimate *lock,
+void bl_dense_run(bl_dense *dense, const bl_samples *samples, const bl_sync_estimate *sync,
                   int first_symbol, int n_symbols);
 
 static inline float *bl_dense_plane(const bl_dense *d, int symbol)

@@ -35,9 +35,9 @@ typedef struct {
 static inline ramp ramp_of(const bl_demodulator *d, int symbol, const bl_track_point *tracked)
 {
     const int at = bl_format_symbol_at(d->format, symbol);
-    const int begin = d->lock.window.begin + d->shifts[symbol];
-    const double phase = d->lock.cfo_cycles * (at + begin) + (tracked ? tracked->phase : 0);
-    const double slope = (begin + d->lock.clock_error * at) / d->format->n_fft;
+    const int begin = d->sync.window.begin + d->shifts[symbol];
+    const double phase = d->sync.cfo_cycles * (at + begin) + (tracked ? tracked->phase : 0);
+    const double slope = (begin + d->sync.clock_error * at) / d->format->n_fft;
     return (ramp){(float)(phase - (double)lrint(phase)),
                   (float)(slope + (tracked ? tracked->slope : 0))};
 }

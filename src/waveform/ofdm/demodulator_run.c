@@ -145,27 +145,27 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
 }
 
 /* QAM's fourth powers scatter even without noise, but come close enough for decisions to finish. */
-static void track_on_slices(bl_demodulator *d, const bl_mapper *mode)
+static void track_on_slices(bl_demodulator *d, const bl_mapper *mapper)
 {
     bl_tracker_smooth(&d->tracker);
     for (int s = d->n_known; s < d->n_symbols; s++) {
         const ramp r = ramp_of(d, s, &d->tracker.points[s]);
         float *plane = bl_demodulator_plane(d, d->sent, s);
         turn(d, plane, bl_demodulator_plane(d, d->symbols, s), r, -1);
-        bl_blind_search(&d->blind, mode, d->sinr, plane);
-        bl_blind_slice(mode, plane);
+        bl_blind_search(&d->blind, mapper, d->sinr, plane);
+        bl_blind_slice(mapper, plane);
     }
     track_all_on_sent(d);
 }
 
-void bl_demodulator_run_blind(bl_demodulator *d, int n_symbols, const bl_mapper *mode)
+void bl_demodulator_run_blind(bl_demodulator *d, int n_symbols, const bl_mapper *mapper)
 {
     const bl_format *f = d->format;
     track_known(d, n_symbols);
 
     /* The header's phase says which of the constellation's look-alike turns is the true one. */
     const double drift_turns = d->tracker.phase.rate * (f->n_fft + f->n_prefix);
-    bl_blind_start(&d->blind, mode, d->sinr, d->tracker.phase.value + drift_turns, drift_turns);
+    bl_blind_start(&d->blind, mapper, d->sinr, d->tracker.phase.value + drift_turns, drift_turns);
     for (int s = d->n_known; s < n_symbols; s++) {
         const bl_track_point guess = {.phase = d->blind.turns, .slope = predict(d, s)->slope};
         bl_demodulator_transform(d, s, guess.slope, snapshot(d, d->n_known));
@@ -176,8 +176,8 @@ void bl_demodulator_run_blind(bl_demodulator *d, int n_symbols, const bl_mapper 
         bl_tracker_take(&d->tracker, guess.phase, &reading);
         bl_blind_follow(&d->blind, &reading);
     }
-    for (int pass = 0; pass < SLICING_PASSES && mode->bits_per_cell > 2; pass++)
-        track_on_slices(d, mode);
+    for (int pass = 0; pass < SLICING_PASSES && mapper->bits_per_cell > 2; pass++)
+        track_on_slices(d, mapper);
     equalise(d);
 }
 
@@ -223,14 +223,14 @@ double bl_demodulator_mean_sinr(const bl_demodulator *d)
     return sum / (d->n_symbols - d->n_known) * n_cells / misfit;
 }
 
-double bl_demodulator_blind_sinr(const bl_demodulator *d, const bl_mapper *mode)
+double bl_demodulator_blind_sinr(const bl_demodulator *d, const bl_mapper *mapper)
 {
     const bl_format *f = d->format;
     const int n_payload = d->n_symbols - d->n_known;
     double misfit = 0, sum = 0;
     for (int s = d->n_known; s < d->n_symbols; s++) {
         float error[BL_MAX_FFT];
-        bl_mapper_error(mode, bl_demodulator_plane(d, d->symbols, s), error);
+        bl_mapper_error(mapper, bl_demodulator_plane(d, d->symbols, s), error);
         misfit += d->kernels->dot_rows(bl_demodulator_sinr(d, s), error, d->n);
         sum += d->kernels->dot_rows(bl_demodulator_sinr(d, s), f->data_mask, d->n);
     }

@@ -8,10 +8,10 @@ void bl_demodulator_transform(bl_demodulator *d, int symbol, double tracked_slop
 {
     const bl_format *f = d->format;
     const int at = bl_format_symbol_at(f, symbol), limit = bl_max_clock_shift(at);
-    const double late_samples = -d->lock.clock_error * at - tracked_slope * f->n_fft;
+    const double late_samples = -d->sync.clock_error * at - tracked_slope * f->n_fft;
     d->shifts[symbol] = (int)lrint(BL_CLAMP(late_samples, -limit, limit));
-    const int begin = at + d->lock.window.begin + d->shifts[symbol];
-    bl_spectrum_vector(&d->spectrum, d->samples, d->lock.start + (uint64_t)begin, vector);
+    const int begin = at + d->sync.window.begin + d->shifts[symbol];
+    bl_spectrum_vector(&d->spectrum, d->samples, d->sync.start + (uint64_t)begin, vector);
     if (d->has_offset)
         d->kernels->scale_add(vector, d->offset, -1, vector, 2 * d->m * d->n);
 }
@@ -44,17 +44,17 @@ void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_ante
     memcpy(sinr, d->estimator.sinr, d->n * sizeof *sinr);
 }
 
-static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_sync_estimate *lock,
+static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_sync_estimate *sync,
                        int n_known)
 {
     d->samples = samples;
-    d->lock = *lock;
+    d->sync = *sync;
     d->n_known = n_known;
     d->segment_symbols = 0;
     d->has_offset = false;
-    bl_spectrum_shape(&d->spectrum, lock->window.n_fold, true);
-    bl_spectrum_tune(&d->spectrum, lock->cfo_cycles,
-                     bl_level_gain(d->format, samples, lock->start, d->m));
+    bl_spectrum_shape(&d->spectrum, sync->window.n_fold, true);
+    bl_spectrum_tune(&d->spectrum, sync->cfo_cycles,
+                     bl_level_gain(d->format, samples, sync->start, d->m));
     for (int s = 0; s < n_known; s++) {
         bl_demodulator_transform(d, s, 0, snapshot(d, s));
         bl_demodulator_turn_sent(d, s, NULL, s);
@@ -63,15 +63,15 @@ static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_sy
 }
 
 void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples,
-                          const bl_sync_estimate *lock, int n_known, int snapshots_per_antenna)
+                          const bl_sync_estimate *sync, int n_known, int snapshots_per_antenna)
 {
-    take_known(d, samples, lock, n_known);
+    take_known(d, samples, sync, n_known);
     bl_demodulator_fit_weights(d, n_known, snapshots_per_antenna, d->sinr);
 }
 
 void bl_demodulator_least_squares(bl_demodulator *d, const bl_samples *samples,
-                                  const bl_sync_estimate *lock)
+                                  const bl_sync_estimate *sync)
 {
-    take_known(d, samples, lock, d->format->n_training);
+    take_known(d, samples, sync, d->format->n_training);
     bl_estimator_least_squares(&d->estimator, d->snapshots, d->turned, d->n_known);
 }

@@ -61,7 +61,7 @@ void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d)
     list_bins(x, f);
     take_symbols(x, f, d->symbols, d->n_symbols);
     take_vectors(x, f, d->estimator.channel, d->estimator.weights,
-                 bl_level_gain(f, d->samples, d->lock.start, d->m));
+                 bl_level_gain(f, d->samples, d->sync.start, d->m));
     float sums[BL_MAX_ANTENNAS] = {0};
     int best = 0;
     for (int a = 0; a < d->m; a++) {
@@ -78,12 +78,12 @@ void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d)
 void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols)
 {
     const bl_format *f = d->format;
-    bl_fading_equalizer *follower = &d->follower;
+    bl_fading_equalizer *equalizer = &d->equalizer;
     list_bins(x, f);
     take_symbols(x, f, d->symbols, n_symbols);
-    const float *weights = bl_fading_equalizer_weights(follower, d->snapshot);
-    take_vectors(x, f, bl_fading_equalizer_last_pilots(follower), weights,
-                 bl_level_gain(f, d->samples, d->lock.start, x->n_antennas));
+    const float *weights = bl_fading_equalizer_weights(equalizer, d->snapshot);
+    take_vectors(x, f, bl_fading_equalizer_last_pilots(equalizer), weights,
+                 bl_level_gain(f, d->samples, d->sync.start, x->n_antennas));
     for (int i = 0; i < x->n_bins; i++) {
         x->sinr[i] = 0;
         for (int s = n_symbols - x->n_symbols; s < n_symbols; s++)

@@ -184,7 +184,7 @@ void bl_ofdm_header_rx_refine(bl_ofdm_header_rx *x, const bl_samples *samples,
                               bl_sync_estimate *lock)
 {
     if (!x->format->dense_pilots) {
-        *lock = bl_demodulator_lock(&x->demodulator);
+        *lock = bl_demodulator_sync(&x->demodulator);
         lock->window = refine_window(x, lock->window);
     } else if (x->dense.antenna_sinr > 1) {
         bl_demodulator_least_squares(&x->demodulator, samples, lock);

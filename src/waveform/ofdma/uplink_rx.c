@@ -40,7 +40,7 @@ static void init_follower(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind co
     rx->equalised = BL_NEW(arena, float, bl_layout_n_data(l) * 2 * l->n_row);
     rx->sinr = BL_NEW(arena, float, bl_layout_n_data(l) * l->n_row);
     rx->spread = BL_NEW(arena, int8_t, 2 * max_block_bits(l));
-    bl_fading_equalizer_init(&rx->follower, arena,
+    bl_fading_equalizer_init(&rx->fading, arena,
                              &(bl_fading_equalizer_config){.combiner = combiner,
                                                            .array = array,
                                                            .differential = l->profile.differential,
@@ -171,7 +171,7 @@ static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
                    bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
-    bl_fading_equalizer *f = &rx->follower;
+    bl_fading_equalizer *f = &rx->fading;
     /* Left in, the window's slope would keep part of the mobile in what counts as noise. */
     const float slope = (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
     for (int i = 0; i < l->n_known; i++) {
@@ -181,7 +181,7 @@ static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
                                  l->n_known);
     }
     bl_fading_equalizer_fit(f, l->known, l->n_known, 0);
-    result->cfo_subcarriers = f->fading.turns_per_slot * l->grid->n_fft / l->n_symbol;
+    result->cfo_subcarriers = f->interp.turns_per_slot * l->grid->n_fft / l->n_symbol;
     result->sinr_db = 0;
     for (int s = 0, i = 0; s < l->n_symbols; s++) {
         if (bl_layout_is_known(l, s))
@@ -199,7 +199,7 @@ static void demap_followed(bl_uplink_rx *rx, const bl_mapper *mode)
     const bl_layout *l = rx->layout;
     const int n_data = bl_layout_n_data(l), n_coded = 2 * mode->n_bits;
     for (int i = 0; i < n_data; i++)
-        bl_mapper_demap(mode, rx->follower.kernels, rx->equalised + i * 2 * l->n_row,
+        bl_mapper_demap(mode, rx->fading.kernels, rx->equalised + i * 2 * l->n_row,
                         rx->sinr + i * l->n_row, rx->spread + i * n_coded);
     bl_time_deinterleave(rx->viterbi.llr, rx->spread, n_data, n_coded);
 }
@@ -224,7 +224,7 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, co
 {
     const bl_layout *l = rx->layout;
     const bool dense = l->profile.dense_pilots;
-    const bl_equalizer *combiner = dense ? &rx->follower.combiner : &rx->equalizer;
+    const bl_equalizer *combiner = dense ? &rx->fading.combiner : &rx->equalizer;
     for (int k = 0; combiner->bin_cycles && k < l->width; k++)
         combiner->bin_cycles[k] =
             (float)(l->grid->first_bin + l->bins[grant->block * l->width + k]) /
@@ -277,7 +277,7 @@ static void describe_followed(const bl_uplink_rx *rx, int block, bl_frame_detail
     const int *own = l->bins + block * l->width;
     for (int k = 0; k < l->width; k++) {
         x->sinr[own[k]] = 0;
-        x->antenna_sinr[own[k]] = rx->follower.antenna_sinr;
+        x->antenna_sinr[own[k]] = rx->fading.antenna_sinr;
         for (int i = 0; i < x->n_symbols; i++) {
             x->symbols[i * x->n_bins + own[k]] = cell_at(rx, rx->equalised, i, k);
             x->sinr[own[k]] += rx->sinr[i * l->n_row + k] / (float)x->n_symbols;
@@ -292,7 +292,7 @@ void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_fr
     const float *weights = rx->estimator.weights;
     if (l->profile.dense_pilots) {
         describe_followed(rx, block, x);
-        weights = bl_fading_equalizer_weights(&rx->follower, rx->cells);
+        weights = bl_fading_equalizer_weights(&rx->fading, rx->cells);
     } else {
         describe_still(rx, bins, block, x);
     }

@@ -44,7 +44,7 @@ typedef struct {
     uint8_t *coded;
 
     /* With dense ones. */
-    bl_fading_equalizer follower;
+    bl_fading_equalizer fading;
     float *equalised, *sinr; /* a plane and a row for each data symbol */
     int8_t *spread;
 } bl_uplink_rx;
