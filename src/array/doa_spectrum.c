@@ -6,14 +6,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX = BL_MAX_ANTENNAS, STEPS_PER_DEGREE = 4, TRACK_MEMORY = 3 };
+enum { MAX = BL_MAX_ANTENNAS, STEPS_PER_DEGREE = 4 };
 
 /*
  * Information criteria count every flaw of a real array as a source, once the samples are many. So
  * a source must stand this far above the weakest eigenvalue, and no farther below the strongest.
  */
 static const double min_rise = 2, min_share = 1e-3;
-static const double track_gate_deg = 5;
 
 const char *const bl_doa_method_names[] = {"music", "capon", "bartlett", NULL};
 
@@ -169,30 +168,4 @@ int bl_scan_directions(const bl_geometry *g, const double _Complex *r, bl_doa_me
     }
     qsort(bearings, n_found, sizeof *bearings, strongest_first);
     return n_found;
-}
-
-void bl_track_bearings(bl_bearing_tracks *t, const bl_bearing *bearings, int n_bearings,
-                       int *numbers)
-{
-    for (int i = 0; i < BL_COUNT(t->tracks); i++)
-        t->tracks[i].n_left -= t->tracks[i].n_left > 0;
-    for (int b = 0; b < n_bearings; b++) {
-        int nearest = -1, unused = 0;
-        double least_deg = track_gate_deg;
-        for (int i = 0; i < BL_COUNT(t->tracks); i++) {
-            const double apart_deg =
-                fabs(remainder(t->tracks[i].degrees - bearings[b].degrees, 360));
-            if (!t->tracks[i].n_left) {
-                unused = i;
-            } else if (t->tracks[i].n_left <= TRACK_MEMORY && apart_deg < least_deg) {
-                least_deg = apart_deg;
-                nearest = i;
-            }
-        }
-        if (nearest < 0)
-            t->tracks[nearest = unused].number = t->n_numbers++;
-        t->tracks[nearest].degrees = bearings[b].degrees;
-        t->tracks[nearest].n_left = TRACK_MEMORY + 1;
-        numbers[b] = t->tracks[nearest].number;
-    }
 }

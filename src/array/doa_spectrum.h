@@ -26,17 +26,4 @@ int bl_find_directions(const bl_geometry *geometry, const double _Complex *r, bl
 int bl_scan_directions(const bl_geometry *geometry, const double _Complex *r, bl_doa_method method,
                        int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS], double *spectrum);
 
-/* Bearings over time. All zero is a new one. */
-typedef struct {
-    struct {
-        int number, n_left; /* updates until it is forgotten */
-        double degrees;
-    } tracks[4 * BL_MAX_ANTENNAS];
-    int n_numbers;
-} bl_bearing_tracks;
-
-/* Gives each bearing the number of the track that it continues, or a new one. */
-void bl_track_bearings(bl_bearing_tracks *tracks, const bl_bearing *bearings, int n_bearings,
-                       int *numbers);
-
 #endif

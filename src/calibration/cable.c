@@ -5,7 +5,7 @@
 #include "core/text.h"
 
 /* OFDM peaks lie 12 dB above its level. */
-static const double target_level_dbfs = -18, max_peak_dbfs = -3, max_step_db = 10;
+static const double target_level_dbfs = -18, max_peak_dbfs = -3;
 
 /* Weaker than this is the radio's own leakage. For a B210 it is a loss of about 75 dB. */
 static const double min_exposure_dbfs = -45;
@@ -17,9 +17,28 @@ static const double sure_snr_db = 5;
     ((result)->cause = (why),    \
      bl_text_append((result)->message, sizeof(result)->message, __VA_ARGS__))
 
+bl_cable_config bl_cable_defaults(void)
+{
+    return (bl_cable_config){.max_tx_gain_db = INFINITY,
+                             .n_packets = 10,
+                             .packet_bytes = 1000,
+                             .required = BL_MCS_64QAM_3_4};
+}
+
+double bl_cable_snr_db(const bl_cable_input *in)
+{
+    return in->output < 0 ? NAN : in->paths[in->output].level_dbfs - in->noise_dbfs;
+}
+
+double bl_cable_evm_db(const bl_cable_input *in)
+{
+    const bl_cable_packets *qpsk = &in->packets[BL_MCS_QPSK_1_2];
+    return qpsk->n_bits ? -qpsk->sinr_db : NAN;
+}
+
 static bool is_connected(const bl_cable_path *path)
 {
-    return path->heard && path->exposure_dbfs > min_exposure_dbfs;
+    return path->detected && path->exposure_dbfs > min_exposure_dbfs;
 }
 
 /* Finds each input's output, and returns the loudest path of all, or NULL. */
@@ -46,7 +65,7 @@ static bool check_attenuators(const bl_cable_config *config, double min_snr_db, 
     for (int i = 0; i < r->n_inputs; i++) {
         const bl_cable_input *in = &r->inputs[i];
         if (in->output < 0 || in->paths[in->output].exposure_dbfs <= config->max_exposure_dbfs ||
-            in->paths[in->output].level_dbfs - in->noise_dbfs < min_snr_db)
+            bl_cable_snr_db(in) < min_snr_db)
             continue;
         REJECT(r, "missing-attenuator",
                "The attenuator is missing or too small between output %d and input %d: full "
@@ -75,6 +94,7 @@ static bool raise_gain(bl_sounder *s, const bl_cable_config *config, bl_cable_re
                        bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(s->radio);
+    const double top_db = BL_MIN(config->max_tx_gain_db, info->tx_gains.max_db);
     for (double gain_db = info->tx_gains.min_db;;) {
         if (!bl_radio_set_gain(s->radio, true, gain_db, error))
             return false;
@@ -84,7 +104,7 @@ static bool raise_gain(bl_sounder *s, const bl_cable_config *config, bl_cable_re
         const bl_cable_path *loudest = trace_cables(r);
         if (!check_attenuators(config, sure_snr_db, r) || (!loudest && would_have_heard(info, r)))
             return true;
-        double step_db = BL_MIN(max_step_db, config->max_tx_gain_db - gain_db);
+        double step_db = BL_MIN(BL_MAX_GAIN_STEP_DB, top_db - gain_db);
         if (loudest)
             step_db = BL_MIN(step_db, BL_MIN(target_level_dbfs - loudest->level_dbfs,
                                              max_peak_dbfs - loudest->peak_dbfs));
@@ -169,8 +189,7 @@ static void judge_packets(const bl_cable_config *config, bl_cable_result *r)
                        "Input %d lost %d of %d packets at %s, with SNR %.1f dB and an IQ image of "
                        "%.0f dB: look for noise, distortion or too much attenuation.",
                        i, in->packets[mcs].n_sent - in->packets[mcs].n_arrived,
-                       in->packets[mcs].n_sent, bl_mcs_name(mcs),
-                       in->paths[in->output].level_dbfs - in->noise_dbfs,
+                       in->packets[mcs].n_sent, bl_mcs_name(mcs), bl_cable_snr_db(in),
                        in->paths[in->output].image_db);
     }
 }

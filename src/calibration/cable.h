@@ -2,33 +2,9 @@
 #ifndef BEAMLOOP_CALIBRATION_CABLE_H
 #define BEAMLOOP_CALIBRATION_CABLE_H
 
-#include "core/arena.h"
-#include "kernels/fft.h"
+#include "calibration/sounder.h"
 
 #include <beamloop/rx.h>
-
-/* What one input hears of one output. */
-typedef struct {
-    bool heard;
-    double level_dbfs, peak_dbfs, delay_samples;
-    double image_db; /* IQ imbalance: the mirror image against the signal */
-    /* The level that a full-scale signal would have at the most transmit and the least receive
-     * gain. Above max_exposure_dbfs, a wrong setting could harm the input. */
-    double exposure_dbfs;
-} bl_cable_path;
-
-typedef struct {
-    int n_sent, n_arrived;
-    uint64_t n_bits, n_bit_errors; /* in the frames whose header was good */
-    double sinr_db;
-} bl_cable_packets;
-
-typedef struct {
-    int output; /* the one that it hears, or -1 */
-    double noise_dbfs, dc_dbfs;
-    bl_cable_path paths[BL_MAX_ANTENNAS];
-    bl_cable_packets packets[BL_MCS_COUNT];
-} bl_cable_input;
 
 typedef struct {
     double max_tx_gain_db;
@@ -44,40 +20,15 @@ typedef struct {
     char message[400];
 } bl_cable_result;
 
+/* No limit on the gain but the radio's own. The caller sets max_exposure_dbfs. */
+bl_cable_config bl_cable_defaults(void);
+
 /* Returns false only for an error. A test that fails sets result->cause. */
 bool bl_cable_test(bl_radio *radio, const bl_cable_config *config, bl_cable_result *result,
                    bl_error *error);
 
-/* Sends and listens in turns; the test's means. */
-typedef struct {
-    bl_arena arena;
-    bl_radio *radio;
-    uint64_t position; /* of the next sample to be read */
-    size_t capacity;
-    bl_cf32 *heard[BL_MAX_ANTENNAS], *passing[BL_MAX_ANTENNAS], *silence;
-    bl_fft *forward, *inverse;
-    bl_cf32 *tones, *probe, *bins, *response, *taps;
-} bl_sounder;
-
-enum {
-    BL_PROBE_SAMPLES = 4096,                   /* its period */
-    BL_MAX_CABLE_DELAY = BL_PROBE_SAMPLES - 64 /* that passes; the sounder finds longer ones too */
-};
-
-bool bl_sounder_open(bl_sounder *sounder, bl_radio *radio, size_t max_burst, bl_error *error);
-void bl_sounder_close(bl_sounder *sounder);
-
-/*
- * Sends a burst from one output, or nothing if burst is NULL, and leaves the n_heard samples from
- * its start in `heard`. It tries again if a fault touched them.
- */
-bool bl_sounder_exchange(bl_sounder *sounder, int output, const bl_cf32 *burst, size_t n_burst,
-                         size_t n_heard, bl_error *error);
-
-bool bl_sounder_measure_silence(bl_sounder *sounder, bl_cable_input *inputs, bl_error *error);
-
-/* Fills in each input's path from this output. */
-bool bl_sounder_measure_paths(bl_sounder *sounder, int output, bl_cable_input *inputs,
-                              bl_error *error);
+/* An input's figures on the path from its output, or NaN where there is nothing to measure. */
+double bl_cable_snr_db(const bl_cable_input *input);
+double bl_cable_evm_db(const bl_cable_input *input);
 
 #endif

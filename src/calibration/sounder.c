@@ -1,9 +1,11 @@
-#include "calibration/cable.h"
+#include "calibration/sounder.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/random.h"
 #include "radio/driver.h"
+
+#include <beamloop/tx.h>
 
 #include <string.h>
 
@@ -165,7 +167,7 @@ static bl_cable_path analyse(bl_sounder *s, const bl_cf32 *period)
     for (int i = 0; i < N; i++)
         best = bl_power(s->taps[i]) > bl_power(s->taps[best]) ? i : best;
     const double n_tones = BAND - DC_GUARD;
-    path.heard = bl_power(s->taps[best]) > 30 * power;
+    path.detected = bl_power(s->taps[best]) > 30 * power;
     path.delay_samples = fine_delay(s, best > BL_MAX_CABLE_DELAY ? best - N : best);
     /* What adds up at that delay is signal; noise does not. */
     double _Complex sum = 0;
@@ -202,10 +204,10 @@ static bl_cable_path find_path(bl_sounder *s, const bl_cf32 *heard)
     bl_cable_path path = analyse(s, heard + N);
     for (int period = 2; period <= MAX_LATE_PERIODS; period++) {
         const bl_cable_path later = analyse(s, heard + period * N);
-        if (later.heard && (!path.heard || later.level_dbfs > path.level_dbfs))
+        if (later.detected && (!path.detected || later.level_dbfs > path.level_dbfs))
             path = later;
     }
-    if (path.heard)
+    if (path.detected)
         path.delay_samples += N * count_late_periods(s, heard, path.delay_samples);
     return path;
 }

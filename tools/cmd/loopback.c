@@ -7,7 +7,7 @@
 #include "core/numeric.h"
 #include "core/thread.h"
 
-enum { DEFAULT_PACKETS = 10, MAX_PACKETS = 1000000 };
+enum { MAX_PACKETS = 1000000 };
 
 typedef struct {
     const cli_options *options;
@@ -27,10 +27,12 @@ static bool set_up(test *t, bl_error *error)
     opening.radio.n_channels = BL_MAX(o->radio.n_channels, 1);
     opening.radio.n_tx_channels =
         o->radio.n_tx_channels ? o->radio.n_tx_channels : opening.radio.n_channels;
-    t->config = (bl_cable_config){.n_packets = o->n_packets ? (int)BL_MIN(o->n_packets, MAX_PACKETS)
-                                                            : DEFAULT_PACKETS,
-                                  .packet_bytes = o->packet_bytes ? o->packet_bytes : 1000,
-                                  .required = BL_MCS_64QAM_3_4};
+    t->config = bl_cable_defaults();
+    if (o->n_packets)
+        t->config.n_packets = (int)BL_MIN(o->n_packets, MAX_PACKETS);
+    if (o->packet_bytes)
+        t->config.packet_bytes = o->packet_bytes;
+    t->config.max_tx_gain_db = bl_number_for(&o->radio.tx_gains_db, 0, t->config.max_tx_gain_db);
     bl_profile profile;
     bl_file_set files = {0};
     bl_profile_load(&profile, "ofdm", NULL);
@@ -52,8 +54,6 @@ static bool set_up(test *t, bl_error *error)
     const bl_radio_info *info = bl_radio_get_info(t->radio);
     const bool known = o->device || device_profile_guess(&device, info->name);
     t->config.max_exposure_dbfs = device_max_input_dbfs(known ? &device : NULL);
-    const double top_db = info->tx_gains.max_db;
-    t->config.max_tx_gain_db = BL_MIN(bl_number_for(&o->radio.tx_gains_db, 0, top_db), top_db);
     const monitor_subject subject = {.options = o, .command = "loopback", .radio = t->radio};
     return cli_open_output(&t->events, o->events, &files, error) &&
            cli_open_output(&t->calibration, o->save, &files, error) &&
@@ -65,9 +65,7 @@ static json_t *report_input(test *t, int index)
     const bl_cable_input *in = &t->result.inputs[index];
     const bl_cable_path none = {.level_dbfs = NAN, .delay_samples = NAN, .image_db = NAN};
     const bl_cable_path *path = in->output < 0 ? &none : &in->paths[in->output];
-    const bl_cable_packets *plain = &in->packets[BL_MCS_QPSK_1_2];
-    const double snr_db = path->level_dbfs - in->noise_dbfs,
-                 evm_db = plain->n_bits ? -plain->sinr_db : NAN;
+    const double snr_db = bl_cable_snr_db(in), evm_db = bl_cable_evm_db(in);
     char evm[32] = "";
     if (!isnan(evm_db))
         snprintf(evm, sizeof evm, ", EVM %.1f dB", evm_db);

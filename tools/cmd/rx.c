@@ -21,7 +21,7 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
         return bl_rx_pull(r->rx, r->radio, max_samples, block, error);
     const bool ok = array_calibrate(a, max_samples, block, error);
     bl_rx_gap(r->rx, block->n_lost);
-    r->reception.n_withheld = a->n_samples - a->n_lost;
+    r->reception.n_withheld = a->startup.n_samples - a->startup.n_lost;
     return ok && (a->calibrating || bl_rx_set_chains(r->rx, &a->array.chains, error));
 }
 

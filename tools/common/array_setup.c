@@ -6,8 +6,6 @@
 
 #include <string.h>
 
-enum { WATCHED_FRAMES = 10 }; /* whose mean confidence counts, so that one fade raises no alarm */
-
 bool array_load_geometry(const cli_options *o, bl_geometry *geometry, bl_file_set *files,
                          bl_error *error)
 {
@@ -82,53 +80,28 @@ bool array_attach(array_setup *a, bl_radio *radio, bl_output *events, bl_error *
     bl_chains_to_signal_rate(&a->array.chains, info);
     if (!a->calibrating)
         return true;
-    a->radio = radio;
     a->events = events;
-    bl_spatial_covariance_init(&a->spatial, &a->arena, info->n_channels);
-    for (int c = 0; c < info->n_channels; c++)
-        a->channels[c] = BL_NEW(&a->arena, bl_cf32, BL_SPATIAL_SAMPLES);
+    bl_startup_calibration_init(&a->startup, &a->arena, radio, o->calibrate_s);
     return bl_arena_check(&a->arena, error);
 }
 
 bool array_calibrate(array_setup *a, size_t max_samples, bl_radio_block *block, bl_error *error)
 {
-    const bl_radio_info *info = bl_radio_get_info(a->radio);
-    bl_cf32 *to[BL_MAX_ANTENNAS];
-    for (int c = 0; c < info->n_channels; c++)
-        to[c] = a->channels[c] + a->n_filled;
-    if (!bl_radio_read(a->radio, to,
-                       BL_MIN(max_samples, (size_t)(BL_SPATIAL_SAMPLES - a->n_filled)), block,
-                       error))
+    if (!bl_startup_calibration_read(&a->startup, max_samples, block, error))
         return false;
-    /* A gap is the same on all channels, so a batch may span it. */
-    a->n_lost += block->n_lost;
-    a->n_samples += block->n_lost + block->n_samples;
-    a->n_filled += (int)block->n_samples;
-    if (a->n_filled < BL_SPATIAL_SAMPLES)
-        return true;
-    bl_spatial_covariance_add(&a->spatial, a->channels, a->n_filled);
-    a->n_filled = 0;
-    if ((double)a->n_samples < a->options->calibrate_s * info->signal_rate_hz)
+    if (!a->startup.done)
         return true;
     a->calibrating = false;
-    return array_measure_chains(a->options, &a->array.geometry, &a->spatial, a->events,
+    return array_measure_chains(a->options, &a->array.geometry, &a->startup.spatial, a->events,
                                 &a->array.chains, error);
 }
 
 void array_watch(array_setup *a, const bl_bearings *bearings)
 {
-    if (!bearings->count || a->doubted)
-        return;
-    a->confidence_sum += bearings->confidence;
-    if (++a->n_confidences < WATCHED_FRAMES)
-        return;
-    const double mean = a->confidence_sum / WATCHED_FRAMES;
-    a->confidence_sum = a->n_confidences = 0;
-    a->doubted = mean < ARRAY_DOUBTFUL_CONFIDENCE;
-    if (a->doubted)
+    if (bl_confidence_alarm_add(&a->alarm, bearings))
         cli_warn("the bearings explain only %.0f%% of the user's signal: check the calibration and "
                  "the geometry. If they are right, it has more paths than --constraints",
-                 100 * mean);
+                 100 * a->alarm.mean);
 }
 
 void array_end(const array_setup *a)

@@ -4,13 +4,12 @@
 
 #include "common/cli.h"
 
+#include "array/doa_confidence.h"
 #include "calibration/chains.h"
+#include "calibration/startup.h"
 
 /* The options of the gsc combiner, apart from --calibration. */
 #define ARRAY_BEAM_OPTIONS "array adaptation constraints diversity calibrate-for angle "
-
-/* Bearings that fit plane waves worse than this get a warning. */
-#define ARRAY_DOUBTFUL_CONFIDENCE 0.8
 
 /* Starts as all zero. */
 typedef struct {
@@ -18,19 +17,11 @@ typedef struct {
     const char *calibration; /* the path, or NULL */
     bl_array array;
 
-    bool calibrating;           /* --calibrate-for is not over yet */
-    uint64_t n_samples, n_lost; /* that it took; n_samples counts the lost ones too */
-
+    bool calibrating; /* --calibrate-for is not over yet */
+    bl_startup_calibration startup;
+    bl_confidence_alarm alarm;
     bl_arena arena;
-    bl_radio *radio;
     bl_output *events;
-    bl_spatial_covariance spatial;
-    bl_cf32 *channels[BL_MAX_ANTENNAS];
-    int n_filled;
-
-    double confidence_sum;
-    int n_confidences;
-    bool doubted;
 } array_setup;
 
 /* Before the radio opens. Adds the geometry's file and the calibrations to the inputs. */

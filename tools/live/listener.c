@@ -9,8 +9,8 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
     listener *l = context;
     if (l->array.calibrating) {
         const bool ok = array_calibrate(&l->array, max_samples, block, error);
-        l->n_samples = l->array.n_samples;
-        l->n_lost = l->array.n_lost;
+        l->n_samples = l->array.startup.n_samples;
+        l->n_lost = l->array.startup.n_lost;
         return ok;
     }
     bl_cf32 *to[BL_MAX_ANTENNAS];
