@@ -89,6 +89,7 @@ static int run(char **arguments, bl_error *error)
 int main(int argc, char **argv)
 {
     bl_blas_use_one_thread();
+    bl_spell_settings_as_flags();
     if (argc < 2) {
         print_usage(stderr);
         return EXIT_ERROR;

@@ -1,4 +1,5 @@
 // The face that libuhd sees: a finder, a property tree and two streamers.
+#include "core/message.h"
 #include "radio.hpp"
 
 #include <uhd/device.hpp>
@@ -318,6 +319,8 @@ uhd::device_addrs_t find(const uhd::device_addr_t &hint)
 
 UHD_STATIC_BLOCK(register_beamloop)
 {
+    // Its copy of the library speaks to the user of whatever program loaded it.
+    bl_spell_settings_as_flags();
     uhd::device::register_device(
         beamloop::find,
         [](const uhd::device_addr_t &args) { return std::make_shared<beamloop::usrp>(args); },

@@ -6,6 +6,7 @@
 #include <beamloop/channel.h>
 #include <beamloop/combiner.h>
 #include <beamloop/diagnosis.h>
+#include <beamloop/error.h>
 #include <beamloop/fft.h>
 #include <beamloop/multiuser.h>
 #include <beamloop/profile.h>

@@ -56,8 +56,10 @@ static bool find_air(bl_air_client *c, const char *name, double wait_s, bl_error
     const double deadline_s = bl_now_s() + wait_s;
     while (c->fd < 0 || connect(c->fd, (struct sockaddr *)&address, sizeof address) != 0)
         if (c->fd < 0 || bl_now_s() > deadline_s || usleep(20000) != 0)
-            return bl_fail(
-                error, "no air called '%s' is running: start `beamloop air SCENARIO.ini --name %s`",
+            return bl_fail_as(
+                DEVICE, error,
+                "no air called '%s' is running: start "
+                "{{`beamloop air SCENARIO.ini --name %s`|`beamloop air` with the name %s}}",
                 name, name);
     return true;
 }
@@ -88,11 +90,11 @@ static bl_air_status ask(bl_air_client *c, bl_air_verb verb, uint64_t time, int 
         reply->n_samples < 0 || reply->n_samples > BL_AIR_MAX_SAMPLES ||
         !transfer(c->fd, c->received, (size_t)reply->n_samples * c->info.n_rx * sizeof(bl_cf32),
                   false)) {
-        bl_error_set(error, "the air has gone");
+        bl_error_raise(BL_ERROR_DEVICE, error, "the air has gone");
         return BL_AIR_FAILED;
     }
     if (reply->status >= BL_AIR_FAILED) {
-        bl_error_set(error, "%.*s", (int)sizeof reply->message, reply->message);
+        bl_error_raise(BL_ERROR_DEVICE, error, "%.*s", (int)sizeof reply->message, reply->message);
         return BL_AIR_FAILED;
     }
     if (verb > BL_AIR_JOIN && reply->index > c->origin)

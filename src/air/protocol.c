@@ -21,12 +21,12 @@ bool bl_air_address(const char *name, struct sockaddr_un *address, bl_error *err
     const int n = snprintf(path, sizeof address->sun_path, "%s/beamloop-%u",
                            runtime && *runtime ? runtime : P_tmpdir, getuid());
     if (n + strlen(name) + 2 > sizeof address->sun_path)
-        return bl_fail(error, "XDG_RUNTIME_DIR is too long for a socket");
+        return bl_fail_as(DEVICE, error, "XDG_RUNTIME_DIR is too long for a socket");
     struct stat status;
     if ((mkdir(path, 0700) != 0 && errno != EEXIST) || lstat(path, &status) != 0)
-        return bl_fail(error, "cannot make %s: %s", path, strerror(errno));
+        return bl_fail_as(DEVICE, error, "cannot make %s: %s", path, strerror(errno));
     if (!S_ISDIR(status.st_mode) || status.st_uid != getuid() || status.st_mode & 077)
-        return bl_fail(error, "%s is not a private folder of this user's", path);
+        return bl_fail_as(DEVICE, error, "%s is not a private folder of this user's", path);
     snprintf(path + n, sizeof address->sun_path - n, "/%s", name);
     return true;
 }

@@ -39,7 +39,7 @@ bl_air_server *bl_air_server_create(const bl_air_scenario *scenario, bl_air_noti
 {
     bl_air_server *s = calloc(1, sizeof *s);
     if (!s)
-        bl_error_set(error, "out of memory");
+        bl_error_raise(BL_ERROR_MEMORY, error, "out of memory");
     if (!s || !bl_air_scheduler_init(&s->scheduler, scenario, error)) {
         free(s);
         return NULL;

@@ -67,7 +67,8 @@ bool bl_geometry_load(bl_geometry *g, const char *text, bl_error *error)
                                     : parse_line(&d, text, error)))
         return false;
     if (d.x.count < 2 - !bl_geometry_is_file(text) || (d.y.count && d.y.count != d.x.count))
-        return bl_fail(error, "%s needs at least two values of x, and as many of y or none", text);
+        return bl_fail_as(FORMAT, error,
+                          "%s needs at least two values of x, and as many of y or none", text);
     *g = (bl_geometry){
         .n_elements = d.x.count, .n_subarrays = d.n_subarrays, .is_line = true, .is_uniform = true};
     for (int s = 0; s < g->n_elements; s++) {
@@ -77,7 +78,8 @@ bool bl_geometry_load(bl_geometry *g, const char *text, bl_error *error)
         g->is_uniform &= g->is_line && fabs(g->x[s] - s * g->x[BL_MIN(s, 1)]) < 1e-6;
         for (int other = 0; other < s; other++)
             if (hypot(g->x[s] - g->x[other], g->y[s] - g->y[other]) < 1e-3)
-                return bl_fail(error, "%s puts elements %d and %d in one place", text, other, s);
+                return bl_fail_as(FORMAT, error, "%s puts elements %d and %d in one place", text,
+                                  other, s);
     }
     return true;
 }

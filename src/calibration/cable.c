@@ -1,6 +1,7 @@
 #include "calibration/cable.h"
 
 #include "coding/checksum.h"
+#include "core/message.h"
 #include "core/numeric.h"
 #include "core/text.h"
 
@@ -15,7 +16,7 @@ static const double sure_snr_db = 5;
 
 #define REJECT(result, why, ...) \
     ((result)->cause = (why),    \
-     bl_text_append((result)->message, sizeof(result)->message, __VA_ARGS__))
+     bl_message_append((result)->message, sizeof(result)->message, __VA_ARGS__))
 
 bl_cable_config bl_cable_defaults(void)
 {
@@ -122,8 +123,8 @@ static void check_wiring(const bl_radio_info *info, bl_cable_result *r)
         const bl_cable_input *in = &r->inputs[i];
         if (in->noise_dbfs > target_level_dbfs + 6 ||
             (in->output >= 0 && in->paths[in->output].peak_dbfs > -0.1))
-            REJECT(r, "clipping", "Input %d is overdriven even at low transmit gain: lower --gain.",
-                   i);
+            REJECT(r, "clipping",
+                   "Input %d is overdriven even at low transmit gain: lower {{gain}}.", i);
         else if (in->output < 0)
             REJECT(r, "no-cable",
                    "Nothing reaches input %d at a transmit gain of %g dB: its cable is pulled, "
@@ -132,7 +133,7 @@ static void check_wiring(const bl_radio_info *info, bl_cable_result *r)
         else if (round(in->paths[in->output].delay_samples) > BL_MAX_CABLE_DELAY)
             REJECT(r, "long-delay",
                    "The delay to input %d is %.0f samples, and at most %d can be calibrated: "
-                   "lower --rate, or shorten the path.",
+                   "lower {{rate}}, or shorten the path.",
                    i, in->paths[in->output].delay_samples, BL_MAX_CABLE_DELAY);
     }
     if (r->cause)

@@ -70,8 +70,9 @@ static bool on_key(void *target, const char *section, const char *key, const cha
     const chain_side wanted = ((const contents *)target)->side;
     if (bl_names_match(section, sections[!wanted]))
         return bl_fail(
-            error, "this calibrates the %s chains; for the %s chains, run `beamloop calibrate%s`",
-            side_names[!wanted], side_names[wanted], wanted == TRANSMIT ? " --transmit" : "");
+            error, "this calibrates the %s chains; for the %s chains, run `beamloop calibrate%s",
+            side_names[!wanted], side_names[wanted],
+            wanted == TRANSMIT ? BL_SPELT("{{ --transmit`|` with `transmit`}}") : "`");
     return bl_ini_only_section(section, sections[wanted], error) &&
            bl_settings_set_versioned(keys, target, key, value, FILE_VERSION, error);
 }
@@ -104,10 +105,10 @@ static bool load(const char *path, chain_side side, bl_chains *chains, const bl_
     const int n = f.n_channels;
     if (!n || !f.rate_hz || f.gains_db.count != n || f.phases_deg.count != n ||
         f.delays_samples.count != n || (f.radio_gains_db.count && f.radio_gains_db.count != n))
-        return bl_fail(error,
-                       "%s is damaged: it needs rate, channels, and for each channel a value of "
-                       "gains_db, phases_deg and delays_samples",
-                       path);
+        return bl_fail_as(FORMAT, error,
+                          "%s is damaged: it needs rate, channels, and for each channel a value of "
+                          "gains_db, phases_deg and delays_samples",
+                          path);
     if (!is_fresh(&f, info, error))
         return bl_fail_in(error, "%s is stale, so calibrate again", path);
     memcpy(chains->gain_db, f.gains_db.values, n * sizeof(double));

@@ -238,8 +238,8 @@ bool bl_sounding_measure(const bl_sounding *s, const bl_geometry *g, double degr
     if (!s->n_batches)
         return bl_fail(
             error,
-            "no sounding of %d outputs was heard: check output 0's cable, --tx-gain, and "
-            "that both ends have the same --tx-channels, --rate and --freq",
+            "no sounding of %d outputs was heard: check output 0's cable, {{tx-gain}}, and "
+            "that both ends have the same {{tx-channels}}, {{rate}} and {{freq}}",
             s->n_outputs);
     if (s->n_batches < MIN_BATCHES)
         return bl_fail(error, "the sounding was too short: it needs %d samples",

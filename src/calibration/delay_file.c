@@ -53,13 +53,13 @@ bool bl_delay_load(const char *path, const bl_radio_info *info, double *delay_sa
     if (!bl_ini_read(path, on_key, &m, error))
         return false;
     if (isnan(m.delay_samples) || !m.rate_hz || !m.signal_rate_hz)
-        return bl_fail(error, "%s needs rate, signal_rate and delay_samples", path);
+        return bl_fail_as(FORMAT, error, "%s needs rate, signal_rate and delay_samples", path);
     if (fabs(m.rate_hz / info->rate_hz - 1) > 1e-6 ||
         (*m.device && !bl_names_match(m.device, info->name)))
         return bl_fail(
             error,
             "%s was measured on '%s' at %.10g samples a second, but this is '%s' at %.10g: run "
-            "`beamloop loopback --rate %.10g --save` again",
+            "{{`beamloop loopback --rate %.10g --save`|`beamloop loopback` at %.10g}} again",
             path, m.device, m.rate_hz, info->name, info->rate_hz, info->rate_hz);
     *delay_samples = m.delay_samples * info->signal_rate_hz / m.signal_rate_hz;
     return true;

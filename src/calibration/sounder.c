@@ -108,7 +108,8 @@ bool bl_sounder_exchange(bl_sounder *s, int output, const bl_cf32 *burst, size_t
             return true;
     }
     return bl_fail(
-        error, "the radio lost samples in %d tries running: lower --rate, or see `beamloop doctor`",
+        error,
+        "the radio lost samples in %d tries running: lower {{rate}}, or see `beamloop doctor`",
         MAX_TRIES);
 }
 

@@ -38,7 +38,7 @@ char *bl_arena_printf(bl_arena *arena, const char *format, ...)
 
 bool bl_arena_check(const bl_arena *arena, bl_error *error)
 {
-    return !arena->failed || bl_fail(error, "out of memory");
+    return !arena->failed || bl_fail_as(MEMORY, error, "out of memory");
 }
 
 void bl_arena_free(bl_arena *arena)

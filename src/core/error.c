@@ -1,27 +1,42 @@
 #include "core/error.h"
 
-#include <stdarg.h>
-#include <stdio.h>
+static _Thread_local bl_failure last;
 
-void bl_error_set(bl_error *error, const char *format, ...)
+void bl_error_raise(bl_error_code code, bl_error *error, const char *format, ...)
 {
-    if (!error)
-        return;
+    /* Apart from both copies, since an argument may point into either. */
+    bl_error fresh = {""};
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(error->message, sizeof error->message, format, arguments);
+    bl_message_vappend(fresh.message, sizeof fresh.message, format, arguments);
     va_end(arguments);
+    last = (bl_failure){code, fresh};
+    if (error)
+        *error = fresh;
 }
 
 void bl_error_prefix(bl_error *error, const char *format, ...)
 {
-    if (!error)
-        return;
-    const bl_error cause = *error;
-    char context[sizeof error->message / 2];
+    char context[sizeof error->message / 2] = "";
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(context, sizeof context, format, arguments);
+    bl_message_vappend(context, sizeof context, format, arguments);
     va_end(arguments);
-    bl_error_set(error, "%s: %s", context, cause.message);
+    bl_error_raise(last.code ? last.code : BL_ERROR_VALUE, error, "%s: %s", context,
+                   error ? error->message : last.error.message);
+}
+
+bl_failure bl_last_failure(void)
+{
+    return last;
+}
+
+bl_error_code bl_last_error_code(void)
+{
+    return last.code;
+}
+
+const char *bl_last_error_message(void)
+{
+    return last.error.message;
 }

@@ -32,7 +32,7 @@ bool bl_output_open(bl_output *output, const char *path, bl_error *error)
     output->file = fd < 0 ? NULL : fdopen(fd, "w");
     if (output->file)
         return true;
-    bl_error_set(error, "cannot write %s: %s", path, strerror(errno));
+    bl_error_raise(BL_ERROR_IO, error, "cannot write %s: %s", path, strerror(errno));
     if (fd >= 0)
         close(fd);
     return false;
@@ -74,9 +74,10 @@ void bl_output_printf(bl_output *output, const char *format, ...)
 
 static bool report(const bl_output *output, bl_error *error)
 {
-    return !output->failure || bl_fail(error, "cannot write %s: %s",
-                                       is_standard(output->path) ? "standard output" : output->path,
-                                       strerror(output->failure));
+    return !output->failure ||
+           bl_fail_as(IO, error, "cannot write %s: %s",
+                      is_standard(output->path) ? "standard output" : output->path,
+                      strerror(output->failure));
 }
 
 bool bl_output_flush(bl_output *output, bl_error *error)
@@ -110,7 +111,7 @@ bool bl_replace_file(const char *path, const char *text, bl_error *error)
         fd = open(draft, O_WRONLY | O_CLOEXEC | O_CREAT | O_EXCL,
                   exists ? status.st_mode & 0777 : 0666);
         if (fd < 0 && errno != EEXIST)
-            return bl_fail(error, "cannot write %s: %s", path, strerror(errno));
+            return bl_fail_as(IO, error, "cannot write %s: %s", path, strerror(errno));
     }
     if (fd >= 0)
         close(fd);
@@ -120,7 +121,7 @@ bool bl_replace_file(const char *path, const char *text, bl_error *error)
     output.path = path;
     ok = bl_output_close(&output, error) && ok;
     if (ok && !in_place && rename(draft, target) != 0)
-        ok = bl_fail(error, "cannot write %s: %s", path, strerror(errno));
+        ok = bl_fail_as(IO, error, "cannot write %s: %s", path, strerror(errno));
     if (!ok && !in_place)
         unlink(draft);
     return ok;

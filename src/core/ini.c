@@ -45,7 +45,8 @@ static char *next_line(char *out, int size, void *stream)
     plain_punctuation(line);
     line = bl_text_trim(line); /* inih would join an indented line to the one before */
     if (strlen(line) + 3 > (size_t)size || strlen(line) + 3 > MAX_LINE_BYTES) {
-        bl_error_set(r->error, "the line is longer than %d characters", MAX_LINE_BYTES - 3);
+        bl_error_raise(BL_ERROR_FORMAT, r->error, "the line is longer than %d characters",
+                       MAX_LINE_BYTES - 3);
         r->failed = true;
         return NULL;
     }
@@ -55,8 +56,9 @@ static char *next_line(char *out, int size, void *stream)
     if (end) {
         *end = '\0';
         snprintf(r->section, sizeof r->section, "%s", bl_text_trim(line + 1));
-        r->failed = end[1] ? !bl_fail(r->error, "a section's name must stand alone on its line")
-                           : !r->handler(r->context, r->section, "", "", r->error);
+        r->failed =
+            end[1] ? !bl_fail_as(FORMAT, r->error, "a section's name must stand alone on its line")
+                   : !r->handler(r->context, r->section, "", "", r->error);
     }
     return r->failed ? NULL : out;
 }
@@ -64,14 +66,14 @@ static char *next_line(char *out, int size, void *stream)
 static bool remember_key(reader *r, const char *section, const char *key)
 {
     if (!*key)
-        return bl_fail(r->error, "a value has no key");
+        return bl_fail_as(FORMAT, r->error, "a value has no key");
     if (r->n_keys == MAX_KEYS)
-        return bl_fail(r->error, "more than %d keys", MAX_KEYS);
+        return bl_fail_as(FORMAT, r->error, "more than %d keys", MAX_KEYS);
     char *name = r->keys[r->n_keys];
     snprintf(name, sizeof *r->keys, "%s]%s", section, key);
     for (int i = 0; i < r->n_keys; i++)
         if (bl_names_match(r->keys[i], name))
-            return bl_fail(r->error, "'%s' is set twice", key);
+            return bl_fail_as(FORMAT, r->error, "'%s' is set twice", key);
     r->n_keys++;
     return true;
 }
@@ -98,12 +100,19 @@ bool bl_ini_parse(char *text, const char *name, bl_ini_handler handler, void *co
     const int bad_line = r.keys ? ini_parse_stream(next_line, &r, on_key, &r) : -1;
     free(r.keys);
     if (bad_line < 0)
-        return bl_fail(error, "out of memory");
+        return bl_fail_as(MEMORY, error, "out of memory");
     if (bad_line > 0 && !(r.failed && bad_line == r.line))
-        return bl_fail(error, "%s line %d: expected [section] or key = value", name, bad_line);
-    if (r.failed)
+        return bl_fail_as(FORMAT, error, "%s line %d: expected [section] or key = value", name,
+                          bad_line);
+    if (r.failed) {
+        /* To the caller, a bad key or value in there is a bad file. */
+        const bl_error_code code = bl_last_error_code();
+        bl_error_raise(code == BL_ERROR_KEY || code == BL_ERROR_VALUE ? BL_ERROR_FORMAT : code,
+                       error, "%s", error ? error->message : bl_last_error_message());
         return bl_fail_in(error, "%s line %d", name, r.line);
-    return r.n_keys > 0 || *r.section || bl_fail(error, "%s is empty: it sets no key", name);
+    }
+    return r.n_keys > 0 || *r.section ||
+           bl_fail_as(FORMAT, error, "%s is empty: it sets no key", name);
 }
 
 bool bl_ini_read(const char *path, bl_ini_handler handler, void *context, bl_error *error)

@@ -34,7 +34,7 @@ bool bl_samples_map(bl_samples *samples, int n_antennas, size_t min_capacity, bl
     for (int a = 0; a < n_antennas; a++) {
         samples->antennas[a] = map_twice(n_bytes);
         if (!samples->antennas[a])
-            return bl_fail(error, "cannot map the sample ring: %s", strerror(errno));
+            return bl_fail_as(MEMORY, error, "cannot map the sample ring: %s", strerror(errno));
     }
     return true;
 }

@@ -16,7 +16,7 @@ bool bl_parse_number(const char *text, double *number, bl_error *error)
         return bl_fail(error, "'%s' has a comma: write one number, with a decimal point", text);
     locale_t plain = newlocale(LC_ALL_MASK, "C", NULL);
     if (!plain)
-        return bl_fail(error, "out of memory");
+        return bl_fail_as(MEMORY, error, "out of memory");
     char *end = NULL;
     double value = strtod_l(text, &end, plain);
     freelocale(plain);
@@ -79,8 +79,8 @@ const bl_setting *bl_setting_require(const bl_setting *table, const char *key, b
 {
     const bl_setting *setting = bl_setting_find(table, key);
     if (!setting)
-        bl_error_set(error, "unknown key '%s'; the nearest is '%s'", key,
-                     bl_setting_nearest(table, key)->name);
+        bl_error_raise(BL_ERROR_KEY, error, "unknown key '%s'; the nearest is '%s'", key,
+                       bl_setting_nearest(table, key)->name);
     return setting;
 }
 
@@ -188,10 +188,10 @@ bool bl_apply_overrides(const bl_text_list *overrides, bl_ini_handler handler, v
         const bool fits = snprintf(copy, sizeof copy, "%s", setting) < (int)sizeof copy;
         const char *key = bl_text_next(&value, "=");
         if (!value || !fits)
-            return bl_fail(error, "--set takes KEY=VALUE in under %zu characters, not '%.60s'",
+            return bl_fail(error, "{{set}} takes KEY=VALUE in under %zu characters, not '%.60s'",
                            sizeof copy, setting);
         if (!handler(context, "", key, bl_text_trim(value), error))
-            return bl_fail_in(error, "--set");
+            return bl_fail_in(error, "{{set}}");
     }
     return true;
 }

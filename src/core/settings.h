@@ -68,7 +68,7 @@ bool bl_setting_store(const bl_setting *setting, void *target, const char *text,
 bool bl_settings_set(const bl_setting *table, void *target, const char *key, const char *text,
                      bl_error *error);
 
-/* Hands each "KEY=VALUE" of the --set options to the handler, with an empty section. */
+/* Hands each "KEY=VALUE" of the `set` option to the handler, with an empty section. */
 bool bl_apply_overrides(const bl_text_list *overrides, bl_ini_handler handler, void *context,
                         bl_error *error);
 

@@ -54,9 +54,10 @@ static char *read_bytes(const char *path, size_t max_bytes, size_t *n_bytes, bl_
         *n_bytes = fread(bytes, 1, max_bytes + 1, file);
     bool ok = bytes && !ferror(file);
     if (!ok)
-        bl_error_set(error, "cannot read %s: %s", path, strerror(errno));
+        bl_error_raise(BL_ERROR_IO, error, "cannot read %s: %s", path, strerror(errno));
     else if (*n_bytes > max_bytes)
-        ok = bl_fail(error, "%s is larger than the limit of %zu KiB", path, max_bytes >> 10);
+        ok = bl_fail_as(FORMAT, error, "%s is larger than the limit of %zu KiB", path,
+                        max_bytes >> 10);
     if (file)
         fclose(file);
     if (ok)
@@ -79,7 +80,7 @@ char *bl_text_decode(char *bytes, size_t n_bytes, const char *name, bl_error *er
     if (encoding)
         text = to_utf8(text, &n_bytes, encoding);
     if (!text || strlen(text) != n_bytes) {
-        bl_error_set(error, "%s is not a text file", name);
+        bl_error_raise(BL_ERROR_FORMAT, error, "%s is not a text file", name);
         free(text);
         return NULL;
     }

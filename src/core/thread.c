@@ -16,7 +16,7 @@ bool bl_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), 
     const int status = pthread_create(thread, NULL, run, argument);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (status != 0)
-        return bl_fail(error, "cannot start the %s thread: %s", name, strerror(status));
+        return bl_fail_as(MEMORY, error, "cannot start the %s thread: %s", name, strerror(status));
     pthread_setname_np(*thread, name);
     return true;
 }

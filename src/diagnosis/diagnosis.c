@@ -1,6 +1,7 @@
 #include <beamloop/diagnosis.h>
 
 #include "array/equalizer.h"
+#include "core/message.h"
 #include "core/numeric.h"
 #include "core/text.h"
 #include "diagnosis/inquiry.h"
@@ -20,7 +21,8 @@ bool bl_inquiry_report(bl_inquiry *q, const char *cause, const char *format, ...
     finding->cause = cause;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(finding->message, sizeof finding->message, format, arguments);
+    *finding->message = '\0';
+    bl_message_vappend(finding->message, sizeof finding->message, format, arguments);
     va_end(arguments);
     return true;
 }
@@ -91,11 +93,12 @@ static bool check_invalid(bl_inquiry *q)
         n_invalid += q->stats->antennas[a].n_invalid;
     const bool many = n_invalid > q->stats->n_samples / 100 && !q->stats->n_frames_ok;
     return n_invalid &&
-           bl_inquiry_report(q, many ? "format" : "invalid",
-                             "%ju values were NaN, infinite or huge, and were taken as 0.%s",
-                             (uintmax_t)n_invalid,
-                             many ? " The sample format is probably not cf32: try --format sc16."
-                                  : "") &&
+           bl_inquiry_report(
+               q, many ? "format" : "invalid",
+               "%ju values were NaN, infinite or huge, and were taken as 0.%s",
+               (uintmax_t)n_invalid,
+               many ? BL_SPELT(" The sample format is probably not cf32: try {{format sc16}}.")
+                    : "") &&
            many;
 }
 
@@ -110,7 +113,7 @@ static bool check_frames(bl_inquiry *q)
     if (s->n_frames_skipped > s->n_frames_bad && !s->n_frames_ok)
         return bl_inquiry_report(q, "skipped", "%ju frames were skipped, because they are %s.",
                                  (uintmax_t)s->n_frames_skipped,
-                                 q->config->user >= 0 ? "other users': check --user"
+                                 q->config->user >= 0 ? BL_SPELT("other users': check {{user}}")
                                                       : "802.11n or later");
     return s->n_frames_cut_off && s->n_frames_cut_off == s->n_frames_bad &&
            s->n_frames_bad + s->n_frames_ok == s->n_detected &&
@@ -127,15 +130,16 @@ static bool check_cdma(bl_inquiry *q)
     if (!q->stats->n_detected)
         return bl_inquiry_report(
             q, "no-signal",
-            "No preamble of user %d was found in %ju samples at %.0f dBFS. Check --user, the "
-            "frequency, any --scheme and the code length, and that the sender is on. Far stronger "
+            "No preamble of user %d was found in %ju samples at %.0f dBFS. Check {{user}}, the "
+            "frequency, any {{scheme}} and the code length, and that the sender is on. Far "
+            "stronger "
             "users can hide it too.",
             BL_MAX(c->user, 0), (uintmax_t)q->stats->n_samples, loudest_dbfs(q));
     if (!c->profile.scheme && c->multiuser.detector && c->multiuser.detector != usual)
         return bl_inquiry_report(
             q, "detector",
             "Preambles are found, but the %s detector loses the frames: other users may swamp "
-            "it, or be missing from --users. Try --detector %s.",
+            "it, or be missing from {{users}}. Try {{detector %s}}.",
             bl_detector_names[c->multiuser.detector], bl_detector_names[usual]);
     const bool is_ds = c->profile.waveform == BL_WAVEFORM_MC_DS_CDMA;
     return bl_inquiry_report(
@@ -143,10 +147,11 @@ static bool check_cdma(bl_inquiry *q)
         "Preambles are found, but %s fail: the signal is too weak, or the other users are too "
         "many for the code%s.",
         q->stats->n_headers_ok ? "payloads" : "headers",
-        !is_ds ? ""
-        : c->profile.scheme
-            ? ". Check --scheme; under users on the same time code, try --detector decorrelator"
-            : ". Check --users and any --scheme; under an interferer, try --detector msinr");
+        BL_SPELT(!is_ds              ? ""
+                 : c->profile.scheme ? ". Check {{scheme}}; under users on the same time code, try "
+                                       "{{detector decorrelator}}"
+                                     : ". Check {{users}} and any {{scheme}}; under an interferer, "
+                                       "try {{detector msinr}}"));
 }
 
 static void check_air(bl_inquiry *q)
@@ -157,14 +162,15 @@ static void check_air(bl_inquiry *q)
     /* A strong wanted signal is a direction too, and shows as a good SINR on one antenna. */
     const bool jammed = scene.spread_db > 0 && !(s->bad_antenna_sinr_db > 3);
     const bl_combiner_kind combiner = q->config->combiner;
-    const char *shift = q->given.oversampling > 1 || bl_radio_get_config(q->radio)->shift_hz
-                            ? " In a wide recording, check --rate, and --shift and its sign."
-                            : "";
+    const char *shift =
+        q->given.oversampling > 1 || bl_radio_get_config(q->radio)->shift_hz
+            ? BL_SPELT(" In a wide recording, check {{rate}}, and {{shift}} and its sign.")
+            : "";
     if (jammed && !bl_combiner_rule_of(combiner)->nulls_interference)
         bl_inquiry_report(
             q, "combiner",
             "An interferer stands %.0f dB above the quietest direction, and this combiner does "
-            "not null it. Use --combiner max-sinr.",
+            "not null it. Use {{combiner max-sinr}}.",
             scene.spread_db);
     else if (jammed && scene.crowded)
         bl_inquiry_report(
@@ -177,10 +183,10 @@ static void check_air(bl_inquiry *q)
         bl_inquiry_report(
             q, "low-sinr",
             "Headers decode but payloads fail, at an SINR of %.1f dB after combining. Use a "
-            "lower --mcs or more signal; if the channel changes fast, shorter packets%s.%s",
+            "lower {{mcs}} or more signal; if the channel changes fast, shorter packets%s.%s",
             s->bad_sinr_db,
             q->config->profile.waveform == BL_WAVEFORM_OFDM && !q->config->profile.dense_pilots
-                ? " or --profile ofdm-fast"
+                ? BL_SPELT(" or {{profile ofdm-fast}}")
                 : "",
             shift);
     else if (s->n_detected)

@@ -1,5 +1,6 @@
 #include "diagnosis/inquiry.h"
 
+#include "core/message.h"
 #include "core/numeric.h"
 #include "core/text.h"
 #include "modem/modem.h"
@@ -18,7 +19,7 @@ static bool try_conjugate(bl_inquiry *q)
     return finds(q, &r) &&
            bl_inquiry_report(q, "iq-swapped",
                              "I and Q are swapped, which mirrors the spectrum: frames appear "
-                             "%s --conjugate.",
+                             "%s {{conjugate}}.",
                              r.conjugate ? "with" : "without");
 }
 
@@ -41,7 +42,7 @@ static bool try_offset(bl_inquiry *q)
     return bl_inquiry_report(
         q, "offset",
         "The carrier offset is out of range: frames lie %+.0f Hz (%+.1f %s) off "
-        "centre. Retune, or add --cfo-range %.0f.",
+        "centre. Retune, or add {{cfo-range %.0f}}.",
         q->probe.cfo_cycles * q->config->rate_hz, offset,
         in_symbol_rates ? "symbol rates" : "subcarriers",
         BL_MIN(ceil(fabs(offset)) + 1, r.rx.cfo_range_subcarriers));
@@ -53,11 +54,12 @@ static bool report_layout(bl_inquiry *q, const bl_reading *r)
     const bool channels = r->n_channels != q->given.n_channels;
     char options[100] = "";
     if (format)
-        bl_text_append(options, sizeof options, " --format %s", bl_format_names[r->format]);
+        bl_message_append(options, sizeof options, " {{format %s}}", bl_format_names[r->format]);
     if (channels)
-        bl_text_append(options, sizeof options, " --channels %d", r->n_channels);
+        bl_message_append(options, sizeof options, " {{channels %d}}", r->n_channels);
     if (r->rx.profile.waveform != q->given.rx.profile.waveform)
-        bl_text_append(options, sizeof options, " --profile %s", bl_profile_name(&r->rx.profile));
+        bl_message_append(options, sizeof options, " {{profile %s}}",
+                          bl_profile_name(&r->rx.profile));
     const bool labelled = bl_text_ends_with(bl_radio_path(q->radio, 0), ".sigmf-meta");
     return bl_inquiry_report(
         q, format ? "format" : "channels",
@@ -117,7 +119,7 @@ static bool try_waveforms(bl_inquiry *q, bool is_file)
             continue;
         if (finds(q, &r))
             return bl_inquiry_report(q, "profile",
-                                     "The profile is wrong: frames appear with --profile %s.",
+                                     "The profile is wrong: frames appear with {{profile %s}}.",
                                      bl_profile_names[i]);
         if (is_file && try_layouts(q, &r, 0))
             return true;
@@ -127,15 +129,16 @@ static bool try_waveforms(bl_inquiry *q, bool is_file)
 
 static bool try_pilots(bl_inquiry *q)
 {
-    static const char *const options[] = {"ofdm", "ofdm-fast", "ofdm-fast --set differential=yes"};
+    static const char *const options[] = {"{{profile ofdm}}", "{{profile ofdm-fast}}",
+                                          "{{profile ofdm-fast}} {{set differential=yes}}"};
     bl_reading r = q->given;
     bl_profile *p = &r.rx.profile;
     for (int i = 0; p->waveform == BL_WAVEFORM_OFDM && i < BL_COUNT(options); i++) {
         p->dense_pilots = i > 0;
         p->differential = i > 1;
         if (finds(q, &r))
-            return bl_inquiry_report(
-                q, "profile", "The pilots differ: frames appear with --profile %s.", options[i]);
+            return bl_inquiry_report(q, "profile", "The pilots differ: frames appear with %s.",
+                                     BL_SPELT(options[i]));
     }
     return false;
 }
@@ -151,8 +154,10 @@ static bool try_schemes(bl_inquiry *q)
         if (schemes[i] != q->given.rx.profile.scheme && bl_profile_check(&r.rx.profile, NULL) &&
             finds(q, &r))
             return bl_inquiry_report(
-                q, "profile", "The transmit scheme differs: frames appear %s --scheme%s%s.",
-                i ? "with" : "without", i ? " " : "", i ? bl_scheme_names[schemes[i]] : "");
+                q, "profile",
+                i ? "The transmit scheme differs: frames appear with {{scheme %s}}."
+                  : "The transmit scheme differs: frames appear without {{scheme}}.",
+                bl_scheme_names[schemes[i]]);
     }
     return false;
 }
@@ -168,8 +173,8 @@ static bool try_grids(bl_inquiry *q)
             if (finds(q, &r))
                 return bl_inquiry_report(
                     q, "profile",
-                    "The profile is wrong: frames appear with --profile ofdm --set "
-                    "fft=%d --set prefix=%d.",
+                    "The profile is wrong: frames appear with {{profile ofdm}} "
+                    "{{set fft=%d}} {{set prefix=%d}}.",
                     p->n_fft, p->n_prefix);
             /* The sync field does not depend on the prefix. */
             if (!q->probe.n_triggers)
@@ -191,12 +196,12 @@ static bool try_rates(bl_inquiry *q)
         /* The standard fixes wifi's own rate; otherwise the samples' rate is the better known. */
         if (r.rx.profile.waveform == BL_WAVEFORM_WIFI)
             return bl_inquiry_report(q, "rate",
-                                     "The sample rate is wrong: frames appear with --rate %.10g.",
+                                     "The sample rate is wrong: frames appear with {{rate %.10g}}.",
                                      ratios[i] * q->config->rate_hz);
         return bl_inquiry_report(
             q, "rate",
-            "The signal is not at the rate assumed: frames appear with --rate %.10g "
-            "--signal-rate %.10g.",
+            "The signal is not at the rate assumed: frames appear with {{rate %.10g}} "
+            "{{signal-rate %.10g}}.",
             q->info->rate_hz, q->info->rate_hz / ratios[i]);
     }
     return false;

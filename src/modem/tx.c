@@ -160,8 +160,9 @@ const bl_cf32 *bl_tx_frames(bl_tx *tx, const bl_packet *packets, int n_packets, 
                             bl_error *error)
 {
     if (tx->profile.scheme) {
-        bl_error_set(error, "%s sends on several antennas: call bl_tx_array_frames",
-                     bl_scheme_names[tx->profile.scheme]);
+        bl_error_raise(BL_ERROR_STATE, error,
+                       "%s sends on several antennas: call bl_tx_array_frames",
+                       bl_scheme_names[tx->profile.scheme]);
         return NULL;
     }
     if (!check_packets(tx, packets, n_packets, error))
@@ -176,7 +177,7 @@ bool bl_tx_set_array(bl_tx *tx, const bl_geometry *geometry, const bl_chains *ch
                      bl_error *error)
 {
     if (tx->steering.n_antennas)
-        return bl_fail(error, "the transmitter already has an array");
+        return bl_fail_as(STATE, error, "the transmitter already has an array");
     const bl_profile resolved = bl_profile_resolve(&tx->profile);
     if (bl_steering_init(&tx->steering, &tx->arena, &resolved, tx->waveform, tx->format,
                          tx->modulator, geometry, chains, error))
@@ -189,7 +190,7 @@ bool bl_tx_aim(bl_tx *tx, int user, const bl_aim *aim, bl_error *error)
 {
     bl_steering *d = &tx->steering;
     if (!d->n_antennas)
-        return bl_fail(error, "the transmitter has no array to aim");
+        return bl_fail_as(STATE, error, "the transmitter has no array to aim");
     if (user < 0 || user > UINT8_MAX || !(fabs(aim->degrees) <= 360))
         return bl_fail(error, "a user is from 0 to %d, and a bearing within 360 degrees",
                        UINT8_MAX);
@@ -226,7 +227,7 @@ bool bl_tx_array_frames(bl_tx *tx, const bl_packet *packets, int n_packets,
     if (!tx->profile.scheme)
         return (antennas[0] = bl_tx_frames(tx, packets, n_packets, n_samples, error)) != NULL;
     if (!d->n_antennas)
-        return bl_fail(error, "%s needs an array", bl_scheme_names[tx->profile.scheme]);
+        return bl_fail_as(STATE, error, "%s needs an array", bl_scheme_names[tx->profile.scheme]);
     if (!check_packets(tx, packets, n_packets, error))
         return false;
     bl_packet actual[UINT8_MAX + 1];

@@ -52,23 +52,24 @@ static bool check_options(const bl_multiuser *u, bl_waveform_kind waveform, bl_d
         bool given, fits;
         const char *option, *detectors;
     } options[] = {
-        {u->chip_weights, d == BL_DETECTOR_MATCHED, "--chip-weights", "matched"},
-        {u->per_subcarrier, optimum, "--per-subcarrier", "msinr, mvdr, mpdr and mc-ds-cdma's mmse"},
-        {u->chip_based, trained, "--chip-based", "lms and rls"},
-        {u->n_pic_passes, trained, "--pic", "lms and rls"},
-        {u->decorrelating, d == BL_DETECTOR_BLIND, "--decorrelating", "blind"},
-        {u->subspace, d == BL_DETECTOR_BLIND || d == BL_DETECTOR_GROUP_BLIND, "--subspace",
+        {u->chip_weights, d == BL_DETECTOR_MATCHED, "{{chip-weights}}", "matched"},
+        {u->per_subcarrier, optimum, "{{per-subcarrier}}",
+         "msinr, mvdr, mpdr and mc-ds-cdma's mmse"},
+        {u->chip_based, trained, "{{chip-based}}", "lms and rls"},
+        {u->n_pic_passes, trained, "{{pic}}", "lms and rls"},
+        {u->decorrelating, d == BL_DETECTOR_BLIND, "{{decorrelating}}", "blind"},
+        {u->subspace, d == BL_DETECTOR_BLIND || d == BL_DETECTOR_GROUP_BLIND, "{{subspace}}",
          "blind and group-blind"},
     };
     for (int i = 0; i < BL_COUNT(options); i++)
         if (options[i].given && !options[i].fits)
-            return bl_fail(error, "%s goes with %s, not %s", options[i].option,
+            return bl_fail(error, "%s goes with %s, not %s", BL_SPELT(options[i].option),
                            options[i].detectors, bl_detector_names[d]);
     if ((unsigned)u->subspace > BL_SUBSPACE_NAHJ || u->n_pic_passes < 0 ||
         u->n_pic_passes > BL_MAX_PIC_PASSES)
         return bl_fail(error, "unknown subspace method, or more than %d passes", BL_MAX_PIC_PASSES);
     return u->n_users || (!u->n_pic_passes && !u->subspace) ||
-           bl_fail(error, "%s must know how many users there are: give --users",
+           bl_fail(error, "%s must know how many users there are: give {{users}}",
                    u->subspace ? "a subspace tracker" : "cancellation");
 }
 
@@ -80,7 +81,7 @@ static bool check_downlink(const bl_multiuser *u, bl_error *error)
             error,
             "a transmit scheme's detectors are correlator and decorrelator, with no options");
     return u->detector != BL_DETECTOR_DECORRELATOR || u->n_users ||
-           bl_fail(error, "the decorrelator must know how many users there are: give --users");
+           bl_fail(error, "the decorrelator must know how many users there are: give {{users}}");
 }
 
 static bool check_users(const bl_multiuser *u, int n_codes, int user, bl_error *error)
@@ -127,5 +128,6 @@ bool bl_detector_check(const bl_multiuser *u, bl_waveform_kind waveform, int n_c
     if (!check_users(u, n_codes, user, error))
         return false;
     return u->n_users || !(rules[detector].needs_users & 1 << waveform) ||
-           bl_fail(error, "the %s detector must know how many users there are: give --users", name);
+           bl_fail(error, "the %s detector must know how many users there are: give {{users}}",
+                   name);
 }

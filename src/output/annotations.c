@@ -27,7 +27,7 @@ bool bl_annotations_open(bl_annotations *a, bl_file_set *files, bl_error *error)
     bl_file_set_add(files, a->path, true);
     a->path = a->path ? a->path : a->source;
     a->frames = json_array();
-    return a->frames || bl_fail(error, "out of memory");
+    return a->frames || bl_fail_as(MEMORY, error, "out of memory");
 }
 
 void bl_annotations_add(bl_annotations *a, const bl_frame *frame)
@@ -145,7 +145,8 @@ static bool write_file(bl_annotations *a, bl_error *error)
     json_object_set_new(root, "annotations",
                         merge(a->frames, json_object_get(root, "annotations")));
     char *text = json_dumps(root, JSON_INDENT(2));
-    const bool ok = text ? bl_replace_file(a->path, text, error) : bl_fail(error, "out of memory");
+    const bool ok =
+        text ? bl_replace_file(a->path, text, error) : bl_fail_as(MEMORY, error, "out of memory");
     free(text);
     json_decref(root);
     return ok;

@@ -26,12 +26,12 @@ bool bl_pcap_start(bl_pcap *pcap, bl_output *output, bl_waveform_kind waveform, 
         return true;
     pcap_t *handle = pcap_open_dead(pcap->radiotap ? DLT_IEEE802_11_RADIO : DLT_USER0, UINT16_MAX);
     if (!handle)
-        return bl_fail(error, "out of memory");
+        return bl_fail_as(MEMORY, error, "out of memory");
     bl_output_start(output);
     pcap->dumper = pcap_dump_fopen(handle, output->file);
     pcap_close(handle);
     return pcap->dumper ? bl_output_flush(output, error)
-                        : bl_fail(error, "cannot write %s", output->path);
+                        : bl_fail_as(IO, error, "cannot write %s", output->path);
 }
 
 static size_t put_radiotap(const bl_pcap *pcap, uint8_t *out, uint64_t time_us, bl_mcs mcs)

@@ -149,7 +149,7 @@ void bl_rx_destroy(bl_rx *rx)
 bool bl_rx_set_chains(bl_rx *rx, const bl_chains *chains, bl_error *error)
 {
     if (rx->stats.n_samples)
-        return bl_fail(error, "a calibration must come before the first sample");
+        return bl_fail_as(STATE, error, "a calibration must come before the first sample");
     rx->config.array.chains = *chains;
     return true;
 }

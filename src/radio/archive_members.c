@@ -17,17 +17,17 @@ enum { MAX_GROWTH = 100, GRACE_MIB = 256, MAX_ENTRIES = 4096, BLOCK_BYTES = 1 <<
 
 static bool damaged(const char *reason, bl_error *error)
 {
-    return bl_fail(error, "the archive is damaged, or is no tar or zip: %s",
-                   reason ? reason : "it ends early");
+    return bl_fail_as(FORMAT, error, "the archive is damaged, or is no tar or zip: %s",
+                      reason ? reason : "it ends early");
 }
 
 static bool check_room(const bl_archive *a, uint64_t n_bytes, bl_error *error)
 {
     return n_bytes <= a->max_unpacked - a->n_unpacked ||
-           bl_fail(error,
-                   "it unpacks to more than the limit, %d MiB plus %d times its size: unpack it "
-                   "first",
-                   GRACE_MIB, MAX_GROWTH);
+           bl_fail_as(FORMAT, error,
+                      "it unpacks to more than the limit, %d MiB plus %d times its size: unpack it "
+                      "first",
+                      GRACE_MIB, MAX_GROWTH);
 }
 
 /* Appends all that `gzip`, or else `reader`, has left to give. */
@@ -45,13 +45,13 @@ static bool unpack(bl_archive *a, gzFile gzip, struct archive *reader, FILE **to
         if (n == 0)
             return true;
         if (a->interrupted && a->interrupted())
-            return bl_fail(error, "interrupted while unpacking");
+            return bl_fail_as(END, error, "interrupted while unpacking");
         if (!check_room(a, (uint64_t)n, error))
             return false;
         a->n_unpacked += (uint64_t)n;
         written = fwrite(bytes, 1, n, *to) == (size_t)n && fflush(*to) == 0;
     }
-    return bl_fail(error, "cannot unpack it into TMPDIR: %s", strerror(errno));
+    return bl_fail_as(IO, error, "cannot unpack it into TMPDIR: %s", strerror(errno));
 }
 
 /* Through zlib, because libarchive does not check gzip's CRC. */
@@ -62,7 +62,7 @@ static bool gunzip(bl_archive *a, int fd, bl_error *error)
     if (!gzip) {
         if (copy >= 0)
             close(copy);
-        return bl_fail(error, "cannot unpack it: %s", strerror(errno));
+        return bl_fail_as(IO, error, "cannot unpack it: %s", strerror(errno));
     }
     const bool ok = unpack(a, gzip, NULL, &a->tar, error);
     gzclose(gzip);
@@ -77,7 +77,7 @@ static bool decompress(bl_archive *a, int fd, bl_error *error)
         return gunzip(a, fd, error);
     struct archive *reader = archive_read_new();
     if (!reader)
-        return bl_fail(error, "out of memory");
+        return bl_fail_as(MEMORY, error, "out of memory");
     archive_read_support_filter_bzip2(reader);
     archive_read_support_filter_xz(reader);
     archive_read_support_filter_zstd(reader);
@@ -138,7 +138,8 @@ static bool list(bl_archive *a, bl_arena *arena, struct archive *reader, int fd,
         if (status != ARCHIVE_OK && status != ARCHIVE_WARN)
             return damaged(archive_error_string(reader), error);
         if (n_entries == MAX_ENTRIES)
-            return bl_fail(error, "it has more than the limit of %d members", MAX_ENTRIES);
+            return bl_fail_as(FORMAT, error, "it has more than the limit of %d members",
+                              MAX_ENTRIES);
         if (!add_member(a, arena, reader, entry, fd, error))
             return false;
     }
@@ -154,7 +155,7 @@ bool bl_archive_open(bl_archive *a, bl_arena *arena, const bl_span *file, bool (
         return false;
     struct archive *reader = archive_read_new();
     if (!reader)
-        return bl_fail(error, "out of memory");
+        return bl_fail_as(MEMORY, error, "out of memory");
     const bool ok = list(a, arena, reader, a->tar ? fileno(a->tar) : file->fd, error);
     archive_read_free(reader);
     return ok;

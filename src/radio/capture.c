@@ -44,18 +44,18 @@ static const container *recognise(const char *head, size_t n_bytes)
 bool bl_capture_check_raw(const char *name, const void *head, size_t n_bytes, bl_error *error)
 {
     const container *c = recognise(head, BL_MIN(n_bytes, HEAD_BYTES));
-    return !c || bl_fail(error, "%s is %s, not raw samples: %s", name, c->kind,
-                         c->add ? "give it as a file of its own, not through a pipe or metadata"
-                                : "its name must end in .sigmf-meta or .sigmf-collection");
+    return !c || bl_fail_as(FORMAT, error, "%s is %s, not raw samples: %s", name, c->kind,
+                            c->add ? "give it as a file of its own, not through a pipe or metadata"
+                                   : "its name must end in .sigmf-meta or .sigmf-collection");
 }
 
 void bl_capture_note(bl_capture *c, const char *format, ...)
 {
     bl_radio_info *info = &c->device->info;
-    char note[sizeof info->note];
+    char note[sizeof info->note] = "";
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(note, sizeof note, format, arguments);
+    bl_message_vappend(note, sizeof note, format, arguments);
     va_end(arguments);
     if (!strstr(info->note, note))
         bl_text_append(info->note, sizeof info->note, "%s%s", *info->note ? " " : "", note);
@@ -64,7 +64,8 @@ void bl_capture_note(bl_capture *c, const char *format, ...)
 bl_capture_stream *bl_capture_new_stream(bl_capture *c, const bl_span *file, bl_error *error)
 {
     if (c->n_streams == BL_MAX_ANTENNAS) {
-        bl_error_set(error, "the files hold more than the limit of %d channels", BL_MAX_ANTENNAS);
+        bl_error_raise(BL_ERROR_FORMAT, error, "the files hold more than the limit of %d channels",
+                       BL_MAX_ANTENNAS);
         return NULL;
     }
     bl_capture_stream *s = &c->streams[c->n_streams++];
@@ -72,7 +73,7 @@ bl_capture_stream *bl_capture_new_stream(bl_capture *c, const bl_span *file, bl_
     s->file.fd = fcntl(file->fd, F_DUPFD_CLOEXEC, 3);
     if (s->file.fd >= 0)
         return s;
-    bl_error_set(error, "cannot read %s: %s", file->name, strerror(errno));
+    bl_error_raise(BL_ERROR_IO, error, "cannot read %s: %s", file->name, strerror(errno));
     return NULL;
 }
 
@@ -83,7 +84,8 @@ bool bl_capture_open(bl_capture *c, bl_span *file, const char *path, bl_error *e
     if (!bl_arena_check(device->arena, error))
         return false;
     if (device->n_paths == BL_MAX_RADIO_PATHS)
-        return bl_fail(error, "the files hold more than the limit of %d channels", BL_MAX_ANTENNAS);
+        return bl_fail_as(FORMAT, error, "the files hold more than the limit of %d channels",
+                          BL_MAX_ANTENNAS);
     device->paths[device->n_paths++] = path;
     return bl_span_open(file, path, error);
 }
@@ -113,20 +115,22 @@ static bool add_raw(bl_capture *c, const bl_span *file, int n_channels, bl_error
     static const char *const real[] = {".rf32", ".ri16", ".ri8", ".ru8", NULL};
     bl_sample_format format = c->device->config->format;
     if (!format && ends_with_any(file->name, real))
-        return bl_fail(error, "by its extension %s is real-valued, and a modem needs I and Q",
-                       file->name);
+        return bl_fail_as(FORMAT, error,
+                          "by its extension %s is real-valued, and a modem needs I and Q",
+                          file->name);
     if (!format && bl_path_names_container(file->name))
-        return bl_fail(error,
-                       "%s lacks the header that its extension promises; if it is raw samples, "
-                       "give --format",
-                       file->name);
+        return bl_fail_as(FORMAT, error,
+                          "%s lacks the header that its extension promises; if it is raw samples, "
+                          "give {{format}}",
+                          file->name);
     if (!format && (format = bl_format_from_path(file->name)))
-        bl_capture_note(c, "Reading raw samples as %s, by the extension; --format chooses another.",
+        bl_capture_note(c,
+                        "Reading raw samples as %s, by the extension; {{format}} chooses another.",
                         bl_format_names[format]);
     if (!format) {
         format = BL_FORMAT_CF32;
         c->device->info.format_assumed = true;
-        bl_capture_note(c, "Reading raw samples as cf32; --format chooses another.");
+        bl_capture_note(c, "Reading raw samples as cf32; {{format}} chooses another.");
     }
     bl_capture_stream *s = bl_capture_new_stream(c, file, error);
     if (!s)
@@ -144,7 +148,7 @@ static bool add_file(bl_capture *c, const bl_span *file, int n_raw_channels, bl_
     char head[HEAD_BYTES];
     const size_t n_head = BL_MIN(file->n_bytes, sizeof head);
     if (file->regular && !n_head)
-        return bl_fail(error, "%s is empty", file->name);
+        return bl_fail_as(FORMAT, error, "%s is empty", file->name);
     if (!bl_span_read(file, 0, head, n_head, error))
         return false;
     const container *known = recognise(head, n_head);

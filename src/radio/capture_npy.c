@@ -28,12 +28,12 @@ static bool parse_type(array *a, const char *type, bl_error *error)
     const int n = (int)strcspn(type, "'\"");
     const bool ordered = n > 2 && strchr("<>|=", type[0]);
     if (ordered && strchr("fiub", type[1]))
-        return bl_fail(error,
-                       "dtype %.*s is real-valued, and a modem needs I and Q: save complex64",
-                       BL_MIN(n, 8), type);
+        return bl_fail_as(FORMAT, error,
+                          "dtype %.*s is real-valued, and a modem needs I and Q: save complex64",
+                          BL_MIN(n, 8), type);
     const bool single = ordered && n == 3 && !strncmp(type + 1, "c8", 2);
     if (!single && !(ordered && n == 4 && !strncmp(type + 1, "c16", 3)))
-        return bl_fail(error, "its dtype is neither complex64 nor complex128");
+        return bl_fail_as(FORMAT, error, "its dtype is neither complex64 nor complex128");
     a->encoding = (bl_encoding){'f', single ? 4 : 8, type[0] == '>'};
     return true;
 }
@@ -48,7 +48,8 @@ static bool parse_shape(array *a, const char *text, bl_error *error)
         a->shape[n_axes++] = strtoull(text, &end, 10);
         text = end + strspn(end, "L, ");
     }
-    return (n_axes && *text == ')') || bl_fail(error, "the array must have one or two dimensions");
+    return (n_axes && *text == ')') ||
+           bl_fail_as(FORMAT, error, "the array must have one or two dimensions");
 }
 
 static bool read_header(array *a, const bl_span *file, bl_error *error)
@@ -60,8 +61,9 @@ static bool read_header(array *a, const bl_span *file, bl_error *error)
     uint32_t n_header = 0;
     memcpy(&n_header, start + 8, n_length_bytes);
     if (version < 1 || version > 3 || n_header > MAX_HEADER_BYTES)
-        return bl_fail(error, "%s: a NumPy header must be of version 1 to 3, and at most %d bytes",
-                       file->name, MAX_HEADER_BYTES);
+        return bl_fail_as(FORMAT, error,
+                          "%s: a NumPy header must be of version 1 to 3, and at most %d bytes",
+                          file->name, MAX_HEADER_BYTES);
     char header[MAX_HEADER_BYTES + 1] = "";
     if (!bl_span_read(file, 8 + n_length_bytes, header, n_header, error))
         return false;
@@ -69,7 +71,7 @@ static bool read_header(array *a, const bl_span *file, bl_error *error)
     const char *order = value_of(header, "fortran_order");
     a->fortran_order = !strncmp(order, "True", 4);
     if (!a->fortran_order && strncmp(order, "False", 5) != 0)
-        return bl_fail(error, "%s: the NumPy header is damaged", file->name);
+        return bl_fail_as(FORMAT, error, "%s: the NumPy header is damaged", file->name);
     return (parse_type(a, value_of(header, "descr"), error) &&
             parse_shape(a, value_of(header, "shape"), error)) ||
            bl_fail_in(error, "%s", file->name);
@@ -83,15 +85,16 @@ bool bl_capture_add_npy(bl_capture *c, const bl_span *file, bl_error *error)
     const int antenna_axis = a.shape[1] <= a.shape[0];
     const uint64_t n_antennas = a.shape[antenna_axis], n_samples = a.shape[!antenna_axis];
     if (!n_antennas)
-        return bl_fail(error, "%s is empty", file->name);
+        return bl_fail_as(FORMAT, error, "%s is empty", file->name);
     if (n_antennas > BL_MAX_ANTENNAS)
-        return bl_fail(error, "%s is %ju by %ju, and the limit is %d antennas", file->name,
-                       (uintmax_t)a.shape[0], (uintmax_t)a.shape[1], BL_MAX_ANTENNAS);
+        return bl_fail_as(FORMAT, error, "%s is %ju by %ju, and the limit is %d antennas",
+                          file->name, (uintmax_t)a.shape[0], (uintmax_t)a.shape[1],
+                          BL_MAX_ANTENNAS);
     const uint64_t sample_bytes = n_antennas * 2 * a.encoding.n_bytes;
     const uint64_t n_held = (file->n_bytes - a.data_at) / sample_bytes;
     if (n_held < n_samples)
-        return bl_fail(error, "%s is truncated: it holds %ju of its %ju samples", file->name,
-                       (uintmax_t)n_held, (uintmax_t)n_samples);
+        return bl_fail_as(FORMAT, error, "%s is truncated: it holds %ju of its %ju samples",
+                          file->name, (uintmax_t)n_held, (uintmax_t)n_samples);
     if (n_held > n_samples)
         bl_capture_note(c, "%s goes on after its first array; only that is read.", file->name);
     /* Unless the antennas' axis runs fastest, each antenna is a stretch of the file to itself. */

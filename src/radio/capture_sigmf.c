@@ -22,7 +22,7 @@ static bool open_in(const place *p, bl_span *file, const char *path, bl_error *e
         return false;
     const bl_span *member = bl_archive_find(p->archive, path);
     if (!member)
-        return bl_fail(error, "it holds no file %s", path);
+        return bl_fail_as(FORMAT, error, "it holds no file %s", path);
     *file = *member;
     return true;
 }
@@ -61,10 +61,11 @@ static bool find_samples(bl_capture_stream *s, bl_arena *arena, bl_error *error)
         fits = at <= end;
     }
     if (!fits)
-        return bl_fail(error,
-                       "%s is truncated: it is too short for its captures, core:header_bytes and "
-                       "core:trailing_bytes",
-                       s->file.name);
+        return bl_fail_as(
+            FORMAT, error,
+            "%s is truncated: it is too short for its captures, core:header_bytes and "
+            "core:trailing_bytes",
+            s->file.name);
     s->extents[s->n_extents++] = (bl_byte_range){at, end - at};
     s->n_samples = index + (end - at) / sample_bytes;
     return true;
@@ -90,8 +91,8 @@ static bool add_dataset(const place *p, const bl_sigmf *meta, const char *meta_n
         if (meta->sha512)
             bl_capture_note(c, "The checksum of a pipe is not checked.");
         return only_samples ||
-               bl_fail(error, "%s has header or trailing bytes, so it cannot be a pipe",
-                       data->name);
+               bl_fail_as(FORMAT, error, "%s has header or trailing bytes, so it cannot be a pipe",
+                          data->name);
     }
     if (meta->sha512 &&
         !bl_span_verify(data, meta->sha512, meta_name, c->device->config->interrupted, error))
@@ -172,12 +173,13 @@ static bool add_contents(const place *p, bl_error *error)
     const int n_collections = find_ending(p->archive, ".sigmf-collection", names);
     const int count = n_collections ? n_collections : find_ending(p->archive, ".sigmf-meta", names);
     if (!count)
-        return bl_fail(error, "the archive holds no SigMF recording: unpack it first");
+        return bl_fail_as(FORMAT, error, "the archive holds no SigMF recording: unpack it first");
     if (count > 1)
-        return bl_fail(error,
-                       "it holds both %s and %s, and no one collection that makes them antennas: "
-                       "unpack it, and name what to read",
-                       names[0], names[1]);
+        return bl_fail_as(
+            FORMAT, error,
+            "it holds both %s and %s, and no one collection that makes them antennas: "
+            "unpack it, and name what to read",
+            names[0], names[1]);
     return n_collections ? add_collection(p, names[0], error)
                          : add_recording(p, names[0], NULL, NULL, error);
 }

@@ -47,26 +47,29 @@ bool bl_capture_add_wav(bl_capture *c, const bl_span *file, bl_error *error)
     s->wav = sf_open_fd(s->file.fd, SFM_READ, &info, SF_TRUE);
     s->file.fd = -1;
     if (!s->wav)
-        return bl_fail(error, "%s is a WAV file, but a damaged one: %s", file->name,
-                       sf_strerror(NULL));
+        return bl_fail_as(FORMAT, error, "%s is a WAV file, but a damaged one: %s", file->name,
+                          sf_strerror(NULL));
     if (info.channels == 1)
-        return bl_fail(error, "%s has one channel, so it is real-valued, and a modem needs I and Q",
-                       file->name);
+        return bl_fail_as(FORMAT, error,
+                          "%s has one channel, so it is real-valued, and a modem needs I and Q",
+                          file->name);
     if (info.channels != 2)
-        return bl_fail(error, "%s has %d channels, and a WAV file must have two: I and Q",
-                       file->name, info.channels);
+        return bl_fail_as(FORMAT, error,
+                          "%s has %d channels, and a WAV file must have two: I and Q", file->name,
+                          info.channels);
     s->meta = (bl_sigmf){.format = format_of(&info),
                          .encoding = bl_format_encoding(BL_FORMAT_CF32),
                          .n_channels = 1};
     if (!s->meta.format)
-        return bl_fail(error, "%s is compressed audio, not PCM or floating point", file->name);
+        return bl_fail_as(FORMAT, error, "%s is compressed audio, not PCM or floating point",
+                          file->name);
     if (!bl_capture_check_labels(c, s, file->name, error))
         return false;
     /* Programs made for audio often write a rate that a sound card would take. */
     const double rate_hz = c->device->config->rate_hz;
     s->meta.rate_hz = rate_hz ? rate_hz : info.samplerate;
     if (s->meta.rate_hz != info.samplerate)
-        bl_capture_note(c, "--rate overrides the WAV header's %d Hz.", info.samplerate);
+        bl_capture_note(c, "{{rate}} overrides the WAV header's %d Hz.", info.samplerate);
     if (is_short(s->wav))
         bl_capture_note(c, "%s is not as long as its header says: it may be truncated.",
                         file->name);
@@ -79,7 +82,7 @@ ptrdiff_t bl_wav_read(bl_capture_stream *s, void *bytes, size_t n_bytes, bl_erro
     const sf_count_t n = sf_readf_float(s->wav, bytes, (sf_count_t)(n_bytes / sizeof(bl_cf32)));
     if (sf_error(s->wav) == SF_ERR_NO_ERROR)
         return n * (ptrdiff_t)sizeof(bl_cf32);
-    bl_error_set(error, "cannot read %s: %s", s->file.name, sf_strerror(s->wav));
+    bl_error_raise(BL_ERROR_IO, error, "cannot read %s: %s", s->file.name, sf_strerror(s->wav));
     return -1;
 }
 

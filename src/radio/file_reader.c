@@ -58,9 +58,9 @@ static bool open_source(bl_device *device, source *s, bl_capture_stream *stream,
                   .sample_bytes =
                       2 * (size_t)stream->meta.encoding.n_bytes * stream->meta.n_channels};
     if (file->regular && file->n_bytes == 0)
-        return bl_fail(error, "%s is empty", s->name);
+        return bl_fail_as(FORMAT, error, "%s is empty", s->name);
     if (file->regular && !stream->n_samples)
-        return bl_fail(error, "%s is truncated: it holds less than one sample", s->name);
+        return bl_fail_as(FORMAT, error, "%s is truncated: it holds less than one sample", s->name);
     s->buffer = BL_NEW(device->arena, uint8_t, BUFFER_SAMPLES * s->sample_bytes);
     const size_t n_head = is_bare(stream) ? BL_MIN(file->n_bytes, HEAD_BYTES) : 0;
     return bl_arena_check(device->arena, error) &&
@@ -71,16 +71,18 @@ static bool open_source(bl_device *device, source *s, bl_capture_stream *stream,
 static bool check_alike(const bl_capture_stream *a, const bl_capture_stream *b, bl_error *error)
 {
     if (a->meta.rate_hz != b->meta.rate_hz)
-        return bl_fail(error, "%s and %s differ in sample rate", a->file.name, b->file.name);
+        return bl_fail_as(FORMAT, error, "%s and %s differ in sample rate", a->file.name,
+                          b->file.name);
     if (a->file.regular && b->file.regular && a->n_samples != b->n_samples)
-        return bl_fail(
-            error, "the antennas' files differ in length: %s has %ju samples, %s has %ju",
+        return bl_fail_as(
+            FORMAT, error, "the antennas' files differ in length: %s has %ju samples, %s has %ju",
             a->file.name, (uintmax_t)a->n_samples, b->file.name, (uintmax_t)b->n_samples);
     if (a->meta.n_gaps != b->meta.n_gaps ||
         (a->meta.n_gaps &&
          memcmp(a->meta.gaps, b->meta.gaps, a->meta.n_gaps * sizeof *a->meta.gaps) != 0))
-        return bl_fail(error, "%s and %s have different gaps, so their samples do not line up",
-                       a->file.name, b->file.name);
+        return bl_fail_as(FORMAT, error,
+                          "%s and %s have different gaps, so their samples do not line up",
+                          a->file.name, b->file.name);
     return true;
 }
 
@@ -120,8 +122,9 @@ static bool fill(source *s, size_t n_wanted, bl_error *error)
     const ssize_t n = s->stream->wav ? bl_wav_read(s->stream, to, n_bytes - s->n_buffered, error)
                                      : read(file->fd, to, n_bytes - s->n_buffered);
     if (n < 0)
-        return !s->stream->wav && (errno == EINTR || errno == EAGAIN ||
-                                   bl_fail(error, "cannot read %s: %s", s->name, strerror(errno)));
+        return !s->stream->wav &&
+               (errno == EINTR || errno == EAGAIN ||
+                bl_fail_as(IO, error, "cannot read %s: %s", s->name, strerror(errno)));
     s->ended = n == 0;
     s->n_buffered += (size_t)n;
     return true;
@@ -132,18 +135,20 @@ static bool end_of_input(const reader *r, const source *ended, bl_radio_block *b
 {
     /* A recorder that was killed may have written part of its last sample. */
     if (ended->n_buffered && !ended->stream->meta.unfinished)
-        return bl_fail(error,
-                       "%s ends inside a sample (%zu of its %zu bytes): the file is truncated, or "
-                       "its format or channel count is not %s with %d",
-                       ended->name, ended->n_buffered, ended->sample_bytes,
-                       bl_format_names[ended->stream->meta.format], ended->stream->meta.n_channels);
+        return bl_fail_as(
+            FORMAT, error,
+            "%s ends inside a sample (%zu of its %zu bytes): the file is truncated, or "
+            "its format or channel count is not %s with %d",
+            ended->name, ended->n_buffered, ended->sample_bytes,
+            bl_format_names[ended->stream->meta.format], ended->stream->meta.n_channels);
     if (!r->n_read)
-        return bl_fail(error, "%s is empty", ended->name);
+        return bl_fail_as(FORMAT, error, "%s is empty", ended->name);
     block->ended = true;
     for (const source *s = r->sources; s < r->sources + r->n_sources; s++) {
         if (s != ended && s->n_buffered)
-            return bl_fail(error, "the antennas' files differ in length: %s ends before %s",
-                           ended->name, s->name);
+            return bl_fail_as(FORMAT, error,
+                              "the antennas' files differ in length: %s ends before %s",
+                              ended->name, s->name);
         block->ended &= s->ended;
     }
     return true;
@@ -226,8 +231,8 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
         info->n_channels += streams[i].meta.n_channels;
     }
     if (info->n_channels > BL_MAX_ANTENNAS)
-        return bl_fail(error, "the files hold %d channels, and the limit is %d", info->n_channels,
-                       BL_MAX_ANTENNAS);
+        return bl_fail_as(FORMAT, error, "the files hold %d channels, and the limit is %d",
+                          info->n_channels, BL_MAX_ANTENNAS);
     if (c->n_channels && c->n_channels != info->n_channels)
         return bl_fail(error, "%d channels were asked for, but %s has %d", c->n_channels,
                        n_paths > 1 ? "the list of files" : paths[0], info->n_channels);

@@ -66,7 +66,7 @@ static bool open_sink(bl_device *device, sink *s, const char *path, bl_error *er
     if (!device->config->format && bl_path_names_container(path))
         return bl_fail(error,
                        "%s would hold raw samples in spite of its name: write NAME.sigmf-meta, or "
-                       "give --format",
+                       "give {{format}}",
                        path);
     if (bl_sigmf_paths(device->arena, path, &meta_path, &data_path))
         device->paths[device->n_paths++] = meta_path;

@@ -17,10 +17,10 @@ static const double stall_s = 2;
 bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *config, bl_error *error)
 {
     (void)device, (void)config;
-    return bl_fail(error,
-                   "this build has no UHD, so it cannot open uhd:%s. Install libuhd-dev and run "
-                   "make again; file: and air: work without it",
-                   where);
+    return bl_fail_as(DEVICE, error,
+                      "this build has no UHD, so it cannot open uhd:%s. Install libuhd-dev and run "
+                      "make again; file: and air: work without it",
+                      where);
 }
 #endif
 
@@ -92,9 +92,9 @@ static bool settle_rates(bl_radio *radio, bl_error *error)
         return bl_fail(error, "the sample rate %g and the signal's %g differ more than %d times",
                        info->rate_hz, info->signal_rate_hz, BL_MAX_RATE_RATIO);
     if (info->timed && ratio < min_rate_share)
-        return bl_fail(error,
-                       "the device grants %.10g samples a second, too few for a signal at %.10g",
-                       info->rate_hz, info->signal_rate_hz);
+        return bl_fail_as(DEVICE, error,
+                          "the device grants %.10g samples a second, too few for a signal at %.10g",
+                          info->rate_hz, info->signal_rate_hz);
     if (!(fabs(radio->config.shift_hz) <= info->rate_hz / 2))
         return bl_fail(
             error,
@@ -144,7 +144,9 @@ bl_radio *bl_radio_open(const bl_radio_config *config, bl_error *error)
     if (bl_arena_check(&radio->arena, error) && check(&radio->config, error) &&
         open_device(radio, error) && settle_rates(radio, error) && prepare(radio, error))
         return radio;
+    const bl_failure failure = bl_last_failure();
     bl_radio_close(radio, NULL);
+    bl_fail_again(error, &failure);
     return NULL;
 }
 
@@ -152,11 +154,11 @@ bool bl_radio_close(bl_radio *radio, bl_error *error)
 {
     if (!radio)
         return true;
-    bool ok = bl_radio_drain(radio, error);
-    if (radio->device.close)
-        ok = radio->device.close(&radio->device, ok ? error : NULL) && ok;
+    const bool drained = bl_radio_drain(radio, error);
+    const bl_failure failure = bl_last_failure();
+    const bool closed = !radio->device.close || radio->device.close(&radio->device, error);
     bl_arena_free(&radio->arena);
-    return ok;
+    return drained ? closed : bl_fail_again(error, &failure);
 }
 
 const bl_radio_info *bl_radio_get_info(const bl_radio *radio)
@@ -189,7 +191,7 @@ bool bl_radio_set_gain(bl_radio *radio, bool transmit, double gain_db, bl_error 
 {
     bl_device *device = &radio->device;
     if (!device->info.timed || (transmit ? !device->info.n_tx_channels : radio->config.transmit))
-        return bl_fail(error, "%s has no such gain", radio->config.address);
+        return bl_fail_as(STATE, error, "%s has no such gain", radio->config.address);
     bl_radio_gains trial = transmit ? device->info.tx_gains : device->info.gains;
     return bl_device_choose_gains(&trial, &(bl_numbers){1, {gain_db}}, 1, 0, error) &&
            device->set_gain(device, transmit, gain_db, 0, error);
@@ -233,7 +235,7 @@ bool bl_device_watch(bl_device *device, bool progressed, uint64_t sample, bl_err
         device->progress_s = INFINITY;
     }
     return progressed || !device->config->interrupted || !device->config->interrupted() ||
-           bl_fail(error, "interrupted while waiting for the radio");
+           bl_fail_as(END, error, "interrupted while waiting for the radio");
 }
 
 bool bl_device_choose_gains(bl_radio_gains *gains, const bl_numbers *asked, int n_channels,

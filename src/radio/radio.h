@@ -2,6 +2,7 @@
 #ifndef BEAMLOOP_RADIO_RADIO_H
 #define BEAMLOOP_RADIO_RADIO_H
 
+#include "core/error.h"
 #include "core/numeric.h"
 #include "kernels/resampler.h"
 #include "radio/agc.h"
@@ -29,7 +30,7 @@ struct bl_radio {
     bool was_ended;
     double n_lost;        /* at the caller's rate, and not yet reported */
     bool flushed, failed; /* the caller hears of a failure once the resampler is empty */
-    bl_error failure;
+    bl_failure failure;
 
     bl_resampler tx_resampler;
     bl_cf32 *burst[BL_MAX_ANTENNAS];

@@ -56,10 +56,12 @@ static bool read_resampled(bl_radio *radio, bl_cf32 *const *channels, size_t max
         return true;
     if (radio->flushed) {
         block->ended = true;
-        return !radio->failed || bl_fail(error, "%s", radio->failure.message);
+        return !radio->failed || bl_fail_again(error, &radio->failure);
     }
     bl_radio_block raw;
-    radio->failed = !read_device(radio, radio->buffer, BL_RESAMPLER_BLOCK, &raw, &radio->failure);
+    radio->failed = !read_device(radio, radio->buffer, BL_RESAMPLER_BLOCK, &raw, NULL);
+    if (radio->failed)
+        radio->failure = bl_last_failure();
     radio->flushed = radio->failed || (raw.ended && !raw.n_samples);
     if (radio->flushed)
         bl_resampler_put(resampler, NULL, resampler->n_taps / 2);
@@ -77,7 +79,7 @@ bool bl_radio_read(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples
 {
     *block = (bl_radio_block){0};
     if (!radio->device.read)
-        return bl_fail(error, "%s was opened to transmit", radio->config.address);
+        return bl_fail_as(STATE, error, "%s was opened to transmit", radio->config.address);
     if (!max_samples)
         return true;
     return (radio->resampling ? read_resampled : read_device)(radio, channels, max_samples, block,

@@ -50,7 +50,8 @@ static bool begin(bl_recorder *r)
 static bool add_gap(bl_recorder *r, uint64_t n_lost)
 {
     if (r->meta.n_gaps == MAX_GAPS)
-        return bl_fail(&r->error, "the recording has reached its limit of %d gaps", MAX_GAPS);
+        return bl_fail_as(IO, &r->error, "the recording has reached its limit of %d gaps",
+                          MAX_GAPS);
     r->meta.gaps[r->meta.n_gaps++] = (bl_sigmf_gap){r->n_samples, n_lost};
     return true;
 }
@@ -121,7 +122,7 @@ static bool on_block(void *context, const bl_cf32 *const *channels, const bl_rad
 {
     bl_recorder *r = context;
     if (atomic_load(&r->failed))
-        return bl_fail(error, "%s", r->error.message);
+        return bl_fail_as(IO, error, "%s", r->error.message);
     if (block->n_lost)
         hand_over(r);
     r->n_lost += block->n_lost;
@@ -217,7 +218,7 @@ bool bl_recorder_close(bl_recorder *r, bl_recorder_stats *stats, bl_error *error
     bl_output_close(&r->meta_file, NULL);
     ok = bl_output_close(&r->data, ok ? &r->error : NULL) && ok;
     if (!ok)
-        bl_error_set(error, "%s", r->error.message);
+        bl_error_raise(BL_ERROR_IO, error, "%s", r->error.message);
     if (stats)
         *stats = (bl_recorder_stats){r->n_samples, r->n_dropped, r->meta.n_gaps};
     bl_arena_free(&r->arena);

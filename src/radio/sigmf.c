@@ -36,7 +36,7 @@ static bool get_number(const json_t *object, const char *key, double min, double
         return true;
     const double number = json_number_value(field);
     if (!json_is_number(field) || number < min || number > max)
-        return bl_fail(error, "%s must be a number from %g to %g", key, min, max);
+        return bl_fail_as(FORMAT, error, "%s must be a number from %g to %g", key, min, max);
     *value = number;
     return true;
 }
@@ -47,7 +47,7 @@ static bool get_bytes(const json_t *object, const char *key, uint64_t *n_bytes, 
     if (!get_number(object, key, 0, 0x1p53, &number, error))
         return false;
     *n_bytes = (uint64_t)number;
-    return number == floor(number) || bl_fail(error, "%s must be a whole number", key);
+    return number == floor(number) || bl_fail_as(FORMAT, error, "%s must be a whole number", key);
 }
 
 /* NULL for a field that is absent, null or empty. */
@@ -55,7 +55,7 @@ static bool copy_text(const json_t *field, const char *key, bl_arena *arena, con
                       bl_error *error)
 {
     if (field && !json_is_null(field) && !json_is_string(field))
-        return bl_fail(error, "%s must be a string", key);
+        return bl_fail_as(FORMAT, error, "%s must be a string", key);
     *text =
         json_string_length(field) ? bl_arena_printf(arena, "%s", json_string_value(field)) : NULL;
     return bl_arena_check(arena, error);
@@ -70,8 +70,8 @@ static bool parse_datatype(bl_encoding *encoding, const char *datatype, bl_error
                  {"ci16", 2}, {"cu16", 2}, {"ci8", 1},  {"cu8", 1}};
     static const char *const orders[] = {"_le", "_be", ""};
     if (datatype[0] == 'r' || datatype[0] == 'R')
-        return bl_fail(error, "core:datatype %s is real-valued, and a modem needs I and Q",
-                       datatype);
+        return bl_fail_as(FORMAT, error,
+                          "core:datatype %s is real-valued, and a modem needs I and Q", datatype);
     for (int i = 0; i < BL_COUNT(types); i++) {
         for (int order = 0; order < (types[i].n_bytes == 1 ? 3 : 2); order++) {
             char name[16];
@@ -81,10 +81,11 @@ static bool parse_datatype(bl_encoding *encoding, const char *datatype, bl_error
                 return true;
         }
     }
-    return bl_fail(error,
-                   "core:datatype '%s' is not ci8 or cu8, nor one of cf64, cf32, ci32, cu32, ci16 "
-                   "and cu16 with _le or _be",
-                   datatype);
+    return bl_fail_as(
+        FORMAT, error,
+        "core:datatype '%s' is not ci8 or cu8, nor one of cf64, cf32, ci32, cu32, ci16 "
+        "and cu16 with _le or _be",
+        datatype);
 }
 
 static bool read_dataset(bl_sigmf *meta, bl_arena *arena, const json_t *global, bl_error *error)
@@ -96,9 +97,10 @@ static bool read_dataset(bl_sigmf *meta, bl_arena *arena, const json_t *global, 
         !get_bytes(global, "core:trailing_bytes", &meta->n_trailing_bytes, error))
         return false;
     if (meta->dataset && strchr(meta->dataset, '/'))
-        return bl_fail(error, "core:dataset must name a file beside the metadata, with no folder");
+        return bl_fail_as(FORMAT, error,
+                          "core:dataset must name a file beside the metadata, with no folder");
     if (!meta->dataset && json_is_true(json_object_get(global, "core:metadata_only")))
-        return bl_fail(error, "it comes without samples: core:metadata_only is set");
+        return bl_fail_as(FORMAT, error, "it comes without samples: core:metadata_only is set");
     const json_t *extensions = json_object_get(global, "core:extensions");
     for (size_t i = 0; i < json_array_size(extensions) && !meta->needed_extension; i++) {
         const json_t *extension = json_array_get(extensions, i);
@@ -113,7 +115,7 @@ static bool read_global(bl_sigmf *meta, const json_t *global, bl_error *error)
 {
     const char *datatype = json_string_value(json_object_get(global, "core:datatype"));
     if (!datatype)
-        return bl_fail(error, "not SigMF metadata: it has no global core:datatype");
+        return bl_fail_as(FORMAT, error, "not SigMF metadata: it has no global core:datatype");
     if (!parse_datatype(&meta->encoding, datatype, error))
         return false;
     double n_channels = 1;
@@ -122,7 +124,7 @@ static bool read_global(bl_sigmf *meta, const json_t *global, bl_error *error)
                     error))
         return false;
     if (n_channels != floor(n_channels))
-        return bl_fail(error, "core:num_channels must be a whole number");
+        return bl_fail_as(FORMAT, error, "core:num_channels must be a whole number");
     if (!get_number(global, "beamloop:signal_rate", BL_MIN_RATE_HZ, BL_MAX_RATE_HZ,
                     &meta->signal_rate_hz, error))
         return false;
@@ -136,7 +138,7 @@ static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *capture
                           bl_error *error)
 {
     if (captures && !json_is_null(captures) && !json_is_array(captures))
-        return bl_fail(error, "captures must be a list");
+        return bl_fail_as(FORMAT, error, "captures must be a list");
     meta->headers = BL_NEW(arena, bl_sigmf_header, json_array_size(captures));
     meta->gaps = BL_NEW(arena, bl_sigmf_gap, json_array_size(captures));
     if (!bl_arena_check(arena, error))
@@ -152,7 +154,7 @@ static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *capture
             return false;
         start = BL_MAX(start - offset, 0);
         if (start < last_start)
-            return bl_fail(error, "the captures are not in order of core:sample_start");
+            return bl_fail_as(FORMAT, error, "the captures are not in order of core:sample_start");
         double index = last_index + start - last_start;
         const double expected = index;
         if (!get_number(capture, "core:global_index", 0, 0x1p63, &index, error))
@@ -180,10 +182,10 @@ static json_t *load(const bl_span *file, size_t flags, bl_error *error)
     json_error_t problem;
     json_t *root = json_loads(text, flags | JSON_REJECT_DUPLICATES, &problem);
     if (!root && !*bl_text_trim(text))
-        bl_error_set(error, "%s is empty", file->name);
+        bl_error_raise(BL_ERROR_FORMAT, error, "%s is empty", file->name);
     else if (!root)
-        bl_error_set(error, "%s line %d: not valid JSON: %s", file->name, problem.line,
-                     problem.text);
+        bl_error_raise(BL_ERROR_FORMAT, error, "%s line %d: not valid JSON: %s", file->name,
+                       problem.line, problem.text);
     free(text);
     return root;
 }
@@ -227,8 +229,8 @@ static bool read_streams(bl_sigmf_collection *c, bl_arena *arena, const json_t *
                          bl_error *error)
 {
     if (json_array_size(streams) < 1 || json_array_size(streams) > BL_MAX_ANTENNAS)
-        return bl_fail(error, "a collection's core:streams must list 1 to %d recordings",
-                       BL_MAX_ANTENNAS);
+        return bl_fail_as(FORMAT, error, "a collection's core:streams must list 1 to %d recordings",
+                          BL_MAX_ANTENNAS);
     c->n_streams = (int)json_array_size(streams);
     for (int i = 0; i < c->n_streams; i++) {
         const json_t *s = json_array_get(streams, i);
@@ -239,8 +241,9 @@ static bool read_streams(bl_sigmf_collection *c, bl_arena *arena, const json_t *
                        arena, &c->sha512s[i], error))
             return false;
         if (!c->names[i] || c->names[i][0] == '/' || strstr(c->names[i], "../"))
-            return bl_fail(error, "stream %d must name a recording within the collection's folder",
-                           i + 1);
+            return bl_fail_as(FORMAT, error,
+                              "stream %d must name a recording within the collection's folder",
+                              i + 1);
     }
     return true;
 }
@@ -286,7 +289,8 @@ bool bl_sigmf_write(const bl_sigmf *meta, const char *path, bl_error *error)
                                      meta->signal_rate_hz ? json_real(meta->signal_rate_hz) : NULL,
                                      "beamloop:unfinished", meta->unfinished ? json_true() : NULL));
     char *text = json_dumps(root, JSON_INDENT(2));
-    const bool ok = text ? bl_replace_file(path, text, error) : bl_fail(error, "out of memory");
+    const bool ok =
+        text ? bl_replace_file(path, text, error) : bl_fail_as(MEMORY, error, "out of memory");
     free(text);
     json_decref(root);
     return ok;

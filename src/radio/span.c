@@ -22,9 +22,9 @@ bool bl_span_open(bl_span *s, const char *path, bl_error *error)
                                   : open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK)};
     struct stat status;
     if (s->fd < 0 || fstat(s->fd, &status) != 0)
-        return bl_fail(error, "cannot read %s: %s", s->name, strerror(errno));
+        return bl_fail_as(IO, error, "cannot read %s: %s", s->name, strerror(errno));
     if (S_ISDIR(status.st_mode))
-        return bl_fail(error, "cannot read %s: it is a directory", s->name);
+        return bl_fail_as(IO, error, "cannot read %s: it is a directory", s->name);
     if (standard && isatty(s->fd))
         return bl_fail(error, "standard input is a terminal: pipe samples into it");
     s->regular = S_ISREG(status.st_mode);
@@ -40,9 +40,9 @@ bool bl_span_read(const bl_span *s, uint64_t at, void *bytes, size_t n_bytes, bl
                               : pread(s->fd, (char *)bytes + done, n_bytes - done,
                                       (off_t)(s->offset + at + done));
         if (n == 0)
-            return bl_fail(error, "%s is truncated", s->name);
+            return bl_fail_as(FORMAT, error, "%s is truncated", s->name);
         if (n < 0 && errno != EINTR)
-            return bl_fail(error, "cannot read %s: %s", s->name, strerror(errno));
+            return bl_fail_as(IO, error, "cannot read %s: %s", s->name, strerror(errno));
         done += (size_t)BL_MAX(n, 0);
     }
     return true;
@@ -52,11 +52,12 @@ char *bl_span_text(const bl_span *s, size_t max_bytes, bl_error *error)
 {
     char *bytes = NULL;
     if (!s->regular)
-        bl_error_set(error, "%s is not a regular file", s->name);
+        bl_error_raise(BL_ERROR_IO, error, "%s is not a regular file", s->name);
     else if (s->n_bytes > max_bytes)
-        bl_error_set(error, "%s is larger than the limit of %zu KiB", s->name, max_bytes >> 10);
+        bl_error_raise(BL_ERROR_FORMAT, error, "%s is larger than the limit of %zu KiB", s->name,
+                       max_bytes >> 10);
     else if (!(bytes = calloc(1, s->n_bytes + 1)))
-        bl_error_set(error, "out of memory");
+        bl_error_raise(BL_ERROR_MEMORY, error, "out of memory");
     else if (bl_span_read(s, 0, bytes, s->n_bytes, error))
         return bl_text_decode(bytes, s->n_bytes, s->name, error);
     free(bytes);
@@ -72,7 +73,7 @@ bool bl_span_verify(const bl_span *s, const char *sha512, const char *source,
     for (uint64_t at = 0; at < s->n_bytes; at += sizeof bytes) {
         const size_t n = BL_MIN(s->n_bytes - at, sizeof bytes);
         if (interrupted && interrupted())
-            return bl_fail(error, "interrupted while checking %s", s->name);
+            return bl_fail_as(END, error, "interrupted while checking %s", s->name);
         if (!bl_span_read(s, at, bytes, n, error))
             return false;
         sha512_update(&hash, n, bytes);
@@ -82,8 +83,8 @@ bool bl_span_verify(const bl_span *s, const char *sha512, const char *source,
     for (int i = 0; i < SHA512_DIGEST_SIZE; i++)
         snprintf(digits + 2 * i, 3, "%02x", bytes[i]);
     return !strcasecmp(digits, sha512) ||
-           bl_fail(error,
-                   "wrong checksum: %s does not match the sha512 in %s, so it is damaged or was "
-                   "changed. To read it anyway, remove that checksum",
-                   s->name, source);
+           bl_fail_as(FORMAT, error,
+                      "wrong checksum: %s does not match the sha512 in %s, so it is damaged or was "
+                      "changed. To read it anyway, remove that checksum",
+                      s->name, source);
 }

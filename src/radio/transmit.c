@@ -45,7 +45,7 @@ static bool write_stream(bl_radio *radio, const bl_cf32 *const *channels, size_t
 static bool check_timed(const bl_radio *radio, bl_error *error)
 {
     return (radio->device.info.timed && radio->device.info.n_tx_channels) ||
-           bl_fail(error, "%s cannot send timed bursts", radio->config.address);
+           bl_fail_as(STATE, error, "%s cannot send timed bursts", radio->config.address);
 }
 
 bool bl_radio_earliest(bl_radio *radio, uint64_t *sample, bl_error *error)
@@ -120,7 +120,7 @@ bool bl_radio_write(bl_radio *radio, const bl_cf32 *const *channels, size_t n_sa
                     bl_error *error)
 {
     if (!radio->device.info.n_tx_channels)
-        return bl_fail(error, "%s was opened to receive", radio->config.address);
+        return bl_fail_as(STATE, error, "%s was opened to receive", radio->config.address);
     if (!radio->device.info.timed) {
         radio->written = true;
         radio->device.info.n_written += n_samples;

@@ -48,7 +48,7 @@ bool bl_uhd_check(uhd_error status, const char *action, bl_error *error)
     uhd_get_last_error(reason, sizeof reason - 1);
     for (char *c = reason; (c = strchr(c, '\n'));)
         *c = ' ';
-    return bl_fail(error, "UHD cannot %s: %s", action, bl_text_trim(reason));
+    return bl_fail_as(DEVICE, error, "UHD cannot %s: %s", action, bl_text_trim(reason));
 }
 
 static size_t n_channels_of(const bl_device *device, bool transmit)
@@ -125,8 +125,8 @@ static bool lock_references(const bl_device *device, bl_error *error)
         if (clock && strcmp(clock, "internal") != 0 &&
             !await_lock(device, uhd_usrp_get_mboard_sensor_names, uhd_usrp_get_mboard_sensor, board,
                         "ref_locked"))
-            return bl_fail(
-                error,
+            return bl_fail_as(
+                DEVICE, error,
                 "board %zu did not lock to the %s clock within %g s: check the 10 MHz reference",
                 board, clock, lock_wait_s);
     }
@@ -153,8 +153,8 @@ static bool set_rates(bl_device *device, bool transmit, bl_error *error)
             !bl_uhd_check(d->get_rate(uhd->usrp, c, &granted_hz), "read the rate", error))
             return false;
         if (info->rate_hz && fabs(granted_hz / info->rate_hz - 1) > 1e-9)
-            return bl_fail(error, "the device grants different rates, %.10g and %.10g",
-                           info->rate_hz, granted_hz);
+            return bl_fail_as(DEVICE, error, "the device grants different rates, %.10g and %.10g",
+                              info->rate_hz, granted_hz);
         info->rate_hz = granted_hz;
     }
     return true;
@@ -176,8 +176,9 @@ static bool await_pps(const bl_device *device, bl_error *error)
         if (!uhd_usrp_get_time_last_pps(uhd->usrp, 0, &last.whole_s, &last.fraction_s) &&
             bl_uhd_seconds_between(first, last) != 0)
             return true;
-    return bl_fail(error, "no PPS edge came within %g s: check the time source and its cable",
-                   pps_wait_s);
+    return bl_fail_as(DEVICE, error,
+                      "no PPS edge came within %g s: check the time source and its cable",
+                      pps_wait_s);
 }
 
 static bool set_time(const bl_device *device, bl_error *error)
@@ -197,7 +198,8 @@ static bool set_time(const bl_device *device, bl_error *error)
            await_pps(device, error) &&
            bl_uhd_check(uhd_usrp_get_time_synchronized(uhd->usrp, &together), "compare the times",
                         error) &&
-           (together || bl_fail(error, "the boards' times differ: not all of them get the PPS"));
+           (together ||
+            bl_fail_as(DEVICE, error, "the boards' times differ: not all of them get the PPS"));
 }
 
 static bool set_command_time(const bl_uhd *uhd, bl_uhd_time time, bl_error *error)
@@ -280,8 +282,9 @@ static bool tune_together(bl_device *device, bl_error *error)
         const direction *d = &directions[transmit];
         for (size_t c = 0; c < n_channels_of(device, transmit); c++)
             if (!await_lock(device, d->list_sensors, d->get_sensor, c, "lo_locked"))
-                return bl_fail(error, "the oscillator of %s channel %zu did not lock within %g s",
-                               d->name, c, lock_wait_s);
+                return bl_fail_as(DEVICE, error,
+                                  "the oscillator of %s channel %zu did not lock within %g s",
+                                  d->name, c, lock_wait_s);
     }
     return true;
 }
@@ -368,7 +371,7 @@ static bool close_device(bl_device *device, bl_error *error)
 bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *c, bl_error *error)
 {
     if (!c->freq_hz)
-        return bl_fail(error, "a uhd: radio needs a frequency: give --freq");
+        return bl_fail(error, "a uhd: radio needs a frequency: give {{freq}}");
     const int n_channels = BL_MAX(c->n_channels, 1);
     bl_radio_info *info = &device->info;
     *info = (bl_radio_info){.format = BL_FORMAT_SC16,
@@ -392,5 +395,6 @@ bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
                     bl_uhd_open_streams(device, error) && set_time(device, error) &&
                     tune_together(device, error);
     /* A wait that was cut short says nothing about the hardware. */
-    return is_interrupted(device) ? bl_fail(error, "interrupted while setting up the radio") : ok;
+    return is_interrupted(device) ? bl_fail_as(END, error, "interrupted while setting up the radio")
+                                  : ok;
 }

@@ -94,10 +94,11 @@ static bool restart(bl_device *device, bl_radio_event_kind cause, bl_error *erro
     bl_uhd *uhd = device->state;
     bl_device_report(device, cause, uhd->next_sample, 0);
     if (++uhd->n_restarts > MAX_RESTARTS)
-        return bl_fail(error, "the device sent no samples after %d restarts%s", MAX_RESTARTS,
-                       cause == BL_RADIO_ALIGNMENT
-                           ? ": its channels' times differ, so check the clock and time sources"
-                           : "");
+        return bl_fail_as(DEVICE, error, "the device sent no samples after %d restarts%s",
+                          MAX_RESTARTS,
+                          cause == BL_RADIO_ALIGNMENT
+                              ? ": its channels' times differ, so check the clock and time sources"
+                              : "");
     bool ok = command_stream(device, UHD_STREAM_MODE_STOP_CONTINUOUS, error);
     uhd_rx_metadata_error_code_t code = UHD_RX_METADATA_ERROR_CODE_NONE;
     size_t n_stale = 0;
@@ -253,10 +254,11 @@ static bool read_stream(bl_device *device, bl_cf32 *const *channels, size_t max_
     uhd->n_refused = n_stale == n ? uhd->n_refused + n : 0;
     if (n_stale == n)
         return (double)uhd->n_refused < max_refused_s * device->info.rate_hz ||
-               bl_fail(error,
-                       "the device's timestamps have been missing or in the past for %g s: was its "
-                       "time set anew?",
-                       max_refused_s);
+               bl_fail_as(
+                   DEVICE, error,
+                   "the device's timestamps have been missing or in the past for %g s: was its "
+                   "time set anew?",
+                   max_refused_s);
     block->n_samples = n -= n_stale;
     for (int c = 0; c < device->info.n_channels; c++)
         bl_kernels_get()->from_sc16(&channels[c], uhd->packets[c] + 2 * n_stale, 1, (int)n);
@@ -292,8 +294,8 @@ static bool send_burst(bl_device *device, const bl_cf32 *const *channels, size_t
     bl_uhd *uhd = device->state;
     burst *b = bl_ring_claim(&uhd->bursts);
     if (!b || uhd->n_queued + n_samples - uhd->n_sent > uhd->queue.capacity)
-        return bl_fail(error,
-                       "too many bursts are waiting: read the radio, so that they can leave");
+        return bl_fail_as(STATE, error,
+                          "too many bursts are waiting: read the radio, so that they can leave");
     for (int c = 0; c < device->info.n_tx_channels; c++)
         memcpy(bl_samples_at(&uhd->queue, c, uhd->n_queued), channels[c],
                n_samples * sizeof(bl_cf32));

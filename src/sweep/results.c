@@ -155,10 +155,11 @@ static bool read_heading(layout *l, char *line, bl_error *error)
         while (at < l->n_fields && !bl_names_match(fields[at], name))
             at++;
         if (at == l->n_fields)
-            return bl_fail(error,
-                           "no column '%s': this is not a shard as sweep --csv wrote it, "
-                           "with commas between the fields",
-                           name);
+            return bl_fail(
+                error,
+                "no column '%s': this is not a shard as {{sweep --csv|a sweep}} wrote it, "
+                "with commas between the fields",
+                name);
         *(c < BL_N_COLUMNS ? &l->values[c] : c == BL_N_COLUMNS ? &l->point : &l->sweep) = at;
     }
     return true;

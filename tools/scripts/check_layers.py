@@ -43,6 +43,7 @@ RANK = {folder: rank for rank, row in enumerate(LAYERS) for folder in row.split(
 
 OWNERS = {
     "types.h": "src/core",
+    "error.h": "src/core",
     "profile.h": "src/core",  # plain settings, which every layer reads
     "fft.h": "src/kernels",
     "array.h": "src/array",

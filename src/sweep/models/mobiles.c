@@ -32,7 +32,7 @@ bool bl_mobiles_init(bl_mobiles *m, bl_arena *arena, const bl_point *p, bl_error
     if (p->users_deg.count && p->users_deg.count != m->n_users)
         return bl_fail(error, "users_deg needs a bearing for each of the %d users", m->n_users);
     return !p->grouping || p->array.geometry.n_elements ||
-           bl_fail(error, "grouping needs an array");
+           bl_fail_as(STATE, error, "grouping needs an array");
 }
 
 static double draw_bearing_deg(const bl_point *p, bl_random *random)

@@ -5,7 +5,7 @@
 static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *error)
 {
     if (!p->array.geometry.n_elements)
-        return bl_fail(error, "measure = sharing needs an array");
+        return bl_fail_as(STATE, error, "measure = sharing needs an array");
     if (p->listener > p->n_other_users)
         return bl_fail(error, "listener %d is not among the %d users, who count from 0",
                        p->listener, 1 + p->n_other_users);

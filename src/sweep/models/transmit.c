@@ -40,7 +40,7 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
     if (!bl_mobiles_init(&t->mobiles, arena, p, error))
         return false;
     if (scheme && !p->array.geometry.n_elements)
-        return bl_fail(error, "scheme %s needs an array", bl_scheme_names[scheme]);
+        return bl_fail_as(STATE, error, "scheme %s needs an array", bl_scheme_names[scheme]);
     if ((scheme || p->channel.n_antennas > 1) &&
         !bl_scheme_check_array(&p->profile, &p->array.geometry, error))
         return false;
