@@ -59,7 +59,7 @@ static bool find_air(bl_air_client *c, const char *name, double wait_s, bl_error
             return bl_fail_as(
                 DEVICE, error,
                 "no air called '%s' is running: start "
-                "{{`beamloop air SCENARIO.ini --name %s`|`beamloop air` with the name %s}}",
+                "{{`beamloop air SCENARIO.ini --name|`beamloop air` with the name}} %s{{`|}}",
                 name, name);
     return true;
 }

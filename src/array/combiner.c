@@ -78,6 +78,8 @@ static double mean_power(const bl_cf32 *x, size_t n)
 bool bl_combiner_train(bl_combiner *c, const bl_cf32 *snapshots, const bl_cf32 *sent, int n_symbols,
                        bl_error *error)
 {
+    if (!BL_GIVEN(error, c && snapshots && sent))
+        return false;
     const int m = c->estimator.m;
     if (n_symbols < 2 || n_symbols > c->max_symbols)
         return bl_fail(error, "training takes 2 to %d symbols, not %d", c->max_symbols, n_symbols);
@@ -98,6 +100,8 @@ bool bl_combiner_train(bl_combiner *c, const bl_cf32 *snapshots, const bl_cf32 *
 
 void bl_combiner_apply(bl_combiner *c, const bl_cf32 *snapshots, int n_symbols, bl_cf32 *symbols)
 {
+    if (!BL_GIVEN(NULL, c && snapshots && symbols))
+        return;
     const bl_estimator *e = &c->estimator;
     for (int s = 0; s < n_symbols; s++, snapshots += e->m * c->n_bins, symbols += c->n_bins) {
         float z[2 * BL_MAX_FFT];
@@ -110,5 +114,7 @@ void bl_combiner_apply(bl_combiner *c, const bl_cf32 *snapshots, int n_symbols, 
 
 const float *bl_combiner_sinr(const bl_combiner *combiner)
 {
+    if (!BL_GIVEN(NULL, combiner))
+        return NULL;
     return combiner->estimator.sinr;
 }

@@ -62,6 +62,8 @@ bool bl_geometry_is_file(const char *text)
 
 bool bl_geometry_load(bl_geometry *g, const char *text, bl_error *error)
 {
+    if (!BL_GIVEN(error, g && text))
+        return false;
     description d = {.n_subarrays = 1};
     if (!(bl_geometry_is_file(text) ? bl_ini_read(text, on_key, &d, error)
                                     : parse_line(&d, text, error)))
@@ -81,6 +83,37 @@ bool bl_geometry_load(bl_geometry *g, const char *text, bl_error *error)
                 return bl_fail_as(FORMAT, error, "%s puts elements %d and %d in one place", text,
                                   other, s);
     }
+    return true;
+}
+
+bool bl_geometry_check(const bl_geometry *g, bl_error *error)
+{
+    /* Five times the widest array that a file can describe. */
+    enum { MAX_WAVELENGTHS = 1000 };
+    for (int s = 0; s < BL_MIN(g->n_elements, BL_MAX_ANTENNAS); s++)
+        if (!(fabs(g->x[s]) <= MAX_WAVELENGTHS && fabs(g->y[s]) <= MAX_WAVELENGTHS))
+            return bl_fail(
+                error, "the array's element %d is at (%g, %g), but must be within %d wavelengths",
+                s, g->x[s], g->y[s], MAX_WAVELENGTHS);
+    return true;
+}
+
+bool bl_chains_check(const bl_chains *chains, int n_channels, bl_error *error)
+{
+    /* The gain's limit is that of a calibration file. The others leave room for unwrapped phases,
+     * and for a file's 16 samples after resampling. */
+    const struct {
+        const char *name;
+        const double *values, limit;
+    } fields[] = {{"gain_db", chains->gain_db, 60},
+                  {"phase_deg", chains->phase_deg, 1e6},
+                  {"delay_samples", chains->delay_samples, 1e4}};
+    for (int c = 0; c < n_channels; c++)
+        for (int i = 0; i < BL_COUNT(fields); i++)
+            if (!(fabs(fields[i].values[c]) <= fields[i].limit))
+                return bl_fail(
+                    error, "the calibration of channel %d has %s = %g, but it must be within %g", c,
+                    fields[i].name, fields[i].values[c], fields[i].limit);
     return true;
 }
 

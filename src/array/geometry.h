@@ -6,6 +6,10 @@
 
 bool bl_geometry_is_file(const char *text);
 
+/* For what a caller filled in itself: these refuse NaN, infinities and absurd magnitudes. */
+bool bl_geometry_check(const bl_geometry *geometry, bl_error *error);
+bool bl_chains_check(const bl_chains *chains, int n_channels, bl_error *error);
+
 bool bl_geometry_check_channels(const bl_geometry *geometry, int n_channels, bl_error *error);
 
 /* One subarray's response to a wave from so many degrees off broadside. */

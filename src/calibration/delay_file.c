@@ -59,7 +59,7 @@ bool bl_delay_load(const char *path, const bl_radio_info *info, double *delay_sa
         return bl_fail(
             error,
             "%s was measured on '%s' at %.10g samples a second, but this is '%s' at %.10g: run "
-            "{{`beamloop loopback --rate %.10g --save`|`beamloop loopback` at %.10g}} again",
+            "{{`beamloop loopback --rate|`beamloop loopback` at}} %.10g{{ --save`|}} again",
             path, m.device, m.rate_hz, info->name, info->rate_hz, info->rate_hz);
     *delay_samples = m.delay_samples * info->signal_rate_hz / m.signal_rate_hz;
     return true;

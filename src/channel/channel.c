@@ -1,5 +1,6 @@
 #include "channel/channel.h"
 
+#include "array/geometry.h"
 #include "channel/interferer.h"
 #include "core/error.h"
 #include "kernels/resampler.h"
@@ -75,12 +76,14 @@ static bool check(const bl_channel_config *c, const bl_numbers *delays_samples, 
     if (!(fabs(c->cfo_cycles) <= 0.5 && fabs(c->clock_ppm) <= MAX_CLOCK_PPM))
         return bl_fail(error, "offsets must be within half the sample rate and %d ppm",
                        MAX_CLOCK_PPM);
-    return check_paths(c, delays_samples, error) &&
+    return bl_geometry_check(&c->geometry, error) && check_paths(c, delays_samples, error) &&
            bl_interferer_check(c->interferer, c->band_share, c->sweep_samples, error);
 }
 
 bl_channel *bl_channel_create(const bl_channel_config *config, bl_error *error)
 {
+    if (!BL_GIVEN(error, config))
+        return NULL;
     return bl_channel_create_with_delays(config, &(bl_numbers){0}, error);
 }
 
@@ -153,6 +156,9 @@ static void propagate(bl_channel *c, bl_cf32 *const *antennas, size_t offset, in
 size_t bl_channel_run(bl_channel *c, const bl_cf32 *input, size_t n_samples,
                       bl_cf32 *const *antennas)
 {
+    if (!BL_GIVEN(NULL, c && (!n_samples || bl_has_channels((const bl_cf32 *const *)antennas,
+                                                            c->config.n_antennas))))
+        return 0;
     bl_cf32 *block = bl_multipath_input(&c->paths[0], 0);
     size_t n_out = 0;
     for (size_t done = 0; done < n_samples;) {
@@ -177,6 +183,8 @@ size_t bl_channel_run(bl_channel *c, const bl_cf32 *input, size_t n_samples,
 
 void bl_channel_skip(bl_channel *channel, uint64_t n_samples)
 {
+    if (!BL_GIVEN(NULL, channel))
+        return;
     for (int source = 0; source <= channel->config.n_interferers; source++)
         bl_multipath_skip(&channel->paths[source], n_samples);
 }
@@ -184,8 +192,13 @@ void bl_channel_skip(bl_channel *channel, uint64_t n_samples)
 void bl_channel_response(const bl_channel *channel, int source, double freq_cycles,
                          bl_cf32 *response)
 {
-    if (source >= 0 && source <= channel->config.n_interferers)
+    if (!BL_GIVEN(NULL, channel && response))
+        return;
+    if (source >= 0 && source <= channel->config.n_interferers && isfinite(freq_cycles)) {
         bl_multipath_response(&channel->paths[source], freq_cycles, response);
-    else
-        memset(response, 0, channel->config.n_antennas * sizeof *response);
+        return;
+    }
+    memset(response, 0, channel->config.n_antennas * sizeof *response);
+    bl_error_set(NULL, "the channel has no response for source %d at %g cycles", source,
+                 freq_cycles);
 }

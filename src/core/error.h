@@ -24,6 +24,15 @@ void bl_error_prefix(bl_error *error, const char *format, ...)
 #define BL_GIVEN(error, pointers) \
     ((pointers) || bl_fail(error, "%s was given NULL for an argument that it needs", __func__))
 
+/* For that: whether there is an array, with a pointer for each channel. */
+static inline bool bl_has_channels(const bl_cf32 *const *channels, int n_channels)
+{
+    for (int c = 0; channels && c < n_channels; c++)
+        if (!channels[c])
+            return false;
+    return channels != NULL;
+}
+
 /* A failure, kept to be told later: on another thread, or after a teardown that may fail too. */
 typedef struct {
     bl_error_code code;

@@ -4,7 +4,7 @@
  *   mark              for a library caller     for the program's user
  *   {{users}}         `users`                  the flag
  *   {{rate %g}}       `rate = 5e+06`           the flag, a space and the value
- *   {{this|that}}     that                     this; both must take the same arguments
+ *   {{this|that}}     that                     this; neither may hold a conversion
  *
  * Only the format is rewritten, never an argument, so a user's own text stays as it is.
  */

@@ -122,13 +122,14 @@ static bool store_numbers(const bl_setting *setting, bl_numbers *numbers, const 
     const bl_setting each = {.type = BL_SETTING_NUMBER, .min = setting->min, .max = setting->max};
     char copy[512], *rest = copy;
     snprintf(copy, sizeof copy, "%s", text);
-    *numbers = (bl_numbers){0};
+    bl_numbers read = {0};
     for (const char *item; (item = bl_text_next(&rest, ","));) {
-        if (numbers->count == BL_MAX_ANTENNAS || strlen(text) >= sizeof copy)
+        if (read.count == BL_MAX_ANTENNAS || strlen(text) >= sizeof copy)
             return bl_fail(error, "a list has at most %d values", BL_MAX_ANTENNAS);
-        if (!store_number(&each, &numbers->values[numbers->count++], item, error))
+        if (!store_number(&each, &read.values[read.count++], item, error))
             return false;
     }
+    *numbers = read;
     return true;
 }
 
@@ -169,6 +170,19 @@ bool bl_setting_store(const bl_setting *setting, void *target, const char *text,
     default:
         return store_number(setting, field, text, error);
     }
+}
+
+bool bl_settings_check_numbers(const bl_setting *table, const void *target, bl_error *error)
+{
+    for (const bl_setting *s = table; s->name; s++) {
+        double number = 0;
+        if (s->type == BL_SETTING_NUMBER)
+            memcpy(&number, (const char *)target + s->offset, sizeof number);
+        if (number != 0 && !(number >= s->min && number <= s->max))
+            return bl_fail(error, "%s is %g, but must be from %g to %g", s->name, number, s->min,
+                           s->max);
+    }
+    return true;
 }
 
 bool bl_settings_set(const bl_setting *table, void *target, const char *key, const char *text,

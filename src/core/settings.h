@@ -64,6 +64,9 @@ size_t bl_setting_bytes(const bl_setting *setting);
 /* The error gives the rule that the text breaks, and leaves naming the setting to the caller. */
 bool bl_setting_store(const bl_setting *setting, void *target, const char *text, bl_error *error);
 
+/* For a struct that a caller filled in itself: each of its doubles must be zero or within range. */
+bool bl_settings_check_numbers(const bl_setting *table, const void *target, bl_error *error);
+
 /* Finds and stores. The error names the key, or the nearest one if it is unknown. */
 bool bl_settings_set(const bl_setting *table, void *target, const char *key, const char *text,
                      bl_error *error);

@@ -1,6 +1,7 @@
 #include <beamloop/diagnosis.h>
 
 #include "array/equalizer.h"
+#include "core/error.h"
 #include "core/message.h"
 #include "core/numeric.h"
 #include "core/text.h"
@@ -240,6 +241,8 @@ int bl_diagnose_levels(const bl_rx_stats *stats, const bl_radio *radio,
 int bl_diagnose(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
                 bl_finding findings[BL_MAX_FINDINGS])
 {
+    if (!BL_GIVEN(NULL, config && stats && radio && findings))
+        return -1;
     return bl_diagnose_excerpt(config, stats, radio, bl_radio_excerpt(radio), findings);
 }
 

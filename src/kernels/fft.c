@@ -38,6 +38,8 @@ void bl_fft_run(bl_fft *fft, const bl_cf32 *in, bl_cf32 *out)
 
 bool bl_fft_bins(const bl_cf32 *samples, int n_fft, bl_cf32 *bins, bl_error *error)
 {
+    if (!BL_GIVEN(error, samples && bins))
+        return false;
     if (n_fft < 2 || n_fft > BL_MAX_FFT)
         return bl_fail(error, "the FFT size must be from 2 to %d, not %d", BL_MAX_FFT, n_fft);
     bl_arena status = {0};

@@ -39,14 +39,19 @@ bl_profile bl_profile_resolve(const bl_profile *profile)
 /* Every family sees every profile, so that it can refuse its own keys in another's. */
 bool bl_profile_check(const bl_profile *profile, bl_error *error)
 {
+    if (!BL_GIVEN(error, profile))
+        return false;
     if (!is_known(profile))
         return bl_fail(error, "the profile names no known waveform");
-    return bl_cdma_profile_check(profile, error) && bl_scheme_check_profile(profile, error) &&
-           bl_ofdma_profile_check(profile, error) && bl_ofdm_profile_check(profile, error);
+    return bl_profile_check_numbers(profile, error) && bl_cdma_profile_check(profile, error) &&
+           bl_scheme_check_profile(profile, error) && bl_ofdma_profile_check(profile, error) &&
+           bl_ofdm_profile_check(profile, error);
 }
 
 double bl_profile_rate_hz(const bl_profile *profile)
 {
+    if (!BL_GIVEN(NULL, profile))
+        return NAN;
     const bl_profile p = bl_profile_resolve(profile);
     if (p.waveform == BL_WAVEFORM_OFDMA)
         return bl_ofdma_rate_hz(&p);

@@ -42,6 +42,8 @@ void bl_tx_destroy(bl_tx *tx)
 
 bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error)
 {
+    if (!BL_GIVEN(error, tx))
+        return false;
     const int n_prefix = bl_profile_resolve(&tx->profile).n_prefix;
     if (tx->profile.waveform == BL_WAVEFORM_MC_DS_CDMA)
         return n_samples == -1 || n_samples == 0 ||
@@ -58,6 +60,8 @@ bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error)
 
 double bl_tx_out_of_band_db(bl_tx *tx)
 {
+    if (!BL_GIVEN(NULL, tx))
+        return NAN;
     enum { N = 512 };
     const bl_profile profile = bl_profile_resolve(&tx->profile);
     if (!profile.n_fft)
@@ -97,6 +101,8 @@ double bl_tx_out_of_band_db(bl_tx *tx)
 
 size_t bl_tx_max_packet_bytes(const bl_tx *tx)
 {
+    if (!BL_GIVEN(NULL, tx))
+        return 0;
     return tx->waveform->max_packet_bytes(tx->format);
 }
 
@@ -159,6 +165,8 @@ const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples
 const bl_cf32 *bl_tx_frames(bl_tx *tx, const bl_packet *packets, int n_packets, size_t *n_samples,
                             bl_error *error)
 {
+    if (!BL_GIVEN(error, tx && packets && n_samples))
+        return NULL;
     if (tx->profile.scheme) {
         bl_error_raise(BL_ERROR_STATE, error,
                        "%s sends on several antennas: call bl_tx_array_frames",
@@ -176,18 +184,22 @@ const bl_cf32 *bl_tx_frames(bl_tx *tx, const bl_packet *packets, int n_packets, 
 bool bl_tx_set_array(bl_tx *tx, const bl_geometry *geometry, const bl_chains *chains,
                      bl_error *error)
 {
+    if (!BL_GIVEN(error, tx && geometry))
+        return false;
     if (tx->steering.n_antennas)
         return bl_fail_as(STATE, error, "the transmitter already has an array");
     const bl_profile resolved = bl_profile_resolve(&tx->profile);
     if (bl_steering_init(&tx->steering, &tx->arena, &resolved, tx->waveform, tx->format,
                          tx->modulator, geometry, chains, error))
         return true;
-    tx->steering.n_antennas = 0;
+    tx->steering = (bl_steering){0};
     return false;
 }
 
 bool bl_tx_aim(bl_tx *tx, int user, const bl_aim *aim, bl_error *error)
 {
+    if (!BL_GIVEN(error, tx && aim))
+        return false;
     bl_steering *d = &tx->steering;
     if (!d->n_antennas)
         return bl_fail_as(STATE, error, "the transmitter has no array to aim");
@@ -205,6 +217,8 @@ bool bl_tx_aim(bl_tx *tx, int user, const bl_aim *aim, bl_error *error)
 
 bl_mcs bl_tx_actual_mcs(const bl_tx *tx, bl_mcs mcs)
 {
+    if (!BL_GIVEN(NULL, tx))
+        return mcs;
     const bl_scheme scheme = tx->profile.scheme;
     if (!bl_scheme_is_differential(scheme) &&
         !(bl_scheme_spreads(scheme) && tx->steering.geometry.n_subarrays > 2))
@@ -216,6 +230,8 @@ bl_mcs bl_tx_actual_mcs(const bl_tx *tx, bl_mcs mcs)
 
 int bl_tx_code_of(const bl_tx *tx, int user)
 {
+    if (!BL_GIVEN(NULL, tx))
+        return -1;
     return user >= 0 && user <= UINT8_MAX && tx->steering.grouped[user] ? tx->steering.codes[user]
                                                                         : user;
 }
@@ -223,6 +239,8 @@ int bl_tx_code_of(const bl_tx *tx, int user)
 bool bl_tx_array_frames(bl_tx *tx, const bl_packet *packets, int n_packets,
                         const bl_cf32 **antennas, size_t *n_samples, bl_error *error)
 {
+    if (!BL_GIVEN(error, tx && packets && antennas && n_samples))
+        return false;
     bl_steering *d = &tx->steering;
     if (!tx->profile.scheme)
         return (antennas[0] = bl_tx_frames(tx, packets, n_packets, n_samples, error)) != NULL;
@@ -245,6 +263,8 @@ bool bl_tx_array_frames(bl_tx *tx, const bl_packet *packets, int n_packets,
 
 void bl_test_pattern(uint32_t sequence, uint8_t *data, size_t n_bytes)
 {
+    if (!BL_GIVEN(NULL, data || !n_bytes))
+        return;
     bl_random random = bl_random_stream(0, sequence);
     bl_random_bytes(&random, data, n_bytes);
 }

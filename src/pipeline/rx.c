@@ -2,9 +2,11 @@
 #include "pipeline/pipeline.h"
 
 #include "array/equalizer.h"
+#include "array/geometry.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "modem/modem.h"
+#include "radio/driver.h"
 #include "waveform/detail.h"
 
 #include <string.h>
@@ -33,12 +35,18 @@ static bool check(const bl_rx_config *c, bl_error *error)
     if (c->n_threads < 1 || c->n_threads > BL_MAX_THREADS)
         return bl_fail(error, "the receiver takes 1 to %d threads, not %d", BL_MAX_THREADS,
                        c->n_threads);
-    if (!(c->rate_hz > 0 && isfinite(c->rate_hz)))
-        return bl_fail(error, "the sample rate must be positive");
+    if (!(c->rate_hz > 0 && c->rate_hz <= BL_MAX_RATE_HZ))
+        return bl_fail(error, "the sample rate must be positive, and at most %g Hz",
+                       BL_MAX_RATE_HZ);
     if (!bl_combiner_rule_of(c->combiner))
         return bl_fail(error, "unknown combiner");
+    if ((unsigned)c->cfo_tracker > BL_CFO_BLIND)
+        return bl_fail(error, "unknown carrier offset tracker");
     if ((unsigned)c->detail > BL_DETAIL_ALL)
         return bl_fail(error, "unknown kind of detail");
+    if (!bl_geometry_check(&c->array.geometry, error) ||
+        !bl_chains_check(&c->array.chains, c->n_antennas, error))
+        return false;
     if (c->user < -1 || c->user > UINT8_MAX)
         return bl_fail(error, "the user must be from 0 to %d, or -1 for all", UINT8_MAX);
     return bl_array_check(&c->array, c->combiner, c->n_antennas, error) &&
@@ -123,6 +131,8 @@ static void release(bl_rx *rx)
 
 bl_rx *bl_rx_create(const bl_rx_config *config, bl_error *error)
 {
+    if (!BL_GIVEN(error, config))
+        return NULL;
     bl_rx *rx = check(config, error) ? bl_arena_object(sizeof *rx, error) : NULL;
     if (!rx)
         return NULL;
@@ -148,8 +158,12 @@ void bl_rx_destroy(bl_rx *rx)
 
 bool bl_rx_set_chains(bl_rx *rx, const bl_chains *chains, bl_error *error)
 {
+    if (!BL_GIVEN(error, rx && chains))
+        return false;
     if (rx->stats.n_samples)
         return bl_fail_as(STATE, error, "a calibration must come before the first sample");
+    if (!bl_chains_check(chains, rx->config.n_antennas, error))
+        return false;
     rx->config.array.chains = *chains;
     return true;
 }
@@ -208,12 +222,16 @@ static bl_stage slowest_stage(bl_rx *rx)
 
 void bl_rx_gap(bl_rx *rx, uint64_t n_samples)
 {
+    if (!BL_GIVEN(NULL, rx))
+        return;
     if (!rx->radio.finished)
         lose(rx, BL_STAGE_RADIO, n_samples);
 }
 
 void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples)
 {
+    if (!BL_GIVEN(NULL, rx && (!n_samples || bl_has_channels(antennas, rx->config.n_antennas))))
+        return;
     for (size_t done = 0, n = 0; done < n_samples && !rx->radio.finished; done += n) {
         bl_cf32 *to[BL_MAX_ANTENNAS];
         n = reserve(rx, n_samples - done, !rx->config.live, to);
@@ -231,6 +249,8 @@ void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples)
 bool bl_rx_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
                 bl_error *error)
 {
+    if (!BL_GIVEN(error, rx && radio && block))
+        return false;
     const int n_channels = bl_radio_get_info(radio)->n_channels;
     *block = (bl_radio_block){.ended = rx->radio.finished};
     if (n_channels != rx->config.n_antennas)
@@ -272,6 +292,8 @@ static void flush(bl_rx *rx)
 
 void bl_rx_finish(bl_rx *rx, bl_rx_stats *stats)
 {
+    if (!BL_GIVEN(NULL, rx))
+        return;
     if (!rx->radio.finished) {
         flush(rx);
         bl_threads_join(rx);
@@ -284,6 +306,8 @@ void bl_rx_finish(bl_rx *rx, bl_rx_stats *stats)
 
 bool bl_rx_reset(bl_rx *rx, bl_error *error)
 {
+    if (!BL_GIVEN(error, rx))
+        return false;
     bl_rx_finish(rx, NULL);
     return start(rx, error);
 }

@@ -1,6 +1,7 @@
 /* A view of a running receiver, for other threads. No stage ever waits for it. */
 #include "pipeline/pipeline.h"
 
+#include "core/error.h"
 #include "core/numeric.h"
 
 #include <string.h>
@@ -16,6 +17,8 @@ void bl_show_stats(bl_rx *rx, size_t first_byte, size_t end_byte)
 
 void bl_rx_peek(bl_rx *rx, bl_rx_stats *stats, double *ring_fill)
 {
+    if (!BL_GIVEN(NULL, rx && stats && ring_fill))
+        return;
     *stats = (bl_rx_stats){0};
     for (int i = 0; i < BL_COUNT(rx->shown); i++) {
         const uint64_t word = atomic_load_explicit(&rx->shown[i], memory_order_relaxed);
@@ -27,5 +30,7 @@ void bl_rx_peek(bl_rx *rx, bl_rx_stats *stats, double *ring_fill)
 
 void bl_rx_want_detail(bl_rx *rx)
 {
+    if (!BL_GIVEN(NULL, rx))
+        return;
     atomic_store(&rx->wants_detail, true);
 }

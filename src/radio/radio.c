@@ -38,8 +38,32 @@ static bool is_rate(double rate_hz)
     return rate_hz == 0 || (rate_hz >= BL_MIN_RATE_HZ && rate_hz <= BL_MAX_RATE_HZ);
 }
 
+/* The limits are those of the options. A shift is held against the granted rate later. */
+static const bl_setting frequencies[] = {
+    BL_KEY(bl_radio_config, "freq_hz", NUMBER, freq_hz, 0, 1e12),
+    BL_KEY(bl_radio_config, "rx_offset_hz", NUMBER, rx_offset_hz, -1e12, 1e12),
+    BL_KEY(bl_radio_config, "tx_offset_hz", NUMBER, tx_offset_hz, -1e12, 1e12),
+    BL_KEY(bl_radio_config, "lo_offset_hz", NUMBER, lo_offset_hz, -1e9, 1e9),
+    BL_KEY(bl_radio_config, "shift_hz", NUMBER, shift_hz, -1e11, 1e11),
+    {0},
+};
+
+static bool check_gains(const bl_numbers *gains_db, bl_error *error)
+{
+    if ((unsigned)gains_db->count > BL_MAX_ANTENNAS)
+        return bl_fail(error, "a radio takes 0 to %d gains, not %d", BL_MAX_ANTENNAS,
+                       gains_db->count);
+    for (int c = 0; c < gains_db->count; c++)
+        if (!isfinite(gains_db->values[c]))
+            return bl_fail(error, "a gain must be finite, not %g dB", gains_db->values[c]);
+    return true;
+}
+
 static bool check(const bl_radio_config *c, bl_error *error)
 {
+    if (!bl_settings_check_numbers(frequencies, c, error) || !check_gains(&c->gains_db, error) ||
+        !check_gains(&c->tx_gains_db, error))
+        return false;
     if (!is_rate(c->rate_hz) || !is_rate(c->signal_rate_hz) || !is_rate(c->default_rate_hz))
         return bl_fail(error, "a sample rate must be from %g to %g Hz", BL_MIN_RATE_HZ,
                        BL_MAX_RATE_HZ);
@@ -131,6 +155,8 @@ static bool prepare(bl_radio *radio, bl_error *error)
 
 bl_radio *bl_radio_open(const bl_radio_config *config, bl_error *error)
 {
+    if (!BL_GIVEN(error, config))
+        return NULL;
     bl_radio *radio = bl_arena_object(sizeof *radio, error);
     if (!radio)
         return NULL;
@@ -163,6 +189,8 @@ bool bl_radio_close(bl_radio *radio, bl_error *error)
 
 const bl_radio_info *bl_radio_get_info(const bl_radio *radio)
 {
+    if (!BL_GIVEN(NULL, radio))
+        return NULL;
     return &radio->device.info;
 }
 
@@ -178,6 +206,8 @@ const bl_excerpt *bl_radio_excerpt(const bl_radio *radio)
 
 const char *bl_radio_path(const bl_radio *radio, int index)
 {
+    if (!BL_GIVEN(NULL, radio))
+        return NULL;
     return index >= 0 && index < radio->device.n_paths ? radio->device.paths[index] : NULL;
 }
 
@@ -189,6 +219,8 @@ void bl_radio_set_tap(bl_radio *radio, bl_radio_tap *tap, void *context)
 
 bool bl_radio_set_gain(bl_radio *radio, bool transmit, double gain_db, bl_error *error)
 {
+    if (!BL_GIVEN(error, radio))
+        return false;
     bl_device *device = &radio->device;
     if (!device->info.timed || (transmit ? !device->info.n_tx_channels : radio->config.transmit))
         return bl_fail_as(STATE, error, "%s has no such gain", radio->config.address);
@@ -199,6 +231,8 @@ bool bl_radio_set_gain(bl_radio *radio, bool transmit, double gain_db, bl_error 
 
 void bl_radio_note_frame(bl_radio *radio, uint64_t sample, size_t n_samples)
 {
+    if (!BL_GIVEN(NULL, radio))
+        return;
     const double ratio = bl_radio_ratio(radio);
     bl_agc_note_frame(&radio->agc, (uint64_t)((double)sample * ratio),
                       (uint64_t)((double)n_samples * ratio));
@@ -206,6 +240,8 @@ void bl_radio_note_frame(bl_radio *radio, uint64_t sample, size_t n_samples)
 
 bool bl_radio_next_event(bl_radio *radio, bl_radio_event *event)
 {
+    if (!BL_GIVEN(NULL, radio && event))
+        return false;
     const bl_radio_event *oldest = bl_ring_peek(&radio->device.events);
     if (oldest) {
         *event = *oldest;

@@ -77,6 +77,10 @@ static bool read_resampled(bl_radio *radio, bl_cf32 *const *channels, size_t max
 bool bl_radio_read(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples,
                    bl_radio_block *block, bl_error *error)
 {
+    if (!BL_GIVEN(error, radio && block &&
+                             (!max_samples || bl_has_channels((const bl_cf32 *const *)channels,
+                                                              radio->device.info.n_channels))))
+        return false;
     *block = (bl_radio_block){0};
     if (!radio->device.read)
         return bl_fail_as(STATE, error, "%s was opened to transmit", radio->config.address);

@@ -50,6 +50,8 @@ static bool check_timed(const bl_radio *radio, bl_error *error)
 
 bool bl_radio_earliest(bl_radio *radio, uint64_t *sample, bl_error *error)
 {
+    if (!BL_GIVEN(error, radio && sample))
+        return false;
     if (!check_timed(radio, error) || !radio->device.earliest(&radio->device, sample, error))
         return false;
     *sample = (uint64_t)ceil((double)(*sample + 1) / bl_radio_ratio(radio));
@@ -82,11 +84,15 @@ static size_t resample_burst(bl_radio *radio, const bl_cf32 *const *channels, si
 bool bl_radio_send(bl_radio *radio, const bl_cf32 *const *channels, size_t n_samples,
                    uint64_t at_sample, bl_error *error)
 {
+    if (!BL_GIVEN(error, radio && bl_has_channels(channels, radio->device.info.n_tx_channels)))
+        return false;
     const int n_channels = radio->device.info.n_tx_channels;
     const double ratio = bl_radio_ratio(radio), at = (double)at_sample * ratio;
     if (!check_timed(radio, error))
         return false;
-    if ((double)(n_samples + MIN_SILENCE) * ratio > BL_MAX_BURST || !n_samples)
+    if (at > 0x1p62)
+        return bl_fail(error, "a burst's time must be below 2^62 samples");
+    if (((double)n_samples + MIN_SILENCE) * ratio > BL_MAX_BURST || !n_samples)
         return bl_fail(error, "a burst must have 1 to %d of the device's samples", BL_MAX_BURST);
     if (radio->resampling)
         n_samples = resample_burst(radio, channels, n_samples, at - floor(at));
@@ -119,6 +125,9 @@ static bool catch_up(bl_radio *radio, bl_error *error)
 bool bl_radio_write(bl_radio *radio, const bl_cf32 *const *channels, size_t n_samples,
                     bl_error *error)
 {
+    if (!BL_GIVEN(error, radio && (!channels || !n_samples ||
+                                   bl_has_channels(channels, radio->device.info.n_tx_channels))))
+        return false;
     if (!radio->device.info.n_tx_channels)
         return bl_fail_as(STATE, error, "%s was opened to receive", radio->config.address);
     if (!radio->device.info.timed) {
@@ -141,6 +150,8 @@ bool bl_radio_write(bl_radio *radio, const bl_cf32 *const *channels, size_t n_sa
 
 bool bl_radio_drain(bl_radio *radio, bl_error *error)
 {
+    if (!BL_GIVEN(error, radio))
+        return false;
     const bool written = radio->written;
     radio->written = false;
     if (written && radio->device.drain)

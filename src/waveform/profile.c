@@ -152,6 +152,8 @@ static bool set_pilots(bl_profile *profile, const char *name, bl_error *error)
 
 bool bl_profile_set(bl_profile *profile, const char *key, const char *value, bl_error *error)
 {
+    if (!BL_GIVEN(error, profile && key && value))
+        return false;
     if (bl_names_match(key, "waveform"))
         return set_waveform(profile, value, error) || bl_fail_in(error, "waveform");
     if (bl_names_match(key, "pilots"))
@@ -160,8 +162,15 @@ bool bl_profile_set(bl_profile *profile, const char *key, const char *value, bl_
         return bl_check_version(value, FILE_VERSION, error);
     if (bl_names_match(key, "subcarriers"))
         return set_subcarriers(profile, value, error) || bl_fail_in(error, "subcarriers");
+    if (!bl_settings_set(keys, profile, key, value, error))
+        return false;
     profile->cell.has_uplink_offset |= bl_names_match(key, "uplink_offset");
-    return bl_settings_set(keys, profile, key, value, error);
+    return true;
+}
+
+bool bl_profile_check_numbers(const bl_profile *profile, bl_error *error)
+{
+    return bl_settings_check_numbers(keys, profile, error);
 }
 
 static bool on_key(void *profile, const char *section, const char *key, const char *value,
@@ -173,6 +182,8 @@ static bool on_key(void *profile, const char *section, const char *key, const ch
 
 bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *error)
 {
+    if (!BL_GIVEN(error, profile && name_or_path))
+        return false;
     *profile = defaults;
     if (bl_profile_set(profile, "waveform", name_or_path, error))
         return true;
@@ -191,12 +202,16 @@ int bl_profile_n_used(const bl_profile *profile)
 
 const char *bl_profile_name(const bl_profile *profile)
 {
+    if (!BL_GIVEN(NULL, profile))
+        return NULL;
     for (int i = 0; i < BL_COUNT(named_profiles); i++)
         if (named_profiles[i].waveform == profile->waveform &&
             named_profiles[i].dense_pilots == profile->dense_pilots &&
             named_profiles[i].multitone == profile->cdma.multitone)
             return bl_profile_names[i];
-    return bl_profile_names[profile->waveform];
+    return (unsigned)profile->waveform <= BL_WAVEFORM_MC_DS_CDMA
+               ? bl_profile_names[profile->waveform]
+               : "unknown";
 }
 
 const char *bl_mcs_name(bl_mcs mcs)
@@ -222,6 +237,8 @@ bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs)
 
 bool bl_mcs_parse(const bl_profile *profile, const char *text, bl_mcs *mcs, bl_error *error)
 {
+    if (!BL_GIVEN(error, profile && text && mcs))
+        return false;
     const char *names[BL_MCS_COUNT + 1] = {0};
     for (bl_mcs i = 0; i < BL_MCS_COUNT; i++) {
         char mbps[16];

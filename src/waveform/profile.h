@@ -33,4 +33,7 @@ static inline bool bl_scheme_spreads(bl_scheme scheme)
     return scheme >= BL_SCHEME_STTD;
 }
 
+/* Part of bl_profile_check: refuses a real number that no key could have set. */
+bool bl_profile_check_numbers(const bl_profile *profile, bl_error *error);
+
 #endif

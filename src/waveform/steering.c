@@ -1,5 +1,6 @@
 #include "waveform/steering.h"
 
+#include "array/geometry.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "kernels/kernels.h"
@@ -106,7 +107,8 @@ bool bl_steering_init(bl_steering *d, bl_arena *arena, const bl_profile *profile
                       const bl_geometry *geometry, const bl_chains *chains, bl_error *error)
 {
 
-    if (!bl_scheme_check_array(profile, geometry, error) ||
+    if (!bl_scheme_check_array(profile, geometry, error) || !bl_geometry_check(geometry, error) ||
+        (chains && !bl_chains_check(chains, geometry->n_elements * geometry->n_subarrays, error)) ||
         !bl_steering_init_outputs(d, arena, geometry, chains, waveform->extent(format).n_longest,
                                   error))
         return false;

@@ -146,6 +146,8 @@ bool bl_cdma_profile_check(const bl_profile *profile, bl_error *error)
 
 int bl_profile_n_codes(const bl_profile *profile)
 {
+    if (!BL_GIVEN(NULL, profile))
+        return 0;
     if (!bl_waveform_is_cdma(profile->waveform))
         return 0;
     const bl_cdma_profile c = bl_cdma_profile_resolve(profile).cdma;
