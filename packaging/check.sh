@@ -28,7 +28,9 @@ check_program() {
 }
 
 check_symbols() {
-    nm -DP --defined-only "$prefix/lib/libbeamloop.so" >shared.symbols
+    nm -DP --defined-only "$prefix/lib/libbeamloop.so" | grep -v '^BEAMLOOP_' >versioned.symbols
+    is_silent awk '!/@BEAMLOOP_/' versioned.symbols
+    sed 's/@[^ ]*//' versioned.symbols >shared.symbols
     nm -gP --defined-only "$prefix/lib/libbeamloop.a" >static.symbols
     is_silent awk 'NF > 1 && !/^bl_/ && !/:$/' shared.symbols static.symbols
     grep -q 'SONAME *libbeamloop\.so\.[0-9]' <(objdump -p "$prefix/lib/libbeamloop.so")

@@ -6,7 +6,7 @@
 
 PREFIX ?= /usr/local
 VERSION := $(shell sed -n 's/^.define BL_VERSION "\(.*\)"/\1/p' include/beamloop/types.h)
-# Its number rises with each release that changes a public struct or function.
+# Its number stays, because the API only grows: see docs/compatibility.md.
 SONAME := libbeamloop.so.0
 # The build folder has no libbeamloop.so, so that -lbeamloop there means the static library.
 SHARED_LIBRARY := $(BUILD)/libbeamloop.so.$(VERSION)
@@ -33,13 +33,7 @@ deb:
 	@$(MAKE) --no-print-directory $(JOBS) installed-parts
 	@$(BUILD_FACTS) packaging/deb.sh
 
-# The shared library exports what the public headers name, and nothing else.
-$(BUILD)/obj/exports.map: $(LIBRARY) $(wildcard include/beamloop/*.h)
-	@cat include/beamloop/*.h | $(CC) -Iinclude -E -P - | grep -ow 'bl_[a-z0-9_]*' >$@.names
-	@{ echo '{ global:'; nm -gP --defined-only $< | cut -d' ' -f1 | grep -Fxf $@.names | sed 's/$$/;/'; \
-		echo 'local: *; };'; } >$@
-
-$(SHARED_LIBRARY): $(LIBRARY) $(BUILD)/obj/exports.map packaging/install.mk
-	@$(CC) -shared -pthread $(SANITIZERS) $(LDFLAGS) -o $@ \
-		-Wl,-soname,$(SONAME),--version-script,$(BUILD)/obj/exports.map,-z,defs,--as-needed \
+$(SHARED_LIBRARY): $(LIBRARY) packaging/libbeamloop.map packaging/install.mk
+	@$(CC) -shared -pthread $(SANITIZERS) $(LDFLAGS) -o $@ -Wl,-soname,$(SONAME),-z,defs,--as-needed \
+		-Wl,--version-script,packaging/libbeamloop.map,--no-undefined-version \
 		-Wl,--whole-archive $< -Wl,--no-whole-archive $(LIBS) $(LDLIBS)
