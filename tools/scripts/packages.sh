@@ -12,6 +12,7 @@ packages_of() {
         iproute2 iputils-ping chromium ;;
     neon) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
     fuzz) echo clang libclang-rt-dev python3-numpy ;;
+    abi) echo abigail-tools ;;
     deb) echo dpkg-dev ;;
     install-check) echo pkg-config groff-base ;;
     lint) echo git clang-format clang-tidy shellcheck flake8 mypy eslint node-typescript \
