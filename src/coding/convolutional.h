@@ -2,24 +2,9 @@
 #ifndef BEAMLOOP_CODING_CONVOLUTIONAL_H
 #define BEAMLOOP_CODING_CONVOLUTIONAL_H
 
-#include "core/arena.h"
-#include "kernels/kernels.h"
-
-enum { BL_TAIL_BITS = 6 }; /* zeros that bring the encoder back to state 0 */
+#include "coding/viterbi.h"
 
 /* Writes 16 coded bits for each byte, one to a byte. */
 void bl_convolutional_encode(uint8_t *coded, const uint8_t *bytes, size_t n_bytes);
-
-typedef struct {
-    const bl_kernels *kernels;
-    int8_t *llr; /* the caller puts two soft bits for each bit here; 0 for a punctured one */
-    uint64_t *decisions;
-    uint8_t *groups;
-} bl_viterbi;
-
-void bl_viterbi_init(bl_viterbi *viterbi, bl_arena *arena, size_t max_bits);
-
-/* Decodes n_bits that are followed by the tail. The last byte is filled up with zeros. */
-void bl_viterbi_decode(bl_viterbi *viterbi, int n_bits, uint8_t *bytes);
 
 #endif

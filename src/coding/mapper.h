@@ -2,6 +2,7 @@
 #ifndef BEAMLOOP_CODING_MAPPER_H
 #define BEAMLOOP_CODING_MAPPER_H
 
+#include "coding/interleaver.h"
 #include "core/arena.h"
 #include "kernels/kernels.h"
 
@@ -31,12 +32,6 @@ void bl_psk_map(int bits_per_symbol, const uint8_t *coded, int n_symbols, bl_cf3
 void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr, int n_symbols,
                   int8_t *llr);
 
-/* Gives the place of each of a symbol's transmitted bits, as cell * bits_per_cell + bit. */
-typedef void (*bl_interleaver)(int *places, int n_cells, int bits_per_cell);
-
-void bl_interleave_golden(int *places, int n_cells, int bits_per_cell);
-void bl_interleave_wifi(int *places, int n_cells, int bits_per_cell);
-
 /* data_mask is a row of n_bins with an even number of ones, and must outlive the mode. */
 void bl_mapper_init(bl_mapper *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask,
                     int n_bins, bl_interleaver interleaver);
@@ -52,13 +47,6 @@ void bl_mapper_demap(const bl_mapper *mode, const bl_kernels *kernels, const flo
 void bl_mapper_llr_rows(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
                         const float *sinr, int8_t *rows);
 void bl_mapper_gather(const bl_mapper *mode, int8_t *rows, int8_t *restrict llr);
-
-/*
- * Against fades that last whole symbols: each of a symbol's n_coded bits moves to the same place in
- * another symbol, which keeps the puncturing. Gathering undoes that, for soft bits.
- */
-void bl_time_interleave(uint8_t *out, const uint8_t *in, int n_symbols, int n_coded);
-void bl_time_deinterleave(int8_t *out, const int8_t *in, int n_symbols, int n_coded);
 
 /* Each bin's squared distance from the nearest constellation point. */
 void bl_mapper_error(const bl_mapper *mode, const float *plane, float *row);

@@ -1,0 +1,22 @@
+/* The Viterbi decoder. */
+#ifndef BEAMLOOP_CODING_VITERBI_H
+#define BEAMLOOP_CODING_VITERBI_H
+
+#include "core/arena.h"
+#include "kernels/kernels.h"
+
+enum { BL_TAIL_BITS = 6 }; /* zeros that bring the encoder back to state 0 */
+
+typedef struct {
+    const bl_kernels *kernels;
+    int8_t *llr; /* the caller puts two soft bits for each bit here; 0 for a punctured one */
+    uint64_t *decisions;
+    uint8_t *groups;
+} bl_viterbi;
+
+void bl_viterbi_init(bl_viterbi *viterbi, bl_arena *arena, size_t max_bits);
+
+/* Decodes n_bits that are followed by the tail. The last byte is filled up with zeros. */
+void bl_viterbi_decode(bl_viterbi *viterbi, int n_bits, uint8_t *bytes);
+
+#endif
