@@ -14,35 +14,35 @@ void bl_demapper_init(bl_demapper *d, bl_arena *arena, int n_bins)
                        .spare = BL_NEW(arena, int8_t, 2 * n_bytes)};
 }
 
-void bl_demapper_start(bl_demapper *d, const bl_mapper *mode, int8_t *llr)
+void bl_demapper_start(bl_demapper *d, const bl_mapper *mapper, int8_t *llr)
 {
-    d->mode = mode;
+    d->mapper = mapper;
     d->llr = llr;
     d->n_held = 0;
 }
 
 void bl_demapper_finish(bl_demapper *d)
 {
-    const bl_mapper *mode = d->mode;
-    const int n_in = mode->bits_per_cell * mode->n_bins, n_out = 2 * mode->n_bits;
+    const bl_mapper *mapper = d->mapper;
+    const int n_in = mapper->bits_per_cell * mapper->n_bins, n_out = 2 * mapper->n_bits;
     if (d->n_held < MIN_BATCH || n_out < BL_GATHER_ROWS) {
         /* From the last, since each overwrites the byte after its rows. */
         for (int s = d->n_held - 1; s >= 0; s--)
-            bl_mapper_gather(mode, d->rows + s * n_in, d->llr + s * n_out);
+            bl_mapper_gather(mapper, d->rows + s * n_in, d->llr + s * n_out);
     } else if (d->n_held == BL_GATHER_ROWS) {
-        d->kernels->gather(d->llr, d->rows, mode->places, d->work, n_in, n_out);
+        d->kernels->gather(d->llr, d->rows, mapper->places, d->work, n_in, n_out);
     } else {
-        d->kernels->gather(d->spare, d->rows, mode->places, d->work, n_in, n_out);
+        d->kernels->gather(d->spare, d->rows, mapper->places, d->work, n_in, n_out);
         memcpy(d->llr, d->spare, (size_t)d->n_held * n_out);
     }
-    bl_demapper_start(d, mode, d->llr + d->n_held * n_out);
+    bl_demapper_start(d, mapper, d->llr + d->n_held * n_out);
 }
 
 void bl_demapper_add(bl_demapper *d, const float *plane, const float *sinr)
 {
-    const bl_mapper *mode = d->mode;
-    bl_mapper_llr_rows(mode, d->kernels, plane, sinr,
-                       d->rows + d->n_held * mode->bits_per_cell * mode->n_bins);
+    const bl_mapper *mapper = d->mapper;
+    bl_mapper_llr_rows(mapper, d->kernels, plane, sinr,
+                       d->rows + d->n_held * mapper->bits_per_cell * mapper->n_bins);
     if (++d->n_held == BL_GATHER_ROWS)
         bl_demapper_finish(d);
 }

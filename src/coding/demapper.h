@@ -6,7 +6,7 @@
 
 typedef struct {
     const bl_kernels *kernels;
-    const bl_mapper *mode;
+    const bl_mapper *mapper;
     int8_t *rows, *work, *spare, *llr;
     int n_held;
 } bl_demapper;
@@ -14,7 +14,7 @@ typedef struct {
 void bl_demapper_init(bl_demapper *demapper, bl_arena *arena, int n_bins);
 
 /* The symbols' soft bits go to `soft`, one after another. They are all there after the finish. */
-void bl_demapper_start(bl_demapper *demapper, const bl_mapper *mode, int8_t *llr);
+void bl_demapper_start(bl_demapper *demapper, const bl_mapper *mapper, int8_t *llr);
 void bl_demapper_add(bl_demapper *demapper, const float *plane, const float *sinr);
 void bl_demapper_finish(bl_demapper *demapper);
 

@@ -18,14 +18,14 @@ static const struct {
 };
 
 /* Soft-bit counts for a log-likelihood ratio of 1. They saturate where errors are below 1e-5. */
-static const float counts_per_nat = 2.5f;
+static const float llr_counts_per_nat = 2.5f;
 
-static int n_axes(const bl_mapper *mode)
+static int n_axes(const bl_mapper *mapper)
 {
-    return mode->bits_per_cell == 1 ? 1 : 2;
+    return mapper->bits_per_cell == 1 ? 1 : 2;
 }
 
-void bl_mapper_init(bl_mapper *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask,
+void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, const float *data_mask,
                     int n_bins, bl_interleaver interleaver)
 {
     const char *sent = schemes[mcs].sent;
@@ -34,41 +34,41 @@ void bl_mapper_init(bl_mapper *mode, bl_arena *arena, bl_mcs mcs, const float *d
     for (int bin = 0; bin < n_bins; bin++)
         if (data_mask[bin] > 0)
             bin_of_cell[n_cells++] = bin;
-    *mode = (bl_mapper){.bits_per_cell = bits_per_cell,
-                        .n_bits = n_cells * bits_per_cell * (period / 2) / (period / 2 + 1),
-                        .n_bins = n_bins,
-                        .data_mask = data_mask};
+    *mapper = (bl_mapper){.bits_per_cell = bits_per_cell,
+                          .n_bits = n_cells * bits_per_cell * (period / 2) / (period / 2 + 1),
+                          .n_bins = n_bins,
+                          .data_mask = data_mask};
 
-    const int n_levels = 1 << bits_per_cell / n_axes(mode);
-    mode->unit = sqrtf(3.0f / (float)(n_axes(mode) * (n_levels * n_levels - 1)));
+    const int n_levels = 1 << bits_per_cell / n_axes(mapper);
+    mapper->unit = sqrtf(3.0f / (float)(n_axes(mapper) * (n_levels * n_levels - 1)));
 
     int interleaved[BL_MAX_BITS_PER_CELL * BL_MAX_FFT];
     interleaver(interleaved, n_cells, bits_per_cell);
-    mode->places = BL_NEW(arena, uint16_t, 2 * mode->n_bits);
-    for (int i = 0, n_sent = 0; mode->places && i < 2 * mode->n_bits; i++) {
+    mapper->places = BL_NEW(arena, uint16_t, 2 * mapper->n_bits);
+    for (int i = 0, n_sent = 0; mapper->places && i < 2 * mapper->n_bits; i++) {
         int place = bits_per_cell * n_bins;
         if (sent[i % period] == '1') {
             const int at = interleaved[n_sent++];
             place = at % bits_per_cell * n_bins + bin_of_cell[at / bits_per_cell];
         }
-        mode->places[i] = (uint16_t)place;
+        mapper->places[i] = (uint16_t)place;
     }
 }
 
-void bl_mapper_map(const bl_mapper *mode, const uint8_t *coded, float *plane)
+void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane)
 {
-    const int n = mode->n_bins, n_coded = 2 * mode->n_bits;
-    const int per_axis = mode->bits_per_cell / n_axes(mode);
-    const uint16_t *places = mode->places;
+    const int n = mapper->n_bins, n_coded = 2 * mapper->n_bits;
+    const int per_axis = mapper->bits_per_cell / n_axes(mapper);
+    const uint16_t *places = mapper->places;
     uint8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
-    memset(rows, 0, (size_t)mode->bits_per_cell * n);
+    memset(rows, 0, (size_t)mapper->bits_per_cell * n);
     for (int i = 0; i < n_coded; i += 2) {
         rows[places[i]] = coded[i];
         rows[places[i + 1]] = coded[i + 1];
     }
     memset(plane + n, 0, n * sizeof *plane);
-    const float unit = mode->unit, *mask = mode->data_mask;
-    for (int axis = 0; axis < n_axes(mode); axis++, plane += n) {
+    const float unit = mapper->unit, *mask = mapper->data_mask;
+    for (int axis = 0; axis < n_axes(mapper); axis++, plane += n) {
         /* What demap does, backwards: each bit tells on which side of its boundary a level lies. */
         int8_t levels[BL_MAX_FFT];
         memset(levels, 0, n);
@@ -82,43 +82,43 @@ void bl_mapper_map(const bl_mapper *mode, const uint8_t *coded, float *plane)
     }
 }
 
-void bl_mapper_llr_rows(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
+void bl_mapper_llr_rows(const bl_mapper *mapper, const bl_kernels *kernels, const float *plane,
                         const float *sinr, int8_t *rows)
 {
-    kernels->demap(rows, plane, sinr, 4 * mode->unit * counts_per_nat, mode->unit,
-                   mode->bits_per_cell, mode->n_bins);
+    kernels->demap(rows, plane, sinr, 4 * mapper->unit * llr_counts_per_nat, mapper->unit,
+                   mapper->bits_per_cell, mapper->n_bins);
 }
 
-void bl_mapper_gather(const bl_mapper *mode, int8_t *rows, int8_t *restrict llr)
+void bl_mapper_gather(const bl_mapper *mapper, int8_t *rows, int8_t *restrict llr)
 {
-    const uint16_t *places = mode->places;
-    rows[mode->bits_per_cell * mode->n_bins] = 0;
-    for (int i = 0; i < 2 * mode->n_bits; i += 2) {
+    const uint16_t *places = mapper->places;
+    rows[mapper->bits_per_cell * mapper->n_bins] = 0;
+    for (int i = 0; i < 2 * mapper->n_bits; i += 2) {
         llr[i] = rows[places[i]];
         llr[i + 1] = rows[places[i + 1]];
     }
 }
 
-void bl_mapper_demap(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
+void bl_mapper_demap(const bl_mapper *mapper, const bl_kernels *kernels, const float *plane,
                      const float *sinr, int8_t *llr)
 {
     int8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
-    bl_mapper_llr_rows(mode, kernels, plane, sinr, rows);
-    bl_mapper_gather(mode, rows, llr);
+    bl_mapper_llr_rows(mapper, kernels, plane, sinr, rows);
+    bl_mapper_gather(mapper, rows, llr);
 }
 
-void bl_mapper_error(const bl_mapper *mode, const float *plane, float *row)
+void bl_mapper_error(const bl_mapper *mapper, const float *plane, float *row)
 {
-    const int n = mode->n_bins, per_axis = mode->bits_per_cell / n_axes(mode);
+    const int n = mapper->n_bins, per_axis = mapper->bits_per_cell / n_axes(mapper);
     float error[2 * BL_MAX_FFT];
     memcpy(error, plane, 2 * n * sizeof *error);
     for (int level = per_axis - 1; level >= 0; level--) {
-        const float boundary = mode->unit * (float)(1 << level);
-        for (int i = 0; i < n_axes(mode) * n; i++)
+        const float boundary = mapper->unit * (float)(1 << level);
+        for (int i = 0; i < n_axes(mapper) * n; i++)
             error[i] = fabsf(error[i]) - boundary;
     }
     for (int k = 0; k < n; k++)
-        row[k] = (error[k] * error[k] + error[n + k] * error[n + k]) * mode->data_mask[k];
+        row[k] = (error[k] * error[k] + error[n + k] * error[n + k]) * mapper->data_mask[k];
 }
 
 static int list_points(int bits_per_symbol, bl_cf32 *points)
@@ -152,7 +152,8 @@ void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr
             float *own = &nearest[label >> i / n_symbols & 1];
             *own = fmaxf(*own, crealf(symbols[i % n_symbols] * conjf(points[label])));
         }
-        const float counts = 2 * counts_per_nat * sinr[i % n_symbols] * (nearest[1] - nearest[0]);
+        const float counts =
+            2 * llr_counts_per_nat * sinr[i % n_symbols] * (nearest[1] - nearest[0]);
         llr[i] = (int8_t)lrintf(fminf(fmaxf(counts, -BL_MAX_LLR), BL_MAX_LLR));
     }
 }

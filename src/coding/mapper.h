@@ -33,22 +33,22 @@ void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr
                   int8_t *llr);
 
 /* data_mask is a row of n_bins with an even number of ones, and must outlive the mode. */
-void bl_mapper_init(bl_mapper *mode, bl_arena *arena, bl_mcs mcs, const float *data_mask,
+void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, const float *data_mask,
                     int n_bins, bl_interleaver interleaver);
 
 /* Turns a symbol's 2 * n_bits coded bits into a plane, with 0 in the bins that carry no data. */
-void bl_mapper_map(const bl_mapper *mode, const uint8_t *coded, float *plane);
+void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane);
 
 /* Turns an equalised symbol and each bin's SINR into 2 * n_bits soft bits. */
-void bl_mapper_demap(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
+void bl_mapper_demap(const bl_mapper *mapper, const bl_kernels *kernels, const float *plane,
                      const float *sinr, int8_t *llr);
 
 /* Its two halves, with a row of soft bits for each bit of a cell, and one byte more, between. */
-void bl_mapper_llr_rows(const bl_mapper *mode, const bl_kernels *kernels, const float *plane,
+void bl_mapper_llr_rows(const bl_mapper *mapper, const bl_kernels *kernels, const float *plane,
                         const float *sinr, int8_t *rows);
-void bl_mapper_gather(const bl_mapper *mode, int8_t *rows, int8_t *restrict llr);
+void bl_mapper_gather(const bl_mapper *mapper, int8_t *rows, int8_t *restrict llr);
 
 /* Each bin's squared distance from the nearest constellation point. */
-void bl_mapper_error(const bl_mapper *mode, const float *plane, float *row);
+void bl_mapper_error(const bl_mapper *mapper, const float *plane, float *row);
 
 #endif

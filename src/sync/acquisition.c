@@ -15,10 +15,10 @@ static const float min_score = 24;
 
 int bl_acquisition_reach(const bl_preamble *p)
 {
-    return p->markers[BL_N_MARKERS - 1] + 3 * p->window;
+    return p->timing_fields[BL_N_TIMING_FIELDS - 1] + 3 * p->window;
 }
 
-static void learn_markers(bl_acquisition *q)
+static void make_timing_templates(bl_acquisition *q)
 {
     const bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
@@ -30,12 +30,12 @@ static void learn_markers(bl_acquisition *q)
     }
     /* With the chirp taken out of both sides, each offset is a plain shift of one template. */
     bl_spectrum_tune(&q->spectrum, 0, 1);
-    for (int i = 0; i < BL_N_MARKERS; i++) {
-        bl_spectrum_plane(&q->spectrum, p->samples + p->markers[i], q->window);
+    for (int i = 0; i < BL_N_TIMING_FIELDS; i++) {
+        bl_spectrum_plane(&q->spectrum, p->samples + p->timing_fields[i], q->window);
         d->kernels->combine(q->sum, q->chirp, q->window, 1, n);
-        memcpy(q->markers[i] + d->margin, q->sum, n * sizeof(float));
-        memcpy(q->markers[i] + q->stride + d->margin, q->sum + n, n * sizeof(float));
-        q->marker_energy[i] = d->kernels->dot_rows(q->sum, q->sum, 2 * n);
+        memcpy(q->timing_fields[i] + d->margin, q->sum, n * sizeof(float));
+        memcpy(q->timing_fields[i] + q->stride + d->margin, q->sum + n, n * sizeof(float));
+        q->timing_energy[i] = d->kernels->dot_rows(q->sum, q->sum, 2 * n);
     }
 }
 
@@ -48,24 +48,26 @@ void bl_acquisition_init(bl_acquisition *q, bl_arena *arena, bl_preamble_detecto
     const int latest = (3 * p->window / 4 + p->period / 2) / p->period;
     *q = (bl_acquisition){.detector = d,
                           .stride = d->n + 2 * d->margin,
-                          .first_guess = (p->markers[0] - p->sync_at) / p->period - earliest,
-                          .n_guesses = earliest + latest + 1,
+                          .first_hypothesis =
+                              (p->timing_fields[0] - p->sync_at) / p->period - earliest,
+                          .n_hypotheses = earliest + latest + 1,
                           .chirp = BL_NEW(arena, float, 2 * d->n),
                           .window = BL_NEW(arena, float, size),
                           .sum = BL_NEW(arena, float, size),
                           .beam = BL_NEW(arena, float, size),
                           .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1),
                           .previous = BL_NEW(arena, bl_cf32, d->m * (p->gate + 1))};
-    q->n_windows = q->n_guesses + (p->markers[BL_N_MARKERS - 1] - p->markers[0]) / p->period;
+    q->n_windows = q->n_hypotheses +
+                   (p->timing_fields[BL_N_TIMING_FIELDS - 1] - p->timing_fields[0]) / p->period;
     q->outputs = BL_NEW(arena, float, q->n_windows * 2 * d->n);
     q->output_energy = BL_NEW(arena, float, q->n_windows);
-    for (int i = 0; i < BL_N_MARKERS; i++)
-        q->markers[i] = BL_NEW(arena, float, 2 * q->stride);
+    for (int i = 0; i < BL_N_TIMING_FIELDS; i++)
+        q->timing_fields[i] = BL_NEW(arena, float, 2 * q->stride);
     bl_spectrum_init(&q->spectrum, arena, p->window, d->spectrum.first_bin, d->n, p->period);
     if (arena->failed)
         return;
     bl_spectrum_shape(&q->spectrum, d->spectrum.n_edge, false);
-    learn_markers(q);
+    make_timing_templates(q);
 }
 
 /* Leaves it in q->window, whitened and at unit energy, so a loud neighbour counts no more. */
@@ -122,18 +124,18 @@ static float measure_channel(bl_acquisition *q, const bl_samples *samples, uint6
 }
 
 /* Keeps the paths that stand out from chance, and turns them back into bins. */
-static void form_beam(bl_acquisition *q, float chance, int shift)
+static void form_beam(bl_acquisition *q, float noise_floor, int shift)
 {
     const bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     const int n = d->n, first_tone = bl_preamble_detector_tones(d, shift)->first;
     const int reach = BL_MIN(p->max_delay, p->period / 2 - 1);
-    const float least = chance * bl_cfar_factor(q->whitener->rank, 2.5f);
+    const float least = noise_floor * bl_cfar_factor(q->whitener->rank, 2.5f);
     float *power = q->delay_profile + p->max_delay;
     int delays[BL_MAX_ROW], n_paths = 0;
     for (int delay = -reach; delay <= reach; delay++) {
         const float seen = d->correlator.power[bl_correlator_index(&d->correlator, delay)];
-        power[delay] = seen > least || delay == 0 ? BL_MAX(seen - chance, 0) : 0;
+        power[delay] = seen > least || delay == 0 ? BL_MAX(seen - noise_floor, 0) : 0;
         if (power[delay] > 0)
             delays[n_paths++] = delay;
     }
@@ -153,17 +155,17 @@ static void form_beam(bl_acquisition *q, float chance, int shift)
     d->kernels->add_product(q->beam, q->beam, q->window, q->chirp, 1, false, d->m, n);
 }
 
-static float score(const bl_acquisition *q, int guess, int shift)
+static float score(const bl_acquisition *q, int hypothesis, int shift)
 {
     const bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     float sum = 0;
-    for (int i = 0; i < BL_N_MARKERS; i++) {
-        const int w = guess + (p->markers[i] - p->markers[0]) / p->period;
-        const bl_cf32 match = d->kernels->dot(q->outputs + w * 2 * d->n,
-                                              q->markers[i] + d->margin - shift, q->stride, d->n);
+    for (int i = 0; i < BL_N_TIMING_FIELDS; i++) {
+        const int w = hypothesis + (p->timing_fields[i] - p->timing_fields[0]) / p->period;
+        const bl_cf32 match = d->kernels->dot(
+            q->outputs + w * 2 * d->n, q->timing_fields[i] + d->margin - shift, q->stride, d->n);
         if (q->output_energy[w] > 0)
-            sum += bl_power(match) / q->output_energy[w] * (float)d->n / q->marker_energy[i];
+            sum += bl_power(match) / q->output_energy[w] * (float)d->n / q->timing_energy[i];
     }
     return sum;
 }
@@ -184,30 +186,31 @@ bool bl_acquire(bl_acquisition *q, const bl_samples *samples, const bl_trigger *
     const uint64_t aligned = trigger->index + (uint64_t)trigger->delay;
     form_beam(q, measure_channel(q, samples, aligned, offset_bins, shift), shift);
 
-    const uint64_t first = aligned + (uint64_t)(q->first_guess * p->period);
+    const uint64_t first = aligned + (uint64_t)(q->first_hypothesis * p->period);
     *arrival = (bl_arrival){.delay_profile = q->delay_profile};
-    int best_guess = 0;
+    int best_hypothesis = 0;
     const int range = chirp ? d->max_shift : 0;
     /* Markers that are not periodic match this well in one place only. */
     const float sure_score = chirp ? 1.3f * d->n_tones : INFINITY;
-    for (int guess = 0, w = 0; guess < q->n_guesses && arrival->score < sure_score; guess++) {
-        for (; w <= guess + q->n_windows - q->n_guesses; w++) {
+    for (int hypothesis = 0, w = 0; hypothesis < q->n_hypotheses && arrival->score < sure_score;
+         hypothesis++) {
+        for (; w <= hypothesis + q->n_windows - q->n_hypotheses; w++) {
             float *output = q->outputs + w * 2 * d->n;
             take_window(q, &q->spectrum, samples, first + (uint64_t)w * p->period);
             d->kernels->combine(output, q->beam, q->window, d->m, d->n);
             q->output_energy[w] = d->kernels->dot_rows(output, output, 2 * d->n);
         }
         for (int bins = shift - range; bins <= shift + range; bins++) {
-            const float value = score(q, guess, bins);
+            const float value = score(q, hypothesis, bins);
             if (!(value > arrival->score))
                 continue;
-            best_guess = guess;
+            best_hypothesis = hypothesis;
             arrival->score = value;
             arrival->cfo_cycles = (bins + fraction) / p->window;
-            arrival->start = first + (uint64_t)(guess * p->period - p->markers[0] +
+            arrival->start = first + (uint64_t)(hypothesis * p->period - p->timing_fields[0] +
                                                 lround(p->coupling_samples * bins));
         }
     }
     /* The last guess may only be the nearest to the truth, and the next window will see better. */
-    return arrival->score > min_score && best_guess < q->n_guesses - 1;
+    return arrival->score > min_score && best_hypothesis < q->n_hypotheses - 1;
 }

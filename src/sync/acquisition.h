@@ -13,11 +13,12 @@ typedef struct {
 
 typedef struct {
     bl_preamble_detector *detector;
-    const bl_whitener *whitener; /* the trigger's */
+    const bl_level_whitener *whitener; /* the trigger's */
     bl_spectrum spectrum;
-    int first_guess, n_guesses, n_windows; /* guesses at the first marker's place, in periods */
-    int stride; /* of the markers' rows, which have the detector's margin at each end */
-    float *markers[BL_N_MARKERS], marker_energy[BL_N_MARKERS];
+    int first_hypothesis, n_hypotheses,
+        n_windows; /* guesses at the first marker's place, in periods */
+    int stride;    /* of the markers' rows, which have the detector's margin at each end */
+    float *timing_fields[BL_N_TIMING_FIELDS], timing_energy[BL_N_TIMING_FIELDS];
     float *chirp, *window, *sum, *beam, *outputs, *output_energy, *delay_profile;
     bl_cf32 *previous;
 } bl_acquisition;

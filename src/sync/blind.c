@@ -24,16 +24,16 @@ typedef struct {
     float energy[5];     /* of |s|^2i */
 } moments;
 
-static moments moments_of(const bl_mapper *mode)
+static moments moments_of(const bl_mapper *mapper)
 {
-    if (mode->bits_per_cell == 1)
+    if (mapper->bits_per_cell == 1)
         return (moments){1, 0, {1, 1, 1, 1, 1}};
-    const int n_levels = 1 << mode->bits_per_cell / 2;
+    const int n_levels = 1 << mapper->bits_per_cell / 2;
     const float share = 4 / (float)(n_levels * n_levels);
     moments m = {0};
     for (int i = 1; i < n_levels; i += 2)
         for (int q = 1; q < n_levels; q += 2) {
-            const bl_cf32 s = CMPLXF(i, q) * mode->unit, power = s * s * s * s;
+            const bl_cf32 s = CMPLXF(i, q) * mapper->unit, power = s * s * s * s;
             m.power += share * crealf(power);
             m.across += share * cimagf(power) * cimagf(power);
             float term = share;
@@ -43,17 +43,17 @@ static moments moments_of(const bl_mapper *mode)
     return m;
 }
 
-void bl_blind_start(bl_blind *b, const bl_mapper *mode, const float *sinr, double turns,
+void bl_blind_start(bl_blind *b, const bl_mapper *mapper, const float *sinr, double turns,
                     double drift_turns)
 {
-    const moments m = moments_of(mode);
+    const moments m = moments_of(mapper);
     const float *e = m.energy;
-    b->exponent = mode->bits_per_cell == 1 ? 2 : 4;
+    b->exponent = mapper->bits_per_cell == 1 ? 2 : 4;
     b->turns = turns;
     b->drift_turns = drift_turns;
     b->expected = 0;
     for (int k = 0; k < b->n; k++) {
-        const bool counts = mode->data_mask[k] > 0 && sinr[k] > min_sinr;
+        const bool counts = mapper->data_mask[k] > 0 && sinr[k] > min_sinr;
         const float v = counts ? 1 / BL_MIN(sinr[k], max_sinr) : 1;
         /* What Gaussian noise of variance v adds to the mean of |z|^(2 exponent). */
         const float noise = b->exponent == 2
@@ -109,15 +109,15 @@ void bl_blind_follow(bl_blind *b, const bl_track_reading *reading)
     bl_blind_adapt(b, reading->phase, step, step * step / 3);
 }
 
-void bl_blind_search(bl_blind *b, const bl_mapper *mode, const float *sinr, float *plane)
+void bl_blind_search(bl_blind *b, const bl_mapper *mapper, const float *sinr, float *plane)
 {
     /* Neighbouring tries move a point of mean power by half its distance from a boundary. */
     static const float tries[] = {0, -1, 1, -2, 2, -3, 3}, margin = 0.7f;
-    const float gap_turns = mode->unit / (float)(4 * BL_PI);
+    const float gap_turns = mapper->unit / (float)(4 * BL_PI);
     float least = INFINITY, best_turns = 0;
     for (int i = 0; i < BL_COUNT(tries); i++) {
         b->kernels->turn(b->powers, plane, tries[i] * gap_turns, 0, 1, b->n);
-        bl_mapper_error(mode, b->powers, b->powers);
+        bl_mapper_error(mapper, b->powers, b->powers);
         const float misfit = b->kernels->dot_rows(b->powers, sinr, b->n) * (i ? 1 : margin);
         if (misfit < least) {
             least = misfit;
@@ -129,15 +129,15 @@ void bl_blind_search(bl_blind *b, const bl_mapper *mode, const float *sinr, floa
     b->kernels->turn(plane, plane, best_turns, 0, 1, b->n);
 }
 
-void bl_blind_slice(const bl_mapper *mode, float *plane)
+void bl_blind_slice(const bl_mapper *mapper, float *plane)
 {
-    const float n_positive = (float)(1 << (mode->bits_per_cell / 2 - 1));
-    const float per_gap = 0.5f / mode->unit;
-    for (int axis = 0; axis < 2; axis++, plane += mode->n_bins)
-        for (int k = 0; k < mode->n_bins; k++) {
+    const float n_positive = (float)(1 << (mapper->bits_per_cell / 2 - 1));
+    const float per_gap = 0.5f / mapper->unit;
+    for (int axis = 0; axis < 2; axis++, plane += mapper->n_bins)
+        for (int k = 0; k < mapper->n_bins; k++) {
             const float gaps = fabsf(plane[k]) * per_gap;
             const int level = (int)(gaps < n_positive ? gaps : n_positive - 1);
             plane[k] =
-                copysignf((float)(2 * level + 1) * mode->unit, plane[k]) * mode->data_mask[k];
+                copysignf((float)(2 * level + 1) * mapper->unit, plane[k]) * mapper->data_mask[k];
         }
 }

@@ -25,7 +25,7 @@ typedef struct {
 void bl_blind_init(bl_blind *blind, bl_arena *arena, int n_bins);
 
 /* For cells of this mode, at this row of SINRs. */
-void bl_blind_start(bl_blind *blind, const bl_mapper *mode, const float *sinr, double turns,
+void bl_blind_start(bl_blind *blind, const bl_mapper *mapper, const float *sinr, double turns,
                     double drift_turns);
 
 /*
@@ -43,9 +43,9 @@ void bl_blind_follow(bl_blind *blind, const bl_track_reading *reading);
 
 /* Decisions confirm a phase that is a point off. Turns a QAM plane if a near one fits far better.
  */
-void bl_blind_search(bl_blind *blind, const bl_mapper *mode, const float *sinr, float *plane);
+void bl_blind_search(bl_blind *blind, const bl_mapper *mapper, const float *sinr, float *plane);
 
 /* Replaces each data cell of an equalised QAM plane by the nearest point, and the others by 0. */
-void bl_blind_slice(const bl_mapper *mode, float *plane);
+void bl_blind_slice(const bl_mapper *mapper, float *plane);
 
 #endif

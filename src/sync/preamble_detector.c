@@ -18,7 +18,7 @@ static int search_range(const bl_preamble_detector *d)
     return d->preamble->coupling_samples > 0 ? 0 : d->max_shift;
 }
 
-static void learn_tones(bl_preamble_detector *d, bl_arena *arena, int shift)
+static void make_tone_template(bl_preamble_detector *d, bl_arena *arena, int shift)
 {
     const int period = d->preamble->period, n = d->n;
     const int first = bl_wrap(shift - d->spectrum.first_bin, d->spacing);
@@ -63,7 +63,7 @@ void bl_preamble_detector_init(bl_preamble_detector *d, bl_arena *arena,
     bl_spectrum_plane(&d->spectrum, preamble->samples + preamble->sync_at, d->windows);
     const int range = preamble->coupling_samples > 0 ? 0 : d->margin;
     for (int shift = -range; shift <= range; shift++)
-        learn_tones(d, arena, shift);
+        make_tone_template(d, arena, shift);
     if (period == 64 && d->spacing == 2 && preamble->group % BL_ROW_STEP == 0) {
         d->scan = (bl_scan_plan){bl_small_fft_get(period),
                                  bl_preamble_detector_tones(d, -search_range(d)),
@@ -109,14 +109,14 @@ static int take_windows(bl_preamble_detector *d, const bl_samples *samples)
     }
     memset(d->levels, -1, sizeof d->levels);
     for (int level = 0;; level++) {
-        float loudest = 0;
+        float strongest = 0;
         for (int w = 0; w < p->group; w++)
-            loudest = d->levels[w] < 0 ? BL_MAX(loudest, powers[w]) : loudest;
-        if (loudest == 0)
+            strongest = d->levels[w] < 0 ? BL_MAX(strongest, powers[w]) : strongest;
+        if (strongest == 0)
             return level;
         for (int w = 0; w < p->group; w++)
             if (d->levels[w] < 0 &&
-                powers[w] > (level < BL_MAX_LEVELS - 1 ? loudest / level_span : 0))
+                powers[w] > (level < BL_MAX_LEVELS - 1 ? strongest / level_span : 0))
                 d->levels[w] = level;
     }
 }
@@ -148,11 +148,11 @@ static int estimate_covariance(bl_preamble_detector *d, int level)
     return count;
 }
 
-static float threshold_for(const bl_preamble_detector *d, float rank, float n_deviations)
+static float threshold_for(const bl_preamble_detector *d, float rank, float cfar_sigmas)
 {
     const bl_preamble *p = d->preamble;
     const float n_terms = BL_MAX(1, (float)p->gate * d->n_tones / (float)p->period);
-    return (float)p->gate * bl_cfar_factor(rank * n_terms, n_deviations);
+    return (float)p->gate * bl_cfar_factor(rank * n_terms, cfar_sigmas);
 }
 
 /* The correlation's power in the gate that starts at each delay. Returns the most. */
@@ -177,10 +177,10 @@ static float highest_peak(bl_preamble_detector *d, const float *window)
 }
 
 /* Unless a scan follows, each window is also correlated, while it is in the inner cache. */
-static void whiten_level(bl_preamble_detector *d, int level, float *chances, float *peaks)
+static void whiten_level(bl_preamble_detector *d, int level, float *noise_floors, float *peaks)
 {
     const bl_preamble *p = d->preamble;
-    bl_whitener *whitener = &d->whiteners[level];
+    bl_level_whitener *whitener = &d->whiteners[level];
     const int count = estimate_covariance(d, level);
     float total = 0;
     for (int w = 0; w < p->group; w++) {
@@ -188,13 +188,13 @@ static void whiten_level(bl_preamble_detector *d, int level, float *chances, flo
             continue;
         const float energy =
             d->kernels->whiten(window_at(d, w), whitener->factor, window_at(d, w), d->m, d->n);
-        total += chances[w] = energy / (float)d->n * d->n_tones;
+        total += noise_floors[w] = energy / (float)d->n * d->n_tones;
         if (!d->scan.fft)
             peaks[w] = highest_peak(d, window_at(d, w));
     }
     /* Dead or identical antennas leave fewer dimensions, and so more room for chance. */
     whitener->rank = BL_MAX(total / ((float)count * d->n_tones), 1);
-    whitener->threshold = threshold_for(d, whitener->rank, p->deviations);
+    whitener->threshold = threshold_for(d, whitener->rank, p->cfar_sigmas);
 }
 
 void bl_preamble_detector_limit(const bl_preamble_detector *d, float *window)
@@ -236,13 +236,13 @@ static bool find_peak(bl_preamble_detector *d, float *limit, int *delay)
     return true;
 }
 
-static bl_trigger examine(bl_preamble_detector *d, int w, float chance)
+static bl_trigger make_trigger(bl_preamble_detector *d, int w, float noise_floor)
 {
     const int range = search_range(d);
     bl_trigger trigger = {.index = d->group_index + (uint64_t)w * d->preamble->hop,
                           .whitener = &d->whiteners[d->levels[w]],
                           .window = window_at(d, w)};
-    const float threshold = chance * trigger.whitener->threshold;
+    const float threshold = noise_floor * trigger.whitener->threshold;
     float limit = threshold;
     for (int shift = -range; shift <= range && threshold > 0; shift++) {
         bl_preamble_detector_correlate(d, window_at(d, w), shift);
@@ -256,12 +256,12 @@ static bl_trigger examine(bl_preamble_detector *d, int w, float chance)
 
 /* An interferer that sweeps as the chirp does makes peaks of its own, and so does a second sender.
  */
-static bl_trigger next_peak(bl_preamble_detector *d, bl_trigger trigger, float chance)
+static bl_trigger next_peak(bl_preamble_detector *d, bl_trigger trigger, float noise_floor)
 {
     const bl_preamble *p = d->preamble;
     for (int delay = -p->gate; delay <= p->gate; delay++)
         d->correlator.power[bl_wrap(trigger.delay + delay, p->period)] = 0;
-    const float threshold = chance * trigger.whitener->threshold;
+    const float threshold = noise_floor * trigger.whitener->threshold;
     float limit = threshold;
     trigger.strength = find_peak(d, &limit, &trigger.delay) ? limit / threshold : 0;
     return trigger;
@@ -273,13 +273,13 @@ static void add_trigger(bl_preamble_detector *d, int w, bl_trigger trigger)
     d->triggers[d->n_triggers++] = trigger;
     /* What switches on before the markers needs its own whitener, which serves the sync field too.
      */
-    const int reach = (p->markers[BL_N_MARKERS - 1] + p->window - p->sync_at) / p->hop;
-    int loudest = d->levels[w];
+    const int reach = (p->timing_fields[BL_N_TIMING_FIELDS - 1] + p->window - p->sync_at) / p->hop;
+    int strongest = d->levels[w];
     for (int later = w + 1; later <= w + reach && later < p->group; later++)
-        loudest = d->levels[later] >= 0 ? BL_MIN(loudest, d->levels[later]) : loudest;
-    trigger.whitener = &d->whiteners[loudest];
+        strongest = d->levels[later] >= 0 ? BL_MIN(strongest, d->levels[later]) : strongest;
+    trigger.whitener = &d->whiteners[strongest];
     trigger.window = NULL;
-    if (loudest != d->levels[w])
+    if (strongest != d->levels[w])
         d->triggers[d->n_triggers++] = trigger;
 }
 
@@ -289,7 +289,7 @@ static void add_trigger(bl_preamble_detector *d, int w, bl_trigger trigger)
  */
 static float fading_margin(const bl_preamble_detector *d, int w)
 {
-    const bl_whitener *whitener = &d->whiteners[d->levels[w]];
+    const bl_level_whitener *whitener = &d->whiteners[d->levels[w]];
     const float *window = window_at(d, w);
     const int n = d->n;
     float trace = 0, squares = 0;
@@ -303,33 +303,33 @@ static float fading_margin(const bl_preamble_detector *d, int w)
     const float rank = BL_MAX(trace * trace / (squares + 1e-20f), 1);
     /* Such a window may hold a frame in a fade, so some false triggers are worth their cost. */
     const float margin =
-        threshold_for(d, rank, 0.8f * d->preamble->deviations) / whitener->threshold;
+        threshold_for(d, rank, 0.8f * d->preamble->cfar_sigmas) / whitener->threshold;
     return BL_MAX(margin, 1);
 }
 
-static void examine_group(bl_preamble_detector *d, const bl_samples *samples)
+static void search_group(bl_preamble_detector *d, const bl_samples *samples)
 {
     const bl_preamble *p = d->preamble;
-    float chances[BL_MAX_GROUP] = {0}, peaks[BL_MAX_GROUP] = {0};
+    float noise_floors[BL_MAX_GROUP] = {0}, peaks[BL_MAX_GROUP] = {0};
     for (int level = take_windows(d, samples) - 1; level >= 0; level--)
-        whiten_level(d, level, chances, peaks);
-    d->n_triggers = d->n_given = 0;
+        whiten_level(d, level, noise_floors, peaks);
+    d->n_triggers = d->n_returned = 0;
     if (d->scan.fft)
         d->kernels->scan(peaks, d->scan_work, d->windows, &d->scan, d->m);
     for (int w = 0; w < p->group; w++) {
         const float threshold =
-            d->levels[w] < 0 ? 0 : chances[w] * d->whiteners[d->levels[w]].threshold;
+            d->levels[w] < 0 ? 0 : noise_floors[w] * d->whiteners[d->levels[w]].threshold;
         if (!(threshold > 0 && peaks[w] > threshold) || peaks[w] < threshold * fading_margin(d, w))
             continue;
         /* A second look spares acquisition most of a passing tone's triggers. */
         bl_preamble_detector_limit(d, window_at(d, w));
-        const float chance =
+        const float noise_floor =
             bl_preamble_detector_noise_floor(d, window_at(d, w)) * fading_margin(d, w);
-        bl_trigger trigger = examine(d, w, chance);
+        bl_trigger trigger = make_trigger(d, w, noise_floor);
         for (int i = 0; i < (p->coupling_samples > 0 ? BL_MAX_PEAKS : 1) && trigger.strength > 0;
              i++) {
             add_trigger(d, w, trigger);
-            trigger = next_peak(d, trigger, chance);
+            trigger = next_peak(d, trigger, noise_floor);
         }
     }
 }
@@ -337,21 +337,22 @@ static void examine_group(bl_preamble_detector *d, const bl_samples *samples)
 /* Inside a frame a preamble is rare, so a large array first looks with four of its antennas. */
 static bool is_quiet(bl_preamble_detector *d, const bl_samples *samples)
 {
-    enum { N_SCOUTS = 4 };
+    enum { N_PRESCAN_ANTENNAS = 4 };
     const int m = d->m;
-    if (m < 2 * N_SCOUTS || d->group_index + bl_preamble_detector_span(d->preamble) > d->busy_until)
+    if (m < 2 * N_PRESCAN_ANTENNAS ||
+        d->group_index + bl_preamble_detector_span(d->preamble) > d->busy_until)
         return false;
-    bl_samples scouts = {.n_antennas = N_SCOUTS, .capacity = samples->capacity};
-    for (int a = 0; a < N_SCOUTS; a++)
-        scouts.antennas[a] = samples->antennas[a * m / N_SCOUTS];
-    d->m = N_SCOUTS;
-    examine_group(d, &scouts);
+    bl_samples subset = {.n_antennas = N_PRESCAN_ANTENNAS, .capacity = samples->capacity};
+    for (int a = 0; a < N_PRESCAN_ANTENNAS; a++)
+        subset.antennas[a] = samples->antennas[a * m / N_PRESCAN_ANTENNAS];
+    d->m = N_PRESCAN_ANTENNAS;
+    search_group(d, &subset);
     d->m = m;
     return d->n_triggers == 0;
 }
 
 /* Where windows overlap, one that only touches the sync field gives way to one inside it. */
-static bool is_outdone(const bl_preamble_detector *d, const bl_trigger *trigger)
+static bool has_stronger_overlap(const bl_preamble_detector *d, const bl_trigger *trigger)
 {
     const bl_preamble *p = d->preamble;
     const uint64_t end = trigger->index + p->sync_at + p->n_sync;
@@ -370,12 +371,12 @@ bool bl_preamble_detector_next(bl_preamble_detector *d, const bl_samples *sample
             if (d->group_index + bl_preamble_detector_span(p) > end)
                 return false;
             if (!is_quiet(d, samples))
-                examine_group(d, samples);
+                search_group(d, samples);
         }
-        while (d->n_given < d->n_triggers) {
-            const bl_trigger *next = &d->triggers[d->n_given++];
+        while (d->n_returned < d->n_triggers) {
+            const bl_trigger *next = &d->triggers[d->n_returned++];
             *trigger = *next;
-            if (!is_outdone(d, next))
+            if (!has_stronger_overlap(d, next))
                 return true;
         }
         bl_preamble_detector_start(d, d->group_index + (uint64_t)p->group * p->hop);

@@ -13,7 +13,7 @@
 #include "sync/correlator.h"
 #include "sync/spectrum.h"
 
-enum { BL_N_MARKERS = 2, BL_MAX_GROUP = 32, BL_MAX_LEVELS = 4, BL_MAX_PEAKS = 4 };
+enum { BL_N_TIMING_FIELDS = 2, BL_MAX_GROUP = 32, BL_MAX_LEVELS = 4, BL_MAX_PEAKS = 4 };
 
 /* A waveform's preamble, as the detector needs to know it. Bins are those of the window. */
 typedef struct {
@@ -26,23 +26,24 @@ typedef struct {
      * correlation covers every offset. 0 for any other field, which takes one for each bin.
      */
     double coupling_samples;
-    int markers[BL_N_MARKERS]; /* windows that fix the timing: whole periods after sync_at */
-    int gate;                  /* the delays over which energy is added */
-    float deviations;          /* above chance, for a trigger */
-    int max_delay;             /* of any path, from the strongest */
+    int timing_fields[BL_N_TIMING_FIELDS]; /* windows that fix the timing: whole periods after
+                                              sync_at */
+    int gate;                              /* the delays over which energy is added */
+    float cfar_sigmas;                     /* above chance, for a trigger */
+    int max_delay;                         /* of any path, from the strongest */
 } bl_preamble;
 
 typedef struct {
     float *factor; /* of the covariance */
     float rank, threshold;
-} bl_whitener;
+} bl_level_whitener;
 
 typedef struct {
     uint64_t index; /* of the window */
     int delay;      /* from there to the nearest start of a period */
     int shift;      /* the offset in bins, unless the field is a chirp */
     float strength; /* against the threshold; 0 if it stayed below */
-    const bl_whitener *whitener;
+    const bl_level_whitener *whitener;
     const float *window; /* whitened with that and limited; or NULL */
 } bl_trigger;
 
@@ -56,10 +57,10 @@ typedef struct {
     bl_tones *tones; /* the sync field's, for each shift from -margin to margin; a chirp's for 0 */
 
     uint64_t group_index;
-    uint64_t busy_until;     /* the finder sets this to the end of the frames that it has found */
-    int n_triggers, n_given; /* n_triggers is -1 before the group is examined */
+    uint64_t busy_until; /* the finder sets this to the end of the frames that it has found */
+    int n_triggers, n_returned; /* n_triggers is -1 before the group is examined */
     bl_trigger triggers[2 * BL_MAX_PEAKS * BL_MAX_GROUP];
-    bl_whitener whiteners[BL_MAX_LEVELS];
+    bl_level_whitener whiteners[BL_MAX_LEVELS];
     int levels[BL_MAX_GROUP]; /* each window's whitener: 0 is the loudest, and -1 silence */
     float *windows, *covariance, *row;
     bl_scan_plan scan; /* its fft is NULL unless the period is short */

@@ -13,10 +13,10 @@
 #include <beamloop/rx.h>
 
 typedef struct {
-    uint64_t start;    /* the frame's first sample, as an index in the stream */
-    uint64_t end;      /* decoding reads up to here, and from at most n_behind before the start */
-    bl_frame frame;    /* what the header told; the decoder fills in the rest */
-    uint64_t notes[8]; /* from the finder to the decoder */
+    uint64_t start;   /* the frame's first sample, as an index in the stream */
+    uint64_t end;     /* decoding reads up to here, and from at most n_behind before the start */
+    bl_frame frame;   /* what the header told; the decoder fills in the rest */
+    uint64_t sync[8]; /* the finder's sync estimate for the decoder, in the waveform's own type */
 } bl_job;
 
 typedef struct {

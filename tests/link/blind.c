@@ -63,7 +63,7 @@ static test_log *receive(const link *l, bl_cfo_tracker tracker)
         if (i % 2) {
             uint8_t data[BL_MAX_PACKET_BYTES];
             const bl_packet packet = {.data = data,
-                                      .n_bytes = f->modes[l->mcs].n_bits * N_PAYLOAD_SYMBOLS / 8,
+                                      .n_bytes = f->mappers[l->mcs].n_bits * N_PAYLOAD_SYMBOLS / 8,
                                       .mcs = l->mcs,
                                       .sequence = i};
             bl_test_pattern(i, data, packet.n_bytes);

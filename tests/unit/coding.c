@@ -78,22 +78,22 @@ static void check_round_trip(bl_mcs mcs, int n_cells, bl_interleaver interleaver
         placed += *cell == 0;
         *cell = 1;
     }
-    bl_mapper mode;
-    bl_mapper_init(&mode, test_arena(), mcs, mask, N, interleaver);
+    bl_mapper mapper;
+    bl_mapper_init(&mapper, test_arena(), mcs, mask, N, interleaver);
     uint8_t coded[16 * N];
     int8_t llr[16 * N];
     for (int i = 0; i < BL_COUNT(coded); i++)
         coded[i] = bl_random_bits(random) & 1;
     for (int k = 0; k < N; k++)
         sinr[k] = 1e4f;
-    bl_mapper_map(&mode, coded, plane);
-    bl_mapper_demap(&mode, bl_kernels_get(), plane, sinr, llr);
+    bl_mapper_map(&mapper, coded, plane);
+    bl_mapper_demap(&mapper, bl_kernels_get(), plane, sinr, llr);
     int n_sent = 0;
-    for (int i = 0; i < 2 * mode.n_bits; i++) {
+    for (int i = 0; i < 2 * mapper.n_bits; i++) {
         n_sent += llr[i] != 0;
         assert_true(llr[i] == 0 || (llr[i] > 0) == coded[i]);
     }
-    assert_int_equal(n_sent, n_cells * mode.bits_per_cell);
+    assert_int_equal(n_sent, n_cells * mapper.bits_per_cell);
 }
 
 TEST(every_bit_survives_mapping_on_any_grid)

@@ -39,7 +39,7 @@ void bl_cdma_decode(void *object, const bl_samples *samples, const bl_job *job, 
     bl_cdma_receiver *r = x->receiver;
     const bl_cdma_frame *f = r->symbols.frame;
     bl_cdma_sync sync;
-    memcpy(&sync, job->notes, sizeof sync);
+    memcpy(&sync, job->sync, sizeof sync);
     const int end = bl_cdma_expect_payload(&r->symbols, &frame->packet) - f->n_trailer;
     r->run(r, samples, &sync, frame->n_branches, f->header_end, end,
            bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));

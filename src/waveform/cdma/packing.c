@@ -20,17 +20,17 @@ void bl_packing_init(bl_packing *p, bl_arena *arena, const bl_profile *profile,
         p->mask[k] = 1;
     for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
         if (bl_profile_has_mcs(profile, mcs))
-            bl_mapper_init(&p->modes[mcs], arena, mcs, p->mask, ROW, bl_interleave_golden);
+            bl_mapper_init(&p->mappers[mcs], arena, mcs, p->mask, ROW, bl_interleave_golden);
 }
 
 int bl_packing_bits_per_symbol(const bl_packing *p, bl_mcs mcs)
 {
-    return p->modes[mcs].bits_per_cell + (bl_mcs_is_differential(mcs) ? BL_PSK : 0);
+    return p->mappers[mcs].bits_per_cell + (bl_mcs_is_differential(mcs) ? BL_PSK : 0);
 }
 
-static int n_rows_for(const bl_mapper *mode, int n_bits)
+static int n_rows_for(const bl_mapper *mapper, int n_bits)
 {
-    return bl_ceil_div(n_bits + BL_TAIL_BITS, mode->n_bits);
+    return bl_ceil_div(n_bits + BL_TAIL_BITS, mapper->n_bits);
 }
 
 static int n_block_bits(const bl_packet *packet)
@@ -40,7 +40,7 @@ static int n_block_bits(const bl_packet *packet)
 
 int bl_packing_n_symbols(const bl_packing *p, const bl_packet *packet)
 {
-    return ROW * n_rows_for(&p->modes[packet->mcs], n_block_bits(packet));
+    return ROW * n_rows_for(&p->mappers[packet->mcs], n_block_bits(packet));
 }
 
 int bl_packing_max_bytes(int n_symbols)
@@ -61,18 +61,18 @@ void bl_packer_init(bl_packer *x, bl_arena *arena, const bl_packing *p)
 /* The block holds n_bits, and then its padding. */
 static void pack(bl_packer *x, bl_mcs mcs, int n_bits, bl_cf32 *symbols)
 {
-    const bl_mapper *mode = &x->packing->modes[mcs];
-    const int n_rows = n_rows_for(mode, n_bits), n_coded = 2 * mode->n_bits;
+    const bl_mapper *mapper = &x->packing->mappers[mcs];
+    const int n_rows = n_rows_for(mapper, n_bits), n_coded = 2 * mapper->n_bits;
     x->block[n_bits / 8] &= (uint8_t)(0xff << BL_TAIL_BITS);
-    bl_convolutional_encode(x->coded, x->block, bl_ceil_div(n_rows * mode->n_bits, 8));
+    bl_convolutional_encode(x->coded, x->block, bl_ceil_div(n_rows * mapper->n_bits, 8));
     bl_time_interleave(x->spread, x->coded, n_rows, n_coded);
     for (int row = 0; row < n_rows; row++) {
         float plane[2 * ROW];
         if (bl_mcs_is_differential(mcs)) {
-            bl_psk_map(mode->bits_per_cell, x->spread + row * n_coded, ROW, symbols + row * ROW);
+            bl_psk_map(mapper->bits_per_cell, x->spread + row * n_coded, ROW, symbols + row * ROW);
             continue;
         }
-        bl_mapper_map(mode, x->spread + row * n_coded, plane);
+        bl_mapper_map(mapper, x->spread + row * n_coded, plane);
         for (int k = 0; k < ROW; k++)
             symbols[row * ROW + k] = CMPLXF(plane[k], plane[ROW + k]);
     }
@@ -80,18 +80,19 @@ static void pack(bl_packer *x, bl_mcs mcs, int n_bits, bl_cf32 *symbols)
 
 static void unpack(bl_packer *x, bl_mcs mcs, int n_bits, const bl_cf32 *symbols, const float *sinr)
 {
-    const bl_mapper *mode = &x->packing->modes[mcs];
-    const int n_rows = n_rows_for(mode, n_bits), n_coded = 2 * mode->n_bits;
+    const bl_mapper *mapper = &x->packing->mappers[mcs];
+    const int n_rows = n_rows_for(mapper, n_bits), n_coded = 2 * mapper->n_bits;
     int8_t *spread = (int8_t *)x->spread;
     for (int row = 0; row < n_rows; row++) {
         float plane[2 * ROW];
         if (bl_mcs_is_differential(mcs)) {
-            bl_psk_demap(mode->bits_per_cell, symbols + row * ROW, sinr + row * ROW, ROW,
+            bl_psk_demap(mapper->bits_per_cell, symbols + row * ROW, sinr + row * ROW, ROW,
                          spread + row * n_coded);
             continue;
         }
         x->viterbi.kernels->split(plane, symbols + row * ROW, ROW);
-        bl_mapper_demap(mode, x->viterbi.kernels, plane, sinr + row * ROW, spread + row * n_coded);
+        bl_mapper_demap(mapper, x->viterbi.kernels, plane, sinr + row * ROW,
+                        spread + row * n_coded);
     }
     bl_time_deinterleave(x->viterbi.llr, spread, n_rows, n_coded);
     bl_viterbi_decode(&x->viterbi, n_bits, x->block);
@@ -123,7 +124,7 @@ bl_header_status bl_unpack_header(bl_packer *x, const bl_cf32 *symbols, const fl
     unpack(x, BL_MCS_BPSK_1_2, BL_HEADER_BITS, symbols, sinr);
     const bl_header_status status = bl_header_read(x->packing->version, x->block, packet);
     return status == BL_HEADER_OK && (packet->n_bytes > (size_t)x->packing->max_packet_bytes ||
-                                      !x->packing->modes[packet->mcs].n_bits)
+                                      !x->packing->mappers[packet->mcs].n_bits)
                ? BL_HEADER_UNSUPPORTED
                : status;
 }

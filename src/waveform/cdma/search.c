@@ -67,7 +67,7 @@ static bool search_window(bl_cdma_search *x, const bl_samples *samples, bl_job *
                               .packet = packet,
                               .n_branches = x->n_branches,
                               .cfo_hz = sync.cfo_cycles * x->rate_hz}};
-    memcpy(job->notes, &sync, sizeof sync);
+    memcpy(job->sync, &sync, sizeof sync);
     return true;
 }
 

@@ -15,8 +15,8 @@
 #include <string.h>
 
 /* For each antenna. One refit averages widely, for an interferer that hit only a symbol or two. */
-enum { FIRST_SNAPSHOTS = 8, WIDE_REFIT = 1, SETTLING_SYMBOLS = 24 };
-static const int refit_snapshots[] = {24, 150, 24, 24};
+enum { FIRST_SNAPSHOTS_PER_ANTENNA = 8, WIDE_REFIT = 1, SETTLING_SYMBOLS = 24 };
+static const int refit_snapshots_per_antenna[] = {24, 150, 24, 24};
 
 typedef struct {
     const bl_format *format;
@@ -54,12 +54,12 @@ void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_co
  * How many times the expected noise each cell of a symbol met, judged by the distance of it and its
  * neighbours from the constellation. It is 1 unless a burst or a passing tone hit them.
  */
-static void measure_excess(const decoder *x, const bl_mapper *mode, int symbol, float *excess)
+static void measure_excess(const decoder *x, const bl_mapper *mapper, int symbol, float *excess)
 {
     static const float taps[] = {1 / 7.0f, 1 / 7.0f, 1 / 7.0f, 1 / 7.0f};
     const bl_demodulator *d = &x->demodulator;
     float error[BL_MAX_FFT];
-    bl_mapper_error(mode, bl_demodulator_plane(d, d->symbols, symbol), error);
+    bl_mapper_error(mapper, bl_demodulator_plane(d, d->symbols, symbol), error);
     d->kernels->scale_rows(error, error, bl_demodulator_sinr(d, symbol), 1, d->n);
     d->kernels->smooth(excess, error, taps, BL_COUNT(taps) - 1, 1, d->n);
     for (int k = 0; k < d->n; k++)
@@ -77,28 +77,29 @@ static bool decode_soft_bits(decoder *x, const bl_packet *packet, uint8_t *data)
     return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) == f->checksum(f, packet);
 }
 
-static bool decode_block(decoder *x, const bl_packet *packet, bool wary, uint8_t *data)
+static bool decode_block(decoder *x, const bl_packet *packet, bool erase_hits, uint8_t *data)
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
-    const bl_mapper *mode = &f->modes[packet->mcs];
-    bl_demapper_start(&x->demapper, mode, x->viterbi.llr);
+    const bl_mapper *mapper = &f->mappers[packet->mcs];
+    bl_demapper_start(&x->demapper, mapper, x->viterbi.llr);
     for (int s = d->n_known; s < d->n_symbols; s++) {
         const float *sinr = bl_demodulator_sinr(d, s);
         float row[BL_MAX_FFT];
-        if (wary) {
-            measure_excess(x, mode, s, row);
+        if (erase_hits) {
+            measure_excess(x, mapper, s, row);
             for (int k = 0; k < d->n; k++)
                 row[k] = sinr[k] / row[k];
         }
-        bl_demapper_add(&x->demapper, bl_demodulator_plane(d, d->symbols, s), wary ? row : sinr);
+        bl_demapper_add(&x->demapper, bl_demodulator_plane(d, d->symbols, s),
+                        erase_hits ? row : sinr);
     }
     bl_demapper_finish(&x->demapper);
     return decode_soft_bits(x, packet, data);
 }
 
 /* Decisions on cells that were hit follow the interferer, and would teach the array to pass it. */
-static void offer_decisions(decoder *x, const bl_packet *packet)
+static void feed_back_decisions(decoder *x, const bl_packet *packet)
 {
     const bl_format *f = x->format;
     bl_demodulator *d = &x->demodulator;
@@ -106,7 +107,7 @@ static void offer_decisions(decoder *x, const bl_packet *packet)
     for (int s = d->n_known; s < d->n_symbols; s++) {
         float *plane = bl_demodulator_plane(d, d->sent, s), trust[BL_MAX_FFT];
         bl_format_map_payload(f, packet, x->coded, s, plane);
-        measure_excess(x, &f->modes[packet->mcs], s, trust);
+        measure_excess(x, &f->mappers[packet->mcs], s, trust);
         for (int k = 0; k < d->n; k++)
             trust[k] = trust[k] == 1 ? 1 : 1 - f->data_mask[k];
         d->kernels->scale_rows(plane, plane, trust, 2, d->n);
@@ -141,18 +142,18 @@ static bool within_capacity(const decoder *x, const bl_packet *packet)
     float n_bits = 0;
     for (int k = 0; k < d->n; k++)
         n_bits += log2f(1 + d->sinr[k]) * x->format->data_mask[k];
-    return n_bits > (float)x->format->modes[packet->mcs].n_bits;
+    return n_bits > (float)x->format->mappers[packet->mcs].n_bits;
 }
 
 static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
 {
     const bl_packet *packet = &frame->packet;
-    while (frame->n_retries < BL_COUNT(refit_snapshots)) {
+    while (frame->n_retries < BL_COUNT(refit_snapshots_per_antenna)) {
         if (!within_capacity(x, packet) && (frame->n_retries || x->demodulator.estimator.white))
             break;
         const uint32_t before = x->format->checksum(x->format, packet);
-        offer_decisions(x, packet);
-        bl_demodulator_refit(&x->demodulator, refit_snapshots[frame->n_retries++]);
+        feed_back_decisions(x, packet);
+        bl_demodulator_refit(&x->demodulator, refit_snapshots_per_antenna[frame->n_retries++]);
         if (decode_block(x, packet, true, data))
             return true;
         if (x->format->checksum(x->format, packet) == before && frame->n_retries > WIDE_REFIT)
@@ -161,20 +162,20 @@ static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
     return false;
 }
 
-static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_estimate *lock,
+static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_estimate *sync,
                          bl_frame *frame, uint8_t *data)
 {
     const bl_format *f = x->format;
-    const bl_mapper *mode = &f->modes[frame->packet.mcs];
+    const bl_mapper *mapper = &f->mappers[frame->packet.mcs];
     const int first = bl_format_n_known(f), n_symbols = bl_format_n_symbols(f, &frame->packet);
     bl_dense *d = &x->dense;
     int8_t *spread = (int8_t *)x->coded;
-    bl_dense_run(d, samples, lock, first, n_symbols);
-    bl_demapper_start(&x->demapper, mode, spread);
+    bl_dense_run(d, samples, sync, first, n_symbols);
+    bl_demapper_start(&x->demapper, mapper, spread);
     for (int s = first; s < n_symbols; s++)
         bl_demapper_add(&x->demapper, bl_dense_plane(d, s), bl_dense_sinr(d, s));
     bl_demapper_finish(&x->demapper);
-    bl_time_deinterleave(x->viterbi.llr, spread, n_symbols - first, 2 * mode->n_bits);
+    bl_time_deinterleave(x->viterbi.llr, spread, n_symbols - first, 2 * mapper->n_bits);
     frame->status = decode_soft_bits(x, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
     frame->cfo_hz = d->cfo_cycles * x->rate_hz;
     frame->delay_samples = d->delay_samples;
@@ -188,12 +189,12 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_es
  * A drift between the halves of the training mixes the two branches' channels, and the training
  * cannot show it. The first of the payload's pilots do, so train again with what they tell.
  */
-static void settle_branches(bl_demodulator *d, const bl_packet *packet)
+static void retrain_branches(bl_demodulator *d, const bl_packet *packet)
 {
     bl_demodulator_run(
         d, BL_MIN(bl_format_n_symbols(d->format, packet), d->n_known + SETTLING_SYMBOLS));
-    const bl_sync_estimate lock = bl_demodulator_sync(d);
-    bl_demodulator_train(d, d->samples, &lock, d->n_known, FIRST_SNAPSHOTS);
+    const bl_sync_estimate sync = bl_demodulator_sync(d);
+    bl_demodulator_train(d, d->samples, &sync, d->n_known, FIRST_SNAPSHOTS_PER_ANTENNA);
 }
 
 void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
@@ -203,19 +204,19 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     const bl_format *f = x->format;
     bl_demodulator *d = &x->demodulator;
     bl_packet *packet = &frame->packet;
-    bl_sync_estimate lock;
-    memcpy(&lock, job->notes, sizeof lock);
+    bl_sync_estimate sync;
+    memcpy(&sync, job->sync, sizeof sync);
     packet->data = data;
     if (f->dense_pilots) {
-        decode_dense(x, samples, &lock, frame, data);
+        decode_dense(x, samples, &sync, frame, data);
         return;
     }
 
     bl_format_map_header(f, packet, bl_demodulator_plane(d, d->sent, f->n_training));
-    bl_demodulator_train(d, samples, &lock, bl_format_n_known(f), FIRST_SNAPSHOTS);
+    bl_demodulator_train(d, samples, &sync, bl_format_n_known(f), FIRST_SNAPSHOTS_PER_ANTENNA);
     if (f->alamouti)
-        settle_branches(d, packet);
-    const bl_mapper *mode = &f->modes[packet->mcs];
+        retrain_branches(d, packet);
+    const bl_mapper *mapper = &f->mappers[packet->mcs];
     bool later = false;
     if (x->blind) {
         /* Squares would take a symbol along Q for a turn of the carrier: only pilots can tell. */
@@ -223,7 +224,7 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
             bl_demodulator_run(d, d->n_known + 2);
             later = is_later_standard(x, packet);
         }
-        bl_demodulator_run_blind(d, bl_format_n_symbols(f, packet), mode);
+        bl_demodulator_run_blind(d, bl_format_n_symbols(f, packet), mapper);
     } else {
         bl_demodulator_run(d, bl_format_n_symbols(f, packet));
     }
@@ -234,14 +235,14 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     else
         frame->status = retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
 
-    lock = bl_demodulator_sync(d);
-    frame->cfo_hz = lock.cfo_cycles * x->rate_hz;
+    sync = bl_demodulator_sync(d);
+    frame->cfo_hz = sync.cfo_cycles * x->rate_hz;
     const float slope =
         f->alamouti ? bl_alamouti_slope(&d->second, &d->estimator) : d->estimator.slope;
     frame->delay_samples = -(slope + d->tracker.points[0].slope) * f->n_fft;
-    frame->clock_ppm = lock.clock_error * 1e6;
+    frame->clock_ppm = sync.clock_error * 1e6;
     frame->sinr_db =
-        bl_to_db(x->blind ? bl_demodulator_blind_sinr(d, mode) : bl_demodulator_mean_sinr(d));
+        bl_to_db(x->blind ? bl_demodulator_blind_sinr(d, mapper) : bl_demodulator_mean_sinr(d));
     frame->antenna_sinr_db =
         bl_to_db(f->alamouti ? bl_alamouti_antenna_sinr(&d->second, &d->estimator)
                              : bl_estimator_antenna_sinr(&d->estimator));

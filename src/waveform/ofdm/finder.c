@@ -14,9 +14,9 @@ typedef struct {
     uint64_t start;
     uint64_t peak; /* where a period of its sync field appeared to start */
     bool read;     /* its header too */
-} sighting;
+} detection;
 
-enum { N_SIGHTINGS = 4 };
+enum { N_DETECTIONS = 4 };
 
 typedef struct {
     const bl_format *format;
@@ -25,8 +25,8 @@ typedef struct {
     bl_preamble_detector detector;
     bl_acquisition acquisition;
     bl_ofdm_header_rx header;
-    sighting sightings[N_SIGHTINGS]; /* the latest, since two senders' preambles may overlap */
-    int next_sighting;
+    detection detections[N_DETECTIONS]; /* the latest, since two senders' preambles may overlap */
+    int next_detection;
 } finder;
 
 static int n_lookahead(const bl_format *f)
@@ -75,7 +75,7 @@ void bl_ofdm_finder_start(void *object, uint64_t index)
     finder *x = object;
     bl_preamble_detector_start(&x->detector, index);
     x->detector.busy_until = 0;
-    memset(x->sightings, 0, sizeof x->sightings);
+    memset(x->detections, 0, sizeof x->detections);
 }
 
 uint64_t bl_ofdm_finder_position(const void *object)
@@ -83,30 +83,30 @@ uint64_t bl_ofdm_finder_position(const void *object)
     return ((const finder *)object)->detector.group_index;
 }
 
-static void make_job(finder *x, const bl_samples *samples, bl_sync_estimate lock,
+static void make_job(finder *x, const bl_samples *samples, bl_sync_estimate sync,
                      const bl_packet *packet, bl_job *job)
 {
     const bl_format *f = x->format;
-    bl_ofdm_header_rx_refine(&x->header, samples, &lock);
+    bl_ofdm_header_rx_refine(&x->header, samples, &sync);
     const int n_samples = bl_format_length(f, bl_format_n_symbols(f, packet));
     const int margin = bl_demodulator_margin(f, n_samples);
     const bool wanted = x->user < 0 || x->user == packet->user;
-    *job = (bl_job){.start = lock.start,
-                    .end = lock.start + n_samples + margin,
+    *job = (bl_job){.start = sync.start,
+                    .end = sync.start + n_samples + margin,
                     .frame = {.status = wanted ? BL_FRAME_BAD_CRC : BL_FRAME_SKIPPED,
                               .n_samples = n_samples,
                               .packet = *packet,
                               .n_branches = f->alamouti ? 2 : 0,
-                              .cfo_hz = lock.cfo_cycles * x->rate_hz}};
-    x->detector.busy_until = lock.start + n_samples;
-    memcpy(job->notes, &lock, sizeof lock);
+                              .cfo_hz = sync.cfo_cycles * x->rate_hz}};
+    x->detector.busy_until = sync.start + n_samples;
+    memcpy(job->sync, &sync, sizeof sync);
 }
 
 /* Whether a trigger is just another look at a preamble, or its echo, that has been dealt with. */
-static bool is_stale(const finder *x, const bl_trigger *trigger)
+static bool is_duplicate(const finder *x, const bl_trigger *trigger)
 {
     const bl_preamble *p = &x->format->preamble;
-    for (const sighting *s = x->sightings; s < x->sightings + N_SIGHTINGS; s++) {
+    for (const detection *s = x->detections; s < x->detections + N_DETECTIONS; s++) {
         if (!s->read || trigger->index >= s->start + p->sync_at + p->n_sync)
             continue;
         const int apart =
@@ -117,11 +117,11 @@ static bool is_stale(const finder *x, const bl_trigger *trigger)
     return false;
 }
 
-static sighting *sighting_of(finder *x, uint64_t start)
+static detection *detection_at(finder *x, uint64_t start)
 {
     const bl_preamble *p = &x->format->preamble;
     const uint64_t tolerance = x->format->is_802_11 ? p->n_sync : 2 * p->max_delay;
-    for (sighting *s = x->sightings; s < x->sightings + N_SIGHTINGS; s++)
+    for (detection *s = x->detections; s < x->detections + N_DETECTIONS; s++)
         if (start < s->start + tolerance && s->start < start + tolerance)
             return s;
     return NULL;
@@ -135,29 +135,29 @@ bool bl_ofdm_find(void *object, const bl_samples *samples, uint64_t end, bl_job 
     bl_trigger trigger;
     while (end > n_ahead &&
            bl_preamble_detector_next(&x->detector, samples, end - n_ahead, &trigger)) {
-        if (is_stale(x, &trigger))
+        if (is_duplicate(x, &trigger))
             continue;
         stats->n_triggers++;
         bl_arrival arrival;
         if (!bl_acquire(&x->acquisition, samples, &trigger, &arrival))
             continue;
-        sighting *seen = sighting_of(x, arrival.start);
-        bl_sync_estimate lock;
-        if ((seen && seen->read) || !bl_ofdm_header_rx_lock(&x->header, samples, &arrival, &lock))
+        detection *seen = detection_at(x, arrival.start);
+        bl_sync_estimate sync;
+        if ((seen && seen->read) || !bl_ofdm_header_rx_sync(&x->header, samples, &arrival, &sync))
             continue;
         if (!seen) {
-            seen = &x->sightings[x->next_sighting];
-            x->next_sighting = (x->next_sighting + 1) % N_SIGHTINGS;
+            seen = &x->detections[x->next_detection];
+            x->next_detection = (x->next_detection + 1) % N_DETECTIONS;
             stats->n_detected++;
         }
         bl_packet packet = {0};
-        const bl_header_status status = bl_ofdm_header_rx_read(&x->header, samples, &lock, &packet);
+        const bl_header_status status = bl_ofdm_header_rx_read(&x->header, samples, &sync, &packet);
         *seen =
-            (sighting){arrival.start, trigger.index + trigger.delay, status != BL_HEADER_DAMAGED};
+            (detection){arrival.start, trigger.index + trigger.delay, status != BL_HEADER_DAMAGED};
         stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;
         if (status == BL_HEADER_OK) {
             stats->n_headers_ok++;
-            make_job(x, samples, lock, &packet, job);
+            make_job(x, samples, sync, &packet, job);
             return true;
         }
     }

@@ -40,8 +40,8 @@ void bl_format_complete(bl_format *f, bl_arena *arena, const bl_profile *profile
         f->data_mask[f->pilot_bins[i]] = 0;
     for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
         if (bl_profile_has_mcs(profile, mcs))
-            bl_mapper_init(&f->modes[mcs], arena, mcs, f->data_mask, f->n_bins, interleaver);
-    f->header_flips = BL_NEW(arena, uint8_t, f->n_header * f->n_used);
+            bl_mapper_init(&f->mappers[mcs], arena, mcs, f->data_mask, f->n_bins, interleaver);
+    f->header_scrambler = BL_NEW(arena, uint8_t, f->n_header * f->n_used);
     const bl_packet longest = {.n_bytes = f->max_packet_bytes, .mcs = BL_MCS_BPSK_1_2};
     f->max_symbols = bl_format_n_symbols(f, &longest);
 }
@@ -55,7 +55,7 @@ int bl_format_n_symbols(const bl_format *f, const bl_packet *packet)
 {
     const int n_bits = 8 * bl_format_block_bytes(f, packet) + BL_TAIL_BITS;
     return bl_format_n_known(f) +
-           bl_format_whole(f, bl_ceil_div(n_bits, f->modes[packet->mcs].n_bits));
+           bl_format_whole(f, bl_ceil_div(n_bits, f->mappers[packet->mcs].n_bits));
 }
 
 size_t bl_format_max_block_bytes(const bl_format *f)
@@ -79,19 +79,19 @@ void bl_format_add_pilots(const bl_format *f, int symbol, float *plane)
 
 void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *planes)
 {
-    const bl_mapper *mode = &f->modes[BL_MCS_BPSK_1_2];
+    const bl_mapper *mapper = &f->mappers[BL_MCS_BPSK_1_2];
     const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
     uint8_t header[BL_MAX_HEADER_BYTES] = {0}, coded[16 * BL_MAX_HEADER_BYTES], bits[BL_MAX_FFT];
     f->write_header(f, packet, header);
     bl_convolutional_encode(coded, header, sizeof header);
-    for (int s = 0, n = 2 * mode->n_bits; s < f->n_header; s++, planes += 2 * f->n_bins) {
+    for (int s = 0, n = 2 * mapper->n_bits; s < f->n_header; s++, planes += 2 * f->n_bins) {
         for (int i = 0, run = 0; i < n; i += run) {
             const int from = (s * n + i) % n_coded;
             run = BL_MIN(n - i, n_coded - from);
             memcpy(bits + i, coded + from, run);
         }
-        bl_scramble(bits, bits, f->header_flips + s * n, n);
-        bl_mapper_map(mode, bits, planes);
+        bl_scramble(bits, bits, f->header_scrambler + s * n, n);
+        bl_mapper_map(mapper, bits, planes);
         bl_format_add_pilots(f, f->n_training + s, planes);
     }
 }
@@ -101,7 +101,7 @@ void bl_format_encode(const bl_format *f, const bl_packet *packet, const uint8_t
 {
     const int n_block = bl_format_block_bytes(f, packet);
     const int n_symbols = bl_format_n_symbols(f, packet) - bl_format_n_known(f);
-    const int n_padded = bl_ceil_div(n_symbols * f->modes[packet->mcs].n_bits, 8);
+    const int n_padded = bl_ceil_div(n_symbols * f->mappers[packet->mcs].n_bits, 8);
     memcpy(block + n_block, sequence + n_block, n_padded - n_block);
     block[n_block] &= (uint8_t)(0xff << BL_TAIL_BITS);
     bl_convolutional_encode(coded, block, n_padded);
@@ -110,7 +110,7 @@ void bl_format_encode(const bl_format *f, const bl_packet *packet, const uint8_t
 void bl_format_map_payload(const bl_format *f, const bl_packet *packet, const uint8_t *coded,
                            int symbol, float *plane)
 {
-    const bl_mapper *mode = &f->modes[packet->mcs];
-    bl_mapper_map(mode, coded + (symbol - bl_format_n_known(f)) * 2 * mode->n_bits, plane);
+    const bl_mapper *mapper = &f->mappers[packet->mcs];
+    bl_mapper_map(mapper, coded + (symbol - bl_format_n_known(f)) * 2 * mapper->n_bits, plane);
     bl_format_add_pilots(f, symbol, plane);
 }

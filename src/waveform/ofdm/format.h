@@ -35,16 +35,16 @@ struct bl_format {
     int n_lag;     /* the samples by which the second branch follows the first */
 
     bl_preamble preamble;
-    int n_opening; /* the periodic samples before the training */
+    int n_stf; /* the periodic samples before the training */
 
     double default_cfo_subcarriers, max_cfo_subcarriers;
     int n_training, training_at, training_step; /* `at` is the start of a useful part */
     float *training;                            /* planes */
     int n_header, header_at;
-    int n_header_bits;     /* before the tail; the coded bits repeat to fill the symbols */
-    uint8_t *header_flips; /* scramble them: 0 or 1 for each */
+    int n_header_bits;         /* before the tail; the coded bits repeat to fill the symbols */
+    uint8_t *header_scrambler; /* scramble them: 0 or 1 for each */
 
-    bl_mapper modes[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the format lacks */
+    bl_mapper mappers[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the format lacks */
     int n_service_bytes, max_packet_bytes, max_symbols;
     const uint8_t *scrambler;
     bool is_802_11; /* its header is weakly checked, and may open an 802.11n or ac frame */

@@ -51,22 +51,22 @@ static bl_header_status decode_header(bl_ofdm_header_rx *x, bl_packet *packet)
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
-    const bl_mapper *mode = &f->modes[BL_MCS_BPSK_1_2];
+    const bl_mapper *mapper = &f->mappers[BL_MCS_BPSK_1_2];
     const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
     int sums[16 * BL_MAX_HEADER_BYTES] = {0};
-    for (int s = f->n_training, n = 2 * mode->n_bits; s < bl_format_n_known(f); s++) {
+    for (int s = f->n_training, n = 2 * mapper->n_bits; s < bl_format_n_known(f); s++) {
         int8_t llr[BL_MAX_FFT];
         if (f->dense_pilots)
-            bl_mapper_demap(mode, d->kernels, bl_dense_plane(&x->dense, s),
+            bl_mapper_demap(mapper, d->kernels, bl_dense_plane(&x->dense, s),
                             bl_dense_sinr(&x->dense, s), llr);
         else
-            bl_mapper_demap(mode, d->kernels, bl_demodulator_plane(d, d->symbols, s),
+            bl_mapper_demap(mapper, d->kernels, bl_demodulator_plane(d, d->symbols, s),
                             bl_demodulator_sinr(d, s), llr);
         for (int first = 0, run = 0; first < n; first += run) {
             const int at = (s - f->n_training) * n + first, to = at % n_coded;
             run = BL_MIN(n - first, n_coded - to);
             for (int i = 0; i < run; i++)
-                sums[to + i] += f->header_flips[at + i] ? -llr[first + i] : llr[first + i];
+                sums[to + i] += f->header_scrambler[at + i] ? -llr[first + i] : llr[first + i];
         }
     }
     for (int i = 0; i < n_coded; i++)
@@ -77,10 +77,10 @@ static bl_header_status decode_header(bl_ofdm_header_rx *x, bl_packet *packet)
 }
 
 static void demodulate(bl_ofdm_header_rx *x, const bl_samples *samples,
-                       const bl_sync_estimate *lock, int attempt)
+                       const bl_sync_estimate *sync, int attempt)
 {
     const bl_format *f = x->format;
-    bl_demodulator_train(&x->demodulator, samples, lock,
+    bl_demodulator_train(&x->demodulator, samples, sync,
                          attempts[attempt].over_header ? bl_format_n_known(f) : f->n_training,
                          attempts[attempt].snapshots_per_antenna);
     bl_demodulator_run(&x->demodulator, bl_format_n_known(f));
@@ -103,23 +103,23 @@ static bool looks_like_a_header(const bl_demodulator *d)
 }
 
 /* An offset that is far off blurs the training that should correct it, so go round again. */
-bool bl_ofdm_header_rx_lock(bl_ofdm_header_rx *x, const bl_samples *samples,
-                            const bl_arrival *arrival, bl_sync_estimate *lock)
+bool bl_ofdm_header_rx_sync(bl_ofdm_header_rx *x, const bl_samples *samples,
+                            const bl_arrival *arrival, bl_sync_estimate *sync)
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
-    *lock = (bl_sync_estimate){
+    *sync = (bl_sync_estimate){
         .start = arrival->start,
         .cfo_cycles = arrival->cfo_cycles,
         .window = bl_window_plan(&x->planner, arrival->delay_profile, assumed_interference)};
     for (int round = 0; round < 3; round++) {
         if (f->dense_pilots)
-            bl_dense_run(&x->dense, samples, lock, f->n_training, bl_format_n_known(f));
+            bl_dense_run(&x->dense, samples, sync, f->n_training, bl_format_n_known(f));
         else
-            demodulate(x, samples, lock, 0);
+            demodulate(x, samples, sync, 0);
         const double error_cycles =
-            f->dense_pilots ? x->dense.cfo_cycles - lock->cfo_cycles : d->tracker.cfo_cycles;
-        lock->cfo_cycles += error_cycles;
+            f->dense_pilots ? x->dense.cfo_cycles - sync->cfo_cycles : d->tracker.cfo_cycles;
+        sync->cfo_cycles += error_cycles;
         if (fabs(error_cycles) * f->n_fft < settled_subcarriers)
             break;
     }
@@ -127,7 +127,7 @@ bool bl_ofdm_header_rx_lock(bl_ofdm_header_rx *x, const bl_samples *samples,
 }
 
 bl_header_status bl_ofdm_header_rx_read(bl_ofdm_header_rx *x, const bl_samples *samples,
-                                        const bl_sync_estimate *lock, bl_packet *packet)
+                                        const bl_sync_estimate *sync, bl_packet *packet)
 {
     bl_header_status status = decode_header(x, packet);
     if (x->format->dense_pilots)
@@ -136,7 +136,7 @@ bl_header_status bl_ofdm_header_rx_read(bl_ofdm_header_rx *x, const bl_samples *
     for (int attempt = 1; attempt < BL_COUNT(attempts) && status == BL_HEADER_DAMAGED; attempt++) {
         if (attempts[attempt].over_header ? x->format->is_802_11 : white)
             continue;
-        demodulate(x, samples, lock, attempt);
+        demodulate(x, samples, sync, attempt);
         status = decode_header(x, packet);
     }
     return status;
@@ -169,9 +169,9 @@ static bl_window refine_window(bl_ofdm_header_rx *x, bl_window window)
     }
     const float peak = e->kernels->sliding_sum(x->correlator.power, x->power, 1, f->n_fft);
     /* The taper's side lobes lie 31 dB down, and an unused DC bin spreads a floor of its own. */
-    const float chance = raw_noise * e->kernels->dot_rows(x->taper, x->taper, n);
+    const float noise_floor = raw_noise * e->kernels->dot_rows(x->taper, x->taper, n);
     const float artefacts = peak * BL_MAX(1e-3f, 16 / (e->n_used * e->n_used));
-    const float least = BL_MAX(chance * bl_cfar_factor(1, 3.5f), artefacts);
+    const float least = BL_MAX(noise_floor * bl_cfar_factor(1, 3.5f), artefacts);
     for (int delay = -max_delay; delay <= max_delay; delay++) {
         const float power = x->power[bl_correlator_index(&x->correlator, delay)];
         x->delay_profile[max_delay + delay] =
@@ -181,13 +181,13 @@ static bl_window refine_window(bl_ofdm_header_rx *x, bl_window window)
 }
 
 void bl_ofdm_header_rx_refine(bl_ofdm_header_rx *x, const bl_samples *samples,
-                              bl_sync_estimate *lock)
+                              bl_sync_estimate *sync)
 {
     if (!x->format->dense_pilots) {
-        *lock = bl_demodulator_sync(&x->demodulator);
-        lock->window = refine_window(x, lock->window);
+        *sync = bl_demodulator_sync(&x->demodulator);
+        sync->window = refine_window(x, sync->window);
     } else if (x->dense.antenna_sinr > 1) {
-        bl_demodulator_least_squares(&x->demodulator, samples, lock);
-        lock->window = refine_window(x, lock->window);
+        bl_demodulator_least_squares(&x->demodulator, samples, sync);
+        sync->window = refine_window(x, sync->window);
     }
 }

@@ -20,11 +20,11 @@ void bl_ofdm_header_rx_init(bl_ofdm_header_rx *header, bl_arena *arena, const bl
                             const bl_rx_config *config);
 
 /* The three steps, in this order. The first returns false if what arrived is no burst. */
-bool bl_ofdm_header_rx_lock(bl_ofdm_header_rx *header, const bl_samples *samples,
-                            const bl_arrival *arrival, bl_sync_estimate *lock);
+bool bl_ofdm_header_rx_sync(bl_ofdm_header_rx *header, const bl_samples *samples,
+                            const bl_arrival *arrival, bl_sync_estimate *sync);
 bl_header_status bl_ofdm_header_rx_read(bl_ofdm_header_rx *header, const bl_samples *samples,
-                                        const bl_sync_estimate *lock, bl_packet *packet);
+                                        const bl_sync_estimate *sync, bl_packet *packet);
 void bl_ofdm_header_rx_refine(bl_ofdm_header_rx *header, const bl_samples *samples,
-                              bl_sync_estimate *lock);
+                              bl_sync_estimate *sync);
 
 #endif

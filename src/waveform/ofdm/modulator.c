@@ -50,7 +50,7 @@ static const uint8_t *encode(modulator *m, const bl_packet *packet)
     if (!f->dense_pilots)
         return m->coded;
     bl_time_interleave(m->spread, m->coded, bl_format_n_symbols(f, packet) - bl_format_n_known(f),
-                       2 * f->modes[packet->mcs].n_bits);
+                       2 * f->mappers[packet->mcs].n_bits);
     return m->spread;
 }
 
@@ -83,7 +83,7 @@ static void shape_edges(const bl_format *f, bl_cf32 *frame, int n_slots, int n_e
         rise[i] = bl_edge(i, n_edge);
     memset(frame + bl_format_n_samples(f, n_slots), 0, n_edge * sizeof *frame);
     for (int s = n_slots; s >= 0 && n_edge; s--) {
-        bl_cf32 *edge = frame + (s ? bl_format_n_samples(f, s) : f->n_opening);
+        bl_cf32 *edge = frame + (s ? bl_format_n_samples(f, s) : f->n_stf);
         const bl_cf32 *continuation = edge - (s ? f->n_fft : f->preamble.period);
         for (int i = 0; i < n_edge; i++)
             edge[i] = rise[i] * edge[i] + (1 - rise[i]) * continuation[i];
@@ -136,7 +136,7 @@ bl_cf32 *bl_ofdm_modulate_pairs(void *object, const bl_packet *packet, int n_edg
     /* One gap both ends the first branch and delays the second. */
     memset(m->frame + n_branch, 0, 2 * f->n_lag * sizeof *m->frame);
     bl_cf32 *second = m->frame + n_branch + 2 * f->n_lag;
-    for (int i = 0; i < f->n_opening; i++)
+    for (int i = 0; i < f->n_stf; i++)
         m->frame[i] = second[i] = f->preamble.samples[i] * gain;
 
     for (int s = 0; s < f->n_training; s += 2)

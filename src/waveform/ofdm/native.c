@@ -29,7 +29,8 @@ static void write_header(const bl_format *f, const bl_packet *packet, uint8_t *h
 static bl_header_status read_header(const bl_format *f, const uint8_t *header, bl_packet *packet)
 {
     const bl_header_status status = bl_header_read(version_of(f), header, packet);
-    return status == BL_HEADER_OK && !f->modes[packet->mcs].n_bits ? BL_HEADER_UNSUPPORTED : status;
+    return status == BL_HEADER_OK && !f->mappers[packet->mcs].n_bits ? BL_HEADER_UNSUPPORTED
+                                                                     : status;
 }
 
 static const uint8_t *sequence(const bl_format *f, const bl_packet *packet, const uint8_t *block)
@@ -71,9 +72,9 @@ static void lay_out(bl_format *f)
                                 .first_tone = f->first_bin * repeat,
                                 .last_tone = f->first_bin * repeat + n_tones - 1,
                                 .coupling_samples = (double)period / n_tones,
-                                .markers = {4 * period, 5 * period},
+                                .timing_fields = {4 * period, 5 * period},
                                 .gate = BL_CLAMP(f->n_prefix / 4, 6 * period / n_tones + 1, 64),
-                                .deviations = 4.4f, /* a false trigger in a thousand windows */
+                                .cfar_sigmas = 4.4f, /* a false trigger in a thousand windows */
                                 .max_delay = f->n_prefix + 4};
     f->n_training = BL_MAX(4, bl_ceil_div(6 * period - n_sync, symbol));
     if (f->alamouti) {
@@ -82,7 +83,7 @@ static void lay_out(bl_format *f)
         /* Three turns of phase across the band, so that no one phase cancels the preamble. */
         f->n_lag = BL_MIN((3 * f->n_fft + f->n_span / 2) / f->n_span, f->n_prefix / 2);
     }
-    f->n_opening = n_sync;
+    f->n_stf = n_sync;
     f->training_at = n_sync + f->n_prefix;
     f->training_step = symbol;
     f->n_header = bl_format_whole(f, bl_ceil_div(HEADER_CELLS, f->n_used - f->n_pilots));
@@ -146,7 +147,7 @@ bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
     make_chirp(f, tones);
     bl_format_complete(f, arena, profile, bl_interleave_golden);
     bl_synthesise_preamble(f, arena, tones);
-    for (int i = 0; f->header_flips && i < f->n_header * f->n_used; i++)
-        f->header_flips[i] = (uint8_t)bl_bit(scrambler + HEADER_MASK_AT, i);
+    for (int i = 0; f->header_scrambler && i < f->n_header * f->n_used; i++)
+        f->header_scrambler[i] = (uint8_t)bl_bit(scrambler + HEADER_MASK_AT, i);
     return f;
 }

@@ -5,8 +5,8 @@
 #include "waveform/ofdm/demodulator.h"
 #include "waveform/waveform.h"
 
-_Static_assert(sizeof(bl_sync_estimate) <= sizeof((bl_job){0}.notes),
-               "a job's notes hold the lock");
+_Static_assert(sizeof(bl_sync_estimate) <= sizeof((bl_job){0}.sync),
+               "a job holds the sync estimate");
 
 extern const bl_waveform bl_ofdm;
 

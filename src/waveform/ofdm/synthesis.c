@@ -23,16 +23,16 @@ void bl_format_synthesise(const bl_format *f, bl_synthesis *synthesis, const flo
     bl_fft_run(synthesis->fft, synthesis->bins, synthesis->time);
 
     const int at = bl_format_symbol_at(f, slot);
-    const int n_prefix = at - (slot ? bl_format_n_samples(f, slot) : f->n_opening);
+    const int n_prefix = at - (slot ? bl_format_n_samples(f, slot) : f->n_stf);
     memcpy(frame + at - n_prefix, synthesis->time + n_fft - n_prefix, n_prefix * sizeof *frame);
     memcpy(frame + at, synthesis->time, n_fft * sizeof *frame);
 }
 
-void bl_synthesise_preamble(bl_format *f, bl_arena *arena, const bl_cf32 *opening_tones)
+void bl_synthesise_preamble(bl_format *f, bl_arena *arena, const bl_cf32 *stf_tones)
 {
     bl_preamble *p = &f->preamble;
-    const int n_samples =
-        BL_MAX(bl_format_n_samples(f, f->n_training), p->markers[BL_N_MARKERS - 1] + p->window);
+    const int n_samples = BL_MAX(bl_format_n_samples(f, f->n_training),
+                                 p->timing_fields[BL_N_TIMING_FIELDS - 1] + p->window);
     bl_cf32 *samples = BL_NEW(arena, bl_cf32, n_samples);
     bl_fft *fft = bl_fft_plan(arena, p->period, BL_FFT_INVERSE);
     bl_synthesis synthesis;
@@ -41,9 +41,9 @@ void bl_synthesise_preamble(bl_format *f, bl_arena *arena, const bl_cf32 *openin
         return;
     float power = 0;
     for (int k = 0; k < p->period; k++)
-        power += bl_power(opening_tones[k]);
-    bl_fft_run(fft, opening_tones, samples);
-    for (int i = f->n_opening - 1; i >= 0; i--)
+        power += bl_power(stf_tones[k]);
+    bl_fft_run(fft, stf_tones, samples);
+    for (int i = f->n_stf - 1; i >= 0; i--)
         samples[i] = samples[i % p->period] / sqrtf(power);
     for (int s = 0; s < f->n_training; s++)
         bl_format_synthesise(f, &synthesis, f->training + s * 2 * f->n_bins, s, 1, samples);

@@ -15,7 +15,7 @@ void bl_synthesis_init(bl_synthesis *synthesis, bl_arena *arena, const bl_format
 void bl_format_synthesise(const bl_format *format, bl_synthesis *synthesis, const float *plane,
                           int slot, float gain, bl_cf32 *frame);
 
-/* Fills format->preamble.samples. opening_tones has a bin for each sample of a period. */
-void bl_synthesise_preamble(bl_format *format, bl_arena *arena, const bl_cf32 *opening_tones);
+/* Fills format->preamble.samples. stf_tones has a bin for each sample of a period. */
+void bl_synthesise_preamble(bl_format *format, bl_arena *arena, const bl_cf32 *stf_tones);
 
 #endif

@@ -58,7 +58,7 @@ static int count_payload_symbols(const bl_format *grid, int n_samples)
 
 int bl_layout_downlink_bytes(const bl_layout *l, bl_mcs mcs, int n_samples)
 {
-    const int n_bits = count_payload_symbols(l->grid, n_samples) * l->grid->modes[mcs].n_bits;
+    const int n_bits = count_payload_symbols(l->grid, n_samples) * l->grid->mappers[mcs].n_bits;
     return BL_MIN((n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES, BL_MAX_PACKET_BYTES);
 }
 
@@ -96,10 +96,10 @@ static bool divide_time(bl_layout *l, bl_error *error)
             l->known[l->n_known++] = s;
 
     const double n_lead = lead_s * l->rate_hz;
-    const double n_heard =
+    const double n_received =
         BL_MAX((double)bl_ofdm_extent(grid).n_ahead, l->n_downlink) + READ_SAMPLES;
     l->n_ahead = 1 + (int)ceil(n_lead / l->n_frame);
-    l->grant_delay = (int)ceil((n_heard + n_lead - first_uplink * l->n_symbol) / l->n_frame);
+    l->grant_delay = (int)ceil((n_received + n_lead - first_uplink * l->n_symbol) / l->n_frame);
     if (l->n_ahead + l->grant_delay > BL_MAX_LOOP_FRAMES)
         return bl_fail(error, "frames this short leave the loop too long: raise frame_symbols");
     return l->max_downlink_bytes >=
@@ -161,8 +161,8 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
     if (!l->profile.dense_pilots)
         fill_layers(l);
     for (bl_mcs mcs = 0; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++) {
-        bl_mapper_init(&l->modes[mcs], arena, mcs, l->mask, l->n_row, bl_interleave_golden);
-        const int n_bits = bl_layout_n_data(l) * l->modes[mcs].n_bits;
+        bl_mapper_init(&l->mappers[mcs], arena, mcs, l->mask, l->n_row, bl_interleave_golden);
+        const int n_bits = bl_layout_n_data(l) * l->mappers[mcs].n_bits;
         l->packet_bytes[mcs] = (n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES;
         if (l->packet_bytes[mcs] < BL_UPLINK_HEAD_BYTES + 4)
             l->lowest_mcs = mcs + 1;

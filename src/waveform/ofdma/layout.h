@@ -52,7 +52,7 @@ typedef struct {
     int n_blocks, n_slots, width, n_row; /* n_row is the width as a row length */
     int bins[BL_MAX_FFT];                /* the grid's bin for each subchannel */
     float *mask, *pilots;                /* a row; planes, [layer][known symbol] */
-    bl_mapper modes[BL_CELL_MCS_COUNT];
+    bl_mapper mappers[BL_CELL_MCS_COUNT];
     int packet_bytes[BL_CELL_MCS_COUNT]; /* without the CRC */
     bl_mcs lowest_mcs;                   /* that has room for data */
 

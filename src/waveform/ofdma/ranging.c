@@ -72,7 +72,7 @@ static void whiten_slot(bl_ranging *r, const bl_samples *frame)
     kernels->cholesky(r->factor, r->factor, 1e-6f, 1e-7f, m, n);
     for (int part = 0; part < 2; part++)
         kernels->whiten(r->parts[part], r->factor, r->parts[part], m, n);
-    r->chance = kernels->dot_rows(r->parts[0], r->parts[0], size);
+    r->noise_floor = kernels->dot_rows(r->parts[0], r->parts[0], size);
 }
 
 static void correlate(bl_ranging *r, int part, int code)
@@ -101,15 +101,16 @@ static bool find_peak(const bl_ranging *r, int earliest, int latest, int *peak)
     float sum = 0;
     for (int delay = *peak - GATE / 2; delay < *peak + GATE / 2; delay++)
         sum += r->profile[tap_of(r, delay)];
-    return sum > r->chance * GATE * bl_cfar_factor(0.75f * GATE * (float)r->m, trigger_deviations);
+    return sum >
+           r->noise_floor * GATE * bl_cfar_factor(0.75f * GATE * (float)r->m, trigger_deviations);
 }
 
 /* Where the profile first rises through a share of its peak. A lone path does so 0.75 early. */
 static double first_path(const bl_ranging *r, int peak)
 {
     const float least =
-        BL_MAX(r->chance + first_path_share * (r->profile[tap_of(r, peak)] - r->chance),
-               r->chance * bl_cfar_factor((float)r->m, 4));
+        BL_MAX(r->noise_floor + first_path_share * (r->profile[tap_of(r, peak)] - r->noise_floor),
+               r->noise_floor * bl_cfar_factor((float)r->m, 4));
     int delay = peak - r->layout->grid->n_prefix / 2;
     while (delay < peak && r->profile[tap_of(r, delay)] < least)
         delay++;
@@ -154,7 +155,7 @@ static bool read_second_part(bl_ranging *r, int first_code, int peak, bl_ranging
 }
 
 /* Two newcomers often draw the same first code. The paths of this one show in both parts. */
-static double newcomer_delay(bl_ranging *r, int second_code, int peak)
+static double initial_delay(bl_ranging *r, int second_code, int peak)
 {
     const int n_fft = r->layout->grid->n_fft;
     memcpy(r->first_profile, r->profile, n_fft * sizeof(float));
@@ -177,7 +178,7 @@ void bl_ranging_run(bl_ranging *r, const bl_samples *frame,
         correlate(r, 0, code);
         hit->found =
             find_peak(r, -l->max_early, l->max_late, &peak) && read_second_part(r, code, peak, hit);
-        hit->delay_samples = hit->found ? newcomer_delay(r, hit->second_code, peak) : 0;
+        hit->delay_samples = hit->found ? initial_delay(r, hit->second_code, peak) : 0;
     }
     correlate(r, 0, BL_SOUNDING_CODE);
     for (int i = 0; i < BL_SOUNDERS; i++) {

@@ -22,7 +22,7 @@ typedef struct {
     bl_correlator correlator;
     int n_frames;
     float *parts[2], *covariance, *factor, *row, *beam, *outputs[2], *profile, *first_profile;
-    float chance; /* of a tap of the profile */
+    float noise_floor; /* of a tap of the profile */
 } bl_ranging;
 
 void bl_ranging_init(bl_ranging *ranging, bl_arena *arena, const bl_layout *layout, int m);

@@ -209,9 +209,9 @@ static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, con
 {
     const bl_layout *l = rx->layout;
     if (l->profile.dense_pilots)
-        demap_followed(rx, &l->modes[mcs]);
+        demap_followed(rx, &l->mappers[mcs]);
     else
-        demap_still(rx, bins, grant->block, &l->modes[mcs]);
+        demap_still(rx, bins, grant->block, &l->mappers[mcs]);
     const int n_bytes = l->packet_bytes[mcs];
     bl_viterbi_decode(&rx->viterbi, 8 * (n_bytes + BL_CRC32_BYTES), packet);
     bl_scramble(packet, packet, bl_layout_scrambler(l, frame, bl_grant_slot(grant)),
@@ -308,7 +308,7 @@ void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
-    const bl_mapper *mode = &l->modes[result->mcs];
+    const bl_mapper *mode = &l->mappers[result->mcs];
     const int *own = l->bins + grant->block * l->width;
     bl_uplink_encode(l, frame, bl_grant_slot(grant), result->mcs, result->packet, rx->coded);
     for (int s = 0, i = 0; s < l->n_symbols; i += s++ == l->known[i]) {

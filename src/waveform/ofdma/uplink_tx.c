@@ -80,10 +80,10 @@ void bl_uplink_tx_packet(bl_uplink_tx *tx, uint32_t frame, const bl_grant *grant
 {
     const bl_layout *l = tx->layout;
     const bl_format *grid = l->grid;
-    const bl_mapper *mode = &l->modes[grant->mcs];
+    const bl_mapper *mapper = &l->mappers[grant->mcs];
     bl_uplink_encode(l, frame, bl_grant_slot(grant), grant->mcs, packet, tx->coded);
     if (l->profile.dense_pilots)
-        bl_time_interleave(tx->spread, tx->coded, bl_layout_n_data(l), 2 * mode->n_bits);
+        bl_time_interleave(tx->spread, tx->coded, bl_layout_n_data(l), 2 * mapper->n_bits);
     const uint8_t *coded = l->profile.dense_pilots ? tx->spread : tx->coded;
     const float gain = amplitude(grant->power_db, l->width);
     const int *bins = l->bins + grant->block * l->width;
@@ -91,7 +91,7 @@ void bl_uplink_tx_packet(bl_uplink_tx *tx, uint32_t frame, const bl_grant *grant
         float data[2 * BL_MAX_FFT];
         const bool known = bl_layout_is_known(l, s);
         if (!known)
-            bl_mapper_map(mode, coded + (s - n_known) * 2 * mode->n_bits, data);
+            bl_mapper_map(mapper, coded + (s - n_known) * 2 * mapper->n_bits, data);
         const float *plane = known ? bl_layout_pilot(l, grant->layer, n_known++) : data;
         for (int k = 0; k < l->width; k++) {
             bl_cf32 cell = CMPLXF(plane[k], plane[l->n_row + k]);
