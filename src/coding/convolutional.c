@@ -1,5 +1,7 @@
+/* The K = 7 code as a bl_fec, and its encoder. convolutional.h has the generators. */
 #include "coding/convolutional.h"
 
+#include "coding/viterbi.h"
 #include "core/numeric.h"
 #include "kernels/trellis.h"
 
@@ -35,3 +37,42 @@ void bl_convolutional_encode(uint8_t *coded, const uint8_t *bytes, size_t n_byte
         memcpy(coded + 8, nibble_code[bits >> 4], 8);
     }
 }
+
+static bl_fec_symbol fill_symbol(bl_code_rate rate, int n_sent)
+{
+    static const char *const patterns[BL_RATE_COUNT] = {
+        [BL_RATE_1_2] = "11", [BL_RATE_2_3] = "1110", [BL_RATE_3_4] = "111001"};
+    /* A pattern covers k input bits, and sends k + 1. */
+    const int k = (int)strlen(patterns[rate]) / 2, n_bits = n_sent * k / (k + 1);
+    return (bl_fec_symbol){n_bits, 2 * n_bits, patterns[rate]};
+}
+
+static void encode(const bl_fec_block *block, uint8_t *bytes, uint8_t *coded)
+{
+    for (int i = block->n_bits; i < block->n_bits + BL_TAIL_BITS; i++)
+        bytes[i / 8] &= (uint8_t) ~(1 << i % 8);
+    bl_convolutional_encode(coded, bytes, bl_ceil_div(block->n_room_bits, 8));
+}
+
+static void *decoder_create(bl_arena *arena, size_t max_bits)
+{
+    bl_viterbi *viterbi = BL_NEW(arena, bl_viterbi, 1);
+    if (viterbi)
+        bl_viterbi_init(viterbi, arena, max_bits);
+    return viterbi;
+}
+
+_Static_assert(2 * BL_TRELLIS_STEP <= BL_FEC_SPARE_LLRS, "the trellis reads whole steps");
+
+static void decode(void *viterbi, const bl_fec_block *block, const int8_t *llr, uint8_t *bytes)
+{
+    bl_viterbi_decode(viterbi, llr, block->n_bits, bytes);
+}
+
+const bl_fec bl_convolutional = {
+    .n_tail_bits = BL_TAIL_BITS,
+    .fill_symbol = fill_symbol,
+    .encode = encode,
+    .decoder_create = decoder_create,
+    .decode = decode,
+};

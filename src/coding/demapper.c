@@ -24,7 +24,7 @@ void bl_demapper_start(bl_demapper *d, const bl_mapper *mapper, int8_t *llr)
 void bl_demapper_finish(bl_demapper *d)
 {
     const bl_mapper *mapper = d->mapper;
-    const int n_in = mapper->bits_per_cell * mapper->n_bins, n_out = 2 * mapper->n_bits;
+    const int n_in = mapper->bits_per_cell * mapper->n_bins, n_out = mapper->n_coded;
     if (d->n_held < MIN_BATCH || n_out < BL_GATHER_ROWS) {
         /* From the last, since each overwrites the byte after its rows. */
         for (int s = d->n_held - 1; s >= 0; s--)

@@ -1,20 +1,20 @@
 #include "coding/mapper.h"
 
+#include "coding/codes.h"
 #include "core/numeric.h"
 
 #include <string.h>
 
-/* The patterns of IEEE 802.11: a character for each coded bit, '1' if it is sent. */
 static const struct {
     int bits_per_cell;
-    const char *sent;
+    bl_code_rate rate;
 } schemes[BL_MCS_COUNT] = {
-    [BL_MCS_BPSK_1_2] = {1, "11"},       [BL_MCS_BPSK_3_4] = {1, "111001"},
-    [BL_MCS_QPSK_1_2] = {2, "11"},       [BL_MCS_QPSK_3_4] = {2, "111001"},
-    [BL_MCS_16QAM_1_2] = {4, "11"},      [BL_MCS_16QAM_3_4] = {4, "111001"},
-    [BL_MCS_64QAM_2_3] = {6, "1110"},    [BL_MCS_64QAM_3_4] = {6, "111001"},
-    [BL_MCS_256QAM_3_4] = {8, "111001"}, [BL_MCS_DBPSK_1_2] = {1, "11"},
-    [BL_MCS_DQPSK_1_2] = {2, "11"},      [BL_MCS_D8PSK_1_2] = {3, "11"},
+    [BL_MCS_BPSK_1_2] = {1, BL_RATE_1_2},   [BL_MCS_BPSK_3_4] = {1, BL_RATE_3_4},
+    [BL_MCS_QPSK_1_2] = {2, BL_RATE_1_2},   [BL_MCS_QPSK_3_4] = {2, BL_RATE_3_4},
+    [BL_MCS_16QAM_1_2] = {4, BL_RATE_1_2},  [BL_MCS_16QAM_3_4] = {4, BL_RATE_3_4},
+    [BL_MCS_64QAM_2_3] = {6, BL_RATE_2_3},  [BL_MCS_64QAM_3_4] = {6, BL_RATE_3_4},
+    [BL_MCS_256QAM_3_4] = {8, BL_RATE_3_4}, [BL_MCS_DBPSK_1_2] = {1, BL_RATE_1_2},
+    [BL_MCS_DQPSK_1_2] = {2, BL_RATE_1_2},  [BL_MCS_D8PSK_1_2] = {3, BL_RATE_1_2},
 };
 
 /* Soft-bit counts for a log-likelihood ratio of 1. They saturate where errors are below 1e-5. */
@@ -25,17 +25,23 @@ static int n_axes(const bl_mapper *mapper)
     return mapper->bits_per_cell == 1 ? 1 : 2;
 }
 
-void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, const float *data_mask,
-                    int n_bins, bl_interleaver interleaver)
+void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, bl_fec_kind fec,
+                    const float *data_mask, int n_bins, bl_interleaver interleaver)
 {
-    const char *sent = schemes[mcs].sent;
-    const int bits_per_cell = schemes[mcs].bits_per_cell, period = (int)strlen(sent);
+
+    const int bits_per_cell = schemes[mcs].bits_per_cell;
     int bin_of_cell[BL_MAX_FFT] = {0}, n_cells = 0;
     for (int bin = 0; bin < n_bins; bin++)
         if (data_mask[bin] > 0)
             bin_of_cell[n_cells++] = bin;
-    *mapper = (bl_mapper){.bits_per_cell = bits_per_cell,
-                          .n_bits = n_cells * bits_per_cell * (period / 2) / (period / 2 + 1),
+    const bl_fec_symbol symbol =
+        bl_fec_of(fec)->fill_symbol(schemes[mcs].rate, n_cells * bits_per_cell);
+    const int period = (int)strlen(symbol.puncture);
+    *mapper = (bl_mapper){.fec = fec,
+                          .rate = schemes[mcs].rate,
+                          .bits_per_cell = bits_per_cell,
+                          .n_bits = symbol.n_bits,
+                          .n_coded = symbol.n_coded,
                           .n_bins = n_bins,
                           .data_mask = data_mask};
 
@@ -44,10 +50,10 @@ void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, const float 
 
     int interleaved[BL_MAX_BITS_PER_CELL * BL_MAX_FFT];
     interleaver(interleaved, n_cells, bits_per_cell);
-    mapper->places = BL_NEW(arena, uint16_t, 2 * mapper->n_bits);
-    for (int i = 0, n_sent = 0; mapper->places && i < 2 * mapper->n_bits; i++) {
+    mapper->places = BL_NEW(arena, uint16_t, mapper->n_coded);
+    for (int i = 0, n_sent = 0; mapper->places && i < mapper->n_coded; i++) {
         int place = bits_per_cell * n_bins;
-        if (sent[i % period] == '1') {
+        if (symbol.puncture[i % period] == '1') {
             const int at = interleaved[n_sent++];
             place = at % bits_per_cell * n_bins + bin_of_cell[at / bits_per_cell];
         }
@@ -57,7 +63,7 @@ void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, const float 
 
 void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane)
 {
-    const int n = mapper->n_bins, n_coded = 2 * mapper->n_bits;
+    const int n = mapper->n_bins, n_coded = mapper->n_coded;
     const int per_axis = mapper->bits_per_cell / n_axes(mapper);
     const uint16_t *places = mapper->places;
     uint8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
@@ -93,7 +99,7 @@ void bl_mapper_gather(const bl_mapper *mapper, int8_t *rows, int8_t *restrict ll
 {
     const uint16_t *places = mapper->places;
     rows[mapper->bits_per_cell * mapper->n_bins] = 0;
-    for (int i = 0; i < 2 * mapper->n_bits; i += 2) {
+    for (int i = 0; i < mapper->n_coded; i += 2) {
         llr[i] = rows[places[i]];
         llr[i + 1] = rows[places[i + 1]];
     }

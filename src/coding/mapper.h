@@ -2,6 +2,7 @@
 #ifndef BEAMLOOP_CODING_MAPPER_H
 #define BEAMLOOP_CODING_MAPPER_H
 
+#include "coding/fec.h"
 #include "coding/interleaver.h"
 #include "core/arena.h"
 #include "kernels/kernels.h"
@@ -11,12 +12,15 @@
 enum { BL_MAX_BITS_PER_CELL = 8 };
 
 typedef struct {
+    bl_fec_kind fec;
+    bl_code_rate rate;
     int bits_per_cell;
-    int n_bits; /* in each symbol, before coding */
-    float unit; /* half the distance between constellation points */
+    int n_bits;  /* in each symbol, before coding */
+    int n_coded; /* after coding, and before puncturing */
+    float unit;  /* half the distance between constellation points */
     int n_bins;
     const float *data_mask;
-    /* For each of the 2 * n_bits coded bits, its place in the rows that demap writes. Punctured
+    /* For each of the n_coded bits, its place in the rows that demap writes. Punctured
      * bits point just past those rows. */
     uint16_t *places;
 } bl_mapper;
@@ -33,13 +37,13 @@ void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr
                   int8_t *llr);
 
 /* data_mask is a row of n_bins with an even number of ones, and must outlive the mode. */
-void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, const float *data_mask,
-                    int n_bins, bl_interleaver interleaver);
+void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, bl_fec_kind fec,
+                    const float *data_mask, int n_bins, bl_interleaver interleaver);
 
-/* Turns a symbol's 2 * n_bits coded bits into a plane, with 0 in the bins that carry no data. */
+/* Turns a symbol's coded bits into a plane, with 0 in the bins that carry no data. */
 void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane);
 
-/* Turns an equalised symbol and each bin's SINR into 2 * n_bits soft bits. */
+/* Turns an equalised symbol and each bin's SINR into n_coded soft bits. */
 void bl_mapper_demap(const bl_mapper *mapper, const bl_kernels *kernels, const float *plane,
                      const float *sinr, int8_t *llr);
 

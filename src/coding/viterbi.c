@@ -9,15 +9,15 @@ void bl_viterbi_init(bl_viterbi *viterbi, bl_arena *arena, size_t max_bits)
 {
     const size_t max_steps = bl_round_up(max_bits + BL_TAIL_BITS, BL_TRELLIS_STEP);
     viterbi->kernels = bl_kernels_get();
-    viterbi->llr = BL_NEW(arena, int8_t, 2 * max_steps);
+
     viterbi->decisions = BL_NEW(arena, uint64_t, max_steps);
     viterbi->groups = BL_NEW(arena, uint8_t, max_steps / BL_STATE_BITS);
 }
 
-void bl_viterbi_decode(bl_viterbi *viterbi, int n_bits, uint8_t *bytes)
+void bl_viterbi_decode(bl_viterbi *viterbi, const int8_t *llr, int n_bits, uint8_t *bytes)
 {
     const int n_steps = (int)bl_round_up(n_bits + BL_TAIL_BITS, BL_TRELLIS_STEP);
-    viterbi->kernels->trellis(viterbi->decisions, viterbi->llr, n_steps);
+    viterbi->kernels->trellis(viterbi->decisions, llr, n_steps);
     /* Past the tail, the path stays in state 0. */
     for (int i = n_bits + BL_TAIL_BITS; i < n_steps; i++)
         viterbi->decisions[i] = UINT64_MAX;

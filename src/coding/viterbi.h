@@ -9,14 +9,16 @@ enum { BL_TAIL_BITS = 6 }; /* zeros that bring the encoder back to state 0 */
 
 typedef struct {
     const bl_kernels *kernels;
-    int8_t *llr; /* the caller puts two soft bits for each bit here; 0 for a punctured one */
     uint64_t *decisions;
     uint8_t *groups;
 } bl_viterbi;
 
 void bl_viterbi_init(bl_viterbi *viterbi, bl_arena *arena, size_t max_bits);
 
-/* Decodes n_bits that are followed by the tail. The last byte is filled up with zeros. */
-void bl_viterbi_decode(bl_viterbi *viterbi, int n_bits, uint8_t *bytes);
+/*
+ * Decodes n_bits that are followed by the tail, from two LLRs each. It reads on to a multiple of
+ * BL_TRELLIS_STEP bits, where any values will do. The last byte is filled up with zeros.
+ */
+void bl_viterbi_decode(bl_viterbi *viterbi, const int8_t *llr, int n_bits, uint8_t *bytes);
 
 #endif

@@ -44,13 +44,6 @@ bl_header_status bl_header_read(int version, const uint8_t *header, bl_packet *p
     return known ? BL_HEADER_OK : BL_HEADER_UNSUPPORTED;
 }
 
-uint32_t bl_packet_checksum(int version, const bl_packet *packet)
-{
-    uint8_t header[BL_MAX_HEADER_BYTES];
-    bl_header_write(version, packet, header);
-    return bl_crc32(bl_crc32(0, header, HEADER_FIELD_BYTES), packet->data, packet->n_bytes);
-}
-
 const uint8_t *bl_make_scrambler(bl_arena *arena)
 {
     uint8_t *scrambler = BL_NEW(arena, uint8_t, SCRAMBLER_BYTES);
@@ -60,8 +53,12 @@ const uint8_t *bl_make_scrambler(bl_arena *arena)
     return scrambler + SPARSE_BYTES;
 }
 
-const uint8_t *bl_packet_sequence(const uint8_t *scrambler, const bl_packet *packet)
+void bl_packet_protect(int version, const bl_packet *packet, bl_codeword *codeword)
 {
+    uint8_t header[BL_MAX_HEADER_BYTES];
+    bl_header_write(version, packet, header);
+    codeword->crc_seed = bl_crc32(0, header, HEADER_FIELD_BYTES);
+    /* The steps are arbitrary primes: successive packets, copies and users start far apart. */
     const uint32_t start = packet->sequence * 61u + packet->copies_left * 509u + packet->user * 7u;
-    return scrambler + start % BL_SCRAMBLER_STARTS;
+    codeword->start = (int)(start % BL_SCRAMBLER_STARTS);
 }

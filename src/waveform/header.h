@@ -2,7 +2,7 @@
 #ifndef BEAMLOOP_WAVEFORM_HEADER_H
 #define BEAMLOOP_WAVEFORM_HEADER_H
 
-#include "core/arena.h"
+#include "coding/codec.h"
 
 #include <beamloop/tx.h>
 
@@ -14,13 +14,13 @@ void bl_header_write(int version, const bl_packet *packet, uint8_t *header);
 /* The caller still has to check that its waveform has the MCS. */
 bl_header_status bl_header_read(int version, const uint8_t *header, bl_packet *packet);
 
-/* It covers the header's fields too, so a header that only seemed good delivers nothing. */
-uint32_t bl_packet_checksum(int version, const bl_packet *packet);
-
 /* Long enough for any packet from any start. */
 const uint8_t *bl_make_scrambler(bl_arena *arena);
 
-/* Where in that a packet's sequence starts. */
-const uint8_t *bl_packet_sequence(const uint8_t *scrambler, const bl_packet *packet);
+/*
+ * Sets the payload's start in that scrambler, and its CRC seed. So the CRC covers the header's
+ * fields too, and a header that only seemed good delivers nothing.
+ */
+void bl_packet_protect(int version, const bl_packet *packet, bl_codeword *codeword);
 
 #endif

@@ -1,7 +1,7 @@
 /* What FFT, combiner and Viterbi alone would allow on the default profile at qpsk-1/2. */
 #include "bench.h"
 
-#include "coding/convolutional.h"
+#include "coding/viterbi.h"
 #include "core/numeric.h"
 #include "sync/spectrum.h"
 
@@ -69,6 +69,8 @@ static void measure(int m)
     float *vector = BL_NEW(&arena, float, 2 * m * N_BINS),
           *plane = BL_NEW(&arena, float, 2 * N_BINS);
     uint8_t bytes[FRAME_SYMBOLS * SYMBOL_BITS / 8];
+    const int8_t *llr =
+        BL_NEW(&arena, int8_t, 2 * (8 * sizeof bytes + BL_TAIL_BITS + BL_TRELLIS_STEP));
     bl_viterbi_init(&viterbi, &arena, 8 * sizeof bytes);
     bench_require(!arena.failed, "out of memory");
     double baseline[BENCH_ROUNDS], speed[BENCH_ROUNDS], ratio[BENCH_ROUNDS];
@@ -81,7 +83,7 @@ static void measure(int m)
                     bl_spectrum_plane(&spectrum, in, vector + 2 * a * N_BINS);
                 viterbi.kernels->combine(plane, vector, vector, m, N_BINS);
             }
-            bl_viterbi_decode(&viterbi, 8 * sizeof bytes, bytes);
+            bl_viterbi_decode(&viterbi, llr, 8 * sizeof bytes, bytes);
         }
         speed[round] = (double)N_FRAMES * FRAME_SYMBOLS * N_SYMBOL / (cpu_s() - start_s);
         ratio[round] = speed[round] / baseline[round];

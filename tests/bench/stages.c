@@ -4,7 +4,7 @@
  */
 #include "bench.h"
 
-#include "coding/convolutional.h"
+#include "coding/viterbi.h"
 #include "core/thread.h"
 #include "sync/acquisition.h"
 #include "waveform/ofdm/ofdm.h"
@@ -77,7 +77,8 @@ WRAP_VOID(LEVELS, SOFT_BITS, bl_ofdm_decode,
 WRAP_VOID(SOFT_BITS, TRAIN, bl_demodulator_train,
      (bl_demodulator *d, const bl_samples *s, const bl_sync_estimate *l, int n, int k), (d, s, l, n, k))
 WRAP_VOID(SOFT_BITS, COMBINE, bl_demodulator_run, (bl_demodulator *d, int n), (d, n))
-WRAP_VOID(SOFT_BITS, VITERBI, bl_viterbi_decode, (bl_viterbi *v, int n, uint8_t *to), (v, n, to))
+WRAP_VOID(SOFT_BITS, VITERBI, bl_viterbi_decode,
+     (bl_viterbi *v, const int8_t *llr, int n, uint8_t *to), (v, llr, n, to))
 /* clang-format on */
 
 void bench_measure_stages(bench_stages *out, const char *path, const char *profile, int n_antennas)

@@ -72,7 +72,7 @@ TEST(a_payload_that_undoes_the_scrambler_does_not_clip)
     config.context = &log;
     const bl_format *format = bl_ofdm_format(test_arena(), &config.profile);
     bl_packet packet = {.n_bytes = 2000, .mcs = BL_MCS_16QAM_1_2};
-    packet.data = format->sequence(format, &packet, NULL);
+    packet.data = format->scrambler + bl_format_codeword(format, &packet).start;
     bl_tx *tx = bl_tx_create(&config.profile, NULL);
     bl_rx *rx = bl_rx_create(&config, NULL);
     size_t n = 0;

@@ -4,6 +4,7 @@
 #include "coding/convolutional.h"
 #include "coding/mapper.h"
 #include "coding/scrambler.h"
+#include "coding/viterbi.h"
 
 TEST(checksums_give_their_catalogued_check_values)
 {
@@ -33,15 +34,16 @@ TEST(an_impulse_spells_the_generators)
 static int count_errors(bl_viterbi *viterbi, bl_random *random, int n_bits, float noise)
 {
     uint8_t sent[1024] = {0}, got[1024], coded[16 * 1024];
+    int8_t llr[16 * 1024 + BL_FEC_SPARE_LLRS] = {0};
     bl_random_bytes(random, sent, n_bits / 8 + 1);
     sent[n_bits / 8] &= (uint8_t)((1 << n_bits % 8) - 1);
     bl_convolutional_encode(coded, sent, n_bits / 8 + 2);
     for (int i = 0; i < 2 * (n_bits + BL_TAIL_BITS); i++) {
         const float x =
             10 * ((coded[i] ? 1.0f : -1.0f) + noise * crealf(bl_random_gaussian(random)));
-        viterbi->llr[i] = (int8_t)lrintf(BL_CLAMP(x, -BL_MAX_LLR, BL_MAX_LLR));
+        llr[i] = (int8_t)lrintf(BL_CLAMP(x, -BL_MAX_LLR, BL_MAX_LLR));
     }
-    bl_viterbi_decode(viterbi, n_bits, got);
+    bl_viterbi_decode(viterbi, llr, n_bits, got);
     int n_errors = 0;
     for (int i = 0; i < bl_ceil_div(n_bits, 8); i++)
         n_errors += __builtin_popcount(sent[i] ^ got[i]);
@@ -79,7 +81,7 @@ static void check_round_trip(bl_mcs mcs, int n_cells, bl_interleaver interleaver
         *cell = 1;
     }
     bl_mapper mapper;
-    bl_mapper_init(&mapper, test_arena(), mcs, mask, N, interleaver);
+    bl_mapper_init(&mapper, test_arena(), mcs, BL_FEC_CONVOLUTIONAL, mask, N, interleaver);
     uint8_t coded[16 * N];
     int8_t llr[16 * N];
     for (int i = 0; i < BL_COUNT(coded); i++)
@@ -89,7 +91,7 @@ static void check_round_trip(bl_mcs mcs, int n_cells, bl_interleaver interleaver
     bl_mapper_map(&mapper, coded, plane);
     bl_mapper_demap(&mapper, bl_kernels_get(), plane, sinr, llr);
     int n_sent = 0;
-    for (int i = 0; i < 2 * mapper.n_bits; i++) {
+    for (int i = 0; i < mapper.n_coded; i++) {
         n_sent += llr[i] != 0;
         assert_true(llr[i] == 0 || (llr[i] > 0) == coded[i]);
     }

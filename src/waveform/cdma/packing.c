@@ -1,7 +1,5 @@
 #include "waveform/cdma/packing.h"
 
-#include "coding/checksum.h"
-#include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "multiuser/block.h"
 #include "waveform/waveform.h"
@@ -20,7 +18,8 @@ void bl_packing_init(bl_packing *p, bl_arena *arena, const bl_profile *profile,
         p->mask[k] = 1;
     for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
         if (bl_profile_has_mcs(profile, mcs))
-            bl_mapper_init(&p->mappers[mcs], arena, mcs, p->mask, ROW, bl_interleave_golden);
+            bl_mapper_init(&p->mappers[mcs], arena, mcs, BL_FEC_CONVOLUTIONAL, p->mask, ROW,
+                           bl_interleave_golden);
 }
 
 int bl_packing_bits_per_symbol(const bl_packing *p, bl_mcs mcs)
@@ -28,19 +27,9 @@ int bl_packing_bits_per_symbol(const bl_packing *p, bl_mcs mcs)
     return p->mappers[mcs].bits_per_cell + (bl_mcs_is_differential(mcs) ? BL_PSK : 0);
 }
 
-static int n_rows_for(const bl_mapper *mapper, int n_bits)
-{
-    return bl_ceil_div(n_bits + BL_TAIL_BITS, mapper->n_bits);
-}
-
-static int n_block_bits(const bl_packet *packet)
-{
-    return 8 * ((int)packet->n_bytes + BL_CRC32_BYTES);
-}
-
 int bl_packing_n_symbols(const bl_packing *p, const bl_packet *packet)
 {
-    return ROW * n_rows_for(&p->mappers[packet->mcs], n_block_bits(packet));
+    return ROW * bl_codec_n_symbols(&p->mappers[packet->mcs], (int)packet->n_bytes);
 }
 
 int bl_packing_max_bytes(int n_symbols)
@@ -51,78 +40,83 @@ int bl_packing_max_bytes(int n_symbols)
 void bl_packer_init(bl_packer *x, bl_arena *arena, const bl_packing *p)
 {
     const size_t n_bytes = (size_t)p->max_packet_bytes + BL_MAX_HEADER_BYTES + MAX_PADDING_BYTES;
-    *x = (bl_packer){.packing = p,
-                     .block = BL_NEW(arena, uint8_t, n_bytes),
-                     .coded = BL_NEW(arena, uint8_t, 16 * n_bytes),
-                     .spread = BL_NEW(arena, uint8_t, 16 * n_bytes)};
-    bl_viterbi_init(&x->viterbi, arena, 8 * n_bytes);
+    *x = (bl_packer){.kernels = bl_kernels_get(), .packing = p};
+    bl_codec_init(&x->codec, arena, n_bytes);
 }
 
-/* The block holds n_bits, and then its padding. */
-static void pack(bl_packer *x, bl_mcs mcs, int n_bits, bl_cf32 *symbols)
+static bl_codeword header_codeword(const bl_packing *p)
 {
-    const bl_mapper *mapper = &x->packing->mappers[mcs];
-    const int n_rows = n_rows_for(mapper, n_bits), n_coded = 2 * mapper->n_bits;
-    x->block[n_bits / 8] &= (uint8_t)(0xff << BL_TAIL_BITS);
-    bl_convolutional_encode(x->coded, x->block, bl_ceil_div(n_rows * mapper->n_bits, 8));
-    bl_time_interleave(x->spread, x->coded, n_rows, n_coded);
-    for (int row = 0; row < n_rows; row++) {
+    return (bl_codeword){.mapper = &p->mappers[BL_MCS_BPSK_1_2],
+                         .n_symbols = BL_HEADER_SYMBOLS / ROW,
+                         .time_interleaved = true,
+                         .n_bytes = BL_HEADER_BITS / 8};
+}
+
+/* Each row is one symbol to the codec. */
+static bl_codeword payload_codeword(const bl_packing *p, const bl_packet *packet)
+{
+    bl_codeword codeword = {.mapper = &p->mappers[packet->mcs],
+                            .n_symbols = bl_packing_n_symbols(p, packet) / ROW,
+                            .time_interleaved = true,
+                            .n_bytes = (int)packet->n_bytes,
+                            .scrambler = p->scrambler};
+    bl_packet_protect(p->version, packet, &codeword);
+    return codeword;
+}
+
+static void map_rows(const bl_codeword *w, bl_mcs mcs, const uint8_t *coded, bl_cf32 *symbols)
+{
+    const bl_mapper *mapper = w->mapper;
+    for (int row = 0; row < w->n_symbols; row++, coded += mapper->n_coded) {
         float plane[2 * ROW];
         if (bl_mcs_is_differential(mcs)) {
-            bl_psk_map(mapper->bits_per_cell, x->spread + row * n_coded, ROW, symbols + row * ROW);
+            bl_psk_map(mapper->bits_per_cell, coded, ROW, symbols + row * ROW);
             continue;
         }
-        bl_mapper_map(mapper, x->spread + row * n_coded, plane);
+        bl_mapper_map(mapper, coded, plane);
         for (int k = 0; k < ROW; k++)
             symbols[row * ROW + k] = CMPLXF(plane[k], plane[ROW + k]);
     }
 }
 
-static void unpack(bl_packer *x, bl_mcs mcs, int n_bits, const bl_cf32 *symbols, const float *sinr)
+static void demap_rows(bl_packer *x, const bl_codeword *w, bl_mcs mcs, const bl_cf32 *symbols,
+                       const float *sinr)
 {
-    const bl_mapper *mapper = &x->packing->mappers[mcs];
-    const int n_rows = n_rows_for(mapper, n_bits), n_coded = 2 * mapper->n_bits;
-    int8_t *spread = (int8_t *)x->spread;
-    for (int row = 0; row < n_rows; row++) {
+    const bl_mapper *mapper = w->mapper;
+    int8_t *llr = bl_codec_llrs(&x->codec, w);
+    for (int row = 0; row < w->n_symbols; row++, llr += mapper->n_coded) {
         float plane[2 * ROW];
         if (bl_mcs_is_differential(mcs)) {
-            bl_psk_demap(mapper->bits_per_cell, symbols + row * ROW, sinr + row * ROW, ROW,
-                         spread + row * n_coded);
+            bl_psk_demap(mapper->bits_per_cell, symbols + row * ROW, sinr + row * ROW, ROW, llr);
             continue;
         }
-        x->viterbi.kernels->split(plane, symbols + row * ROW, ROW);
-        bl_mapper_demap(mapper, x->viterbi.kernels, plane, sinr + row * ROW,
-                        spread + row * n_coded);
+        x->kernels->split(plane, symbols + row * ROW, ROW);
+        bl_mapper_demap(mapper, x->kernels, plane, sinr + row * ROW, llr);
     }
-    bl_time_deinterleave(x->viterbi.llr, spread, n_rows, n_coded);
-    bl_viterbi_decode(&x->viterbi, n_bits, x->block);
 }
 
 void bl_pack_header(bl_packer *x, const bl_packet *packet, bl_cf32 *symbols)
 {
-    memset(x->block, 0, BL_MAX_HEADER_BYTES);
-    bl_header_write(x->packing->version, packet, x->block);
-    pack(x, BL_MCS_BPSK_1_2, BL_HEADER_BITS, symbols);
+    const bl_codeword w = header_codeword(x->packing);
+    uint8_t header[BL_MAX_HEADER_BYTES];
+    bl_header_write(x->packing->version, packet, header);
+    map_rows(&w, BL_MCS_BPSK_1_2, bl_codec_encode_bare(&x->codec, &w, header), symbols);
 }
 
 void bl_pack_payload(bl_packer *x, const bl_packet *packet, bl_cf32 *symbols)
 {
-    const size_t n_block = packet->n_bytes + BL_CRC32_BYTES;
-    if (packet->n_bytes)
-        memcpy(x->block, packet->data, packet->n_bytes);
-    bl_put_le(x->block + packet->n_bytes, bl_packet_checksum(x->packing->version, packet),
-              BL_CRC32_BYTES);
-    memset(x->block + n_block, 0, MAX_PADDING_BYTES);
-    bl_scramble(x->block, x->block, bl_packet_sequence(x->packing->scrambler, packet),
-                n_block + MAX_PADDING_BYTES);
-    pack(x, packet->mcs, n_block_bits(packet), symbols);
+    const bl_codeword w = payload_codeword(x->packing, packet);
+    map_rows(&w, packet->mcs, bl_codec_encode(&x->codec, &w, packet->data), symbols);
 }
 
 bl_header_status bl_unpack_header(bl_packer *x, const bl_cf32 *symbols, const float *sinr,
                                   bl_packet *packet)
 {
-    unpack(x, BL_MCS_BPSK_1_2, BL_HEADER_BITS, symbols, sinr);
-    const bl_header_status status = bl_header_read(x->packing->version, x->block, packet);
+    const bl_codeword w = header_codeword(x->packing);
+    uint8_t header[BL_MAX_HEADER_BYTES];
+    demap_rows(x, &w, BL_MCS_BPSK_1_2, symbols, sinr);
+    bl_codec_decode_bare(&x->codec, &w, header);
+    const bl_header_status status = bl_header_read(x->packing->version, header, packet);
     return status == BL_HEADER_OK && (packet->n_bytes > (size_t)x->packing->max_packet_bytes ||
                                       !x->packing->mappers[packet->mcs].n_bits)
                ? BL_HEADER_UNSUPPORTED
@@ -132,10 +126,8 @@ bl_header_status bl_unpack_header(bl_packer *x, const bl_cf32 *symbols, const fl
 bool bl_unpack_payload(bl_packer *x, const bl_cf32 *symbols, const float *sinr, bl_packet *packet,
                        uint8_t *data)
 {
-    unpack(x, packet->mcs, n_block_bits(packet), symbols, sinr);
-    bl_scramble(data, x->block, bl_packet_sequence(x->packing->scrambler, packet),
-                packet->n_bytes + BL_CRC32_BYTES);
+    const bl_codeword w = payload_codeword(x->packing, packet);
+    demap_rows(x, &w, packet->mcs, symbols, sinr);
     packet->data = data;
-    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) ==
-           bl_packet_checksum(x->packing->version, packet);
+    return bl_codec_decode(&x->codec, &w, data);
 }

@@ -2,8 +2,6 @@
 #ifndef BEAMLOOP_WAVEFORM_CDMA_PACKING_H
 #define BEAMLOOP_WAVEFORM_CDMA_PACKING_H
 
-#include "coding/convolutional.h"
-#include "coding/mapper.h"
 #include "waveform/header.h"
 
 /* Symbols are mapped a row at a time. The header is BPSK. */
@@ -33,8 +31,8 @@ int bl_packing_max_bytes(int n_symbols);
 /* Work space, for one thread. */
 typedef struct {
     const bl_packing *packing;
-    bl_viterbi viterbi;
-    uint8_t *block, *coded, *spread;
+    const bl_kernels *kernels;
+    bl_codec codec;
 } bl_packer;
 
 void bl_packer_init(bl_packer *packer, bl_arena *arena, const bl_packing *packing);

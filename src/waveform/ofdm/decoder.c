@@ -5,10 +5,7 @@
  */
 #include "waveform/ofdm/ofdm.h"
 
-#include "coding/checksum.h"
-#include "coding/convolutional.h"
 #include "coding/demapper.h"
-#include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "waveform/ofdm/detail.h"
 
@@ -25,28 +22,25 @@ typedef struct {
     bl_demodulator demodulator;
     bl_dense dense; /* instead, if pilots are dense */
     bl_demapper demapper;
-    bl_viterbi viterbi;
-    uint8_t *block, *coded;
+    bl_codec codec;
+    bl_codeword codeword; /* of the frame in hand */
 } decoder;
 
 void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
 {
     const bl_format *f = format;
-    const size_t max_bytes = bl_format_max_block_bytes(f);
+
     decoder *x = BL_NEW(arena, decoder, 1);
     if (!x)
         return NULL;
-    *x = (decoder){.format = f,
-                   .rate_hz = config->rate_hz,
-                   .blind = config->cfo_tracker == BL_CFO_BLIND,
-                   .block = BL_NEW(arena, uint8_t, max_bytes),
-                   .coded = BL_NEW(arena, uint8_t, 16 * max_bytes)};
+    *x = (decoder){
+        .format = f, .rate_hz = config->rate_hz, .blind = config->cfo_tracker == BL_CFO_BLIND};
     if (f->dense_pilots)
         bl_dense_init(&x->dense, arena, f, config, f->max_symbols);
     else
         bl_demodulator_init(&x->demodulator, arena, f, config, f->max_symbols);
     bl_demapper_init(&x->demapper, arena, f->n_bins);
-    bl_viterbi_init(&x->viterbi, arena, 8 * max_bytes);
+    bl_codec_init(&x->codec, arena, bl_format_max_block_bytes(f));
     return x;
 }
 
@@ -66,23 +60,12 @@ static void measure_excess(const decoder *x, const bl_mapper *mapper, int symbol
         excess[k] = excess[k] < 3 ? 1 : excess[k];
 }
 
-/* Leaves the still scrambled block in x->block, and returns whether the CRC holds. */
-static bool decode_soft_bits(decoder *x, const bl_packet *packet, uint8_t *data)
-{
-    const bl_format *f = x->format;
-    bl_viterbi_decode(&x->viterbi, 8 * bl_format_block_bytes(f, packet), x->block);
-    bl_scramble(data, x->block + f->n_service_bytes,
-                f->sequence(f, packet, x->block) + f->n_service_bytes,
-                packet->n_bytes + BL_CRC32_BYTES);
-    return bl_get_le(data + packet->n_bytes, BL_CRC32_BYTES) == f->checksum(f, packet);
-}
-
 static bool decode_block(decoder *x, const bl_packet *packet, bool erase_hits, uint8_t *data)
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
     const bl_mapper *mapper = &f->mappers[packet->mcs];
-    bl_demapper_start(&x->demapper, mapper, x->viterbi.llr);
+    bl_demapper_start(&x->demapper, mapper, bl_codec_llrs(&x->codec, &x->codeword));
     for (int s = d->n_known; s < d->n_symbols; s++) {
         const float *sinr = bl_demodulator_sinr(d, s);
         float row[BL_MAX_FFT];
@@ -95,7 +78,7 @@ static bool decode_block(decoder *x, const bl_packet *packet, bool erase_hits, u
                         erase_hits ? row : sinr);
     }
     bl_demapper_finish(&x->demapper);
-    return decode_soft_bits(x, packet, data);
+    return bl_codec_decode(&x->codec, &x->codeword, data);
 }
 
 /* Decisions on cells that were hit follow the interferer, and would teach the array to pass it. */
@@ -103,10 +86,10 @@ static void feed_back_decisions(decoder *x, const bl_packet *packet)
 {
     const bl_format *f = x->format;
     bl_demodulator *d = &x->demodulator;
-    bl_format_encode(f, packet, f->sequence(f, packet, x->block), x->block, x->coded);
+    const uint8_t *coded = bl_codec_reencode(&x->codec, &x->codeword);
     for (int s = d->n_known; s < d->n_symbols; s++) {
         float *plane = bl_demodulator_plane(d, d->sent, s), trust[BL_MAX_FFT];
-        bl_format_map_payload(f, packet, x->coded, s, plane);
+        bl_format_map_payload(f, packet, coded, s, plane);
         measure_excess(x, &f->mappers[packet->mcs], s, trust);
         for (int k = 0; k < d->n; k++)
             trust[k] = trust[k] == 1 ? 1 : 1 - f->data_mask[k];
@@ -151,12 +134,12 @@ static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
     while (frame->n_retries < BL_COUNT(refit_snapshots_per_antenna)) {
         if (!within_capacity(x, packet) && (frame->n_retries || x->demodulator.estimator.white))
             break;
-        const uint32_t before = x->format->checksum(x->format, packet);
+        const uint32_t before = x->codec.crc;
         feed_back_decisions(x, packet);
         bl_demodulator_refit(&x->demodulator, refit_snapshots_per_antenna[frame->n_retries++]);
         if (decode_block(x, packet, true, data))
             return true;
-        if (x->format->checksum(x->format, packet) == before && frame->n_retries > WIDE_REFIT)
+        if (x->codec.crc == before && frame->n_retries > WIDE_REFIT)
             break;
     }
     return false;
@@ -169,14 +152,13 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_es
     const bl_mapper *mapper = &f->mappers[frame->packet.mcs];
     const int first = bl_format_n_known(f), n_symbols = bl_format_n_symbols(f, &frame->packet);
     bl_dense *d = &x->dense;
-    int8_t *spread = (int8_t *)x->coded;
+
     bl_dense_run(d, samples, sync, first, n_symbols);
-    bl_demapper_start(&x->demapper, mapper, spread);
+    bl_demapper_start(&x->demapper, mapper, bl_codec_llrs(&x->codec, &x->codeword));
     for (int s = first; s < n_symbols; s++)
         bl_demapper_add(&x->demapper, bl_dense_plane(d, s), bl_dense_sinr(d, s));
     bl_demapper_finish(&x->demapper);
-    bl_time_deinterleave(x->viterbi.llr, spread, n_symbols - first, 2 * mapper->n_bits);
-    frame->status = decode_soft_bits(x, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+    frame->status = bl_codec_decode(&x->codec, &x->codeword, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
     frame->cfo_hz = d->cfo_cycles * x->rate_hz;
     frame->delay_samples = d->delay_samples;
     frame->clock_ppm = d->clock_error * 1e6;
@@ -207,6 +189,7 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     bl_sync_estimate sync;
     memcpy(&sync, job->sync, sizeof sync);
     packet->data = data;
+    x->codeword = bl_format_codeword(f, packet);
     if (f->dense_pilots) {
         decode_dense(x, samples, &sync, frame, data);
         return;

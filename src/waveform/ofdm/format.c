@@ -1,7 +1,6 @@
 #include "waveform/ofdm/format.h"
 
-#include "coding/checksum.h"
-#include "coding/convolutional.h"
+#include "coding/codes.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "waveform/waveform.h"
@@ -40,22 +39,40 @@ void bl_format_complete(bl_format *f, bl_arena *arena, const bl_profile *profile
         f->data_mask[f->pilot_bins[i]] = 0;
     for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
         if (bl_profile_has_mcs(profile, mcs))
-            bl_mapper_init(&f->mappers[mcs], arena, mcs, f->data_mask, f->n_bins, interleaver);
+            bl_mapper_init(&f->mappers[mcs], arena, mcs, BL_FEC_CONVOLUTIONAL, f->data_mask,
+                           f->n_bins, interleaver);
     f->header_scrambler = BL_NEW(arena, uint8_t, f->n_header * f->n_used);
     const bl_packet longest = {.n_bytes = f->max_packet_bytes, .mcs = BL_MCS_BPSK_1_2};
     f->max_symbols = bl_format_n_symbols(f, &longest);
 }
 
-int bl_format_block_bytes(const bl_format *f, const bl_packet *packet)
+static int n_payload_symbols(const bl_format *f, const bl_packet *packet)
 {
-    return f->n_service_bytes + (int)packet->n_bytes + BL_CRC32_BYTES;
+    return bl_format_whole(
+        f, bl_codec_n_symbols(&f->mappers[packet->mcs], f->n_service_bytes + (int)packet->n_bytes));
 }
 
 int bl_format_n_symbols(const bl_format *f, const bl_packet *packet)
 {
-    const int n_bits = 8 * bl_format_block_bytes(f, packet) + BL_TAIL_BITS;
-    return bl_format_n_known(f) +
-           bl_format_whole(f, bl_ceil_div(n_bits, f->mappers[packet->mcs].n_bits));
+    return bl_format_n_known(f) + n_payload_symbols(f, packet);
+}
+
+bl_codeword bl_format_codeword(const bl_format *f, const bl_packet *packet)
+{
+    bl_codeword codeword = {.mapper = &f->mappers[packet->mcs],
+                            .n_symbols = n_payload_symbols(f, packet),
+                            .time_interleaved = f->dense_pilots,
+                            .n_service_bytes = f->n_service_bytes,
+                            .n_bytes = (int)packet->n_bytes,
+                            .scrambler = f->scrambler};
+    f->protect(f, packet, &codeword);
+    return codeword;
+}
+
+bl_fec_block bl_format_header_block(const bl_format *f)
+{
+    return (bl_fec_block){BL_RATE_1_2, f->n_header_bits,
+                          f->n_header_bits + bl_fec_of(BL_HEADER_FEC)->n_tail_bits};
 }
 
 size_t bl_format_max_block_bytes(const bl_format *f)
@@ -80,11 +97,12 @@ void bl_format_add_pilots(const bl_format *f, int symbol, float *plane)
 void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *planes)
 {
     const bl_mapper *mapper = &f->mappers[BL_MCS_BPSK_1_2];
-    const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
-    uint8_t header[BL_MAX_HEADER_BYTES] = {0}, coded[16 * BL_MAX_HEADER_BYTES], bits[BL_MAX_FFT];
+    const bl_fec_block block = bl_format_header_block(f);
+    const int n_coded = 2 * block.n_room_bits;
+    uint8_t header[BL_MAX_HEADER_BYTES] = {0}, coded[BL_MAX_HEADER_CODED], bits[BL_MAX_FFT];
     f->write_header(f, packet, header);
-    bl_convolutional_encode(coded, header, sizeof header);
-    for (int s = 0, n = 2 * mapper->n_bits; s < f->n_header; s++, planes += 2 * f->n_bins) {
+    bl_fec_of(BL_HEADER_FEC)->encode(&block, header, coded);
+    for (int s = 0, n = mapper->n_coded; s < f->n_header; s++, planes += 2 * f->n_bins) {
         for (int i = 0, run = 0; i < n; i += run) {
             const int from = (s * n + i) % n_coded;
             run = BL_MIN(n - i, n_coded - from);
@@ -96,21 +114,10 @@ void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *pl
     }
 }
 
-void bl_format_encode(const bl_format *f, const bl_packet *packet, const uint8_t *sequence,
-                      uint8_t *block, uint8_t *coded)
-{
-    const int n_block = bl_format_block_bytes(f, packet);
-    const int n_symbols = bl_format_n_symbols(f, packet) - bl_format_n_known(f);
-    const int n_padded = bl_ceil_div(n_symbols * f->mappers[packet->mcs].n_bits, 8);
-    memcpy(block + n_block, sequence + n_block, n_padded - n_block);
-    block[n_block] &= (uint8_t)(0xff << BL_TAIL_BITS);
-    bl_convolutional_encode(coded, block, n_padded);
-}
-
 void bl_format_map_payload(const bl_format *f, const bl_packet *packet, const uint8_t *coded,
                            int symbol, float *plane)
 {
     const bl_mapper *mapper = &f->mappers[packet->mcs];
-    bl_mapper_map(mapper, coded + (symbol - bl_format_n_known(f)) * 2 * mapper->n_bits, plane);
+    bl_mapper_map(mapper, coded + (symbol - bl_format_n_known(f)) * mapper->n_coded, plane);
     bl_format_add_pilots(f, symbol, plane);
 }

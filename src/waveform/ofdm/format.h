@@ -20,6 +20,7 @@
 #include "waveform/header.h"
 
 enum { BL_MAX_PILOTS = 96, BL_PILOT_PERIOD = 127 };
+enum { BL_MAX_HEADER_CODED = BL_MAX_CODED_PER_BYTE * BL_MAX_HEADER_BYTES };
 
 typedef struct bl_format bl_format;
 struct bl_format {
@@ -52,10 +53,8 @@ struct bl_format {
     void (*write_header)(const bl_format *format, const bl_packet *packet, uint8_t *header);
     bl_header_status (*read_header)(const bl_format *format, const uint8_t *header,
                                     bl_packet *packet);
-    /* block is NULL for the sender, and the decoded, still scrambled block for the receiver. */
-    const uint8_t *(*sequence)(const bl_format *format, const bl_packet *packet,
-                               const uint8_t *block);
-    uint32_t (*checksum)(const bl_format *format, const bl_packet *packet);
+    /* Sets the codeword's scrambler start and CRC seed. */
+    void (*protect)(const bl_format *format, const bl_packet *packet, bl_codeword *codeword);
 };
 
 bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile);
@@ -130,7 +129,11 @@ static inline float bl_format_pilot(const bl_format *f, int symbol, int pilot)
     return f->pilot_signs[pilot] * f->polarity[(symbol - f->n_training) % BL_PILOT_PERIOD];
 }
 
-int bl_format_block_bytes(const bl_format *format, const bl_packet *packet);
+/* The payload, as the codec takes it. */
+bl_codeword bl_format_codeword(const bl_format *format, const bl_packet *packet);
+
+/* The header, as its code takes it. At rate 1/2, twice its room is the count of its coded bits. */
+bl_fec_block bl_format_header_block(const bl_format *format);
 
 /* Training and header included. */
 int bl_format_n_symbols(const bl_format *format, const bl_packet *packet);
@@ -145,10 +148,6 @@ void bl_format_add_pilots(const bl_format *format, int symbol, float *plane);
 
 /* Writes the header's n_header planes. */
 void bl_format_map_header(const bl_format *format, const bl_packet *packet, float *planes);
-
-/* Pads a scrambled block in place, and writes 16 coded bits for each of its bytes. */
-void bl_format_encode(const bl_format *format, const bl_packet *packet, const uint8_t *sequence,
-                      uint8_t *block, uint8_t *coded);
 
 /* The plane of a payload symbol, pilots included. */
 void bl_format_map_payload(const bl_format *format, const bl_packet *packet, const uint8_t *coded,

@@ -1,5 +1,6 @@
 #include "waveform/ofdm/header_rx.h"
 
+#include "coding/codes.h"
 #include "core/numeric.h"
 #include "dsp/cfar.h"
 
@@ -26,6 +27,7 @@ void bl_ofdm_header_rx_init(bl_ofdm_header_rx *x, bl_arena *arena, const bl_form
 {
     const bl_preamble *p = &f->preamble;
     *x = (bl_ofdm_header_rx){.format = f,
+                             .llr = BL_NEW(arena, int8_t, BL_MAX_HEADER_CODED + BL_FEC_SPARE_LLRS),
                              .taper = BL_NEW(arena, float, 2 * f->n_bins),
                              .power = BL_NEW(arena, float, f->n_fft),
                              .delay_profile = BL_NEW(arena, float, 2 * p->max_delay + 1)};
@@ -38,7 +40,7 @@ void bl_ofdm_header_rx_init(bl_ofdm_header_rx *x, bl_arena *arena, const bl_form
                         bl_format_n_known(f));
     if (f->dense_pilots)
         bl_dense_init(&x->dense, arena, f, config, bl_format_n_known(f));
-    bl_viterbi_init(&x->viterbi, arena, f->n_header_bits);
+    x->fec_decoder = bl_fec_of(BL_HEADER_FEC)->decoder_create(arena, f->n_header_bits);
     if (arena->failed)
         return;
     for (int s = f->n_training; s < bl_format_n_known(f); s++)
@@ -52,9 +54,10 @@ static bl_header_status decode_header(bl_ofdm_header_rx *x, bl_packet *packet)
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
     const bl_mapper *mapper = &f->mappers[BL_MCS_BPSK_1_2];
-    const int n_coded = 2 * (f->n_header_bits + BL_TAIL_BITS);
-    int sums[16 * BL_MAX_HEADER_BYTES] = {0};
-    for (int s = f->n_training, n = 2 * mapper->n_bits; s < bl_format_n_known(f); s++) {
+    const bl_fec_block block = bl_format_header_block(f);
+    const int n_coded = 2 * block.n_room_bits;
+    int sums[BL_MAX_HEADER_CODED] = {0};
+    for (int s = f->n_training, n = mapper->n_coded; s < bl_format_n_known(f); s++) {
         int8_t llr[BL_MAX_FFT];
         if (f->dense_pilots)
             bl_mapper_demap(mapper, d->kernels, bl_dense_plane(&x->dense, s),
@@ -70,9 +73,9 @@ static bl_header_status decode_header(bl_ofdm_header_rx *x, bl_packet *packet)
         }
     }
     for (int i = 0; i < n_coded; i++)
-        x->viterbi.llr[i] = (int8_t)BL_CLAMP(sums[i], -BL_MAX_LLR, BL_MAX_LLR);
+        x->llr[i] = (int8_t)BL_CLAMP(sums[i], -BL_MAX_LLR, BL_MAX_LLR);
     uint8_t header[BL_MAX_HEADER_BYTES] = {0};
-    bl_viterbi_decode(&x->viterbi, f->n_header_bits, header);
+    bl_fec_of(BL_HEADER_FEC)->decode(x->fec_decoder, &block, x->llr, header);
     return f->read_header(f, header, packet);
 }
 

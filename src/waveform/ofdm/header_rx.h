@@ -2,7 +2,6 @@
 #ifndef BEAMLOOP_WAVEFORM_OFDM_HEADER_RX_H
 #define BEAMLOOP_WAVEFORM_OFDM_HEADER_RX_H
 
-#include "coding/convolutional.h"
 #include "sync/acquisition.h"
 #include "waveform/ofdm/demodulator_dense.h"
 
@@ -11,7 +10,8 @@ typedef struct {
     bl_window_planner planner;
     bl_demodulator demodulator;
     bl_dense dense; /* reads the header instead, if pilots are dense */
-    bl_viterbi viterbi;
+    void *fec_decoder;
+    int8_t *llr;
     bl_correlator correlator;
     float *taper, *power, *delay_profile;
 } bl_ofdm_header_rx;

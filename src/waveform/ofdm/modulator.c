@@ -1,7 +1,5 @@
 #include "waveform/ofdm/ofdm.h"
 
-#include "coding/checksum.h"
-#include "coding/scrambler.h"
 #include "core/numeric.h"
 #include "waveform/ofdm/synthesis.h"
 
@@ -10,7 +8,7 @@
 typedef struct {
     const bl_format *format;
     bl_synthesis synthesis;
-    uint8_t *block, *coded, *spread;
+    bl_codec codec;
     float *planes, *product;
     bl_cf32 *frame;
 } modulator;
@@ -21,37 +19,21 @@ void *bl_ofdm_modulator_create(bl_arena *arena, const void *format)
     modulator *m = BL_NEW(arena, modulator, 1);
     if (!m)
         return NULL;
-    *m = (modulator){
-        .format = f,
-        .block = BL_NEW(arena, uint8_t, bl_format_max_block_bytes(f)),
-        .coded = BL_NEW(arena, uint8_t, 16 * bl_format_max_block_bytes(f)),
-        .spread = BL_NEW(arena, uint8_t, f->dense_pilots * 16 * bl_format_max_block_bytes(f)),
-        .product = BL_NEW(arena, float, 2 * f->n_bins),
-        .planes = BL_NEW(arena, float, f->n_header * 2 * f->n_bins),
-        .frame = BL_NEW(arena, bl_cf32,
-                        (f->alamouti ? 2 : 1) *
-                            (bl_format_length(f, f->max_symbols) + f->n_prefix + f->n_lag))};
+    *m = (modulator){.format = f,
+                     .product = BL_NEW(arena, float, 2 * f->n_bins),
+                     .planes = BL_NEW(arena, float, f->n_header * 2 * f->n_bins),
+                     .frame = BL_NEW(arena, bl_cf32,
+                                     (f->alamouti ? 2 : 1) * (bl_format_length(f, f->max_symbols) +
+                                                              f->n_prefix + f->n_lag))};
+    bl_codec_init_encoder(&m->codec, arena, bl_format_max_block_bytes(f));
     bl_synthesis_init(&m->synthesis, arena, f);
     return m;
 }
 
-/* Returns the coded bits in the order that the symbols take them. */
 static const uint8_t *encode(modulator *m, const bl_packet *packet)
 {
-    const bl_format *f = m->format;
-    const uint8_t *sequence = f->sequence(f, packet, NULL);
-    uint8_t *data = m->block + f->n_service_bytes;
-    memset(m->block, 0, f->n_service_bytes);
-    if (packet->n_bytes)
-        memcpy(data, packet->data, packet->n_bytes);
-    bl_put_le(data + packet->n_bytes, f->checksum(f, packet), BL_CRC32_BYTES);
-    bl_scramble(m->block, m->block, sequence, bl_format_block_bytes(f, packet));
-    bl_format_encode(f, packet, sequence, m->block, m->coded);
-    if (!f->dense_pilots)
-        return m->coded;
-    bl_time_interleave(m->spread, m->coded, bl_format_n_symbols(f, packet) - bl_format_n_known(f),
-                       2 * f->mappers[packet->mcs].n_bits);
-    return m->spread;
+    const bl_codeword codeword = bl_format_codeword(m->format, packet);
+    return bl_codec_encode(&m->codec, &codeword, packet->data);
 }
 
 /* Sends a symbol of the header or payload, and any symbol of pilots after it. */

@@ -33,15 +33,9 @@ static bl_header_status read_header(const bl_format *f, const uint8_t *header, b
                                                                      : status;
 }
 
-static const uint8_t *sequence(const bl_format *f, const bl_packet *packet, const uint8_t *block)
+static void protect(const bl_format *f, const bl_packet *packet, bl_codeword *codeword)
 {
-    (void)block;
-    return bl_packet_sequence(f->scrambler, packet);
-}
-
-static uint32_t checksum(const bl_format *f, const bl_packet *packet)
-{
-    return bl_packet_checksum(version_of(f), packet);
+    bl_packet_protect(version_of(f), packet, codeword);
 }
 
 static void place_pilots(bl_format *f)
@@ -132,8 +126,7 @@ bl_format *bl_ofdm_format(bl_arena *arena, const bl_profile *profile)
                      .scrambler = scrambler,
                      .write_header = write_header,
                      .read_header = read_header,
-                     .sequence = sequence,
-                     .checksum = checksum};
+                     .protect = protect};
     bl_format_set_grid(f, arena, resolved.used);
     if (arena->failed)
         return NULL;

@@ -49,21 +49,11 @@ static bl_header_status read_header(const bl_format *f, const uint8_t *header, b
 }
 
 /* The service field starts with seven zeros, which show the scrambler's state. */
-static const uint8_t *sequence(const bl_format *format, const bl_packet *packet,
-                               const uint8_t *block)
-{
-    if (!block)
-        return format->scrambler + packet->sequence % SCRAMBLER_PERIOD;
-    int start = 0;
-    while (start < SCRAMBLER_PERIOD && (format->scrambler[start] ^ block[0]) & 0x7f)
-        start++;
-    return format->scrambler + start;
-}
-
-static uint32_t checksum(const bl_format *f, const bl_packet *packet)
+static void protect(const bl_format *f, const bl_packet *packet, bl_codeword *codeword)
 {
     (void)f;
-    return bl_crc32(0, packet->data, packet->n_bytes);
+    codeword->start = (int)(packet->sequence % SCRAMBLER_PERIOD);
+    codeword->n_blind_starts = SCRAMBLER_PERIOD;
 }
 
 bl_format *bl_wifi_format(bl_arena *arena)
@@ -108,8 +98,7 @@ bl_format *bl_wifi_format(bl_arena *arena)
                      .is_802_11 = true,
                      .write_header = write_header,
                      .read_header = read_header,
-                     .sequence = sequence,
-                     .checksum = checksum};
+                     .protect = protect};
     bl_profile profile = {.waveform = BL_WAVEFORM_WIFI};
     for (int k = -26; k <= 26; k++)
         profile.used[BL_MAX_FFT / 2 + k] = k != 0;

@@ -2,7 +2,6 @@
 
 #include "array/channel_interp.h"
 #include "coding/checksum.h"
-#include "coding/convolutional.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/random.h"
@@ -58,8 +57,8 @@ static int count_payload_symbols(const bl_format *grid, int n_samples)
 
 int bl_layout_downlink_bytes(const bl_layout *l, bl_mcs mcs, int n_samples)
 {
-    const int n_bits = count_payload_symbols(l->grid, n_samples) * l->grid->mappers[mcs].n_bits;
-    return BL_MIN((n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES, BL_MAX_PACKET_BYTES);
+    const int n_symbols = count_payload_symbols(l->grid, n_samples);
+    return BL_MIN(bl_codec_max_bytes(&l->grid->mappers[mcs], n_symbols), BL_MAX_PACKET_BYTES);
 }
 
 static bool divide_time(bl_layout *l, bl_error *error)
@@ -138,6 +137,26 @@ bool bl_layout_has_mcs(const bl_layout *l, bl_mcs mcs)
     return mcs >= l->lowest_mcs && mcs <= BL_MCS_256QAM_3_4 && bl_profile_has_mcs(&l->profile, mcs);
 }
 
+bl_codeword bl_layout_codeword(const bl_layout *l, uint32_t frame, const bl_grant *grant,
+                               bl_mcs mcs)
+{
+    /* The steps are arbitrary primes: successive frames and slots start far apart. */
+    const uint32_t start = frame * 61u + (uint32_t)bl_grant_slot(grant) * 509u;
+    return (bl_codeword){.mapper = &l->mappers[mcs],
+                         .n_symbols = bl_layout_n_data(l),
+                         .time_interleaved = l->profile.dense_pilots,
+                         .n_bytes = l->packet_bytes[mcs],
+                         .crc_seed = frame,
+                         .scrambler = l->grid->scrambler,
+                         .start = (int)(start % BL_SCRAMBLER_STARTS),
+                         .zero_padding = true};
+}
+
+size_t bl_layout_max_block_bytes(const bl_layout *l)
+{
+    return (size_t)bl_ceil_div(bl_layout_n_data(l) * l->mappers[BL_MCS_256QAM_3_4].n_bits, 8);
+}
+
 static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
 {
     const int n_bins = l->grid->n_bins;
@@ -161,9 +180,9 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
     if (!l->profile.dense_pilots)
         fill_layers(l);
     for (bl_mcs mcs = 0; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++) {
-        bl_mapper_init(&l->mappers[mcs], arena, mcs, l->mask, l->n_row, bl_interleave_golden);
-        const int n_bits = bl_layout_n_data(l) * l->mappers[mcs].n_bits;
-        l->packet_bytes[mcs] = (n_bits - BL_TAIL_BITS) / 8 - BL_CRC32_BYTES;
+        bl_mapper_init(&l->mappers[mcs], arena, mcs, BL_FEC_CONVOLUTIONAL, l->mask, l->n_row,
+                       bl_interleave_golden);
+        l->packet_bytes[mcs] = bl_codec_max_bytes(&l->mappers[mcs], bl_layout_n_data(l));
         if (l->packet_bytes[mcs] < BL_UPLINK_HEAD_BYTES + 4)
             l->lowest_mcs = mcs + 1;
     }

@@ -119,11 +119,12 @@ static inline const float *bl_layout_code(const bl_layout *l, int code)
     return l->codes + code * 2 * l->grid->n_bins;
 }
 
-/* Scrambles an uplink packet, differently in each frame and block. */
-static inline const uint8_t *bl_layout_scrambler(const bl_layout *l, uint32_t frame, int slot)
-{
-    return l->grid->scrambler + (frame * 61u + (uint32_t)slot * 509u) % 4096;
-}
+/* An uplink packet, as the codec takes it. Each frame and slot scrambles differently. */
+bl_codeword bl_layout_codeword(const bl_layout *layout, uint32_t frame, const bl_grant *grant,
+                               bl_mcs mcs);
+
+/* Room for any such packet with its CRC and padding. */
+size_t bl_layout_max_block_bytes(const bl_layout *layout);
 
 static inline int bl_grant_slot(const bl_grant *grant)
 {

@@ -4,10 +4,7 @@
  */
 #include "waveform/ofdma/uplink_rx.h"
 
-#include "coding/checksum.h"
-#include "coding/scrambler.h"
 #include "core/numeric.h"
-#include "waveform/ofdma/uplink_tx.h"
 
 #include <string.h>
 
@@ -15,17 +12,11 @@ enum { SNAPSHOTS_PER_ANTENNA = 24 };
 
 static const float hopeless_db = -2; /* for every MCS */
 
-static size_t max_block_bits(const bl_layout *l)
-{
-    return 8 * (size_t)(l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES + 2);
-}
-
 static void init_estimator(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind combiner,
                            const bl_array *array)
 {
     const bl_layout *l = rx->layout;
     rx->symbol = BL_NEW(arena, float, 2 * l->n_row);
-    rx->coded = BL_NEW(arena, uint8_t, 2 * max_block_bits(l));
     bl_estimator_init(&rx->estimator, arena, rx->m, l->n_row);
     bl_tracker_init(&rx->tracker, arena, l->grid->n_fft, l->n_known);
     bl_equalizer_init(&rx->equalizer, arena, combiner,
@@ -39,7 +30,6 @@ static void init_follower(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind co
     const bl_layout *l = rx->layout;
     rx->equalised = BL_NEW(arena, float, bl_layout_n_data(l) * 2 * l->n_row);
     rx->sinr = BL_NEW(arena, float, bl_layout_n_data(l) * l->n_row);
-    rx->spread = BL_NEW(arena, int8_t, 2 * max_block_bits(l));
     bl_fading_equalizer_init(&rx->fading, arena,
                              &(bl_fading_equalizer_config){.combiner = combiner,
                                                            .array = array,
@@ -62,7 +52,7 @@ void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, in
                          .index = BL_NEW(arena, float, n)};
     for (int k = 0; rx->index && k < n; k++)
         rx->index[k] = (float)k - (float)(l->width - 1) / 2;
-    bl_viterbi_init(&rx->viterbi, arena, max_block_bits(l));
+    bl_codec_init(&rx->codec, arena, bl_layout_max_block_bytes(l));
     if (l->profile.dense_pilots)
         init_follower(rx, arena, combiner, array);
     else
@@ -153,13 +143,13 @@ static void equalise_still(bl_uplink_rx *rx, const float *bins, int block, int i
     e->kernels->turn(rx->symbol, rx->symbol, -phase_at(rx, i, symbol), 0, 1, e->n);
 }
 
-static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mapper *mode)
+static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mapper *mode,
+                        int8_t *llr)
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
-    int8_t *llr = rx->viterbi.llr;
     for (int i = 1; i < l->n_known; i++) {
-        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, llr += 2 * mode->n_bits) {
+        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, llr += mode->n_coded) {
             equalise_still(rx, bins, block, i, s);
             bl_mapper_demap(mode, e->kernels, rx->symbol, e->sinr, llr);
         }
@@ -194,29 +184,26 @@ static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
     }
 }
 
-static void demap_followed(bl_uplink_rx *rx, const bl_mapper *mode)
+static void demap_followed(bl_uplink_rx *rx, const bl_mapper *mode, int8_t *llr)
 {
     const bl_layout *l = rx->layout;
-    const int n_data = bl_layout_n_data(l), n_coded = 2 * mode->n_bits;
+    const int n_data = bl_layout_n_data(l), n_coded = mode->n_coded;
     for (int i = 0; i < n_data; i++)
         bl_mapper_demap(mode, rx->fading.kernels, rx->equalised + i * 2 * l->n_row,
-                        rx->sinr + i * l->n_row, rx->spread + i * n_coded);
-    bl_time_deinterleave(rx->viterbi.llr, rx->spread, n_data, n_coded);
+                        rx->sinr + i * l->n_row, llr + i * n_coded);
 }
 
 static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
                         bl_mcs mcs, uint8_t *packet)
 {
     const bl_layout *l = rx->layout;
+    const bl_codeword codeword = bl_layout_codeword(l, frame, grant, mcs);
+    int8_t *llr = bl_codec_llrs(&rx->codec, &codeword);
     if (l->profile.dense_pilots)
-        demap_followed(rx, &l->mappers[mcs]);
+        demap_followed(rx, codeword.mapper, llr);
     else
-        demap_still(rx, bins, grant->block, &l->mappers[mcs]);
-    const int n_bytes = l->packet_bytes[mcs];
-    bl_viterbi_decode(&rx->viterbi, 8 * (n_bytes + BL_CRC32_BYTES), packet);
-    bl_scramble(packet, packet, bl_layout_scrambler(l, frame, bl_grant_slot(grant)),
-                n_bytes + BL_CRC32_BYTES);
-    return bl_get_le(packet + n_bytes, BL_CRC32_BYTES) == bl_crc32(frame, packet, n_bytes);
+        demap_still(rx, bins, grant->block, codeword.mapper, llr);
+    return bl_codec_decode(&rx->codec, &codeword, packet);
 }
 
 void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
@@ -310,11 +297,12 @@ void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl
     const bl_estimator *e = &rx->estimator;
     const bl_mapper *mode = &l->mappers[result->mcs];
     const int *own = l->bins + grant->block * l->width;
-    bl_uplink_encode(l, frame, bl_grant_slot(grant), result->mcs, result->packet, rx->coded);
+    const bl_codeword codeword = bl_layout_codeword(l, frame, grant, result->mcs);
+    const uint8_t *coded = bl_codec_encode(&rx->codec, &codeword, result->packet);
     for (int s = 0, i = 0; s < l->n_symbols; i += s++ == l->known[i]) {
         const bool known = s == l->known[i];
         if (!known)
-            bl_mapper_map(mode, rx->coded + (s - i) * 2 * mode->n_bits, rx->symbol);
+            bl_mapper_map(mode, coded + (s - i) * mode->n_coded, rx->symbol);
         e->kernels->turn(rx->symbol, known ? bl_layout_pilot(l, grant->layer, i) : rx->symbol,
                          phase_at(rx, i, s), 0, 1, e->n);
         gather(rx, bins, s, grant->block, rx->cells);

@@ -3,7 +3,6 @@
 #define BEAMLOOP_WAVEFORM_OFDMA_UPLINK_RX_H
 
 #include "array/fading_equalizer.h"
-#include "coding/convolutional.h"
 #include "sync/tracker.h"
 #include "waveform/ofdma/layout.h"
 
@@ -33,7 +32,7 @@ typedef struct {
 typedef struct {
     const bl_layout *layout;
     int m;
-    bl_viterbi viterbi;
+    bl_codec codec;
     float *snapshots, *turned, *cells, *index;
 
     /* With the usual pilots. */
@@ -41,12 +40,10 @@ typedef struct {
     bl_equalizer equalizer;
     bl_tracker tracker;
     float *symbol;
-    uint8_t *coded;
 
     /* With dense ones. */
     bl_fading_equalizer fading;
     float *equalised, *sinr; /* a plane and a row for each data symbol */
-    int8_t *spread;
 } bl_uplink_rx;
 
 /* The array must outlive it. */

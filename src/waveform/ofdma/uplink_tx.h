@@ -9,7 +9,7 @@ typedef struct {
     const bl_layout *layout;
     bl_fft *fft;
     bl_cf32 *bins, *time;
-    uint8_t *coded, *spread;
+    bl_codec codec;
     bl_cf32 *product; /* of the data symbols since the last pilots, for each subchannel */
     bl_cf32 *frame;   /* with BL_UPLINK_MARGIN zeros on either side */
     int first, end;   /* of the part that is not silent */
@@ -27,9 +27,5 @@ void bl_uplink_tx_range(bl_uplink_tx *tx, int first_code, int second_code, int d
 /* packet has the layout's length for the grant's MCS. */
 void bl_uplink_tx_packet(bl_uplink_tx *tx, uint32_t frame, const bl_grant *grant,
                          const uint8_t *packet);
-
-/* A byte for each coded bit, before puncturing. */
-void bl_uplink_encode(const bl_layout *layout, uint32_t frame, int slot, bl_mcs mcs,
-                      const uint8_t *packet, uint8_t *coded);
 
 #endif

@@ -1,0 +1,11 @@
+#include "coding/codes.h"
+
+#include "coding/convolutional.h"
+
+const bl_fec *bl_fec_of(bl_fec_kind kind)
+{
+    static const bl_fec *const codes[BL_FEC_COUNT] = {
+        [BL_FEC_CONVOLUTIONAL] = &bl_convolutional,
+    };
+    return codes[kind];
+}
