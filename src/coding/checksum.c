@@ -1,3 +1,4 @@
+/* CRC-32, which zlib computes, and CRC-16. checksum.h has the generators. */
 #include "coding/checksum.h"
 
 #include <string.h>

@@ -1,3 +1,10 @@
+/*
+ * Cyclic redundancy checks (CRCs): the remainder of a message, as a polynomial over GF(2), by a
+ * generator.
+ *
+ *   CRC-32   0x04c11db7, lowest bit first, preset and inverted: the FCS of IEEE 802.3 and 802.11
+ *   CRC-16   0x1021, highest bit first, preset to 0xffff: CRC-16/CCITT-FALSE
+ */
 #ifndef BEAMLOOP_CODING_CHECKSUM_H
 #define BEAMLOOP_CODING_CHECKSUM_H
 

@@ -1,8 +1,9 @@
+/* The batched soft demapper. mapper.h has the formula of its LLRs. */
 #include "coding/demapper.h"
 
 #include <string.h>
 
-/* Fewer are put in order faster one by one. */
+/* Empirical, and a matter of speed alone: fewer symbols are gathered faster one by one. */
 enum { MIN_BATCH = 4 };
 
 void bl_demapper_init(bl_demapper *d, bl_arena *arena, int n_bins)
@@ -30,9 +31,9 @@ void bl_demapper_finish(bl_demapper *d)
         for (int s = d->n_held - 1; s >= 0; s--)
             bl_mapper_gather(mapper, d->rows + s * n_in, d->llr + s * n_out);
     } else if (d->n_held == BL_GATHER_ROWS) {
-        d->kernels->gather(d->llr, d->rows, mapper->places, d->work, n_in, n_out);
+        d->kernels->gather(d->llr, d->rows, mapper->positions, d->work, n_in, n_out);
     } else {
-        d->kernels->gather(d->spare, d->rows, mapper->places, d->work, n_in, n_out);
+        d->kernels->gather(d->spare, d->rows, mapper->positions, d->work, n_in, n_out);
         memcpy(d->llr, d->spare, (size_t)d->n_held * n_out);
     }
     bl_demapper_start(d, mapper, d->llr + d->n_held * n_out);

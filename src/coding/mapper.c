@@ -1,3 +1,4 @@
+/* Coded bits to constellation points, and equalised cells to LLRs. mapper.h has the formulas. */
 #include "coding/mapper.h"
 
 #include "coding/codes.h"
@@ -17,7 +18,10 @@ static const struct {
     [BL_MCS_DQPSK_1_2] = {2, BL_RATE_1_2},  [BL_MCS_D8PSK_1_2] = {3, BL_RATE_1_2},
 };
 
-/* Soft-bit counts for a log-likelihood ratio of 1. They saturate where errors are below 1e-5. */
+/*
+ * The 8-bit count for an LLR of 1. BL_MAX_LLR is then 12.4, so LLRs saturate only where a bit is
+ * wrong with a probability below e^-12.4 = 4e-6.
+ */
 static const float llr_counts_per_nat = 2.5f;
 
 static int n_axes(const bl_mapper *mapper)
@@ -50,14 +54,14 @@ void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, bl_fec_kind 
 
     int interleaved[BL_MAX_BITS_PER_CELL * BL_MAX_FFT];
     interleaver(interleaved, n_cells, bits_per_cell);
-    mapper->places = BL_NEW(arena, uint16_t, mapper->n_coded);
-    for (int i = 0, n_sent = 0; mapper->places && i < mapper->n_coded; i++) {
-        int place = bits_per_cell * n_bins;
+    mapper->positions = BL_NEW(arena, uint16_t, mapper->n_coded);
+    for (int i = 0, n_sent = 0; mapper->positions && i < mapper->n_coded; i++) {
+        int position = bits_per_cell * n_bins;
         if (symbol.puncture[i % period] == '1') {
             const int at = interleaved[n_sent++];
-            place = at % bits_per_cell * n_bins + bin_of_cell[at / bits_per_cell];
+            position = at % bits_per_cell * n_bins + bin_of_cell[at / bits_per_cell];
         }
-        mapper->places[i] = (uint16_t)place;
+        mapper->positions[i] = (uint16_t)position;
     }
 }
 
@@ -65,17 +69,17 @@ void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane)
 {
     const int n = mapper->n_bins, n_coded = mapper->n_coded;
     const int per_axis = mapper->bits_per_cell / n_axes(mapper);
-    const uint16_t *places = mapper->places;
+    const uint16_t *positions = mapper->positions;
     uint8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
     memset(rows, 0, (size_t)mapper->bits_per_cell * n);
     for (int i = 0; i < n_coded; i += 2) {
-        rows[places[i]] = coded[i];
-        rows[places[i + 1]] = coded[i + 1];
+        rows[positions[i]] = coded[i];
+        rows[positions[i + 1]] = coded[i + 1];
     }
     memset(plane + n, 0, n * sizeof *plane);
     const float unit = mapper->unit, *mask = mapper->data_mask;
     for (int axis = 0; axis < n_axes(mapper); axis++, plane += n) {
-        /* What demap does, backwards: each bit tells on which side of its boundary a level lies. */
+        /* What demap does, backwards: each bit says on which side of its boundary a level lies. */
         int8_t levels[BL_MAX_FFT];
         memset(levels, 0, n);
         for (int bit = per_axis - 1, boundary = 1; bit >= 0; bit--, boundary *= 2) {
@@ -97,11 +101,11 @@ void bl_mapper_llr_rows(const bl_mapper *mapper, const bl_kernels *kernels, cons
 
 void bl_mapper_gather(const bl_mapper *mapper, int8_t *rows, int8_t *restrict llr)
 {
-    const uint16_t *places = mapper->places;
+    const uint16_t *positions = mapper->positions;
     rows[mapper->bits_per_cell * mapper->n_bins] = 0;
     for (int i = 0; i < mapper->n_coded; i += 2) {
-        llr[i] = rows[places[i]];
-        llr[i + 1] = rows[places[i + 1]];
+        llr[i] = rows[positions[i]];
+        llr[i + 1] = rows[positions[i + 1]];
     }
 }
 

@@ -1,3 +1,4 @@
+/* The LFSR scrambler. scrambler.h has the recurrence. */
 #include "coding/scrambler.h"
 
 void bl_scrambler_sequence(uint8_t *bytes, size_t n_bytes, int degree, int tap)

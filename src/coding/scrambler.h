@@ -1,4 +1,11 @@
-/* Bits are packed lowest first, here and everywhere in the modem. */
+/*
+ * An additive scrambler, y[i] = x[i] xor s[i], on the sequence of a linear feedback shift register
+ * (LFSR):
+ *
+ *   s[i] = s[i - degree] xor s[i - tap]
+ *
+ * IEEE 802.11a has x^7 + x^4 + 1. Bits are packed lowest first, here and everywhere in the modem.
+ */
 #ifndef BEAMLOOP_CODING_SCRAMBLER_H
 #define BEAMLOOP_CODING_SCRAMBLER_H
 

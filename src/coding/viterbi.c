@@ -1,3 +1,4 @@
+/* The Viterbi decoder: forward pass, traceback, and packing. viterbi.h has the metric. */
 #include "coding/viterbi.h"
 
 #include "core/numeric.h"

@@ -1,4 +1,11 @@
-/* The Viterbi decoder. */
+/*
+ * Viterbi's soft-decision decoder for the code of convolutional.h. Of all paths from state 0 back
+ * to state 0, it finds the one whose coded bits c maximise
+ *
+ *   sum over i of (2 c[i] - 1) * llr[i]
+ *
+ * The whole block is traced back at once. The add-compare-select steps are in kernels/.
+ */
 #ifndef BEAMLOOP_CODING_VITERBI_H
 #define BEAMLOOP_CODING_VITERBI_H
 

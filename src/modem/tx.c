@@ -1,3 +1,4 @@
+/* The public transmitter: it checks packets, and runs the profile's modulator and beamformer. */
 #include "waveform/steering.h"
 
 #include "core/error.h"
@@ -6,6 +7,18 @@
 #include "modem/modem.h"
 
 #include <beamloop/fft.h>
+
+/* The most power of a sample: an amplitude of 0.99, which leaves room for a radio's rounding. */
+static const float max_peak_power = 0.98f;
+
+/*
+ * The usual overlap of symbols. 802.11 suggests 100 ns. Ours is empirical: a longer one lowers the
+ * emissions out of band, and leaves less of the prefix for echoes.
+ */
+enum { WIFI_EDGE_SAMPLES = 2, EDGE_EIGHTHS_OF_PREFIX = 3 };
+
+/* By our definition, out of band starts at so many half bandwidths from the centre. */
+static const double out_of_band_from = 1.2;
 
 struct bl_tx {
     bl_arena arena;
@@ -52,12 +65,14 @@ bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error)
     if (n_samples < -1 || n_samples > n_prefix)
         return bl_fail(error, "an edge of %d samples does not fit the prefix of %d", n_samples,
                        n_prefix);
-    /* 802.11 suggests 100 ns. */
-    const int usual = tx->profile.waveform == BL_WAVEFORM_WIFI ? 2 : 3 * n_prefix / 8;
+    const int usual = tx->profile.waveform == BL_WAVEFORM_WIFI
+                          ? WIFI_EDGE_SAMPLES
+                          : EDGE_EIGHTHS_OF_PREFIX * n_prefix / 8;
     tx->n_edge = n_samples < 0 ? usual : n_samples;
     return true;
 }
 
+/* Welch's periodogram of one frame, with Hann windows that overlap by half. */
 double bl_tx_out_of_band_db(bl_tx *tx)
 {
     if (!BL_GIVEN(NULL, tx))
@@ -90,7 +105,7 @@ double bl_tx_out_of_band_db(bl_tx *tx)
         for (int i = 0; i < N; i++) {
             const double distance =
                 fabs((double)i / N - 0.5 - (low + high) / 2) / ((high - low) / 2);
-            if (distance <= 1 || distance >= 1.2) {
+            if (distance <= 1 || distance >= out_of_band_from) {
                 sums[distance > 1] += bl_power(bins[i]);
                 counts[distance > 1]++;
             }
@@ -127,18 +142,17 @@ static bool check_packet(const bl_tx *tx, const bl_packet *packet, bl_error *err
  * clipped. */
 static void keep_within_full_scale(bl_cf32 *const *antennas, int n_antennas, size_t n_samples)
 {
-    const float limit = 0.98f;
     float peak = 0;
     for (int a = 0; a < n_antennas; a++) {
         int n_over = 0;
         for (size_t i = 0; i < n_samples; i++)
-            n_over += bl_power(antennas[a][i]) > limit;
+            n_over += bl_power(antennas[a][i]) > max_peak_power;
         for (size_t i = 0; n_over && i < n_samples; i++)
             peak = BL_MAX(peak, bl_power(antennas[a][i]));
     }
     for (int a = 0; peak > 0 && a < n_antennas; a++)
         for (size_t i = 0; i < n_samples; i++)
-            antennas[a][i] *= sqrtf(limit / peak);
+            antennas[a][i] *= sqrtf(max_peak_power / peak);
 }
 
 static bool check_packets(const bl_tx *tx, const bl_packet *packets, int n_packets, bl_error *error)

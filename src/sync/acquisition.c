@@ -1,8 +1,4 @@
-/*
- * 1. The phase step between sync windows gives the offset within one bin.
- * 2. With that removed, the sync field gives the whitened channel, and so a beam.
- * 3. Through the beam, the markers tell which period and which whole number of bins it is.
- */
+/* Frame timing and carrier offset from a trigger. acquisition.h has the steps and formulas. */
 #include "sync/acquisition.h"
 
 #include "core/numeric.h"
@@ -10,8 +6,24 @@
 
 #include <string.h>
 
-/* Each marker scores 1.3 on average by chance, and up to the number of bins on a real frame. */
+/*
+ * On noise each timing field scores 1.3 on average, and on a frame up to the number of bins. The
+ * threshold on their sum is empirical, about nine times its mean on noise: a lower one finds weaker
+ * frames, and spends more header attempts on noise.
+ */
 static const float min_score = 24;
+
+/*
+ * The search ends early at this score for each tone, of at most about 2. Empirical: it must lie
+ * above 1, which one timing field could reach alone.
+ */
+static const float sure_score_per_tone = 1.3f;
+
+/*
+ * The CFAR threshold for a path of the channel estimate, which 0.6% of empty taps pass. Empirical,
+ * and low: a false tap adds only a little noise to the beam.
+ */
+static const float path_cfar_sigmas = 2.5f;
 
 int bl_acquisition_reach(const bl_preamble *p)
 {
@@ -81,7 +93,7 @@ static void take_window(bl_acquisition *q, bl_spectrum *spectrum, const bl_sampl
 }
 
 /* In bins, within half a tone spacing of the trigger's shift. */
-static double measure_offset(bl_acquisition *q, const bl_samples *samples, const bl_trigger *t)
+static double estimate_cfo(bl_acquisition *q, const bl_samples *samples, const bl_trigger *t)
 {
     bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
@@ -106,9 +118,9 @@ static double measure_offset(bl_acquisition *q, const bl_samples *samples, const
     return t->shift + bl_wrap_turns(bl_turns(step) - t->shift * turns_per_bin) / turns_per_bin;
 }
 
-/* Correlates the three sync windows' sum. Returns the level of chance. */
-static float measure_channel(bl_acquisition *q, const bl_samples *samples, uint64_t index,
-                             double offset_bins, int shift)
+/* Correlates the three sync windows' sum. Returns the noise floor. */
+static float estimate_channel(bl_acquisition *q, const bl_samples *samples, uint64_t index,
+                              double offset_bins, int shift)
 {
     bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
@@ -123,19 +135,19 @@ static float measure_channel(bl_acquisition *q, const bl_samples *samples, uint6
     return bl_preamble_detector_noise_floor(d, q->sum);
 }
 
-/* Keeps the paths that stand out from chance, and turns them back into bins. */
+/* Keeps the paths that pass the CFAR threshold, and turns them back into bins. */
 static void form_beam(bl_acquisition *q, float noise_floor, int shift)
 {
     const bl_preamble_detector *d = q->detector;
     const bl_preamble *p = d->preamble;
     const int n = d->n, first_tone = bl_preamble_detector_tones(d, shift)->first;
     const int reach = BL_MIN(p->max_delay, p->period / 2 - 1);
-    const float least = noise_floor * bl_cfar_factor(q->whitener->rank, 2.5f);
+    const float threshold = noise_floor * bl_cfar_factor(q->whitener->rank, path_cfar_sigmas);
     float *power = q->delay_profile + p->max_delay;
     int delays[BL_MAX_ROW], n_paths = 0;
     for (int delay = -reach; delay <= reach; delay++) {
-        const float seen = d->correlator.power[bl_correlator_index(&d->correlator, delay)];
-        power[delay] = seen > least || delay == 0 ? BL_MAX(seen - noise_floor, 0) : 0;
+        const float tap_power = d->correlator.power[bl_correlator_index(&d->correlator, delay)];
+        power[delay] = tap_power > threshold || delay == 0 ? BL_MAX(tap_power - noise_floor, 0) : 0;
         if (power[delay] > 0)
             delays[n_paths++] = delay;
     }
@@ -177,21 +189,21 @@ bool bl_acquire(bl_acquisition *q, const bl_samples *samples, const bl_trigger *
     const bl_preamble *p = d->preamble;
     const bool chirp = p->coupling_samples > 0;
     q->whitener = trigger->whitener;
-    const double offset_bins = measure_offset(q, samples, trigger);
+    const double offset_bins = estimate_cfo(q, samples, trigger);
     if (isnan(offset_bins))
         return false;
     const int shift = chirp ? 0 : (int)lround(offset_bins);
     const double fraction = offset_bins - shift;
     bl_spectrum_tune(&q->spectrum, fraction / p->window, 1 / sqrtf((float)p->window));
     const uint64_t aligned = trigger->index + (uint64_t)trigger->delay;
-    form_beam(q, measure_channel(q, samples, aligned, offset_bins, shift), shift);
+    form_beam(q, estimate_channel(q, samples, aligned, offset_bins, shift), shift);
 
     const uint64_t first = aligned + (uint64_t)(q->first_hypothesis * p->period);
     *arrival = (bl_arrival){.delay_profile = q->delay_profile};
     int best_hypothesis = 0;
     const int range = chirp ? d->max_shift : 0;
-    /* Markers that are not periodic match this well in one place only. */
-    const float sure_score = chirp ? 1.3f * d->n_tones : INFINITY;
+    /* Timing fields that are not periodic match this well in one place only. */
+    const float sure_score = chirp ? sure_score_per_tone * d->n_tones : INFINITY;
     for (int hypothesis = 0, w = 0; hypothesis < q->n_hypotheses && arrival->score < sure_score;
          hypothesis++) {
         for (; w <= hypothesis + q->n_windows - q->n_hypotheses; w++) {
@@ -211,6 +223,7 @@ bool bl_acquire(bl_acquisition *q, const bl_samples *samples, const bl_trigger *
                                                 lround(p->coupling_samples * bins));
         }
     }
-    /* The last guess may only be the nearest to the truth, and the next window will see better. */
+    /* The last hypothesis may only be the nearest to the truth, and the next window will see
+     * better. */
     return arrival->score > min_score && best_hypothesis < q->n_hypotheses - 1;
 }

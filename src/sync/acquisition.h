@@ -1,4 +1,16 @@
-/* Turns a trigger into a frame's start, carrier offset and delay profile, or rejects it. */
+/*
+ * Acquisition: turns a trigger into a frame's timing, carrier frequency offset (CFO) and power
+ * delay profile, or rejects it. It works on whitened windows, in three steps.
+ *
+ *   1. The fractional CFO is the phase step of the correlation r between periods of the sync field:
+ *        cfo = arg(sum over antennas and delays of r[w] conj(r[w - 1])) / (2 pi period)
+ *   2. With that removed, the taps of r that pass a CFAR threshold are the channel estimate h,
+ *      and the matched beam is z = h^H y.
+ *   3. The start and the integer CFO are those that maximise, over the timing fields t and n bins,
+ *        score = sum over t of n |t^H z|^2 / (|t|^2 |z|^2)
+ *
+ * Step 1 is the usual estimator for a repeated preamble, taken after the matched filter.
+ */
 #ifndef BEAMLOOP_SYNC_ACQUISITION_H
 #define BEAMLOOP_SYNC_ACQUISITION_H
 
@@ -15,9 +27,9 @@ typedef struct {
     bl_preamble_detector *detector;
     const bl_level_whitener *whitener; /* the trigger's */
     bl_spectrum spectrum;
-    int first_hypothesis, n_hypotheses,
-        n_windows; /* guesses at the first marker's place, in periods */
-    int stride;    /* of the markers' rows, which have the detector's margin at each end */
+    /* Of the first timing field's position, in periods. */
+    int first_hypothesis, n_hypotheses, n_windows;
+    int stride; /* of the templates' rows, which have the detector's margin at each end */
     float *timing_fields[BL_N_TIMING_FIELDS], timing_energy[BL_N_TIMING_FIELDS];
     float *chirp, *window, *sum, *beam, *outputs, *output_energy, *delay_profile;
     bl_cf32 *previous;

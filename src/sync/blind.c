@@ -1,13 +1,34 @@
+/* The power-law carrier loop, after Zong. blind.h has the formulas and the source. */
 #include "sync/blind.h"
 
 #include "core/numeric.h"
 
-/* Weaker cells tell nothing, and their powers could overflow. */
+/*
+ * Cells below -17 dB are left out, and those above 40 dB count as that. These are numerical limits:
+ * beyond them a cell adds nothing, and its eighth-order terms could overflow.
+ */
 static const float min_sinr = 0.02f, max_sinr = 1e4f;
 
-/* The jitter allowed in the loop, as a share of the angle between two points that look alike. */
+/*
+ * The jitter allowed in the loop, as a share of the angle between two points that look alike. A
+ * cycle slip takes half that angle, which is ten times this.
+ */
 static const double jitter_share = 0.05;
+
+/*
+ * Empirical limits on the step: the loop settles within 33 symbols, and stays well below the 2 at
+ * which it turns unstable.
+ */
 static const double min_step = 0.03, max_step = 0.7;
+
+/* drift_step = step^2 / 3 gives the second-order loop a damping factor of sqrt(3) / 2. */
+static const double drift_step_divisor = 3;
+
+/*
+ * Another phase replaces the present one only if it leaves less than this share of the squared
+ * error. Empirical: nearer 1, noise moves a phase that was right.
+ */
+static const float switch_margin = 0.7f;
 
 void bl_blind_init(bl_blind *b, bl_arena *arena, int n_bins)
 {
@@ -80,10 +101,11 @@ bl_track_reading bl_blind_read(bl_blind *b, const float *plane, const float *k, 
     b->kernels->ramp_sums(&s, b->powers, b->mean, b->weight, k, (float)bl_wrap_turns(p * phase),
                           (float)(p * slope), n);
     if (!isnormal(bl_power(s.c)) || !isfinite(s.received + bl_power(s.kc)))
-        return (bl_track_reading){.variance = 1e6, .slope_variance = 1e6};
+        return (bl_track_reading){.variance = BL_NO_READING_VARIANCE,
+                                  .slope_variance = BL_NO_READING_VARIANCE};
 
     const double turn = 2 * BL_PI * p, centre = s.ke / s.e;
-    const double spread = BL_MAX(s.kke - centre * s.ke, 1e-3 * s.e);
+    const double spread = BL_MAX(s.kke - centre * s.ke, BL_MIN_BIN_VARIANCE * s.e);
     /* A symbol that is stronger than its SINR promises was hit by something: trust it less. */
     const double noise = BL_MAX(1, s.received / b->expected - 1);
     /* Taken about the mean's own direction and size, so that a gain error does not scale it. */
@@ -106,19 +128,19 @@ void bl_blind_follow(bl_blind *b, const bl_track_reading *reading)
     const double jitter_turns = jitter_share / b->exponent;
     const double step =
         BL_CLAMP(jitter_turns * jitter_turns / reading->variance, min_step, max_step);
-    bl_blind_adapt(b, reading->phase, step, step * step / 3);
+    bl_blind_adapt(b, reading->phase, step, step * step / drift_step_divisor);
 }
 
 void bl_blind_search(bl_blind *b, const bl_mapper *mapper, const float *sinr, float *plane)
 {
     /* Neighbouring tries move a point of mean power by half its distance from a boundary. */
-    static const float tries[] = {0, -1, 1, -2, 2, -3, 3}, margin = 0.7f;
+    static const float tries[] = {0, -1, 1, -2, 2, -3, 3};
     const float gap_turns = mapper->unit / (float)(4 * BL_PI);
     float least = INFINITY, best_turns = 0;
     for (int i = 0; i < BL_COUNT(tries); i++) {
         b->kernels->turn(b->powers, plane, tries[i] * gap_turns, 0, 1, b->n);
         bl_mapper_error(mapper, b->powers, b->powers);
-        const float misfit = b->kernels->dot_rows(b->powers, sinr, b->n) * (i ? 1 : margin);
+        const float misfit = b->kernels->dot_rows(b->powers, sinr, b->n) * (i ? 1 : switch_margin);
         if (misfit < least) {
             least = misfit;
             best_turns = tries[i] * gap_turns;

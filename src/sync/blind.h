@@ -1,7 +1,10 @@
 /*
- * Follows the carrier on data cells, after P. Zong, "Signal Processing Topics in Multicarrier
- * Modulation", 1998. Squaring BPSK, or raising QAM to the fourth power, leaves a mean that turns
- * with the carrier, and an LMS loop drives that turn to zero.
+ * Blind (non-data-aided) carrier tracking on data cells, after P. Zong, "Signal Processing Topics
+ * in Multicarrier Modulation", 1998. Raising a cell z to the power p, 2 for BPSK and 4 for QAM,
+ * leaves a mean that turns with the carrier, and an LMS loop drives that turn to zero:
+ *
+ *   error = arg(sum over k of weight[k] * z[k]^p * E[s^p]) / (2 pi p)
+ *   drift += drift_step * error;   phase += step * error + drift
  *
  * The source restarts the phase at every symbol, so its loop holds a frequency. On a stream the
  * phase accumulates: the same loop then holds the phase, and learns the frequency as its drift.
@@ -24,7 +27,7 @@ typedef struct {
 
 void bl_blind_init(bl_blind *blind, bl_arena *arena, int n_bins);
 
-/* For cells of this mode, at this row of SINRs. */
+/* For cells of this mapper, at this row of SINRs. */
 void bl_blind_start(bl_blind *blind, const bl_mapper *mapper, const float *sinr, double turns,
                     double drift_turns);
 

@@ -1,3 +1,4 @@
+/* Correlation by the inverse FFT. correlator.h has the formula. */
 #include "sync/correlator.h"
 
 void bl_correlator_init(bl_correlator *c, bl_arena *arena, int m, int n_delays)

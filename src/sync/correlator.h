@@ -1,4 +1,11 @@
-/* Bins to delays in one step: the product with known tones, the inverse FFT, and its power. */
+/*
+ * Circular cross-correlation with a known signal T, from the bins Y of each antenna a:
+ *
+ *   r[a][d] = sum over k of Y[a][k] * conj(T[k]) * exp(2 pi j k d / n_delays)
+ *   power[d] = sum over a of |r[a][d]|^2
+ *
+ * That is the matched filter at every delay d, by one inverse FFT, and the power delay profile.
+ */
 #ifndef BEAMLOOP_SYNC_CORRELATOR_H
 #define BEAMLOOP_SYNC_CORRELATOR_H
 

@@ -1,3 +1,4 @@
+/* The whitened CFAR preamble detector. preamble_detector.h has the formulas. */
 #include "sync/preamble_detector.h"
 
 #include "core/numeric.h"
@@ -5,8 +6,50 @@
 
 #include <string.h>
 
-/* The range of power that one whitener serves: 6 dB. */
+/*
+ * The range of power that one whitener serves: 6 dB. Empirical: a narrower one follows smaller
+ * changes of interference, from fewer windows each.
+ */
 static const float level_span = 4;
+
+/*
+ * Below these a window counts as silent, and a tone of the sync field as unused. Numerical guards.
+ */
+static const float min_window_power = 1e-30f, min_tone_magnitude = 1e-3f;
+
+/*
+ * Diagonal loading of a covariance of unit power. At -60 dB it lies just above the rounding of
+ * floats, so that a singular one still factors.
+ */
+static const float diagonal_loading = 1e-6f, min_pivot = 1e-7f;
+
+/*
+ * A window's edges each take a fifth of it. Empirical: a longer taper confines an interferer's
+ * leakage better, and loses more of the signal.
+ */
+enum { EDGE_DIVISOR = 5 };
+
+/*
+ * The covariance is smoothed over at least so many bins, and at most so many on each side unless
+ * the array is large. Empirical: more bins steady it, but blur an interferer's direction, which
+ * changes with frequency.
+ */
+enum { MIN_SMOOTHED_BINS = 4, USUAL_MAX_HALF_WIDTH = 16 };
+
+/* The windows that one call adds to the covariance. */
+enum { MAX_OUTER_RUN = 8 };
+
+/*
+ * A window of low rank gets this share of the CFAR sigmas. Empirical: it may hold a frame in a
+ * fade, so some false triggers are worth their cost.
+ */
+static const float fading_sigma_share = 0.8f;
+
+/*
+ * Inside a frame a preamble is rare, so an array of twice this size first looks with so many
+ * antennas. Empirical: it trades array gain against overlapping frames for speed.
+ */
+enum { N_PRESCAN_ANTENNAS = 4 };
 
 int bl_preamble_detector_span(const bl_preamble *preamble)
 {
@@ -27,7 +70,7 @@ static void make_tone_template(bl_preamble_detector *d, bl_arena *arena, int shi
     d->tones[d->margin + shift] = (bl_tones){plane, period, n, first, d->spacing};
     for (int i = 0, k = first - shift; plane && k < BL_MIN(n, n - shift); i++, k += d->spacing) {
         const float magnitude = k < 0 ? 0 : hypotf(sent[k], sent[n + k]);
-        if (magnitude < 1e-3f)
+        if (magnitude < min_tone_magnitude)
             continue;
         plane[i] = sent[k] / magnitude;
         plane[period + i] = sent[n + k] / magnitude;
@@ -70,7 +113,7 @@ void bl_preamble_detector_init(bl_preamble_detector *d, bl_arena *arena,
                                  2 * search_range(d) + 1, preamble->group, preamble->gate};
         d->scan_work = bl_arena_alloc(arena, m, BL_SCAN_BYTES);
     }
-    bl_spectrum_shape(&d->spectrum, preamble->window / 5, false);
+    bl_spectrum_shape(&d->spectrum, preamble->window / EDGE_DIVISOR, false);
     bl_spectrum_tune(&d->spectrum, 0, 1 / sqrtf((float)preamble->window));
 }
 
@@ -90,8 +133,9 @@ static float normalise(const bl_preamble_detector *d, float *window)
 {
     const int size = 2 * d->m * d->n;
     const float power = d->kernels->dot_rows(window, window, size) / (float)(d->m * d->n);
-    d->kernels->scale_add(window, window, power > 1e-30f ? 1 / sqrtf(power) : 0, NULL, size);
-    return power > 1e-30f ? power : 0;
+    d->kernels->scale_add(window, window, power > min_window_power ? 1 / sqrtf(power) : 0, NULL,
+                          size);
+    return power > min_window_power ? power : 0;
 }
 
 /* Returns the number of levels. The last takes whatever is left. */
@@ -121,20 +165,20 @@ static int take_windows(bl_preamble_detector *d, const bl_samples *samples)
     }
 }
 
-/* Fewer windows are made up for with more neighbouring bins. */
+/* The snapshots wanted grow with the antennas. Fewer windows are made up for with more bins. */
 static int estimate_covariance(bl_preamble_detector *d, int level)
 {
     const int m = d->m, n = d->n, group = d->preamble->group;
     int count = 0;
     memset(d->covariance, 0, m * m * n * sizeof(float));
     for (int w = 0, run = 0; w < group; w += BL_MAX(run, 1), count += run) {
-        for (run = 0; run < 8 && w + run < group && d->levels[w + run] == level;)
+        for (run = 0; run < MAX_OUTER_RUN && w + run < group && d->levels[w + run] == level;)
             run++;
         if (run)
             d->kernels->add_outer(d->covariance, window_at(d, w), run, m, n);
     }
-    const int n_wanted = BL_MAX(4, 2 * (m + 2) / 3) * group / BL_MAX(count, 1);
-    const int half_width = BL_MIN(n_wanted / 2, BL_MIN(BL_MAX(16, 3 * m), n / 2));
+    const int n_wanted = BL_MAX(MIN_SMOOTHED_BINS, 2 * (m + 2) / 3) * group / BL_MAX(count, 1);
+    const int half_width = BL_MIN(n_wanted / 2, BL_MIN(BL_MAX(USUAL_MAX_HALF_WIDTH, 3 * m), n / 2));
     float taps[BL_MAX_HALF_WIDTH + 1], *factor = d->whiteners[level].factor;
     for (int t = 0; t <= half_width; t++)
         taps[t] = 1;
@@ -144,7 +188,7 @@ static int estimate_covariance(bl_preamble_detector *d, int level)
         d->row[k] = d->row[n - 1 - k] = 1 / (float)((k + half_width + 1) * count);
     d->kernels->smooth(factor, d->covariance, taps, half_width, m * m, n);
     d->kernels->scale_rows(factor, factor, d->row, m * m, n);
-    d->kernels->cholesky(factor, factor, 1e-6f, 1e-7f, m, n);
+    d->kernels->cholesky(factor, factor, diagonal_loading, min_pivot, m, n);
     return count;
 }
 
@@ -192,7 +236,7 @@ static void whiten_level(bl_preamble_detector *d, int level, float *noise_floors
         if (!d->scan.fft)
             peaks[w] = highest_peak(d, window_at(d, w));
     }
-    /* Dead or identical antennas leave fewer dimensions, and so more room for chance. */
+    /* Dead or identical antennas leave fewer dimensions, and so a wider spread of the noise. */
     whitener->rank = BL_MAX(total / ((float)count * d->n_tones), 1);
     whitener->threshold = threshold_for(d, whitener->rank, p->cfar_sigmas);
 }
@@ -271,8 +315,7 @@ static void add_trigger(bl_preamble_detector *d, int w, bl_trigger trigger)
 {
     const bl_preamble *p = d->preamble;
     d->triggers[d->n_triggers++] = trigger;
-    /* What switches on before the markers needs its own whitener, which serves the sync field too.
-     */
+    /* What switches on before the timing fields needs its own whitener, which serves both. */
     const int reach = (p->timing_fields[BL_N_TIMING_FIELDS - 1] + p->window - p->sync_at) / p->hop;
     int strongest = d->levels[w];
     for (int later = w + 1; later <= w + reach && later < p->group; later++)
@@ -285,7 +328,7 @@ static void add_trigger(bl_preamble_detector *d, int w, bl_trigger trigger)
 
 /*
  * A source that fades within the group is white only on average: one window sees it from a single
- * direction, which leaves more room for chance. Returns how much higher that puts the threshold.
+ * direction, which spreads its noise more. Returns how much higher that puts the threshold.
  */
 static float fading_margin(const bl_preamble_detector *d, int w)
 {
@@ -301,9 +344,8 @@ static float fading_margin(const bl_preamble_detector *d, int w)
         }
     }
     const float rank = BL_MAX(trace * trace / (squares + 1e-20f), 1);
-    /* Such a window may hold a frame in a fade, so some false triggers are worth their cost. */
     const float margin =
-        threshold_for(d, rank, 0.8f * d->preamble->cfar_sigmas) / whitener->threshold;
+        threshold_for(d, rank, fading_sigma_share * d->preamble->cfar_sigmas) / whitener->threshold;
     return BL_MAX(margin, 1);
 }
 
@@ -334,10 +376,9 @@ static void search_group(bl_preamble_detector *d, const bl_samples *samples)
     }
 }
 
-/* Inside a frame a preamble is rare, so a large array first looks with four of its antennas. */
+/* Whether the group lies inside a frame, and a few of the antennas find nothing in it. */
 static bool is_quiet(bl_preamble_detector *d, const bl_samples *samples)
 {
-    enum { N_PRESCAN_ANTENNAS = 4 };
     const int m = d->m;
     if (m < 2 * N_PRESCAN_ANTENNAS ||
         d->group_index + bl_preamble_detector_span(d->preamble) > d->busy_until)

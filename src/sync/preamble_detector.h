@@ -1,11 +1,19 @@
 /*
- * Finds a preamble under interference.
+ * Finds a preamble under interference: a spatially whitened matched filter with a constant false
+ * alarm rate (CFAR) threshold. With R[k] = L L^H the spatial covariance in bin k, and T the tones
+ * of the preamble's periodic sync field,
  *
- * A preamble holds a periodic sync field, so one window in every `hop` samples is enough to
- * see it. Windows are taken in groups. Each group is whitened, bin by bin, with its own spatial
- * covariance: that needs no warm-up, and forgets an impulse at once. Windows of clearly different
- * levels are whitened apart, since something has switched on or off between them. A window whose
- * correlation with the sync field stands out is a trigger, which acquisition.h confirms or rejects.
+ *   r[d] = sum over k of L[k]^-1 y[k] conj(T[k]) exp(2 pi j k d / period)
+ *   trigger if   sum over a gate of delays of |r[d]|^2  >  noise floor * gate * CFAR factor
+ *
+ * The noise floor is the mean of |r[d]|^2 that the whitened window's own energy implies, and
+ * dsp/cfar.h gives the factor. This is the textbook detector for a known signal in coloured noise,
+ * added noncoherently over antennas and paths.
+ *
+ * As the field is periodic, one window in every `hop` samples is enough to see it. Windows are
+ * taken in groups, and each group is whitened with its own covariance: that needs no warm-up, and
+ * forgets an impulse at once. Windows of clearly different levels are whitened apart, since
+ * something has switched on or off between them. acquisition.h confirms or rejects each trigger.
  */
 #ifndef BEAMLOOP_SYNC_PREAMBLE_DETECTOR_H
 #define BEAMLOOP_SYNC_PREAMBLE_DETECTOR_H
@@ -13,12 +21,15 @@
 #include "sync/correlator.h"
 #include "sync/spectrum.h"
 
-enum { BL_N_TIMING_FIELDS = 2, BL_MAX_GROUP = 32, BL_MAX_LEVELS = 4, BL_MAX_PEAKS = 4 };
+enum { BL_N_TIMING_FIELDS = 2, BL_MAX_GROUP = 32 };
+
+/* Whiteners for a group, and triggers for a window. Empirical caps on the work in interference. */
+enum { BL_MAX_LEVELS = 4, BL_MAX_PEAKS = 4 };
 
 /* A waveform's preamble, as the detector needs to know it. Bins are those of the window. */
 typedef struct {
-    const bl_cf32 *samples;      /* with zeros up to the last marker's end */
-    int sync_at, n_sync, period; /* the sync field's place, length and period */
+    const bl_cf32 *samples;      /* with zeros up to the last timing field's end */
+    int sync_at, n_sync, period; /* the sync field's position, length and period */
     int window, hop, group;      /* the window is a multiple of the period */
     int first_tone, last_tone;
     /*
@@ -29,7 +40,7 @@ typedef struct {
     int timing_fields[BL_N_TIMING_FIELDS]; /* windows that fix the timing: whole periods after
                                               sync_at */
     int gate;                              /* the delays over which energy is added */
-    float cfar_sigmas;                     /* above chance, for a trigger */
+    float cfar_sigmas;                     /* the CFAR threshold, as bl_cfar_factor takes it */
     int max_delay;                         /* of any path, from the strongest */
 } bl_preamble;
 
@@ -61,7 +72,7 @@ typedef struct {
     int n_triggers, n_returned; /* n_triggers is -1 before the group is examined */
     bl_trigger triggers[2 * BL_MAX_PEAKS * BL_MAX_GROUP];
     bl_level_whitener whiteners[BL_MAX_LEVELS];
-    int levels[BL_MAX_GROUP]; /* each window's whitener: 0 is the loudest, and -1 silence */
+    int levels[BL_MAX_GROUP]; /* each window's whitener: 0 is the strongest, and -1 silence */
     float *windows, *covariance, *row;
     bl_scan_plan scan; /* its fft is NULL unless the period is short */
     void *scan_work;
@@ -85,7 +96,7 @@ bool bl_preamble_detector_next(bl_preamble_detector *detector, const bl_samples 
  */
 void bl_preamble_detector_limit(const bl_preamble_detector *detector, float *window);
 
-/* The power that a whitened window's correlation has at each delay by chance. */
+/* The mean power of a whitened window's correlation at each delay, if it holds no preamble. */
 float bl_preamble_detector_noise_floor(const bl_preamble_detector *detector, const float *window);
 
 static inline const bl_tones *bl_preamble_detector_tones(const bl_preamble_detector *detector,

@@ -1,3 +1,4 @@
+/* The windowed, frequency-shifted FFT. spectrum.h has the formula. */
 #include "sync/spectrum.h"
 
 #include "core/numeric.h"

@@ -1,4 +1,11 @@
-/* Samples to bins in one step: a tapered window, a frequency shift, and the FFT. */
+/*
+ * Samples to bins in one step: a tapered window w, removal of the carrier frequency offset (CFO),
+ * and the FFT.
+ *
+ *   Y[k] = gain * sum over i of w[i] x[i] exp(-2 pi j i (cfo_cycles + (first_bin + k) / n_fft))
+ *
+ * A folded window runs past n_fft samples. This is receiver windowing, by overlap and add.
+ */
 #ifndef BEAMLOOP_SYNC_SPECTRUM_H
 #define BEAMLOOP_SYNC_SPECTRUM_H
 

@@ -1,40 +1,63 @@
+/* Kalman tracking of the carrier phase and the symbol timing. tracker.h has the model. */
 #include "sync/tracker.h"
 
 #include "core/numeric.h"
 
-const char *const bl_cfo_tracker_names[] = {"pilots", "blind", NULL};
-
-/* What acquisition may leave, as standard deviations. */
+/*
+ * The priors: what acquisition may leave, as standard deviations. The clock's is the most that two
+ * crystals of 20 ppm differ by. The others are empirical: wider ones pull in more, and average
+ * less.
+ */
 static const double start_phase_turns = 0.1, start_cfo_subcarriers = 0.08;
 static const double start_timing_samples = 0.1, start_clock_error = 40e-6;
 
 /*
- * Phase noise, as the variance in turns that one FFT length adds: from a fine oscillator to a poor
- * one. The smoother takes the likeliest, so it averages long on weak signals from good radios.
+ * Phase noise, as the variance in turns that one FFT length adds: an empirical ladder from a fine
+ * oscillator to a poor one. The smoother takes the likeliest, so it averages long on weak signals
+ * from good radios. The last two are tried only if the likelihood leans their way. The forward
+ * filter only has to avoid cycle slips, and takes a middling value.
  */
 static const double phase_noises[BL_N_PHASE_NOISES] = {1e-9, 3e-7, 5e-6, 8e-5, 1e-3};
+enum { N_USUAL_NOISES = 3 };
 static const double forward_phase_noise = 1e-5;
+
+/*
+ * The finest oscillator starts this far ahead in -2 ln(likelihood), a ratio of e^1.5 = 4.5.
+ * Empirical: less lets noise pass for phase noise.
+ */
+static const double finest_noise_bonus = 3;
+
+/*
+ * A symbol's misfit per cell is 1 in the expected noise. It may pass that by so much before the
+ * reading counts as noisier. Empirical: a few pilots measure the misfit only roughly.
+ */
+static const double misfit_allowance = 0.5;
+
+/* Variances are multiplied up to save logarithms; so many stay well within a double. */
+enum { N_PER_LOG = 16 };
+
+const char *const bl_cfo_tracker_names[] = {"pilots", "blind", NULL};
 
 void bl_tracker_init(bl_tracker *t, bl_arena *arena, int n_fft, int max_symbols)
 {
     *t = (bl_tracker){.n_fft = n_fft, .points = BL_NEW(arena, bl_track_point, max_symbols)};
 }
 
-static bl_kalman uncertain(double value, double rate)
+static bl_kalman prior(double value, double rate)
 {
     return (bl_kalman){.vv = value * value, .rr = rate * rate};
 }
 
 static bl_kalman first_phase(const bl_tracker *t)
 {
-    return uncertain(start_phase_turns, start_cfo_subcarriers / t->n_fft);
+    return prior(start_phase_turns, start_cfo_subcarriers / t->n_fft);
 }
 
 void bl_tracker_start(bl_tracker *t)
 {
     t->n_points = 0;
     t->phase = first_phase(t);
-    t->slope = uncertain(start_timing_samples / t->n_fft, start_clock_error / t->n_fft);
+    t->slope = prior(start_timing_samples / t->n_fft, start_clock_error / t->n_fft);
 }
 
 static inline void advance(bl_kalman *k, double dt, double noise_per_sample)
@@ -46,12 +69,12 @@ static inline void advance(bl_kalman *k, double dt, double noise_per_sample)
 
 static inline void correct(bl_kalman *k, double error, double variance)
 {
-    const double share = 1 / (k->vv + variance);
-    k->value += k->vv * share * error;
-    k->rate += k->vr * share * error;
-    k->rr -= k->vr * k->vr * share;
-    k->vr *= variance * share;
-    k->vv *= variance * share;
+    const double gain = 1 / (k->vv + variance);
+    k->value += k->vv * gain * error;
+    k->rate += k->vr * gain * error;
+    k->rr -= k->vr * k->vr * gain;
+    k->vr *= variance * gain;
+    k->vv *= variance * gain;
 }
 
 static double interval(const bl_tracker *t, int i)
@@ -71,7 +94,7 @@ const bl_track_point *bl_tracker_predict(bl_tracker *t, double time_samples)
     return point;
 }
 
-static inline void take(bl_tracker *t, double phase, const bl_track_reading *r)
+static inline void update_filters(bl_tracker *t, double phase, const bl_track_reading *r)
 {
     bl_track_point *point = &t->points[t->n_points - 1];
     point->centre = r->centre;
@@ -83,7 +106,7 @@ static inline void take(bl_tracker *t, double phase, const bl_track_reading *r)
 
 void bl_tracker_take(bl_tracker *t, double phase, const bl_track_reading *reading)
 {
-    take(t, phase, reading);
+    update_filters(t, phase, reading);
 }
 
 void bl_tracker_update(bl_tracker *t, const bl_ramp_sums *sums)
@@ -92,23 +115,23 @@ void bl_tracker_update(bl_tracker *t, const bl_ramp_sums *sums)
     const double magnitude = sqrt((double)bl_power(sums->c)), turn = 2 * BL_PI;
     point->measured = point->phase;
     point->centre = 0;
-    point->variance = 1e6;
+    point->variance = BL_NO_READING_VARIANCE;
     if (!isnormal(magnitude) || !isfinite(sums->received + bl_power(sums->kc)))
         return;
 
     const double centre = sums->ke / sums->e;
-    const double spread = BL_MAX(sums->kke - centre * sums->ke, 1e-3 * sums->e);
+    const double spread = BL_MAX(sums->kke - centre * sums->ke, BL_MIN_BIN_VARIANCE * sums->e);
     const double tilt = cimagf(sums->kc * conjf(sums->c)) / magnitude / spread;
     /* A symbol that fits worse than its SINR promises was hit by something: trust it less. */
     const double misfit = sums->received + sums->e - 2 * magnitude - tilt * tilt * spread;
-    const double noise = BL_MAX(1, misfit / BL_MAX(sums->n_cells - 1, 1) - 0.5);
+    const double noise = BL_MAX(1, misfit / BL_MAX(sums->n_cells - 1, 1) - misfit_allowance);
 
-    take(t, point->phase,
-         &(bl_track_reading){.phase = bl_turns(sums->c),
-                             .variance = noise / (2 * sums->e * turn * turn),
-                             .centre = centre,
-                             .slope = tilt / turn,
-                             .slope_variance = noise / (2 * spread * turn * turn)});
+    update_filters(t, point->phase,
+                   &(bl_track_reading){.phase = bl_turns(sums->c),
+                                       .variance = noise / (2 * sums->e * turn * turn),
+                                       .centre = centre,
+                                       .slope = tilt / turn,
+                                       .slope_variance = noise / (2 * spread * turn * turn)});
 }
 
 /*
@@ -136,7 +159,8 @@ static inline void filter(bl_tracker *t, int first, int count, double *costs)
             correct(&ks[h], error, noise);
             point->filtered[h] = ks[h];
         }
-        for (int h = first; (i % 16 == 15 || i == t->n_points - 1) && h < first + count; h++) {
+        for (int h = first;
+             (i % N_PER_LOG == N_PER_LOG - 1 || i == t->n_points - 1) && h < first + count; h++) {
             costs[h] += log(products[h]);
             products[h] = 1;
         }
@@ -152,11 +176,11 @@ static void smooth_back(bl_tracker *t, int choice)
     last->phase = last->filtered[choice].value;
     for (int i = t->n_points - 2; i >= 0; i--) {
         const bl_kalman *k = &t->points[i].filtered[choice];
-        const double dt = interval(t, i + 1), lean = k->rr > 0 ? k->vr / k->rr : 0;
-        const double value = k->value + lean * (rate - k->rate);
-        const double variance = BL_MAX(k->vv - lean * k->vr, 0);
-        const double share = variance / (variance + noise_per_sample * dt);
-        t->points[i].phase = value + share * (t->points[i + 1].phase - rate * dt - value);
+        const double dt = interval(t, i + 1), regression = k->rr > 0 ? k->vr / k->rr : 0;
+        const double value = k->value + regression * (rate - k->rate);
+        const double variance = BL_MAX(k->vv - regression * k->vr, 0);
+        const double gain = variance / (variance + noise_per_sample * dt);
+        t->points[i].phase = value + gain * (t->points[i + 1].phase - rate * dt - value);
     }
     t->cfo_cycles = rate;
 }
@@ -169,15 +193,12 @@ void bl_tracker_smooth(bl_tracker *t)
             t->slope.value + t->slope.rate * (t->points[i].time_samples - end_samples);
     t->clock_error = t->slope.rate * t->n_fft;
 
-    enum { N_USUAL = 3 };
-    /* A rougher oscillator has to earn its place by this much. */
-    const double penalty = 3;
-    double costs[BL_N_PHASE_NOISES] = {-penalty};
-    filter(t, 0, N_USUAL, costs);
+    double costs[BL_N_PHASE_NOISES] = {-finest_noise_bonus};
+    filter(t, 0, N_USUAL_NOISES, costs);
     int best = 0;
     for (int h = 1; h < BL_N_PHASE_NOISES && h <= best + 2; h++) {
-        if (h == N_USUAL)
-            filter(t, N_USUAL, BL_N_PHASE_NOISES - N_USUAL, costs);
+        if (h == N_USUAL_NOISES)
+            filter(t, N_USUAL_NOISES, BL_N_PHASE_NOISES - N_USUAL_NOISES, costs);
         best = costs[h] < costs[best] ? h : best;
     }
     smooth_back(t, best);

@@ -1,7 +1,15 @@
 /*
- * Tracks what is left of the carrier and clock offsets through a frame. On subcarrier k a symbol is
- * turned by phase + slope * k, in turns. Two Kalman filters run forwards, to keep the phase
- * unwrapped and the FFT window in place; a smoother then uses the whole frame for every symbol.
+ * Tracks the residual carrier frequency offset (CFO) and sample clock offset through a frame. On
+ * subcarrier k a symbol is turned by phase + slope * k, in turns. Each of the two follows the model
+ *
+ *   value(t + dt) = value(t) + rate * dt + Wiener noise (in the phase only)
+ *
+ * whose rates are the CFO and the clock offset. Known cells s, received as z, give the reading
+ *
+ *   phase = arg(sum of SINR * z s*) / 2 pi,   variance = 1 / (8 pi^2 * sum of SINR * |s|^2)
+ *
+ * Two Kalman filters run forwards, to keep the phase unwrapped and the FFT window in place. A
+ * Rauch-Tung-Striebel smoother then uses the whole frame for every symbol.
  */
 #ifndef BEAMLOOP_SYNC_TRACKER_H
 #define BEAMLOOP_SYNC_TRACKER_H
@@ -23,7 +31,13 @@ typedef struct {
     bl_kalman filtered[BL_N_PHASE_NOISES];
 } bl_track_point;
 
-/* How far a symbol is from a guess: its phase at subcarrier `centre`, and its slope. */
+/* In turns squared: so large that the filters ignore the reading. */
+#define BL_NO_READING_VARIANCE 1e6
+
+/* A floor on the variance of the cells' bin numbers, which keeps one cell's slope finite. */
+#define BL_MIN_BIN_VARIANCE 1e-3
+
+/* How far a symbol is from a prediction: its phase at subcarrier `centre`, and its slope. */
 typedef struct {
     double phase, variance, centre;
     double slope, slope_variance;

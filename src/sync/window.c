@@ -1,3 +1,4 @@
+/* The choice of the FFT window and its taper. window.h has the cost that it minimises. */
 #include "sync/window.h"
 
 #include "core/numeric.h"

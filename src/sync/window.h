@@ -1,6 +1,13 @@
 /*
- * Where to put the FFT window, and how much of the prefix to fold. A long fold keeps an
- * interferer's leakage down, so that the array can null it; a short one leaves room for echoes.
+ * Where to put the FFT window, and how much of the cyclic prefix tapers it (the fold). A long fold
+ * reduces an interferer's leakage into other subcarriers, which a per-subcarrier combiner cannot
+ * null. A short one leaves room for echoes. The plan minimises
+ *
+ *   I / (1 + n_fold)  +  sum over delays d of P[d] * spill(d) / sum of P
+ *
+ * where I is the interference against the signal, P the power delay profile, and spill(d) the
+ * window's energy outside that path's symbol. The second term is the inter-symbol interference; the
+ * first is this project's empirical model of the leakage.
  */
 #ifndef BEAMLOOP_SYNC_WINDOW_H
 #define BEAMLOOP_SYNC_WINDOW_H
@@ -12,7 +19,7 @@ typedef struct {
     int n_fold;
 } bl_window;
 
-enum { BL_N_FOLDS = 5 };
+enum { BL_N_FOLDS = 5 }; /* the candidates: from none to all of the prefix, in quarters */
 
 typedef struct {
     int n_fft, n_prefix, max_delay;

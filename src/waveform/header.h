@@ -1,4 +1,4 @@
-/* The header, checksum and scrambler of Beamloop's own frames. docs/air-interface.md has them. */
+/* The header, CRC seed and scrambler of Beamloop's own frames, as in docs/air-interface.md. */
 #ifndef BEAMLOOP_WAVEFORM_HEADER_H
 #define BEAMLOOP_WAVEFORM_HEADER_H
 

@@ -1,3 +1,4 @@
+/* Transmit beamforming and calibration, and the schemes' rules. steering.h has the formula. */
 #include "waveform/steering.h"
 
 #include "array/geometry.h"
@@ -9,9 +10,23 @@
 
 #include <string.h>
 
-enum { DELAY_TAPS = 24, CHUNK_SAMPLES = 2048, MAX_DELAY_SAMPLES = 64, MIN_ALAMOUTI_PREFIX = 8 };
+/*
+ * The fractional delay is a Hann-windowed sinc. Its length is empirical: more taps stay flat nearer
+ * to the band's edge.
+ */
+enum { DELAY_TAPS = 24 };
 
+/* Outputs that differ by less get no filter: at the band's edge this is 0.9 degrees. */
 static const double negligible_samples = 0.005;
+
+/* A calibration with a wider spread of delays is taken for a mistake. */
+enum { MAX_DELAY_SAMPLES = 64 };
+
+/* Alamouti's second branch is 4 samples late on the default grid, and may take half the prefix. */
+enum { MIN_ALAMOUTI_PREFIX = 8 };
+
+/* 16 kB of each antenna at a time, to stay in the cache. */
+enum { CHUNK_SAMPLES = 2048 };
 
 bool bl_scheme_check_profile(const bl_profile *p, bl_error *error)
 {

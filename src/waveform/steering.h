@@ -1,4 +1,12 @@
-/* From users' packets to antennas: the transmit scheme's branches, steered and calibrated. */
+/*
+ * Transmit beamforming: from users' packets to antennas. Element e of subarray b sends
+ *
+ *   x[b][e] = c * sum over the U users of conj(a[e](bearing)) * branch[b] / sqrt(U * elements)
+ *
+ * where a is the steering vector and the branches come from the transmit scheme. This is the
+ * conventional (delay-and-sum) beam. c undoes that output's calibrated gain and phase, and a
+ * fractional delay filter its delay.
+ */
 #ifndef BEAMLOOP_WAVEFORM_STEERING_H
 #define BEAMLOOP_WAVEFORM_STEERING_H
 

@@ -15,7 +15,7 @@
 typedef struct {
     uint64_t start;   /* the frame's first sample, as an index in the stream */
     uint64_t end;     /* decoding reads up to here, and from at most n_behind before the start */
-    bl_frame frame;   /* what the header told; the decoder fills in the rest */
+    bl_frame frame;   /* what the header holds; the decoder fills in the rest */
     uint64_t sync[8]; /* the finder's sync estimate for the decoder, in the waveform's own type */
 } bl_job;
 
@@ -58,7 +58,7 @@ typedef struct {
                  bl_rx_stats *stats);
 
     void *(*decoder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
-    /* data has room for the longest packet and its checksum. */
+    /* data has room for the longest packet and its CRC. */
     void (*decode)(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                    uint8_t *data);
     /* Of the frame that it has just decoded. */

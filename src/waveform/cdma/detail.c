@@ -1,3 +1,4 @@
+/* Copies a CDMA frame's equalised symbols and SINRs into a bl_frame_detail. */
 #include "waveform/cdma/detail.h"
 
 #include "core/numeric.h"

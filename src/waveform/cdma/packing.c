@@ -1,3 +1,4 @@
+/* A CDMA frame's header and payload to symbols, and symbols to LLRs. See packing.h. */
 #include "waveform/cdma/packing.h"
 
 #include "core/numeric.h"

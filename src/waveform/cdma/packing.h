@@ -1,10 +1,14 @@
-/* A packet as a plain run of symbols, for the waveforms that send one or a few at a time. */
+/*
+ * A packet as a plain run of symbols, for the waveforms that send one or a few at a time. The
+ * codec's bits go through the mapper in rows of 16 symbols, and are time-interleaved over the rows.
+ * The rules are the OFDM frame's: see coding/codec.h and coding/mapper.h.
+ */
 #ifndef BEAMLOOP_WAVEFORM_CDMA_PACKING_H
 #define BEAMLOOP_WAVEFORM_CDMA_PACKING_H
 
 #include "waveform/header.h"
 
-/* Symbols are mapped a row at a time. The header is BPSK. */
+/* Symbols are mapped a row at a time. The header is BPSK: its 204 coded bits take 13 rows. */
 enum { BL_PACKING_ROW = BL_ROW_STEP, BL_HEADER_SYMBOLS = 208 };
 
 /* Tables, which never change. */
@@ -44,7 +48,7 @@ void bl_pack_payload(bl_packer *packer, const bl_packet *packet, bl_cf32 *symbol
 bl_header_status bl_unpack_header(bl_packer *packer, const bl_cf32 *symbols, const float *sinr,
                                   bl_packet *packet);
 
-/* Sets packet->data to `data`, which gets the checksum too. Returns whether that holds. */
+/* Sets packet->data to `data`, which gets the CRC too. Returns whether that holds. */
 bool bl_unpack_payload(bl_packer *packer, const bl_cf32 *symbols, const float *sinr,
                        bl_packet *packet, uint8_t *data);
 

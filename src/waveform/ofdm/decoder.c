@@ -1,7 +1,14 @@
 /*
- * The payload of an OFDM burst. The first attempt knows only the training and the header. If its
- * CRC fails, the decisions are encoded again and serve as training for another, so frames that
- * pass the first time pay nothing for this. With dense pilots there is one attempt.
+ * The payload of an OFDM burst: channel estimate, equaliser, LLRs and codec.
+ *
+ * The first attempt knows only the training and the header. If its CRC fails, the decisions are
+ * encoded again and serve as training for another: iterative, decision-directed channel estimation,
+ * which frames that pass the first time pay nothing for. A retry also scales down the LLRs of cells
+ * that an interferer hit. With q the nearest constellation point,
+ *
+ *   excess = mean over neighbouring bins of SINR * |z - q|^2;   SINR /= excess, if that is large
+ *
+ * With dense pilots there is one attempt.
  */
 #include "waveform/ofdm/ofdm.h"
 
@@ -11,9 +18,31 @@
 
 #include <string.h>
 
-/* For each antenna. One refit averages widely, for an interferer that hit only a symbol or two. */
-enum { FIRST_SNAPSHOTS_PER_ANTENNA = 8, WIDE_REFIT = 1, SETTLING_SYMBOLS = 24 };
+/*
+ * The snapshots for each antenna that the covariance averages, over time and then neighbouring
+ * bins. Empirical: more steady the nulls, and fewer keep them deep in a selective channel. One
+ * refit averages widely, for an interferer that hit only a symbol or two.
+ */
+enum { FIRST_SNAPSHOTS_PER_ANTENNA = 8, WIDE_REFIT = 1 };
 static const int refit_snapshots_per_antenna[] = {24, 150, 24, 24};
+
+/*
+ * The payload symbols whose pilots refine the carrier offset before Alamouti's branches are trained
+ * again. Empirical: more give a finer offset, and are demodulated twice.
+ */
+enum { SETTLING_SYMBOLS = 24 };
+
+/*
+ * A cell counts as hit from this excess on. In Gaussian noise alone, a mean of 7 bins passes it
+ * about once in 10,000.
+ */
+static const float min_excess = 3;
+
+/*
+ * A symbol lies along Q if it has so many times the power there that it has along I. Noise gives 1.
+ * Empirical: a lower ratio skips damaged 802.11a frames that a retry might save.
+ */
+static const float min_q_to_i_power = 1.5f;
 
 typedef struct {
     const bl_format *format;
@@ -57,7 +86,7 @@ static void measure_excess(const decoder *x, const bl_mapper *mapper, int symbol
     d->kernels->scale_rows(error, error, bl_demodulator_sinr(d, symbol), 1, d->n);
     d->kernels->smooth(excess, error, taps, BL_COUNT(taps) - 1, 1, d->n);
     for (int k = 0; k < d->n; k++)
-        excess[k] = excess[k] < 3 ? 1 : excess[k];
+        excess[k] = excess[k] < min_excess ? 1 : excess[k];
 }
 
 static bool decode_block(decoder *x, const bl_packet *packet, bool erase_hits, uint8_t *data)
@@ -88,12 +117,12 @@ static void feed_back_decisions(decoder *x, const bl_packet *packet)
     bl_demodulator *d = &x->demodulator;
     const uint8_t *coded = bl_codec_reencode(&x->codec, &x->codeword);
     for (int s = d->n_known; s < d->n_symbols; s++) {
-        float *plane = bl_demodulator_plane(d, d->sent, s), trust[BL_MAX_FFT];
+        float *plane = bl_demodulator_plane(d, d->sent, s), keep[BL_MAX_FFT];
         bl_format_map_payload(f, packet, coded, s, plane);
-        measure_excess(x, &f->mappers[packet->mcs], s, trust);
+        measure_excess(x, &f->mappers[packet->mcs], s, keep);
         for (int k = 0; k < d->n; k++)
-            trust[k] = trust[k] == 1 ? 1 : 1 - f->data_mask[k];
-        d->kernels->scale_rows(plane, plane, trust, 2, d->n);
+            keep[k] = keep[k] == 1 ? 1 : 1 - f->data_mask[k];
+        d->kernels->scale_rows(plane, plane, keep, 2, d->n);
         if (x->blind)
             d->kernels->scale_rows(plane, plane, f->data_mask, 2, d->n);
     }
@@ -115,10 +144,10 @@ static bool is_later_standard(const decoder *x, const bl_packet *packet)
     for (int axis = 0; axis < 2; axis++)
         for (int k = 0; k < d->n; k++)
             along[axis] += powf(second[axis * d->n + k], 2) * d->sinr[k] * x->format->data_mask[k];
-    return along[1] > 1.5f * along[0];
+    return along[1] > min_q_to_i_power * along[0];
 }
 
-/* False if the channel could not carry the code's rate even with a perfect code. */
+/* False if the channel could not carry the code's rate even with a perfect code (Shannon). */
 static bool within_capacity(const decoder *x, const bl_packet *packet)
 {
     const bl_demodulator *d = &x->demodulator;
@@ -169,7 +198,7 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_es
 
 /*
  * A drift between the halves of the training mixes the two branches' channels, and the training
- * cannot show it. The first of the payload's pilots do, so train again with what they tell.
+ * cannot show it. The first of the payload's pilots do, so train again with their carrier offset.
  */
 static void retrain_branches(bl_demodulator *d, const bl_packet *packet)
 {
@@ -202,7 +231,7 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     const bl_mapper *mapper = &f->mappers[packet->mcs];
     bool later = false;
     if (x->blind) {
-        /* Squares would take a symbol along Q for a turn of the carrier: only pilots can tell. */
+        /* Squares would take a symbol along Q for a turn of the carrier: only pilots show it. */
         if (may_be_later_standard(x, packet)) {
             bl_demodulator_run(d, d->n_known + 2);
             later = is_later_standard(x, packet);

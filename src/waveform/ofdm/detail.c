@@ -1,3 +1,4 @@
+/* Copies the demodulator's estimates into a bl_frame_detail, on the scale of the samples. */
 #include "waveform/ofdm/detail.h"
 
 #include "core/numeric.h"

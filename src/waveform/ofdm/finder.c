@@ -16,6 +16,7 @@ typedef struct {
     bool read;     /* its header too */
 } detection;
 
+/* Empirical: a duplicate is missed only if more preambles than this overlap. */
 enum { N_DETECTIONS = 4 };
 
 typedef struct {
@@ -40,7 +41,7 @@ bl_extent bl_ofdm_extent(const void *format)
     const bl_format *f = format;
     const int n_longest = bl_format_length(f, f->max_symbols);
     const int margin = bl_demodulator_margin(f, n_longest);
-    /* wifi is timed on its sync field, which follows the short training; ofdm, on what follows. */
+    /* wifi is timed on its sync field, which follows the STF; ofdm, on what follows. */
     const int n_lead = f->preamble.sync_at ? f->preamble.sync_at : f->preamble.n_sync;
     return (bl_extent){.n_lead = (size_t)n_lead,
                        .n_behind = (size_t)bl_acquisition_reach(&f->preamble) + margin,

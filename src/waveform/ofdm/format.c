@@ -1,3 +1,4 @@
+/* An OFDM burst's grid, lengths and codewords, and its header's symbols. format.h draws it. */
 #include "waveform/ofdm/format.h"
 
 #include "coding/codes.h"
@@ -26,6 +27,7 @@ void bl_format_set_grid(bl_format *f, bl_arena *arena, const bool *used)
             f->n_used++;
         }
     }
+    /* The pilots' polarity is the scrambler sequence of IEEE 802.11a. */
     uint8_t sequence[(BL_PILOT_PERIOD + 7) / 8];
     bl_scrambler_sequence(sequence, sizeof sequence, 7, 4);
     for (int i = 0; i < BL_PILOT_PERIOD; i++)

@@ -1,11 +1,12 @@
 /*
  * An OFDM burst. The ofdm and wifi waveforms differ only in the tables and rules gathered here.
  *
- *   |  opening   | training symbols | header symbols | payload symbols ... |
+ *   |    STF     | training symbols | header symbols | payload symbols ... |
  *                  symbol 0
  *
- * The payload's block is: service bytes, data, CRC-32. It is scrambled, followed by the code's
- * tail, and padded to a whole symbol with the scrambler's sequence.
+ * The short training field (STF) is periodic: a chirp in ofdm, where it is the detector's sync
+ * field too. The training symbols give the channel estimate. The payload is one codeword of
+ * coding/codec.h, padded to a whole symbol.
  *
  * With dense pilots, a whole symbol of pilots follows every third symbol of the header and of the
  * payload, and ends each. Symbols are numbered without these, and slots with them.
@@ -36,14 +37,14 @@ struct bl_format {
     int n_lag;     /* the samples by which the second branch follows the first */
 
     bl_preamble preamble;
-    int n_stf; /* the periodic samples before the training */
+    int n_stf; /* the STF's samples */
 
     double default_cfo_subcarriers, max_cfo_subcarriers;
     int n_training, training_at, training_step; /* `at` is the start of a useful part */
     float *training;                            /* planes */
     int n_header, header_at;
     int n_header_bits;         /* before the tail; the coded bits repeat to fill the symbols */
-    uint8_t *header_scrambler; /* scramble them: 0 or 1 for each */
+    uint8_t *header_scrambler; /* 0 or 1 for each of those */
 
     bl_mapper mappers[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the format lacks */
     int n_service_bytes, max_packet_bytes, max_symbols;

@@ -1,3 +1,4 @@
+/* Fine synchronisation, and the header's decoder. header_rx.h has the steps. */
 #include "waveform/ofdm/header_rx.h"
 
 #include "coding/codes.h"
@@ -6,10 +7,39 @@
 
 #include <stdlib.h>
 
-/* Until the training has shown otherwise, place the window as for a strong interferer. */
+/*
+ * Until the training has shown otherwise, the FFT window is placed as for an interferer 20 dB up.
+ * Empirical: a longer taper than needed costs only room for echoes.
+ */
 static const float assumed_interference = 100;
 
-/* Ways to train for the header, in the order tried. */
+/*
+ * The carrier offset is estimated again until it moves by less than this, which leaves
+ * inter-carrier interference at (pi * 0.04)^2 / 3, or -23 dB. The cap on rounds is empirical.
+ */
+static const double settled_subcarriers = 0.04;
+enum { MAX_CFO_ROUNDS = 3 };
+
+/*
+ * An 802.11 header must reach these. The first is the mean of SINR / (1 + SINR), which a flat -3.7
+ * dB gives. The second is the weighted mean of I^2 - Q^2: 1 for BPSK, and 0 for noise or QAM. Both
+ * are empirical: higher ones reject more false headers, and more weak true ones.
+ */
+static const float min_band_share = 0.3f, min_along_i = 0.4f;
+
+/*
+ * The CFAR threshold for an echo in the channel estimate. Empirical: a false echo shortens the
+ * taper, and a missed one causes inter-symbol interference.
+ */
+static const float echo_cfar_sigmas = 3.5f;
+
+/*
+ * An echo must also pass the artefacts of the strongest path. The Hann taper's side lobes lie 31 dB
+ * down. An unused DC bin spreads a floor of 4 / n_used^2, and this stays 6 dB above it.
+ */
+static const float side_lobe_share = 1e-3f, dc_floor_factor = 16;
+
+/* Ways to train for the header, in the order tried. The counts are empirical. */
 static const struct {
     int snapshots_per_antenna;
     bool over_header; /* its unknown cells count as interference */
@@ -19,8 +49,6 @@ static const struct {
     {3, false},  /* deeper nulls */
     {14, false}, /* steadier ones */
 };
-
-static const double settled_subcarriers = 0.04;
 
 void bl_ofdm_header_rx_init(bl_ofdm_header_rx *x, bl_arena *arena, const bl_format *f,
                             const bl_rx_config *config)
@@ -90,7 +118,7 @@ static void demodulate(bl_ofdm_header_rx *x, const bl_samples *samples,
 }
 
 /*
- * One parity bit is all that guards an 802.11 header, and its markers are the samples that
+ * One parity bit is all that guards an 802.11 header, and its timing fields are the samples that
  * triggered. So also ask that the signal fills the band, and that the header lies along I.
  */
 static bool looks_like_a_header(const bl_demodulator *d)
@@ -102,7 +130,7 @@ static bool looks_like_a_header(const bl_demodulator *d)
         share += weight;
         along_i += weight * (z[k] * z[k] - z[d->n + k] * z[d->n + k]);
     }
-    return share > 0.3f * (float)d->format->n_used && along_i > 0.4f * share;
+    return share > min_band_share * (float)d->format->n_used && along_i > min_along_i * share;
 }
 
 /* An offset that is far off blurs the training that should correct it, so go round again. */
@@ -115,7 +143,7 @@ bool bl_ofdm_header_rx_sync(bl_ofdm_header_rx *x, const bl_samples *samples,
         .start = arrival->start,
         .cfo_cycles = arrival->cfo_cycles,
         .window = bl_window_plan(&x->planner, arrival->delay_profile, assumed_interference)};
-    for (int round = 0; round < 3; round++) {
+    for (int round = 0; round < MAX_CFO_ROUNDS; round++) {
         if (f->dense_pilots)
             bl_dense_run(&x->dense, samples, sync, f->n_training, bl_format_n_known(f));
         else
@@ -171,14 +199,14 @@ static bl_window refine_window(bl_ofdm_header_rx *x, bl_window window)
         e->kernels->scale_add(x->power, x->correlator.power, 1, b ? x->power : NULL, f->n_fft);
     }
     const float peak = e->kernels->sliding_sum(x->correlator.power, x->power, 1, f->n_fft);
-    /* The taper's side lobes lie 31 dB down, and an unused DC bin spreads a floor of its own. */
     const float noise_floor = raw_noise * e->kernels->dot_rows(x->taper, x->taper, n);
-    const float artefacts = peak * BL_MAX(1e-3f, 16 / (e->n_used * e->n_used));
-    const float least = BL_MAX(noise_floor * bl_cfar_factor(1, 3.5f), artefacts);
+    const float artefacts =
+        peak * BL_MAX(side_lobe_share, dc_floor_factor / (e->n_used * e->n_used));
+    const float threshold = BL_MAX(noise_floor * bl_cfar_factor(1, echo_cfar_sigmas), artefacts);
     for (int delay = -max_delay; delay <= max_delay; delay++) {
         const float power = x->power[bl_correlator_index(&x->correlator, delay)];
         x->delay_profile[max_delay + delay] =
-            power > least && 2 * abs(delay) < f->n_fft ? power : 0;
+            power > threshold && 2 * abs(delay) < f->n_fft ? power : 0;
     }
     return bl_window_plan(&x->planner, x->delay_profile, noise / signal);
 }

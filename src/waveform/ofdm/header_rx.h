@@ -1,4 +1,10 @@
-/* From a burst's arrival to its header, and to the lock that its decoder starts from. */
+/*
+ * From a burst's arrival to its header, and to the sync estimate that its decoder starts from:
+ * timing, carrier and clock offsets, and the FFT window. The header's coded bits are sent
+ * repeatedly, so their LLRs are added before the decoder (Chase combining):
+ *
+ *   LLR[i] = sum over copies c of (1 - 2 scrambler[c][i]) * LLR[c][i]
+ */
 #ifndef BEAMLOOP_WAVEFORM_OFDM_HEADER_RX_H
 #define BEAMLOOP_WAVEFORM_OFDM_HEADER_RX_H
 

@@ -1,3 +1,10 @@
+/*
+ * The OFDM transmitter: the preamble, then the header's and the payload's symbols, through the
+ * codec, the mapper and the inverse FFT. A differential cell is X[s][k] = D[s][k] * X[s - 1][k].
+ * Symbols overlap by a raised cosine w of n_edge samples, as IEEE 802.11a suggests:
+ *
+ *   x[i] = w[i] * next[i] + (1 - w[i]) * (the cyclic continuation of the last)[i]
+ */
 #include "waveform/ofdm/ofdm.h"
 
 #include "core/numeric.h"

@@ -1,4 +1,9 @@
-/* Beamloop's own air interface, version 1. docs/air-interface.md describes it. */
+/*
+ * The format of Beamloop's own OFDM frame, version 1, which docs/air-interface.md describes. Its
+ * short training field (STF) is a periodic chirp on J tones:
+ *
+ *   T[i] = exp(-j pi i^2 / J),   0 <= i < J
+ */
 #include "waveform/ofdm/format.h"
 
 #include "coding/scrambler.h"
@@ -10,11 +15,34 @@
 enum {
     VERSION = 1,
     DENSE_VERSION = 2, /* in the header, so that each kind of receiver refuses the other's frames */
-    HEADER_CELLS = 384, /* nearly twice the coded bits, so that headers outlast any payload */
-    MIN_SYNC_PERIOD = 256,
-    MIN_SYNC_TONES = 150,
+    HEADER_CELLS = 384,    /* nearly twice the coded bits, so that headers outlast any payload */
     HEADER_MASK_AT = 3072, /* in the scrambler */
 };
+
+/* These shape the frame, so changing one changes the air interface. All are design choices. */
+enum {
+    MIN_SYNC_PERIOD = 256,
+    MIN_SYNC_TONES = 150,       /* the detector's processing gain: 22 dB */
+    MIN_PILOTS = 4,             /* as in IEEE 802.11a */
+    SUBCARRIERS_PER_PILOT = 25, /* 4% of the band */
+    MIN_TRAINING_SYMBOLS = 4,
+    PREAMBLE_PERIODS = 6, /* the STF and the training reach to the end of the timing fields */
+    LAG_TURNS = 3,        /* of phase across the band, so that no one phase cancels the preamble */
+};
+
+/* These tune the receiver alone, and are empirical. */
+enum {
+    WINDOWS_PER_GROUP = 16, /* more steady the covariance; fewer follow a changing interferer */
+    /* The gate is a quarter of the prefix, within these. A wider one gathers more paths, and noise.
+     */
+    MIN_GATE_RESOLUTIONS = 6, /* of period / tones samples each */
+    MAX_GATE_SAMPLES = 64,
+    DELAY_MARGIN_SAMPLES = 4,    /* beyond the prefix, for a path's side lobes */
+    DEFAULT_CFO_SUBCARRIERS = 4, /* 156 kHz with the default profile */
+};
+
+/* Q(4.4) = 5e-6 at each of 256 delays: about one false trigger in a thousand windows. */
+static const float trigger_cfar_sigmas = 4.4f;
 
 static int version_of(const bl_format *f)
 {
@@ -40,7 +68,7 @@ static void protect(const bl_format *f, const bl_packet *packet, bl_codeword *co
 
 static void place_pilots(bl_format *f)
 {
-    f->n_pilots = BL_MAX(4, f->n_used / 25);
+    f->n_pilots = BL_MAX(MIN_PILOTS, f->n_used / SUBCARRIERS_PER_PILOT);
     f->n_pilots += (f->n_used - f->n_pilots) % 2; /* puncturing needs an even number of cells */
     for (int bin = 0, n_seen = 0, pilot = 0; pilot < f->n_pilots; bin++) {
         if (f->data_mask[bin] == 0 || n_seen++ != (2 * pilot + 1) * f->n_used / (2 * f->n_pilots))
@@ -56,33 +84,36 @@ static void lay_out(bl_format *f)
     int repeat = 1; /* sync bins for each subcarrier */
     while (f->n_fft * repeat < MIN_SYNC_PERIOD || f->n_used * repeat < MIN_SYNC_TONES)
         repeat *= 2;
+    /* With a hop of 2.5 periods, some window has at least 15/16 of itself inside 3.375. */
     const int period = f->n_fft * repeat, n_sync = 3 * period + 3 * period / 8;
     const int n_tones = (f->n_span - 1) * repeat + 1, symbol = f->n_fft + f->n_prefix;
-    f->preamble = (bl_preamble){.n_sync = n_sync,
-                                .period = period,
-                                .window = period,
-                                .hop = 5 * period / 2,
-                                .group = 16,
-                                .first_tone = f->first_bin * repeat,
-                                .last_tone = f->first_bin * repeat + n_tones - 1,
-                                .coupling_samples = (double)period / n_tones,
-                                .timing_fields = {4 * period, 5 * period},
-                                .gate = BL_CLAMP(f->n_prefix / 4, 6 * period / n_tones + 1, 64),
-                                .cfar_sigmas = 4.4f, /* a false trigger in a thousand windows */
-                                .max_delay = f->n_prefix + 4};
-    f->n_training = BL_MAX(4, bl_ceil_div(6 * period - n_sync, symbol));
+    f->preamble =
+        (bl_preamble){.n_sync = n_sync,
+                      .period = period,
+                      .window = period,
+                      .hop = 5 * period / 2,
+                      .group = WINDOWS_PER_GROUP,
+                      .first_tone = f->first_bin * repeat,
+                      .last_tone = f->first_bin * repeat + n_tones - 1,
+                      .coupling_samples = (double)period / n_tones,
+                      .timing_fields = {4 * period, 5 * period},
+                      .gate = BL_CLAMP(f->n_prefix / 4, MIN_GATE_RESOLUTIONS * period / n_tones + 1,
+                                       MAX_GATE_SAMPLES),
+                      .cfar_sigmas = trigger_cfar_sigmas,
+                      .max_delay = f->n_prefix + DELAY_MARGIN_SAMPLES};
+    f->n_training =
+        BL_MAX(MIN_TRAINING_SYMBOLS, bl_ceil_div(PREAMBLE_PERIODS * period - n_sync, symbol));
     if (f->alamouti) {
-        /* The markers lie in the first half, where both branches send the same. */
+        /* The timing fields lie in the first half, where both branches send the same. */
         f->n_training *= 2;
-        /* Three turns of phase across the band, so that no one phase cancels the preamble. */
-        f->n_lag = BL_MIN((3 * f->n_fft + f->n_span / 2) / f->n_span, f->n_prefix / 2);
+        f->n_lag = BL_MIN((LAG_TURNS * f->n_fft + f->n_span / 2) / f->n_span, f->n_prefix / 2);
     }
     f->n_stf = n_sync;
     f->training_at = n_sync + f->n_prefix;
     f->training_step = symbol;
     f->n_header = bl_format_whole(f, bl_ceil_div(HEADER_CELLS, f->n_used - f->n_pilots));
     f->header_at = f->training_at + f->n_training * symbol;
-    f->default_cfo_subcarriers = 4;
+    f->default_cfo_subcarriers = DEFAULT_CFO_SUBCARRIERS;
     f->max_cfo_subcarriers = f->n_span / 4.0;
 }
 

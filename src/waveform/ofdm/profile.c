@@ -7,21 +7,30 @@
 
 enum { CENTRE = BL_MAX_FFT / 2, MIN_SUBCARRIERS = 16 };
 
+/* A grid's defaults. The prefix and the subcarriers keep their shares of any other FFT size. */
+typedef struct {
+    int n_fft, n_prefix, n_used;
+} grid;
+
+static const grid wifi_grid = {64, 16, 52}; /* IEEE 802.11a */
+static const grid native_grid = {256, 32, 200};
+/* The published cell (see ofdma/layout.h): 256 subchannels, and 20 us of prefix in 250. */
+static const grid cell_grid = {320, 28, 256};
+
 bl_profile bl_ofdm_profile_resolve(const bl_profile *profile)
 {
     bl_profile resolved = *profile;
-    if (profile->waveform == BL_WAVEFORM_WIFI) {
-        resolved = (bl_profile){.waveform = BL_WAVEFORM_WIFI, .n_fft = 64, .n_prefix = 16};
-        bl_mark_middle(resolved.used, 52);
-    }
-    /* The published cell: 256 subchannels and 20 us of prefix, at 4000 symbols a second. */
-    const bool cell = profile->waveform == BL_WAVEFORM_OFDMA;
+    if (profile->waveform == BL_WAVEFORM_WIFI)
+        resolved = (bl_profile){.waveform = BL_WAVEFORM_WIFI, .n_prefix = -1};
+    const grid *usual = profile->waveform == BL_WAVEFORM_WIFI    ? &wifi_grid
+                        : profile->waveform == BL_WAVEFORM_OFDMA ? &cell_grid
+                                                                 : &native_grid;
     if (!resolved.n_fft)
-        resolved.n_fft = cell ? 320 : 256;
+        resolved.n_fft = usual->n_fft;
     if (resolved.n_prefix < 0)
-        resolved.n_prefix = cell ? resolved.n_fft * 7 / 80 : resolved.n_fft / 8;
+        resolved.n_prefix = resolved.n_fft * usual->n_prefix / usual->n_fft;
     if (!bl_profile_n_used(&resolved))
-        bl_mark_middle(resolved.used, cell ? resolved.n_fft * 4 / 5 : resolved.n_fft * 25 / 32);
+        bl_mark_middle(resolved.used, resolved.n_fft * usual->n_used / usual->n_fft);
     return resolved;
 }
 

@@ -1,3 +1,4 @@
+/* The inverse FFT and the cyclic prefix. synthesis.h has the formula. */
 #include "waveform/ofdm/synthesis.h"
 
 #include "core/numeric.h"

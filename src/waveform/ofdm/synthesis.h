@@ -1,4 +1,9 @@
-/* A burst's symbols, from planes to samples. */
+/*
+ * OFDM symbols, from their cells X to samples, by the inverse FFT:
+ *
+ *   x[i] = gain / sqrt(n_used) * sum over k of X[k] exp(2 pi j k i / n_fft),  -n_prefix <= i <
+ * n_fft
+ */
 #ifndef BEAMLOOP_WAVEFORM_OFDM_SYNTHESIS_H
 #define BEAMLOOP_WAVEFORM_OFDM_SYNTHESIS_H
 

@@ -1,4 +1,7 @@
-/* The OFDM physical layer of IEEE 802.11a and g. */
+/*
+ * The format of IEEE 802.11a and g: the short and long training fields (STF and LTF), the SIGNAL
+ * field and the pilots. Sizes and sequences are the standard's, at 20 MS/s.
+ */
 #include "waveform/ofdm/format.h"
 
 #include "coding/checksum.h"
@@ -8,6 +11,18 @@
 #include "waveform/waveform.h"
 
 enum { MAX_PSDU_BYTES = 4095, SCRAMBLER_PERIOD = 127, SCRAMBLER_BYTES = MAX_PSDU_BYTES + 512 };
+
+/* These tune the receiver, and are empirical. */
+enum {
+    WINDOWS_PER_GROUP = 32, /* 102 us: more steady the covariance; fewer follow an interferer */
+    GATE_SAMPLES = 4,       /* a quarter of the prefix: a wider one gathers more paths, and noise */
+    MAX_DELAY_SAMPLES = 18, /* the prefix, and two for a path's side lobes */
+    DEFAULT_CFO_SUBCARRIERS = 1, /* 312.5 kHz: two crystals of 20 ppm at 5.8 GHz differ by 232 */
+    MAX_CFO_SUBCARRIERS = 4,     /* each one costs four more correlations of every window */
+};
+
+/* Q(5) = 3e-7 at each of 64 delays and 5 offsets: about one false trigger in 10,000 windows. */
+static const float trigger_cfar_sigmas = 5;
 
 /* Signs on subcarriers -26 to 26, and on every fourth from -24 to 24. */
 static const char long_training[] = "++--++-+-++++++--++-+-++++0+--++-+-+-----++--+-+-++++";
@@ -69,21 +84,21 @@ bl_format *bl_wifi_format(bl_arena *arena)
                      .n_pilots = 4,
                      .pilot_bins = {26 - 21, 26 - 7, 26 + 7, 26 + 21},
                      .pilot_signs = {1, 1, 1, -1},
-                     /* The long training field: gain control or a trigger may eat the short one. */
+                     /* Sync on the LTF: gain control or a late trigger may eat the STF. */
                      .preamble = {.sync_at = 160,
                                   .n_sync = 160,
                                   .period = 64,
                                   .window = 128,
                                   .hop = 64,
-                                  .group = 32,
+                                  .group = WINDOWS_PER_GROUP,
                                   .first_tone = -52,
                                   .last_tone = 52,
                                   .timing_fields = {160, 224},
-                                  .gate = 4,
-                                  .cfar_sigmas = 5,
-                                  .max_delay = 18},
-                     .default_cfo_subcarriers = 1,
-                     .max_cfo_subcarriers = 4,
+                                  .gate = GATE_SAMPLES,
+                                  .cfar_sigmas = trigger_cfar_sigmas,
+                                  .max_delay = MAX_DELAY_SAMPLES},
+                     .default_cfo_subcarriers = DEFAULT_CFO_SUBCARRIERS,
+                     .max_cfo_subcarriers = MAX_CFO_SUBCARRIERS,
 
                      .n_stf = 160,
                      .n_training = 2,

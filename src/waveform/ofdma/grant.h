@@ -1,5 +1,4 @@
-/* What the uplink's PHY needs of the MAC: a grant, and the sizes that a frame must have room for.
- */
+/* What the uplink's PHY needs of the MAC: a grant, and the sizes that a frame has room for. */
 #ifndef BEAMLOOP_WAVEFORM_OFDMA_GRANT_H
 #define BEAMLOOP_WAVEFORM_OFDMA_GRANT_H
 
@@ -10,7 +9,7 @@ enum {
     BL_CONTROL_HEAD_BYTES = 10,
     BL_GRANT_BYTES = 12,
     BL_UPLINK_HEAD_BYTES = 9,
-    BL_MAX_LOOP_FRAMES = 24, /* from hearing a frame to the one that its answer governs */
+    BL_MAX_LOOP_FRAMES = 24, /* from receiving a frame to the one that its answer governs */
 };
 
 typedef enum {
@@ -25,8 +24,9 @@ typedef struct {
     uint16_t address;
     int block, layer;
     bl_mcs mcs;
-    int sounder; /* its place in the ranging slot, or -1 */
-    double advance_samples, shift_subcarriers, power_db;
+    int sounder;                        /* its position in the ranging slot, or -1 */
+    double advance_samples;             /* the timing advance */
+    double shift_subcarriers, power_db; /* the frequency correction, and power control */
     uint16_t ack;
 } bl_grant;
 

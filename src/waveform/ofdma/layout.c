@@ -1,3 +1,4 @@
+/* Works out the cell's frame from its profile, and draws its codes and pilots. See layout.h. */
 #include "waveform/ofdma/layout.h"
 
 #include "array/channel_interp.h"
@@ -12,10 +13,26 @@
 #include "waveform/ofdma/profile.h"
 #include "waveform/steering.h"
 
-enum { RANGING_SYMBOLS = 5, TRAINING_SYMBOLS = 6, PILOT_SPACING = 8 };
-enum { READ_SAMPLES = 4096, MIN_DOWNLINK_DATA = 64 };
+/* These shape the frame, so changing one changes the air interface. All are design choices. */
+enum {
+    RANGING_SYMBOLS = 5, /* two parts of two symbols, and one of guard for unknown delays */
+    TRAINING_SYMBOLS = 6,
+    PILOT_SPACING = 8,
+    TDD_DOWNLINK_PERCENT = 45,
+    MIN_UPLINK_DATA = 4, /* bytes, beside the head: an MCS with less room is not granted */
+    /* In tenths of the FFT: the silence before ranging, and how early or late a burst may come. */
+    RANGING_LEAD_TENTHS = 3,
+    MAX_EARLY_TENTHS = 1,
+    MAX_LATE_TENTHS = 6,
+};
 
-/* What a radio needs to get a burst out in time, and what the virtual air can hold. */
+/* Empirical limits on a profile: the ranging codes' processing gain, 20 dB, and bytes of data. */
+enum { MIN_RANGING_SUBCARRIERS = 96, MIN_DOWNLINK_DATA = 64 };
+
+/* What a mobile may have to read past a downlink's end before it sees that end. */
+enum { READ_SAMPLES = 4096 };
+
+/* Empirical: what a radio needs to get a burst out in time, and what the virtual air can hold. */
 static const double lead_s = 0.015, min_frame_s = 0.004, max_frame_s = 0.025;
 /* A mobile sends a run as one burst, and must buffer the downlink meanwhile. */
 static const double max_run_s = 0.125;
@@ -38,8 +55,9 @@ static bool divide_band(bl_layout *l, bl_error *error)
             error,
             "user_subchannels must be even, and %d block(s) of %d must fit the %d subcarriers",
             BL_MAX(l->n_blocks, 1), l->width, grid->n_used);
-    if (grid->n_used < 96)
-        return bl_fail(error, "ranging needs at least 96 subcarriers, not %d", grid->n_used);
+    if (grid->n_used < MIN_RANGING_SUBCARRIERS)
+        return bl_fail(error, "ranging needs at least %d subcarriers, not %d",
+                       MIN_RANGING_SUBCARRIERS, grid->n_used);
     return l->n_slots <= BL_MAX_SLOTS ||
            bl_fail(error, "blocks times share is %d, and a cell holds %d mobiles", l->n_slots,
                    BL_MAX_SLOTS);
@@ -77,14 +95,14 @@ static bool divide_time(bl_layout *l, bl_error *error)
     l->n_symbol = n_fft + grid->n_prefix;
     l->n_frame = c->frame_symbols * l->n_symbol;
 
-    /* In TDD, a far mobile hears late and must answer early: two symbols cover both. */
+    /* In TDD, two symbols of guard cover a far mobile's path delay and its timing advance. */
     const bool tdd = c->duplex == BL_DUPLEX_TDD;
-    const int first_uplink = tdd ? c->frame_symbols * 9 / 20 + 1 : 0;
+    const int first_uplink = tdd ? c->frame_symbols * TDD_DOWNLINK_PERCENT / 100 + 1 : 0;
     l->n_downlink = ((tdd ? first_uplink - 1 : c->frame_symbols) - 1) * l->n_symbol;
     l->max_downlink_bytes = bl_layout_downlink_bytes(l, BL_MCS_QPSK_1_2, l->n_downlink);
-    l->max_early = n_fft / 10;
-    l->max_late = n_fft * 6 / 10;
-    l->ranging_at = first_uplink * l->n_symbol + n_fft * 3 / 10;
+    l->max_early = n_fft * MAX_EARLY_TENTHS / 10;
+    l->max_late = n_fft * MAX_LATE_TENTHS / 10;
+    l->ranging_at = first_uplink * l->n_symbol + n_fft * RANGING_LEAD_TENTHS / 10;
     l->n_part = 2 * l->n_symbol;
     l->uplink_at = (first_uplink + RANGING_SYMBOLS) * l->n_symbol;
     l->n_symbols = c->frame_symbols - first_uplink - RANGING_SYMBOLS - tdd;
@@ -183,7 +201,7 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
         bl_mapper_init(&l->mappers[mcs], arena, mcs, BL_FEC_CONVOLUTIONAL, l->mask, l->n_row,
                        bl_interleave_golden);
         l->packet_bytes[mcs] = bl_codec_max_bytes(&l->mappers[mcs], bl_layout_n_data(l));
-        if (l->packet_bytes[mcs] < BL_UPLINK_HEAD_BYTES + 4)
+        if (l->packet_bytes[mcs] < BL_UPLINK_HEAD_BYTES + MIN_UPLINK_DATA)
             l->lowest_mcs = mcs + 1;
     }
     while (l->lowest_mcs <= BL_MCS_QPSK_3_4 && !bl_layout_has_mcs(l, l->lowest_mcs))
@@ -225,8 +243,8 @@ static bool fit_cdma(bl_layout *l, bl_arena *arena, bl_error *error)
     if (!bl_arena_check(arena, error))
         return false;
     const int n_free = c->cdma_frames * l->n_frame - l->uplink_at - l->n_symbol;
-    for (int n_bytes = f->frame.packing.max_packet_bytes; n_bytes >= BL_UPLINK_HEAD_BYTES + 4;
-         n_bytes--) {
+    for (int n_bytes = f->frame.packing.max_packet_bytes;
+         n_bytes >= BL_UPLINK_HEAD_BYTES + MIN_UPLINK_DATA; n_bytes--) {
         const bl_packet packet = {.n_bytes = n_bytes, .mcs = c->cdma_mcs};
         l->cdma_packet_bytes = n_bytes;
         l->n_cdma_samples = bl_cdma_n_symbols(&f->frame, &packet) * f->n_symbol;

@@ -1,5 +1,8 @@
 /*
- * The cell's frame. Each one has a downlink burst of the ofdm waveform, and this uplink:
+ * The cell's frame, for the loop-timed OFDMA uplink of S. Kapoor, D. Marchok and Y.-F. Huang,
+ * "Adaptive Interference Suppression in Multiuser Wireless OFDM Systems Using Antenna Arrays",
+ * 1999. The source gives the grid and the loop; the frame is this project's. Each one has a
+ * downlink burst of the ofdm waveform, and this uplink:
  *
  *   | lead | ranging part 0 | ranging part 1 | guard | training | data, with a pilot symbol in 8 |
  *   |<--------------- 5 symbols ------------------->|<------ a block of subchannels each ------>|
@@ -22,7 +25,8 @@ enum {
     BL_MAX_SHARE = 4,
     BL_MAX_FRAME_SYMBOLS = 400,
     BL_CELL_MCS_COUNT = BL_MCS_256QAM_3_4 + 1,
-    BL_FADING_FRAMES = 10, /* that a carrier is averaged over, with dense pilots */
+    /* That a carrier is averaged over, with dense pilots. Empirical: fading moves it in each. */
+    BL_FADING_FRAMES = 10,
 
     /* A newcomer picks one code for each ranging part, and the pair is its token. */
     BL_FIRST_CODES = 16,
@@ -39,13 +43,13 @@ typedef struct {
     uint16_t signature; /* of all that both ends must agree on */
     int n_symbol, n_frame;
     int n_downlink, max_downlink_bytes; /* the most that a frame may send */
-    int n_ahead;     /* frames between the last one heard and the downlink that answers it */
+    int n_ahead;     /* frames between the last one received and the downlink that answers it */
     int grant_delay; /* frames between a downlink and the uplink that it grants */
 
     int ranging_at,
         n_part; /* a part is periodic, so any delay within reach leaves a whole period */
-    int max_early, max_late;
-    float *codes; /* planes over the grid's bins */
+    int max_early, max_late; /* the delays that ranging can measure */
+    float *codes;            /* planes over the grid's bins */
 
     int uplink_at, n_symbols; /* of the first symbol's prefix; training and pilots included */
     int n_training, pilot_spacing, n_known, known[BL_MAX_FRAME_SYMBOLS];
@@ -66,13 +70,13 @@ bool bl_layout_init(bl_layout *layout, bl_arena *arena, const bl_profile *profil
 /* The longest message whose downlink burst fits so many samples. Negative if none does. */
 int bl_layout_downlink_bytes(const bl_layout *layout, bl_mcs mcs, int n_samples);
 
-/* The samples over which the downlink's symbols fade into each other. */
+/* The samples over which the downlink's symbols fade into each other. The rest is for echoes. */
 static inline int bl_layout_edge(const bl_layout *l)
 {
     return l->grid->n_prefix / 4;
 }
 
-/* The SINR at which each MCS loses about one short packet in a thousand. */
+/* The SINR at which each MCS loses about one short packet in a thousand. Empirical. */
 extern const double bl_cell_needed_db[BL_CELL_MCS_COUNT];
 
 /* Whether a grant may name it. */
@@ -83,7 +87,7 @@ static inline bool bl_layout_has_cdma(const bl_layout *l)
     return l->profile.cell.uplink == BL_UPLINK_MC_CDMA;
 }
 
-/* A frame's place in its run of mc-cdma, from 0. It is negative for an OFDMA frame. */
+/* A frame's index in its run of mc-cdma, from 0. It is negative for an OFDMA frame. */
 static inline int bl_layout_cdma_place(const bl_layout *l, uint64_t frame)
 {
     const bl_cell_profile *c = &l->profile.cell;
@@ -93,7 +97,7 @@ static inline int bl_layout_cdma_place(const bl_layout *l, uint64_t frame)
                : -1;
 }
 
-/* The most frames from sending a stream's bytes to hearing that they came. */
+/* The most frames from sending a stream's bytes to their ARQ acknowledgement. */
 static inline int bl_layout_round_trip(const bl_layout *l)
 {
     return l->n_ahead + l->grant_delay + 1 + l->profile.cell.cdma_frames;

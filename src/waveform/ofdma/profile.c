@@ -4,19 +4,29 @@
 #include "core/numeric.h"
 #include "waveform/ofdm/profile.h"
 
+/* The published cell (see layout.h) has 4000 symbols a second, and 8 subchannels for each user. */
+enum { SYMBOL_RATE_HZ = 4000, USER_SUBCHANNELS = 8 };
+
+/*
+ * The other defaults are this project's choices: frames of 20 ms, runs of 80 ms, and a target for
+ * power control just above what the highest MCS needs.
+ */
+enum { FRAME_SYMBOLS = 80, RUN_FRAMES = 4, TARGET_SINR_DB = 30 };
+static const double uplink_offset_hz = -45e6;
+
 static void resolve_cell(bl_cell_profile *c, int n_used)
 {
-    c->symbol_rate_hz = c->symbol_rate_hz ? c->symbol_rate_hz : 4000;
-    c->frame_symbols = c->frame_symbols ? c->frame_symbols : 80;
-    c->user_subchannels = c->user_subchannels ? c->user_subchannels : 8;
+    c->symbol_rate_hz = c->symbol_rate_hz ? c->symbol_rate_hz : SYMBOL_RATE_HZ;
+    c->frame_symbols = c->frame_symbols ? c->frame_symbols : FRAME_SYMBOLS;
+    c->user_subchannels = c->user_subchannels ? c->user_subchannels : USER_SUBCHANNELS;
     c->n_blocks = c->n_blocks ? c->n_blocks : n_used / c->user_subchannels;
     c->share = BL_MAX(c->share, 1);
-    c->target_sinr_db = c->target_sinr_db ? c->target_sinr_db : 30;
+    c->target_sinr_db = c->target_sinr_db ? c->target_sinr_db : TARGET_SINR_DB;
     if (!c->uplink_offset_hz && !c->has_uplink_offset && c->duplex == BL_DUPLEX_FDD)
-        c->uplink_offset_hz = -45e6;
+        c->uplink_offset_hz = uplink_offset_hz;
     if (c->uplink == BL_UPLINK_MC_CDMA) {
-        c->ofdma_frames = c->ofdma_frames ? c->ofdma_frames : 4;
-        c->cdma_frames = c->cdma_frames ? c->cdma_frames : 4;
+        c->ofdma_frames = c->ofdma_frames ? c->ofdma_frames : RUN_FRAMES;
+        c->cdma_frames = c->cdma_frames ? c->cdma_frames : RUN_FRAMES;
     }
 }
 

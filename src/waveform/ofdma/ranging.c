@@ -1,7 +1,4 @@
-/*
- * The ranging slot. Its codes fill the band, so they resolve single samples of delay, which a
- * mobile's own few subchannels cannot. As in the detector, whitening comes before correlation.
- */
+/* The ranging detector, which measures the timing advance. ranging.h has the formula. */
 #include "waveform/ofdma/ranging.h"
 
 #include "core/numeric.h"
@@ -9,13 +6,53 @@
 
 #include <string.h>
 
-enum { GATE = 6, HALF_WIDTH = 6, MEMORY_FRAMES = 8 };
+/*
+ * The delays, in samples, over which energy is added. Empirical: a wider gate gathers more paths,
+ * and more noise. The band is narrower than the FFT, so only about this share of its taps are
+ * independent.
+ */
+enum { GATE = 6 };
+static const float independent_share = 0.75f;
 
-static const float trigger_deviations = 4.5f, offset_deviations = 4, min_second_score = 20;
+/*
+ * The covariance forgets over so many frames. It is smoothed over at least so many bins on each
+ * side, or enough to give each antenna about 12 snapshots. Empirical: more of either steady it, and
+ * blur an interferer.
+ */
+enum { MEMORY_FRAMES = 8, MIN_HALF_WIDTH = 3, SNAPSHOTS_PER_ANTENNA = 12 };
 
-/* A path counts as the first if it has this share of the strongest's power: above its side lobes.
+/* Diagonal loading of a covariance of unit power: -60 dB, just above the rounding of floats. */
+static const float diagonal_loading = 1e-6f, min_pivot = 1e-7f;
+
+/* The window's taper takes an eighth of the FFT. Empirical, as in sync/window.h. */
+enum { FOLD_DIVISOR = 8 };
+
+/*
+ * CFAR thresholds for a code, Q(4.5) = 3e-6 at each delay, and for a path before the strongest,
+ * Q(4) = 3e-5. Empirical: a false code must still pass the second part, while a false path sets a
+ * wrong timing advance.
+ */
+static const float code_cfar_sigmas = 4.5f, path_cfar_sigmas = 4;
+
+/*
+ * On noise a second code's score is exponential with a mean of 1. So the best of 256 passes this
+ * with a probability of 256 e^-20 = 5e-7.
+ */
+static const float min_second_score = 20;
+
+/*
+ * The phase step has a variance of 1 / score. It counts as a carrier offset from so many standard
+ * deviations, which noise reaches once in 16,000.
+ */
+static const float min_cfo_sigmas = 4;
+
+/*
+ * A path counts as the first if it has this share of the strongest's power: -6 dB, well above its
+ * side lobes at -13. A lone path's sinc pulse reaches that share 0.6 of a resolution cell before
+ * its peak.
  */
 static const float first_path_share = 0.25f;
+static const double rise_resolutions = 0.6;
 
 void bl_ranging_init(bl_ranging *r, bl_arena *arena, const bl_layout *l, int m)
 {
@@ -38,7 +75,7 @@ void bl_ranging_init(bl_ranging *r, bl_arena *arena, const bl_layout *l, int m)
     bl_spectrum_init(&r->spectrum, arena, n_fft, l->grid->first_bin, n, l->n_part);
     if (arena->failed)
         return;
-    bl_spectrum_shape(&r->spectrum, n_fft / 8, true);
+    bl_spectrum_shape(&r->spectrum, n_fft / FOLD_DIVISOR, true);
     bl_spectrum_tune(&r->spectrum, 0, 1 / sqrtf((float)n_fft));
 }
 
@@ -65,11 +102,13 @@ static void whiten_slot(bl_ranging *r, const bl_samples *frame)
         kernels->add_outer(r->covariance, y, 1, m, n);
     }
     float taps[BL_MAX_HALF_WIDTH + 1];
-    const int half_width = BL_MIN(BL_MAX(HALF_WIDTH / 2, 3 * m / r->n_frames), BL_MAX_HALF_WIDTH);
+    /* Each frame has two parts, and each bin of half_width counts on both sides. */
+    const int half_width = BL_MIN(
+        BL_MAX(MIN_HALF_WIDTH, SNAPSHOTS_PER_ANTENNA / 4 * m / r->n_frames), BL_MAX_HALF_WIDTH);
     for (int t = 0; t <= half_width; t++)
         taps[t] = 1 / (float)(2 * r->n_frames * (2 * half_width + 1));
     kernels->smooth(r->factor, r->covariance, taps, half_width, m * m, n);
-    kernels->cholesky(r->factor, r->factor, 1e-6f, 1e-7f, m, n);
+    kernels->cholesky(r->factor, r->factor, diagonal_loading, min_pivot, m, n);
     for (int part = 0; part < 2; part++)
         kernels->whiten(r->parts[part], r->factor, r->parts[part], m, n);
     r->noise_floor = kernels->dot_rows(r->parts[0], r->parts[0], size);
@@ -86,7 +125,7 @@ static int tap_of(const bl_ranging *r, int delay)
     return bl_correlator_index(&r->correlator, delay - window_at(r->layout));
 }
 
-/* Finds the strongest tap between two delays. Returns false if chance could have made it. */
+/* Finds the strongest tap in a range. Returns whether it passes the CFAR threshold. */
 static bool find_peak(const bl_ranging *r, int earliest, int latest, int *peak)
 {
     const int n_fft = r->layout->grid->n_fft;
@@ -101,23 +140,24 @@ static bool find_peak(const bl_ranging *r, int earliest, int latest, int *peak)
     float sum = 0;
     for (int delay = *peak - GATE / 2; delay < *peak + GATE / 2; delay++)
         sum += r->profile[tap_of(r, delay)];
-    return sum >
-           r->noise_floor * GATE * bl_cfar_factor(0.75f * GATE * (float)r->m, trigger_deviations);
+    return sum > r->noise_floor * GATE *
+                     bl_cfar_factor(independent_share * GATE * (float)r->m, code_cfar_sigmas);
 }
 
-/* Where the profile first rises through a share of its peak. A lone path does so 0.75 early. */
+/* The first path's delay, from where the profile first rises through a share of its peak. */
 static double first_path(const bl_ranging *r, int peak)
 {
-    const float least =
+    const float threshold =
         BL_MAX(r->noise_floor + first_path_share * (r->profile[tap_of(r, peak)] - r->noise_floor),
-               r->noise_floor * bl_cfar_factor((float)r->m, 4));
+               r->noise_floor * bl_cfar_factor((float)r->m, path_cfar_sigmas));
     int delay = peak - r->layout->grid->n_prefix / 2;
-    while (delay < peak && r->profile[tap_of(r, delay)] < least)
+    while (delay < peak && r->profile[tap_of(r, delay)] < threshold)
         delay++;
     const float after = sqrtf(r->profile[tap_of(r, delay)]),
                 before = sqrtf(r->profile[tap_of(r, delay - 1)]);
-    const float back = after > before ? (after - sqrtf(least)) / (after - before) : 0;
-    return delay - BL_CLAMP(back, 0, 1) + 0.6 * r->layout->grid->n_fft / r->layout->grid->n_span;
+    const float back = after > before ? (after - sqrtf(threshold)) / (after - before) : 0;
+    return delay - BL_CLAMP(back, 0, 1) +
+           rise_resolutions * r->layout->grid->n_fft / r->layout->grid->n_span;
 }
 
 /* Aims a beam with the taps around the peak, and reads the second part through it. */
@@ -149,8 +189,8 @@ static bool read_second_part(bl_ranging *r, int first_code, int peak, bl_ranging
         bl_power(best) / (r->kernels->dot_rows(r->outputs[1], r->outputs[1], 2 * n) + 1e-30f);
     const double turns = bl_turns(best * conjf(first) / (cabsf(first) + 1e-30f));
     /* Loop timing leaves only Doppler, so an offset that noise explains is better taken as none. */
-    const bool is_real = fabs(2 * BL_PI * turns) * sqrtf(score) > offset_deviations;
-    hit->cfo_subcarriers = is_real ? turns * n_fft / l->n_part : 0;
+    const bool is_significant = fabs(2 * BL_PI * turns) * sqrtf(score) > min_cfo_sigmas;
+    hit->cfo_subcarriers = is_significant ? turns * n_fft / l->n_part : 0;
     return score > min_second_score;
 }
 

@@ -1,4 +1,15 @@
-/* The base's ranging detector. */
+/*
+ * Ranging: the base finds mobiles in the ranging slot, and measures the delay and the carrier
+ * offset that set their timing advance and frequency correction. The codes C fill the band, so they
+ * resolve single samples of delay, which a mobile's own few subchannels cannot. As in the preamble
+ * detector, whitening by the covariance R = L L^H comes before correlation:
+ *
+ *   profile[d] = | sum over k of L[k]^-1 y[k] conj(C[k]) exp(2 pi j k d / n_fft) |^2
+ *
+ * A code is present if a gate of that power delay profile passes a CFAR threshold. The delay is the
+ * profile's leading edge, and the carrier offset is the phase step between the slot's two parts.
+ * The source in layout.h calls for ranging; this detector is the project's own.
+ */
 #ifndef BEAMLOOP_WAVEFORM_OFDMA_RANGING_H
 #define BEAMLOOP_WAVEFORM_OFDMA_RANGING_H
 
@@ -10,7 +21,7 @@
 typedef struct {
     bool found;
     int second_code;
-    double delay_samples; /* of its first path */
+    double delay_samples; /* of its first path: what the timing advance has to take out */
     double cfo_subcarriers;
 } bl_ranging_hit;
 

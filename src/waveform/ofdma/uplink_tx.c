@@ -1,3 +1,4 @@
+/* A mobile's ranging bursts and packets. uplink_tx.h has the formula. */
 #include "waveform/ofdma/uplink_tx.h"
 
 #include "core/numeric.h"

@@ -1,10 +1,17 @@
-/* A mobile's modulator. */
+/*
+ * A mobile's OFDMA modulator. It puts all of its power P on the K subchannels that it uses:
+ *
+ *   x[i] = sqrt(P / K) * sum over those k of X[k] exp(2 pi j k i / n_fft)
+ *
+ * X is a ranging code over the whole band, or the pilots and data of the granted block. The caller
+ * applies the timing advance and the frequency correction. layout.h has the frame and its source.
+ */
 #ifndef BEAMLOOP_WAVEFORM_OFDMA_UPLINK_TX_H
 #define BEAMLOOP_WAVEFORM_OFDMA_UPLINK_TX_H
 
 #include "waveform/ofdma/layout.h"
 
-/* Builds one frame as the base should hear it, on the base's clock. */
+/* Builds one frame as the base should receive it, on the base's clock. */
 typedef struct {
     const bl_layout *layout;
     bl_fft *fft;
