@@ -1,3 +1,4 @@
+/* Complex linear algebra on BLAS and LAPACK. linalg.h has the formulas. */
 #include "dsp/linalg.h"
 
 #include "core/numeric.h"
@@ -7,10 +8,25 @@
 #include <lapacke.h>
 #include <string.h>
 
-static const bl_cf32 one = 1, zero = 0;
-
-/* Of the trace: what single precision leaves of a subtraction. */
+/* Of the trace: what single precision leaves of a subtraction, about 4 FLT_EPSILON. */
 static const float rounding = 5e-7f;
+
+/*
+ * A failed factorisation is tried again with more loading. Five steps of 30 raise it from the
+ * rounding level to above the mean eigenvalue.
+ */
+enum { N_TRIES = 6, LOADING_GROWTH = 30 };
+
+/* A column that keeps less of its energy than this, about FLT_EPSILON, depends on earlier ones. */
+static const float dependence_ratio = 1e-7f;
+
+/*
+ * The law's edges hold for large n, and a finite matrix strays past them. The margins are
+ * empirical: wider ones take noise for a signal less often, and miss more weak signals.
+ */
+static const double upper_edge_margin = 1.1, lower_edge_margin = 1.3;
+
+static const bl_cf32 one = 1, zero = 0;
 
 bl_cf32 bl_inner(const bl_cf32 *a, const bl_cf32 *b, int n)
 {
@@ -83,7 +99,7 @@ float bl_trace(const bl_cf32 *r, int n)
 
 void bl_factor(bl_cf32 *l, const bl_cf32 *r, float loading, int n)
 {
-    enum { N_TRIES = 6 };
+
     const float trace = fabsf(bl_trace(r, n));
     loading = fmaxf(loading, rounding * trace / sqrtf((float)n + 1) + 1e-12f);
     for (int attempt = 0; attempt < N_TRIES && isfinite(trace); attempt++) {
@@ -92,7 +108,7 @@ void bl_factor(bl_cf32 *l, const bl_cf32 *r, float loading, int n)
             l[i * (n + 1)] += loading;
         if (!n || LAPACKE_cpotrf_work(LAPACK_COL_MAJOR, 'L', n, l, n) == 0)
             return;
-        loading *= 30;
+        loading *= LOADING_GROWTH;
     }
     memset(l, 0, (size_t)n * n * sizeof *l);
     for (int i = 0; i < n; i++)
@@ -123,7 +139,7 @@ int bl_orthonormalise(bl_cf32 *columns, int n, int n_columns)
         for (int k = 0; k < 2 * count; k++) /* twice, for what rounding leaves */
             bl_add_scaled(v, columns + k % count * n, -bl_inner(columns + k % count * n, v, n), n);
         const float left = bl_energy(v, n);
-        if (left > 1e-7f * before && isnormal(left)) {
+        if (left > dependence_ratio * before && isnormal(left)) {
             bl_scale(v, 1 / sqrtf(left), n);
             count++;
         }
@@ -177,10 +193,9 @@ int bl_eigen_rank(const bl_eigen *e, int n_vectors, float *noise)
         const int n_left = e->n - rank, n_free = BL_MAX(n_vectors - rank, 1);
         const double mean = BL_MAX(rest / n_left, least);
         /* The upper edge of the Marchenko-Pastur law. */
-        const double edge = pow(1 + sqrt((double)n_left / n_free), 2) * 1.1;
-        /* Many equal users would pass for noise, but for the weakest eigenvalue and the lower edge.
-         */
-        const double lower = pow(1 - sqrt((double)n_left / n_free), 2) / 1.3;
+        const double edge = pow(1 + sqrt((double)n_left / n_free), 2) * upper_edge_margin;
+        /* Many equal users would pass for noise. The weakest eigenvalue bounds it from above. */
+        const double lower = pow(1 - sqrt((double)n_left / n_free), 2) / lower_edge_margin;
         const double most = n_free > 2 * n_left ? e->values[e->n - 1] / lower : INFINITY;
         if (n_left == 1 || e->values[rank] <= edge * BL_MAX(BL_MIN(mean, most), least)) {
             *noise = (float)(mean * n_vectors / n_free);

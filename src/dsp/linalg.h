@@ -1,7 +1,15 @@
 /*
- * Complex matrices that are too large for a SIMD lane, through BLAS and LAPACK. They are stored by
- * columns, so a block of vectors is a matrix. Nothing here allocates, or yields NaN from finite
- * input.
+ * Complex matrices that are too large for a SIMD lane, through BLAS and LAPACK:
+ *
+ *   sample covariance     R = (1 / K) sum x x^H
+ *   Cholesky factor       R + loading I = L L^H
+ *   eigendecomposition    R = U diag(values) U^H
+ *
+ * The rank of a covariance comes from the Marchenko-Pastur law: K snapshots of white noise in n
+ * dimensions have their eigenvalues within (1 -+ sqrt(n / K))^2 times the noise power.
+ *
+ * Matrices are stored by columns, so a block of vectors is a matrix. Nothing here allocates, or
+ * yields NaN from finite input.
  */
 #ifndef BEAMLOOP_DSP_LINALG_H
 #define BEAMLOOP_DSP_LINALG_H
@@ -55,8 +63,8 @@ void bl_eigen_init(bl_eigen *eigen, bl_arena *arena, int max_n);
 void bl_eigen_run(bl_eigen *eigen, const bl_cf32 *r, int n);
 
 /*
- * For a covariance of n_vectors: how many eigenvalues stand above what white noise reaches by
- * chance. *noise gets the mean of the others.
+ * For a covariance of n_vectors: how many eigenvalues stand above the noise floor. *noise gets the
+ * mean of the others.
  */
 int bl_eigen_rank(const bl_eigen *eigen, int n_vectors, float *noise);
 

@@ -1,4 +1,10 @@
-/* A frequency shift whose phase is a 64-bit count of turns, so that it never drifts or decays. */
+/*
+ * A numerically controlled oscillator (NCO), which shifts a signal in frequency:
+ *
+ *   x[i] *= exp(2 pi j (phase + i step) / 2^64)
+ *
+ * The phase is a 64-bit accumulator that wraps once a turn, so it never drifts or decays.
+ */
 #ifndef BEAMLOOP_DSP_NCO_H
 #define BEAMLOOP_DSP_NCO_H
 
@@ -22,7 +28,7 @@ static inline bl_cf32 bl_nco_next(bl_nco *oscillator)
 
 static inline void bl_nco_mix(bl_nco *oscillator, bl_cf32 *x, int n_samples)
 {
-    /* Short runs from exact starting phases: quick, and no error builds up. */
+    /* Runs start from exact phases, so no error builds up. Each costs one sine and cosine. */
     enum { RUN = 16 };
     if (!oscillator->step && !oscillator->phase)
         return;

@@ -1,9 +1,26 @@
+/* Decisions, LS channel estimates, and gain and phase correction. block.h has the formulas. */
 #include "multiuser/block.h"
 
 #include "core/numeric.h"
 #include "dsp/linalg.h"
 
 #include <string.h>
+
+/*
+ * Symbols on either side that set a symbol's phase. Empirical: 96 of them leave a phase noise 23 dB
+ * below the symbols' noise, and more would follow a changing phase less well.
+ */
+enum { PHASE_REACH = 48 };
+
+/*
+ * A burst of interference lowers the SINR, and so the LLRs, where the noise within NOISE_REACH
+ * symbols is NOISE_EXCESS times its mean. Empirical: a mean of 33 noise powers scatters by 17%, so
+ * steady noise does not double it.
+ */
+enum { NOISE_REACH = 16, NOISE_EXCESS = 2 };
+
+/* Holds the SINR below 70 dB, where single precision ends. */
+static const float min_noise = 1e-7f;
 
 bl_cf32 bl_decide(bl_cf32 z, int bits_per_symbol)
 {
@@ -75,7 +92,7 @@ static void sum_around(bl_cf32 *out, const bl_cf32 *x, int reach, int n)
 
 float bl_block_correct_gain_phase(const bl_block *b, bl_cf32 *z, float *sinr, bl_cf32 *work)
 {
-    enum { PHASE_REACH = 48, NOISE_REACH = 16, NOISE_EXCESS = 2 };
+
     const int n = b->n_symbols;
     bl_cf32 *sums = work + n;
     const float n_known = bl_energy(b->known, n);
@@ -99,7 +116,7 @@ float bl_block_correct_gain_phase(const bl_block *b, bl_cf32 *z, float *sinr, bl
         noise += b->known[i] != 0 ? crealf(work[i]) : 0;
         count += b->known[i] != 0;
     }
-    const float mean = (float)(noise / count) + 1e-7f;
+    const float mean = (float)(noise / count) + min_noise;
     sum_around(sums, work, NOISE_REACH, n);
     for (int i = 0; i < n; i++) {
         const float local = (crealf(sums[i]) + crealf(work[i])) / (2 * NOISE_REACH + 1);

@@ -1,9 +1,16 @@
+/* MC-CDMA signatures and blocking matrices. chips.h has the formulas and their source. */
 #include "multiuser/chips.h"
 
 #include "core/numeric.h"
 #include "dsp/linalg.h"
 
 #include <string.h>
+
+/*
+ * CFOs in a blocking matrix's sum. Over a third of a subcarrier, that is as dense as the paper's 50
+ * over a whole one.
+ */
+enum { N_OFFSETS = 17 };
 
 /* What a subcarrier leaves in the bin `distance` below it. */
 static bl_cf32 leakage(double distance, int n_fft)
@@ -67,7 +74,7 @@ void bl_chip_fingers(const bl_chip_grid *g, const float *code, double cfo_subcar
 bl_cf32 *bl_chip_blocking(bl_arena *arena, const bl_chip_grid *g, const float *code,
                           double cfo_subcarriers, double reach, int n_antennas)
 {
-    enum { N_OFFSETS = 17 };
+
     const int n = g->n_chips, n_each = g->n_fingers * n;
     bl_cf32 *blocking = BL_NEW(arena, bl_cf32, bl_chip_n_blocked(g, n_antennas) * n_antennas * n);
     bl_cf32 *signatures = BL_NEW(arena, bl_cf32, N_OFFSETS * n_each),

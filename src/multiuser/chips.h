@@ -1,4 +1,16 @@
-/* MC-CDMA puts a symbol on many subcarriers, a chip on each. This is what arrives of it. */
+/*
+ * The signature of an MC-CDMA code c on a path of delay tau, under a CFO of e subcarriers:
+ *
+ *   s = Phi(e) (c[m] exp(-2 pi j k_m tau / N))
+ *   Phi(e) = F diag(exp(2 pi j e n / N)) F^H
+ *
+ * k_m is chip m's subcarrier and F the unitary DFT of N points, so Phi is the inter-carrier
+ * leakage. For M chips and L fingers, the blocking matrix is the M - 2 L weakest eigenvectors of
+ * sum s s^H over the fingers and a range of CFOs.
+ *
+ * Source: J.-H. Deng and T.-S. Lee, "An Iterative Maximum SINR Receiver for Multicarrier CDMA
+ * Systems Over a Multipath Fading Channel With Frequency Offset", 2003.
+ */
 #ifndef BEAMLOOP_MULTIUSER_CHIPS_H
 #define BEAMLOOP_MULTIUSER_CHIPS_H
 
@@ -34,7 +46,7 @@ static inline int bl_chip_n_blocked(const bl_chip_grid *grid, int n_antennas)
 }
 
 /*
- * Orthonormal vectors that hide the code on any of its fingers, at any carrier offset within
+ * Orthonormal vectors that block the code on any of its fingers, at any carrier offset within
  * `reach` of cfo_subcarriers. For start-up: it takes its work space from the arena.
  */
 bl_cf32 *bl_chip_blocking(bl_arena *arena, const bl_chip_grid *grid, const float *code,

@@ -1,3 +1,4 @@
+/* Gold, Walsh and random spreading codes. codes.h has the formulas. */
 #include "multiuser/codes.h"
 
 #include "core/error.h"

@@ -1,4 +1,11 @@
-/* Spreading codes. They are part of the air interface. */
+/*
+ * Spreading codes, of chips +1 and -1. They are part of the air interface.
+ *
+ *   Gold               c_k[i] = (-1)^(a[i] + b[i + k]), for a preferred pair of m-sequences a, b
+ *   orthogonal Gold    the same, with one more chip of +1
+ *   Walsh              c_k[i] = (-1)^(bits set in k & i), a row of Sylvester's Hadamard matrix
+ *   random             signs from core/random.h, seeded with k
+ */
 #ifndef BEAMLOOP_MULTIUSER_CODES_H
 #define BEAMLOOP_MULTIUSER_CODES_H
 

@@ -1,3 +1,4 @@
+/* Matched filter, decorrelator, MMSE and Bootstrap. despread.h has the formulas and source. */
 #include "multiuser/despread.h"
 
 #include "core/numeric.h"
@@ -5,6 +6,28 @@
 #include "kernels/kernels.h"
 
 #include <string.h>
+
+/*
+ * The squared mean of |z| is 2 / pi = 0.64 of its power for Gaussian noise, and 1 for clean data.
+ * The threshold lies just above the first. Averages over 256 symbols hold the ratio's scatter to
+ * about 0.02.
+ */
+static const float data_threshold = 0.7f, moment_rate = 1.0f / 256;
+
+/*
+ * Amplitudes are averaged over 50 symbols. Empirical: quick enough to follow a user who switches
+ * on, before a step that is too large for it does harm.
+ */
+static const float amplitude_rate = 0.02f;
+
+/*
+ * An output 34 dB below the strongest is taken for a silent user's leakage, and its sign counts
+ * less. Empirical: lower serves weaker users, with more gradient noise.
+ */
+static const float leakage_ratio = 0.02f;
+
+/* Users up to 6 dB above the weakest take the full step. Empirical: speed against stability. */
+static const float step_headroom = 2;
 
 void bl_despreader_init(bl_despreader *d, bl_arena *arena, int n_antennas, int n_chips, int n_users)
 {
@@ -129,27 +152,27 @@ void bl_bootstrap_preset(bl_bootstrap *b, bl_despreader *d)
 
 /*
  * Many a W decorrelates noise, and it would drift among them until the users came back in each
- * other's rows. The squared mean of |z| is 0.64 of its power for noise, and 1 for clean data.
+ * other's rows. So only outputs that carry data are decorrelated.
  */
 static bool carries_data(bl_bootstrap *b, int k, float z)
 {
-    const float size = fabsf(z) + 1e-12f, rate = b->powers[k] > 0 ? 1.0f / 256 : 1;
+    const float size = fabsf(z) + 1e-12f, rate = b->powers[k] > 0 ? moment_rate : 1;
     b->means[k] += rate * (size - b->means[k]);
     b->powers[k] += rate * (size * size - b->powers[k]);
-    return b->means[k] * b->means[k] > 0.7f * b->powers[k];
+    return b->means[k] * b->means[k] > data_threshold * b->powers[k];
 }
 
 void bl_bootstrap_step(bl_bootstrap *b, const float *x, float step, float *z)
 {
     const bl_kernels *kernels = bl_kernels_get();
-    const float faintest = 0.02f; /* below that a sign is a silent user's leakage, not its data */
+
     float least = 1e-12f;
     memcpy(b->x, x, b->n * sizeof *x);
     for (int k = 0; k < b->n; k++) {
         z[k] = x[k] - kernels->dot_rows(b->w + k * b->n_row, b->x, b->n_row);
         b->amplitudes[k] +=
-            (b->amplitudes[k] > 0 ? 0.02f : 1) * (fabsf(x[k]) + 1e-20f - b->amplitudes[k]);
-        least = fmaxf(least, faintest * b->amplitudes[k]);
+            (b->amplitudes[k] > 0 ? amplitude_rate : 1) * (fabsf(x[k]) + 1e-20f - b->amplitudes[k]);
+        least = fmaxf(least, leakage_ratio * b->amplitudes[k]);
     }
     /* W[k][j] acts on x[j], so its step is divided by that amplitude. */
     float weakest = INFINITY;
@@ -162,9 +185,9 @@ void bl_bootstrap_step(bl_bootstrap *b, const float *x, float step, float *z)
     }
     for (int k = 0; k < b->n; k++) {
         float *row = b->w + k * b->n_row;
-        /* A weak user barely pulls on a strong one's row, which its own symbols would shake loose.
+        /* A strong user's own symbols are gradient noise in its row, so it steps less.
          */
-        const float share = BL_MIN(2 * weakest / b->means[k], 1);
+        const float share = BL_MIN(step_headroom * weakest / b->means[k], 1);
         kernels->scale_add(row, b->signs, share * step * z[k], row, b->n_row);
         row[k] = 0;
     }

@@ -1,6 +1,16 @@
 /*
- * Linear detectors for MC-CDMA users whose signatures are known, and the Bootstrap detector, as
- * P. Zong (1998) compares them. A signature is a user's code through its channel.
+ * Detectors for MC-CDMA users whose signatures are known. A signature h_k is a user's code through
+ * its channel. With H the signatures, G the equal-gain despreaders and r the chips, x = G^H r and P
+ * = G^H H:
+ *
+ *   matched filter    z_k = h_k^H r, or x_k with equal-gain chip weights
+ *   decorrelator      z = P^-1 x
+ *   MMSE              z = (H^H H + noise I)^-1 H^H r
+ *   Bootstrap         z = (I - W) x,   W[k][j] += mu z_k sign(z_j) for j != k
+ *
+ * Source: P. Zong, "Signal Processing Topics in Multicarrier Modulation", 1998, which compares the
+ * Bootstrap with the matched filter and the decorrelator. Here its step is normalised by each
+ * user's amplitude, and it does not adapt to outputs that hold only noise.
  */
 #ifndef BEAMLOOP_MULTIUSER_DESPREAD_H
 #define BEAMLOOP_MULTIUSER_DESPREAD_H
@@ -29,20 +39,21 @@ void bl_despreader_matched(const bl_despreader *despreader, int user, bl_chip_we
 void bl_despreader_decorrelate(bl_despreader *despreader, int user, bl_cf32 *weights);
 void bl_despreader_mmse(bl_despreader *despreader, int user, float noise, bl_cf32 *weights);
 
-/* z = (I - W) x on n real despreader outputs. W learns to decorrelate each z from the others'
+/* z = (I - W) x on n real despreader outputs. W adapts to decorrelate each z from the others'
  * signs. */
 typedef struct {
     int n, n_row;
     float *w;              /* n rows, with a zero diagonal */
     float *amplitudes;     /* of each x, which scale the steps */
-    float *means, *powers; /* of each |z|, which tell data from noise */
+    float *means, *powers; /* of each |z|, which part data from noise */
     float *x, *signs;
 } bl_bootstrap;
 
 void bl_bootstrap_init(bl_bootstrap *bootstrap, bl_arena *arena, int n);
 void bl_bootstrap_reset(bl_bootstrap *bootstrap);
 
-/* For the real and imaginary parts of the bank's outputs, in turn: start at the decorrelator. */
+/* For the real and imaginary parts of the bank's outputs, interleaved: start at the decorrelator.
+ */
 void bl_bootstrap_preset(bl_bootstrap *bootstrap, bl_despreader *despreader);
 
 /* Writes z, then adapts. A step of 1 would settle in about one symbol, whatever the input's scale.

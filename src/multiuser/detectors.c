@@ -1,3 +1,4 @@
+/* The names of the multiuser detectors, and the checks of their settings. */
 #include "multiuser/detectors.h"
 
 #include "core/error.h"

@@ -1,4 +1,4 @@
-/* Which detector goes with which waveform, and what it must be told. */
+/* Which multiuser detector goes with which waveform, and which settings it needs. */
 #ifndef BEAMLOOP_MULTIUSER_DETECTORS_H
 #define BEAMLOOP_MULTIUSER_DETECTORS_H
 

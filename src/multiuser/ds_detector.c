@@ -7,15 +7,45 @@
 
 #include <string.h>
 
-enum {
-    MAX_VECTOR = 640,
-    DEFAULT_NEW = 160,
-    DEFAULT_OVERLAP = 64,
-    LMS_TRAINING_PASSES = 3,
-    SPARE_COLUMNS = 2
-};
+/* A limit of size: a covariance of 640 dimensions takes 3 MB, and its work grows as the cube. */
+enum { MAX_VECTOR = 640 };
 
-static const float enough_sinr = 20; /* 13 dB, where the weakest code has 6 dB to spare */
+/*
+ * The least new and known symbols in a block. Empirical: a longer block estimates better, and a
+ * shorter one follows the channel better.
+ */
+enum { DEFAULT_NEW = 160, DEFAULT_OVERLAP = 64 };
+
+/*
+ * Known symbols for each dimension, and as many new ones. K snapshots in n dimensions keep about 1
+ * - n / K of the best SINR, so the combiners' 4 n lose 1.2 dB before their decisions double K. The
+ * subspace detectors use both halves from the start. The values are empirical, as above.
+ */
+enum { COMBINER_SNAPSHOTS = 4, SUBSPACE_SNAPSHOTS = 3 };
+
+/*
+ * Passes of LMS over the known symbols, where RLS needs one. Empirical: convergence against time.
+ */
+enum { LMS_TRAINING_PASSES = 3 };
+
+/* An asynchronous substream takes two dimensions of a window, and with echoes up to three. */
+enum { DIMENSIONS_PER_STREAM = 2, MAX_DIMENSIONS_PER_STREAM = 3 };
+
+/*
+ * A tracker has spare columns, enough for one unknown substream, and leaves a quarter of the
+ * dimensions to measure the noise in. Both are empirical.
+ */
+enum { SPARE_COLUMNS = 2 };
+static const double max_tracked_share = 0.75;
+
+/* ISR stops at 13 dB, where the weakest code has 6 dB to spare. */
+static const float enough_sinr = 20;
+
+/*
+ * The group-blind detector nulls a part of a symbol only if it has this share of its energy.
+ * Empirical: nulling a sliver costs more noise than it saves.
+ */
+static const float min_nulled_share = 0.03f;
 
 static bool is_subspace(bl_detector_kind kind)
 {
@@ -27,10 +57,10 @@ static bool is_trained(bl_detector_kind kind)
     return kind == BL_DETECTOR_LMS || kind == BL_DETECTOR_RLS;
 }
 
-/* Each asynchronous substream takes two dimensions of a window, and with echoes up to three. */
 static int tracked_rank(const bl_spreading *s, int m, int n_users)
 {
-    return BL_MIN(3 * n_users * s->n_streams + SPARE_COLUMNS, bl_window_length(s, m) * 3 / 4);
+    return BL_MIN(MAX_DIMENSIONS_PER_STREAM * n_users * s->n_streams + SPARE_COLUMNS,
+                  (int)(max_tracked_share * bl_window_length(s, m)));
 }
 
 bool bl_ds_detector_check(const bl_spreading *s, const bl_multiuser *u, int m, bl_error *error)
@@ -43,7 +73,8 @@ bool bl_ds_detector_check(const bl_spreading *s, const bl_multiuser *u, int m, b
                        "the %s detector would weigh %d values at once, and takes %d: use fewer "
                        "antennas or fingers",
                        name, n, MAX_VECTOR);
-    return !is_subspace(u->detector) || 2 * u->n_users * s->n_streams < n_window ||
+    return !is_subspace(u->detector) ||
+           DIMENSIONS_PER_STREAM * u->n_users * s->n_streams < n_window ||
            bl_fail(error,
                    "the load is too high: %d users leave the %s detector no noise subspace in %d "
                    "dimensions",
@@ -57,8 +88,8 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
     const int n_window = bl_window_length(s, m), n = bl_despread_length(s, m);
     const int n_users = BL_MAX(multiuser->n_users, user + 1), most = BL_MAX_BLOCK_SYMBOLS / 2;
     const int n_wanted = kind == BL_DETECTOR_ISR ? 0
-                         : is_subspace(kind)     ? 3 * n_window
-                                                 : BL_MAX(4 * n, 2 * DEFAULT_OVERLAP);
+                         : is_subspace(kind)     ? SUBSPACE_SNAPSHOTS * n_window
+                                             : BL_MAX(COMBINER_SNAPSHOTS * n, 2 * DEFAULT_OVERLAP);
     *d = (bl_ds_detector){.spreading = s,
                           .multiuser = *multiuser,
                           .m = m,
@@ -101,7 +132,7 @@ static const bl_cf32 *basis_of(const bl_ds_detector *d, int stream)
     return d->bases + stream * d->n_despread * d->n_window;
 }
 
-/* Turns the block into one substream's despread vectors, and learns from the known ones. */
+/* Turns the block into one substream's despread vectors, and estimates the channel. */
 static void despread(bl_ds_detector *d, int stream, bl_block *block)
 {
     bl_adjoint_product(d->despread, basis_of(d, stream), d->windows, d->n_despread, d->n_window,
@@ -156,7 +187,7 @@ static const bl_cf32 *extract_chips(bl_ds_detector *d, int stream, int symbol, i
     return out;
 }
 
-/* LMS learns slowly, so it first rehearses the known symbols. */
+/* The filter first trains on the known symbols alone, and then runs over the block. */
 static void run_trained(bl_ds_detector *d, int stream, const bl_block *block, bl_cf32 *z)
 {
     const int n_training_passes =
@@ -189,7 +220,7 @@ static void estimate_subspace(bl_ds_detector *d, int n_symbols)
 /* After the wanted signature, the parts of everyone's symbols that fall into its window. */
 static int gather_group(bl_ds_detector *d, int stream)
 {
-    const float least_share = 0.03f; /* nulling a sliver costs more noise than it saves */
+
     const bl_pic *c = &d->isr.pic;
     int count = 1;
     for (int k = 0; k < c->n_users; k++) {
@@ -200,7 +231,7 @@ static int gather_group(bl_ds_detector *d, int stream)
                 const int from = BL_MAX(at, 0), n = BL_MIN(at + c->n_window, d->n_window) - from;
                 if (n <= 0 || (k == d->user && u == stream && !symbol) ||
                     !(bl_energy(signature + from - at, n) >
-                      least_share * bl_energy(signature, c->n_window)))
+                      min_nulled_share * bl_energy(signature, c->n_window)))
                     continue;
                 bl_cf32 *column =
                     memset(d->group + count++ * d->n_window, 0, d->n_window * sizeof *column);

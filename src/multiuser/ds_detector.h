@@ -38,8 +38,8 @@ bool bl_ds_detector_check(const bl_spreading *spreading, const bl_multiuser *mul
 void bl_ds_detector_init(bl_ds_detector *detector, bl_arena *arena, const bl_spreading *spreading,
                          const bl_multiuser *multiuser, int m, int user, int max_symbols);
 
-/* As bl_isr_run. The symbols may be off by a gain, and turn slowly. Returns a turn that it took
- * out. */
+/* As bl_isr_run. The symbols may have a gain and a residual CFO. Returns the CFO that it has
+ * corrected, in turns for each symbol. */
 double bl_ds_detect(bl_ds_detector *detector, const bl_block *block, int stride, bl_cf32 *symbols);
 
 #endif

@@ -1,3 +1,4 @@
+/* Normalised LMS and square-root RLS. filter.h has the formulas and their source. */
 #include "multiuser/filter.h"
 
 #include "core/numeric.h"
@@ -5,12 +6,34 @@
 
 #include <string.h>
 
-/* An input this far below the recent ones is silence, which has nothing to teach. */
+/*
+ * An input 60 dB below the recent ones is silence, on which the filter does not adapt. Empirical:
+ * it lies well below any fade that a link survives.
+ */
 static const float silence_ratio = 1e-6f;
+
+/*
+ * The input's power is averaged over 50 symbols. Empirical: longer keeps a faded input from taking
+ * large steps, and shorter recovers sooner after a strong user has left.
+ */
+static const float power_rate = 0.02f;
+
+/* Empirical. Its excess error is about mu / (2 - mu) = 5%, or 0.2 dB; less would converge later. */
+static const float lms_step = 0.1f;
+
+/* A memory of 333 symbols, about a block. Empirical: tracking against excess error. */
+static const float rls_forgetting = 0.997f;
+
+/*
+ * The weight of one input of unit power. Hu's 50 comes with no input scale, and is slow on this
+ * one.
+ */
+static const float rls_delta = 1;
 
 bl_training bl_training_defaults(bool rls)
 {
-    return (bl_training){.rls = rls, .step = 0.1f, .forgetting = 0.997f, .delta = 1};
+    return (bl_training){
+        .rls = rls, .step = lms_step, .forgetting = rls_forgetting, .delta = rls_delta};
 }
 
 void bl_filter_init(bl_filter *f, bl_arena *arena, int n, const bl_training *training)
@@ -61,7 +84,7 @@ void bl_filter_adapt(bl_filter *f, const bl_cf32 *x, bl_cf32 wanted)
     const float power = bl_energy(x, f->n);
     if (!(power > silence_ratio * f->mean_power) || !isnormal(power))
         return;
-    f->mean_power += (f->mean_power > 0 ? 0.02f : 1) * (power - f->mean_power);
+    f->mean_power += (f->mean_power > 0 ? power_rate : 1) * (power - f->mean_power);
     if (t->rls) {
         update_root(f, x);
     } else {

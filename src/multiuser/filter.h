@@ -1,4 +1,15 @@
-/* An adaptive filter, by LMS or RLS. */
+/*
+ * An adaptive filter with output w^H x and error e = d - w^H x:
+ *
+ *   normalised LMS    w += mu x conj(e) / |x|^2
+ *   RLS               k = P x / (lambda + x^H P x),  w += k conj(e),  P = (P - k x^H P) / lambda
+ *
+ * RLS starts from P = I / delta. It keeps a square root of P, by Potter's update, so that P stays
+ * positive definite in single precision.
+ *
+ * Source: B. Hu, "Multicarrier DS-CDMA Communication Systems Using Smart Antennas", 2006, whose LMS
+ * has a fixed step.
+ */
 #ifndef BEAMLOOP_MULTIUSER_FILTER_H
 #define BEAMLOOP_MULTIUSER_FILTER_H
 
@@ -10,7 +21,7 @@ typedef struct {
     float fixed_step; /* LMS: taken instead if not 0, as far as it is stable */
     float forgetting; /* RLS */
     float delta;      /* RLS: the correlation that it starts from */
-    int n_repeats;    /* further passes over each symbol, which speed up learning */
+    int n_repeats;    /* further passes over each symbol, which speed up convergence */
 } bl_training;
 
 /* For inputs of about unit power. */

@@ -1,7 +1,12 @@
+/* User grouping by interference coefficient. grouping.h has the method and its source. */
 #include "multiuser/grouping.h"
 
 #include "core/numeric.h"
 
+/*
+ * Hu states no step. This one reproduces the source's example of eight users. A smaller one takes
+ * longer, and may find groups that overlap less.
+ */
 static const double threshold_step = 0.1;
 
 typedef struct {
@@ -25,7 +30,7 @@ static bool are_compatible(const table *t, int j, int k)
     return j != k && t->overlaps[j][k] <= t->threshold;
 }
 
-/* Of the free users that suit all of a group, the one with the fewest other chances; or -1. */
+/* Of the free users that suit all of a group, the one with the fewest partners left; or -1. */
 static int most_constrained_user(const table *t, const int *grouped, int n_grouped)
 {
     int best = -1;

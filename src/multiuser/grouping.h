@@ -1,4 +1,14 @@
-/* Chooses who shares a time code, so that each one's beam hardly reaches the others (B. Hu, 2006).
+/*
+ * Chooses which users share a time code, so that each one's beam hardly reaches the others. With d
+ * the steering vector, users j and k are compatible if
+ *
+ *   r_jk = |d(psi_j)^H d(psi_k)| <= threshold
+ *
+ * Those with the fewest compatible partners are grouped first. The threshold rises from 0 until all
+ * have a group.
+ *
+ * Source: B. Hu, "Multicarrier DS-CDMA Communication Systems Using Smart Antennas", 2006, which
+ * describes pairs. Here groups have any size.
  */
 #ifndef BEAMLOOP_MULTIUSER_GROUPING_H
 #define BEAMLOOP_MULTIUSER_GROUPING_H

@@ -1,3 +1,4 @@
+/* Interference subspace rejection (ISR). isr.h has the formula and its source. */
 #include "multiuser/isr.h"
 
 #include "core/numeric.h"
@@ -5,7 +6,35 @@
 
 #include <string.h>
 
-enum { USUAL_PASSES = 3, EXTRA_PASSES = 2 /* for users who are found late */ };
+/*
+ * Passes of decisions and rejection, and how many more a user that is found late may add.
+ * Empirical: each costs as much as the first, and gains less.
+ */
+enum { USUAL_PASSES = 3, EXTRA_PASSES = 2 };
+
+/* The passes search for users at so many spots in the block, one for each usual pass. */
+enum { SEARCH_SPOTS = 3 };
+
+/* enough_sinr is for QPSK, and doubles with each further bit in a symbol. */
+enum { QPSK_POINTS = 4 };
+
+/*
+ * Interference 40 dB below the wanted symbol is not projected out. Empirical: it does no harm
+ * there, and a projection always costs some signal.
+ */
+static const float interference_floor = 1e-4f;
+
+/*
+ * Where I lies nearly along V, the gain is restored by 13 dB at most. Empirical: more would bias
+ * such a symbol less, and raise its noise more.
+ */
+static const float min_kept_energy = 0.05f;
+
+/*
+ * A change 17 dB below the wanted symbol is not worth a rebuild. Empirical: it saves time, and lies
+ * 4 dB below the noise at the SINR where the live receiver stops.
+ */
+static const float negligible_ratio = 0.02f;
 
 void bl_isr_init(bl_isr *r, bl_arena *arena, const bl_spreading *s, int n_antennas, int n_users,
                  int user, int max_symbols)
@@ -37,8 +66,8 @@ static bl_cf32 reject(bl_isr *r, int stream, int symbol, float energy, bool proj
                                    -bl_pic_symbols(c, user, u)[symbol], n);
     const bl_cf32 vi = bl_inner(v, interference, n), iy = bl_inner(interference, y, n);
     /* Where there is next to nothing to reject, its direction is only rounding. */
-    const float ii = bl_energy(interference, n) + 1e-4f * energy;
-    return (vy - vi * iy / ii) / fmaxf(energy - bl_power(vi) / ii, 0.05f * energy);
+    const float ii = bl_energy(interference, n) + interference_floor * energy;
+    return (vy - vi * iy / ii) / fmaxf(energy - bl_power(vi) / ii, min_kept_energy * energy);
 }
 
 static bl_block stream_of(const bl_block *block, int stream, int stride)
@@ -122,7 +151,7 @@ static float pilot_mse(const bl_isr *r, const bl_block *block, int stride, const
 static bool has_enough_sinr(const bl_isr *r, const bl_block *block, float error)
 {
     return r->enough_sinr > 0 &&
-           error * r->enough_sinr * (float)(1 << block->bits_per_symbol % BL_PSK) < 4;
+           error * r->enough_sinr * (float)(1 << block->bits_per_symbol % BL_PSK) < QPSK_POINTS;
 }
 
 static void copy_streams(const bl_isr *r, bl_cf32 *to, int to_stride, const bl_cf32 *from,
@@ -152,10 +181,11 @@ void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
     if (has_enough_sinr(r, block, mrc_mse))
         return;
     copy_streams(r, r->mrc_symbols, n, symbols, stride, n);
-    c->negligible = 0.02f * bl_energy(c->users[r->user].signatures, c->n_window);
+    c->negligible = negligible_ratio * bl_energy(c->users[r->user].signatures, c->n_window);
     for (int pass = 0, n_passes = r->n_passes; pass < n_passes; pass++) {
         /* The strong users hide the weak ones at first, and others may start later in the block. */
-        const int n_found = bl_pic_search(c, n - n / 3 * (pass % 3), r->user, pass > 1);
+        const int n_found =
+            bl_pic_search(c, n - n / SEARCH_SPOTS * (pass % SEARCH_SPOTS), r->user, pass > 1);
         if (pass > 1 && n_found)
             n_passes = BL_MIN(pass + 2, r->n_passes + EXTRA_PASSES);
         for (bl_pic_user *user = c->users; user < c->users + c->n_users; user++) {

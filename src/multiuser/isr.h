@@ -1,10 +1,15 @@
 /*
- * Interference subspace rejection, after B. Smida, S. Affes, K. Jamaoui and P. Mermelstein (2005).
+ * Interference subspace rejection (ISR). All that is not the wanted symbol is rebuilt from
+ * decisions as one vector I: other users, other subcarriers and neighbouring symbols. With Y the
+ * chips and V the wanted signature:
  *
- * All that is not the wanted symbol is rebuilt from decisions as one vector: other users, other
- * subcarriers and neighbouring symbols. That vector is projected out, which unlike subtraction
- * bears an error in its scale. Only then is the wanted user's carrier offset measured, in a closed
- * loop.
+ *   Pi = 1 - I I^H / |I|^2,    s = (Pi V)^H Y / |Pi V|^2
+ *
+ * Unlike subtraction, the projection bears an error in the scale of I. Only after it is the wanted
+ * user's CFO estimated, in a closed loop. pic.h rebuilds the users.
+ *
+ * Source: B. Smida, S. Affes, K. Jamaoui and P. Mermelstein, "A Multicarrier-CDMA Receiver with
+ * Full Interference Suppression and Carrier Frequency Offset Recovery", 2005.
  */
 #ifndef BEAMLOOP_MULTIUSER_ISR_H
 #define BEAMLOOP_MULTIUSER_ISR_H
@@ -20,7 +25,7 @@ typedef struct {
     /* For comparisons. */
     bool keep_offset, keep_own_interference;
 
-    double turns; /* the wanted user's offset for each symbol: where the loop starts, and ends */
+    double turns; /* the wanted user's CFO for each symbol: the loop's start, and its result */
     bl_periodogram periodogram;
     bl_cf32 *total, *decided, *mrc_symbols;
 } bl_isr;

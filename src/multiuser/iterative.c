@@ -1,13 +1,36 @@
+/* The iterative maximum-SINR receiver. iterative.h has the steps and their source. */
 #include "multiuser/iterative.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
 
+/* Three subranges cover the paper's range of half a subcarrier either way. */
 static const double subrange_subcarriers = 1.0 / 3;
+
+/*
+ * The CFO is sought this far from a subrange's centre, in its widths. That is a half, and an
+ * empirical overlap, so that a CFO on a border is found from either side.
+ */
+static const double subrange_reach = 0.6;
+
+/*
+ * The passes end when the channel estimate changes by less than -30 dB. Empirical: an error of that
+ * size costs next to no SINR, and each pass costs a factorisation.
+ */
 static const float converged_change = 1e-3f;
 
-/* With fewer vectors than this for each dimension, even a passing covariance needs flattening. */
+/*
+ * Diagonal loading, against the mean power of a chip. Empirical: -60 dB keeps the solve sound in
+ * single precision, and leaves nulls nearly that deep.
+ */
+static const float relative_loading = 1e-6f;
+
+/*
+ * Weights from K snapshots in n dimensions keep about 1 - n / K of the best SINR: a loss of 1.8 dB
+ * at K = 3 n. With fewer, every pass flattens the noise eigenvalues, and not just the last. The
+ * point is empirical, since that costs an eigendecomposition.
+ */
 enum { MIN_SNAPSHOTS_PER_DIMENSION = 3 };
 
 static double subrange_centre(int subrange)
@@ -29,7 +52,7 @@ void bl_iterative_init(bl_iterative *r, bl_arena *arena, const bl_iterative_conf
                         .n = n,
                         .n_fingers = n_fingers,
                         .n_blocked = bl_chip_n_blocked(c->grid, c->n_antennas),
-                        .n_subranges = c->wide && !c->one_part ? BL_MAX_STARTS : 1,
+                        .n_subranges = c->wide && !c->one_part ? BL_MAX_SUBRANGES : 1,
                         .paths = BL_NEW(arena, bl_cf32, n_fingers),
                         .pass_weights = BL_NEW(arena, bl_cf32, BL_MAX_PASSES * n),
                         .span = BL_NEW(arena, bl_cf32, partial),
@@ -63,8 +86,8 @@ static void factor_within(bl_iterative *r, const bl_cf32 *b, int n_columns)
 {
     bl_product(r->matrices[0], r->r_in, b, r->n, r->n, n_columns);
     bl_adjoint_product(r->matrices[1], b, r->matrices[0], n_columns, r->n, n_columns);
-    bl_factor(r->factor, r->matrices[1], 1e-6f * bl_trace(r->covariance, r->n) / (float)r->n,
-              n_columns);
+    bl_factor(r->factor, r->matrices[1],
+              relative_loading * bl_trace(r->covariance, r->n) / (float)r->n, n_columns);
 }
 
 /* w = c - B (B^H R B)^-1 B^H R c for each finger c, and their outputs. */
@@ -100,8 +123,9 @@ static float estimate_cfo(bl_iterative *r, const bl_block *block, int subrange)
     for (int l = 0; l < r->n_fingers; l++)
         bl_periodogram_add(&r->periodogram, r->outputs + l, r->n_fingers, block->known,
                            block->n_symbols);
-    const double reach = block->cfo_removed ? 1.0 / block->n_symbols
-                                            : fmin(0.6 * subrange_width(&r->config), 0.5) * scale;
+    const double reach = block->cfo_removed
+                             ? 1.0 / block->n_symbols
+                             : fmin(subrange_reach * subrange_width(&r->config), 0.5) * scale;
     r->cfo_subcarriers =
         bl_periodogram_peak(&r->periodogram, subrange_centre(subrange) * scale, reach, &peak) /
         scale;
@@ -128,7 +152,7 @@ static void rake_on_pilots(bl_iterative *r, const bl_block *block)
     combine(r, block, r->ls_channel);
 }
 
-/* Moves the offset to where `reference`, conjugated, makes a tone of the symbols. */
+/* Moves the CFO to where `reference`, conjugated, makes a tone of the symbols. */
 static void update_cfo(bl_iterative *r, const bl_cf32 *reference, int n, int order, double reach)
 {
     bl_periodogram_clear(&r->periodogram);
@@ -137,7 +161,8 @@ static void update_cfo(bl_iterative *r, const bl_cf32 *reference, int n, int ord
                           r->config.grid->turns_per_subcarrier;
 }
 
-/* A short run of pilots cannot hold the phase for a block. A power of the output has no data. */
+/* A short run of pilots cannot hold the phase for a block. The output's square, or its fourth power
+ * for QAM, is free of the data. */
 static void refine_cfo_blind(bl_iterative *r, const bl_block *block)
 {
     const int order = block->bits_per_symbol == 1 ? 2 : 4;
@@ -189,7 +214,7 @@ static void apply_inverse(bl_iterative *r, bl_cf32 *b, int n_columns)
 {
     const int n = r->n, n_users = r->config.n_users;
     if (!n_users) {
-        bl_factor(r->factor, r->r_in, 1e-6f * bl_trace(r->covariance, n) / (float)n, n);
+        bl_factor(r->factor, r->r_in, relative_loading * bl_trace(r->covariance, n) / (float)n, n);
         bl_solve(r->factor, b, n, n_columns);
         return;
     }
@@ -203,7 +228,7 @@ static void apply_inverse(bl_iterative *r, bl_cf32 *b, int n_columns)
 }
 
 /*
- * With the offset known, the blocking matrix is all that the fingers A do not span. The cancellers
+ * With the CFO known, the blocking matrix is all that the fingers A do not span. The cancellers
  * are then R^-1 A (A^H R^-1 A)^-1; this leaves R^-1 A in their place, and factors the bracket.
  */
 static void estimate_paths(bl_iterative *r)

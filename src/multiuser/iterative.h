@@ -1,14 +1,20 @@
 /*
- * The iterative maximum-SINR receiver of J.-H. Deng and T.-S. Lee (2003). It knows one code.
+ * The iterative maximum-SINR receiver for MC-CDMA. It knows one code. R is the chips' covariance.
  *
- * 1. A sidelobe canceller on each finger, behind a blocking matrix that bears a carrier offset.
- * 2. From their outputs, the offset and the paths; then a RAKE, and decisions.
- * 3. The decided signal leaves the covariance, which is what makes it converge. The cancellers, now
- *    for the offset that was found, give a better channel. Repeat.
- * 4. One weight vector, the inverse covariance times the channel.
+ * 1. A generalised sidelobe canceller (GSC) for each finger c, behind a blocking matrix B that
+ *    bears a CFO: w = c - B (B^H R B)^-1 B^H R c.
+ * 2. From their outputs, the CFO and the paths' gains; then a RAKE, and decisions.
+ * 3. The decided signal is subtracted, which leaves R_in, the covariance of interference and noise.
+ *    That is what makes it converge. With A the fingers at the CFO and h_ls the LS channel
+ *    estimate, the channel is h = A (A^H R_in^-1 A)^-1 A^H R_in^-1 h_ls. Repeat until h settles.
+ * 4. One weight vector, w = R_in^-1 h.
  *
- * One blocking matrix for all offsets leaks signal near its ends. So the range is cut into parts of
- * a third of a subcarrier, and step 1 takes the part in which the pilots show best.
+ * Source: J.-H. Deng and T.-S. Lee, "An Iterative Maximum SINR Receiver for Multicarrier CDMA
+ * Systems Over a Multipath Fading Channel With Frequency Offset", 2003.
+ *
+ * The paper has one blocking matrix for all CFOs, which leaks signal near the ends of its range.
+ * Here the range is cut into subranges of a third of a subcarrier, and step 1 takes the one in
+ * which the pilots show best.
  */
 #ifndef BEAMLOOP_MULTIUSER_ITERATIVE_H
 #define BEAMLOOP_MULTIUSER_ITERATIVE_H
@@ -18,7 +24,8 @@
 #include "multiuser/block.h"
 #include "multiuser/chips.h"
 
-enum { BL_MAX_STARTS = 3, BL_MAX_PASSES = 6 };
+/* The paper needs three or four passes. The limit only ends a block that does not converge. */
+enum { BL_MAX_SUBRANGES = 3, BL_MAX_PASSES = 6 };
 
 typedef struct {
     const bl_chip_grid *grid;
@@ -34,7 +41,7 @@ typedef struct {
     bl_iterative_config config;
     int n, n_fingers, n_blocked; /* over all antennas */
     int n_subranges;
-    bl_cf32 *blocking[BL_MAX_STARTS];
+    bl_cf32 *blocking[BL_MAX_SUBRANGES];
 
     /* A sweep may put n_users vectors here, which then stand in for the users' estimated span. */
     const bl_cf32 *given_span;
@@ -45,7 +52,7 @@ typedef struct {
     bl_cf32 *channel; /* the user's whole signature */
     bl_cf32 *weights;
     bl_cf32 *symbols; /* their output, with the carrier offset taken out */
-    bl_cf32 *r_in;    /* the covariance without the user */
+    bl_cf32 *r_in;    /* the covariance of interference and noise */
     int n_passes;
     bl_cf32 *pass_weights; /* those from which each pass decided */
 
@@ -57,10 +64,10 @@ typedef struct {
 
 void bl_iterative_init(bl_iterative *receiver, bl_arena *arena, const bl_iterative_config *config);
 
-/* The block must have known symbols, and unless it is settled, some of them in a row. */
+/* The block must have known symbols, and unless its CFO is removed, some of them in a row. */
 void bl_iterative_run(bl_iterative *receiver, const bl_block *block);
 
-/* For other detectors: offset, paths, channel and rest, from a settled block's known symbols. */
+/* For other detectors: CFO, paths, channel and r_in from known symbols. Needs cfo_removed. */
 void bl_iterative_estimate_channel(bl_iterative *receiver, const bl_block *block);
 
 #endif

@@ -1,12 +1,22 @@
+/* MRC, MSINR, MVDR, MMSE and MPDR weights. optimum.h has the formulas and their source. */
 #include "multiuser/optimum.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
 
-enum {
-    MIN_SNAPSHOTS_PER_DIMENSION = 4
-}; /* vectors for each dimension, below which the noise is flattened */
+/*
+ * Weights from K snapshots in n dimensions keep about 1 - n / K of the best SINR: a loss of 1.2 dB
+ * at K = 4 n. With fewer, the noise eigenvalues are flattened. The point is empirical, since that
+ * costs an eigendecomposition.
+ */
+enum { MIN_SNAPSHOTS_PER_DIMENSION = 4 };
+
+/*
+ * Diagonal loading, against the wanted user's power. Empirical: -50 dB keeps the weights finite
+ * without noise, and lies below the noise of a real link.
+ */
+static const float relative_loading = 1e-5f;
 
 void bl_optimum_init(bl_optimum *o, bl_arena *arena, int n, int max_symbols)
 {
@@ -29,7 +39,7 @@ void bl_optimum_estimate(bl_optimum *o, const bl_block *block, const bl_cf32 *sy
 }
 
 /*
- * MMSE and MPDR invert the covariance with the signal in it. That is taken as rest + g g^H, since
+ * MMSE and MPDR invert the covariance with the signal in it. That is taken as R_in + g g^H, since
  * with a measured one any error in g would cancel the signal.
  */
 static void solve_part(bl_optimum *o, bl_detector_kind kind, int first, int n)
@@ -40,7 +50,7 @@ static void solve_part(bl_optimum *o, bl_detector_kind kind, int first, int n)
         memcpy(o->part + j * n, o->r_in + (first + j) * o->n + first, n * sizeof *o->part);
     if (kind == BL_DETECTOR_MMSE || kind == BL_DETECTOR_MPDR)
         bl_add_outer(o->part, g, 1, n);
-    bl_factor(o->factor, o->part, 1e-5f * bl_energy(o->channel, o->n), n);
+    bl_factor(o->factor, o->part, relative_loading * bl_energy(o->channel, o->n), n);
     bl_solve(o->factor, w, n, 1);
     if (kind == BL_DETECTOR_MVDR || kind == BL_DETECTOR_MPDR)
         bl_scale(w, 1 / (fabsf(crealf(bl_inner(g, w, n))) + 1e-12f), n);

@@ -1,4 +1,16 @@
-/* The optimum space-time combiners of B. Hu (2006), on despread vectors. */
+/*
+ * The optimum space-time combiners, on despread vectors z. With g the wanted user's channel, R_in
+ * the covariance of interference and noise, and R_z = R_in + g g^H, the output is w^H z for
+ *
+ *   MRC      w = g
+ *   MSINR    w = R_in^-1 g        MVDR    w = R_in^-1 g / (g^H R_in^-1 g)
+ *   MMSE     w = R_z^-1 g         MPDR    w = R_z^-1 g / (g^H R_z^-1 g)
+ *
+ * g is the LS channel estimate, and R_in the covariance of its residuals.
+ *
+ * Source: B. Hu, "Multicarrier DS-CDMA Communication Systems Using Smart Antennas", 2006. Its joint
+ * covariances, (2.85) and (2.93), omit the frequency code's signs, which are part of g here.
+ */
 #ifndef BEAMLOOP_MULTIUSER_OPTIMUM_H
 #define BEAMLOOP_MULTIUSER_OPTIMUM_H
 
@@ -20,12 +32,12 @@ typedef struct {
 
 void bl_optimum_init(bl_optimum *optimum, bl_arena *arena, int n, int max_symbols);
 
-/* From those of `symbols` that are not 0. */
+/* Estimates channel and r_in from those of `symbols` that are not 0. */
 void bl_optimum_estimate(bl_optimum *optimum, const bl_block *block, const bl_cf32 *symbols);
 
 /*
  * For mrc, msinr, mvdr, mmse or mpdr. The vector is cut into n_parts, one for each subcarrier,
- * which are weighed on their own and added; 1 weighs it jointly.
+ * which are solved on their own and added; 1 solves it jointly.
  */
 void bl_optimum_solve_weights(bl_optimum *optimum, bl_detector_kind kind, int n_parts);
 

@@ -1,3 +1,4 @@
+/* Parallel interference cancellation: decisions and channel estimates. pic.h has the formulas. */
 #include "multiuser/pic.h"
 
 #include "core/numeric.h"
@@ -5,14 +6,33 @@
 
 #include <string.h>
 
-enum { SEARCH_CHIPS = 2048, REFIT_SYMBOLS = 80 };
+/* The search's FFT: 30 symbols of 64 chips. Empirical: more finds weaker users, more slowly. */
+enum { SEARCH_CHIPS = 2048 };
+
+/*
+ * A refit averages so many symbols, and up to twice that, spread over the block. Empirical: each
+ * tap's error is then 19 dB below the despread noise, and more would cost time.
+ */
+enum { REFIT_SYMBOLS = 80 };
+
+/*
+ * Another user's chips fall between this one's, which spreads each path over more taps: so many
+ * beyond one finger, or beyond several. Empirical: each tap cancels more, and adds its noise.
+ */
+enum { SPARE_TAPS = 2, MULTIPATH_SPARE_TAPS = 4 };
+
+/*
+ * An output above this is a symbol of magnitude 1. Below it, the user may be silent, and the
+ * decision is soft. Empirical: a little above halfway, so that less noise is rebuilt.
+ */
+static const float active_magnitude = 0.6f;
 
 void bl_pic_init(bl_pic *c, bl_arena *arena, const bl_spreading *s, int n_antennas, int n_users,
                  int max_symbols)
 {
-    /* Another user's chips fall between this one's, which spreads each path over more taps. */
+
     const int n_branches = n_antennas * s->n_bands,
-              n_wanted = s->n_fingers + (s->n_fingers > 1 ? 4 : 2);
+              n_wanted = s->n_fingers + (s->n_fingers > 1 ? MULTIPATH_SPARE_TAPS : SPARE_TAPS);
     const int n_taps = BL_MIN(n_wanted, s->n_chips),
               n_window = (s->n_chips + n_taps - 1) * n_branches;
     const int n_sequences = s->n_streams * s->n_copies, n_symbol = s->n_chips * n_branches;
@@ -90,7 +110,7 @@ void bl_pic_set_symbol(bl_pic *c, bl_pic_user *user, int stream, int symbol, bl_
 /* Unit magnitude, fading to 0 where the user seems to be silent. */
 static bl_cf32 decide_magnitude(bl_cf32 z)
 {
-    const float least = 0.6f, power = bl_power(z);
+    const float least = active_magnitude, power = bl_power(z);
     return power > least * least ? z / sqrtf(power) : z * sqrtf(power) / (least * least);
 }
 
@@ -170,7 +190,7 @@ static void correlate(bl_pic *c, const bl_pic_user *user, int stream)
     bl_scale(c->ls_error, 1 / energy, c->n_window);
 }
 
-/* A carrier offset turns the signature along its window. Returns the step, in symbol rates. */
+/* A CFO is a phase slope along the signature's window. Returns the step, in symbol rates. */
 static double track_cfo(bl_pic *c, const bl_cf32 *signature)
 {
     const int n_chips = c->spreading->n_chips;

@@ -1,10 +1,20 @@
 /*
- * All the users of a multicarrier DS-CDMA block, rebuilt: each one's delay, offset, channel and
- * symbols, and what is left of the chips without them.
+ * Parallel interference cancellation (PIC) for a block of MC DS-CDMA chips Y. It holds each user's
+ * delay, CFO, signatures V and symbols s, and the residual without them:
  *
- * Only the wanted user has known symbols. The others are found from their codes alone, wherever
- * their frames began. Their modulation is unknown, but of constant magnitude, and that is all that
- * their decisions assume.
+ *   residual    E = Y - sum over users, substreams and symbols i of s[i] V, in window i
+ *   decision    s[i] = decide(s[i] + V^H E_i / |V|^2)
+ *   refit       V += the part of mean(conj(s[i]) E_i) that paths of the user's code explain
+ *
+ * A pass decides every user against all the others. Each change enters the residual at once.
+ *
+ * Only the wanted user has known symbols. pic_search.c finds the others from their codes alone,
+ * wherever their frames began. Their decisions assume only a constant magnitude.
+ *
+ * Sources: the signal is rebuilt as in B. Smida, S. Affes, K. Jamaoui and P. Mermelstein, "A
+ * Multicarrier-CDMA Receiver with Full Interference Suppression and Carrier Frequency Offset
+ * Recovery", 2005. PIC before a trained filter is from B. Hu, "Multicarrier DS-CDMA Communication
+ * Systems Using Smart Antennas", 2006, here with channel estimates in place of its filter weights.
  */
 #ifndef BEAMLOOP_MULTIUSER_PIC_H
 #define BEAMLOOP_MULTIUSER_PIC_H
@@ -14,7 +24,8 @@
 #include "multiuser/block.h"
 #include "multiuser/spreading.h"
 
-enum { BL_PIC_MARGIN = 3 }; /* symbols of chips on either side of a block */
+/* Symbols of chips on either side of a block: a user's delay is up to one, its window up to two. */
+enum { BL_PIC_MARGIN = 3 };
 
 typedef struct {
     bool present;
@@ -50,7 +61,7 @@ typedef struct {
 void bl_pic_init(bl_pic *pic, bl_arena *arena, const bl_spreading *spreading, int n_antennas,
                  int n_users, int max_symbols);
 
-/* Starts a block with nobody in it. */
+/* Starts a block with no users. */
 void bl_pic_start(bl_pic *pic, const bl_cf32 *chips, int n_symbols);
 
 /* Adds a user at that delay, with no signature and no symbols yet. */
@@ -79,7 +90,7 @@ void bl_pic_set_symbol(bl_pic *pic, bl_pic_user *user, int stream, int symbol, b
 /* Decides a user's symbols from `first` up to `end` anew, on the residual with itself put back. */
 void bl_pic_decide(bl_pic *pic, bl_pic_user *user, int first, int end);
 
-/* Moves its channel and offset towards what the residual still holds of it. */
+/* Moves its channel estimate and CFO towards what the residual still holds of it. */
 void bl_pic_refit(bl_pic *pic, bl_pic_user *user);
 
 /* Puts it back into the residual. Its signatures stay. */

@@ -1,4 +1,12 @@
-/* Finds users from their codes alone: the delays at which despreading stands out, and their gains.
+/*
+ * Finds the users for PIC from their codes alone. The residual E is despread at every delay d,
+ * which gives a power delay profile over symbols i, subcarriers and antennas:
+ *
+ *   P(d) = sum |sum_t conj(c[t]) E[i N + d + t]|^2
+ *
+ * Paths are where P passes a CFAR threshold: a multiple of its noise floor, the mean without the
+ * peaks. Their gains are the principal eigenvector of the despread outputs, so no known symbol is
+ * needed. pic.h has the sources of the cancellation that follows.
  */
 #include "multiuser/pic.h"
 
@@ -7,10 +15,33 @@
 
 #include <string.h>
 
+/*
+ * CFAR thresholds, against the noise floor. Short codes leave that uneven by about a tenth. So a
+ * user needs a path some three times that above it, and its further taps half as much. Empirical:
+ * lower finds weaker users, and more that are not there.
+ */
+static const float path_threshold = 1.35f, tap_threshold = 1.15f;
+
+/* Rounds of the noise floor: the plain mean, then twice without what passes the threshold. */
+enum { N_FLOOR_ROUNDS = 3 };
+
+/*
+ * Steps of the power iteration. Empirical: few do, since it starts from the strongest symbol and
+ * bl_pic_refit improves on it.
+ */
 enum { N_POWER_STEPS = 4 };
 
-/* Against the other delays' level. Short codes leave that uneven by about a tenth. */
-static const float path_threshold = 1.35f, tap_threshold = 1.15f;
+/*
+ * Taking the noise floor off a user's power leaves at least this share. Empirical: it gives the
+ * first decisions a signature to work with.
+ */
+static const float min_signal_share = 0.1f;
+
+/*
+ * A user moves to a new delay if the residual holds this much of its rebuilt energy there.
+ * Empirical: lower would drop good estimates for an echo.
+ */
+static const float misplaced_ratio = 0.5f;
 
 static bl_cf32 *output_of(const bl_pic *c, int subcarrier, int antenna)
 {
@@ -42,7 +73,7 @@ static void despread(bl_pic *c, int user_index, int n_symbols)
 static float noise_floor_of(const bl_pic *c)
 {
     float noise_floor = INFINITY;
-    for (int round = 0; round < 3; round++) {
+    for (int round = 0; round < N_FLOOR_ROUNDS; round++) {
         float sum = 0, count = 1e-6f;
         for (int d = 0; d < c->spreading->n_chips; d++) {
             sum += c->profile[d] <= path_threshold * noise_floor ? c->profile[d] : 0;
@@ -110,8 +141,8 @@ static void estimate_signature(bl_pic *c, bl_pic_user *user, int stream, int n_s
             bl_add_scaled(next, snapshots + i * n, bl_inner(snapshots + i * n, taps, n), n);
     }
     const float others = noise_floor / (float)(s->n_streams * s->n_copies * c->n_antennas);
-    const float gain =
-        sqrtf(fmaxf(power - others, 0.1f * power) / (float)n_symbols) / (float)s->n_chips;
+    const float gain = sqrtf(fmaxf(power - others, min_signal_share * power) / (float)n_symbols) /
+                       (float)s->n_chips;
     bl_cf32 *signature = user->signatures + stream * c->n_window, sequence[BL_MAX_CHIPS];
     for (int v = 0; v < s->n_copies; v++) {
         const int q = bl_subcarrier_of(s, stream, v);
@@ -135,7 +166,7 @@ static bool is_misplaced(const bl_pic *c, const bl_pic_user *user, int delay, fl
         excess += fmaxf(c->profile[(delay + l) % s->n_chips] - noise_floor, 0);
     return BL_MIN(apart, s->n_chips - apart) > 1 &&
            excess / (float)(n_symbols * s->n_chips) >
-               0.5f * bl_energy(user->signatures, s->n_streams * c->n_window);
+               misplaced_ratio * bl_energy(user->signatures, s->n_streams * c->n_window);
 }
 
 int bl_pic_search(bl_pic *c, int near, int wanted, bool again)

@@ -1,3 +1,4 @@
+/* The recursive GSC receiver. recursive.h has the formulas and their source. */
 #include "multiuser/recursive.h"
 
 #include "core/numeric.h"
@@ -5,24 +6,39 @@
 
 #include <string.h>
 
+/* The paper's mu_u of 1e-5, times the blocked power of its five users. */
+static const float canceller_step = 0.03f;
+
+/* The paper's mu_a. */
+static const float path_step = 0.05f;
+
+/* Half of one of iterative.c's subranges: the blocking matrix is the same. */
+static const double cfo_reach_subcarriers = 1.0 / 6;
+
+/*
+ * The step is normalised by the blocked power over 20 symbols, or by half of one symbol's if that
+ * is more. Empirical: it keeps the step steady, yet stable when a strong user switches on.
+ */
+static const float power_rate = 0.05f, max_power_jump = 2;
+
 void bl_recursive_init(bl_recursive *r, bl_arena *arena, const bl_chip_grid *grid,
                        const float *code, double cfo_subcarriers, int n_antennas)
 {
     const int n = n_antennas * grid->n_chips, n_fingers = n_antennas * grid->n_fingers;
     const int n_blocked = bl_chip_n_blocked(grid, n_antennas);
-    /* The paper's steps, the first as it comes out for its five users. */
-    *r = (bl_recursive){
-        .n = n,
-        .n_fingers = n_fingers,
-        .n_blocked = n_blocked,
-        .relative_step = 0.03f,
-        .path_step = 0.05f,
-        .blocking = bl_chip_blocking(arena, grid, code, cfo_subcarriers, 1.0 / 6, n_antennas),
-        .fingers = BL_NEW(arena, bl_cf32, (size_t)n_fingers * n),
-        .u = BL_NEW(arena, bl_cf32, (size_t)n_fingers * n_blocked),
-        .paths = BL_NEW(arena, bl_cf32, n_fingers),
-        .blocked = BL_NEW(arena, bl_cf32, n_blocked),
-        .outputs = BL_NEW(arena, bl_cf32, n_fingers)};
+
+    *r = (bl_recursive){.n = n,
+                        .n_fingers = n_fingers,
+                        .n_blocked = n_blocked,
+                        .relative_step = canceller_step,
+                        .path_step = path_step,
+                        .blocking = bl_chip_blocking(arena, grid, code, cfo_subcarriers,
+                                                     cfo_reach_subcarriers, n_antennas),
+                        .fingers = BL_NEW(arena, bl_cf32, (size_t)n_fingers * n),
+                        .u = BL_NEW(arena, bl_cf32, (size_t)n_fingers * n_blocked),
+                        .paths = BL_NEW(arena, bl_cf32, n_fingers),
+                        .blocked = BL_NEW(arena, bl_cf32, n_blocked),
+                        .outputs = BL_NEW(arena, bl_cf32, n_fingers)};
     if (!arena->failed)
         bl_chip_fingers(grid, code, cfo_subcarriers, n_antennas, r->fingers);
 }
@@ -44,10 +60,10 @@ bl_cf32 bl_recursive_step(bl_recursive *r, const bl_cf32 *x, bl_cf32 carrier, bl
     /* Silence would only wear the paths down into denormal numbers. */
     if (!isnormal(power + bl_energy(r->outputs, r->n_fingers)))
         return 0;
-    r->blocked_power += 0.05f * (power - r->blocked_power);
+    r->blocked_power += power_rate * (power - r->blocked_power);
     /* The fingers' own power keeps a lone user, whose blocked power is only leakage, from being
      * chased. */
-    const float scale = fmaxf(r->blocked_power, power / 2) +
+    const float scale = fmaxf(r->blocked_power, power / max_power_jump) +
                         bl_energy(r->outputs, r->n_fingers) / (float)(r->n * r->n_fingers) + 1e-12f;
     const float step = r->fixed_step ? fminf(r->fixed_step, 1 / scale) : r->relative_step / scale;
     for (int l = 0; l < r->n_fingers; l++) {

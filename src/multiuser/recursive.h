@@ -1,4 +1,14 @@
-/* The LMS form of iterative.h's cancellers and RAKE, which follows a channel as it changes. */
+/*
+ * The LMS form of iterative.h's sidelobe cancellers and RAKE, which follows a channel as it
+ * changes. For each finger c_l, with B the blocking matrix, d the symbol and the CFO left out:
+ *
+ *   y_l = c_l^H x - u_l^H B^H x,    u_l += mu_u conj(y_l) B^H x
+ *   z = a^H y / |a|^2,              a_l += mu_a (y_l - a_l d) conj(d)
+ *
+ * Source: J.-H. Deng and T.-S. Lee, "An Iterative Maximum SINR Receiver for Multicarrier CDMA
+ * Systems Over a Multipath Fading Channel With Frequency Offset", 2003. Here mu_u is normalised,
+ * and once the receiver has converged the cancellers adapt on y_l - a_l d.
+ */
 #ifndef BEAMLOOP_MULTIUSER_RECURSIVE_H
 #define BEAMLOOP_MULTIUSER_RECURSIVE_H
 

@@ -1,3 +1,4 @@
+/* Space-time spreading and its detectors. spacetime.h has the formulas and their source. */
 #include "multiuser/spacetime.h"
 
 #include "core/numeric.h"

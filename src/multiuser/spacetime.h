@@ -1,9 +1,16 @@
 /*
- * Space-time spreading on 1, 2 or 4 branches, as in B. Hu (2006), after B. Hochwald, T. Marzetta
- * and C. Papadias. A block holds as many symbols as there are branches, and lasts as many periods:
- * each column of an orthogonal design gets a row of the Hadamard matrix as its code.
+ * Space-time spreading on M = 1, 2 or 4 branches. A block holds M symbols and lasts M periods.
+ * Column j of an orthogonal design B gets row j of the Hadamard matrix as its code:
  *
- * Two branches take complex symbols, through Alamouti's conjugates. Four take real ones only.
+ *   x_m[t] = (1 / M) sum_j B[m][j] H[j][t],    B = [s1 conj(s2); s2 -conj(s1)] for M = 2
+ *
+ * Two branches take complex symbols, through Alamouti's conjugates. Four take real ones only. With
+ * C the responses to each real unknown, the coherent detector is (Re C^H C)^-1 Re C^H y. The
+ * differential form sends X_n = X_(n-1) G_n, and its detector maximises Re tr(G Y_n^H Y_(n-1)).
+ *
+ * Source: B. Hu, "Multicarrier DS-CDMA Communication Systems Using Smart Antennas", 2006, after B.
+ * Hochwald, T. Marzetta and C. Papadias. It has real symbols only, and gives no differential group
+ * for four branches.
  */
 #ifndef BEAMLOOP_MULTIUSER_SPACETIME_H
 #define BEAMLOOP_MULTIUSER_SPACETIME_H
@@ -24,7 +31,7 @@ void bl_spacetime_step(int n_branches, const bl_cf32 *symbols, bl_cf32 *sent, in
 
 /*
  * Its detector. y holds vectors of length n, and a block of them lies before it. Writes a block's
- * symbols, on any scale. The result's angle is the carrier's turn between the blocks.
+ * symbols, on any scale. The result's angle is the CFO's phase step between the blocks.
  */
 bl_cf32 bl_spacetime_compare(int n_branches, const bl_cf32 *y, int n, bl_cf32 *symbols);
 

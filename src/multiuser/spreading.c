@@ -1,3 +1,4 @@
+/* Time and frequency codes, and despreading. spreading.h has the formula and its source. */
 #include "multiuser/spreading.h"
 
 #include "core/numeric.h"

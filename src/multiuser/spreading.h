@@ -1,10 +1,16 @@
 /*
- * Multicarrier DS-CDMA at the chip rate. Each of a user's substreams goes on several subcarriers,
- * times its frequency code, and is spread in time by its time code.
+ * Multicarrier DS-CDMA at the chip rate. Each of a user's U substreams goes on V subcarriers, times
+ * its frequency code f, and is spread in time by its time code c of N chips. Copy v of substream u
+ * is on subcarrier q = v U + u, which lies o_q symbol rates from the centre. On finger l it
+ * despreads as
+ *
+ *   z = N^-1/2 f[v] sum_t c[t] exp(-2 pi j o_q t / N) r[t + l]
  *
  * A receiver has a matched filter for each antenna and band. A band is one subcarrier, or all of
- * them where they lie close. Its outputs are laid out [chip][antenna][band], so a symbol with its
+ * them where they lie close. Its outputs r are laid out [chip][antenna][band], so a symbol with its
  * echoes is one run of memory.
+ *
+ * Source: B. Hu, "Multicarrier DS-CDMA Communication Systems Using Smart Antennas", 2006.
  */
 #ifndef BEAMLOOP_MULTIUSER_SPREADING_H
 #define BEAMLOOP_MULTIUSER_SPREADING_H

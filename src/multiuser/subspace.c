@@ -1,8 +1,32 @@
+/* Blind and group-blind subspace detectors. subspace.h has the formulas and their source. */
 #include "multiuser/subspace.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
+
+/*
+ * Eigenvalues 60 dB below the largest are near the rounding of single precision, and count as that.
+ */
+static const double eigenvalue_range = 1e-6;
+
+/*
+ * AIC and MDL take logarithms of eigenvalues, which need more snapshots than dimensions to stay
+ * above 0. With fewer, bl_eigen_rank decides. The margin of a quarter is empirical.
+ */
+static const double min_snapshots_per_dimension = 1.25;
+
+/*
+ * The decorrelator divides by an eigenvalue less the noise, which is kept above this share of the
+ * noise. Empirical: it limits the gain of a column that holds only noise.
+ */
+static const float min_noise_share = 0.1f;
+
+/*
+ * Clipped signatures can depend on each other, or outnumber the rank, so their unit Gram matrix is
+ * loaded. Empirical: less gives deeper nulls, and raises the noise more.
+ */
+static const float group_loading = 1e-4f;
 
 void bl_subspace_init(bl_subspace *s, bl_arena *arena, int n)
 {
@@ -18,7 +42,7 @@ void bl_subspace_init(bl_subspace *s, bl_arena *arena, int n)
  */
 static int estimate_rank(const bl_eigen *e, int n_vectors, bl_rank_rule rule)
 {
-    const double least = 1e-6 * e->values[0] + 1e-30,
+    const double least = eigenvalue_range * e->values[0] + 1e-30,
                  penalty = rule == BL_RANK_AIC ? 1 : log(n_vectors) / 2;
     double sum = 0, log_sum = 0, best_cost = INFINITY;
     int best = 0;
@@ -40,10 +64,11 @@ void bl_subspace_estimate(bl_subspace *s, const bl_cf32 *x, int n_vectors, int r
     const int n = s->n;
     bl_covariance(s->matrices[0], x, n, n_vectors);
     bl_eigen_run(&s->eigen, s->matrices[0], n);
-    /* The criteria take logarithms of eigenvalues, which too few vectors leave near zero. */
+
     if (!rank)
-        rank = 4 * n_vectors > 5 * n ? estimate_rank(&s->eigen, n_vectors, rule)
-                                     : bl_eigen_rank(&s->eigen, n_vectors, &s->noise);
+        rank = n_vectors > min_snapshots_per_dimension * n
+                   ? estimate_rank(&s->eigen, n_vectors, rule)
+                   : bl_eigen_rank(&s->eigen, n_vectors, &s->noise);
     s->rank = BL_CLAMP(rank, 1, BL_MAX(n - 1, 1));
     memcpy(s->vectors, s->eigen.vectors, (size_t)s->rank * n * sizeof *s->vectors);
     memcpy(s->values, s->eigen.values, s->rank * sizeof *s->values);
@@ -66,7 +91,8 @@ float bl_subspace_signature(bl_subspace *s, const bl_cf32 *basis, int n_columns,
 /* An eigenvalue, less that much, kept away from 0. */
 static float power_of(const bl_subspace *s, int k, float less)
 {
-    return fmaxf(s->values[k] - less, 0.1f * s->noise + 1e-6f * s->values[0] + 1e-20f);
+    return fmaxf(s->values[k] - less,
+                 min_noise_share * s->noise + (float)eigenvalue_range * s->values[0] + 1e-20f);
 }
 
 void bl_subspace_solve_weights(bl_subspace *s, const bl_cf32 *signature, bool decorrelate,
@@ -82,8 +108,7 @@ void bl_subspace_solve_weights(bl_subspace *s, const bl_cf32 *signature, bool de
 void bl_subspace_solve_group_weights(bl_subspace *s, const bl_cf32 *signatures, int count,
                                      bl_cf32 *weights)
 {
-    /* Clipped signatures can depend on each other, or outnumber the rank: hence the loading. */
-    const float loading = 1e-4f;
+
     const int rank = s->rank;
     bl_cf32 *a = s->matrices[0], *gram = s->matrices[1], *factor = s->matrices[2],
             *mix = s->matrices[3];
@@ -95,7 +120,7 @@ void bl_subspace_solve_group_weights(bl_subspace *s, const bl_cf32 *signatures, 
         mix[j] = j == 0;
     }
     bl_adjoint_product(gram, a, a, count, rank, count);
-    bl_factor(factor, gram, loading, count);
+    bl_factor(factor, gram, group_loading, count);
     bl_solve(factor, mix, count, 1);
     bl_product(gram, a, mix, rank, count, 1);
     for (int k = 0; k < rank; k++)

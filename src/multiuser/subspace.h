@@ -1,6 +1,17 @@
 /*
- * Blind and group-blind detection from the signal subspace, after X. Wang, H. V. Poor and
- * A. Host-Madsen, in the space-time form of B. Hu (2006).
+ * Blind and group-blind detection from the signal subspace. U and Lambda are the covariance's
+ * largest eigenpairs, and sigma^2 is the mean of the other eigenvalues. The blind channel estimate
+ * p is the unit vector in the span of the user's code that maximises |U^H p|. Then
+ *
+ *   decorrelating    w = U (Lambda - sigma^2 I)^-1 U^H p
+ *   MMSE             w = U Lambda^-1 U^H p
+ *   group-blind      w = U Lambda^-1 A (A^H Lambda^-1 A)^-1 e_1,    A = U^H P
+ *
+ * where P holds the known signatures, the wanted one first. The rank is Wax and Kailath's AIC or
+ * MDL.
+ *
+ * Source: B. Hu, "Multicarrier DS-CDMA Communication Systems Using Smart Antennas", 2006, after X.
+ * Wang, H. V. Poor and A. Host-Madsen. The group-blind detector is their hybrid form II.
  */
 #ifndef BEAMLOOP_MULTIUSER_SUBSPACE_H
 #define BEAMLOOP_MULTIUSER_SUBSPACE_H

@@ -1,12 +1,33 @@
+/* PASTd and NAHJ-FST. subspace_tracker.h has the formulas and their source. */
 #include "multiuser/subspace_tracker.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
 
+/*
+ * Rounding builds up in the columns, so they are orthonormalised this often. Empirical: it costs
+ * about as much as `rank` steps, which is little at this rate.
+ */
 enum { ORTHONORMALISE_STEPS = 4096 };
 
-static const float start_power = 1e-3f, least_power = 1e-12f;
+/* NAHJ starts 30 dB below an input of unit power, so that the first vectors outweigh the start. */
+static const float start_power = 1e-3f;
+
+/* 120 dB below unit power is silence. As a floor, it keeps the sums clear of denormal numbers. */
+static const float least_power = 1e-12f;
+
+/*
+ * A PASTd column is scaled back once it is twice as long as it should be. Empirical: ordinary steps
+ * stay well within that.
+ */
+static const float max_column_energy = 4;
+
+/*
+ * A rotation by less than about FLT_EPSILON changes nothing, and a residual below about 70
+ * FLT_EPSILON^2 of the input's energy is only rounding.
+ */
+static const float negligible_angle = 1e-7f, rounding_energy = 1e-12f;
 
 void bl_subspace_tracker_init(bl_subspace_tracker *t, bl_arena *arena, bl_subspace_method method,
                               int n, int rank, float forgetting)
@@ -50,7 +71,7 @@ static void step_pastd(bl_subspace_tracker *t)
         bl_add_scaled(u, t->residual, conjf(y) / power, t->n);
         /* After a lull, one loud vector would stretch it far past unit length. */
         const float length = bl_energy(u, t->n);
-        if (length > 4)
+        if (length > max_column_energy)
             bl_scale(u, 1 / sqrtf(length), t->n);
         bl_add_scaled(t->residual, u, -y, t->n);
     }
@@ -80,7 +101,7 @@ static void clear_entry(bl_subspace_tracker *t, int p, int q)
 {
     const bl_cf32 x = *power_at(t, p, q);
     const float size = cabsf(x), gap = crealf(*power_at(t, q, q) - *power_at(t, p, p));
-    if (!(size > 1e-7f * fabsf(gap) + least_power))
+    if (!(size > negligible_angle * fabsf(gap) + least_power))
         return;
     const float zeta = gap / (2 * size),
                 tangent = copysignf(1, zeta) / (fabsf(zeta) + sqrtf(1 + zeta * zeta));
@@ -101,7 +122,7 @@ static void step_nahj(bl_subspace_tracker *t)
         bl_add_scaled(t->residual, t->vectors + k % last * n, -along, n);
     }
     const float length = sqrtf(bl_energy(t->residual, n));
-    const bool is_new = length * length > 1e-12f * power;
+    const bool is_new = length * length > rounding_energy * power;
     z[last] = is_new ? length : 0;
     for (int i = 0; i < n; i++)
         extra[i] = is_new ? t->residual[i] / length : 0;
@@ -147,7 +168,8 @@ void bl_subspace_tracker_step(bl_subspace_tracker *t, const bl_cf32 *x)
 
 void bl_subspace_tracker_read(const bl_subspace_tracker *t, bool trim, bl_subspace *s)
 {
-    /* A column that has only noise to follow still finds the strongest of it. */
+    /* A column with only noise to follow finds the Marchenko-Pastur law's upper edge. Exponential
+     * forgetting is worth twice its weight in snapshots. */
     const float weight = BL_MAX(t->weight, 1),
                 noise_edge = powf(1 + sqrtf((float)t->n / (2 * weight)), 2);
     bl_cf32 *basis =

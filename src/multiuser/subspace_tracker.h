@@ -1,5 +1,21 @@
-/* Follows the signal subspace a vector at a time: B. Yang's PASTd, or D. Rabideau's FST as
- * NAHJ-FST. */
+/*
+ * Tracks the signal subspace U a vector x at a time, with forgetting factor gamma.
+ *
+ * PASTd, B. Yang's projection approximation subspace tracking with deflation, takes each column u:
+ *
+ *   y = u^H x,   lambda = gamma lambda + |y|^2,   u += (x - u y) conj(y) / lambda,   x -= u y
+ *
+ * NAHJ-FST, the noise-averaged Hermitian-Jacobi form of D. Rabideau's fast subspace tracking, adds
+ * the residual of x to U as a column. With z = U^H x and S the covariance within U, it forms
+ *
+ *   G = gamma blockdiag(S, sigma^2) + z z^H
+ *
+ * Jacobi rotations clear the new column's entries, and the weakest column joins the noise.
+ *
+ * Source: B. Hu, "Multicarrier DS-CDMA Communication Systems Using Smart Antennas", 2006. Here NAHJ
+ * always pivots on the new column, which keeps U orthonormal in single precision, and its noise
+ * update has gamma where the source prints sqrt(gamma).
+ */
 #ifndef BEAMLOOP_MULTIUSER_SUBSPACE_TRACKER_H
 #define BEAMLOOP_MULTIUSER_SUBSPACE_TRACKER_H
 

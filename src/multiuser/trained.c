@@ -1,3 +1,4 @@
+/* Trained LMS and RLS detectors. trained.h has the formulas and their source. */
 #include "multiuser/trained.h"
 
 #include "core/numeric.h"

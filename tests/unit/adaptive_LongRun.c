@@ -133,7 +133,7 @@ static void step_tracker(const bl_cf32 *x, bl_cf32 known)
     bl_subspace_tracker_step(&tracker, x);
 }
 
-/* PASTd's columns are only roughly orthonormal, and it is read through a tidied copy. */
+/* PASTd's columns are only roughly orthonormal, and it is read through an orthonormalised copy. */
 static void read_tracker_weights(bl_cf32 *weights)
 {
     const bool rough = tracker.method == BL_SUBSPACE_PASTD;

@@ -1,15 +1,34 @@
+/* A CDMA frame's preamble, pilots and data symbols. frame.h has the layout. */
 #include "waveform/cdma/frame.h"
 
 #include "core/numeric.h"
 #include "core/random.h"
 #include "multiuser/spacetime.h"
 
-/* Zadoff-Chu sequences of a prime length, which has a root for every user. */
+/*
+ * The chirps' length is the first prime above the 128 users, so each has a root of its own.
+ * ROOT_STEP has no factor in common with the 130 roots, and sets neighbouring users far apart.
+ * Beyond that the steps and the first root are arbitrary, and fixed by the air interface.
+ */
 enum { CHIRP_LENGTH = 131, ROOT_STEP = 37, FIRST_ROOT = 19, PREAMBLE_ID_STEP = 17 };
-enum { DATA_PER_PILOT = 9 }; /* data symbols between pilots */
+enum { USER_MASK = (1 << BL_PREAMBLE_ID_SHIFT) - 1 };
+
+/*
+ * Part of the air interface: pilots take a tenth of the symbols, the share that Deng and Lee (2003)
+ * simulate.
+ */
+enum { DATA_PER_PILOT = 9 };
+
+/*
+ * Limits of size. A frame of 3 million samples takes 24 MB for each antenna. With very long symbols
+ * it may take more, so that it still holds the header and about 100 bytes.
+ */
 enum { MAX_PACKET_BYTES = 2048, MAX_FRAME_SAMPLES = 3000000, MIN_DATA_SYMBOLS = 2000 };
 
-/* Where a substream's data symbol goes. */
+/* A differential symbol has the noise of two, which halves its SINR and its LLRs. */
+static const float differential_loss = 2;
+
+/* Where a substream's data symbol goes, between the pilots. */
 static int symbol_index_of(const bl_cdma_frame *f, int data_index)
 {
     return f->n_preamble + data_index + data_index / DATA_PER_PILOT;
@@ -46,15 +65,17 @@ int bl_cdma_n_symbols(const bl_cdma_frame *f, const bl_packet *packet)
 
 double bl_cdma_chirp_rate(int user)
 {
-    return (1.0 + (FIRST_ROOT + ((user & 255) + PREAMBLE_ID_STEP * (user >> 8)) * ROOT_STEP) %
-                      (CHIRP_LENGTH - 1)) /
+    return (1.0 +
+            (FIRST_ROOT +
+             ((user & USER_MASK) + PREAMBLE_ID_STEP * (user >> BL_PREAMBLE_ID_SHIFT)) * ROOT_STEP) %
+                (CHIRP_LENGTH - 1)) /
            CHIRP_LENGTH;
 }
 
 float bl_cdma_sign(int user, int stream, int symbol_index)
 {
-    bl_random random = {(uint64_t)(user >> 8) << 48 | (uint64_t)stream << 40 |
-                        (uint64_t)(user & 255) << 32 | (uint32_t)symbol_index};
+    bl_random random = {(uint64_t)(user >> BL_PREAMBLE_ID_SHIFT) << 48 | (uint64_t)stream << 40 |
+                        (uint64_t)(user & USER_MASK) << 32 | (uint32_t)symbol_index};
     return bl_random_bits(&random) & 1 ? -1 : 1;
 }
 
@@ -83,7 +104,7 @@ void bl_cdma_symbols_init(bl_cdma_symbols *s, bl_arena *arena, const bl_cdma_fra
     bl_packer_init(&s->packer, arena, &f->packing);
 }
 
-/* The last turn is filled up with ones. A differential symbol is a step from the one before. */
+/* Ones fill up the last data index. A differential symbol is a step from the one before. */
 static void map_data(bl_cdma_symbols *s, int user, int first_data_index, int count,
                      bool differential)
 {
@@ -107,7 +128,8 @@ static void demap_data(bl_cdma_symbols *s, int user, int first_data_index, int c
         const bl_cf32 *received = s->received + stream * s->stride + symbol_index;
         s->data[i] = *received * bl_cdma_sign(user, stream, symbol_index) *
                      (differential ? conjf(received[-1]) : 1);
-        s->data_sinr[i] = s->sinr[stream * s->stride + symbol_index] / (differential ? 2.0f : 1.0f);
+        s->data_sinr[i] =
+            s->sinr[stream * s->stride + symbol_index] / (differential ? differential_loss : 1.0f);
     }
 }
 

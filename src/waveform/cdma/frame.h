@@ -1,13 +1,19 @@
 /*
  * The symbols of a CDMA frame, before they are spread. W is the search window's length.
  *
- *   | chirp: 2 W | marker: W | header, then payload, with every tenth symbol a pilot |
+ *   | chirp: 2 W | timing field: W | header, then payload, with every tenth symbol a pilot |
  *
- * Users may all start at once, with the same data. So each has a chirp of its own rate, and all
- * later symbols are multiplied by its own random signs, which alone make the marker and the pilots.
- * Any W symbols of the chirp, times its conjugate, are a tone: one look in every W finds a frame.
+ * Users may all start at once, with the same data. So each has a chirp of its own rate r, a
+ * Zadoff-Chu sequence:
  *
- * A user's substreams run side by side. They share the chirp, and take turns with the data.
+ *   d[i] = exp(2 pi j r i (i + 1) / 2),    r = root / 131
+ *
+ * Any W symbols of the chirp, times its conjugate, are a tone, so one search in every W finds a
+ * frame. All later symbols are multiplied by the user's own random signs, which alone make the
+ * timing field and the pilots.
+ *
+ * A user's substreams run side by side. They share the chirp, and the data is dealt out among them.
+ * A symbol index counts all of a substream's symbols, and a data index only those that carry data.
  */
 #ifndef BEAMLOOP_WAVEFORM_CDMA_FRAME_H
 #define BEAMLOOP_WAVEFORM_CDMA_FRAME_H
@@ -28,11 +34,13 @@ void bl_cdma_frame_init(bl_cdma_frame *frame, bl_arena *arena, const bl_profile 
 
 int bl_cdma_n_symbols(const bl_cdma_frame *frame, const bl_packet *packet);
 
-/* A user's further voices have chirps and signs of their own. The result stands in for its number.
+enum { BL_PREAMBLE_ID_SHIFT = 8 }; /* above the user's number */
+
+/* Each of a user's preamble IDs has its own chirp and signs. The result stands in for `user` below.
  */
 static inline int bl_cdma_preamble_seed(int user, int preamble_id)
 {
-    return user + (preamble_id << 8);
+    return user + (preamble_id << BL_PREAMBLE_ID_SHIFT);
 }
 
 float bl_cdma_sign(int user, int stream, int symbol_index);
@@ -40,7 +48,7 @@ float bl_cdma_sign(int user, int stream, int symbol_index);
 /* How far the chirp's frequency moves with each symbol, in turns. */
 double bl_cdma_chirp_rate(int user);
 
-/* Writes a substream's first n symbols as far as anyone knows them, with 0 for the data. */
+/* Writes a substream's first n symbols as far as they are known beforehand, with 0 for the data. */
 void bl_cdma_write_known(const bl_cdma_frame *frame, int user, int stream, int n, bl_cf32 *symbols);
 
 /* One frame's symbols, as a run for each substream, `stride` apart. */
@@ -49,7 +57,7 @@ typedef struct {
     int stride;
     bl_cf32 *sent;     /* as far as they are known or decided; else 0 */
     bl_cf32 *received; /* equalised */
-    float *sinr;
+    float *sinr;       /* of each, for its LLRs */
 
     bl_packer packer;
     bl_cf32 *data;

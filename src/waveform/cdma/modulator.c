@@ -1,3 +1,4 @@
+/* Adds up the users' shapes, scaled by their symbols. modulator.h has the formula. */
 #include "waveform/cdma/modulator.h"
 
 #include "core/numeric.h"

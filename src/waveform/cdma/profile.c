@@ -8,7 +8,33 @@
 
 #include <string.h>
 
-enum { MAX_SUBCARRIERS = 32, MAX_SYMBOL_SAMPLES = 2048, MAX_DS_USERS = 128 };
+/* Limits of size, for the receivers' buffers and FFTs. */
+enum {
+    MAX_SUBCARRIERS = 32,
+    MAX_SYMBOL_SAMPLES = 2048,
+    MAX_CHIP_SAMPLES = 128,
+    MAX_DS_USERS = 128
+};
+
+/*
+ * The defaults are the papers' set-ups: 32 chips in Deng and Lee (2003), and on 4 subcarriers in Hu
+ * (2006); 64 chips on 3 subcarriers for MT-CDMA in Smida and others (2005).
+ */
+enum { DEFAULT_CHIPS = 32, DS_COPIES = 4, MT_CHIPS = 64, MT_SUBSTREAMS = 3 };
+
+/* Five fingers span the delay spread of 4 chips that Smida and others simulate. */
+enum { MAX_DEFAULT_FINGERS = 5 };
+
+/* The roll-off of W-CDMA's chips. */
+static const double default_rolloff = 0.22;
+
+/*
+ * The sample rate over the signal's width, by default. Empirical: it leaves room for a radio's
+ * filters, and more for the side lobes of rectangular chips. Orthogonal subcarriers fill half of
+ * the band, as MC-CDMA's do.
+ */
+static const double rrc_oversampling = 1.2, rectangular_oversampling = 1.5,
+                    orthogonal_oversampling = 2;
 
 static int or_else(int value, int otherwise)
 {
@@ -47,15 +73,18 @@ static void resolve_mc(bl_profile *p)
 static void resolve_ds(bl_profile *p)
 {
     bl_cdma_profile *c = &p->cdma;
-    c->n_substreams = or_else(c->n_substreams, c->multitone ? 3 : 1);
-    c->n_copies = or_else(c->n_copies, c->multitone ? 1 : 4);
+    c->n_substreams = or_else(c->n_substreams, c->multitone ? MT_SUBSTREAMS : 1);
+    c->n_copies = or_else(c->n_copies, c->multitone ? 1 : DS_COPIES);
     c->spacing = or_else(c->spacing, c->multitone ? 1 : c->n_chips);
     c->shaping = c->shaping ? c->shaping : c->multitone ? BL_SHAPING_RRC : BL_SHAPING_NONE;
-    c->rolloff = c->rolloff ? c->rolloff : 0.22;
-    const double room = c->shaping == BL_SHAPING_RRC ? 1.2 : is_orthogonal(c) ? 2 : 1.5;
+    c->rolloff = c->rolloff ? c->rolloff : default_rolloff;
+    const double room = c->shaping == BL_SHAPING_RRC ? rrc_oversampling
+                        : is_orthogonal(c)           ? orthogonal_oversampling
+                                                     : rectangular_oversampling;
     c->chip_samples = or_else(c->chip_samples, (int)ceil(room * band_chip_rates(c) - 1e-9));
     p->n_prefix = p->n_prefix >= 0 ? p->n_prefix : is_orthogonal(c) ? c->chip_samples / 4 : 0;
-    c->n_fingers = or_else(c->n_fingers, p->n_prefix ? 1 : BL_CLAMP(c->n_chips / 4, 1, 5));
+    c->n_fingers =
+        or_else(c->n_fingers, p->n_prefix ? 1 : BL_CLAMP(c->n_chips / 4, 1, MAX_DEFAULT_FINGERS));
 }
 
 bl_profile bl_cdma_profile_resolve(const bl_profile *profile)
@@ -63,8 +92,8 @@ bl_profile bl_cdma_profile_resolve(const bl_profile *profile)
     bl_profile p = *profile;
     bl_cdma_profile *c = &p.cdma;
     const bool is_mc = p.waveform == BL_WAVEFORM_MC_CDMA;
-    c->n_chips =
-        or_else(c->n_chips, (c->multitone && !is_mc ? 64 : 32) - (c->code == BL_CODE_GOLD));
+    c->n_chips = or_else(c->n_chips, (c->multitone && !is_mc ? MT_CHIPS : DEFAULT_CHIPS) -
+                                         (c->code == BL_CODE_GOLD));
     (is_mc ? resolve_mc : resolve_ds)(&p);
     return p;
 }
@@ -105,7 +134,7 @@ static bool check_ds(const bl_profile *p, bl_error *error)
         return bl_fail(error, "a prefix needs `shaping = none` and a spacing that is a multiple of "
                               "the chips, and may be as long as chip_samples");
     const long n_symbol = (long)c->n_chips * (c->chip_samples + p->n_prefix);
-    return (n_symbol <= MAX_SYMBOL_SAMPLES && c->chip_samples <= 128) ||
+    return (n_symbol <= MAX_SYMBOL_SAMPLES && c->chip_samples <= MAX_CHIP_SAMPLES) ||
            bl_fail(error,
                    "a symbol would take %ld samples, and may take %d, with up to 128 for a chip",
                    n_symbol, MAX_SYMBOL_SAMPLES);
@@ -125,7 +154,8 @@ bool bl_cdma_profile_check(const bl_profile *profile, bl_error *error)
                bl_fail(error,
                        "code, chips and fingers need a CDMA waveform, and this profile is %s",
                        bl_profile_name(profile));
-    if (!bl_code_check(given->code, or_else(given->n_chips, 32 - (given->code == BL_CODE_GOLD)),
+    if (!bl_code_check(given->code,
+                       or_else(given->n_chips, DEFAULT_CHIPS - (given->code == BL_CODE_GOLD)),
                        error))
         return false;
     const bl_profile p = bl_cdma_profile_resolve(profile);

@@ -1,3 +1,4 @@
+/* Steps through the stream, and makes a job of each frame found. search.h has the stages. */
 #include "waveform/cdma/search.h"
 
 #include <string.h>
@@ -46,7 +47,7 @@ static bool search_window(bl_cdma_search *x, const bl_samples *samples, bl_job *
     stats->n_triggers++;
     if (!x->acquire(x, samples, &sync))
         return false;
-    /* A window that only touches the chirp may lock poorly, so the next gets its chance too. */
+    /* A window that only touches the chirp gives a poor sync estimate, so the next is tried too. */
     stats->n_detected += sync.start > x->latest + n_window;
     x->latest = sync.start;
     bl_packet packet = {0};

@@ -8,7 +8,7 @@
 
 #include "waveform/cdma/track.h"
 
-/* The first member of each waveform's finder. It takes one look in every window of symbols. */
+/* The first member of each waveform's finder.  */
 typedef struct bl_cdma_search bl_cdma_search;
 struct bl_cdma_search {
     const bl_cdma_format *format;

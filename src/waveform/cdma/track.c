@@ -1,11 +1,26 @@
+/* Timing and CFO tracking through a frame. track.h has the formula. */
 #include "waveform/cdma/track.h"
 
 #include "core/numeric.h"
 #include "dsp/linalg.h"
 
+/*
+ * Symbols that a receiver may read outside a frame: the 3 of BL_PIC_MARGIN, and as many again for
+ * the fingers and the search for their delay.
+ */
 enum { MARGIN_SYMBOLS = 6 };
 
+/*
+ * The largest sample clock offset that the windows follow. It is a chosen limit, well above a
+ * crystal's error, and sets how much is held around a frame.
+ */
 static const double max_clock_error = 250e-6;
+
+/*
+ * The windows move when they are this far off. That is half a sample, and an empirical quarter
+ * more, so that noise does not toss them between two positions.
+ */
+static const double shift_threshold_samples = 0.75;
 
 static int max_shift(const bl_cdma_format *f, int n_symbols)
 {
@@ -47,7 +62,7 @@ void bl_cdma_track_block(bl_cdma_track *t, const bl_cdma_format *f, double middl
     const double drift_samples = t->shift + late_samples - t->delay_samples;
     if (middle > t->first_middle)
         t->clock_error = -drift_samples / ((middle - t->first_middle) * f->n_symbol);
-    if (fabs(drift_samples - t->shift) > 0.75)
+    if (fabs(drift_samples - t->shift) > shift_threshold_samples)
         t->shift = (int)lrint(BL_CLAMP(drift_samples, -t->max_shift, t->max_shift));
     t->sync.cfo_cycles += turns / f->n_symbol;
     t->cfo_cycles += (t->sync.cfo_cycles - t->cfo_cycles) / t->n_blocks;

@@ -12,7 +12,7 @@
 
 #include "waveform/cdma/format.h"
 
-/* The start is that of the paths' middle. */
+/* A sync estimate: where the paths' middle starts, and the CFO in cycles for each sample. */
 typedef struct {
     uint64_t start;
     double cfo_cycles;
@@ -38,7 +38,7 @@ bl_cdma_track bl_cdma_track_start(const bl_cdma_format *format, const bl_cdma_sy
 /* Where a symbol now lies. */
 bl_cdma_sync bl_cdma_track_at(const bl_cdma_track *track, const bl_cdma_format *format, int symbol);
 
-/* A block around symbol `middle` had its paths so late, and its carrier turn so much a symbol. */
+/* Takes a block's delay and residual CFO, in turns for each symbol, around symbol `middle`. */
 void bl_cdma_track_block(bl_cdma_track *track, const bl_cdma_format *format, double middle,
                          double late_samples, double turns, double sinr, double antenna_sinr);
 

@@ -1,6 +1,16 @@
 /*
- * The mobile's side of a transmit scheme. It needs neither the array nor the bearing: its pilots
- * came through the same beams as its data.
+ * The mobile's side of a transmit diversity scheme. It needs neither the array nor the bearing: its
+ * pilots came through the same beams as its data.
+ *
+ * 1. The training field shows the time code, and any co-channel users that share it.
+ * 2. With Y a block's despread vectors and S what the branches sent, the LS channel estimate is H =
+ *    Y S^H (S S^H)^-1. The differential schemes detect without it.
+ * 3. multiuser/spacetime.h detects the symbols. Their decisions give the CFO and a better H, and it
+ *    detects them again.
+ * 4. For beam selection, the sounding shows the strongest subarray on each subcarrier.
+ *
+ * Source: B. Hu, "Multicarrier DS-CDMA Communication Systems Using Smart Antennas", 2006, which
+ * takes H as known.
  */
 #include "waveform/cdma/ds/diversity_rx.h"
 
@@ -16,10 +26,29 @@
 
 #include <string.h>
 
+/*
+ * Known and new symbols in a block, as multiuser/ds_detector.c has them by default. Empirical: a
+ * longer block estimates better, and a shorter one follows the channel better.
+ */
 enum { OVERLAP = 64, MAX_NEW = 160, MAX_HELD = OVERLAP + MAX_NEW + 2 * BL_MAX_BRANCHES };
 enum { MAX_REGRESSORS = BL_MAX_COPIES * BL_MAX_BRANCHES };
 
+/*
+ * The CFAR threshold for a co-channel user: noise passes it with Q(4.5) = 3e-6 for each user tried.
+ * Empirical: a false user costs a null, and a missed one interferes.
+ */
 static const float cochannel_cfar_sigmas = 4.5f;
+
+/*
+ * Without noise, a co-channel user must still be within 40 dB of all that was despread. Empirical:
+ * it keeps the estimate's own error from passing for one.
+ */
+static const float min_cochannel_ratio = 1e-4f;
+
+/*
+ * Loads S S^H in case two users' signs coincide. Its diagonal is 16 or more, so that adds no bias.
+ */
+static const float ls_loading = 1e-3f;
 
 typedef struct {
     bl_cdma_receiver cdma;
@@ -91,14 +120,13 @@ static void write_signs(bl_cf32 *columns, int user, int stream, int n_branches, 
             *columns++ = bl_diversity_sign(user, stream, b, first + i) / sqrtf((float)n_branches);
 }
 
-/* Least squares: the channels that explain the despread vectors, given what `regressors` says was
- * sent. */
+/* The LS channel estimate from the despread vectors, given that `regressors` was sent. */
 static void estimate_channels(bl_diversity_receiver *r, int count, int n_symbols, bl_cf32 *channels)
 {
     bl_cf32 *factor = r->gram + count * count;
     bl_conjugate(&r->regressors, 1, (size_t)count * n_symbols);
     bl_adjoint_product(r->gram, r->regressors, r->regressors, count, n_symbols, count);
-    bl_factor(factor, r->gram, 1e-3f, count);
+    bl_factor(factor, r->gram, ls_loading, count);
     for (int i = 0; i < count * count; i++)
         r->gram[i] = i % (count + 1) == 0;
     bl_solve(factor, r->gram, count, count);
@@ -107,7 +135,7 @@ static void estimate_channels(bl_diversity_receiver *r, int count, int n_symbols
     bl_conjugate(&r->regressors, 1, (size_t)count * n_symbols);
 }
 
-/* The time code on which the second marker is strongest. A frequency code passes for channel. */
+/* The time code on which the training field is strongest. A frequency code passes for channel. */
 static void find_code(bl_diversity_receiver *r, int first, int n_symbols)
 {
     const bl_spreading *s = &r->format->spreading;
@@ -126,7 +154,7 @@ static void find_code(bl_diversity_receiver *r, int first, int n_symbols)
     bl_ds_front_set_user(&r->front, best);
 }
 
-/* The user whose marker best explains what the channels so far leave, or -1 if chance could. */
+/* The user whose training field best explains the residual, or -1 if none passes the CFAR test. */
 static int find_cochannel_user(bl_diversity_receiver *r, int stream, int count, int first,
                                int n_symbols, const bl_cf32 *channels)
 {
@@ -138,8 +166,9 @@ static int find_cochannel_user(bl_diversity_receiver *r, int stream, int count, 
                           -r->regressors[j * n_symbols + i], r->n);
     /* What is left may be one other user, who fills a single dimension of each branch. */
     const float noise_floor = bl_energy(residual, n_symbols * r->n);
-    float most = fmaxf(noise_floor * bl_cfar_factor((float)r->n_branches, cochannel_cfar_sigmas),
-                       1e-4f * (float)n_symbols * bl_energy(r->despread, n_symbols * r->n));
+    float most =
+        fmaxf(noise_floor * bl_cfar_factor((float)r->n_branches, cochannel_cfar_sigmas),
+              min_cochannel_ratio * (float)n_symbols * bl_energy(r->despread, n_symbols * r->n));
     int best = -1;
     for (int user = 0; user < r->n_known_users; user++) {
         write_signs(signs, user, stream, r->n_branches, first, n_symbols);
@@ -151,7 +180,7 @@ static int find_cochannel_user(bl_diversity_receiver *r, int stream, int count, 
     return best;
 }
 
-/* From the second marker: this user's channels, and those of any that share its time code. */
+/* From the training field: this user's channels, and those of any that share its time code. */
 static void estimate_user_channels(bl_diversity_receiver *r, int stream, int first, int n_symbols)
 {
     bl_cf32 *channels = r->preamble_channels + stream * MAX_REGRESSORS * r->n;
@@ -169,7 +198,8 @@ static void estimate_user_channels(bl_diversity_receiver *r, int stream, int fir
     r->n_users[stream] = n_users;
 }
 
-/* All come through one channel from one sender, so the others' have turned as this user's has. */
+/* All come through one channel from one sender, so the others' phases have moved as this user's
+ * has. */
 static void solve_weights(bl_diversity_receiver *r, int stream)
 {
     const int n = r->n, n_own = r->n_branches * n;
@@ -190,16 +220,16 @@ static void detect(bl_diversity_receiver *r, int stream, int begin, int n_sent,
                    const bl_block *block)
 {
     const bl_cf32 *sent = r->cdma.symbols.sent + stream * r->cdma.symbols.stride;
-    const int m = r->n_branches, n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
+    const int m = r->n_branches, n_training = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
     bl_diversity_encode(r->format, r->user, stream, m, sent, begin, begin + n_sent, r->regressors,
                         n_sent);
     estimate_channels(r, m, n_sent, r->detector.channels);
     solve_weights(r, stream);
-    for (int i = n_timing; i < block->n_symbols; i += m)
+    for (int i = n_training; i < block->n_symbols; i += m)
         bl_spacetime_detect(&r->detector, r->despread + i * r->n, r->z + i);
 }
 
-/* The carrier's turn for each symbol, against the fitted channels. */
+/* The residual CFO in turns for each symbol, against the channel estimate. */
 static double estimate_cfo(bl_diversity_receiver *r, int n_symbols)
 {
     bl_periodogram_clear(&r->periodogram);
@@ -220,15 +250,16 @@ static void correct_cfo(bl_diversity_receiver *r, double turns, int n_symbols)
         bl_scale(r->despread + i * r->n, bl_phasor(-turns * i), r->n);
 }
 
-/* Once from the known symbols, and again with the decisions and the carrier that they show. */
+/* Once from the known symbols, and again with the decisions and the CFO that they show. */
 static double run_coherent(bl_diversity_receiver *r, int stream, int begin, int from,
                            const bl_block *block)
 {
-    const int n = block->n_symbols, n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
+    const int n = block->n_symbols,
+              n_training = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
     bl_cf32 *sent = r->cdma.symbols.sent + stream * r->cdma.symbols.stride + begin, known[MAX_HELD];
     memcpy(known, sent, n * sizeof *known);
     detect(r, stream, begin, from - begin, block);
-    for (int i = n_timing; i < n; i++)
+    for (int i = n_training; i < n; i++)
         sent[i] = known[i] != 0 ? known[i] : bl_decide(r->z[i], block->bits_per_symbol);
     bl_diversity_encode(r->format, r->user, stream, r->n_branches, sent - begin, begin, begin + n,
                         r->regressors, n);
@@ -239,7 +270,7 @@ static double run_coherent(bl_diversity_receiver *r, int stream, int begin, int 
     return turns;
 }
 
-/* No channel is estimated. A carrier offset turns each block against the one before. */
+/* No channel is estimated. A CFO rotates each block against the one before. */
 static double run_differential(bl_diversity_receiver *r, int first, int n_symbols)
 {
     const int m = r->n_branches;
@@ -254,14 +285,14 @@ static float run_stream(bl_diversity_receiver *r, int stream, int begin, int fro
                         int bits_per_symbol, double *turns)
 {
     const int at = stream * r->cdma.symbols.stride,
-              n_timing = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
+              n_training = BL_MAX(r->format->cdma.frame.n_preamble - begin, 0);
     const bool differential = bl_scheme_is_differential(r->format->scheme);
-    const int skipped = BL_MAX(n_timing, r->n_branches * differential);
+    const int skipped = BL_MAX(n_training, r->n_branches * differential);
     bl_block block = {.known = r->cdma.symbols.sent + at + begin,
                       .n_symbols = to - begin,
                       .bits_per_symbol = bits_per_symbol};
     despread(r, stream, block.n_symbols);
-    *turns = differential ? run_differential(r, n_timing, block.n_symbols)
+    *turns = differential ? run_differential(r, n_training, block.n_symbols)
                           : run_coherent(r, stream, begin, from, &block);
     block.known += skipped;
     block.n_symbols -= skipped;
@@ -314,7 +345,7 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
 {
     bl_diversity_receiver *r = (bl_diversity_receiver *)receiver;
     const bl_cdma_format *f = &r->format->cdma;
-    const int window = f->frame.window, timing_field = 3 * window, n_streams = f->frame.n_streams;
+    const int window = f->frame.window, training_start = 3 * window, n_streams = f->frame.n_streams;
     first -= first % BL_MAX_BRANCHES;
     const int n_steps = bl_ceil_div(end - first, BL_MAX_BRANCHES),
               n_blocks = bl_ceil_div(end - first, MAX_NEW);
@@ -322,10 +353,10 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
     r->n_branches = n_branches;
     r->cdma.track = bl_cdma_track_start(f, sync, end);
     r->gain = bl_cdma_gain(samples, sync->start, window * f->n_symbol);
-    extract_windows(r, timing_field, window);
-    find_code(r, timing_field, window);
+    extract_windows(r, training_start, window);
+    find_code(r, training_start, window);
     for (int u = 0; u < n_streams; u++)
-        estimate_user_channels(r, u, timing_field, window);
+        estimate_user_channels(r, u, training_start, window);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         const int begin = from - OVERLAP;
         double turns = 0, mean_turns = 0, sinr = 0;

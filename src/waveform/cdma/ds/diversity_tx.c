@@ -1,3 +1,4 @@
+/* Modulates each subarray's branch of a frame, before steering. diversity.h has the frame. */
 #include "waveform/cdma/ds/diversity_tx.h"
 
 #include "core/numeric.h"

@@ -1,4 +1,4 @@
-/* The waveform's tables and rules, and its decoder. */
+/* The mc-ds-cdma waveform's tables, and the checks of its receiver. format.h has the signal. */
 #include "waveform/cdma/ds/ds_cdma.h"
 
 #include "multiuser/ds_detector.h"
@@ -13,7 +13,20 @@
 
 #include <liquid/liquid.h>
 
-enum { PULSE_REACH_CHIPS = 6, MAX_CFO_SYMBOL_RATES = 4 };
+/*
+ * The root-raised-cosine pulse ends so many chips from its middle. Empirical, and part of the air
+ * interface: a longer one leaks less, and costs more to filter.
+ */
+enum { PULSE_REACH_CHIPS = 6 };
+
+/* A limit of work: the search then tries 11 CFO hypotheses. */
+enum { MAX_CFO_SYMBOL_RATES = 4 };
+
+/*
+ * One matched filter passes all subcarriers if the chip rate is so many times their span.
+ * Empirical: it saves a filter for each, and is mistuned by a sixth of the chip rate at most.
+ */
+enum { ONE_BAND_RATIO = 3 };
 
 static void make_shape(const bl_cdma_format *format, int user, int stream, int n_edge,
                        bl_cf32 *shape)
@@ -50,9 +63,10 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
                       .n_streams = c->n_substreams,
                       .n_copies = c->n_copies,
                       .spacing = c->spacing,
-                      /* One filter passes them all, if they lie within a third of its width. */
-                      .n_bands =
-                          3 * (n_subcarriers - 1) * c->spacing <= c->n_chips ? 1 : n_subcarriers,
+
+                      .n_bands = ONE_BAND_RATIO * (n_subcarriers - 1) * c->spacing <= c->n_chips
+                                     ? 1
+                                     : n_subcarriers,
                       .n_fingers = c->n_fingers},
         .scheme = p.scheme,
         .n_useful = c->chip_samples,

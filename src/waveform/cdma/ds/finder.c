@@ -1,10 +1,17 @@
 /*
- * Finds one user's frames among users that keep no common timing.
+ * Frame acquisition for MC DS-CDMA: finds one user's frames among users that keep no common timing.
  *
- * 1. A window of samples is correlated with the user's symbol at every delay, and the antennas are
- *    whitened. At the right delay, the chirp times its conjugate is a tone.
- * 2. There, the marker parts the frame's start from its carrier offset, which the chirp couples.
- * 3. The preamble gives the carrier finely, and the middle of the paths.
+ * 1. A window of samples is correlated with the user's symbol at every delay tau, and whitened
+ *    across the antennas. At the right delay, the chirp d times its conjugate is a tone. A CFAR
+ *    detector tests its periodogram against that delay's noise floor, the mean over f:
+ *
+ *      P(tau, f) = sum_antennas |sum_i y_tau[i] conj(d[i]) exp(-2 pi j f i)|^2
+ *
+ * 2. A chirp of rate r that started s symbols earlier shows at f = CFO + r s. The timing field is
+ *    correlated for each s, and its peak parts the frame's start from its CFO.
+ * 3. The preamble gives the fine CFO, and the middle of the paths.
+ *
+ * frame.h has the preamble. The papers behind the detectors take timing as given.
  */
 #include "waveform/cdma/ds/finder.h"
 
@@ -22,16 +29,47 @@
 
 #include <string.h>
 
-enum { N_GATE = 3 }; /* neighbouring delays whose tones are added */
+/*
+ * Neighbouring delays, a resolution apart, whose periodograms are added. Empirical: more would
+ * gather longer echoes, and more noise.
+ */
+enum { N_GATE = 3 };
 
-/* Carrier offsets are tried this many symbol rates apart: between two, a symbol loses 2 dB. */
-static const double cfo_step = 0.75;
+/*
+ * CFO hypotheses lie this many symbol rates apart. Halfway between two, a symbol loses sinc(0.375)
+ * = 2 dB. The outermost serve 0.6 steps beyond themselves, at a loss of 3 dB.
+ */
+static const double cfo_step = 0.75, cfo_reach_steps = 0.6;
+
+/*
+ * CFAR thresholds. Noise passes the chirp's with Q(5.2) = 1e-7 in each cell, of some 40,000 in a
+ * window of the default profile. It passes the timing field's with Q(5.5) = 2e-8 at each of 2 W
+ * shifts. Both are empirical: a false alarm costs only time, and a miss costs the frame.
+ */
 static const float tone_cfar_sigmas = 5.2f, timing_cfar_sigmas = 5.5f;
+
+/*
+ * A delay's noise floor is at least this share of the whitened mean. Empirical: it keeps a delay
+ * that holds next to nothing from passing the CFAR test.
+ */
+static const float min_noise_floor = 0.1f;
+
+/*
+ * Against an antenna's mean power. Empirical: the whitener brings an interferer down by up to 30
+ * dB, and no further, because a strong wanted user would go the same way.
+ */
+static const float whitener_loading = 1e-3f;
+
+/*
+ * The fine CFO lies within so many turns over its 2 W symbols. Empirical: that is most of the main
+ * lobe of the coarse estimate, which had W.
+ */
+static const double fine_cfo_reach = 1.5;
 
 typedef struct {
     int preamble_id, delay;
     double turns;
-    double cfo_hypothesis; /* the carrier offset at which it was found, in symbol rates */
+    double cfo_hypothesis; /* the CFO at which it was found, in symbol rates */
     float metric;
 } tone;
 
@@ -53,7 +91,7 @@ typedef struct {
     bl_cf32 *preambles, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
     bl_spatial_whitener whitener;
 
-    tone tone, cleanest; /* the latest, and another that may be the true one */
+    tone tone, cleanest; /* the two candidates of find_tones */
     float gain;
 } finder;
 
@@ -86,12 +124,12 @@ static void correlate(finder *x, const bl_samples *samples, int cfo_hypothesis)
     }
     if (!cfo_hypothesis) {
         const float power = bl_whiten_estimate_runs(&x->whitener, x->correlations, m, n_total);
-        bl_whiten_factor(&x->whitener, 1e-3f * power / (float)m);
+        bl_whiten_factor(&x->whitener, whitener_loading * power / (float)m);
     }
     bl_whiten_runs(&x->whitener, x->correlations, n_total);
 }
 
-/* Each delay's tones, against that delay's own power: short codes leave it uneven. */
+/* Each delay's periodogram, against that delay's own noise floor: short codes leave it uneven. */
 static void measure_tones(finder *x)
 {
     const int window = x->format->cdma.frame.window, n_symbol = x->format->cdma.n_symbol,
@@ -103,7 +141,7 @@ static void measure_tones(finder *x)
                                x->correlations + a * window * n_symbol + d * x->delay_step,
                                n_symbol, x->preamble, window);
         const float mean = x->kernels->dot_rows(x->tones.power, x->ones, n) / (float)n;
-        x->noise_floors[d] = BL_MAX(mean, 0.1f * (float)(window * x->m));
+        x->noise_floors[d] = BL_MAX(mean, min_noise_floor * (float)(window * x->m));
         x->kernels->scale_add(x->powers + d * n, x->tones.power, 1 / x->noise_floors[d], NULL, n);
     }
 }
@@ -115,8 +153,8 @@ static void select_preamble(finder *x, int preamble_id)
 }
 
 /*
- * A strong user's side lobes are clean tones too, so the loudest must be tried. A stronger user's
- * chirp leaks loud but muddy ones, so the cleanest must be too.
+ * A strong user's side lobes are clean tones too, so the strongest must be tried. A stronger user's
+ * chirp leaks strong ones on a high noise floor, so the cleanest must be too.
  */
 static void find_tones(finder *x, int cfo_hypothesis, int preamble_id)
 {
@@ -254,7 +292,7 @@ static void refine_cfo(finder *x, const bl_samples *samples, bl_cdma_sync *sync)
     for (int run = 0; run < n_runs; run++)
         bl_periodogram_add(&x->fine, x->outputs + run * n, 1,
                            x->preamble + run / (N_GATE * x->m) * f->frame.n_preamble + window, n);
-    sync->cfo_cycles = bl_periodogram_peak(&x->fine, turns, 1.5 / n, NULL) / f->n_symbol;
+    sync->cfo_cycles = bl_periodogram_peak(&x->fine, turns, fine_cfo_reach / n, NULL) / f->n_symbol;
 }
 
 /* The fingers go around the middle of the paths, and without a prefix one lies on the strongest. */
@@ -320,6 +358,7 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     const int width =
         s->n_chips + (s->n_streams * s->n_copies - 1) * s->spacing; /* in symbol rates */
     const int gate_step = BL_MAX((int)lrint((double)s->n_chips * f->n_useful / width), 1);
+    /* Overlap-save wastes a template in each FFT, so only short ones get the smaller size. */
     const int n = n_template < BL_MAX_ROW / 16 ? BL_MAX_ROW / 4 : BL_MAX_ROW;
     finder *x = BL_NEW(arena, finder, 1);
     if (!x)
@@ -334,7 +373,8 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
         .format = f,
         .m = m,
         .user = BL_MAX(config->user, 0),
-        .n_cfo_hypotheses = 1 + 2 * (int)ceil(config->cfo_range_subcarriers / cfo_step - 0.6),
+        .n_cfo_hypotheses =
+            1 + 2 * (int)ceil(config->cfo_range_subcarriers / cfo_step - cfo_reach_steps),
         .delay_step = BL_MAX(gate_step / 2, 1),
         .gate_step = gate_step,
         .n_fft = n,

@@ -15,7 +15,10 @@
 #include "multiuser/spreading.h"
 #include "waveform/cdma/format.h"
 
-/* The frame's W. A scheme's branches share the power and disturb each other, and so need more. */
+/*
+ * The frame's W, which is part of the air interface. The search gains 18 dB from 64 symbols. A
+ * scheme's branches share the power and disturb each other, and so get twice that many.
+ */
 enum { BL_DS_WINDOW = 64, BL_DIVERSITY_WINDOW = 128 };
 
 typedef struct {

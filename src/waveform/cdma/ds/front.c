@@ -1,3 +1,4 @@
+/* Chip-matched filters and the delay estimate. front.h has the formula. */
 #include "waveform/cdma/ds/front.h"
 
 #include "core/numeric.h"
@@ -6,12 +7,27 @@
 
 #include <string.h>
 
-enum { CHUNK_CHIPS = 512, MAX_TIMING_SYMBOLS = 64 };
+/* Chips filtered at a time. A run then takes 4 kB, and stays in the cache. */
+enum { CHUNK_CHIPS = 512 };
+
+/* Symbols in a delay estimate. Empirical: they lift the user 18 dB above the others. */
+enum { MAX_TIMING_SYMBOLS = 64 };
+
+/* Symbols that set the delay profile's scale, which only has to keep it within range. */
+enum { GAIN_SYMBOLS = 4 };
+
+/* Delays are sought a chip beyond the fingers on either side, to see paths that drift out. */
+enum { SPARE_DELAY_CHIPS = 2 };
+
+/*
+ * Paths count from 10 dB below the strongest. Empirical: lower lets side lobes pull the centroid.
+ */
+static const float path_threshold = 0.1f;
 
 void bl_ds_front_init(bl_ds_front *x, bl_arena *arena, const bl_ds_format *f, int m, int user)
 {
     const int n_shape = f->cdma.n_symbol + f->cdma.n_tail, n_streams = f->spreading.n_streams;
-    const int reach = (f->spreading.n_fingers + 2) * f->n_chip / 2;
+    const int reach = (f->spreading.n_fingers + SPARE_DELAY_CHIPS) * f->n_chip / 2;
     *x = (bl_ds_front){.kernels = bl_kernels_get(),
                        .format = f,
                        .m = m,
@@ -49,7 +65,7 @@ static void tune_filters(bl_ds_front *x, double cfo_cycles, float gain)
     }
 }
 
-/* With the samples sorted by their place in the chip, each tap works on a run of memory. */
+/* With the samples sorted by their phase in the chip, each tap works on a run of memory. */
 static void filter_chunk(bl_ds_front *x, const bl_cf32 *samples, int n_chips,
                          const bl_cf32 *carrier, bl_cf32 *chips)
 {
@@ -99,7 +115,7 @@ double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdm
               length = x->n_shape + 2 * x->reach;
     const int count = BL_MIN(n_symbols, MAX_TIMING_SYMBOLS), first = (n_symbols - count) / 2;
     const float gain =
-        bl_cdma_gain(samples, sync->start + (uint64_t)first * n_symbol, 4 * n_symbol);
+        bl_cdma_gain(samples, sync->start + (uint64_t)first * n_symbol, GAIN_SYMBOLS * n_symbol);
     memset(x->profile, 0, n_delays * sizeof *x->profile);
     for (int u = 0; u < f->spreading.n_streams; u++) {
         bl_cf32 weights[MAX_TIMING_SYMBOLS];
@@ -121,11 +137,11 @@ double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdm
     int best = x->reach;
     for (int d = 0; d < n_delays; d++)
         best = x->profile[d] > x->profile[best] ? d : best;
-    /* What lies a tenth below the peak, or too far from it, is side lobes and other users. */
+    /* What lies below the threshold, or too far from the peak, is side lobes and other users. */
     const int span = BL_MAX(f->n_chip / 2, (f->spreading.n_fingers - 1) * f->n_chip);
     double sum = 1e-30, moment = 0;
     for (int d = BL_MAX(best - span, 0); d <= best + span && d < n_delays; d++) {
-        const double power = fmaxf(x->profile[d] - 0.1f * x->profile[best], 0);
+        const double power = fmaxf(x->profile[d] - path_threshold * x->profile[best], 0);
         sum += power;
         moment += power * (d - x->reach);
     }

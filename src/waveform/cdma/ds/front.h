@@ -29,7 +29,7 @@ void bl_ds_front_init(bl_ds_front *front, bl_arena *arena, const bl_ds_format *f
 /* From now on, delays are measured with that user's code. */
 void bl_ds_front_set_user(bl_ds_front *front, int user);
 
-/* Writes the chips of n_symbols, beginning with the first finger of the lock's first. */
+/* Writes the chips of n_symbols, from the first finger of the symbol at sync->start. */
 void bl_ds_front_extract(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *sync,
                          float gain, int n_symbols, bl_cf32 *chips);
 

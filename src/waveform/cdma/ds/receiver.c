@@ -1,5 +1,4 @@
-/* A frame is taken in blocks, each of which begins with symbols that are known or already decided.
- */
+/* The MC DS-CDMA receiver, block by block. receiver.h has the steps. */
 #include "waveform/cdma/ds/receiver.h"
 
 #include "core/numeric.h"
@@ -11,7 +10,20 @@
 
 #include <string.h>
 
+/* Snapshots for the whitener, spread over the block. Empirical: they give each covariance to 3%. */
 enum { WHITENING_CHIPS = 1024 };
+
+/*
+ * Against an antenna's mean power. Empirical: the whitener brings a jammer down by up to 40 dB, and
+ * raises a silent antenna by no more.
+ */
+static const float whitener_loading = 1e-4f;
+
+/*
+ * Whitening is skipped if each antenna has this share of the mean power to itself. Empirical: it
+ * could then gain about 3 dB at most, and costs a pass over the chips.
+ */
+static const float white_enough = 0.5f;
 
 typedef struct {
     bl_cdma_receiver cdma;
@@ -39,7 +51,7 @@ static void init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format *f,
     r->work = BL_NEW(arena, bl_cf32, 2 * n_held);
 }
 
-/* Takes out the carrier offset that the known symbols still show, and returns it. */
+/* Corrects the residual CFO that the known symbols still show, and returns it. */
 static double correct_cfo(bl_ds_receiver *r, const bl_block *block)
 {
     const int n_streams = r->format->spreading.n_streams, stride = r->cdma.symbols.stride,
@@ -65,8 +77,8 @@ static void whiten_antennas(bl_ds_receiver *r, int n_chips)
             r->across[i] = r->chips[(i / m * step * m + i % m) * n_bands + band];
         const float mean =
             bl_whiten_estimate_snapshots(&whitener, r->across, m, n_sampled) / (float)m;
-        bl_whiten_factor(&whitener, 1e-4f * mean);
-        if (!(bl_whiten_least_power(&whitener) > mean / 2))
+        bl_whiten_factor(&whitener, whitener_loading * mean);
+        if (!(bl_whiten_least_power(&whitener) > white_enough * mean))
             bl_whiten_strided(&whitener, r->chips + band, n_bands, n_chips);
     }
 }
@@ -112,7 +124,7 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
     (void)n_branches;
     const bl_cdma_format *f = &r->format->cdma;
     const int n_blocks = bl_ceil_div(end - first, r->detector.n_new);
-    /* Substreams share the chirp, so it cannot teach them apart. */
+    /* Substreams share the chirp, so it cannot train a detector to part them. */
     const int earliest = f->frame.n_streams > 1 ? 2 * f->frame.window : 0;
     r->cdma.track = bl_cdma_track_start(f, sync, end);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {

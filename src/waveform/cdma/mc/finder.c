@@ -1,11 +1,18 @@
 /*
- * Finds one user's frames under the others, with no knowledge of symbol timing.
+ * Frame acquisition for MC-CDMA: finds one user's frames under the others, with no symbol timing.
  *
- * 1. A window of symbols, at each of four timings, is whitened with its own covariance. That nulls
- *    the other users, even if they switch on at the same instant. The user's chirp is then a tone.
- * 2. Through the weights that bring out the tone, the marker parts the frame's start from its
- *    carrier offset, which the chirp couples.
- * 3. The code tells the paths' delay, and which alias of that offset it is.
+ * 1. A window of W symbols, at each of four timings, is whitened with its own covariance R. That
+ *    nulls the other users, even if they switch on at the same instant. The user's chirp d is then
+ *    a tone. A CFAR detector tests the share of it that the chips x explain:
+ *
+ *      h(f) = (1 / W) sum_i x[i] conj(d[i]) exp(-2 pi j f i),    share = h^H R^-1 h
+ *
+ * 2. LS despreading, with w = R^-1 h, gives the symbols that follow. A chirp of rate r that started
+ *    s symbols earlier shows at f = CFO + r s. The timing field is correlated for each s, and its
+ *    peak parts the frame's start from its CFO.
+ * 3. The code's signatures give the paths' delay, and which alias of that CFO it is.
+ *
+ * frame.h has the preamble. The papers behind the detectors take timing as given.
  */
 #include "waveform/cdma/mc/finder.h"
 
@@ -22,11 +29,57 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { N_TIMINGS = 4, MAX_DELAYS = 64 };
+/*
+ * Symbol timings tried. One of four is within an eighth of a symbol of the true one, which is about
+ * half of the default prefix.
+ */
+enum { N_TIMINGS = 4 };
 
-static const float tone_cfar_sigmas = 4.5f; /* a false trigger in a few hundred windows */
-static const float timing_threshold =
-    13; /* chance gives 1, and a strong frame the marker's length */
+/* Delays at which paths are sought, half a chip apart or less: a whole FFT window by default. */
+enum { MAX_DELAYS = 64 };
+
+/*
+ * The chirp's CFAR threshold, in standard deviations above the noise floor. Empirical: it gives a
+ * false trigger in a few hundred windows.
+ */
+static const float tone_cfar_sigmas = 4.5f;
+
+/*
+ * A beta distribution's upper tail is longer than a Gaussian's, by a skewness that goes as (1 - 2
+ * mean) / sqrt(n). The threshold rises by this empirical multiple of that.
+ */
+static const float skew_gain = 1.5f;
+
+/*
+ * The timing field's CFAR threshold. Noise scores 1 on average, and passes 13 with a probability
+ * below exp(-13) = 2e-6 at each of 2 W shifts. A strong frame scores W. Empirical: a false alarm
+ * costs a header's decoding, and a miss the frame.
+ */
+static const float timing_threshold = 13;
+
+/*
+ * Diagonal loading across the antennas and across the chips, on samples of unit power. Empirical:
+ * nulls reach 40 and 50 dB, and a window without noise can still be factored.
+ */
+static const float antenna_loading = 1e-4f, chip_loading = 1e-5f;
+
+/*
+ * The same, where the user has been subtracted. Empirical: a single path fits a strong user only
+ * roughly, and at -20 dB that mismatch does not decide the delay.
+ */
+static const float signature_loading = 1e-2f;
+
+/*
+ * Antennas are combined by their SINR, (share - noise floor) / (1 - share). Both terms are kept
+ * above this. Empirical: it holds the weights within 17 dB of 1.
+ */
+static const float min_share = 0.02f;
+
+/*
+ * After the fingers have moved by more chips than this, they are placed again. Empirical: the first
+ * estimate came from windows that lay partly outside the prefix.
+ */
+enum { RETRY_CHIPS = 2 };
 
 typedef struct {
     uint64_t start;
@@ -78,7 +131,7 @@ static void whiten_antennas(finder *x, int chip, int n_symbols, int n_training)
     for (int i = 0; i < m * n_symbols; i++)
         x->across[i] = x->chips[(i % m * n_symbols + i / m) * x->n + chip];
     bl_whiten_estimate_snapshots(&whitener, x->across, m, n_training);
-    bl_whiten_factor(&whitener, 1e-4f);
+    bl_whiten_factor(&whitener, antenna_loading);
     bl_whiten_snapshots(&whitener, x->across, n_symbols);
     for (int i = 0; i < m * n_symbols; i++)
         x->chips[(i % m * n_symbols + i / m) * x->n + chip] = x->across[i];
@@ -102,14 +155,14 @@ static void factor_covariance(finder *x, int antenna, int n_symbols, int n_train
 {
     x->x = x->chips + antenna * n_symbols * x->n;
     bl_covariance(x->covariance, x->x, x->n, n_training);
-    bl_factor(x->factor, x->covariance, 1e-5f, x->n);
+    bl_factor(x->factor, x->covariance, chip_loading, x->n);
 }
 
-/* By chance, the share of a sequence that an antenna's chips explain has a beta distribution. */
+/* With noise alone, the share that n chips explain of W symbols is Beta(n, W - n) distributed. */
 static void cfar_test(const finder *x, const bl_periodogram *tones, int n_antennas, tone *t)
 {
     const float window = (float)x->format->cdma.frame.window, mean = (float)x->n / window;
-    const float skew = 1 + (1 - 2 * mean) * 1.5f / sqrtf((float)(x->n * n_antennas));
+    const float skew = 1 + (1 - 2 * mean) * skew_gain / sqrtf((float)(x->n * n_antennas));
     const float sigma = sqrtf(mean * (1 - mean) / ((window + 1) * (float)n_antennas));
     float peak = 0;
     const double turns = bl_periodogram_peak(tones, 0, 0.5, &peak);
@@ -141,7 +194,7 @@ static tone search_timing(finder *x, const bl_samples *samples, int timing)
     return t;
 }
 
-/* Inside a frame another is unlikely, so there the timings take turns. */
+/* Inside a frame another is unlikely, so there each window tries one timing first. */
 static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool inside_frame)
 {
     finder *x = (finder *)search;
@@ -173,8 +226,9 @@ static void despread_ls(finder *x, const bl_samples *samples, const bl_cdma_sync
                            x->n, x->ls_channel);
         bl_solve(x->factor, x->ls_channel, x->n, 1);
         bl_adjoint_product(x->output, x->ls_channel, x->x, 1, x->n, n_symbols);
-        /* An antenna that explains only what chance does would add nothing but noise. */
-        bl_add_scaled(x->y, x->output, fmaxf(share - noise_floor, 0.02f) / fmaxf(1 - share, 0.02f),
+        /* An antenna that explains no more than the noise floor would add nothing but noise. */
+        bl_add_scaled(x->y, x->output,
+                      fmaxf(share - noise_floor, min_share) / fmaxf(1 - share, min_share),
                       n_symbols);
     }
 }
@@ -220,7 +274,7 @@ static void whiten_signature(finder *x, int antenna)
     bl_block_correlate(&(bl_block){.x = x->x, .n_symbols = n_preamble}, x->preamble, 0, x->n,
                        x->ls_channel);
     bl_add_outer(x->covariance, x->ls_channel, -1, x->n);
-    bl_factor(x->factor, x->covariance, 1e-2f, x->n);
+    bl_factor(x->factor, x->covariance, signature_loading, x->n);
     bl_whiten(x->factor, x->ls_channel, x->n, 1);
 }
 
@@ -266,7 +320,7 @@ static void score_paths(finder *x, const bl_samples *samples, const bl_cdma_sync
     }
 }
 
-/* Centres the fingers on the paths. Returns whether that moved the lock by more than a chip. */
+/* Centres the fingers on the paths. Returns whether the sync estimate moved far enough to retry. */
 static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_sync *sync, int n_tried)
 {
     const bl_mc_format *f = x->format;
@@ -287,6 +341,7 @@ static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_sync *sy
         double sum = 0;
         for (int d = BL_MAX(i - (int)half_span, 0); d <= i + half_span && d < MAX_DELAYS; d++)
             sum += fmaxf(scores[d] - mean, 0) * (1 - pow((d - i) / half_span, 2));
+        /* The strongest path stays within the inner two thirds of the fingers. */
         if (sum > most && abs(i - likeliest % MAX_DELAYS) < half_span * 2 / 3) {
             most = sum;
             best = i;
@@ -295,7 +350,7 @@ static bool place_fingers(finder *x, const bl_samples *samples, bl_cdma_sync *sy
     const int alias = likeliest / MAX_DELAYS - n_tried / 2, steps = best - MAX_DELAYS / 2;
     sync->start += (uint64_t)lrint(steps * step_samples);
     sync->cfo_cycles += (double)alias / f->cdma.n_symbol;
-    return alias || fabs(steps * step_samples) > 2 * chip_samples;
+    return alias || fabs(steps * step_samples) > RETRY_CHIPS * chip_samples;
 }
 
 static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *sync)

@@ -1,3 +1,4 @@
+/* Samples to vectors of chips. front.h has the formula. */
 #include "waveform/cdma/mc/front.h"
 
 #include "core/numeric.h"

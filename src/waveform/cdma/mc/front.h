@@ -21,7 +21,7 @@ typedef struct {
 
 void bl_mc_front_init(bl_mc_front *front, bl_arena *arena, const bl_mc_format *format);
 
-/* Writes one antenna's chips for n_symbols from the lock's start, `stride` apart. */
+/* Writes one antenna's chips for n_symbols from sync->start, `stride` apart. */
 void bl_mc_front_extract(bl_mc_front *front, const bl_samples *samples, int antenna,
                          const bl_cdma_sync *sync, float gain, int n_symbols, int stride,
                          bl_cf32 *x);

@@ -1,4 +1,4 @@
-/* The waveform's tables and rules, and its decoder. */
+/* The mc-cdma waveform's tables, and the checks of its receiver. format.h has the signal. */
 #include "waveform/cdma/mc/mc_cdma.h"
 
 #include "core/error.h"
@@ -14,7 +14,11 @@
 
 #include <string.h>
 
-enum { MIN_WINDOW = 64, MAX_VECTOR = 512 };
+/* The frame's least W, which is part of the air interface. The search gains 18 dB from it. */
+enum { MIN_WINDOW = 64 };
+
+/* A limit of size: a block has up to 512 known symbols, and needs one for each dimension. */
+enum { MAX_VECTOR = 512 };
 
 /* The user's code with its prefix, fading in and out over n_edge. */
 static void make_shape(const bl_cdma_format *format, int user, int stream, int n_edge,

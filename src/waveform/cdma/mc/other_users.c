@@ -1,6 +1,11 @@
 /*
- * The other users' signatures, from their preambles. Each user's carrier shows as a tone in the
- * whitened chips; one least-squares fit then parts them all, whatever their codes and channels.
+ * The other users' channel estimates, from their preambles. Each user's CFO shows as a tone in the
+ * whitened chips. With X the chips, and S the detected users' preambles at their CFOs, one LS fit
+ * then parts them all, whatever their codes and channels:
+ *
+ *   H = X S^H (S S^H)^-1
+ *
+ * The detectors of multiuser/despread.h need these signatures, which their source takes as known.
  */
 #include "waveform/cdma/mc/receiver.h"
 
@@ -8,8 +13,20 @@
 
 #include <string.h>
 
-/* Chance explains at most a sixth of a preamble, with a scatter of 0.03. */
+/*
+ * The CFAR threshold on the share of a preamble that the chips explain. Noise explains chips /
+ * symbols, at most a sixth, with a scatter of 0.03. The threshold is five times that scatter above.
+ */
 static const float preamble_threshold = 0.33f;
+
+/* Diagonal loading, on samples of unit power. Empirical, as in finder.c: nulls reach 50 dB. */
+static const float chip_loading = 1e-5f;
+
+/*
+ * Keeps S S^H regular where a user is absent. The others' diagonal is 192 or more, so it adds no
+ * bias.
+ */
+static const float ls_loading = 1e-3f;
 
 /* Leaves the chips in the iterative receiver's outputs, antenna by antenna. */
 static void whiten_chips(bl_mc_receiver *r, int n_symbols)
@@ -21,7 +38,7 @@ static void whiten_chips(bl_mc_receiver *r, int n_symbols)
         for (int i = 0; i < n_symbols; i++)
             memcpy(x + i * n_chips, r->x + i * r->n + a * n_chips, n_chips * sizeof *x);
         bl_covariance(spare->matrices[0], x, n_chips, n_symbols);
-        bl_factor(spare->factor, spare->matrices[0], 1e-5f, n_chips);
+        bl_factor(spare->factor, spare->matrices[0], chip_loading, n_chips);
         bl_whiten(spare->factor, x, n_chips, n_symbols);
     }
 }
@@ -55,7 +72,7 @@ void bl_mc_estimate_other_users(bl_mc_receiver *r)
             memset(sequences + k * n_symbols, 0, n_symbols * sizeof *sequences);
     }
     bl_adjoint_product(gram, sequences, sequences, n_users, n_symbols, n_users);
-    bl_factor(factor, gram, 1e-3f, n_users);
+    bl_factor(factor, gram, ls_loading, n_users);
     for (int i = 0; i < n_users * n_users; i++)
         gram[i] = i % (n_users + 1) == 0;
     bl_solve(factor, gram, n_users, n_users);

@@ -1,6 +1,13 @@
 /*
- * A frame is taken in blocks. Each begins with symbols that are known or already decided, and
- * estimates all anew, so that it follows a channel that drifts and users that come and go.
+ * The MC-CDMA receiver. A frame is taken in blocks, each of which begins with symbols that are
+ * known or already decided. All is estimated anew in each, which follows a channel that drifts and
+ * users that come and go.
+ *
+ * 1. The front end gives a vector x of all antennas' chips for each symbol.
+ * 2. A detector gives z = w^H x. multiuser/iterative.h, recursive.h and despread.h have the weights
+ *    and their sources.
+ * 3. Gain and phase are corrected, and the channel estimate's delay and CFO update the sync
+ *    estimate.
  */
 #include "waveform/cdma/mc/receiver.h"
 
@@ -10,8 +17,26 @@
 #include <limits.h>
 #include <string.h>
 
-enum { MIN_NEW = 320, NEW_PER_DIMENSION = 5, LMS_WARM_UPS = 3, BOOTSTRAP_ROUNDS = 2 };
+/* The least new symbols in a block, close to the 300 of Deng and Lee (2003). */
+enum { MIN_NEW = 320 };
 
+/*
+ * Known and new symbols for each dimension. K snapshots in n dimensions keep about 1 - n / K of the
+ * best SINR, so a block of 8 n loses 0.6 dB before its noise is flattened. Empirical: a longer one
+ * follows the channel less well.
+ */
+enum { KNOWN_PER_DIMENSION = 3, NEW_PER_DIMENSION = 5 };
+
+/*
+ * Extra passes of the recursive GSC over a block, and all passes of the Bootstrap. Empirical:
+ * convergence against time.
+ */
+enum { LMS_WARM_UPS = 3, BOOTSTRAP_ROUNDS = 2 };
+
+/*
+ * Empirical, and of the order of Zong's 5e-4, which comes with no input scale. It can be small
+ * because W starts at the decorrelator; more adds gradient noise.
+ */
 static const float bootstrap_step = 3e-4f;
 
 static bool knows_signatures(const bl_multiuser *u)
@@ -32,7 +57,8 @@ static void init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
     const int m = config->n_antennas, n_chips = f->grid.n_chips, n = m * n_chips;
     const int user = BL_MAX(config->user, 0);
     const int n_users = knows_signatures(&config->multiuser) ? config->multiuser.n_users : user + 1;
-    const int n_overlap = BL_CLAMP(3 * n, 2 * f->cdma.frame.window, BL_MAX_BLOCK_SYMBOLS / 4);
+    const int n_overlap =
+        BL_CLAMP(KNOWN_PER_DIMENSION * n, 2 * f->cdma.frame.window, BL_MAX_BLOCK_SYMBOLS / 4);
     const int n_new = BL_CLAMP(NEW_PER_DIMENSION * n, MIN_NEW, BL_MAX_BLOCK_SYMBOLS - n_overlap);
     const int n_held = BL_MIN(n_overlap + n_new, max_symbols);
     *r = (bl_mc_receiver){
@@ -84,7 +110,7 @@ static void extract_chips(bl_mc_receiver *r, int first, int count)
                             r->x + a * n_chips);
 }
 
-/* Of the user's paths in the window, from the turn between neighbouring chips. */
+/* Of the user's paths in the window, from the phase step between neighbouring chips. */
 static double mean_delay_samples(const bl_mc_receiver *r)
 {
     const bl_chip_grid *g = &r->format->grid;
@@ -99,8 +125,8 @@ static double mean_delay_samples(const bl_mc_receiver *r)
 }
 
 /*
- * A user that was heard keeps its own signature, delayed as this user's has been since. Any other
- * is taken to share this user's channel, as on a downlink.
+ * A user whose preamble was detected keeps its own signature, delayed as this user's has been
+ * since. Any other is taken to share this user's channel, as on a downlink.
  */
 static void update_signatures(bl_mc_receiver *r)
 {
@@ -158,7 +184,8 @@ static void run_linear(bl_mc_receiver *r, int n_symbols)
     bl_adjoint_product(r->z, weights, r->x, 1, r->n, n_symbols);
 }
 
-/* LMS needs hundreds of symbols to settle, so it rehearses on a block whose windows are new. */
+/* LMS needs hundreds of symbols to settle, so it makes extra passes over a block whose windows are
+ * new. */
 static void run_recursive(bl_mc_receiver *r, const bl_block *block, double turns)
 {
     const int n_rounds = r->trained_shift == r->cdma.track.shift ? 1 : 1 + LMS_WARM_UPS;

@@ -23,7 +23,7 @@ typedef struct {
     const bl_samples *samples;
     float gain;
     int trained_shift;
-    bool *detected; /* for each other user: its pilots have given its signature */
+    bool *detected; /* for each other user: its preamble has given its signature */
     bl_cf32 *measured, *x, *z, *work;
     double preamble_delay_samples;
 } bl_mc_receiver;
@@ -31,7 +31,7 @@ typedef struct {
 bl_cdma_receiver *bl_mc_receiver_create(bl_arena *arena, const bl_cdma_format *format,
                                         const bl_rx_config *config, int max_symbols);
 
-/* Part of it: from the preamble in x, the signatures of the other users that start with this one.
+/* From the preamble in x, the signatures of the other users that start with this one.
  */
 void bl_mc_estimate_other_users(bl_mc_receiver *receiver);
 
