@@ -65,30 +65,30 @@ static double orthonormalise(double _Complex (*basis)[MAX], int count, int m)
 }
 
 /* Phases count from the middle, so that equal gains towards near bearings make a flat top. */
-static void steer_from_middle(const bl_geometry *g, double degrees, double _Complex *wave)
+static void steer_from_middle(const bl_geometry *g, double degrees, double _Complex *steering)
 {
     const double radians = degrees * BL_PI / 180;
     double turns = 0;
     for (int i = 0; i < g->n_elements; i++)
         turns += (g->x[i] * sin(radians) + g->y[i] * cos(radians)) / g->n_elements;
-    bl_geometry_steer(g, degrees, wave);
+    bl_geometry_steer(g, degrees, steering);
     for (int i = 0; i < g->n_elements; i++)
-        wave[i] *= bl_phasor(-turns);
+        steering[i] *= bl_phasor(-turns);
 }
 
 void bl_canceller_constrain(bl_canceller *c, const bl_geometry *g, const bl_bearings *bearings)
 {
     const int m = c->m;
-    double _Complex basis[MAX + 1][MAX], quiescent[MAX] = {0}, wave[MAX];
+    double _Complex basis[MAX + 1][MAX], quiescent[MAX] = {0}, steering[MAX];
     int count = 0;
     /* 1. Each bearing adds the least weight that brings its own gain to 1. */
     for (int b = 0; b < bearings->count && count < m; b++) {
-        steer_from_middle(g, bearings->degrees[b], wave);
-        memcpy(basis[count], wave, sizeof wave);
+        steer_from_middle(g, bearings->degrees[b], steering);
+        memcpy(basis[count], steering, sizeof steering);
         const double length = orthonormalise(basis, count, m);
         if (length < 1e-2)
             continue; /* an alias of an earlier one */
-        const double _Complex missing = (1 - inner(wave, quiescent, m)) / length;
+        const double _Complex missing = (1 - inner(steering, quiescent, m)) / length;
         for (int i = 0; i < m; i++)
             quiescent[i] += missing * basis[count][i];
         count++;

@@ -11,7 +11,7 @@ void bl_estimator_init(bl_estimator *e, bl_arena *arena, int m, int n)
 {
     *e = (bl_estimator){.kernels = bl_kernels_get(), .m = m, .n = n};
     float **rows[] = {&e->used, &e->energy, &e->n_snapshots, &e->sinr, &e->rows[0], &e->rows[1]};
-    float **vectors[] = {&e->raw,        &e->channel,    &e->weights,   &e->vectors[0],
+    float **vectors[] = {&e->ls_channel, &e->channel,    &e->weights,   &e->vectors[0],
                          &e->vectors[1], &e->vectors[2], &e->vectors[3]};
     float **matrices[] = {&e->covariance, &e->factor, &e->inverse, &e->matrices[0],
                           &e->matrices[1]};
@@ -28,9 +28,10 @@ static void fit_each_bin(bl_estimator *e, const float *y, const float *sent, int
 {
     const bl_kernels *kernels = e->kernels;
     const int m = e->m, n = e->n;
-    memset(e->raw, 0, 2 * m * n * sizeof(float));
+    memset(e->ls_channel, 0, 2 * m * n * sizeof(float));
     for (int s = 0; s < n_symbols; s++)
-        kernels->add_product(e->raw, e->raw, y + s * 2 * m * n, sent + s * 2 * n, 1, true, m, n);
+        kernels->add_product(e->ls_channel, e->ls_channel, y + s * 2 * m * n, sent + s * 2 * n, 1,
+                             true, m, n);
     kernels->norm(e->energy, sent, n_symbols, n);
     float *reciprocal = e->rows[0];
     for (int k = 0; k < n; k++) {
@@ -38,7 +39,7 @@ static void fit_each_bin(bl_estimator *e, const float *y, const float *sent, int
         reciprocal[k] = e->used[k] / (e->energy[k] + 1e-20f);
     }
     e->n_used = kernels->dot_rows(e->used, e->used, n);
-    kernels->scale_rows(e->raw, e->raw, reciprocal, 2 * m, n);
+    kernels->scale_rows(e->ls_channel, e->ls_channel, reciprocal, 2 * m, n);
 }
 
 /* Leaves each bin's own sum of outer products in matrices[0]. */
@@ -50,7 +51,7 @@ static void sum_residuals(bl_estimator *e, const float *y, const float *sent, in
     for (int first = 0; first < n_symbols; first += RESIDUAL_BATCH) {
         const int count = BL_MIN(RESIDUAL_BATCH, n_symbols - first);
         for (int i = 0, s = first; i < count; i++, s++)
-            e->kernels->add_product(e->residuals + i * 2 * m * n, y + s * 2 * m * n, e->raw,
+            e->kernels->add_product(e->residuals + i * 2 * m * n, y + s * 2 * m * n, e->ls_channel,
                                     sent + s * 2 * n, -1, false, m, n);
         e->kernels->add_outer(sum, e->residuals, count, m, n);
     }
@@ -116,8 +117,8 @@ void bl_estimator_least_squares(bl_estimator *e, const float *y, const float *se
     sum_residuals(e, y, sent, n_symbols);
 }
 
-void bl_estimator_fit_roughly(bl_estimator *e, const float *y, const float *sent, int n_symbols,
-                              int min_snapshots)
+void bl_estimator_fit_unsmoothed(bl_estimator *e, const float *y, const float *sent, int n_symbols,
+                                 int min_snapshots)
 {
     const int m = e->m, n = e->n;
     bl_estimator_least_squares(e, y, sent, n_symbols);
@@ -130,13 +131,13 @@ void bl_estimator_fit_roughly(bl_estimator *e, const float *y, const float *sent
     } else {
         bl_estimator_factor(e);
     }
-    memcpy(e->channel, e->raw, 2 * m * n * sizeof(float));
+    memcpy(e->channel, e->ls_channel, 2 * m * n * sizeof(float));
 }
 
 void bl_estimator_fit(bl_estimator *e, const float *y, const float *sent, int n_symbols,
                       int min_snapshots)
 {
-    bl_estimator_fit_roughly(e, y, sent, n_symbols, min_snapshots);
+    bl_estimator_fit_unsmoothed(e, y, sent, n_symbols, min_snapshots);
     bl_estimator_smooth_channel(e);
 }
 

@@ -20,7 +20,7 @@ typedef struct {
     /* Results of bl_estimator_fit. */
     float *used;                  /* row: 1 where anything was sent */
     float *energy;                /* row: the sum of |sent|^2 */
-    float *raw;                   /* vector: each bin's own least-squares channel */
+    float *ls_channel;            /* vector: each bin's own least-squares channel */
     float *channel;               /* vector: smoothed across bins */
     float *covariance;            /* matrix */
     float *n_snapshots;           /* row: how many went into the covariance */
@@ -48,10 +48,10 @@ void bl_estimator_fit(bl_estimator *estimator, const float *y, const float *sent
                       int min_snapshots);
 
 /* The same, but with each bin's own channel: enough to follow a carrier, at half the cost. */
-void bl_estimator_fit_roughly(bl_estimator *estimator, const float *y, const float *sent,
-                              int n_symbols, int min_snapshots);
+void bl_estimator_fit_unsmoothed(bl_estimator *estimator, const float *y, const float *sent,
+                                 int n_symbols, int min_snapshots);
 
-/* Only `raw` and `noise`. */
+/* Only `ls_channel` and `noise`. */
 void bl_estimator_least_squares(bl_estimator *estimator, const float *y, const float *sent,
                                 int n_symbols);
 

@@ -9,7 +9,7 @@ enum { MAX = BL_MAX_ANTENNAS };
 /* A further path must explain this much. Angle spread and noise alone offer less. */
 static const double min_share = 0.1, min_apart_deg = 2;
 
-/* The paths that are held while another is sought, orthonormal under `allowed`. */
+/* The paths that are held while another is sought, orthonormal under `denominator`. */
 typedef struct {
     int count;
     double _Complex vectors[BL_MAX_CONSTRAINTS][MAX], duals[BL_MAX_CONSTRAINTS][MAX];
@@ -23,22 +23,22 @@ void bl_doa_ml_init(bl_doa_ml *f, bl_arena *arena, const bl_geometry *geometry)
                      .n = n,
                      .first_deg = -reach - 1,
                      .n_angles = 2 * reach + 3,
-                     .seen = BL_NEW(arena, double _Complex, (size_t)n *n),
-                     .allowed = BL_NEW(arena, double _Complex, (size_t)n *n)};
-    f->waves = BL_NEW(arena, double _Complex, f->n_angles *n);
-    for (int i = 0; f->waves && i < f->n_angles; i++)
-        bl_geometry_steer(geometry, f->first_deg + i, f->waves + i * n);
+                     .numerator = BL_NEW(arena, double _Complex, (size_t)n *n),
+                     .denominator = BL_NEW(arena, double _Complex, (size_t)n *n)};
+    f->steerings = BL_NEW(arena, double _Complex, f->n_angles *n);
+    for (int i = 0; f->steerings && i < f->n_angles; i++)
+        bl_geometry_steer(geometry, f->first_deg + i, f->steerings + i * n);
 }
 
 void bl_doa_ml_clear(bl_doa_ml *f)
 {
-    memset(f->seen, 0, (size_t)f->n * f->n * sizeof *f->seen);
-    memset(f->allowed, 0, (size_t)f->n * f->n * sizeof *f->allowed);
+    memset(f->numerator, 0, (size_t)f->n * f->n * sizeof *f->numerator);
+    memset(f->denominator, 0, (size_t)f->n * f->n * sizeof *f->denominator);
 }
 
 /* Returns v^H matrix v, and leaves matrix v in `product`. */
-static double form(const double _Complex *matrix, const double _Complex *v, int n,
-                   double _Complex *product)
+static double quadratic_form(const double _Complex *matrix, const double _Complex *v, int n,
+                             double _Complex *product)
 {
     double sum = 0;
     for (int i = 0; i < n; i++) {
@@ -51,34 +51,34 @@ static double form(const double _Complex *matrix, const double _Complex *v, int 
 }
 
 /* The share that a wave adds to the basis. Leaves its new part in the basis's next place. */
-static double added_share(const bl_doa_ml *f, basis *b, const double _Complex *wave)
+static double added_share(const bl_doa_ml *f, basis *b, const double _Complex *steering)
 {
     const int n = f->n;
     double _Complex *v = b->vectors[b->count], *dual = b->duals[b->count], unused[MAX];
     double taken = 0;
-    memcpy(v, wave, n * sizeof *v);
+    memcpy(v, steering, n * sizeof *v);
     for (int k = 0; k < b->count; k++) {
         double _Complex along = 0;
         for (int i = 0; i < n; i++)
-            along += conj(b->duals[k][i]) * wave[i];
+            along += conj(b->duals[k][i]) * steering[i];
         for (int i = 0; i < n; i++)
             v[i] -= along * b->vectors[k][i];
         taken += creal(along * conj(along));
     }
-    const double length = form(f->allowed, v, n, dual);
+    const double length = quadratic_form(f->denominator, v, n, dual);
     const double scale = length > 1e-5 * taken + 1e-30 ? 1 / sqrt(length) : 0;
     for (int i = 0; i < n; i++) {
         v[i] *= scale;
         dual[i] *= scale;
     }
-    return form(f->seen, v, n, unused);
+    return quadratic_form(f->numerator, v, n, unused);
 }
 
-static void hold(const bl_doa_ml *f, basis *b, double degrees)
+static void fix_path(const bl_doa_ml *f, basis *b, double degrees)
 {
-    double _Complex wave[MAX];
-    bl_geometry_steer(f->geometry, degrees, wave);
-    b->share += added_share(f, b, wave);
+    double _Complex steering[MAX];
+    bl_geometry_steer(f->geometry, degrees, steering);
+    b->share += added_share(f, b, steering);
     b->degrees[b->count++] = degrees;
 }
 
@@ -87,7 +87,7 @@ static double best_addition(const bl_doa_ml *f, basis *b)
     double shares[2 * 180 + 3] = {0};
     int best = 1;
     for (int i = 0; i < f->n_angles; i++)
-        shares[i] = added_share(f, b, f->waves + i * f->n);
+        shares[i] = added_share(f, b, f->steerings + i * f->n);
     double most = -1;
     for (int i = 1; i < f->n_angles - 1; i++) {
         bool apart = true;
@@ -115,10 +115,10 @@ static bl_bearings find_paths(const bl_doa_ml *f, int n_paths)
         basis b = {0};
         for (int k = 0; k < found.count; k++)
             if (k != path)
-                hold(f, &b, found.degrees[k]);
+                fix_path(f, &b, found.degrees[k]);
         found.degrees[path] = best_addition(f, &b);
         found.count = BL_MAX(found.count, path + 1);
-        hold(f, &b, found.degrees[path]);
+        fix_path(f, &b, found.degrees[path]);
         found.confidence = isfinite(b.share) ? BL_CLAMP(b.share, 0, 1) : 0;
     }
     return found;

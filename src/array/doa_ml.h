@@ -13,14 +13,14 @@
 typedef struct {
     const bl_geometry *geometry;
     int n, first_deg, n_angles;
-    double _Complex *waves; /* one for each whole degree */
+    double _Complex *steerings; /* one for each whole degree */
     /* Sums over any bins, times and subarrays. Entry (i, j) is at i * n + j. */
-    double _Complex *seen;    /* of P h h^H P */
-    double _Complex *allowed; /* of (h^H P h) P */
+    double _Complex *numerator;   /* of P h h^H P */
+    double _Complex *denominator; /* of (h^H P h) P */
 } bl_doa_ml;
 
-void bl_doa_ml_init(bl_doa_ml *finder, bl_arena *arena, const bl_geometry *geometry);
-void bl_doa_ml_clear(bl_doa_ml *finder);
-bl_bearings bl_doa_ml_find(const bl_doa_ml *finder, int max_paths);
+void bl_doa_ml_init(bl_doa_ml *doa, bl_arena *arena, const bl_geometry *geometry);
+void bl_doa_ml_clear(bl_doa_ml *doa);
+bl_bearings bl_doa_ml_find(const bl_doa_ml *doa, int max_paths);
 
 #endif

@@ -53,20 +53,20 @@ static bool decompose(subspace *s, const double _Complex *r, int n)
 /* The sum of a wave's squared parts along the eigenvectors, each with its weight. */
 static double project(const subspace *s, const double *weights, double degrees)
 {
-    double _Complex wave[MAX];
-    bl_geometry_steer(s->geometry, degrees, wave);
+    double _Complex steering[MAX];
+    bl_geometry_steer(s->geometry, degrees, steering);
     double total = 0;
     for (int k = 0; k < s->n; k++) {
         double _Complex sum = 0;
         for (int i = 0; i < s->n; i++)
-            sum += conj(s->vectors[k * s->n + i]) * wave[i];
+            sum += conj(s->vectors[k * s->n + i]) * steering[i];
         total += weights[k] * (creal(sum) * creal(sum) + cimag(sum) * cimag(sum));
     }
     return total / s->n;
 }
 
 /* Each method's spectrum peaks where the projection with these weights dips. */
-static void weigh(const subspace *s, bl_doa_method method, double *weights)
+static void eigenvector_weights(const subspace *s, bl_doa_method method, double *weights)
 {
     for (int k = 0; k < s->n; k++)
         weights[k] = method == BL_DOA_MUSIC ? k < s->n - s->n_signals
@@ -107,21 +107,21 @@ static int find_dips(const subspace *s, const double *weights, bl_bearing *beari
 /* Through beams that each null all the other bearings, less the noise that they let in. */
 static void measure_powers(const subspace *s, bl_bearing *bearings, int n_bearings)
 {
-    double _Complex waves[MAX][MAX], gram[MAX * MAX] = {0};
+    double _Complex steerings[MAX][MAX], gram[MAX * MAX] = {0};
     double values[MAX];
     for (int b = 0; b < n_bearings; b++)
-        bl_geometry_steer(s->geometry, bearings[b].degrees, waves[b]);
+        bl_geometry_steer(s->geometry, bearings[b].degrees, steerings[b]);
     for (int j = 0; j < n_bearings; j++)
         for (int b = 0; b < n_bearings; b++)
             for (int i = 0; i < s->n; i++)
-                gram[j * n_bearings + b] += conj(waves[b][i]) * waves[j][i];
+                gram[j * n_bearings + b] += conj(steerings[b][i]) * steerings[j][i];
     const bool ok = n_bearings && bl_eigenvectors(values, gram, n_bearings);
     for (int b = 0; b < n_bearings; b++) {
         double _Complex beam[MAX] = {0};
         for (int k = 0; ok && k < n_bearings; k++)
             for (int j = 0; j < n_bearings; j++)
                 for (int i = 0; i < s->n; i++)
-                    beam[i] += waves[j][i] * gram[k * n_bearings + j] *
+                    beam[i] += steerings[j][i] * gram[k * n_bearings + j] *
                                conj(gram[k * n_bearings + b]) / (values[k] + 1e-3);
         bearings[b].power = 0;
         for (int k = 1; k < s->n; k++) {
@@ -153,14 +153,14 @@ int bl_scan_directions(const bl_geometry *g, const double _Complex *r, bl_doa_me
             s = wider;
     s.n_signals = n_sources ? n_sources : s.n_signals;
     double weights[MAX];
-    weigh(&s, method, weights);
+    eigenvector_weights(&s, method, weights);
     for (int degrees = -90; spectrum && degrees <= 90; degrees++) {
         const double depth = project(&s, weights, degrees);
         spectrum[degrees + 90] = method == BL_DOA_BARTLETT ? -depth : 1 / (depth + 1e-30);
     }
     const int n_found = find_dips(&s, weights, bearings);
     measure_powers(&s, bearings, n_found);
-    weigh(&s, BL_DOA_MUSIC, weights);
+    eigenvector_weights(&s, BL_DOA_MUSIC, weights);
     for (bl_bearing *b = bearings; b < bearings + n_found; b++) {
         const double outside = project(&s, weights, b->degrees) * s.n / (s.n - s.n_signals);
         const double rise = s.values[0] > 0 ? b->power * s.n / s.values[0] : 1;

@@ -77,7 +77,7 @@ void bl_equalizer_fit(bl_equalizer *q, bl_estimator *e, const bl_training_block 
         q->rule->fit(q, e, block);
         return;
     }
-    bl_estimator_fit_roughly(e, block->y, block->sent, block->n_symbols, block->min_snapshots);
+    bl_estimator_fit_unsmoothed(e, block->y, block->sent, block->n_symbols, block->min_snapshots);
     if (block->smoothing != BL_SMOOTH_ALWAYS) {
         q->rule->solve(e);
         if (block->smoothing == BL_SMOOTH_NEVER || is_clean(e))

@@ -17,7 +17,7 @@ void bl_fading_equalizer_init(bl_fading_equalizer *f, bl_arena *arena,
     const int n = c->n, size = 2 * c->m * n;
     *f = (bl_fading_equalizer){.kernels = bl_kernels_get(),
                                .config = *c,
-                               .raw = BL_NEW(arena, float, (size_t)c->max_pilots *size),
+                               .ls_channel = BL_NEW(arena, float, (size_t)c->max_pilots *size),
                                .used = BL_NEW(arena, float, n),
                                .inner = BL_NEW(arena, float, n),
                                .branches = BL_NEW(arena, float, size),
@@ -46,17 +46,17 @@ static void mark_bins(bl_fading_equalizer *f, const float *sent)
  * Once the pilots are divided out, the channel is smooth across the bins and all else is not. So a
  * second difference removes the user, however fast it fades, without any estimate of it.
  */
-static void block_user(const bl_fading_equalizer *f, float *unwanted, const float *raw,
-                       int n_planes)
+static void remove_user(const bl_fading_equalizer *f, float *residuals, const float *ls_channel,
+                        int n_planes)
 {
     static const float taps[] = {-0.81649658f, 0.40824829f}; /* -2 and 1, at unit energy */
     const int n_rows = 2 * n_planes;
-    f->kernels->smooth(unwanted, raw, taps, 1, n_rows, f->config.n);
-    f->kernels->scale_rows(unwanted, unwanted, f->inner, n_rows, f->config.n);
+    f->kernels->smooth(residuals, ls_channel, taps, 1, n_rows, f->config.n);
+    f->kernels->scale_rows(residuals, residuals, f->inner, n_rows, f->config.n);
 }
 
 /* Snapshots of noise can be added up without changing their mean covariance, to save work. */
-static int n_unwanted(const bl_fading_equalizer_config *c, int n_pilots)
+static int n_residuals(const bl_fading_equalizer_config *c, int n_pilots)
 {
     return BL_MIN(n_pilots, BL_MAX(RESIDUAL_CELLS / c->n, MIN_RESIDUALS));
 }
@@ -64,15 +64,16 @@ static int n_unwanted(const bl_fading_equalizer_config *c, int n_pilots)
 static float best_antenna_sinr(const bl_fading_equalizer *f, int n_pilots)
 {
     const int m = f->config.m, n = f->config.n, size = 2 * m * n;
-    const int count = n_unwanted(&f->config, n_pilots);
+    const int count = n_residuals(&f->config, n_pilots);
     float best = 1e-4f;
     for (int a = 0; a < m; a++) {
         float all = 0, noise = 1e-20f;
         for (int i = 0; i < count; i++) {
-            const float *unwanted = f->combiner.residuals + i * size + 2 * a * n;
-            f->kernels->norm(f->gain, f->raw + i * n_pilots / count * size + 2 * a * n, 1, n);
+            const float *residuals = f->combiner.residuals + i * size + 2 * a * n;
+            f->kernels->norm(f->gain, f->ls_channel + i * n_pilots / count * size + 2 * a * n, 1,
+                             n);
             all += f->kernels->dot_rows(f->gain, f->inner, n);
-            noise += f->kernels->dot_rows(unwanted, unwanted, 2 * n);
+            noise += f->kernels->dot_rows(residuals, residuals, 2 * n);
         }
         best = fmaxf(best, all / noise - 1);
     }
@@ -83,13 +84,14 @@ void bl_fading_equalizer_take(bl_fading_equalizer *f, const float *y, const floa
                               int n_pilots)
 {
     const int m = f->config.m, n = f->config.n, size = 2 * m * n;
-    const int count = n_unwanted(&f->config, n_pilots);
-    float *raw = f->raw + pilot * size, *sum = f->combiner.residuals + pilot % count * size;
+    const int count = n_residuals(&f->config, n_pilots);
+    float *ls_channel = f->ls_channel + pilot * size,
+          *sum = f->combiner.residuals + pilot % count * size;
     if (!pilot)
         mark_bins(f, sent);
     for (int at = 0; at < size; at += 2 * n)
-        f->kernels->combine(raw + at, sent, y + at, 1, n);
-    block_user(f, f->branches, raw, m);
+        f->kernels->combine(ls_channel + at, sent, y + at, 1, n);
+    remove_user(f, f->branches, ls_channel, m);
     f->kernels->scale_add(sum, f->branches, sqrtf((float)count / (float)n_pilots),
                           pilot < count ? NULL : sum, size);
 }
@@ -101,17 +103,17 @@ void bl_fading_equalizer_fit(bl_fading_equalizer *f, const int *slots, int n_pil
     const int n = f->config.n, size = 2 * interp->n_branches * n;
     f->antenna_sinr = best_antenna_sinr(f, n_pilots);
     bl_equalizer_fit_first_stage(&f->combiner,
-                                 &(bl_pilot_block){.channels = f->raw,
+                                 &(bl_pilot_block){.channels = f->ls_channel,
                                                    .n_pilots = n_pilots,
-                                                   .n_residuals = n_unwanted(&f->config, n_pilots),
+                                                   .n_residuals = n_residuals(&f->config, n_pilots),
                                                    .used = f->inner});
 
     interp->n_pilots = n_pilots;
     memcpy(interp->slots, slots, n_pilots * sizeof *slots);
     for (int p = 0; p < n_pilots; p++) {
         bl_equalizer_branches(&f->combiner, interp->pilots + p * size,
-                              f->raw + p * 2 * f->config.m * n);
-        block_user(f, interp->noises + p * size, interp->pilots + p * size, interp->n_branches);
+                              f->ls_channel + p * 2 * f->config.m * n);
+        remove_user(f, interp->noises + p * size, interp->pilots + p * size, interp->n_branches);
     }
     bl_channel_interp_measure(interp, f->used, f->inner, expected_turns);
     if (!f->config.differential)

@@ -31,7 +31,7 @@ typedef struct {
 
     float *used; /* row: 1 where pilots were sent */
 
-    float *raw, *inner;
+    float *ls_channel, *inner;
     float *branches, *channel, *weights, *precision, *gain;
 } bl_fading_equalizer;
 
@@ -65,7 +65,7 @@ const float *bl_fading_equalizer_weights(bl_fading_equalizer *equalizer, float *
 /* The last pilot symbol over what was sent: each antenna's channel, with all that disturbed it. */
 static inline const float *bl_fading_equalizer_last_pilots(const bl_fading_equalizer *f)
 {
-    return f->raw + (size_t)(f->interp.n_pilots - 1) * 2 * f->config.m * f->config.n;
+    return f->ls_channel + (size_t)(f->interp.n_pilots - 1) * 2 * f->config.m * f->config.n;
 }
 
 #endif

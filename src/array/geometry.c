@@ -150,10 +150,10 @@ double bl_geometry_alias_deg(const bl_geometry *g, double degrees)
             double _Complex sum = 0;
             for (int s = 0; s < g->n_elements; s++)
                 sum += own[s] * conj(other[s]);
-            const double likeness = cabs(sum) / g->n_elements;
-            outside |= likeness < 0.9;
-            if (outside && likeness > best) {
-                best = likeness;
+            const double correlation = cabs(sum) / g->n_elements;
+            outside |= correlation < 0.9;
+            if (outside && correlation > best) {
+                best = correlation;
                 alias_deg = remainder(at, 360);
             }
         }

@@ -42,7 +42,7 @@ void bl_gsc_init(bl_gsc *b, bl_arena *arena, const bl_array *array, int n, int m
                   .n_elements = e,
                   .n_subarrays = array->geometry.n_subarrays,
                   .cycles = BL_NEW(arena, float, n),
-                  .unwanted = BL_NEW(arena, float, max_snapshots * 2 * m * n),
+                  .residuals = BL_NEW(arena, float, max_snapshots * 2 * m * n),
                   .weights = BL_NEW(arena, float, 2 * m * n),
                   .correction = BL_NEW(arena, float, 2 * m * n),
                   .masked = BL_NEW(arena, float, 2 * m * n),
@@ -76,7 +76,8 @@ static void prepare_correction(bl_gsc *b, const float *used)
 }
 
 /* One subarray's part of each vector, calibrated, and 0 in the unused bins. */
-static void take(const bl_gsc *b, float *out, const float *y, int n_vectors, int subarray)
+static void calibrated_subarray(const bl_gsc *b, float *out, const float *y, int n_vectors,
+                                int subarray)
 {
     const int n = b->n, first = subarray * b->n_elements;
     for (int v = 0; v < n_vectors; v++) {
@@ -105,8 +106,8 @@ static void add_bins(const bl_gsc *b, double _Complex *sum, const float *matrix,
     }
 }
 
-static void show_pathfinder(bl_gsc *b, const float *wanted, int n_wanted, int subarray,
-                            const float *used)
+static void accumulate_doa(bl_gsc *b, const float *channels, int n_channels, int subarray,
+                           const float *used)
 {
     const bl_kernels *kernels = b->kernels;
     const int e = b->n_elements, n = b->n;
@@ -115,47 +116,48 @@ static void show_pathfinder(bl_gsc *b, const float *wanted, int n_wanted, int su
     kernels->cholesky(factor, covariance_of(b, subarray), 1e-6f, min_loading, e, n);
     memset(sum, 0, e * e * n * sizeof *sum);
     memset(sinr, 0, n * sizeof *sinr);
-    for (int v = 0; v < n_wanted; v++) {
-        take(b, h, wanted + v * 2 * b->m * n, 1, subarray);
+    for (int v = 0; v < n_channels; v++) {
+        calibrated_subarray(b, h, channels + v * 2 * b->m * n, 1, subarray);
         kernels->solve(whitened, factor, h, e, n);
         kernels->add_outer(sum, whitened, 1, e, n);
         kernels->combine(b->planes[0], h, whitened, e, n);
         kernels->scale_add(sinr, b->planes[0], 1, sinr, n);
     }
-    add_bins(b, b->doa.seen, sum, used);
+    add_bins(b, b->doa.numerator, sum, used);
     kernels->invert(sum, factor, e, n);
-    add_bins(b, b->doa.allowed, sum, sinr);
+    add_bins(b, b->doa.denominator, sum, sinr);
 }
 
-static float loading_for(const bl_gsc *b, const float *wanted, int n_wanted, const float *used)
+static float loading_for(const bl_gsc *b, const float *channels, int n_channels, const float *used)
 {
     float energy = 0;
-    for (int v = 0; v < n_wanted; v++) {
-        b->kernels->norm(b->planes[0], wanted + v * 2 * b->m * b->n, b->m, b->n);
+    for (int v = 0; v < n_channels; v++) {
+        b->kernels->norm(b->planes[0], channels + v * 2 * b->m * b->n, b->m, b->n);
         energy += b->kernels->dot_rows(b->planes[0], used, b->n);
     }
-    const float n_cells = (float)(n_wanted * b->m) * b->kernels->dot_rows(used, used, b->n);
+    const float n_cells = (float)(n_channels * b->m) * b->kernels->dot_rows(used, used, b->n);
     return loading_share * energy / (n_cells + 1e-6f) + min_loading;
 }
 
-void bl_gsc_form(bl_gsc *b, const float *wanted, int n_wanted, int n_unwanted, const float *used)
+void bl_gsc_form(bl_gsc *b, const float *channels, int n_channels, int n_residuals,
+                 const float *used)
 {
     const int e = b->n_elements, n = b->n;
-    const int half_width = bl_half_width_for(BL_SNAPSHOTS_PER_ELEMENT * e, n_unwanted);
-    const float loading = loading_for(b, wanted, n_wanted, used);
+    const int half_width = bl_half_width_for(BL_SNAPSHOTS_PER_ELEMENT * e, n_residuals);
+    const float loading = loading_for(b, channels, n_channels, used);
     prepare_correction(b, used);
     bl_doa_ml_clear(&b->doa);
     for (int s = 0; s < b->n_subarrays; s++) {
         float *r = covariance_of(b, s);
-        take(b, b->own, b->unwanted, n_unwanted, s);
-        bl_average_covariance(b->kernels, r, b->matrices[0], b->own, n_unwanted, used, half_width,
+        calibrated_subarray(b, b->own, b->residuals, n_residuals, s);
+        bl_average_covariance(b->kernels, r, b->matrices[0], b->own, n_residuals, used, half_width,
                               e, n);
         for (int a = 0; a < e; a++)
             for (int k = 0; k < n; k++)
                 r[a * (e + 1) * n + k] += loading;
-        show_pathfinder(b, wanted, n_wanted, s, used);
+        accumulate_doa(b, channels, n_channels, s, used);
     }
-    if (n_wanted)
+    if (n_channels)
         b->bearings = bl_doa_ml_find(&b->doa, BL_MAX(b->array->n_constraints, 1));
     /* Constraints that no path needs widen the beam, to either side in turn. */
     bl_bearings kept = b->bearings;
@@ -169,8 +171,8 @@ void bl_gsc_form(bl_gsc *b, const float *wanted, int n_wanted, int n_unwanted, c
         if (b->array->adaptation == BL_ADAPT_BLOCK) {
             bl_canceller_solve(&b->canceller, weights, covariance_of(b, s));
         } else {
-            take(b, b->own, b->unwanted, n_unwanted, s);
-            bl_canceller_recurse(&b->canceller, weights, b->array->adaptation, b->own, n_unwanted,
+            calibrated_subarray(b, b->own, b->residuals, n_residuals, s);
+            bl_canceller_recurse(&b->canceller, weights, b->array->adaptation, b->own, n_residuals,
                                  half_width, loading);
         }
         for (int a = 0, at = 2 * s * e * n; a < e; a++, at += 2 * n)

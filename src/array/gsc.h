@@ -19,8 +19,8 @@ typedef struct {
     bl_canceller canceller;
 
     /* The caller sets these. */
-    float *cycles;   /* row: each bin's frequency in cycles per sample, for the chains' delays */
-    float *unwanted; /* vectors that hold only interference and noise */
+    float *cycles;    /* row: each bin's frequency in cycles per sample, for the chains' delays */
+    float *residuals; /* vectors that hold only interference and noise */
 
     /* Results. */
     bl_bearings bearings;
@@ -33,16 +33,16 @@ typedef struct {
 bool bl_gsc_check(const bl_array *array, int n_antennas, bl_error *error);
 
 /* array must outlive the beams. Its chains are read anew at each call. */
-void bl_gsc_init(bl_gsc *beams, bl_arena *arena, const bl_array *array, int n, int max_snapshots);
+void bl_gsc_init(bl_gsc *gsc, bl_arena *arena, const bl_array *array, int n, int max_snapshots);
 
 /*
- * wanted holds n_wanted estimates of the user's channel, from which the bearings are found. With
+ * wanted holds n_channels estimates of the user's channel, from which the bearings are found. With
  * none, beams->bearings stay as they are. `used` is a row: 1 where the unwanted snapshots count.
  */
-void bl_gsc_form(bl_gsc *beams, const float *wanted, int n_wanted, int n_unwanted,
+void bl_gsc_form(bl_gsc *gsc, const float *channels, int n_channels, int n_residuals,
                  const float *used);
 
 /* Writes a plane for each subarray. */
-void bl_gsc_apply(const bl_gsc *beams, float *branches, const float *y);
+void bl_gsc_apply(const bl_gsc *gsc, float *branches, const float *y);
 
 #endif

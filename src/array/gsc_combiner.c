@@ -31,7 +31,7 @@ static void init(bl_equalizer *q, bl_arena *arena)
         return;
     bl_gsc_init(&t->gsc, arena, c->array, c->n, c->max_snapshots);
     q->bin_cycles = t->gsc.cycles;
-    q->residuals = t->gsc.unwanted;
+    q->residuals = t->gsc.residuals;
     if (c->fading)
         t->channels = BL_NEW(arena, float, (size_t)c->max_snapshots * 2 * c->m * c->n);
     else
@@ -73,11 +73,11 @@ void bl_gsc_combiner_fit(bl_equalizer *q, bl_estimator *e, const bl_training_blo
     const float *y = block->y, *sent = block->sent;
 
     /* 1. The beams adapt on what the LS channel estimate leaves. */
-    bl_estimator_fit_roughly(e, y, sent, n_symbols, block->min_snapshots);
+    bl_estimator_fit_unsmoothed(e, y, sent, n_symbols, block->min_snapshots);
     for (int s = 0; s < n_symbols; s++)
-        kernels->add_product(q->residuals + s * 2 * m * n, y + s * 2 * m * n, e->raw,
+        kernels->add_product(q->residuals + s * 2 * m * n, y + s * 2 * m * n, e->ls_channel,
                              sent + s * 2 * n, -1, false, m, n);
-    bl_gsc_form(gsc, e->raw, 1, n_symbols, e->used);
+    bl_gsc_form(gsc, e->ls_channel, 1, n_symbols, e->used);
     q->bearings = gsc->bearings;
 
     /* 2. There are at most half as many beams as antennas, so half the snapshots will do. */

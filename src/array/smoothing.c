@@ -42,14 +42,14 @@ static float mean_slope(bl_estimator *e)
     enum { LAG = 2 };
     const int n = e->n;
     float *weighted = e->vectors[0];
-    apply_precision(e, weighted, e->raw);
+    apply_precision(e, weighted, e->ls_channel);
     bl_cf32 sum = 0;
     for (int a = 0; a < e->m; a++) {
         float *shifted = e->vectors[1];
-        const float *raw = e->raw + 2 * a * n;
-        memcpy(shifted, raw + LAG, (2 * n - LAG) * sizeof *raw);
-        memset(shifted + n - LAG, 0, LAG * sizeof *raw);
-        memset(shifted + 2 * n - LAG, 0, LAG * sizeof *raw);
+        const float *ls_channel = e->ls_channel + 2 * a * n;
+        memcpy(shifted, ls_channel + LAG, (2 * n - LAG) * sizeof *ls_channel);
+        memset(shifted + n - LAG, 0, LAG * sizeof *ls_channel);
+        memset(shifted + 2 * n - LAG, 0, LAG * sizeof *ls_channel);
         sum += e->kernels->dot(shifted, weighted + 2 * a * n, n, n);
     }
     return (float)bl_turns(sum) / LAG;
@@ -91,7 +91,7 @@ void bl_estimator_smooth_channel(bl_estimator *e)
         invert_covariance(e);
     const float slope = e->slope = mean_slope(e);
     float *flat = e->vectors[0], *weighted = e->vectors[1];
-    e->kernels->turn(flat, e->raw, 0, -slope, e->m, e->n);
+    e->kernels->turn(flat, e->ls_channel, 0, -slope, e->m, e->n);
     if (e->white)
         e->kernels->scale_rows(weighted, flat, e->energy, 2 * e->m, e->n);
     else

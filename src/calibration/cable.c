@@ -45,7 +45,7 @@ static bool is_connected(const bl_cable_path *path)
 /* Finds each input's output, and returns the loudest path of all, or NULL. */
 static const bl_cable_path *trace_cables(bl_cable_result *r)
 {
-    const bl_cable_path *loudest = NULL;
+    const bl_cable_path *strongest = NULL;
     for (bl_cable_input *in = r->inputs; in < r->inputs + r->n_inputs; in++) {
         in->output = -1;
         for (int out = 0; out < r->n_outputs; out++) {
@@ -53,11 +53,11 @@ static const bl_cable_path *trace_cables(bl_cable_result *r)
             if (is_connected(path) &&
                 (in->output < 0 || path->level_dbfs > in->paths[in->output].level_dbfs))
                 in->output = out;
-            if (is_connected(path) && (!loudest || path->level_dbfs > loudest->level_dbfs))
-                loudest = path;
+            if (is_connected(path) && (!strongest || path->level_dbfs > strongest->level_dbfs))
+                strongest = path;
         }
     }
-    return loudest;
+    return strongest;
 }
 
 /* Passes over the paths whose SNR is below min_snr_db. */
@@ -79,7 +79,7 @@ static bool check_attenuators(const bl_cable_config *config, double min_snr_db, 
 }
 
 /* Whether the weakest cable that counts would have been heard by now. */
-static bool would_have_heard(const bl_radio_info *info, const bl_cable_result *r)
+static bool would_have_detected(const bl_radio_info *info, const bl_cable_result *r)
 {
     for (int i = 0; i < r->n_inputs; i++) {
         const double level_dbfs = min_exposure_dbfs + BL_TX_LEVEL_DBFS -
@@ -102,13 +102,14 @@ static bool raise_gain(bl_sounder *s, const bl_cable_config *config, bl_cable_re
         for (int output = 0; output < r->n_outputs; output++)
             if (!bl_sounder_measure_paths(s, output, r->inputs, error))
                 return false;
-        const bl_cable_path *loudest = trace_cables(r);
-        if (!check_attenuators(config, sure_snr_db, r) || (!loudest && would_have_heard(info, r)))
+        const bl_cable_path *strongest = trace_cables(r);
+        if (!check_attenuators(config, sure_snr_db, r) ||
+            (!strongest && would_have_detected(info, r)))
             return true;
         double step_db = BL_MIN(BL_MAX_GAIN_STEP_DB, top_db - gain_db);
-        if (loudest)
-            step_db = BL_MIN(step_db, BL_MIN(target_level_dbfs - loudest->level_dbfs,
-                                             max_peak_dbfs - loudest->peak_dbfs));
+        if (strongest)
+            step_db = BL_MIN(step_db, BL_MIN(target_level_dbfs - strongest->level_dbfs,
+                                             max_peak_dbfs - strongest->peak_dbfs));
         if (step_db < 1) {
             check_attenuators(config, -INFINITY, r);
             return true;
@@ -148,11 +149,11 @@ static void check_wiring(const bl_radio_info *info, bl_cable_result *r)
 typedef struct {
     const bl_packet *sent;
     bl_cable_packets *tally;
-} referee;
+} packet_checker;
 
 static void on_frame(void *context, const bl_frame *frame)
 {
-    referee *r = context;
+    packet_checker *r = context;
     if (!frame->packet.data || frame->packet.n_bytes != r->sent->n_bytes)
         return;
     r->tally->n_arrived += frame->status == BL_FRAME_OK;
@@ -163,24 +164,24 @@ static void on_frame(void *context, const bl_frame *frame)
     r->tally->sinr_db += (frame->sinr_db - r->tally->sinr_db) / (double)n_frames;
 }
 
-static bool send_packet(bl_sounder *s, bl_tx *tx, bl_rx *rx, referee *judge, int output,
+static bool send_packet(bl_sounder *s, bl_tx *tx, bl_rx *rx, packet_checker *checker, int output,
                         bl_cable_result *r, bl_error *error)
 {
     size_t n = 0;
-    const bl_cf32 *frame = bl_tx_frame(tx, judge->sent, &n, error);
+    const bl_cf32 *frame = bl_tx_frame(tx, checker->sent, &n, error);
     if (!frame || !bl_sounder_exchange(s, output, frame, n, n + BL_PROBE_SAMPLES, error))
         return false;
     for (int i = output; i < r->n_inputs; i += r->n_outputs) {
-        judge->tally = &r->inputs[i].packets[judge->sent->mcs];
-        judge->tally->n_sent++;
-        bl_rx_push(rx, (const bl_cf32 *const *)&s->heard[i], n + BL_PROBE_SAMPLES);
+        checker->tally = &r->inputs[i].packets[checker->sent->mcs];
+        checker->tally->n_sent++;
+        bl_rx_push(rx, (const bl_cf32 *const *)&s->received[i], n + BL_PROBE_SAMPLES);
         if (!bl_rx_reset(rx, error))
             return false;
     }
     return true;
 }
 
-static void judge_packets(const bl_cable_config *config, bl_cable_result *r)
+static void check_packets(const bl_cable_config *config, bl_cable_result *r)
 {
     for (int i = 0; i < r->n_inputs; i++) {
         const bl_cable_input *in = &r->inputs[i];
@@ -201,11 +202,11 @@ bool bl_cable_test(bl_radio *radio, const bl_cable_config *config, bl_cable_resu
     const bl_radio_info *info = bl_radio_get_info(radio);
     uint8_t data[BL_MAX_PACKET_BYTES] = {0};
     bl_packet packet = {.data = data, .n_bytes = config->packet_bytes, .pattern = true};
-    referee judge = {.sent = &packet};
+    packet_checker checker = {.sent = &packet};
     bl_rx_config rx_config = bl_rx_defaults();
     rx_config.rate_hz = info->signal_rate_hz;
     rx_config.on_frame = on_frame;
-    rx_config.context = &judge;
+    rx_config.context = &checker;
     *r = (bl_cable_result){.n_inputs = info->n_channels, .n_outputs = info->n_tx_channels};
     bl_sounder sounder = {0};
     size_t n_longest = 0;
@@ -213,18 +214,18 @@ bool bl_cable_test(bl_radio *radio, const bl_cable_config *config, bl_cable_resu
     bl_rx *rx = tx ? bl_rx_create(&rx_config, error) : NULL;
     bool ok = rx && bl_tx_set_edge(tx, -1, error) && bl_tx_frame(tx, &packet, &n_longest, error) &&
               bl_sounder_open(&sounder, radio, n_longest, error) &&
-              bl_sounder_measure_silence(&sounder, r->inputs, error) &&
+              bl_sounder_measure_noise(&sounder, r->inputs, error) &&
               raise_gain(&sounder, config, r, error);
     if (ok)
         check_wiring(info, r);
     for (packet.mcs = 0; ok && !r->cause && packet.mcs <= BL_MCS_256QAM_3_4; packet.mcs++) {
         for (int i = 0; ok && i < config->n_packets * r->n_outputs; i++, packet.sequence++) {
             bl_test_pattern(packet.sequence, data, packet.n_bytes);
-            ok = send_packet(&sounder, tx, rx, &judge, i % r->n_outputs, r, error);
+            ok = send_packet(&sounder, tx, rx, &checker, i % r->n_outputs, r, error);
         }
     }
     if (ok)
-        judge_packets(config, r);
+        check_packets(config, r);
     bl_sounder_close(&sounder);
     bl_rx_destroy(rx);
     bl_tx_destroy(tx);

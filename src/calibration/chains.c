@@ -57,7 +57,7 @@ bool bl_chains_measure(bl_chains *chains, const bl_spatial_covariance *s, const 
     *chains = (bl_chains){0};
     for (int c = 1; c < m; c++)
         chains->delay_samples[c] = find_delay(s, c);
-    double _Complex r[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS], wave[BL_MAX_ANTENNAS];
+    double _Complex r[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS], steering[BL_MAX_ANTENNAS];
     double values[BL_MAX_ANTENNAS];
     bl_spatial_covariance_wideband(s, chains, r);
     if (!bl_eigenvectors(values, r, m) ||
@@ -72,12 +72,13 @@ bool bl_chains_measure(bl_chains *chains, const bl_spatial_covariance *s, const 
         return bl_fail(error,
                        "the source is too narrow to show delays: use noise, or `beamloop tx`");
     if (g)
-        bl_geometry_steer(g, degrees, wave);
+        bl_geometry_steer(g, degrees, steering);
     for (int c = 1; c < m; c++) {
         if (fabs(chains->delay_samples[c]) > BL_MAX_CHAIN_DELAY)
             return bl_fail(error, "channel %d is %.1f samples from channel 0, and the limit is %d",
                            c, chains->delay_samples[c], BL_MAX_CHAIN_DELAY);
-        const double _Complex response = source[c] / source[0] / (g ? wave[c % g->n_elements] : 1);
+        const double _Complex response =
+            source[c] / source[0] / (g ? steering[c % g->n_elements] : 1);
         chains->gain_db[c] = 20 * log10(cabs(response));
         chains->phase_deg[c] = carg(response) * 180 / BL_PI;
     }

@@ -23,10 +23,10 @@ enum {
 
 /* A match is at most the number of one output's tones, 50 or more. Noise reaches about 13. */
 static const double min_match = 22;
-static const double min_likeness = 0.5, min_fit = 0.9;
+static const double min_correlation = 0.5, min_fit = 0.9;
 
 /* Each run of neighbouring tones is dealt out anew: a regular comb would make delays ambiguous. */
-static void deal_tones(bl_sounding *s)
+static void assign_tones(bl_sounding *s)
 {
     bl_random random = bl_random_stream(1, s->n_outputs);
     for (int i = 0; i < s->n_tones; i++) {
@@ -52,7 +52,7 @@ void bl_sounding_init(bl_sounding *s, bl_arena *arena, int n_outputs)
                        .bins = BL_NEW(arena, bl_cf32, N),
                        .response = BL_NEW(arena, bl_cf32, N)};
     if (!arena->failed)
-        deal_tones(s);
+        assign_tones(s);
 }
 
 void bl_sounding_make(bl_sounding *s, const bl_chains *chains, bl_cf32 *const *outputs,
@@ -84,17 +84,17 @@ void bl_sounding_make(bl_sounding *s, const bl_chains *chains, bl_cf32 *const *o
 static double fold(bl_sounding *s)
 {
     const bl_cf32 *x = s->batch;
-    double _Complex mean = 0, likeness = 0;
+    double _Complex mean = 0, correlation = 0;
     double energy = 0, repeating = 0;
     for (int i = 0; i < BL_SOUNDING_BATCH; i++)
         mean += x[i] / (double)BL_SOUNDING_BATCH;
     for (int i = 0; i < BL_SOUNDING_BATCH; i++) {
         energy += bl_power(x[i] - (bl_cf32)mean);
-        likeness += i < N ? 0 : (x[i] - mean) * conj(x[i - N] - mean);
+        correlation += i < N ? 0 : (x[i] - mean) * conj(x[i - N] - mean);
     }
-    if (!(cabs(likeness) > min_likeness * energy * (N_PERIODS - 1) / N_PERIODS))
+    if (!(cabs(correlation) > min_correlation * energy * (N_PERIODS - 1) / N_PERIODS))
         return 0;
-    const double cycles = carg(likeness) / (2 * BL_PI) / N;
+    const double cycles = carg(correlation) / (2 * BL_PI) / N;
     memset(s->time, 0, N * sizeof *s->time);
     for (int i = 0; i < BL_SOUNDING_BATCH; i++)
         s->time[i % N] += (x[i] - (bl_cf32)mean) * bl_phasor(-cycles * i);
@@ -144,8 +144,8 @@ static bool find_sounding(bl_sounding *s, int *delay_samples)
 }
 
 /* The sum of one output's responses, which are given for every tone, with a delay undone. */
-static double _Complex add_up(const bl_sounding *s, const bl_cf32 *responses, int output,
-                              double delay_samples)
+static double _Complex coherent_sum(const bl_sounding *s, const bl_cf32 *responses, int output,
+                                    double delay_samples)
 {
     double _Complex sum = 0;
     for (int i = 0; i < s->n_tones; i++)
@@ -163,7 +163,7 @@ static double find_delay(const bl_sounding *s, const bl_cf32 *responses, int out
         const int reach = pass ? 1 : 2 * reach_samples;
         for (int i = -reach; i <= reach; i++) {
             const double delay = centre + ldexp(i, -1 - pass);
-            const double size = cabs(add_up(s, responses, output, delay));
+            const double size = cabs(coherent_sum(s, responses, output, delay));
             best = size > best_size ? delay : best;
             best_size = BL_MAX(best_size, size);
         }
@@ -185,10 +185,10 @@ static void take_batch(bl_sounding *s)
     for (int i = 0; i < s->n_tones; i++)
         s->response[i] = response_of(s, &s->tones[i], s->shift_bins);
     const double delay = find_delay(s, s->response, 0, whole_delay, 1);
-    const double turns = carg(add_up(s, s->response, 0, delay)) / (2 * BL_PI);
+    const double turns = carg(coherent_sum(s, s->response, 0, delay)) / (2 * BL_PI);
     for (int i = 0; i < s->n_tones; i++) {
         bl_sounding_tone *t = &s->tones[i];
-        t->heard += weight * s->response[i] * bl_phasor(t->bin * delay / N - turns);
+        t->received += weight * s->response[i] * bl_phasor(t->bin * delay / N - turns);
         t->weight += s->response[i] != 0 ? weight : 0;
     }
     for (const bl_cf32 *x = s->batch; x < s->batch + BL_SOUNDING_BATCH; x++)
@@ -222,12 +222,12 @@ static chain fit_chain(const bl_sounding *s, int output)
     for (int i = 0; i < s->n_tones; i++) {
         const bl_sounding_tone *t = &s->tones[i];
         const bool counts = t->output == output && t->weight > 0;
-        responses[i] = counts ? (bl_cf32)(t->heard / t->weight) : 0;
+        responses[i] = counts ? (bl_cf32)(t->received / t->weight) : 0;
         power += bl_power(responses[i]);
         n += counts;
     }
     chain c = {.delay_samples = find_delay(s, responses, output, 0, DELAY_SEARCH)};
-    c.gain = add_up(s, responses, output, c.delay_samples) / n;
+    c.gain = coherent_sum(s, responses, output, c.delay_samples) / n;
     c.fit = pow(cabs(c.gain), 2) * n / power;
     return c;
 }
@@ -251,9 +251,9 @@ bool bl_sounding_measure(const bl_sounding *s, const bl_geometry *g, double degr
         strongest = BL_MAX(strongest, cabs(found[c].gain));
     }
     /* Paths are reciprocal: what leaves towards a bearing turns as what arrives from it does. */
-    double _Complex wave[BL_MAX_ANTENNAS];
+    double _Complex steering[BL_MAX_ANTENNAS];
     if (g)
-        bl_geometry_steer(g, degrees, wave);
+        bl_geometry_steer(g, degrees, steering);
     *chains = (bl_chains){0};
     for (int c = 0; c < s->n_outputs; c++) {
         const double delay_samples = found[c].delay_samples - found[0].delay_samples;
@@ -268,7 +268,7 @@ bool bl_sounding_measure(const bl_sounding *s, const bl_geometry *g, double degr
             return bl_fail(error, "output %d is %.1f samples from output 0, and the limit is %d", c,
                            delay_samples, BL_MAX_CHAIN_DELAY);
         const double _Complex response =
-            found[c].gain / found[0].gain / (g ? wave[c % g->n_elements] : 1);
+            found[c].gain / found[0].gain / (g ? steering[c % g->n_elements] : 1);
         chains->gain_db[c] = c ? 20 * log10(cabs(response)) : 0;
         chains->phase_deg[c] = c ? carg(response) * 180 / BL_PI : 0;
         chains->delay_samples[c] = delay_samples;

@@ -18,7 +18,7 @@ enum {
 typedef struct {
     int bin, output; /* bin counts from the carrier */
     bl_cf32 sent;    /* of unit size */
-    double _Complex heard;
+    double _Complex received;
     double weight; /* of that sum */
 } bl_sounding_tone;
 

@@ -16,7 +16,7 @@ enum {
     BLOCK_SAMPLES = 8192,
     MAX_TRIES = 8,
     MAX_LATE_PERIODS = 4, /* of delay, within which the probe is found */
-    PROBE_HEARD = (MAX_LATE_PERIODS + 2) * N
+    PROBE_CAPTURE = (MAX_LATE_PERIODS + 2) * N
 };
 
 /* One tone of each pair at +k and -k, so that IQ imbalance shows on the empty one. */
@@ -34,9 +34,9 @@ static void make_probe(bl_sounder *s)
 bool bl_sounder_open(bl_sounder *s, bl_radio *radio, size_t max_burst, bl_error *error)
 {
     bl_arena *arena = &s->arena;
-    *s = (bl_sounder){.radio = radio, .capacity = BL_MAX(max_burst + N, (size_t)PROBE_HEARD)};
+    *s = (bl_sounder){.radio = radio, .capacity = BL_MAX(max_burst + N, (size_t)PROBE_CAPTURE)};
     for (int c = 0; c < bl_radio_get_info(radio)->n_channels; c++) {
-        s->heard[c] = BL_NEW(arena, bl_cf32, s->capacity);
+        s->received[c] = BL_NEW(arena, bl_cf32, s->capacity);
         s->passing[c] = BL_NEW(arena, bl_cf32, BLOCK_SAMPLES);
     }
     s->silence = BL_NEW(arena, bl_cf32, s->capacity);
@@ -56,7 +56,7 @@ void bl_sounder_close(bl_sounder *sounder)
 }
 
 /* Reads on to the end of [at, at + n), and counts how much of that it got. */
-static bool listen(bl_sounder *s, uint64_t at, size_t n, size_t *n_got, bl_error *error)
+static bool receive_span(bl_sounder *s, uint64_t at, size_t n, size_t *n_got, bl_error *error)
 {
     bool (*interrupted)(void) = bl_radio_get_config(s->radio)->interrupted;
     for (*n_got = 0; s->position < at + n;) {
@@ -71,7 +71,7 @@ static bool listen(bl_sounder *s, uint64_t at, size_t n, size_t *n_got, bl_error
         s->position = first + block.n_samples;
         const uint64_t to = BL_MIN(s->position, at + n);
         for (int c = 0; from < to && c < bl_radio_get_info(s->radio)->n_channels; c++)
-            memcpy(s->heard[c] + (from - at), s->passing[c] + (from - first),
+            memcpy(s->received[c] + (from - at), s->passing[c] + (from - first),
                    (to - from) * sizeof(bl_cf32));
         *n_got += from < to ? to - from : 0;
     }
@@ -84,7 +84,7 @@ static uint64_t count_faults(const bl_radio_info *info)
 }
 
 bool bl_sounder_exchange(bl_sounder *s, int output, const bl_cf32 *burst, size_t n_burst,
-                         size_t n_heard, bl_error *error)
+                         size_t n_received, bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(s->radio);
     const bl_cf32 *channels[BL_MAX_ANTENNAS];
@@ -98,13 +98,13 @@ bool bl_sounder_exchange(bl_sounder *s, int output, const bl_cf32 *burst, size_t
             return false;
         at = BL_MAX(at, s->position);
         if ((burst && !bl_radio_send(s->radio, channels, n_burst, at, error)) ||
-            !listen(s, at, n_heard, &n_got, error))
+            !receive_span(s, at, n_received, &n_got, error))
             return false;
         /* One more read brings in the transmitter's last complaints. */
         size_t n_after = 0;
-        if (!listen(s, s->position + 1, 0, &n_after, error))
+        if (!receive_span(s, s->position + 1, 0, &n_after, error))
             return false;
-        if (n_got == n_heard && count_faults(info) == n_faults)
+        if (n_got == n_received && count_faults(info) == n_faults)
             return true;
     }
     return bl_fail(
@@ -113,7 +113,7 @@ bool bl_sounder_exchange(bl_sounder *s, int output, const bl_cf32 *burst, size_t
         MAX_TRIES);
 }
 
-bool bl_sounder_measure_silence(bl_sounder *s, bl_cable_input *inputs, bl_error *error)
+bool bl_sounder_measure_noise(bl_sounder *s, bl_cable_input *inputs, bl_error *error)
 {
     const int n = 4 * N;
     if (!bl_sounder_exchange(s, 0, NULL, 0, n, error))
@@ -122,9 +122,9 @@ bool bl_sounder_measure_silence(bl_sounder *s, bl_cable_input *inputs, bl_error 
         double _Complex mean = 0;
         double power = 0;
         for (int i = 0; i < n; i++)
-            mean += s->heard[c][i] / (double)n;
+            mean += s->received[c][i] / (double)n;
         for (int i = 0; i < n; i++)
-            power += pow(cabs(s->heard[c][i] - mean), 2) / n;
+            power += pow(cabs(s->received[c][i] - mean), 2) / n;
         inputs[c].noise_dbfs = bl_to_db(power);
         inputs[c].dc_dbfs = 2 * bl_to_db(cabs(mean));
     }
@@ -182,14 +182,14 @@ static bl_cable_path analyse(bl_sounder *s, const bl_cf32 *period)
 
 /* The probe repeats, so its phase gives the delay only within a period. Its start gives the rest.
  */
-static int count_late_periods(const bl_sounder *s, const bl_cf32 *heard, double delay_samples)
+static int count_late_periods(const bl_sounder *s, const bl_cf32 *received, double delay_samples)
 {
     const int offset = (int)lround(delay_samples);
     float matches[MAX_LATE_PERIODS + 1], best = 0;
     for (int period = 0; period <= MAX_LATE_PERIODS; period++) {
         bl_cf32 sum = 0;
         for (int i = BL_MAX(-offset, 0); i < N; i++)
-            sum += heard[period * N + offset + i] * conjf(s->probe[i]);
+            sum += received[period * N + offset + i] * conjf(s->probe[i]);
         matches[period] = cabsf(sum);
         best = BL_MAX(best, matches[period]);
     }
@@ -199,28 +199,28 @@ static int count_late_periods(const bl_sounder *s, const bl_cf32 *heard, double 
     return first;
 }
 
-static bl_cable_path find_path(bl_sounder *s, const bl_cf32 *heard)
+static bl_cable_path find_path(bl_sounder *s, const bl_cf32 *received)
 {
     /* The probe is two periods long, so it fills one of these, whatever its delay. */
-    bl_cable_path path = analyse(s, heard + N);
+    bl_cable_path path = analyse(s, received + N);
     for (int period = 2; period <= MAX_LATE_PERIODS; period++) {
-        const bl_cable_path later = analyse(s, heard + period * N);
+        const bl_cable_path later = analyse(s, received + period * N);
         if (later.detected && (!path.detected || later.level_dbfs > path.level_dbfs))
             path = later;
     }
     if (path.detected)
-        path.delay_samples += N * count_late_periods(s, heard, path.delay_samples);
+        path.delay_samples += N * count_late_periods(s, received, path.delay_samples);
     return path;
 }
 
 bool bl_sounder_measure_paths(bl_sounder *s, int output, bl_cable_input *inputs, bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(s->radio);
-    if (!bl_sounder_exchange(s, output, s->probe, 2 * (size_t)N, PROBE_HEARD, error))
+    if (!bl_sounder_exchange(s, output, s->probe, 2 * (size_t)N, PROBE_CAPTURE, error))
         return false;
     for (int c = 0; c < info->n_channels; c++) {
         bl_cable_path *path = &inputs[c].paths[output];
-        *path = find_path(s, s->heard[c]);
+        *path = find_path(s, s->received[c]);
         path->exposure_dbfs = path->level_dbfs - BL_TX_LEVEL_DBFS +
                               (info->tx_gains.max_db - info->tx_gains.db[output]) -
                               (info->gains.db[c] - info->gains.min_db);

@@ -47,7 +47,7 @@ typedef struct {
     bl_radio *radio;
     uint64_t position; /* of the next sample to be read */
     size_t capacity;
-    bl_cf32 *heard[BL_MAX_ANTENNAS], *passing[BL_MAX_ANTENNAS], *silence;
+    bl_cf32 *received[BL_MAX_ANTENNAS], *passing[BL_MAX_ANTENNAS], *silence;
     bl_fft *forward, *inverse;
     bl_cf32 *tones, *probe, *bins, *response, *taps;
 } bl_sounder;
@@ -61,13 +61,13 @@ bool bl_sounder_open(bl_sounder *sounder, bl_radio *radio, size_t max_burst, bl_
 void bl_sounder_close(bl_sounder *sounder);
 
 /*
- * Sends a burst from one output, or nothing if burst is NULL, and leaves the n_heard samples from
- * its start in `heard`. It tries again if a fault touched them.
+ * Sends a burst from one output, or nothing if burst is NULL, and leaves the n_received samples
+ * from its start in `heard`. It tries again if a fault touched them.
  */
 bool bl_sounder_exchange(bl_sounder *sounder, int output, const bl_cf32 *burst, size_t n_burst,
-                         size_t n_heard, bl_error *error);
+                         size_t n_received, bl_error *error);
 
-bool bl_sounder_measure_silence(bl_sounder *sounder, bl_cable_input *inputs, bl_error *error);
+bool bl_sounder_measure_noise(bl_sounder *sounder, bl_cable_input *inputs, bl_error *error);
 
 /* Fills in each input's path from this output. */
 bool bl_sounder_measure_paths(bl_sounder *sounder, int output, bl_cable_input *inputs,

@@ -24,9 +24,9 @@ typedef struct {
     bl_tx_calibration calibration;
     atomic_bool enough;
     bool started;
-} trial;
+} calibration_run;
 
-static bool check_options(trial *s, bl_error *error)
+static bool check_options(calibration_run *s, bl_error *error)
 {
     const cli_options *o = &s->options;
     const bool is_file = cli_radio_is_file(o);
@@ -58,7 +58,7 @@ static bool check_options(trial *s, bl_error *error)
     return !o->device || device_profile_load(&s->device, o->device, error);
 }
 
-static bool set_up(trial *s, bl_error *error)
+static bool set_up(calibration_run *s, bl_error *error)
 {
     const cli_options *o = &s->options;
     if (!array_load_geometry(o, &s->geometry, &s->files, error) || !check_options(s, error))
@@ -88,7 +88,7 @@ static bool set_up(trial *s, bl_error *error)
 
 static bool start(void *context, bl_error *error)
 {
-    trial *s = context;
+    calibration_run *s = context;
     if (!s->started)
         report_start(&s->options, s->intake.radio, &s->events, "calibrate",
                      json_pack("{s:b}", "transmit", true));
@@ -96,7 +96,7 @@ static bool start(void *context, bl_error *error)
     return bl_output_flush(&s->events, error);
 }
 
-static int send_only(trial *s, bl_error *error)
+static int send_only(calibration_run *s, bl_error *error)
 {
     const double duration_s = s->options.duration_s ? s->options.duration_s
                               : s->info->timed      ? default_sending_s
@@ -116,7 +116,7 @@ static int send_only(trial *s, bl_error *error)
     return EXIT_DONE;
 }
 
-static int raise_gain(trial *s, bl_error *error)
+static int raise_gain(calibration_run *s, bl_error *error)
 {
     const bl_radio_gains *gains = &s->info->tx_gains;
     const double wanted_db = bl_number_for(&s->options.radio.tx_gains_db, 0, gains->db[0]);
@@ -145,13 +145,13 @@ static int raise_gain(trial *s, bl_error *error)
 
 static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_error *error)
 {
-    trial *s = context;
+    calibration_run *s = context;
     const bool ok = bl_tx_calibration_receive(&s->calibration, max_samples, block, error);
     atomic_store(&s->enough, s->calibration.done);
     return ok;
 }
 
-static int conclude(trial *s, bl_error *error)
+static int conclude(calibration_run *s, bl_error *error)
 {
     const cli_options *o = &s->options;
     bl_chains chains;
@@ -170,7 +170,7 @@ static int conclude(trial *s, bl_error *error)
                                                                                  : EXIT_ERROR;
 }
 
-static int measure(trial *s, bl_error *error)
+static int measure(calibration_run *s, bl_error *error)
 {
     cli_options *o = &s->options;
     if (s->sends) {
@@ -187,7 +187,7 @@ static int measure(trial *s, bl_error *error)
 
 int calibrate_transmit(const cli_options *options, bl_error *error)
 {
-    trial s = {.options = *options};
+    calibration_run s = {.options = *options};
     s.intake = (intake){.options = &s.options,
                         .events = &s.events,
                         .stop = &s.enough,

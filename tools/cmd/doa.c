@@ -9,9 +9,9 @@ typedef struct {
     listener listener; /* first, for the callback */
     bl_doa_tracker tracker;
     uint64_t first_sample; /* of the interval */
-} finder;
+} doa_run;
 
-static void end_interval(finder *f)
+static void end_interval(doa_run *f)
 {
     listener *l = &f->listener;
     bl_doa_interval interval;
@@ -35,7 +35,7 @@ static void end_interval(finder *f)
 
 static bool on_batch(listener *l, int n_samples, bl_error *error)
 {
-    finder *f = (finder *)l;
+    doa_run *f = (doa_run *)l;
     const cli_options *o = l->options;
     const double length_s = o->interval_s ? o->interval_s : default_interval_s;
     f->first_sample = BL_MAX(f->first_sample, l->array.startup.n_samples);
@@ -46,7 +46,7 @@ static bool on_batch(listener *l, int n_samples, bl_error *error)
     return bl_output_flush(&l->events, error);
 }
 
-static bool set_up(finder *f, const cli_options *o, bl_error *error)
+static bool set_up(doa_run *f, const cli_options *o, bl_error *error)
 {
     listener *l = &f->listener;
     const bl_geometry *geometry = &l->array.array.geometry;
@@ -65,7 +65,7 @@ static bool set_up(finder *f, const cli_options *o, bl_error *error)
     return bl_arena_check(&l->arena, error) && (l->monitor = monitor_open(&subject, error));
 }
 
-static int summarise(finder *f, json_t *fields)
+static int summarise(doa_run *f, json_t *fields)
 {
     const listener *l = &f->listener;
     const cli_options *o = l->options;
@@ -102,7 +102,7 @@ static int summarise(finder *f, json_t *fields)
 
 static int run(const cli_options *options, bl_error *error)
 {
-    finder f = {.listener = {.options = options, .command = "doa", .on_batch = on_batch}};
+    doa_run f = {.listener = {.options = options, .command = "doa", .on_batch = on_batch}};
     json_t *fields = json_object();
     const bool ok = set_up(&f, options, error) && intake_run(&f.listener.intake, error);
     const int status = atomic_load(&f.listener.intake.started) ? summarise(&f, fields) : EXIT_ERROR;

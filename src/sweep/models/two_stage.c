@@ -45,7 +45,7 @@ static void adapt(bl_two_stage *r, bl_channel *channel, const bl_channel_config 
     bl_gsc *beams = &r->beams;
     const int size = 2 * c->n_antennas * N;
     for (int i = 0; i < N_SNAPSHOTS; i++)
-        take_snapshot(channel, c, random, beams->unwanted + i * size);
+        take_snapshot(channel, c, random, beams->residuals + i * size);
     beams->bearings.count = BL_CLAMP(beams->array->n_constraints, 1, c->arrivals[0].count);
     memcpy(beams->bearings.degrees, c->arrivals[0].degrees, sizeof beams->bearings.degrees);
     float used[N], energies[BL_MAX_ANTENNAS][N] = {0};
@@ -55,7 +55,7 @@ static void adapt(bl_two_stage *r, bl_channel *channel, const bl_channel_config 
 
     for (int i = 0; i < N_SNAPSHOTS; i++) {
         float outputs[MAX_VECTOR], power[N];
-        bl_gsc_apply(beams, outputs, beams->unwanted + i * size);
+        bl_gsc_apply(beams, outputs, beams->residuals + i * size);
         for (int s = 0; s < beams->n_subarrays; s++) {
             beams->kernels->norm(power, outputs + 2 * s * N, 1, N);
             beams->kernels->scale_add(energies[s], power, 1, energies[s], N);

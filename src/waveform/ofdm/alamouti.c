@@ -22,7 +22,7 @@ void bl_alamouti_init(bl_alamouti *x, bl_arena *arena, bl_estimator *first, int 
                       int max_symbols, int n_segments)
 {
     const int m = first->m, n = first->n;
-    *x = (bl_alamouti){.turned = BL_NEW(arena, float, n_held * 2 * n),
+    *x = (bl_alamouti){.rotated = BL_NEW(arena, float, n_held * 2 * n),
                        .matched = BL_NEW(arena, float, max_symbols * 2 * n),
                        .grams = BL_NEW(arena, float, (size_t)n_segments *BL_GRAM_ROWS *n),
                        .cleaned = BL_NEW(arena, float, n_held * 2 * m * n)};
@@ -36,7 +36,7 @@ void bl_alamouti_fit(bl_alamouti *x, bl_equalizer *equalizer, bl_estimator *firs
     const bl_kernels *kernels = first->kernels;
     const int m = first->m, n = first->n, size = 2 * m * n;
     bl_estimator *const branches[] = {first, &x->estimator};
-    const float *const sent[] = {block->sent, x->turned}, *y = block->y;
+    const float *const sent[] = {block->sent, x->rotated}, *y = block->y;
     const int n_symbols = block->n_symbols;
 
     /* The branches are orthogonal, so neither disturbs the other's raw channel. Each is taken out
@@ -45,7 +45,7 @@ void bl_alamouti_fit(bl_alamouti *x, bl_equalizer *equalizer, bl_estimator *firs
     for (int b = 0; b < 2; b++) {
         bl_estimator *e = branches[b];
         for (int s = 0; s < n_symbols; s++)
-            kernels->add_product(x->cleaned + s * size, y + s * size, branches[1 - b]->raw,
+            kernels->add_product(x->cleaned + s * size, y + s * size, branches[1 - b]->ls_channel,
                                  sent[1 - b] + s * 2 * n, -1, false, m, n);
         bl_equalizer_fit(equalizer, e,
                          &(bl_training_block){.y = x->cleaned,

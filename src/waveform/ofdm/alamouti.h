@@ -21,9 +21,9 @@ enum { BL_GRAM_ROWS = 4 };
 /* What a receiver of branch 0 needs besides, for branch 1. */
 typedef struct {
     bl_estimator estimator;
-    float *turned, *matched; /* planes, as `turned` and `symbols` of bl_demodulator */
-    float *grams;            /* one for each of its rows of sinr */
-    float *cleaned;          /* vectors: snapshots without one branch */
+    float *rotated, *matched; /* planes, as `rotated` and `symbols` of bl_demodulator */
+    float *grams;             /* one for each of its rows of sinr */
+    float *cleaned;           /* vectors: snapshots without one branch */
 } bl_alamouti;
 
 /* A symbol's cell on one bin: what each branch sent, and each matched output. */

@@ -32,7 +32,7 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
                           .sinr = BL_NEW(arena, float, (max_symbols / BL_SEGMENT_SYMBOLS + 1) * n),
                           .shifts = BL_NEW(arena, int, max_symbols),
                           .snapshots = BL_NEW(arena, float, n_held * 2 * m * n),
-                          .turned = BL_NEW(arena, float, n_held * 2 * n),
+                          .rotated = BL_NEW(arena, float, n_held * 2 * n),
                           .offset = BL_NEW(arena, float, 2 * m * n),
                           .ones = BL_NEW(arena, bl_cf32, 2 * f->n_fft)};
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);

@@ -43,7 +43,7 @@ typedef struct {
     float *sinr;      /* a row for each segment */
     int *shifts;      /* of each symbol's window, to follow the clock */
     float *snapshots; /* vectors: the known symbols, then one segment */
-    float *turned;    /* planes: `sent`, turned as those snapshots are */
+    float *rotated;   /* planes: `sent`, turned as those snapshots are */
     float *offset;    /* a vector: what each antenna's DC offset adds to every snapshot */
     bl_cf32 *ones;
 } bl_demodulator;

@@ -8,7 +8,7 @@ static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
 {
     const bl_format *f = d->format;
     const int centre = (int)lrint(-d->sync.cfo_cycles * f->n_fft) - f->first_bin;
-    const float *const turned[] = {d->turned, d->second.turned};
+    const float *const rotated[] = {d->rotated, d->second.rotated};
     const int n_branches = f->alamouti ? 2 : 1; /* orthogonal, so each is fitted alone */
     float weight = 0, residual = 0, n_free = -1;
     for (int bin = BL_MAX(centre - 2, 0); bin <= centre + 2 && bin < d->n; bin++) {
@@ -17,8 +17,8 @@ static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
         float energy[2] = {1e-9f, 1e-9f}, n_apart = (float)d->n_known;
         for (int b = 0; b < n_branches; b++) {
             for (int s = 0; s < d->n_known; s++) {
-                sum_sent[b] += cell(d, turned[b], s, bin);
-                energy[b] += bl_power(cell(d, turned[b], s, bin));
+                sum_sent[b] += cell(d, rotated[b], s, bin);
+                energy[b] += bl_power(cell(d, rotated[b], s, bin));
             }
             n_apart -= bl_power(sum_sent[b]) / energy[b];
         }
@@ -30,7 +30,7 @@ static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
                 const bl_cf32 y = cell(d, snapshot(d, s), a, bin);
                 sum += y;
                 for (int b = 0; b < n_branches; b++)
-                    match[b] += y * conjf(cell(d, turned[b], s, bin));
+                    match[b] += y * conjf(cell(d, rotated[b], s, bin));
                 residual += bl_power(y);
             }
             for (int b = 0; b < n_branches; b++) {

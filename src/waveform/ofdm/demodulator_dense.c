@@ -17,7 +17,7 @@ void bl_dense_init(bl_dense *d, bl_arena *arena, const bl_format *f, const bl_rx
     *d = (bl_dense){.format = f,
                     .slots = BL_NEW(arena, int, max_symbols + 1),
                     .snapshot = BL_NEW(arena, float, 2 * m * n),
-                    .turned = BL_NEW(arena, float, 2 * n),
+                    .rotated = BL_NEW(arena, float, 2 * n),
                     .symbols = BL_NEW(arena, float, max_symbols * 2 * n),
                     .sinr = BL_NEW(arena, float, (size_t)max_symbols *n)};
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
@@ -63,9 +63,9 @@ static void fit(bl_dense *d, const int *slots, int count, double expected_turns)
     const bl_format *f = d->format;
     for (int p = 0; p < count; p++) {
         const float phase = transform(d, slots[p], d->snapshot);
-        d->equalizer.kernels->rotate(d->turned, bl_format_pilot_plane(f, slots[p]), f->subcarrier,
+        d->equalizer.kernels->rotate(d->rotated, bl_format_pilot_plane(f, slots[p]), f->subcarrier,
                                      phase, window_slope(d), f->n_bins);
-        bl_fading_equalizer_take(&d->equalizer, d->snapshot, d->turned, p, count);
+        bl_fading_equalizer_take(&d->equalizer, d->snapshot, d->rotated, p, count);
     }
     bl_fading_equalizer_fit(&d->equalizer, slots, count, expected_turns);
 }

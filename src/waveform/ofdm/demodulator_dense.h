@@ -13,7 +13,7 @@ typedef struct {
     bl_sync_estimate sync;
     int shift; /* of the windows, to follow the clock */
     int *slots;
-    float *snapshot, *turned;
+    float *snapshot, *rotated;
 
     /* Results. */
     float *symbols, *sinr; /* a plane and a row for each symbol of the header and payload */

@@ -8,9 +8,9 @@
 /* Moves the window to where the clock has taken the symbol, and transforms it. */
 void bl_demodulator_transform(bl_demodulator *d, int symbol, double tracked_slope, float *vector);
 
-/* Fills a slot of `turned`. tracked may be NULL. */
-void bl_demodulator_turn_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked,
-                              int slot);
+/* Fills a slot of `rotated`. tracked may be NULL. */
+void bl_demodulator_rotate_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked,
+                                int slot);
 
 void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr);
 

@@ -100,7 +100,7 @@ static void track_all_on_sent(bl_demodulator *d)
         track_on_sent(d, s, predict(d, s));
 }
 
-static void take_symbol(bl_demodulator *d, int symbol, double slope)
+static void transform_and_combine(bl_demodulator *d, int symbol, double slope)
 {
     bl_demodulator_transform(d, symbol, slope, snapshot(d, d->n_known));
     combine(d, symbol, snapshot(d, d->n_known));
@@ -120,7 +120,7 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
         subcarrier[i] = f->subcarrier[f->pilot_bins[i]];
     }
     if (n_symbols > d->n_known)
-        take_symbol(d, d->n_known, d->tracker.slope.value);
+        transform_and_combine(d, d->n_known, d->tracker.slope.value);
     for (int s = d->n_known; s < n_symbols; s++) {
         const bl_track_point *predicted = predict(d, s);
         const float *plane = bl_demodulator_plane(d, d->symbols, s);
@@ -131,7 +131,7 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
         }
         /* One symbol ahead, so that no transform waits for the tracker. */
         if (s + 1 < n_symbols)
-            take_symbol(d, s + 1, predicted->slope);
+            transform_and_combine(d, s + 1, predicted->slope);
         if (f->alamouti) {
             track_on_branches(d, s, predicted, true);
             continue;
@@ -189,12 +189,12 @@ void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
         d->format, bl_ceil_div(n_payload, bl_ceil_div(n_payload, BL_SEGMENT_SYMBOLS)));
     /* The known symbols join every segment, so that one without good decisions has a channel. */
     for (int s = 0; s < n_known; s++)
-        bl_demodulator_turn_sent(d, s, &points[s], s);
+        bl_demodulator_rotate_sent(d, s, &points[s], s);
     for (int first = n_known; first < d->n_symbols; first += d->segment_symbols) {
         const int count = BL_MIN(d->segment_symbols, d->n_symbols - first);
         for (int i = 0, s = first; i < count; i++, s++) {
             bl_demodulator_transform(d, s, points[s].slope, snapshot(d, n_known + i));
-            bl_demodulator_turn_sent(d, s, &points[s], n_known + i);
+            bl_demodulator_rotate_sent(d, s, &points[s], n_known + i);
         }
         bl_demodulator_fit_weights(d, n_known + count, snapshots_per_antenna,
                                    bl_demodulator_sinr(d, first));

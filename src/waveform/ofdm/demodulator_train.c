@@ -16,14 +16,14 @@ void bl_demodulator_transform(bl_demodulator *d, int symbol, double tracked_slop
         d->kernels->scale_add(vector, d->offset, -1, vector, 2 * d->m * d->n);
 }
 
-void bl_demodulator_turn_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked,
-                              int slot)
+void bl_demodulator_rotate_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked,
+                                int slot)
 {
     const ramp r = ramp_of(d, symbol, tracked);
-    turn(d, bl_demodulator_plane(d, d->turned, slot), bl_demodulator_plane(d, d->sent, symbol), r,
+    turn(d, bl_demodulator_plane(d, d->rotated, slot), bl_demodulator_plane(d, d->sent, symbol), r,
          1);
     if (d->format->alamouti) {
-        float *plane = bl_demodulator_plane(d, d->second.turned, slot);
+        float *plane = bl_demodulator_plane(d, d->second.rotated, slot);
         second_sent(d, symbol, plane);
         turn(d, plane, plane, r, 1);
     }
@@ -32,7 +32,7 @@ void bl_demodulator_turn_sent(bl_demodulator *d, int symbol, const bl_track_poin
 void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
 {
     bl_training_block block = {.y = d->snapshots,
-                               .sent = d->turned,
+                               .sent = d->rotated,
                                .n_symbols = n_snapshots,
                                .min_snapshots = BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS)};
     if (d->format->alamouti) {
@@ -57,7 +57,7 @@ static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_sy
                      bl_level_gain(d->format, samples, sync->start, d->m));
     for (int s = 0; s < n_known; s++) {
         bl_demodulator_transform(d, s, 0, snapshot(d, s));
-        bl_demodulator_turn_sent(d, s, NULL, s);
+        bl_demodulator_rotate_sent(d, s, NULL, s);
     }
     bl_demodulator_remove_dc(d);
 }
@@ -73,5 +73,5 @@ void bl_demodulator_least_squares(bl_demodulator *d, const bl_samples *samples,
                                   const bl_sync_estimate *sync)
 {
     take_known(d, samples, sync, d->format->n_training);
-    bl_estimator_least_squares(&d->estimator, d->snapshots, d->turned, d->n_known);
+    bl_estimator_least_squares(&d->estimator, d->snapshots, d->rotated, d->n_known);
 }

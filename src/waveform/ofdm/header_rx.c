@@ -185,7 +185,7 @@ static bl_window refine_window(bl_ofdm_header_rx *x, bl_window window)
     float noise = 0;
     for (int a = 0; a < e->m; a++)
         noise += e->noise[a];
-    const float *const raws[] = {e->raw, x->demodulator.second.estimator.raw};
+    const float *const raws[] = {e->ls_channel, x->demodulator.second.estimator.ls_channel};
     const int n_branches = f->alamouti ? 2 : 1;
     const float raw_noise = (float)n_branches * noise / (float)f->n_training;
     float signal = -raw_noise;

@@ -10,10 +10,10 @@
 
 enum { SNAPSHOTS_PER_ANTENNA = 24 };
 
-static const float hopeless_db = -2; /* for every MCS */
+static const float min_search_sinr_db = -2; /* for every MCS */
 
-static void init_estimator(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind combiner,
-                           const bl_array *array)
+static void init_static(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind combiner,
+                        const bl_array *array)
 {
     const bl_layout *l = rx->layout;
     rx->symbol = BL_NEW(arena, float, 2 * l->n_row);
@@ -24,8 +24,8 @@ static void init_estimator(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind c
                           .array = array, .m = rx->m, .n = l->n_row, .max_snapshots = l->n_known});
 }
 
-static void init_follower(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind combiner,
-                          const bl_array *array)
+static void init_fading(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind combiner,
+                        const bl_array *array)
 {
     const bl_layout *l = rx->layout;
     rx->equalised = BL_NEW(arena, float, bl_layout_n_data(l) * 2 * l->n_row);
@@ -47,16 +47,16 @@ void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *l, in
     *rx = (bl_uplink_rx){.layout = l,
                          .m = m,
                          .snapshots = BL_NEW(arena, float, l->n_known * 2 * m * n),
-                         .turned = BL_NEW(arena, float, l->n_known * 2 * n),
+                         .rotated = BL_NEW(arena, float, l->n_known * 2 * n),
                          .cells = BL_NEW(arena, float, 2 * m * n),
                          .index = BL_NEW(arena, float, n)};
     for (int k = 0; rx->index && k < n; k++)
         rx->index[k] = (float)k - (float)(l->width - 1) / 2;
     bl_codec_init(&rx->codec, arena, bl_layout_max_block_bytes(l));
     if (l->profile.dense_pilots)
-        init_follower(rx, arena, combiner, array);
+        init_fading(rx, arena, combiner, array);
     else
-        init_estimator(rx, arena, combiner, array);
+        init_static(rx, arena, combiner, array);
 }
 
 /* Copies the block's subchannels of one symbol. */
@@ -112,16 +112,16 @@ static void track(bl_uplink_rx *rx, int layer)
 }
 
 /* The training alone finds the carrier; then the pilots of the whole frame set the weights. */
-static void estimate(bl_uplink_rx *rx, const bl_grant *grant, bl_uplink_result *result)
+static void fit_static(bl_uplink_rx *rx, const bl_grant *grant, bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
     bl_estimator *e = &rx->estimator;
     fit_weights(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training, BL_SMOOTH_NEVER);
     track(rx, grant->layer);
     for (int i = 0; i < l->n_known; i++)
-        e->kernels->turn(rx->turned + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
+        e->kernels->turn(rx->rotated + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
                          (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, 1, e->n);
-    fit_weights(rx, rx->turned, l->n_known, BL_SMOOTH_ALWAYS);
+    fit_weights(rx, rx->rotated, l->n_known, BL_SMOOTH_ALWAYS);
     result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
     result->sinr_db = mean_db(e->sinr, l->width);
 }
@@ -135,7 +135,7 @@ static float phase_at(const bl_uplink_rx *rx, int i, int symbol)
     return (float)bl_wrap_turns(points[i].phase - step * (known[i] - symbol));
 }
 
-static void equalise_still(bl_uplink_rx *rx, const float *bins, int block, int i, int symbol)
+static void equalise_static(bl_uplink_rx *rx, const float *bins, int block, int i, int symbol)
 {
     const bl_estimator *e = &rx->estimator;
     gather(rx, bins, symbol, block, rx->cells);
@@ -143,31 +143,31 @@ static void equalise_still(bl_uplink_rx *rx, const float *bins, int block, int i
     e->kernels->turn(rx->symbol, rx->symbol, -phase_at(rx, i, symbol), 0, 1, e->n);
 }
 
-static void demap_still(bl_uplink_rx *rx, const float *bins, int block, const bl_mapper *mode,
-                        int8_t *llr)
+static void demap_static(bl_uplink_rx *rx, const float *bins, int block, const bl_mapper *mapper,
+                         int8_t *llr)
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
     for (int i = 1; i < l->n_known; i++) {
-        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, llr += mode->n_coded) {
-            equalise_still(rx, bins, block, i, s);
-            bl_mapper_demap(mode, e->kernels, rx->symbol, e->sinr, llr);
+        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++, llr += mapper->n_coded) {
+            equalise_static(rx, bins, block, i, s);
+            bl_mapper_demap(mapper, e->kernels, rx->symbol, e->sinr, llr);
         }
     }
 }
 
 /* Equalises the whole packet, since its SINR is known only symbol by symbol. */
-static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
-                   bl_uplink_result *result)
+static void equalise_fading(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
+                            bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
     bl_fading_equalizer *f = &rx->fading;
     /* Left in, the window's slope would keep part of the mobile in what counts as noise. */
     const float slope = (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
     for (int i = 0; i < l->n_known; i++) {
-        f->kernels->rotate(rx->turned, bl_layout_pilot(l, grant->layer, i), rx->index, 0, slope,
+        f->kernels->rotate(rx->rotated, bl_layout_pilot(l, grant->layer, i), rx->index, 0, slope,
                            l->n_row);
-        bl_fading_equalizer_take(f, rx->snapshots + i * 2 * f->config.m * l->n_row, rx->turned, i,
+        bl_fading_equalizer_take(f, rx->snapshots + i * 2 * f->config.m * l->n_row, rx->rotated, i,
                                  l->n_known);
     }
     bl_fading_equalizer_fit(f, l->known, l->n_known, 0);
@@ -184,12 +184,12 @@ static void follow(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
     }
 }
 
-static void demap_followed(bl_uplink_rx *rx, const bl_mapper *mode, int8_t *llr)
+static void demap_fading(bl_uplink_rx *rx, const bl_mapper *mapper, int8_t *llr)
 {
     const bl_layout *l = rx->layout;
-    const int n_data = bl_layout_n_data(l), n_coded = mode->n_coded;
+    const int n_data = bl_layout_n_data(l), n_coded = mapper->n_coded;
     for (int i = 0; i < n_data; i++)
-        bl_mapper_demap(mode, rx->fading.kernels, rx->equalised + i * 2 * l->n_row,
+        bl_mapper_demap(mapper, rx->fading.kernels, rx->equalised + i * 2 * l->n_row,
                         rx->sinr + i * l->n_row, llr + i * n_coded);
 }
 
@@ -200,9 +200,9 @@ static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, con
     const bl_codeword codeword = bl_layout_codeword(l, frame, grant, mcs);
     int8_t *llr = bl_codec_llrs(&rx->codec, &codeword);
     if (l->profile.dense_pilots)
-        demap_followed(rx, codeword.mapper, llr);
+        demap_fading(rx, codeword.mapper, llr);
     else
-        demap_still(rx, bins, grant->block, codeword.mapper, llr);
+        demap_static(rx, bins, grant->block, codeword.mapper, llr);
     return bl_codec_decode(&rx->codec, &codeword, packet);
 }
 
@@ -219,15 +219,15 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, co
     for (int i = 0; i < l->n_known; i++)
         gather(rx, bins, l->known[i], grant->block, rx->snapshots + i * 2 * rx->m * l->n_row);
     if (dense)
-        follow(rx, bins, grant, result);
+        equalise_fading(rx, bins, grant, result);
     else
-        estimate(rx, grant, result);
+        fit_static(rx, grant, result);
     result->bearings = combiner->bearings;
     result->mcs = grant->mcs;
-    const bool hopeless = search && result->sinr_db < hopeless_db;
-    result->ok = !hopeless && read_packet(rx, bins, frame, grant, grant->mcs, result->packet);
-    for (bl_mcs mcs = l->lowest_mcs; search && !hopeless && !result->ok && mcs <= BL_MCS_256QAM_3_4;
-         mcs++)
+    const bool undecodable = search && result->sinr_db < min_search_sinr_db;
+    result->ok = !undecodable && read_packet(rx, bins, frame, grant, grant->mcs, result->packet);
+    for (bl_mcs mcs = l->lowest_mcs;
+         search && !undecodable && !result->ok && mcs <= BL_MCS_256QAM_3_4; mcs++)
         if (mcs != grant->mcs && bl_layout_has_mcs(l, mcs) &&
             (result->ok = read_packet(rx, bins, frame, grant, mcs, result->packet)))
             result->mcs = mcs;
@@ -239,14 +239,14 @@ static bl_cf32 cell_at(const bl_uplink_rx *rx, const float *planes, int plane, i
     return CMPLXF(planes[2 * plane * n + k], planes[(2 * plane + 1) * n + k]);
 }
 
-static void describe_still(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *x)
+static void describe_static(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *x)
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
     const int *own = l->bins + block * l->width;
     for (int i = 1; i < l->n_known; i++) {
         for (int s = l->known[i - 1] + 1; s < l->known[i]; s++) {
-            equalise_still(rx, bins, block, i, s);
+            equalise_static(rx, bins, block, i, s);
             for (int k = 0; k < l->width; k++)
                 x->symbols[(s - i) * x->n_bins + own[k]] = cell_at(rx, rx->symbol, 0, k);
         }
@@ -258,7 +258,7 @@ static void describe_still(bl_uplink_rx *rx, const float *bins, int block, bl_fr
     }
 }
 
-static void describe_followed(const bl_uplink_rx *rx, int block, bl_frame_detail *x)
+static void describe_fading(const bl_uplink_rx *rx, int block, bl_frame_detail *x)
 {
     const bl_layout *l = rx->layout;
     const int *own = l->bins + block * l->width;
@@ -278,10 +278,10 @@ void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_fr
     const int *own = l->bins + block * l->width;
     const float *weights = rx->estimator.weights;
     if (l->profile.dense_pilots) {
-        describe_followed(rx, block, x);
+        describe_fading(rx, block, x);
         weights = bl_fading_equalizer_weights(&rx->fading, rx->cells);
     } else {
-        describe_still(rx, bins, block, x);
+        describe_static(rx, bins, block, x);
     }
     for (int k = 0; k < l->width; k++) {
         x->data[own[k]] = true;
@@ -295,19 +295,20 @@ void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
-    const bl_mapper *mode = &l->mappers[result->mcs];
+    const bl_mapper *mapper = &l->mappers[result->mcs];
     const int *own = l->bins + grant->block * l->width;
     const bl_codeword codeword = bl_layout_codeword(l, frame, grant, result->mcs);
     const uint8_t *coded = bl_codec_encode(&rx->codec, &codeword, result->packet);
     for (int s = 0, i = 0; s < l->n_symbols; i += s++ == l->known[i]) {
         const bool known = s == l->known[i];
         if (!known)
-            bl_mapper_map(mode, coded + (s - i) * mode->n_coded, rx->symbol);
+            bl_mapper_map(mapper, coded + (s - i) * mapper->n_coded, rx->symbol);
         e->kernels->turn(rx->symbol, known ? bl_layout_pilot(l, grant->layer, i) : rx->symbol,
                          phase_at(rx, i, s), 0, 1, e->n);
         gather(rx, bins, s, grant->block, rx->cells);
         /* Not the smoothed channel, whose errors are left to lie along the other layers. */
-        e->kernels->add_product(rx->cells, rx->cells, e->raw, rx->symbol, -1, false, e->m, e->n);
+        e->kernels->add_product(rx->cells, rx->cells, e->ls_channel, rx->symbol, -1, false, e->m,
+                                e->n);
         for (int row = 0; row < 2 * e->m; row++)
             for (int k = 0; k < l->width; k++)
                 bins[(s * 2 * e->m + row) * l->grid->n_bins + own[k]] = rx->cells[row * e->n + k];

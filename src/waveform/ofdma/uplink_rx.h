@@ -33,7 +33,7 @@ typedef struct {
     const bl_layout *layout;
     int m;
     bl_codec codec;
-    float *snapshots, *turned, *cells, *index;
+    float *snapshots, *rotated, *cells, *index;
 
     /* With the usual pilots. */
     bl_estimator estimator;
