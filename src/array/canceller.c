@@ -1,14 +1,41 @@
+/* The GSC's constraints, and its block, LMS and RLS solutions. See canceller.h. */
 #include "array/canceller.h"
 
+#include "array/covariance.h"
 #include "core/numeric.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX = BL_MAX_ANTENNAS };
-
-/* The normalised step falls from the first to the second: quick at first, then steady. */
+/*
+ * The normalised LMS step falls from the first to the last. 1 converges fastest, and 0.1 leaves an
+ * excess error of about step / 2, or 5%.
+ */
 static const float first_step = 1, last_step = 0.1f;
+
+/*
+ * The LMS step is normalised by a mean power with this gain, so over about ten snapshots, plus this
+ * multiple of the loading. Empirical: less of either adapts faster, and less steadily.
+ */
+static const float lms_power_gain = 0.1f, lms_loading_factor = 100;
+
+/*
+ * RLS starts from at least this share of the input's power. A smaller start would leave the inverse
+ * with no digits in single precision.
+ */
+static const float min_rls_start_share = 1e-3f;
+
+/*
+ * The least length that Gram-Schmidt must leave of a steering vector, or it is an alias of an
+ * earlier one; and of a unit vector, for it to join the blocking matrix. Both are numerical
+ * margins, for weights in single precision.
+ */
+static const double min_constraint_length = 1e-2, min_blocking_length = 0.1;
+
+/* A floor for the blocked channels' power: a hundredth of gsc.c's least loading. */
+static const float min_blocked_power = 1e-9f;
+
+enum { MAX = BL_MAX_ANTENNAS };
 
 void bl_canceller_init(bl_canceller *c, bl_arena *arena, int m, int n)
 {
@@ -86,7 +113,7 @@ void bl_canceller_constrain(bl_canceller *c, const bl_geometry *g, const bl_bear
         steer_from_middle(g, bearings->degrees[b], steering);
         memcpy(basis[count], steering, sizeof steering);
         const double length = orthonormalise(basis, count, m);
-        if (length < 1e-2)
+        if (length < min_constraint_length)
             continue; /* an alias of an earlier one */
         const double _Complex missing = (1 - inner(steering, quiescent, m)) / length;
         for (int i = 0; i < m; i++)
@@ -98,7 +125,7 @@ void bl_canceller_constrain(bl_canceller *c, const bl_geometry *g, const bl_bear
     for (int element = 0; element < m && count < m; element++) {
         memset(basis[count], 0, sizeof basis[count]);
         basis[count][element] = 1;
-        if (orthonormalise(basis, count, m) > 0.1)
+        if (orthonormalise(basis, count, m) > min_blocking_length)
             set_column(c, c->n_free++, basis[count++]);
     }
     set_column(c, c->n_free, quiescent);
@@ -127,7 +154,7 @@ void bl_canceller_solve(bl_canceller *c, float *weights, const float *r)
         }
     }
     if (f) {
-        c->kernels->cholesky(c->matrix, c->matrix, 1e-6f, 1e-9f, f, n);
+        c->kernels->cholesky(c->matrix, c->matrix, BL_DIAGONAL_LOADING, min_blocked_power, f, n);
         c->kernels->solve(c->u, c->matrix, c->u, f, n);
     }
     assemble(c, weights);
@@ -152,7 +179,7 @@ static void update_lms(bl_canceller *c, float step, float loading)
     c->kernels->norm(scale, c->step, c->n_free, c->n);
     /* The mean power keeps a snapshot that happens to be weak from taking a large step. */
     for (int k = 0; k < c->n; k++) {
-        mean_power[k] += 0.1f * (scale[k] - mean_power[k]);
+        mean_power[k] += lms_power_gain * (scale[k] - mean_power[k]);
         scale[k] = 2 * step / (scale[k] + mean_power[k] + loading);
     }
     c->kernels->scale_rows(c->gain, c->step, scale, 2 * c->n_free, c->n);
@@ -178,10 +205,9 @@ void bl_canceller_recurse(bl_canceller *c, float *weights, bl_adaptation adaptat
 {
     const int m = c->m, n = c->n, f = c->n_free, reach = BL_MIN(half_width, n - 1);
     const int n_steps = n_snapshots * (2 * reach + 1);
-    /* A smaller start would leave the inverse with no digits in single precision. */
     const float power =
         c->kernels->dot_rows(y, y, n_snapshots * 2 * m * n) / (float)(n_snapshots * n);
-    const float start = BL_MAX(loading * (float)n_steps, 1e-3f * power);
+    const float start = BL_MAX(loading * (float)n_steps, min_rls_start_share * power);
     memset(c->u, 0, 2 * m * n * sizeof(float));
     memset(c->matrix, 0, m * m * n * sizeof(float));
     for (int i = 0; adaptation == BL_ADAPT_RLS && i < f; i++)
@@ -196,7 +222,8 @@ void bl_canceller_recurse(bl_canceller *c, float *weights, bl_adaptation adaptat
             if (adaptation == BL_ADAPT_RLS)
                 update_rls(c);
             else
-                update_lms(c, first_step * powf(last_step / first_step, share), 100 * loading);
+                update_lms(c, first_step * powf(last_step / first_step, share),
+                           lms_loading_factor * loading);
             c->kernels->add_product(c->u, c->u, c->gain, c->step + 2 * f * n, 1, true, f, n);
         }
     }

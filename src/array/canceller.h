@@ -1,7 +1,11 @@
 /*
- * A generalised sidelobe canceller in each lane: w = quiescent - blocking * u. The quiescent
- * weights meet the constraints, the blocking matrix hides what they protect, and u takes out of the
- * quiescent beam whatever the blocked channels can predict.
+ * The adaptive part of a generalised sidelobe canceller (GSC), in each lane. It minimises w^H R w
+ * subject to C^H w = f, where C holds the steering vectors to protect:
+ *
+ *   w = w_q - B u,    w_q = C (C^H C)^-1 f,    u = (B^H R B)^-1 B^H R w_q
+ *
+ * The blocking matrix B spans the null space of C^H. u comes from block inversion, normalised LMS
+ * or RLS. Source: Kapoor, Marchok and Huang, 1999, as in weights.h.
  */
 #ifndef BEAMLOOP_ARRAY_CANCELLER_H
 #define BEAMLOOP_ARRAY_CANCELLER_H

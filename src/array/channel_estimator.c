@@ -1,3 +1,4 @@
+/* The LS channel estimate and the residual covariance. See channel_estimator.h. */
 #include "array/channel_estimator.h"
 
 #include "array/covariance.h"
@@ -5,7 +6,16 @@
 
 #include <string.h>
 
+/* Residuals that are formed at a time, to stay in the cache. It changes only the speed. */
 enum { RESIDUAL_BATCH = 8 };
+
+/*
+ * Thresholds of the test for white noise, on a statistic with mean 1 and variance 2 / n. Its mean
+ * over the band may exceed white_mean by white_sigmas standard deviations. One bin, which scatters
+ * more with few antennas, may reach white_peak + white_peak_spread / m. The margins are empirical:
+ * wider ones miss weak interferers, and narrower ones fit weights to noise.
+ */
+static const float white_mean = 1.15f, white_sigmas = 3, white_peak = 3, white_peak_spread = 24;
 
 void bl_estimator_init(bl_estimator *e, bl_arena *arena, int m, int n)
 {
@@ -24,7 +34,7 @@ void bl_estimator_init(bl_estimator *e, bl_arena *arena, int m, int n)
     e->residuals = BL_NEW(arena, float, RESIDUAL_BATCH * 2 * m * n);
 }
 
-static void fit_each_bin(bl_estimator *e, const float *y, const float *sent, int n_symbols)
+static void estimate_ls_channel(bl_estimator *e, const float *y, const float *sent, int n_symbols)
 {
     const bl_kernels *kernels = e->kernels;
     const int m = e->m, n = e->n;
@@ -103,7 +113,8 @@ static bool looks_white(bl_estimator *e, int n_spanned)
     const float sum = e->kernels->dot_rows(distance, e->used, n) / n_entries;
     const float worst = e->kernels->sliding_sum(e->rows[1], distance, 1, n) / n_entries;
     const float n_independent = n_entries * e->n_used / (float)n_spanned;
-    return sum / e->n_used < 1.15f + 3 * sqrtf(2 / n_independent) && worst < 3 + 24 / (float)m;
+    return sum / e->n_used < white_mean + white_sigmas * sqrtf(2 / n_independent) &&
+           worst < white_peak + white_peak_spread / (float)m;
 }
 
 void bl_estimator_factor(bl_estimator *e)
@@ -113,7 +124,7 @@ void bl_estimator_factor(bl_estimator *e)
 
 void bl_estimator_least_squares(bl_estimator *e, const float *y, const float *sent, int n_symbols)
 {
-    fit_each_bin(e, y, sent, n_symbols);
+    estimate_ls_channel(e, y, sent, n_symbols);
     sum_residuals(e, y, sent, n_symbols);
 }
 

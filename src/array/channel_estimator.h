@@ -1,8 +1,12 @@
 /*
- * Each subcarrier's channel, and the covariance of what disturbs it, from known symbols.
+ * The least-squares (LS) channel estimate of each subcarrier, and the covariance of its
+ * interference and noise, from N known symbols s and their snapshots y:
  *
- * The covariance comes from what is left once the signal is subtracted. One that held the signal
- * would turn every error in the channel into a null on the signal itself.
+ *   h = sum(y conj(s)) / sum(|s|^2),    R = sum((y - h s) (y - h s)^H) / (N - 1)
+ *
+ * R is averaged over neighbouring bins, and h is then smoothed (smoothing.c). An R that held the
+ * signal would turn every error in h into a null on the signal itself. Source: Kapoor, Marchok and
+ * Huang, 1999, as in weights.h; the averaging and the test for white noise are additions.
  */
 #ifndef BEAMLOOP_ARRAY_CHANNEL_ESTIMATOR_H
 #define BEAMLOOP_ARRAY_CHANNEL_ESTIMATOR_H
@@ -20,7 +24,7 @@ typedef struct {
     /* Results of bl_estimator_fit. */
     float *used;                  /* row: 1 where anything was sent */
     float *energy;                /* row: the sum of |sent|^2 */
-    float *ls_channel;            /* vector: each bin's own least-squares channel */
+    float *ls_channel;            /* vector: each bin's own LS channel estimate */
     float *channel;               /* vector: smoothed across bins */
     float *covariance;            /* matrix */
     float *n_snapshots;           /* row: how many went into the covariance */
@@ -47,7 +51,7 @@ void bl_estimator_init(bl_estimator *estimator, bl_arena *arena, int m, int n);
 void bl_estimator_fit(bl_estimator *estimator, const float *y, const float *sent, int n_symbols,
                       int min_snapshots);
 
-/* The same, but with each bin's own channel: enough to follow a carrier, at half the cost. */
+/* The same, but with each bin's own channel: enough to track a carrier, at half the cost. */
 void bl_estimator_fit_unsmoothed(bl_estimator *estimator, const float *y, const float *sent,
                                  int n_symbols, int min_snapshots);
 

@@ -1,3 +1,4 @@
+/* Noise, carrier offset and Wiener interpolation from pilot symbols. See channel_interp.h. */
 #include "array/channel_interp.h"
 
 #include "array/covariance.h"
@@ -6,10 +7,43 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { NOISE_CELLS = 40, RISK_CELLS = 400, SLOPE_LAG = 2 };
+/*
+ * A noise power is averaged over NOISE_CELLS cells, which leaves an error of 1 / sqrt(40), or 0.7
+ * dB. The risk of a width is summed over RISK_CELLS. Empirical: more costs time.
+ */
+enum { NOISE_CELLS = 40, RISK_CELLS = 400 };
 
+/* Each about doubles the width before. The search stops when the risk rises. */
 static const int half_widths[] = {1, 3, 7, 16};
-static const float min_noise = 2e-7f;
+
+/*
+ * A symbol's noise level starts from this many cells at the mean. With fewer bins than NOISE_CELLS,
+ * each neighbour in time counts by the share. Empirical: more steadies the LLRs, and less follows a
+ * fading interferer.
+ */
+static const float n_prior_cells = 3, neighbour_share = 0.5f;
+
+/*
+ * The share of the predicted noise that is taken off the pilots' decorrelation, before the rest
+ * counts as Doppler. Empirical: below 1, it errs towards a wider filter, which costs less than one
+ * too narrow.
+ */
+static const double noise_discount = 0.7;
+
+/*
+ * The Wiener filter's band edge, in turns for each slot, from the rms Doppler spread. A frame shows
+ * few of the rays, so it allows for more than it seems to have:
+ *
+ *   edge = min(slow_factor * spread + slow_margin, clamp(fast_factor * spread, least, most))
+ *
+ * A flat spectrum ends at 1.73 times its spread. The profile's Doppler limit is 0.05, and the
+ * pilots' Nyquist limit 0.125. Within those bounds, the values are empirical.
+ */
+static const double slow_factor = 3, slow_margin_turns = 0.005;
+static const double fast_factor = 1.9, least_fast_turns = 0.07, most_fast_turns = 0.11;
+
+/* The least noise against the signal, -50 dB, which keeps the normal equations well conditioned. */
+static const double min_ridge = 1e-5;
 
 void bl_channel_interp_init(bl_channel_interp *f, bl_arena *arena, int n_branches, int n,
                             int max_pilots, const float *index)
@@ -20,7 +54,7 @@ void bl_channel_interp_init(bl_channel_interp *f, bl_arena *arena, int n_branche
                              .n = n,
                              .index = index,
                              .slots = BL_NEW(arena, int, max_pilots),
-                             .pilots = BL_NEW(arena, float, size + SLOPE_LAG),
+                             .pilots = BL_NEW(arena, float, size + BL_SLOPE_LAG),
                              .noises = BL_NEW(arena, float, size),
                              .precision = BL_NEW(arena, float, (size_t)n_branches *n),
                              .levels = BL_NEW(arena, float, (size_t)max_pilots *n_branches)};
@@ -51,11 +85,11 @@ static void measure_noise(bl_channel_interp *f, int branch, const float *used, c
     kernels->smooth(power, sum, taps, half_width, 1, n);
     kernels->smooth(count, inner, taps, half_width, 1, n);
     for (int k = 0; k < n; k++)
-        precision[k] = used[k] * count[k] / (power[k] + min_noise * count[k] + 1e-20f);
+        precision[k] = used[k] * count[k] / (power[k] + BL_MIN_NOISE * count[k] + 1e-20f);
 
     /* With few bins, a level leans on the mean and on its neighbours. */
-    const float n_inner = kernels->dot_rows(inner, inner, n), n_prior = 3;
-    const float lean = n_inner < NOISE_CELLS ? 0.5f : 0;
+    const float n_inner = kernels->dot_rows(inner, inner, n);
+    const float sharing = n_inner < NOISE_CELLS ? neighbour_share : 0;
     float before = n_inner, here = 0;
     for (int p = -1; p < f->n_pilots; p++) {
         float after = n_inner;
@@ -65,7 +99,8 @@ static void measure_noise(bl_channel_interp *f, int branch, const float *used, c
         }
         if (p >= 0) {
             f->levels[p * f->n_branches + branch] =
-                (here + lean * (before + after) + n_prior) / (n_inner * (1 + 2 * lean) + n_prior);
+                (here + sharing * (before + after) + n_prior_cells) /
+                (n_inner * (1 + 2 * sharing) + n_prior_cells);
             before = here;
         }
         here = after;
@@ -81,12 +116,12 @@ static float measure_slope(const bl_channel_interp *f)
         for (int b = 0; b < f->n_branches; b++) {
             const float *pilots = plane_of(f, f->pilots, p, b);
             f->kernels->scale_rows(weighted, pilots, f->precision + b * n, 2, n);
-            memset(weighted + n - SLOPE_LAG, 0, SLOPE_LAG * sizeof(float));
-            memset(weighted + 2 * n - SLOPE_LAG, 0, SLOPE_LAG * sizeof(float));
-            sum += f->kernels->dot(pilots + SLOPE_LAG, weighted, n, n);
+            memset(weighted + n - BL_SLOPE_LAG, 0, BL_SLOPE_LAG * sizeof(float));
+            memset(weighted + 2 * n - BL_SLOPE_LAG, 0, BL_SLOPE_LAG * sizeof(float));
+            sum += f->kernels->dot(pilots + BL_SLOPE_LAG, weighted, n, n);
         }
     }
-    return (float)bl_turns(sum) / SLOPE_LAG;
+    return (float)bl_turns(sum) / BL_SLOPE_LAG;
 }
 
 /* Each pilot symbol against the one before, summed by how many slots apart they are. */
@@ -120,7 +155,9 @@ static lags correlate(const bl_channel_interp *f)
 /* Pilots four slots apart leave four candidates. Nearer pairs and the expected value choose. */
 static void measure_carrier(bl_channel_interp *f, double expected_turns)
 {
-    enum { N_GUESSES = 32 };
+    enum {
+        N_GUESSES = 32
+    }; /* 8 for each candidate, so that the nearest is refined without a wrap */
     const lags l = correlate(f);
     double pull = 0, best_score = -INFINITY;
     for (int lag = 1; lag <= BL_PILOT_SPACING; lag++)
@@ -185,7 +222,7 @@ static void smooth_plane(const bl_channel_interp *f, const smoother *s, const fl
     f->kernels->scale_rows(out, out, f->rows[0], 2, f->n);
 }
 
-/* Stein's unbiased estimate, up to a constant, on enough of the pilot symbols to tell. */
+/* Stein's unbiased estimate, up to a constant, on a sample of the pilot symbols. */
 static float risk_of(const bl_channel_interp *f, int branch, int half_width)
 {
     const float *precision = f->precision + branch * f->n;
@@ -238,12 +275,13 @@ void bl_channel_interp_smooth(bl_channel_interp *f)
     }
     noise *= f->n_pilots - 1;
     /* The Doppler spread for each slot, as a root mean square. */
-    const double spread_turns = sqrt(2 * BL_MAX(lost - 0.7 * noise, 0) / weight) / (2 * BL_PI);
-    f->ridge = BL_MIN(noise / energy, 1) + 1e-5;
+    const double spread_turns =
+        sqrt(2 * BL_MAX(lost - noise_discount * noise, 0) / weight) / (2 * BL_PI);
+    f->ridge = BL_MIN(noise / energy, 1) + min_ridge;
 
-    /* A frame shows few of the rays, so allow for more than it seems to have. */
-    const double usual = BL_CLAMP(1.9 * spread_turns, 0.07, 0.11);
-    const double edge_turns = BL_MIN(3 * spread_turns + 0.005, usual);
+    const double fast_turns =
+        BL_CLAMP(fast_factor * spread_turns, least_fast_turns, most_fast_turns);
+    const double edge_turns = BL_MIN(slow_factor * spread_turns + slow_margin_turns, fast_turns);
     f->correlation[0] = 1;
     for (int lag = 1; lag < BL_COUNT(f->correlation); lag++)
         f->correlation[lag] = sin(2 * BL_PI * edge_turns * lag) / (2 * BL_PI * edge_turns * lag);

@@ -1,7 +1,12 @@
 /*
- * Follows each branch's channel and noise through a frame, from whole symbols of pilots: smoothed
- * across bins by as much as the echoes allow, and interpolated in time by a Wiener filter for the
- * Doppler spread that the pilots show.
+ * Estimates each branch's channel and noise through a fading frame, from whole symbols of pilots.
+ * The LS channel estimates p are smoothed across bins, by the width with the least risk (as in
+ * smoothing.c), and interpolated in time by a Wiener filter:
+ *
+ *   h(t) = c(t)^T (C + noise / signal * I)^-1 p,    with correlation sinc(2 f_d lag) in c and C
+ *
+ * That is the MMSE interpolator for a Doppler spectrum that is flat up to f_d, which is estimated
+ * from the pilots.
  */
 #ifndef BEAMLOOP_ARRAY_CHANNEL_INTERP_H
 #define BEAMLOOP_ARRAY_CHANNEL_INTERP_H
@@ -10,7 +15,10 @@
 #include "kernels/kernels.h"
 
 /* Every fourth symbol samples a Doppler of 5% of the symbol rate 2.5 times over. */
-enum { BL_PILOT_SPACING = 4, BL_INTERP_TAPS = 6 };
+enum { BL_PILOT_SPACING = 4 };
+
+/* Three pilot symbols on either side. Empirical: each more costs a pass over the branches. */
+enum { BL_INTERP_TAPS = 6 };
 
 typedef struct {
     const bl_kernels *kernels;
@@ -19,10 +27,10 @@ typedef struct {
 
     /* The caller fills these, with a vector of branches for each pilot symbol. */
     int n_pilots, *slots;
-    float *pilots; /* what was received over what was sent */
+    float *pilots; /* LS channel estimates: received over sent */
     float *noises; /* snapshots of the noise alone */
 
-    /* Results. `pilots` are then turned back by the first two. */
+    /* Results. `pilots` are then derotated by the first two. */
     double turns_per_slot; /* the mean carrier offset */
     float slope;           /* turns from one bin to the next, from the mean delay */
     double slope_per_slot; /* its drift, from the clock */

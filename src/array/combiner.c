@@ -1,4 +1,4 @@
-/* The public face of the estimator, on interleaved samples of any scale. */
+/* The public bl_combiner: equalizer.h on interleaved samples of any scale. */
 #include <beamloop/combiner.h>
 
 #include "array/equalizer.h"
@@ -7,7 +7,10 @@
 
 #include <beamloop/profile.h>
 
-enum { MAX_SYMBOLS = 4096, SNAPSHOTS_PER_ANTENNA = 4 };
+enum {
+    MAX_SYMBOLS = 4096,       /* as the public header states */
+    SNAPSHOTS_PER_ANTENNA = 4 /* at least: a loss of 1.25 dB at most, by covariance.h's rule */
+};
 
 struct bl_combiner {
     bl_arena arena;

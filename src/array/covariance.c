@@ -1,21 +1,31 @@
+/* Sample covariances, averaged across bins. See covariance.h. */
 #include "array/covariance.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
 
+/*
+ * The parabola reaches 0 this many bins past its last tap, so that the tap still counts. Empirical.
+ */
+static const float taper_overhang = 0.7f;
+
+/* The narrowest average. Empirical: less keeps nulls deeper, and leaves the estimate noisier. */
+enum { MIN_HALF_WIDTH = 2 };
+
 enum { BATCH = 4 }; /* snapshots that stay in the inner cache */
 
 void bl_smoothing_taps(float *taps, int half_width)
 {
     for (int t = 0; t <= half_width; t++)
-        taps[t] = 1 - powf((float)t / ((float)half_width + 0.7f), 2);
+        taps[t] = 1 - powf((float)t / ((float)half_width + taper_overhang), 2);
 }
 
 int bl_half_width_for(int min_snapshots, int n_per_bin)
 {
+    /* A parabola of half-width h averages as well as 5 h / 3 equal bins. */
     const int half_width = bl_ceil_div(min_snapshots, n_per_bin) * 2 / 3;
-    return BL_CLAMP(half_width, 2, BL_MAX_HALF_WIDTH);
+    return BL_CLAMP(half_width, MIN_HALF_WIDTH, BL_MAX_HALF_WIDTH);
 }
 
 void bl_average_covariance(const bl_kernels *kernels, float *r, float *work, const float *y,

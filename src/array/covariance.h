@@ -1,4 +1,11 @@
-/* A covariance for each bin, averaged over as many neighbours as it takes to make it steady. */
+/*
+ * The sample covariance of each bin, averaged over as many neighbours as make it steady. With N
+ * snapshots y and parabolic taps t:
+ *
+ *   R[k] = sum_j t[j] sum_n y[n][k + j] y[n][k + j]^H / (N sum_j t[j])
+ *
+ * The constants that the array's estimators share are here too.
+ */
 #ifndef BEAMLOOP_ARRAY_COVARIANCE_H
 #define BEAMLOOP_ARRAY_COVARIANCE_H
 
@@ -14,10 +21,22 @@
 
 /*
  * The snapshots that a first stage averages for each of its inputs. Weights from K snapshots of m
- * inputs keep (K - m + 2) / (K + 1) of the ideal SINR (Reed, Mallett and Brennan, 1974), so 32 lose
+ * inputs keep (K - m + 2) / (K + 1) of the ideal SINR (the Reed-Mallett-Brennan rule), so 32 lose
  * under 0.15 dB. More would widen the average across bins, and make the nulls shallower.
  */
 enum { BL_SNAPSHOTS_PER_ELEMENT = 32 };
+
+/*
+ * The bias of a sample covariance's inverse is corrected by 1 - m / snapshots, but never by less
+ * than this. Empirical: it only acts when there are hardly more snapshots than antennas.
+ */
+#define BL_MIN_SAMPLE_SHARE 0.2f
+
+/*
+ * The mean delay comes from the phase between bins this far apart. That is unambiguous up to a
+ * quarter of the FFT's length, and half as noisy as between neighbours.
+ */
+enum { BL_SLOPE_LAG = 2 };
 
 /* A parabola over half_width bins on each side. */
 void bl_smoothing_taps(float *taps, int half_width);

@@ -1,15 +1,31 @@
+/* The search for the maximum-likelihood DoAs. See doa_ml.h. */
 #include "array/doa_ml.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
 
-enum { MAX = BL_MAX_ANTENNAS };
-
-/* A further path must explain this much. Angle spread and noise alone offer less. */
+/*
+ * A further path must explain this share, and lie this far from the others. Empirical: angle spread
+ * and noise alone offer less.
+ */
 static const double min_share = 0.1, min_apart_deg = 2;
 
-/* The paths that are held while another is sought, orthonormal under `denominator`. */
+/*
+ * A steering vector with less than this share outside the fixed paths is rounding, and adds
+ * nothing.
+ */
+static const double min_new_share = 1e-5;
+
+/* For each squared degree. It only breaks ties: at 90 degrees it is under 1e-4. */
+static const double broadside_bias = 1e-8;
+
+/* Of alternating projection. Empirical: more settle close paths better, and each costs a search. */
+enum { N_ROUNDS = 4 };
+
+enum { MAX = BL_MAX_ANTENNAS };
+
+/* The paths that are fixed while another is sought, orthonormal under `denominator`. */
 typedef struct {
     int count;
     double _Complex vectors[BL_MAX_CONSTRAINTS][MAX], duals[BL_MAX_CONSTRAINTS][MAX];
@@ -50,7 +66,8 @@ static double quadratic_form(const double _Complex *matrix, const double _Comple
     return sum;
 }
 
-/* The share that a wave adds to the basis. Leaves its new part in the basis's next place. */
+/* The share that a steering vector adds to the basis. Leaves its new part in the basis's next
+ * place. */
 static double added_share(const bl_doa_ml *f, basis *b, const double _Complex *steering)
 {
     const int n = f->n;
@@ -66,7 +83,7 @@ static double added_share(const bl_doa_ml *f, basis *b, const double _Complex *s
         taken += creal(along * conj(along));
     }
     const double length = quadratic_form(f->denominator, v, n, dual);
-    const double scale = length > 1e-5 * taken + 1e-30 ? 1 / sqrt(length) : 0;
+    const double scale = length > min_new_share * taken + 1e-30 ? 1 / sqrt(length) : 0;
     for (int i = 0; i < n; i++) {
         v[i] *= scale;
         dual[i] *= scale;
@@ -94,7 +111,7 @@ static double best_addition(const bl_doa_ml *f, basis *b)
         for (int k = 0; k < b->count; k++)
             apart &= fabs(f->first_deg + i - b->degrees[k]) >= min_apart_deg;
         /* Of two bearings that look alike, the one nearer broadside is the likelier. */
-        const double share = shares[i] * (1 - 1e-8 * pow(f->first_deg + i, 2));
+        const double share = shares[i] * (1 - broadside_bias * pow(f->first_deg + i, 2));
         if (apart && share > most) {
             most = share;
             best = i;
@@ -105,10 +122,10 @@ static double best_addition(const bl_doa_ml *f, basis *b)
     return f->first_deg + best + BL_CLAMP(shift, -0.5, 0.5);
 }
 
-/* Paths within a beamwidth pull at each other, so each is sought again with the others held. */
+/* Paths within a beamwidth pull at each other, so each is sought again with the others fixed. */
 static bl_bearings find_paths(const bl_doa_ml *f, int n_paths)
 {
-    enum { N_ROUNDS = 4 };
+
     bl_bearings found = {0};
     for (int step = 0; step < (n_paths > 1 ? N_ROUNDS : 1) * n_paths; step++) {
         const int path = step % n_paths;

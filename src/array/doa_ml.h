@@ -1,8 +1,13 @@
 /*
- * The bearings of a user whose pilots are known, by maximum likelihood under interference of any
- * direction. With h an estimate of the user's channel and P the inverse covariance of all else, a
- * wave a explains the share |a^H P h|^2 / (a^H P a * h^H P h) of it. An interferer, however strong,
- * makes no peak.
+ * Maximum-likelihood direction of arrival (DoA) of a user whose pilots are known, under Gaussian
+ * interference from any direction. With h an estimate of the user's channel and P the inverse
+ * covariance of all else, a steering vector a explains this share of h:
+ *
+ *   |a^H P h|^2 / (a^H P a * h^H P h)
+ *
+ * Numerator and denominator are each summed over the bins. Several paths are found by alternating
+ * projection: each is sought in turn, with the others fixed. An interferer, however strong, makes
+ * no peak.
  */
 #ifndef BEAMLOOP_ARRAY_DOA_ML_H
 #define BEAMLOOP_ARRAY_DOA_ML_H

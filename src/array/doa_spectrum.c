@@ -1,3 +1,4 @@
+/* MUSIC, Capon and Bartlett spectra, and their peaks. See doa_spectrum.h. */
 #include "array/doa_spectrum.h"
 
 #include "core/numeric.h"
@@ -6,13 +7,23 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX = BL_MAX_ANTENNAS, STEPS_PER_DEGREE = 4 };
+enum { MAX = BL_MAX_ANTENNAS };
+
+/* The search grid. A parabola refines each peak, so this only limits how close two may lie. */
+enum { STEPS_PER_DEGREE = 4 };
 
 /*
  * Information criteria count every flaw of a real array as a source, once the samples are many. So
  * a source must stand this far above the weakest eigenvalue, and no farther below the strongest.
+ * The 3 dB and 30 dB are empirical: looser limits find weaker sources, and more false ones.
  */
 static const double min_rise = 2, min_share = 1e-3;
+
+/*
+ * Diagonal loadings. Capon's is a share of the largest eigenvalue, at the rounding of
+ * single-precision sums. The other keeps the zero-forcing beams finite where two bearings merge.
+ */
+static const double capon_loading = 1e-7, zero_forcing_loading = 1e-3;
 
 const char *const bl_doa_method_names[] = {"music", "capon", "bartlett", NULL};
 
@@ -23,7 +34,7 @@ typedef struct {
     double values[MAX]; /* rising */
 } subspace;
 
-/* Averaging shifted and mirrored copies of a uniform line parts an echo from its source. */
+/* Forward-backward smoothing down to n elements, then the eigendecomposition. */
 static bool decompose(subspace *s, const double _Complex *r, int n)
 {
     const bl_geometry *g = s->geometry;
@@ -50,7 +61,7 @@ static bool decompose(subspace *s, const double _Complex *r, int n)
     return true;
 }
 
-/* The sum of a wave's squared parts along the eigenvectors, each with its weight. */
+/* The sum of a steering vector's squared parts along the eigenvectors, each with its weight. */
 static double project(const subspace *s, const double *weights, double degrees)
 {
     double _Complex steering[MAX];
@@ -71,7 +82,7 @@ static void eigenvector_weights(const subspace *s, bl_doa_method method, double 
     for (int k = 0; k < s->n; k++)
         weights[k] = method == BL_DOA_MUSIC ? k < s->n - s->n_signals
                      : method == BL_DOA_CAPON
-                         ? 1 / (fabs(s->values[k]) + 1e-7 * s->values[s->n - 1])
+                         ? 1 / (fabs(s->values[k]) + capon_loading * s->values[s->n - 1])
                          : -s->values[k];
 }
 
@@ -104,7 +115,8 @@ static int find_dips(const subspace *s, const double *weights, bl_bearing *beari
     return n_found;
 }
 
-/* Through beams that each null all the other bearings, less the noise that they let in. */
+/* Through zero-forcing beams that each null all the other bearings, less the noise that they let
+ * in. */
 static void measure_powers(const subspace *s, bl_bearing *bearings, int n_bearings)
 {
     double _Complex steerings[MAX][MAX], gram[MAX * MAX] = {0};
@@ -122,7 +134,7 @@ static void measure_powers(const subspace *s, bl_bearing *bearings, int n_bearin
             for (int j = 0; j < n_bearings; j++)
                 for (int i = 0; i < s->n; i++)
                     beam[i] += steerings[j][i] * gram[k * n_bearings + j] *
-                               conj(gram[k * n_bearings + b]) / (values[k] + 1e-3);
+                               conj(gram[k * n_bearings + b]) / (values[k] + zero_forcing_loading);
         bearings[b].power = 0;
         for (int k = 1; k < s->n; k++) {
             double _Complex sum = 0;

@@ -1,4 +1,14 @@
-/* Bearings from a covariance, by the methods of Schmidt (MUSIC), Capon and Bartlett. */
+/*
+ * Directions of arrival (DoA) from a spatial covariance R, as the peaks of a spectrum over the
+ * steering vector a:
+ *
+ *   MUSIC (Schmidt)   1 / |E_n^H a|^2, where E_n holds the eigenvectors of the noise
+ *   Capon             1 / (a^H R^-1 a)
+ *   Bartlett          a^H R a
+ *
+ * On a uniform line, forward-backward spatial smoothing first decorrelates echoes from their
+ * source.
+ */
 #ifndef BEAMLOOP_ARRAY_DOA_SPECTRUM_H
 #define BEAMLOOP_ARRAY_DOA_SPECTRUM_H
 
@@ -10,9 +20,8 @@ extern const char *const bl_doa_method_names[];
 
 typedef struct {
     double degrees;
-    double power; /* on one element */
-    double
-        confidence; /* 1 if a wave from there lies wholly among the signals; 0 if by chance only */
+    double power;      /* on one element */
+    double confidence; /* 1 if it lies wholly in the signal subspace, 0 if by chance only */
 } bl_bearing;
 
 /*

@@ -1,9 +1,13 @@
+/* The two stages on a fading channel. See fading_equalizer.h. */
 #include "array/fading_equalizer.h"
 
 #include "array/weights.h"
 #include "core/numeric.h"
 
 #include <string.h>
+
+/* The least SINR that is reported for one antenna, -40 dB, so that its decibels are finite. */
+static const float min_antenna_sinr = 1e-4f;
 
 /*
  * The first stage learns from RESIDUAL_CELLS cells of interference and noise, in at least
@@ -37,7 +41,7 @@ static void mark_bins(bl_fading_equalizer *f, const float *sent)
     const int n = f->config.n;
     f->kernels->norm(f->used, sent, 1, n);
     for (int k = 0; k < n; k++)
-        f->used[k] = f->used[k] > 0.5f ? 1 : 0;
+        f->used[k] = f->used[k] > 0.5f ? 1 : 0; /* a pilot has a power of 1 or 0 */
     for (int k = 1; k < n - 1; k++)
         f->inner[k] = f->used[k - 1] * f->used[k] * f->used[k + 1];
 }
@@ -65,7 +69,7 @@ static float best_antenna_sinr(const bl_fading_equalizer *f, int n_pilots)
 {
     const int m = f->config.m, n = f->config.n, size = 2 * m * n;
     const int count = n_residuals(&f->config, n_pilots);
-    float best = 1e-4f;
+    float best = min_antenna_sinr;
     for (int a = 0; a < m; a++) {
         float all = 0, noise = 1e-20f;
         for (int i = 0; i < count; i++) {

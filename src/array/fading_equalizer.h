@@ -1,12 +1,16 @@
 /*
- * Combines antennas on a channel that fades within the frame, from whole symbols of pilots.
+ * The equaliser for a channel that fades within the frame, from whole symbols of pilots.
  *
- * Stage 1 turns the antennas into branches with weights that hold still: a beam for each subarray
- * (gsc), whitened antennas (max-sinr), or the antennas as they are (mrc, select). Stage 2 follows
- * each branch's channel from pilot symbol to pilot symbol, and combines the branches.
+ * Stage 1, which the combiner's row names (equalizer.c), turns the antennas into branches z with
+ * weights that hold still. Stage 2 interpolates each branch's channel g and noise power v between
+ * the pilot symbols (channel_interp.h), and combines by MRC, or takes the best term alone:
+ *
+ *   symbol = sum(conj(g) z / v) / SINR,    SINR = sum(|g|^2 / v)
  *
  * A differential sender multiplies each data symbol by the one before it, starting from 1 after
  * each pilot symbol. The symbol before then takes the place of a channel estimate.
+ *
+ * Source of the two stages: Kapoor, Marchok and Huang, 1999, as in weights.h.
  */
 #ifndef BEAMLOOP_ARRAY_FADING_EQUALIZER_H
 #define BEAMLOOP_ARRAY_FADING_EQUALIZER_H
@@ -16,7 +20,7 @@
 
 typedef struct {
     bl_combiner_kind combiner;
-    const bl_array *array; /* must outlive the follower */
+    const bl_array *array; /* must outlive the equaliser */
     bool differential;
     int m, n, max_pilots;
     const float *index; /* row: the subcarrier numbers that slopes refer to, one apart */
@@ -40,7 +44,7 @@ void bl_fading_equalizer_init(bl_fading_equalizer *equalizer, bl_arena *arena,
 
 /*
  * Takes each of n_pilots pilot symbols in order, 2 at least. y is its vector, at about unit power,
- * and sent its plane, of magnitude 1 or 0, turned by any ramp that is known.
+ * and sent its plane, of magnitude 1 or 0, rotated by any phase ramp that is known.
  */
 void bl_fading_equalizer_take(bl_fading_equalizer *equalizer, const float *y, const float *sent,
                               int pilot, int n_pilots);
@@ -53,7 +57,7 @@ void bl_fading_equalizer_fit(bl_fading_equalizer *equalizer, const int *slots, i
                              double expected_turns);
 
 /*
- * Equalises a data symbol that lies between those pilots, and that a known ramp has turned by
+ * Equalises a data symbol that lies between those pilots, and that a known ramp has rotated by
  * phase + slope * index. Writes a plane and a row. Differential symbols must come in order.
  */
 void bl_fading_equalizer_apply(bl_fading_equalizer *equalizer, int slot, const float *y,
@@ -62,7 +66,7 @@ void bl_fading_equalizer_apply(bl_fading_equalizer *equalizer, int slot, const f
 /* The vector that the last symbol's weights amount to, up to a phase. It ends the frame's run. */
 const float *bl_fading_equalizer_weights(bl_fading_equalizer *equalizer, float *vector);
 
-/* The last pilot symbol over what was sent: each antenna's channel, with all that disturbed it. */
+/* The last pilot symbol's LS channel estimate, with all that disturbed it. */
 static inline const float *bl_fading_equalizer_last_pilots(const bl_fading_equalizer *f)
 {
     return f->ls_channel + (size_t)(f->interp.n_pilots - 1) * 2 * f->config.m * f->config.n;

@@ -1,3 +1,4 @@
+/* Reads an array's geometry, and finds its steering vectors and grating lobes. See geometry.h. */
 #include "array/geometry.h"
 
 #include "core/error.h"
@@ -6,6 +7,18 @@
 
 #include <stdio.h>
 #include <string.h>
+
+/*
+ * In wavelengths: the rounding that a uniform line may have, and the least distance between two
+ * elements, which is 0.4 degrees of phase.
+ */
+static const double position_tolerance = 1e-6, min_distance = 1e-3;
+
+/*
+ * Correlations of steering vectors. The main lobe ends below the first, and a lobe above the
+ * second, within 0.02 dB of it, is an alias. Empirical: lower would warn of high sidelobes too.
+ */
+static const double main_lobe_correlation = 0.9, alias_correlation = 0.998;
 
 enum { FILE_VERSION = 1 };
 
@@ -76,10 +89,10 @@ bool bl_geometry_load(bl_geometry *g, const char *text, bl_error *error)
     for (int s = 0; s < g->n_elements; s++) {
         g->x[s] = d.x.values[s] - d.x.values[0];
         g->y[s] = d.y.values[s] - d.y.values[0];
-        g->is_line &= fabs(g->y[s]) < 1e-6;
-        g->is_uniform &= g->is_line && fabs(g->x[s] - s * g->x[BL_MIN(s, 1)]) < 1e-6;
+        g->is_line &= fabs(g->y[s]) < position_tolerance;
+        g->is_uniform &= g->is_line && fabs(g->x[s] - s * g->x[BL_MIN(s, 1)]) < position_tolerance;
         for (int other = 0; other < s; other++)
-            if (hypot(g->x[s] - g->x[other], g->y[s] - g->y[other]) < 1e-3)
+            if (hypot(g->x[s] - g->x[other], g->y[s] - g->y[other]) < min_distance)
                 return bl_fail_as(FORMAT, error, "%s puts elements %d and %d in one place", text,
                                   other, s);
     }
@@ -138,7 +151,7 @@ double bl_geometry_alias_deg(const bl_geometry *g, double degrees)
     const int reach = (int)bl_geometry_reach_deg(g) * STEPS_PER_DEGREE;
     double _Complex own[BL_MAX_ANTENNAS], other[BL_MAX_ANTENNAS];
     bl_geometry_steer(g, degrees, own);
-    double best = 0.998, alias_deg = NAN;
+    double best = alias_correlation, alias_deg = NAN;
     /* Outwards on each side, ignoring the main lobe. */
     for (int side = -1; side <= 1; side += 2) {
         bool outside = false;
@@ -151,7 +164,7 @@ double bl_geometry_alias_deg(const bl_geometry *g, double degrees)
             for (int s = 0; s < g->n_elements; s++)
                 sum += own[s] * conj(other[s]);
             const double correlation = cabs(sum) / g->n_elements;
-            outside |= correlation < 0.9;
+            outside |= correlation < main_lobe_correlation;
             if (outside && correlation > best) {
                 best = correlation;
                 alias_deg = remainder(at, 360);

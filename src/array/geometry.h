@@ -1,4 +1,9 @@
-/* Where an array's elements stand. */
+/*
+ * Where an array's elements stand, and its steering vector. For an element at (x, y) wavelengths
+ * and a plane wave from theta off broadside:
+ *
+ *   a(theta) = exp(2 pi j (x sin(theta) + y cos(theta)))
+ */
 #ifndef BEAMLOOP_ARRAY_GEOMETRY_H
 #define BEAMLOOP_ARRAY_GEOMETRY_H
 
@@ -12,16 +17,16 @@ bool bl_chains_check(const bl_chains *chains, int n_channels, bl_error *error);
 
 bool bl_geometry_check_channels(const bl_geometry *geometry, int n_channels, bl_error *error);
 
-/* One subarray's response to a wave from so many degrees off broadside. */
+/* One subarray's steering vector for so many degrees off broadside. */
 void bl_geometry_steer(const bl_geometry *geometry, double degrees, double _Complex *response);
 
-/* A line cannot tell front from back, so it sees to 90 degrees; other shapes see to 180. */
+/* A line is ambiguous between front and back, so it covers 90 degrees; other shapes cover 180. */
 static inline double bl_geometry_reach_deg(const bl_geometry *geometry)
 {
     return geometry->is_line ? 90 : 180;
 }
 
-/* Another bearing that the array cannot tell from this one, or NaN. */
+/* Another bearing with the same steering vector, which is a grating lobe, or NaN. */
 double bl_geometry_alias_deg(const bl_geometry *geometry, double degrees);
 
 extern const char *const bl_adaptation_names[], *const bl_diversity_names[];

@@ -1,3 +1,4 @@
+/* Calibration, DoA and beams for each subarray. See gsc.h. */
 #include "array/gsc.h"
 
 #include "array/covariance.h"
@@ -7,11 +8,14 @@
 #include <string.h>
 
 /*
- * Doppler and long echoes leave up to 1% of the user in the unwanted snapshots. Loading by that
+ * Doppler and long echoes leave up to 1% of the user in the residuals. Loading by that
  * share of its power keeps the canceller from chasing it.
  */
-static const float loading_share = 0.01f, min_loading = 1e-7f;
+static const float loading_share = 0.01f;
+static const float min_loading = 1e-7f; /* single precision's rounding, on input of unit power */
 
+/* Spare constraints go this far from the first bearing. Empirical: wider protects more angle
+ * spread, and keeps nulls farther from the user. */
 static const double widening_deg[BL_MAX_CONSTRAINTS] = {3, -3, 6, -6};
 
 bool bl_gsc_check(const bl_array *a, int n_antennas, bl_error *error)
@@ -113,7 +117,7 @@ static void accumulate_doa(bl_gsc *b, const float *channels, int n_channels, int
     const int e = b->n_elements, n = b->n;
     float *factor = b->matrices[0], *sum = b->matrices[1], *sinr = b->planes[1];
     float *h = b->vectors[0], *whitened = b->vectors[1];
-    kernels->cholesky(factor, covariance_of(b, subarray), 1e-6f, min_loading, e, n);
+    kernels->cholesky(factor, covariance_of(b, subarray), BL_DIAGONAL_LOADING, min_loading, e, n);
     memset(sum, 0, e * e * n * sizeof *sum);
     memset(sinr, 0, n * sizeof *sinr);
     for (int v = 0; v < n_channels; v++) {

@@ -1,9 +1,11 @@
 /*
- * The first of two stages: for each subarray and bin, a generalised sidelobe canceller (GSC) that
- * keeps the user's bearings and nulls what else arrives.
+ * A generalised sidelobe canceller (GSC) for each subarray and bin. It finds the user's DoAs
+ * (doa_ml.h), and minimises w^H (R + loading I) w with a gain of 1 towards each (canceller.h), on
+ * calibrated antennas.
  *
- * It adapts on snapshots from which the user has been removed, with a loaded diagonal. So neither
- * angle spread nor a calibration error can make it cancel its own signal.
+ * R comes from residuals, from which the user has been removed. With that and the loading, neither
+ * angle spread nor a calibration error can make it cancel its own signal. Source: Kapoor, Marchok
+ * and Huang, 1999, as in weights.h; the residuals and the loading are additions.
  */
 #ifndef BEAMLOOP_ARRAY_GSC_H
 #define BEAMLOOP_ARRAY_GSC_H
@@ -32,12 +34,12 @@ typedef struct {
 /* Fails unless the array can form beams on so many antennas. */
 bool bl_gsc_check(const bl_array *array, int n_antennas, bl_error *error);
 
-/* array must outlive the beams. Its chains are read anew at each call. */
+/* array must outlive the GSC. Its chains are read anew at each call. */
 void bl_gsc_init(bl_gsc *gsc, bl_arena *arena, const bl_array *array, int n, int max_snapshots);
 
 /*
- * wanted holds n_channels estimates of the user's channel, from which the bearings are found. With
- * none, beams->bearings stay as they are. `used` is a row: 1 where the unwanted snapshots count.
+ * channels holds n_channels estimates of the user's channel, from which the bearings are found.
+ * With none, gsc->bearings stay as they are. `used` is a row: 1 where the residuals count.
  */
 void bl_gsc_form(bl_gsc *gsc, const float *channels, int n_channels, int n_residuals,
                  const float *used);

@@ -1,8 +1,12 @@
 /*
- * Smooths the channel across bins, as a local least-squares fit weighted with the inverse
- * covariance. A plain average would smear an interferer out of its own null. The width is the one
- * with the least risk by Stein's unbiased estimate, so it follows the delay spread and the SINR,
- * and at worst leaves each bin alone.
+ * Smooths the LS channel estimate across bins, as a local weighted least-squares fit. With the mean
+ * delay taken out, taps t, and P = energy * R^-1 in each bin:
+ *
+ *   h[k] = (sum_j t[j] P[k + j])^-1  sum_j t[j] P[k + j] h_ls[k + j]
+ *
+ * A plain average would smear an interferer out of its own null. The width is the one with the
+ * least risk by Stein's unbiased estimate (SURE), (h - h_ls)^H P (h - h_ls) + 2 * degrees of
+ * freedom. So it follows the delay spread and the SINR, and at worst leaves each bin alone.
  */
 #include "array/channel_estimator.h"
 
@@ -11,7 +15,11 @@
 
 #include <string.h>
 
+/* Octaves, up to the widest filter that the kernel takes. The search stops when the risk rises. */
 static const int half_widths[] = {1, 2, 4, 8, 16, 32};
+
+/* A floor that keeps the normal equations solvable in unused bins, where they are 0. */
+static const float min_precision = 1e-12f;
 
 /* out = v * energy / covariance. In the white case, inverse is not filled. */
 static void apply_precision(bl_estimator *e, float *out, const float *v)
@@ -31,7 +39,7 @@ static void invert_covariance(bl_estimator *e)
     /* The inverse of a sample covariance is too large by snapshots / (snapshots - m). */
     float *scale = e->rows[0];
     for (int k = 0; k < e->n; k++)
-        scale[k] = e->energy[k] * BL_MAX(1 - (float)e->m / e->n_snapshots[k], 0.2f);
+        scale[k] = e->energy[k] * BL_MAX(1 - (float)e->m / e->n_snapshots[k], BL_MIN_SAMPLE_SHARE);
     e->kernels->invert(e->inverse, e->factor, e->m, e->n);
     e->kernels->scale_rows(e->inverse, e->inverse, scale, e->m * e->m, e->n);
 }
@@ -39,7 +47,7 @@ static void invert_covariance(bl_estimator *e)
 /* The phase step from bin to bin that the mean delay causes, in turns. */
 static float mean_slope(bl_estimator *e)
 {
-    enum { LAG = 2 };
+
     const int n = e->n;
     float *weighted = e->vectors[0];
     apply_precision(e, weighted, e->ls_channel);
@@ -47,12 +55,12 @@ static float mean_slope(bl_estimator *e)
     for (int a = 0; a < e->m; a++) {
         float *shifted = e->vectors[1];
         const float *ls_channel = e->ls_channel + 2 * a * n;
-        memcpy(shifted, ls_channel + LAG, (2 * n - LAG) * sizeof *ls_channel);
-        memset(shifted + n - LAG, 0, LAG * sizeof *ls_channel);
-        memset(shifted + 2 * n - LAG, 0, LAG * sizeof *ls_channel);
+        memcpy(shifted, ls_channel + BL_SLOPE_LAG, (2 * n - BL_SLOPE_LAG) * sizeof *ls_channel);
+        memset(shifted + n - BL_SLOPE_LAG, 0, BL_SLOPE_LAG * sizeof *ls_channel);
+        memset(shifted + 2 * n - BL_SLOPE_LAG, 0, BL_SLOPE_LAG * sizeof *ls_channel);
         sum += e->kernels->dot(shifted, weighted + 2 * a * n, n, n);
     }
-    return (float)bl_turns(sum) / LAG;
+    return (float)bl_turns(sum) / BL_SLOPE_LAG;
 }
 
 /* Returns the fit's risk, up to a constant. */
@@ -73,7 +81,7 @@ static float fit(bl_estimator *e, float *smoothed, const float *flat, const floa
     } else {
         float *normal = e->matrices[0];
         kernels->smooth(normal, e->inverse, taps, half_width, m * m, n);
-        kernels->cholesky(normal, normal, 1e-6f, 1e-12f, m, n);
+        kernels->cholesky(normal, normal, BL_DIAGONAL_LOADING, min_precision, m, n);
         kernels->solve(smoothed, normal, smoothed, m, n);
         kernels->scale_rows(smoothed, smoothed, e->used, 2 * m, n);
     }

@@ -1,3 +1,4 @@
+/* Accumulates the spatial covariance. See spatial_covariance.h. */
 #include "array/spatial_covariance.h"
 
 #include "core/numeric.h"
@@ -52,6 +53,7 @@ void bl_spatial_covariance_add(bl_spatial_covariance *s, bl_cf32 *const *channel
 
 double _Complex bl_spatial_covariance_at(const bl_spatial_covariance *s, int i, int j, int bin)
 {
+    /* The Hann window spreads DC over one bin on either side. */
     if (!s->n_windows || bin <= 1 || bin == N - 1)
         return 0;
     const int high = BL_MAX(i, j), low = BL_MIN(i, j);

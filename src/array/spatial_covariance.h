@@ -1,4 +1,9 @@
-/* The covariance of any signal across the antennas, for each part of the band. */
+/*
+ * The spatial covariance of any signal, in each part of the band, by Welch's method without
+ * overlap. With X[k] the antennas' Hann-windowed FFTs:
+ *
+ *   R[k] = the mean over the windows of X[k] X[k]^H
+ */
 #ifndef BEAMLOOP_ARRAY_SPATIAL_COVARIANCE_H
 #define BEAMLOOP_ARRAY_SPATIAL_COVARIANCE_H
 
@@ -7,8 +12,8 @@
 #include <beamloop/array.h>
 
 enum {
-    BL_SPATIAL_BINS = 256,
-    BL_SPATIAL_BATCH = 16,
+    BL_SPATIAL_BINS = 256, /* 16 times the longest delay between chains */
+    BL_SPATIAL_BATCH = 16, /* windows that are summed in single precision */
     BL_SPATIAL_SAMPLES = BL_SPATIAL_BINS * BL_SPATIAL_BATCH
 };
 

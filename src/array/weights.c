@@ -1,9 +1,14 @@
 /* Max-SINR, MRC and selection weights. See weights.h. */
 #include "array/weights.h"
 
+#include "array/covariance.h"
 #include "core/numeric.h"
 
+/* Keeps divisions finite: far below BL_MIN_NOISE, so that it biases nothing. */
 static const float tiny = 1e-12f;
+
+/* The least w^H R w against w^H h. Below it, that sum is single precision's rounding. */
+static const float min_noise_share = 1e-6f;
 
 void bl_diversity_weights(const bl_kernels *kernels, float *weights, const float *gains,
                           const float *precision, bl_diversity diversity, int n_branches, int n)
@@ -42,11 +47,11 @@ static void normalise(bl_estimator *e, bool ignores_correlation, float n_fitted)
     }
     /* Weights fitted to a sample covariance do better on that sample than on later ones. */
     for (int k = 0; k < n; k++) {
-        const float share = BL_MAX(1 - n_fitted / e->n_snapshots[k], 0.2f);
+        const float share = BL_MAX(1 - n_fitted / e->n_snapshots[k], BL_MIN_SAMPLE_SHARE);
         const float usable = e->used[k] * (gain[k] > tiny ? 1.0f : 0.0f);
         reciprocal[k] = usable / BL_MAX(gain[k], tiny);
-        e->sinr[k] =
-            usable * gain[k] * (gain[k] / BL_MAX(noise[k], 1e-6f * gain[k] + tiny)) * share * share;
+        e->sinr[k] = usable * gain[k] *
+                     (gain[k] / BL_MAX(noise[k], min_noise_share * gain[k] + tiny)) * share * share;
     }
     kernels->scale_rows(e->weights, e->weights, reciprocal, 2 * m, n);
 }

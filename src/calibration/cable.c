@@ -1,3 +1,4 @@
+/* The cable test's steps and verdicts. See cable.h. */
 #include "calibration/cable.h"
 
 #include "coding/checksum.h"
@@ -5,7 +6,8 @@
 #include "core/numeric.h"
 #include "core/text.h"
 
-/* OFDM peaks lie 12 dB above its level. */
+/* OFDM peaks lie 12 dB above its level, so this level leaves them 6 dB below full scale. The gain
+ * also stops where a peak of the probe would come within 3 dB of it. */
 static const double target_level_dbfs = -18, max_peak_dbfs = -3;
 
 /* Weaker than this is the radio's own leakage. For a B210 it is a loss of about 75 dB. */
@@ -13,6 +15,18 @@ static const double min_exposure_dbfs = -45;
 
 /* From here on, the probe's level is known to about 0.05 dB. */
 static const double sure_snr_db = 5;
+
+/*
+ * The sounder detects a probe this far below the noise: its tones add up to 32 dB, and its
+ * threshold is 15 dB.
+ */
+static const double detectable_snr_db = -10;
+
+/*
+ * An input is overdriven if its noise is this far above the target level, where OFDM's peaks would
+ * clip, or if a peak is at full scale.
+ */
+static const double max_noise_over_target_db = 6, clipping_dbfs = -0.1;
 
 #define REJECT(result, why, ...) \
     ((result)->cause = (why),    \
@@ -42,7 +56,7 @@ static bool is_connected(const bl_cable_path *path)
     return path->detected && path->exposure_dbfs > min_exposure_dbfs;
 }
 
-/* Finds each input's output, and returns the loudest path of all, or NULL. */
+/* Finds each input's output, and returns the strongest path of all, or NULL. */
 static const bl_cable_path *trace_cables(bl_cable_result *r)
 {
     const bl_cable_path *strongest = NULL;
@@ -78,14 +92,14 @@ static bool check_attenuators(const bl_cable_config *config, double min_snr_db, 
     return true;
 }
 
-/* Whether the weakest cable that counts would have been heard by now. */
+/* Whether the weakest cable that counts would have been detected by now. */
 static bool would_have_detected(const bl_radio_info *info, const bl_cable_result *r)
 {
     for (int i = 0; i < r->n_inputs; i++) {
         const double level_dbfs = min_exposure_dbfs + BL_TX_LEVEL_DBFS -
                                   (info->tx_gains.max_db - info->tx_gains.db[0]) +
                                   (info->gains.db[i] - info->gains.min_db);
-        if (level_dbfs < r->inputs[i].noise_dbfs - 10)
+        if (level_dbfs < r->inputs[i].noise_dbfs + detectable_snr_db)
             return false;
     }
     return true;
@@ -122,8 +136,8 @@ static void check_wiring(const bl_radio_info *info, bl_cable_result *r)
 {
     for (int i = 0; i < r->n_inputs && !r->cause; i++) {
         const bl_cable_input *in = &r->inputs[i];
-        if (in->noise_dbfs > target_level_dbfs + 6 ||
-            (in->output >= 0 && in->paths[in->output].peak_dbfs > -0.1))
+        if (in->noise_dbfs > target_level_dbfs + max_noise_over_target_db ||
+            (in->output >= 0 && in->paths[in->output].peak_dbfs > clipping_dbfs))
             REJECT(r, "clipping",
                    "Input %d is overdriven even at low transmit gain: lower {{gain}}.", i);
         else if (in->output < 0)

@@ -1,4 +1,8 @@
-/* The cable test: one radio's outputs, through attenuators, into its own inputs. */
+/*
+ * The cable test: one radio's outputs, through attenuators, into its own inputs. It measures the
+ * noise, raises the transmit gain while the sounder (sounder.h) shows that to be safe, checks the
+ * wiring, and then counts packet and bit errors at each MCS.
+ */
 #ifndef BEAMLOOP_CALIBRATION_CABLE_H
 #define BEAMLOOP_CALIBRATION_CABLE_H
 

@@ -1,12 +1,25 @@
+/* Each receive chain's gain, phase and delay, from a spatial covariance. See chains.h. */
 #include "calibration/chains.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
 #include "kernels/eigen.h"
 
-enum { MIN_WINDOWS = 16 };
+enum { MIN_WINDOWS = BL_SPATIAL_BATCH };
 
+/*
+ * The source's eigenvalue against the next, and its rms bandwidth as a share of the sample rate.
+ * Empirical: a weaker source lets others pull the phases, and a delay's error grows as 1 /
+ * bandwidth.
+ */
 static const double min_dominance_db = 10, min_width_cycles = 0.02;
+
+/*
+ * The delay search starts at a quarter of a correlation peak's half-width, and its passes end finer
+ * than the 0.001 samples that a file keeps.
+ */
+static const double first_step_samples = 0.25;
+enum { DELAY_PASSES = 4 };
 
 static double coherent_sum(const bl_spatial_covariance *s, int channel, double delay_samples)
 {
@@ -21,9 +34,9 @@ static double coherent_sum(const bl_spatial_covariance *s, int channel, double d
 static double find_delay(const bl_spatial_covariance *s, int channel)
 {
     double best = 0, best_sum = 0;
-    for (int pass = 0; pass < 4; pass++) {
-        const double centre = best, step = 0.25 * pow(0.1, pass);
-        const int reach = pass ? 10 : 4 * BL_SPATIAL_BINS / 2;
+    for (int pass = 0; pass < DELAY_PASSES; pass++) {
+        const double centre = best, step = first_step_samples * pow(0.1, pass);
+        const int reach = pass ? 10 : (int)(BL_SPATIAL_BINS / first_step_samples) / 2;
         for (int i = -reach; i <= reach; i++) {
             const double sum = coherent_sum(s, channel, centre + i * step);
             best = sum > best_sum ? centre + i * step : best;

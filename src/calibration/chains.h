@@ -1,4 +1,12 @@
-/* Measures how an array's receive chains differ, and keeps that in a file. */
+/*
+ * Measures how an array's receive chains differ, from one wideband source, and keeps that in a
+ * file. With R[f] the spatial covariance, chain c's delay d against chain 0 maximises
+ *
+ *   |sum_f R[f](c, 0) exp(2 pi j f d)|
+ *
+ * With the delays undone, the principal eigenvector v of the wideband covariance gives the gain and
+ * phase v[c] / (v[0] a[c]), where a is the source's steering vector.
+ */
 #ifndef BEAMLOOP_CALIBRATION_CHAINS_H
 #define BEAMLOOP_CALIBRATION_CHAINS_H
 
@@ -7,7 +15,7 @@
 
 #include <beamloop/radio.h>
 
-/* How far the chains may differ. */
+/* How far the chains may differ. Limits by choice: more suggests a fault in the cabling. */
 enum { BL_MAX_CHAIN_DELAY = 16, BL_MAX_CHAIN_IMBALANCE_DB = 20 };
 
 /* From one source at a known bearing, or through a splitter if geometry is NULL. */
@@ -24,7 +32,7 @@ bool bl_chains_load(const char *path, bl_chains *chains, const bl_radio_info *in
 
 /*
  * The same for the transmit chains, against the radio's outputs. They are kept as measured: to
- * send towards a bearing, weigh each output by the conjugate of its chain times the steering
+ * send towards a bearing, multiply each output by the conjugate of its chain times the steering
  * vector.
  */
 bool bl_chains_save_transmit(const char *path, const bl_chains *chains, const bl_radio_info *info,

@@ -1,3 +1,4 @@
+/* The INI file of an array's chains, and the check that it still fits the radio. See chains.h. */
 #include "calibration/chains.h"
 
 #include "core/error.h"
@@ -7,6 +8,11 @@
 
 #include <string.h>
 #include <sys/stat.h>
+
+/*
+ * Settings within these count as the same: they only cover the rounding of the file and the driver.
+ */
+static const double freq_tolerance_hz = 1, rate_tolerance = 1e-6, gain_tolerance_db = 0.01;
 
 enum { FILE_VERSION = 1, MAX_TEXT = 2000 };
 
@@ -77,20 +83,20 @@ static bool on_key(void *target, const char *section, const char *key, const cha
            bl_settings_set_versioned(keys, target, key, value, FILE_VERSION, error);
 }
 
-/* What a recording does not tell cannot be compared. */
+/* What a recording does not state cannot be compared. */
 static bool is_fresh(const contents *f, const bl_radio_info *info, bl_error *error)
 {
     if (f->n_channels != info->n_channels)
         return bl_fail(error, "it is for %d channels, not %d", f->n_channels, info->n_channels);
-    if (f->freq_hz && info->freq_hz && fabs(f->freq_hz - info->freq_hz) > 1)
+    if (f->freq_hz && info->freq_hz && fabs(f->freq_hz - info->freq_hz) > freq_tolerance_hz)
         return bl_fail(error, "it was measured at %.12g Hz, not %.12g", f->freq_hz, info->freq_hz);
-    if (fabs(f->rate_hz / info->rate_hz - 1) > 1e-6)
+    if (fabs(f->rate_hz / info->rate_hz - 1) > rate_tolerance)
         return bl_fail(error, "it was measured at %.10g samples a second, not %.10g", f->rate_hz,
                        info->rate_hz);
     if (*f->device && info->timed && !bl_names_match(f->device, info->name))
         return bl_fail(error, "it was measured on '%s', not '%s'", f->device, info->name);
     for (int c = 0; info->timed && c < f->radio_gains_db.count; c++)
-        if (fabs(f->radio_gains_db.values[c] - info->gains.db[c]) > 0.01)
+        if (fabs(f->radio_gains_db.values[c] - info->gains.db[c]) > gain_tolerance_db)
             return bl_fail(error, "channel %d had a gain of %g dB, not %g", c,
                            f->radio_gains_db.values[c], info->gains.db[c]);
     return true;

@@ -1,3 +1,4 @@
+/* Makes the multitone sounding, and fits each output's gain and delay. See chains_sounding.h. */
 #include "calibration/chains_sounding.h"
 
 #include "calibration/chains.h"
@@ -14,16 +15,31 @@
 enum {
     N = BL_SOUNDING_PERIOD,
     N_PERIODS = BL_SOUNDING_BATCH / N,
-    DC_GUARD = 3,       /* bins, around both radios' leakage */
-    MAX_SHIFT = N / 10, /* bins of carrier offset */
-    EDGE_SAMPLES = 32,
-    MIN_BATCHES = 2,
+    DC_GUARD = 3,        /* bins, around both radios' leakage */
+    MAX_SHIFT = N / 10,  /* bins of carrier offset */
+    EDGE_SAMPLES = 32,   /* of the fade at each end, against splatter */
+    MIN_BATCHES = 2,     /* one alone may be partly empty */
+    DELAY_PASSES = 12,   /* down to 2^-12 samples, finer than a file keeps */
     DELAY_SEARCH = N / 4 /* samples, so that a delay past the limit can be named */
 };
 
 /* A match is at most the number of one output's tones, 50 or more. Noise reaches about 13. */
 static const double min_match = 22;
-static const double min_correlation = 0.5, min_fit = 0.9;
+
+/*
+ * The last batch's carrier offset is kept while it gives this share of a full match. Empirical: a
+ * wrong offset matches as noise does.
+ */
+static const double kept_match_share = 0.25;
+
+/* The correlation between periods is SNR / (1 + SNR), so this asks for an SNR of 0 dB. */
+static const double min_correlation = 0.5;
+
+/* A batch counts by its SNR, up to 50 dB: past that, the estimate is rounding. */
+static const double min_noise_share = 1e-5;
+
+/* A gain and a delay must explain an output to 10 dB. Empirical: less admits echoes. */
+static const double min_fit = 0.9;
 
 /* Each run of neighbouring tones is dealt out anew: a regular comb would make delays ambiguous. */
 static void assign_tones(bl_sounding *s)
@@ -103,7 +119,7 @@ static double fold(bl_sounding *s)
         repeating += bl_power(s->time[i]) / N_PERIODS;
     }
     bl_fft_run(s->forward, s->time, s->bins);
-    return repeating / BL_MAX(1 - repeating, 1e-5);
+    return repeating / BL_MAX(1 - repeating, min_noise_share);
 }
 
 static bl_cf32 response_of(const bl_sounding *s, const bl_sounding_tone *tone, int shift_bins)
@@ -132,7 +148,7 @@ static double match(bl_sounding *s, int shift_bins, int *delay_samples)
 static bool find_sounding(bl_sounding *s, int *delay_samples)
 {
     const int n_own = s->n_tones / s->n_outputs;
-    if (match(s, s->shift_bins, delay_samples) > BL_MAX(min_match, n_own / 4.0))
+    if (match(s, s->shift_bins, delay_samples) > BL_MAX(min_match, n_own * kept_match_share))
         return true;
     double best = 0;
     for (int shift = -MAX_SHIFT; shift <= MAX_SHIFT; shift++) {
@@ -159,7 +175,7 @@ static double find_delay(const bl_sounding *s, const bl_cf32 *responses, int out
                          int reach_samples)
 {
     double best = centre, best_size = 0;
-    for (int pass = 0; pass < 12; pass++, centre = best) {
+    for (int pass = 0; pass < DELAY_PASSES; pass++, centre = best) {
         const int reach = pass ? 1 : 2 * reach_samples;
         for (int i = -reach; i <= reach; i++) {
             const double delay = centre + ldexp(i, -1 - pass);
@@ -172,7 +188,7 @@ static double find_delay(const bl_sounding *s, const bl_cf32 *responses, int out
 }
 
 /*
- * Each batch is turned and shifted to agree with the others in the first output. One that the
+ * Each batch is rotated and shifted to agree with the others in the first output. One that the
  * sounding fills only in part repeats badly, and so counts for little.
  */
 static void take_batch(bl_sounding *s)

@@ -1,7 +1,12 @@
 /*
  * Measures transmit chains. All outputs send at once, each on tones of its own across the band, and
- * one input hears them. The sounding repeats, so the listener needs neither its start nor its
- * carrier, and whatever the listener's oscillator does is the same for every output.
+ * one input receives them. With H[k] the received tone over the sent one, an output's delay d
+ * maximises, and its complex gain is, the mean over its tones of
+ *
+ *   H[k] exp(2 pi j k d / BL_SOUNDING_PERIOD)
+ *
+ * The sounding repeats, so the receiver needs neither its start nor its carrier, and whatever the
+ * receiver's oscillator does is the same for every output.
  */
 #ifndef BEAMLOOP_CALIBRATION_CHAINS_SOUNDING_H
 #define BEAMLOOP_CALIBRATION_CHAINS_SOUNDING_H
@@ -12,7 +17,7 @@
 enum {
     BL_SOUNDING_PERIOD = 1024,
     BL_SOUNDING_BATCH = 4 * BL_SOUNDING_PERIOD,
-    BL_SOUNDING_TONES = 800 /* at most */
+    BL_SOUNDING_TONES = 800 /* at most: 78% of the band, clear of the filter edges */
 };
 
 typedef struct {
@@ -40,11 +45,11 @@ void bl_sounding_init(bl_sounding *sounding, bl_arena *arena, int n_outputs);
 void bl_sounding_make(bl_sounding *sounding, const bl_chains *chains, bl_cf32 *const *outputs,
                       int n_samples);
 
-/* Takes what one input heard, cut up in any way. What is not the sounding is passed over. */
+/* Takes one input's samples, cut up in any way. What is not the sounding is passed over. */
 void bl_sounding_receive(bl_sounding *sounding, const bl_cf32 *samples, size_t n_samples,
                          bool after_gap);
 
-/* As heard from a known bearing, or through a combiner if geometry is NULL. */
+/* As received at a known bearing, or through a combiner if geometry is NULL. */
 bool bl_sounding_measure(const bl_sounding *sounding, const bl_geometry *geometry, double degrees,
                          bl_chains *chains, bl_error *error);
 

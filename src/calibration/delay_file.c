@@ -1,3 +1,4 @@
+/* Writes and reads the INI file of a radio's loop delay. See delay_file.h. */
 #include "calibration/delay_file.h"
 
 #include "core/error.h"
@@ -6,6 +7,9 @@
 
 #include <math.h>
 #include <string.h>
+
+/* Sample rates within this share count as the same: it only covers rounding. */
+static const double rate_tolerance = 1e-6;
 
 enum { FILE_VERSION = 1 };
 
@@ -54,7 +58,7 @@ bool bl_delay_load(const char *path, const bl_radio_info *info, double *delay_sa
         return false;
     if (isnan(m.delay_samples) || !m.rate_hz || !m.signal_rate_hz)
         return bl_fail_as(FORMAT, error, "%s needs rate, signal_rate and delay_samples", path);
-    if (fabs(m.rate_hz / info->rate_hz - 1) > 1e-6 ||
+    if (fabs(m.rate_hz / info->rate_hz - 1) > rate_tolerance ||
         (*m.device && !bl_names_match(m.device, info->name)))
         return bl_fail(
             error,

@@ -1,3 +1,4 @@
+/* Sends the probe, and measures each path from it. See sounder.h. */
 #include "calibration/sounder.h"
 
 #include "core/error.h"
@@ -9,12 +10,18 @@
 
 #include <string.h>
 
+/*
+ * A CFAR threshold on the strongest tap's power, against the mean of all N. Noise passes it with
+ * probability N exp(-30), or 4e-10.
+ */
+static const double detection_ratio = 30;
+
 enum {
     N = BL_PROBE_SAMPLES,
-    BAND = N * 39 / 100,
-    DC_GUARD = 8,
-    BLOCK_SAMPLES = 8192,
-    MAX_TRIES = 8,
+    BAND = N * 39 / 100,  /* bins on either side: clear of the radio's filter edges */
+    DC_GUARD = 8,         /* bins left empty, for the radio's leakage and DC correction */
+    BLOCK_SAMPLES = 8192, /* of one read */
+    MAX_TRIES = 8,        /* of an exchange that a fault spoilt; it only bounds the time */
     MAX_LATE_PERIODS = 4, /* of delay, within which the probe is found */
     PROBE_CAPTURE = (MAX_LATE_PERIODS + 2) * N
 };
@@ -168,7 +175,7 @@ static bl_cable_path analyse(bl_sounder *s, const bl_cf32 *period)
     for (int i = 0; i < N; i++)
         best = bl_power(s->taps[i]) > bl_power(s->taps[best]) ? i : best;
     const double n_tones = BAND - DC_GUARD;
-    path.detected = bl_power(s->taps[best]) > 30 * power;
+    path.detected = bl_power(s->taps[best]) > detection_ratio * power;
     path.delay_samples = fine_delay(s, best > BL_MAX_CABLE_DELAY ? best - N : best);
     /* What adds up at that delay is signal; noise does not. */
     double _Complex sum = 0;
@@ -193,6 +200,7 @@ static int count_late_periods(const bl_sounder *s, const bl_cf32 *received, doub
         matches[period] = cabsf(sum);
         best = BL_MAX(best, matches[period]);
     }
+    /* A period that the probe fills matches fully, and an empty one not at all. */
     int first = 0;
     while (matches[first] < best / 2)
         first++;

@@ -18,7 +18,7 @@
  */
 enum { BL_MAX_GAIN_STEP_DB = 10 };
 
-/* What one input hears of one output. */
+/* The path from one output to one input. */
 typedef struct {
     bool detected;
     double level_dbfs, peak_dbfs, delay_samples;
@@ -35,7 +35,7 @@ typedef struct {
 } bl_cable_packets;
 
 typedef struct {
-    int output; /* the one that it hears, or -1 */
+    int output; /* the one that reaches it, or -1 */
     double noise_dbfs, dc_dbfs;
     bl_cable_path paths[BL_MAX_ANTENNAS];
     bl_cable_packets packets[BL_MCS_COUNT];
@@ -54,7 +54,7 @@ typedef struct {
 
 enum {
     BL_PROBE_SAMPLES = 4096,                   /* its period */
-    BL_MAX_CABLE_DELAY = BL_PROBE_SAMPLES - 64 /* that passes; the sounder finds longer ones too */
+    BL_MAX_CABLE_DELAY = BL_PROBE_SAMPLES - 64 /* that passes; the last 64 are negative delays */
 };
 
 bool bl_sounder_open(bl_sounder *sounder, bl_radio *radio, size_t max_burst, bl_error *error);
@@ -62,7 +62,7 @@ void bl_sounder_close(bl_sounder *sounder);
 
 /*
  * Sends a burst from one output, or nothing if burst is NULL, and leaves the n_received samples
- * from its start in `heard`. It tries again if a fault touched them.
+ * from its start in `received`. It tries again if a fault touched them.
  */
 bool bl_sounder_exchange(bl_sounder *sounder, int output, const bl_cf32 *burst, size_t n_burst,
                          size_t n_received, bl_error *error);

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-static const double default_duration_s = 0.1;
+static const double default_duration_s = 0.1; /* of a live radio; a recording is taken whole */
 
 typedef struct {
     listener listener; /* first, for the callback */

@@ -1,10 +1,17 @@
+/* Alamouti's space-time block code: encoder, matched filters and decoder. See alamouti.h. */
 #include "waveform/ofdm/alamouti.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
 
-static const float tiny = 1e-12f;
+static const float tiny = 1e-12f; /* keeps divisions finite in unused bins */
+
+/*
+ * Where the branches cancel to less than this share, 30 dB down, what is left is rounding and
+ * estimation error. Empirical.
+ */
+static const float min_uncancelled_share = 1e-3f;
 
 void bl_alamouti_encode(const bl_format *f, int symbol, const float *pair, float *plane)
 {
@@ -39,7 +46,7 @@ void bl_alamouti_fit(bl_alamouti *x, bl_equalizer *equalizer, bl_estimator *firs
     const float *const sent[] = {block->sent, x->rotated}, *y = block->y;
     const int n_symbols = block->n_symbols;
 
-    /* The branches are orthogonal, so neither disturbs the other's raw channel. Each is taken out
+    /* The branches are orthogonal, so neither disturbs the other's LS estimate. Each is taken out
      * before the other's covariance, where it would pass for an interferer. */
     bl_estimator_least_squares(branches[1], y, sent[1], n_symbols);
     for (int b = 0; b < 2; b++) {
@@ -64,8 +71,7 @@ float bl_alamouti_compare(const bl_alamouti_cell *c, const float *gram, int n, b
     const bl_cf32 cross = conjf(c->sent[0]) * c->sent[1] * CMPLXF(gram[2 * n], gram[3 * n]);
     const float apart = bl_power(c->sent[0]) * gram[0] + bl_power(c->sent[1]) * gram[n];
     const float sinr = apart + 2 * crealf(cross);
-    /* Where the branches cancel, what is left is rounding. */
-    const bool usable = sinr > 1e-3f * apart + tiny;
+    const bool usable = sinr > min_uncancelled_share * apart + tiny;
     *ratio =
         usable ? (conjf(c->sent[0]) * c->matched[0] + conjf(c->sent[1]) * c->matched[1]) / sinr : 0;
     return usable ? sinr : 0;

@@ -7,7 +7,11 @@
  *
  * The receiver matches every symbol to each branch's channel h under the interference's covariance
  * R, as z = h^H R^-1 y. That nulls an interferer and leaves the code orthogonal. A pair is only
- * added up once each of its symbols has been turned back by its own tracked phase.
+ * added up once each of its symbols has been derotated by its own tracked phase:
+ *
+ *   a = (z0[2i] + conj(z1[2i + 1])) / G,    b = (z0[2i + 1] - conj(z1[2i])) / G
+ *
+ * where G = h0^H R^-1 h0 + h1^H R^-1 h1 is also the SINR.
  */
 #ifndef BEAMLOOP_WAVEFORM_OFDM_ALAMOUTI_H
 #define BEAMLOOP_WAVEFORM_OFDM_ALAMOUTI_H

@@ -1,9 +1,11 @@
+/* The demodulator's buffers and limits. See demodulator.h. */
 #include "waveform/ofdm/demodulator.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
 
+/* Between the two ends. It bounds a window's travel, and so the margins: generous for crystals. */
 static const double max_clock_error = 250e-6;
 
 int bl_max_clock_shift(int n_samples)

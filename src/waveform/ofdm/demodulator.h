@@ -1,4 +1,13 @@
-/* One OFDM burst, from samples to equalised symbols: FFT, array combining and tracking. */
+/*
+ * One OFDM burst, from samples to equalised symbols. For symbol i and subcarrier k:
+ *
+ *   symbol[i][k] = w[k]^H y[i][k] exp(-2 pi j (phase[i] + slope[i] k))
+ *
+ * y is the antennas' windowed FFT, less any DC offset. The weights w are fitted to the known
+ * symbols (array/equalizer.h). The phase and slope, which the carrier and clock offsets cause, come
+ * from the sync estimate and the tracker (sync/tracker.h). A refit takes decisions as further
+ * training.
+ */
 #ifndef BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_H
 #define BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_H
 
@@ -17,7 +26,8 @@ typedef struct {
     bl_window window;
 } bl_sync_estimate;
 
-/* A refit takes this many payload symbols at a time, which bounds memory and follows change. */
+/* A refit takes this many payload symbols at a time, which bounds memory and follows change.
+ * Empirical: more steady the weights. */
 enum { BL_SEGMENT_SYMBOLS = 64 };
 
 typedef struct {
@@ -43,7 +53,7 @@ typedef struct {
     float *sinr;      /* a row for each segment */
     int *shifts;      /* of each symbol's window, to follow the clock */
     float *snapshots; /* vectors: the known symbols, then one segment */
-    float *rotated;   /* planes: `sent`, turned as those snapshots are */
+    float *rotated;   /* planes: `sent`, rotated as those snapshots are */
     float *offset;    /* a vector: what each antenna's DC offset adds to every snapshot */
     bl_cf32 *ones;
 } bl_demodulator;
@@ -75,13 +85,13 @@ void bl_demodulator_least_squares(bl_demodulator *demodulator, const bl_samples 
 /* Equalises the burst's n_symbols with those weights, tracking on the pilots. */
 void bl_demodulator_run(bl_demodulator *demodulator, int n_symbols);
 
-/* The same, tracking on the payload's data cells, which are of this mode. It overwrites `sent`. */
+/* The same, tracking on the payload's data cells, which this mapper made. It overwrites `sent`. */
 void bl_demodulator_run_blind(bl_demodulator *demodulator, int n_symbols, const bl_mapper *mapper);
 
 /* Does it all again, with the decisions that are now in `sent` as further training. */
 void bl_demodulator_refit(bl_demodulator *demodulator, int snapshots_per_antenna);
 
-/* The lock, corrected by what tracking found. */
+/* The sync estimate, corrected by what tracking found. */
 bl_sync_estimate bl_demodulator_sync(const bl_demodulator *demodulator);
 
 /* The SINR after combining, as a linear mean over the bins, checked against the pilots. */
@@ -89,6 +99,12 @@ double bl_demodulator_mean_sinr(const bl_demodulator *demodulator);
 
 /* The same, checked against the data cells' distance from the constellation. */
 double bl_demodulator_blind_sinr(const bl_demodulator *demodulator, const bl_mapper *mapper);
+
+/*
+ * A measured SINR starts as if this many pilot cells had shown just the predicted noise. Empirical:
+ * it steadies frames with few pilots, and hides a little of their misfit.
+ */
+enum { BL_SINR_PRIOR_CELLS = 16 };
 
 static inline float *bl_demodulator_plane(const bl_demodulator *d, float *planes, int symbol)
 {

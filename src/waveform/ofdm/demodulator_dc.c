@@ -1,9 +1,30 @@
+/*
+ * Estimates and removes each antenna's DC offset d, by least squares on the known symbols s. With p
+ * the spectrum of a constant, the bins near it hold
+ *
+ *   y[i][k] = h[k] s[i][k] + d p[k] + noise
+ *
+ * The offset is the same in every snapshot, where the signal is not, so a joint fit separates the
+ * two. An F-test then decides whether to remove it.
+ */
 #include "waveform/ofdm/demodulator_parts.h"
 
+/* The bins on either side that are fitted. An unwindowed tone has 90% of its power within two. */
+enum { DC_REACH = 2 };
+
 /*
- * A DC offset is the same in every snapshot, where the signal is not, so a least-squares fit to the
- * bins around it separates the two. Returns false if the offset could be chance.
+ * The share of the offset's energy over one symbol that the fit must be able to separate from the
+ * signal. Empirical: with less, the estimate is mostly noise.
  */
+static const float min_separable_share = 0.05f;
+
+/*
+ * The F-test's threshold. On one antenna with many cells, noise passes it with probability exp(-6),
+ * or 0.25%.
+ */
+static const float min_f_ratio = 6;
+
+/* Returns false if the offset could be noise. */
 static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
 {
     const bl_format *f = d->format;
@@ -11,7 +32,7 @@ static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
     const float *const rotated[] = {d->rotated, d->second.rotated};
     const int n_branches = f->alamouti ? 2 : 1; /* orthogonal, so each is fitted alone */
     float weight = 0, residual = 0, n_free = -1;
-    for (int bin = BL_MAX(centre - 2, 0); bin <= centre + 2 && bin < d->n; bin++) {
+    for (int bin = BL_MAX(centre - DC_REACH, 0); bin <= centre + DC_REACH && bin < d->n; bin++) {
         const bl_cf32 shape = cell(d, pattern, 0, bin);
         bl_cf32 sum_sent[2] = {0};
         float energy[2] = {1e-9f, 1e-9f}, n_apart = (float)d->n_known;
@@ -40,14 +61,14 @@ static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
             dc[a] += conjf(shape) * sum;
         }
     }
-    if (!(weight > 0.05f * d->kernels->dot_rows(pattern, pattern, 2 * d->n)))
+    if (!(weight > min_separable_share * d->kernels->dot_rows(pattern, pattern, 2 * d->n)))
         return false;
     float explained = 0;
     for (int a = 0; a < d->m; a++) {
         explained += bl_power(dc[a]) / weight;
         dc[a] /= weight;
     }
-    return explained * n_free > 6 * (residual - explained);
+    return explained * n_free > min_f_ratio * (residual - explained);
 }
 
 void bl_demodulator_remove_dc(bl_demodulator *d)

@@ -1,12 +1,13 @@
+/* Runs the fading equaliser over a burst, segment by segment. See demodulator_dense.h. */
 #include "waveform/ofdm/demodulator_dense.h"
 
 #include "core/numeric.h"
 
-/* The first stage is fitted anew for each segment, which also sees a few pilots past its ends. */
+/* The first stage is fitted anew for each segment. */
 enum {
-    TRAINING_USED = 4,
-    SEGMENT_GAPS = 28,
-    OVERLAP = 3,
+    TRAINING_USED = 4, /* the last training symbols, which serve as the first pilot symbols */
+    SEGMENT_GAPS = 28, /* between pilot symbols. Empirical: more steady it, and fill the cache */
+    OVERLAP = BL_INTERP_TAPS / 2, /* pilot symbols past each end, to centre the Wiener filter */
     MAX_PILOTS = SEGMENT_GAPS + 1 + 2 * OVERLAP
 };
 
@@ -33,7 +34,7 @@ void bl_dense_init(bl_dense *d, bl_arena *arena, const bl_format *f, const bl_rx
         bl_format_cycles(f, d->equalizer.combiner.bin_cycles);
 }
 
-/* Transforms a slot, and returns the phase by which the lock has turned it. */
+/* Transforms a slot, and returns the phase by which the carrier offset has rotated it. */
 static float transform(bl_dense *d, int slot, float *vector)
 {
     const int begin = bl_format_symbol_at(d->format, slot) + d->sync.window.begin + d->shift;
@@ -101,7 +102,7 @@ void bl_dense_run(bl_dense *d, const bl_samples *samples, const bl_sync_estimate
         d->clock_error += interp->slope_per_slot * f->n_fft / n_symbol / n_segments;
         d->antenna_sinr += d->equalizer.antenna_sinr / (float)n_segments;
 
-        /* The pilots are turned for the window's place, so this delay counts from the lock. */
+        /* The pilots are rotated for the window's place, so this counts from the sync estimate. */
         const double delay_samples = -interp->slope * (float)f->n_fft;
         const int limit = bl_max_clock_shift(bl_format_symbol_at(f, d->slots[last]));
         d->delay_samples = segment ? d->delay_samples : delay_samples;
@@ -113,7 +114,7 @@ double bl_dense_mean_sinr(const bl_dense *d, int n_symbols)
 {
     const bl_format *f = d->format;
     const int n = f->n_bins, first = bl_format_n_known(f);
-    double n_cells = 16, misfit = n_cells, sum = 0;
+    double n_cells = BL_SINR_PRIOR_CELLS, misfit = n_cells, sum = 0;
     for (int s = first; s < n_symbols; s++) {
         const float *z = bl_dense_plane(d, s), *sinr = bl_dense_sinr(d, s);
         sum += d->equalizer.kernels->dot_rows(sinr, d->equalizer.used, n);

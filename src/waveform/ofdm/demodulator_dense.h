@@ -1,4 +1,8 @@
-/* An OFDM burst with dense pilots, from samples to equalised symbols. */
+/*
+ * An OFDM burst with dense pilots, from samples to equalised symbols. It transforms each symbol,
+ * and runs the fading equaliser (array/fading_equalizer.h) on overlapping segments. Between
+ * segments, the FFT window moves with the mean delay, to follow the clock.
+ */
 #ifndef BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_DENSE_H
 #define BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_DENSE_H
 

@@ -1,4 +1,4 @@
-/* What the demodulator's files share: it trains in demodulator.c, and runs in demodulator_run.c. */
+/* What demodulator_train.c, demodulator_run.c and demodulator_dc.c share. */
 #ifndef BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_PARTS_H
 #define BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_PARTS_H
 
@@ -31,7 +31,7 @@ typedef struct {
     float phase, slope;
 } ramp;
 
-/* How a symbol's bins are turned: by the lock, the window's place, and what tracking adds. */
+/* A symbol's phase ramp: from the sync estimate, the window's place, and the tracker. */
 static inline ramp ramp_of(const bl_demodulator *d, int symbol, const bl_track_point *tracked)
 {
     const int at = bl_format_symbol_at(d->format, symbol);
@@ -42,7 +42,7 @@ static inline ramp ramp_of(const bl_demodulator *d, int symbol, const bl_track_p
                   (float)(slope + (tracked ? tracked->slope : 0))};
 }
 
-/* Turns a plane by a ramp, or with a sign of -1, back. */
+/* Rotates a plane by a ramp, or with a sign of -1, back. */
 static inline void turn(const bl_demodulator *d, float *out, const float *plane, ramp r, float sign)
 {
     const float phase = r.phase + r.slope * (float)d->format->first_bin;

@@ -1,5 +1,10 @@
+/*
+ * Combines a burst's symbols, and tracks their phase on pilots, blindly or on decisions. See
+ * demodulator.h.
+ */
 #include "waveform/ofdm/demodulator_parts.h"
 
+/* Of decision-directed tracking, after the blind pass. Empirical: each costs as much again. */
 enum { SLICING_PASSES = 2 };
 
 static void combine(bl_demodulator *d, int symbol, const float *vector)
@@ -163,7 +168,7 @@ void bl_demodulator_run_blind(bl_demodulator *d, int n_symbols, const bl_mapper 
     const bl_format *f = d->format;
     track_known(d, n_symbols);
 
-    /* The header's phase says which of the constellation's look-alike turns is the true one. */
+    /* The header's phase says which of the constellation's ambiguous rotations is the true one. */
     const double drift_turns = d->tracker.phase.rate * (f->n_fft + f->n_prefix);
     bl_blind_start(&d->blind, mapper, d->sinr, d->tracker.phase.value + drift_turns, drift_turns);
     for (int s = d->n_known; s < n_symbols; s++) {
@@ -207,9 +212,8 @@ void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
 
 double bl_demodulator_mean_sinr(const bl_demodulator *d)
 {
-    /* Start as if some cells had shown just the predicted noise, for frames with few pilots. */
     const bl_format *f = d->format;
-    double n_cells = 16, misfit = n_cells, sum = 0, mean = 0;
+    double n_cells = BL_SINR_PRIOR_CELLS, misfit = n_cells, sum = 0, mean = 0;
     for (int s = d->n_known; s < d->n_symbols; s++) {
         const float *row = bl_demodulator_sinr(d, s);
         if (s == d->n_known || row != bl_demodulator_sinr(d, s - 1))

@@ -1,7 +1,9 @@
+/* Transforms the known symbols, and fits the combiner's weights to them. See demodulator.h. */
 #include "waveform/ofdm/demodulator_parts.h"
 
 #include <string.h>
 
+/* However few the antennas: a noise power is then good to 1 / sqrt(24), or 0.8 dB. */
 enum { MIN_SNAPSHOTS = 24 };
 
 void bl_demodulator_transform(bl_demodulator *d, int symbol, double tracked_slope, float *vector)

@@ -1,16 +1,18 @@
-/*
- * One mobile's packet. To the estimator, an interferer and a mobile that shares the block are the
- * same thing: whatever this mobile's pilots do not explain.
- */
+/* Equalises, decodes and cancels one mobile's packet. See uplink_rx.h. */
 #include "waveform/ofdma/uplink_rx.h"
 
 #include "core/numeric.h"
 
 #include <string.h>
 
+/* For each bin's covariance: a loss of under 0.2 dB, by the rule in array/covariance.h. */
 enum { SNAPSHOTS_PER_ANTENNA = 24 };
 
-static const float min_search_sinr_db = -2; /* for every MCS */
+/* No MCS decodes below this, so a search of them all is skipped. Empirical. */
+static const float min_search_sinr_db = -2;
+
+/* -30 dB, so that one dead subchannel cannot swamp a mean of decibels. */
+static const float min_sinr = 1e-3f;
 
 static void init_static(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind combiner,
                         const bl_array *array)
@@ -80,7 +82,7 @@ static double mean_db(const float *sinr, int n)
 {
     double sum = 0;
     for (int k = 0; k < n; k++)
-        sum += 10 * log10f(sinr[k] + 1e-3f) / (float)n;
+        sum += 10 * log10f(sinr[k] + min_sinr) / (float)n;
     return sum;
 }
 

@@ -1,4 +1,14 @@
-/* The base's decoder of one mobile's packet. */
+/*
+ * The base's decoder of one mobile's OFDMA packet. On each subchannel of its block:
+ *
+ *   symbol = w^H y exp(-2 pi j phase),    with LLRs scaled by that subchannel's SINR
+ *
+ * With sparse pilots, w is fitted once a frame (array/equalizer.h); with dense ones, the fading
+ * equaliser gives it. To either, an interferer and a mobile that shares the block are the same
+ * thing: whatever this mobile's pilots do not explain. A decoded layer can be subtracted before the
+ * next, which is successive interference cancellation (SIC). Source: Kapoor, Marchok and Huang,
+ * 1999, as in array/weights.h.
+ */
 #ifndef BEAMLOOP_WAVEFORM_OFDMA_UPLINK_RX_H
 #define BEAMLOOP_WAVEFORM_OFDMA_UPLINK_RX_H
 
@@ -21,7 +31,7 @@ static inline int bl_uplink_begin(const bl_layout *l)
 
 typedef struct {
     bool ok;
-    double sinr_db; /* as a mean of the subchannels' decibels, which is what the code feels */
+    double sinr_db; /* as a mean of the subchannels' decibels, which predicts the error rate */
     double cfo_subcarriers;
     bl_bearings bearings;
     uint8_t *packet; /* the caller's, with room for the CRC */
