@@ -14,6 +14,13 @@ from pathlib import Path
 
 TESTS = Path(__file__).resolve().parent
 LIMIT_S = 300
+# NumPy gets one thread. The variable is gone before any test runs, since the library must limit
+# OpenBLAS by itself.
+UNITTEST = """import os, unittest
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import numpy
+del os.environ["OPENBLAS_NUM_THREADS"]
+unittest.main(module=None)"""
 
 
 def python_classes():
@@ -51,10 +58,12 @@ def run(job):
 def main():
     build = Path(sys.argv[1]).resolve()
     os.environ.update(BEAMLOOP_BUILD=str(build), PYTHONDONTWRITEBYTECODE="1",
-                      OPENBLAS_NUM_THREADS="1", UHD_MODULE_PATH=str(build / "uhd-modules"),
+                      UHD_MODULE_PATH=str(build / "uhd-modules"),
                       BEAMLOOP_CABLE=str(TESTS.parent / "examples/scenarios/cable.ini"))
+    for name in ("OPENBLAS_NUM_THREADS", "GOTO_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.pop(name, None)
     sys.dont_write_bytecode = True
-    jobs = [(name, [sys.executable, "-m", "unittest", "-v", name]) for name in python_classes()]
+    jobs = [(name, [sys.executable, "-c", UNITTEST, "-v", name]) for name in python_classes()]
     for source in sorted([*TESTS.glob("link/*.c"), *TESTS.glob("unit/*.c")]):
         name = str(source.relative_to(TESTS).with_suffix(""))
         jobs.append((name, [build / "tests" / name]))

@@ -1,8 +1,6 @@
 #include "common/cli.h"
 #include "common/manual.h"
 
-#include "kernels/eigen.h"
-
 #include <string.h>
 
 static const cli_command *const commands[] = {
@@ -88,7 +86,6 @@ static int run(char **arguments, bl_error *error)
 
 int main(int argc, char **argv)
 {
-    bl_blas_use_one_thread();
     bl_spell_settings_as_flags();
     if (argc < 2) {
         print_usage(stderr);

@@ -326,3 +326,9 @@ UHD_STATIC_BLOCK(register_beamloop)
         [](const uhd::device_addr_t &args) { return std::make_shared<beamloop::usrp>(args); },
         uhd::device::USRP);
 }
+
+// The module links the library's BLAS code but never runs it. This takes the place of the library's
+// own definition, so that loading the module leaves the OpenBLAS of UHD's host program alone.
+extern "C" __attribute__((visibility("hidden"))) void bl_blas_limit_threads()
+{
+}

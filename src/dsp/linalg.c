@@ -2,10 +2,9 @@
 #include "dsp/linalg.h"
 
 #include "core/numeric.h"
+#include "kernels/blas.h"
 #include "kernels/kernels.h"
 
-#include <cblas.h>
-#include <lapacke.h>
 #include <string.h>
 
 /* Of the trace: what single precision leaves of a subtraction, about 4 FLT_EPSILON. */

@@ -1,20 +1,7 @@
 #include "kernels/eigen.h"
 
 #include "core/numeric.h"
-
-#include <lapacke.h>
-
-/* Weak, because the system's LAPACK need not be OpenBLAS's. */
-void openblas_set_num_threads(int n_threads) __attribute__((weak));
-int blas_thread_shutdown_(void) __attribute__((weak));
-
-void bl_blas_use_one_thread(void)
-{
-    if (openblas_set_num_threads)
-        openblas_set_num_threads(1);
-    if (blas_thread_shutdown_)
-        blas_thread_shutdown_();
-}
+#include "kernels/blas.h"
 
 bool bl_eigenvalues(double *values, const float *matrix, int m, int n)
 {

@@ -4,9 +4,6 @@
 
 #include <beamloop/types.h>
 
-/* OpenBLAS starts a thread for each core, which spins for a tenth of a second. This ends them. */
-void bl_blas_use_one_thread(void);
-
 /* In rising order, of one bin of a matrix laid out as in kernels.h. Allocates. */
 bool bl_eigenvalues(double *values, const float *matrix, int m, int n);
 

@@ -6,8 +6,6 @@
  */
 #include "support/testing.h"
 
-#include "kernels/eigen.h"
-
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -428,7 +426,6 @@ int main(int argc, char **argv)
             names[i], running ? the_sample_path_allocates_nothing : a_failed_start_unwinds, NULL,
             stop_watching, (void *)link};
     }
-    bl_blas_use_one_thread();
     fill_blas_pool();
     return _cmocka_run_group_tests("tests", tests, n, NULL, NULL);
 }

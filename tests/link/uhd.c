@@ -17,13 +17,11 @@ static void give_up(const char *reason)
 }
 
 #ifdef BL_HAVE_UHD
-#include "kernels/eigen.h"
 
 #include <uhd.h>
 
 static void leave_the_network(void)
 {
-    bl_blas_use_one_thread(); /* only a single thread can enter a user namespace */
     if (!*address && unshare(CLONE_NEWNET | (geteuid() ? CLONE_NEWUSER : 0)) != 0)
         give_up("no network namespace can be made here");
     snprintf(address, sizeof address, "uhd:type=beamloop,scenario=%s", getenv("BEAMLOOP_CABLE"));
