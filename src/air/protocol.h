@@ -50,10 +50,6 @@ typedef struct {
     char message[256];
 } bl_air_reply;
 
-_Static_assert(sizeof(void *) != 8 ||
-                   (offsetof(bl_air_reply, node) == 48 && sizeof(bl_air_reply) == 1312),
-               "released programs expect this layout");
-
 static inline bl_air_node bl_air_reply_node(const bl_air_reply *reply)
 {
     bl_air_node node = {.n_subarrays = 1};

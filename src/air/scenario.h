@@ -19,7 +19,7 @@ enum {
 #define BL_AIR_MAX_TX_GAIN_DB 89.75
 #define BL_AIR_MAX_RX_GAIN_DB 76.0
 
-/* A range is drawn by its field's offset, so new fields of nodes and links go last. */
+/* New fields of nodes and links go last; released_layout.c says why. */
 
 /* One direction of a node's radio. */
 typedef struct {

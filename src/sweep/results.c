@@ -5,6 +5,7 @@
 #include "core/settings.h"
 #include "core/text.h"
 #include "output/plot.h"
+#include "sweep/fingerprint.h"
 #include "sweep/measure.h"
 
 #include <stdlib.h>
@@ -97,7 +98,7 @@ void bl_results_label(const bl_sweep *sweep, int point, int first_axis, char *te
 /* Every value has passed a key's parser, so none needs quoting or can be a formula. */
 void bl_results_write_csv(const bl_sweep *sweep, const bl_row *rows, bl_output *out)
 {
-    const uint32_t fingerprint = bl_sweep_fingerprint(sweep);
+    const uint32_t fingerprint = bl_sweep_fingerprint(sweep, bl_sweep_keys);
     const int n_columns = bl_results_n_columns(sweep);
     for (int a = 0; a < sweep->n_axes; a++)
         for (int k = 0; k < sweep->axes[a].n_keys; k++)
@@ -196,7 +197,7 @@ bool bl_results_read_csv(const bl_sweep *sweep, bl_row *rows, const char *path, 
 {
     char *text = bl_text_read(path, MAX_CSV_BYTES, error), *rest = text;
     layout l = {.n_columns = bl_results_n_columns(sweep)};
-    snprintf(l.id, sizeof l.id, "id%08x", bl_sweep_fingerprint(sweep));
+    snprintf(l.id, sizeof l.id, "id%08x", bl_sweep_fingerprint(sweep, bl_sweep_keys));
     bool ok = text != NULL;
     int number = 0;
     for (char *line; ok && (line = bl_text_next_line(&rest));) {

@@ -3,7 +3,6 @@
 #include "array/equalizer.h"
 #include "array/geometry.h"
 #include "channel/interferer.h"
-#include "coding/checksum.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/settings.h"
@@ -36,7 +35,7 @@ static const char *const bearing_names[] = {"angle", "sine", NULL};
     }
 
 /* A row's help holds its section. Rows without a type are handled in set_point and bl_sweep_set. */
-static const bl_setting keys[] = {
+const bl_setting bl_sweep_keys[] = {
     {.name = "version", .help = "scenario"},
     {.name = "title", .help = "scenario"},
     KEY("scenario", "seed", COUNT, seed, 0, 0x1p53, NULL),
@@ -148,7 +147,7 @@ void bl_sweep_free(bl_sweep *sweep)
     bl_arena_free(&sweep->arena);
 }
 
-static bool has_field(const bl_setting *key)
+bool bl_sweep_key_has_field(const bl_setting *key)
 {
     return key->offset || key->max;
 }
@@ -172,18 +171,18 @@ static bool set_array(bl_point *point, const char *text, bl_error *error)
 
 static bool set_point(bl_point *point, const char *name, const char *value, bl_error *error)
 {
-    const bl_setting *key = bl_setting_require(keys, name, error);
+    const bl_setting *key = bl_setting_require(bl_sweep_keys, name, error);
     if (!key)
         return false;
     if (!strcmp(key->help, "profile"))
         return bl_profile_set(&point->profile, name, value, error);
     if (!strcmp(key->name, "array"))
         return set_array(point, value, error);
-    if (!has_field(key))
+    if (!bl_sweep_key_has_field(key))
         return bl_fail(error, "%s cannot vary", key->name);
     if (key->type == BL_SETTING_NUMBERS && !bl_check_commas(value, error))
         return bl_fail_in(error, "%s", key->name);
-    return bl_settings_set(keys, point, name, value, error);
+    return bl_settings_set(bl_sweep_keys, point, name, value, error);
 }
 
 static bool add_step(bl_sweep *sweep, bl_axis *axis, char *text, bl_error *error)
@@ -246,7 +245,7 @@ static bool name_axis(bl_sweep *sweep, bl_axis *axis, char *names, bl_error *err
     for (const char *name; (name = bl_text_next(&names, " \t,"));) {
         if (!*name)
             continue;
-        const bl_setting *key = bl_setting_require(keys, name, error);
+        const bl_setting *key = bl_setting_require(bl_sweep_keys, name, error);
         if (!key)
             return false;
         if (axis->n_keys == BL_MAX_AXIS_KEYS || axis_of(sweep, name) >= 0)
@@ -311,7 +310,7 @@ bool bl_sweep_set(void *context, const char *section, const char *name, const ch
         return true;
     if (bl_names_match(section, "vary"))
         return add_axis(sweep, name, value, error);
-    const bl_setting *key = bl_setting_require(keys, name, error);
+    const bl_setting *key = bl_setting_require(bl_sweep_keys, name, error);
     if (!key)
         return false;
     if (*section && !bl_names_match(section, key->help))
@@ -354,48 +353,4 @@ bool bl_sweep_point(const bl_sweep *sweep, int index, bl_point *point, bl_error 
                            error))
                 return false;
     return true;
-}
-
-static uint32_t add_unless_zero(uint32_t crc, const char *name, const void *field, size_t n_bytes)
-{
-    static const uint8_t zeros[sizeof(bl_point)];
-    if (!memcmp(field, zeros, n_bytes))
-        return crc;
-    return bl_crc32(bl_crc32(crc, (const uint8_t *)name, strlen(name)), field, n_bytes);
-}
-
-static uint32_t add_key(uint32_t crc, const bl_point *point, const bl_setting *key)
-{
-    const void *field = (const char *)point + key->offset;
-    if (key->offset < offsetof(bl_point, array))
-        return bl_crc32(crc, field, bl_setting_bytes(key));
-    if (key->type != BL_SETTING_NUMBERS)
-        return add_unless_zero(crc, key->name, field, bl_setting_bytes(key));
-    const bl_numbers *list = field;
-    crc = add_unless_zero(crc, key->name, &list->count, sizeof list->count);
-    return bl_crc32(crc, (const uint8_t *)list->values, list->count * sizeof *list->values);
-}
-
-uint32_t bl_sweep_fingerprint(const bl_sweep *sweep)
-{
-    uint32_t crc = 0;
-    for (int i = 0; i < bl_sweep_n_points(sweep); i++) {
-        bl_point point;
-        bl_sweep_point(sweep, i, &point, NULL);
-        for (const bl_setting *key = keys; key->name; key++)
-            if (has_field(key))
-                crc = add_key(crc, &point, key);
-        const bl_profile resolved = bl_profile_resolve(&point.profile), *p = &resolved;
-        const int sizes[] = {(int)p->waveform, p->n_fft, p->n_prefix};
-        crc = bl_crc32(crc, (const uint8_t *)sizes, sizeof sizes);
-        crc = bl_crc32(crc, (const uint8_t *)p->used, sizeof p->used);
-        const bl_geometry *g = &point.array.geometry;
-        const double shape[] = {g->n_elements, g->n_subarrays, g->x[1]};
-        const bool options[] = {p->dense_pilots, p->differential};
-        crc = add_unless_zero(crc, "array", shape, sizeof shape);
-        crc = add_unless_zero(crc, "profile", options, sizeof options);
-        crc = add_unless_zero(crc, "cdma", &p->cdma, sizeof p->cdma);
-        crc = add_unless_zero(crc, "scheme", &p->scheme, sizeof p->scheme);
-    }
-    return crc;
 }

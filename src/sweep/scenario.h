@@ -3,6 +3,7 @@
 #define BEAMLOOP_SWEEP_SCENARIO_H
 
 #include "channel/interferer.h"
+#include "core/settings.h"
 
 #include <beamloop/channel.h>
 #include <beamloop/rx.h>
@@ -10,8 +11,7 @@
 enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BYTES = 32 };
 
 /*
- * A measure is a row here, and a bl_measure_kind named bl_NAME_measure in a file of its own. New
- * rows go last, since stored shards know a measure by its number.
+ * A measure is a row here, and a bl_measure_kind named bl_NAME_measure in a file of its own.
  */
 /* clang-format off */
 #define BL_MEASURES(ROW)      \
@@ -76,8 +76,6 @@ typedef struct {
     int max_trials, max_errors;
     double tolerance_db;
 
-    /* From here on, a field of zero stays out of the fingerprint, so that stored shards still fit.
-     */
     bl_array array;
     bl_numbers paths_deg, interferer_paths_deg;
     double spread_deg;
@@ -131,6 +129,10 @@ typedef struct {
     int n_axes;
 } bl_sweep;
 
+/* The keys of a scenario. Those that have a field are stored straight into a bl_point. */
+extern const bl_setting bl_sweep_keys[];
+bool bl_sweep_key_has_field(const bl_setting *key);
+
 void bl_sweep_defaults(bl_sweep *sweep);
 bool bl_sweep_load(bl_sweep *sweep, const char *path, bl_error *error);
 void bl_sweep_free(bl_sweep *sweep);
@@ -145,8 +147,5 @@ int bl_sweep_n_points(const bl_sweep *sweep);
 const char *bl_sweep_value(const bl_sweep *sweep, int point, int axis, int key);
 
 bool bl_sweep_point(const bl_sweep *sweep, int index, bl_point *point, bl_error *error);
-
-/* Changes with anything that changes a result. */
-uint32_t bl_sweep_fingerprint(const bl_sweep *sweep);
 
 #endif
