@@ -127,9 +127,9 @@ static void stall_once(void *context, const bl_frame *frame)
 
 TEST(a_live_radio_is_never_blocked_and_drops_are_counted)
 {
-    enum { N_ROUNDS = 12 };
+    enum { N_ROUNDS = 12, N_FRAMES = 100 };
     const bl_channel_config channel = bl_channel_defaults();
-    const test_recording r = test_record(&channel, 100, 200, 0);
+    const test_recording r = test_record(&channel, N_FRAMES, 200, 0);
     static test_log log;
     bl_rx_config config = bl_rx_defaults();
     config.live = true;
@@ -146,6 +146,8 @@ TEST(a_live_radio_is_never_blocked_and_drops_are_counted)
     assert_true(bl_total_dropped(&stats) > 0);
     assert_int_equal(stats.n_dropped[BL_STAGE_RADIO], 0);
     assert_int_equal(stats.n_samples + bl_total_dropped(&stats), N_ROUNDS * r.n_samples);
+    /* The first round fits the empty ring, so no drop can touch it. */
+    assert_true(stats.n_frames_ok >= N_FRAMES);
     assert_int_equal(log.n_intact, stats.n_frames_ok);
     for (const bl_frame *f = log.frames; f < log.frames + log.n_frames; f++)
         if (f->status == BL_FRAME_OK)
