@@ -6,22 +6,11 @@
 #ifndef BEAMLOOP_TOOLS_MONITOR_MONITOR_H
 #define BEAMLOOP_TOOLS_MONITOR_MONITOR_H
 
-#include "common/cli.h"
+#include "monitor/subject.h"
 
 #include "output/status.h"
 
 typedef struct monitor monitor;
-
-/* What these point to must last until monitor_end. */
-typedef struct {
-    const cli_options *options;
-    const char *command;
-    bl_radio *radio;
-    const bl_profile *profile; /* these four may be NULL */
-    const bl_array *array;
-    bl_rx *rx;
-    const bl_rx_config *rx_config;
-} monitor_subject;
 
 /* Whether anything will show a frame's detail. */
 bool monitor_shows_detail(const cli_options *options);
