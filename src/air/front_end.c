@@ -14,7 +14,7 @@ void bl_front_end_init(bl_front_end *f, const bl_air_node *node, bool transmit, 
                         .noise_mw = bl_from_db(node->noise_dbm) * rate_share,
                         .phase_step_radians = sqrt(2 * BL_PI * node->linewidth_hz / rate_hz),
                         .image = (bl_cf32)((1 - q_path) / (1 + q_path)),
-                        .wander = {bl_random_bits(&random)}};
+                        .phase_noise = {bl_random_bits(&random)}};
     for (int c = 0; c < n_channels; c++) {
         f->gains_db[c] = chain->gain_db;
         f->dc[c] =
@@ -27,11 +27,11 @@ void bl_front_end_init(bl_front_end *f, const bl_air_node *node, bool transmit, 
 static void add_phase_noise(bl_front_end *f, bl_cf32 *const *channels, int n_samples)
 {
     for (int i = 0; f->phase_step_radians > 0 && i < n_samples; i++) {
-        f->wander_radians +=
-            f->phase_step_radians * sqrt(2) * crealf(bl_random_gaussian(&f->wander));
-        const bl_cf32 turn = bl_phasor(f->wander_radians / (2 * BL_PI));
+        f->phase_noise_radians +=
+            f->phase_step_radians * sqrt(2) * crealf(bl_random_gaussian(&f->phase_noise));
+        const bl_cf32 rotation = bl_phasor(f->phase_noise_radians / (2 * BL_PI));
         for (int c = 0; c < f->n_channels; c++)
-            channels[c][i] *= turn;
+            channels[c][i] *= rotation;
     }
 }
 

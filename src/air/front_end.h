@@ -11,9 +11,9 @@ typedef struct {
 
     bl_air_chain chain;
     int n_channels;
-    double noise_mw, phase_step_radians, wander_radians;
+    double noise_mw, phase_step_radians, phase_noise_radians;
     bl_cf32 image, dc[BL_MAX_ANTENNAS];
-    bl_random wander, noise[BL_MAX_ANTENNAS];
+    bl_random phase_noise, noise[BL_MAX_ANTENNAS];
 } bl_front_end;
 
 /* rate_share is the node's sample rate over the scenario's. Gains start at the scenario's. */

@@ -14,8 +14,8 @@ typedef struct {
     double rate_hz, rx_freq_hz, tx_freq_hz;
     int n_rx, n_tx;
     bl_arena rx_arena, tx_arena;
-    bl_samples track; /* what it has sent */
-    bool *active;     /* for each block of the track: is it more than silence? */
+    bl_samples tx_history; /* what it has sent */
+    bool *active;          /* for each block of the track: is it more than silence? */
     uint64_t n_sent;
 } station;
 
@@ -23,7 +23,7 @@ typedef struct {
 typedef struct {
     bl_multipath multipath;
     uint64_t next_index;
-    int n_ringing; /* samples until its echoes have died */
+    int n_tail; /* samples until its echoes have died */
 } path;
 
 typedef struct {
@@ -72,7 +72,7 @@ void bl_medium_destroy(bl_medium *m)
     if (!m)
         return;
     for (station *s = m->stations; s < m->stations + m->scenario->n_nodes; s++) {
-        bl_samples_unmap(&s->track);
+        bl_samples_unmap(&s->tx_history);
         bl_arena_free(&s->rx_arena);
         bl_arena_free(&s->tx_arena);
     }
@@ -117,8 +117,8 @@ static double steering_turns(const bl_air_node *node, const bl_air_chain *chain,
 }
 
 /* The direct path's gains from one transmitting antenna. */
-static void aim(const bl_air_scenario *scenario, const bl_air_link *link, int output,
-                bl_cf32 *direct)
+static void steer_direct_path(const bl_air_scenario *scenario, const bl_air_link *link, int output,
+                              bl_cf32 *direct)
 {
     const bl_air_node *from = &scenario->nodes[link->from], *to = &scenario->nodes[link->to];
     bl_random at_sender = bl_random_stream(link->seed, 100 + output);
@@ -160,7 +160,7 @@ static void connect_link(bl_medium *m, int index)
     const double k = isnan(link->rician_k_db) ? 0 : bl_from_db(link->rician_k_db);
     for (int output = 0; !arena->failed && output < from->tx.n_antennas; output++) {
         bl_cf32 direct[BL_MAX_ANTENNAS];
-        aim(m->scenario, link, output, direct);
+        steer_direct_path(m->scenario, link, output, direct);
         const bl_multipath_config config = {
             .fading = link->fading,
             .tau_samples = link->tau_samples * receiver->rate_hz / m->scenario->rate_hz,
@@ -174,17 +174,17 @@ static void connect_link(bl_medium *m, int index)
     }
 }
 
-static bool make_track(const bl_medium *m, station *s, bl_error *error)
+static bool make_tx_history(const bl_medium *m, station *s, bl_error *error)
 {
     const double air_rate_hz = m->scenario->rate_hz;
     const double span_s = 2 * bl_air_window_s(air_rate_hz) + bl_air_buffer_s(air_rate_hz) +
                           max_distance_m / light_mps + 0x1p15 / air_rate_hz;
-    bl_samples_unmap(&s->track);
+    bl_samples_unmap(&s->tx_history);
     bl_arena_free(&s->tx_arena);
     s->n_sent = 0;
-    if (!bl_samples_map(&s->track, s->n_tx, (size_t)(span_s * s->rate_hz), error))
+    if (!bl_samples_map(&s->tx_history, s->n_tx, (size_t)(span_s * s->rate_hz), error))
         return false;
-    s->active = BL_NEW(&s->tx_arena, bool, s->track.capacity / BL_AIR_BLOCK);
+    s->active = BL_NEW(&s->tx_arena, bool, s->tx_history.capacity / BL_AIR_BLOCK);
     return bl_arena_check(&s->tx_arena, error);
 }
 
@@ -192,7 +192,7 @@ bool bl_medium_start(bl_medium *m, int node, double rate_hz, int n_rx, int n_tx,
 {
     station *s = &m->stations[node];
     /* A node that returns as it left keeps its track, whose end may still be on its way. */
-    const bool same_track = s->rate_hz == rate_hz && s->n_tx == n_tx;
+    const bool same_history = s->rate_hz == rate_hz && s->n_tx == n_tx;
     s->rate_hz = rate_hz;
     s->n_rx = n_rx;
     s->n_tx = n_tx;
@@ -200,7 +200,8 @@ bool bl_medium_start(bl_medium *m, int node, double rate_hz, int n_rx, int n_tx,
     for (int i = 0; n_rx && i < m->scenario->n_links; i++)
         if (m->scenario->links[i].to == node)
             connect_link(m, i);
-    if (bl_arena_check(&s->rx_arena, error) && (same_track || !n_tx || make_track(m, s, error)))
+    if (bl_arena_check(&s->rx_arena, error) &&
+        (same_history || !n_tx || make_tx_history(m, s, error)))
         return true;
     s->n_rx = s->n_tx = 0;
     return false;
@@ -222,13 +223,13 @@ static void extend(station *s, uint64_t end, const bl_cf32 *samples)
 {
     if (end <= s->n_sent)
         return;
-    const size_t n = BL_MIN(end - s->n_sent, s->track.capacity);
-    const size_t n_blocks = s->track.capacity / BL_AIR_BLOCK;
+    const size_t n = BL_MIN(end - s->n_sent, s->tx_history.capacity);
+    const size_t n_blocks = s->tx_history.capacity / BL_AIR_BLOCK;
     for (int a = 0; a < s->n_tx; a++) {
         if (samples)
-            memcpy(bl_samples_at(&s->track, a, end - n), samples + a * n, n * sizeof *samples);
+            memcpy(bl_samples_at(&s->tx_history, a, end - n), samples + a * n, n * sizeof *samples);
         else
-            memset(bl_samples_at(&s->track, a, end - n), 0, n * sizeof *samples);
+            memset(bl_samples_at(&s->tx_history, a, end - n), 0, n * sizeof *samples);
     }
     for (uint64_t block = (end - n) / BL_AIR_BLOCK; block * BL_AIR_BLOCK < end; block++)
         if (samples || block * BL_AIR_BLOCK >= s->n_sent)
@@ -248,15 +249,15 @@ typedef struct {
     const bl_cf32 *samples[BL_MAX_ANTENNAS]; /* NULL while the source is silent */
     double position, step;                   /* in those samples */
     const bl_resampler *filter;
-    bl_nco carrier;
-} passage;
+    bl_nco nco;
+} link_block;
 
 static bool in_outage(const bl_air_node *node, double time_s)
 {
     return time_s >= node->outage_at_s && time_s < node->outage_at_s + node->outage_s;
 }
 
-static void from_interferer(bl_medium *m, int index, double time_s, passage *p)
+static void from_interferer(bl_medium *m, int index, double time_s, link_block *p)
 {
     const bl_air_link *link = &m->scenario->links[index];
     const bl_air_node *from = &m->scenario->nodes[link->from];
@@ -267,11 +268,13 @@ static void from_interferer(bl_medium *m, int index, double time_s, passage *p)
         return;
     memmove(c->generated, c->generated + BL_AIR_BLOCK, 2 * HISTORY * sizeof(bl_cf32));
     bl_interferer_run(&c->interferer, c->generated + 2 * HISTORY, BL_AIR_BLOCK);
-    *p = (passage){.samples = {c->generated}, .position = HISTORY, .step = 1, .filter = &m->filter};
+    *p = (link_block){
+        .samples = {c->generated}, .position = HISTORY, .step = 1, .filter = &m->filter};
 }
 
 /* Where in the sender's samples a received one comes from, and the carrier's phase on it. */
-static double trace(const bl_medium *m, const bl_air_link *link, double index, double *turns)
+static double trace_to_sender(const bl_medium *m, const bl_air_link *link, double index,
+                              double *turns)
 {
     const bl_air_node *from = &m->scenario->nodes[link->from], *to = &m->scenario->nodes[link->to];
     const double tx_hz = m->stations[link->from].tx_freq_hz,
@@ -300,8 +303,9 @@ bool bl_medium_truth(const bl_medium *m, int from, int to, double sent_s, double
     double turns = 0, later_turns = 0;
     *arrival_s = sent_s;
     for (int i = 0; i < 5; i++)
-        *arrival_s += sent_s - trace(m, link, *arrival_s * rx_rate_hz, &turns) / tx_rate_hz;
-    trace(m, link, (*arrival_s + span_s) * rx_rate_hz, &later_turns);
+        *arrival_s +=
+            sent_s - trace_to_sender(m, link, *arrival_s * rx_rate_hz, &turns) / tx_rate_hz;
+    trace_to_sender(m, link, (*arrival_s + span_s) * rx_rate_hz, &later_turns);
     *offset_hz = (later_turns - turns) / span_s;
     *arrival_s += (bl_number_for(&m->scenario->nodes[from].tx.delays_samples, 0, 0) +
                    bl_number_for(&m->scenario->nodes[to].rx.delays_samples, 0, 0)) /
@@ -309,7 +313,7 @@ bool bl_medium_truth(const bl_medium *m, int from, int to, double sent_s, double
     return true;
 }
 
-static void from_station(bl_medium *m, int index, uint64_t at, passage *p)
+static void from_station(bl_medium *m, int index, uint64_t at, link_block *p)
 {
     enum { BEFORE = BL_AIR_LOOKAHEAD + 8 * BL_MAX_CHANNEL_DELAY };
     const bl_air_link *link = &m->scenario->links[index];
@@ -318,27 +322,27 @@ static void from_station(bl_medium *m, int index, uint64_t at, passage *p)
     if (!sender->n_tx || fabs(sender->tx_freq_hz - receiver->rx_freq_hz) >= receiver->rate_hz / 2)
         return;
     double turns = 0, end_turns = 0;
-    const double position = trace(m, link, (double)at, &turns);
-    const double end = trace(m, link, (double)at + BL_AIR_BLOCK, &end_turns);
+    const double position = trace_to_sender(m, link, (double)at, &turns);
+    const double end = trace_to_sender(m, link, (double)at + BL_AIR_BLOCK, &end_turns);
     const int64_t first = (int64_t)floor(position) - BEFORE,
                   last = (int64_t)ceil(end) + BL_AIR_LOOKAHEAD / 2;
     extend(sender, (uint64_t)BL_MAX(last, 0), NULL);
-    if (first + (int64_t)sender->track.capacity < (int64_t)sender->n_sent || last <= 0)
+    if (first + (int64_t)sender->tx_history.capacity < (int64_t)sender->n_sent || last <= 0)
         return;
     bool active = false;
     for (int64_t block = BL_MAX(first, 0) / BL_AIR_BLOCK; block * BL_AIR_BLOCK < last; block++)
-        active |= sender->active[(uint64_t)block % (sender->track.capacity / BL_AIR_BLOCK)];
+        active |= sender->active[(uint64_t)block % (sender->tx_history.capacity / BL_AIR_BLOCK)];
     if (!active)
         return;
 
-    *p = (passage){
+    *p = (link_block){
         .position = position - (double)first,
         .step = (end - position) / BL_AIR_BLOCK,
         .filter = &m->filter,
-        .carrier = {bl_nco_turns(turns), bl_nco_turns((end_turns - turns) / BL_AIR_BLOCK)}};
+        .nco = {bl_nco_turns(turns), bl_nco_turns((end_turns - turns) / BL_AIR_BLOCK)}};
     for (int a = 0; a < sender->n_tx; a++)
-        p->samples[a] =
-            bl_samples_at(&sender->track, a, (uint64_t)(first + (int64_t)sender->track.capacity));
+        p->samples[a] = bl_samples_at(&sender->tx_history, a,
+                                      (uint64_t)(first + (int64_t)sender->tx_history.capacity));
     const double step = sender->rate_hz / receiver->rate_hz;
     if (step > 1.01 && step != c->narrow_step)
         bl_resampler_init(&c->narrow, &receiver->rx_arena, 0, c->narrow_step = step);
@@ -346,7 +350,8 @@ static void from_station(bl_medium *m, int index, uint64_t at, passage *p)
         p->filter = &c->narrow;
 }
 
-static void pass(bl_medium *m, int index, uint64_t at, const passage *p, bl_cf32 *const *antennas)
+static void pass(bl_medium *m, int index, uint64_t at, const link_block *p,
+                 bl_cf32 *const *antennas)
 {
     const bl_air_link *link = &m->scenario->links[index];
     const bl_air_node *from = &m->scenario->nodes[link->from], *to = &m->scenario->nodes[link->to];
@@ -355,7 +360,7 @@ static void pass(bl_medium *m, int index, uint64_t at, const passage *p, bl_cf32
     for (int output = 0; output < from->tx.n_antennas; output++) {
         path *way = &m->connections[index].paths[output];
         bl_multipath *multipath = &way->multipath;
-        if (!p->samples[output] && way->n_ringing <= 0)
+        if (!p->samples[output] && way->n_tail <= 0)
             continue;
         if (at != way->next_index)
             bl_multipath_skip(multipath, at - way->next_index);
@@ -369,13 +374,13 @@ static void pass(bl_medium *m, int index, uint64_t at, const passage *p, bl_cf32
                                  bl_number_for(&to->rx.delays_samples, line, 0);
             bl_resampler_read(p->filter, input, p->samples[output], p->position - delay * scale,
                               p->step, BL_AIR_BLOCK);
-            bl_nco carrier = p->carrier;
-            bl_nco_mix(&carrier, input, BL_AIR_BLOCK);
+            bl_nco nco = p->nco;
+            bl_nco_mix(&nco, input, BL_AIR_BLOCK);
         }
         bl_multipath_add(multipath, (float)sqrt(bl_from_db(power_dbm - link->loss_db)), antennas,
                          BL_AIR_BLOCK);
         way->next_index = at + BL_AIR_BLOCK;
-        way->n_ringing = p->samples[output] ? multipath->max_delay : way->n_ringing - BL_AIR_BLOCK;
+        way->n_tail = p->samples[output] ? multipath->max_delay : way->n_tail - BL_AIR_BLOCK;
     }
 }
 
@@ -390,12 +395,12 @@ bool bl_medium_receive(bl_medium *m, int node, uint64_t index, bl_cf32 *samples,
         for (int done = 0; scenario->links[i].to == node && done < n_samples;
              done += BL_AIR_BLOCK) {
             const double time_s = bl_medium_time_s(m, node, (double)(index + done));
-            const bool heard =
+            const bool is_up =
                 !in_outage(from, time_s) && !in_outage(&scenario->nodes[node], time_s);
-            passage p = {0};
-            if (heard && from->is_interferer)
+            link_block p = {0};
+            if (is_up && from->is_interferer)
                 from_interferer(m, i, time_s, &p);
-            else if (heard)
+            else if (is_up)
                 from_station(m, i, index + done, &p);
             if (!bl_arena_check(&receiver->rx_arena, error))
                 return false;

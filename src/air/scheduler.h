@@ -22,20 +22,20 @@ typedef struct {
     double start_wall_s, time_s, end_s, last_sent_s;
 } bl_air_scheduler;
 
-bool bl_air_scheduler_init(bl_air_scheduler *c, const bl_air_scenario *scenario, bl_error *error);
-void bl_air_scheduler_free(bl_air_scheduler *c);
+bool bl_air_scheduler_init(bl_air_scheduler *s, const bl_air_scenario *scenario, bl_error *error);
+void bl_air_scheduler_free(bl_air_scheduler *s);
 
 /*
  * Answers a request from *node, which is -1 until it has joined. samples holds the request's, and
  * then the reply's. After BL_AIR_NOT_YET the same request may be tried again at any time.
  */
-void bl_air_scheduler_answer(bl_air_scheduler *c, int *node, const bl_air_request *request,
+void bl_air_scheduler_answer(bl_air_scheduler *s, int *node, const bl_air_request *request,
                              bl_air_reply *reply, bl_cf32 *samples);
 
-void bl_air_scheduler_leave(bl_air_scheduler *c, int node);
+void bl_air_scheduler_leave(bl_air_scheduler *s, int node);
 
 /* Whether time cannot start before this node has joined. */
-bool bl_air_scheduler_awaits(const bl_air_scheduler *c, int node);
-bool bl_air_scheduler_has_ended(const bl_air_scheduler *c);
+bool bl_air_scheduler_awaits(const bl_air_scheduler *s, int node);
+bool bl_air_scheduler_has_ended(const bl_air_scheduler *s);
 
 #endif

@@ -19,7 +19,8 @@ bool bl_clusters_check(const bl_clusters_config *c, bool fades, bl_error *error)
            bl_fail(error, "an angle spread needs fading, but fading is none");
 }
 
-double _Complex bl_draw_turning(int i, double doppler_cycles, int step_samples, bl_random *random)
+double _Complex bl_draw_ray_rotation(int i, double doppler_cycles, int step_samples,
+                                     bl_random *random)
 {
     const double angle = BL_PI * (i + bl_random_uniform(random, 0, 1)) / BL_RAYS;
     return cexp(2 * BL_PI * I * doppler_cycles * step_samples * cos(angle));
@@ -39,8 +40,8 @@ void bl_clusters_init(bl_clusters *c, bl_arena *arena, const bl_clusters_config 
                        .n_taps = n_taps,
                        .n_rays = config->arrivals.count * BL_RAYS};
     c->rays = BL_NEW(arena, double _Complex, n_all_rays(c));
-    c->turning = BL_NEW(arena, double _Complex, n_all_rays(c));
-    c->leap = BL_NEW(arena, double _Complex, n_all_rays(c));
+    c->rotations = BL_NEW(arena, double _Complex, n_all_rays(c));
+    c->leap_rotations = BL_NEW(arena, double _Complex, n_all_rays(c));
     c->steering = BL_NEW(arena, float, 2 * c->n_rays * n_taps * n_antennas);
 }
 
@@ -58,7 +59,7 @@ void bl_clusters_draw(bl_clusters *c, const bl_clusters_config *config, const do
         const bl_cf32 gain = fades ? bl_random_gaussian(random) / sqrtf(BL_RAYS)
                                    : bl_phasor(bl_random_uniform(random, 0, 1));
         c->rays[i] = gain * sqrt(powers[tap] / config->arrivals.count);
-        c->turning[i] = bl_draw_turning(ray % BL_RAYS, doppler_cycles, step_samples, random);
+        c->rotations[i] = bl_draw_ray_rotation(ray % BL_RAYS, doppler_cycles, step_samples, random);
         const double off_deg = config->spread_deg * sqrt(2) * crealf(bl_random_gaussian(random));
         double _Complex response[BL_MAX_ANTENNAS];
         bl_geometry_steer(config->geometry, config->arrivals.degrees[ray / BL_RAYS] + off_deg,
@@ -92,9 +93,9 @@ void bl_clusters_advance(bl_clusters *c, uint64_t n_steps, bl_cf32 *gains)
     if (n_steps > 1 && n_steps != c->n_leap) {
         c->n_leap = n_steps;
         for (int i = 0; i < n_all; i++)
-            c->leap[i] = cexp(I * carg(c->turning[i]) * (double)n_steps);
+            c->leap_rotations[i] = cexp(I * carg(c->rotations[i]) * (double)n_steps);
     }
-    const double _Complex *turns = n_steps > 1 ? c->leap : c->turning;
+    const double _Complex *turns = n_steps > 1 ? c->leap_rotations : c->rotations;
     for (int i = 0; n_steps && i < n_all; i++)
         rays[i] *= turns[i];
     for (int first = 0; first < c->n_antennas; first += c->n_elements) {

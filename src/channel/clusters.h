@@ -19,8 +19,9 @@ typedef struct {
 typedef struct {
     const bl_kernels *kernels;
     int n_antennas, n_elements, n_taps, n_rays;
-    double _Complex *rays, *turning; /* [subarray][tap][ray] */
-    double _Complex *leap; /* the turn over n_leap steps, kept because leaps often repeat */
+    double _Complex *rays, *rotations; /* [subarray][tap][ray] */
+    double _Complex
+        *leap_rotations; /* the turn over n_leap steps, kept because leaps often repeat */
     uint64_t n_leap;
     float *steering; /* [antenna][tap]: a plane over the rays, conjugated */
 } bl_clusters;
@@ -29,7 +30,8 @@ bool bl_clusters_check(const bl_clusters_config *config, bool fades, bl_error *e
 
 /* Ray i of a cluster in Clarke's model, which has one in each of equal sectors around the sender.
  * Returns its turn in one step. */
-double _Complex bl_draw_turning(int i, double doppler_cycles, int step_samples, bl_random *random);
+double _Complex bl_draw_ray_rotation(int i, double doppler_cycles, int step_samples,
+                                     bl_random *random);
 
 /* n_antennas may end within a subarray. */
 void bl_clusters_init(bl_clusters *clusters, bl_arena *arena, const bl_clusters_config *config,

@@ -72,8 +72,8 @@ void bl_interferer_init(bl_interferer *x, bl_arena *arena, bl_interferer_kind ki
         x->position = (int)bl_random_uniform(&x->random, 0, OFDM_FFT);
         reach_cycles = 0.5 / OFDM_FFT;
     }
-    x->oscillator.phase = bl_random_bits(&x->random);
-    x->oscillator.step = bl_nco_turns(bl_random_uniform(&x->random, -1, 1) * reach_cycles);
+    x->nco.phase = bl_random_bits(&x->random);
+    x->nco.step = bl_nco_turns(bl_random_uniform(&x->random, -1, 1) * reach_cycles);
 }
 
 static void run_partial_band(bl_interferer *x, bl_cf32 *out, int n_samples)
@@ -99,8 +99,8 @@ static void run_ofdm(bl_interferer *x, bl_cf32 *out, int n_samples)
 void bl_interferer_run(bl_interferer *x, bl_cf32 *out, int n_samples)
 {
     if (x->kind == BL_INTERFERER_TONE || x->kind == BL_INTERFERER_SWEPT) {
-        for (int i = 0; i < n_samples; i++, x->oscillator.step += x->sweep_step)
-            out[i] = bl_nco_next(&x->oscillator);
+        for (int i = 0; i < n_samples; i++, x->nco.step += x->sweep_step)
+            out[i] = bl_nco_next(&x->nco);
         return;
     }
     memset(out, 0, n_samples * sizeof *out);
@@ -110,5 +110,5 @@ void bl_interferer_run(bl_interferer *x, bl_cf32 *out, int n_samples)
         run_ofdm(x, out, n_samples);
     else
         bl_add_noise(&x->random, 1, out, n_samples);
-    bl_nco_mix(&x->oscillator, out, n_samples);
+    bl_nco_mix(&x->nco, out, n_samples);
 }

@@ -9,7 +9,7 @@
 typedef struct {
     bl_interferer_kind kind;
     bl_random random;
-    bl_nco oscillator;
+    bl_nco nco;
     uint64_t sweep_step;
     float *taps;
     bl_fft *fft;

@@ -39,8 +39,8 @@ static void draw_rays(bl_multipath *p, int index, double doppler_cycles, bl_rand
 {
     double _Complex *rays = p->rays + index * BL_RAYS, sum = 0;
     for (int i = 0; i < BL_RAYS; i++) {
-        p->turning[index * BL_RAYS + i] =
-            bl_draw_turning(i, doppler_cycles, BL_HOLD_SAMPLES, random);
+        p->rotations[index * BL_RAYS + i] =
+            bl_draw_ray_rotation(i, doppler_cycles, BL_HOLD_SAMPLES, random);
         rays[i] = bl_random_gaussian(random) / sqrt(BL_RAYS);
         sum += rays[i];
     }
@@ -55,7 +55,7 @@ static void scale_gain(bl_multipath *p, int index, float amplitude)
 }
 
 /* Sets the delays, and writes each one's share of the power. */
-static void lay_out(bl_multipath *p, const bl_multipath_config *c, double *powers)
+static void set_delay_profile(bl_multipath *p, const bl_multipath_config *c, double *powers)
 {
     const int n_taps = p->n_paths - (c->echo_samples > 0);
     const bool listed = c->delays_samples.count > 0;
@@ -127,12 +127,12 @@ void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_conf
         bl_clusters_init(&p->clusters, arena, &c->clusters, n_antennas, n_paths);
     } else if (p->moves) {
         p->rays = BL_NEW(arena, double _Complex, n_antennas *n_paths *BL_RAYS);
-        p->turning = BL_NEW(arena, double _Complex, n_antennas *n_paths *BL_RAYS);
+        p->rotations = BL_NEW(arena, double _Complex, n_antennas *n_paths *BL_RAYS);
     }
     if (arena->failed)
         return;
     double powers[BL_MAX_TAPS] = {0};
-    lay_out(p, c, powers);
+    set_delay_profile(p, c, powers);
     (p->clusters.rays ? draw_clusters : draw_gains)(p, c, powers, &random);
     for (int a = 0; c->direct && a < n_antennas; a++)
         p->gains[a * n_paths] += p->direct[a] = c->direct[a] * (float)sqrt(c->direct_share);
@@ -150,7 +150,7 @@ static void fade(bl_multipath *p, uint64_t n_holds)
         double _Complex sum = i % p->n_paths ? 0 : p->direct[i / p->n_paths];
         for (int r = i * BL_RAYS; r < (i + 1) * BL_RAYS; r++)
             sum += p->rays[r] *=
-                n_holds == 1 ? p->turning[r] : cexp(I * carg(p->turning[r]) * (double)n_holds);
+                n_holds == 1 ? p->rotations[r] : cexp(I * carg(p->rotations[r]) * (double)n_holds);
         p->gains[i] = (bl_cf32)sum;
     }
 }

@@ -25,9 +25,9 @@ typedef struct {
     const bl_kernels *kernels;
     int n_antennas, n_paths, max_delay;
     int *delays;
-    bl_cf32 *gains;                  /* [antenna][path] */
-    double _Complex *rays, *turning; /* [antenna][path][ray], or NULL without Doppler */
-    bl_clusters clusters;            /* in place of those rays, if the paths have bearings */
+    bl_cf32 *gains;                    /* [antenna][path] */
+    double _Complex *rays, *rotations; /* [antenna][path][ray], or NULL without Doppler */
+    bl_clusters clusters;              /* in place of those rays, if the paths have bearings */
     bool moves;
     bl_cf32 direct[BL_MAX_ANTENNAS];
     int n_lines;

@@ -27,8 +27,8 @@ void bl_power_control_next_slot(bl_power_control *c)
     bl_multipath_skip(&c->fading, BL_HOLD_SAMPLES);
     c->gain_db += c->pending_db;
     const bool is_low = receive(c) < 1;
-    const bool misheard = bl_random_uniform(&c->random, 0, 1) < c->config.command_error_share;
-    c->pending_db = is_low != misheard ? c->config.step_db : -c->config.step_db;
+    const bool command_error = bl_random_uniform(&c->random, 0, 1) < c->config.command_error_share;
+    c->pending_db = is_low != command_error ? c->config.step_db : -c->config.step_db;
 }
 
 void bl_power_control_init(bl_power_control *c, bl_arena *arena,

@@ -35,7 +35,7 @@ static double silence_dbfs(const bl_inquiry *q)
     return sample_bytes == 2 ? -42 : sample_bytes == 4 ? -88 : -200;
 }
 
-static double loudest_dbfs(const bl_inquiry *q)
+static double strongest_dbfs(const bl_inquiry *q)
 {
     double level = -INFINITY;
     for (int a = 0; a < q->config->n_antennas; a++)
@@ -45,7 +45,7 @@ static double loudest_dbfs(const bl_inquiry *q)
 
 static bool check_silence(bl_inquiry *q)
 {
-    return loudest_dbfs(q) < silence_dbfs(q) &&
+    return strongest_dbfs(q) < silence_dbfs(q) &&
            bl_inquiry_report(
                q, "silence",
                "The input is silent: no antenna carries a signal, or even noise. Check the "
@@ -135,7 +135,7 @@ static bool check_cdma(bl_inquiry *q)
             "frequency, any {{scheme}} and the code length, and that the sender is on. Far "
             "stronger "
             "users can hide it too.",
-            BL_MAX(c->user, 0), (uintmax_t)q->stats->n_samples, loudest_dbfs(q));
+            BL_MAX(c->user, 0), (uintmax_t)q->stats->n_samples, strongest_dbfs(q));
     if (!c->profile.scheme && c->multiuser.detector && c->multiuser.detector != usual)
         return bl_inquiry_report(
             q, "detector",
@@ -173,7 +173,7 @@ static void check_air(bl_inquiry *q)
             "An interferer stands %.0f dB above the quietest direction, and this combiner does "
             "not null it. Use {{combiner max-sinr}}.",
             scene.spread_db);
-    else if (jammed && scene.crowded)
+    else if (jammed && scene.full_rank)
         bl_inquiry_report(
             q, "interferers",
             "Interference comes from every direction that the array can tell apart: there are "
@@ -201,7 +201,7 @@ static void check_air(bl_inquiry *q)
             q, "no-signal",
             "No preamble was found in %ju samples at %.0f dBFS: they hold only %s, or a signal "
             "too weak or with another profile. Check the frequency, and that the sender is on.%s%s",
-            (uintmax_t)s->n_samples, loudest_dbfs(q),
+            (uintmax_t)s->n_samples, strongest_dbfs(q),
             jammed ? "an interferer that the array can null" : "noise or a foreign signal",
             m == 1 ? " One antenna cannot null an interferer." : "", shift);
 }
@@ -219,7 +219,7 @@ static void check_health(bl_inquiry *q)
             "to a faster disk.",
             (uintmax_t)n_dropped);
     for (int a = 0; a < q->config->n_antennas; a++)
-        if (s->antennas[a].level_dbfs < loudest_dbfs(q) - 30)
+        if (s->antennas[a].level_dbfs < strongest_dbfs(q) - 30)
             bl_inquiry_report(q, "dead-antenna",
                               "Antenna %d is more than 30 dB below the loudest: check its cable.",
                               a);

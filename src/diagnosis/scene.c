@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-enum { N_FFT = 256, N_BINS = 192, BIN_STEP = 13, N_LOOKED = N_BINS / BIN_STEP + 1 };
+enum { N_FFT = 256, N_BINS = 192, BIN_STEP = 13, N_SAMPLED_BINS = N_BINS / BIN_STEP + 1 };
 enum { MIN_WINDOWS = 32, MAX_WINDOWS = 256 };
 
 static int ascending(const void *a, const void *b)
@@ -16,14 +16,14 @@ static int ascending(const void *a, const void *b)
 
 static double median(double *values)
 {
-    qsort(values, N_LOOKED, sizeof *values, ascending);
-    return values[N_LOOKED / 2];
+    qsort(values, N_SAMPLED_BINS, sizeof *values, ascending);
+    return values[N_SAMPLED_BINS / 2];
 }
 
 static bl_scene read_eigenvalues(const float *covariance, int m, int n_windows)
 {
-    double spreads[N_LOOKED], steps[N_LOOKED];
-    for (int i = 0; i < N_LOOKED; i++) {
+    double spreads[N_SAMPLED_BINS], steps[N_SAMPLED_BINS];
+    for (int i = 0; i < N_SAMPLED_BINS; i++) {
         double powers[BL_MAX_ANTENNAS];
         if (!bl_eigenvalues(powers, covariance + i * BIN_STEP, m, N_BINS))
             return (bl_scene){0};
@@ -35,17 +35,17 @@ static bl_scene read_eigenvalues(const float *covariance, int m, int n_windows)
     const double scatter = sqrt((double)m / n_windows), spread = median(spreads);
     const bool directional = spread > 2 * pow((1 + scatter) / (1 - scatter), 2);
     return (bl_scene){.spread_db = directional ? bl_to_db(spread) : 0,
-                      .crowded = directional && median(steps) > 1.1 + 4 / sqrt(n_windows)};
+                      .full_rank = directional && median(steps) > 1.1 + 4 / sqrt(n_windows)};
 }
 
 /* Antennas of unequal gain spread the eigenvalues too, so the scene must hold without them. */
-static bl_scene judge(float *covariance, int m, int n_windows)
+static bl_scene measure_spread(float *covariance, int m, int n_windows)
 {
     const bl_scene as_received = read_eigenvalues(covariance, m, n_windows);
     float gains[BL_MAX_ANTENNAS] = {0};
     for (int a = 0; a < m; a++) {
-        double powers[N_LOOKED];
-        for (int i = 0; i < N_LOOKED; i++)
+        double powers[N_SAMPLED_BINS];
+        for (int i = 0; i < N_SAMPLED_BINS; i++)
             powers[i] = covariance[a * (m + 1) * N_BINS + i * BIN_STEP];
         gains[a] = (float)(1 / sqrt(median(powers) + 1e-30));
     }
@@ -54,7 +54,7 @@ static bl_scene judge(float *covariance, int m, int n_windows)
             covariance[entry * N_BINS + k] *= gains[entry / m] * gains[entry % m];
     const bl_scene levelled = read_eigenvalues(covariance, m, n_windows);
     return (bl_scene){BL_MIN(as_received.spread_db, levelled.spread_db),
-                      as_received.crowded && levelled.crowded};
+                      as_received.full_rank && levelled.full_rank};
 }
 
 bl_scene bl_scene_measure(const bl_excerpt *excerpt, int m)
@@ -77,7 +77,7 @@ bl_scene bl_scene_measure(const bl_excerpt *excerpt, int m)
                                   vector + 2 * a * N_BINS);
             spectrum.kernels->add_outer(covariance, vector, 1, m, N_BINS);
         }
-        scene = judge(covariance, m, n_windows);
+        scene = measure_spread(covariance, m, n_windows);
     }
     bl_arena_free(&arena);
     return scene;

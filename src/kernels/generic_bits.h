@@ -24,11 +24,11 @@ static void demap(int8_t *llr, const float *z, const float *sinr, float gain, fl
                 demap_axis(llr, z, sinr, gain, unit, known, n);
 }
 
-INLINE unsigned place_before(unsigned place, const uint64_t *decisions)
+INLINE unsigned position_before(unsigned position, const uint64_t *decisions)
 {
     UNROLLED (int phase = BL_STATE_BITS - 1; phase >= 0; phase--)
-        place ^= (unsigned)(~(decisions[phase] >> place) & 1) << phase;
-    return place;
+        position ^= (unsigned)(~(decisions[phase] >> position) & 1) << phase;
+    return position;
 }
 
 /*
@@ -39,19 +39,20 @@ static void trace_back(uint8_t *groups, const uint64_t *decisions, int n_steps)
 {
     enum { N_STRETCHES = BL_TRELLIS_STEP / BL_STATE_BITS };
     const ptrdiff_t length = n_steps / BL_TRELLIS_STEP;
-    unsigned places[N_STRETCHES] = {0};
+    unsigned positions[N_STRETCHES] = {0};
     for (ptrdiff_t i = length - 1; i >= 0; i--) {
         UNROLLED (int s = 0; s < N_STRETCHES; s++) {
-            groups[s * length + i] = (uint8_t)places[s];
-            places[s] = place_before(places[s], decisions + BL_STATE_BITS * (s * length + i));
+            groups[s * length + i] = (uint8_t)positions[s];
+            positions[s] =
+                position_before(positions[s], decisions + BL_STATE_BITS * (s * length + i));
         }
     }
     for (int s = N_STRETCHES - 1; s > 0; s--) {
         for (ptrdiff_t i = s * length; i > 0; i--) {
-            const unsigned place = place_before(groups[i], decisions + BL_STATE_BITS * i);
-            if (groups[i - 1] == place)
+            const unsigned position = position_before(groups[i], decisions + BL_STATE_BITS * i);
+            if (groups[i - 1] == position)
                 break;
-            groups[i - 1] = (uint8_t)place;
+            groups[i - 1] = (uint8_t)position;
         }
     }
 }

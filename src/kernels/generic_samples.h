@@ -102,10 +102,10 @@ static int zero_invalid(float *x, int n)
 }
 
 /* Each part's extremes are kept, so that only the parts that hold a peak are searched for more. */
-enum { N_SCRUB_PARTS = 8 };
+enum { N_PEAK_PARTS = 8 };
 
 typedef struct {
-    vf lows[N_SCRUB_PARTS], highs[N_SCRUB_PARTS];
+    vf lows[N_PEAK_PARTS], highs[N_PEAK_PARTS];
     float low, high;
 } extremes;
 
@@ -148,7 +148,7 @@ INLINE int count_peak(const float *x, const vf *part_peaks, float peak, int part
 
 static void sanitize(bl_level_sums *sums, bl_cf32 *samples, int n)
 {
-    const int part_length = 2 * bl_row_length(bl_ceil_div(n, N_SCRUB_PARTS));
+    const int part_length = 2 * bl_row_length(bl_ceil_div(n, N_PEAK_PARTS));
     float *x = (float *)samples;
     extremes e;
     measure(sums, &e, x, part_length, 2 * n);

@@ -74,11 +74,11 @@ static uint64_t trellis_step(uint8_t *metrics, const uint8_t *labels, int phase,
             BL_MAX(label & 1 ? -pair[0] : pair[0], 0) + BL_MAX(label & 2 ? -pair[1] : pair[1], 0);
     uint8_t next[BL_N_STATES];
     uint64_t decision = 0;
-    for (int place = 0; place < BL_N_STATES; place++) {
-        const int stay = BL_MIN(metrics[place] + costs[labels[place]], 255);
-        const int cross = metrics[place ^ 1 << phase] + costs[labels[place] ^ 3];
-        next[place] = (uint8_t)BL_MIN(stay, cross);
-        decision |= (uint64_t)(stay <= cross) << place;
+    for (int position = 0; position < BL_N_STATES; position++) {
+        const int stay = BL_MIN(metrics[position] + costs[labels[position]], 255);
+        const int cross = metrics[position ^ 1 << phase] + costs[labels[position] ^ 3];
+        next[position] = (uint8_t)BL_MIN(stay, cross);
+        decision |= (uint64_t)(stay <= cross) << position;
     }
     memcpy(metrics, next, sizeof next);
     return decision;
@@ -87,20 +87,20 @@ static uint64_t trellis_step(uint8_t *metrics, const uint8_t *labels, int phase,
 static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
 {
     uint8_t metrics[BL_N_STATES], labels[BL_STATE_BITS][BL_N_STATES];
-    for (int place = 0; place < BL_N_STATES; place++) {
-        metrics[place] = place ? BL_START_PENALTY : 0;
+    for (int position = 0; position < BL_N_STATES; position++) {
+        metrics[position] = position ? BL_START_PENALTY : 0;
         for (int phase = 0; phase < BL_STATE_BITS; phase++)
-            labels[phase][place] = (uint8_t)bl_stay_label(place, phase);
+            labels[phase][position] = (uint8_t)bl_stay_label(position, phase);
     }
     for (int first = 0; first < n_steps; first += BL_STEPS_PER_LEAST) {
         uint8_t least = 255;
-        for (int place = 0; place < BL_N_STATES; place++)
-            least = BL_MIN(least, metrics[place]);
+        for (int position = 0; position < BL_N_STATES; position++)
+            least = BL_MIN(least, metrics[position]);
         for (int i = first; i < first + BL_STEPS_PER_LEAST; i++)
             decisions[i] =
                 trellis_step(metrics, labels[i % BL_STATE_BITS], i % BL_STATE_BITS, llr + 2 * i);
-        for (int place = 0; place < BL_N_STATES; place++)
-            metrics[place] -= least;
+        for (int position = 0; position < BL_N_STATES; position++)
+            metrics[position] -= least;
     }
 }
 

@@ -27,11 +27,11 @@ INLINE int bl_branch_label(int input_bits)
 }
 
 /* For the path that stays at a place, in step t = phase (mod 6). The other's is its opposite. */
-INLINE int bl_stay_label(int place, int phase)
+INLINE int bl_stay_label(int position, int phase)
 {
     int input_bits = 0;
     UNROLLED (int age = 0; age <= BL_STATE_BITS; age++)
-        input_bits |= (place >> (phase + BL_STATE_BITS - age) % BL_STATE_BITS & 1) << age;
+        input_bits |= (position >> (phase + BL_STATE_BITS - age) % BL_STATE_BITS & 1) << age;
     return bl_branch_label(input_bits);
 }
 

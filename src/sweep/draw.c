@@ -47,7 +47,7 @@ static void put_arrivals(bl_arrivals *arrivals, const double *degrees, int count
 }
 
 /* The interferers take equal shares of their list, in order. */
-static bool aim_channel(bl_point *p, bl_error *error)
+static bool set_bearings(bl_point *p, bl_error *error)
 {
     bl_channel_config *c = &p->channel;
     const bl_geometry *g = &p->array.geometry;
@@ -76,7 +76,7 @@ static bool aim_channel(bl_point *p, bl_error *error)
 bool bl_draw_prepare(bl_point *p, bl_error *error)
 {
     p->symbol_samples = symbol_samples(&p->profile);
-    if (!aim_channel(p, error))
+    if (!set_bearings(p, error))
         return false;
     const bl_channel_config worst = bl_draw_worst(p);
     bl_channel *channel = bl_channel_create_with_delays(&worst, &p->delays_samples, error);

@@ -20,7 +20,7 @@ typedef struct {
     bl_packet packet;
     uint8_t data[BL_MAX_PACKET_BYTES];
     bl_tally *tally;
-    bool judged, arrived;
+    bool compared, arrived;
     bl_other_users others;
     int64_t position_samples; /* from the earliest start of a frame */
 } link_trials;
@@ -30,10 +30,10 @@ static void on_frame(void *context, const bl_frame *frame)
 {
     link_trials *t = context;
     const bl_packet *got = &frame->packet;
-    if (!got->data || got->n_bytes != t->packet.n_bytes || got->mcs != t->packet.mcs || t->judged)
+    if (!got->data || got->n_bytes != t->packet.n_bytes || got->mcs != t->packet.mcs || t->compared)
         return;
     const double n_wrong = (double)bl_count_bit_errors(got->data, t->data, got->n_bytes);
-    t->judged = true;
+    t->compared = true;
     t->arrived = frame->status == BL_FRAME_OK && !n_wrong;
     bl_ratio_add(&t->tally->bits, n_wrong, 8.0 * (double)got->n_bytes);
     if (isfinite(frame->sinr_db))
@@ -75,7 +75,7 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
         frame ? bl_channel_create_with_delays(&config, &t->point->delays_samples, error) : NULL;
     if (!channel)
         return false;
-    t->judged = t->arrived = false;
+    t->compared = t->arrived = false;
     pass(t, channel, NULL, lead);
     pass(t, channel, frame, n_samples);
     pass(t, channel, NULL, TRAIL_SAMPLES + t->n_prefix);

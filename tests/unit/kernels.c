@@ -54,7 +54,7 @@ static void put_complex(float *out, bl_cf32 x)
     out[1] = cimagf(x);
 }
 
-static void call_scrub(const bl_kernels *k, const inputs *in, float *out)
+static void call_sanitize(const bl_kernels *k, const inputs *in, float *out)
 {
     bl_level_sums s;
     for (int spoiled = 0; spoiled < 2; spoiled++, out += 2 * in->n + 8) {
@@ -135,7 +135,7 @@ static void call(const bl_kernels *k, int which, const inputs *in, float *out)
     switch (which) {
     case 0: case 1: call_integer(k, which, in, out); break;
     case 2: k->from_sc16(channels, in->words + 2, m, 2 * n + 37); break;
-    case 3: call_scrub(k, in, out); break;
+    case 3: call_sanitize(k, in, out); break;
     case 4: k->fold(y, x, &(bl_taper){b, m % 2 * 16, 0}, n); break;
     case 5: k->split(out, x, n); break;
     case 6: k->join_product(y, a, b, n + 3, n); break;
@@ -288,9 +288,9 @@ TEST(trace_back_follows_the_one_true_path)
         if (seed == 0)
             memset(decisions, 0xff, (N_STEPS - 30) * sizeof *decisions);
         k->trace_back(groups, decisions, N_STEPS);
-        for (int t = N_STEPS - 1, place = 0; t >= 0; t--) {
-            assert_int_equal(groups[t / 6] >> t % 6 & 1, place >> t % 6 & 1);
-            place ^= decisions[t] >> place & 1 ? 0 : 1 << t % 6;
+        for (int t = N_STEPS - 1, position = 0; t >= 0; t--) {
+            assert_int_equal(groups[t / 6] >> t % 6 & 1, position >> t % 6 & 1);
+            position ^= decisions[t] >> position & 1 ? 0 : 1 << t % 6;
         }
     }
 }

@@ -7,48 +7,48 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-enum { RESTING, FILLING, FILLED, EXAMINING, EXAMINED };
+enum { RESTING, FILLING, FILLED, DIAGNOSING, DIAGNOSED };
 enum { NICENESS = 10, ENOUGH_SAMPLES = 1 << 16 };
 static const double period_s = 0.75, rest_for_each_second_s = 3;
 
-static void *examine(void *argument)
+static void *diagnose(void *argument)
 {
-    diagnosis_thread *e = argument;
+    diagnosis_thread *d = argument;
     setpriority(PRIO_PROCESS, (id_t)gettid(), NICENESS);
-    for (; !atomic_load(&e->stopping); bl_wakeup_wait(&e->wakeup)) {
-        if (atomic_load(&e->stage) != EXAMINING)
+    for (; !atomic_load(&d->stopping); bl_wakeup_wait(&d->wakeup)) {
+        if (atomic_load(&d->stage) != DIAGNOSING)
             continue;
         const double start_s = bl_now_s();
-        e->n_findings =
-            bl_diagnose_excerpt(e->config, &e->recent, e->radio, &e->excerpt, e->findings);
-        e->took_s = bl_now_s() - start_s;
-        atomic_store(&e->stage, EXAMINED);
+        d->n_findings =
+            bl_diagnose_excerpt(d->config, &d->recent, d->radio, &d->excerpt, d->findings);
+        d->took_s = bl_now_s() - start_s;
+        atomic_store(&d->stage, DIAGNOSED);
     }
     return NULL;
 }
 
-bool diagnosis_thread_start(diagnosis_thread *e, bl_arena *arena, const bl_rx_config *config,
+bool diagnosis_thread_start(diagnosis_thread *d, bl_arena *arena, const bl_rx_config *config,
                             const bl_radio *radio, bl_error *error)
 {
-    e->config = config;
-    e->radio = radio;
-    e->due_s = bl_now_s() + period_s;
-    bl_excerpt_init(&e->excerpt, arena, config->n_antennas);
-    bl_wakeup_init(&e->wakeup);
-    e->running =
-        bl_arena_check(arena, error) && bl_thread_start(&e->thread, "examiner", examine, e, error);
-    return e->running;
+    d->config = config;
+    d->radio = radio;
+    d->due_s = bl_now_s() + period_s;
+    bl_excerpt_init(&d->excerpt, arena, config->n_antennas);
+    bl_wakeup_init(&d->wakeup);
+    d->running =
+        bl_arena_check(arena, error) && bl_thread_start(&d->thread, "examiner", diagnose, d, error);
+    return d->running;
 }
 
-void diagnosis_thread_feed(diagnosis_thread *e, bl_cf32 *const *channels, size_t n_samples)
+void diagnosis_thread_feed(diagnosis_thread *d, bl_cf32 *const *channels, size_t n_samples)
 {
-    if (atomic_load(&e->stage) != FILLING)
+    if (atomic_load(&d->stage) != FILLING)
         return;
-    bl_excerpt_add(&e->excerpt, channels, e->config->n_antennas, n_samples);
+    bl_excerpt_add(&d->excerpt, channels, d->config->n_antennas, n_samples);
     /* An excerpt skips silence, and so would never fill with it. */
-    e->n_fed += n_samples;
-    if (e->excerpt.n_samples >= ENOUGH_SAMPLES || e->n_fed >= 4 * ENOUGH_SAMPLES)
-        atomic_store(&e->stage, FILLED);
+    d->n_fed += n_samples;
+    if (d->excerpt.n_samples >= ENOUGH_SAMPLES || d->n_fed >= 4 * ENOUGH_SAMPLES)
+        atomic_store(&d->stage, FILLED);
 }
 
 /* The mean of the values that came since there were n_before. */
@@ -77,38 +77,38 @@ static bl_rx_stats since(const bl_rx_stats *now, const bl_rx_stats *before)
     return s;
 }
 
-void diagnosis_thread_step(diagnosis_thread *e, const bl_rx_stats *totals, bl_finding *findings,
+void diagnosis_thread_step(diagnosis_thread *d, const bl_rx_stats *totals, bl_finding *findings,
                            int *n_findings)
 {
-    const int stage = atomic_load(&e->stage);
+    const int stage = atomic_load(&d->stage);
     /* Good frames cut the rest after a long search short, so that a fault clears at once. */
-    const bool mended =
-        *n_findings && totals->n_frames_ok > e->earlier[0].n_frames_ok && !e->earlier_decoded;
-    if (stage == RESTING && (mended || bl_now_s() >= e->due_s)) {
-        e->excerpt.n_samples = e->n_fed = 0;
-        memset(e->excerpt.peak_powers, 0, sizeof e->excerpt.peak_powers);
-        atomic_store(&e->stage, FILLING);
+    const bool recovered =
+        *n_findings && totals->n_frames_ok > d->earlier[0].n_frames_ok && !d->earlier_decoded;
+    if (stage == RESTING && (recovered || bl_now_s() >= d->due_s)) {
+        d->excerpt.n_samples = d->n_fed = 0;
+        memset(d->excerpt.peak_powers, 0, sizeof d->excerpt.peak_powers);
+        atomic_store(&d->stage, FILLING);
     } else if (stage == FILLED) {
-        e->recent = since(totals, &e->earlier[1]);
-        e->earlier_decoded = totals->n_frames_ok > e->earlier[0].n_frames_ok;
-        e->earlier[1] = e->earlier[0];
-        e->earlier[0] = *totals;
-        atomic_store(&e->stage, EXAMINING);
-        bl_wakeup_signal(&e->wakeup);
-    } else if (stage == EXAMINED) {
-        memcpy(findings, e->findings, sizeof e->findings);
-        *n_findings = e->n_findings;
-        e->due_s = bl_now_s() + BL_MAX(period_s, rest_for_each_second_s * e->took_s);
-        atomic_store(&e->stage, RESTING);
+        d->recent = since(totals, &d->earlier[1]);
+        d->earlier_decoded = totals->n_frames_ok > d->earlier[0].n_frames_ok;
+        d->earlier[1] = d->earlier[0];
+        d->earlier[0] = *totals;
+        atomic_store(&d->stage, DIAGNOSING);
+        bl_wakeup_signal(&d->wakeup);
+    } else if (stage == DIAGNOSED) {
+        memcpy(findings, d->findings, sizeof d->findings);
+        *n_findings = d->n_findings;
+        d->due_s = bl_now_s() + BL_MAX(period_s, rest_for_each_second_s * d->took_s);
+        atomic_store(&d->stage, RESTING);
     }
 }
 
-void diagnosis_thread_stop(diagnosis_thread *e)
+void diagnosis_thread_stop(diagnosis_thread *d)
 {
-    if (!e->running)
+    if (!d->running)
         return;
-    atomic_store(&e->stopping, true);
-    bl_wakeup_signal(&e->wakeup);
-    pthread_join(e->thread, NULL);
-    e->running = false;
+    atomic_store(&d->stopping, true);
+    bl_wakeup_signal(&d->wakeup);
+    pthread_join(d->thread, NULL);
+    d->running = false;
 }

@@ -15,7 +15,7 @@ enum { STEP_MS = 50, STEPS_PER_STATUS = 5, STEPS_PER_EVENT = 20 };
 struct monitor {
     bl_arena arena;
     readings seen;
-    status_server *status_server, *own_board;
+    status_server *status_server, *own_server;
     bool measures, has_line;
     bl_output *_Atomic events;
     atomic_bool wants_detail;
@@ -109,16 +109,16 @@ static bool set_up(monitor *m, bl_error *error)
         readings_make_rings(&m->seen, &m->arena);
     if (!bl_arena_check(&m->arena, error) ||
         (o->monitor && !o->status_server &&
-         !(m->own_board = status_server_open(o->monitor, 1, error))))
+         !(m->own_server = status_server_open(o->monitor, 1, error))))
         return false;
-    m->status_server = o->status_server ? o->status_server : m->own_board;
+    m->status_server = o->status_server ? o->status_server : m->own_server;
     m->has_line = !m->status_server && status_line_claim(o);
     if (m->has_line)
         m->seen.n_expected_samples = status_line_length(o, s->radio);
     bl_radio_set_watcher(s->radio, on_block, m);
     if (m->status_server)
         publish(m, false);
-    if ((m->own_board && !status_server_serve(m->status_server, error)) ||
+    if ((m->own_server && !status_server_serve(m->status_server, error)) ||
         (m->status_server && s->rx &&
          !diagnosis_thread_start(&m->diagnosis_thread, &m->arena, s->rx_config, s->radio, error)))
         return false;
@@ -261,6 +261,6 @@ void monitor_close(monitor *m)
         return;
     monitor_stop(m);
     bl_radio_set_watcher(m->seen.subject.radio, NULL, NULL);
-    status_server_close(m->own_board);
+    status_server_close(m->own_server);
     bl_arena_free(&m->arena);
 }

@@ -27,13 +27,13 @@ typedef struct {
     pthread_mutex_t lock; /* robust, since a node may be killed while it writes */
     size_t n_bytes;
     char text[MAX_STATUS_BYTES];
-} place;
+} slot;
 
 struct status_server {
-    int socket, port, n_places;
+    int socket, port, n_slots;
     char host[HOST_BYTES];
     bool is_loopback;
-    place *places;
+    slot *slots;
     struct MHD_Daemon *daemon;
     _Atomic double polled_s;
 };
@@ -60,63 +60,63 @@ static bool is_loopback_number(const char *host)
     return inet_pton(AF_INET, host, &v4) == 1 && ntohl(v4.s_addr) >> 24 == 127;
 }
 
-static bool take_port(status_server *b, const char *text, bl_error *error)
+static bool take_port(status_server *s, const char *text, bl_error *error)
 {
     bl_endpoint end;
     char number[NI_MAXHOST] = "";
     if (!bl_endpoint_parse(&end, text, error))
         return false;
     struct sockaddr *address = (struct sockaddr *)&end.address;
-    b->socket = socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-    if (b->socket < 0 || setsockopt(b->socket, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) ||
-        bind(b->socket, address, end.n_bytes) || listen(b->socket, MAX_CONNECTIONS) ||
-        getsockname(b->socket, address, &end.n_bytes))
+    s->socket = socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (s->socket < 0 || setsockopt(s->socket, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int)) ||
+        bind(s->socket, address, end.n_bytes) || listen(s->socket, MAX_CONNECTIONS) ||
+        getsockname(s->socket, address, &end.n_bytes))
         return errno == EADDRINUSE
                    ? bl_fail(error, "port %d is in use: choose another, or 0 for any free one",
                              bl_endpoint_port(&end))
                    : bl_fail(error, "cannot listen on %s: %s", text, strerror(errno));
     getnameinfo(address, end.n_bytes, number, sizeof number, NULL, 0, NI_NUMERICHOST);
-    snprintf(b->host, sizeof b->host, "%s", end.host);
-    b->port = bl_endpoint_port(&end);
-    b->is_loopback = is_loopback_number(number);
+    snprintf(s->host, sizeof s->host, "%s", end.host);
+    s->port = bl_endpoint_port(&end);
+    s->is_loopback = is_loopback_number(number);
     return true;
 }
 
-static bool make_places(status_server *b, int n_places, bl_error *error)
+static bool make_slots(status_server *s, int n_slots, bl_error *error)
 {
-    place *places = mmap(NULL, n_places * sizeof *places, PROT_READ | PROT_WRITE,
-                         MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (places == MAP_FAILED)
+    slot *slots = mmap(NULL, n_slots * sizeof *slots, PROT_READ | PROT_WRITE,
+                       MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (slots == MAP_FAILED)
         return bl_fail(error, "out of memory");
-    b->places = places;
-    b->n_places = n_places;
+    s->slots = slots;
+    s->n_slots = n_slots;
     pthread_mutexattr_t kind;
     pthread_mutexattr_init(&kind);
     pthread_mutexattr_setpshared(&kind, PTHREAD_PROCESS_SHARED);
     pthread_mutexattr_setrobust(&kind, PTHREAD_MUTEX_ROBUST);
-    for (int i = 0; i < n_places; i++)
-        pthread_mutex_init(&places[i].lock, &kind);
+    for (int i = 0; i < n_slots; i++)
+        pthread_mutex_init(&slots[i].lock, &kind);
     pthread_mutexattr_destroy(&kind);
     return true;
 }
 
-status_server *status_server_open(const char *address, int n_places, bl_error *error)
+status_server *status_server_open(const char *address, int n_slots, bl_error *error)
 {
-    status_server *b = calloc(1, sizeof *b);
-    if (!b) {
+    status_server *s = calloc(1, sizeof *s);
+    if (!s) {
         bl_error_set(error, "out of memory");
         return NULL;
     }
-    b->socket = -1;
-    atomic_store(&b->polled_s, -polling_s);
-    if (take_port(b, address, error) && make_places(b, n_places, error))
-        return b;
+    s->socket = -1;
+    atomic_store(&s->polled_s, -polling_s);
+    if (take_port(s, address, error) && make_slots(s, n_slots, error))
+        return s;
     bl_error_prefix(error, "--monitor");
-    status_server_close(b);
+    status_server_close(s);
     return NULL;
 }
 
-static void lock_place(place *p)
+static void lock_slot(slot *p)
 {
     if (pthread_mutex_lock(&p->lock) != EOWNERDEAD)
         return;
@@ -124,27 +124,27 @@ static void lock_place(place *p)
     pthread_mutex_consistent(&p->lock);
 }
 
-void status_server_post(status_server *b, int index, const json_t *status)
+void status_server_post(status_server *s, int index, const json_t *status)
 {
     char *text = json_dumps(status, JSON_COMPACT | JSON_REAL_PRECISION(12));
     const size_t n_bytes = text ? strlen(text) : 0;
-    place *p = &b->places[index];
+    slot *p = &s->slots[index];
     if (n_bytes && n_bytes <= sizeof p->text) {
-        lock_place(p);
+        lock_slot(p);
         memcpy(p->text, text, p->n_bytes = n_bytes);
         pthread_mutex_unlock(&p->lock);
     }
     free(text);
 }
 
-static struct MHD_Response *gather_statuses(status_server *b)
+static struct MHD_Response *gather_statuses(status_server *s)
 {
-    char *text = malloc(b->n_places * (MAX_STATUS_BYTES + (size_t)1) + 32);
+    char *text = malloc(s->n_slots * (MAX_STATUS_BYTES + (size_t)1) + 32);
     if (!text)
         return NULL;
     char *end = stpcpy(text, "{\"nodes\":[");
-    for (place *p = b->places; p < b->places + b->n_places; p++) {
-        lock_place(p);
+    for (slot *p = s->slots; p < s->slots + s->n_slots; p++) {
+        lock_slot(p);
         if (p->n_bytes && end[-1] != '[')
             *end++ = ',';
         end = mempcpy(end, p->text, p->n_bytes);
@@ -154,7 +154,7 @@ static struct MHD_Response *gather_statuses(status_server *b)
     struct MHD_Response *response =
         MHD_create_response_from_buffer((size_t)(end - text), text, MHD_RESPMEM_MUST_COPY);
     free(text);
-    atomic_store(&b->polled_s, bl_now_s());
+    atomic_store(&s->polled_s, bl_now_s());
     return response;
 }
 
@@ -179,12 +179,12 @@ static enum MHD_Result reply(struct MHD_Connection *connection, unsigned code, c
 }
 
 /* A foreign page can point a name of its own at loopback. Any port will do, for ssh's tunnels. */
-static bool is_own_host(const status_server *b, const char *header)
+static bool is_own_host(const status_server *s, const char *header)
 {
     char text[HOST_BYTES], *port = NULL;
     snprintf(text, sizeof text, "%s", header ? header : "");
     const char *host = split_address(text, &port);
-    return is_loopback_number(host) || !strcasecmp(host, "localhost") || !strcasecmp(host, b->host);
+    return is_loopback_number(host) || !strcasecmp(host, "localhost") || !strcasecmp(host, s->host);
 }
 
 /* NOLINTBEGIN(readability-non-const-parameter): the library sets this signature. */
@@ -194,53 +194,53 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *c, const cha
 /* NOLINTEND(readability-non-const-parameter) */
 {
     static const char plain[] = "text/plain; charset=utf-8";
-    status_server *b = context;
+    status_server *s = context;
     (void)version, (void)upload, (void)n_upload, (void)request;
-    if (b->is_loopback && !is_own_host(b, MHD_lookup_connection_value(c, MHD_HEADER_KIND, "Host")))
+    if (s->is_loopback && !is_own_host(s, MHD_lookup_connection_value(c, MHD_HEADER_KIND, "Host")))
         return reply(c, MHD_HTTP_FORBIDDEN, plain, fixed("Ask for localhost.\n"));
     if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
         return reply(c, MHD_HTTP_METHOD_NOT_ALLOWED, plain, fixed("The monitor is read-only.\n"));
     if (!strcmp(url, "/"))
         return reply(c, MHD_HTTP_OK, "text/html; charset=utf-8", fixed(page_html()));
     if (!strcmp(url, "/status.json"))
-        return reply(c, MHD_HTTP_OK, "application/json", gather_statuses(b));
+        return reply(c, MHD_HTTP_OK, "application/json", gather_statuses(s));
     return reply(c, MHD_HTTP_NOT_FOUND, plain, fixed("There are only / and /status.json.\n"));
 }
 
-bool status_server_serve(status_server *b, bl_error *error)
+bool status_server_serve(status_server *s, bl_error *error)
 {
     /* The server's thread inherits this mask, which leaves signals to the program's own. */
     sigset_t all, before;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    b->daemon = MHD_start_daemon(
-        MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, answer, b,
-        MHD_OPTION_LISTEN_SOCKET, b->socket, MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
+    s->daemon = MHD_start_daemon(
+        MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL, answer, s,
+        MHD_OPTION_LISTEN_SOCKET, s->socket, MHD_OPTION_CONNECTION_LIMIT, (unsigned)MAX_CONNECTIONS,
         MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)TIMEOUT_S, MHD_OPTION_END);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (!b->daemon)
+    if (!s->daemon)
         return bl_fail(error, "--monitor: cannot start the server");
     /* Also under --quiet: with port 0 there is no other way to learn it. */
-    const bool is_v6 = strchr(b->host, ':') != NULL;
-    cli_note(&(cli_options){0}, "Monitor: http://%s%s%s:%d/", is_v6 ? "[" : "", b->host,
-             is_v6 ? "]" : "", b->port);
+    const bool is_v6 = strchr(s->host, ':') != NULL;
+    cli_note(&(cli_options){0}, "Monitor: http://%s%s%s:%d/", is_v6 ? "[" : "", s->host,
+             is_v6 ? "]" : "", s->port);
     return true;
 }
 
-void status_server_close(status_server *b)
+void status_server_close(status_server *s)
 {
-    if (!b)
+    if (!s)
         return;
     const double ended_s = bl_now_s();
-    for (bool waiting = ended_s - atomic_load(&b->polled_s) < polling_s; waiting;) {
-        waiting = atomic_load(&b->polled_s) < ended_s && bl_now_s() < ended_s + linger_s;
+    for (bool waiting = ended_s - atomic_load(&s->polled_s) < polling_s; waiting;) {
+        waiting = atomic_load(&s->polled_s) < ended_s && bl_now_s() < ended_s + linger_s;
         usleep(20000); /* the last time, for the answer to leave */
     }
-    if (b->daemon)
-        MHD_stop_daemon(b->daemon);
-    else if (b->socket >= 0)
-        close(b->socket);
-    if (b->places)
-        munmap(b->places, b->n_places * sizeof *b->places);
-    free(b);
+    if (s->daemon)
+        MHD_stop_daemon(s->daemon);
+    else if (s->socket >= 0)
+        close(s->socket);
+    if (s->slots)
+        munmap(s->slots, s->n_slots * sizeof *s->slots);
+    free(s);
 }

@@ -9,13 +9,13 @@
 typedef struct status_server status_server;
 
 /* Takes the port, from "PORT" or "HOST:PORT". Nothing is answered before status_server_serve. */
-status_server *status_server_open(const char *address, int n_places, bl_error *error);
+status_server *status_server_open(const char *address, int n_slots, bl_error *error);
 
 /* Starts the server's thread and prints the URL. Fork before this. */
 bool status_server_serve(status_server *status_server, bl_error *error);
 
 /* Waits only for a copy in memory, never for a client. */
-void status_server_post(status_server *status_server, int place, const json_t *status);
+void status_server_post(status_server *status_server, int slot, const json_t *status);
 
 /* Gives a page that is polling a moment to fetch the last status. NULL is allowed. */
 void status_server_close(status_server *status_server);

@@ -135,7 +135,7 @@ static void learn_bootstrap(downlink_trials *d, bl_random random)
 }
 
 /* The others' bits are drawn, and the noise is integrated. */
-static void judge(downlink_trials *d, bl_random *random, bl_tally *tally)
+static void measure_output(downlink_trials *d, bl_random *random, bl_tally *tally)
 {
     const int n = d->n_chips, k = d->n_users;
     const double noise = bl_energy(d->weights, n) * chip_noise / 2;
@@ -153,9 +153,9 @@ static void judge(downlink_trials *d, bl_random *random, bl_tally *tally)
         n_wrong += erfc(margin / sqrt(2 * noise)) / 2;
     }
     /* Too large a step makes the Bootstrap diverge, and its output is then worthless. */
-    const bool sound = isnormal(unwanted) && isfinite(gains[0] * gains[0]);
-    bl_ratio_add(&tally->bits, sound ? n_wrong : N_PATTERNS / 2.0, N_PATTERNS);
-    bl_ratio_add(&tally->sinr, sound ? gains[0] * gains[0] / unwanted : 0, 1);
+    const bool converged = isnormal(unwanted) && isfinite(gains[0] * gains[0]);
+    bl_ratio_add(&tally->bits, converged ? n_wrong : N_PATTERNS / 2.0, N_PATTERNS);
+    bl_ratio_add(&tally->sinr, converged ? gains[0] * gains[0] / unwanted : 0, 1);
 }
 
 static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error)
@@ -173,7 +173,7 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
         bl_despreader_mmse(&d->despreader, 0, chip_noise / 2, d->weights);
     else
         bl_despreader_matched(&d->despreader, 0, multiuser->chip_weights, d->weights);
-    judge(d, random, tally);
+    measure_output(d, random, tally);
     return true;
 }
 

@@ -189,7 +189,7 @@ static int step_bits(const bl_cf32 *x, int n_points)
     return step ^ step >> 1;
 }
 
-static void judge(const rejection_trials *t, bl_tally *tally)
+static void measure_output(const rejection_trials *t, bl_tally *tally)
 {
     const int n_points = 1 << t->bits_per_symbol;
     double n_wrong = 0, count = 0, error_power = 0;
@@ -225,7 +225,7 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
     block.n_symbols = N_SYMBOLS;
     t->isr.n_passes = t->n_passes;
     bl_isr_run(&t->isr, &block, N_SYMBOLS, t->received);
-    judge(t, tally);
+    measure_output(t, tally);
     return true;
 }
 

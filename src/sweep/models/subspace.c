@@ -23,15 +23,15 @@ static const int more_users[N_STAGES] = {0, 3, -2}, more_known[N_STAGES] = {0, 2
 typedef struct {
     int delay_chips;
     bl_cf32 gains[MAX_BRANCHES], estimate[MAX_BRANCHES];
-} member;
+} model_user;
 
 typedef struct {
     const bl_point *point;
-    int n, n_branches, n_symbols, n_members;
+    int n, n_branches, n_symbols, n_all_users;
     int n_users, n_known; /* at the end */
-    int first_judged_symbol;
+    int first_measured_symbol;
     float noise, forgetting;
-    member *members;
+    model_user *users;
     float *bits;    /* [member][symbol], from symbol -1 on */
     bl_cf32 *chips; /* [chip][antenna][subcarrier] */
     bl_cf32 *windows, *basis, *group, *column, *weights;
@@ -54,9 +54,9 @@ static bool check(const subspace_trials *t, bl_error *error)
         return bl_fail(error, "measure = subspace takes up to %d antennas and %d symbols",
                        MAX_ANTENNAS, MAX_SYMBOLS);
     const int most = (t->n - t->n_branches) / N_PARTS;
-    if (t->n_members > most)
+    if (t->n_all_users > most)
         return bl_fail(error, "the load is too high: %d dimensions take %d users, not %d", t->n,
-                       most, t->n_members);
+                       most, t->n_all_users);
     if (t->n_known < 1 || t->n_known > t->n_users)
         return bl_fail(error, "users: the detector would know %d of the %d users that are there",
                        t->n_known, t->n_users);
@@ -78,28 +78,28 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
                            .n = n,
                            .n_branches = n_branches,
                            .n_symbols = n_symbols,
-                           .n_members = n_first + (p->turnover ? more_users[1] : 0),
+                           .n_all_users = n_first + (p->turnover ? more_users[1] : 0),
                            .n_users = n_first + more_users[stage],
                            .n_known = p->multiuser.n_users + more_known[stage],
-                           .first_judged_symbol = stage * STAGE_SYMBOLS,
+                           .first_measured_symbol = stage * STAGE_SYMBOLS,
                            .noise = (float)bl_from_db(-p->channel.snr_db),
                            .forgetting = (float)(p->forgetting > 0 ? p->forgetting
                                                  : tracks          ? usual_forgetting
                                                                    : 1)};
     if (!check(t, error))
         return false;
-    t->members = BL_NEW(arena, member, t->n_members);
-    t->bits = BL_NEW(arena, float, (size_t)(n_symbols + 2) * t->n_members);
+    t->users = BL_NEW(arena, model_user, t->n_all_users);
+    t->bits = BL_NEW(arena, float, (size_t)(n_symbols + 2) * t->n_all_users);
     t->chips = BL_NEW(arena, bl_cf32, (size_t)(n_symbols + 1) * n / 2);
     t->windows = BL_NEW(arena, bl_cf32, tracks ? 0 : (size_t)n_symbols * n);
     t->basis = BL_NEW(arena, bl_cf32, n_branches * n);
-    t->group = BL_NEW(arena, bl_cf32, N_PARTS * t->n_members * n);
+    t->group = BL_NEW(arena, bl_cf32, N_PARTS * t->n_all_users * n);
     t->column = BL_NEW(arena, bl_cf32, n);
     t->weights = BL_NEW(arena, bl_cf32, n);
     bl_subspace_init(&t->subspace, arena, n);
     if (tracks)
         bl_subspace_tracker_init(&t->tracker, arena, p->multiuser.subspace, n,
-                                 N_PARTS * t->n_members + SPARE_COLUMNS, t->forgetting);
+                                 N_PARTS * t->n_all_users + SPARE_COLUMNS, t->forgetting);
     return true;
 }
 
@@ -109,8 +109,8 @@ static float chip_of(int user, int chip)
 }
 
 /* Writes what a window holds of a bit that starts at first_chip. Returns false if nothing. */
-static bool place(const subspace_trials *t, int user, int first_chip, const bl_cf32 *gains,
-                  bl_cf32 *column)
+static bool place_signature(const subspace_trials *t, int user, int first_chip,
+                            const bl_cf32 *gains, bl_cf32 *column)
 {
     memset(column, 0, t->n * sizeof *column);
     for (int at = BL_MAX(first_chip, 0); at < BL_MIN(first_chip + N_CHIPS, 2 * N_CHIPS); at++)
@@ -126,12 +126,12 @@ static void draw_burst(subspace_trials *t, bl_random *random)
     const uint64_t seed = bl_random_bits(random);
     memset(t->chips, 0, (size_t)n_chips * t->n_branches * sizeof *t->chips);
     bl_add_noise(random, sqrtf(t->noise), t->chips, (size_t)n_chips * t->n_branches);
-    for (int k = 0; k < t->n_members; k++) {
-        member *m = &t->members[k];
+    for (int k = 0; k < t->n_all_users; k++) {
+        model_user *m = &t->users[k];
         bl_random own = bl_random_stream(seed, k);
         m->delay_chips = (int)(bl_random_bits(&own) % N_CHIPS);
         bl_space_time_draw(p, k, N_TAPS, &own, m->gains);
-        place(t, k, 0, m->gains, t->column);
+        place_signature(t, k, 0, m->gains, t->column);
         for (int i = -1; i <= t->n_symbols; i++) {
             const bool on =
                 k <= p->n_other_users + more_users[stage_at(p, BL_MIN(i, t->n_symbols - 1))];
@@ -155,7 +155,7 @@ static void learn(subspace_trials *t)
     const bl_point *p = t->point;
     int rank = 0;
     for (int k = 0; k < t->n_users; k++)
-        rank += N_PARTS - !t->members[k].delay_chips;
+        rank += N_PARTS - !t->users[k].delay_chips;
     if (p->multiuser.subspace) {
         /* While users come and go, it keeps all its columns and finds the rank itself. */
         t->tracker.rank = p->turnover ? t->tracker.rank : rank;
@@ -184,7 +184,7 @@ static float estimate_gains(subspace_trials *t, int user, int delay_chips, bool 
             bl_space_time_tap(user, j % N_TAPS, gains + j / N_TAPS * V);
         else
             gains[j] = 1;
-        place(t, user, delay_chips, gains, t->basis + j * t->n);
+        place_signature(t, user, delay_chips, gains, t->basis + j * t->n);
     }
     const float misfit = bl_subspace_signature(&t->subspace, t->basis, n_columns, t->column);
     for (int j = 0; j < t->n_branches; j++)
@@ -205,7 +205,7 @@ static void estimate_channels(subspace_trials *t, bl_tally *tally)
 {
     bl_cf32 gains[MAX_BRANCHES];
     for (int k = 0; k < t->n_known; k++) {
-        member *m = &t->members[k];
+        model_user *m = &t->users[k];
         estimate_gains(t, k, m->delay_chips, true, gains);
         estimate_gains(t, k, m->delay_chips, false, m->estimate);
         bl_ratio_add(&tally->subspace[BL_FOUND_TAPS], gain_error(t, gains, m->gains), 1);
@@ -221,13 +221,13 @@ static void estimate_channels(subspace_trials *t, bl_tally *tally)
         best = misfit < least ? delay : best;
         least = fminf(misfit, least);
     }
-    bl_ratio_add(&tally->subspace[BL_FOUND_DELAY], best == t->members[0].delay_chips, 1);
+    bl_ratio_add(&tally->subspace[BL_FOUND_DELAY], best == t->users[0].delay_chips, 1);
 }
 
-static void weigh(subspace_trials *t, int user)
+static void solve_weights(subspace_trials *t, int user)
 {
     const bl_multiuser *u = &t->point->multiuser;
-    place(t, user, t->members[user].delay_chips, t->members[user].estimate, t->group);
+    place_signature(t, user, t->users[user].delay_chips, t->users[user].estimate, t->group);
     if (u->detector == BL_DETECTOR_BLIND) {
         bl_subspace_solve_weights(&t->subspace, t->group, u->decorrelating, t->weights);
         return;
@@ -236,19 +236,20 @@ static void weigh(subspace_trials *t, int user)
     for (int k = 0; k < t->n_known; k++)
         for (int bit = -1; bit <= 1; bit++)
             if (k != user || bit)
-                count += place(t, k, t->members[k].delay_chips + bit * N_CHIPS,
-                               t->members[k].estimate, t->group + count * t->n);
+                count += place_signature(t, k, t->users[k].delay_chips + bit * N_CHIPS,
+                                         t->users[k].estimate, t->group + count * t->n);
     bl_subspace_solve_group_weights(&t->subspace, t->group, count, t->weights);
 }
 
 /* Returns the SINR, and adds to *n_wrong. */
-static double judge(subspace_trials *t, int user, int *n_wrong)
+static double measure_output(subspace_trials *t, int user, int *n_wrong)
 {
     double unwanted = t->noise * bl_energy(t->weights, t->n) + 1e-30;
     bl_cf32 wanted = 0;
     for (int k = 0; k < t->n_users; k++) {
         for (int bit = -1; bit <= 1; bit++) {
-            place(t, k, t->members[k].delay_chips + bit * N_CHIPS, t->members[k].gains, t->column);
+            place_signature(t, k, t->users[k].delay_chips + bit * N_CHIPS, t->users[k].gains,
+                            t->column);
             const bl_cf32 gain = bl_inner(t->weights, t->column, t->n);
             if (k == user && !bit)
                 wanted = gain;
@@ -257,7 +258,7 @@ static double judge(subspace_trials *t, int user, int *n_wrong)
         }
     }
     const float *sent = t->bits + user * (t->n_symbols + 2) + 1;
-    for (int i = t->first_judged_symbol; i < t->n_symbols; i++)
+    for (int i = t->first_measured_symbol; i < t->n_symbols; i++)
         *n_wrong +=
             !(crealf(bl_inner(t->weights, window_at(t, i), t->n) * conjf(wanted)) * sent[i] > 0);
     return bl_power(wanted) / unwanted;
@@ -268,21 +269,21 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
     subspace_trials *t = state;
     (void)error;
     /* The others stand for user 0 only if they are as strong, and have been there as long. */
-    const int n_judged = t->point->others_db != 0 || t->point->turnover ? 1 : t->n_known;
+    const int n_measured = t->point->others_db != 0 || t->point->turnover ? 1 : t->n_known;
     int n_wrong = 0;
     double sinr = 0, sinr_db = 0;
     draw_burst(t, random);
     learn(t);
     estimate_channels(t, tally);
-    for (int user = 0; user < n_judged; user++) {
-        weigh(t, user);
-        const double own = judge(t, user, &n_wrong);
+    for (int user = 0; user < n_measured; user++) {
+        solve_weights(t, user);
+        const double own = measure_output(t, user, &n_wrong);
         sinr += own;
         sinr_db += bl_to_db(own + 1e-6);
     }
-    bl_ratio_add(&tally->sinr, sinr, n_judged);
-    bl_ratio_add(&tally->subspace[BL_FOUND_SINR_DB], sinr_db, n_judged);
-    bl_ratio_add(&tally->bits, n_wrong, n_judged * (t->n_symbols - t->first_judged_symbol));
+    bl_ratio_add(&tally->sinr, sinr, n_measured);
+    bl_ratio_add(&tally->subspace[BL_FOUND_SINR_DB], sinr_db, n_measured);
+    bl_ratio_add(&tally->bits, n_wrong, n_measured * (t->n_symbols - t->first_measured_symbol));
     bl_ratio_add(&tally->subspace[BL_FOUND_RANK], t->subspace.rank, 1);
     return true;
 }

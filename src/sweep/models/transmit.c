@@ -27,8 +27,8 @@ typedef struct {
     int n_lead; /* periods before the block: the differential reference */
     float noise;
     double _Complex waves[BL_MAX_GROUPED][BL_MAX_ANTENNAS];
-    bl_cf32 fades[MAX_GAINS];                   /* the listener's, [subarray][copy] */
-    bl_cf32 heard[MAX_PERIODS * BL_MAX_COPIES]; /* [period][copy] */
+    bl_cf32 fades[MAX_GAINS];                      /* the listener's, [subarray][copy] */
+    bl_cf32 received[MAX_PERIODS * BL_MAX_COPIES]; /* [period][copy] */
     bl_spacetime detector;
 } transmit_trials;
 
@@ -128,15 +128,16 @@ static void send_block(transmit_trials *t, const bl_cf32 *channels, bl_random *r
     }
     for (int b = 0; b < m; b++)
         for (int i = 0; i < t->n_lead + m; i++)
-            bl_add_scaled(t->heard + i * n, channels + b * n, sent[b * MAX_PERIODS + i], n);
+            bl_add_scaled(t->received + i * n, channels + b * n, sent[b * MAX_PERIODS + i], n);
 }
 
 static void detect(const transmit_trials *t, bl_cf32 *llr)
 {
     if (t->n_lead)
-        bl_spacetime_compare(t->n_branches, t->heard + t->n_lead * t->n_copies, t->n_copies, llr);
+        bl_spacetime_compare(t->n_branches, t->received + t->n_lead * t->n_copies, t->n_copies,
+                             llr);
     else
-        bl_spacetime_detect(&t->detector, t->heard, llr);
+        bl_spacetime_detect(&t->detector, t->received, llr);
 }
 
 /*
@@ -151,7 +152,7 @@ static void measure_noise_gains(transmit_trials *t, double *gains)
         gains[s] = t->n_lead ? 0 : bl_energy(t->detector.weights + s * length, length);
     if (!t->n_lead)
         return;
-    bl_cf32 *block = t->heard + length, llr[BL_MAX_BRANCHES];
+    bl_cf32 *block = t->received + length, llr[BL_MAX_BRANCHES];
     memset(block, 0, length * sizeof *block);
     for (int i = 0; i < 2 * length; i++) {
         block[i / 2] = i % 2 ? I : 1;
@@ -163,20 +164,20 @@ static void measure_noise_gains(transmit_trials *t, double *gains)
 }
 
 /* The share of a block's bits that are wrong: counted, or its mean over the block's noise. */
-static double listen_to_block(transmit_trials *t, int listener, bl_random *random)
+static double block_error_rate(transmit_trials *t, int listener, bl_random *random)
 {
     const bl_point *p = t->point;
     const int m = t->n_branches, n = t->n_copies;
     int users[BL_MAX_COPIES];
     const int n_sharers = bl_mobiles_sharers(&t->mobiles, listener, users);
     bl_cf32 symbols[BL_MAX_COPIES][BL_MAX_BRANCHES] = {0}, llr[BL_MAX_BRANCHES];
-    memset(t->heard, 0, sizeof t->heard);
+    memset(t->received, 0, sizeof t->received);
     for (int k = 0; k < n_sharers; k++) {
         make_channels(t, users[k], listener, random, t->detector.channels + k * m * n);
         send_block(t, t->detector.channels + k * m * n, random, symbols[k]);
     }
     for (int i = 0; i < (t->n_lead + (p->count_errors ? m : 0)) * n; i++)
-        t->heard[i] += sqrtf(t->noise) * bl_random_gaussian(random);
+        t->received[i] += sqrtf(t->noise) * bl_random_gaussian(random);
     if (!t->n_lead)
         bl_spacetime_solve_weights(
             &t->detector, m, p->multiuser.detector == BL_DETECTOR_DECORRELATOR ? n_sharers : 1,
@@ -204,7 +205,7 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
         bl_geometry_steer(&t->geometry, t->mobiles.degrees[k], t->waves[k]);
     for (int k = 0; k < n_users; k++) {
         const double energy = draw_fades(t, bl_deep_fades_power(depths, random), random, t->fades);
-        sum += bl_deep_fades_weight(depths, energy, n_gains) * listen_to_block(t, k, random);
+        sum += bl_deep_fades_weight(depths, energy, n_gains) * block_error_rate(t, k, random);
     }
     bl_ratio_add(&tally->bits, sum, n_users);
     return true;

@@ -146,7 +146,7 @@ static const bl_cf32 *run_mmse(uplink_trials *u, const bl_block *block)
     return u->weights;
 }
 
-static void spoil_span(uplink_trials *u, bl_random random)
+static void add_channel_error(uplink_trials *u, bl_random random)
 {
     const int n = u->grid.n_chips;
     memcpy(u->span, u->model.signatures + n, (size_t)n * u->point->n_other_users * sizeof *u->span);
@@ -166,7 +166,7 @@ static const bl_cf32 *run_block(uplink_trials *u, uint64_t seed, bl_tally *tally
     if (u->point->baseline == BL_BASELINE_MMSE)
         return run_mmse(u, &block);
     if (u->span)
-        spoil_span(u, bl_random_stream(seed, ERROR_STREAM));
+        add_channel_error(u, bl_random_stream(seed, ERROR_STREAM));
     bl_iterative *r = &u->iterative;
     bl_iterative_run(r, &block);
     if (u->point->pass)
