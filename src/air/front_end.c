@@ -1,5 +1,7 @@
+/* A radio's impairments; see front_end.h. */
 #include "air/front_end.h"
 
+/* About an ideal 12-bit converter's: 6.02 * 12 + 1.76 = 74 dB. */
 static const double converter_noise_dbfs = -75;
 
 void bl_front_end_init(bl_front_end *f, const bl_air_node *node, bool transmit, int n_channels,
@@ -23,7 +25,7 @@ void bl_front_end_init(bl_front_end *f, const bl_air_node *node, bool transmit, 
     }
 }
 
-/* All channels share one oscillator, whose phase walks at random. */
+/* All channels share one LO, whose phase walks at random. */
 static void add_phase_noise(bl_front_end *f, bl_cf32 *const *channels, int n_samples)
 {
     for (int i = 0; f->phase_step_radians > 0 && i < n_samples; i++) {

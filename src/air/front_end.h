@@ -1,4 +1,13 @@
-/* One direction of a node's radio, between its samples and its antennas. It has no memory. */
+/*
+ * One direction of a node's radio, between its samples and its antennas, with the usual model of a
+ * direct-conversion front end. It has no filter memory. A receiver gives
+ *
+ *   v = gain exp(j phi) x + noise,    y = clip(v + image conj(v) + dc),
+ *
+ * and a transmitter applies the same steps in reverse order, without noise. With the Q path's
+ * complex gain q, the IQ imbalance is image = (1 - q) / (1 + q). The LO's phase noise phi is a
+ * Wiener process, whose steps have the variance 2 pi linewidth / rate.
+ */
 #ifndef BEAMLOOP_AIR_FRONT_END_H
 #define BEAMLOOP_AIR_FRONT_END_H
 

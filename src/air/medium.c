@@ -1,3 +1,4 @@
+/* The virtual air's propagation; see medium.h. */
 #include "air/medium.h"
 
 #include "core/error.h"
@@ -15,7 +16,7 @@ typedef struct {
     int n_rx, n_tx;
     bl_arena rx_arena, tx_arena;
     bl_samples tx_history; /* what it has sent */
-    bool *active;          /* for each block of the track: is it more than silence? */
+    bool *active;          /* for each block of that: is it more than silence? */
     uint64_t n_sent;
 } station;
 
@@ -42,14 +43,21 @@ struct bl_medium {
     bl_resampler filter;
 };
 
+/*
+ * Empirical. Longer spans let the nodes' processes run further apart before one must wait, and cost
+ * memory for each transmitter's history.
+ */
+enum { MIN_SPAN_SAMPLES = 1 << 16 };
+static const double min_window_s = 0.05, min_buffer_s = 0.06;
+
 double bl_air_window_s(double rate_hz)
 {
-    return BL_MAX(0x1p16 / rate_hz, 0.05);
+    return BL_MAX(MIN_SPAN_SAMPLES / rate_hz, min_window_s);
 }
 
 double bl_air_buffer_s(double rate_hz)
 {
-    return BL_MAX(0x1p16 / rate_hz, 0.06);
+    return BL_MAX(MIN_SPAN_SAMPLES / rate_hz, min_buffer_s);
 }
 
 bl_medium *bl_medium_create(const bl_air_scenario *scenario, bl_error *error)
@@ -191,7 +199,7 @@ static bool make_tx_history(const bl_medium *m, station *s, bl_error *error)
 bool bl_medium_start(bl_medium *m, int node, double rate_hz, int n_rx, int n_tx, bl_error *error)
 {
     station *s = &m->stations[node];
-    /* A node that returns as it left keeps its track, whose end may still be on its way. */
+    /* A node that returns as it left keeps its history, whose end may still be on its way. */
     const bool same_history = s->rate_hz == rate_hz && s->n_tx == n_tx;
     s->rate_hz = rate_hz;
     s->n_rx = n_rx;
@@ -244,7 +252,7 @@ void bl_medium_transmit(bl_medium *m, int node, uint64_t index, const bl_cf32 *s
     extend(&m->stations[node], index + n_samples, samples);
 }
 
-/* One block's passage over a link. */
+/* One block on its way over a link. */
 typedef struct {
     const bl_cf32 *samples[BL_MAX_ANTENNAS]; /* NULL while the source is silent */
     double position, step;                   /* in those samples */
@@ -344,9 +352,9 @@ static void from_station(bl_medium *m, int index, uint64_t at, link_block *p)
         p->samples[a] = bl_samples_at(&sender->tx_history, a,
                                       (uint64_t)(first + (int64_t)sender->tx_history.capacity));
     const double step = sender->rate_hz / receiver->rate_hz;
-    if (step > 1.01 && step != c->narrow_step)
+    if (step > BL_MAX_FULL_BAND_STEP && step != c->narrow_step)
         bl_resampler_init(&c->narrow, &receiver->rx_arena, 0, c->narrow_step = step);
-    if (step > 1.01)
+    if (step > BL_MAX_FULL_BAND_STEP)
         p->filter = &c->narrow;
 }
 

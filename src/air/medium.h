@@ -1,6 +1,12 @@
 /*
  * The virtual air's physics. There is no common sample grid: each node has its own clock, and a
- * receiver works out its samples by reading every transmitter's at the moments they left.
+ * receiver works out its samples by reading every transmitter's at the moments they left. At the
+ * air's time t, a link of length d carries
+ *
+ *   x(T_tx(t - d / c)) exp(2 pi j (f_tx T_tx(t - d / c) - f_rx T_rx(t))),
+ *
+ * through its loss and the taps of channel/multipath.h. A node's clock reads T(t) = t + (ppm t +
+ * drift t^2 / 2) / 1e6. Delay, Doppler, and carrier and sampling offsets all follow from this.
  *
  * Samples are at the antennas, in square roots of milliwatts. front_end.h adds the rest.
  */
@@ -34,7 +40,7 @@ void bl_medium_tune(bl_medium *medium, int node, double rx_freq_hz, double tx_fr
 double bl_medium_time_s(const bl_medium *medium, int node, double index);
 double bl_medium_index(const bl_medium *medium, int node, double time_s);
 
-/* The first sample that a node can still send: those before it are sent, or heard as silence. */
+/* The first sample that a node can still send: those before it are sent, or taken as silence. */
 uint64_t bl_medium_sent(const bl_medium *medium, int node);
 
 /* samples is [antenna][n_samples]. */

@@ -3,8 +3,8 @@
  * fixed header followed by [antenna][n_samples] samples. Both ends are the same release, on one
  * computer.
  *
- * Asking for samples up to some time, or waiting until it, tells the air that the node has lived
- * that long, and so will send nothing before it. The air hands out samples only once every
+ * Asking for samples up to some time, or waiting until it, declares that the node has reached
+ * that time, and so will send nothing before it. The air hands out samples only once every
  * transmitter has said so, which makes the result independent of who runs how fast.
  */
 #ifndef BEAMLOOP_AIR_PROTOCOL_H

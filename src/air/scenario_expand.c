@@ -1,3 +1,4 @@
+/* Turns a scenario's sections into its nodes and links. */
 #include "air/sections.h"
 
 #include "coding/checksum.h"
@@ -8,6 +9,9 @@
 
 #include <stdio.h>
 #include <string.h>
+
+/* Thermal noise at 290 K, and a noise figure of 8 dB. */
+static const double usual_noise_dbm_per_hz = -174 + 8;
 
 /* The keys that have no field of their own: count and antennas. */
 static int whole_number(const section *s, const char *name, int otherwise)
@@ -54,7 +58,7 @@ static bool make_nodes(bl_air_scenario *scenario, section *s, bl_error *error)
                             .tx = chain,
                             .spacing_wavelengths = 0.5,
                             .n_subarrays = 1,
-                            .noise_dbm = -166 + bl_to_db(scenario->rate_hz),
+                            .noise_dbm = usual_noise_dbm_per_hz + bl_to_db(scenario->rate_hz),
                             .wait = true,
                             .is_interferer = s->kind == INTERFERER,
                             .band_share = 0.25,

@@ -9,6 +9,9 @@
 
 static const double max_time_s = 1e5; /* doubles then still hold a carrier's phase */
 
+/* A node counts the buffer on its own clock, which is off by far less than 1%. */
+static const double buffer_margin = 1.01;
+
 bool bl_air_scheduler_init(bl_air_scheduler *s, const bl_air_scenario *scenario, bl_error *error)
 {
     *s = (bl_air_scheduler){.scenario = scenario,
@@ -180,7 +183,7 @@ void bl_air_scheduler_leave(bl_air_scheduler *s, int node)
     end_if_quiet(s);
 }
 
-/* Declares that the node has lived until time_s, and tells whether the rest of the air has too. */
+/* Declares that the node has reached time_s, and returns whether the rest of the air has too. */
 static bool advance_to(bl_air_scheduler *s, int node, double time_s, bool receiving)
 {
     const double window_s = bl_air_window_s(s->scenario->rate_hz);
@@ -233,7 +236,7 @@ static bl_air_status write_samples(bl_air_scheduler *s, int node, const bl_air_r
         return BL_AIR_LATE;
     if (at_s >= s->end_s)
         return BL_AIR_ENDED;
-    if (at_s > BL_MAX(now_s, m->now_s) + 1.01 * bl_air_buffer_s(s->scenario->rate_hz)) {
+    if (at_s > BL_MAX(now_s, m->now_s) + buffer_margin * bl_air_buffer_s(s->scenario->rate_hz)) {
         bl_error_set(error, "a node wrote too far ahead of its time");
         return BL_AIR_FAILED;
     }

@@ -1,4 +1,4 @@
-/* The air's rules of time: who has joined, and whose request can be answered now. No I/O. */
+/* The virtual-time scheduler: who has joined, and whose request can be answered now. No I/O. */
 #ifndef BEAMLOOP_AIR_SCHEDULER_H
 #define BEAMLOOP_AIR_SCHEDULER_H
 
@@ -8,7 +8,7 @@ typedef struct {
     bool joined, has_joined;
     int n_rx, n_tx;
     double rate_hz;
-    double now_s; /* as far as it has said that it lived */
+    double now_s; /* the virtual time that it has declared */
     uint64_t rx_index;
 } bl_air_member;
 

@@ -6,7 +6,7 @@
 
 typedef struct bl_air_server bl_air_server;
 
-/* Tells of a node that joins or leaves. */
+/* Reports a node that joins or leaves. */
 typedef void bl_air_notice(void *context, int node, bool joined, double time_s);
 
 /* The scenario must outlive it. notice may be NULL. */

@@ -1,3 +1,12 @@
+/*
+ * The link simulator's channel. Antenna a receives
+ *
+ *   y_a[n] = (h_a * (exp(2 pi j cfo n) x((1 + ppm / 1e6) n)))[n] + sum over i of (g_ia * u_i)[n] +
+ * noise,
+ *
+ * where * is convolution, h and g are the tapped delay lines of multipath.h, u are the interferers
+ * of interferer.h, and the noise is white and Gaussian.
+ */
 #include "channel/channel.h"
 
 #include "array/geometry.h"
@@ -122,6 +131,7 @@ void bl_channel_destroy(bl_channel *channel)
 
 size_t bl_channel_max_output(size_t n_samples)
 {
+    /* A clock that is slow by MAX_CLOCK_PPM adds one sample in 999. */
     return n_samples + n_samples / 900 + 2;
 }
 

@@ -1,4 +1,4 @@
-/* What the library's own simulators may ask of a channel, beyond <beamloop/channel.h>. */
+/* What the library's simulators may ask beyond <beamloop/channel.h>. channel.c has the model. */
 #ifndef BEAMLOOP_CHANNEL_CHANNEL_H
 #define BEAMLOOP_CHANNEL_CHANNEL_H
 

@@ -1,3 +1,4 @@
+/* Clustered plane-wave fading; see clusters.h. */
 #include "channel/clusters.h"
 
 #include "array/geometry.h"

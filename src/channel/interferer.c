@@ -1,3 +1,4 @@
+/* Interfering signals and white Gaussian noise; see interferer.h. */
 #include "channel/interferer.h"
 
 #include "core/error.h"
@@ -5,7 +6,11 @@
 #include <liquid/liquid.h>
 #include <string.h>
 
-enum { N_TAPS = 129, OFDM_FFT = 256, OFDM_PREFIX = 32, OFDM_EDGE = 100 };
+/* The partial-band filter: 129 taps at 70 dB give a transition of 0.034 of the rate (Kaiser). */
+enum { N_TAPS = 129, STOPBAND_DB = 70 };
+
+/* The grid of the ofdm profile. */
+enum { OFDM_FFT = 256, OFDM_PREFIX = 32, OFDM_EDGE = 100 };
 
 const char *const bl_interferer_names[] = {"white", "tone", "swept", "partial-band", "ofdm", NULL};
 
@@ -32,7 +37,7 @@ void bl_add_noise(bl_random *random, float amplitude, bl_cf32 *x, int n_samples)
 
 static void design_band(bl_interferer *x, double band_share)
 {
-    liquid_firdes_kaiser(N_TAPS, (float)band_share / 2, 70, 0, x->taps);
+    liquid_firdes_kaiser(N_TAPS, (float)band_share / 2, STOPBAND_DB, 0, x->taps);
     const float norm = sqrtf(liquid_sumsqf(x->taps, N_TAPS));
     for (int i = 0; i < N_TAPS; i++)
         x->taps[i] /= norm;

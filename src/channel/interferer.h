@@ -1,4 +1,8 @@
-/* Interfering signals at unit power. Their frequencies are drawn from inside the ofdm band. */
+/*
+ * Interfering signals at unit power, u[n] = s[n] exp(j phase[n]). s is white Gaussian noise,
+ * low-pass filtered noise, QPSK OFDM, or 1 for a tone. The phase comes from an NCO, whose frequency
+ * is drawn from inside the ofdm band, and for a swept tone rises linearly and wraps.
+ */
 #ifndef BEAMLOOP_CHANNEL_INTERFERER_H
 #define BEAMLOOP_CHANNEL_INTERFERER_H
 

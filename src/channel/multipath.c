@@ -1,3 +1,4 @@
+/* The fading tapped delay line; see multipath.h. */
 #include "channel/multipath.h"
 
 #include "core/error.h"
@@ -10,6 +11,7 @@ enum {
     TAUS_KEPT = 8, /* later taps hold 0.03% of the power */
 };
 
+/* A gain held for BL_HOLD_SAMPLES then turns by at most 0.04 of a cycle between steps. */
 static const double max_doppler_cycles = 0.005;
 
 bool bl_multipath_check(const bl_multipath_config *c, bl_error *error)

@@ -1,4 +1,11 @@
-/* One source's paths to every antenna: a tapped delay line, which fades if there is Doppler. */
+/*
+ * One source's paths to every antenna, as a tapped delay line:
+ *
+ *   y_a[n] = sum over l of h_al[n] x[n - delay_l],    E|h_al|^2 proportional to exp(-delay_l / tau)
+ *
+ * The taps are Rayleigh, or Rician with a direct path. With Doppler each is a sum of sinusoids
+ * after Clarke's model, whose autocorrelation is J0(2 pi f_d t).
+ */
 #ifndef BEAMLOOP_CHANNEL_MULTIPATH_H
 #define BEAMLOOP_CHANNEL_MULTIPATH_H
 

@@ -1,7 +1,9 @@
+/* Closed-loop power control; see power_control.h. */
 #include "channel/power_control.h"
 
 #include "core/numeric.h"
 
+/* Empirical. The loop starts on its target, and needs only to reach its usual tracking error. */
 enum { SETTLING_SLOTS = 64 };
 
 /* Writes the gains, and returns their power for each antenna. */

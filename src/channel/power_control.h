@@ -1,14 +1,18 @@
 /*
- * One mobile's Rayleigh paths under closed-loop power control. In every slot the base compares the
- * power on all paths and antennas with its target, and asks for a step up or down. The command
- * takes effect one slot later, and is sometimes heard wrong.
+ * One mobile's Rayleigh paths under closed-loop power control, as Smida and others (2005) set it
+ * up. In every slot the base compares the power on all paths and antennas with its target:
+ *
+ *   gain_db[slot + 1] = gain_db[slot] + step_db sign(1 - power[slot])
+ *
+ * So a command takes effect one slot later. A share of the commands is received with the wrong
+ * sign.
  */
 #ifndef BEAMLOOP_CHANNEL_POWER_CONTROL_H
 #define BEAMLOOP_CHANNEL_POWER_CONTROL_H
 
 #include "channel/multipath.h"
 
-enum { BL_POWER_SLOTS_HZ = 1600 };
+enum { BL_POWER_SLOTS_HZ = 1600 }; /* the source's */
 
 typedef struct {
     int n_antennas, n_paths;

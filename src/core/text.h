@@ -41,7 +41,7 @@ typedef bool (*bl_ini_handler)(void *context, const char *section, const char *k
                                const char *value, bl_error *error);
 
 /*
- * Errors name the file and the line. A key may stand once in a section. The handler also hears of
+ * Errors name the file and the line. A key may stand once in a section. The handler also learns of
  * each section as it starts, with an empty key.
  */
 bool bl_ini_read(const char *path, bl_ini_handler handler, void *context, bl_error *error);

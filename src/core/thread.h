@@ -9,7 +9,7 @@
 bool bl_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument,
                      bl_error *error);
 
-/* Asks for real-time scheduling of the calling thread, and tells whether it was granted. */
+/* Asks for real-time scheduling of the calling thread, and returns whether it was granted. */
 bool bl_thread_go_real_time(void);
 
 /* The cores that this process may use. */

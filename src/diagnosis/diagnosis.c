@@ -1,3 +1,7 @@
+/*
+ * Names the likely cause of a failed run, from its counts, its levels and an excerpt of its
+ * samples.
+ */
 #include <beamloop/diagnosis.h>
 
 #include "array/equalizer.h"
@@ -14,6 +18,42 @@
 #include <stdio.h>
 #include <string.h>
 
+/*
+ * Below these, an integer format shows little but its lowest bit, which is -42.1 dBFS in 8 bits and
+ * -90.3 dBFS in 16. Floats are silent only when they are as good as zero.
+ */
+static const double silence_8_bit_dbfs = -42, silence_16_bit_dbfs = -88, silence_float_dbfs = -200;
+
+/* Under four times that amplitude, quantisation alone makes flat tops. */
+static const double min_clipping_over_silence_db = 12;
+
+/*
+ * A clean CDMA signal has few distinct values, and so reaches its extremes again and again. It
+ * counts as clipped only above the transmitter's own level, by this empirical margin.
+ */
+static const double cdma_clipping_over_tx_level_db = 2;
+
+/*
+ * The share of clipped values that is reported, and the smaller one that is blamed when frames
+ * fail. Empirical: lower ones would warn of clipping that the code corrects.
+ */
+static const double clipping_share = 0.01, failing_clipping_share = 0.002;
+
+/*
+ * Integers that are read as floats give NaN or huge values far more often than this, and a damaged
+ * recording far less often. Empirical.
+ */
+enum { MISREAD_SAMPLES_PER_INVALID = 100 };
+
+/*
+ * A wanted signal with twice the power of all else on one antenna is itself the strongest
+ * direction. The factor is empirical.
+ */
+static const double dominant_signal_sinr_db = 3;
+
+/* Flat Rayleigh fading takes an antenna this far below its mean 0.1% of the time. */
+static const double dead_antenna_db = 30;
+
 bool bl_inquiry_report(bl_inquiry *q, const char *cause, const char *format, ...)
 {
     if (q->n_findings == BL_MAX_FINDINGS)
@@ -28,11 +68,12 @@ bool bl_inquiry_report(bl_inquiry *q, const char *cause, const char *format, ...
     return true;
 }
 
-/* Below this, an integer format shows little but its lowest bit. */
 static double silence_dbfs(const bl_inquiry *q)
 {
     const size_t sample_bytes = bl_sample_bytes(q->info->format);
-    return sample_bytes == 2 ? -42 : sample_bytes == 4 ? -88 : -200;
+    return sample_bytes == 2   ? silence_8_bit_dbfs
+           : sample_bytes == 4 ? silence_16_bit_dbfs
+                               : silence_float_dbfs;
 }
 
 static double strongest_dbfs(const bl_inquiry *q)
@@ -76,10 +117,11 @@ static bool check_clipping(bl_inquiry *q, double min_share)
         if (q->stats->antennas[a].clipped_share > q->stats->antennas[worst].clipped_share)
             worst = a;
     const bl_antenna_stats *antenna = &q->stats->antennas[worst];
-    /* A clean CDMA signal has few distinct values, and so reaches its extremes again and again. */
-    if (bl_profile_n_codes(&q->config->profile) && antenna->level_dbfs < BL_TX_LEVEL_DBFS + 2)
+    if (bl_profile_n_codes(&q->config->profile) &&
+        antenna->level_dbfs < BL_TX_LEVEL_DBFS + cdma_clipping_over_tx_level_db)
         return false;
-    return antenna->clipped_share > min_share && antenna->level_dbfs > silence_dbfs(q) + 12 &&
+    return antenna->clipped_share > min_share &&
+           antenna->level_dbfs > silence_dbfs(q) + min_clipping_over_silence_db &&
            bl_inquiry_report(
                q, "clipping",
                "The input is clipping: %.1f%% of antenna %d's values sit at their limit. Lower "
@@ -92,7 +134,8 @@ static bool check_invalid(bl_inquiry *q)
     uint64_t n_invalid = 0;
     for (int a = 0; a < q->config->n_antennas; a++)
         n_invalid += q->stats->antennas[a].n_invalid;
-    const bool many = n_invalid > q->stats->n_samples / 100 && !q->stats->n_frames_ok;
+    const bool many =
+        n_invalid > q->stats->n_samples / MISREAD_SAMPLES_PER_INVALID && !q->stats->n_frames_ok;
     return n_invalid &&
            bl_inquiry_report(
                q, many ? "format" : "invalid",
@@ -161,7 +204,7 @@ static void check_air(bl_inquiry *q)
     const int m = q->config->n_antennas;
     const bl_scene scene = bl_scene_measure(q->excerpt, m);
     /* A strong wanted signal is a direction too, and shows as a good SINR on one antenna. */
-    const bool jammed = scene.spread_db > 0 && !(s->bad_antenna_sinr_db > 3);
+    const bool jammed = scene.spread_db > 0 && !(s->bad_antenna_sinr_db > dominant_signal_sinr_db);
     const bl_combiner_kind combiner = q->config->combiner;
     const char *shift =
         q->given.oversampling > 1 || bl_radio_get_config(q->radio)->shift_hz
@@ -219,10 +262,10 @@ static void check_health(bl_inquiry *q)
             "to a faster disk.",
             (uintmax_t)n_dropped);
     for (int a = 0; a < q->config->n_antennas; a++)
-        if (s->antennas[a].level_dbfs < strongest_dbfs(q) - 30)
+        if (s->antennas[a].level_dbfs < strongest_dbfs(q) - dead_antenna_db)
             bl_inquiry_report(q, "dead-antenna",
-                              "Antenna %d is more than 30 dB below the loudest: check its cable.",
-                              a);
+                              "Antenna %d is more than %.0f dB below the loudest: check its cable.",
+                              a, dead_antenna_db);
 }
 
 int bl_diagnose_levels(const bl_rx_stats *stats, const bl_radio *radio,
@@ -232,7 +275,7 @@ int bl_diagnose_levels(const bl_rx_stats *stats, const bl_radio *radio,
     const bl_rx_config config = {.n_antennas = info->n_channels};
     bl_inquiry q = {.config = &config, .stats = stats, .info = info, .findings = findings};
     if (!check_silence(&q)) {
-        check_clipping(&q, 0.01);
+        check_clipping(&q, clipping_share);
         check_health(&q);
     }
     return q.n_findings;
@@ -280,7 +323,7 @@ int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, co
     if (failing && (check_silence(&q) || check_real(&q)))
         return q.n_findings;
     bool explained = check_invalid(&q);
-    explained |= check_clipping(&q, failing ? 0.002 : 0.01);
+    explained |= check_clipping(&q, failing ? failing_clipping_share : clipping_share);
     if (failing && !check_frames(&q) && !explained && !check_cdma(&q))
         check_air(&q);
     check_health(&q);

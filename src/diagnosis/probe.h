@@ -39,7 +39,7 @@ int bl_probe_count(bl_probe *probe, const bl_reading *reading);
 /* What fills the band, from the spatial covariance of the excerpt's subcarriers. */
 typedef struct {
     double spread_db; /* the strongest direction over the weakest */
-    bool full_rank;   /* no two directions are equally quiet, as they would be with noise alone */
+    bool full_rank;   /* no two eigenvalues are equally small, as those of noise would be */
 } bl_scene;
 
 bl_scene bl_scene_measure(const bl_excerpt *excerpt, int n_channels);

@@ -1,3 +1,11 @@
+/*
+ * Looks for directional interference in the eigenvalues l_1 <= ... <= l_m of the spatial covariance
+ * R = sum of y y^H, over n windows of m antennas, as medians across subcarriers.
+ *
+ * For white noise alone, the Marchenko-Pastur law keeps them within (1 +- sqrt(m / n))^2 of their
+ * mean. So l_m / l_1 beyond that shows a direction. If l_2 / l_1 is large too, no noise subspace of
+ * two dimensions is left, and the array has no null to spare.
+ */
 #include "diagnosis/probe.h"
 
 #include "core/numeric.h"
@@ -6,8 +14,25 @@
 
 #include <stdlib.h>
 
+/* Fifteen bins across the middle three quarters of the band, inside a radio's filters. */
 enum { N_FFT = 256, N_BINS = 192, BIN_STEP = 13, N_SAMPLED_BINS = N_BINS / BIN_STEP + 1 };
+/* The least is twice the most antennas, so that R has full rank; more would only cost time. */
 enum { MIN_WINDOWS = 32, MAX_WINDOWS = 256 };
+
+/* Of the largest eigenvalue: the rounding of a covariance in single precision. */
+static const double min_eigenvalue_share = 1e-7;
+
+/*
+ * The law's edges hold for large m and n. Empirical room for small ones, which hides only
+ * interferers near the noise.
+ */
+static const double spread_margin = 2;
+
+/*
+ * Two equal eigenvalues differ by a few times 1 / sqrt(n). Both figures are empirical: lower ones
+ * would report too many interferers where there is noise.
+ */
+static const double equal_ratio = 1.1, equal_deviations = 4;
 
 static int ascending(const void *a, const void *b)
 {
@@ -27,15 +52,16 @@ static bl_scene read_eigenvalues(const float *covariance, int m, int n_windows)
         double powers[BL_MAX_ANTENNAS];
         if (!bl_eigenvalues(powers, covariance + i * BIN_STEP, m, N_BINS))
             return (bl_scene){0};
-        const double least = BL_MAX(powers[0], 1e-7 * powers[m - 1]);
+        const double least = BL_MAX(powers[0], min_eigenvalue_share * powers[m - 1]);
         spreads[i] = least > 0 ? powers[m - 1] / least : 1;
         steps[i] = least > 0 ? powers[1] / least : 1;
     }
-    /* The limits are what sampling alone does to equal eigenvalues, with some room. */
     const double scatter = sqrt((double)m / n_windows), spread = median(spreads);
-    const bool directional = spread > 2 * pow((1 + scatter) / (1 - scatter), 2);
+    const bool directional = spread > spread_margin * pow((1 + scatter) / (1 - scatter), 2);
     return (bl_scene){.spread_db = directional ? bl_to_db(spread) : 0,
-                      .full_rank = directional && median(steps) > 1.1 + 4 / sqrt(n_windows)};
+                      .full_rank =
+                          directional &&
+                          median(steps) > equal_ratio + equal_deviations / sqrt(n_windows)};
 }
 
 /* Antennas of unequal gain spread the eigenvalues too, so the scene must hold without them. */

@@ -1,3 +1,4 @@
+/* Searches an excerpt again under other settings: format, channels, rate, offset and profile. */
 #include "diagnosis/inquiry.h"
 
 #include "core/message.h"
@@ -6,6 +7,19 @@
 #include "modem/modem.h"
 #include "radio/sample_format.h"
 #include "waveform/steering.h"
+
+/*
+ * A flat spectrum on a share b of the band correlates from one sample to the next by sinc(b). For
+ * ofdm that is 0.26 at its own rate and 0.77 at twice the rate. The threshold between them is
+ * empirical.
+ */
+static const double oversampled_correlation = 0.66;
+
+/*
+ * The CFO range that is tried for wifi, in subcarriers, and for DS-CDMA, in symbol rates.
+ * Empirical: a wider search takes longer. The other waveforms try a quarter of their band.
+ */
+static const double wide_cfo_range = 4;
 
 static bool finds(bl_inquiry *q, const bl_reading *reading)
 {
@@ -34,8 +48,9 @@ static bool try_offset(bl_inquiry *q)
     const int n_period = in_symbol_rates
                              ? profile.cdma.n_chips * (profile.cdma.chip_samples + profile.n_prefix)
                              : profile.n_fft;
-    r.rx.cfo_range_subcarriers =
-        profile.waveform == BL_WAVEFORM_WIFI || in_symbol_rates ? 4 : floor(n_used / 4.0);
+    r.rx.cfo_range_subcarriers = profile.waveform == BL_WAVEFORM_WIFI || in_symbol_rates
+                                     ? wide_cfo_range
+                                     : floor(n_used / 4.0);
     if (!finds(q, &r))
         return false;
     const double offset = q->probe.cfo_cycles * n_period;
@@ -90,6 +105,7 @@ static bool try_layouts(bl_inquiry *q, const bl_reading *base, int max_channels)
                 continue;
             if ((!same_channels && r.n_channels > max_channels) || !finds(q, &r))
                 continue;
+            /* Wider samples first, then fewer changes, then fewer channels. */
             const double merit = 1.0 + same_format + same_channels + 0.1 / r.n_channels +
                                  (double)bl_sample_bytes(r.format);
             if (merit > best_merit) {
@@ -217,7 +233,7 @@ static bool is_oversampled(const bl_excerpt *excerpt)
         match += x[i] * conjf(x[i - 1]);
         power += bl_power(x[i]);
     }
-    return cabs(match) > 0.66 * power;
+    return cabs(match) > oversampled_correlation * power;
 }
 
 bool bl_inquiry_try_settings(bl_inquiry *q)

@@ -1,3 +1,4 @@
+/* Chooses the widest kernel table that the processor runs and BEAMLOOP_SIMD allows. */
 #include "kernels/kernels.h"
 
 #include "core/error.h"

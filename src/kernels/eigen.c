@@ -1,3 +1,4 @@
+/* Hermitian eigendecomposition through LAPACK; see eigen.h. */
 #include "kernels/eigen.h"
 
 #include "core/numeric.h"

@@ -1,4 +1,7 @@
-/* What goes to LAPACK: work that is too rare or too irregular for a lane of its own. */
+/*
+ * The eigendecomposition R = V diag(values) V^H of a Hermitian matrix, by LAPACK's zheev in double
+ * precision. It is too rare and too irregular for a SIMD kernel.
+ */
 #ifndef BEAMLOOP_KERNELS_EIGEN_H
 #define BEAMLOOP_KERNELS_EIGEN_H
 

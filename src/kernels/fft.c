@@ -1,3 +1,4 @@
+/* The DFT through FFTW; see fft.h. */
 #include "kernels/fft.h"
 
 #include "core/error.h"

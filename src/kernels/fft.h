@@ -1,4 +1,7 @@
-/* FFTW plans, made once for each size and shared by all threads. */
+/*
+ * The DFT, X[k] = sum over i of x[i] exp(-2 pi j i k / n), and its unscaled inverse, by FFTW (Frigo
+ * and Johnson). Plans are made once for each size and shared by all threads.
+ */
 #ifndef BEAMLOOP_KERNELS_FFT_H
 #define BEAMLOOP_KERNELS_FFT_H
 

@@ -1,4 +1,13 @@
-/* Soft bits from symbols, and bits from the trellis's decisions; part of generic.h. */
+/*
+ * The soft demapper and the Viterbi traceback; part of generic.h.
+ *
+ * The demapper gives the usual piecewise-linear approximation of the max-log LLRs of Gray-coded
+ * QAM. On each axis, for bits b = 0 to B - 1:
+ *
+ *   d[0] = z,    d[b + 1] = 2^(B - 1 - b) unit - |d[b]|,    LLR[b] = d[b] sinr gain,
+ *
+ * limited to BL_MAX_LLR.
+ */
 
 INLINE void demap_axis(int8_t *llr, const float *z, const float *sinr, float gain, float unit,
                        int n_levels, int n)

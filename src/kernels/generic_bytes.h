@@ -1,5 +1,6 @@
 /*
- * Kernels on bytes, for every table but the plain one. A file for one instruction set defines
+ * The Viterbi add-compare-select of trellis.h and the deinterleaver's gather, for every table but
+ * the plain one. A file for one instruction set defines
  *
  *   BYTES, vb            a vector of so many unsigned bytes
  *   b_add, b_min         the sum saturates
@@ -16,7 +17,8 @@
 
 enum { N_PARTS = BL_N_STATES / BYTES };
 
-/* Labels are linear in the place, so those of the other parts differ from these by a constant. */
+/* Labels are linear in the position, so those of the other parts differ from these by a constant.
+ */
 INLINE vb first_labels(int phase)
 {
     vb labels = {0};
@@ -80,7 +82,7 @@ INLINE void transpose_bytes(v16 *rows)
     }
 }
 
-/* Once transposed, one load fetches a place from all rows. */
+/* Once transposed, one load fetches a position from all rows. */
 static void gather(int8_t *out, const int8_t *in, const uint16_t *places, int8_t *work, int n_in,
                    int n_out)
 {

@@ -1,7 +1,13 @@
 /*
- * Transforms of 64, 128 and 256 points, joined with the steps before and after them; part of
- * generic.h. The n points are a table with rows of bl_small_fft_width(n). Its columns are
- * transformed, one in each lane; then it is twiddled and transposed, and its rows likewise.
+ * DFTs of 64, 128 and 256 points, fused with the steps before and after them; part of generic.h.
+ *
+ *   transform   Y = DFT(the windowed, folded samples)
+ *   correlate   h = IDFT(Y conj(tones)), and the power delay profile, |h|^2 summed over antennas
+ *   scan        the largest sum of that profile over `gate` adjacent delays
+ *
+ * They use Cooley and Tukey's decomposition. The n points are a table with rows of
+ * bl_small_fft_width(n). Its columns are transformed, one in each lane; then it is twiddled and
+ * transposed, and its rows likewise.
  */
 
 enum { MAX_RADIX = 16 };

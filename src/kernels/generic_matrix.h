@@ -1,4 +1,14 @@
-/* Kernels on a small vector or matrix in each lane; part of generic.h. */
+/*
+ * Linear algebra on one small vector or matrix in each lane; part of generic.h.
+ *
+ * It has the combiner z = w^H y, the sample covariance R = sum of y y^H, and the Cholesky
+ * factorisation R = L L^H with diagonal loading:
+ *
+ *   L[j][j] = sqrt(R[j][j] + load - sum over p < j of |L[j][p]|^2)
+ *   L[i][j] = (R[i][j] - sum over p < j of L[i][p] conj(L[j][p])) / L[j][j]
+ *
+ * Whitening, L^-1 y, is forward substitution; R^-1 y adds back substitution.
+ */
 
 /* Calls body(..., m, n) with a constant m for the common arrays, so that its loops unroll. */
 #define FOR_ANTENNAS(body, ...)         \

@@ -1,4 +1,8 @@
-/* Kernels on rows and planes; part of generic.h. */
+/*
+ * Kernels across subcarriers; part of generic.h. They apply a phase ramp, x[k] exp(2 pi j (phase +
+ * slope k)), give the sums for its weighted least-squares fit, and do dot products, FIR smoothing
+ * and the limiting of narrowband interference. kernels.h defines each.
+ */
 
 /* exp(2 pi j turns), to about 1e-6: Taylor series for half the angle, then squared. */
 INLINE vc c_phasor(vf turns)
@@ -183,9 +187,16 @@ static void add_square(float *row, const float *x, float gain, float offset, flo
     }
 }
 
+/*
+ * The typical power is a mean of fourth roots, trimmed twice, which even a quarter of strong bins
+ * hardly moves. For noise its fourth power is at most gamma(5/4)^4 = 0.67 of the mean power, so
+ * limiting starts about 8 dB above that mean. Both factors are empirical: lower ones would limit
+ * more of an interferer, and more of the signal's own peaks.
+ */
+static const float trim_over_mean = 1.2f, limit_over_typical = 10;
+
 static float limit(float *row, int n)
 {
-    /* A mean of fourth roots, trimmed twice, which even a quarter of loud bins hardly moves. */
     _Alignas(64) float roots[BL_MAX_ROW];
     for (int i = 0; i < n; i += LANES)
         v_store(roots + i, v_fourth_root(v_load(row + i)));
@@ -193,10 +204,10 @@ static float limit(float *row, int n)
     for (int round = 0; round < 3; round++) {
         vf sum = v_splat(0);
         for (int i = 0; i < n; i += LANES)
-            sum += v_min(v_load(roots + i), v_splat(1.2f * mean));
+            sum += v_min(v_load(roots + i), v_splat(trim_over_mean * mean));
         mean = v_sum(sum) / (float)n;
     }
-    const vf top = v_splat(10 * mean * mean * mean * mean + 1e-30f);
+    const vf top = v_splat(limit_over_typical * mean * mean * mean * mean + 1e-30f);
     vf energy = v_splat(0);
     for (int i = 0; i < n; i += LANES) {
         const vf power = v_load(row + i), gain = top / v_max(power, top);

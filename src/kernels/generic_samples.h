@@ -1,4 +1,11 @@
-/* Kernels on interleaved samples; part of generic.h. */
+/*
+ * Kernels on interleaved samples; part of generic.h. They convert sc16, sanitise and meter, run FIR
+ * taps, and window an OFDM symbol and fold it for the FFT:
+ *
+ *   out[i] = w[i] x[i] + w[n + i] x[n + i],    the second term for i < n_extra.
+ *
+ * kernels.h defines each.
+ */
 
 /* The sample ring is larger than the inner caches, and the hardware gives up at each page. */
 INLINE void prefetch(const void *p, uintptr_t n_bytes_ahead)

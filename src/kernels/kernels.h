@@ -18,7 +18,7 @@
 
 enum {
     BL_ROW_STEP = 16,
-    BL_MAX_LLR = 31, /* soft bits run from -31, surely 0, to +31, surely 1 */
+    BL_MAX_LLR = 31, /* LLRs run from -31, surely 0, to +31, surely 1 */
     BL_STATE_BITS = 6,
     BL_TRELLIS_STEP = 24, /* the trellis advances this many bits at a time */
     BL_GATHER_ROWS = 16,
@@ -79,7 +79,7 @@ typedef struct {
     void (*from_sc16)(bl_cf32 *const *out, const int16_t *in, int n_channels, int n);
     /* One channel; any n. Values are rounded and clipped. */
     void (*to_sc16)(int16_t *out, const bl_cf32 *x, int n);
-    /* Sets invalid values to 0, and measures the rest. */
+    /* Sanitises and meters: sets invalid values to 0, and measures the rest. */
     void (*sanitize)(bl_level_sums *sums, bl_cf32 *x, int n);
     void (*fold)(bl_cf32 *out, const bl_cf32 *x, const bl_taper *taper, int n);
     /* The first n_bins of the FFT of what fold gives. */
@@ -160,7 +160,7 @@ typedef struct {
     /* Bits. */
 
     /*
-     * Gray-coded QAM with levels at odd multiples of unit. Writes one row for each bit, I's before
+     * Gray-coded QAM with levels at odd multiples of unit. Writes a row of LLRs per bit, I's before
      * Q's: the distance from that bit's nearest boundary, times sinr and gain.
      */
     void (*demap)(int8_t *llr, const float *z, const float *sinr, float gain, float unit,
@@ -172,8 +172,8 @@ typedef struct {
     void (*gather)(int8_t *out, const int8_t *in, const uint16_t *places, int8_t *work, int n_in,
                    int n_out);
     /*
-     * The K=7 trellis from state 0, over two soft bits for each step; n_steps is a multiple of
-     * BL_TRELLIS_STEP. A decision has a bit for each place of trellis.h, set if its path stayed.
+     * Viterbi's K=7 trellis from state 0, over two LLRs for each step; n_steps is a multiple of
+     * BL_TRELLIS_STEP. A decision has a bit for each position of trellis.h, set if its path stayed.
      */
     void (*trellis)(uint64_t *decisions, const int8_t *llr, int n_steps);
     /* The input bits of the path that ends in state 0, six to a byte. */

@@ -1,4 +1,7 @@
-/* An antenna's level, DC and clipping, added up over stretches of its samples. */
+/*
+ * Sanitises and meters an antenna's samples: the sums of x and |x|^2, which give DC and level, and
+ * counts of clipped and invalid values. Clipping is recognised by its flat tops, at any level.
+ */
 #ifndef BEAMLOOP_KERNELS_LEVEL_METER_H
 #define BEAMLOOP_KERNELS_LEVEL_METER_H
 
@@ -16,7 +19,9 @@ typedef struct {
 static inline void bl_level_meter_add(bl_level_meter *meter, const bl_kernels *kernels, bl_cf32 *x,
                                       int n_samples)
 {
-    /* A signal's extremes in a stretch are reached a few times; a clipped one's, again and again.
+    /*
+     * A signal's extremes in a stretch are reached a few times; a clipped one's, again and again.
+     * Empirical: fewer would take coarse quantisation for clipping.
      */
     enum { MIN_FLAT_TOP = 9 };
     bl_level_sums sums;

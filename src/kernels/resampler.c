@@ -1,3 +1,4 @@
+/* The polyphase windowed-sinc resampler; see resampler.h. */
 #include "kernels/resampler.h"
 
 #include "core/numeric.h"
@@ -8,8 +9,14 @@
 
 enum { FRACTION_BITS = 40, PHASE_BITS = 7, N_PHASES = 1 << PHASE_BITS, BASE_TAPS = 48 };
 
-/* Flat to 0.45 of the lower rate, and 70 dB down from 0.55. */
+/*
+ * Flat to 0.45 of the lower rate, and 70 dB down from 0.55. For that, Kaiser's formulas give beta =
+ * 0.1102 (70 - 8.7) and 44 taps, which BASE_TAPS rounds up to whole rows.
+ */
 static const float kaiser_beta = 6.8f;
+
+/* A timing error of 1e-4 samples is an error of pi * 1e-4, or -70 dB, at the band's edge. */
+static const double negligible_samples = 1e-4;
 
 /* The windowed sinc, sampled finely once, because a sweep makes a resampler for every trial. */
 enum { N_POINTS = BASE_TAPS / 2 * N_PHASES };
@@ -43,7 +50,7 @@ static float pulse_at(double samples)
 void bl_resampler_init(bl_resampler *r, bl_arena *arena, int n_channels, double step)
 {
     pthread_once(&once, design);
-    const double stretch = step > 1.01 ? step : 1; /* a clock offset needs no narrower filter */
+    const double stretch = step > BL_MAX_FULL_BAND_STEP ? step : 1;
     *r = (bl_resampler){.kernels = bl_kernels_get(),
                         .n_channels = n_channels,
                         .n_taps = bl_row_length((int)ceil(BASE_TAPS * stretch)),
@@ -88,7 +95,8 @@ static inline bl_cf32 filter(const bl_resampler *r, const bl_cf32 *x, uint64_t p
 void bl_resampler_read(const bl_resampler *r, bl_cf32 *out, const bl_cf32 *x, double position,
                        double step, int n_samples)
 {
-    if (fabs(step - 1) * n_samples < 1e-4 && fabs(position - round(position)) < 1e-4) {
+    if (fabs(step - 1) * n_samples < negligible_samples &&
+        fabs(position - round(position)) < negligible_samples) {
         memcpy(out, x + lround(position), n_samples * sizeof *out);
         return;
     }

@@ -1,7 +1,11 @@
 /*
- * Resampling by any ratio. Time is kept in 64-bit fixed point and the filter is interpolated
- * between its phases, so that clock offsets of a fraction of a ppm come out exactly and 256-QAM
- * passes unharmed.
+ * Resampling by any ratio: band-limited interpolation with a Kaiser-windowed sinc,
+ *
+ *   y[i] = sum over k of x[k] h((i step - k) / s) / s,    h(t) = sinc(t) kaiser(t),
+ *
+ * where s = step when decimating, and otherwise 1. It is a polyphase filter with linear
+ * interpolation between its phases. Time is kept in 64-bit fixed point, so that clock offsets of a
+ * fraction of a ppm come out exactly and 256-QAM passes unharmed.
  */
 #ifndef BEAMLOOP_KERNELS_RESAMPLER_H
 #define BEAMLOOP_KERNELS_RESAMPLER_H
@@ -10,6 +14,10 @@
 #include "kernels/kernels.h"
 
 enum { BL_MAX_RATE_RATIO = 64, BL_RESAMPLER_BLOCK = 4096 };
+
+/* Up to this step the filter is not narrowed: 1% is far beyond any clock offset, and a tenth of
+ * the transition band. */
+#define BL_MAX_FULL_BAND_STEP 1.01
 
 typedef struct {
     const bl_kernels *kernels;

@@ -1,3 +1,4 @@
+/* Twiddle factors for the small FFTs; see small_fft.h. */
 #include "kernels/small_fft.h"
 
 #include "core/numeric.h"

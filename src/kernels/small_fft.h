@@ -1,4 +1,7 @@
-/* The tables of the transform and correlate kernels, which beat FFTW at the usual sizes. */
+/*
+ * The twiddle factors exp(-2 pi j row column / n) of the Cooley-Tukey FFT in generic_fft.h, which
+ * beats FFTW at the usual sizes.
+ */
 #ifndef BEAMLOOP_KERNELS_SMALL_FFT_H
 #define BEAMLOOP_KERNELS_SMALL_FFT_H
 

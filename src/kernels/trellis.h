@@ -1,12 +1,16 @@
 /*
- * What the trellis kernels share.
+ * What the Viterbi decoder's add-compare-select kernels share. The code is IEEE 802.11's, with K =
+ * 7 and the generators 133 and 171:
  *
- * Metrics stay in place: bit t % 6 of a state's place is the input bit of step t, which replaces
- * the oldest. So a path either stays, or comes from the one place that differs in that bit.
+ *   metric'[state] = min over its two predecessors of (metric + branch cost)
  *
- * A branch costs the sum of the soft bits that it contradicts, so the best path's 8-bit metric
- * grows slowly and only hopeless paths saturate. After each BL_STEPS_PER_LEAST steps, the smallest
- * metric as it stood before them is taken off all: finding it then stays off the critical path.
+ * Metrics stay in place: bit t % 6 of a state's position is the input bit of step t, which replaces
+ * the oldest. So a path either stays, or comes from the one position that differs in that bit.
+ *
+ * A branch costs the sum of |LLR| over the bits that it contradicts, so the best path's 8-bit
+ * metric grows slowly and only hopeless paths saturate. After each BL_STEPS_PER_LEAST steps, the
+ * smallest metric as it stood before them is taken off all: finding it then stays off the critical
+ * path.
  */
 #ifndef BEAMLOOP_KERNELS_TRELLIS_H
 #define BEAMLOOP_KERNELS_TRELLIS_H
@@ -16,8 +20,10 @@
 
 enum {
     BL_N_STATES = 1 << BL_STATE_BITS,
+    /* Two cycles of the positions. Empirical: more would save work, but saturate sooner. */
     BL_STEPS_PER_LEAST = 12,
-    BL_START_PENALTY = 160, /* for every state but 0 */
+    /* For every state but 0. Empirical: five sure LLRs' worth, with room left below 255. */
+    BL_START_PENALTY = 160,
 };
 
 /* The two coded bits, A's lowest, that the encoder sends for seven input bits. */
@@ -26,7 +32,7 @@ INLINE int bl_branch_label(int input_bits)
     return __builtin_parity(input_bits & BL_POLY_A) | __builtin_parity(input_bits & BL_POLY_B) << 1;
 }
 
-/* For the path that stays at a place, in step t = phase (mod 6). The other's is its opposite. */
+/* For the path that stays at a position, in step t = phase (mod 6). The other's is its opposite. */
 INLINE int bl_stay_label(int position, int phase)
 {
     int input_bits = 0;

@@ -1,3 +1,4 @@
+/* Levels and Welch spectra for the monitor; see scope.h. */
 #include "output/scope.h"
 
 #include "core/numeric.h"

@@ -1,4 +1,9 @@
-/* Each antenna's level and spectrum, from short windows spread over the latest samples. */
+/*
+ * Each antenna's level and spectrum, from short windows spread over the latest samples. The
+ * spectrum is Welch's averaged periodogram, with a Hann window w and no overlap:
+ *
+ *   P[k] = the mean over segments of |DFT(w x)[k]|^2 / (N sum of w^2)
+ */
 #ifndef BEAMLOOP_OUTPUT_SCOPE_H
 #define BEAMLOOP_OUTPUT_SCOPE_H
 

@@ -25,7 +25,7 @@ typedef struct {
     int64_t position_samples; /* from the earliest start of a frame */
 } link_trials;
 
-/* Judges the receiver from outside: it is handed nothing but samples. */
+/* Checks the receiver from outside: it is handed nothing but samples. */
 static void on_frame(void *context, const bl_frame *frame)
 {
     link_trials *t = context;

@@ -33,7 +33,7 @@ enum {
 enum { BL_SLOW_BATCH = 8, BL_USUAL_BATCH = 25, BL_QUICK_BATCH = 500 };
 
 typedef struct {
-    const char *knowledge; /* what the simulator tells it; no commas, as it goes into the CSV */
+    const char *knowledge; /* what the simulator gives it; no commas, as it goes into the CSV */
     unsigned takes;
     bool models_ds_cdma; /* cdma_keys.c then checks the waveform, channel and detector */
     int batch_trials;

@@ -1,8 +1,9 @@
+/* Estimates and confidence intervals; see tally.h. */
 #include "sweep/tally.h"
 
 #include "core/numeric.h"
 
-static const double z = 1.959964;
+static const double z = 1.959964; /* the normal distribution's 97.5% point */
 
 static void merge(bl_ratio *sum, const bl_ratio *r)
 {

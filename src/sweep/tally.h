@@ -1,4 +1,12 @@
-/* Sums over trials, and the estimates and 95% confidence intervals that follow from them. */
+/*
+ * Sums over trials, and the estimates and 95% confidence intervals that follow from them. k events
+ * in n trials get Wilson's score interval,
+ *
+ *   (k + z^2 / 2 +- z sqrt(k (n - k) / n + z^2 / 4)) / (n + z^2),
+ *
+ * and a ratio of sums r = X / Y gets the delta method's, r exp(+- z sqrt(n / (n - 1) sum of (x - r
+ * y)^2) / X).
+ */
 #ifndef BEAMLOOP_SWEEP_TALLY_H
 #define BEAMLOOP_SWEEP_TALLY_H
 
@@ -30,7 +38,7 @@ typedef struct {
     bl_ratio sharing[BL_N_SHARING];
 } bl_tally;
 
-/* NaN where there is too little to tell. */
+/* NaN where there is too little data. */
 typedef struct {
     double value, low, high;
 } bl_estimate;

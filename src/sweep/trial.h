@@ -13,7 +13,7 @@ void bl_trials_destroy(bl_trials *trials);
 
 bool bl_trials_run(bl_trials *trials, int first, int count, bl_tally *tally, bl_error *error);
 
-/* What the measurement is told by the simulator, for the sweep's output. */
+/* What the measurement is given by the simulator, for the sweep's output. */
 const char *bl_measure_knowledge(bl_measure measure);
 
 /*

@@ -8,7 +8,9 @@
 #include <unistd.h>
 
 enum { RESTING, FILLING, FILLED, DIAGNOSING, DIAGNOSED };
-enum { NICENESS = 10, ENOUGH_SAMPLES = 1 << 16 };
+enum { NICENESS = 10 };
+enum { ENOUGH_SAMPLES = 1 << 16 }; /* as many as diagnosis/probe.c searches */
+/* Empirical: findings about once a second, for at most a quarter of one core. */
 static const double period_s = 0.75, rest_for_each_second_s = 3;
 
 static void *diagnose(void *argument)
@@ -35,8 +37,8 @@ bool diagnosis_thread_start(diagnosis_thread *d, bl_arena *arena, const bl_rx_co
     d->due_s = bl_now_s() + period_s;
     bl_excerpt_init(&d->excerpt, arena, config->n_antennas);
     bl_wakeup_init(&d->wakeup);
-    d->running =
-        bl_arena_check(arena, error) && bl_thread_start(&d->thread, "examiner", diagnose, d, error);
+    d->running = bl_arena_check(arena, error) &&
+                 bl_thread_start(&d->thread, "diagnosis", diagnose, d, error);
     return d->running;
 }
 

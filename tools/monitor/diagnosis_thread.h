@@ -18,7 +18,7 @@ typedef struct {
     bl_finding findings[BL_MAX_FINDINGS];
     int n_findings;
 
-    bl_rx_stats earlier[2]; /* the totals at the last two examinations */
+    bl_rx_stats earlier[2]; /* the totals at the last two diagnoses */
     bool earlier_decoded;   /* frames were good between those two */
     double due_s, took_s;
     bl_wakeup wakeup;

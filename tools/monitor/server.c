@@ -17,6 +17,8 @@
 #include <unistd.h>
 
 enum { MAX_STATUS_BYTES = 1 << 17, MAX_CONNECTIONS = 64, TIMEOUT_S = 5, HOST_BYTES = 256 };
+/* A page counts as open if it polled within polling_s. It then gets up to linger_s to fetch the
+ * last status. Both are empirical: longer ones would delay the program's exit. */
 static const double linger_s = 0.7, polling_s = 2;
 
 static const char policy[] = "default-src 'none'; script-src 'unsafe-inline'; style-src "

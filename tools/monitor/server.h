@@ -1,4 +1,4 @@
-/* The server behind --monitor: a place for each node's status, which forked processes share. */
+/* The status server behind --monitor, with a slot for each node that forked processes share. */
 #ifndef BEAMLOOP_TOOLS_MONITOR_SERVER_H
 #define BEAMLOOP_TOOLS_MONITOR_SERVER_H
 

@@ -1,4 +1,4 @@
-/* The measure that runs two_stage.h on each drawn channel. */
+/* The SINR and BER of GSC beams followed by diversity combining; two_stage.h has the model. */
 #include "array/equalizer.h"
 #include "channel/channel.h"
 #include "core/error.h"

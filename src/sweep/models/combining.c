@@ -1,7 +1,12 @@
 /*
- * The optimum combiners on the despread symbols of B. Hu (2006): synchronous BPSK users, whose
- * subcarriers fade independently on each subarray. The weights come from the true statistics, and
- * the noise is integrated, so a trial is one draw of the channels.
+ * The optimum combiners on the despread symbols of B. Hu, "Multicarrier DS-CDMA Communication
+ * Systems Using Smart Antennas" (2006): synchronous BPSK users, whose subcarriers fade
+ * independently on each subarray. With weights w from the true statistics,
+ *
+ *   BER = the mean over the others' bits b of erfc(Re(w^H (h_0 + sum of b_k h_k)) / (sigma |w|))
+ * / 2.
+ *
+ * The noise is integrated, so a trial is one draw of the channels.
  */
 #include "array/geometry.h"
 #include "core/error.h"
@@ -15,7 +20,9 @@
 
 #include <string.h>
 
-enum { PATTERN_BITS = 4 };
+enum {
+    PATTERN_BITS = 4
+}; /* so many other users' bits are enumerated; it trades time for variance */
 
 typedef struct {
     const bl_point *point;
@@ -121,6 +128,7 @@ static double draw_user(const combining_trials *t, int user, double power, bl_ra
 /* Returns the draw's weight. */
 static double draw_wanted(combining_trials *t, bl_random *random)
 {
+    /* Empirical: down to -14 dB. The choice changes the variance, and never the mean. */
     const bl_deep_fades depths = {.n_depths = 4, .ratio = 3};
     const double power = bl_deep_fades_power(depths, random);
     const double energy = draw_user(t, 0, power, random, t->optimum.channel);

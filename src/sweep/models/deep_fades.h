@@ -1,6 +1,9 @@
 /*
- * Importance sampling. Errors come from rare fades, so a trial's Rayleigh gains are drawn at one of
- * several mean powers, from 1 downwards, and the trial is weighted to match.
+ * Importance sampling with a mixture. Errors come from rare fades, so a trial's n Rayleigh gains
+ * are drawn at one of D mean powers 1 / q_i, q_i = ratio^i. With their energy E, the trial then
+ * counts by the likelihood ratio
+ *
+ *   D / sum over i of q_i^n exp(E (1 - q_i)).
  */
 #ifndef BEAMLOOP_SWEEP_MODELS_DEEP_FADES_H
 #define BEAMLOOP_SWEEP_MODELS_DEEP_FADES_H

@@ -1,6 +1,11 @@
 /*
- * The MC-CDMA downlink of P. Zong (1998): BPSK users share one channel, whose subcarriers fade
- * independently. The matched, decorrelating, MMSE and Bootstrap detectors run on it.
+ * The MC-CDMA downlink of P. Zong, "Signal Processing Topics in Multicarrier Modulation" (1998):
+ * BPSK users share one channel H, whose subcarriers fade independently. With codes C and powers A,
+ * the despreaders give
+ *
+ *   x = P sqrt(A) b + n,    P = C^H |H| C.
+ *
+ * The matched, decorrelating (P^-1 x), MMSE and Bootstrap ((I - W) x) detectors run on it.
  */
 #include "channel/interferer.h"
 #include "core/error.h"
@@ -13,6 +18,7 @@
 
 #include <string.h>
 
+/* The training length is the source's. The other two are empirical, and trade time for scatter. */
 enum { USUAL_SYMBOLS = 50000, HALF_STEP_SYMBOLS = 3000, N_PATTERNS = 2000 };
 
 typedef struct {

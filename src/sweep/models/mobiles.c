@@ -1,3 +1,4 @@
+/* The users' bearings and codes in a downlink model; see mobiles.h. */
 #include "sweep/models/mobiles.h"
 
 #include "core/error.h"

@@ -1,4 +1,9 @@
-/* Where the users of a downlink model stand, and which codes they get. */
+/*
+ * Where the users of a downlink model stand, and which codes they get, after B. Hu, "Multicarrier
+ * DS-CDMA Communication Systems Using Smart Antennas" (2006). Bearings are uniform in angle or in
+ * sine. User k has time code k mod the number of codes, unless grouping gives each code to users
+ * whose beams overlap little.
+ */
 #ifndef BEAMLOOP_SWEEP_MODELS_MOBILES_H
 #define BEAMLOOP_SWEEP_MODELS_MOBILES_H
 

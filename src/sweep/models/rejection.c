@@ -1,7 +1,13 @@
 /*
- * Interference subspace rejection on the model of B. Smida and others (2005): asynchronous users
- * send differential PSK under power control. The model makes the matched filters' chips, and a
- * trial is one block of the live receiver's: earlier decisions, then new symbols with pilots.
+ * Interference subspace rejection (ISR) on the model of Smida, Affes, Jamaoui and Mermelstein, "A
+ * Multicarrier-CDMA Receiver with Full Interference Suppression and Carrier Frequency Offset
+ * Recovery" (2005). Asynchronous users k send differential PSK symbols b on substreams u, under
+ * power control. The matched filters' chips are
+ *
+ *   y[n] = sum over k, u, i of b_ku[i] exp(2 pi j cfo_k i) s_ku[n - i N - delay_k] + noise,
+ *
+ * where the signature s is the N chips of the code through the user's paths. A trial is one block
+ * of the live receiver's: earlier decisions, then new symbols with pilots.
  */
 #include "channel/interferer.h"
 #include "channel/power_control.h"
@@ -18,7 +24,7 @@ enum { N_DECIDED = 64, N_SYMBOLS = N_DECIDED + 160, SYMBOLS_PER_PILOT = 10 };
 /* Symbols on either side of the block. The chips have room for two more, as users are late. */
 enum { N_AROUND = BL_PIC_MARGIN + 2, N_SENT = N_SYMBOLS + 2 * N_AROUND };
 
-static const double command_error_share = 0.05;
+static const double command_error_share = 0.05; /* the source's */
 
 typedef struct {
     const bl_point *point;

@@ -1,4 +1,7 @@
-/* Who shares a time code with whom, and how far their beams overlap. A trial draws the bearings. */
+/*
+ * Who shares a time code with whom, and how far their beams overlap: |d(theta_j)^H d(theta_k)| for
+ * the steering vectors d, the interference coefficient of B. Hu (2006). A trial draws the bearings.
+ */
 #include "core/error.h"
 #include "sweep/models/mobiles.h"
 

@@ -1,3 +1,4 @@
+/* The space-time channel of the adaptive and blind models; see space_time.h. */
 #include "sweep/models/space_time.h"
 
 #include "array/geometry.h"

@@ -1,4 +1,13 @@
-/* What B. Hu's (2006) two models of adaptive and blind detection share. */
+/*
+ * The channel of the two models of adaptive and blind detection in B. Hu, "Multicarrier DS-CDMA
+ * Communication Systems Using Smart Antennas" (2006). On subcarrier v of V, element l of a subarray
+ * has the gain
+ *
+ *   g[l][v] = d(theta)[l] c[v] H[v] / sqrt(V),
+ *
+ * with the steering vector d and the user's Walsh code c. H is independent Rayleigh fading, or the
+ * DFT of Rayleigh taps.
+ */
 #ifndef BEAMLOOP_SWEEP_MODELS_SPACE_TIME_H
 #define BEAMLOOP_SWEEP_MODELS_SPACE_TIME_H
 

@@ -1,7 +1,14 @@
 /*
- * The subspace detectors on B. Hu's (2006) chips: BPSK users with shifts of one m-sequence, each
- * late by whole chips, seen through a window of two bits. One decomposition serves every user whose
- * code is known, so a trial judges them all.
+ * The blind and group-blind subspace detectors on the chips of B. Hu, "Multicarrier DS-CDMA
+ * Communication Systems Using Smart Antennas" (2006): BPSK users with shifts of one m-sequence,
+ * each late by whole chips, seen through a window of two bits. The window's covariance splits into
+ * signal and noise subspaces,
+ *
+ *   R = U_s L U_s^H + sigma^2 U_n U_n^H.
+ *
+ * The channel estimate is the signature h that minimises |U_n^H h|, and the blind MMSE weights are
+ * U_s L^-1 U_s^H h. One decomposition serves every user whose code is known, so a trial measures
+ * them all.
  */
 #include "channel/interferer.h"
 #include "core/error.h"
@@ -15,7 +22,7 @@ enum { MAX_SYMBOLS = 20000, STAGE_SYMBOLS = 1000, N_STAGES = 3, SPARE_COLUMNS = 
 enum { V = BL_MODEL_SUBCARRIERS, MAX_BRANCHES = V * MAX_ANTENNAS };
 
 static const float m_sequence[N_CHIPS] = {-1, -1, -1, -1, 1, 1, 1, -1, 1, 1, -1, -1, 1, -1, 1};
-static const double usual_forgetting = 0.995;
+static const double usual_forgetting = 0.995; /* the source's, for its trackers */
 
 /* The source's turnover: how many users, and known users, each stage has more than the first. */
 static const int more_users[N_STAGES] = {0, 3, -2}, more_known[N_STAGES] = {0, 2, -1};
@@ -62,7 +69,8 @@ static bool check(const subspace_trials *t, bl_error *error)
                        t->n_known, t->n_users);
     if (p->rank_rule && u->subspace)
         return bl_fail(error, "rank needs subspace = evd: a tracker has no noise eigenvalues");
-    if (p->rank_rule && 4 * t->n_symbols <= 5 * t->n)
+    if (p->rank_rule &&
+        4 * t->n_symbols <= 5 * t->n) /* AIC and MDL need more snapshots than dimensions */
         return bl_fail(error, "rank needs more than %d symbols here", 5 * t->n / 4);
     return bl_space_time_check(p, error);
 }

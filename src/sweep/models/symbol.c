@@ -1,4 +1,11 @@
-/* The measures that stand on one OFDM symbol, with the truth in place of the receiver's estimates.
+/*
+ * Three measures on one OFDM symbol, with the truth in place of the receiver's estimates, after
+ * Kapoor, Marchok and Huang, "Adaptive Interference Suppression in Multiuser Wireless OFDM Systems
+ * Using Antenna Arrays" (1999).
+ *
+ *   combiner   SINR = |w^H h|^2 / (w^H R w), with R the interference and noise
+ *   ici        SIR = |g|^2 / var(Y[k] / X[k]), with g the mean of Y[k] / X[k]
+ *   uncoded    the counted BER of QPSK after the combiner
  */
 #include "array/equalizer.h"
 #include "channel/channel.h"

@@ -1,15 +1,23 @@
 /*
- * The blind tracker's loop in its source's model: BPSK on all of 8 subcarriers, white noise, no
- * channel, and a phase that restarts at every symbol, so that the loop holds the offset itself.
+ * The blind CFO tracker's loop in the model of P. Zong, "Signal Processing Topics in Multicarrier
+ * Modulation" (1998): BPSK on all of M = 8 subcarriers, white noise, no channel, and a phase that
+ * restarts at every symbol, so that the loop holds the offset itself. With c the mean of r[k]^2
+ * over the subcarriers, the source's rule is
+ *
+ *   q = c exp(-j pi mean(delta)),    delta = limit(M Im q / ((M - 2) Re q), pi / 2) / pi,
+ *
+ * and offset += step delta. The receiver's own rule takes the angle of c.
  */
 #include "core/error.h"
 #include "core/numeric.h"
 #include "sweep/measure.h"
 #include "sync/blind.h"
 
-enum { M = 8, N_AVERAGED = 5, N_COUNTED = 100 };
+enum { M = 8, N_AVERAGED = 5 }; /* the source's */
+enum { N_COUNTED = 100 };
+/* The loop's time constant is 1 / step symbols, and 8 of them leave 0.03% of the offset. */
 static const double default_step = 0.1, settling_time_constants = 8;
-static const int min_settling_symbols = 40;
+static const int min_settling_symbols = 40; /* empirical: a large step rings for longer */
 
 _Static_assert((int)M <= (int)BL_ROW_STEP, "a symbol fits in the shortest row");
 

@@ -1,6 +1,12 @@
 /*
- * LMS and RLS on B. Hu's (2006) despread vectors. Up to four synchronous BPSK users share a time
- * code, so only their Walsh codes and channels tell them apart.
+ * LMS and RLS on the despread vectors of B. Hu, "Multicarrier DS-CDMA Communication Systems Using
+ * Smart Antennas" (2006):
+ *
+ *   x = sum over k of b_k h_k + noise,    SINR = |w^H h_0|^2 / (sum over k > 0 of |w^H h_k|^2 +
+ * sigma^2 |w|^2)
+ *
+ * Up to four synchronous BPSK users share a time code, so only their Walsh codes and channels
+ * separate them.
  */
 #include "multiuser/trained.h"
 #include "channel/interferer.h"

@@ -1,7 +1,13 @@
 /*
- * The transmit schemes on the despread symbols of B. Hu (2006): synchronous BPSK users of equal
- * power, whose subcarriers fade independently from each subarray. A trial draws the bearings. Then
- * each user in turn draws its fades, and detects one block among those on its time code.
+ * The transmit schemes on the despread symbols of B. Hu, "Multicarrier DS-CDMA Communication
+ * Systems Using Smart Antennas" (2006): synchronous BPSK users of equal power, whose subcarriers
+ * fade independently from each subarray. User k's beam reaches listener l, on subcarrier v of V
+ * from subarray m of L elements, with the gain
+ *
+ *   c_k[v] c_l[v] d(theta_k)^H d(theta_l) fade_l[m][v] / sqrt(L V).
+ *
+ * A trial draws the bearings. Then each user in turn draws its fades, and detects one block among
+ * those on its time code.
  */
 #include "core/error.h"
 #include "core/numeric.h"
@@ -16,7 +22,7 @@
 /* A differential block follows its reference. */
 enum { MAX_PERIODS = 2 * BL_MAX_BRANCHES, MAX_GAINS = BL_MAX_BRANCHES * BL_MAX_COPIES };
 
-/* Close steps, since the energy of up to 32 gains scatters little. */
+/* Empirical. Close steps, since the energy of up to 32 gains scatters little. */
 static const bl_deep_fades deep_fades = {.n_depths = 6, .ratio = 2};
 
 typedef struct {
@@ -114,7 +120,7 @@ static void draw_symbols(bl_cf32 *symbols, int count, bl_random *random)
         symbols[i] = bits >> i & 1 ? -1 : 1;
 }
 
-/* Adds a block of new symbols to what the listener hears. */
+/* Adds a block of new symbols to what the listener receives. */
 static void send_block(transmit_trials *t, const bl_cf32 *channels, bl_random *random,
                        bl_cf32 *symbols)
 {

@@ -1,3 +1,4 @@
+/* GSC beams, then diversity combining, on the true channel; see two_stage.h. */
 #include "sweep/models/two_stage.h"
 
 #include "array/weights.h"

@@ -1,7 +1,14 @@
 /*
- * The two-stage receiver without its estimators. The beams get the true bearings, adapt on
- * interference and noise from many fades, and then hold still. In each further fade, their outputs
- * are combined on the true channel. The snapshots hold none of the user, so nothing is loaded.
+ * The two-stage receiver of Kapoor, Marchok and Huang, "Adaptive Interference Suppression in
+ * Multiuser Wireless OFDM Systems Using Antenna Arrays" (1999), without its estimators. Each
+ * subarray has a generalised sidelobe canceller (GSC),
+ *
+ *   w = w_q - B (B^H R B)^-1 B^H R w_q,
+ *
+ * whose constraints get the true bearings. It adapts on interference and noise from many fades, and
+ * then holds still. In each further fade, the beams' outputs are combined on the true channel, and
+ * BER = erfc(sqrt(SINR / 2)) / 2 for QPSK. The snapshots hold none of the user, so there is no
+ * diagonal loading.
  */
 #ifndef BEAMLOOP_SWEEP_MODELS_TWO_STAGE_H
 #define BEAMLOOP_SWEEP_MODELS_TWO_STAGE_H

@@ -1,4 +1,7 @@
-/* The measures that run the GSC detectors on uplink_model.h, and judge their weights by the truth.
+/*
+ * Runs the GSC detectors of Deng and Lee (2003) on uplink_model.h, and compares the true SINR of
+ * their weights with the ideal one. The MMSE baseline is w = R^-1 p, from the sample covariance and
+ * the pilots.
  */
 #include "channel/interferer.h"
 #include "core/error.h"

@@ -1,3 +1,4 @@
+/* The MC-CDMA uplink in the time domain; see uplink_model.h. */
 #include "sweep/models/uplink_model.h"
 
 #include "channel/interferer.h"

@@ -1,7 +1,12 @@
 /*
- * The MC-CDMA uplink of Deng and Lee (2003), symbol by symbol: BPSK, a subcarrier for each chip,
- * and Rayleigh paths of unit variance. It is built in the time domain and shares no formula with
- * the detectors, so that the two cannot share a mistake.
+ * The MC-CDMA uplink of Deng and Lee, "An Iterative Maximum SINR Receiver for Multicarrier CDMA
+ * Systems Over a Multipath Fading Channel With Frequency Offset" (2003), symbol by symbol: BPSK, a
+ * subcarrier for each chip, and Rayleigh paths of unit variance. After the FFT,
+ *
+ *   x[i] = sum over k of b_k[i] exp(2 pi j cfo_k i) h_k + noise,
+ *
+ * and the ideal SINR is h_0^H R^-1 h_0, with R the other users and the noise. The model is built in
+ * the time domain and shares no formula with the detectors, so that the two cannot share a mistake.
  */
 #ifndef BEAMLOOP_SWEEP_MODELS_UPLINK_MODEL_H
 #define BEAMLOOP_SWEEP_MODELS_UPLINK_MODEL_H

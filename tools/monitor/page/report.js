@@ -6,7 +6,7 @@ const MAX_WINDOWS = 60, MIN_FRAMES_PER_WINDOW = 20;
 /** @param {Moment[]} moments @param {"frames_ok" | "frames_bad" | "bytes"} key */
 const total = (moments, key) => sum(moments.map(moment => moment[key] || 0));
 
-/** Each moment weighs as much as its frames.
+/** Each moment is weighted by its frames.
  * @param {Moment[]} history @param {"sinr_db" | "antenna_sinr_db" | "cfo_hz" | "clock_ppm"} key */
 function meanOfFrames(history, key) {
     const moments = history.filter(moment => known(moment[key]));
