@@ -1,6 +1,7 @@
-#include "cell/base_state.h"
+#include "cell/base.h"
 
 #include "array/equalizer.h"
+#include "cell/base_members.h"
 #include "coding/checksum.h"
 #include "core/error.h"
 #include "core/numeric.h"
@@ -25,14 +26,9 @@ static void init_detail(bl_base *b)
 static bool build(bl_base *b, bl_error *error)
 {
     const bl_layout *l = b->layout;
-    const int m = b->config.n_antennas, n = l->grid->n_bins;
+    const int m = b->config.n_antennas;
     bl_arena *arena = &b->arena;
-    b->input =
-        (bl_samples){.n_antennas = m, .capacity = (size_t)l->n_frame + 2 * (size_t)BL_ROW_STEP};
-    for (int a = 0; a < m; a++)
-        b->input.antennas[a] = BL_NEW(arena, bl_cf32, b->input.capacity);
-    bl_spectrum_init(&b->spectrum, arena, l->grid->n_fft, l->grid->first_bin, n, l->n_symbol);
-    b->bins = BL_NEW(arena, float, l->n_symbols * 2 * m * n);
+    bl_uplink_frame_init(&b->frame, arena, l, m);
     bl_ranging_init(&b->ranging, arena, l, m);
     b->decoders = BL_NEW(arena, bl_uplink_rx, b->config.n_threads);
     for (int i = 0; b->decoders && i < b->config.n_threads; i++)
@@ -40,13 +36,11 @@ static bool build(bl_base *b, bl_error *error)
     for (int i = 0; i < l->n_slots; i++)
         b->results[i].packet =
             BL_NEW(arena, uint8_t, l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES);
-    b->streams = BL_NEW(arena, bl_arq, BL_MAX_PEERS);
+
     b->scheduler.layout = l;
     init_detail(b);
-    if (!bl_arena_check(arena, error))
-        return false;
-    bl_spectrum_shape(&b->spectrum, bl_uplink_fold(l), true);
-    return bl_cdma_bank_open(&b->bank, arena, l, m, &b->config.multiuser, error) &&
+    return bl_arena_check(arena, error) &&
+           bl_cdma_bank_open(&b->bank, arena, l, m, &b->config.multiuser, error) &&
            bl_dispatcher_open(&b->dispatcher, arena, l, &b->config.downlink, error) &&
            bl_pool_start(&b->pool, b->config.n_threads, error);
 }
@@ -88,10 +82,10 @@ void bl_base_set_chains(bl_base *base, const bl_chains *chains)
 
 bl_cf32 *const *bl_base_input(bl_base *base)
 {
-    return base->input.antennas;
+    return base->frame.samples.antennas;
 }
 
-static void tell_beams(const bl_base *b, uint64_t frame)
+static void emit_beams(const bl_base *b, uint64_t frame)
 {
     for (int i = 0; i < b->dispatcher.n_beams; i++) {
         const bl_peer *p = b->dispatcher.beams[i].peer;
@@ -102,11 +96,11 @@ static void tell_beams(const bl_base *b, uint64_t frame)
                                      .bearings = p->beam.bearings,
                                      .mcs = b->dispatcher.beams[i].mcs,
                                      .subarray = p->beam.subarray};
-        b->config.on_event(b->config.user.context, &event);
+        b->config.on_event(b->config.context, &event);
     }
 }
 
-const bl_base_burst *bl_base_transmit(bl_base *b)
+const bl_base_burst *bl_base_transmit(bl_base *b, bl_error *error)
 {
     const bl_layout *l = b->layout;
     const uint64_t frame = b->n_frames - 1 + l->n_ahead;
@@ -118,19 +112,30 @@ const bl_base_burst *bl_base_transmit(bl_base *b)
         BL_MIN(c->n_grants,
                (bl_dispatcher_max_bytes(&b->dispatcher) - BL_CONTROL_HEAD_BYTES) / BL_GRANT_BYTES -
                    l->n_slots);
-    /* A beam comes after its frame's grant has been answered, so its receipt takes a frame more. */
+    /* A beam comes after its frame's grant has been answered, so its ACK takes a frame more. */
     const int round_trip = bl_layout_round_trip(l) + b->dispatcher.has_array;
     bl_scheduler_grant(&b->scheduler, next->grants);
     for (int i = 0; i < l->n_slots; i++) {
         if (b->owners[i]) {
             bl_arq_tick(b->owners[i]->stream, round_trip);
             bl_beam_tick(&b->owners[i]->beam, round_trip);
-            next->grants[i].ack = (uint16_t)b->owners[i]->stream->n_received;
+            next->grants[i].ack = (uint16_t)bl_arq_n_received(b->owners[i]->stream);
         }
         if ((next->granted[i] = b->scheduler.slots[i].taken))
             c->grants[c->n_grants++] = next->grants[i];
     }
-    bl_dispatcher_run(&b->dispatcher, c, b->owners);
-    tell_beams(b, frame);
+    if (!bl_dispatcher_run(&b->dispatcher, c, b->owners, error))
+        return NULL;
+    emit_beams(b, frame);
     return &b->dispatcher.burst;
+}
+
+const bl_base_totals *bl_base_get_totals(const bl_base *base)
+{
+    return &base->totals;
+}
+
+bl_peer_totals bl_base_get_peer(const bl_base *base, int index)
+{
+    return bl_peer_read_totals(&base->peers[index]);
 }

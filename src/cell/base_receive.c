@@ -1,33 +1,10 @@
-#include "cell/base_state.h"
+/* The base's uplink: what each frame's packets, soundings and ranging codes mean for the MAC. */
+#include "cell/base.h"
 
+#include "cell/base_members.h"
 #include "core/numeric.h"
 
 #include <string.h>
-
-/* Brings the bins to about unit power. */
-static void level(bl_base *b)
-{
-    const bl_layout *l = b->layout;
-    double energy = 0;
-    for (int a = 0; a < b->input.n_antennas; a++) {
-        bl_level_sums sums;
-        b->spectrum.kernels->sanitize(&sums, b->input.antennas[a], bl_row_length(l->n_frame));
-        energy += sums.energy;
-    }
-    const double bin_power = energy / l->n_frame / b->input.n_antennas * l->grid->n_fft;
-    bl_spectrum_tune(&b->spectrum, 0, bin_power > 1e-30 ? (float)(1 / sqrt(bin_power)) : 1);
-}
-
-/* The window's place leaves one slope on every symbol, which passes for part of the channel. */
-static void transform(bl_base *b)
-{
-    const bl_layout *l = b->layout;
-    const int n = l->grid->n_bins, first = l->uplink_at + l->grid->n_prefix + bl_uplink_begin(l);
-    for (int a = 0; a < b->input.n_antennas; a++)
-        for (int s = 0; s < l->n_symbols; s++)
-            bl_spectrum_plane(&b->spectrum, b->input.antennas[a] + first + s * l->n_symbol,
-                              b->bins + (s * b->input.n_antennas + a) * 2 * n);
-}
 
 static const bl_base_plan *present_plan(const bl_base *b)
 {
@@ -60,13 +37,13 @@ static void decode_block(void *context, int block, int thread)
         bl_uplink_result *result = &b->results[index];
         if (grant == &unplanned && !b->config.is_replay)
             continue;
-        bl_uplink_rx_decode(&b->decoders[thread], b->bins, frame, grant, b->config.is_replay,
+        bl_uplink_rx_decode(&b->decoders[thread], b->frame.bins, frame, grant, b->config.is_replay,
                             result);
         if (result->ok && b->wants_detail)
-            bl_uplink_rx_describe(&b->decoders[thread], b->bins, block, &b->detail);
+            bl_uplink_rx_describe(&b->decoders[thread], b->frame.bins, block, &b->detail);
         /* A channel that fades is not known well enough, antenna by antenna, to subtract it. */
         if (result->ok && layer > 0 && !l->profile.dense_pilots)
-            bl_uplink_rx_cancel(&b->decoders[thread], b->bins, frame, grant, result);
+            bl_uplink_rx_cancel(&b->decoders[thread], b->frame.bins, frame, grant, result);
     }
 }
 
@@ -85,22 +62,22 @@ static void take_packet(bl_base *b, int index)
         result->ok && bl_uplink_read(result->packet, b->layout->packet_bytes[used->mcs], &head);
     if (result->ok && !b->owners[index])
         bl_base_admit(b, index, &head);
-    const bl_peer *p = b->owners[index];
+    bl_peer *p = b->owners[index];
     result->ok = result->ok && is_from(p, &head);
     bl_scheduler_take_packet(&b->scheduler, slot, used, result);
     if (result->ok) {
         b->owners[index]->beam.bearings = result->bearings;
         bl_base_deliver(b, index, &head);
     }
-    bl_base_emit(b, (bl_base_event){.kind = BL_BASE_PACKET,
-                                    .user = p ? p->user : -1,
-                                    .grant = used,
-                                    .ok = result->ok,
-                                    .n_bytes = result->ok ? head.segment.n_bytes : 0,
-                                    .sinr_db = result->sinr_db,
-                                    .cfo_subcarriers = result->cfo_subcarriers,
-                                    .bearings = result->bearings,
-                                    .report = result->ok ? head.report : (bl_beam_report){0}});
+    bl_base_emit(b, p, used,
+                 (bl_base_event){.kind = BL_BASE_PACKET,
+                                 .user = -1,
+                                 .ok = result->ok,
+                                 .n_bytes = result->ok ? head.segment.n_bytes : 0,
+                                 .sinr_db = result->sinr_db,
+                                 .cfo_subcarriers = result->cfo_subcarriers,
+                                 .bearings = result->bearings,
+                                 .report = result->ok ? head.report : (bl_beam_report){0}});
 }
 
 /*
@@ -132,26 +109,24 @@ static void follow_recording(bl_base *b, int index)
 static void answer_newcomers(bl_base *b, const bl_ranging_hit *hits)
 {
     const bl_layout *l = b->layout;
-    b->control.n_grants = 0;
     for (int code = 0; code < BL_FIRST_CODES; code++) {
         const uint16_t token = bl_token((uint32_t)b->n_frames, code, hits[code].second_code);
         if (!hits[code].found || bl_scheduler_offer(&b->scheduler, token, &hits[code],
                                                     b->n_frames + l->n_ahead + l->grant_delay) >= 0)
             continue;
-        b->control.grants[b->control.n_grants++] = (bl_grant){
-            .kind = BL_GRANT_REFUSAL, .address = token, .mcs = l->lowest_mcs, .sounder = -1};
-        bl_base_emit(b, (bl_base_event){.kind = BL_BASE_REFUSAL, .user = -1});
+        bl_base_refuse(b, token, false);
+        bl_base_emit(b, NULL, NULL, (bl_base_event){.kind = BL_BASE_REFUSAL, .user = -1});
     }
 }
 
-/* Nobody joins or leaves during a run, so a receiver hears all of it or none. */
-static void hear_code(void *context, int code, int thread)
+/* Nobody joins or leaves during a run, so a receiver gets all of it or none. */
+static void receive_code(void *context, int code, int thread)
 {
     (void)thread;
     bl_base *b = context;
     if (b->owners[code])
         bl_cdma_bank_receive(&b->bank, code, bl_layout_cdma_place(b->layout, b->n_frames),
-                             &b->input);
+                             &b->frame.samples);
 }
 
 static void take_cdma_packet(bl_base *b, int index)
@@ -170,10 +145,9 @@ static void take_cdma_packet(bl_base *b, int index)
     if (ok)
         bl_base_deliver(b, index, &head);
     used.mcs = l->profile.cell.cdma_mcs;
-    bl_base_emit(b, (bl_base_event){
-                        .kind = BL_BASE_PACKET,
-                        .user = b->owners[index]->user,
-                        .grant = &used,
+    bl_base_emit(
+        b, b->owners[index], &used,
+        (bl_base_event){.kind = BL_BASE_PACKET,
                         .ok = ok,
                         .n_bytes = ok ? head.segment.n_bytes : 0,
                         .sinr_db = x->found ? f->sinr_db : NAN,
@@ -189,23 +163,22 @@ static void receive_cdma(bl_base *b, int place)
     const bl_layout *l = b->layout;
     if (place == 0)
         b->run = *present_plan(b);
-    bl_pool_run(&b->pool, hear_code, b, l->n_slots);
+    bl_pool_run(&b->pool, receive_code, b, l->n_slots);
     for (int index = 0; index < l->n_slots; index++) {
         /* A run does not count towards a mobile's silence. */
         b->scheduler.slots[index].last_heard++;
         if (b->owners[index] && place == l->profile.cell.cdma_frames - 1)
             take_cdma_packet(b, index);
     }
-    b->control.n_grants = 0; /* nobody ranged, so nobody is refused */
 }
 
 static void receive_ofdma(bl_base *b)
 {
     const bl_layout *l = b->layout;
     bl_ranging_hit newcomers[BL_FIRST_CODES] = {0}, sounders[BL_SOUNDERS] = {0};
-    level(b);
-    bl_ranging_run(&b->ranging, &b->input, newcomers, sounders);
-    transform(b);
+    bl_uplink_frame_transform(&b->frame);
+    bl_ranging_run(&b->ranging, &b->frame.samples, newcomers, sounders);
+
     bl_pool_run(&b->pool, decode_block, b, l->n_blocks);
     for (int index = 0; index < l->n_slots; index++) {
         bl_slot *slot = &b->scheduler.slots[index];
@@ -228,11 +201,12 @@ static void receive_ofdma(bl_base *b)
 void bl_base_receive(bl_base *b)
 {
     const int place = bl_layout_cdma_place(b->layout, b->n_frames);
+    b->control.n_grants = 0; /* the last frame's refusals have gone out */
     if (place < 0)
         receive_ofdma(b);
     else
         receive_cdma(b, place);
-    b->n_frames++;
+    b->totals.n_frames = ++b->n_frames;
 }
 
 const bl_frame_detail *bl_base_receive_in_detail(bl_base *b)

@@ -1,5 +1,6 @@
 #include "cell/dispatch.h"
 
+#include "core/error.h"
 #include "core/numeric.h"
 
 /* The least that a mobile gets at a time, unless it has less. */
@@ -31,7 +32,7 @@ int bl_dispatcher_max_bytes(const bl_dispatcher *d)
 /* Whether it has data for its beam, or else for the broadcast. */
 static bool waits(const bl_peer *p, bool for_beam)
 {
-    return p && p->beam.confirmed == for_beam && p->stream->n_queued > p->stream->n_sent;
+    return p && p->beam.confirmed == for_beam && bl_arq_has_unsent(p->stream);
 }
 
 static int count_waiting(const bl_dispatcher *d, bl_peer *const *owners, bool for_beam)
@@ -66,6 +67,14 @@ static void add_segments(bl_dispatcher *d, bl_control *c, bl_peer *const *owners
     }
 }
 
+/* NULL once any packet of this frame has failed. */
+static const bl_cf32 *modulate(bl_dispatcher *d, const bl_packet *packet, size_t *n_samples)
+{
+    const bl_cf32 *samples = d->failed ? NULL : bl_tx_frame(d->tx, packet, n_samples, &d->error);
+    d->failed = !samples;
+    return samples;
+}
+
 static void add_part(bl_dispatcher *d, const bl_beam_message *m, bl_mcs mcs, double degrees)
 {
     const bl_packet packet = {.data = d->message,
@@ -75,8 +84,9 @@ static void add_part(bl_dispatcher *d, const bl_beam_message *m, bl_mcs mcs, dou
                               .user = (uint8_t)m->segment.user,
                               .transfer = m->is_sounding ? 0 : BL_BEAM_TRANSFER};
     size_t n_samples = 0;
-    const bl_cf32 *samples = bl_tx_frame(d->tx, &packet, &n_samples, NULL);
-    bl_downlink_add(&d->downlink, samples, n_samples, m->subarray, degrees);
+    const bl_cf32 *samples = modulate(d, &packet, &n_samples);
+    if (samples)
+        bl_downlink_add(&d->downlink, samples, n_samples, m->subarray, degrees);
 }
 
 /* The stream's bytes that fit one of so many equal beams in what is left. Negative if none does. */
@@ -145,19 +155,10 @@ static void add_beams(bl_dispatcher *d, const bl_control *c, bl_peer *const *own
     }
 }
 
-void bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *owners)
+/* The broadcast is in `burst`, and becomes the first part of the array's frame. */
+static void steer(bl_dispatcher *d, const bl_control *c, bl_peer *const *owners)
 {
     bl_base_burst *burst = &d->burst;
-    add_segments(d, c, owners);
-    d->n_beams = 0;
-    burst->n_antennas = 1;
-    const bl_packet packet = {.data = d->message,
-                              .n_bytes = bl_control_write(d->layout, c, d->message),
-                              .mcs = BL_MCS_QPSK_1_2,
-                              .sequence = c->frame};
-    burst->antennas[0] = bl_tx_frame(d->tx, &packet, &burst->n_samples, NULL);
-    if (!d->has_array)
-        return;
     const bl_steering *outputs = &d->downlink.outputs;
     bl_downlink_clear(&d->downlink);
     bl_downlink_add(&d->downlink, burst->antennas[0], burst->n_samples, 0, NAN);
@@ -167,4 +168,20 @@ void bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *owners)
     burst->n_lead = (int)lround(bl_steering_latency_samples(outputs));
     for (int a = 0; a < outputs->n_antennas; a++)
         burst->antennas[a] = outputs->antennas[a];
+}
+
+bool bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *owners, bl_error *error)
+{
+    add_segments(d, c, owners);
+    d->n_beams = 0;
+    d->failed = false;
+    const bl_packet packet = {.data = d->message,
+                              .n_bytes = bl_control_write(d->layout, c, d->message),
+                              .mcs = BL_MCS_QPSK_1_2,
+                              .sequence = c->frame};
+    d->burst.n_antennas = 1;
+    d->burst.antennas[0] = modulate(d, &packet, &d->burst.n_samples);
+    if (d->has_array && !d->failed)
+        steer(d, c, owners);
+    return !d->failed || bl_fail(error, "cannot modulate the downlink: %s", d->error.message);
 }

@@ -6,13 +6,22 @@
 #include "cell/feedback.h"
 #include "mac/arq.h"
 
+typedef struct {
+    int user;
+    uint64_t n_ok, n_bad, n_cdma_ok; /* packets */
+    uint64_t n_bytes_up, n_bytes_down;
+    bl_bearings bearings; /* of its last good OFDMA packet */
+} bl_peer_totals;
+
 /* Outlives its slot, so that a mobile that returns carries on where it was. */
 typedef struct {
     int user;
     uint8_t run;
-    void *state;
+    bool is_member;
+    uint64_t left_at_frame;
     bl_arq *stream;
     bl_beam beam;
+    bl_peer_totals totals; /* but for the user and the bytes */
 } bl_peer;
 
 typedef struct {
@@ -38,6 +47,8 @@ typedef struct {
         int n_bytes; /* of the stream */
     } beams[BL_MAX_SLOTS + 1];
     int n_beams;
+    bool failed;
+    bl_error error;
 } bl_dispatcher;
 
 /* Close it even on failure. */
@@ -48,7 +59,8 @@ void bl_dispatcher_close(bl_dispatcher *dispatcher);
 /* The longest broadcast. */
 int bl_dispatcher_max_bytes(const bl_dispatcher *dispatcher);
 
-/* control has its grants, and gets its segments. tenants has a peer or NULL for each slot. */
-void bl_dispatcher_run(bl_dispatcher *dispatcher, bl_control *control, bl_peer *const *owners);
+/* control has its grants, and gets its segments. owners has a peer or NULL for each slot. */
+bool bl_dispatcher_run(bl_dispatcher *dispatcher, bl_control *control, bl_peer *const *owners,
+                       bl_error *error);
 
 #endif

@@ -1,10 +1,13 @@
 #include "cell/feedback.h"
 
-#include "core/numeric.h"
+#include "mac/rate_control.h"
 #include "waveform/waveform.h"
 
 /* More than the uplink's: beams are long, and their SINR is a linear mean, which hides notches. */
-static const double margin_db = 3, max_backoff_db = 20, loss_step_db = 2, success_step_db = 0.02;
+static const double margin_db = 3;
+/* Empirical. The steps' ratio aims at losing 1 beam in 100. */
+static const bl_outer_loop outer_loop = {
+    .max_margin_db = 20, .loss_step_db = 2, .success_step_db = 0.02};
 
 void bl_beam_watch_sound(bl_beam_watch *w, int subarray, uint32_t frame, double sinr_db)
 {
@@ -16,13 +19,12 @@ void bl_beam_watch_sound(bl_beam_watch *w, int subarray, uint32_t frame, double 
 void bl_beam_watch_take(bl_beam_watch *w, const bl_layout *l, bool ok, double sinr_db)
 {
     w->heard_beam |= ok;
-    w->backoff_db =
-        BL_CLAMP(w->backoff_db + (ok ? -success_step_db : loss_step_db), 0, max_backoff_db);
-    w->mcs = BL_MCS_QPSK_1_2;
-    for (bl_mcs mcs = w->mcs + 1; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++)
-        if (bl_profile_has_mcs(&l->profile, mcs) &&
-            bl_cell_needed_db[mcs] + margin_db + w->backoff_db <= sinr_db)
-            w->mcs = mcs;
+    w->backoff_db = bl_outer_loop_step(&outer_loop, w->backoff_db, ok);
+    unsigned allowed = 0;
+    for (int mcs = 0; mcs < BL_CELL_MCS_COUNT; mcs++)
+        allowed |= (unsigned)bl_profile_has_mcs(&l->profile, mcs) << mcs;
+    w->mcs = bl_choose_mcs(bl_cell_needed_db, allowed, BL_MCS_QPSK_1_2, sinr_db,
+                           margin_db + w->backoff_db);
 }
 
 int bl_beam_watch_best(const bl_beam_watch *w, uint32_t frame)

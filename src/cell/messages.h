@@ -7,6 +7,7 @@
 #ifndef BEAMLOOP_CELL_MESSAGES_H
 #define BEAMLOOP_CELL_MESSAGES_H
 
+#include "mac/arq.h"
 #include "waveform/ofdma/layout.h"
 
 enum {
@@ -19,12 +20,8 @@ enum {
     BL_MAX_BACKOFF_DB = 40,
 };
 
-/* A piece of one mobile's stream. */
-typedef struct {
-    uint16_t user, offset;
-    int n_bytes;
-    const uint8_t *data;
-} bl_segment;
+/* In a refusal's `ack`: the cell has room, but has forgotten the mobile's streams. */
+enum { BL_REFUSAL_RESTART = 1 };
 
 typedef struct {
     uint16_t epoch; /* new each time that the base starts */

@@ -7,12 +7,16 @@
 #include "kernels/resampler.h"
 #include "waveform/ofdma/uplink_tx.h"
 
-#include <string.h>
+/* Random access: the wait doubles with each second try, from 8 frames up to 64. */
+enum { FIRST_BACKOFF = 8, MAX_BACKOFF = 64 };
+enum { FILTER_TAIL = 12 }; /* samples on either side of a burst, for the resampler to ring out */
+enum { LOST_FRAMES = 6 };  /* empirical: longer than a fade, well within the base's patience */
+/* A full cell stays full for a while, and each try takes a ranging code from others. */
+static const double refused_wait_s = 1;
+/* Of the downlink's timing loop. Empirical: about five frames average out the delay estimate. */
+static const double timing_gain = 0.2;
 
-enum { FIRST_BACKOFF = 8, MAX_BACKOFF = 64, FILTER_TAIL = 12, LOST_FRAMES = 6 };
-static const double refused_wait_s = 1, timing_gain = 0.2;
-
-typedef enum { BACKING_OFF, RANGED, OFFERED, MEMBER } standing;
+typedef enum { BACKING_OFF, RANGED, OFFERED, MEMBER } mac_state;
 
 /* The base's frames on the mobile's clock. */
 typedef struct {
@@ -32,16 +36,15 @@ struct bl_mobile {
     bl_control control;
 
     reference base, candidate; /* a new base counts once two frames agree */
-    bool locked, told_foreign;
+    bool locked, reported_foreign;
 
-    standing standing;
+    mac_state state;
     int n_wait, n_tries; /* frames */
     uint16_t token;
     int slot;
     bl_beam_watch watch;
 
-    bl_arq stream;
-    void *peer;
+    bl_arq *stream;
     bool has_stream;
     uint16_t stream_epoch;
     uint8_t run;
@@ -64,6 +67,7 @@ bl_mobile *bl_mobile_create(const bl_layout *layout, const bl_mobile_config *con
         return NULL;
     m->layout = layout;
     m->config = *config;
+    m->stream = config->host.streams;
     m->random = bl_random_stream(config->seed, config->user);
     bl_uplink_tx_init(&m->tx, &m->arena, layout);
     bl_resampler_init(&m->resampler, &m->arena, 0, 1);
@@ -85,9 +89,9 @@ void bl_mobile_destroy(bl_mobile *mobile)
     bl_arena_free(&mobile->arena);
 }
 
-static void tell(const bl_mobile *m, bl_mobile_event event)
+static void emit(const bl_mobile *m, bl_mobile_event event)
 {
-    m->config.on_event(m->config.stream_user.context, event);
+    m->config.on_event(m->config.context, event);
 }
 
 static int draw(bl_mobile *m, int n)
@@ -97,7 +101,7 @@ static int draw(bl_mobile *m, int n)
 
 static void back_off(bl_mobile *m, int n_least)
 {
-    m->standing = BACKING_OFF;
+    m->state = BACKING_OFF;
     m->n_wait = n_least + draw(m, BL_MIN(FIRST_BACKOFF << BL_MIN(m->n_tries / 2, 8), MAX_BACKOFF));
 }
 
@@ -108,47 +112,48 @@ static double clock_ratio(const bl_mobile *m, const reference *r)
 }
 
 /* Moves a reference on to this frame, if the frame fits it. */
-static bool follow(const bl_mobile *m, reference *r, const reference *heard)
+static bool follow(const bl_mobile *m, reference *r, const reference *received)
 {
-    const uint32_t n_frames = heard->frame - r->frame;
+    const uint32_t n_frames = received->frame - r->frame;
     const double expected =
-        r->arrival + (double)n_frames * m->layout->n_frame / clock_ratio(m, heard);
-    if (!r->valid || r->epoch != heard->epoch || !n_frames ||
-        fabs(heard->arrival - expected) > m->layout->grid->n_prefix + 4)
+        r->arrival + (double)n_frames * m->layout->n_frame / clock_ratio(m, received);
+    if (!r->valid || r->epoch != received->epoch || !n_frames ||
+        fabs(received->arrival - expected) > m->layout->grid->n_prefix + 4)
         return false;
     /* Fading moves one frame's carrier by as much as its Doppler, and the crystal's is the mean. */
     const int n_averaged = m->layout->profile.dense_pilots ? BL_FADING_FRAMES : 1;
     const reference before = *r;
-    *r = *heard;
+    *r = *received;
     r->n_followed = BL_MIN(before.n_followed + 1, n_averaged - 1);
-    r->cfo_hz += (before.cfo_hz - heard->cfo_hz) * r->n_followed / (r->n_followed + 1);
-    r->arrival = expected + BL_MIN(timing_gain * n_frames, 1) * (heard->arrival - expected);
+    r->cfo_hz += (before.cfo_hz - received->cfo_hz) * r->n_followed / (r->n_followed + 1);
+    r->arrival = expected + BL_MIN(timing_gain * n_frames, 1) * (received->arrival - expected);
     return true;
 }
 
 static void start_stream(bl_mobile *m)
 {
-    const bl_arq_user *user = &m->config.stream_user;
-    memset(&m->stream, 0, sizeof m->stream);
+
     /* With the frame number in it, a mobile that restarts with the same seed still differs. */
     m->run = (uint8_t)(draw(m, 256) + m->base.frame);
     m->stream_epoch = m->base.epoch;
     m->has_stream = true;
-    m->peer = user->on_start(user->context, m->peer, m->config.user, &m->stream);
+    bl_arq_restart(m->stream, m->config.user);
+    m->stream->connected = true;
+    bl_arq_wake(&m->config.host);
 }
 
 static bool synchronise(bl_mobile *m, const bl_frame *frame)
 {
-    const reference heard = {.valid = true,
-                             .epoch = m->control.epoch,
-                             .frame = m->control.frame,
-                             .arrival = (double)frame->sample + frame->delay_samples,
-                             .cfo_hz = frame->cfo_hz};
-    if (!isfinite(heard.arrival + heard.cfo_hz))
+    const reference received = {.valid = true,
+                                .epoch = m->control.epoch,
+                                .frame = m->control.frame,
+                                .arrival = (double)frame->sample + frame->delay_samples,
+                                .cfo_hz = frame->cfo_hz};
+    if (!isfinite(received.arrival + received.cfo_hz))
         return false;
-    if (follow(m, &m->base, &heard)) {
+    if (follow(m, &m->base, &received)) {
         m->candidate.valid = false;
-    } else if (follow(m, &m->candidate, &heard)) {
+    } else if (follow(m, &m->candidate, &received)) {
         m->base = m->candidate;
         m->locked = false;
         m->n_tries = 0;
@@ -157,11 +162,11 @@ static bool synchronise(bl_mobile *m, const bl_frame *frame)
         if (!m->has_stream || m->stream_epoch != m->base.epoch)
             start_stream(m);
     } else {
-        m->candidate = heard;
+        m->candidate = received;
         return false;
     }
     if (!m->locked)
-        tell(m, BL_MOBILE_FOUND);
+        emit(m, BL_MOBILE_FOUND);
     m->locked = true;
     return true;
 }
@@ -172,7 +177,7 @@ void bl_mobile_tick(bl_mobile *m, uint64_t sample)
     if (m->locked &&
         (double)sample > m->base.arrival + (double)(LOST_FRAMES + l->grant_delay) * l->n_frame) {
         m->locked = false;
-        tell(m, BL_MOBILE_LOST);
+        emit(m, BL_MOBILE_LOST);
     }
 }
 
@@ -180,11 +185,11 @@ static const bl_grant *find_grant(const bl_mobile *m)
 {
     for (const bl_grant *g = m->control.grants; g < m->control.grants + m->control.n_grants; g++) {
         const bool for_token =
-            g->kind != BL_GRANT_MEMBER && g->address == m->token && m->standing != MEMBER;
+            g->kind != BL_GRANT_MEMBER && g->address == m->token && m->state != MEMBER;
         /* An earlier run of this user may still hold another slot. */
         const bool for_user = g->kind == BL_GRANT_MEMBER && g->address == m->config.user &&
-                              m->standing != RANGED && bl_grant_slot(g) == m->slot;
-        if (m->standing != BACKING_OFF && (for_token || for_user))
+                              m->state != RANGED && bl_grant_slot(g) == m->slot;
+        if (m->state != BACKING_OFF && (for_token || for_user))
             return g;
     }
     return NULL;
@@ -195,46 +200,58 @@ static const bl_grant *take_grant(bl_mobile *m)
 {
     const bl_layout *l = m->layout;
     const bl_grant *grant = find_grant(m);
+    if (grant && grant->kind == BL_GRANT_REFUSAL && grant->ack == BL_REFUSAL_RESTART) {
+        start_stream(m);
+        back_off(m, 0);
+        emit(m, BL_MOBILE_FORGOTTEN);
+        return NULL;
+    }
     if (grant && grant->kind == BL_GRANT_REFUSAL) {
         back_off(m, (int)(refused_wait_s * l->rate_hz / l->n_frame));
-        tell(m, BL_MOBILE_REFUSED);
+        emit(m, BL_MOBILE_REFUSED);
         return NULL;
     }
     if (grant) {
-        if (grant->kind == BL_GRANT_MEMBER && m->standing != MEMBER)
-            tell(m, BL_MOBILE_JOINED);
-        m->standing = grant->kind == BL_GRANT_MEMBER ? MEMBER : OFFERED;
+        if (grant->kind == BL_GRANT_MEMBER && m->state != MEMBER)
+            emit(m, BL_MOBILE_JOINED);
+        m->state = grant->kind == BL_GRANT_MEMBER ? MEMBER : OFFERED;
         m->slot = bl_grant_slot(grant);
         m->n_wait = 2; /* one frame without it may be damage, and not the base's will */
-        m->n_tries = m->standing == MEMBER ? 0 : m->n_tries;
-    } else if (m->standing != BACKING_OFF && --m->n_wait <= 0) {
-        if (m->standing == MEMBER)
-            tell(m, BL_MOBILE_DROPPED);
+        m->n_tries = m->state == MEMBER ? 0 : m->n_tries;
+    } else if (m->state != BACKING_OFF && --m->n_wait <= 0) {
+        if (m->state == MEMBER)
+            emit(m, BL_MOBILE_DROPPED);
         back_off(m, 0);
     }
     return grant;
 }
 
-static void hear_stream(bl_mobile *m, const bl_grant *grant)
+static void receive_segment(bl_mobile *m, const bl_segment *segment)
 {
-    if (m->standing == MEMBER) {
-        bl_arq_acknowledge(&m->stream, grant->ack);
+    bl_arq_receive(m->stream, segment);
+    bl_arq_wake(&m->config.host);
+}
+
+static void run_arq(bl_mobile *m, const bl_grant *grant)
+{
+    if (m->state == MEMBER) {
+        bl_arq_acknowledge(m->stream, grant->ack);
         for (const bl_segment *s = m->control.segments;
              s < m->control.segments + m->control.n_segments; s++)
             if (s->user == m->config.user)
-                bl_arq_receive(&m->stream, s, &m->config.stream_user, m->peer);
+                receive_segment(m, s);
     }
-    bl_arq_tick(&m->stream, bl_layout_round_trip(m->layout));
+    bl_arq_tick(m->stream, bl_layout_round_trip(m->layout));
 }
 
 static void write_packet(bl_mobile *m, int n_bytes, bool with_data)
 {
     bl_uplink_head head = {.run = m->run,
-                           .ack = (uint16_t)m->stream.n_received,
+                           .ack = (uint16_t)bl_arq_n_received(m->stream),
                            .report = bl_beam_watch_report(&m->watch, m->base.frame)};
     const int n_free = n_bytes - BL_UPLINK_HEAD_BYTES -
                        (bl_beam_report_is_empty(&head.report) ? 0 : BL_REPORT_BYTES);
-    head.segment = bl_arq_take(&m->stream, with_data ? n_free : 0);
+    head.segment = bl_arq_take(m->stream, with_data ? n_free : 0);
     head.segment.user = m->config.user;
     bl_uplink_write(&head, m->packet, n_bytes);
 }
@@ -251,13 +268,13 @@ static void add_ranging(bl_mobile *m, uint32_t frame)
     const int first = draw(m, BL_FIRST_CODES), second = draw(m, BL_SECOND_CODES);
     bl_uplink_tx_range(&m->tx, first, BL_FIRST_CODES + second, 0, 0);
     m->token = bl_token(frame, first, second);
-    m->standing = RANGED;
+    m->state = RANGED;
     m->n_wait = m->layout->grant_delay + m->layout->n_ahead + 1;
     m->n_tries++;
 }
 
-/* Loop timing: moves samples from the base's clock and carrier onto ours. `at` is their place in
- * the frame. */
+/* Loop timing: moves samples from the base's clock and carrier onto ours, with the grant's timing
+ * advance. `at` is their place in the frame. */
 static void retime(bl_mobile *m, const bl_grant *grant, const bl_cf32 *samples, int at,
                    int n_samples)
 {
@@ -310,16 +327,16 @@ static const bl_mobile_burst *send_cdma(bl_mobile *m, const bl_grant *grant)
     return &m->burst;
 }
 
-static void hear_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_message *message)
+static void receive_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_message *message)
 {
     if (!m->base.valid || message->epoch != m->base.epoch)
         return;
     if (message->is_sounding)
         bl_beam_watch_sound(&m->watch, message->subarray, message->frame, frame->sinr_db);
-    if (message->is_sounding || m->standing != MEMBER || message->segment.user != m->config.user)
+    if (message->is_sounding || m->state != MEMBER || message->segment.user != m->config.user)
         return;
     bl_beam_watch_take(&m->watch, m->layout, true, frame->sinr_db);
-    bl_arq_receive(&m->stream, &message->segment, &m->config.stream_user, m->peer);
+    receive_segment(m, &message->segment);
     const bl_mobile_beam beam = {
         .frame = message->frame,
         .sample = frame->sample,
@@ -329,37 +346,37 @@ static void hear_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_message
         .sinr_db = frame->sinr_db,
         .broadcast_sinr_db = message->frame == m->base.frame ? m->watch.soundings[0].sinr_db : NAN};
     if (m->config.on_beam)
-        m->config.on_beam(m->config.stream_user.context, &beam);
+        m->config.on_beam(m->config.context, &beam);
 }
 
 const bl_mobile_burst *bl_mobile_receive(bl_mobile *m, const bl_frame *frame)
 {
-    if (frame->status == BL_FRAME_BAD_CRC && m->standing == MEMBER &&
+    if (frame->status == BL_FRAME_BAD_CRC && m->state == MEMBER &&
         frame->packet.transfer == BL_BEAM_TRANSFER && frame->packet.user == (uint8_t)m->config.user)
         bl_beam_watch_take(&m->watch, m->layout, false, frame->sinr_db);
     if (frame->status != BL_FRAME_OK)
         return NULL;
     bl_beam_message message;
     if (bl_beam_message_read(m->layout, frame->packet.data, frame->packet.n_bytes, &message)) {
-        hear_beam(m, frame, &message);
+        receive_beam(m, frame, &message);
         return NULL;
     }
     const bl_control_status status =
         bl_control_read(m->layout, frame->packet.data, frame->packet.n_bytes, &m->control);
-    if (status == BL_CONTROL_FOREIGN && !m->locked && !m->told_foreign) {
-        m->told_foreign = true;
-        tell(m, BL_MOBILE_FOREIGN);
+    if (status == BL_CONTROL_FOREIGN && !m->locked && !m->reported_foreign) {
+        m->reported_foreign = true;
+        emit(m, BL_MOBILE_FOREIGN);
     }
     if (status != BL_CONTROL_OK || !synchronise(m, frame))
         return NULL;
     bl_beam_watch_sound(&m->watch, 0, m->base.frame, frame->sinr_db);
-    const bool was_backing_off = m->standing == BACKING_OFF;
+    const bool was_backing_off = m->state == BACKING_OFF;
     const bl_grant *grant = take_grant(m);
     m->burst.frame = m->base.frame + (uint32_t)m->layout->grant_delay;
     m->burst.has_packet = grant && grant->kind != BL_GRANT_PROBE;
     m->burst.code = -1;
     if (grant && m->burst.has_packet)
-        hear_stream(m, grant);
+        run_arq(m, grant);
     const int place = bl_layout_cdma_place(m->layout, m->burst.frame);
     if (place >= 0)
         return place == 0 && grant && grant->kind == BL_GRANT_MEMBER ? send_cdma(m, grant) : NULL;

@@ -1,11 +1,11 @@
 /*
- * A mobile. It knows nothing of radios: it is handed the downlink's frames, and hands back timed
- * bursts. It transmits only in answer to a downlink frame, so it falls silent with the base.
+ * A mobile's MAC. It knows nothing of radios: it is handed the downlink's frames, and hands back
+ * timed bursts. It transmits only in answer to a downlink frame, so it falls silent with the base.
  */
 #ifndef BEAMLOOP_CELL_MOBILE_H
 #define BEAMLOOP_CELL_MOBILE_H
 
-#include "mac/arq.h"
+#include "cell/messages.h"
 
 #include <beamloop/rx.h>
 
@@ -13,9 +13,10 @@ typedef enum {
     BL_MOBILE_FOUND, /* the downlink */
     BL_MOBILE_JOINED,
     BL_MOBILE_REFUSED,
-    BL_MOBILE_DROPPED, /* the base took its block back */
-    BL_MOBILE_LOST,    /* the downlink */
-    BL_MOBILE_FOREIGN, /* a base with another profile */
+    BL_MOBILE_DROPPED,   /* the base took its block back */
+    BL_MOBILE_LOST,      /* the downlink */
+    BL_MOBILE_FOREIGN,   /* a base with another profile */
+    BL_MOBILE_FORGOTTEN, /* the base no longer knew its streams, so they start anew */
 } bl_mobile_event;
 
 /* A burst that the base sent to this mobile alone. */
@@ -33,9 +34,10 @@ typedef struct {
     uint64_t seed;
     double downlink_hz;
     double radio_delay_samples; /* from transmitting to receiving */
-    bl_arq_user stream_user;
-    void (*on_event)(void *context, bl_mobile_event event);     /* with the stream user's context */
-    void (*on_beam)(void *context, const bl_mobile_beam *beam); /* the same; may be NULL */
+    bl_arq_host host;           /* with one stream */
+    void (*on_event)(void *context, bl_mobile_event event);
+    void (*on_beam)(void *context, const bl_mobile_beam *beam); /* may be NULL */
+    void *context;
 } bl_mobile_config;
 
 typedef struct {

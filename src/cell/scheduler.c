@@ -1,13 +1,22 @@
 #include "cell/scheduler.h"
 
 #include "core/numeric.h"
+#include "mac/rate_control.h"
 
-enum { MAX_MISSED_PROBES = 4 };
-
-static const double min_margin_db = 1.5, max_margin_db = 12, loss_step_db = 1,
-                    success_step_db = 0.005;
-static const double silent_db = 0;  /* below this, the mobile probably missed its grant */
+/* The constants here are empirical, from runs of the cells in examples/scenarios. */
+enum { MAX_MISSED_PROBES = 4 }; /* a newcomer that misses more was a false alarm, or has gone */
+/* The steps' ratio aims at losing 1 packet in 200. */
+static const bl_outer_loop outer_loop = {
+    .min_margin_db = 1.5, .max_margin_db = 12, .loss_step_db = 1, .success_step_db = 0.005};
+static const double silent_db = 0;      /* below this, the mobile probably missed its grant */
+static const double silent_step_db = 1; /* assumed lost to a fade in each such frame */
 static const double sharing_db = 6; /* what a newcomer on the block is assumed to cost, at first */
+static const double quality_gain = 0.15; /* averages the SINR over about 7 packets */
+static const double advance_gain = 0.3;  /* of the timing advance loop, for each sounding */
+/* Limited, so that one false first path cannot throw a mobile out of the prefix. */
+static const double max_advance_step_samples = 1;
+/* The silence after which a block is taken back: 25 default frames from a member, 7 after an offer.
+ */
 static const double patience_s = 0.5, offer_patience_s = 0.15;
 
 bl_slot *bl_scheduler_take(bl_scheduler *s, int index, uint64_t first_frame)
@@ -21,7 +30,7 @@ bl_slot *bl_scheduler_take(bl_scheduler *s, int index, uint64_t first_frame)
                                           .layer = index / l->n_blocks,
                                           .mcs = l->lowest_mcs},
                                 .quality_db = NAN,
-                                .margin_db = min_margin_db};
+                                .margin_db = outer_loop.min_margin_db};
     return &s->slots[index];
 }
 
@@ -49,14 +58,13 @@ void bl_scheduler_take_packet(const bl_scheduler *s, bl_slot *slot, const bl_gra
 {
     if (!result->ok && !(result->sinr_db > silent_db)) {
         /* Or it has faded: then the next frames should be easy to hear. */
-        slot->quality_db -= 1;
+        slot->quality_db -= silent_step_db;
     } else {
         const double quality_db = result->sinr_db - used->power_db;
         slot->quality_db = isnan(slot->quality_db)
                                ? quality_db
-                               : slot->quality_db + 0.15 * (quality_db - slot->quality_db);
-        slot->margin_db = BL_CLAMP(slot->margin_db + (result->ok ? -success_step_db : loss_step_db),
-                                   min_margin_db, max_margin_db);
+                               : slot->quality_db + quality_gain * (quality_db - slot->quality_db);
+        slot->margin_db = bl_outer_loop_step(&outer_loop, slot->margin_db, result->ok);
     }
     bl_grant *grant = &slot->grant;
     if (result->ok) {
@@ -70,15 +78,15 @@ void bl_scheduler_take_packet(const bl_scheduler *s, bl_slot *slot, const bl_gra
         return;
     grant->power_db =
         BL_CLAMP(s->layout->profile.cell.target_sinr_db - slot->quality_db, -BL_MAX_BACKOFF_DB, 0);
-    grant->mcs = BL_MCS_256QAM_3_4;
-    while (grant->mcs > s->layout->lowest_mcs &&
-           (!bl_layout_has_mcs(s->layout, grant->mcs) ||
-            bl_cell_needed_db[grant->mcs] + slot->margin_db > slot->quality_db + grant->power_db))
-        grant->mcs--;
+    unsigned allowed = 0;
+    for (int mcs = 0; mcs < BL_CELL_MCS_COUNT; mcs++)
+        allowed |= (unsigned)bl_layout_has_mcs(s->layout, mcs) << mcs;
+    grant->mcs = bl_choose_mcs(bl_cell_needed_db, allowed, s->layout->lowest_mcs,
+                               slot->quality_db + grant->power_db, slot->margin_db);
 }
 
 /* In a crowded slot, one measurement can be several samples out. A median of five seldom is. */
-static void hear_probe(bl_slot *slot, double advance_samples)
+static void take_probe(bl_slot *slot, double advance_samples)
 {
     int i = slot->n_probes++;
     for (; i > 0 && slot->probes[i - 1] > advance_samples; i--)
@@ -98,11 +106,11 @@ void bl_scheduler_take_sounding(const bl_scheduler *s, bl_slot *slot, uint64_t f
         slot->last_heard = frame + s->layout->n_ahead + s->layout->grant_delay;
         slot->n_missed += !hit->found;
         if (hit->found)
-            hear_probe(slot, needed);
+            take_probe(slot, needed);
     } else if (hit->found) {
-        /* Limited, so that one false first path cannot throw a mobile out of the prefix. */
         slot->grant.advance_samples +=
-            BL_CLAMP(0.3 * (needed - slot->grant.advance_samples), -1, 1);
+            BL_CLAMP(advance_gain * (needed - slot->grant.advance_samples),
+                     -max_advance_step_samples, max_advance_step_samples);
     }
 }
 

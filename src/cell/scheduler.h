@@ -1,4 +1,5 @@
-/* Who has which block, and with what timing, frequency, power and MCS. */
+/* The uplink's scheduler: who has which block, and with what timing advance, frequency correction,
+ * power and MCS. */
 #ifndef BEAMLOOP_CELL_SCHEDULER_H
 #define BEAMLOOP_CELL_SCHEDULER_H
 
@@ -10,12 +11,13 @@ enum { BL_PROBES = 5 };
 
 typedef struct {
     bool taken;
-    uint64_t since;           /* the first uplink frame of this tenant */
+    uint64_t since;           /* the first uplink frame of this owner */
     uint64_t last_heard;      /* or `since` */
     bl_grant grant;           /* before rounding */
     double quality_db;        /* its SINR at full power; NaN before a packet */
     double margin_db;         /* grows with each lost packet, and shrinks with the good ones */
-    double probes[BL_PROBES]; /* advances that a newcomer was measured to need, in order of size */
+    double probes[BL_PROBES]; /* timing advances that a newcomer was measured to need, in order of
+                                 size */
     int n_probes, n_missed;
     int n_averaged; /* packets whose carriers are in the grant's shift */
 } bl_slot;
@@ -27,7 +29,7 @@ typedef struct {
     int next_sounder[2];     /* among members, and among newcomers */
 } bl_scheduler;
 
-/* Starts a slot afresh, for a tenant of whom nothing is known. */
+/* Starts a slot afresh, for an owner of whom nothing is known. */
 bl_slot *bl_scheduler_take(bl_scheduler *scheduler, int index, uint64_t first_frame);
 
 /* Returns the slot, or -1 if the cell is full. */

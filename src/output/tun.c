@@ -46,15 +46,3 @@ int bl_tun_open_half(const char *name, bool reads, bl_error *error)
         ioctl(fd, TUNSETQUEUE, &(struct ifreq){.ifr_flags = IFF_DETACH_QUEUE});
     return fd;
 }
-
-bl_ip_address bl_ip_address_of(const uint8_t *packet, int n_bytes, bool destination)
-{
-    const int version = n_bytes > 0 ? packet[0] >> 4 : 0;
-    bl_ip_address address = {.n_bytes = version == 4 && n_bytes >= 20   ? 4
-                                        : version == 6 && n_bytes >= 40 ? 16
-                                                                        : 0};
-    if (address.n_bytes)
-        memcpy(address.bytes, packet + (version == 4 ? 12 : 8) + destination * address.n_bytes,
-               address.n_bytes);
-    return address;
-}

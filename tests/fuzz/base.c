@@ -6,18 +6,14 @@
 
 #include "cell/base.h"
 
-static void *on_start(void *context, void *peer, int user, bl_arq *stream)
+static void drain(void *streams)
 {
-    (void)peer, (void)user, (void)stream;
-    return context;
-}
-
-static void on_message(void *context, void *peer, int kind, const uint8_t *data, int n_bytes)
-{
-    static uint8_t copy[BL_MAX_MESSAGE_BYTES];
-    (void)context, (void)peer, (void)kind;
-    REQUIRE(n_bytes >= 0 && n_bytes <= BL_MAX_MESSAGE_BYTES);
-    memcpy(copy, data, n_bytes);
+    static bl_message message;
+    for (bl_arq *s = streams; s < (bl_arq *)streams + BL_MAX_PEERS && s->n_restarts_asked; s++) {
+        for (; bl_arq_peek(s, &message); bl_arq_pop(s, &message))
+            REQUIRE(message.n_bytes >= 0 && message.n_bytes <= BL_MAX_MESSAGE_BYTES);
+        bl_arq_follow_restart(s);
+    }
 }
 
 static void on_event(void *context, const bl_base_event *event)
@@ -41,20 +37,22 @@ static const bl_layout *layout_of(bool dense_pilots)
 void fuzz_base(fuzz_input input)
 {
     const bl_layout *layout = layout_of(fuzz_choose(&input, 2));
+    bl_arq *streams = calloc(BL_MAX_PEERS, sizeof *streams);
     bl_base_config config = {
-        .n_threads = 1, .user = {NULL, on_start, on_message}, .on_event = on_event};
+        .n_threads = 1, .host = {streams, drain, streams}, .on_event = on_event};
     config.is_replay = fuzz_choose(&input, 2);
     config.n_antennas = 1 + fuzz_choose(&input, FUZZ_MAX_ANTENNAS);
     bl_base *base = bl_base_create(layout, &config, NULL);
-    REQUIRE(base);
+    REQUIRE(base && streams);
     fuzz_samples samples = fuzz_take_samples(input);
     for (size_t at = 0; at + layout->n_frame <= samples.n_samples; at += layout->n_frame) {
         for (int a = 0; a < config.n_antennas; a++)
             memcpy(bl_base_input(base)[a], samples.antennas[a] + at,
                    layout->n_frame * sizeof(bl_cf32));
         bl_base_receive_in_detail(base);
-        REQUIRE(bl_base_transmit(base));
+        REQUIRE(bl_base_transmit(base, NULL));
     }
     free(samples.values);
     bl_base_destroy(base);
+    free(streams);
 }

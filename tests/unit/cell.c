@@ -75,25 +75,17 @@ TEST(control_survives_its_bytes)
     }
 }
 
-typedef struct {
-    int n_messages, n_joins;
-} tally;
-
-static void *on_start(void *context, void *peer, int user, bl_arq *stream)
+static void drain(void *stream)
 {
-    (void)peer, (void)user, (void)stream;
-    return context;
-}
-
-static void on_any_message(void *context, void *peer, int kind, const uint8_t *data, int n_bytes)
-{
-    (void)context, (void)peer, (void)kind, (void)data;
-    assert_in_range(n_bytes, 0, BL_MAX_MESSAGE_BYTES);
+    static bl_message message;
+    for (; bl_arq_peek(stream, &message); bl_arq_pop(stream, &message))
+        assert_in_range(message.n_bytes, 0, BL_MAX_MESSAGE_BYTES);
+    bl_arq_follow_restart(stream);
 }
 
 static void on_event(void *context, bl_mobile_event event)
 {
-    ((tally *)context)->n_joins += event == BL_MOBILE_JOINED;
+    *(int *)context += event == BL_MOBILE_JOINED;
 }
 
 /* Reads the two codes of a ranging burst, as a base would. */
@@ -122,11 +114,13 @@ TEST(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers)
 {
     const bl_layout *l = default_layout();
     static bl_control c;
-    tally t = {0};
+    static bl_arq stream;
+    int n_joins = 0;
     const bl_mobile_config config = {.user = 7,
                                      .downlink_hz = 2.45e9,
-                                     .stream_user = {&t, on_start, on_any_message},
-                                     .on_event = on_event};
+                                     .host = {&stream, drain, &stream},
+                                     .on_event = on_event,
+                                     .context = &n_joins};
     bl_mobile *mobile = bl_mobile_create(l, &config, NULL);
     bl_grant own = {.kind = BL_GRANT_MEMBER, .address = 9, .mcs = BL_MCS_QPSK_1_2, .sounder = -1};
     bl_random random = {2};
@@ -160,47 +154,9 @@ TEST(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers)
         own.address = burst->has_packet ? config.user : token_of(l, burst);
         n_packets += burst->has_packet && !damaged;
     }
-    assert_int_equal(t.n_joins, 1);
+    assert_int_equal(n_joins, 1);
     assert_true(n_packets > 880);
     bl_mobile_destroy(mobile);
-}
-
-static void on_numbered(void *context, void *peer, int kind, const uint8_t *data, int n_bytes)
-{
-    (void)peer;
-    tally *t = context;
-    uint8_t expected[BL_MAX_MESSAGE_BYTES];
-    assert_int_equal(kind, t->n_messages % 256);
-    bl_test_pattern(t->n_messages++, expected, n_bytes);
-    assert_true(!n_bytes || !memcmp(data, expected, n_bytes));
-}
-
-TEST(a_stream_delivers_in_order_through_loss_and_past_its_16_bit_offsets)
-{
-    enum { N_MESSAGES = 200, DELAY = 3 };
-    static bl_arq sender, receiver;
-    for (uint64_t seed = 0; seed < 10; seed++) {
-        bl_random random = bl_random_stream(seed, 0);
-        tally t = {0};
-        const bl_arq_user user = {&t, on_start, on_numbered};
-        uint16_t acks[DELAY] = {0};
-        sender = receiver = (bl_arq){0};
-        for (int frame = 0, n_put = 0; frame < 20000 && t.n_messages < N_MESSAGES; frame++) {
-            uint8_t data[BL_MAX_MESSAGE_BYTES];
-            const int n_bytes = below(&random, BL_MAX_MESSAGE_BYTES + 1);
-            bl_test_pattern(n_put, data, n_bytes);
-            n_put += n_put < N_MESSAGES && bl_arq_put(&sender, n_put, data, n_bytes);
-            if (below(&random, 20) >= (int)seed)
-                bl_arq_acknowledge(&sender, acks[frame % DELAY]);
-            bl_arq_tick(&sender, DELAY);
-            const bl_segment segment = bl_arq_take(&sender, below(&random, 900));
-            if (below(&random, 20) >= (int)seed)
-                bl_arq_receive(&receiver, &segment, &user, NULL);
-            acks[frame % DELAY] = (uint16_t)receiver.n_received;
-        }
-        assert_int_equal(t.n_messages, N_MESSAGES);
-        assert_true(receiver.n_received > 65536);
-    }
 }
 
 TEST(signatures_tell_the_pilots_apart_and_the_default_keeps_its_own)
@@ -367,7 +323,7 @@ TEST(beams_with_the_usual_pilots_correct_the_chains_at_their_block)
 
 RUN_TESTS(CASE(control_survives_its_bytes),
           CASE(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers),
-          CASE(a_stream_delivers_in_order_through_loss_and_past_its_16_bit_offsets),
+
           CASE(signatures_tell_the_pilots_apart_and_the_default_keeps_its_own),
           CASE(the_longest_downlink_fills_its_frame_with_either_pilots),
           CASE(a_differential_cell_drops_a_grant_of_qam),

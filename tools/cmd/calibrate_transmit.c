@@ -202,7 +202,7 @@ int calibrate_transmit(const cli_options *options, bl_error *error)
         json_t *fields = json_pack("{s:b, s:I, s:b, s:b}", "passed", status == EXIT_DONE, "samples",
                                    (json_int_t)s.calibration.position, "interrupted",
                                    cli_interrupted(), "failed", !ok);
-        report_end(options, s.intake.radio, &s.events, s.intake.real_time, fields);
+        report_end(options, s.intake.radio, &s.events, s.intake.node.real_time, fields);
         bl_event_write(&s.events, "summary", fields);
     }
     ok = bl_output_close(&s.events, ok ? error : NULL) && ok;

@@ -105,7 +105,8 @@ static int run(const cli_options *options, bl_error *error)
     doa_run f = {.listener = {.options = options, .command = "doa", .on_batch = on_batch}};
     json_t *fields = json_object();
     const bool ok = set_up(&f, options, error) && intake_run(&f.listener.intake, error);
-    const int status = atomic_load(&f.listener.intake.started) ? summarise(&f, fields) : EXIT_ERROR;
+    const int status =
+        atomic_load(&f.listener.intake.node.started) ? summarise(&f, fields) : EXIT_ERROR;
     return listener_close(&f.listener, ok ? status : EXIT_ERROR, fields, error);
 }
 

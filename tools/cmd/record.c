@@ -56,7 +56,7 @@ static int run(const cli_options *options, bl_error *error)
 {
     recording s = {0};
     bool ok = set_up(&s, options, error) && intake_run(&s.intake, error);
-    if (atomic_load(&s.intake.started)) {
+    if (atomic_load(&s.intake.node.started)) {
         const json_int_t n_lost = device_samples(s.intake.radio, s.n_lost);
         json_t *fields = intake_summary(&s.intake);
         json_object_update_new(fields, json_pack("{s:I, s:I, s:b}", "samples",

@@ -90,9 +90,9 @@ static bool set_up(receiver *r, bl_error *error)
 static bool receive(receiver *r, bl_error *error)
 {
     const bool ok = intake_run(&r->intake, error);
-    if (!atomic_load(&r->intake.started))
+    if (!atomic_load(&r->intake.node.started))
         return false;
-    r->reception.stopped_early = ok && !r->intake.ended;
+    r->reception.stopped_early = ok && !r->intake.node.ended;
     bl_rx_finish(r->rx, &r->stats);
     array_end(&r->array);
     reception_end(&r->reception, &r->stats, intake_summary(&r->intake));

@@ -59,7 +59,7 @@ static bool open_payloads(sender *s, bl_file_set *files, bl_error *error)
         payload *p = &s->payloads[s->n_payloads++];
         if (!payload_open(p, &own, &s->profile, files, error))
             return false;
-        p->packet_bytes = BL_MIN(p->packet_bytes, (size_t)max_bytes);
+        p->packets.packet_bytes = BL_MIN(p->packets.packet_bytes, (size_t)max_bytes);
     }
     return true;
 }
@@ -79,7 +79,7 @@ static bool set_up(sender *s, bl_error *error)
         !(s->radio = cli_open_radio(&own, &s->profile, true, &files, error)) ||
         !aiming_attach(&s->aiming, s->tx, s->radio, error))
         return false;
-    const bl_mcs asked = s->payloads->packet.mcs, mcs = bl_tx_actual_mcs(s->tx, asked);
+    const bl_mcs asked = s->payloads->packets.packet.mcs, mcs = bl_tx_actual_mcs(s->tx, asked);
     if (mcs != asked && o->mcs)
         cli_warn("this scheme carries real symbols only, so %s goes out as %s", bl_mcs_name(asked),
                  bl_mcs_name(mcs));
@@ -161,7 +161,8 @@ static bool send_packets(sender *s, const bl_packet *packets, int n_packets, bl_
     if (!aiming_update(&s->aiming, error))
         return false;
     if (!bl_tx_array_frames(s->tx, packets, n_packets, antennas, &n_samples, error))
-        return packets->n_bytes ? false : bl_fail_in(error, "%s is empty", s->payloads->name);
+        return packets->n_bytes ? false
+                                : bl_fail_in(error, "%s is empty", s->payloads->packets.path);
     if (!s->n_frames && !s->payloads->datagrams.name)
         announce(s);
     if (!bl_radio_write(s->radio, antennas, n_samples, error))

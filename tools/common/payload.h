@@ -1,19 +1,15 @@
-/* Cuts a file or the test pattern into packets, for one or more passes, or takes datagrams. */
+/* What the options ask `tx` to send: a file, the test pattern or datagrams. */
 #ifndef BEAMLOOP_TOOLS_COMMON_PAYLOAD_H
 #define BEAMLOOP_TOOLS_COMMON_PAYLOAD_H
 
 #include "common/datagrams.h"
 
+#include "mac/packetizer.h"
+
 typedef struct {
-    const char *name;
-    FILE *file;  /* NULL for the pattern */
-    FILE *spool; /* keeps the first pass for the later ones */
+    bl_packetizer packets;
     datagrams datagrams;
     bool idle; /* no datagram has come, but one still may */
-    uint64_t n_packets, n_given;
-    size_t packet_bytes;
-    bl_packet packet;
-    uint8_t data[BL_MAX_PACKET_BYTES];
 } payload;
 
 /* Reads --in, --udp, --tun or --packets, --packet-size, --mcs, --user, --repeat and --seed. */

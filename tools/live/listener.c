@@ -71,7 +71,7 @@ bool listener_open(listener *l, bl_error *error)
 int listener_close(listener *l, int status, json_t *fields, bl_error *error)
 {
     bool ok = status != EXIT_ERROR;
-    if (atomic_load(&l->intake.started)) {
+    if (atomic_load(&l->intake.node.started)) {
         json_object_update_new(fields, intake_summary(&l->intake));
         report_samples(l->intake.radio, l->n_samples, l->n_lost, fields);
         monitor_end(l->monitor, NULL, 0);

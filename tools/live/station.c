@@ -1,10 +1,9 @@
 #include "live/station.h"
 
 #include "calibration/delay_file.h"
+#include "cell/base_config.h"
 #include "core/numeric.h"
-#include "core/thread.h"
 
-#include <string.h>
 #include <unistd.h>
 
 static bool open_radio(station *s, bool is_base, const char *delay_path, bl_error *error)
@@ -24,8 +23,8 @@ static bool open_radio(station *s, bool is_base, const char *delay_path, bl_erro
     o.radio.n_tx_channels = is_file ? 0 : BL_MAX(o.radio.n_tx_channels, 1);
     s->radio = cli_open_radio(&o, &s->layout.profile, false, &s->files, error);
     s->info = s->radio ? bl_radio_get_info(s->radio) : NULL;
-    s->silence = BL_NEW(&s->arena, bl_cf32, 2 * s->layout.n_frame);
-    return s->radio && bl_arena_check(&s->arena, error);
+    s->node.radio = s->radio;
+    return s->radio != NULL;
 }
 
 bool station_open(station *s, const cli_options *o, bool is_base, const char *delay_path,
@@ -48,7 +47,7 @@ bool station_open(station *s, const cli_options *o, bool is_base, const char *de
         profile.cell.n_blocks = profile.cell.share = 1;
     return (bl_layout_init(&s->layout, &s->arena, &profile, error) ||
             bl_fail_in(error, "impossible profile")) &&
-           traffic_open(&s->traffic, o, is_base, &s->events, &s->files, error) &&
+           traffic_open(&s->traffic, o, is_base ? BL_MAX_PEERS : 1, &s->events, &s->files, error) &&
            open_radio(s, is_base, delay_path, error) &&
            (!delay_path || bl_delay_load(delay_path, s->info, &s->radio_delay_samples, error)) &&
            (!o->record ||
@@ -57,32 +56,25 @@ bool station_open(station *s, const cli_options *o, bool is_base, const char *de
            bl_file_set_check(&s->files, error);
 }
 
-void station_start(station *s, const char *command, json_t *fields)
+static void report(void *context)
+{
+    station *s = context;
+    report_radio_events(s->options, s->radio, &s->events);
+}
+
+bool station_run(station *s, const char *command, json_t *fields, bl_node_pull *pull, void *context,
+                 bl_error *error)
 {
     report_start(s->options, s->radio, &s->events, command, fields);
     monitor_begin(s->monitor, &s->events);
     cli_apply_duration(s->options, s->radio);
-    s->real_time = s->info->timed && bl_thread_go_real_time();
-}
-
-void station_count(station *s, const bl_radio_block *block)
-{
-    s->n_samples += block->n_lost + block->n_samples;
-    s->n_lost += block->n_lost;
-    report_radio_events(s->options, s->radio, &s->events);
-}
-
-bool station_send(station *s, const bl_cf32 *const *antennas, int n_antennas, size_t n_samples,
-                  uint64_t at_sample, bl_error *error)
-{
-    uint64_t earliest = 0;
-    if (!bl_radio_earliest(s->radio, &earliest, error))
-        return false;
-    s->n_skipped += at_sample < earliest;
-    const bl_cf32 *channels[BL_MAX_ANTENNAS];
-    for (int c = 0; c < s->info->n_tx_channels; c++)
-        channels[c] = c < n_antennas ? antennas[c] : s->silence;
-    return at_sample < earliest || bl_radio_send(s->radio, channels, n_samples, at_sample, error);
+    s->node.pull = pull;
+    s->node.pull_context = context;
+    s->node.report = report;
+    s->node.context = s;
+    const bool ok = bl_node_run(&s->node, error) || cli_interrupted();
+    monitor_stop(s->monitor);
+    return ok;
 }
 
 json_t *station_time(const station *s, double sample)
@@ -92,17 +84,19 @@ json_t *station_time(const station *s, double sample)
 
 void station_end(station *s, json_t *fields)
 {
-    report_samples(s->radio, s->n_samples, s->n_lost, fields);
-    json_object_set_new(fields, "skipped_bursts", json_integer((json_int_t)s->n_skipped));
-    if (s->n_skipped)
+    report_samples(s->radio, s->node.n_samples, s->node.n_lost, fields);
+    json_object_set_new(fields, "skipped_bursts",
+                        json_integer((json_int_t)s->node.n_skipped_bursts));
+    if (s->node.n_skipped_bursts)
         cli_warn("%ju burst(s) were left out, because the computer was too late for them",
-                 (uintmax_t)s->n_skipped);
+                 (uintmax_t)s->node.n_skipped_bursts);
     if (s->options->tun)
-        json_object_update_new(fields, json_pack("{s:I, s:I, s:I}", "ip_sent",
-                                                 (json_int_t)s->traffic.n_ip_sent, "ip_received",
-                                                 (json_int_t)s->traffic.n_ip_received, "ip_dropped",
-                                                 (json_int_t)s->traffic.n_ip_dropped));
-    report_end(s->options, s->radio, &s->events, s->real_time, fields);
+        json_object_update_new(fields,
+                               json_pack("{s:I, s:I, s:I}", "ip_sent",
+                                         (json_int_t)s->traffic.streams.n_ip_sent, "ip_received",
+                                         (json_int_t)s->traffic.streams.n_ip_received, "ip_dropped",
+                                         (json_int_t)s->traffic.streams.n_ip_dropped));
+    report_end(s->options, s->radio, &s->events, s->node.real_time, fields);
     monitor_end(s->monitor, NULL, 0);
     bl_event_write(&s->events, "summary", fields);
 }

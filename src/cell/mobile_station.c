@@ -1,0 +1,172 @@
+#include "cell/mobile_station.h"
+
+#include "core/error.h"
+#include "core/numeric.h"
+#include "core/random.h"
+#include "radio/driver.h"
+
+#include <string.h>
+
+enum { BLOCK_SAMPLES = 4096 };
+enum { LINGER_FRAMES = 20 };     /* several round trips, so that the base gets the last ACK */
+enum { FIRST_DRAWN_USER = 256 }; /* lower numbers are left to those who choose their own */
+static const double crystal_error = 50e-6; /* two crystals of 25 ppm each */
+static const double min_cfo_range_subcarriers = 4;
+
+static void emit(const bl_mobile_station *s, bl_mobile_station_event event)
+{
+    event.sample = s->config.node->n_samples;
+    s->config.on_event(s->config.context, &event);
+}
+
+static void on_state(void *context, bl_mobile_event state)
+{
+    bl_mobile_station *s = context;
+    bl_mobile_totals *t = &s->totals;
+    t->found |= state == BL_MOBILE_FOUND;
+    t->refused |= state == BL_MOBILE_REFUSED;
+    if (state == BL_MOBILE_JOINED && isnan(t->joined_sample))
+        t->joined_sample = (double)s->config.node->n_samples;
+    emit(s, (bl_mobile_station_event){.kind = BL_MOBILE_STATE, .state = state});
+}
+
+static void on_beam(void *context, const bl_mobile_beam *beam)
+{
+    bl_mobile_station *s = context;
+    bl_mobile_totals *t = &s->totals;
+    t->n_beams++;
+    if (isfinite(beam->sinr_db - beam->broadcast_sinr_db)) {
+        t->n_compared++;
+        t->beam_sum_db += beam->sinr_db;
+        t->broadcast_sum_db += beam->broadcast_sinr_db;
+    }
+    emit(s, (bl_mobile_station_event){.kind = BL_MOBILE_BEAM, .beam = *beam});
+}
+
+static bool files_are_across(const bl_mobile_station *s)
+{
+    const bl_mobile_station_config *c = &s->config;
+    const bl_traffic_peer *peer = c->traffic->peers;
+    return (c->until_sent || c->until_received) &&
+           (!c->until_sent || peer->sending == BL_FILE_SENT) &&
+           (!c->until_received || peer->received);
+}
+
+/*
+ * A USRP queues a whole burst. The air makes its sender wait, and the downlink would overflow
+ * during an mc-cdma frame. So there it goes in pieces, which join exactly unless the radio
+ * resamples them.
+ */
+static bool send_due(bl_mobile_station *s)
+{
+    const bl_layout *l = s->config.layout;
+    bl_node *node = s->config.node;
+    const bl_radio_info *info = bl_radio_get_info(node->radio);
+    bl_mobile_burst *b = &s->unsent;
+    const bool in_pieces = b->code >= 0 &&
+                           !strncmp(bl_radio_get_config(node->radio)->address, "air:", 4) &&
+                           info->rate_hz == info->signal_rate_hz;
+    const uint64_t horizon = node->n_samples + (uint64_t)(l->grant_delay + 1) * l->n_frame;
+    const size_t n =
+        in_pieces ? BL_MIN(b->n_samples, horizon - BL_MIN(b->at_sample, horizon)) : b->n_samples;
+    const uint64_t n_skipped = node->n_skipped_bursts;
+    if (!n)
+        return true;
+    s->ok = bl_node_send(node, &b->samples, 1, n, b->at_sample, &s->error);
+    const bool sent = s->ok && node->n_skipped_bursts == n_skipped;
+    b->samples += n;
+    b->at_sample += n;
+    b->n_samples = sent ? b->n_samples - n : 0;
+    return sent;
+}
+
+static void on_frame(void *context, const bl_frame *frame)
+{
+    bl_mobile_station *s = context;
+    const bl_layout *l = s->config.layout;
+    bl_radio_note_frame(s->config.node->radio, frame->sample, frame->n_samples);
+    s->ok = s->ok && bl_traffic_fill(s->config.traffic, &s->error);
+    const bl_mobile_burst *burst = s->ok ? bl_mobile_receive(s->mobile, frame) : NULL;
+    if (frame->sample >= s->next_frame_at) {
+        s->next_frame_at = frame->sample + l->n_frame - l->n_symbol;
+        s->n_frames_done = files_are_across(s) ? s->n_frames_done + 1 : 0;
+        s->done = s->n_frames_done >= LINGER_FRAMES;
+    }
+    if (!burst)
+        return;
+    s->unsent = *burst;
+    if (!send_due(s))
+        return;
+    *(burst->has_packet ? &s->totals.n_packets : &s->totals.n_rangings) += 1;
+    bl_mobile_station_event event = {.kind = BL_MOBILE_BURST, .burst = *burst};
+    event.burst.samples = NULL;
+    emit(s, event);
+}
+
+static double cfo_range_subcarriers(const bl_layout *l, double freq_hz)
+{
+    const double spacing_hz = l->rate_hz / l->grid->n_fft;
+    return BL_CLAMP(crystal_error * freq_hz / spacing_hz, min_cfo_range_subcarriers,
+                    l->grid->max_cfo_subcarriers);
+}
+
+bool bl_mobile_station_open(bl_mobile_station *s, bl_arena *arena,
+                            const bl_mobile_station_config *config, bl_error *error)
+{
+    *s = (bl_mobile_station){.config = *config, .totals.joined_sample = NAN, .ok = true};
+    bl_mobile_station_config *c = &s->config;
+    const bl_layout *l = c->layout;
+    const bl_radio_info *info = bl_radio_get_info(c->node->radio);
+    if (c->user < 0)
+        c->user = FIRST_DRAWN_USER +
+                  (int)(bl_random_stream(c->seed, 1).state % (UINT16_MAX + 1 - FIRST_DRAWN_USER));
+    c->node->stop = &s->done;
+    bl_node_init_bursts(c->node, arena, 2 * (size_t)BL_MAX(l->n_frame, l->n_cdma_samples));
+    const bl_mobile_config mac = {.user = (uint16_t)c->user,
+                                  .seed = c->seed,
+                                  .downlink_hz = info->freq_hz,
+                                  .radio_delay_samples = c->radio_delay_samples,
+                                  .host = bl_traffic_host(c->traffic),
+                                  .on_event = on_state,
+                                  .on_beam = on_beam,
+                                  .context = s};
+    s->rx_config = (bl_rx_config){
+        .profile = l->profile,
+        .n_antennas = info->n_channels,
+        .rate_hz = l->rate_hz,
+        .combiner = c->combiner,
+        .cfo_range_subcarriers = c->cfo_range_subcarriers ? c->cfo_range_subcarriers
+                                                          : cfo_range_subcarriers(l, info->freq_hz),
+        .user = -1,
+        .n_threads = 1,
+        .on_frame = on_frame,
+        .context = s};
+    return bl_arena_check(arena, error) && (s->mobile = bl_mobile_create(l, &mac, error)) &&
+           (s->rx = bl_rx_create(&s->rx_config, error));
+}
+
+void bl_mobile_station_close(bl_mobile_station *s)
+{
+    bl_rx_destroy(s->rx);
+    bl_mobile_destroy(s->mobile);
+}
+
+bool bl_mobile_station_pull(void *station, size_t max_samples, bl_radio_block *block,
+                            bl_error *error)
+{
+    bl_mobile_station *s = station;
+    bl_node *node = s->config.node;
+    if (!bl_rx_pull(s->rx, node->radio, BL_MIN(max_samples, BLOCK_SAMPLES), block, error))
+        return false;
+    bl_node_count(node, block);
+    bl_mobile_tick(s->mobile, node->n_samples);
+    if (s->ok)
+        send_due(s);
+    return s->ok || bl_fail(error, "%s", s->error.message);
+}
+
+void bl_mobile_station_finish(bl_mobile_station *s, bl_rx_stats *stats)
+{
+    s->ok = false;
+    bl_rx_finish(s->rx, stats);
+}

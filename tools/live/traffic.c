@@ -1,0 +1,78 @@
+#include "live/traffic.h"
+
+#include "output/events.h"
+#include "output/tun.h"
+
+#include <string.h>
+
+static const char placeholder[] = "{user}";
+
+static bool is_free(const bl_file_set *files, const char *path, bl_error *error)
+{
+    bl_file_set with_path = *files;
+    bl_file_set_add(&with_path, path, true);
+    return bl_file_set_check(&with_path, error);
+}
+
+static bool open_output(void *context, int user, bl_output *output, bl_error *error)
+{
+    traffic *t = context;
+    const char *name = t->options->out;
+    if (!name || !strstr(name, placeholder)) {
+        if (!t->first_out.file)
+            cli_warn("a file is coming, but is not kept: %s",
+                     name ? "put {user} in the name after --out" : "give --out");
+        *output = t->first_out;
+        t->first_out = (bl_output){0};
+        return true;
+    }
+    const char *path = cli_user_path(&t->arena, name, user);
+    return bl_arena_check(&t->arena, error) && bl_output_open(output, path, error) &&
+           is_free(t->files, path, error) &&
+           (!t->options->run_files || is_free(t->options->run_files, path, error));
+}
+
+static void on_event(void *context, const bl_traffic_event *e)
+{
+    const traffic *t = context;
+    const char *direction = e->kind == BL_TRAFFIC_SENT ? "sent" : "received";
+    if (e->kind == BL_TRAFFIC_UNSENT) {
+        cli_warn("incomplete: %s was not sent whole, as user %d's", t->options->in, e->user);
+    } else if (e->kind == BL_TRAFFIC_CUT_SHORT) {
+        cli_warn("incomplete: %s holds only %ju bytes of its file", e->path, (uintmax_t)e->n_bytes);
+    } else {
+        cli_note(t->options, "User %d: %s a file of %ju bytes%s.", e->user, direction,
+                 (uintmax_t)e->n_bytes, e->ok ? "" : ", DAMAGED");
+        bl_event_write(t->events, "file",
+                       json_pack("{s:i, s:s, s:I, s:b}", "user", e->user, "direction", direction,
+                                 "bytes", (json_int_t)e->n_bytes, "ok", e->ok));
+    }
+}
+
+bool traffic_open(traffic *t, const cli_options *o, int n_streams, bl_output *events,
+                  bl_file_set *files, bl_error *error)
+{
+    *t = (traffic){.options = o, .events = events, .files = files};
+    const bl_traffic_config config = {.n_streams = n_streams,
+                                      .in_path = o->in,
+                                      .open_output = open_output,
+                                      .on_event = on_event,
+                                      .context = t};
+    bl_file_set_add(files, o->in, false);
+    if (!bl_traffic_open(&t->streams, &config, error))
+        return false;
+    const char *mark = o->out ? strstr(o->out, placeholder) : NULL;
+    if (mark && strstr(mark + 1, placeholder))
+        return bl_fail(error, "--out may hold %s once", placeholder);
+    t->streams.tun_name = o->tun;
+    return (!o->out || mark || cli_open_output(&t->first_out, o->out, files, error)) &&
+           (!o->tun || (t->streams.tun = bl_tun_open(o->tun, error)) >= 0);
+}
+
+bool traffic_close(traffic *t, bl_error *error)
+{
+    bool ok = bl_output_close(&t->first_out, error);
+    ok &= bl_traffic_close(&t->streams, error);
+    bl_arena_free(&t->arena);
+    return ok;
+}

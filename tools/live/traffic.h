@@ -1,0 +1,23 @@
+/* A cell's --in, --out and --tun: their names, and what is said about them. */
+#ifndef BEAMLOOP_TOOLS_LIVE_TRAFFIC_H
+#define BEAMLOOP_TOOLS_LIVE_TRAFFIC_H
+
+#include "common/cli.h"
+
+#include "mac/traffic.h"
+
+/* All zero is a closed one. */
+typedef struct {
+    bl_traffic streams;
+    bl_arena arena;
+    const cli_options *options;
+    bl_output *events;
+    const bl_file_set *files;
+    bl_output first_out; /* --out, unless its name has a {user} */
+} traffic;
+
+bool traffic_open(traffic *traffic, const cli_options *options, int n_streams, bl_output *events,
+                  bl_file_set *files, bl_error *error);
+bool traffic_close(traffic *traffic, bl_error *error);
+
+#endif
