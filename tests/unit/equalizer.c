@@ -196,7 +196,8 @@ TEST(trained_on_a_static_channel_each_row_reaches_its_theory)
     }
 }
 
-/* The error power of equalised symbols, as an SINR. */
+/* |a|^2 / var(symbol - a sent), with the gain a fitted, so that shrinking the symbols gains
+ * nothing. */
 static double fading_sinr_db(scene *s, bl_combiner_kind kind)
 {
     float index[N], y[SIZE], sent[2 * N], symbol[2 * N], sinr[N];
@@ -217,14 +218,18 @@ static double fading_sinr_db(scene *s, bl_combiner_kind kind)
         bl_fading_equalizer_take(&f, y, sent, p, N_PILOTS);
     }
     bl_fading_equalizer_fit(&f, slots, N_PILOTS, 0);
-    double error = 0;
+    const int n_cells = (N_PILOTS - 1) * N;
+    double total = 0;
+    double _Complex gain = 0;
     for (int p = 1; p < N_PILOTS; p++) {
         draw_symbol(s, y, sent);
         bl_fading_equalizer_apply(&f, slots[p] - 2, y, 0, 0, symbol, sinr);
-        for (int k = 0; k < N; k++)
-            error += power(get(symbol, 0, k) - get(sent, 0, k));
+        for (int k = 0; k < N; k++) {
+            total += power(get(symbol, 0, k)) / n_cells;
+            gain += get(symbol, 0, k) * conj(get(sent, 0, k)) / n_cells;
+        }
     }
-    return bl_to_db((N_PILOTS - 1) * N / error);
+    return bl_to_db(power(gain) / (total - power(gain)));
 }
 
 TEST(in_the_fading_equaliser_each_row_reaches_its_theory)
