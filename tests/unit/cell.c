@@ -159,6 +159,46 @@ TEST(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers)
     bl_mobile_destroy(mobile);
 }
 
+static void count_event(void *counts, bl_mobile_event event)
+{
+    ((int *)counts)[event]++;
+}
+
+TEST(a_mobile_that_the_base_forgot_restarts_its_stream_and_joins_again)
+{
+    const bl_layout *l = default_layout();
+    static bl_control c = {.n_grants = 1};
+    static bl_arq stream;
+    int counts[BL_MOBILE_FORGOTTEN + 1] = {0};
+    const bl_mobile_config config = {.user = 7,
+                                     .downlink_hz = 2.45e9,
+                                     .host = {&stream, drain, &stream},
+                                     .on_event = count_event,
+                                     .context = counts};
+    bl_mobile *mobile = bl_mobile_create(l, &config, NULL);
+    bl_grant *own = c.grants;
+    *own = (bl_grant){.kind = BL_GRANT_MEMBER, .address = 9, .mcs = BL_MCS_QPSK_1_2, .sounder = -1};
+    for (uint16_t token = 0; c.frame < 100; c.frame++) {
+        static uint8_t bytes[BL_MAX_PACKET_BYTES];
+        const bl_frame frame = {
+            .sample = (uint64_t)c.frame * l->n_frame,
+            .packet = {.data = bytes, .n_bytes = bl_control_write(l, &c, bytes)}};
+        const bl_mobile_burst *burst = bl_mobile_receive(mobile, &frame);
+        if (!burst)
+            continue;
+        token = burst->has_packet ? token : token_of(l, burst);
+        own->kind = !burst->has_packet            ? BL_GRANT_OFFER
+                    : counts[BL_MOBILE_FORGOTTEN] ? BL_GRANT_MEMBER
+                                                  : BL_GRANT_REFUSAL;
+        own->address = own->kind == BL_GRANT_MEMBER ? config.user : token;
+        own->ack = own->kind == BL_GRANT_REFUSAL ? BL_REFUSAL_RESTART : 0;
+    }
+    assert_int_equal(counts[BL_MOBILE_FORGOTTEN], 1);
+    assert_int_equal(stream.n_restarts_done, 2);
+    assert_int_equal(counts[BL_MOBILE_JOINED], 1);
+    bl_mobile_destroy(mobile);
+}
+
 TEST(signatures_tell_the_pilots_apart_and_the_default_keeps_its_own)
 {
     /* frame_symbols, user_subchannels and uplink_offset in kHz. */
@@ -324,6 +364,7 @@ TEST(beams_with_the_usual_pilots_correct_the_chains_at_their_block)
 RUN_TESTS(CASE(control_survives_its_bytes),
           CASE(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers),
 
+          CASE(a_mobile_that_the_base_forgot_restarts_its_stream_and_joins_again),
           CASE(signatures_tell_the_pilots_apart_and_the_default_keeps_its_own),
           CASE(the_longest_downlink_fills_its_frame_with_either_pilots),
           CASE(a_differential_cell_drops_a_grant_of_qam),
