@@ -105,7 +105,7 @@ $(BUILD)/obj/src/kernels/neon.o: ALL_CFLAGS += -ffp-contract=fast -Wno-aggressiv
 UHD_USERS := $(call objects,src/radio/radio.c tests/link/uhd.c)
 $(UHD_USERS): ALL_CFLAGS += $(if $(HAVE_UHD),-DBL_HAVE_UHD)
 $(UHD_USERS): $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
-$(BUILD)/obj/tools/common/devices.o: $(wildcard firmware/*.ini)
+$(BUILD)/obj/src/radio/device_profile.o: $(wildcard firmware/*.ini)
 $(BUILD)/obj/tools/monitor/page.o: $(wildcard tools/monitor/page/*) $(CHART_JS)
 $(BUILD)/obj/tools/monitor/page.o: ALL_CFLAGS += -DBL_CHART_JS='"$(CHART_JS)"'
 $(BUILD)/obj/tests/%.o: INCLUDES += -Itests -Itools

@@ -78,10 +78,15 @@ static int run(char **arguments, bl_error *error)
         cli_print_help(command, stdout);
         return EXIT_DONE;
     }
-    cli_options options;
+    bl_options options;
     cli_catch_signals();
-    return cli_parse(command, arguments, &options, error) ? command->run(&options, error)
-                                                          : EXIT_ERROR;
+    int status = EXIT_ERROR;
+    if (cli_parse(command, arguments, &options, error)) {
+        cli_limit_shutdown(&options);
+        status = command->run(&options, error);
+    }
+    bl_arena_free(&options.arena);
+    return status;
 }
 
 int main(int argc, char **argv)

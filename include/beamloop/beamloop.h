@@ -8,7 +8,9 @@
 #include <beamloop/diagnosis.h>
 #include <beamloop/error.h>
 #include <beamloop/fft.h>
+#include <beamloop/link.h>
 #include <beamloop/multiuser.h>
+#include <beamloop/options.h>
 #include <beamloop/profile.h>
 #include <beamloop/radio.h>
 #include <beamloop/rx.h>

@@ -151,6 +151,16 @@ void bl_file_set_add(bl_file_set *set, const char *path, bool is_output)
     set->is_output[set->n_paths++] = is_output;
 }
 
+void bl_file_set_add_copy(bl_file_set *set, const char *path)
+{
+    for (int i = 0; i < set->n_copies; i++)
+        if (!strcmp(set->copies[i], path))
+            return;
+    assert(set->n_copies < BL_MAX_COPIED_PATHS);
+    snprintf(set->copies[set->n_copies], PATH_MAX, "%s", path);
+    bl_file_set_add(set, set->copies[set->n_copies++], false);
+}
+
 static bool identify(const bl_file_set *set, int i, struct stat *status)
 {
     const int fd = set->is_output[i] ? STDOUT_FILENO : STDIN_FILENO;
@@ -176,4 +186,10 @@ bool bl_file_set_check(const bl_file_set *set, bl_error *error)
         }
     }
     return true;
+}
+
+bool bl_output_open_among(bl_output *output, const char *path, bl_file_set *files, bl_error *error)
+{
+    bl_file_set_add(files, path, true);
+    return bl_output_open(output, path, error);
 }

@@ -19,9 +19,10 @@ bool bl_packetizer_open(bl_packetizer *p, bl_error *error)
         return true;
     p->file = strcmp(p->path, "-") ? fopen(p->path, "rbe") : stdin;
     if (!p->file)
-        return bl_fail(error, "cannot read %s: %s", p->path, strerror(errno));
+        return bl_fail_as(IO, error, "cannot read %s: %s", p->path, strerror(errno));
     if (p->packet.copies_left && !(p->spool = bl_temporary_file()))
-        return bl_fail(error, "cannot make a temporary file for {{repeat}}: %s", strerror(errno));
+        return bl_fail_as(IO, error, "cannot make a temporary file for {{repeat}}: %s",
+                          strerror(errno));
     return true;
 }
 
@@ -41,13 +42,14 @@ static bool read_packet(bl_packetizer *p, bl_error *error)
     /* The header says whether this is the last packet, so look one byte ahead. */
     const int next = ferror(p->file) || feof(p->file) ? EOF : getc(p->file);
     if (ferror(p->file))
-        return is_interrupted(p) || bl_fail(error, "cannot read %s: %s", p->path, strerror(errno));
+        return is_interrupted(p) ||
+               bl_fail_as(IO, error, "cannot read %s: %s", p->path, strerror(errno));
     packet->last = next == EOF;
     if (!packet->last)
         ungetc(next, p->file);
     if (p->spool && (fwrite(p->data, 1, packet->n_bytes, p->spool) != packet->n_bytes ||
                      (packet->last && fflush(p->spool) != 0)))
-        return bl_fail(error, "cannot keep the input for {{repeat}}: %s", strerror(errno));
+        return bl_fail_as(IO, error, "cannot keep the input for {{repeat}}: %s", strerror(errno));
     return true;
 }
 

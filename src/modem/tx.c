@@ -5,6 +5,7 @@
 #include "core/numeric.h"
 #include "core/random.h"
 #include "modem/modem.h"
+#include "modem/tx_owner.h"
 
 #include <beamloop/fft.h>
 
@@ -22,6 +23,7 @@ static const double out_of_band_from = 1.2;
 
 struct bl_tx {
     bl_arena arena;
+    bl_tx_owner *owner; /* or NULL */
     bl_profile profile;
     const bl_waveform *waveform;
     const void *format;
@@ -49,8 +51,20 @@ bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error)
 
 void bl_tx_destroy(bl_tx *tx)
 {
-    if (tx)
+    if (tx && tx->owner)
+        tx->owner->destroy(tx->owner);
+    else if (tx)
         bl_arena_free(&tx->arena);
+}
+
+void bl_tx_set_owner(bl_tx *tx, bl_tx_owner *owner)
+{
+    tx->owner = owner;
+}
+
+bl_tx_owner *bl_tx_get_owner(const bl_tx *tx)
+{
+    return tx->owner;
 }
 
 bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error)

@@ -14,7 +14,7 @@ bool bl_node_is_interrupted(const bl_node *node)
 
 static bool start_once(bl_node *node)
 {
-    if (!node->started && (!node->start || node->start(node->context, &node->error)))
+    if (!node->started && (!node->start || node->start(node->context, &node->failure.error)))
         node->started = true;
     return node->started;
 }
@@ -38,11 +38,12 @@ static void *read_radio(void *argument)
         const size_t n_wanted = !node->started        ? 1
                                 : node->block_samples ? node->block_samples
                                                       : SIZE_MAX;
-        node->ok = node->pull(node->pull_context, n_wanted, &block, &node->error) &&
+        node->ok = node->pull(node->pull_context, n_wanted, &block, &node->failure.error) &&
                    (!block.n_samples || start_once(node));
         if (!node->threaded)
             report(node);
     }
+    node->failure.code = bl_last_error_code();
     node->ended = block.ended && !bl_radio_was_ended(node->radio);
     return NULL;
 }
@@ -50,7 +51,7 @@ static void *read_radio(void *argument)
 static void read_in_thread(bl_node *node)
 {
     pthread_t thread;
-    if (!bl_thread_start(&thread, "radio", read_radio, node, &node->error))
+    if (!bl_thread_start(&thread, "radio", read_radio, node, &node->failure.error))
         return;
     for (;;) {
         const struct timespec until = bl_deadline_in(REPORT_INTERVAL_MS);
@@ -64,15 +65,19 @@ bool bl_node_run(bl_node *node, bl_error *error)
 {
     const bool starts_now = !node->start || bl_radio_get_info(node->radio)->live;
     if (starts_now && !start_once(node))
-        node->ok = false;
-    else if (node->threaded)
+        return bl_fail_again(error, &(bl_failure){bl_last_error_code(), node->failure.error});
+    node->failure.code = BL_ERROR_MEMORY; /* unless the thread starts */
+    if (node->threaded)
         read_in_thread(node);
     else
         read_radio(node);
-    if (node->ok && !node->started)
-        node->ok = bl_fail(&node->error, "%s before the first sample",
-                           bl_node_is_interrupted(node) ? "interrupted" : "the input ended");
-    return node->ok || bl_fail(error, "%s", node->error.message);
+    if (!node->ok)
+        return bl_fail_again(error, &node->failure);
+    if (node->started)
+        return true;
+    if (bl_node_is_interrupted(node) || (node->stop && *node->stop))
+        return bl_fail_as(END, error, "interrupted before the first sample");
+    return bl_fail_as(FORMAT, error, "the input ended before the first sample");
 }
 
 void bl_node_count(bl_node *node, const bl_radio_block *block)

@@ -6,6 +6,7 @@
 #define BEAMLOOP_PIPELINE_NODE_H
 
 #include "core/arena.h"
+#include "core/error.h"
 
 #include <beamloop/radio.h>
 
@@ -36,7 +37,7 @@ typedef struct {
     uint64_t n_samples, n_lost; /* see bl_node_count; n_samples includes the lost ones */
     uint64_t n_skipped_bursts;
     const bl_cf32 *silence;
-    bl_error error;
+    bl_failure failure;
 } bl_node;
 
 /* Returns at the end of the input, on a failure, or when stopped or interrupted. */

@@ -16,6 +16,7 @@
 #include "core/ring.h"
 #include "core/wakeup.h"
 #include "kernels/level_meter.h"
+#include "pipeline/owner.h"
 #include "waveform/waveform.h"
 
 #include <pthread.h>
@@ -61,6 +62,7 @@ typedef struct {
 struct bl_rx {
     bl_arena arena;
     bl_rx_config config;
+    bl_rx_owner *owner; /* or NULL */
     const bl_waveform *waveform;
     bl_extent extent;
     bool threaded;      /* the decoders and the output have threads of their own */

@@ -147,13 +147,37 @@ bl_rx *bl_rx_create(const bl_rx_config *config, bl_error *error)
     return NULL;
 }
 
-void bl_rx_destroy(bl_rx *rx)
+void bl_rx_set_owner(bl_rx *rx, bl_rx_owner *owner)
+{
+    rx->owner = owner;
+}
+
+bl_rx_owner *bl_rx_get_owner(const bl_rx *rx)
+{
+    return rx->owner;
+}
+
+static bool takes_samples(const bl_rx *rx, bl_error *error)
+{
+    return !rx->owner || !rx->owner->has_radio ||
+           bl_fail_as(STATE, error, "this receiver reads its own {{radio}}");
+}
+
+void bl_pipeline_destroy(bl_rx *rx)
 {
     if (!rx)
         return;
     rx->radio.finished = true;
     bl_threads_join(rx);
     release(rx);
+}
+
+void bl_rx_destroy(bl_rx *rx)
+{
+    if (rx && rx->owner)
+        rx->owner->destroy(rx->owner);
+    else
+        bl_pipeline_destroy(rx);
 }
 
 bool bl_rx_set_chains(bl_rx *rx, const bl_chains *chains, bl_error *error)
@@ -220,17 +244,22 @@ static bl_stage slowest_stage(bl_rx *rx)
     return stage;
 }
 
-void bl_rx_gap(bl_rx *rx, uint64_t n_samples)
+void bl_pipeline_gap(bl_rx *rx, uint64_t n_samples)
 {
-    if (!BL_GIVEN(NULL, rx))
-        return;
     if (!rx->radio.finished)
         lose(rx, BL_STAGE_RADIO, n_samples);
 }
 
+void bl_rx_gap(bl_rx *rx, uint64_t n_samples)
+{
+    if (BL_GIVEN(NULL, rx) && takes_samples(rx, NULL))
+        bl_pipeline_gap(rx, n_samples);
+}
+
 void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples)
 {
-    if (!BL_GIVEN(NULL, rx && (!n_samples || bl_has_channels(antennas, rx->config.n_antennas))))
+    if (!BL_GIVEN(NULL, rx && (!n_samples || bl_has_channels(antennas, rx->config.n_antennas))) ||
+        !takes_samples(rx, NULL))
         return;
     for (size_t done = 0, n = 0; done < n_samples && !rx->radio.finished; done += n) {
         bl_cf32 *to[BL_MAX_ANTENNAS];
@@ -249,8 +278,13 @@ void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples)
 bool bl_rx_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
                 bl_error *error)
 {
-    if (!BL_GIVEN(error, rx && radio && block))
-        return false;
+    return BL_GIVEN(error, rx && radio && block) && takes_samples(rx, error) &&
+           bl_pipeline_pull(rx, radio, max_samples, block, error);
+}
+
+bool bl_pipeline_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
+                      bl_error *error)
+{
     const int n_channels = bl_radio_get_info(radio)->n_channels;
     *block = (bl_radio_block){.ended = rx->radio.finished};
     if (n_channels != rx->config.n_antennas)
@@ -290,10 +324,8 @@ static void flush(bl_rx *rx)
     }
 }
 
-void bl_rx_finish(bl_rx *rx, bl_rx_stats *stats)
+void bl_pipeline_finish(bl_rx *rx, bl_rx_stats *stats)
 {
-    if (!BL_GIVEN(NULL, rx))
-        return;
     if (!rx->radio.finished) {
         flush(rx);
         bl_threads_join(rx);
@@ -304,10 +336,21 @@ void bl_rx_finish(bl_rx *rx, bl_rx_stats *stats)
         *stats = rx->stats;
 }
 
+void bl_rx_finish(bl_rx *rx, bl_rx_stats *stats)
+{
+    if (!BL_GIVEN(NULL, rx))
+        return;
+    if (rx->owner)
+        rx->owner->finish(rx->owner);
+    bl_pipeline_finish(rx, stats);
+}
+
 bool bl_rx_reset(bl_rx *rx, bl_error *error)
 {
     if (!BL_GIVEN(error, rx))
         return false;
+    if (rx->owner)
+        return bl_fail_as(STATE, error, "a receiver from bl_rx_open runs once: open another");
     bl_rx_finish(rx, NULL);
     return start(rx, error);
 }

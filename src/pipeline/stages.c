@@ -1,3 +1,4 @@
+/* One step of each stage: sync, decode and output. pipeline.h draws them. */
 #include "pipeline/pipeline.h"
 
 #include "core/numeric.h"

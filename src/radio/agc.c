@@ -2,8 +2,14 @@
 
 #include "core/numeric.h"
 
-static const double target_peak_dbfs = -12, max_peak_dbfs = -3, clipped_step_db = -15;
-static const double enough_noise_dbfs = -48, min_step_db = 4;
+/* Empirical. The target leaves room for a frame that is 9 dB louder than the loudest so far. */
+static const double target_peak_dbfs = -12, max_peak_dbfs = -3;
+/* A clipped peak does not tell its true height, so the step down is a fixed one. */
+static const double clipped_dbfs = -0.1, clipped_step_db = -15;
+/* Empirical: over 20 dB above a 12-bit converter's noise, 2 q^2 / 12 = -74 dBFS. */
+static const double enough_noise_dbfs = -48;
+/* Empirical. Every step may cost a frame, so small ones are not taken, and a peak is remembered. */
+static const double min_step_db = 4, same_peak_db = 3;
 static const double watch_s = 0.02, recent_s = 0.5, hold_s = 2;
 
 void bl_agc_note_frame(bl_agc *agc, uint64_t sample, uint64_t n_samples)
@@ -55,10 +61,11 @@ bool bl_agc_run(bl_agc *agc, bl_device *device, bl_cf32 *const *channels, size_t
     watch(agc, channels, info->n_channels, n_samples);
     const double peak_dbfs = 2 * bl_to_db(agc->peak + 1e-9),
                  watched_s = (double)(end - agc->watch_from) / info->rate_hz;
-    double step_db = peak_dbfs > -0.1 ? clipped_step_db : target_peak_dbfs - peak_dbfs;
+    double step_db = peak_dbfs > clipped_dbfs ? clipped_step_db : target_peak_dbfs - peak_dbfs;
     if (watched_s < (peak_dbfs > max_peak_dbfs ? watch_s / 4 : watch_s))
         return true;
-    if (end >= agc->held_until || peak_dbfs - info->gains.db[0] > agc->held_peak_db - 3) {
+    if (end >= agc->held_until ||
+        peak_dbfs - info->gains.db[0] > agc->held_peak_db - same_peak_db) {
         agc->held_peak_db = peak_dbfs - info->gains.db[0];
         agc->held_until = end + (uint64_t)(hold_s * info->rate_hz);
     }

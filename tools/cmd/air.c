@@ -7,13 +7,13 @@
 #include <string.h>
 #include <unistd.h>
 
-bool air_service_load(air_service *s, const cli_options *options, bl_error *error)
+bool air_service_load(air_service *s, const bl_options *options, bl_error *error)
 {
     /* The seed decides what the nodes draw, so it goes in before they do. */
     bl_text_list overrides = options->settings;
     char seed[48];
     snprintf(seed, sizeof seed, "seed=%ju", (uintmax_t)options->seed);
-    if (options->seed != CLI_NO_SEED && overrides.n_items < BL_COUNT(overrides.items))
+    if (options->seed != BL_NO_SEED && overrides.n_items < BL_COUNT(overrides.items))
         overrides.items[overrides.n_items++] = seed;
     bl_file_set_add(&s->files, options->operands.items[0], false);
     if (!bl_air_scenario_load(&s->scenario, options->operands.items[0], &overrides, error))
@@ -28,17 +28,17 @@ bool air_service_load(air_service *s, const cli_options *options, bl_error *erro
 static bool link_scenario(air_service *s, const char *path, const char *name, bl_error *error)
 {
     char target[PATH_MAX];
-    if (!cli_scenario_link(name, s->link))
+    if (!bl_air_scenario_link(name, s->link))
         return true;
     unlink(s->link);
     return !realpath(path, target) || symlink(target, s->link) == 0 ||
            bl_fail(error, "cannot make %s: %s", s->link, strerror(errno));
 }
 
-bool air_service_open(air_service *s, const cli_options *options, const char *name,
+bool air_service_open(air_service *s, const bl_options *options, const char *name,
                       bl_air_notice *notice, void *context, bl_error *error)
 {
-    return cli_open_output(&s->events, options->events, &s->files, error) &&
+    return bl_output_open_among(&s->events, options->events, &s->files, error) &&
            bl_file_set_check(&s->files, error) &&
            (s->server = bl_air_server_create(&s->scenario, notice, context, error)) &&
            bl_air_server_listen(s->server, name, error) &&
@@ -55,7 +55,7 @@ bool air_service_close(air_service *s, bl_error *error)
 }
 
 typedef struct {
-    const cli_options *options;
+    const bl_options *options;
     air_service service;
 } host;
 
@@ -69,14 +69,14 @@ static void note_missing(const host *h)
             bl_text_append(names, sizeof names, "%s%s", *names ? ", " : "",
                            scenario->nodes[i].name);
     if (*names)
-        cli_note(h->options, "Time starts once these have joined: %s.", names);
+        bl_note(h->options, "Time starts once these have joined: %s.", names);
 }
 
 static void on_notice(void *context, int node, bool joined, double time_s)
 {
     host *h = context;
     const char *name = h->service.scenario.nodes[node].name;
-    cli_note(h->options, "%s %s at %.6f s.", name, joined ? "joined" : "left", time_s);
+    bl_note(h->options, "%s %s at %.6f s.", name, joined ? "joined" : "left", time_s);
     bl_event_write(&h->service.events, joined ? "join" : "leave",
                    json_pack("{s:s, s:o}", "node", name, "time_s", bl_json_number(time_s, 9)));
     if (joined)
@@ -87,7 +87,7 @@ static void serve(host *h, const char *name)
 {
     const bl_air_scheduler *scheduler = bl_air_server_scheduler(h->service.server);
     bl_event_start(&h->service.events, "air", json_pack("{s:s}", "name", name));
-    cli_note(h->options, "The air is open: join it with --radio air:%s/NODE.", name);
+    bl_note(h->options, "The air is open: join it with --radio air:%s/NODE.", name);
     note_missing(h);
     while (!cli_interrupted())
         if (!bl_air_server_step(h->service.server) && bl_air_scheduler_has_ended(scheduler))
@@ -97,7 +97,7 @@ static void serve(host *h, const char *name)
                              "interrupted", cli_interrupted()));
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     const char *name = options->name ? options->name : "default";
     host h = {.options = options};

@@ -1,4 +1,4 @@
-#include "common/base_array.h"
+#include "api/base_array.h"
 #include "live/station.h"
 
 #include "cell/base_station.h"
@@ -6,7 +6,7 @@
 
 typedef struct {
     station station;
-    base_array array;
+    bl_base_array array;
     bl_base_station link;
 } base_station;
 
@@ -113,10 +113,10 @@ static void report_membership(base_station *b, const bl_base_event *e)
             "user %d is back after its entry went to a newcomer, so its files must start again",
             e->user);
     else if (e->kind == BL_BASE_REFUSAL)
-        cli_note(s->options, "%.2f s: the cell is full, and refused a newcomer.", time_s);
+        bl_note(s->options, "%.2f s: the cell is full, and refused a newcomer.", time_s);
     else
-        cli_note(s->options, "%.2f s: user %d %s block %d.", time_s, e->user,
-                 e->kind == BL_BASE_JOIN ? "joined on" : "left", e->grant.block);
+        bl_note(s->options, "%.2f s: user %d %s block %d.", time_s, e->user,
+                e->kind == BL_BASE_JOIN ? "joined on" : "left", e->grant.block);
     bl_event_write(&s->events, names[e->kind], grant_fields(b, e));
 }
 
@@ -126,7 +126,7 @@ static void on_event(void *context, const bl_base_event *e)
     const bool writes = b->station.events.file != NULL;
     /* A packet that failed may never have been sent, and then its bearings are the noise's. */
     if (e->kind == BL_BASE_PACKET && e->ok && !e->is_cdma)
-        array_watch(&b->array.receive, &e->bearings);
+        bl_array_setup_watch(&b->array.receive, &e->bearings);
     if (e->kind == BL_BASE_PACKET || e->kind == BL_BASE_LEAVE)
         show(b, e);
     if (e->kind == BL_BASE_FORGET)
@@ -146,10 +146,10 @@ static void on_detail(void *context, const bl_frame_detail *detail)
 static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_error *error)
 {
     base_station *b = context;
-    array_setup *a = &b->array.receive;
+    bl_array_setup *a = &b->array.receive;
     if (!a->calibrating)
         return bl_base_station_pull(&b->link, max_samples, block, error);
-    if (!array_calibrate(a, max_samples, block, error))
+    if (!bl_array_setup_calibrate(a, max_samples, block, error))
         return false;
     if (!a->calibrating)
         bl_base_set_chains(b->link.base, &a->array.chains);
@@ -164,15 +164,15 @@ static void summarise(base_station *b)
         const bl_peer_totals peer = bl_base_get_peer(b->link.base, i);
         write_totals_event(s, &peer);
     }
-    cli_note(s->options, "%ju frames: %d user(s), %ju packets good, %ju bad or not sent.",
-             (uintmax_t)t->n_frames, t->n_users, (uintmax_t)t->n_ok, (uintmax_t)t->n_bad);
+    bl_note(s->options, "%ju frames: %d user(s), %ju packets good, %ju bad or not sent.",
+            (uintmax_t)t->n_frames, t->n_users, (uintmax_t)t->n_ok, (uintmax_t)t->n_bad);
     if (bl_layout_has_cdma(&s->layout))
-        cli_note(s->options, "Of those, mc-cdma: %ju good, %ju bad or not sent.",
-                 (uintmax_t)t->n_cdma_ok, (uintmax_t)t->n_cdma_bad);
+        bl_note(s->options, "Of those, mc-cdma: %ju good, %ju bad or not sent.",
+                (uintmax_t)t->n_cdma_ok, (uintmax_t)t->n_cdma_bad);
     if (t->n_cdma_bad && !t->n_cdma_ok)
         cli_warn("no mc-cdma packet decoded, so no data came up: try a lower cdma_mcs or another "
                  "--detector");
-    array_end(&b->array.receive);
+    bl_array_setup_end(&b->array.receive);
     if (!t->n_ok && !cli_interrupted() && !b->array.receive.calibrating)
         cli_warn("%s: %s",
                  t->n_bad ? "mobiles ranged, but no packet decoded" : "no mobile was heard",
@@ -187,16 +187,16 @@ static void summarise(base_station *b)
                              (json_int_t)t->n_refusals));
 }
 
-static bool set_up(base_station *b, const cli_options *options, bl_error *error)
+static bool set_up(base_station *b, const bl_options *options, bl_error *error)
 {
     station *s = &b->station;
-    const cli_options *o = &b->array.options;
-    if (!base_array_open(&b->array, options, &s->files, error) ||
+    const bl_options *o = &b->array.options;
+    if (!bl_base_array_open(&b->array, options, &s->files, error) ||
         !station_open(s, o, true, b->array.delay_path, error) ||
-        !base_array_attach(&b->array, s->radio, &s->events, error))
+        !bl_base_array_attach(&b->array, s->radio, &s->events, error))
         return false;
     const bl_base_config config = {.n_antennas = s->info->n_channels,
-                                   .n_threads = cli_thread_count(o),
+                                   .n_threads = bl_options_thread_count(o),
                                    .combiner = o->combiner,
                                    .array = b->array.receive.array,
                                    .downlink = b->array.transmit,
@@ -224,7 +224,7 @@ static bool set_up(base_station *b, const cli_options *options, bl_error *error)
            (s->monitor = monitor_open(&subject, error));
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     base_station b = {0};
     station *s = &b.station;
@@ -245,7 +245,7 @@ static int run(const cli_options *options, bl_error *error)
         summarise(&b);
     }
     bl_base_destroy(b.link.base);
-    array_close(&b.array.receive);
+    bl_array_setup_close(&b.array.receive);
     return !station_close(s, ok, error) ? EXIT_ERROR : passed ? EXIT_DONE : EXIT_NO_RESULT;
 }
 
@@ -253,8 +253,8 @@ const cli_command cli_base = {
     .name = "base",
     .operands = "[RECORDING] ",
     .summary = "Run a cell's base station, or replay what it recorded",
-    .options = STATION_OPTIONS ARRAY_BEAM_OPTIONS
-    "scheme combiner detector users chip-weights threads monitor",
+    .options =
+        STATION_OPTIONS BL_BEAM_KEYS "scheme combiner detector users chip-weights threads monitor",
     .max_operands = 1,
     .run = run,
 };

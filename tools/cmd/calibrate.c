@@ -17,7 +17,7 @@ static bool on_batch(listener *l, int n_samples, bl_error *error)
     return true;
 }
 
-static int measure(calibration *c, cli_options *o, bl_error *error)
+static int measure(calibration *c, bl_options *o, bl_error *error)
 {
     listener *l = &c->listener;
     if (o->array && isnan(o->angle_deg)) {
@@ -25,34 +25,34 @@ static int measure(calibration *c, cli_options *o, bl_error *error)
         return EXIT_ERROR;
     }
     bl_geometry *geometry = &l->array.array.geometry;
-    if (!array_load_geometry(o, geometry, &l->files, error) || !listener_open(l, error))
+    if (!bl_array_setup_load_geometry(o, geometry, &l->files, error) || !listener_open(l, error))
         return EXIT_ERROR;
     o->duration_s = !o->duration_s && l->info->timed ? default_duration_s : o->duration_s;
     bl_spatial_covariance_init(&c->spatial, &l->arena, l->info->n_channels);
-    if (!bl_arena_check(&l->arena, error) || !intake_run(&l->intake, error))
+    if (!bl_arena_check(&l->arena, error) || !bl_reader_run(&l->reader, error))
         return EXIT_ERROR;
     bl_chains chains;
     bl_error cause;
-    if (!array_measure_chains(o, geometry, &c->spatial, &l->events, &chains, &cause)) {
+    if (!bl_array_setup_measure_chains(o, geometry, &c->spatial, &l->events, &chains, &cause)) {
         cli_warn("%s", cause.message);
         return EXIT_NO_RESULT;
     }
     return !o->save || bl_chains_save(o->save, &chains, l->info, error) ? EXIT_DONE : EXIT_ERROR;
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     if (options->transmit)
         return calibrate_transmit(options, error);
     const bl_radio_config *radio = &options->radio;
-    if (options->send || options->measure || options->device || cli_calibration(options) ||
+    if (options->send || options->measure || options->device || bl_options_calibration(options) ||
         radio->n_tx_channels || radio->tx_gains_db.count || radio->tx_antenna) {
         bl_error_set(
             error,
             "--send, --measure, --device, --calibration and the --tx- options go with --transmit");
         return EXIT_ERROR;
     }
-    cli_options o = *options;
+    bl_options o = *options;
     calibration c = {.listener = {.options = &o, .command = "calibrate", .on_batch = on_batch}};
     const int status = measure(&c, &o, error);
     return listener_close(&c.listener, status, json_pack("{s:b}", "passed", status == EXIT_DONE),
@@ -63,7 +63,7 @@ const cli_command cli_calibrate = {
     .name = "calibrate",
     .operands = "[RECORDING] ",
     .summary = "Measure how an array's receive or transmit channels differ",
-    .options = LISTENER_OPTIONS "angle save transmit send measure " CLI_TX_OPTIONS
+    .options = LISTENER_OPTIONS "angle save transmit send measure " BL_RADIO_TX_KEYS
                                 "tx-channels device calibration",
     .max_operands = 1,
     .run = run,

@@ -1,7 +1,7 @@
 #include "cmd/calibrate_transmit.h"
-#include "common/array_setup.h"
-#include "common/devices.h"
-#include "live/intake.h"
+#include "api/array_setup.h"
+#include "api/reader.h"
+#include "radio/device_profile.h"
 
 #include "calibration/transmit.h"
 #include "core/numeric.h"
@@ -11,15 +11,15 @@
 static const double default_sending_s = 1, default_listening_s = 10;
 
 typedef struct {
-    cli_options options;
+    bl_options options;
     bool sends, receives;
     int n_outputs;
     bl_geometry geometry;
-    device_profile device;
+    bl_device_profile device;
     bl_arena arena;
     bl_file_set files;
     bl_output events;
-    intake intake;
+    bl_reader reader;
     const bl_radio_info *info;
     bl_tx_calibration calibration;
     atomic_bool enough;
@@ -28,8 +28,8 @@ typedef struct {
 
 static bool check_options(calibration_run *s, bl_error *error)
 {
-    const cli_options *o = &s->options;
-    const bool is_file = cli_radio_is_file(o);
+    const bl_options *o = &s->options;
+    const bool is_file = bl_options_radio_is_file(o);
     s->receives = !o->send;
     s->sends = o->send || !(o->measure || is_file);
     s->n_outputs = o->radio.n_tx_channels ? o->radio.n_tx_channels
@@ -47,7 +47,7 @@ static bool check_options(calibration_run *s, bl_error *error)
     if (!s->receives && (o->save || !isnan(o->angle_deg) || o->radio.n_channels))
         return bl_fail(error,
                        "--send measures nothing, so it takes no --save, --angle or --channels");
-    if (cli_calibration(o) && (!s->sends || o->save))
+    if (bl_options_calibration(o) && (!s->sends || o->save))
         return bl_fail(error, "--calibration corrects what is sent, to check a file: it goes with "
                               "neither --measure nor --save");
     const int n_gains = o->radio.tx_gains_db.count;
@@ -55,15 +55,16 @@ static bool check_options(calibration_run *s, bl_error *error)
         return bl_fail(error, "a radio that hears itself takes one --tx-gain for all outputs");
     if (n_gains > 1 && n_gains != s->n_outputs)
         return bl_fail(error, "--tx-gain has %d gains for %d outputs", n_gains, s->n_outputs);
-    return !o->device || device_profile_load(&s->device, o->device, error);
+    return !o->device || bl_device_profile_load(&s->device, o->device, error);
 }
 
 static bool set_up(calibration_run *s, bl_error *error)
 {
-    const cli_options *o = &s->options;
-    if (!array_load_geometry(o, &s->geometry, &s->files, error) || !check_options(s, error))
+    const bl_options *o = &s->options;
+    if (!bl_array_setup_load_geometry(o, &s->geometry, &s->files, error) ||
+        !check_options(s, error))
         return false;
-    cli_options opening = *o;
+    bl_options opening = *o;
     opening.radio.n_tx_channels = s->sends && s->receives ? s->n_outputs : 0;
     opening.radio.n_channels = s->receives ? o->radio.n_channels : s->n_outputs;
     /* A radio that does both opens at its least transmit gain, and climbs. */
@@ -73,16 +74,17 @@ static bool set_up(calibration_run *s, bl_error *error)
                  "cable can destroy the receiver");
     bl_profile profile;
     if (!bl_profile_load(&profile, "ofdm", error) ||
-        !(s->intake.radio = cli_open_radio(&opening, &profile, !s->receives, &s->files, error)))
+        !(s->reader.radio =
+              bl_options_open_radio(&opening, &profile, !s->receives, &s->files, error)))
         return false;
-    s->info = bl_radio_get_info(s->intake.radio);
-    bl_tx_calibration_init(&s->calibration, &s->arena, s->intake.radio,
+    s->info = bl_radio_get_info(s->reader.radio);
+    bl_tx_calibration_init(&s->calibration, &s->arena, s->reader.radio,
                            &(bl_tx_calibration_config){.n_outputs = s->n_outputs,
                                                        .sends = s->sends,
                                                        .receives = s->receives});
     bl_file_set_add(&s->files, o->save, true);
     return bl_arena_check(&s->arena, error) &&
-           cli_open_output(&s->events, o->events, &s->files, error) &&
+           bl_output_open_among(&s->events, o->events, &s->files, error) &&
            bl_file_set_check(&s->files, error);
 }
 
@@ -90,8 +92,8 @@ static bool start(void *context, bl_error *error)
 {
     calibration_run *s = context;
     if (!s->started)
-        report_start(&s->options, s->intake.radio, &s->events, "calibrate",
-                     json_pack("{s:b}", "transmit", true));
+        bl_report_start(&s->options, s->reader.radio, &s->events, "calibrate",
+                        json_pack("{s:b}", "transmit", true));
     s->started = true;
     return bl_output_flush(&s->events, error);
 }
@@ -101,18 +103,19 @@ static int send_only(calibration_run *s, bl_error *error)
     const double duration_s = s->options.duration_s ? s->options.duration_s
                               : s->info->timed      ? default_sending_s
                                                     : 0;
-    bool ok = bl_tx_calibration_prepare(&s->calibration, cli_calibration(&s->options), error) &&
-              start(s, error);
+    bool ok =
+        bl_tx_calibration_prepare(&s->calibration, bl_options_calibration(&s->options), error) &&
+        start(s, error);
     while (ok && !cli_interrupted() && !s->info->ended &&
            (!s->calibration.position ||
             (double)s->calibration.position < duration_s * s->info->rate_hz)) {
         ok = bl_tx_calibration_send(&s->calibration, error);
-        report_radio_events(&s->options, s->intake.radio, &s->events);
+        bl_report_radio_events(&s->options, s->reader.radio, &s->events);
     }
-    if (!(ok && bl_radio_drain(s->intake.radio, error)) && !cli_interrupted())
+    if (!(ok && bl_radio_drain(s->reader.radio, error)) && !cli_interrupted())
         return EXIT_ERROR;
-    cli_note(&s->options, "Sent the sounding from %d outputs: %ju samples.", s->n_outputs,
-             (uintmax_t)s->calibration.position);
+    bl_note(&s->options, "Sent the sounding from %d outputs: %ju samples.", s->n_outputs,
+            (uintmax_t)s->calibration.position);
     return EXIT_DONE;
 }
 
@@ -124,11 +127,11 @@ static int raise_gain(calibration_run *s, bl_error *error)
         bl_error_set(error, "--tx-gain must be from %g to %g dB", gains->min_db, gains->max_db);
         return EXIT_ERROR;
     }
-    const bool known = s->options.device || device_profile_guess(&s->device, s->info->name);
+    const bool known = s->options.device || bl_device_profile_guess(&s->device, s->info->name);
     bl_overload_result overload;
     if (!bl_tx_calibration_raise_gain(&s->calibration, wanted_db,
-                                      device_max_input_dbfs(known ? &s->device : NULL), &overload,
-                                      error))
+                                      bl_device_max_input_dbfs(known ? &s->device : NULL),
+                                      &overload, error))
         return EXIT_ERROR;
     if (overload.excess_db > 0)
         cli_warn("cannot calibrate: the attenuator is missing or too small. A transmit gain of %g "
@@ -153,7 +156,7 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
 
 static int conclude(calibration_run *s, bl_error *error)
 {
-    const cli_options *o = &s->options;
+    const bl_options *o = &s->options;
     bl_chains chains;
     bl_error cause;
     if (!bl_tx_calibration_measure(&s->calibration, o->array ? &s->geometry : NULL, o->angle_deg,
@@ -162,7 +165,7 @@ static int conclude(calibration_run *s, bl_error *error)
         cli_warn("cannot calibrate: %s", clipped ? "the input clips: lower --gain" : cause.message);
         return EXIT_NO_RESULT;
     }
-    array_report_chains(o, &chains, s->n_outputs, &s->events);
+    bl_array_setup_report_chains(o, &chains, s->n_outputs, &s->events);
     const bl_radio_info sender = bl_tx_calibration_sender(&s->calibration, &o->radio.tx_gains_db);
     if (o->save && !sender.timed)
         cli_warn("without the sender's --tx-gain, the file cannot go stale when that gain changes");
@@ -172,28 +175,28 @@ static int conclude(calibration_run *s, bl_error *error)
 
 static int measure(calibration_run *s, bl_error *error)
 {
-    cli_options *o = &s->options;
+    bl_options *o = &s->options;
     if (s->sends) {
         const int status = start(s, error) ? raise_gain(s, error) : EXIT_ERROR;
         if (status != EXIT_DONE)
             return status;
-        if (!bl_tx_calibration_prepare(&s->calibration, cli_calibration(&s->options), error))
+        if (!bl_tx_calibration_prepare(&s->calibration, bl_options_calibration(&s->options), error))
             return EXIT_ERROR;
     } else if (s->info->timed && !o->duration_s) {
         o->duration_s = default_listening_s;
     }
-    return intake_run(&s->intake, error) ? conclude(s, error) : EXIT_ERROR;
+    return bl_reader_run(&s->reader, error) ? conclude(s, error) : EXIT_ERROR;
 }
 
-int calibrate_transmit(const cli_options *options, bl_error *error)
+int calibrate_transmit(const bl_options *options, bl_error *error)
 {
     calibration_run s = {.options = *options};
-    s.intake = (intake){.options = &s.options,
-                        .events = &s.events,
-                        .stop = &s.enough,
-                        .pull = pull,
-                        .start = start,
-                        .context = &s};
+    s.reader = (bl_reader){.options = &s.options,
+                           .events = &s.events,
+                           .stop = &s.enough,
+                           .pull = pull,
+                           .start = start,
+                           .context = &s};
     const int status = !set_up(&s, error) ? EXIT_ERROR
                        : s.receives       ? measure(&s, error)
                                           : send_only(&s, error);
@@ -202,11 +205,11 @@ int calibrate_transmit(const cli_options *options, bl_error *error)
         json_t *fields = json_pack("{s:b, s:I, s:b, s:b}", "passed", status == EXIT_DONE, "samples",
                                    (json_int_t)s.calibration.position, "interrupted",
                                    cli_interrupted(), "failed", !ok);
-        report_end(options, s.intake.radio, &s.events, s.intake.node.real_time, fields);
+        bl_report_end(options, s.reader.radio, &s.events, s.reader.node.real_time, fields);
         bl_event_write(&s.events, "summary", fields);
     }
     ok = bl_output_close(&s.events, ok ? error : NULL) && ok;
-    ok = (bl_radio_close(s.intake.radio, ok ? error : NULL) || cli_interrupted()) && ok;
+    ok = (bl_radio_close(s.reader.radio, ok ? error : NULL) || cli_interrupted()) && ok;
     bl_arena_free(&s.arena);
     return ok ? status : EXIT_ERROR;
 }

@@ -5,6 +5,6 @@
 #include "common/cli.h"
 
 /* Returns the exit status. */
-int calibrate_transmit(const cli_options *options, bl_error *error);
+int calibrate_transmit(const bl_options *options, bl_error *error);
 
 #endif

@@ -1,5 +1,5 @@
 /* A file crosses a jammed link, and three receivers try the same recording. */
-#include "common/payload.h"
+#include "api/payload.h"
 #include "monitor/monitor.h"
 #include "monitor/server.h"
 
@@ -21,7 +21,7 @@ static const float attenuation = 0.07f;
 
 typedef struct {
     bl_arena arena;
-    cli_options options;
+    bl_options options;
     const char *folder, *address, *received;
     bl_cf32 *antennas[N_ANTENNAS];
     uint64_t n_packets, n_samples;
@@ -50,7 +50,7 @@ static bool set_up(demo *d, bl_error *error)
         d->antennas[a] = BL_NEW(&d->arena, bl_cf32, bl_channel_max_output(BLOCK_SAMPLES));
     if (strchr(d->folder, ','))
         return bl_fail(error, "--dir: a comma would read as a list of files");
-    cli_options *o = &d->options;
+    bl_options *o = &d->options;
     if (o->monitor && (!(o->status_server = status_server_open(o->monitor, N_RECEIVERS, error)) ||
                        !status_server_serve(o->status_server, error)))
         return false;
@@ -86,7 +86,7 @@ static bl_channel *make_channel(const demo *d, bl_error *error)
     config.sir_db = sir_db;
     config.cfo_cycles = 12e3 / rate_hz;
     config.clock_ppm = 5;
-    config.seed = d->options.seed == CLI_NO_SEED ? 1 : d->options.seed;
+    config.seed = d->options.seed == BL_NO_SEED ? 1 : d->options.seed;
     return bl_channel_create(&config, error);
 }
 
@@ -98,17 +98,17 @@ static bool transmit(demo *d, const bl_profile *profile, bl_error *error)
                                           .n_channels = N_ANTENNAS,
                                           .rate_hz = rate_hz};
     bl_file_set files = {0};
-    payload source;
+    bl_payload source;
     bl_tx *tx = NULL;
     bl_channel *channel = NULL;
     bl_radio *radio = NULL;
     const bl_packet *packet = NULL;
-    bool ok = payload_open(&source, &d->options, profile, &files, error) &&
+    bool ok = bl_payload_open(&source, &d->options, profile, &files, error) &&
               (tx = bl_tx_create(profile, error)) && (channel = make_channel(d, error)) &&
               (radio = bl_radio_open(&radio_config, error));
     while (ok &&
            (ok = record(d, channel, radio, NULL, GAP_SAMPLES, error) &&
-                 payload_next(&source, &packet, error)) &&
+                 bl_payload_next(&source, &packet, error)) &&
            packet) {
         size_t n_samples = 0;
         const bl_cf32 *frame = bl_tx_frame(tx, packet, &n_samples, error);
@@ -118,7 +118,7 @@ static bool transmit(demo *d, const bl_profile *profile, bl_error *error)
     ok = bl_radio_close(radio, ok ? error : NULL) && ok;
     bl_channel_destroy(channel);
     bl_tx_destroy(tx);
-    payload_close(&source);
+    bl_payload_close(&source);
     return ok;
 }
 
@@ -189,7 +189,7 @@ static bool compare_receivers(demo *d, bl_error *error)
 {
     bl_rx_config config = bl_rx_defaults();
     bl_rx_stats stats;
-    config.n_threads = cli_thread_count(&d->options);
+    config.n_threads = bl_options_thread_count(&d->options);
     config.on_frame = on_frame;
     config.context = d;
     config.detail = d->options.status_server ? BL_DETAIL_SOME : BL_DETAIL_NONE;
@@ -214,12 +214,12 @@ static bool compare_receivers(demo *d, bl_error *error)
 static void keep_serving(const demo *d)
 {
     fflush(stdout);
-    cli_note(&d->options, "The page stays up until Ctrl-C.");
+    bl_note(&d->options, "The page stays up until Ctrl-C.");
     while (!cli_interrupted())
         usleep(50000);
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     demo d = {.options = *options};
     int status = EXIT_ERROR;

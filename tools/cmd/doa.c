@@ -21,8 +21,8 @@ static void end_interval(doa_run *f)
     const double time_s = (double)f->first_sample / l->info->signal_rate_hz;
     for (int b = 0; b < interval.n_bearings; b++) {
         if (l->info->timed)
-            cli_note(l->options, "%.2f s: track %d at %+.1f degrees.", time_s, interval.tracks[b],
-                     bearings[b].degrees);
+            bl_note(l->options, "%.2f s: track %d at %+.1f degrees.", time_s, interval.tracks[b],
+                    bearings[b].degrees);
         bl_event_write(&l->events, "bearing",
                        json_pack("{s:o, s:i, s:o, s:o, s:o}", "time_s", bl_json_number(time_s, 6),
                                  "track", interval.tracks[b], "degrees",
@@ -36,7 +36,7 @@ static void end_interval(doa_run *f)
 static bool on_batch(listener *l, int n_samples, bl_error *error)
 {
     doa_run *f = (doa_run *)l;
-    const cli_options *o = l->options;
+    const bl_options *o = l->options;
     const double length_s = o->interval_s ? o->interval_s : default_interval_s;
     f->first_sample = BL_MAX(f->first_sample, l->array.startup.n_samples);
     bl_spatial_covariance_add(&f->tracker.spatial, l->channels, n_samples);
@@ -46,12 +46,13 @@ static bool on_batch(listener *l, int n_samples, bl_error *error)
     return bl_output_flush(&l->events, error);
 }
 
-static bool set_up(doa_run *f, const cli_options *o, bl_error *error)
+static bool set_up(doa_run *f, const bl_options *o, bl_error *error)
 {
     listener *l = &f->listener;
     const bl_geometry *geometry = &l->array.array.geometry;
-    if (!array_open(&l->array, o, cli_calibration(o), &l->files, error) ||
-        !listener_open(l, error) || !array_attach(&l->array, l->intake.radio, &l->events, error))
+    if (!bl_array_setup_open(&l->array, o, bl_options_calibration(o), &l->files, error) ||
+        !listener_open(l, error) ||
+        !bl_array_setup_attach(&l->array, l->reader.radio, &l->events, error))
         return false;
     if (o->n_sources >= geometry->n_elements)
         return bl_fail(error, "%d elements find at most %d sources", geometry->n_elements,
@@ -61,14 +62,14 @@ static bool set_up(doa_run *f, const cli_options *o, bl_error *error)
                                                  .method = o->doa_method,
                                                  .n_sources = o->n_sources});
     const monitor_subject subject = {
-        .options = o, .command = "doa", .radio = l->intake.radio, .array = &l->array.array};
+        .options = o, .command = "doa", .radio = l->reader.radio, .array = &l->array.array};
     return bl_arena_check(&l->arena, error) && (l->monitor = monitor_open(&subject, error));
 }
 
 static int summarise(doa_run *f, json_t *fields)
 {
     const listener *l = &f->listener;
-    const cli_options *o = l->options;
+    const bl_options *o = l->options;
     monitor_stop(l->monitor);
     if (f->tracker.spatial.n_windows)
         end_interval(f);
@@ -79,8 +80,8 @@ static int summarise(doa_run *f, json_t *fields)
     for (int i = 0; i < n; i++) {
         const bl_bearing *b = &summary.bearings[i];
         const double level_dbfs = 10 * log10(b->power), alias_deg = summary.alias_deg[i];
-        cli_note(o, "%+.1f degrees: %.1f dBFS, confidence %.2f.", b->degrees, level_dbfs,
-                 b->confidence);
+        bl_note(o, "%+.1f degrees: %.1f dBFS, confidence %.2f.", b->degrees, level_dbfs,
+                b->confidence);
         if (!isnan(alias_deg))
             cli_warn("ambiguous: elements this far apart cannot tell %+.1f degrees from %+.1f",
                      b->degrees, alias_deg);
@@ -100,13 +101,13 @@ static int summarise(doa_run *f, json_t *fields)
     return n ? EXIT_DONE : EXIT_NO_RESULT;
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     doa_run f = {.listener = {.options = options, .command = "doa", .on_batch = on_batch}};
     json_t *fields = json_object();
-    const bool ok = set_up(&f, options, error) && intake_run(&f.listener.intake, error);
+    const bool ok = set_up(&f, options, error) && bl_reader_run(&f.listener.reader, error);
     const int status =
-        atomic_load(&f.listener.intake.node.started) ? summarise(&f, fields) : EXIT_ERROR;
+        atomic_load(&f.listener.reader.node.started) ? summarise(&f, fields) : EXIT_ERROR;
     return listener_close(&f.listener, ok ? status : EXIT_ERROR, fields, error);
 }
 

@@ -1,5 +1,6 @@
 /* Checks the computer and the device. It changes nothing: where there is a remedy, it prints it. */
-#include "common/devices.h"
+#include "common/cli.h"
+#include "radio/device_profile.h"
 
 #include "core/arena.h"
 #include "core/numeric.h"
@@ -13,11 +14,11 @@
 typedef enum { GOOD, WARNING, BAD } grade;
 
 typedef struct {
-    const cli_options *options;
+    const bl_options *options;
     int n_channels;
     double rate_hz;
     bool has_profile;
-    device_profile profile;
+    bl_device_profile profile;
     bl_output events;
     int counts[BAD + 1];
 } doctor;
@@ -32,8 +33,8 @@ __attribute__((format(printf, 4, 5))) static void say(doctor *d, grade v, const 
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
     d->counts[v]++;
-    cli_note(&(cli_options){.quiet = d->options->quiet && v == GOOD}, "%-8s %-9s %s", names[v],
-             check, message);
+    if (!d->options->quiet || v != GOOD)
+        cli_say("%-8s %-9s %s", names[v], check, message);
     bl_event_write(&d->events, "check",
                    json_pack("{s:s, s:s, s:o?}", "check", check, "result", names[v], "message",
                              json_string(message)));
@@ -116,7 +117,7 @@ static bool check_speed(doctor *d, bl_error *error)
     enum { N_FRAMES = 4, MAX_SAMPLES = N_FRAMES << 15 };
     bl_rx_config config = bl_rx_defaults();
     config.n_antennas = d->n_channels;
-    config.n_threads = cli_thread_count(d->options);
+    config.n_threads = bl_options_thread_count(d->options);
     bl_arena arena = {0};
     bl_cf32 *antennas[BL_MAX_ANTENNAS];
     for (int a = 0; a < d->n_channels; a++)
@@ -148,7 +149,7 @@ static bool check_speed(doctor *d, bl_error *error)
 
 static void say_image(doctor *d, grade v, const char *state)
 {
-    const device_profile *p = &d->profile;
+    const bl_device_profile *p = &d->profile;
     const char *address = d->options->address ? strstr(d->options->address, "addr=") : NULL;
     char *command = NULL, arguments[200];
     size_t size = 0;
@@ -172,7 +173,7 @@ static void say_image(doctor *d, grade v, const char *state)
 
 static void check_rate(doctor *d)
 {
-    const device_profile *p = &d->profile;
+    const bl_device_profile *p = &d->profile;
     const double limit_hz = d->n_channels > 1 && p->max_rate_all_channels_hz
                                 ? p->max_rate_all_channels_hz
                                 : p->max_rate_hz;
@@ -195,7 +196,7 @@ static void check_rate(doctor *d)
 
 static void check_profile(doctor *d, bool opened)
 {
-    const device_profile *p = &d->profile;
+    const bl_device_profile *p = &d->profile;
     if (d->n_channels > p->n_channels)
         say(d, opened ? WARNING : BAD, "channels",
             "a %s has %d: %d need several, with a common 10 MHz and PPS", p->name, p->n_channels,
@@ -210,18 +211,20 @@ static void check_profile(doctor *d, bool opened)
 /* Only receives, so nothing is sent. */
 static void check_device(doctor *d)
 {
-    const cli_options *o = d->options;
-    cli_options opening = *o;
+    const bl_options *o = d->options;
+    bl_options opening = *o;
     opening.radio.freq_hz = o->radio.freq_hz ? o->radio.freq_hz : 2.45e9;
     bl_profile waveform;
     bl_profile_load(&waveform, "ofdm", NULL);
     bl_error problem = {0};
     bl_radio *radio =
-        o->address ? cli_open_radio(&opening, &waveform, false, &(bl_file_set){0}, &problem) : NULL;
+        o->address ? bl_options_open_radio(&opening, &waveform, false, &(bl_file_set){0}, &problem)
+                   : NULL;
     const bl_radio_info *info = radio ? bl_radio_get_info(radio) : NULL;
     if (!d->has_profile && o->address)
-        d->has_profile = device_profile_guess(&d->profile, info ? info->name : problem.message) ||
-                         device_profile_guess(&d->profile, o->address);
+        d->has_profile =
+            bl_device_profile_guess(&d->profile, info ? info->name : problem.message) ||
+            bl_device_profile_guess(&d->profile, o->address);
     if (info)
         say(d, GOOD, "device", "%s grants %d channel(s) at %.9g MS/s", info->name, info->n_channels,
             info->rate_hz / 1e6);
@@ -242,18 +245,18 @@ static void check_device(doctor *d)
     bl_radio_close(radio, NULL);
 }
 
-static int run(const cli_options *o, bl_error *error)
+static int run(const bl_options *o, bl_error *error)
 {
     doctor d = {.options = o,
                 .n_channels = BL_MAX(o->radio.n_channels, 1),
                 .rate_hz = o->radio.rate_hz ? o->radio.rate_hz : 10e6,
                 .has_profile = o->device != NULL};
     bl_file_set files = {0};
-    cli_add_device_files(o, &files);
-    bool ok = (!o->device || device_profile_load(&d.profile, o->device, error)) &&
+    bl_options_add_device_files(o, &files);
+    bool ok = (!o->device || bl_device_profile_load(&d.profile, o->device, error)) &&
               (!o->address || strncmp(o->address, "file:", 5) != 0 ||
                bl_fail(error, "doctor checks devices; `beamloop rx` diagnoses files")) &&
-              cli_open_output(&d.events, o->events, &files, error) &&
+              bl_output_open_among(&d.events, o->events, &files, error) &&
               bl_file_set_check(&files, error);
     if (ok) {
         bl_event_start(&d.events, "doctor", NULL);
@@ -272,6 +275,6 @@ const cli_command cli_doctor = {
     .name = "doctor",
     .operands = "",
     .summary = "Check the computer, and a USRP if one is named",
-    .options = CLI_RADIO_OPTIONS "device threads events quiet",
+    .options = BL_RADIO_KEYS "device threads events quiet",
     .run = run,
 };

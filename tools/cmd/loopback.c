@@ -1,6 +1,6 @@
-#include "common/devices.h"
-#include "common/radio_report.h"
+#include "api/radio_report.h"
 #include "monitor/monitor.h"
+#include "radio/device_profile.h"
 
 #include "calibration/cable.h"
 #include "calibration/delay_file.h"
@@ -10,7 +10,7 @@
 enum { MAX_PACKETS = 1000000 };
 
 typedef struct {
-    const cli_options *options;
+    const bl_options *options;
     bl_radio *radio;
     monitor *monitor;
     bl_output events, calibration;
@@ -20,9 +20,9 @@ typedef struct {
 
 static bool set_up(test *t, bl_error *error)
 {
-    const cli_options *o = t->options;
+    const bl_options *o = t->options;
     /* The radio opens at its least transmit gain; --tx-gain only limits the climb. */
-    cli_options opening = *o;
+    bl_options opening = *o;
     opening.radio.tx_gains_db.count = 0;
     opening.radio.n_channels = BL_MAX(o->radio.n_channels, 1);
     opening.radio.n_tx_channels =
@@ -44,19 +44,19 @@ static bool set_up(test *t, bl_error *error)
                        "the cable test takes up to %d packets, no more outputs than inputs, one "
                        "--tx-gain and a fixed --gain",
                        MAX_PACKETS);
-    device_profile device;
-    if (o->device && !device_profile_load(&device, o->device, error))
+    bl_device_profile device;
+    if (o->device && !bl_device_profile_load(&device, o->device, error))
         return false;
     cli_warn("put 40 dB of attenuation between each output and its input. A bare cable can destroy "
              "the receiver");
-    if (!(t->radio = cli_open_radio(&opening, &profile, false, &files, error)))
+    if (!(t->radio = bl_options_open_radio(&opening, &profile, false, &files, error)))
         return false;
     const bl_radio_info *info = bl_radio_get_info(t->radio);
-    const bool known = o->device || device_profile_guess(&device, info->name);
-    t->config.max_exposure_dbfs = device_max_input_dbfs(known ? &device : NULL);
+    const bool known = o->device || bl_device_profile_guess(&device, info->name);
+    t->config.max_exposure_dbfs = bl_device_max_input_dbfs(known ? &device : NULL);
     const monitor_subject subject = {.options = o, .command = "loopback", .radio = t->radio};
-    return cli_open_output(&t->events, o->events, &files, error) &&
-           cli_open_output(&t->calibration, o->save, &files, error) &&
+    return bl_output_open_among(&t->events, o->events, &files, error) &&
+           bl_output_open_among(&t->calibration, o->save, &files, error) &&
            bl_file_set_check(&files, error) && (t->monitor = monitor_open(&subject, error));
 }
 
@@ -70,21 +70,21 @@ static json_t *report_input(test *t, int index)
     if (!isnan(evm_db))
         snprintf(evm, sizeof evm, ", EVM %.1f dB", evm_db);
     if (in->output < 0)
-        cli_note(t->options, "Input %d hears no output: noise %.1f dBFS, DC %.1f dBFS.", index,
-                 in->noise_dbfs, in->dc_dbfs);
+        bl_note(t->options, "Input %d hears no output: noise %.1f dBFS, DC %.1f dBFS.", index,
+                in->noise_dbfs, in->dc_dbfs);
     else
-        cli_note(t->options,
-                 "Input %d hears output %d: delay %.2f samples, level %.1f dBFS, SNR %.1f dB%s, DC "
-                 "%.1f dBFS, IQ image %.1f dB.",
-                 index, in->output, path->delay_samples, path->level_dbfs, snr_db, evm, in->dc_dbfs,
-                 path->image_db);
+        bl_note(t->options,
+                "Input %d hears output %d: delay %.2f samples, level %.1f dBFS, SNR %.1f dB%s, DC "
+                "%.1f dBFS, IQ image %.1f dB.",
+                index, in->output, path->delay_samples, path->level_dbfs, snr_db, evm, in->dc_dbfs,
+                path->image_db);
     json_t *rates = json_array();
     for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++) {
         const bl_cable_packets *p = &in->packets[mcs];
         if (!p->n_sent)
             continue;
-        cli_note(t->options, "  %-11s %d of %d packets, %ju bit errors in %ju", bl_mcs_name(mcs),
-                 p->n_arrived, p->n_sent, (uintmax_t)p->n_bit_errors, (uintmax_t)p->n_bits);
+        bl_note(t->options, "  %-11s %d of %d packets, %ju bit errors in %ju", bl_mcs_name(mcs),
+                p->n_arrived, p->n_sent, (uintmax_t)p->n_bit_errors, (uintmax_t)p->n_bits);
         json_array_append_new(
             rates, json_pack("{s:s, s:i, s:i, s:I, s:I}", "mcs", bl_mcs_name(mcs), "packets",
                              p->n_sent, "packet_errors", p->n_sent - p->n_arrived, "bits",
@@ -102,7 +102,7 @@ static bool run_test(test *t, bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(t->radio);
     const bl_cable_result *r = &t->result;
-    report_start(t->options, t->radio, &t->events, "loopback", NULL);
+    bl_report_start(t->options, t->radio, &t->events, "loopback", NULL);
     monitor_begin(t->monitor, &t->events);
     const bool real_time = bl_thread_go_real_time();
     bool ok = bl_cable_test(t->radio, &t->config, &t->result, error);
@@ -110,7 +110,7 @@ static bool run_test(test *t, bl_error *error)
     const bool passed = ok && !r->cause;
     json_t *inputs = json_array();
     if (ok)
-        cli_note(t->options, "The transmit gain rose to %g dB.", info->tx_gains.db[0]);
+        bl_note(t->options, "The transmit gain rose to %g dB.", info->tx_gains.db[0]);
     for (int i = 0; ok && i < r->n_inputs; i++)
         json_array_append_new(inputs, report_input(t, i));
     json_t *fields =
@@ -118,7 +118,7 @@ static bool run_test(test *t, bl_error *error)
                   ok ? r->cause : "error", "reason", ok && r->cause ? r->message : NULL,
                   "delay_samples", json_object_get(json_array_get(inputs, 0), "delay_samples"),
                   "tx_gain_db", info->tx_gains.db[0], "inputs", inputs);
-    report_end(t->options, t->radio, &t->events, real_time, fields);
+    bl_report_end(t->options, t->radio, &t->events, real_time, fields);
     /* The test knows its own levels best: its last samples may well be silence. */
     bl_finding finding = {.cause = r->cause};
     snprintf(finding.message, sizeof finding.message, "%.*s", (int)sizeof finding.message - 1,
@@ -126,7 +126,7 @@ static bool run_test(test *t, bl_error *error)
     monitor_end(t->monitor, &finding, ok && r->cause);
     bl_event_write(&t->events, "summary", fields);
     if (passed)
-        cli_note(t->options, "PASSED.");
+        bl_note(t->options, "PASSED.");
     else if (ok)
         cli_warn("FAILED. %s", r->message);
     if (passed && t->options->save)
@@ -135,7 +135,7 @@ static bool run_test(test *t, bl_error *error)
     return ok;
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     test t = {.options = options};
     bool ok = set_up(&t, error) && run_test(&t, error);
@@ -150,7 +150,7 @@ const cli_command cli_loopback = {
     .name = "loopback",
     .operands = "",
     .summary = "Test a radio through a cable and an attenuator",
-    .options = CLI_RX_OPTIONS CLI_TX_OPTIONS
+    .options = BL_RADIO_RX_KEYS BL_RADIO_TX_KEYS
     "tx-channels device packets packet-size mcs save events monitor quiet",
     .run = run,
 };

@@ -24,8 +24,8 @@ static void report_state(station *s, const bl_mobile_station_event *e)
         [BL_MOBILE_FORGOTTEN] = {"forgotten",
                                  "the base has forgotten us, so the files start again"},
     };
-    cli_note(e->state == BL_MOBILE_FOREIGN ? &(cli_options){0} : s->options, "%.2f s: %s.",
-             (double)e->sample / s->layout.rate_hz, states[e->state].text);
+    if (!s->options->quiet || e->state == BL_MOBILE_FOREIGN)
+        cli_say("%.2f s: %s.", (double)e->sample / s->layout.rate_hz, states[e->state].text);
     bl_event_write(&s->events, states[e->state].name,
                    json_pack("{s:o}", "time_s", station_time(s, (double)e->sample)));
 }
@@ -63,23 +63,23 @@ static void on_event(void *context, const bl_mobile_station_event *e)
         write_burst_event(s, &e->burst);
 }
 
-static void summarise_beams(const cli_options *options, const bl_mobile_totals *t, json_t *fields)
+static void summarise_beams(const bl_options *options, const bl_mobile_totals *t, json_t *fields)
 {
     if (!t->n_compared)
         return;
     const double sinr_db = t->beam_sum_db / (double)t->n_compared;
     const double gain_db = sinr_db - t->broadcast_sum_db / (double)t->n_compared;
-    cli_note(options, "%ju beams at an SINR of %.1f dB, which is %+.1f dB on one antenna's.",
-             (uintmax_t)t->n_beams, sinr_db, gain_db);
+    bl_note(options, "%ju beams at an SINR of %.1f dB, which is %+.1f dB on one antenna's.",
+            (uintmax_t)t->n_beams, sinr_db, gain_db);
     json_object_update_new(fields, json_pack("{s:I, s:o, s:o}", "beams", (json_int_t)t->n_beams,
                                              "beam_sinr_db", bl_json_number(sinr_db, 2),
                                              "beam_gain_db", bl_json_number(gain_db, 2)));
 }
 
-static bool set_up(handset *h, const cli_options *o, bl_error *error)
+static bool set_up(handset *h, const bl_options *o, bl_error *error)
 {
     station *s = &h->station;
-    if (!station_open(s, o, false, cli_calibration(o), error))
+    if (!station_open(s, o, false, bl_options_calibration(o), error))
         return false;
     const bool ends_with_files = !o->tun && !o->duration_s;
     const bl_mobile_station_config config = {.layout = &s->layout,
@@ -123,8 +123,8 @@ static bool summarise(handset *h)
     bl_rx_stats stats;
     bl_mobile_station_finish(&h->link, &stats);
     const uint64_t n_bad = stats.n_frames_bad - stats.n_frames_cut_off;
-    cli_note(s->options, "User %d: %ju downlink frames good, %ju bad; %ju packets sent.", user,
-             (uintmax_t)stats.n_frames_ok, (uintmax_t)n_bad, (uintmax_t)t->n_packets);
+    bl_note(s->options, "User %d: %ju downlink frames good, %ju bad; %ju packets sent.", user,
+            (uintmax_t)stats.n_frames_ok, (uintmax_t)n_bad, (uintmax_t)t->n_packets);
     if (!cli_interrupted())
         explain(h, &stats);
     bool complete = bl_traffic_finish(&s->traffic.streams);
@@ -141,7 +141,7 @@ static bool summarise(handset *h)
     return !isnan(t->joined_sample) && (complete || !s->options->require_complete);
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     handset h = {0};
     bool ok = set_up(&h, options, error), passed = false;

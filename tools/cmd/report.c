@@ -52,7 +52,7 @@ static void warn_of_gaps(const json_t *digest, const char *events_path)
         cli_warn("%s counts frames but has no 'frame' events, so there is no history", events_path);
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     char room[PATH_MAX + sizeof ".html"];
     const char *events_path = options->operands.items[0];
@@ -60,14 +60,15 @@ static int run(const cli_options *options, bl_error *error)
     bl_file_set files = {0};
     bl_output output;
     bl_file_set_add(&files, events_path, false);
-    bool ok = cli_open_output(&output, path, &files, error) && bl_file_set_check(&files, error);
+    bool ok =
+        bl_output_open_among(&output, path, &files, error) && bl_file_set_check(&files, error);
     json_t *digest = ok ? report_digest(events_path, error) : NULL;
     ok = digest && write_page(&output, digest, error);
     ok = bl_output_close(&output, ok ? error : NULL) && ok;
     if (ok)
         warn_of_gaps(digest, events_path);
     if (ok && strcmp(path, "-") != 0)
-        cli_note(options, "Wrote %s", path);
+        bl_note(options, "Wrote %s", path);
     json_decref(digest);
     return ok ? EXIT_DONE : EXIT_ERROR;
 }

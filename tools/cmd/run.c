@@ -19,14 +19,14 @@ enum { MAX_WORDS = 256, WORD_BYTES = 512 };
 
 typedef struct {
     const cli_command *command;
-    cli_options options;
+    bl_options options;
     FILE *events;
     pid_t pid;
     int status;
 } node_process;
 
 typedef struct {
-    const cli_options *options;
+    const bl_options *options;
     air_service service;
     char name[32];
     node_process *nodes;
@@ -74,7 +74,7 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     if (!bl_arena_check(&scenario->arena, error) ||
         !(p->command = cli_find_command(words[0] ? words[0] : "", error)))
         return false;
-    cli_options *o = &p->options;
+    bl_options *o = &p->options;
     if (!takes(p->command, "radio "))
         return bl_fail(error, "%s uses no radio, so it cannot be a node", p->command->name);
     if (!cli_parse(p->command, words + 1, o, error))
@@ -82,7 +82,7 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     if (o->address || o->events || o->operands.n_items)
         return bl_fail(error, "run supplies the radio and --events: take them out");
     o->address = bl_arena_printf(&scenario->arena, "air:%s/%s", r->name, node->name);
-    o->seed = o->seed == CLI_NO_SEED && p->command != &cli_tx ? node->seed >> 11 : o->seed;
+    o->seed = o->seed == BL_NO_SEED && p->command != &cli_tx ? node->seed >> 11 : o->seed;
     o->quiet |= r->options->quiet;
     o->node = node->name;
     if (takes(p->command, "monitor")) {
@@ -100,7 +100,7 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     for (int i = 0; i < BL_COUNT(paths) && r->service.files.n_paths < BL_MAX_FILES - 1; i++)
         bl_file_set_add(&r->service.files, paths[i], i > 0);
     if (r->service.files.n_paths + o->calibrations.n_items < BL_MAX_FILES - 2)
-        cli_add_array_files(o, &r->service.files);
+        bl_options_add_array_files(o, &r->service.files);
     if ((r->options->events || p->command == &cli_base || p->command == &cli_mobile) &&
         !(p->events = bl_temporary_file()))
         return bl_fail(error, "cannot make a temporary file: %s", strerror(errno));
@@ -150,6 +150,7 @@ static bool launch(runner *r, int index)
         bl_error error = {0};
         prctl(PR_SET_PDEATHSIG, SIGTERM);
         cli_set_speaker(r->service.scenario.nodes[index].name);
+        cli_limit_shutdown(&p->options);
         const int status = p->command->run(&p->options, &error);
         if (status == EXIT_ERROR && !cli_interrupted())
             cli_warn("%s", error.message);
@@ -260,7 +261,7 @@ static int conclude(runner *r)
     return status;
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     runner r = {.options = options};
     int status = EXIT_ERROR;
@@ -271,9 +272,11 @@ static int run(const cli_options *options, bl_error *error)
         else
             bl_error_set(error, "node %s failed", r.service.scenario.nodes[failed].name);
     }
-    for (int i = 0; r.nodes && i < r.service.scenario.n_nodes; i++)
+    for (int i = 0; r.nodes && i < r.service.scenario.n_nodes; i++) {
+        bl_arena_free(&r.nodes[i].options.arena);
         if (r.nodes[i].events)
             fclose(r.nodes[i].events);
+    }
     status_server_close(r.status_server);
     return air_service_close(&r.service, status == EXIT_ERROR ? NULL : error) ? status : EXIT_ERROR;
 }

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 typedef struct {
-    const cli_options *options;
+    const bl_options *options;
     bl_sweep sweep;
     bl_row *rows;
     int n_points, n_columns, shard, n_shards;
@@ -87,14 +87,14 @@ static bool merge_shards(job *j, bl_file_set *files, bl_error *error)
 
 static bool set_up(job *j, bl_error *error)
 {
-    const cli_options *o = j->options;
+    const bl_options *o = j->options;
     const char *path = o->operands.items[0];
     if (o->merge != (o->operands.n_items > 1) || (o->merge && o->shard))
         return bl_fail(error, "to join shards: beamloop sweep SCENARIO.ini --merge SHARD.csv...");
     if (!parse_shard(j, error) || !bl_sweep_load(&j->sweep, path, error) ||
         !bl_apply_overrides(&o->settings, bl_sweep_set, &j->sweep, error))
         return false;
-    if (o->seed != CLI_NO_SEED)
+    if (o->seed != BL_NO_SEED)
         j->sweep.base.seed = o->seed;
     j->n_points = bl_sweep_n_points(&j->sweep);
     j->n_columns = bl_results_n_columns(&j->sweep);
@@ -104,9 +104,9 @@ static bool set_up(job *j, bl_error *error)
     return bl_arena_check(&j->sweep.arena, error) &&
            (o->merge ? merge_shards(j, &files, error)
                      : check_interferers(j, path, error) && check_points(j, path, error)) &&
-           cli_open_output(&j->csv, o->csv, &files, error) &&
-           cli_open_output(&j->svg, o->svg, &files, error) &&
-           cli_open_output(&j->events, o->events, &files, error) &&
+           bl_output_open_among(&j->csv, o->csv, &files, error) &&
+           bl_output_open_among(&j->svg, o->svg, &files, error) &&
+           bl_output_open_among(&j->events, o->events, &files, error) &&
            bl_file_set_check(&files, error);
 }
 
@@ -148,7 +148,7 @@ static void report_row(job *j, int index)
         bl_text_append(line, sizeof line, ", given the %s", bl_measure_knowledge(row->measure));
     if (!isnan(v[BL_COLUMN_GAP_DB]))
         bl_text_append(line, sizeof line, "; %.2f dB below ideal", v[BL_COLUMN_GAP_DB]);
-    cli_note(j->options, "%s", line);
+    bl_note(j->options, "%s", line);
 
     json_t *at = json_object();
     for (int a = 0; a < j->sweep.n_axes; a++)
@@ -167,7 +167,7 @@ static void report_row(job *j, int index)
 
 static bool measure(job *j, int index, bl_error *error)
 {
-    const cli_options *o = j->options;
+    const bl_options *o = j->options;
     const int n_threads = o->n_threads ? o->n_threads : bl_core_count();
     bl_point point;
     bl_tally tally;
@@ -202,7 +202,7 @@ static bool run_points(job *j, bl_error *error)
     return bl_results_write_svg(&j->sweep, j->rows, &j->svg, ok ? error : NULL) && ok;
 }
 
-static int run(const cli_options *options, bl_error *error)
+static int run(const bl_options *options, bl_error *error)
 {
     job j = {.options = options};
     bool ok = set_up(&j, error) && run_points(&j, error);

@@ -17,10 +17,10 @@ typedef struct {
 } air_service;
 
 /* Loads the operand, with --set, --seed, --duration and --paced. */
-bool air_service_load(air_service *service, const cli_options *options, bl_error *error);
+bool air_service_load(air_service *service, const bl_options *options, bl_error *error);
 
 /* Checks the files, opens --events and starts listening. notice may be NULL. */
-bool air_service_open(air_service *service, const cli_options *options, const char *name,
+bool air_service_open(air_service *service, const bl_options *options, const char *name,
                       bl_air_notice *notice, void *context, bl_error *error);
 
 bool air_service_close(air_service *service, bl_error *error);

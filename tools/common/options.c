@@ -1,170 +1,29 @@
+/* From a command line to bl_options, and each command's help. */
 #include "common/cli.h"
 
-#include "array/doa_spectrum.h"
-#include "array/equalizer.h"
-#include "array/geometry.h"
 #include "core/numeric.h"
-#include "core/text.h"
-#include "multiuser/detectors.h"
-#include "radio/driver.h"
-#include "radio/sample_format.h"
-#include "sync/tracker.h"
 
 #include <string.h>
-
-enum { MAX_CALIBRATIONS = 16 };
-
-#define AT(field) offsetof(cli_options, field)
-#define FLAG(name, field, help)                                  \
-    {                                                            \
-        name, BL_SETTING_FLAG, AT(field), 0, 0, NULL, NULL, help \
-    }
-#define TEXT(name, field, argument, help)                            \
-    {                                                                \
-        name, BL_SETTING_TEXT, AT(field), 0, 0, NULL, argument, help \
-    }
-#define CHOICE(name, field, choices, help)                              \
-    {                                                                   \
-        name, BL_SETTING_CHOICE, AT(field), 0, 0, choices, "NAME", help \
-    }
-#define RANGE(name, type, field, min, max, argument, help)                 \
-    {                                                                      \
-        name, BL_SETTING_##type, AT(field), min, max, NULL, argument, help \
-    }
-
-/* clang-format off */
-static const bl_setting all_options[] = {
-    TEXT("radio", address, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]"),
-    CHOICE("format", radio.format, bl_format_names, "for raw files (default: by extension, else cf32)"),
-    RANGE("rate", NUMBER, radio.rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
-          "the sample rate (default 10M; 20M for wifi; 1.392M for ofdma; 7.68M for mt-cdma)"),
-    RANGE("signal-rate", NUMBER, radio.signal_rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
-          "the waveform's own rate (default: the sample rate; 20M for wifi)"),
-    RANGE("channels", INT, radio.n_channels, 1, BL_MAX_ANTENNAS, "N", "antennas (default 1; SigMF tells)"),
-    RANGE("freq", NUMBER, radio.freq_hz, 1, 1e12, "HZ", "the centre frequency"),
-    RANGE("shift", NUMBER, radio.shift_hz, -1e11, 1e11, "HZ", "the received signal lies this far above the centre"),
-    FLAG("conjugate", radio.conjugate, "mirror the spectrum, to undo swapped I and Q"),
-    TEXT("gain", gain, "DB[,DB...]|auto", "receive gain, for all channels or each"),
-    RANGE("tx-gain", NUMBERS, radio.tx_gains_db, -200, 200, "DB[,DB...]", "transmit gain (default: the minimum); loopback's limit"),
-    RANGE("tx-channels", INT, radio.n_tx_channels, 1, BL_MAX_ANTENNAS, "N", "outputs, where they differ from the inputs"),
-    RANGE("lo-offset", NUMBER, radio.lo_offset_hz, -1e9, 1e9, "HZ", "tune the oscillator this far off, to move DC out of band"),
-    TEXT("clock-source", radio.clock_source, "NAME", "internal, external or gpsdo"),
-    TEXT("time-source", radio.time_source, "NAME", "the same for the PPS"),
-    TEXT("antenna", radio.antenna, "PORT", "the receiving port, such as RX2"),
-    TEXT("tx-antenna", radio.tx_antenna, "PORT", "the transmitting port"),
-    TEXT("record", record, "FILE", "also keep the samples, as SigMF"),
-    RANGE("duration", NUMBER, duration_s, 1e-9, 1e9, "S", "stop after this many seconds of samples"),
-
-    TEXT("profile", profile, "NAME|FILE", "ofdm (default), ofdm-fast (for fast fading), wifi, mc-cdma,\nmc-ds-cdma, mt-cdma, or a profile file; for base and mobile, ofdma"),
-    RANGE("set", LIST, settings, 0, 0, "KEY=VALUE", "change a key of the profile or scenario"),
-    RANGE("user", INT, user, 0, UINT16_MAX, "K", "the user to send as (default 0) or receive (default all; 0 for CDMA), up to 255;\na mobile's number, up to 65535 (default: random)"),
-    RANGE("users", INT, multiuser.n_users, 1, UINT8_MAX + 1, "N", "CDMA users 0 to N-1: tx sends them all at once, and rx knows their codes"),
-
-    TEXT("in", in, "FILE", "the payload; - is standard input. With --users, {user} gives each a file"),
-    RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern; loopback: at each MCS"),
-    RANGE("packet-size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, "BYTES", "default 1000, or the most that the profile carries"),
-    TEXT("mcs", mcs, "NAME", "bpsk-1/2, qpsk-1/2 (default), qpsk-3/4, 16qam-1/2, 16qam-3/4,\n"
-         "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54;\n"
-         "for mc-ds-cdma and mt-cdma the first three, dbpsk-1/2, dqpsk-1/2, d8psk-1/2"),
-    RANGE("gap", COUNT, gap_samples, 0, 1e9, "SAMPLES", "silence after each frame (default 0)"),
-    RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),
-    RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),
-
-    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file.\nFor report: the page (default: the events' name, with .html)"),
-    TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
-    TEXT("npy", npy, "PREFIX", "each frame's channel, weights and symbols, as PREFIX.*.npy"),
-    TEXT("annotate", annotate, "FILE", "the frames as SigMF annotations, in a new .sigmf-meta file"),
-    FLAG("annotate-in-place", annotate_in_place, "the same in the recording's own metadata"),
-    CHOICE("combiner", combiner, bl_combiner_names, "default max-sinr; gsc needs --array"),
-    {"detector", BL_SETTING_CHOICE, AT(multiuser.detector), 0, 0, bl_detector_names, "NAME",
-     "for mc-cdma (* needs --users):\n"
-     "  iterative-gsc   default; needs only its own code\n"
-     "  partial-gsc *   adapts within the users' span\n"
-     "  recursive-gsc   LMS, for a changing channel\n"
-     "  mmse *, decorrelator *, bootstrap *\n"
-     "                  from the other users' preambles or codes\n"
-     "  matched         a baseline\n"
-     "for mc-ds-cdma and mt-cdma:\n"
-     "  isr             default; rejects the users in --users\n"
-     "  mrc             the cheapest; a baseline\n"
-     "  msinr, mvdr, mmse, mpdr\n"
-     "                  cheap; null a few users, or a jammer\n"
-     "  lms, rls        trained on the preamble; --chip-based nulls unknown users\n"
-     "  blind, group-blind *\n"
-     "                  slow; for long frames on a still channel\n"
-     "with --scheme: correlator (default), decorrelator *"},
-    FLAG("per-subcarrier", multiuser.per_subcarrier, "msinr, mvdr, mmse, mpdr: weigh each on its own"),
-    FLAG("chip-based", multiuser.chip_based, "lms, rls: learn the despreading code too"),
-    RANGE("pic", INT, multiuser.n_pic_passes, 0, BL_MAX_PIC_PASSES, "PASSES", "lms, rls: cancel the users in --users first"),
-    FLAG("decorrelating", multiuser.decorrelating, "blind: rather than MMSE"),
-    CHOICE("subspace", multiuser.subspace, bl_subspace_names, "of blind and group-blind (default evd)"),
-    CHOICE("chip-weights", multiuser.chip_weights, bl_chip_weight_names, "of the matched detector (default mrc)"),
-    CHOICE("cfo-tracker", cfo_tracker, bl_cfo_tracker_names, "default pilots"),
-    RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
-          "the carrier offset searched on each side (default 4; 1 for wifi and mc-cdma);\nfor mc-ds-cdma and mt-cdma in symbol rates (default 0.4)"),
-    FLAG("require-complete", require_complete, "exit with 1 if any packet is missing"),
-    RANGE("block", INT, block_samples, 1, 1 << 24, "SAMPLES", "the most to read at once; changes no result"),
-
-    TEXT("csv", csv, "FILE", "the results as a table; - is standard output"),
-    TEXT("svg", svg, "FILE", "the results as curves"),
-    TEXT("shard", shard, "I/N", "run only every Nth point; I counts from 1, or from 0"),
-    FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
-
-    TEXT("udp", udp, "[HOST:]PORT", "a datagram for each packet: tx listens there, and rx sends there\n(default host: loopback)"),
-    TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
-    RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; base takes each kind, and --transmit's too;\nfor calibrate, one to check"),
-
-    TEXT("array", array, "GEOMETRY", "ula:COUNT:SPACING[:SUBARRAYS], with the spacing in wavelengths, or a file"),
-    TEXT("scheme", scheme, "NAME", "how an array transmits: beamform, bstd (beam selection), sttd or ssts\n(space-time spreading, plain or steered), dsts or dssts (differential)"),
-    TEXT("steer", steer, "DEGREES[,...]", "the users' bearings: one for all, or one for each"),
-    TEXT("feedback", feedback, "FILE", "for bstd: the receivers' events, read as they come"),
-    FLAG("common-selection", common_selection, "for bstd: one subarray for all of a user's subcarriers"),
-    RANGE("angle", NUMBER, angle_deg, -180, 180, "DEGREES", "of the calibrating source or listener (default: through a splitter)"),
-    RANGE("calibrate-for", NUMBER, calibrate_s, 1e-6, 1e3, "S", "calibrate on the first seconds, with no retune after"),
-    FLAG("transmit", transmit, "calibrate the outputs, heard on the first input"),
-    FLAG("send", send, "with --transmit: only send the sounding, or write it"),
-    FLAG("measure", measure, "with --transmit: only listen, to another radio's sounding"),
-    CHOICE("adaptation", adaptation, bl_adaptation_names, "how gsc finds its nulls (default block)"),
-    RANGE("constraints", INT, n_constraints, 1, BL_MAX_CONSTRAINTS, "N", "the user's bearings that each gsc beam keeps (default 1)"),
-    CHOICE("diversity", diversity, bl_diversity_names, "how gsc joins the subarrays (default mrc)"),
-    CHOICE("method", doa_method, bl_doa_method_names, "default music"),
-    RANGE("sources", INT, n_sources, 1, BL_MAX_ANTENNAS - 1, "N", "how many bearings to find (default: estimated)"),
-    RANGE("interval", NUMBER, interval_s, 1e-6, 1e6, "S", "between bearings (default 0.1)"),
-
-    TEXT("name", name, "NAME", "by which nodes join: --radio air:NAME"),
-    FLAG("paced", paced, "hold the air to the wall clock"),
-    TEXT("save", save, "FILE", "keep the result, as a calibration file"),
-    TEXT("device", device, "NAME|FILE", "b210, x310, n310, x410 or a profile (default: what the radio says)"),
-
-    TEXT("dir", folder, "FOLDER", "where the files go (default beamloop-demo)"),
-    TEXT("monitor", monitor, "[HOST:]PORT", "serve a live page; on loopback by default, and 0 picks a port"),
-    TEXT("events", events, "FILE", "what happened, as JSON Lines; - is standard output"),
-    RANGE("threads", INT, n_threads, 1, BL_MAX_THREADS, "N", "working threads (default: the cores)"),
-    RANGE("seed", COUNT, seed, 0, 0x1p53, "N", "the random seed"),
-    FLAG("quiet", quiet, "print only warnings and errors"),
-    {0},
-};
-/* clang-format on */
 
 static void options_of(const cli_command *command, bl_setting *table)
 {
     char names[1024], *rest = names;
     snprintf(names, sizeof names, "%s", command->options);
     for (const char *name; (name = bl_text_next(&rest, " "));)
-        *table++ = *bl_setting_find(all_options, name);
+        *table++ = *bl_setting_find(bl_option_table, name);
     *table = (bl_setting){0};
 }
 
 const bl_setting *cli_options_of(const cli_command *command)
 {
-    static bl_setting table[BL_COUNT(all_options)];
+    static bl_setting table[BL_MAX_KEYS];
     options_of(command, table);
     return table;
 }
 
 /* Takes --name, --name VALUE or --name=VALUE. Returns how many arguments it used, or 0. */
 static int parse_option(const cli_command *command, const bl_setting *table, char **arguments,
-                        cli_options *options, bl_error *error)
+                        bl_options *options, bl_error *error)
 {
     const char *word = arguments[0], *value = strchr(word, '=');
     const int n_dashes = word[1] == '-' ? 2 : 1;
@@ -178,21 +37,19 @@ static int parse_option(const cli_command *command, const bl_setting *table, cha
     if (takes_next && (!arguments[1] || !strncmp(arguments[1], "--", 2)))
         return bl_fail(error, "--%s needs a value: %s", option->name, option->argument);
     value = takes_next ? arguments[1] : value ? value + 1 : "yes";
-    if (!bl_setting_store(option, options, value, error))
+    if (!bl_options_store(options, option, value, error))
         return bl_fail_in(error, "--%s", option->name);
     return 1 + takes_next;
 }
 
-bool cli_parse(const cli_command *command, char **arguments, cli_options *options, bl_error *error)
+bool cli_parse(const cli_command *command, char **arguments, bl_options *options, bl_error *error)
 {
-    bl_setting table[BL_COUNT(all_options)];
+    bl_setting table[BL_MAX_KEYS];
     options_of(command, table);
-    *options = (cli_options){.user = -1,
-                             .edge_samples = -1,
-                             .adaptation = -1,
-                             .diversity = -1,
-                             .angle_deg = NAN,
-                             .seed = CLI_NO_SEED};
+    bl_options_init(options);
+    bl_options_on_message(options, cli_print_message, NULL);
+    options->interrupted = cli_interrupted;
+    options->from_program = true;
     bl_text_list *operands = &options->operands;
     for (bool only_operands = false; *arguments;) {
         const char *word = *arguments;
@@ -212,8 +69,8 @@ bool cli_parse(const cli_command *command, char **arguments, cli_options *option
             return false;
         arguments += n_used;
     }
-    if (options->calibrations.n_items > MAX_CALIBRATIONS)
-        return bl_fail(error, "--calibration is given more than %d times", MAX_CALIBRATIONS);
+    if (options->calibrations.n_items > BL_MAX_CALIBRATIONS)
+        return bl_fail(error, "--calibration is given more than %d times", BL_MAX_CALIBRATIONS);
     if (options->user > UINT8_MAX && command != &cli_mobile)
         return bl_fail(error, "--user must be from 0 to %d", UINT8_MAX);
     return operands->n_items >= command->min_operands ||
@@ -223,7 +80,7 @@ bool cli_parse(const cli_command *command, char **arguments, cli_options *option
 void cli_print_help(const cli_command *command, FILE *to)
 {
     enum { COLUMN = 28 };
-    bl_setting table[BL_COUNT(all_options)];
+    bl_setting table[BL_MAX_KEYS];
     options_of(command, table);
     fprintf(to, "usage: beamloop %s %s[OPTIONS]\n\n%s.\n\n", command->name, command->operands,
             command->summary);

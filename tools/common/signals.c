@@ -3,6 +3,7 @@
 
 #include <signal.h>
 #include <stdatomic.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -35,8 +36,10 @@ static void on_deadline(int number)
     _exit(EXIT_ERROR);
 }
 
-void cli_limit_shutdown(void)
+void cli_limit_shutdown(const bl_options *options)
 {
+    if (!options->address || !strncmp(options->address, "file:", 5))
+        return;
     sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_deadline}, NULL);
     if (!atomic_load(&shutdown_limited) && timer_create(CLOCK_MONOTONIC, NULL, &deadline) == 0)
         atomic_store(&shutdown_limited, true);

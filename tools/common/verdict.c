@@ -81,7 +81,7 @@ void verdict_see(verdict *v, int node, const json_t *event, bool first_pass)
     }
 }
 
-void verdict_give(const verdict *v, const cli_options *options, bl_output *events, json_t *summary)
+void verdict_give(const verdict *v, const bl_options *options, bl_output *events, json_t *summary)
 {
     verdict_mobile all = {.joined_s = NAN, .timing_error_s = NAN, .cfo_subcarriers = NAN};
     int n_mobiles = 0, n_joined = 0;
@@ -112,11 +112,11 @@ void verdict_give(const verdict *v, const cli_options *options, bl_output *event
     char last[48] = "";
     if (n_joined)
         snprintf(last, sizeof last, ", the last at %.2f s", all.joined_s);
-    cli_note(options, "%d of %d mobiles joined%s. %jd of %jd packets arrived.", n_joined, n_mobiles,
-             last, (intmax_t)all.n_delivered, (intmax_t)all.n_sent);
+    bl_note(options, "%d of %d mobiles joined%s. %jd of %jd packets arrived.", n_joined, n_mobiles,
+            last, (intmax_t)all.n_delivered, (intmax_t)all.n_sent);
     if (all.n_sent)
-        cli_note(options, "The worst true errors at the base: %.2f us and %.4f subcarrier.",
-                 1e6 * all.timing_error_s, all.cfo_subcarriers);
+        bl_note(options, "The worst true errors at the base: %.2f us and %.4f subcarrier.",
+                1e6 * all.timing_error_s, all.cfo_subcarriers);
     json_object_update_new(summary,
                            json_pack("{s:i, s:i, s:I, s:I}", "mobiles", n_mobiles, "joined",
                                      n_joined, "sent", all.n_sent, "delivered", all.n_delivered));

@@ -35,7 +35,7 @@ void verdict_init(verdict *verdict, const bl_air_scenario *scenario, const bl_me
 void verdict_see(verdict *verdict, int node, const json_t *event, bool first_pass);
 
 /* Writes a `user` event for each mobile, and adds the totals to the summary's fields. */
-void verdict_give(const verdict *verdict, const cli_options *options, bl_output *events,
+void verdict_give(const verdict *verdict, const bl_options *options, bl_output *events,
                   json_t *summary);
 
 #endif

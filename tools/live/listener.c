@@ -8,7 +8,7 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
 {
     listener *l = context;
     if (l->array.calibrating) {
-        const bool ok = array_calibrate(&l->array, max_samples, block, error);
+        const bool ok = bl_array_setup_calibrate(&l->array, max_samples, block, error);
         l->n_samples = l->array.startup.n_samples;
         l->n_lost = l->array.startup.n_lost;
         return ok;
@@ -16,7 +16,7 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
     bl_cf32 *to[BL_MAX_ANTENNAS];
     for (int c = 0; c < l->info->n_channels; c++)
         to[c] = l->channels[c] + l->n_filled;
-    if (!bl_radio_read(l->intake.radio, to,
+    if (!bl_radio_read(l->reader.radio, to,
                        BL_MIN(max_samples, (size_t)(BL_SPATIAL_SAMPLES - l->n_filled)), block,
                        error))
         return false;
@@ -40,21 +40,21 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
 static bool start(void *context, bl_error *error)
 {
     listener *l = context;
-    report_start(l->options, l->intake.radio, &l->events, l->command, NULL);
+    bl_report_start(l->options, l->reader.radio, &l->events, l->command, NULL);
     monitor_begin(l->monitor, &l->events);
     return bl_output_flush(&l->events, error);
 }
 
 bool listener_open(listener *l, bl_error *error)
 {
-    const cli_options *o = l->options;
+    const bl_options *o = l->options;
     bl_profile profile;
-    l->intake =
-        (intake){.options = o, .events = &l->events, .pull = pull, .start = start, .context = l};
+    l->reader =
+        (bl_reader){.options = o, .events = &l->events, .pull = pull, .start = start, .context = l};
     if (!bl_profile_load(&profile, "ofdm", error) ||
-        !(l->intake.radio = cli_open_radio(o, &profile, false, &l->files, error)))
+        !(l->reader.radio = bl_options_open_radio(o, &profile, false, &l->files, error)))
         return false;
-    l->info = bl_radio_get_info(l->intake.radio);
+    l->info = bl_radio_get_info(l->reader.radio);
     if (o->array &&
         !bl_geometry_check_channels(&l->array.array.geometry, l->info->n_channels, error))
         return false;
@@ -64,24 +64,24 @@ bool listener_open(listener *l, bl_error *error)
         l->channels[c] = BL_NEW(&l->arena, bl_cf32, BL_SPATIAL_SAMPLES);
     bl_file_set_add(&l->files, o->save, true);
     return bl_arena_check(&l->arena, error) &&
-           cli_open_output(&l->events, o->events, &l->files, error) &&
+           bl_output_open_among(&l->events, o->events, &l->files, error) &&
            bl_file_set_check(&l->files, error);
 }
 
 int listener_close(listener *l, int status, json_t *fields, bl_error *error)
 {
     bool ok = status != EXIT_ERROR;
-    if (atomic_load(&l->intake.node.started)) {
-        json_object_update_new(fields, intake_summary(&l->intake));
-        report_samples(l->intake.radio, l->n_samples, l->n_lost, fields);
+    if (atomic_load(&l->reader.node.started)) {
+        json_object_update_new(fields, bl_reader_summary(&l->reader));
+        bl_report_samples(l->options, l->reader.radio, l->n_samples, l->n_lost, fields);
         monitor_end(l->monitor, NULL, 0);
         bl_event_write(&l->events, "summary", json_incref(fields));
     }
     json_decref(fields);
     monitor_close(l->monitor);
     ok = bl_output_close(&l->events, ok ? error : NULL) && ok;
-    ok = bl_radio_close(l->intake.radio, ok ? error : NULL) && ok;
-    array_close(&l->array);
+    ok = bl_radio_close(l->reader.radio, ok ? error : NULL) && ok;
+    bl_array_setup_close(&l->array);
     bl_arena_free(&l->arena);
     return ok ? status : EXIT_ERROR;
 }

@@ -2,29 +2,29 @@
 #ifndef BEAMLOOP_TOOLS_LIVE_LISTENER_H
 #define BEAMLOOP_TOOLS_LIVE_LISTENER_H
 
-#include "common/array_setup.h"
-#include "live/intake.h"
+#include "api/array_setup.h"
+#include "api/reader.h"
 #include "monitor/monitor.h"
 
 typedef struct listener {
-    const cli_options *options;
+    const bl_options *options;
     const char *command;
     /* Takes the samples in `channels`. A batch is short only before a gap, and at the end. */
     bool (*on_batch)(struct listener *listener, int n_samples, bl_error *error);
 
     bl_arena arena;
     bl_file_set files;
-    intake intake;
+    bl_reader reader;
     monitor *monitor; /* or NULL */
     bl_output events;
     const bl_radio_info *info;
-    array_setup array; /* no batch comes while it is calibrating */
+    bl_array_setup array; /* no batch comes while it is calibrating */
     bl_cf32 *channels[BL_MAX_ANTENNAS];
     int n_filled;
     uint64_t n_samples, n_lost; /* n_samples counts the lost ones too */
 } listener;
 
-#define LISTENER_OPTIONS CLI_RX_OPTIONS "format conjugate duration array events quiet "
+#define LISTENER_OPTIONS BL_RADIO_RX_KEYS "format conjugate duration array events quiet "
 
 /* The first three fields must be set, and the array's geometry loaded if there is one. */
 bool listener_open(listener *listener, bl_error *error);

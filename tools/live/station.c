@@ -8,8 +8,8 @@
 
 static bool open_radio(station *s, bool is_base, const char *delay_path, bl_error *error)
 {
-    cli_options o = *s->options;
-    const bool is_file = cli_radio_is_file(&o);
+    bl_options o = *s->options;
+    const bool is_file = bl_options_radio_is_file(&o);
     if (is_file && !is_base)
         return bl_fail(error, "a mobile must answer its base, so it needs a uhd: or air: radio");
     if (is_file && (o.in || o.tun || delay_path))
@@ -21,26 +21,26 @@ static bool open_radio(station *s, bool is_base, const char *delay_path, bl_erro
         s->layout.profile.cell.uplink_offset_hz;
     o.radio.signal_rate_hz = s->layout.rate_hz;
     o.radio.n_tx_channels = is_file ? 0 : BL_MAX(o.radio.n_tx_channels, 1);
-    s->radio = cli_open_radio(&o, &s->layout.profile, false, &s->files, error);
+    s->radio = bl_options_open_radio(&o, &s->layout.profile, false, &s->files, error);
     s->info = s->radio ? bl_radio_get_info(s->radio) : NULL;
     s->node.radio = s->radio;
     return s->radio != NULL;
 }
 
-bool station_open(station *s, const cli_options *o, bool is_base, const char *delay_path,
+bool station_open(station *s, const bl_options *o, bool is_base, const char *delay_path,
                   bl_error *error)
 {
-    cli_options with_profile = *o;
+    bl_options with_profile = *o;
     with_profile.profile = o->profile ? o->profile : "ofdma";
     with_profile.is_cell = true;
     with_profile.scheme = NULL; /* the base's alone */
     s->options = o;
     s->seed = o->seed;
-    if (o->seed == CLI_NO_SEED && getentropy(&s->seed, sizeof s->seed) != 0)
+    if (o->seed == BL_NO_SEED && getentropy(&s->seed, sizeof s->seed) != 0)
         s->seed = (uint64_t)getpid();
     bl_profile profile;
-    cli_add_array_files(o, &s->files);
-    if (!cli_load_profile(&with_profile, &profile, &s->files, error))
+    bl_options_add_array_files(o, &s->files);
+    if (!bl_options_load_profile(&with_profile, &profile, &s->files, error))
         return false;
     /* A mobile learns its place from its grant. */
     if (!is_base && profile.waveform == BL_WAVEFORM_OFDMA)
@@ -52,22 +52,22 @@ bool station_open(station *s, const cli_options *o, bool is_base, const char *de
            (!delay_path || bl_delay_load(delay_path, s->info, &s->radio_delay_samples, error)) &&
            (!o->record ||
             (s->recorder = bl_recorder_open(s->radio, o->record, 0, &s->files, error))) &&
-           cli_open_output(&s->events, o->events, &s->files, error) &&
+           bl_output_open_among(&s->events, o->events, &s->files, error) &&
            bl_file_set_check(&s->files, error);
 }
 
 static void report(void *context)
 {
     station *s = context;
-    report_radio_events(s->options, s->radio, &s->events);
+    bl_report_radio_events(s->options, s->radio, &s->events);
 }
 
 bool station_run(station *s, const char *command, json_t *fields, bl_node_pull *pull, void *context,
                  bl_error *error)
 {
-    report_start(s->options, s->radio, &s->events, command, fields);
+    bl_report_start(s->options, s->radio, &s->events, command, fields);
     monitor_begin(s->monitor, &s->events);
-    cli_apply_duration(s->options, s->radio);
+    bl_options_apply_duration(s->options, s->radio);
     s->node.pull = pull;
     s->node.pull_context = context;
     s->node.report = report;
@@ -84,7 +84,7 @@ json_t *station_time(const station *s, double sample)
 
 void station_end(station *s, json_t *fields)
 {
-    report_samples(s->radio, s->node.n_samples, s->node.n_lost, fields);
+    bl_report_samples(s->options, s->radio, s->node.n_samples, s->node.n_lost, fields);
     json_object_set_new(fields, "skipped_bursts",
                         json_integer((json_int_t)s->node.n_skipped_bursts));
     if (s->node.n_skipped_bursts)
@@ -96,7 +96,7 @@ void station_end(station *s, json_t *fields)
                                          (json_int_t)s->traffic.streams.n_ip_sent, "ip_received",
                                          (json_int_t)s->traffic.streams.n_ip_received, "ip_dropped",
                                          (json_int_t)s->traffic.streams.n_ip_dropped));
-    report_end(s->options, s->radio, &s->events, s->node.real_time, fields);
+    bl_report_end(s->options, s->radio, &s->events, s->node.real_time, fields);
     monitor_end(s->monitor, NULL, 0);
     bl_event_write(&s->events, "summary", fields);
 }

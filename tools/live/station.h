@@ -2,7 +2,7 @@
 #ifndef BEAMLOOP_TOOLS_LIVE_STATION_H
 #define BEAMLOOP_TOOLS_LIVE_STATION_H
 
-#include "common/radio_report.h"
+#include "api/radio_report.h"
 #include "live/traffic.h"
 #include "monitor/monitor.h"
 
@@ -10,14 +10,14 @@
 #include "radio/recorder.h"
 #include "waveform/ofdma/layout.h"
 
-#define STATION_OPTIONS                                                                      \
-    CLI_RX_OPTIONS CLI_TX_OPTIONS "tx-channels calibration duration profile set in out tun " \
-                                  "record require-complete events seed quiet "
+#define STATION_OPTIONS                                                                          \
+    BL_RADIO_RX_KEYS BL_RADIO_TX_KEYS "tx-channels calibration duration profile set in out tun " \
+                                      "record require-complete events seed quiet "
 
 typedef struct {
     traffic traffic;
     bl_arena arena;
-    const cli_options *options;
+    const bl_options *options;
     bl_layout layout;
     bl_radio *radio;
     bl_node node;
@@ -31,8 +31,8 @@ typedef struct {
 } station;
 
 /* delay_path is the file from `loopback --save`, or NULL. */
-bool station_open(station *station, const cli_options *options, bool is_base,
-                  const char *delay_path, bl_error *error);
+bool station_open(station *station, const bl_options *options, bool is_base, const char *delay_path,
+                  bl_error *error);
 
 /* Writes the start event, takes over fields, and runs the node until it ends. */
 bool station_run(station *station, const char *command, json_t *fields, bl_node_pull *pull,

@@ -26,7 +26,7 @@ static bool open_output(void *context, int user, bl_output *output, bl_error *er
         t->first_out = (bl_output){0};
         return true;
     }
-    const char *path = cli_user_path(&t->arena, name, user);
+    const char *path = bl_user_path(&t->arena, name, user);
     return bl_arena_check(&t->arena, error) && bl_output_open(output, path, error) &&
            is_free(t->files, path, error) &&
            (!t->options->run_files || is_free(t->options->run_files, path, error));
@@ -41,15 +41,15 @@ static void on_event(void *context, const bl_traffic_event *e)
     } else if (e->kind == BL_TRAFFIC_CUT_SHORT) {
         cli_warn("incomplete: %s holds only %ju bytes of its file", e->path, (uintmax_t)e->n_bytes);
     } else {
-        cli_note(t->options, "User %d: %s a file of %ju bytes%s.", e->user, direction,
-                 (uintmax_t)e->n_bytes, e->ok ? "" : ", DAMAGED");
+        bl_note(t->options, "User %d: %s a file of %ju bytes%s.", e->user, direction,
+                (uintmax_t)e->n_bytes, e->ok ? "" : ", DAMAGED");
         bl_event_write(t->events, "file",
                        json_pack("{s:i, s:s, s:I, s:b}", "user", e->user, "direction", direction,
                                  "bytes", (json_int_t)e->n_bytes, "ok", e->ok));
     }
 }
 
-bool traffic_open(traffic *t, const cli_options *o, int n_streams, bl_output *events,
+bool traffic_open(traffic *t, const bl_options *o, int n_streams, bl_output *events,
                   bl_file_set *files, bl_error *error)
 {
     *t = (traffic){.options = o, .events = events, .files = files};
@@ -65,7 +65,7 @@ bool traffic_open(traffic *t, const cli_options *o, int n_streams, bl_output *ev
     if (mark && strstr(mark + 1, placeholder))
         return bl_fail(error, "--out may hold %s once", placeholder);
     t->streams.tun_name = o->tun;
-    return (!o->out || mark || cli_open_output(&t->first_out, o->out, files, error)) &&
+    return (!o->out || mark || bl_output_open_among(&t->first_out, o->out, files, error)) &&
            (!o->tun || (t->streams.tun = bl_tun_open(o->tun, error)) >= 0);
 }
 

@@ -10,13 +10,13 @@
 typedef struct {
     bl_traffic streams;
     bl_arena arena;
-    const cli_options *options;
+    const bl_options *options;
     bl_output *events;
     const bl_file_set *files;
     bl_output first_out; /* --out, unless its name has a {user} */
 } traffic;
 
-bool traffic_open(traffic *traffic, const cli_options *options, int n_streams, bl_output *events,
+bool traffic_open(traffic *traffic, const bl_options *options, int n_streams, bl_output *events,
                   bl_file_set *files, bl_error *error);
 bool traffic_close(traffic *traffic, bl_error *error);
 

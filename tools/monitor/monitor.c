@@ -93,7 +93,7 @@ static void on_block(void *context, bl_cf32 *const *channels, const bl_radio_blo
     diagnosis_thread_feed(&m->diagnosis_thread, channels, block->n_samples);
 }
 
-bool monitor_shows_detail(const cli_options *o)
+bool monitor_shows_detail(const bl_options *o)
 {
     return o->monitor || o->status_server || o->events;
 }
@@ -101,7 +101,7 @@ bool monitor_shows_detail(const cli_options *o)
 static bool set_up(monitor *m, bl_error *error)
 {
     const monitor_subject *s = &m->seen.subject;
-    const cli_options *o = s->options;
+    const bl_options *o = s->options;
     m->seen.info = *bl_radio_get_info(s->radio);
     m->measures = monitor_shows_detail(o);
     atomic_store(&m->wants_detail, m->measures);

@@ -13,7 +13,7 @@
 typedef struct monitor monitor;
 
 /* Whether anything will show a frame's detail. */
-bool monitor_shows_detail(const cli_options *options);
+bool monitor_shows_detail(const bl_options *options);
 
 /* Call before any output is replaced. Every other call does nothing with NULL. */
 monitor *monitor_open(const monitor_subject *subject, bl_error *error);

@@ -224,8 +224,7 @@ bool status_server_serve(status_server *s, bl_error *error)
         return bl_fail(error, "--monitor: cannot start the server");
     /* Also under --quiet: with port 0 there is no other way to learn it. */
     const bool is_v6 = strchr(s->host, ':') != NULL;
-    cli_note(&(cli_options){0}, "Monitor: http://%s%s%s:%d/", is_v6 ? "[" : "", s->host,
-             is_v6 ? "]" : "", s->port);
+    cli_say("Monitor: http://%s%s%s:%d/", is_v6 ? "[" : "", s->host, is_v6 ? "]" : "", s->port);
     return true;
 }
 

@@ -23,7 +23,7 @@ static bool goes_to_terminal(const char *path)
             S_ISCHR(output.st_mode) && output.st_rdev == terminal.st_rdev);
 }
 
-bool status_line_claim(const cli_options *o)
+bool status_line_claim(const bl_options *o)
 {
     const char *kind = getenv("TERM");
     if (o->quiet || o->monitor || o->no_status_line || !isatty(STDERR_FILENO) ||
@@ -34,7 +34,7 @@ bool status_line_claim(const cli_options *o)
     return true;
 }
 
-double status_line_length(const cli_options *o, const bl_radio *radio)
+double status_line_length(const bl_options *o, const bl_radio *radio)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
     const double n_asked = o->duration_s * info->rate_hz;

@@ -5,10 +5,10 @@
 #include "common/cli.h"
 
 /* Whether this command should have one. From then on, every message clears the line first. */
-bool status_line_claim(const cli_options *options);
+bool status_line_claim(const bl_options *options);
 
 /* The device's samples that the run will take, or 0 if that is unknown. */
-double status_line_length(const cli_options *options, const bl_radio *radio);
+double status_line_length(const bl_options *options, const bl_radio *radio);
 
 /* With a bar before the text, unless share_done is NaN. */
 void status_line_draw(double share_done, const char *text);

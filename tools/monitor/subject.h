@@ -6,7 +6,7 @@
 
 /* What these point to must last until monitor_end. */
 typedef struct {
-    const cli_options *options;
+    const bl_options *options;
     const char *command;
     bl_radio *radio;
     const bl_profile *profile; /* these four may be NULL */

@@ -55,8 +55,12 @@ OWNERS = {
     "radio.h": "src/radio",
     "diagnosis.h": "src/diagnosis",
     "options.h": "src/api",
+    "link.h": "src/api",
     "beamloop.h": "src/api",
 }
+
+# Released programs may count on rx.h bringing radio.h with it.
+RELEASED = {("include/beamloop/rx.h", "include/beamloop/radio.h")}
 
 
 def folder_of(path: Path) -> str:
@@ -82,6 +86,8 @@ def faults(root: Path) -> Iterator[str]:
             yield f"{path}: it has no place in the layers; give it one in {Path(__file__).name}"
             continue
         for header in includes(root, path):
+            if (str(path), str(header)) in RELEASED:
+                continue
             used = folder_of(header)
             if used != user and RANK.get(used, -1) >= RANK[user]:
                 yield f"{path}: includes {header}, but {used} is not below {user}"

@@ -9,6 +9,7 @@ files() {
 # The analyser's default depth takes over five times as long.
 set -- "$@" -Xclang -analyzer-config -Xclang max-nodes=10000
 
+tools/scripts/check_layers.py
 files '*.[ch]' '*.[ch]pp' | xargs clang-format --dry-run -Werror
 files '*.c' ':!src/kernels/neon.c' | xargs -P "$(nproc)" -I{} \
     clang-tidy --quiet {} -- -std=c11 "$@" -Itests -Itools -DBL_HAVE_UHD -mavx512f -mavx512bw -mfma \

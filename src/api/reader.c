@@ -1,18 +1,18 @@
-#include "live/intake.h"
+#include "api/reader.h"
 
 static bool start(void *context, bl_error *error)
 {
-    const intake *in = context;
+    const bl_reader *in = context;
     return in->start(in->context, error);
 }
 
 static void report(void *context)
 {
-    const intake *in = context;
-    report_radio_events(in->options, in->radio, in->events);
+    const bl_reader *in = context;
+    bl_report_radio_events(in->options, in->radio, in->events);
 }
 
-bool intake_run(intake *in, bl_error *error)
+bool bl_reader_run(bl_reader *in, bl_error *error)
 {
     const bool timed = bl_radio_get_info(in->radio)->timed;
     in->node = (bl_node){.radio = in->radio,
@@ -24,7 +24,7 @@ bool intake_run(intake *in, bl_error *error)
                          .start = start,
                          .report = timed ? report : NULL,
                          .context = in};
-    cli_apply_duration(in->options, in->radio);
+    bl_options_apply_duration(in->options, in->radio);
     in->ok = bl_node_run(&in->node, error);
     in->recorded = in->recorder != NULL;
     in->ok = bl_recorder_close(in->recorder, &in->recording, in->ok ? error : NULL) && in->ok;
@@ -32,18 +32,18 @@ bool intake_run(intake *in, bl_error *error)
     return in->ok;
 }
 
-json_t *intake_summary(intake *in)
+json_t *bl_reader_summary(bl_reader *in)
 {
     const bl_recorder_stats *r = &in->recording;
     json_t *fields = json_pack("{s:b}", "failed", !in->ok);
-    report_end(in->options, in->radio, in->events, in->node.real_time, fields);
+    bl_report_end(in->options, in->radio, in->events, in->node.real_time, fields);
     if (!in->recorded)
         return fields;
-    cli_note(in->options, "Recorded %ju samples, with %ju gap(s).", (uintmax_t)r->n_samples,
-             (uintmax_t)r->n_gaps);
+    bl_note(in->options, "Recorded %ju samples, with %ju gap(s).", (uintmax_t)r->n_samples,
+            (uintmax_t)r->n_gaps);
     if (r->n_dropped)
-        cli_warn("the disk fell behind: %ju samples were left out of the recording",
-                 (uintmax_t)r->n_dropped);
+        bl_warn(in->options, "the disk fell behind: %ju samples were left out of the recording",
+                (uintmax_t)r->n_dropped);
     json_object_update_new(fields, json_pack("{s:I, s:I, s:I}", "recorded_samples",
                                              (json_int_t)r->n_samples, "recording_dropped_samples",
                                              (json_int_t)r->n_dropped, "recording_gaps",

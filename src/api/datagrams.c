@@ -1,4 +1,4 @@
-#include "common/datagrams.h"
+#include "api/datagrams.h"
 
 #include "output/endpoint.h"
 #include "output/tun.h"
@@ -10,7 +10,7 @@
 
 enum { WAIT_MS = 2, BUFFER_BYTES = 1 << 22 };
 
-static bool open_udp(datagrams *d, const cli_options *o, bool to_air, bl_error *error)
+static bool open_udp(bl_datagrams *d, const bl_options *o, bool to_air, bl_error *error)
 {
     bl_endpoint end;
     if (!bl_endpoint_parse(&end, o->udp, error))
@@ -19,7 +19,7 @@ static bool open_udp(datagrams *d, const cli_options *o, bool to_air, bl_error *
         return bl_fail(error, "nothing can be sent to port 0");
     d->fd = socket(end.address.ss_family, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (d->fd < 0)
-        return bl_fail(error, "cannot make a socket: %s", strerror(errno));
+        return bl_fail_as(IO, error, "cannot make a socket: %s", strerror(errno));
     d->name = o->udp;
     struct sockaddr *address = (struct sockaddr *)&end.address;
     /* The system may grant less. */
@@ -27,26 +27,28 @@ static bool open_udp(datagrams *d, const cli_options *o, bool to_air, bl_error *
                sizeof(int));
     if (to_air ? bind(d->fd, address, end.n_bytes) || getsockname(d->fd, address, &end.n_bytes)
                : connect(d->fd, address, end.n_bytes))
-        return bl_fail(error, "cannot %s %s: %s", to_air ? "listen on" : "send to", o->udp,
-                       strerror(errno));
+        return bl_fail_as(IO, error, "cannot %s %s: %s", to_air ? "listen on" : "send to", o->udp,
+                          strerror(errno));
     if (to_air)
-        cli_note(o, "Listening on UDP port %d.", bl_endpoint_port(&end));
+        bl_note(o, "Listening on UDP port %d.", bl_endpoint_port(&end));
     return true;
 }
 
-bool datagrams_open(datagrams *d, const cli_options *o, bool to_air, bl_error *error)
+bool bl_datagrams_open(bl_datagrams *d, const bl_options *o, bool to_air, bl_error *error)
 {
+    d->options = o;
     if (o->udp && o->tun)
-        return bl_fail(error, "give either --udp or --tun");
+        return bl_fail(error, "give either {{udp}} or {{tun}}");
     if (o->udp)
-        return open_udp(d, o, to_air, error) || bl_fail_in(error, "--udp");
+        return open_udp(d, o, to_air, error) || bl_fail_in(error, "{{udp}}");
     if (o->tun && (d->fd = bl_tun_open_half(o->tun, to_air, error)) < 0)
         return false;
     d->name = o->tun;
     return true;
 }
 
-bool datagrams_take(datagrams *d, uint8_t *data, size_t max_bytes, size_t *n_bytes, bl_error *error)
+bool bl_datagrams_take(bl_datagrams *d, uint8_t *data, size_t max_bytes, size_t *n_bytes,
+                       bl_error *error)
 {
     uint8_t whole[1 << 16];
     *n_bytes = 0;
@@ -55,16 +57,17 @@ bool datagrams_take(datagrams *d, uint8_t *data, size_t max_bytes, size_t *n_byt
     const ssize_t n = read(d->fd, whole, sizeof whole);
     if (n < 0)
         return errno == EAGAIN || errno == EINTR ||
-               bl_fail(error, "cannot read from %s: %s", d->name, strerror(errno));
+               bl_fail_as(IO, error, "cannot read from %s: %s", d->name, strerror(errno));
     if (n > 0 && (size_t)n <= max_bytes)
         memcpy(data, whole, *n_bytes = (size_t)n);
     else if (!d->n_dropped++)
-        cli_warn("dropping a datagram of %zd bytes, and any others that are not of 1 to %zu", n,
-                 max_bytes);
+        bl_warn(d->options,
+                "dropping a datagram of %zd bytes, and any others that are not of 1 to %zu", n,
+                max_bytes);
     return true;
 }
 
-void datagrams_give(datagrams *d, const uint8_t *data, size_t n_bytes)
+void bl_datagrams_give(bl_datagrams *d, const uint8_t *data, size_t n_bytes)
 {
     ssize_t n = write(d->fd, data, n_bytes);
     /* That refusal was an earlier datagram's, from before anyone listened. */
@@ -75,15 +78,15 @@ void datagrams_give(datagrams *d, const uint8_t *data, size_t n_bytes)
     d->n_dropped += n != (ssize_t)n_bytes;
 }
 
-void datagrams_summarise(const datagrams *d, json_t *fields)
+void bl_datagrams_summarise(const bl_datagrams *d, json_t *fields)
 {
     if (d->name)
         json_object_set_new(fields, "datagrams_dropped", json_integer((json_int_t)d->n_dropped));
     if (d->n_dropped)
-        cli_warn("%ju datagram(s) were dropped", (uintmax_t)d->n_dropped);
+        bl_warn(d->options, "%ju datagram(s) were dropped", (uintmax_t)d->n_dropped);
 }
 
-void datagrams_close(datagrams *d)
+void bl_datagrams_close(bl_datagrams *d)
 {
     if (d->name)
         close(d->fd);

@@ -1,4 +1,4 @@
-#include "common/radio_report.h"
+#include "api/radio_report.h"
 
 #include "radio/driver.h"
 #include "radio/sample_format.h"
@@ -33,23 +33,24 @@ static json_t *gain_list(const bl_radio_gains *gains, int n_channels, const char
     return list;
 }
 
-json_int_t device_samples(const bl_radio *radio, uint64_t n_samples)
+json_int_t bl_device_samples(const bl_radio *radio, uint64_t n_samples)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
     const double ratio = info->rate_hz / info->signal_rate_hz;
     return ratio == 1 ? (json_int_t)n_samples : llround((double)n_samples * ratio);
 }
 
-void report_samples(const bl_radio *radio, uint64_t n_samples, uint64_t n_lost, json_t *fields)
+void bl_report_samples(const bl_options *options, const bl_radio *radio, uint64_t n_samples,
+                       uint64_t n_lost, json_t *fields)
 {
     json_object_update_new(fields, json_pack("{s:I, s:I, s:b}", "samples",
-                                             device_samples(radio, n_samples - n_lost),
-                                             "dropped_samples", device_samples(radio, n_lost),
-                                             "interrupted", cli_interrupted()));
+                                             bl_device_samples(radio, n_samples - n_lost),
+                                             "dropped_samples", bl_device_samples(radio, n_lost),
+                                             "interrupted", bl_interrupted(options)));
 }
 
-void report_start(const cli_options *options, const bl_radio *radio, bl_output *events,
-                  const char *command, json_t *fields)
+void bl_report_start(const bl_options *options, const bl_radio *radio, bl_output *events,
+                     const char *command, json_t *fields)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
     json_t *all = json_pack("{s:f, s:f, s:i, s:s}", "rate_hz", info->rate_hz, "signal_rate_hz",
@@ -71,13 +72,13 @@ void report_start(const cli_options *options, const bl_radio *radio, bl_output *
         if (info->rate_hz != info->signal_rate_hz)
             bl_text_append(line, sizeof line, "; resampled for a signal at %.9g MS/s",
                            info->signal_rate_hz / 1e6);
-        cli_note(options, "%s: %d channel(s) at %.9g MS/s and %.9g MHz%s.", info->name,
-                 info->n_channels, info->rate_hz / 1e6, freq_hz / 1e6, line);
+        bl_note(options, "%s: %d channel(s) at %.9g MS/s and %.9g MHz%s.", info->name,
+                info->n_channels, info->rate_hz / 1e6, freq_hz / 1e6, line);
     }
     bl_event_start(events, command, all);
 }
 
-void report_radio_events(const cli_options *options, bl_radio *radio, bl_output *events)
+void bl_report_radio_events(const bl_options *options, bl_radio *radio, bl_output *events)
 {
     for (bl_radio_event e; bl_radio_next_event(radio, &e);) {
         json_t *fields = json_pack("{s:I}", "sample", (json_int_t)e.sample);
@@ -91,28 +92,29 @@ void report_radio_events(const cli_options *options, bl_radio *radio, bl_output 
                                      : json_real(e.value));
         bl_event_write(events, is_fault ? "fault" : is_gap ? "gap" : "gain", fields);
         if (e.kind == BL_RADIO_STALL)
-            cli_warn("the radio's clock stands still: the device has stalled, or the air waits for "
-                     "a node");
+            bl_warn(options,
+                    "the radio's clock stands still: the device has stalled, or the air waits for "
+                    "a node");
         if (e.kind == BL_RADIO_GAIN)
-            cli_note(options, "Gain set to %g dB.", e.value);
+            bl_note(options, "Gain set to %g dB.", e.value);
     }
 }
 
-void report_end(const cli_options *options, bl_radio *radio, bl_output *events, bool real_time,
-                json_t *fields)
+void bl_report_end(const bl_options *options, bl_radio *radio, bl_output *events, bool real_time,
+                   json_t *fields)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
-    report_radio_events(options, radio, events->started ? events : &(bl_output){0});
+    bl_report_radio_events(options, radio, events->started ? events : &(bl_output){0});
     if (!info->timed)
         return;
     for (int kind = 0; kind < BL_RADIO_FAULT_COUNT; kind++) {
         json_object_set_new(fields, faults[kind].total,
                             json_integer((json_int_t)info->n_faults[kind]));
         if (info->n_faults[kind] && kind != BL_RADIO_STALL)
-            cli_warn("%s, %ju time(s): %s", faults[kind].kind, (uintmax_t)info->n_faults[kind],
-                     faults[kind].advice);
+            bl_warn(options, "%s, %ju time(s): %s", faults[kind].kind,
+                    (uintmax_t)info->n_faults[kind], faults[kind].advice);
     }
     json_object_set_new(fields, "real_time_priority", json_boolean(real_time));
     if (!real_time && info->live)
-        cli_note(options, "Ran without real-time priority; `beamloop doctor` says how to get it.");
+        bl_note(options, "Ran without real-time priority; `beamloop doctor` says how to get it.");
 }

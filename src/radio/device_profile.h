@@ -1,9 +1,10 @@
-/* What we know about models of USRP: the profiles in firmware/, which are built into the program.
+/* What we know about models of USRP: the profiles in firmware/, built into the library.
  */
-#ifndef BEAMLOOP_TOOLS_COMMON_DEVICES_H
-#define BEAMLOOP_TOOLS_COMMON_DEVICES_H
+#ifndef BEAMLOOP_RADIO_DEVICE_PROFILE_H
+#define BEAMLOOP_RADIO_DEVICE_PROFILE_H
 
-#include "common/cli.h"
+#include "core/error.h"
+#include "core/settings.h"
 
 typedef struct {
     char name[32];
@@ -18,17 +19,17 @@ typedef struct {
     char image[100], image_target[32];
     char loader_type[32]; /* empty if the host loads the image at each start */
     bool uses_network;
-} device_profile;
+} bl_device_profile;
 
-bool device_profile_is_built_in(const char *name);
+bool bl_device_profile_is_built_in(const char *name);
 
 /* By name, or from a file. */
-bool device_profile_load(device_profile *profile, const char *name_or_path, bl_error *error);
+bool bl_device_profile_load(bl_device_profile *profile, const char *name_or_path, bl_error *error);
 
 /* Returns false if the text points to none. */
-bool device_profile_guess(device_profile *profile, const char *text);
+bool bl_device_profile_guess(bl_device_profile *profile, const char *text);
 
 /* The safe input power, as the level that it gives at the least gain. profile may be NULL. */
-double device_max_input_dbfs(const device_profile *profile);
+double bl_device_max_input_dbfs(const bl_device_profile *profile);
 
 #endif

@@ -1,4 +1,4 @@
-#include "common/aiming.h"
+#include "api/aiming.h"
 
 #include "calibration/chains.h"
 #include "core/numeric.h"
@@ -12,7 +12,7 @@
 
 enum { MAX_READS = 64 }; /* before each frame, so that an endless file cannot hold it up */
 
-static bool read_bearings(aiming *a, bl_error *error)
+static bool read_bearings(bl_aiming *a, bl_error *error)
 {
     const char *text = a->options->steer;
     const bl_setting rule = {.type = BL_SETTING_NUMBER, .min = -360, .max = 360};
@@ -30,8 +30,8 @@ static bool read_bearings(aiming *a, bl_error *error)
            bl_fail(error, "%d bearings were given for %d user(s)", count, a->n_users);
 }
 
-bool aiming_open(aiming *a, const cli_options *o, const bl_profile *profile, int *n_channels,
-                 bl_file_set *files, bl_error *error)
+bool bl_aiming_open(bl_aiming *a, const bl_options *o, const bl_profile *profile, int *n_channels,
+                    bl_file_set *files, bl_error *error)
 {
     const char *name = bl_scheme_names[profile->scheme];
     a->options = o;
@@ -39,56 +39,58 @@ bool aiming_open(aiming *a, const cli_options *o, const bl_profile *profile, int
     a->first_user = BL_MAX(o->user, 0);
     a->n_users = BL_MAX(o->multiuser.n_users, 1);
     if ((o->feedback || o->common_selection) && a->scheme != BL_SCHEME_BSTD)
-        return bl_fail(error, "--feedback and --common-selection go with --scheme bstd");
+        return bl_fail(error, "{{feedback}} and {{common-selection}} go with {{scheme bstd}}");
     if (!a->scheme)
-        return !(o->array || o->steer || cli_calibration(o)) ||
-               bl_fail(error,
-                       "--array, --steer and --calibration go with a --scheme, such as beamform");
+        return !(o->array || o->steer || bl_options_calibration(o)) ||
+               bl_fail(error, "{{array}}, {{steer}} and {{calibration}} go with a {{scheme}}, such "
+                              "as beamform");
     if (!o->array)
-        return bl_fail(error, "--scheme %s needs --array", name);
+        return bl_fail(error, "{{scheme %s}} needs {{array}}", name);
     if (!bl_geometry_load(&a->geometry, o->array, error))
-        return bl_fail_in(error, "--array");
+        return bl_fail_in(error, "{{array}}");
     if (!bl_scheme_check_array(profile, &a->geometry, error) ||
         (*n_channels && !bl_geometry_check_channels(&a->geometry, *n_channels, error)))
         return false;
     *n_channels = a->geometry.n_elements * a->geometry.n_subarrays;
     if ((a->geometry.n_elements > 1) != (o->steer != NULL))
         return bl_fail(error,
-                       o->steer ? "--steer: %s has lone antennas here, which form no beam"
-                                : "%s needs the users' bearings: give --steer",
+                       o->steer ? "{{steer}}: %s has lone antennas here, which form no beam"
+                                : "%s needs the users' bearings: give {{steer}}",
                        name);
     if (o->steer && !read_bearings(a, error))
-        return bl_fail_in(error, "--steer");
-    cli_add_array_files(o, files);
+        return bl_fail_in(error, "{{steer}}");
+    bl_options_add_array_files(o, files);
     bl_file_set_add(files, o->feedback, false);
     if (o->feedback && (a->feedback = open(o->feedback, O_RDONLY | O_NONBLOCK | O_CLOEXEC)) < 0)
-        return bl_fail(error, "cannot read %s: %s", o->feedback, strerror(errno));
+        return bl_fail_as(IO, error, "cannot read %s: %s", o->feedback, strerror(errno));
     a->has_feedback = o->feedback != NULL;
     return true;
 }
 
-bool aiming_attach(aiming *a, bl_tx *tx, const bl_radio *radio, bl_error *error)
+bool bl_aiming_attach(bl_aiming *a, bl_tx *tx, const bl_radio *radio, bl_error *error)
 {
-    const cli_options *o = a->options;
-    const bl_radio_info *info = bl_radio_get_info(radio);
+    const bl_options *o = a->options;
+    const bl_radio_info *info = radio ? bl_radio_get_info(radio) : NULL;
     bl_chains chains = {0};
     if (!a->scheme)
         return true;
     a->tx = tx;
-    if (!bl_geometry_check_channels(&a->geometry, info->n_tx_channels, error) ||
-        (cli_calibration(o) && !bl_chains_load_transmit(cli_calibration(o), &chains, info, error)))
+    if (info && (!bl_geometry_check_channels(&a->geometry, info->n_tx_channels, error) ||
+                 (bl_options_calibration(o) &&
+                  !bl_chains_load_transmit(bl_options_calibration(o), &chains, info, error))))
         return false;
-    if (o->steer && o->address && !strncmp(o->address, "uhd:", 4) && !cli_calibration(o))
-        cli_warn(
-            "uncalibrated, a USRP's beam points anywhere: see `beamloop calibrate --transmit`");
-    bl_chains_to_signal_rate(&chains, info);
+    if (o->steer && o->address && !strncmp(o->address, "uhd:", 4) && !bl_options_calibration(o))
+        bl_warn(o,
+                "uncalibrated, a USRP's beam points anywhere: see `beamloop calibrate --transmit`");
+    if (info)
+        bl_chains_to_signal_rate(&chains, info);
     bool ok = bl_tx_set_array(tx, &a->geometry, &chains, error);
     for (int user = a->first_user; ok && user < a->first_user + a->n_users; user++)
         ok = bl_tx_aim(tx, user, &a->aims[user], error);
-    return ok && aiming_update(a, error);
+    return ok && bl_aiming_update(a, error);
 }
 
-static bool take_event(aiming *a, const json_t *event, bl_error *error)
+static bool take_event(bl_aiming *a, const json_t *event, bl_error *error)
 {
     const json_t *each = json_object_get(event, "best_subarrays"),
                  *common = json_object_get(event, "best_subarray");
@@ -110,7 +112,7 @@ static bool take_event(aiming *a, const json_t *event, bl_error *error)
     return bl_tx_aim(a->tx, (int)user, aim, error);
 }
 
-static bool take_lines(aiming *a, bl_error *error)
+static bool take_lines(bl_aiming *a, bl_error *error)
 {
     char *start = a->line;
     for (char *c = start; (c = strchr(c, '\r')); c++)
@@ -127,19 +129,20 @@ static bool take_lines(aiming *a, bl_error *error)
     }
     a->n_buffered -= start - a->line;
     memmove(a->line, start, a->n_buffered);
-    return a->n_buffered < AIMING_MAX_LINE - 1 ||
+    return a->n_buffered < BL_MAX_FEEDBACK_LINE - 1 ||
            bl_fail(error, "%s has a line of more than %d bytes", a->options->feedback,
-                   AIMING_MAX_LINE - 2);
+                   BL_MAX_FEEDBACK_LINE - 2);
 }
 
-bool aiming_update(aiming *a, bl_error *error)
+bool bl_aiming_update(bl_aiming *a, bl_error *error)
 {
     for (int i = 0; a->has_feedback && i < MAX_READS; i++) {
         const ssize_t n =
-            read(a->feedback, a->line + a->n_buffered, AIMING_MAX_LINE - 1 - a->n_buffered);
+            read(a->feedback, a->line + a->n_buffered, BL_MAX_FEEDBACK_LINE - 1 - a->n_buffered);
         if (n <= 0)
             return n == 0 || errno == EAGAIN || errno == EINTR ||
-                   bl_fail(error, "cannot read %s: %s", a->options->feedback, strerror(errno));
+                   bl_fail_as(IO, error, "cannot read %s: %s", a->options->feedback,
+                              strerror(errno));
         a->n_buffered += n;
         a->line[a->n_buffered] = '\0';
         if (!take_lines(a, error))
@@ -148,7 +151,7 @@ bool aiming_update(aiming *a, bl_error *error)
     return true;
 }
 
-void aiming_close(aiming *a)
+void bl_aiming_close(bl_aiming *a)
 {
     if (a->has_feedback)
         close(a->feedback);

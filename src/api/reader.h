@@ -1,16 +1,16 @@
-/* Runs a receiving command's node until the end, --duration or Ctrl-C, and reports on it. */
-#ifndef BEAMLOOP_TOOLS_LIVE_INTAKE_H
-#define BEAMLOOP_TOOLS_LIVE_INTAKE_H
+/* Runs a receiving command's node until the end, `duration` or Ctrl-C, and reports on it. */
+#ifndef BEAMLOOP_API_READER_H
+#define BEAMLOOP_API_READER_H
 
-#include "common/radio_report.h"
+#include "api/radio_report.h"
 
 #include "pipeline/node.h"
 #include "radio/recorder.h"
 
 typedef struct {
-    const cli_options *options;
+    const bl_options *options;
     bl_radio *radio;
-    bl_recorder *recorder; /* or NULL; intake_run closes it */
+    bl_recorder *recorder; /* or NULL; bl_reader_run closes it */
     bl_output *events;
     atomic_bool *stop; /* or NULL */
     bl_node_pull *pull;
@@ -21,11 +21,11 @@ typedef struct {
     bl_node node;
     bool ok, recorded;
     bl_recorder_stats recording;
-} intake;
+} bl_reader;
 
-bool intake_run(intake *intake, bl_error *error);
+bool bl_reader_run(bl_reader *reader, bl_error *error);
 
 /* Reports on the radio and the recording, and returns the summary's fields about them. */
-json_t *intake_summary(intake *intake);
+json_t *bl_reader_summary(bl_reader *reader);
 
 #endif

@@ -1,0 +1,246 @@
+#include "api/reception.h"
+#include "api/radio_report.h"
+
+#include "array/equalizer.h"
+#include "coding/checksum.h"
+#include "output/status.h"
+#include "radio/sigmf.h"
+
+#include <math.h>
+#include <string.h>
+
+enum { MAX_LISTED_HOLES = 6 };
+
+static void on_payload(void *context, const uint8_t *data, size_t n_bytes)
+{
+    bl_reception *r = context;
+    r->n_bytes += n_bytes;
+    bl_output_write(&r->out, data, n_bytes);
+}
+
+static void on_missing(void *context, int user, uint64_t first, uint64_t count)
+{
+    bl_reception *r = context;
+    bl_event_write(&r->events, "missing",
+                   json_pack("{s:i, s:I, s:o}", "user", user, "first", (json_int_t)first, "count",
+                             count ? json_integer((json_int_t)count) : json_null()));
+    if (!count && r->datagrams.name) /* a stream of datagrams has no end to miss */
+        return;
+    if (r->n_holes++ >= MAX_LISTED_HOLES)
+        return;
+    bl_text_append(r->holes, sizeof r->holes, "%s%ju", *r->holes ? ", " : "", (uintmax_t)first);
+    if (count == 0)
+        bl_text_append(r->holes, sizeof r->holes, " onwards");
+    else if (count > 1)
+        bl_text_append(r->holes, sizeof r->holes, "-%ju", (uintmax_t)(first + count - 1));
+}
+
+static void find_dataset(bl_reception *r, const char **meta, const char **data)
+{
+    const char *first = bl_radio_path(r->radio, 0),
+               *second = first ? bl_radio_path(r->radio, 1) : NULL;
+    if (first && !second && !bl_path_names_container(first))
+        *data = first;
+    else if (second && !bl_radio_path(r->radio, 2) && bl_sigmf_paths(&r->arena, first, meta, data))
+        *data = second;
+}
+
+/* They describe what `record` writes, or else what the radio reads. */
+static bool open_annotations(bl_reception *r, bl_file_set *files, bl_error *error)
+{
+    const bl_options *o = r->options;
+    bl_annotations *a = &r->annotations;
+    if (!o->annotate && !o->annotate_in_place)
+        return true;
+    if (o->annotate && o->annotate_in_place)
+        return bl_fail(error, "give either {{annotate}} or {{annotate-in-place}}");
+    *a = (bl_annotations){
+        .path = o->annotate, .info = bl_radio_get_info(r->radio), .profile = &r->config->profile};
+    if (o->record)
+        bl_sigmf_paths(&r->arena, o->record, &a->source, &a->dataset);
+    else
+        find_dataset(r, &a->source, &a->dataset);
+    return bl_annotations_open(a, files, error) || bl_fail_in(error, "{{annotate}}");
+}
+
+bool bl_reception_open(bl_reception *r, const bl_options *options, const bl_rx_config *config,
+                       bl_radio *radio, bl_file_set *files, bl_error *error)
+{
+    r->options = options;
+    r->config = config;
+    r->radio = radio;
+    r->transfers.on_payload = on_payload;
+    r->transfers.on_missing = on_missing;
+    r->transfers.context = r;
+    return bl_output_open_among(&r->out, options->out, files, error) &&
+           bl_output_open_among(&r->pcap_file, options->pcap, files, error) &&
+           bl_export_open(&r->export, options->npy, config, files, error) &&
+           open_annotations(r, files, error) &&
+           bl_datagrams_open(&r->datagrams, options, false, error) &&
+           bl_output_open_among(&r->events, options->events, files, error);
+}
+
+bool bl_reception_start(bl_reception *r, bl_error *error)
+{
+    const bl_radio_info *info = bl_radio_get_info(r->radio);
+    bl_output_start(&r->out);
+    bl_report_start(r->options, r->radio, &r->events, "rx",
+                    json_pack("{s:s, s:s, s:s}", "profile", bl_profile_name(&r->config->profile),
+                              "combiner", bl_combiner_names[r->config->combiner], "simd",
+                              bl_simd_level(NULL)));
+    if (r->observer.begin)
+        r->observer.begin(r->observer.context, &r->events);
+    return bl_pcap_start(&r->pcap, &r->pcap_file, r->config->profile.waveform, info->rate_hz,
+                         info->freq_hz, error);
+}
+
+static uint64_t count_bit_errors(const bl_packet *packet)
+{
+    uint8_t expected[BL_MAX_PACKET_BYTES];
+    bl_test_pattern(packet->sequence, expected, packet->n_bytes);
+    return bl_count_bit_errors(expected, packet->data, packet->n_bytes);
+}
+
+void bl_reception_take(bl_reception *r, bl_frame *frame)
+{
+    const bl_waveform_kind waveform = r->config->profile.waveform;
+    frame->sample += r->n_withheld;
+    bl_radio_note_frame(r->radio, frame->sample, frame->n_samples);
+    frame->sample = bl_device_samples(r->radio, frame->sample);
+    frame->n_samples = bl_device_samples(r->radio, frame->n_samples);
+    if (r->observer.see_frame)
+        r->observer.see_frame(r->observer.context, frame);
+    const bool counted =
+        frame->packet.pattern && frame->packet.data && frame->status != BL_FRAME_CUT_OFF;
+    const uint64_t n_errors = counted ? count_bit_errors(&frame->packet) : 0;
+    r->n_bit_errors += n_errors;
+    r->n_pattern_bits += counted ? 8 * frame->packet.n_bytes : 0;
+
+    if (r->events.file) {
+        json_t *fields = bl_json_frame(frame, waveform);
+        if (counted)
+            json_object_set_new(fields, "bit_errors", json_integer((json_int_t)n_errors));
+        bl_event_write(&r->events, frame->status == BL_FRAME_SKIPPED ? "skipped" : "frame", fields);
+    }
+    bl_pcap_write(&r->pcap, frame);
+    bl_annotations_add(&r->annotations, frame);
+    if (r->datagrams.name && frame->status == BL_FRAME_OK && frame->packet.n_bytes)
+        bl_datagrams_give(&r->datagrams, frame->packet.data, frame->packet.n_bytes);
+    if (waveform != BL_WAVEFORM_WIFI)
+        bl_transfers_add(&r->transfers, frame);
+    else if (frame->status == BL_FRAME_OK)
+        on_payload(r, frame->packet.data, frame->packet.n_bytes);
+    if (!bl_export_frame(&r->export, frame) || !bl_output_flush(&r->out, NULL) ||
+        r->events.failure || r->pcap_file.failure || r->transfers.failure)
+        atomic_store(&r->stop, true);
+}
+
+bool bl_reception_is_complete(const bl_reception *r, const bl_rx_stats *stats)
+{
+    const bool numbered = r->config->profile.waveform != BL_WAVEFORM_WIFI;
+    return stats->n_frames_ok && (numbered ? !r->n_holes : !stats->n_frames_bad);
+}
+
+static void print_summary(const bl_reception *r, const bl_rx_stats *s)
+{
+    const bl_options *o = r->options;
+    char line[400] = "";
+    bl_text_append(line, sizeof line,
+                   "%s%ju samples: %ju detected, %ju headers good, %ju frames good, %ju bad",
+                   bl_interrupted(r->options) ? "Interrupted. " : "",
+                   (uintmax_t)bl_device_samples(r->radio, r->n_withheld + s->n_samples),
+                   (uintmax_t)s->n_detected, (uintmax_t)s->n_headers_ok, (uintmax_t)s->n_frames_ok,
+                   (uintmax_t)s->n_frames_bad);
+    if (s->n_frames_skipped)
+        bl_text_append(line, sizeof line, ", %ju skipped", (uintmax_t)s->n_frames_skipped);
+    if (r->transfers.n_duplicates)
+        bl_text_append(line, sizeof line, ", %ju duplicates", (uintmax_t)r->transfers.n_duplicates);
+    if (s->n_frames_ok)
+        bl_text_append(line, sizeof line, "; %ju bytes at SINR %.1f dB", (uintmax_t)r->n_bytes,
+                       s->ok_sinr_db);
+    bl_note(o, "%s.", line);
+    for (int a = 0; a < r->config->n_antennas; a++)
+        bl_note(o, "Antenna %d: level %.1f dBFS, DC %.1f dBFS, %.2f%% clipped.", a,
+                s->antennas[a].level_dbfs, s->antennas[a].dc_dbfs,
+                100 * s->antennas[a].clipped_share);
+    if (r->n_pattern_bits)
+        bl_note(o, "Test pattern: %ju bit errors in %ju bits.", (uintmax_t)r->n_bit_errors,
+                (uintmax_t)r->n_pattern_bits);
+    if (r->transfers.n_transfers > 1 && o->out)
+        bl_note(o, "The output holds the packets of %ju transfers.",
+                (uintmax_t)r->transfers.n_transfers);
+
+    for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
+        if (s->n_dropped[stage])
+            bl_warn(r->options, "%ju samples were dropped at the %s stage",
+                    (uintmax_t)bl_device_samples(r->radio, s->n_dropped[stage]),
+                    bl_stage_names[stage]);
+    if (s->n_frames_cut_off && !r->stopped_early && !bl_radio_get_info(r->radio)->timed)
+        bl_warn(r->options, "the input is truncated: it ends inside a frame");
+    if (r->n_holes)
+        bl_warn(r->options, "incomplete: %s%ju packets are missing (sequence numbers %s%s)%s",
+                r->transfers.n_unfinished ? "at least " : "",
+                (uintmax_t)(r->transfers.n_missing + r->transfers.n_unfinished), r->holes,
+                r->n_holes > MAX_LISTED_HOLES ? ", ..." : "",
+                r->transfers.n_unfinished ? ", and the last packet never came" : "");
+}
+
+json_t *bl_reception_stats(const bl_reception *r, const bl_rx_stats *stats, int n_antennas)
+{
+    bl_rx_stats at_device = *stats;
+    at_device.n_samples = bl_device_samples(r->radio, r->n_withheld + stats->n_samples);
+    for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
+        at_device.n_dropped[stage] = bl_device_samples(r->radio, stats->n_dropped[stage]);
+    return bl_json_stats(&at_device, n_antennas);
+}
+
+json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more)
+{
+    if (r->observer.stop)
+        r->observer.stop(r->observer.context);
+    bl_transfers_end(&r->transfers);
+    bl_export_end(&r->export);
+    bl_datagrams_summarise(&r->datagrams, more);
+    if (r->annotations.n_left_out)
+        bl_warn(r->options, "only the first %d frames are annotated", BL_MAX_ANNOTATIONS);
+    r->ended = true;
+    print_summary(r, stats);
+    bl_finding findings[BL_MAX_FINDINGS];
+    const int n_findings = bl_diagnose(r->config, stats, r->radio, findings);
+    for (int i = 0; i < n_findings; i++)
+        bl_warn(r->options, "%s", findings[i].message);
+
+    json_t *fields = bl_reception_stats(r, stats, r->config->n_antennas);
+    json_object_update_new(
+        fields, json_pack("{s:I, s:I, s:I, s:b, s:I, s:I, s:b}", "bytes", (json_int_t)r->n_bytes,
+                          "packets_missing", (json_int_t)r->transfers.n_missing, "duplicates",
+                          (json_int_t)r->transfers.n_duplicates, "complete",
+                          bl_reception_is_complete(r, stats), "bits", (json_int_t)r->n_pattern_bits,
+                          "bit_errors", (json_int_t)r->n_bit_errors, "interrupted",
+                          bl_interrupted(r->options)));
+    bl_status_add_findings(fields, findings, n_findings);
+    json_object_update_new(fields, more);
+    if (r->observer.end)
+        r->observer.end(r->observer.context, findings, n_findings);
+    bl_event_write(&r->events, "summary", json_incref(fields));
+    return fields;
+}
+
+bool bl_reception_close(bl_reception *r, bl_error *error)
+{
+    bool ok = bl_output_close(&r->events, error);
+    ok &= bl_output_close(&r->pcap_file, error);
+    ok &= bl_export_close(&r->export, error);
+    ok &= bl_annotations_close(&r->annotations, r->ended, error);
+    if (r->annotations.metadata_only)
+        bl_note(r->options,
+                "%s is metadata only: SigMF can name only one raw file in the same folder.",
+                r->annotations.path);
+    bl_datagrams_close(&r->datagrams);
+    bl_arena_free(&r->arena);
+    ok &= bl_output_close(&r->out, error);
+    if (r->transfers.failure)
+        return bl_fail_as(IO, error, "cannot hold packets in a temporary file: %s",
+                          strerror(r->transfers.failure));
+    return ok;
+}
