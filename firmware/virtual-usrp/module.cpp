@@ -67,7 +67,7 @@ class receiver : public uhd::rx_streamer, stream
     }
     size_t get_max_num_samps() const override
     {
-        return radio::packet_samples;
+        return packet_samples;
     }
 
     void issue_stream_cmd(const uhd::stream_cmd_t &command) override
@@ -80,8 +80,7 @@ class receiver : public uhd::rx_streamer, stream
                 const double timeout_s, const bool one_packet) override
     {
         const guard lock(device->mutex);
-        const size_t wanted =
-            one_packet ? std::min(max_samples, radio::packet_samples) : max_samples;
+        const size_t wanted = one_packet ? std::min(max_samples, packet_samples) : max_samples;
         for (size_t c = 0; c < n_channels; c++)
             values(c, wanted);
         const size_t n = wanted ? device->receive(pointers.data(), wanted, metadata, timeout_s) : 0;
@@ -121,7 +120,7 @@ class transmitter : public uhd::tx_streamer, stream
     }
     size_t get_max_num_samps() const override
     {
-        return radio::packet_samples;
+        return packet_samples;
     }
 
     size_t send(const buffs_type &buffers, const size_t n_samples,
@@ -234,11 +233,6 @@ class usrp : public uhd::device
             locked([read] { return uhd::sensor_value_t("lock", read(), "locked", "unlocked"); }));
     }
 
-    double tick_rate_hz() const
-    {
-        return core->master_clock_hz > 0 ? core->master_clock_hz : 61.44e6;
-    }
-
     void add_board(const uhd::fs_path &root, size_t board)
     {
         using time = uhd::time_spec_t;
@@ -247,7 +241,9 @@ class usrp : public uhd::device
         if (!core->faults.holds("no-name", 0))
             constant<std::string>(root / "name", core->kind.name);
         constant(root / "eeprom", eeprom);
-        constant(root / "tick_rate", tick_rate_hz());
+        _tree->create<double>(root / "tick_rate")
+            .set_publisher(locked([this] { return core->clock_hz(); }))
+            .add_coerced_subscriber(locked([this](double hz) { core->set_clock(hz); }));
         _tree->create<time>(root / "time/now")
             .set_publisher(locked([this, board] { return core->now(board); }))
             .add_coerced_subscriber(
@@ -285,18 +281,26 @@ class usrp : public uhd::device
     void add_channel(const uhd::fs_path &dsp, const uhd::fs_path &front, bool transmit,
                      size_t channel)
     {
-        const double half_hz = tick_rate_hz() / 2;
-        constant(dsp / "rate/range", uhd::meta_range_t(tick_rate_hz() / 1024, tick_rate_hz()));
+        const auto shift_range = [this] {
+            return uhd::meta_range_t(-core->clock_hz() / 2, core->clock_hz() / 2, 0x1p-4);
+        };
+        _tree->create<uhd::meta_range_t>(dsp / "rate/range").set_publisher(locked([this] {
+            return uhd::meta_range_t(core->clock_hz() / 1024,
+                                     core->kind.is_b2xx() ? 61.44e6 : core->clock_hz());
+        }));
         _tree->create<double>(dsp / "rate/value")
-            .set_coercer(locked(
-                [this, transmit](double rate_hz) { return core->grant_rate(transmit, rate_hz); }))
-            .set(10e6);
-        setting(dsp / "freq", {-half_hz, half_hz, 0x1p-4}, 0,
-                [this, transmit, channel](double hz) { core->tune(transmit, channel, true, hz); });
+            .set_publisher(locked([this, transmit] { return core->granted_rate_hz(transmit); }))
+            .add_coerced_subscriber(
+                locked([this, transmit](double hz) { core->ask_for_rate(transmit, hz); }));
+        _tree->create<uhd::meta_range_t>(dsp / "freq/range").set_publisher(locked(shift_range));
+        _tree->create<double>(dsp / "freq/value")
+            .set_coercer(locked([shift_range](double hz) { return shift_range().clip(hz, true); }))
+            .set(0)
+            .add_coerced_subscriber(locked(
+                [this, transmit, channel](double hz) { core->tune(transmit, channel, true, hz); }));
         setting(front / "freq", {50e6, 6e9, 1e3}, 2.45e9,
                 [this, transmit, channel](double hz) { core->tune(transmit, channel, false, hz); });
-        setting(front / "gains/PGA",
-                transmit ? uhd::meta_range_t(0, 89.75, 0.25) : uhd::meta_range_t(0, 76, 1), 0,
+        setting(front / "gains/PGA", {0, core->kind.max_gain_db[transmit], transmit ? 0.25 : 1}, 0,
                 [this, transmit, channel](double db) { core->set_gain(transmit, channel, db); });
         setting(front / "bandwidth", {200e3, 56e6}, 56e6, [](double) {});
         choice(front / "antenna", transmit ? names{"TX/RX"} : names{"RX2", "TX/RX"},

@@ -3,6 +3,8 @@
 #pragma once
 
 #include "air/client.h"
+#include "droop.hpp"
+#include "models.hpp"
 
 #include <uhd/stream.hpp>
 #include <uhd/types/device_addr.hpp>
@@ -16,13 +18,6 @@
 
 namespace beamloop
 {
-
-struct model {
-    const char *key, *name;
-    double master_clock_hz; // 0: it follows the rate
-    size_t max_channels;    // on each board
-    int fpga_compat;
-};
 
 // The faults= argument: KIND@SECONDS, joined by +. Seconds count from the first sample.
 class fault_list
@@ -42,15 +37,21 @@ class radio
 {
   public:
     explicit radio(const uhd::device_addr_t &args);
+    ~radio();
+    radio(const radio &) = delete;
+    radio &operator=(const radio &) = delete;
 
     std::recursive_mutex mutex;
-    const model &kind;
+    const model kind;
     fault_list faults;
     const size_t n_boards;
-    double master_clock_hz;
+
     size_t n_channels[2] = {}; // to receive and to transmit, on each board
 
-    double grant_rate(bool transmit, double rate_hz);
+    double clock_hz() const;
+    void set_clock(double wanted_hz);
+    void ask_for_rate(bool transmit, double wanted_hz);
+    double granted_rate_hz(bool transmit) const;
     void tune(bool transmit, size_t channel, bool in_dsp, double freq_hz);
     void set_gain(bool transmit, size_t channel, double gain_db);
     void open_stream(bool transmit, size_t n_streamed);
@@ -70,12 +71,11 @@ class radio
                 const uhd::tx_metadata_t &metadata, double timeout_s);
     bool next_message(uhd::async_metadata_t &message, double timeout_s);
 
-    static constexpr size_t packet_samples = 2000;
-
   private:
     struct chain {
-        double rate_hz = 0, rf_hz = 0, dsp_hz = 0;
-        size_t n_streamed = 0;
+        double wanted_hz = 10e6, rf_hz = 0, dsp_hz = 0;
+        size_t n_streamed = 0, n_buffered = 0;
+        droop filters[BL_MAX_ANTENNAS];
         double gains_db[BL_MAX_ANTENNAS] = {}, turns[BL_MAX_ANTENNAS] = {};
     };
     struct board_clock {
@@ -88,6 +88,10 @@ class radio
     std::deque<std::pair<uhd::time_spec_t, std::function<void()>>> commands;
     uint64_t seed, n_tunes = 0;
     double opened_s, tuned_s = 0;
+    double fixed_clock_hz; // 0 while a B2xx picks its own
+    double latest_wanted_hz = 10e6;
+    bool droops = false;
+    const std::string air_name; // empty for an air of its own
 
     // Until the first sample is due, time is the wall clock's. From then on it is the air's.
     bool joined = false;
@@ -100,11 +104,16 @@ class radio
     double rx_fraction = 0;
     uhd::rx_metadata_t::error_code_t rx_error = uhd::rx_metadata_t::ERROR_CODE_NONE;
 
-    bool in_burst = false;
+    bool in_burst = false, dropping = false;
     uint64_t tx_position = 0;
+    std::vector<bl_cf32> outgoing[BL_MAX_ANTENNAS];   // between packets, those still in the filters
+    std::deque<std::pair<uint64_t, size_t>> buffered; // each packet's end and length
+    size_t n_tx_buffered = 0;
     std::deque<uhd::async_metadata_t> messages;
 
-    double wall_s() const;
+    static double wall_s();
+    std::vector<radio *> siblings() const;
+    void let_siblings_pass(uint64_t sample);
     double offset_s(size_t board);
     bool has_pps(size_t board) const;
     bool boards_agree();
@@ -119,9 +128,16 @@ class radio
     bool is_stalled(double timeout_s);
     bool pass_time(uint64_t sample, bool drop, double timeout_s);
     bool inject_rx_fault(uhd::rx_metadata_t &metadata);
-    bool begin_packet(const uhd::tx_metadata_t &metadata, bool first);
+    bool await_packet(size_t n_samples, uhd::rx_metadata_t &metadata, double timeout_s);
+    uint64_t soonest_sample();
+    bool place_packet(const uhd::tx_metadata_t &metadata, size_t offset);
+    bool await_room(size_t n_samples, double timeout_s);
+    void emit(const bl_cf32 *const *channels, size_t offset, size_t n_samples);
+    void end_burst();
     void post(uhd::async_metadata_t::event_code_t code, uint64_t sample);
 };
+
+void sleep_s(double seconds);
 
 // Throws if the air has failed or ended.
 bl_air_status require(bl_air_status status, const bl_error &error);

@@ -1,4 +1,7 @@
-/* Where samples come from and go to. One thread at a time may use a radio. */
+/*
+ * Where samples come from and go to. One thread at a time may use a radio. A live one has a
+ * streaming thread of its own, and holds a quarter of a second for a caller who is held up.
+ */
 #ifndef BEAMLOOP_RADIO_H
 #define BEAMLOOP_RADIO_H
 
@@ -58,6 +61,7 @@ typedef enum {
     BL_RADIO_FAULT_COUNT,
     BL_RADIO_GAP = BL_RADIO_FAULT_COUNT, /* value: the samples lost */
     BL_RADIO_GAIN,                       /* value: the new gain in dB */
+    BL_RADIO_SKIPPED_BURST, /* a cell left it out; value: the seconds that it was late */
 } bl_radio_event_kind;
 
 typedef struct {
@@ -93,6 +97,11 @@ typedef struct {
     uint64_t n_faults[BL_RADIO_FAULT_COUNT];
 
     char note[512]; /* for the user: what was guessed about a recording, or is odd in it */
+
+    bool is_hardware;     /* its chains take unknown phases, and too much power harms its inputs */
+    double bandwidth_hz;  /* of the analogue filters; 0 if unknown */
+    double tx_lead_s;     /* how long before its time a burst must be handed over */
+    double least_slack_s; /* the least that any burst with a deadline had beyond that; else NaN */
 } bl_radio_info;
 
 /* What one read brought. A read waits at most about 0.1 s, so n_samples may be 0. */
@@ -136,7 +145,7 @@ bool bl_radio_earliest(bl_radio *radio, uint64_t *sample, bl_error *error);
 
 /*
  * Sends one burst of up to 2^21 device samples, after all earlier ones. A radio that also receives
- * queues it, and sends it while it is being read. One that is too late counts as a fault.
+ * queues it, and never waits. One that is too late counts as a fault.
  */
 bool bl_radio_send(bl_radio *radio, const bl_cf32 *const *channels, size_t n_samples,
                    uint64_t at_sample, bl_error *error);

@@ -17,14 +17,15 @@ struct bl_air_client {
     bl_air_info info;
     bl_air_request request; /* keeps the node's name and tuning */
     bl_air_reply reply;
-    uint64_t origin;
+
     bl_front_end fronts[2]; /* receive, transmit */
 
     bl_cf32 *received, *outgoing;
     uint64_t received_at, next_read; /* as times */
     int n_received;
 
-    bl_air_scenario scenario; /* of an air of its own */
+    const char *scenario_path; /* of an air of its own */
+    bl_air_scenario scenario;
     bl_air_server *server;
     pthread_t server_thread;
     bool serving;
@@ -37,14 +38,39 @@ static void *serve(void *server)
     return NULL;
 }
 
-static bool start_own_air(bl_air_client *c, const char *path, bl_error *error)
+static bool start_own_air(bl_air_client *c, const bl_text_list *overrides, bl_error *error)
 {
-    if (!bl_air_scenario_load(&c->scenario, path, NULL, error) ||
+    if (!bl_air_scenario_load(&c->scenario, c->scenario_path, overrides, error) ||
         !(c->server = bl_air_server_create(&c->scenario, NULL, NULL, error)) ||
         (c->fd = bl_air_server_connect(c->server, error)) < 0)
         return false;
     bl_air_server_scheduler(c->server)->alone = true;
     return c->serving = bl_thread_start(&c->server_thread, "air", serve, c->server, error);
+}
+
+static void leave(bl_air_client *c)
+{
+    if (c->fd >= 0)
+        close(c->fd);
+    if (c->serving)
+        pthread_join(c->server_thread, NULL);
+    bl_air_server_destroy(c->server);
+    bl_air_scenario_free(&c->scenario);
+    c->fd = -1;
+    c->serving = false;
+    c->server = NULL;
+}
+
+/* An air of its own has no other node to suit, so it follows a rate that it could not serve. */
+static bool follow_rate(bl_air_client *c, double rate_hz, bl_error *error)
+{
+    const double ratio = rate_hz / c->info.rate_hz;
+    if (!c->scenario_path || !rate_hz || BL_MAX(ratio, 1 / ratio) <= BL_AIR_MAX_RATE_RATIO)
+        return true;
+    char setting[48];
+    snprintf(setting, sizeof setting, "rate=%.17g", rate_hz);
+    leave(c);
+    return start_own_air(c, &(bl_text_list){{setting}, 1}, error);
 }
 
 static bool find_air(bl_air_client *c, const char *name, double wait_s, bl_error *error)
@@ -80,7 +106,7 @@ static bl_air_status ask(bl_air_client *c, bl_air_verb verb, uint64_t time, int 
                          bl_error *error)
 {
     c->request.verb = verb;
-    c->request.index = c->origin + time;
+    c->request.index = c->info.origin + time;
     c->request.n_samples = n_samples;
     const size_t n_out = verb == BL_AIR_WRITE ? (size_t)n_samples * c->info.n_tx : 0;
     bl_air_reply *reply = &c->reply;
@@ -97,8 +123,8 @@ static bl_air_status ask(bl_air_client *c, bl_air_verb verb, uint64_t time, int 
         bl_error_raise(BL_ERROR_DEVICE, error, "%.*s", (int)sizeof reply->message, reply->message);
         return BL_AIR_FAILED;
     }
-    if (verb > BL_AIR_JOIN && reply->index > c->origin)
-        c->info.now = BL_MAX(c->info.now, reply->index - c->origin + reply->n_samples);
+    if (verb > BL_AIR_JOIN && reply->index > c->info.origin)
+        c->info.now = BL_MAX(c->info.now, reply->index - c->info.origin + reply->n_samples);
     return reply->status;
 }
 
@@ -111,11 +137,11 @@ bl_air_client *bl_air_connect(const char *scenario_path, const char *air_name, c
     c->fd = -1;
     c->request.magic = BL_AIR_MAGIC;
     snprintf(c->request.node, sizeof c->request.node, "%s", node);
+    c->scenario_path = scenario_path ? bl_arena_printf(&c->arena, "%s", scenario_path) : NULL;
     c->received = BL_NEW(&c->arena, bl_cf32, BL_MAX_ANTENNAS * BL_AIR_MAX_SAMPLES);
     c->outgoing = BL_NEW(&c->arena, bl_cf32, BL_MAX_ANTENNAS * BL_AIR_MAX_SAMPLES);
     if (!bl_arena_check(&c->arena, error) ||
-        !(scenario_path ? start_own_air(c, scenario_path, error)
-                        : find_air(c, air_name, wait_s, error)) ||
+        !(scenario_path ? start_own_air(c, NULL, error) : find_air(c, air_name, wait_s, error)) ||
         ask(c, BL_AIR_DESCRIBE, 0, 0, error) != BL_AIR_OK) {
         bl_air_disconnect(c);
         return NULL;
@@ -136,12 +162,7 @@ void bl_air_disconnect(bl_air_client *c)
 {
     if (!c)
         return;
-    if (c->fd >= 0)
-        close(c->fd);
-    if (c->serving)
-        pthread_join(c->server_thread, NULL);
-    bl_air_server_destroy(c->server);
-    bl_air_scenario_free(&c->scenario);
+    leave(c);
     bl_arena_free(&c->arena);
 }
 
@@ -155,11 +176,11 @@ bool bl_air_join(bl_air_client *c, double rate_hz, int n_rx, int n_tx, bl_error 
     c->request.rate_hz = rate_hz;
     c->request.n_rx = n_rx;
     c->request.n_tx = n_tx;
-    if (ask(c, BL_AIR_JOIN, 0, 0, error) != BL_AIR_OK)
+    if (!follow_rate(c, rate_hz, error) || ask(c, BL_AIR_JOIN, 0, 0, error) != BL_AIR_OK)
         return false;
     const bl_air_node joined = bl_air_reply_node(&c->reply), *node = &joined;
     bl_air_info *info = &c->info;
-    c->origin = c->reply.index;
+    c->info.origin = c->reply.index;
     info->n_rx = BL_CLAMP(n_rx < 0 ? node->rx.n_antennas : n_rx, 0, BL_MAX_ANTENNAS);
     info->n_tx = BL_CLAMP(n_tx < 0 ? node->tx.n_antennas : n_tx, 0, BL_MAX_ANTENNAS);
     info->rate_hz = rate_hz ? rate_hz : c->reply.rate_hz;
@@ -207,7 +228,7 @@ bl_air_status bl_air_read(bl_air_client *c, bl_cf32 *const *channels, size_t max
             ask(c, BL_AIR_READ, 0, (int)BL_MIN(n_wanted, BL_AIR_MAX_SAMPLES), error);
         if (status != BL_AIR_OK)
             return status;
-        c->received_at = c->reply.index - c->origin;
+        c->received_at = c->reply.index - c->info.origin;
         c->n_received = c->reply.n_samples;
         *time = c->next_read = BL_MAX(c->next_read, c->received_at);
     }

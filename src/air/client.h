@@ -21,6 +21,7 @@ typedef struct {
     uint64_t seed;
     uint64_t n_latency, n_buffer; /* a write must start between these two, ahead of the present */
     uint64_t now;
+    uint64_t origin; /* the air's own count when it joined */
 } bl_air_info;
 
 typedef struct bl_air_client bl_air_client;

@@ -79,7 +79,7 @@ bool bl_aiming_attach(bl_aiming *a, bl_tx *tx, const bl_radio *radio, bl_error *
                  (bl_options_calibration(o) &&
                   !bl_chains_load_transmit(bl_options_calibration(o), &chains, info, error))))
         return false;
-    if (o->steer && o->address && !strncmp(o->address, "uhd:", 4) && !bl_options_calibration(o))
+    if (o->steer && info && info->is_hardware && !bl_options_calibration(o))
         bl_warn(o,
                 "uncalibrated, a USRP's beam points anywhere: see `beamloop calibrate --transmit`");
     if (info)

@@ -73,11 +73,11 @@ bool bl_array_setup_attach(bl_array_setup *a, bl_radio *radio, bl_output *events
     if (!bl_geometry_check_channels(&a->array.geometry, info->n_channels, error) ||
         (a->calibration && !bl_chains_load(a->calibration, &a->array.chains, info, error)))
         return false;
-    const bool is_usrp = o->address && !strncmp(o->address, "uhd:", 4);
-    if (is_usrp && !a->calibrating && a->calibration)
+
+    if (info->is_hardware && !a->calibrating && a->calibration)
         bl_warn(o, "some USRPs take new phases at each start, which no file can show: check with a "
                    "known source, or use {{calibrate-for}}");
-    else if (is_usrp && !a->calibrating)
+    else if (info->is_hardware && !a->calibrating)
         bl_warn(o, "uncalibrated, a USRP's bearings mean nothing: see `beamloop calibrate`");
     bl_chains_to_signal_rate(&a->array.chains, info);
     if (!a->calibrating)

@@ -31,7 +31,7 @@
 
 /* clang-format off */
 const bl_setting bl_option_table[] = {
-    TEXT("radio", address, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]"),
+    RANGE("radio", LIST, addresses, 0, 0, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]; once for each USRP of an array"),
     CHOICE("format", radio.format, bl_format_names, "for raw files (default: by extension, else cf32)"),
     RANGE("rate", NUMBER, radio.rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",
           "the sample rate (default 10M; 20M for wifi; 1.392M for ofdma; 7.68M for mt-cdma)"),
@@ -39,12 +39,14 @@ const bl_setting bl_option_table[] = {
           "the waveform's own rate (default: the sample rate; 20M for wifi)"),
     RANGE("channels", INT, radio.n_channels, 1, BL_MAX_ANTENNAS, "N", "antennas (default 1; SigMF tells)"),
     RANGE("freq", NUMBER, radio.freq_hz, 1, 1e12, "HZ", "the centre frequency"),
-    RANGE("shift", NUMBER, radio.shift_hz, -1e11, 1e11, "HZ", "the received signal lies this far above the centre"),
+    RANGE("shift", NUMBER, radio.shift_hz, -1e11, 1e11, "HZ", "the signal lies this far above the centre"),
     FLAG("conjugate", radio.conjugate, "mirror the spectrum, to undo swapped I and Q"),
     TEXT("gain", gain, "DB[,DB...]|auto", "receive gain, for all channels or each"),
     RANGE("tx-gain", NUMBERS, radio.tx_gains_db, -200, 200, "DB[,DB...]", "transmit gain (default: the minimum); loopback's limit"),
     RANGE("tx-channels", INT, radio.n_tx_channels, 1, BL_MAX_ANTENNAS, "N", "outputs, where they differ from the inputs"),
     RANGE("lo-offset", NUMBER, radio.lo_offset_hz, -1e9, 1e9, "HZ", "tune the oscillator this far off, to move DC out of band"),
+    RANGE("bandwidth", NUMBER, bandwidth_hz, 1, 1e10, "HZ", "of the analogue filters (default: just around the signal)"),
+    RANGE("tx-lead", NUMBER, tx_lead_s, 1e-6, 0.2, "S", "hand each burst over this long before its time (default: by device)"),
     TEXT("clock-source", radio.clock_source, "NAME", "internal, external or gpsdo"),
     TEXT("time-source", radio.time_source, "NAME", "the same for the PPS"),
     TEXT("antenna", radio.antenna, "PORT", "the receiving port, such as RX2"),
@@ -127,6 +129,11 @@ const bl_setting bl_option_table[] = {
     CHOICE("method", doa_method, bl_doa_method_names, "default music"),
     RANGE("sources", INT, n_sources, 1, BL_MAX_ANTENNAS - 1, "N", "how many bearings to find (default: estimated)"),
     RANGE("interval", NUMBER, interval_s, 1e-6, 1e6, "S", "between bearings (default 0.1)"),
+
+    FLAG("loop", loop, "play the recording again and again"),
+    RANGE("level", NUMBER, level_dbfs, -120, 0, "DBFS", "the mean power (default: a recording's own, else -15)"),
+    RANGE("tone", NUMBER, tone_hz, -1e11, 1e11, "HZ", "send a tone this far above the centre"),
+    RANGE("noise", NUMBER, noise_hz, 1e-3, 1e11, "HZ", "send noise of this bandwidth"),
 
     TEXT("name", name, "NAME", "by which nodes join: --radio air:NAME"),
     FLAG("paced", paced, "hold the air to the wall clock"),

@@ -14,6 +14,8 @@ void bl_options_init(bl_options *options)
                             .adaptation = -1,
                             .diversity = -1,
                             .angle_deg = NAN,
+                            .level_dbfs = NAN,
+                            .tone_hz = NAN,
                             .seed = BL_NO_SEED};
 }
 
@@ -53,6 +55,8 @@ bool bl_options_store(bl_options *options, const bl_setting *key, const char *va
         memcpy(field, &before, n_kept);
         return false;
     }
+    if (key->offset == offsetof(bl_options, addresses))
+        options->address = value;
     options->given[index_of(key)] = true;
     return true;
 }
@@ -89,6 +93,7 @@ void bl_options_copy(bl_options *to, const bl_options *from, bl_arena *arena)
 {
     *to = *from;
     to->arena = (bl_arena){0};
+    copy_texts(&to->address, 1, arena);
     copy_texts(to->operands.items, to->operands.n_items, arena);
     for (const bl_setting *key = bl_option_table; key->name; key++) {
         void *field = (char *)to + key->offset;

@@ -23,8 +23,10 @@ struct bl_options {
     bool shows_detail; /* something watches, and wants some frames' detail */
 
     bl_text_list operands;
-    const char *address;
+    bl_text_list addresses;
+    const char *address; /* the last of them */
     bl_radio_config radio;
+    double tx_lead_s, bandwidth_hz;
     const char *gain, *record;
     double duration_s;
 
@@ -35,6 +37,10 @@ struct bl_options {
     const char *in, *mcs;
     int packet_bytes, n_copies, edge_samples;
     uint64_t n_packets, gap_samples;
+
+    bool loop;
+    double level_dbfs, tone_hz; /* NaN if not given */
+    double noise_hz;
 
     const char *out, *pcap, *npy, *annotate, *udp;
     bool annotate_in_place;
@@ -79,9 +85,9 @@ struct bl_options {
 };
 
 /* The options that choose and set up a radio. */
-#define BL_RADIO_KEYS "radio rate channels freq lo-offset clock-source time-source "
+#define BL_RADIO_KEYS "radio rate channels freq lo-offset bandwidth clock-source time-source "
 #define BL_RADIO_RX_KEYS BL_RADIO_KEYS "gain antenna shift "
-#define BL_RADIO_TX_KEYS "tx-gain tx-antenna "
+#define BL_RADIO_TX_KEYS "tx-gain tx-antenna tx-lead "
 
 /* Those of the gsc combiner, apart from `calibration`. */
 #define BL_BEAM_KEYS "array adaptation constraints diversity calibrate-for angle "

@@ -14,7 +14,8 @@ json_int_t bl_device_samples(const bl_radio *radio, uint64_t n_samples);
 void bl_report_samples(const bl_options *options, const bl_radio *radio, uint64_t n_samples,
                        uint64_t n_lost, json_t *fields);
 
-/* Writes the start event, with what the radio granted. Takes over fields, which may be NULL. */
+/* Writes the start event, with what the radio granted. Takes over fields, which may be NULL.
+ * Once a live radio streams, later events never wait for their reader. */
 void bl_report_start(const bl_options *options, const bl_radio *radio, bl_output *events,
                      const char *command, json_t *fields);
 
@@ -22,7 +23,9 @@ void bl_report_start(const bl_options *options, const bl_radio *radio, bl_output
 void bl_report_radio_events(const bl_options *options, bl_radio *radio, bl_output *events);
 
 /* The same for the last time. Adds the totals to a summary's fields. */
-void bl_report_end(const bl_options *options, bl_radio *radio, bl_output *events, bool real_time,
-                   json_t *fields);
+void bl_report_end(const bl_options *options, bl_radio *radio, bl_output *events, json_t *fields);
+
+/* After that: adds those that were lost before they got to the output. */
+void bl_report_dropped_events(json_t *fields, uint64_t n_more);
 
 #endif

@@ -17,7 +17,7 @@ bool bl_reader_run(bl_reader *in, bl_error *error)
     const bool timed = bl_radio_get_info(in->radio)->timed;
     in->node = (bl_node){.radio = in->radio,
                          .block_samples = (size_t)in->options->block_samples,
-                         .threaded = timed,
+                         .hand_over = in->hand_over,
                          .stop = in->stop,
                          .pull = in->pull,
                          .pull_context = in->context,
@@ -36,7 +36,7 @@ json_t *bl_reader_summary(bl_reader *in)
 {
     const bl_recorder_stats *r = &in->recording;
     json_t *fields = json_pack("{s:b}", "failed", !in->ok);
-    bl_report_end(in->options, in->radio, in->events, in->node.real_time, fields);
+    bl_report_end(in->options, in->radio, in->events, fields);
     if (!in->recorded)
         return fields;
     bl_note(in->options, "Recorded %ju samples, with %ju gap(s).", (uintmax_t)r->n_samples,

@@ -15,6 +15,7 @@ typedef struct {
     atomic_bool *stop; /* or NULL */
     bl_node_pull *pull;
     /* As in bl_node. */
+    bool (*hand_over)(void *context);
     bool (*start)(void *context, bl_error *error);
     void *context;
 

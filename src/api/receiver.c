@@ -33,6 +33,13 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
     return ok && (a->calibrating || bl_rx_set_chains(r->rx, &a->array.chains, error));
 }
 
+/* With one thread, `pull` also decodes and writes the outputs. */
+static bool hand_over(void *context)
+{
+    const bl_receiver *r = context;
+    return !r->array.calibrating && r->config.n_threads > 1;
+}
+
 static void deliver(void *context, const bl_frame *received)
 {
     bl_receiver *r = context;
@@ -81,6 +88,7 @@ static bool open_outputs(bl_receiver *r, bl_file_set *files, bl_error *error)
                             .events = &r->reception.events,
                             .stop = &r->reception.stop,
                             .pull = pull,
+                            .hand_over = hand_over,
                             .start = start_outputs,
                             .context = r};
     return bl_reception_open(&r->reception, o, &r->config, r->radio, files, error) &&

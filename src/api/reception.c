@@ -3,6 +3,7 @@
 
 #include "array/equalizer.h"
 #include "coding/checksum.h"
+#include "core/numeric.h"
 #include "output/status.h"
 #include "radio/sigmf.h"
 
@@ -10,6 +11,7 @@
 #include <string.h>
 
 enum { MAX_LISTED_HOLES = 6 };
+static const double harmless_wait_s = 0.2;
 
 static void on_payload(void *context, const uint8_t *data, size_t n_bytes)
 {
@@ -141,6 +143,16 @@ bool bl_reception_is_complete(const bl_reception *r, const bl_rx_stats *stats)
     return stats->n_frames_ok && (numbered ? !r->n_holes : !stats->n_frames_bad);
 }
 
+/* An output that blocks fills each ring before it, and at last the radio's. */
+static void blame_outputs(const bl_reception *r)
+{
+    const bl_output *outputs[] = {&r->out, &r->pcap_file};
+    for (int i = 0; i < BL_COUNT(outputs); i++)
+        if (bl_output_wait_s(outputs[i]) > harmless_wait_s)
+            bl_warn(r->options, "%s was not read for %.1f s, which held the receiver up",
+                    bl_output_name(outputs[i]->path), bl_output_wait_s(outputs[i]));
+}
+
 static void print_summary(const bl_reception *r, const bl_rx_stats *s)
 {
     const bl_options *o = r->options;
@@ -170,6 +182,8 @@ static void print_summary(const bl_reception *r, const bl_rx_stats *s)
         bl_note(o, "The output holds the packets of %ju transfers.",
                 (uintmax_t)r->transfers.n_transfers);
 
+    if (bl_total_dropped(s))
+        blame_outputs(r);
     for (int stage = 0; stage < BL_STAGE_COUNT; stage++)
         if (s->n_dropped[stage])
             bl_warn(r->options, "%ju samples were dropped at the %s stage",

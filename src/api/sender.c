@@ -5,11 +5,13 @@
 #include "api/radio_report.h"
 
 #include "core/numeric.h"
-#include "core/thread.h"
+
 #include "modem/tx_owner.h"
+#include "radio/driver.h"
 
 #include <stdatomic.h>
 #include <string.h>
+#include <sys/stat.h>
 
 static const char keys_without_radio[] = "profile set user users scheme array steer edge quiet";
 
@@ -27,7 +29,8 @@ typedef struct {
     double out_of_band_db;
     uint64_t n_frames, n_bytes, n_samples;
     uint64_t n_flushed; /* the frames that silence has followed */
-    bool real_time, sent_last;
+    bool sent_last;
+    bool streams; /* frames join into one burst, which keeps ahead of a running clock */
     atomic_bool stop;
     json_t *summary; /* once it has ended */
 } sender;
@@ -199,7 +202,7 @@ static bool send_packets(sender *s, const bl_packet *packets, int n_packets, bl_
                    : bl_fail_in(error, "%s is empty", s->payloads->packets.path);
     if (!s->n_frames && !s->payloads->datagrams.name)
         announce(s);
-    if (!bl_radio_write(s->radio, antennas, n_samples, error))
+    if (!(s->streams ? bl_radio_write_on : bl_radio_write)(s->radio, antennas, n_samples, error))
         return false;
     bl_report_radio_events(s->options, s->radio, &s->events);
     for (int i = 0; i < n_packets; i++)
@@ -231,7 +234,7 @@ static bool conclude(sender *s, bool ok, bl_error *error)
     ok = (ok && bl_radio_drain(s->radio, error)) || bl_interrupted(o);
     s->summary = totals(s);
     bl_datagrams_summarise(&s->payloads->datagrams, s->summary);
-    bl_report_end(o, s->radio, &s->events, s->real_time, s->summary);
+    bl_report_end(o, s->radio, &s->events, s->summary);
     bl_event_write(s->events.started ? &s->events : &(bl_output){0}, "summary",
                    json_incref(s->summary));
     if (ok && (bl_radio_get_info(s->radio)->timed || o->edge_samples >= 0) &&
@@ -267,6 +270,15 @@ static sender *with_radio(const bl_tx *tx, bl_error *error)
     return NULL;
 }
 
+/* Whether the next packet is always at hand. */
+static bool has_supply(const sender *s)
+{
+    struct stat status;
+    const bl_packetizer *p = &s->payloads->packets;
+    return !s->payloads->datagrams.name &&
+           (!p->file || (fstat(fileno(p->file), &status) == 0 && S_ISREG(status.st_mode)));
+}
+
 bool bl_tx_run(bl_tx *tx, bl_error *error)
 {
     sender *s = BL_GIVEN(error, tx) ? with_radio(tx, error) : NULL;
@@ -278,8 +290,7 @@ bool bl_tx_run(bl_tx *tx, bl_error *error)
     bl_packet packets[UINT8_MAX + 1];
     int n_packets = 0;
     bool ok = true;
-    s->real_time =
-        s->options->from_program && bl_radio_get_info(s->radio)->timed && bl_thread_go_real_time();
+    s->streams = bl_radio_get_info(s->radio)->live && has_supply(s);
     if (s->payloads->datagrams.name)
         announce(s);
     while (ok && !is_over(s) && (ok = next_packets(s, packets, &n_packets, error)) &&

@@ -1,5 +1,4 @@
 #include "api/setup.h"
-#include "radio/device_profile.h"
 
 #include "air/protocol.h"
 #include "array/geometry.h"
@@ -13,6 +12,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 enum { MAX_DEFAULT_THREADS = 8 };
 
@@ -71,12 +71,25 @@ static const char *scenario_of(const char *address, char *text, char *link)
     return air && bl_air_scenario_link(air, link) ? link : scenario;
 }
 
+static bool is_array(const bl_options *options)
+{
+    bool has_usrp = false;
+    for (int i = 0; i < options->addresses.n_items; i++)
+        has_usrp |= !strncmp(options->addresses.items[i], "uhd:", 4);
+    return has_usrp && options->addresses.n_items > 1;
+}
+
 void bl_options_add_device_files(const bl_options *options, bl_file_set *files)
 {
-    char text[PATH_MAX], link[PATH_MAX];
-    const char *scenario = options->address ? scenario_of(options->address, text, link) : NULL;
-    if (scenario)
-        bl_file_set_add_copy(files, scenario);
+    const char *const *addresses = is_array(options) ? options->addresses.items : &options->address;
+    const int n_addresses =
+        is_array(options) ? options->addresses.n_items : options->address != NULL;
+    for (int i = 0; i < BL_MIN(n_addresses, BL_MAX_ANTENNAS); i++) {
+        char text[PATH_MAX], link[PATH_MAX];
+        const char *scenario = scenario_of(addresses[i], text, link);
+        if (scenario)
+            bl_file_set_add_copy(files, scenario);
+    }
     if (options->device && !bl_device_profile_is_built_in(options->device))
         bl_file_set_add(files, options->device, false);
 }
@@ -99,6 +112,40 @@ void bl_options_add_array_files(const bl_options *options, bl_file_set *files)
         bl_file_set_add(files, options->array, false);
     for (int i = 0; i < options->calibrations.n_items; i++)
         bl_file_set_add(files, options->calibrations.items[i], false);
+}
+
+static bool on_calibration_key(void *rate_hz, const char *section, const char *key,
+                               const char *value, bl_error *error)
+{
+    (void)section;
+    return strcmp(key, "rate") != 0 || bl_parse_number(value, rate_hz, error);
+}
+
+/* A calibration holds at one rate alone. Whatever else is wrong with it shows when it is loaded. */
+static double calibrated_rate_hz(const bl_options *options)
+{
+    const char *path = bl_options_calibration(options);
+    struct stat status;
+    double rate_hz = 0;
+    if (path && stat(path, &status) == 0 && S_ISREG(status.st_mode))
+        bl_ini_read(path, on_calibration_key, &rate_hz, NULL);
+    return rate_hz;
+}
+
+static bl_radio *open_devices(const bl_options *options, bl_radio_config *config, bl_error *error)
+{
+    bl_radio_extras extras = {.tx_lead_s = options->tx_lead_s,
+                              .bandwidth_hz = options->bandwidth_hz,
+                              .calibrated_rate_hz = calibrated_rate_hz(options)};
+    if (is_array(options)) {
+        config->address = options->addresses.items[0];
+        extras.more_addresses = options->addresses.items + 1;
+        extras.n_more = options->addresses.n_items - 1;
+    } else if (options->addresses.n_items > 1) {
+        bl_warn(options, "only the last {{radio}} counts, because only USRPs join into an array. "
+                         "For a file for each antenna, write file:A,B");
+    }
+    return bl_radio_open_with(config, &extras, error);
 }
 
 bl_radio *bl_options_open_radio(const bl_options *options, const bl_profile *profile, bool transmit,
@@ -129,7 +176,7 @@ bl_radio *bl_options_open_radio(const bl_options *options, const bl_profile *pro
     if (!config.signal_rate_hz && profile->waveform == BL_WAVEFORM_WIFI)
         config.signal_rate_hz = bl_profile_rate_hz(profile);
     bl_options_add_device_files(options, files);
-    bl_radio *radio = bl_radio_open(&config, error);
+    bl_radio *radio = open_devices(options, &config, error);
     for (int i = 0; radio && bl_radio_path(radio, i); i++)
         bl_file_set_add(files, bl_radio_path(radio, i), transmit);
     if (radio && *bl_radio_get_info(radio)->note)

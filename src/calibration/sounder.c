@@ -101,7 +101,7 @@ bool bl_sounder_exchange(bl_sounder *s, int output, const bl_cf32 *burst, size_t
         const uint64_t n_faults = count_faults(info);
         uint64_t at = 0;
         size_t n_got = 0;
-        if (!bl_radio_earliest(s->radio, &at, error))
+        if (!bl_radio_unhurried(s->radio, &at, error))
             return false;
         at = BL_MAX(at, s->position);
         if ((burst && !bl_radio_send(s->radio, channels, n_burst, at, error)) ||

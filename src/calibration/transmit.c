@@ -5,6 +5,7 @@
 #include "calibration/sounder.h"
 #include "core/error.h"
 #include "core/numeric.h"
+#include "radio/driver.h"
 
 enum {
     /* Averaging 12 batches gains 11 dB; a burst has four more, for its edges and a fault. A
@@ -55,7 +56,7 @@ bool bl_tx_calibration_send(bl_tx_calibration *t, bl_error *error)
 static bool send_timed(bl_tx_calibration *t, bl_error *error)
 {
     uint64_t at = 0;
-    if (!bl_radio_earliest(t->radio, &at, error))
+    if (!bl_radio_unhurried(t->radio, &at, error))
         return false;
     at = BL_MAX(at, t->position);
     t->burst_end = at + BURST_SAMPLES + TAIL_SAMPLES;

@@ -139,3 +139,8 @@ bl_peer_totals bl_base_get_peer(const bl_base *base, int index)
 {
     return bl_peer_read_totals(&base->peers[index]);
 }
+
+void bl_base_go_real_time(bl_base *b)
+{
+    bl_pool_go_real_time(&b->pool);
+}

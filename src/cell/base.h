@@ -30,6 +30,9 @@ const bl_frame_detail *bl_base_receive_in_detail(bl_base *base);
  * NULL if it cannot be modulated. */
 const bl_base_burst *bl_base_transmit(bl_base *base, bl_error *error);
 
+/* Gives its workers the priority of a real-time caller, which waits for them in every frame. */
+void bl_base_go_real_time(bl_base *base);
+
 const bl_base_totals *bl_base_get_totals(const bl_base *base);
 
 /* index is below the totals' n_peers. */

@@ -21,6 +21,12 @@ void bl_base_station_init(bl_base_station *s, bl_arena *arena)
         s->block[a] = BL_NEW(arena, bl_cf32, BLOCK_SAMPLES);
 }
 
+void bl_base_station_hand_over(bl_base_station *s)
+{
+    bl_traffic_hand_over(s->traffic, &s->node->wakeup);
+    bl_base_go_real_time(s->base);
+}
+
 static void receive_frame(bl_base_station *s)
 {
     const uint64_t n_frames = bl_base_get_totals(s->base)->n_frames + 1;

@@ -29,6 +29,9 @@ typedef struct {
 
 void bl_base_station_init(bl_base_station *station, bl_arena *arena);
 
+/* For a node's `hand_over`. */
+void bl_base_station_hand_over(bl_base_station *station);
+
 /* A bl_node_pull. */
 bool bl_base_station_pull(void *station, size_t max_samples, bl_radio_block *block,
                           bl_error *error);

@@ -5,8 +5,6 @@
 #include "core/random.h"
 #include "radio/driver.h"
 
-#include <string.h>
-
 enum { BLOCK_SAMPLES = 4096 };
 enum { LINGER_FRAMES = 20 };     /* several round trips, so that the base gets the last ACK */
 enum { FIRST_DRAWN_USER = 256 }; /* lower numbers are left to those who choose their own */
@@ -16,7 +14,7 @@ static const double min_cfo_range_subcarriers = 4;
 static void emit(const bl_mobile_station *s, bl_mobile_station_event event)
 {
     event.sample = s->config.node->n_samples;
-    s->config.on_event(s->config.context, &event);
+    bl_node_emit(s->config.node, &event);
 }
 
 static void on_state(void *context, bl_mobile_event state)
@@ -52,32 +50,12 @@ static bool files_are_across(const bl_mobile_station *s)
            (!c->until_received || peer->received);
 }
 
-/*
- * A USRP queues a whole burst. The air makes its sender wait, and the downlink would overflow
- * during an mc-cdma frame. So there it goes in pieces, which join exactly unless the radio
- * resamples them.
- */
-static bool send_due(bl_mobile_station *s)
+static bool send_burst(bl_mobile_station *s, const bl_mobile_burst *burst)
 {
-    const bl_layout *l = s->config.layout;
     bl_node *node = s->config.node;
-    const bl_radio_info *info = bl_radio_get_info(node->radio);
-    bl_mobile_burst *b = &s->unsent;
-    const bool in_pieces = b->code >= 0 &&
-                           !strncmp(bl_radio_get_config(node->radio)->address, "air:", 4) &&
-                           info->rate_hz == info->signal_rate_hz;
-    const uint64_t horizon = node->n_samples + (uint64_t)(l->grant_delay + 1) * l->n_frame;
-    const size_t n =
-        in_pieces ? BL_MIN(b->n_samples, horizon - BL_MIN(b->at_sample, horizon)) : b->n_samples;
     const uint64_t n_skipped = node->n_skipped_bursts;
-    if (!n)
-        return true;
-    s->ok = bl_node_send(node, &b->samples, 1, n, b->at_sample, &s->error);
-    const bool sent = s->ok && node->n_skipped_bursts == n_skipped;
-    b->samples += n;
-    b->at_sample += n;
-    b->n_samples = sent ? b->n_samples - n : 0;
-    return sent;
+    s->ok = bl_node_send(node, &burst->samples, 1, burst->n_samples, burst->at_sample, &s->error);
+    return s->ok && node->n_skipped_bursts == n_skipped;
 }
 
 static void on_frame(void *context, const bl_frame *frame)
@@ -92,10 +70,7 @@ static void on_frame(void *context, const bl_frame *frame)
         s->n_frames_done = files_are_across(s) ? s->n_frames_done + 1 : 0;
         s->done = s->n_frames_done >= LINGER_FRAMES;
     }
-    if (!burst)
-        return;
-    s->unsent = *burst;
-    if (!send_due(s))
+    if (!burst || !send_burst(s, burst))
         return;
     *(burst->has_packet ? &s->totals.n_packets : &s->totals.n_rangings) += 1;
     bl_mobile_station_event event = {.kind = BL_MOBILE_BURST, .burst = *burst};
@@ -122,6 +97,7 @@ bool bl_mobile_station_open(bl_mobile_station *s, bl_arena *arena,
                   (int)(bl_random_stream(c->seed, 1).state % (UINT16_MAX + 1 - FIRST_DRAWN_USER));
     c->node->stop = &s->done;
     bl_node_init_bursts(c->node, arena, 2 * (size_t)BL_MAX(l->n_frame, l->n_cdma_samples));
+    bl_node_init_events(c->node, arena, sizeof(bl_mobile_station_event), c->on_event, c->context);
     const bl_mobile_config mac = {.user = (uint16_t)c->user,
                                   .seed = c->seed,
                                   .downlink_hz = info->freq_hz,
@@ -160,9 +136,15 @@ bool bl_mobile_station_pull(void *station, size_t max_samples, bl_radio_block *b
         return false;
     bl_node_count(node, block);
     bl_mobile_tick(s->mobile, node->n_samples);
-    if (s->ok)
-        send_due(s);
+
     return s->ok || bl_fail(error, "%s", s->error.message);
+}
+
+bool bl_mobile_station_hand_over(void *station)
+{
+    const bl_mobile_station *s = station;
+    bl_traffic_hand_over(s->config.traffic, &s->config.node->wakeup);
+    return true;
 }
 
 void bl_mobile_station_finish(bl_mobile_station *s, bl_rx_stats *stats)

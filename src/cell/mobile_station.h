@@ -26,7 +26,7 @@ typedef struct {
     double cfo_range_subcarriers; /* 0 for the usual */
     bool until_sent,
         until_received; /* with either, it stops the node once those files are across */
-    void (*on_event)(void *context, const bl_mobile_station_event *event);
+    void (*on_event)(void *context, const void *event); /* gets a bl_mobile_station_event */
     void *context;
 } bl_mobile_station_config;
 
@@ -48,7 +48,7 @@ typedef struct {
     bl_mobile *mobile;
     int n_frames_done;      /* since its files were */
     uint64_t next_frame_at; /* bursts before this sample are of a frame that has been counted */
-    bl_mobile_burst unsent; /* what the radio has not been given yet */
+
     atomic_bool done;
     bool ok;
     bl_error error;
@@ -62,6 +62,9 @@ void bl_mobile_station_close(bl_mobile_station *station);
 /* A bl_node_pull. */
 bool bl_mobile_station_pull(void *station, size_t max_samples, bl_radio_block *block,
                             bl_error *error);
+
+/* A node's `hand_over`. */
+bool bl_mobile_station_hand_over(void *station);
 
 /* After the run: takes the last frames, and answers none. */
 void bl_mobile_station_finish(bl_mobile_station *station, bl_rx_stats *stats);

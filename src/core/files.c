@@ -2,6 +2,8 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
+#include "core/spool.h"
+#include "core/thread.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -55,11 +57,56 @@ void bl_output_start(bl_output *output)
         note_failure(output, ftruncate(fd, 0) == 0);
 }
 
+const char *bl_output_name(const char *path)
+{
+    return is_standard(path) ? "standard output" : path;
+}
+
+static _Atomic(const char *) busy_names[8];
+
+/* Returns a place in busy_names, or their count if none is free. */
+static int begin_wait(bl_output *output)
+{
+    int place = 0;
+    for (const char *none = NULL;
+         place < BL_COUNT(busy_names) &&
+         !atomic_compare_exchange_strong(&busy_names[place], &none, bl_output_name(output->path));
+         none = NULL)
+        place++;
+    output->busy_since_s = bl_now_s();
+    return place;
+}
+
+static void end_wait(bl_output *output, int place)
+{
+    output->longest_wait_s = bl_output_wait_s(output);
+    output->busy_since_s = 0;
+    if (place < BL_COUNT(busy_names))
+        busy_names[place] = NULL;
+}
+
+double bl_output_wait_s(const bl_output *output)
+{
+    const double since_s = output->busy_since_s;
+    return fmax(output->longest_wait_s, since_s ? bl_now_s() - since_s : 0);
+}
+
+const char *bl_busy_output(void)
+{
+    const char *name = NULL;
+    for (int place = 0; !name && place < BL_COUNT(busy_names); place++)
+        name = busy_names[place];
+    return name;
+}
+
 void bl_output_write(bl_output *output, const void *bytes, size_t n_bytes)
 {
     bl_output_start(output);
-    if (output->file && !output->failure && n_bytes)
-        note_failure(output, fwrite(bytes, 1, n_bytes, output->file) == n_bytes);
+    if (!output->file || output->failure || !n_bytes)
+        return;
+    const int place = begin_wait(output);
+    note_failure(output, fwrite(bytes, 1, n_bytes, output->file) == n_bytes);
+    end_wait(output, place);
 }
 
 void bl_output_printf(bl_output *output, const char *format, ...)
@@ -74,16 +121,17 @@ void bl_output_printf(bl_output *output, const char *format, ...)
 
 static bool report(const bl_output *output, bl_error *error)
 {
-    return !output->failure ||
-           bl_fail_as(IO, error, "cannot write %s: %s",
-                      is_standard(output->path) ? "standard output" : output->path,
-                      strerror(output->failure));
+    return !output->failure || bl_fail_as(IO, error, "cannot write %s: %s",
+                                          bl_output_name(output->path), strerror(output->failure));
 }
 
 bool bl_output_flush(bl_output *output, bl_error *error)
 {
-    if (output->file && !output->failure)
+    if (output->file && !output->failure) {
+        const int place = begin_wait(output);
         note_failure(output, fflush(output->file) == 0);
+        end_wait(output, place);
+    }
     return report(output, error);
 }
 
@@ -91,6 +139,8 @@ bool bl_output_close(bl_output *output, bl_error *error)
 {
     if (!output->file)
         return true;
+    if (output->spool)
+        bl_spool_finish(output->spool);
     note_failure(output, fclose(output->file) == 0);
     output->file = NULL;
     if (output->created && !output->started)

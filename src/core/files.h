@@ -7,12 +7,18 @@
 #include <limits.h>
 #include <stdio.h>
 
+typedef struct bl_spool bl_spool;
+
 /* All zero is a closed one, on which every call succeeds and does nothing. */
 typedef struct {
     const char *path;
     FILE *file;
     bool created, started;
-    _Atomic int failure; /* the errno of the first failed write */
+    _Atomic int failure;         /* the errno of the first failed write */
+    _Atomic double busy_since_s; /* 0 between writes */
+    _Atomic double longest_wait_s;
+    bool told_blocked; /* for whoever warns about it */
+    bl_spool *spool;   /* see spool.h; usually NULL */
 } bl_output;
 
 /* Leaves an existing file as it is. path may be NULL, and must outlive the output. */
@@ -26,6 +32,15 @@ void bl_output_write(bl_output *output, const void *bytes, size_t n_bytes);
 void bl_output_printf(bl_output *output, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 bool bl_output_flush(bl_output *output, bl_error *error);
+
+/* The longest that a write has waited, or has been waiting. Any thread may ask. */
+double bl_output_wait_s(const bl_output *output);
+
+/* The name of some output that is in a write now, or NULL. A signal handler may ask. */
+const char *bl_busy_output(void);
+
+/* For messages. */
+const char *bl_output_name(const char *path);
 
 /* Removes a file that it created and never started. */
 bool bl_output_close(bl_output *output, bl_error *error);

@@ -44,6 +44,12 @@ void bl_pool_stop(bl_pool *pool)
     }
 }
 
+void bl_pool_go_real_time(bl_pool *pool)
+{
+    for (int i = 1; i < pool->n_threads; i++)
+        bl_thread_go_real_time(pool->workers[i].thread, BL_PRIORITY_DECODING);
+}
+
 void bl_pool_run(bl_pool *pool, void (*work)(void *, int, int), void *context, int n_items)
 {
     pool->work = work;

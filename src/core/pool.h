@@ -30,6 +30,9 @@ struct bl_pool {
 bool bl_pool_start(bl_pool *pool, int n_threads, bl_error *error);
 void bl_pool_stop(bl_pool *pool);
 
+/* For a real-time caller, which must not wait for threads of lower priority. */
+void bl_pool_go_real_time(bl_pool *pool);
+
 /* Returns when every item is done. */
 void bl_pool_run(bl_pool *pool, void (*work)(void *context, int item, int thread), void *context,
                  int n_items);

@@ -21,11 +21,9 @@ bool bl_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), 
     return true;
 }
 
-bool bl_thread_go_real_time(void)
+bool bl_thread_go_real_time(pthread_t thread, bl_priority priority)
 {
-    /* Below the kernel's interrupt threads, which bring the samples. */
-    const struct sched_param priority = {.sched_priority = 20};
-    return pthread_setschedparam(pthread_self(), SCHED_FIFO, &priority) == 0;
+    return pthread_setschedparam(thread, SCHED_FIFO, &(struct sched_param){(int)priority}) == 0;
 }
 
 int bl_core_count(void)

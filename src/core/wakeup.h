@@ -18,4 +18,7 @@ void bl_wakeup_signal(bl_wakeup *wakeup);
 /* Sleeps, unless the event was signalled since the last wait. */
 void bl_wakeup_wait(bl_wakeup *wakeup);
 
+/* The same, for at most so long. It may also end early. */
+void bl_wakeup_wait_for(bl_wakeup *wakeup, double timeout_s);
+
 #endif

@@ -2,6 +2,7 @@
 
 #include "coding/checksum.h"
 #include "core/error.h"
+#include "core/thread.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -18,6 +19,8 @@ enum {
     FILE_QUEUE_BYTES = BL_ARQ_WINDOW_BYTES * 3 / 4, /* the rest is left to IP */
     MAX_PACKETS_PER_FILL = 1000,                    /* so that a flood cannot hold up the files */
 };
+
+static const double blocked_notice_s = 1;
 
 bool bl_traffic_open(bl_traffic *t, const bl_traffic_config *config, bl_error *error)
 {
@@ -133,27 +136,50 @@ static void take_message(bl_traffic *t, bl_traffic_peer *p, const bl_message *m)
     }
 }
 
-void bl_traffic_deliver(bl_traffic *t)
+/* A pipe that has any room takes a whole message, which is shorter than PIPE_BUF. */
+static bool would_block(bl_traffic *t, bl_traffic_peer *p, const bl_message *m)
+{
+    if (!t->host || m->kind != FILE_DATA || !p->out.file ||
+        poll(&(struct pollfd){fileno(p->out.file), POLLOUT, 0}, 1, 0) != 0) {
+        p->blocked_since_s = 0;
+        return false;
+    }
+    if (!p->blocked_since_s)
+        p->blocked_since_s = bl_now_s();
+    if (!p->told_blocked && bl_now_s() - p->blocked_since_s > blocked_notice_s) {
+        p->told_blocked = true;
+        emit(t, p, BL_TRAFFIC_BLOCKED);
+    }
+    return true;
+}
+
+/* Empties the streams into the outputs, and follows restarts. A failure shows in the next fill. */
+static void deliver(bl_traffic *t)
 {
     for (; t->n_peers < t->config.n_streams && t->streams[t->n_peers].n_restarts_asked;
          t->n_peers++)
         t->peers[t->n_peers].arq = &t->streams[t->n_peers];
     for (bl_traffic_peer *p = t->peers; p < t->peers + t->n_peers; p++) {
-        for (bl_message message; bl_arq_peek(p->arq, &message); bl_arq_pop(p->arq, &message))
+        for (bl_message message; bl_arq_peek(p->arq, &message) && !would_block(t, p, &message);
+             bl_arq_pop(p->arq, &message))
             take_message(t, p, &message);
         if (bl_arq_follow_restart(p->arq))
             restart(t, p);
     }
 }
 
-static void deliver_now(void *traffic)
+static void wake(void *traffic)
 {
-    bl_traffic_deliver(traffic);
+    bl_traffic *t = traffic;
+    if (t->host)
+        bl_wakeup_signal(t->host);
+    else
+        deliver(t);
 }
 
 bl_arq_host bl_traffic_host(bl_traffic *t)
 {
-    return (bl_arq_host){t->streams, deliver_now, t};
+    return (bl_arq_host){t->streams, wake, t};
 }
 
 /* Returns the count, 0 at the end, or -1 with errno set. */
@@ -206,7 +232,7 @@ static void route(bl_traffic *t, const uint8_t *packet, int n_bytes)
     *(queued ? &t->n_ip_sent : &t->n_ip_dropped) += 1;
 }
 
-bool bl_traffic_fill(bl_traffic *t, bl_error *error)
+static bool fill(bl_traffic *t, bl_error *error)
 {
     const int tun = t->tun;
     uint8_t packet[BL_MAX_MESSAGE_BYTES + 1];
@@ -222,9 +248,28 @@ bool bl_traffic_fill(bl_traffic *t, bl_error *error)
     return !t->failed || bl_fail(error, "%s", t->error.message);
 }
 
+bool bl_traffic_fill(bl_traffic *t, bl_error *error)
+{
+    if (t->host)
+        bl_wakeup_signal(t->host);
+    return t->host || fill(t, error);
+}
+
+void bl_traffic_hand_over(bl_traffic *t, bl_wakeup *host)
+{
+    t->host = host;
+}
+
+bool bl_traffic_serve(bl_traffic *t, bl_error *error)
+{
+    deliver(t);
+    return fill(t, error);
+}
+
 bool bl_traffic_finish(bl_traffic *t)
 {
-    bl_traffic_deliver(t);
+    t->host = NULL;
+    deliver(t);
     for (int i = 0; i < t->n_peers; i++)
         report_unfinished(t, &t->peers[i]);
     return !t->incomplete;

@@ -1,12 +1,13 @@
 /*
- * The host's side of a node's ARQ streams: a file each way for each peer, and IP packets. All calls
- * belong to one thread, which need not be the MAC's. docs/air-interface.md has the messages.
+ * The host's side of a node's ARQ streams: a file each way for each peer, and IP packets. It does
+ * I/O, so a real-time MAC leaves it to another thread. docs/air-interface.md has the messages.
  */
 #ifndef BEAMLOOP_MAC_TRAFFIC_H
 #define BEAMLOOP_MAC_TRAFFIC_H
 
 #include "core/arena.h"
 #include "core/files.h"
+#include "core/wakeup.h"
 #include "mac/arq.h"
 #include "mac/ip.h"
 
@@ -15,6 +16,7 @@ typedef enum {
     BL_TRAFFIC_RECEIVED,  /* a file has ended, whole or not */
     BL_TRAFFIC_UNSENT,    /* the run or the peer's entry ended before the file was sent */
     BL_TRAFFIC_CUT_SHORT, /* the same, for a file that was coming */
+    BL_TRAFFIC_BLOCKED,   /* an output has taken nothing for a second, so its peer is held back */
 } bl_traffic_event_kind;
 
 typedef struct {
@@ -35,18 +37,23 @@ typedef struct {
     void *context;
 } bl_traffic_config;
 
+typedef enum { BL_FILE_TO_START, BL_FILE_SENDING, BL_FILE_QUEUED, BL_FILE_SENT } bl_file_progress;
+
+/* The MAC's thread may read the atomic fields. */
 typedef struct {
     bl_arq *arq;
     bool started;
     int user;
     bl_ip_addresses addresses; /* that its packets came from */
 
-    enum { BL_FILE_TO_START, BL_FILE_SENDING, BL_FILE_QUEUED, BL_FILE_SENT } sending;
+    _Atomic bl_file_progress sending;
     uint64_t n_read, end_offset;
     uint32_t read_crc;
 
     bl_output out;
-    bool receiving, received;
+    bool receiving, told_blocked;
+    atomic_bool received;
+    double blocked_since_s; /* 0 while its output takes data */
     uint64_t n_written;
     uint32_t written_crc;
 } bl_traffic_peer;
@@ -65,20 +72,26 @@ typedef struct {
     bool incomplete; /* some file was left unfinished */
     bool failed;
     bl_error error;
+    bl_wakeup *host; /* see bl_traffic_hand_over */
 } bl_traffic;
 
 /* With several streams, the input must be a file in which it can seek. Close it even on failure. */
 bool bl_traffic_open(bl_traffic *traffic, const bl_traffic_config *config, bl_error *error);
 bool bl_traffic_close(bl_traffic *traffic, bl_error *error);
 
-/* For a MAC that runs on the same thread, so that its data is delivered at once. */
+/* For the MAC. Until the hand-over its data is delivered at once, on its own thread. */
 bl_arq_host bl_traffic_host(bl_traffic *traffic);
 
-/* Empties the streams into the outputs, and follows restarts. A failure shows in the next fill. */
-void bl_traffic_deliver(bl_traffic *traffic);
-
-/* Tops the streams up from the inputs. */
+/* The MAC calls this once a frame, to have the streams topped up from the inputs. */
 bool bl_traffic_fill(bl_traffic *traffic, bl_error *error);
+
+/*
+ * Before the MAC moves to a thread of its own. Its two calls then only signal `host`, whose thread
+ * calls bl_traffic_serve. That never waits for a full pipe: the data stays in its stream, which
+ * then withholds its acknowledgements.
+ */
+void bl_traffic_hand_over(bl_traffic *traffic, bl_wakeup *host);
+bool bl_traffic_serve(bl_traffic *traffic, bl_error *error);
 
 /* After the last frame: reports the files that did not get through, and returns whether all did. */
 bool bl_traffic_finish(bl_traffic *traffic);

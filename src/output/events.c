@@ -1,12 +1,26 @@
 #include "output/events.h"
 
 #include "coding/checksum.h"
+#include "core/spool.h"
 
 #include <errno.h>
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 const char *const bl_stage_names[] = {"radio", "sync", "decode", "output", NULL};
+
+static void spool_line(bl_spool *spool, const char *line, bool vital)
+{
+    const uint64_t n_dropped = bl_spool_take_gap(spool);
+    if (n_dropped) {
+        char marker[80];
+        snprintf(marker, sizeof marker, "{\"event\": \"dropped_events\", \"count\": %ju}",
+                 (uintmax_t)n_dropped);
+        bl_spool_put(spool, marker, true);
+    }
+    bl_spool_put(spool, line, vital);
+}
 
 void bl_event_write(bl_output *output, const char *name, json_t *fields)
 {
@@ -18,13 +32,17 @@ void bl_event_write(bl_output *output, const char *name, json_t *fields)
     char *line = json_object_update_new(event, fields) == 0
                      ? json_dumps(event, JSON_REAL_PRECISION(14))
                      : NULL;
-    flockfile(output->file); /* frames and the radio's faults come from different threads */
-    if (line)
-        bl_output_printf(output, "%s\n", line);
-    else
+    if (!line) {
         output->failure = ENOMEM;
-    bl_output_flush(output, NULL);
-    funlockfile(output->file);
+    } else if (output->spool) {
+        spool_line(output->spool, line, !strcmp(name, "summary"));
+    } else {
+        flockfile(output->file); /* frames and the radio's faults come from different threads */
+        bl_output_write(output, line, strlen(line));
+        bl_output_write(output, "\n", 1);
+        bl_output_flush(output, NULL);
+        funlockfile(output->file);
+    }
     free(line);
     json_decref(event);
 }

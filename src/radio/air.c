@@ -8,11 +8,13 @@
 #include <string.h>
 
 static const double find_wait_s = 3; /* the air may be starting at the same moment */
-static const double paced_lead_s = 0.01;
+/* Empirical: the streaming thread's turn, and the air's own, on a busy computer. */
+static const double paced_lead_s = 0.004;
 
 typedef struct {
     bl_air_client *client;
     uint64_t read_time, gain_time;
+    bool spoilt; /* the burst has been reported */
 } node;
 
 static void apply_gains(bl_device *device, bool transmit)
@@ -55,46 +57,44 @@ static bool read_air(bl_device *device, bl_cf32 *const *channels, size_t max_sam
     if (block->n_lost)
         bl_device_report(device, BL_RADIO_OVERFLOW, n->read_time, 0);
     n->read_time = time + block->n_samples;
-    bl_device_watch(device, status != BL_AIR_NOT_YET, n->read_time, NULL);
+    bl_device_watch(device, status != BL_AIR_NOT_YET, n->read_time);
+    device->knows_clock |= block->n_samples > 0;
     return status != BL_AIR_FAILED;
 }
 
-static bool earliest(bl_device *device, uint64_t *sample, bl_error *error)
+static bool now(bl_device *device, int64_t *sample, bl_error *error)
 {
     bl_air_client *client = ((node *)device->state)->client;
     const bl_air_info *air = bl_air_get_info(client);
     if (air->paced && bl_air_wait(client, air->now, false, error) == BL_AIR_FAILED)
         return false;
-    *sample =
-        air->now + air->n_latency + (air->paced ? (uint64_t)(paced_lead_s * air->rate_hz) : 0);
+    *sample = (int64_t)air->now;
+    device->knows_clock |=
+        air->now > 0; /* a paced air stands still until all its nodes are there */
     return true;
 }
 
-static bool send_burst(bl_device *device, const bl_cf32 *const *channels, size_t n_samples,
-                       uint64_t at_sample, bl_error *error)
+static bool send_part(bl_device *device, const bl_burst_part *part, double timeout_s,
+                      size_t *n_taken, bl_error *error)
 {
-    bl_air_client *client = ((node *)device->state)->client;
-    for (size_t done = 0, n = 0; done < n_samples; done += n) {
-        const bl_cf32 *parts[BL_MAX_ANTENNAS];
-        for (int c = 0; c < device->info.n_tx_channels; c++)
-            parts[c] = channels[c] + done;
-        bl_air_status status =
-            bl_air_write(client, parts, n_samples - done, &n, at_sample + done, error);
-        if (status == BL_AIR_NOT_YET)
-            status = bl_air_wait(client, at_sample + done - bl_air_get_info(client)->n_buffer,
-                                 false, error);
-        if (status == BL_AIR_LATE)
-            bl_device_report(device, done ? BL_RADIO_UNDERFLOW : BL_RADIO_LATE_BURST,
-                             at_sample + done, 0);
-        device->info.ended = status == BL_AIR_ENDED;
-        if (status == BL_AIR_LATE || status == BL_AIR_ENDED)
-            return true;
-        if (status == BL_AIR_FAILED ||
-            !bl_device_watch(device, status == BL_AIR_OK, at_sample, error))
-            return false;
-    }
-    return true;
+    node *n = device->state;
+    bl_air_status status =
+        bl_air_write(n->client, part->channels, part->n_samples, n_taken, part->at_sample, error);
+    if (status == BL_AIR_NOT_YET && timeout_s > 0)
+        status = bl_air_wait(n->client, part->at_sample - bl_air_get_info(n->client)->n_buffer,
+                             false, error);
+    n->spoilt &= !part->starts;
+    if (status == BL_AIR_LATE && !n->spoilt)
+        bl_device_report(device, part->starts ? BL_RADIO_LATE_BURST : BL_RADIO_UNDERFLOW,
+                         part->at_sample, 0);
+    n->spoilt |= status == BL_AIR_LATE;
+    device->info.ended = status == BL_AIR_ENDED;
+    if (status == BL_AIR_LATE || status == BL_AIR_ENDED)
+        *n_taken = part->n_samples;
+    return status != BL_AIR_FAILED;
 }
+
+static const bl_timed_driver driver = {.now = now, .send = send_part};
 
 static bool leave(bl_device *device, bl_error *error)
 {
@@ -128,8 +128,7 @@ bool bl_air_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
         !(n->client = bl_air_connect(NULL, name, where ? where : "", find_wait_s, error)))
         return false;
     device->read = c->transmit ? NULL : read_air;
-    device->earliest = earliest;
-    device->send = send_burst;
+    device->timed = &driver;
     device->set_gain = set_gain;
     device->close = leave;
     const bl_air_info *air = bl_air_get_info(n->client);
@@ -151,6 +150,8 @@ bool bl_air_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
                                    .timed = true,
                                    .name = "virtual air",
                                    .n_tx_channels = air->n_tx,
-                                   .tx_freq_hz = tx_freq_hz};
+                                   .tx_freq_hz = tx_freq_hz,
+                                   .tx_lead_s = (double)air->n_latency / air->rate_hz +
+                                                (air->paced ? paced_lead_s : 0)};
     return start_gains(device, false, error) && start_gains(device, true, error);
 }

@@ -7,12 +7,53 @@
 
 #include <beamloop/radio.h>
 
-enum { BL_RADIO_WAIT_MS = 100, BL_MAX_RADIO_PATHS = 3 * BL_MAX_ANTENNAS, BL_MAX_BURST = 1 << 21 };
+enum {
+    BL_RADIO_WAIT_MS = 100,
+    BL_MAX_RADIO_PATHS = 3 * BL_MAX_ANTENNAS,
+    BL_MAX_BURST = 1 << 21,
+    BL_MAX_PART = 1 << 14
+};
 
 #define BL_MIN_RATE_HZ 1.0
 #define BL_MAX_RATE_HZ 1e11
 
+/* Settings that the frozen bl_radio_config has no room for. Zero is each one's default. */
+typedef struct {
+    const char *const *more_addresses; /* of further devices, on the first one's 10 MHz and PPS */
+    int n_more;
+    double tx_lead_s, bandwidth_hz;
+    double calibrated_rate_hz; /* keep this rate if the device grants it, even where another is
+                                  better */
+} bl_radio_extras;
+
+/* Part of a burst. Every part has its time, so that none can go out at another. */
+typedef struct {
+    const bl_cf32 *channels[BL_MAX_ANTENNAS];
+    size_t n_samples; /* up to BL_MAX_PART */
+    uint64_t at_sample;
+    bool starts, ends;
+} bl_burst_part;
+
 typedef struct bl_device bl_device;
+
+/*
+ * What a device with a clock has in place of `write`. Times count its own samples. One thread at a
+ * time calls these, `read` and `set_gain`: streamer.h says which.
+ */
+typedef struct {
+    /* Once all are open: gives them one time. NULL if the device cannot be one of several. */
+    bool (*synchronise)(bl_device *devices, int n_devices, bl_error *error);
+    /* Fixes sample 0, and starts to receive there. May be NULL. */
+    bool (*start)(bl_device *devices, int n_devices, bl_error *error);
+    bool (*now)(bl_device *device, int64_t *sample, bl_error *error);
+    bool (*send)(bl_device *device, const bl_burst_part *part, double timeout_s, size_t *n_taken,
+                 bl_error *error);
+    /* Reports the transmitter's faults, and tells whether all bursts have left. May be NULL. */
+    bool (*listen)(bl_device *device, double timeout_s, bool *all_left, bl_error *error);
+    /* The zeros that must follow a burst, because its end cuts off what the filters still hold. */
+    int n_tail_samples;
+} bl_timed_driver;
+
 struct bl_device {
     bl_arena *arena; /* the radio's, freed after close */
     bl_radio_info info;
@@ -25,24 +66,28 @@ struct bl_device {
                   bl_error *error);
     bool (*close)(bl_device *device, bl_error *error); /* also after a failed open */
 
-    /* A timed device has these in place of write. Times count its own samples. */
+    const bl_timed_driver *timed;
+    bool knows_clock; /* info.live is certain, and will not change */
+    /* Of device_array.h alone. */
     bool (*earliest)(bl_device *device, uint64_t *sample, bl_error *error);
-    bool (*send)(bl_device *device, const bl_cf32 *const *channels, size_t n_samples,
-                 uint64_t at_sample, bl_error *error);
     /* At at_sample, or at once if that is 0. It updates info. */
     bool (*set_gain)(bl_device *device, bool transmit, double gain_db, uint64_t at_sample,
                      bl_error *error);
-    bool (*drain)(bl_device *device, bl_error *error); /* may be NULL */
     const bl_radio_config *config;
+    const bl_radio_extras *extras;
     bl_ring events;
     double progress_s; /* on the wall clock, or infinity after a stall has been reported */
 };
 
+/* Before it is opened. */
+void bl_device_init(bl_device *device, bl_arena *arena, const bl_radio_config *config,
+                    const bl_radio_extras *extras);
+
 /* Counts a fault, and passes any event on. */
 void bl_device_report(bl_device *device, bl_radio_event_kind kind, uint64_t sample, double value);
 
-/* Call after each attempt to move samples. Reports a stall, and fails if interrupted in one. */
-bool bl_device_watch(bl_device *device, bool progressed, uint64_t sample, bl_error *error);
+/* Call after each attempt to move samples. Reports a stall. */
+void bl_device_watch(bl_device *device, bool progressed, uint64_t sample);
 
 /* Sets each channel's gain to the one asked for, or to default_db, if it is within the range. */
 bool bl_device_choose_gains(bl_radio_gains *gains, const bl_numbers *asked, int n_channels,
@@ -56,6 +101,32 @@ bl_device_open bl_file_open_reader, bl_file_open_writer, bl_air_open, bl_uhd_ope
 
 /* Cuts a list of files at its commas, unless the whole of it names a file. Returns the count. */
 int bl_file_list(char *where, char **paths, bl_error *error);
+
+/* As bl_radio_open. With several devices, no count of channels means all that they have. */
+bl_radio *bl_radio_open_with(const bl_radio_config *config, const bl_radio_extras *extras,
+                             bl_error *error);
+
+/* Set once streaming threads have taken over, which shows that the clock waits for no one. Any
+ * thread may read it. */
+const atomic_bool *bl_radio_streaming(const bl_radio *radio);
+
+/* Whether those threads have real-time priority. */
+bool bl_radio_is_real_time(const bl_radio *radio);
+
+/* As bl_radio_write, with the promise that the next write is ready too. Without silence between
+ * them they make one stream, and to fall behind is an underflow. */
+bool bl_radio_write_on(bl_radio *radio, const bl_cf32 *const *channels, size_t n_samples,
+                       bl_error *error);
+
+/* As bl_radio_send, but a burst that would be late is left out and reported. */
+bool bl_radio_send_in_time(bl_radio *radio, const bl_cf32 *const *channels, size_t n_samples,
+                           uint64_t at_sample, bool *sent, bl_error *error);
+
+/* As bl_radio_earliest, with time to spare for a burst that has no deadline. */
+bool bl_radio_unhurried(bl_radio *radio, uint64_t *sample, bl_error *error);
+
+/* For the thread that takes the events: true at most once a second. */
+bool bl_radio_may_warn(bl_radio *radio);
 
 const bl_excerpt *bl_radio_excerpt(const bl_radio *radio);
 

@@ -4,6 +4,7 @@
 #include "core/error.h"
 #include "core/settings.h"
 #include "core/thread.h"
+#include "radio/device_array.h"
 
 #include <string.h>
 
@@ -11,7 +12,11 @@ enum { N_EVENT_SLOTS = 4096 };
 
 /* A device that grants a lower rate than this share of the signal's would cut into its band. */
 static const double min_rate_share = 0.9;
-static const double stall_s = 2;
+static const double stall_s = 2, warning_interval_s = 1;
+
+/* A B210's synthesiser misses a rate by up to 1e-8. That is far less than a crystal's error, which
+ * every receiver follows, so it is not worth resampling. */
+static const double same_rate_share = 1e-7;
 
 #ifndef BL_HAVE_UHD
 bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *config, bl_error *error)
@@ -27,10 +32,13 @@ bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *config, 
 static const struct {
     const char *scheme;
     bl_device_open *receive, *transmit;
+    bool timed;
+    const char *instead_of_several; /* NULL if devices of this kind can share their time */
 } drivers[] = {
-    {"file:", bl_file_open_reader, bl_file_open_writer},
-    {"uhd:", bl_uhd_open, bl_uhd_open},
-    {"air:", bl_air_open, bl_air_open},
+    {"file:", bl_file_open_reader, bl_file_open_writer, false,
+     "join the antennas' files with commas"},
+    {"uhd:", bl_uhd_open, bl_uhd_open, true, NULL},
+    {"air:", bl_air_open, bl_air_open, true, "give the node more antennas"},
 };
 
 static bool is_rate(double rate_hz)
@@ -59,7 +67,7 @@ static bool check_gains(const bl_numbers *gains_db, bl_error *error)
     return true;
 }
 
-static bool check(const bl_radio_config *c, bl_error *error)
+static bool check(const bl_radio_config *c, const bl_radio_extras *extras, bl_error *error)
 {
     if (!bl_settings_check_numbers(frequencies, c, error) || !check_gains(&c->gains_db, error) ||
         !check_gains(&c->tx_gains_db, error))
@@ -82,6 +90,12 @@ static bool check(const bl_radio_config *c, bl_error *error)
     if (for_device && !strncmp(c->address, "file:", 5))
         return bl_fail(error,
                        "a file has no gain, and cannot both send and receive: use uhd: or air:");
+    if (extras->tx_lead_s && !strncmp(c->address, "file:", 5))
+        return bl_fail(error, "a file has no clock, so it takes no {{tx-lead}}");
+    if (extras->bandwidth_hz && strncmp(c->address, "uhd:", 4) != 0)
+        return bl_fail(error, "{{bandwidth}} is for uhd: radios");
+    if (extras->n_more >= BL_MAX_ANTENNAS)
+        return bl_fail(error, "a radio has at most %d devices", BL_MAX_ANTENNAS);
     if (for_uhd && strncmp(c->address, "uhd:", 4) != 0)
         return bl_fail(
             error, "antenna ports, an LO offset, and clock and time sources are for uhd: radios");
@@ -95,10 +109,14 @@ static bool open_device(bl_radio *radio, bl_error *error)
         const size_t n_scheme = strlen(drivers[i].scheme);
         if (strncmp(c->address, drivers[i].scheme, n_scheme) != 0)
             continue;
+        bl_device_open *open = c->transmit ? drivers[i].transmit : drivers[i].receive;
+        if (radio->extras.n_more && drivers[i].instead_of_several)
+            return bl_fail(error, "only USRPs can be named more than once with {{radio}}: %s",
+                           drivers[i].instead_of_several);
+        if (drivers[i].timed)
+            return bl_device_array_open(&radio->device, open, n_scheme, error);
         char *where = bl_arena_printf(&radio->arena, "%s", c->address + n_scheme);
-        return bl_arena_check(&radio->arena, error) &&
-               (c->transmit ? drivers[i].transmit : drivers[i].receive)(&radio->device, where, c,
-                                                                        error);
+        return bl_arena_check(&radio->arena, error) && open(&radio->device, where, c, error);
     }
     return bl_fail(error, "unknown radio '%s': write file:PATH, uhd:ARGS or air:NAME", c->address);
 }
@@ -124,7 +142,10 @@ static bool settle_rates(bl_radio *radio, bl_error *error)
             error,
             "a shift of %.10g Hz lies outside the samples' band, which is %.10g Hz to each side",
             radio->config.shift_hz, info->rate_hz / 2);
-    radio->resampling = fabs(ratio - 1) > 1e-9;
+    radio->resampling = fabs(ratio - 1) > same_rate_share;
+    if (!radio->resampling)
+        info->signal_rate_hz = info->rate_hz;
+    info->least_slack_s = NAN;
     return true;
 }
 
@@ -153,21 +174,34 @@ static bool prepare(bl_radio *radio, bl_error *error)
     return bl_arena_check(arena, error);
 }
 
+void bl_device_init(bl_device *device, bl_arena *arena, const bl_radio_config *config,
+                    const bl_radio_extras *extras)
+{
+    device->arena = arena;
+    device->config = config;
+    device->extras = extras;
+    bl_ring_init(&device->events, arena, N_EVENT_SLOTS, sizeof(bl_radio_event));
+}
+
 bl_radio *bl_radio_open(const bl_radio_config *config, bl_error *error)
 {
-    if (!BL_GIVEN(error, config))
-        return NULL;
+    return BL_GIVEN(error, config) ? bl_radio_open_with(config, &(bl_radio_extras){0}, error)
+                                   : NULL;
+}
+
+bl_radio *bl_radio_open_with(const bl_radio_config *config, const bl_radio_extras *extras,
+                             bl_error *error)
+{
     bl_radio *radio = bl_arena_object(sizeof *radio, error);
     if (!radio)
         return NULL;
     radio->config = *config;
+    radio->extras = *extras;
     radio->end_time = UINT64_MAX;
     radio->config.address =
         bl_arena_printf(&radio->arena, "%s", config->address ? config->address : "");
-    radio->device.arena = &radio->arena;
-    radio->device.config = &radio->config;
-    bl_ring_init(&radio->device.events, &radio->arena, N_EVENT_SLOTS, sizeof(bl_radio_event));
-    if (bl_arena_check(&radio->arena, error) && check(&radio->config, error) &&
+    bl_device_init(&radio->device, &radio->arena, &radio->config, &radio->extras);
+    if (bl_arena_check(&radio->arena, error) && check(&radio->config, extras, error) &&
         open_device(radio, error) && settle_rates(radio, error) && prepare(radio, error))
         return radio;
     const bl_failure failure = bl_last_failure();
@@ -197,6 +231,27 @@ const bl_radio_info *bl_radio_get_info(const bl_radio *radio)
 const bl_radio_config *bl_radio_get_config(const bl_radio *radio)
 {
     return &radio->config;
+}
+
+const atomic_bool *bl_radio_streaming(const bl_radio *radio)
+{
+    static const atomic_bool never;
+    return radio->device.timed ? &((const bl_device_array *)radio->device.state)->streaming
+                               : &never;
+}
+
+bool bl_radio_is_real_time(const bl_radio *radio)
+{
+    return radio->device.timed &&
+           ((const bl_device_array *)radio->device.state)->streamers->real_time;
+}
+
+bool bl_radio_may_warn(bl_radio *radio)
+{
+    const bool may = bl_now_s() >= radio->next_warning_s;
+    if (may)
+        radio->next_warning_s = bl_now_s() + warning_interval_s;
+    return may;
 }
 
 const bl_excerpt *bl_radio_excerpt(const bl_radio *radio)
@@ -261,7 +316,7 @@ void bl_device_report(bl_device *device, bl_radio_event_kind kind, uint64_t samp
     }
 }
 
-bool bl_device_watch(bl_device *device, bool progressed, uint64_t sample, bl_error *error)
+void bl_device_watch(bl_device *device, bool progressed, uint64_t sample)
 {
     const double now_s = bl_now_s();
     if (progressed || !device->progress_s)
@@ -270,8 +325,6 @@ bool bl_device_watch(bl_device *device, bool progressed, uint64_t sample, bl_err
         bl_device_report(device, BL_RADIO_STALL, sample, 0);
         device->progress_s = INFINITY;
     }
-    return progressed || !device->config->interrupted || !device->config->interrupted() ||
-           bl_fail_as(END, error, "interrupted while waiting for the radio");
 }
 
 bool bl_device_choose_gains(bl_radio_gains *gains, const bl_numbers *asked, int n_channels,

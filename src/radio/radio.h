@@ -12,6 +12,7 @@ enum { BL_SHIFT_SAMPLES = 256 };
 struct bl_radio {
     bl_arena arena;
     bl_radio_config config;
+    bl_radio_extras extras; /* its addresses last only while it opens */
     bl_device device;
     bool resampling;
     bl_cf32 *buffer[BL_MAX_ANTENNAS]; /* BL_RESAMPLER_BLOCK long */
@@ -36,8 +37,10 @@ struct bl_radio {
     bl_cf32 *burst[BL_MAX_ANTENNAS];
     bool written;
     uint64_t write_time, n_silent; /* of bl_radio_write on a timed radio, at the signal's rate */
-    uint64_t known_earliest, known_late_bursts;
-    double known_at_s;
+    bool promised;                 /* the last write was bl_radio_write_on */
+    bool in_stream;                /* and the resampler holds its last samples */
+    uint64_t stream_at;            /* the device's sample at which that stream goes on */
+    double next_warning_s;
 };
 
 /* The device's samples for each of the signal's. */

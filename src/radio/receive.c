@@ -59,7 +59,11 @@ static bool read_resampled(bl_radio *radio, bl_cf32 *const *channels, size_t max
         return !radio->failed || bl_fail_again(error, &radio->failure);
     }
     bl_radio_block raw;
-    radio->failed = !read_device(radio, radio->buffer, BL_RESAMPLER_BLOCK, &raw, NULL);
+    /* Waiting for more than the caller wants would hold up a cell's answer. */
+    const double n_wanted =
+        info->timed ? ceil((double)max_samples * bl_radio_ratio(radio)) : BL_RESAMPLER_BLOCK;
+    radio->failed = !read_device(radio, radio->buffer, (size_t)BL_MIN(n_wanted, BL_RESAMPLER_BLOCK),
+                                 &raw, NULL);
     if (radio->failed)
         radio->failure = bl_last_failure();
     radio->flushed = radio->failed || (raw.ended && !raw.n_samples);

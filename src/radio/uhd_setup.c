@@ -1,43 +1,32 @@
-/* A coherent start: references, rates, streamers, time, then one timed tune for all channels. */
+/* Brings one device up: references, rates, filters, gains and streamers. */
 #include "radio/uhd.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/text.h"
-#include "core/thread.h"
+#include "radio/device_profile.h"
 
 #include <string.h>
-#include <unistd.h>
 
-enum { MAX_TUNES = 3 };
+/* The end-of-burst flag cuts off about 19 samples on a B200 (radio_legacy.v). */
+enum { TAIL_SAMPLES = 64 };
 
-static const double lock_wait_s = 3, pps_wait_s = 1.5, tune_lead_s = 0.05, max_tune_lead_s = 2;
 static const double default_gain_share = 0.4;
+/* Beyond a transport's latency of up to 2 ms (USB) or 0.3 ms, for the streaming thread's turn. */
+static const double usb_lead_s = 3e-3, network_lead_s = 1.5e-3;
+static const double max_b2xx_clock_hz = 61.44e6; /* half of it on two channels */
 
-/* UHD has each call twice, for receiving and for transmitting. */
-typedef struct {
-    const char *name;
-    __typeof__(uhd_usrp_get_rx_num_channels) *count_channels;
-    __typeof__(uhd_usrp_set_rx_rate) *set_rate;
-    __typeof__(uhd_usrp_get_rx_rate) *get_rate, *get_freq;
-    __typeof__(uhd_usrp_set_rx_freq) *set_freq;
-    __typeof__(uhd_usrp_set_rx_gain) *set_gain;
-    __typeof__(uhd_usrp_get_rx_gain) *get_gain;
-    __typeof__(uhd_usrp_get_rx_gain_range) *get_gain_range;
-    __typeof__(uhd_usrp_set_rx_antenna) *set_antenna;
-    __typeof__(uhd_usrp_get_rx_sensor_names) *list_sensors;
-    __typeof__(uhd_usrp_get_rx_sensor) *get_sensor;
-} direction;
-
-#define DIRECTION(x, name)                                                                       \
-    {                                                                                            \
-        name, uhd_usrp_get_##x##_num_channels, uhd_usrp_set_##x##_rate, uhd_usrp_get_##x##_rate, \
-            uhd_usrp_get_##x##_freq, uhd_usrp_set_##x##_freq, uhd_usrp_set_##x##_gain,           \
-            uhd_usrp_get_##x##_gain, uhd_usrp_get_##x##_gain_range, uhd_usrp_set_##x##_antenna,  \
-            uhd_usrp_get_##x##_sensor_names, uhd_usrp_get_##x##_sensor                           \
+#define DIRECTION(x, name)                                                                  \
+    {                                                                                       \
+        name, uhd_usrp_get_##x##_num_channels, uhd_usrp_set_##x##_rate,                     \
+            uhd_usrp_set_##x##_bandwidth, uhd_usrp_get_##x##_rate, uhd_usrp_get_##x##_freq, \
+            uhd_usrp_get_##x##_bandwidth, uhd_usrp_get_##x##_bandwidth_range,               \
+            uhd_usrp_set_##x##_freq, uhd_usrp_set_##x##_gain, uhd_usrp_get_##x##_gain,      \
+            uhd_usrp_get_##x##_gain_range, uhd_usrp_set_##x##_antenna,                      \
+            uhd_usrp_get_##x##_sensor_names, uhd_usrp_get_##x##_sensor                      \
     }
 
-static const direction directions[] = {DIRECTION(rx, "receive"), DIRECTION(tx, "transmit")};
+const bl_uhd_direction bl_uhd_directions[2] = {DIRECTION(rx, "receive"), DIRECTION(tx, "transmit")};
 
 bool bl_uhd_check(uhd_error status, const char *action, bl_error *error)
 {
@@ -51,254 +40,139 @@ bool bl_uhd_check(uhd_error status, const char *action, bl_error *error)
     return bl_fail_as(DEVICE, error, "UHD cannot %s: %s", action, bl_text_trim(reason));
 }
 
-static size_t n_channels_of(const bl_device *device, bool transmit)
+size_t bl_uhd_n_channels(const bl_device *device, bool transmit)
 {
     return transmit                   ? ((const bl_uhd *)device->state)->n_tx_streamed
            : device->config->transmit ? 0
                                       : device->info.n_channels;
 }
 
-static bool is_interrupted(const bl_device *device)
+static bool count_channels(bl_device *device, bool transmit, bl_error *error)
 {
-    return device->config->interrupted && device->config->interrupted();
-}
-
-/* Sleeps a moment. Returns false once the deadline has passed, or the user has given up. */
-static bool keep_waiting(const bl_device *device, double deadline_s)
-{
-    usleep(5000);
-    return bl_now_s() < deadline_s && !is_interrupted(device);
-}
-
-/* The names come first: UHD 4.3 crashes when freeing the result of a query that failed. */
-static bool has_sensor(const bl_uhd *uhd, __typeof__(uhd_usrp_get_rx_sensor_names) *list,
-                       size_t index, const char *name)
-{
-    uhd_string_vector_handle names = NULL;
-    size_t count = 0;
-    bool found = false;
-    if (!uhd_string_vector_make(&names) && !list(uhd->usrp, index, &names))
-        uhd_string_vector_size(names, &count);
-    for (size_t i = 0; i < count; i++) {
-        char text[64] = "";
-        found |= !uhd_string_vector_at(names, i, text, sizeof text - 1) && !strcmp(text, name);
-    }
-    uhd_string_vector_free(&names);
-    return found;
-}
-
-/* A device without the sensor counts as locked. */
-static bool await_lock(const bl_device *device, __typeof__(uhd_usrp_get_rx_sensor_names) *list,
-                       __typeof__(uhd_usrp_get_rx_sensor) *get, size_t index, const char *name)
-{
-    const bl_uhd *uhd = device->state;
-    const double deadline_s = bl_now_s() + lock_wait_s;
-    bool locked = !has_sensor(uhd, list, index, name);
-    for (bool first = true; !locked && (first || keep_waiting(device, deadline_s)); first = false) {
-        uhd_sensor_value_handle value = NULL;
-        if (!uhd_sensor_value_make_from_bool(&value, "", false, "", "") &&
-            !get(uhd->usrp, name, index, &value)) {
-            uhd_sensor_value_to_bool(value, &locked);
-            uhd_sensor_value_free(&value);
-        }
-    }
-    return locked;
-}
-
-static const char *source_or_default(const bl_uhd *uhd, const char *source)
-{
-    return source ? source : uhd->n_boards > 1 ? "external" : NULL;
-}
-
-static bool lock_references(const bl_device *device, bl_error *error)
-{
-    const bl_uhd *uhd = device->state;
-    const char *clock = source_or_default(uhd, device->config->clock_source);
-    const char *time = source_or_default(uhd, device->config->time_source);
-    for (size_t board = 0; board < uhd->n_boards; board++) {
-        if ((clock && !bl_uhd_check(uhd_usrp_set_clock_source(uhd->usrp, clock, board),
-                                    "set the clock source", error)) ||
-            (time && !bl_uhd_check(uhd_usrp_set_time_source(uhd->usrp, time, board),
-                                   "set the time source", error)))
-            return false;
-        /* Some devices read as unlocked on their own crystal. */
-        if (clock && strcmp(clock, "internal") != 0 &&
-            !await_lock(device, uhd_usrp_get_mboard_sensor_names, uhd_usrp_get_mboard_sensor, board,
-                        "ref_locked"))
-            return bl_fail_as(
-                DEVICE, error,
-                "board %zu did not lock to the %s clock within %g s: check the 10 MHz reference",
-                board, clock, lock_wait_s);
-    }
-    return true;
-}
-
-static bool set_rates(bl_device *device, bool transmit, bl_error *error)
-{
-    const bl_uhd *uhd = device->state;
-    const direction *d = &directions[transmit];
+    const bl_uhd_direction *d = &bl_uhd_directions[transmit];
+    bl_uhd *uhd = device->state;
     bl_radio_info *info = &device->info;
     size_t n_available = 0;
     /* UHD fails to count the channels of a direction that the device lacks. */
-    if (!n_channels_of(device, transmit))
+    if (!bl_uhd_n_channels(device, transmit))
         return true;
     if (!bl_uhd_check(d->count_channels(uhd->usrp, &n_available), "count the channels", error))
         return false;
-    if (n_available < n_channels_of(device, transmit))
-        return bl_fail(error, "the %s has %zu channel(s) to %s on, not %zu", info->name,
-                       n_available, d->name, n_channels_of(device, transmit));
-    for (size_t c = 0; c < n_channels_of(device, transmit); c++) {
-        double granted_hz = 0;
-        if (!bl_uhd_check(d->set_rate(uhd->usrp, info->signal_rate_hz, c), "set the rate", error) ||
-            !bl_uhd_check(d->get_rate(uhd->usrp, c, &granted_hz), "read the rate", error))
-            return false;
-        if (info->rate_hz && fabs(granted_hz / info->rate_hz - 1) > 1e-9)
-            return bl_fail_as(DEVICE, error, "the device grants different rates, %.10g and %.10g",
-                              info->rate_hz, granted_hz);
-        info->rate_hz = granted_hz;
+    if (device->extras->n_more && !device->config->n_channels &&
+        transmit == device->config->transmit) {
+        info->n_channels = (int)BL_CLAMP(n_available, 1, BL_MAX_ANTENNAS);
+        if (transmit)
+            uhd->n_tx_streamed = info->n_tx_channels = info->n_channels;
     }
+    return n_available >= bl_uhd_n_channels(device, transmit) ||
+           bl_fail(error, "the %s has %zu channel(s) to %s on, not %zu", info->name, n_available,
+                   d->name, bl_uhd_n_channels(device, transmit));
+}
+
+/* A B2xx picks the least clock that serves, and its DSP shifts by half of that at most. */
+static bool make_room_for_offset(const bl_device *device, bl_error *error)
+{
+    const bl_uhd *uhd = device->state;
+    const double rate_hz = device->info.signal_rate_hz;
+    const size_t n_channels =
+        BL_MAX(bl_uhd_n_channels(device, false), bl_uhd_n_channels(device, true));
+    const double multiple =
+        BL_MIN(2 * floor(max_b2xx_clock_hz / (double)n_channels / rate_hz / 2), 256);
+    if (!device->config->lo_offset_hz || strncmp(device->info.name, "B2", 2) != 0 ||
+        strstr(device->config->address, "master_clock_rate") || multiple < 2)
+        return true;
+    return bl_uhd_check(uhd_usrp_set_master_clock_rate(uhd->usrp, multiple * rate_hz, 0),
+                        "set the master clock", error);
+}
+
+static bool ask_for_rate(bl_device *device, double rate_hz, bl_error *error)
+{
+    const bl_uhd *uhd = device->state;
+    for (int transmit = 0; transmit < 2; transmit++)
+        for (size_t c = 0; c < bl_uhd_n_channels(device, transmit); c++)
+            if (!bl_uhd_check(bl_uhd_directions[transmit].set_rate(uhd->usrp, rate_hz, c),
+                              "set the rate", error))
+                return false;
     return true;
 }
 
-bool bl_uhd_now(const bl_uhd *uhd, bl_uhd_time *now, bl_error *error)
-{
-    return bl_uhd_check(uhd_usrp_get_time_now(uhd->usrp, 0, &now->whole_s, &now->fraction_s),
-                        "read the time", error);
-}
-
-static bool await_pps(const bl_device *device, bl_error *error)
+static bool read_rate(bl_device *device, bl_error *error)
 {
     const bl_uhd *uhd = device->state;
-    const double deadline_s = bl_now_s() + pps_wait_s;
-    bl_uhd_time first = {0}, last = {0};
-    uhd_usrp_get_time_last_pps(uhd->usrp, 0, &first.whole_s, &first.fraction_s);
-    while (keep_waiting(device, deadline_s))
-        if (!uhd_usrp_get_time_last_pps(uhd->usrp, 0, &last.whole_s, &last.fraction_s) &&
-            bl_uhd_seconds_between(first, last) != 0)
-            return true;
-    return bl_fail_as(DEVICE, error,
-                      "no PPS edge came within %g s: check the time source and its cable",
-                      pps_wait_s);
-}
-
-static bool set_time(const bl_device *device, bl_error *error)
-{
-    const bl_uhd *uhd = device->state;
-    const char *source = source_or_default(uhd, device->config->time_source);
-    if (!source || !strcmp(source, "internal"))
-        return bl_uhd_check(uhd_usrp_set_time_now(uhd->usrp, 0, 0, SIZE_MAX), "set the time",
-                            error);
-    /* Just after an edge, every board hears of the new time before the next. It differs from the
-     * last edge's, or that next one would go unseen. */
-    bl_uhd_time now = {0};
-    bool together = false;
-    return await_pps(device, error) && bl_uhd_now(uhd, &now, error) &&
-           bl_uhd_check(uhd_usrp_set_time_next_pps(uhd->usrp, now.whole_s + 2, 0, SIZE_MAX),
-                        "set the time", error) &&
-           await_pps(device, error) &&
-           bl_uhd_check(uhd_usrp_get_time_synchronized(uhd->usrp, &together), "compare the times",
-                        error) &&
-           (together ||
-            bl_fail_as(DEVICE, error, "the boards' times differ: not all of them get the PPS"));
-}
-
-static bool set_command_time(const bl_uhd *uhd, bl_uhd_time time, bl_error *error)
-{
-    return bl_uhd_check(
-        uhd_usrp_set_command_time(uhd->usrp, time.whole_s, time.fraction_s, SIZE_MAX),
-        "time a command", error);
-}
-
-static bool clear_command_time(const bl_uhd *uhd, bl_error *error)
-{
-    return bl_uhd_check(uhd_usrp_clear_command_time(uhd->usrp, SIZE_MAX), "end timed commands",
-                        error);
-}
-
-static bool tune(bl_device *device, bool transmit, bl_error *error)
-{
-    const bl_uhd *uhd = device->state;
-    const direction *d = &directions[transmit];
-    const double offset_hz = device->config->lo_offset_hz;
-    double *freq_hz = transmit ? &device->info.tx_freq_hz : &device->info.freq_hz;
-    const double wanted_hz = *freq_hz;
-    for (size_t c = 0; c < n_channels_of(device, transmit); c++) {
-        uhd_tune_request_t request = {.target_freq = wanted_hz,
-                                      .rf_freq_policy = offset_hz ? UHD_TUNE_REQUEST_POLICY_MANUAL
-                                                                  : UHD_TUNE_REQUEST_POLICY_AUTO,
-                                      .rf_freq = wanted_hz + offset_hz,
-                                      .dsp_freq_policy = UHD_TUNE_REQUEST_POLICY_AUTO,
-                                      .args = ""};
-        uhd_tune_result_t result;
-        if (!bl_uhd_check(d->set_freq(uhd->usrp, &request, c, &result), "tune", error) ||
-            !bl_uhd_check(d->get_freq(uhd->usrp, c, freq_hz), "read the frequency", error))
-            return false;
-        /* Far less than any crystal's error. */
-        if (fabs(*freq_hz - wanted_hz) > 10 + 1e-8 * wanted_hz)
-            return bl_fail(error, "the device cannot %s at %.10g Hz: the nearest is %.10g", d->name,
-                           wanted_hz, *freq_hz);
-    }
-    return true;
-}
-
-/*
- * Tunes every channel at *when, again with a longer lead if the commands took too long to issue.
- * The computer's clock is the judge, because reading the device's may queue behind those commands.
- */
-static bool tune_in_time(bl_device *device, bl_uhd_time *when, bl_error *error)
-{
-    const bl_uhd *uhd = device->state;
-    const bool alone = n_channels_of(device, false) + n_channels_of(device, true) == 1;
-    double lead_s = tune_lead_s;
-    for (int attempt = 0; attempt < MAX_TUNES && !is_interrupted(device); attempt++) {
-        const double start_s = bl_now_s();
-        if (!bl_uhd_now(uhd, when, error))
-            return false;
-        when->fraction_s += lead_s;
-        if (!set_command_time(uhd, *when, error) || !tune(device, false, error) ||
-            !tune(device, true, error) || !clear_command_time(uhd, error))
-            return false;
-        const double taken_s = bl_now_s() - start_s;
-        if (alone || taken_s < lead_s)
-            return true;
-        lead_s = BL_MIN(2 * taken_s, max_tune_lead_s);
-    }
-    /* Only the phase between channels is at stake, and the receiver learns that from each frame. */
-    bl_device_report(device, BL_RADIO_LATE_COMMAND, 0, 0);
-    return true;
-}
-
-static bool tune_together(bl_device *device, bl_error *error)
-{
-    const bl_uhd *uhd = device->state;
-    bl_uhd_time when = {0}, now = {0};
-    if (!tune_in_time(device, &when, error))
-        return false;
-    for (const double deadline_s = bl_now_s() + max_tune_lead_s + 1;
-         keep_waiting(device, deadline_s);)
-        if (!bl_uhd_now(uhd, &now, error) || bl_uhd_seconds_between(when, now) > 0)
-            break;
+    double *rate_hz = &device->info.rate_hz;
+    *rate_hz = 0;
     for (int transmit = 0; transmit < 2; transmit++) {
-        const direction *d = &directions[transmit];
-        for (size_t c = 0; c < n_channels_of(device, transmit); c++)
-            if (!await_lock(device, d->list_sensors, d->get_sensor, c, "lo_locked"))
+        for (size_t c = 0; c < bl_uhd_n_channels(device, transmit); c++) {
+            double granted_hz = 0;
+            if (!bl_uhd_check(bl_uhd_directions[transmit].get_rate(uhd->usrp, c, &granted_hz),
+                              "read the rate", error))
+                return false;
+            if (*rate_hz && fabs(granted_hz / *rate_hz - 1) > 1e-9)
                 return bl_fail_as(DEVICE, error,
-                                  "the oscillator of %s channel %zu did not lock within %g s",
-                                  d->name, c, lock_wait_s);
+                                  "the device grants different rates, %.10g and %.10g", *rate_hz,
+                                  granted_hz);
+            *rate_hz = granted_hz;
+        }
     }
     return true;
+}
+
+/* An odd decimation has no half-band filter, only the CIC, which droops (ddc_block_control.cpp).
+ * The even one below it gives a higher rate, and so keeps the whole band. */
+static bool set_rate(bl_device *device, bl_error *error)
+{
+    const bl_uhd *uhd = device->state;
+    double clock_hz = 0;
+    if (!ask_for_rate(device, device->info.signal_rate_hz, error) || !read_rate(device, error) ||
+        !bl_uhd_check(uhd_usrp_get_master_clock_rate(uhd->usrp, 0, &clock_hz),
+                      "read the master clock", error))
+        return false;
+    const long decimation = lround(clock_hz / device->info.rate_hz);
+    const bool is_calibrated =
+        fabs(device->extras->calibrated_rate_hz / device->info.rate_hz - 1) < 1e-6;
+    return decimation < 3 || decimation % 2 == 0 || is_calibrated ||
+           (ask_for_rate(device, clock_hz / (double)(decimation - 1), error) &&
+            read_rate(device, error));
+}
+
+/* The analogue filters are centred on the oscillator, so they must span its offset as well. */
+static bool set_bandwidth(bl_device *device, bool transmit, bl_error *error)
+{
+    const bl_uhd *uhd = device->state;
+    const bl_uhd_direction *d = &bl_uhd_directions[transmit];
+    const double asked_hz = device->extras->bandwidth_hz;
+    double least_hz = 0, most_hz = 0;
+    uhd_meta_range_handle range = NULL;
+    const bool known = bl_uhd_n_channels(device, transmit) && !uhd_meta_range_make(&range) &&
+                       !d->get_bandwidth_range(uhd->usrp, 0, range) &&
+                       !uhd_meta_range_start(range, &least_hz) &&
+                       !uhd_meta_range_stop(range, &most_hz);
+    uhd_meta_range_free(&range);
+    if (!known)
+        return true;
+    if (asked_hz && (asked_hz < least_hz || asked_hz > most_hz))
+        return bl_fail(error, "{{bandwidth}} must be from %g to %g Hz for the %s to %s", least_hz,
+                       most_hz, device->info.name, d->name);
+    const double needed_hz = device->info.rate_hz + 2 * fabs(device->config->lo_offset_hz);
+    const double bandwidth_hz = asked_hz ? asked_hz : BL_CLAMP(needed_hz, least_hz, most_hz);
+    for (size_t c = 0; least_hz < most_hz && c < bl_uhd_n_channels(device, transmit); c++)
+        if (!bl_uhd_check(d->set_bandwidth(uhd->usrp, bandwidth_hz, c), "set the bandwidth", error))
+            return false;
+    return device->info.bandwidth_hz ||
+           bl_uhd_check(d->get_bandwidth(uhd->usrp, 0, &device->info.bandwidth_hz),
+                        "read the bandwidth", error);
 }
 
 /* One channel at a time, because UHD's "all channels" fails for receiving. */
 static bool apply_gains(bl_device *device, bool transmit, bl_error *error)
 {
     const bl_uhd *uhd = device->state;
-    const direction *d = &directions[transmit];
+    const bl_uhd_direction *d = &bl_uhd_directions[transmit];
     double *gains_db = (transmit ? &device->info.tx_gains : &device->info.gains)->db;
     for (int c = device->info.n_tx_channels; transmit && c < uhd->n_tx_streamed; c++)
         gains_db[c] = device->info.tx_gains.min_db;
     bool ok = true;
-    for (size_t c = 0; ok && c < n_channels_of(device, transmit); c++)
+    for (size_t c = 0; ok && c < bl_uhd_n_channels(device, transmit); c++)
         ok = bl_uhd_check(d->set_gain(uhd->usrp, gains_db[c], c, ""), "set the gain", error) &&
              bl_uhd_check(d->get_gain(uhd->usrp, c, "", &gains_db[c]), "read the gain", error);
     return ok;
@@ -310,18 +184,18 @@ static bool set_gain(bl_device *device, bool transmit, double gain_db, uint64_t 
     const bl_uhd *uhd = device->state;
     for (int c = 0; c < BL_MAX_ANTENNAS; c++)
         (transmit ? &device->info.tx_gains : &device->info.gains)->db[c] = gain_db;
-    return (!at_sample ||
-            set_command_time(uhd, bl_uhd_time_of(device, (int64_t)at_sample), error)) &&
-           apply_gains(device, transmit, error) && clear_command_time(uhd, error);
+    const bl_uhd_time time = bl_uhd_time_of(device, (int64_t)at_sample);
+    return (!at_sample || bl_uhd_time_commands(uhd, &time, error)) &&
+           apply_gains(device, transmit, error) && bl_uhd_time_commands(uhd, NULL, error);
 }
 
 static bool set_front_ends(bl_device *device, bool transmit, bl_error *error)
 {
     const bl_uhd *uhd = device->state;
     const bl_radio_config *config = device->config;
-    const direction *d = &directions[transmit];
+    const bl_uhd_direction *d = &bl_uhd_directions[transmit];
     const char *antenna = transmit ? config->tx_antenna : config->antenna;
-    const int n_channels = (int)n_channels_of(device, transmit);
+    const int n_channels = (int)bl_uhd_n_channels(device, transmit);
     bl_radio_gains *gains = transmit ? &device->info.tx_gains : &device->info.gains;
     if (!n_channels)
         return true;
@@ -352,21 +226,45 @@ static bool identify(bl_device *device, bl_error *error)
         !bl_uhd_check(uhd_usrp_get_mboard_name(uhd->usrp, 0, info->name, sizeof info->name - 1),
                       "read the name", error))
         return false;
+    uhd->n_tx_streamed = info->n_tx_channels;
+    if (!count_channels(device, false, error))
+        return false;
     /* A B210 refuses to stream two channels in and one out. */
-    const bool needs_spare =
+    uhd->n_tx_streamed +=
         strstr(info->name, "B210") && info->n_channels == 2 && info->n_tx_channels == 1;
-    uhd->n_tx_streamed = info->n_tx_channels + needs_spare;
-    return true;
+    return count_channels(device, true, error);
 }
 
 static bool close_device(bl_device *device, bl_error *error)
 {
     (void)error;
     bl_uhd *uhd = device->state;
-    bl_uhd_close_streams(uhd);
+    bl_uhd_close_receiver(uhd);
+    bl_uhd_close_transmitter(uhd);
     uhd_usrp_free(&uhd->usrp);
     return true;
 }
+
+/* UHD's own buffers for USB hold about 53,000 samples (b200_impl.cpp), which is 3 ms at 20 MS/s. */
+static const char *with_buffers(bl_arena *arena, const char *args)
+{
+    const bool has_own = strstr(args, "addr") || strstr(args, "resource");
+    return bl_arena_printf(arena, "%s%s%s", args,
+                           has_own || strstr(args, "num_recv_frames") ? "" : ",num_recv_frames=256",
+                           has_own || strstr(args, "num_send_frames") ? ""
+                                                                      : ",num_send_frames=128");
+}
+
+/* The streaming thread may also be waiting for a packet to fill. */
+static double default_lead_s(const bl_radio_info *info)
+{
+    bl_device_profile model;
+    const bool uses_network = bl_device_profile_guess(&model, info->name) && model.uses_network;
+    return (uses_network ? network_lead_s : usb_lead_s) + BL_UHD_PACKET_SAMPLES / info->rate_hz;
+}
+
+static const bl_timed_driver driver = {bl_uhd_synchronise, bl_uhd_start,  bl_uhd_now_sample,
+                                       bl_uhd_send,        bl_uhd_listen, TAIL_SAMPLES};
 
 bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *c, bl_error *error)
 {
@@ -380,21 +278,28 @@ bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
                             .freq_hz = c->freq_hz + c->rx_offset_hz,
                             .live = true,
                             .timed = true,
+                            .is_hardware = true,
                             .n_tx_channels = c->transmit ? n_channels : c->n_tx_channels,
                             .tx_freq_hz = c->freq_hz + c->tx_offset_hz};
     bl_uhd *uhd = device->state = BL_NEW(device->arena, bl_uhd, 1);
+    const char *args = with_buffers(device->arena, where);
     if (!bl_arena_check(device->arena, error) ||
-        !bl_uhd_check(uhd_usrp_make(&uhd->usrp, where), "open the device", error))
+        !bl_uhd_check(uhd_usrp_make(&uhd->usrp, args + (*args == ',')), "open the device", error))
         return false;
     device->close = close_device;
     device->set_gain = set_gain;
-    /* The gains come before the tuning, so that a transmitter never wakes at an old one. */
-    const bool ok = identify(device, error) && lock_references(device, error) &&
-                    set_rates(device, false, error) && set_rates(device, true, error) &&
+    device->timed = &driver;
+    /* The gains come before the tuning, so that a transmitter never wakes at an old one. A B2xx
+     * may change its clock for the streams, so the rate is read again. */
+    const bool ok = identify(device, error) && bl_uhd_lock_references(device, error) &&
+                    make_room_for_offset(device, error) && set_rate(device, error) &&
                     set_front_ends(device, false, error) && set_front_ends(device, true, error) &&
-                    bl_uhd_open_streams(device, error) && set_time(device, error) &&
-                    tune_together(device, error);
+                    bl_uhd_open_receiver(device, error) && bl_uhd_open_transmitter(device, error) &&
+                    read_rate(device, error) && set_bandwidth(device, false, error) &&
+                    set_bandwidth(device, true, error);
+    info->tx_lead_s = ok ? default_lead_s(info) : 0;
     /* A wait that was cut short says nothing about the hardware. */
-    return is_interrupted(device) ? bl_fail_as(END, error, "interrupted while setting up the radio")
-                                  : ok;
+    return bl_uhd_is_interrupted(device)
+               ? bl_fail_as(END, error, "interrupted while setting up the radio")
+               : ok;
 }

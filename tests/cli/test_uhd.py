@@ -97,7 +97,9 @@ class Loopback(Uhd):
             self.assertEqual(got.summary["cause"], "missing-attenuator")
             self.assertIn(f"by {advice_db} dB", got.stderr)
         self.loopback(edit=("loss_db = 40", "loss_db = 35"), device=",model=b210")
-        self.loopback("--device", "x410", edit=("loss_db = 40", "loss_db = 31"))
+        # An X410 emits +22 dBm, and its inputs take 0.
+        self.assertIn("by 11 dB", self.loopback(edit=("loss_db = 40", "loss_db = 11"), device=",model=x410", status=1).stderr)
+        self.loopback(edit=("loss_db = 40", "loss_db = 23"), device=",model=x410")
 
     def test_a_long_delay_is_not_taken_for_a_short_one(self):
         for delay in [4060, 4100, 8000]:
@@ -124,7 +126,7 @@ class Loopback(Uhd):
 
     def test_a_coerced_rate_is_resampled(self):
         got = self.loopback(device=",model=x410")
-        self.assertEqual((got.all[0]["rate_hz"], got.all[0]["signal_rate_hz"]), (245.76e6 / 25, 10e6))
+        self.assertEqual((got.all[0]["rate_hz"], got.all[0]["signal_rate_hz"]), (245.76e6 / 24, 10e6))
         self.assertAlmostEqual(got.summary["delay_samples"], 117, delta=0.05)
 
     def test_faults_are_ridden_out(self):
@@ -172,7 +174,7 @@ class Setup(Uhd):
     def test_what_was_granted_is_reported(self):
         start = self.events(*self.record("", "--gain", 20.4, "--rate", "7M", freq="915.00033M")).all[0]
         self.assertEqual(start["gains_db"], [20])
-        self.assertAlmostEqual(start["rate_hz"], 200e6 / 29, delta=0.01)
+        self.assertAlmostEqual(start["rate_hz"], 200e6 / 28, delta=0.01)
         self.assertAlmostEqual(start["freq_hz"], 915000330, delta=0.1)
 
     def test_a_late_tune_is_repeated_and_then_reported(self):

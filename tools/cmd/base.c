@@ -120,9 +120,10 @@ static void report_membership(base_station *b, const bl_base_event *e)
     bl_event_write(&s->events, names[e->kind], grant_fields(b, e));
 }
 
-static void on_event(void *context, const bl_base_event *e)
+static void on_event(void *context, const void *event)
 {
     base_station *b = context;
+    const bl_base_event *e = event;
     const bool writes = b->station.events.file != NULL;
     /* A packet that failed may never have been sent, and then its bearings are the noise's. */
     if (e->kind == BL_BASE_PACKET && e->ok && !e->is_cdma)
@@ -135,6 +136,11 @@ static void on_event(void *context, const bl_base_event *e)
         report_membership(b, e);
     else if (writes)
         (e->kind == BL_BASE_PACKET ? write_packet_event : write_beam_event)(b, e);
+}
+
+static void emit(void *node, const bl_base_event *event)
+{
+    bl_node_emit(node, event);
 }
 
 static void on_detail(void *context, const bl_frame_detail *detail)
@@ -154,6 +160,14 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
     if (!a->calibrating)
         bl_base_set_chains(b->link.base, &a->array.chains);
     return bl_base_station_skip(&b->link, block, !a->calibrating, error);
+}
+
+static bool hand_over(void *context)
+{
+    base_station *b = context;
+    if (!b->array.receive.calibrating)
+        bl_base_station_hand_over(&b->link);
+    return !b->array.receive.calibrating;
 }
 
 static void summarise(base_station *b)
@@ -178,6 +192,8 @@ static void summarise(base_station *b)
                  t->n_bad ? "mobiles ranged, but no packet decoded" : "no mobile was heard",
                  !s->info->timed
                      ? "a replay needs the base's own recording, from its start, and its profile"
+                 : 2 * s->node.n_skipped_bursts > t->n_frames
+                     ? "most of the downlink was too late to send"
                  : t->n_bad ? "they are too weak, too fast or not loop-timed, or a --calibration "
                               "has the wrong delay"
                             : "check that both ends have the same --freq and profile");
@@ -204,8 +220,8 @@ static bool set_up(base_station *b, const bl_options *options, bl_error *error)
                                    .is_replay = !s->info->timed,
                                    .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
                                    .host = bl_traffic_host(&s->traffic.streams),
-                                   .on_event = on_event,
-                                   .context = b};
+                                   .on_event = emit,
+                                   .context = &s->node};
     b->link = (bl_base_station){.layout = &s->layout,
                                 .node = &s->node,
                                 .traffic = &s->traffic.streams,
@@ -214,6 +230,10 @@ static bool set_up(base_station *b, const bl_options *options, bl_error *error)
                                 .detail_interval_s = BL_STATUS_INTERVAL_S,
                                 .context = s};
     bl_base_station_init(&b->link, &s->arena);
+    bl_node_init_events(&s->node, &s->arena, sizeof(bl_base_event), on_event, b);
+    s->node.pull = pull;
+    s->node.hand_over = hand_over;
+    s->node.pull_context = b;
     const monitor_subject subject = {.options = o,
                                      .command = "base",
                                      .radio = s->radio,
@@ -239,7 +259,7 @@ static int run(const bl_options *options, bl_error *error)
         if (b.array.transmit.scheme)
             json_object_set_new(fields, "scheme",
                                 json_string(bl_scheme_names[b.array.transmit.scheme]));
-        ok = station_run(s, "base", fields, pull, &b, error);
+        ok = station_run(s, "base", fields, error);
         const bool complete = bl_traffic_finish(&s->traffic.streams);
         passed = bl_base_get_totals(b.link.base)->n_ok && (complete || !options->require_complete);
         summarise(&b);

@@ -69,15 +69,16 @@ static bool set_up(calibration_run *s, bl_error *error)
     opening.radio.n_channels = s->receives ? o->radio.n_channels : s->n_outputs;
     /* A radio that does both opens at its least transmit gain, and climbs. */
     opening.radio.tx_gains_db.count = s->receives ? 0 : o->radio.tx_gains_db.count;
-    if (s->sends && o->address && !strncmp(o->address, "uhd:", 4))
-        cli_warn("with cables, put 40 dB of attenuation between the combiner and the input. A bare "
-                 "cable can destroy the receiver");
+
     bl_profile profile;
     if (!bl_profile_load(&profile, "ofdm", error) ||
         !(s->reader.radio =
               bl_options_open_radio(&opening, &profile, !s->receives, &s->files, error)))
         return false;
     s->info = bl_radio_get_info(s->reader.radio);
+    if (s->sends && s->info->is_hardware)
+        cli_warn("with cables, put 40 dB of attenuation between the combiner and the input. A bare "
+                 "cable can destroy the receiver");
     bl_tx_calibration_init(&s->calibration, &s->arena, s->reader.radio,
                            &(bl_tx_calibration_config){.n_outputs = s->n_outputs,
                                                        .sends = s->sends,
@@ -205,7 +206,7 @@ int calibrate_transmit(const bl_options *options, bl_error *error)
         json_t *fields = json_pack("{s:b, s:I, s:b, s:b}", "passed", status == EXIT_DONE, "samples",
                                    (json_int_t)s.calibration.position, "interrupted",
                                    cli_interrupted(), "failed", !ok);
-        bl_report_end(options, s.reader.radio, &s.events, s.reader.node.real_time, fields);
+        bl_report_end(options, s.reader.radio, &s.events, fields);
         bl_event_write(&s.events, "summary", fields);
     }
     ok = bl_output_close(&s.events, ok ? error : NULL) && ok;

@@ -6,6 +6,7 @@
 #include "core/numeric.h"
 #include "core/thread.h"
 #include "output/events.h"
+#include "radio/trial.h"
 
 #include <stdarg.h>
 #include <stdlib.h>
@@ -15,7 +16,7 @@ typedef enum { GOOD, WARNING, BAD } grade;
 
 typedef struct {
     const bl_options *options;
-    int n_channels;
+    int n_channels, n_devices;
     double rate_hz;
     bool has_profile;
     bl_device_profile profile;
@@ -42,7 +43,7 @@ __attribute__((format(printf, 4, 5))) static void say(doctor *d, grade v, const 
 
 static void *try_priority(void *granted)
 {
-    *(bool *)granted = bl_thread_go_real_time();
+    *(bool *)granted = bl_thread_go_real_time(pthread_self(), BL_PRIORITY_STREAMING);
     return NULL;
 }
 
@@ -174,19 +175,28 @@ static void say_image(doctor *d, grade v, const char *state)
 static void check_rate(doctor *d)
 {
     const bl_device_profile *p = &d->profile;
-    const double limit_hz = d->n_channels > 1 && p->max_rate_all_channels_hz
+    const double limit_hz = d->n_channels > d->n_devices && p->max_rate_all_channels_hz
                                 ? p->max_rate_all_channels_hz
                                 : p->max_rate_hz;
     double clock_hz = 0;
-    for (int i = 0; i < p->master_clocks_hz.count && !clock_hz; i++)
-        if (fabs(remainder(p->master_clocks_hz.values[i] / d->rate_hz, 1)) < 1e-6)
-            clock_hz = p->master_clocks_hz.values[i];
+    double odd_clock_hz = 0;
+    for (int i = p->master_clocks_hz.count - 1; i >= 0; i--) {
+        const double decimation = p->master_clocks_hz.values[i] / d->rate_hz;
+        if (fabs(remainder(decimation, 1)) < 1e-6)
+            *(lround(decimation) % 2 && decimation > 2 ? &odd_clock_hz : &clock_hz) =
+                p->master_clocks_hz.values[i];
+    }
     if (d->rate_hz > limit_hz)
         say(d, BAD, "rate", "a %s streams %d channel(s) at %g MS/s at most", p->name, d->n_channels,
             limit_hz / 1e6);
     else if (clock_hz)
         say(d, GOOD, "rate", "%g MS/s is exact with master_clock_rate=%.10g", d->rate_hz / 1e6,
             clock_hz);
+    else if (odd_clock_hz)
+        say(d, WARNING, "rate",
+            "%g MS/s needs an odd decimation, whose filter droops. So the %s will run a little "
+            "faster, and be resampled",
+            d->rate_hz / 1e6, p->name);
     else if (p->master_clocks_hz.count)
         say(d, WARNING, "rate", "%g MS/s divides none of the %s's clocks, so it will be resampled",
             d->rate_hz / 1e6, p->name);
@@ -197,15 +207,48 @@ static void check_rate(doctor *d)
 static void check_profile(doctor *d, bool opened)
 {
     const bl_device_profile *p = &d->profile;
-    if (d->n_channels > p->n_channels)
+    if (d->n_channels > p->n_channels * d->n_devices)
         say(d, opened ? WARNING : BAD, "channels",
-            "a %s has %d: %d need several, with a common 10 MHz and PPS", p->name, p->n_channels,
-            d->n_channels);
+            "a %s has %d: %d need several, with a common 10 MHz and PPS. Give --radio once for "
+            "each",
+            p->name, p->n_channels, d->n_channels);
+    else if (d->n_devices > 1)
+        say(d, GOOD, "channels", "%d on %d devices, whose phases differ at each start",
+            d->n_channels, d->n_devices);
     else
         say(d, GOOD, "channels", "%d of the %s's %d. %s", d->n_channels, p->name, p->n_channels,
             p->phase_note);
     check_rate(d);
     say(d, GOOD, "power", "keep every input below %g dBm. %s", p->max_input_dbm, p->input_note);
+}
+
+static void check_stream(doctor *d, bl_radio *radio)
+{
+    const bl_radio_info *info = bl_radio_get_info(radio);
+    const uint64_t *n_faults = info->n_faults;
+    bl_radio_trial trial;
+    bl_error problem;
+    const bool ok = bl_radio_try_streaming(radio, 1, &trial, &problem);
+    const double streamed_s = (double)trial.n_samples / info->signal_rate_hz;
+    if (!ok)
+        say(d, BAD, "stream", "%s", problem.message);
+    else if (trial.stalled)
+        say(d, info->is_hardware ? BAD : WARNING, "stream",
+            "no samples came after %.2f s: the device has stalled, or the air waits for a node",
+            streamed_s);
+    else if (trial.n_lost)
+        say(d, BAD, "stream",
+            "%ju overflow(s) and %ju lost packet(s) in %.2f s cost %.2g%% of the samples. Lower "
+            "--rate or --channels, or %s",
+            (uintmax_t)n_faults[BL_RADIO_OVERFLOW], (uintmax_t)n_faults[BL_RADIO_LOST_PACKET],
+            streamed_s, 100 * (double)trial.n_lost / (double)trial.n_samples,
+            d->has_profile && !d->profile.uses_network
+                ? "give each device a USB 3 controller of its own, and raise num_recv_frames in "
+                  "--radio from 256"
+                : "raise the socket buffers, recv_buff_size in --radio and the link's MTU");
+    else
+        say(d, GOOD, "stream", "%.2f s at %.9g MS/s, with no overflow", streamed_s,
+            info->rate_hz / 1e6);
 }
 
 /* Only receives, so nothing is sent. */
@@ -230,6 +273,10 @@ static void check_device(doctor *d)
             info->rate_hz / 1e6);
     else if (o->address)
         say(d, BAD, "device", "%s", problem.message);
+    if (info && d->n_devices > 1)
+        d->n_channels = info->n_channels;
+    if (info)
+        check_stream(d, radio);
     const bool wrong_image =
         strcasestr(problem.message, "compat") || strcasestr(problem.message, "image");
     if (d->has_profile) {
@@ -249,6 +296,7 @@ static int run(const bl_options *o, bl_error *error)
 {
     doctor d = {.options = o,
                 .n_channels = BL_MAX(o->radio.n_channels, 1),
+                .n_devices = BL_MAX(o->addresses.n_items, 1),
                 .rate_hz = o->radio.rate_hz ? o->radio.rate_hz : 10e6,
                 .has_profile = o->device != NULL};
     bl_file_set files = {0};

@@ -104,7 +104,7 @@ static bool run_test(test *t, bl_error *error)
     const bl_cable_result *r = &t->result;
     bl_report_start(t->options, t->radio, &t->events, "loopback", NULL);
     monitor_begin(t->monitor, &t->events);
-    const bool real_time = bl_thread_go_real_time();
+
     bool ok = bl_cable_test(t->radio, &t->config, &t->result, error);
     monitor_stop(t->monitor);
     const bool passed = ok && !r->cause;
@@ -118,7 +118,7 @@ static bool run_test(test *t, bl_error *error)
                   ok ? r->cause : "error", "reason", ok && r->cause ? r->message : NULL,
                   "delay_samples", json_object_get(json_array_get(inputs, 0), "delay_samples"),
                   "tx_gain_db", info->tx_gains.db[0], "inputs", inputs);
-    bl_report_end(t->options, t->radio, &t->events, real_time, fields);
+    bl_report_end(t->options, t->radio, &t->events, fields);
     /* The test knows its own levels best: its last samples may well be silence. */
     bl_finding finding = {.cause = r->cause};
     snprintf(finding.message, sizeof finding.message, "%.*s", (int)sizeof finding.message - 1,

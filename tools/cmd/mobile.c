@@ -52,9 +52,10 @@ static void write_burst_event(station *s, const bl_mobile_burst *burst)
     bl_event_write(&s->events, burst->has_packet ? "uplink" : "ranging", fields);
 }
 
-static void on_event(void *context, const bl_mobile_station_event *e)
+static void on_event(void *context, const void *event)
 {
     station *s = context;
+    const bl_mobile_station_event *e = event;
     if (e->kind == BL_MOBILE_STATE)
         report_state(s, e);
     else if (s->events.file && e->kind == BL_MOBILE_BEAM)
@@ -94,6 +95,9 @@ static bool set_up(handset *h, const bl_options *o, bl_error *error)
                                              .until_received = ends_with_files && o->out,
                                              .on_event = on_event,
                                              .context = s};
+    s->node.pull = bl_mobile_station_pull;
+    s->node.hand_over = bl_mobile_station_hand_over;
+    s->node.pull_context = &h->link;
     return bl_mobile_station_open(&h->link, &s->arena, &config, error);
 }
 
@@ -108,6 +112,8 @@ static void explain(const handset *h, const bl_rx_stats *stats)
     if (t->found && isnan(t->joined_sample))
         cli_warn("never joined: %s",
                  t->refused ? "the cell is full"
+                 : h->station.node.n_skipped_bursts > t->n_packets + t->n_rangings
+                     ? "most of our bursts were too late to send"
                  : t->n_packets
                      ? "the base answered, but took none of our packets. Are we too weak, too "
                        "fast, or is our --user taken?"
@@ -147,7 +153,7 @@ static int run(const bl_options *options, bl_error *error)
     bool ok = set_up(&h, options, error), passed = false;
     if (ok) {
         ok = station_run(&h.station, "mobile", json_pack("{s:i}", "user", h.link.config.user),
-                         bl_mobile_station_pull, &h.link, error);
+                         error);
         passed = summarise(&h);
     }
     bl_mobile_station_close(&h.link);

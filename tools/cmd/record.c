@@ -23,6 +23,13 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
     return ok;
 }
 
+/* The recorder has a thread of its own for the disk. */
+static bool hand_over(void *context)
+{
+    (void)context;
+    return true;
+}
+
 static bool start(void *context, bl_error *error)
 {
     recording *s = context;
@@ -39,8 +46,12 @@ static bool set_up(recording *s, const bl_options *o, bl_error *error)
     radio_options.operands.n_items = 0;
     bl_file_set files = {0};
     bl_profile profile;
-    s->reader =
-        (bl_reader){.options = o, .events = &s->events, .pull = pull, .start = start, .context = s};
+    s->reader = (bl_reader){.options = o,
+                            .events = &s->events,
+                            .pull = pull,
+                            .hand_over = hand_over,
+                            .start = start,
+                            .context = s};
     if (!bl_profile_load(&profile, "ofdm", error) ||
         !(s->reader.radio = bl_options_open_radio(&radio_options, &profile, false, &files, error)))
         return false;

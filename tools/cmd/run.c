@@ -79,7 +79,7 @@ static bool prepare_node(runner *r, int index, bl_error *error)
         return bl_fail(error, "%s uses no radio, so it cannot be a node", p->command->name);
     if (!cli_parse(p->command, words + 1, o, error))
         return false;
-    if (o->address || o->events || o->operands.n_items)
+    if (o->address || o->events || (o->operands.n_items && p->command != &cli_play))
         return bl_fail(error, "run supplies the radio and --events: take them out");
     o->address = bl_arena_printf(&scenario->arena, "air:%s/%s", r->name, node->name);
     o->seed = o->seed == BL_NO_SEED && p->command != &cli_tx ? node->seed >> 11 : o->seed;
@@ -96,6 +96,8 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     for (int i = 0; takes(p->command, " set ") && i < scenario->profile.n_items; i++)
         o->settings.items[o->settings.n_items++] = scenario->profile.items[i];
 
+    if (o->operands.n_items)
+        bl_file_set_add(&r->service.files, o->operands.items[0], false);
     const char *paths[] = {o->in, o->out, o->pcap, o->record, o->save, o->annotate};
     for (int i = 0; i < BL_COUNT(paths) && r->service.files.n_paths < BL_MAX_FILES - 1; i++)
         bl_file_set_add(&r->service.files, paths[i], i > 0);

@@ -14,8 +14,8 @@ typedef struct {
     int (*run)(const bl_options *options, bl_error *error);
 } cli_command;
 
-extern const cli_command cli_demo, cli_tx, cli_rx, cli_record, cli_loopback, cli_doctor, cli_run,
-    cli_air, cli_base, cli_mobile, cli_calibrate, cli_doa, cli_sweep, cli_report;
+extern const cli_command cli_demo, cli_tx, cli_rx, cli_record, cli_play, cli_loopback, cli_doctor,
+    cli_run, cli_air, cli_base, cli_mobile, cli_calibrate, cli_doa, cli_sweep, cli_report;
 
 const cli_command *cli_find_command(const char *name, bl_error *error);
 

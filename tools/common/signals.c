@@ -27,12 +27,19 @@ static void on_signal(int number)
     }
 }
 
+static void say(const char *text)
+{
+    (void)!write(STDERR_FILENO, text, strlen(text));
+}
+
 static void on_deadline(int number)
 {
     /* Every output is flushed after each frame, so what has been written is whole. */
-    static const char message[] = "beamloop: the radio or an output does not respond; giving up\n";
+    const char *output = bl_busy_output();
     (void)number;
-    (void)!write(STDERR_FILENO, message, sizeof message - 1);
+    say("beamloop: ");
+    say(output ? output : "the radio");
+    say(" does not respond; giving up\n");
     _exit(EXIT_ERROR);
 }
 

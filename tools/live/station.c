@@ -6,6 +6,9 @@
 
 #include <unistd.h>
 
+static const double tun_interval_s =
+    0.002; /* well under a frame, so that a packet makes the next */
+
 static bool open_radio(station *s, bool is_base, const char *delay_path, bl_error *error)
 {
     bl_options o = *s->options;
@@ -62,14 +65,18 @@ static void report(void *context)
     bl_report_radio_events(s->options, s->radio, &s->events);
 }
 
-bool station_run(station *s, const char *command, json_t *fields, bl_node_pull *pull, void *context,
-                 bl_error *error)
+static bool serve(void *context, bl_error *error)
+{
+    return bl_traffic_serve(&((station *)context)->traffic.streams, error);
+}
+
+bool station_run(station *s, const char *command, json_t *fields, bl_error *error)
 {
     bl_report_start(s->options, s->radio, &s->events, command, fields);
     monitor_begin(s->monitor, &s->events);
     bl_options_apply_duration(s->options, s->radio);
-    s->node.pull = pull;
-    s->node.pull_context = context;
+    s->node.serve = serve;
+    s->node.serve_interval_s = s->options->tun ? tun_interval_s : 0;
     s->node.report = report;
     s->node.context = s;
     const bool ok = bl_node_run(&s->node, error) || cli_interrupted();
@@ -90,13 +97,17 @@ void station_end(station *s, json_t *fields)
     if (s->node.n_skipped_bursts)
         cli_warn("%ju burst(s) were left out, because the computer was too late for them",
                  (uintmax_t)s->node.n_skipped_bursts);
+    if (s->node.n_dropped_events)
+        cli_warn("standard error or --out held %ju event(s) up for too long, and they were dropped",
+                 (uintmax_t)s->node.n_dropped_events);
     if (s->options->tun)
         json_object_update_new(fields,
                                json_pack("{s:I, s:I, s:I}", "ip_sent",
                                          (json_int_t)s->traffic.streams.n_ip_sent, "ip_received",
                                          (json_int_t)s->traffic.streams.n_ip_received, "ip_dropped",
                                          (json_int_t)s->traffic.streams.n_ip_dropped));
-    bl_report_end(s->options, s->radio, &s->events, s->node.real_time, fields);
+    bl_report_end(s->options, s->radio, &s->events, fields);
+    bl_report_dropped_events(fields, s->node.n_dropped_events);
     monitor_end(s->monitor, NULL, 0);
     bl_event_write(&s->events, "summary", fields);
 }

@@ -34,9 +34,8 @@ typedef struct {
 bool station_open(station *station, const bl_options *options, bool is_base, const char *delay_path,
                   bl_error *error);
 
-/* Writes the start event, takes over fields, and runs the node until it ends. */
-bool station_run(station *station, const char *command, json_t *fields, bl_node_pull *pull,
-                 void *context, bl_error *error);
+/* Writes the start event, takes over fields, and runs the node, whose `pull` is set. */
+bool station_run(station *station, const char *command, json_t *fields, bl_error *error);
 
 /* A sample's time in seconds, as a field. */
 json_t *station_time(const station *station, double sample);

@@ -38,6 +38,9 @@ static void on_event(void *context, const bl_traffic_event *e)
     const char *direction = e->kind == BL_TRAFFIC_SENT ? "sent" : "received";
     if (e->kind == BL_TRAFFIC_UNSENT) {
         cli_warn("incomplete: %s was not sent whole, as user %d's", t->options->in, e->user);
+    } else if (e->kind == BL_TRAFFIC_BLOCKED) {
+        cli_warn("%s is not being read, so the file for it waits. Nothing is lost",
+                 bl_output_name(e->path));
     } else if (e->kind == BL_TRAFFIC_CUT_SHORT) {
         cli_warn("incomplete: %s holds only %ju bytes of its file", e->path, (uintmax_t)e->n_bytes);
     } else {

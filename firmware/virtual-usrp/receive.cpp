@@ -1,12 +1,10 @@
-// Receiving and transmitting, with hardware's ways of going wrong.
+// Receiving, with hardware's ways of going wrong.
 #include "radio.hpp"
 
 #include <uhd/exception.hpp>
 
 #include <algorithm>
-#include <chrono>
 #include <cmath>
-#include <thread>
 #include <utility>
 
 namespace beamloop
@@ -15,17 +13,8 @@ namespace
 {
 
 using rx_code = uhd::rx_metadata_t;
-using tx_code = uhd::async_metadata_t;
 
-constexpr double overflow_restart_s = 0.01, underflow_s = 50e-6;
-
-// However far ahead the first burst is timed, it comes this long after joining the air.
-constexpr double first_burst_s = 0.015;
-
-void sleep_s(double seconds)
-{
-    std::this_thread::sleep_for(std::chrono::duration<double>(seconds));
-}
+constexpr double overflow_restart_s = 0.01;
 
 } // namespace
 
@@ -75,7 +64,7 @@ void radio::command_stream(const uhd::stream_cmd_t &command)
     receiving = true;
     counted = command.stream_mode != uhd::stream_cmd_t::STREAM_MODE_START_CONTINUOUS;
     rx_left = command.num_samps;
-    rx_position = uint64_t(sample_of(time));
+    rx_position = uint64_t(std::max<int64_t>(sample_of(time), 0)); // a sibling may have come first
     rx_fraction = 0;
 }
 
@@ -104,6 +93,25 @@ bool radio::inject_rx_fault(uhd::rx_metadata_t &metadata)
     }
     metadata.error_code = rx_code::ERROR_CODE_OVERFLOW;
     return true;
+}
+
+// Against the wall clock, samples come in whole packets, and only so many can wait.
+bool radio::await_packet(size_t n_samples, uhd::rx_metadata_t &metadata, double timeout_s)
+{
+    if (!bl_air_get_info(air.get())->paced) {
+        let_siblings_pass(rx_position + n_samples);
+        return true;
+    }
+    const uint64_t now_sample = present();
+    if (now_sample > rx_position + chains[0].n_buffered / chains[0].n_streamed) {
+        rx_position = now_sample;
+        rx_fraction = 0.3;
+        receiving = !counted;
+        metadata.error_code = rx_code::ERROR_CODE_OVERFLOW;
+        return false;
+    }
+    const uint64_t packet_end = (rx_position / packet_samples + 1) * packet_samples;
+    return now_sample >= packet_end || pass_time(packet_end, false, timeout_s);
 }
 
 size_t radio::receive(bl_cf32 *const *channels, size_t max_samples, uhd::rx_metadata_t &metadata,
@@ -138,6 +146,8 @@ size_t radio::receive(bl_cf32 *const *channels, size_t max_samples, uhd::rx_meta
         metadata.time_spec = time_of(rx_position) - seconds(packet_samples);
         return n_stale;
     }
+    if (!await_packet(max_samples, metadata, timeout_s))
+        return 0;
     size_t n = 0;
     uint64_t time = 0;
     bl_error error;
@@ -158,99 +168,12 @@ size_t radio::receive(bl_cf32 *const *channels, size_t max_samples, uhd::rx_meta
     metadata.has_time_spec = !faults.take("unstamped", seconds(rx_position));
     if (metadata.has_time_spec)
         metadata.time_spec = time_of(rx_position) + rx_fraction / rate_hz;
+    for (size_t channel = 0; droops && channel < chains[0].n_streamed; channel++)
+        chains[0].filters[channel].run(channels[channel], n);
     rx_position += n;
     metadata.end_of_burst = counted && (rx_left -= n) == 0;
     receiving = !metadata.end_of_burst;
     return n;
-}
-
-void radio::post(uhd::async_metadata_t::event_code_t code, uint64_t sample)
-{
-    // Channels report in no fixed order, so one kind of message comes last channel first.
-    for (size_t i = 0, n = chains[1].n_streamed; i < n; i++) {
-        const size_t channel = code == tx_code::EVENT_CODE_TIME_ERROR ? n - 1 - i : i;
-        messages.push_back({channel, true, time_of(sample), code, {}});
-        if (messages.size() > 1000)
-            messages.pop_front();
-    }
-}
-
-// Places the next packet. Returns false if it is late, and so dropped: the untimed ones behind it
-// then go out at once. A time inside a running burst is ignored.
-bool radio::begin_packet(const uhd::tx_metadata_t &metadata, bool first)
-{
-    const bl_air_info *info = bl_air_get_info(air.get());
-    const bool timed = first && metadata.has_time_spec && !in_burst;
-    const bool passed = timed && !joined && metadata.time_spec < now(0);
-    join(timed && !passed ? metadata.time_spec : now(0),
-         uint64_t(first_burst_s * chains[1].rate_hz) + info->n_latency);
-    const uint64_t soonest = std::max(tx_position, present() + info->n_latency);
-    if (timed) {
-        const int64_t wanted = sample_of(metadata.time_spec);
-        if (wanted < int64_t(soonest) || faults.take("late-burst", seconds(uint64_t(wanted)))) {
-            post(tx_code::EVENT_CODE_TIME_ERROR, soonest);
-            return false;
-        }
-        tx_position = uint64_t(wanted);
-    } else if (in_burst && (soonest > tx_position ||
-                            (!first && faults.take("underflow", seconds(tx_position))))) {
-        post(tx_code::EVENT_CODE_UNDERFLOW, tx_position);
-        tx_position = soonest + uint64_t(underflow_s * rate_hz);
-    } else {
-        tx_position = soonest;
-    }
-    return true;
-}
-
-size_t radio::send(const bl_cf32 *const *channels, size_t n_samples,
-                   const uhd::tx_metadata_t &metadata, double timeout_s)
-{
-    const bl_air_info *info = bl_air_get_info(air.get());
-    size_t done = 0;
-    while (done < n_samples && !is_stalled(timeout_s)) {
-        const uint64_t position_before = tx_position;
-        size_t n = std::min(n_samples - done, packet_samples);
-        if (!begin_packet(metadata, done == 0)) {
-            done += n;
-            continue;
-        }
-        if (tx_position > info->now + info->n_buffer &&
-            (timeout_s <= 0 || !pass_time(tx_position - info->n_buffer, false, timeout_s))) {
-            tx_position = in_burst ? tx_position : position_before;
-            break;
-        }
-        if (!receiving)
-            run_commands(now(0));
-        std::vector<const bl_cf32 *> parts;
-        for (size_t channel = 0; channel < chains[1].n_streamed; channel++)
-            parts.push_back(channels[channel] + done);
-        size_t n_taken = 0;
-        bl_error error;
-        if (require(bl_air_write(air.get(), parts.data(), n, &n_taken, tx_position, &error),
-                    error) == BL_AIR_LATE)
-            post(tx_code::EVENT_CODE_UNDERFLOW_IN_PACKET, tx_position);
-        in_burst = true;
-        tx_position += n;
-        done += n;
-    }
-    if (done == n_samples && metadata.end_of_burst && joined) {
-        in_burst = false;
-        post(tx_code::EVENT_CODE_BURST_ACK, tx_position);
-    }
-    return done;
-}
-
-bool radio::next_message(uhd::async_metadata_t &message, double timeout_s)
-{
-    if (is_stalled(timeout_s))
-        return false;
-    const uint64_t due =
-        messages.empty() ? UINT64_MAX : uint64_t(sample_of(messages.front().time_spec));
-    if ((!joined || due > present()) && (timeout_s <= 0 || !pass_time(due, false, timeout_s)))
-        return false;
-    message = messages.front();
-    messages.pop_front();
-    return true;
 }
 
 } // namespace beamloop
