@@ -67,7 +67,7 @@ test:
 	@$(MAKE) --no-print-directory $(JOBS) all test-programs
 	@tests/run.py $(BUILD) $(ONLY)
 
-test-programs: $(TESTS)
+test-programs: $(TESTS) $(BUILD)/tests/real_time.so
 
 bench:
 	@$(MAKE) --no-print-directory $(JOBS) all $(BUILD)/bench
@@ -153,6 +153,10 @@ $(BUILD)/bench: $(call objects,$(wildcard tests/bench/*.c)) $(LIBRARY)
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(TEST_SUPPORT) $(LIBRARY)
 	@mkdir -p $(@D)
 	@$(LINK) -lcmocka
+
+$(BUILD)/tests/real_time.so: tests/probes/real_time.c Makefile
+	@mkdir -p $(@D)
+	@$(CC) -std=c11 -D_GNU_SOURCE -O1 -Wall -Wextra -shared -fPIC $< -o $@ -ldl
 
 # The AVX-512 kernels once more, on SIMDe, so that they are tested on any processor.
 $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile

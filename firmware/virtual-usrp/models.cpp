@@ -32,9 +32,9 @@ model find_model(const uhd::device_addr_t &args)
     model chosen = *found;
     chosen.latency_s = args.cast<double>("latency", chosen.latency_s);
     chosen.n_cut = args.cast<size_t>("cut", chosen.n_cut);
-    if (!(chosen.latency_s >= 0 && chosen.latency_s <= 0.01) || chosen.n_cut > 256)
+    if (!(chosen.latency_s >= 0 && chosen.latency_s <= 0.03) || chosen.n_cut > 256)
         throw uhd::value_error(
-            "latency must be from 0 to 0.01 seconds, and cut from 0 to 256 samples");
+            "latency must be from 0 to 0.03 seconds, and cut from 0 to 256 samples");
     return chosen;
 }
 

@@ -9,6 +9,7 @@
 
 static const double light_mps = 299792458, max_distance_m = 3e5, max_drift_ppm = 200;
 
+enum { MAX_CATCH_UP_SAMPLES = 1 << 24 };
 enum { HISTORY = 2 * BL_AIR_BLOCK }; /* of an interferer: covers a channel's delay and the filter */
 
 typedef struct {
@@ -32,7 +33,8 @@ typedef struct {
     bl_resampler narrow; /* for a transmitter at a higher rate than the receiver's */
     double narrow_step;
     bl_interferer interferer;
-    bl_cf32 *generated; /* HISTORY samples, the block, and as many ahead */
+    bl_cf32 *generated;  /* HISTORY samples, the block, and as many ahead */
+    uint64_t next_index; /* of the interferer */
 } connection;
 
 struct bl_medium {
@@ -265,17 +267,32 @@ static bool in_outage(const bl_air_node *node, double time_s)
     return time_s >= node->outage_at_s && time_s < node->outage_at_s + node->outage_s;
 }
 
-static void from_interferer(bl_medium *m, int index, double time_s, link_block *p)
+static int count_links_from(const bl_air_scenario *scenario, int node)
+{
+    int n_links = 0;
+    for (int i = 0; i < scenario->n_links; i++)
+        n_links += scenario->links[i].from == node;
+    return n_links;
+}
+
+static void from_interferer(bl_medium *m, int index, uint64_t at, double time_s, link_block *p)
 {
     const bl_air_link *link = &m->scenario->links[index];
     const bl_air_node *from = &m->scenario->nodes[link->from];
     const station *receiver = &m->stations[link->to];
     connection *c = &m->connections[index];
+    /* Each link makes the waveform anew. Several nodes must hear the same one, also after a gap. */
+    const uint64_t n_skipped = at - c->next_index;
+    const bool catches_up = n_skipped && n_skipped <= MAX_CATCH_UP_SAMPLES &&
+                            count_links_from(m->scenario, link->from) > 1;
+    c->next_index = at + BL_AIR_BLOCK;
     if (time_s < from->start_s || time_s >= from->stop_s ||
         (from->freq_hz && fabs(from->freq_hz - receiver->rx_freq_hz) >= receiver->rate_hz / 2))
         return;
-    memmove(c->generated, c->generated + BL_AIR_BLOCK, 2 * HISTORY * sizeof(bl_cf32));
-    bl_interferer_run(&c->interferer, c->generated + 2 * HISTORY, BL_AIR_BLOCK);
+    for (uint64_t done = 0; done <= (catches_up ? n_skipped : 0); done += BL_AIR_BLOCK) {
+        memmove(c->generated, c->generated + BL_AIR_BLOCK, 2 * HISTORY * sizeof(bl_cf32));
+        bl_interferer_run(&c->interferer, c->generated + 2 * HISTORY, BL_AIR_BLOCK);
+    }
     *p = (link_block){
         .samples = {c->generated}, .position = HISTORY, .step = 1, .filter = &m->filter};
 }
@@ -407,7 +424,7 @@ bool bl_medium_receive(bl_medium *m, int node, uint64_t index, bl_cf32 *samples,
                 !in_outage(from, time_s) && !in_outage(&scenario->nodes[node], time_s);
             link_block p = {0};
             if (is_up && from->is_interferer)
-                from_interferer(m, i, time_s, &p);
+                from_interferer(m, i, index + done, time_s, &p);
             else if (is_up)
                 from_station(m, i, index + done, &p);
             if (!bl_arena_check(&receiver->rx_arena, error))

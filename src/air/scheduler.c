@@ -9,6 +9,8 @@
 
 static const double max_time_s = 1e5; /* doubles then still hold a carrier's phase */
 
+static const double max_set_up_s = 0.5;
+
 /* A node counts the buffer on its own clock, which is off by far less than 1%. */
 static const double buffer_margin = 1.01;
 
@@ -120,13 +122,20 @@ bool bl_air_scheduler_has_ended(const bl_air_scheduler *s)
     return (s->scenario->paced ? wall_time_s(s) : s->time_s) >= s->end_s;
 }
 
+/* The wall clock also gives the nodes a moment to set up and ask for their first samples, as a
+ * device does, which streams only once it is told to. */
 static void start_if_complete(bl_air_scheduler *s)
 {
-    for (int i = 0; i < s->scenario->n_nodes; i++)
+    bool all_ready = true;
+    for (int i = 0; !s->started && i < s->scenario->n_nodes; i++) {
         if (bl_air_scheduler_awaits(s, i))
             return;
-    if (!s->started)
-        s->start_wall_s = bl_now_s();
+        all_ready &= !s->members[i].joined || s->members[i].streams;
+    }
+    if (s->started ||
+        (s->scenario->paced && !all_ready && bl_now_s() < s->joined_wall_s + max_set_up_s))
+        return;
+    s->start_wall_s = bl_now_s();
     s->started = true;
 }
 
@@ -165,10 +174,11 @@ static bool join(bl_air_scheduler *s, int *node, const bl_air_request *r, bl_air
     if (n_tx)
         now_s = BL_MAX(
             now_s, bl_medium_time_s(s->medium, chosen, (double)bl_medium_sent(s->medium, chosen)));
-    *m = (bl_air_member){true, true, n_rx, n_tx, rate_hz, now_s, block_at(s, chosen, now_s)};
+    *m = (bl_air_member){true, true, n_rx, n_tx, rate_hz, now_s, block_at(s, chosen, now_s), false};
     *node = chosen;
     memcpy(reply->node, n, sizeof reply->node);
     reply->index = m->rx_index;
+    s->joined_wall_s = bl_now_s();
     start_if_complete(s);
     end_if_quiet(s);
     return true;
@@ -289,6 +299,8 @@ static bl_air_status serve(bl_air_scheduler *s, int *node, const bl_air_request 
         return describe(s, r->node, reply, error) ? BL_AIR_OK : BL_AIR_FAILED;
     if (r->verb == BL_AIR_JOIN && !join(s, node, r, reply, error))
         return BL_AIR_FAILED;
+    s->members[*node].streams |= r->verb != BL_AIR_JOIN;
+    start_if_complete(s);
     const double freq_hz = s->scenario->freq_hz;
     bl_medium_tune(s->medium, *node, r->rx_freq_hz ? r->rx_freq_hz : freq_hz,
                    r->tx_freq_hz ? r->tx_freq_hz : freq_hz);

@@ -10,6 +10,7 @@ typedef struct {
     double rate_hz;
     double now_s; /* the virtual time that it has declared */
     uint64_t rx_index;
+    bool streams; /* it has asked for more than to join */
 } bl_air_member;
 
 typedef struct {
@@ -19,7 +20,7 @@ typedef struct {
     bool alone;          /* time starts with the first node, whatever the others' `wait` */
     bool end_when_quiet; /* time ends soon after the last transmitter has left */
     bool started;
-    double start_wall_s, time_s, end_s, last_sent_s;
+    double start_wall_s, joined_wall_s, time_s, end_s, last_sent_s;
 } bl_air_scheduler;
 
 bool bl_air_scheduler_init(bl_air_scheduler *s, const bl_air_scenario *scenario, bl_error *error);

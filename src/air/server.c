@@ -32,6 +32,7 @@ struct bl_air_server {
     struct sockaddr_un address;
     connection *connections[MAX_CONNECTIONS];
     int n_connections;
+    bool asked_for_priority;
 };
 
 bl_air_server *bl_air_server_create(const bl_air_scenario *scenario, bl_air_notice *notice,
@@ -210,6 +211,11 @@ int bl_air_server_step(bl_air_server *s)
     const int newcomer = polled[n].revents ? accept4(s->listener, NULL, NULL, SOCK_CLOEXEC) : -1;
     if (newcomer >= 0)
         adopt(s, newcomer);
+
+    if (s->scheduler.scenario->paced && s->scheduler.started && !s->asked_for_priority) {
+        s->asked_for_priority = true;
+        bl_thread_go_real_time(pthread_self(), BL_PRIORITY_AIR);
+    }
 
     /* Even a request that must wait moves its node's time on, and may free an earlier one. */
     const double now_s = bl_now_s();

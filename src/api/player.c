@@ -227,6 +227,7 @@ bool bl_play(const bl_options *options, bl_error *error)
     }
     ok = (bl_radio_close(p.radio, ok ? error : NULL) || bl_interrupted(options)) && ok;
     ok = bl_output_close(&p.events, ok ? error : NULL) && ok;
+    bl_band_noise_free(&p.noise);
     bl_playback_close(&p.recording);
     bl_arena_free(&p.arena);
     return ok;

@@ -77,7 +77,8 @@ bool bl_spool_put(bl_spool *s, const char *line, bool vital)
     pthread_mutex_lock(&s->lock);
     while (s->n_filled && s->n_filled + n_bytes > room && (vital || !*s->may_drop))
         pthread_cond_wait(&s->changed, &s->lock);
-    const bool fits = s->n_filled + n_bytes <= room;
+    /* A gap lasts until it has been told, so that its marker stands in the right place. */
+    const bool fits = s->n_filled + n_bytes <= room && (vital || s->n_told == s->n_dropped);
     if (fits) {
         memcpy(s->filling + s->n_filled, line, n_bytes - 1);
         s->n_filled += n_bytes;
@@ -97,10 +98,10 @@ uint64_t bl_spool_n_dropped(bl_spool *s)
     return n_dropped;
 }
 
-uint64_t bl_spool_take_gap(bl_spool *s)
+uint64_t bl_spool_take_gap(bl_spool *s, bool now)
 {
     pthread_mutex_lock(&s->lock);
-    const uint64_t n_new = s->n_filled < BUFFER_BYTES / 2 ? s->n_dropped - s->n_told : 0;
+    const uint64_t n_new = now || s->n_filled < BUFFER_BYTES / 2 ? s->n_dropped - s->n_told : 0;
     s->n_told += n_new;
     pthread_mutex_unlock(&s->lock);
     return n_new;

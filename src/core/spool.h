@@ -18,8 +18,9 @@ bool bl_spool_put(bl_spool *spool, const char *line, bool vital);
 /* All lines dropped so far. */
 uint64_t bl_spool_n_dropped(bl_spool *spool);
 
-/* Those dropped since this last gave a count, once there is room again; until then 0. */
-uint64_t bl_spool_take_gap(bl_spool *spool);
+/* Those dropped since this last gave a count, once there is room again or `now`; else 0. Only
+ * vital lines get in before that. */
+uint64_t bl_spool_take_gap(bl_spool *spool, bool now);
 
 /* Waits until all is written. */
 void bl_spool_finish(bl_spool *spool);

@@ -9,8 +9,9 @@
 bool bl_thread_start(pthread_t *thread, const char *name, void *(*run)(void *), void *argument,
                      bl_error *error);
 
-/* Both are below the kernel's interrupt threads, which bring the samples. */
-typedef enum { BL_PRIORITY_DECODING = 19, BL_PRIORITY_STREAMING = 20 } bl_priority;
+/* All are below the kernel's interrupt threads, which bring the samples. A paced air stands for
+ * those. */
+typedef enum { BL_PRIORITY_DECODING = 19, BL_PRIORITY_STREAMING, BL_PRIORITY_AIR } bl_priority;
 
 /* Asks for real-time scheduling, and returns whether it was granted. */
 bool bl_thread_go_real_time(pthread_t thread, bl_priority priority);

@@ -12,7 +12,7 @@ const char *const bl_stage_names[] = {"radio", "sync", "decode", "output", NULL}
 
 static void spool_line(bl_spool *spool, const char *line, bool vital)
 {
-    const uint64_t n_dropped = bl_spool_take_gap(spool);
+    const uint64_t n_dropped = bl_spool_take_gap(spool, vital);
     if (n_dropped) {
         char marker[80];
         snprintf(marker, sizeof marker, "{\"event\": \"dropped_events\", \"count\": %ju}",
