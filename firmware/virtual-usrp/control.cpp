@@ -308,9 +308,16 @@ uint64_t radio::present()
     bl_error error;
     if (faults.holds("unplug", seconds(info->now)))
         throw uhd::io_error("the device has been unplugged");
-    if (info->paced && !faults.holds("stall", seconds(info->now)))
+    if (!info->paced || faults.holds("stall", seconds(info->now)))
+        return info->now;
+    // Asking the air takes a round trip, so for a moment the wall clock stands in.
+    if (!asked_sample || wall_s() > asked_s + 2e-3) {
         require(bl_air_wait(air.get(), info->now, false, &error), error);
-    return info->now;
+        asked_sample = info->now;
+        asked_s = wall_s();
+    }
+    const uint64_t n_since = asked_sample ? uint64_t((wall_s() - asked_s) * rate_hz) : 0;
+    return latest_sample = std::max({latest_sample, info->now, asked_sample + n_since});
 }
 
 uhd::time_spec_t radio::time_of(uint64_t sample) const

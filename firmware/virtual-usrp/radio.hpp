@@ -97,6 +97,8 @@ class radio
     bool joined = false;
     uhd::time_spec_t anchor; // the device's time at the air's sample 0
     double rate_hz = 0;
+    double asked_s = 0; // when a paced air last told its time
+    uint64_t asked_sample = 0, latest_sample = 0;
 
     bool receiving = false, counted = false;
     uint64_t rx_position = 0, rx_left = 0;

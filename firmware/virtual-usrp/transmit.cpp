@@ -126,7 +126,7 @@ size_t radio::send(const bl_cf32 *const *channels, size_t n_samples,
     while (done < n_samples && !is_stalled(timeout_s)) {
         const uint64_t position_before = tx_position;
         // Inside a burst, several packets go to the air at once, which saves it work.
-        const size_t n_packets = in_burst ? 3 : 1;
+        const size_t n_packets = in_burst ? 4 : 1;
         if (!place_packet(metadata, done)) {
             done += std::min(n_samples - done, packet_samples);
             continue;
