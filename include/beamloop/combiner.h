@@ -40,5 +40,13 @@ void bl_combiner_apply(bl_combiner *combiner, const bl_cf32 *snapshots, int n_sy
 /* The linear output SINR that the last training predicts, for each bin. */
 const float *bl_combiner_sinr(const bl_combiner *combiner);
 
+/* Faults of the front end that the receiver found and corrected, as bits. */
+typedef enum {
+    BL_CORRECTED_IQ = 1,        /* each antenna's IQ imbalance */
+    BL_CORRECTED_OFFSET = 2,    /* antennas on different oscillators */
+    BL_CORRECTED_SKEW = 4,      /* antennas whose samples start at different times */
+    BL_CORRECTED_GAIN_STEP = 8, /* inside the frame */
+} bl_correction;
+
 BL_END_DECLS
 #endif

@@ -63,6 +63,8 @@ typedef struct {
     int n_branches; /* of a transmit scheme: the antennas or subarrays that share each symbol */
     bl_selection selection;
     const bl_frame_detail *detail; /* or NULL; it lasts until the callback returns */
+    int n_whitening_taps; /* of the space-time whitening filter; 0 if the frame needed none */
+    unsigned corrections; /* of bl_correction */
 } bl_frame;
 
 typedef enum {

@@ -29,6 +29,8 @@
         name, BL_SETTING_##type, AT(field), min, max, NULL, argument, help \
     }
 
+static const char *const whitening_names[] = {"auto", "off", NULL};
+
 /* clang-format off */
 const bl_setting bl_option_table[] = {
     RANGE("radio", LIST, addresses, 0, 0, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]; once for each USRP of an array"),
@@ -98,6 +100,7 @@ const bl_setting bl_option_table[] = {
     FLAG("decorrelating", multiuser.decorrelating, "blind: rather than MMSE"),
     CHOICE("subspace", multiuser.subspace, bl_subspace_names, "of blind and group-blind (default evd)"),
     CHOICE("chip-weights", multiuser.chip_weights, bl_chip_weight_names, "of the matched detector (default mrc)"),
+    CHOICE("whitening", no_whitening, whitening_names, "space-time whitening, for deep nulls (default auto)"),
     CHOICE("cfo-tracker", cfo_tracker, bl_cfo_tracker_names, "default pilots"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
           "the carrier offset searched on each side (default 4; 1 for wifi and mc-cdma);\nfor mc-ds-cdma and mt-cdma in symbol rates (default 0.4)"),

@@ -46,6 +46,7 @@ struct bl_options {
     bool annotate_in_place;
     bl_combiner_kind combiner;
     bl_cfo_tracker cfo_tracker;
+    int no_whitening; /* an index into auto and off */
     bl_multiuser multiuser;
     double cfo_range_subcarriers;
     int block_samples;
@@ -96,7 +97,8 @@ struct bl_options {
     BL_RADIO_RX_KEYS BL_BEAM_KEYS                                                                  \
         "format signal-rate conjugate duration profile set user "                                  \
         "scheme users detector per-subcarrier chip-based pic decorrelating subspace chip-weights " \
-        "cfo-tracker combiner calibration cfo-range out pcap npy annotate annotate-in-place udp "  \
+        "cfo-tracker whitening combiner calibration cfo-range out pcap npy annotate "              \
+        "annotate-in-place udp "                                                                   \
         "tun "                                                                                     \
         "record events "
 #define BL_TX_KEYS                                                                 \

@@ -2,6 +2,7 @@
 
 #include "api/counters.h"
 #include "core/thread.h"
+#include "radio/driver.h"
 
 #include <stdlib.h>
 
@@ -26,7 +27,7 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
     bl_receiver *r = context;
     bl_array_setup *a = &r->array;
     if (!a->calibrating)
-        return bl_pipeline_pull(r->rx, r->radio, max_samples, block, error);
+        return bl_pipeline_pull_file(r->rx, r->radio, max_samples, block, error);
     const bool ok = bl_array_setup_calibrate(a, max_samples, block, error);
     bl_pipeline_gap(r->rx, block->n_lost);
     r->reception.n_withheld = a->startup.n_samples - a->startup.n_lost;
@@ -113,7 +114,7 @@ static bool set_up(bl_receiver *r, bl_error *error)
          !bl_array_setup_attach(&r->array, r->radio, &r->reception.events, error)))
         return false;
     configure(r);
-    return (r->rx = bl_rx_create(&r->config, error)) &&
+    return (r->rx = bl_pipeline_create(&r->config, !o->no_whitening, error)) &&
            (!has_radio || open_outputs(r, &files, error));
 }
 
@@ -137,6 +138,11 @@ static void *receive(void *argument)
         r->reception.stopped_early = !r->failed && !r->reader.node.ended;
         bl_pipeline_finish(r->rx, &stats);
         bl_array_setup_end(&r->array);
+        if (!r->failed && !bl_radio_check_loan(r->radio, NULL)) {
+            r->failure = bl_last_failure();
+            r->failed = true;
+            r->reader.ok = false;
+        }
         summary = bl_reception_end(&r->reception, &stats, bl_reader_summary(&r->reader));
     }
     conclude(r, summary);

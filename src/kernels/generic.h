@@ -73,6 +73,7 @@ INLINE bl_cf32 c_sum(vc a)
 }
 
 #include "kernels/generic_bits.h"
+#include "kernels/generic_filter.h"
 #include "kernels/generic_matrix.h"
 #include "kernels/generic_rows.h"
 #include "kernels/generic_samples.h"
@@ -94,6 +95,8 @@ const bl_kernels TABLE = {
     .add_sample_power = add_sample_power,
     .add_scaled = add_scaled,
     .inner = inner,
+    .filter = filter,
+    .dot_precisely = dot_precisely,
     .interpolate = interpolate,
     .rotate = rotate,
     .turn = turn,

@@ -101,6 +101,14 @@ typedef struct {
     void (*add_scaled)(bl_cf32 *out, const bl_cf32 *x, bl_cf32 tap, int n);
     /* The sum of conj(a[i]) * b[i]; any n. */
     bl_cf32 (*inner)(const bl_cf32 *a, const bl_cf32 *b, int n);
+    /*
+     * out[o][i] = the sum over lags l and planes p of taps[(l * m_in + p) * m_out + o] * x_p[i -
+     * l]. Rows are `stride` apart, and have n_taps - 1 samples before them. n is a multiple of 32.
+     */
+    void (*filter)(bl_cf32 *const *out, const float *planes, int stride, const bl_cf32 *taps,
+                   int n_taps, int m_in, int m_out, int n);
+    /* The sum of a * conj(b), for planes of doubles whose rows are `stride` apart. */
+    double _Complex (*dot_precisely)(const double *a, const double *b, int stride, int n);
     /* The sum of x[i] * (a + mix * b)[i]. a and b hold each real tap twice. */
     bl_cf32 (*interpolate)(const bl_cf32 *x, const float *a, const float *b, float mix, int n);
 

@@ -10,8 +10,9 @@
 
 /* All zero is a new one. */
 typedef struct {
-    double _Complex sum;
-    double energy;
+    /* Wide enough to add floats exactly, so that the order of the stretches does not matter. */
+    long double _Complex sum;
+    long double energy;
     uint64_t n_clipped, n_invalid;
 } bl_level_meter;
 

@@ -73,6 +73,19 @@ void bl_json_add_bearings(json_t *fields, const bl_bearings *bearings)
     json_object_set_new(fields, "bearing_confidence", bl_json_number(bearings->confidence, 3));
 }
 
+void bl_json_add_conditioning(json_t *fields, int n_whitening_taps, unsigned corrections)
+{
+    static const char *const names[] = {"iq-imbalance", "offset", "skew", "gain-step"};
+    json_t *list = corrections ? json_array() : NULL;
+    for (int bit = 0; bit < (int)(sizeof names / sizeof *names); bit++)
+        if (corrections >> bit & 1)
+            json_array_append_new(list, json_string(names[bit]));
+    if (list)
+        json_object_set_new(fields, "corrected", list);
+    if (n_whitening_taps)
+        json_object_set_new(fields, "whitening_taps", json_integer(n_whitening_taps));
+}
+
 static json_t *identity(const bl_packet *packet, bl_waveform_kind waveform)
 {
     if (waveform != BL_WAVEFORM_WIFI)
@@ -114,6 +127,7 @@ json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
     bl_json_add_bearings(fields, &frame->bearings);
     if (frame->n_branches)
         json_object_set_new(fields, "tx_branches", json_integer(frame->n_branches));
+    bl_json_add_conditioning(fields, frame->n_whitening_taps, frame->corrections);
     add_selection(fields, &frame->selection);
     return fields;
 }

@@ -22,6 +22,9 @@ json_t *bl_json_number(double value, int n_decimals);
 /* Adds `degrees` and `bearing_confidence`, if there are any bearings. */
 void bl_json_add_bearings(json_t *fields, const bl_bearings *bearings);
 
+/* Adds `whitening_taps` and `corrected`, if there is anything to tell. */
+void bl_json_add_conditioning(json_t *fields, int n_whitening_taps, unsigned corrections);
+
 extern const char *const bl_frame_status_names[];
 
 json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform);

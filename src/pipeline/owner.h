@@ -14,6 +14,14 @@ struct bl_rx_owner {
     void (*destroy)(bl_rx_owner *owner);
 };
 
+/* As bl_rx_create. Without `whitens`, it never uses space-time whitening. */
+bl_rx *bl_pipeline_create(const bl_rx_config *config, bool whitens, bl_error *error);
+
+/* As bl_pipeline_pull, for a radio that gives all the samples and outlives the receiver. The
+ * workers then read a plain recording themselves. */
+bool bl_pipeline_pull_file(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
+                           bl_error *error);
+
 void bl_rx_set_owner(bl_rx *rx, bl_rx_owner *owner);
 bl_rx_owner *bl_rx_get_owner(const bl_rx *rx); /* or NULL */
 

@@ -1,44 +1,39 @@
 /*
- * The receiver's rings and threads.
+ * The receiver's rings and threads. The stream is cut into spans on a fixed grid, which go to the
+ * workers in turn. Each worker converts, meters, searches and decodes its span while that is in its
+ * cache.
  *
- *            samples          jobs               results
- *   radio  ==========> sync ========> decoder 0 =========> output
- *             gaps           ========> decoder 1 =========>
+ *            samples                 results
+ *   radio  ==========> worker 0  ==============> output: in order, and without duplicates
+ *                   => worker 1  ==============>
  *
- * Jobs go to the decoders in turn and results are collected in the same turn, which keeps frames
- * in order. Decoders read the sample ring in place; the sync stage releases samples once no job
- * needs them. Each stage is a step function that returns whether it did anything.
+ * A worker copies its samples out of the ring as they come, or reads them from the file itself.
+ * Each stage is a step function that returns whether it did anything.
  */
 #ifndef BEAMLOOP_PIPELINE_PIPELINE_H
 #define BEAMLOOP_PIPELINE_PIPELINE_H
 
-#include "coding/checksum.h"
 #include "core/ring.h"
 #include "core/wakeup.h"
 #include "kernels/level_meter.h"
 #include "pipeline/owner.h"
-#include "waveform/waveform.h"
+#include "pipeline/search.h"
 
 #include <pthread.h>
 
-enum { BL_CHUNK_SAMPLES = 1024 }; /* the sync stage advances by whole chunks */
+enum { BL_BLOCK_SAMPLES = 8192 }; /* the most that is moved at once */
 
 typedef struct {
     uint64_t index;  /* of the first sample after the gap */
     uint64_t n_lost; /* since the start */
 } bl_gap;
 
+/* From a worker to the output. */
 typedef struct {
-    bl_job job;
-    bool whole;    /* all of its samples are in the ring */
-    bool cut_off;  /* the input ended inside it */
-    bool is_first; /* of those that are decoded */
-} bl_work;
-
-typedef struct {
-    bl_frame frame;
-    uint8_t data[BL_MAX_PACKET_BYTES + BL_CRC32_BYTES];
-} bl_result;
+    enum { BL_SLOT_FRAME, BL_SLOT_SPAN_END, BL_SLOT_STREAM_END } kind;
+    uint64_t n_triggers, n_detected, n_headers_ok, n_headers_unsupported; /* in the span so far */
+    bl_result result;
+} bl_slot;
 
 typedef struct bl_stage_thread bl_stage_thread;
 struct bl_stage_thread {
@@ -53,33 +48,40 @@ struct bl_stage_thread {
 
 typedef struct {
     bl_stage_thread thread; /* first, so that a step finds its worker */
-    bl_ring jobs, results;
-    void *decoder;
+    bl_samples samples;     /* its own; without threads, the ring itself */
+    bl_search search;
+    bl_ring slots;
+    uint64_t span;
+    bool ended;
+    _Atomic uint64_t n_loaded;  /* it needs none of the ring's samples before this */
+    _Atomic uint64_t n_awaited; /* it sleeps until the ring has these */
+    bl_level_meter meters[BL_MAX_ANTENNAS];
     bl_frame_detail detail;
     atomic_bool detail_held; /* by a result that has not been delivered */
+
 } bl_worker;
 
 struct bl_rx {
     bl_arena arena;
     bl_rx_config config;
     bl_rx_owner *owner; /* or NULL */
-    const bl_waveform *waveform;
     bl_extent extent;
-    bool threaded;      /* the decoders and the output have threads of their own */
-    bool sync_threaded; /* so has the sync stage */
-    uint64_t origin;    /* the first sample's index: silence lies before it */
+    bool threaded;   /* the workers and the output have threads of their own */
+    uint64_t origin; /* the first sample's index: silence lies before it */
+    size_t n_span;
     bl_samples samples;
+    bl_radio *file;   /* if the workers read that instead of the ring */
+    uint64_t file_at; /* the file's sample at the origin */
     bl_ring gaps;
     bl_worker *workers;
-    bl_stage_thread sync_thread, output_thread;
+    bl_stage_thread output_thread;
     bl_wakeup space_wakeup;
     bl_rx_stats stats; /* each field has one writer */
     _Atomic uint64_t shown[offsetof(bl_rx_stats, antennas) / sizeof(uint64_t)]; /* a copy for all */
-    atomic_bool wants_detail;
+    atomic_bool wants_detail, past_first;
 
     _Alignas(64) _Atomic uint64_t head;
     _Atomic uint64_t input_end; /* where the closing silence starts; UINT64_MAX until then */
-    _Alignas(64) _Atomic uint64_t tail;
 
     struct {
         _Alignas(64) uint64_t n_lost, n_lost_told;
@@ -88,15 +90,12 @@ struct bl_rx {
     } radio;
 
     struct {
-        _Alignas(64) void *finder;
-        uint64_t n_sanitized, n_jobs, n_lost;
-        bool past_first;
-        bl_job job;
-        bool has_job;
-        bl_level_meter meters[BL_MAX_ANTENNAS];
-    } sync;
-
-    _Alignas(64) uint64_t n_output;
+        _Alignas(64) _Atomic uint64_t span;
+        uint64_t n_lost;
+        bl_rx_stats before_span; /* its counts, less the duplicates' */
+        bl_sighting latest[4];
+        int n_seen;
+    } output;
 };
 
 /* Lets bl_rx_peek see the stats from one field up to another. Only their writer may call it. */
@@ -104,21 +103,21 @@ struct bl_rx {
     bl_show_stats(rx, offsetof(bl_rx_stats, first), offsetof(bl_rx_stats, end))
 void bl_show_stats(bl_rx *rx, size_t first_byte, size_t end_byte);
 
-bool bl_sync_step(bl_stage_thread *self);
-bool bl_decode_step(bl_stage_thread *self);
+/* The samples in the ring that some worker still needs. */
+size_t bl_ring_in_use(bl_rx *rx);
+
+void bl_worker_start(bl_worker *worker);
+bool bl_worker_step(bl_stage_thread *self);
 bool bl_output_step(bl_stage_thread *self);
 
-/* Turns the meters into stats, once the sync stage has ended. */
-void bl_sync_read_meters(bl_rx *rx);
+/* Turns the meters into stats, once the workers have ended. */
+void bl_read_meters(bl_rx *rx);
 
 /* Starts the stages' threads, if the receiver is threaded. */
 bool bl_threads_start(bl_rx *rx, bl_error *error);
 
-/* Tells the stages of new samples; without threads, runs them. */
+/* Tells the workers of new samples; without threads, runs the stages. */
 void bl_threads_wake(bl_rx *rx);
-
-/* Sleeps until samples may have been released. Only for a threaded receiver. */
-void bl_threads_wait_for_room(bl_rx *rx);
 
 /* Lets the stages work off what they have, and ends their threads. */
 void bl_threads_join(bl_rx *rx);

@@ -12,11 +12,14 @@
 #include <string.h>
 
 enum {
-    N_JOB_SLOTS = 64,
+    N_RESULT_SLOTS = 256, /* a span of short frames */
     N_GAP_SLOTS = 1024,
-    BLOCK_SAMPLES = 8192,
-    FILE_SLACK_SAMPLES = 1 << 17,
-    LIVE_SLACK_SAMPLES = 1 << 22, /* over all antennas, but no less than a file gets */
+    /* Long against a frame, because a span's first frame is searched for through the one before it.
+     */
+    SPAN_SAMPLES = 1 << 17,
+    /* Of the ring, over all antennas. It holds two spans at least. */
+    MIN_LIVE_VALUES = 1 << 22,
+    MAX_RING_VALUES = 1 << 23,
 };
 
 bl_rx_config bl_rx_defaults(void)
@@ -60,63 +63,75 @@ static void init_stage(bl_stage_thread *stage, bl_rx *rx, bool (*step)(bl_stage_
     bl_wakeup_init(&stage->wakeup);
 }
 
-static bool build(bl_rx *rx, bl_error *error)
+static bool build_worker(bl_rx *rx, bl_worker *w, const bl_waveform *waveform, const void *format,
+                         bool whitens, bl_error *error)
 {
     const bl_rx_config *c = &rx->config;
+    init_stage(&w->thread, rx, bl_worker_step);
+    bl_ring_init(&w->slots, &rx->arena, rx->threaded ? N_RESULT_SLOTS : 1, sizeof(bl_slot));
+    if (c->detail)
+        bl_detail_init(&w->detail, &rx->arena, c->n_antennas, rx->extent.n_cells);
+    if (!rx->threaded)
+        w->samples = rx->samples;
+    return (!rx->threaded ||
+            bl_samples_map(&w->samples, c->n_antennas,
+                           bl_search_n_held(&rx->extent) + BL_BLOCK_SAMPLES, error)) &&
+           bl_search_open(&w->search, &rx->arena, waveform, format, c, whitens, &w->samples, error);
+}
+
+static size_t ring_samples(const bl_rx *rx)
+{
+    const bl_rx_config *c = &rx->config;
+    if (!rx->threaded)
+        return bl_search_n_held(&rx->extent) + 2 * BL_BLOCK_SAMPLES;
+    const size_t n_busy =
+        BL_MIN((size_t)(c->n_threads + 1) * rx->n_span, MAX_RING_VALUES / (size_t)c->n_antennas);
+    return BL_MAX(BL_MAX(n_busy, 2 * rx->n_span),
+                  c->live ? MIN_LIVE_VALUES / (size_t)c->n_antennas : 0);
+}
+
+static bool build(bl_rx *rx, bool whitens, bl_error *error)
+{
+    const bl_rx_config *c = &rx->config;
+    const bl_waveform *waveform = bl_waveform_of(&c->profile);
     bl_arena *arena = &rx->arena;
-    const void *format = rx->waveform->format_create(arena, &c->profile);
+    const void *format = waveform->format_create(arena, &c->profile);
     rx->workers = BL_NEW(arena, bl_worker, c->n_threads);
-    if (!bl_arena_check(arena, error) || !rx->waveform->check_rx(format, c, error))
+    if (!bl_arena_check(arena, error) || !waveform->check_rx(format, c, error))
         return false;
     bl_wakeup_init(&rx->space_wakeup);
-    init_stage(&rx->sync_thread, rx, bl_sync_step);
     init_stage(&rx->output_thread, rx, bl_output_step);
-    rx->sync.finder = rx->waveform->finder_create(arena, format, c);
     bl_ring_init(&rx->gaps, arena, N_GAP_SLOTS, sizeof(bl_gap));
-    rx->radio.discard = BL_NEW(arena, bl_cf32, c->live ? BLOCK_SAMPLES * c->n_antennas : 0);
-    const size_t n_slots = rx->threaded ? N_JOB_SLOTS : 1;
-    for (int i = 0; i < c->n_threads; i++) {
-        bl_worker *worker = &rx->workers[i];
-        init_stage(&worker->thread, rx, bl_decode_step);
-        bl_ring_init(&worker->jobs, arena, n_slots, sizeof(bl_work));
-        bl_ring_init(&worker->results, arena, n_slots, sizeof(bl_result));
-        worker->decoder = rx->waveform->decoder_create(arena, format, c);
-    }
-
-    const bl_extent extent = rx->extent = rx->waveform->extent(format);
-    for (int i = 0; c->detail && i < c->n_threads; i++)
-        bl_detail_init(&rx->workers[i].detail, arena, c->n_antennas, extent.n_cells);
-    rx->origin = bl_round_up(2 * extent.n_behind, BL_CHUNK_SAMPLES);
-    size_t slack = rx->threaded ? FILE_SLACK_SAMPLES : BLOCK_SAMPLES;
-    if (c->live)
-        slack = BL_MAX(slack, LIVE_SLACK_SAMPLES / (size_t)c->n_antennas);
-    const size_t capacity =
-        rx->origin + extent.n_ahead + extent.n_longest + BL_CHUNK_SAMPLES + slack;
+    rx->radio.discard = BL_NEW(arena, bl_cf32, c->live ? BL_BLOCK_SAMPLES * c->n_antennas : 0);
+    rx->extent = waveform->extent(format);
+    rx->origin = bl_search_n_behind(&rx->extent);
+    rx->n_span = BL_MAX(SPAN_SAMPLES, bl_round_up(8 * rx->extent.n_ahead, BL_BLOCK_SAMPLES));
     if (!bl_arena_check(arena, error) ||
-        !bl_samples_map(&rx->samples, c->n_antennas, capacity, error))
+        !bl_samples_map(&rx->samples, c->n_antennas, ring_samples(rx), error))
         return false;
     if (c->live)
         bl_samples_touch(&rx->samples);
+    for (int i = 0; i < c->n_threads; i++)
+        if (!build_worker(rx, &rx->workers[i], waveform, format, whitens, error))
+            return false;
     return true;
 }
 
 static bool start(bl_rx *rx, bl_error *error)
 {
-    for (int a = 0; a < rx->samples.n_antennas; a++)
-        memset(rx->samples.antennas[a], 0, rx->origin * sizeof(bl_cf32));
+
     while (bl_ring_peek(&rx->gaps))
         bl_ring_pop(&rx->gaps);
     rx->stats = (bl_rx_stats){.ok_sinr_db = NAN, .bad_sinr_db = NAN, .bad_antenna_sinr_db = NAN};
     BL_SHOW_STATS(rx, n_samples, antennas);
     atomic_store(&rx->wants_detail, false);
-    rx->sync.past_first = false;
-    memset(rx->sync.meters, 0, sizeof rx->sync.meters);
-    rx->radio.n_lost = rx->radio.n_lost_told = rx->sync.n_lost = 0;
-    rx->sync.n_sanitized = rx->origin;
+    rx->past_first = false;
+    memset(&rx->output, 0, sizeof rx->output);
+    rx->radio.n_lost = rx->radio.n_lost_told = 0;
     atomic_store(&rx->head, rx->origin);
-    atomic_store(&rx->tail, 0);
     atomic_store(&rx->input_end, UINT64_MAX);
-    rx->waveform->finder_start(rx->sync.finder, rx->origin);
+    for (int i = 0; i < rx->config.n_threads; i++)
+        bl_worker_start(&rx->workers[i]);
     rx->radio.finished = !bl_threads_start(rx, error);
     if (rx->radio.finished)
         bl_threads_join(rx);
@@ -125,23 +140,29 @@ static bool start(bl_rx *rx, bl_error *error)
 
 static void release(bl_rx *rx)
 {
+    for (int i = 0; rx->workers && i < rx->config.n_threads; i++) {
+        bl_search_close(&rx->workers[i].search);
+        if (rx->threaded)
+            bl_samples_unmap(&rx->workers[i].samples);
+    }
     bl_samples_unmap(&rx->samples);
     bl_arena_free(&rx->arena);
 }
 
 bl_rx *bl_rx_create(const bl_rx_config *config, bl_error *error)
 {
-    if (!BL_GIVEN(error, config))
-        return NULL;
+    return BL_GIVEN(error, config) ? bl_pipeline_create(config, true, error) : NULL;
+}
+
+bl_rx *bl_pipeline_create(const bl_rx_config *config, bool whitens, bl_error *error)
+{
     bl_rx *rx = check(config, error) ? bl_arena_object(sizeof *rx, error) : NULL;
     if (!rx)
         return NULL;
     rx->config = *config;
-    rx->waveform = bl_waveform_of(&config->profile);
+
     rx->threaded = config->n_threads > 1 || config->live;
-    /* With few cores, searching the samples where they were just written beats one more thread. */
-    rx->sync_threaded = config->n_threads > 3 || config->live;
-    if (build(rx, error) && start(rx, error))
+    if (build(rx, whitens, error) && start(rx, error))
         return rx;
     release(rx);
     return NULL;
@@ -167,8 +188,7 @@ void bl_pipeline_destroy(bl_rx *rx)
 {
     if (!rx)
         return;
-    rx->radio.finished = true;
-    bl_threads_join(rx);
+    bl_pipeline_finish(rx, NULL);
     release(rx);
 }
 
@@ -194,15 +214,16 @@ bool bl_rx_set_chains(bl_rx *rx, const bl_chains *chains, bl_error *error)
 
 static size_t room(bl_rx *rx)
 {
-    return rx->samples.capacity - (size_t)(atomic_load(&rx->head) - atomic_load(&rx->tail));
+    return rx->threaded ? rx->samples.capacity - BL_MIN(bl_ring_in_use(rx), rx->samples.capacity)
+                        : BL_BLOCK_SAMPLES;
 }
 
 /* Points at where up to n_wanted samples go. Without `wait`, returns 0 if they do not all fit. */
 static size_t reserve(bl_rx *rx, size_t n_wanted, bool wait, bl_cf32 **antennas)
 {
-    const size_t n = BL_MIN(n_wanted, BLOCK_SAMPLES);
-    while (wait && rx->threaded && room(rx) < n)
-        bl_threads_wait_for_room(rx);
+    const size_t n = BL_MIN(n_wanted, BL_BLOCK_SAMPLES);
+    while (wait && room(rx) < n)
+        bl_wakeup_wait(&rx->space_wakeup);
     if (room(rx) < n)
         return 0;
     for (int a = 0; a < rx->samples.n_antennas; a++)
@@ -234,14 +255,8 @@ static void lose(bl_rx *rx, bl_stage stage, uint64_t n_samples)
 /* A full ring is the fault of the last stage that has work waiting. */
 static bl_stage slowest_stage(bl_rx *rx)
 {
-    bl_stage stage = BL_STAGE_SYNC;
-    for (int i = 0; i < rx->config.n_threads; i++) {
-        if (bl_ring_fill(&rx->workers[i].results) == N_JOB_SLOTS)
-            return BL_STAGE_OUTPUT;
-        if (bl_ring_fill(&rx->workers[i].jobs) > 1)
-            stage = BL_STAGE_DECODE;
-    }
-    return stage;
+    bl_ring *slots = &rx->workers[rx->output.span % rx->config.n_threads].slots;
+    return bl_ring_fill(slots) > 1 ? BL_STAGE_OUTPUT : BL_STAGE_DECODE;
 }
 
 void bl_pipeline_gap(bl_rx *rx, uint64_t n_samples)
@@ -282,6 +297,24 @@ bool bl_rx_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *
            bl_pipeline_pull(rx, radio, max_samples, block, error);
 }
 
+bool bl_pipeline_pull_file(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
+                           bl_error *error)
+{
+    if (!rx->file && (rx->stats.n_samples || !bl_radio_lend(radio, &rx->file_at)))
+        return bl_pipeline_pull(rx, radio, max_samples, block, error);
+    if (!rx->file)
+        rx->file = radio;
+    /* No further ahead than keeps every worker busy, so that an interruption is quick. */
+    const size_t n_ahead = (size_t)(rx->config.n_threads + 2) * rx->n_span;
+    while (rx->threaded && bl_ring_in_use(rx) > n_ahead)
+        bl_wakeup_wait(&rx->space_wakeup);
+    if (!bl_radio_pass(radio, BL_MIN(max_samples, 4 * BL_BLOCK_SAMPLES), block, error))
+        return false;
+    rx->stats.n_samples += block->n_samples;
+    commit(rx, block->n_samples);
+    return true;
+}
+
 bool bl_pipeline_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
                       bl_error *error)
 {
@@ -296,8 +329,8 @@ bool bl_pipeline_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_b
     const bool has_room =
         reserve(rx, max_samples, !rx->config.live || !bl_radio_get_info(radio)->live, to) > 0;
     for (int a = 0; !has_room && a < n_channels; a++)
-        to[a] = rx->radio.discard + a * BLOCK_SAMPLES;
-    if (!bl_radio_read(radio, to, BL_MIN(max_samples, BLOCK_SAMPLES), block, error))
+        to[a] = rx->radio.discard + a * BL_BLOCK_SAMPLES;
+    if (!bl_radio_read(radio, to, BL_MIN(max_samples, BL_BLOCK_SAMPLES), block, error))
         return false;
     lose(rx, BL_STAGE_RADIO, block->n_lost);
     if (!has_room) {
@@ -309,27 +342,12 @@ bool bl_pipeline_pull(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_b
     return true;
 }
 
-/* Silence carries the last samples through the search. */
-static void flush(bl_rx *rx)
-{
-    const uint64_t head = atomic_load(&rx->head);
-    atomic_store(&rx->input_end, head);
-    const uint64_t end = bl_round_up(head + rx->extent.n_ahead, BL_CHUNK_SAMPLES);
-    while (atomic_load(&rx->head) < end) {
-        bl_cf32 *to[BL_MAX_ANTENNAS];
-        const size_t n = reserve(rx, end - atomic_load(&rx->head), true, to);
-        for (int a = 0; n && a < rx->samples.n_antennas; a++)
-            memset(to[a], 0, n * sizeof(bl_cf32));
-        commit(rx, n);
-    }
-}
-
 void bl_pipeline_finish(bl_rx *rx, bl_rx_stats *stats)
 {
     if (!rx->radio.finished) {
-        flush(rx);
+        atomic_store(&rx->input_end, atomic_load(&rx->head));
         bl_threads_join(rx);
-        bl_sync_read_meters(rx);
+        bl_read_meters(rx);
         rx->radio.finished = true;
     }
     if (stats)

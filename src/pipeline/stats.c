@@ -15,6 +15,15 @@ void bl_show_stats(bl_rx *rx, size_t first_byte, size_t end_byte)
     }
 }
 
+size_t bl_ring_in_use(bl_rx *rx)
+{
+    uint64_t tail = UINT64_MAX;
+    for (int i = 0; i < rx->config.n_threads; i++)
+        tail = BL_MIN(tail, rx->workers[i].n_loaded);
+    const uint64_t head = rx->head;
+    return head - BL_CLAMP(tail, rx->origin, BL_MAX(head, rx->origin));
+}
+
 void bl_rx_peek(bl_rx *rx, bl_rx_stats *stats, double *ring_fill)
 {
     if (!BL_GIVEN(NULL, rx && stats && ring_fill))
@@ -24,8 +33,7 @@ void bl_rx_peek(bl_rx *rx, bl_rx_stats *stats, double *ring_fill)
         const uint64_t word = atomic_load_explicit(&rx->shown[i], memory_order_relaxed);
         memcpy((char *)stats + i * sizeof word, &word, sizeof word);
     }
-    const uint64_t tail = atomic_load(&rx->tail), head = atomic_load(&rx->head);
-    *ring_fill = fmin((double)(head - BL_MIN(tail, head)) / (double)rx->samples.capacity, 1);
+    *ring_fill = fmin((double)bl_ring_in_use(rx) / (double)rx->samples.capacity, 1);
 }
 
 void bl_rx_want_detail(bl_rx *rx)

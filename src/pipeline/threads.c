@@ -20,9 +20,7 @@ static void *run_stage(void *argument)
 static bl_stage_thread *stage(bl_rx *rx, int i)
 {
     const int n_workers = rx->config.n_threads;
-    if (i > n_workers)
-        return i == n_workers + 1 ? &rx->output_thread : NULL;
-    return i ? &rx->workers[i - 1].thread : &rx->sync_thread;
+    return i < n_workers ? &rx->workers[i].thread : i == n_workers ? &rx->output_thread : NULL;
 }
 
 bool bl_threads_start(bl_rx *rx, bl_error *error)
@@ -30,10 +28,10 @@ bool bl_threads_start(bl_rx *rx, bl_error *error)
     bl_stage_thread *s;
     for (int i = 0; (s = stage(rx, i)); i++) {
         atomic_store(&s->upstream_done, false);
-        const char *name = i == 0 ? "sync" : s == &rx->output_thread ? "output" : "decode";
-        const bool own_thread = i == 0 ? rx->sync_threaded : rx->threaded;
-        s->running = own_thread && bl_thread_start(&s->thread, name, run_stage, s, error);
-        if (own_thread && !s->running)
+        s->running = rx->threaded &&
+                     bl_thread_start(&s->thread, s == &rx->output_thread ? "output" : "decode",
+                                     run_stage, s, error);
+        if (rx->threaded && !s->running)
             return false;
     }
     return true;
@@ -41,34 +39,27 @@ bool bl_threads_start(bl_rx *rx, bl_error *error)
 
 void bl_threads_wake(bl_rx *rx)
 {
-    if (rx->sync_threaded) {
-        bl_wakeup_signal(&rx->sync_thread.wakeup);
-        return;
-    }
-    for (bool progress = true; progress;) {
-        progress = bl_sync_step(&rx->sync_thread);
-        while (!rx->threaded && bl_decode_step(&rx->workers[0].thread) &&
-               bl_output_step(&rx->output_thread))
-            progress = true;
-    }
-}
-
-void bl_threads_wait_for_room(bl_rx *rx)
-{
-    bl_wakeup_wait(rx->sync_threaded ? &rx->space_wakeup : &rx->sync_thread.wakeup);
-    bl_threads_wake(rx);
+    const uint64_t head = rx->head;
+    for (bl_worker *w = rx->workers; rx->threaded && w < rx->workers + rx->config.n_threads; w++)
+        if (w->n_awaited <= head ||
+            (w->n_awaited != UINT64_MAX && head >= w->n_loaded + 4 * BL_BLOCK_SAMPLES))
+            bl_wakeup_signal(&w->thread.wakeup);
+    while (!rx->threaded && bl_worker_step(&rx->workers[0].thread))
+        bl_output_step(&rx->output_thread);
 }
 
 void bl_threads_join(bl_rx *rx)
 {
     bl_stage_thread *s;
+    for (int i = 0; i < rx->config.n_threads; i++) {
+        atomic_store(&stage(rx, i)->upstream_done, true);
+        bl_wakeup_signal(&stage(rx, i)->wakeup);
+    }
     for (int i = 0; (s = stage(rx, i)); i++) {
         atomic_store(&s->upstream_done, true);
         bl_wakeup_signal(&s->wakeup);
         if (s->running)
             pthread_join(s->thread, NULL);
-        else if (i == 0 && rx->threaded && !rx->sync_threaded && rx->output_thread.running)
-            run_stage(s);
         s->running = false;
     }
     if (!rx->threaded)

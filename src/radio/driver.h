@@ -64,6 +64,11 @@ struct bl_device {
                  bl_radio_block *block, bl_error *error);
     bool (*write)(bl_device *device, const bl_cf32 *const *channels, size_t n_samples,
                   bl_error *error);
+    /* Of a recording whose samples can be read in any order and by any thread; else NULL. `skip`
+     * gives how many it passed, and leaves the last to `read`. */
+    bool (*read_at)(const bl_device *device, uint64_t sample, bl_cf32 *const *channels,
+                    size_t n_samples, bl_error *error);
+    size_t (*skip)(bl_device *device, size_t max_samples);
     bool (*close)(bl_device *device, bl_error *error); /* also after a failed open */
 
     const bl_timed_driver *timed;
@@ -127,6 +132,17 @@ bool bl_radio_unhurried(bl_radio *radio, uint64_t *sample, bl_error *error);
 
 /* For the thread that takes the events: true at most once a second. */
 bool bl_radio_may_warn(bl_radio *radio);
+
+/*
+ * Lends a plain recording to other threads. bl_radio_lend tells whether it can, and the next
+ * sample. bl_radio_pass then takes the place of bl_radio_read, and any thread may fetch the samples
+ * that it has passed with bl_radio_read_at. If that fails it gives zeros, and the check or the next
+ * pass fails.
+ */
+bool bl_radio_lend(bl_radio *radio, uint64_t *sample);
+bool bl_radio_pass(bl_radio *radio, size_t max_samples, bl_radio_block *block, bl_error *error);
+void bl_radio_read_at(bl_radio *radio, uint64_t sample, bl_cf32 *const *channels, size_t n_samples);
+bool bl_radio_check_loan(const bl_radio *radio, bl_error *error);
 
 const bl_excerpt *bl_radio_excerpt(const bl_radio *radio);
 

@@ -13,13 +13,25 @@ void bl_excerpt_init(bl_excerpt *e, bl_arena *arena, int n_channels)
         e->channels[c] = BL_NEW(arena, bl_cf32, e->capacity);
 }
 
-void bl_excerpt_add(bl_excerpt *e, bl_cf32 *const *channels, int n_channels, size_t n_samples)
+static float probe(bl_cf32 *const *channels, int n_channels, size_t n_samples)
 {
-    const size_t stride = n_samples / 16 + 1;
+    const size_t stride = (n_samples + BL_EXCERPT_PROBES - 1) / BL_EXCERPT_PROBES;
     float power = 0;
     for (int c = 0; c < n_channels; c++)
         for (size_t i = 0; i < n_samples; i += stride)
             power += bl_power(channels[c][i]);
+    return power;
+}
+
+bool bl_excerpt_is_outdone(const bl_excerpt *e, bl_cf32 *const *channels, int n_channels,
+                           size_t n_samples)
+{
+    return probe(channels, n_channels, n_samples) > 4 * e->peak_powers[2];
+}
+
+void bl_excerpt_add(bl_excerpt *e, bl_cf32 *const *channels, int n_channels, size_t n_samples)
+{
+    float power = probe(channels, n_channels, n_samples);
     float *peaks = e->peak_powers;
     if (peaks[0] == 0 || (e->n_samples > MIN_EXCERPT_SAMPLES / 2 && power > 4 * peaks[2])) {
         e->n_samples = 0;

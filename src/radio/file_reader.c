@@ -198,6 +198,57 @@ static bool read_files(bl_device *device, bl_cf32 *const *channels, size_t max_s
     return true;
 }
 
+static bool read_at(const bl_device *device, uint64_t sample, bl_cf32 *const *channels,
+                    size_t n_samples, bl_error *error)
+{
+    const reader *r = device->state;
+    _Alignas(64) uint8_t bytes[1 << 16];
+    for (const source *s = r->sources; s < r->sources + r->n_sources; s++) {
+        const bl_capture_stream *stream = s->stream;
+        bl_span file = stream->file;
+        file.n_bytes = INT64_MAX; /* it may have grown since it was opened */
+        const uint64_t at =
+            (stream->n_extents ? stream->extents->at : 0) + sample * s->sample_bytes;
+        for (size_t done = 0, n = 0; done < n_samples; done += n) {
+            bl_cf32 *to[BL_MAX_ANTENNAS];
+            n = BL_MIN(n_samples - done, sizeof bytes / s->sample_bytes);
+            for (int c = 0; c < stream->meta.n_channels; c++)
+                to[c] = channels[c] + done;
+            if (!bl_span_read(&file, at + done * s->sample_bytes, bytes, n * s->sample_bytes,
+                              error))
+                return false;
+            bl_decode_samples(to, bytes, stream->meta.encoding, stream->meta.n_channels, n);
+        }
+        channels += stream->meta.n_channels;
+    }
+    return true;
+}
+
+static size_t skip(bl_device *device, size_t max_samples)
+{
+    reader *r = device->state;
+    const uint64_t n_left =
+        r->capture.streams->n_samples - BL_MIN(r->capture.streams->n_samples, r->n_read + 1);
+    const size_t n = r->sources->n_buffered ? 0 : BL_MIN(max_samples, n_left);
+    for (source *s = r->sources; s < r->sources + r->n_sources; s++) {
+        s->n_extent_bytes_read += n * s->sample_bytes;
+        if (!s->stream->n_extents)
+            lseek(s->stream->file.fd, (off_t)(n * s->sample_bytes), SEEK_CUR);
+    }
+    r->n_read += n;
+    return n;
+}
+
+static bool is_plain(const reader *r)
+{
+    for (const bl_capture_stream *s = r->capture.streams; s < r->capture.streams + r->n_sources;
+         s++)
+        if (!s->file.regular || s->wav || s->n_extents > 1 || s->meta.n_gaps ||
+            s->meta.unfinished || (!s->n_extents && lseek(s->file.fd, 0, SEEK_CUR) != 0))
+            return false;
+    return true;
+}
+
 static bool close_files(bl_device *device, bl_error *error)
 {
     (void)error;
@@ -236,6 +287,8 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
     if (c->n_channels && c->n_channels != info->n_channels)
         return bl_fail(error, "%d channels were asked for, but %s has %d", c->n_channels,
                        n_paths > 1 ? "the list of files" : paths[0], info->n_channels);
+    device->read_at = is_plain(r) ? read_at : NULL;
+    device->skip = skip;
     const bl_sigmf *meta = &streams->meta;
     info->format = meta->format;
     for (int i = 1; i < r->n_sources; i++)

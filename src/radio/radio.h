@@ -32,6 +32,7 @@ struct bl_radio {
     double n_lost;        /* at the caller's rate, and not yet reported */
     bool flushed, failed; /* the caller hears of a failure once the resampler is empty */
     bl_failure failure;
+    atomic_bool loan_failed;
 
     bl_resampler tx_resampler;
     bl_cf32 *burst[BL_MAX_ANTENNAS];

@@ -3,6 +3,8 @@
 
 #include "core/error.h"
 
+#include <string.h>
+
 /* The phase follows from a sample's time alone, so neither gaps nor block sizes disturb it. */
 static void shift(const bl_radio *radio, bl_cf32 *const *channels, size_t n_samples)
 {
@@ -92,6 +94,55 @@ bool bl_radio_read(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples
         return true;
     return (radio->resampling ? read_resampled : read_device)(radio, channels, max_samples, block,
                                                               error);
+}
+
+bool bl_radio_lend(bl_radio *radio, uint64_t *sample)
+{
+    *sample = radio->read_time;
+    return radio->device.read_at && !radio->resampling && !radio->shift_cycles && !radio->tap &&
+           !radio->watcher;
+}
+
+bool bl_radio_check_loan(const bl_radio *radio, bl_error *error)
+{
+    return !radio->loan_failed ||
+           bl_fail_as(IO, error, "cannot read %s: it has shrunk, or its disk has failed",
+                      radio->config.address + sizeof "file");
+}
+
+/* The diagnosis needs the loudest stretch, so a few samples tell whether these could be it. */
+static bool is_for_excerpt(bl_radio *radio, uint64_t sample)
+{
+    const int n_channels = radio->device.info.n_channels;
+    return !bl_excerpt_is_full(&radio->excerpt) ||
+           !radio->device.read_at(&radio->device, sample, radio->buffer, BL_EXCERPT_PROBES, NULL) ||
+           bl_excerpt_is_outdone(&radio->excerpt, radio->buffer, n_channels, BL_EXCERPT_PROBES);
+}
+
+bool bl_radio_pass(bl_radio *radio, size_t max_samples, bl_radio_block *block, bl_error *error)
+{
+    if (!bl_radio_check_loan(radio, error))
+        return false;
+    max_samples = BL_MIN(max_samples, radio->end_time - BL_MIN(radio->end_time, radio->read_time));
+    const size_t n = is_for_excerpt(radio, radio->read_time)
+                         ? 0
+                         : radio->device.skip(&radio->device, max_samples);
+    radio->read_time += n;
+    *block = (bl_radio_block){.n_samples = n};
+    return n || read_device(radio, radio->buffer, BL_CLAMP(max_samples, 1, BL_RESAMPLER_BLOCK),
+                            block, error);
+}
+
+void bl_radio_read_at(bl_radio *radio, uint64_t sample, bl_cf32 *const *channels, size_t n_samples)
+{
+    const int n_channels = radio->device.info.n_channels;
+    if (!radio->device.read_at(&radio->device, sample, channels, n_samples, NULL)) {
+        radio->loan_failed = true;
+        for (int c = 0; c < n_channels; c++)
+            memset(channels[c], 0, n_samples * sizeof(bl_cf32));
+    }
+    if (radio->config.conjugate)
+        bl_conjugate(channels, n_channels, n_samples);
 }
 
 void bl_radio_set_watcher(bl_radio *radio, bl_radio_watcher *watcher, void *context)

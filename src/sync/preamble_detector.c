@@ -51,6 +51,16 @@ static const float fading_sigma_share = 0.8f;
  */
 enum { N_PRESCAN_ANTENNAS = 4 };
 
+/* Enough for a frame that follows another within 1000 samples of the default profile. */
+enum { BRIEF_GROUP = 4 };
+
+/*
+ * Leakage matters once an interferer stands this far above the weakest dimension, unless two
+ * dimensions are alike, and so hold noise alone; and in any case from the higher level on.
+ * Empirical.
+ */
+static const float min_leaking_range = 10, max_noise_ratio = 2, max_clean_range = 1e4f;
+
 int bl_preamble_detector_span(const bl_preamble *preamble)
 {
     return preamble->group * preamble->hop + preamble->window;
@@ -117,9 +127,12 @@ void bl_preamble_detector_init(bl_preamble_detector *d, bl_arena *arena,
     bl_spectrum_tune(&d->spectrum, 0, 1 / sqrtf((float)preamble->window));
 }
 
-void bl_preamble_detector_start(bl_preamble_detector *d, uint64_t index)
+void bl_preamble_detector_start(bl_preamble_detector *d, uint64_t index, bool brief)
 {
     d->group_index = index;
+    d->scan.n_windows = d->group = !brief        ? d->preamble->group
+                                   : d->scan.fft ? BL_ROW_STEP
+                                                 : BRIEF_GROUP;
     d->n_triggers = -1;
 }
 
@@ -144,8 +157,8 @@ static int take_windows(bl_preamble_detector *d, const bl_samples *samples)
     const bl_preamble *p = d->preamble;
     float powers[BL_MAX_GROUP];
     /* One window behind, so that the next transform hides the wait for the last one's power. */
-    for (int w = 0; w <= p->group; w++) {
-        if (w < p->group)
+    for (int w = 0; w <= d->group; w++) {
+        if (w < d->group)
             bl_spectrum_vector(&d->spectrum, samples, d->group_index + (uint64_t)w * p->hop,
                                window_at(d, w));
         if (w)
@@ -154,11 +167,11 @@ static int take_windows(bl_preamble_detector *d, const bl_samples *samples)
     memset(d->levels, -1, sizeof d->levels);
     for (int level = 0;; level++) {
         float strongest = 0;
-        for (int w = 0; w < p->group; w++)
+        for (int w = 0; w < d->group; w++)
             strongest = d->levels[w] < 0 ? BL_MAX(strongest, powers[w]) : strongest;
         if (strongest == 0)
             return level;
-        for (int w = 0; w < p->group; w++)
+        for (int w = 0; w < d->group; w++)
             if (d->levels[w] < 0 &&
                 powers[w] > (level < BL_MAX_LEVELS - 1 ? strongest / level_span : 0))
                 d->levels[w] = level;
@@ -168,7 +181,7 @@ static int take_windows(bl_preamble_detector *d, const bl_samples *samples)
 /* The snapshots wanted grow with the antennas. Fewer windows are made up for with more bins. */
 static int estimate_covariance(bl_preamble_detector *d, int level)
 {
-    const int m = d->m, n = d->n, group = d->preamble->group;
+    const int m = d->m, n = d->n, group = d->group;
     int count = 0;
     memset(d->covariance, 0, m * m * n * sizeof(float));
     for (int w = 0, run = 0; w < group; w += BL_MAX(run, 1), count += run) {
@@ -177,7 +190,8 @@ static int estimate_covariance(bl_preamble_detector *d, int level)
         if (run)
             d->kernels->add_outer(d->covariance, window_at(d, w), run, m, n);
     }
-    const int n_wanted = BL_MAX(MIN_SMOOTHED_BINS, 2 * (m + 2) / 3) * group / BL_MAX(count, 1);
+    const int n_wanted =
+        BL_MAX(MIN_SMOOTHED_BINS, 2 * (m + 2) / 3) * d->preamble->group / BL_MAX(count, 1);
     const int half_width = BL_MIN(n_wanted / 2, BL_MIN(BL_MAX(USUAL_MAX_HALF_WIDTH, 3 * m), n / 2));
     float taps[BL_MAX_HALF_WIDTH + 1], *factor = d->whiteners[level].factor;
     for (int t = 0; t <= half_width; t++)
@@ -220,14 +234,30 @@ static float highest_peak(bl_preamble_detector *d, const float *window)
     return peak;
 }
 
+/* The factor's diagonal has the reciprocal root of what each antenna adds to those before it. */
+static bool leaks(const bl_preamble_detector *d, const float *factor)
+{
+    const int m = d->m, n = d->n;
+    float weakest = 0, next = 0;
+    for (int a = 0; a < m; a++) {
+        const float *row = factor + a * (m + 1) * n,
+                    range = d->kernels->dot_rows(row, row, n) / (float)n;
+        next = BL_MAX(next, BL_MIN(range, weakest));
+        weakest = BL_MAX(weakest, range);
+    }
+    return m > 1 && weakest > min_leaking_range &&
+           (weakest > max_noise_ratio * next || weakest > max_clean_range);
+}
+
 /* Unless a scan follows, each window is also correlated, while it is in the inner cache. */
 static void whiten_level(bl_preamble_detector *d, int level, float *noise_floors, float *peaks)
 {
     const bl_preamble *p = d->preamble;
     bl_level_whitener *whitener = &d->whiteners[level];
     const int count = estimate_covariance(d, level);
+    d->leaks |= leaks(d, whitener->factor);
     float total = 0;
-    for (int w = 0; w < p->group; w++) {
+    for (int w = 0; w < d->group; w++) {
         if (d->levels[w] != level)
             continue;
         const float energy =
@@ -318,7 +348,7 @@ static void add_trigger(bl_preamble_detector *d, int w, bl_trigger trigger)
     /* What switches on before the timing fields needs its own whitener, which serves both. */
     const int reach = (p->timing_fields[BL_N_TIMING_FIELDS - 1] + p->window - p->sync_at) / p->hop;
     int strongest = d->levels[w];
-    for (int later = w + 1; later <= w + reach && later < p->group; later++)
+    for (int later = w + 1; later <= w + reach && later < d->group; later++)
         strongest = d->levels[later] >= 0 ? BL_MIN(strongest, d->levels[later]) : strongest;
     trigger.whitener = &d->whiteners[strongest];
     trigger.window = NULL;
@@ -353,12 +383,13 @@ static void search_group(bl_preamble_detector *d, const bl_samples *samples)
 {
     const bl_preamble *p = d->preamble;
     float noise_floors[BL_MAX_GROUP] = {0}, peaks[BL_MAX_GROUP] = {0};
+    d->leaks = false;
     for (int level = take_windows(d, samples) - 1; level >= 0; level--)
         whiten_level(d, level, noise_floors, peaks);
     d->n_triggers = d->n_returned = 0;
     if (d->scan.fft)
         d->kernels->scan(peaks, d->scan_work, d->windows, &d->scan, d->m);
-    for (int w = 0; w < p->group; w++) {
+    for (int w = 0; w < d->group; w++) {
         const float threshold =
             d->levels[w] < 0 ? 0 : noise_floors[w] * d->whiteners[d->levels[w]].threshold;
         if (!(threshold > 0 && peaks[w] > threshold) || peaks[w] < threshold * fading_margin(d, w))
@@ -409,7 +440,7 @@ bool bl_preamble_detector_next(bl_preamble_detector *d, const bl_samples *sample
     const bl_preamble *p = d->preamble;
     for (;;) {
         if (d->n_triggers < 0) {
-            if (d->group_index + bl_preamble_detector_span(p) > end)
+            if (!d->group || d->group_index + (uint64_t)(d->group * p->hop + p->window) > end)
                 return false;
             if (!is_quiet(d, samples))
                 search_group(d, samples);
@@ -420,6 +451,8 @@ bool bl_preamble_detector_next(bl_preamble_detector *d, const bl_samples *sample
             if (!has_stronger_overlap(d, next))
                 return true;
         }
-        bl_preamble_detector_start(d, d->group_index + (uint64_t)p->group * p->hop);
+        const bool was_brief = d->group < p->group;
+        bl_preamble_detector_start(d, d->group_index + (uint64_t)d->group * p->hop, false);
+        d->group = was_brief ? 0 : d->group;
     }
 }

@@ -68,6 +68,8 @@ typedef struct {
     bl_tones *tones; /* the sync field's, for each shift from -margin to margin; a chirp's for 0 */
 
     uint64_t group_index;
+    int group;  /* its windows; 0 after a brief one */
+    bool leaks; /* in the last group, an interferer left the array no clean dimensions to spare */
     uint64_t busy_until; /* the finder sets this to the end of the frames that it has found */
     int n_triggers, n_returned; /* n_triggers is -1 before the group is examined */
     bl_trigger triggers[2 * BL_MAX_PEAKS * BL_MAX_GROUP];
@@ -81,7 +83,8 @@ typedef struct {
 void bl_preamble_detector_init(bl_preamble_detector *detector, bl_arena *arena,
                                const bl_preamble *preamble, int m, int max_shift);
 
-void bl_preamble_detector_start(bl_preamble_detector *detector, uint64_t index);
+/* With `brief`, the first group has fewer windows, and is the last. */
+void bl_preamble_detector_start(bl_preamble_detector *detector, uint64_t index, bool brief);
 
 /* The samples that one group covers. */
 int bl_preamble_detector_span(const bl_preamble *preamble);

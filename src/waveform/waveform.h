@@ -1,11 +1,12 @@
 /*
  * What the pipeline asks of a waveform. Its stages are plain objects that know nothing of threads:
- * one finder turns the stream into jobs, and any number of decoders turn jobs into frames. They
+ * a finder turns a stretch of the stream into jobs, and a decoder turns each into a frame. They
  * take all their memory from an arena, and need no teardown.
  */
 #ifndef BEAMLOOP_WAVEFORM_WAVEFORM_H
 #define BEAMLOOP_WAVEFORM_WAVEFORM_H
 
+#include "array/whitening.h"
 #include "core/arena.h"
 #include "core/samples.h"
 #include "waveform/profile.h"
@@ -17,6 +18,7 @@ typedef struct {
     uint64_t end;     /* decoding reads up to here, and from at most n_behind before the start */
     bl_frame frame;   /* what the header holds; the decoder fills in the rest */
     uint64_t sync[8]; /* the finder's sync estimate for the decoder, in the waveform's own type */
+    const bl_whitening *whitening; /* that the samples have been through, or NULL */
 } bl_job;
 
 typedef struct {
@@ -25,6 +27,10 @@ typedef struct {
     size_t n_lead;    /* how much of a frame comes before the samples that fix its timing */
     size_t n_longest; /* the most that a job reads */
     size_t n_cells;   /* the most equalised symbols of a frame, over all bins */
+    /* These three are for a waveform that has finder_seek. */
+    size_t n_known;  /* of a frame, before its payload */
+    size_t n_search; /* how far past its position the finder must see to take a step */
+    int n_spare;     /* the echoes that its frames can take beyond a usual channel's, in samples */
 } bl_extent;
 
 /* How one user's frame leaves an array. */
@@ -33,6 +39,11 @@ typedef struct {
     int code;                 /* the user whose code it takes after its preamble */
     const uint8_t *subarrays; /* as in bl_aim */
 } bl_route;
+
+typedef struct {
+    bool whitened; /* the samples are, so nothing leaks between subcarriers */
+    bool brief;    /* a frame is expected right there, so the first step may be short */
+} bl_seek;
 
 typedef struct {
     /* Tables that the stages share and never change. The profile has been checked. */
@@ -56,6 +67,17 @@ typedef struct {
     /* Returns false when it needs samples past `end`. Counts triggers, preambles and headers. */
     bool (*find)(void *finder, const bl_samples *samples, uint64_t end, bl_job *job,
                  bl_rx_stats *stats);
+
+    /*
+     * A waveform with these three can be searched again in a conditioned view, and skipped where a
+     * good frame shows that nothing else is there. finder_seek moves on or back, and keeps what it
+     * has found in mind. finder_doubts tells whether interference may have hidden a frame from its
+     * last step. alone_until tells how far nothing else began in the frame just decoded, or gives
+     * 0.
+     */
+    void (*finder_seek)(void *finder, uint64_t index, bl_seek how);
+    bool (*finder_doubts)(const void *finder);
+    uint64_t (*alone_until)(void *decoder, const bl_job *job);
 
     void *(*decoder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
     /* data has room for the longest packet and its CRC. */

@@ -28,22 +28,24 @@ typedef struct {
     const char *name, *profile;
     int n_antennas;
     bl_mcs mcs;
-    bool jammed, idle;
+    double sir_db, snr_db; /* an SIR of 0 for no interferer */
+    bool idle;
     const char *array; /* for the gsc combiner */
 } bench_case;
 
 static const bench_case cases[] = {
-    {"1 antenna, qpsk-1/2", "ofdm", 1, BL_MCS_QPSK_1_2, false, false, NULL},
-    {"2 antennas, qpsk-1/2", "ofdm", 2, BL_MCS_QPSK_1_2, false, false, NULL},
-    {"4 antennas, qpsk-1/2", "ofdm", 4, BL_MCS_QPSK_1_2, false, false, NULL},
-    {"4 antennas, qpsk-1/2, SIR -20 dB", "ofdm", 4, BL_MCS_QPSK_1_2, true, false, NULL},
-    {"4 antennas, 64qam-3/4", "ofdm", 4, BL_MCS_64QAM_3_4, false, false, NULL},
-    {"8 antennas, qpsk-1/2", "ofdm", 8, BL_MCS_QPSK_1_2, false, false, NULL},
-    {"16 antennas, qpsk-1/2", "ofdm", 16, BL_MCS_QPSK_1_2, false, false, NULL},
-    {"8 antennas, ofdm-fast, gsc", "ofdm-fast", 8, BL_MCS_QPSK_1_2, true, false, "ula:4:0.25:2"},
-    {"8 antennas, ofdm, gsc", "ofdm", 8, BL_MCS_QPSK_1_2, true, false, "ula:4:0.25:2"},
-    {"4 antennas, interferer only", "ofdm", 4, BL_MCS_QPSK_1_2, true, true, NULL},
-    {"wifi, 1 antenna, 54 Mbit/s", "wifi", 1, BL_MCS_64QAM_3_4, false, false, NULL},
+    {"1 antenna, qpsk-1/2", "ofdm", 1, BL_MCS_QPSK_1_2, 0, 30, false, NULL},
+    {"2 antennas, qpsk-1/2", "ofdm", 2, BL_MCS_QPSK_1_2, 0, 30, false, NULL},
+    {"4 antennas, qpsk-1/2", "ofdm", 4, BL_MCS_QPSK_1_2, 0, 30, false, NULL},
+    {"4 antennas, qpsk-1/2, SIR -20 dB", "ofdm", 4, BL_MCS_QPSK_1_2, -20, 15, false, NULL},
+    {"4 antennas, SIR -60 dB, SNR 5 dB", "ofdm", 4, BL_MCS_QPSK_1_2, -60, 5, false, NULL},
+    {"4 antennas, 64qam-3/4", "ofdm", 4, BL_MCS_64QAM_3_4, 0, 30, false, NULL},
+    {"8 antennas, qpsk-1/2", "ofdm", 8, BL_MCS_QPSK_1_2, 0, 30, false, NULL},
+    {"16 antennas, qpsk-1/2", "ofdm", 16, BL_MCS_QPSK_1_2, 0, 30, false, NULL},
+    {"8 antennas, ofdm-fast, gsc", "ofdm-fast", 8, BL_MCS_QPSK_1_2, -10, 20, false, "ula:4:0.25:2"},
+    {"8 antennas, ofdm, gsc", "ofdm", 8, BL_MCS_QPSK_1_2, -10, 20, false, "ula:4:0.25:2"},
+    {"4 antennas, interferer only", "ofdm", 4, BL_MCS_QPSK_1_2, -20, 15, true, NULL},
+    {"wifi, 1 antenna, 54 Mbit/s", "wifi", 1, BL_MCS_64QAM_3_4, 0, 30, false, NULL},
 };
 
 static bench_stages stages[BL_COUNT(cases)];
@@ -85,11 +87,11 @@ static bl_channel *make_channel(const bench_case *c)
 {
     bl_channel_config config = bl_channel_defaults();
     config.n_antennas = c->n_antennas;
-    config.snr_db = c->jammed ? 15 : 30;
+    config.snr_db = c->snr_db;
     config.fading = BL_FADING_SCALED;
     config.tau_samples = 1;
-    config.n_interferers = c->jammed;
-    config.sir_db = -20;
+    config.n_interferers = c->sir_db != 0;
+    config.sir_db = c->sir_db;
     config.cfo_cycles = 0.3 / 256;
     config.clock_ppm = 10;
     if (c->array) {
@@ -97,8 +99,6 @@ static bl_channel *make_channel(const bench_case *c)
         config.arrivals[0] = (bl_arrivals){1, {10}};
         config.arrivals[1] = (bl_arrivals){2, {-40, 50}};
         config.spread_deg = 5;
-        config.snr_db = 20;
-        config.sir_db = -10;
     }
     return bl_channel_create(&config, NULL);
 }
@@ -132,7 +132,8 @@ static size_t write_input(const bench_case *c, size_t n_values, size_t *n_frames
         n = bl_channel_run(channel, c->idle ? NULL : frame, n, antennas);
         for (int a = 0; a < c->n_antennas; a++)
             for (size_t k = 0; k < n; k++)
-                antennas[a][k] *= c->jammed ? 0.07f : 0.5f;
+                antennas[a][k] *=
+                    c->sir_db ? 0.07f * powf(10, (float)BL_MIN(c->sir_db + 20, 0) / 20) : 0.5f;
         bl_pack_samples(packed + n_stretch * c->n_antennas, (const bl_cf32 *const *)antennas,
                         BL_FORMAT_SC16, c->n_antennas, n);
         n_stretch += n;

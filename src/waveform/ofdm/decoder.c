@@ -44,6 +44,13 @@ static const float min_excess = 3;
  */
 static const float min_q_to_i_power = 1.5f;
 
+/*
+ * No frame is shorter than two strides. Another sender shows as a misfit that is high throughout,
+ * or in two symbols running. The limits are empirical: lower ones search more frames in vain.
+ */
+enum { ALONE_STRIDE = 3 };
+static const float max_alone_misfit = 1.6f, alone_sigmas = 6;
+
 typedef struct {
     const bl_format *format;
     double rate_hz;
@@ -53,6 +60,7 @@ typedef struct {
     bl_demapper demapper;
     bl_codec codec;
     bl_codeword codeword; /* of the frame in hand */
+    const bl_whitening *whitening;
 } decoder;
 
 void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -192,7 +200,8 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_es
     frame->delay_samples = d->delay_samples;
     frame->clock_ppm = d->clock_error * 1e6;
     frame->sinr_db = bl_to_db(bl_dense_mean_sinr(d, n_symbols));
-    frame->antenna_sinr_db = bl_to_db(d->antenna_sinr);
+    frame->antenna_sinr_db =
+        bl_to_db(x->whitening ? bl_dense_true_antenna_sinr(d, x->whitening) : d->antenna_sinr);
     frame->bearings = d->equalizer.combiner.bearings;
 }
 
@@ -219,6 +228,7 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     memcpy(&sync, job->sync, sizeof sync);
     packet->data = data;
     x->codeword = bl_format_codeword(f, packet);
+    x->whitening = job->whitening;
     if (f->dense_pilots) {
         decode_dense(x, samples, &sync, frame, data);
         return;
@@ -256,18 +266,56 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     frame->sinr_db =
         bl_to_db(x->blind ? bl_demodulator_blind_sinr(d, mapper) : bl_demodulator_mean_sinr(d));
     frame->antenna_sinr_db =
-        bl_to_db(f->alamouti ? bl_alamouti_antenna_sinr(&d->second, &d->estimator)
-                             : bl_estimator_antenna_sinr(&d->estimator));
+        bl_to_db(x->whitening  ? bl_ofdm_true_antenna_sinr(d, x->whitening)
+                 : f->alamouti ? bl_alamouti_antenna_sinr(&d->second, &d->estimator)
+                               : bl_estimator_antenna_sinr(&d->estimator));
     frame->bearings = d->equalizer.bearings;
     if (frame->status == BL_FRAME_SKIPPED)
         packet->data = NULL;
+}
+
+/* A symbol's distance from the constellation, against what its SINR predicts. */
+static float misfit(const decoder *x, const bl_mapper *mapper, int symbol)
+{
+    const bl_format *f = x->format;
+    const bl_demodulator *d = &x->demodulator;
+    float error[BL_MAX_FFT];
+    bl_mapper_error(mapper,
+                    f->dense_pilots ? bl_dense_plane(&x->dense, symbol)
+                                    : bl_demodulator_plane(d, d->symbols, symbol),
+                    error);
+    const float *sinr =
+        f->dense_pilots ? bl_dense_sinr(&x->dense, symbol) : bl_demodulator_sinr(d, symbol);
+    return bl_kernels_get()->dot_rows(error, sinr, f->n_bins) / (float)(f->n_used - f->n_pilots);
+}
+
+uint64_t bl_ofdm_alone_until(void *object, const bl_job *job)
+{
+    const decoder *x = object;
+    const bl_format *f = x->format;
+    const bl_mapper *mapper = &f->mappers[job->frame.packet.mcs];
+    const int first = bl_format_n_known(f), n_symbols = bl_format_n_symbols(f, &job->frame.packet);
+    float sum = 0, worst = 0, count = 0, later = 0;
+    for (int s = n_symbols - 1; s >= first; s -= ALONE_STRIDE, count++) {
+        const float value = misfit(x, mapper, s);
+        worst = BL_MAX(worst, count ? (value + later) / 2 : 0);
+        sum += later = value;
+    }
+    const float mean = sum / count, spread = 1 / sqrtf(2.0f * (float)(f->n_used - f->n_pilots));
+    const bool alone =
+        count > 1 && mean < max_alone_misfit && worst < mean * (1 + alone_sigmas * spread);
+    /* A preamble that begins in the last few symbols shows in too few of them. */
+    return alone ? job->start +
+                       (uint64_t)bl_format_symbol_at(f, bl_format_slot(f, n_symbols - ALONE_STRIDE))
+                 : 0;
 }
 
 void bl_ofdm_describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
 {
     decoder *x = object;
     if (x->format->dense_pilots)
-        bl_detail_of_dense(detail, &x->dense, bl_format_n_symbols(x->format, &frame->packet));
+        bl_detail_of_dense(detail, &x->dense, bl_format_n_symbols(x->format, &frame->packet),
+                           x->whitening);
     else
-        bl_detail_of_ofdm(detail, &x->demodulator);
+        bl_detail_of_ofdm(detail, &x->demodulator, x->whitening);
 }

@@ -1,6 +1,7 @@
 /* Copies the demodulator's estimates into a bl_frame_detail, on the scale of the samples. */
 #include "waveform/ofdm/detail.h"
 
+#include "array/unwhiten.h"
 #include "core/numeric.h"
 
 static void list_bins(bl_frame_detail *x, const bl_format *f)
@@ -56,7 +57,58 @@ static float antenna_sinr(const bl_frame_detail *x, const bl_demodulator *d, int
            (noise[x->subcarriers[bin] - f->first_bin] + 1e-12f);
 }
 
-void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d)
+static bl_whitened_bins bins_of(const bl_format *f, const bl_sync_estimate *sync,
+                                const bl_whitening *whitening, const float *channel)
+{
+    return (bl_whitened_bins){.filter = whitening,
+                              .n = f->n_bins,
+                              .n_span = f->n_span,
+                              .channel = channel,
+                              .first_cycles = sync->cfo_cycles + (double)f->first_bin / f->n_fft,
+                              .step_cycles = 1.0 / f->n_fft};
+}
+
+static bl_whitened_bins static_bins(const bl_demodulator *d, const bl_whitening *whitening)
+{
+    bl_whitened_bins bins = bins_of(d->format, &d->sync, whitening, d->estimator.channel);
+    bins.covariance = d->estimator.covariance;
+    return bins;
+}
+
+static bl_whitened_bins dense_bins(bl_dense *d, const bl_whitening *whitening)
+{
+    bl_whitened_bins bins =
+        bins_of(d->format, &d->sync, whitening, bl_fading_equalizer_last_pilots(&d->equalizer));
+    bins.noise = powf(bl_level_gain(d->format, d->samples, d->sync.start, whitening->m), 2) *
+                 (float)d->format->n_fft;
+    return bins;
+}
+
+double bl_ofdm_true_antenna_sinr(const bl_demodulator *d, const bl_whitening *whitening)
+{
+    const bl_whitened_bins bins = static_bins(d, whitening);
+    return bl_unwhiten_best_sinr(&bins, NULL);
+}
+
+double bl_dense_true_antenna_sinr(bl_dense *d, const bl_whitening *whitening)
+{
+    const bl_whitened_bins bins = dense_bins(d, whitening);
+    return bl_unwhiten_best_sinr(&bins, NULL);
+}
+
+static void unwhiten(bl_frame_detail *x, const bl_format *f, const bl_whitened_bins *bins)
+{
+    int best = 0;
+    bl_unwhiten_best_sinr(bins, &best);
+    for (int i = 0; i < x->n_bins; i++) {
+        double sinrs[BL_MAX_ANTENNAS];
+        bl_unwhiten(bins, x->subcarriers[i] - f->first_bin, x->channel + i * x->n_antennas,
+                    x->weights + i * x->n_antennas, sinrs);
+        x->antenna_sinr[i] = (float)sinrs[best];
+    }
+}
+
+void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d, const bl_whitening *whitening)
 {
     const bl_format *f = d->format;
     list_bins(x, f);
@@ -74,9 +126,14 @@ void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d)
         x->sinr[i] = bl_demodulator_sinr(d, d->n_symbols - 1)[x->subcarriers[i] - f->first_bin];
         x->antenna_sinr[i] = antenna_sinr(x, d, best, i);
     }
+    if (whitening) {
+        const bl_whitened_bins bins = static_bins(d, whitening);
+        unwhiten(x, f, &bins);
+    }
 }
 
-void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols)
+void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols,
+                        const bl_whitening *whitening)
 {
     const bl_format *f = d->format;
     bl_fading_equalizer *equalizer = &d->equalizer;
@@ -91,5 +148,9 @@ void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols)
             x->sinr[i] +=
                 bl_dense_sinr(d, s)[x->subcarriers[i] - f->first_bin] / (float)x->n_symbols;
         x->antenna_sinr[i] = (float)d->antenna_sinr;
+    }
+    if (whitening) {
+        const bl_whitened_bins bins = dense_bins(d, whitening);
+        unwhiten(x, f, &bins);
     }
 }

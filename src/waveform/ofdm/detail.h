@@ -2,10 +2,19 @@
 #ifndef BEAMLOOP_WAVEFORM_OFDM_DETAIL_H
 #define BEAMLOOP_WAVEFORM_OFDM_DETAIL_H
 
+#include "array/whitening.h"
 #include "waveform/ofdm/demodulator_dense.h"
 
 /* Each straight after its receiver has run on the payload. */
-void bl_detail_of_ofdm(bl_frame_detail *detail, const bl_demodulator *demodulator);
-void bl_detail_of_dense(bl_frame_detail *detail, bl_dense *dense, int n_symbols);
+/* `whitening` is what the samples have been through, or NULL. All results refer to the real
+ * antennas. */
+void bl_detail_of_ofdm(bl_frame_detail *detail, const bl_demodulator *demodulator,
+                       const bl_whitening *whitening);
+void bl_detail_of_dense(bl_frame_detail *detail, bl_dense *dense, int n_symbols,
+                        const bl_whitening *whitening);
+
+/* Behind a whitening filter: the linear SINR of the best real antenna. */
+double bl_ofdm_true_antenna_sinr(const bl_demodulator *demodulator, const bl_whitening *whitening);
+double bl_dense_true_antenna_sinr(bl_dense *dense, const bl_whitening *whitening);
 
 #endif

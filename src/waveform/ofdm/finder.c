@@ -1,6 +1,6 @@
 /*
- * The sync stage of an OFDM burst: detection, acquisition and the header. It keeps searching
- * inside the frames that it has found, so a frame that was cut short hides nothing after it.
+ * The sync stage of an OFDM burst: detection, acquisition and the header. Unless it is moved on,
+ * it keeps searching inside the frames that it has found, so one that was cut short hides nothing.
  */
 #include "waveform/ofdm/ofdm.h"
 
@@ -28,6 +28,7 @@ typedef struct {
     bl_ofdm_header_rx header;
     detection detections[N_DETECTIONS]; /* the latest, since two senders' preambles may overlap */
     int next_detection;
+    bool met_damage; /* a header, since the last seek */
 } finder;
 
 static int n_lookahead(const bl_format *f)
@@ -48,7 +49,10 @@ bl_extent bl_ofdm_extent(const void *format)
                        .n_ahead = (size_t)bl_preamble_detector_span(&f->preamble) + n_lookahead(f) +
                                   f->preamble.n_sync + margin,
                        .n_longest = (size_t)n_longest + 2 * (size_t)margin,
-                       .n_cells = (size_t)f->max_symbols * f->n_used};
+                       .n_cells = (size_t)f->max_symbols * f->n_used,
+                       .n_known = (size_t)bl_format_length(f, bl_format_n_known(f)),
+                       .n_search = (size_t)bl_preamble_detector_span(&f->preamble) + n_lookahead(f),
+                       .n_spare = 3 * f->n_prefix / 4};
 }
 
 void *bl_ofdm_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -71,12 +75,26 @@ void *bl_ofdm_finder_create(bl_arena *arena, const void *format, const bl_rx_con
     return arena->failed ? NULL : x;
 }
 
+void bl_ofdm_finder_seek(void *object, uint64_t index, bl_seek how)
+{
+    finder *x = object;
+    bl_preamble_detector_start(&x->detector, index, how.brief);
+    x->header.whitened = how.whitened;
+    x->met_damage = false;
+}
+
 void bl_ofdm_finder_start(void *object, uint64_t index)
 {
     finder *x = object;
-    bl_preamble_detector_start(&x->detector, index);
+    bl_ofdm_finder_seek(x, index, (bl_seek){0});
     x->detector.busy_until = 0;
     memset(x->detections, 0, sizeof x->detections);
+}
+
+bool bl_ofdm_finder_doubts(const void *object)
+{
+    const finder *x = object;
+    return x->met_damage || x->detector.leaks;
 }
 
 uint64_t bl_ofdm_finder_position(const void *object)
@@ -155,6 +173,7 @@ bool bl_ofdm_find(void *object, const bl_samples *samples, uint64_t end, bl_job 
         const bl_header_status status = bl_ofdm_header_rx_read(&x->header, samples, &sync, &packet);
         *seen =
             (detection){arrival.start, trigger.index + trigger.delay, status != BL_HEADER_DAMAGED};
+        x->met_damage |= status == BL_HEADER_DAMAGED;
         stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;
         if (status == BL_HEADER_OK) {
             stats->n_headers_ok++;

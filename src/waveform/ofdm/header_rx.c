@@ -11,7 +11,7 @@
  * Until the training has shown otherwise, the FFT window is placed as for an interferer 20 dB up.
  * Empirical: a longer taper than needed costs only room for echoes.
  */
-static const float assumed_interference = 100;
+static const float assumed_interference = 100, whitened_interference = 1;
 
 /*
  * The carrier offset is estimated again until it moves by less than this, which leaves
@@ -142,7 +142,8 @@ bool bl_ofdm_header_rx_sync(bl_ofdm_header_rx *x, const bl_samples *samples,
     *sync = (bl_sync_estimate){
         .start = arrival->start,
         .cfo_cycles = arrival->cfo_cycles,
-        .window = bl_window_plan(&x->planner, arrival->delay_profile, assumed_interference)};
+        .window = bl_window_plan(&x->planner, arrival->delay_profile,
+                                 x->whitened ? whitened_interference : assumed_interference)};
     for (int round = 0; round < MAX_CFO_ROUNDS; round++) {
         if (f->dense_pilots)
             bl_dense_run(&x->dense, samples, sync, f->n_training, bl_format_n_known(f));

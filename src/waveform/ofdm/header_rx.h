@@ -14,6 +14,7 @@
 typedef struct {
     const bl_format *format;
     bl_window_planner planner;
+    bool whitened; /* the samples are; the finder sets this */
     bl_demodulator demodulator;
     bl_dense dense; /* reads the header instead, if pilots are dense */
     void *fec_decoder;

@@ -20,12 +20,15 @@ bl_extent bl_ofdm_extent(const void *format);
 void *bl_ofdm_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 void bl_ofdm_finder_start(void *finder, uint64_t index);
 uint64_t bl_ofdm_finder_position(const void *finder);
+void bl_ofdm_finder_seek(void *finder, uint64_t index, bl_seek how);
+bool bl_ofdm_finder_doubts(const void *finder);
 bool bl_ofdm_find(void *finder, const bl_samples *samples, uint64_t end, bl_job *job,
                   bl_rx_stats *stats);
 
 void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 void bl_ofdm_decode(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                     uint8_t *data);
+uint64_t bl_ofdm_alone_until(void *decoder, const bl_job *job);
 void bl_ofdm_describe(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
 
 #endif
