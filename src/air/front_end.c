@@ -17,6 +17,8 @@ void bl_front_end_init(bl_front_end *f, const bl_air_node *node, bool transmit, 
                         .phase_step_radians = sqrt(2 * BL_PI * node->linewidth_hz / rate_hz),
                         .image = (bl_cf32)((1 - q_path) / (1 + q_path)),
                         .phase_noise = {bl_random_bits(&random)}};
+    f->adc_bits = node->adc_bits;
+    bl_phase_jitter_init(&f->jitter, node->phase_noise_deg, bl_random_stream(node->seed, 1002));
     for (int c = 0; c < n_channels; c++) {
         f->gains_db[c] = chain->gain_db;
         f->dc[c] =
@@ -72,11 +74,14 @@ void bl_front_end_transmit(bl_front_end *f, bl_cf32 *const *channels, int n_samp
 void bl_front_end_receive(bl_front_end *f, bl_cf32 *const *channels, int n_samples)
 {
     add_phase_noise(f, channels, n_samples);
+    bl_phase_jitter_run(&f->jitter, channels, f->n_channels, n_samples);
     for (int c = 0; c < f->n_channels; c++) {
         const double gain_db = f->gains_db[c] - BL_AIR_RX_DBM_AT_0_DB;
-        const double noise = f->noise_mw * bl_from_db(gain_db) + bl_from_db(converter_noise_dbfs);
+        const double noise = f->noise_mw * bl_from_db(gain_db) +
+                             (f->adc_bits ? 0 : bl_from_db(converter_noise_dbfs));
         amplify(channels[c], channel_gain(f, c, gain_db), n_samples);
         bl_add_noise(&f->noise[c], (float)sqrt(noise), channels[c], n_samples);
         convert(f, c, channels[c], n_samples);
+        bl_quantise(channels[c], n_samples, f->adc_bits, 1);
     }
 }

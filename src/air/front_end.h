@@ -12,6 +12,7 @@
 #define BEAMLOOP_AIR_FRONT_END_H
 
 #include "air/scenario.h"
+#include "channel/converter.h"
 
 typedef struct {
     double gains_db[BL_MAX_ANTENNAS];
@@ -23,6 +24,8 @@ typedef struct {
     double noise_mw, phase_step_radians, phase_noise_radians;
     bl_cf32 image, dc[BL_MAX_ANTENNAS];
     bl_random phase_noise, noise[BL_MAX_ANTENNAS];
+    bl_phase_jitter jitter;
+    int adc_bits;
 } bl_front_end;
 
 /* rate_share is the node's sample rate over the scenario's. Gains start at the scenario's. */

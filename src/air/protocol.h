@@ -47,12 +47,16 @@ typedef struct {
     /* A node's later fields are the air's own. Left out, they do not part one release from another.
      */
     _Alignas(bl_air_node) uint8_t node[offsetof(bl_air_node, n_subarrays)];
-    char message[256];
+    char message[248];
+    /* These two took the end of the message, where an earlier release has zeros. */
+    float phase_noise_deg;
+    int32_t adc_bits;
 } bl_air_reply;
 
 static inline bl_air_node bl_air_reply_node(const bl_air_reply *reply)
 {
-    bl_air_node node = {.n_subarrays = 1};
+    bl_air_node node = {
+        .n_subarrays = 1, .phase_noise_deg = reply->phase_noise_deg, .adc_bits = reply->adc_bits};
     memcpy(&node, reply->node, sizeof reply->node);
     return node;
 }

@@ -47,6 +47,8 @@ typedef struct {
     double band_share, sweep_samples, start_s, stop_s, freq_hz;
 
     int n_subarrays;
+    double phase_noise_deg; /* of each receiving channel */
+    int adc_bits;           /* 0 for no rounding */
 } bl_air_node;
 
 typedef struct {

@@ -55,6 +55,8 @@ static const bl_setting node_keys[] = {
     NODE_KEY("ppm", NUMBER, ppm, -200, 200),
     NODE_KEY("drift_ppm_per_s", NUMBER, drift_ppm_per_s, -10, 10),
     NODE_KEY("linewidth_hz", NUMBER, linewidth_hz, 0, 1e6),
+    NODE_KEY("phase_noise_deg", NUMBER, phase_noise_deg, 0, 90),
+    NODE_KEY("adc_bits", INT, adc_bits, 0, 24),
     NODE_KEY("delay_samples", NUMBER, delay_samples, 0, 4000),
     NODE_KEY("noise_dbm", NUMBER, noise_dbm, -200, 0),
     NODE_KEY("outage_at_s", NUMBER, outage_at_s, 0, 1e5),

@@ -177,6 +177,8 @@ static bool join(bl_air_scheduler *s, int *node, const bl_air_request *r, bl_air
     *m = (bl_air_member){true, true, n_rx, n_tx, rate_hz, now_s, block_at(s, chosen, now_s), false};
     *node = chosen;
     memcpy(reply->node, n, sizeof reply->node);
+    reply->phase_noise_deg = (float)n->phase_noise_deg;
+    reply->adc_bits = n->adc_bits;
     reply->index = m->rx_index;
     s->joined_wall_s = bl_now_s();
     start_if_complete(s);
@@ -322,5 +324,5 @@ void bl_air_scheduler_answer(bl_air_scheduler *s, int *node, const bl_air_reques
     reply->paced = s->scenario->paced;
     reply->status = serve(s, node, request, reply, samples, &error);
     if (reply->status == BL_AIR_FAILED)
-        snprintf(reply->message, sizeof reply->message, "%.255s", error.message);
+        snprintf(reply->message, sizeof reply->message, "%.247s", error.message);
 }

@@ -4,6 +4,7 @@
 #include "array/doa_spectrum.h"
 #include "array/equalizer.h"
 #include "array/geometry.h"
+#include "array/whitening.h"
 #include "core/numeric.h"
 #include "core/text.h"
 #include "multiuser/detectors.h"
@@ -28,8 +29,6 @@
     {                                                                      \
         name, BL_SETTING_##type, AT(field), min, max, NULL, argument, help \
     }
-
-static const char *const whitening_names[] = {"auto", "off", NULL};
 
 /* clang-format off */
 const bl_setting bl_option_table[] = {
@@ -100,7 +99,7 @@ const bl_setting bl_option_table[] = {
     FLAG("decorrelating", multiuser.decorrelating, "blind: rather than MMSE"),
     CHOICE("subspace", multiuser.subspace, bl_subspace_names, "of blind and group-blind (default evd)"),
     CHOICE("chip-weights", multiuser.chip_weights, bl_chip_weight_names, "of the matched detector (default mrc)"),
-    CHOICE("whitening", no_whitening, whitening_names, "space-time whitening, for deep nulls (default auto)"),
+    CHOICE("whitening", no_whitening, bl_whitening_names, "space-time whitening, for deep nulls (default auto)"),
     CHOICE("cfo-tracker", cfo_tracker, bl_cfo_tracker_names, "default pilots"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
           "the carrier offset searched on each side (default 4; 1 for wifi and mc-cdma);\nfor mc-ds-cdma and mt-cdma in symbol rates (default 0.4)"),

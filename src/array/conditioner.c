@@ -7,6 +7,8 @@
 
 enum { N = BL_WHITENING_SAMPLES, HISTORY = BL_WHITENING_HISTORY, STRIDE = BL_WHITENING_STRIDE };
 
+enum { USUAL_VIEW_SAMPLES = 1 << 15 };
+
 /* A larger array has dimensions to spare for images, and the search for them grows with m^3. */
 enum { MAX_REFINED_ANTENNAS = 8, MAX_REFINEMENTS = 4 };
 
@@ -28,12 +30,13 @@ bool bl_conditioner_open(bl_conditioner *c, bl_arena *arena, int m, int max_orde
         c->errors = BL_NEW(arena, bl_cf32, m * N);
         c->slopes = BL_NEW(arena, bl_cf32, m <= MAX_REFINED_ANTENNAS ? 2 * m * m * N : 0);
     }
-    return bl_arena_check(arena, error) && bl_samples_map(&c->view, m, capacity, error);
+    return bl_arena_check(arena, error) &&
+           bl_growing_ring_map(&c->view, m, USUAL_VIEW_SAMPLES, capacity, error);
 }
 
 void bl_conditioner_close(bl_conditioner *c)
 {
-    bl_samples_unmap(&c->view);
+    bl_growing_ring_unmap(&c->view);
 }
 
 static float energy_in(const bl_samples *samples, uint64_t from, int n)
@@ -157,6 +160,7 @@ bool bl_conditioner_whiten(bl_conditioner *c, const bl_samples *samples, uint64_
     if (!c->fitter.max_order)
         return false;
     from = choose_window(samples, from, to, N);
+
     bl_conditioner_forget(c);
     for (int a = 0; a < c->m; a++) {
         const bl_cf32 *y = bl_samples_at(samples, a, from - (uint64_t)f->delays[a]);
@@ -165,6 +169,7 @@ bool bl_conditioner_whiten(bl_conditioner *c, const bl_samples *samples, uint64_
             sum += y[i];
         f->dc[a] = (bl_cf32)(sum / N);
     }
+
     for (int round = 0;; round++) {
         bl_correct_front_end(f, samples, from - HISTORY, STRIDE, c->planes);
         bl_whitening_fit(&c->fitter, c->planes, &c->current.whitening);
@@ -185,7 +190,7 @@ static void make_step(bl_conditioner *c, const bl_samples *samples)
     bl_cf32 *outputs[BL_MAX_ANTENNAS];
     bl_correct_front_end(&c->current.faults, samples, c->to - n_history, stride, c->planes);
     for (int a = 0; a < c->m; a++) {
-        outputs[a] = bl_samples_at(&c->view, a, c->to);
+        outputs[a] = bl_samples_at(&c->view.samples, a, c->to);
         if (!w->n_taps)
             kernels->filter(outputs + a, c->planes + 2 * a * stride, stride, &one, 1, 1, 1, STEP);
     }
@@ -203,17 +208,20 @@ static void make_step(bl_conditioner *c, const bl_samples *samples)
 const bl_samples *bl_conditioner_view(bl_conditioner *c, const bl_samples *samples, uint64_t from,
                                       uint64_t to)
 {
-    if (from < c->from || from > c->to || BL_MAX(to, c->to) - from > c->view.capacity)
+    bl_growing_ring_hold(&c->view, to - from + BL_CONDITIONER_STEP, c->to);
+    const size_t n_kept = c->view.samples.capacity;
+    if (from < c->from || from > c->to)
         c->from = c->to = from / BL_CONDITIONER_STEP * BL_CONDITIONER_STEP;
     while (c->to < to)
         make_step(c, samples);
-    return &c->view;
+    c->from = BL_MAX(c->from, c->to - BL_MIN(c->to, n_kept));
+    return &c->view.samples;
 }
 
 bool bl_conditioner_still_fits(const bl_conditioner *c, uint64_t from, uint64_t to)
 {
     const int n = (int)((to - from) / BL_ROW_STEP * BL_ROW_STEP);
     /* In dimensions of the error. Empirical. */
-    return c->current.whitening.n_taps && fabsf(energy_in(&c->view, from, n) / (float)n -
+    return c->current.whitening.n_taps && fabsf(energy_in(&c->view.samples, from, n) / (float)n -
                                                 (float)c->m) < 0.4f + 0.05f * (float)c->m;
 }

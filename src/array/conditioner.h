@@ -24,7 +24,7 @@ enum { BL_CONDITIONER_BEHIND = BL_MAX_SKEW_SAMPLES + BL_SKEW_WINDOW };
 typedef struct {
     int m, min_skew;
     bl_conditioning current; /* call bl_conditioner_forget after changing it */
-    bl_samples view;
+    bl_growing_ring view;
     uint64_t from, to; /* of the view, that has been made */
     bl_fault_finder finder;
     bl_whitening_fitter fitter;

@@ -150,6 +150,27 @@ static void measure_step(const power_history *h, const int *edges, float *gains)
         gains[a] = (float)BL_CLAMP(sqrt(ratios[common ? h->m : a]), 1e-2, 1e2);
 }
 
+/* The likeliest sample for the step, within two cells of where it was found. */
+static uint64_t place_step(const power_history *h, const int *edges, const bl_samples *samples,
+                           const bl_front_end_faults *f, uint64_t near)
+{
+    double before[BL_MAX_ANTENNAS], after[BL_MAX_ANTENNAS], bias = 0, sum = 0, most = 0;
+    for (int a = 0; a < h->m; a++) {
+        before[a] = mean_power(h, a, edges[0], edges[1]);
+        after[a] = mean_power(h, a, edges[1], edges[2]);
+        bias += log(after[a] / before[a]);
+    }
+    uint64_t best = near - 2 * (uint64_t)h->n_cell;
+    for (uint64_t at = best; at < near + 2 * (uint64_t)h->n_cell; at++) {
+        sum += bias;
+        for (int a = 0; a < h->m; a++)
+            sum += bl_power(*aligned(f, samples, a, at)) * (1 / after[a] - 1 / before[a]);
+        best = sum > most ? at + 1 : best;
+        most = fmax(sum, most);
+    }
+    return best;
+}
+
 bool bl_find_gain_steps(bl_fault_finder *x, const bl_samples *samples, uint64_t from,
                         size_t n_samples, bl_front_end_faults *f)
 {
@@ -182,10 +203,20 @@ bool bl_find_gain_steps(bl_fault_finder *x, const bl_samples *samples, uint64_t 
     for (int i = 0; i < f->n_steps; i++)
         f->n_steps *= is_abrupt(&h, edges + i);
     for (int i = 0; i < f->n_steps; i++) {
-        f->steps[i].at = from + (uint64_t)edges[i + 1] * h.n_cell;
+        f->steps[i].at =
+            place_step(&h, edges + i, samples, f, from + (uint64_t)edges[i + 1] * h.n_cell);
         measure_step(&h, edges + i, f->steps[i].gains);
     }
     return f->n_steps > 0;
+}
+
+/* Fading turns the antennas against each other too, but it also shifts their powers. */
+static bool keep_their_balance(const bl_cf32 *a, const bl_cf32 *b, size_t n_half)
+{
+    const double first = (energy_of(a, n_half) + 1e-30) / (energy_of(b, n_half) + 1e-30);
+    const double second =
+        (energy_of(a + n_half, n_half) + 1e-30) / (energy_of(b + n_half, n_half) + 1e-30);
+    return fabs(log(first / second)) < 0.05 + 3 / sqrt((double)n_half);
 }
 
 /* In cycles for each sample, or 0 if it cannot be told from that. */
@@ -194,6 +225,8 @@ static double find_offset(bl_fault_finder *x, const bl_cf32 *reference, const bl
 {
     const bl_kernels *kernels = bl_kernels_get();
     bl_cf32 *products = x->buffers[0], *bins = x->buffers[1];
+    if (!keep_their_balance(reference, y, (size_t)n_blocks * BLOCK_SAMPLES / 2))
+        return 0;
     memset(products, 0, OFFSET_FFT * sizeof *products);
     memset(x->power, 0, OFFSET_FFT * sizeof *x->power);
     for (int lag = -MAX_LAG; lag <= MAX_LAG; lag++) {

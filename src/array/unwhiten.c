@@ -36,7 +36,7 @@ void bl_unwhiten(const bl_whitened_bins *b, int bin, bl_cf32 *channel, bl_cf32 *
     if (!bl_whitening_response(b->filter, b->first_cycles + bin * b->step_cycles, response,
                                inverse))
         memset(inverse, 0, sizeof inverse);
-    for (int a = 0; a < m; a++) {
+    for (int a = 0; sinrs && a < m; a++) {
         const bl_cf64 *row = inverse + a * m;
         bl_cf64 gain = 0, noise = 0;
         for (int i = 0; i < m; i++) {

@@ -20,7 +20,7 @@ typedef struct {
 } bl_whitened_bins;
 
 /* Gives each antenna's SINR in a bin. The bin's channel and weights, in any scale, are changed in
- * place unless NULL. */
+ * place. Each may be NULL. */
 void bl_unwhiten(const bl_whitened_bins *bins, int bin, bl_cf32 *channel, bl_cf32 *weights,
                  double *sinrs);
 

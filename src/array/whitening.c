@@ -4,6 +4,8 @@
 #include "core/numeric.h"
 #include "kernels/kernels.h"
 
+const char *const bl_whitening_names[] = {"auto", "off", NULL};
+
 enum { N = BL_WHITENING_SAMPLES, HISTORY = BL_WHITENING_HISTORY, STRIDE = BL_WHITENING_STRIDE };
 enum { MAX_SIZE = BL_MAX_PREDICTORS + BL_MAX_ANTENNAS };
 
@@ -12,7 +14,7 @@ static const double loading = 1e-9, min_power = 1e-24;
 
 /* What each further tap must gain beyond Akaike's criterion, in nepers. Empirical: taps cost time,
  * and room in the cyclic prefix. */
-static const double tap_cost = 0.02;
+static const double tap_cost = 0.12;
 
 /* Empirical: less is not worth a second look. The range is where a covariance in floats gives out.
  */

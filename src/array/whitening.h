@@ -23,6 +23,9 @@ enum {
     BL_MAX_PREDICTORS = 48, /* P times the antennas */
 };
 
+/* Of the setting: index 1 turns it off. */
+extern const char *const bl_whitening_names[];
+
 typedef struct {
     int m, n_taps; /* P + 1, or 0 for no filter */
     bl_cf32 taps[(BL_MAX_PREDICTORS + BL_MAX_ANTENNAS) *

@@ -28,7 +28,11 @@ static bool build(bl_base *b, bl_error *error)
     const bl_layout *l = b->layout;
     const int m = b->config.n_antennas;
     bl_arena *arena = &b->arena;
-    bl_uplink_frame_init(&b->frame, arena, l, m);
+    const bl_combiner_rule *rule = bl_combiner_rule_of(b->config.combiner);
+    /* Beams and bearings need the antennas' own phases. */
+    const bool whitens = !b->config.no_whitening && rule->nulls_interference && !rule->check_array;
+    if (!bl_uplink_frame_open(&b->frame, arena, l, m, whitens, error))
+        return false;
     bl_ranging_init(&b->ranging, arena, l, m);
     b->decoders = BL_NEW(arena, bl_uplink_rx, b->config.n_threads);
     for (int i = 0; b->decoders && i < b->config.n_threads; i++)
@@ -69,6 +73,7 @@ void bl_base_destroy(bl_base *b)
 {
     if (!b)
         return;
+    bl_uplink_frame_close(&b->frame);
     bl_pool_stop(&b->pool);
     bl_cdma_bank_close(&b->bank);
     bl_dispatcher_close(&b->dispatcher);

@@ -39,6 +39,7 @@ typedef struct {
     bl_beam_report report; /* in a good packet */
     int subarray;
     bl_mcs mcs;
+    int n_whitening_taps; /* of a packet; 0 if its frame was not whitened */
 } bl_base_event;
 
 typedef struct {
@@ -55,7 +56,7 @@ typedef struct {
     bl_downlink_config downlink; /* to steer, it needs the bearings of the gsc combiner */
     bl_multiuser multiuser;      /* for an mc-cdma uplink */
     uint16_t epoch;
-    bool is_replay;
+    bool is_replay, no_whitening;
     bl_arq_host host; /* with BL_MAX_PEERS streams */
     void (*on_event)(void *context, const bl_base_event *event);
     void *context;

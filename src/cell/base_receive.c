@@ -1,6 +1,7 @@
 /* The base's uplink: what each frame's packets, soundings and ranging codes mean for the MAC. */
 #include "cell/base.h"
 
+#include "array/unwhiten.h"
 #include "cell/base_members.h"
 #include "core/numeric.h"
 
@@ -69,15 +70,17 @@ static void take_packet(bl_base *b, int index)
         b->owners[index]->beam.bearings = result->bearings;
         bl_base_deliver(b, index, &head);
     }
-    bl_base_emit(b, p, used,
-                 (bl_base_event){.kind = BL_BASE_PACKET,
-                                 .user = -1,
-                                 .ok = result->ok,
-                                 .n_bytes = result->ok ? head.segment.n_bytes : 0,
-                                 .sinr_db = result->sinr_db,
-                                 .cfo_subcarriers = result->cfo_subcarriers,
-                                 .bearings = result->bearings,
-                                 .report = result->ok ? head.report : (bl_beam_report){0}});
+    bl_base_emit(
+        b, p, used,
+        (bl_base_event){.kind = BL_BASE_PACKET,
+                        .user = -1,
+                        .ok = result->ok,
+                        .n_bytes = result->ok ? head.segment.n_bytes : 0,
+                        .sinr_db = result->sinr_db,
+                        .cfo_subcarriers = result->cfo_subcarriers,
+                        .bearings = result->bearings,
+                        .n_whitening_taps = b->frame.whitening ? b->frame.whitening->n_taps : 0,
+                        .report = result->ok ? head.report : (bl_beam_report){0}});
 }
 
 /*
@@ -177,7 +180,7 @@ static void receive_ofdma(bl_base *b)
     const bl_layout *l = b->layout;
     bl_ranging_hit newcomers[BL_FIRST_CODES] = {0}, sounders[BL_SOUNDERS] = {0};
     bl_uplink_frame_transform(&b->frame);
-    bl_ranging_run(&b->ranging, &b->frame.samples, newcomers, sounders);
+    bl_ranging_run(&b->ranging, &b->frame.seen, newcomers, sounders);
 
     bl_pool_run(&b->pool, decode_block, b, l->n_blocks);
     for (int index = 0; index < l->n_slots; index++) {
@@ -209,6 +212,22 @@ void bl_base_receive(bl_base *b)
     b->totals.n_frames = ++b->n_frames;
 }
 
+/* A block alone shows too little of the interferer to tell what one antenna would have got. */
+static void unwhiten_detail(bl_base *b)
+{
+    const bl_format *grid = b->layout->grid;
+    const bl_whitened_bins bins = {.filter = b->frame.whitening,
+                                   .first_cycles = (double)grid->first_bin / grid->n_fft,
+                                   .step_cycles = 1.0 / grid->n_fft};
+    bl_frame_detail *x = &b->detail;
+    for (int k = 0; k < x->n_bins; k++) {
+        if (x->data[k])
+            bl_unwhiten(&bins, k, x->channel ? x->channel + k * x->n_antennas : NULL,
+                        x->weights + k * x->n_antennas, NULL);
+        x->antenna_sinr[k] = 0;
+    }
+}
+
 const bl_frame_detail *bl_base_receive_in_detail(bl_base *b)
 {
     bl_frame_detail *x = &b->detail;
@@ -217,5 +236,7 @@ const bl_frame_detail *bl_base_receive_in_detail(bl_base *b)
     b->wants_detail = true;
     bl_base_receive(b);
     b->wants_detail = false;
+    if (b->frame.whitening)
+        unwhiten_detail(b);
     return memchr(x->data, true, x->n_bins) ? x : NULL;
 }

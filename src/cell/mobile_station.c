@@ -3,6 +3,7 @@
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/random.h"
+#include "pipeline/owner.h"
 #include "radio/driver.h"
 
 enum { BLOCK_SAMPLES = 4096 };
@@ -118,7 +119,7 @@ bool bl_mobile_station_open(bl_mobile_station *s, bl_arena *arena,
         .on_frame = on_frame,
         .context = s};
     return bl_arena_check(arena, error) && (s->mobile = bl_mobile_create(l, &mac, error)) &&
-           (s->rx = bl_rx_create(&s->rx_config, error));
+           (s->rx = bl_pipeline_create(&s->rx_config, !c->no_whitening, error));
 }
 
 void bl_mobile_station_close(bl_mobile_station *s)

@@ -23,6 +23,7 @@ typedef struct {
     uint64_t seed;
     double radio_delay_samples; /* from transmitting to receiving */
     bl_combiner_kind combiner;
+    bool no_whitening;
     double cfo_range_subcarriers; /* 0 for the usual */
     bool until_sent,
         until_received; /* with either, it stops the node once those files are across */

@@ -216,7 +216,7 @@ static void check_air(bl_inquiry *q)
             "An interferer stands %.0f dB above the quietest direction, and this combiner does "
             "not null it. Use {{combiner max-sinr}}.",
             scene.spread_db);
-    else if (jammed && scene.full_rank)
+    else if (jammed && scene.full_rank && !q->has_deep_null)
         bl_inquiry_report(
             q, "interferers",
             "Interference comes from every direction that the array can tell apart: there are "
@@ -324,6 +324,8 @@ int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, co
         return q.n_findings;
     bool explained = check_invalid(&q);
     explained |= check_clipping(&q, failing ? failing_clipping_share : clipping_share);
+    q.is_failing = failing;
+    explained = explained || bl_inquiry_check_front_end(&q);
     if (failing && !check_frames(&q) && !explained && !check_cdma(&q))
         check_air(&q);
     check_health(&q);

@@ -16,11 +16,17 @@ typedef struct {
     int n_findings;
     bl_probe probe;
     bl_reading given; /* how the run read its samples */
+    bool is_failing;
+    bool has_deep_null; /* once the front end has been checked */
 } bl_inquiry;
 
 /* Adds a finding. Returns true, so that a test can end with it. */
 bool bl_inquiry_report(bl_inquiry *inquiry, const char *cause, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+/* Reports the first fault between the channels that it finds, or what limits a failing run's null.
+ */
+bool bl_inquiry_check_front_end(bl_inquiry *inquiry);
 
 /* Reads the excerpt again under other settings, and reports the first that shows frames. */
 bool bl_inquiry_try_settings(bl_inquiry *inquiry);

@@ -68,6 +68,8 @@ static void from_sc16(bl_cf32 *const *out, const int16_t *in, int n_channels, in
         from_sc16_tiles(out, in, 4, n_whole);
     else if (n_channels == 8)
         from_sc16_tiles(out, in, 8, n_whole);
+    else if (n_channels == 16)
+        from_sc16_tiles(out, in, 16, n_whole);
     else
         from_sc16_tiles(out, in, n_channels, n_whole);
     for (int i = n_whole; i < n; i++) {
@@ -205,8 +207,11 @@ static void fold(bl_cf32 *out, const bl_cf32 *x, const bl_taper *given, int n)
 
 static void split(float *plane, const bl_cf32 *x, int n)
 {
-    for (int i = 0; i < n; i += LANES)
+    for (int i = 0; i < n; i += LANES) {
+        UNROLLED (int k = 0; k < LANES; k += 8)
+            prefetch(x + i + k, 2048);
         c_store(plane + i, n, c_unzip(x + i));
+    }
 }
 
 static void join_product(bl_cf32 *out, const float *a, const float *b, int b_stride, int n)

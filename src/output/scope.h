@@ -36,6 +36,12 @@ void bl_scope_init(bl_scope *scope, bl_arena *arena, const bl_radio_info *info, 
  * reading thread, `collect` makes this one do its part. */
 void bl_scope_feed(bl_scope *scope, bl_cf32 *const *channels, size_t n_samples, bool collect);
 
+/* How many of the next samples it will not look at. */
+static inline uint64_t bl_scope_n_unseen(const bl_scope *scope)
+{
+    return scope->window_at > scope->n_seen ? scope->window_at - scope->n_seen : 0;
+}
+
 /* Takes in the windows that have been fed. */
 void bl_scope_collect(bl_scope *scope);
 

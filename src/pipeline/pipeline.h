@@ -48,7 +48,7 @@ struct bl_stage_thread {
 
 typedef struct {
     bl_stage_thread thread; /* first, so that a step finds its worker */
-    bl_samples samples;     /* its own; without threads, the ring itself */
+    bl_growing_ring ring;   /* without threads, the radio writes straight into it */
     bl_search search;
     bl_ring slots;
     uint64_t span;
@@ -69,9 +69,9 @@ struct bl_rx {
     bool threaded;   /* the workers and the output have threads of their own */
     uint64_t origin; /* the first sample's index: silence lies before it */
     size_t n_span;
-    bl_samples samples;
-    bl_radio *file;   /* if the workers read that instead of the ring */
-    uint64_t file_at; /* the file's sample at the origin */
+    bl_samples samples; /* only with threads */
+    bl_radio *file;     /* if the workers read that instead of the ring */
+    uint64_t file_at;   /* the file's sample at the origin */
     bl_ring gaps;
     bl_worker *workers;
     bl_stage_thread output_thread;

@@ -13,10 +13,12 @@
 
 enum {
     N_RESULT_SLOTS = 256, /* a span of short frames */
+    N_LIVE_SLOTS = 64,    /* there no worker is far ahead */
     N_GAP_SLOTS = 1024,
     /* Long against a frame, because a span's first frame is searched for through the one before it.
      */
     SPAN_SAMPLES = 1 << 17,
+    USUAL_WORKER_SAMPLES = 72 << 10,
     /* Of the ring, over all antennas. It holds two spans at least. */
     MIN_LIVE_VALUES = 1 << 22,
     MAX_RING_VALUES = 1 << 23,
@@ -68,22 +70,24 @@ static bool build_worker(bl_rx *rx, bl_worker *w, const bl_waveform *waveform, c
 {
     const bl_rx_config *c = &rx->config;
     init_stage(&w->thread, rx, bl_worker_step);
-    bl_ring_init(&w->slots, &rx->arena, rx->threaded ? N_RESULT_SLOTS : 1, sizeof(bl_slot));
+    bl_ring_init(&w->slots, &rx->arena,
+                 c->live        ? N_LIVE_SLOTS
+                 : rx->threaded ? N_RESULT_SLOTS
+                                : 1,
+                 sizeof(bl_slot));
     if (c->detail)
         bl_detail_init(&w->detail, &rx->arena, c->n_antennas, rx->extent.n_cells);
-    if (!rx->threaded)
-        w->samples = rx->samples;
-    return (!rx->threaded ||
-            bl_samples_map(&w->samples, c->n_antennas,
-                           bl_search_n_held(&rx->extent) + BL_BLOCK_SAMPLES, error)) &&
-           bl_search_open(&w->search, &rx->arena, waveform, format, c, whitens, &w->samples, error);
+    return bl_growing_ring_map(&w->ring, c->n_antennas,
+                               BL_MAX(USUAL_WORKER_SAMPLES, rx->origin + 4 * BL_BLOCK_SAMPLES),
+                               bl_search_n_held(&rx->extent) + 2 * BL_BLOCK_SAMPLES, error) &&
+           bl_search_open(&w->search, &rx->arena, waveform, format, c, whitens, &w->ring.samples,
+                          error);
 }
 
 static size_t ring_samples(const bl_rx *rx)
 {
     const bl_rx_config *c = &rx->config;
-    if (!rx->threaded)
-        return bl_search_n_held(&rx->extent) + 2 * BL_BLOCK_SAMPLES;
+
     const size_t n_busy =
         BL_MIN((size_t)(c->n_threads + 1) * rx->n_span, MAX_RING_VALUES / (size_t)c->n_antennas);
     return BL_MAX(BL_MAX(n_busy, 2 * rx->n_span),
@@ -107,7 +111,7 @@ static bool build(bl_rx *rx, bool whitens, bl_error *error)
     rx->origin = bl_search_n_behind(&rx->extent);
     rx->n_span = BL_MAX(SPAN_SAMPLES, bl_round_up(8 * rx->extent.n_ahead, BL_BLOCK_SAMPLES));
     if (!bl_arena_check(arena, error) ||
-        !bl_samples_map(&rx->samples, c->n_antennas, ring_samples(rx), error))
+        (rx->threaded && !bl_samples_map(&rx->samples, c->n_antennas, ring_samples(rx), error)))
         return false;
     if (c->live)
         bl_samples_touch(&rx->samples);
@@ -142,8 +146,7 @@ static void release(bl_rx *rx)
 {
     for (int i = 0; rx->workers && i < rx->config.n_threads; i++) {
         bl_search_close(&rx->workers[i].search);
-        if (rx->threaded)
-            bl_samples_unmap(&rx->workers[i].samples);
+        bl_growing_ring_unmap(&rx->workers[i].ring);
     }
     bl_samples_unmap(&rx->samples);
     bl_arena_free(&rx->arena);
@@ -226,8 +229,9 @@ static size_t reserve(bl_rx *rx, size_t n_wanted, bool wait, bl_cf32 **antennas)
         bl_wakeup_wait(&rx->space_wakeup);
     if (room(rx) < n)
         return 0;
-    for (int a = 0; a < rx->samples.n_antennas; a++)
-        antennas[a] = bl_samples_at(&rx->samples, a, atomic_load(&rx->head));
+    for (int a = 0; a < rx->config.n_antennas; a++)
+        antennas[a] = bl_samples_at(rx->threaded ? &rx->samples : &rx->workers->ring.samples, a,
+                                    atomic_load(&rx->head));
     return n;
 }
 
@@ -283,7 +287,7 @@ void bl_rx_push(bl_rx *rx, const bl_cf32 *const *antennas, size_t n_samples)
             lose(rx, slowest_stage(rx), n_samples - done);
             return;
         }
-        for (int a = 0; a < rx->samples.n_antennas; a++)
+        for (int a = 0; a < rx->config.n_antennas; a++)
             memcpy(to[a], antennas[a] + done, n * sizeof(bl_cf32));
         rx->stats.n_samples += n;
         commit(rx, n);

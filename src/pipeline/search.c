@@ -13,6 +13,10 @@
 enum { PATIENCE_SAMPLES = 1 << 15 };
 static const double min_patient_rate_hz = 4e6;
 
+/* After a frame that one antenna heard so well, that antenna alone looks for the next. Empirical.
+ */
+static const double strong_sinr_db = 20;
+
 /* Two sightings of one preamble differ by less than this. */
 enum { START_TOLERANCE = 64 };
 
@@ -52,6 +56,10 @@ bool bl_search_open(bl_search *s, bl_arena *arena, const bl_waveform *waveform, 
     if (!s->conditions)
         return bl_arena_check(arena, error);
     s->second_finder = waveform->finder_create(arena, format, config);
+    s->lone_config = *config;
+    s->lone_config.n_antennas = 1;
+    if (config->n_antennas > 1 && !config->profile.dense_pilots && !config->profile.scheme)
+        s->lone_finder = waveform->finder_create(arena, format, &s->lone_config);
     whitens &= bl_combiner_rule_of(config->combiner)->nulls_interference;
     return bl_conditioner_open(&s->conditioner, arena, config->n_antennas,
                                whitens ? s->extent.n_spare : 0, BL_MAX(s->extent.n_spare, 8),
@@ -68,10 +76,17 @@ void bl_search_start(bl_search *s, uint64_t from, uint64_t to, bool is_first)
     memset(&s->span, 0, sizeof s->span);
     s->span.position = from;
     s->span.to = to;
+    s->span.view = BL_VIEW_PLAIN;
     s->span.patient = s->max_patience && !is_first;
     s->span.doubts_all = !s->span.patient;
     s->waveform->finder_start(s->finder, from);
     bl_conditioner_forget(&s->conditioner);
+}
+
+uint64_t bl_search_oldest(const bl_search *s)
+{
+    return BL_MIN(s->span.doubted_from ? s->span.doubted_from : s->span.position, s->span.to) -
+           bl_search_n_behind(&s->extent);
 }
 
 bl_sighting bl_sighting_of(const bl_result *r)
@@ -122,12 +137,12 @@ static bool prepare(bl_search *s, bl_view view, uint64_t from, uint64_t to, bool
 static const bl_whitening *whitening_of(const bl_search *s, bl_view view)
 {
     const bl_whitening *filter = &s->conditioner.current.whitening;
-    return view != BL_VIEW_PLAIN && filter->n_taps ? filter : NULL;
+    return view > BL_VIEW_PLAIN && filter->n_taps ? filter : NULL;
 }
 
 static const bl_samples *samples_of(bl_search *s, bl_view view, uint64_t position, uint64_t to)
 {
-    return view == BL_VIEW_PLAIN
+    return view <= BL_VIEW_PLAIN
                ? s->samples
                : bl_conditioner_view(&s->conditioner, s->samples, position - s->extent.n_behind,
                                      bl_round_up(to, BL_CONDITIONER_STEP));
@@ -149,7 +164,7 @@ static void decode(bl_search *s, bl_job *job, bl_view view, bl_result *result)
     *frame = job->frame;
     frame->delay_samples = frame->clock_ppm = frame->sinr_db = frame->antenna_sinr_db = NAN;
     frame->n_whitening_taps = job->whitening ? job->whitening->n_taps : 0;
-    frame->corrections = view == BL_VIEW_PLAIN ? 0 : s->conditioner.current.corrections;
+    frame->corrections = view <= BL_VIEW_PLAIN ? 0 : s->conditioner.current.corrections;
     if (is_whole && frame->status != BL_FRAME_SKIPPED)
         s->waveform->decode(s->decoder, samples_of(s, view, job->start, job->end), job, frame,
                             result->data);
@@ -200,7 +215,7 @@ static bool decode_again(bl_search *s, bl_view view, bl_job *again)
 static void try_other_views(bl_search *s, bl_result *result)
 {
     bl_job *job = &s->span.job, again;
-    const bl_view first = s->span.view == BL_VIEW_PLAIN ? BL_VIEW_PLAIN : BL_VIEW_HELD;
+    const bl_view first = BL_MIN(s->span.view, BL_VIEW_HELD);
     s->kept = s->conditioner.current;
     for (const bl_view *view = orders[0]; *view != BL_VIEW_NONE; view++) {
         if (*view == first ||
@@ -220,7 +235,7 @@ static void try_other_views(bl_search *s, bl_result *result)
     set_conditioning(s, &s->kept);
 }
 
-static void learn_from_good_frame(bl_search *s)
+static void learn_from_good_frame(bl_search *s, const bl_frame *frame)
 {
     const bl_job *job = &s->span.job;
     bl_conditioning *c = &s->conditioner.current;
@@ -230,7 +245,9 @@ static void learn_from_good_frame(bl_search *s)
     s->span.explained_until = job->start + job->frame.n_samples;
     s->span.patient = false;
     s->span.doubted_from = 0;
-    s->span.prefers_held = s->span.view != BL_VIEW_PLAIN;
+    s->span.prefers_held = s->span.view > BL_VIEW_PLAIN;
+    s->span.is_strong =
+        s->lone_finder && !s->span.prefers_held && frame->antenna_sinr_db > strong_sinr_db;
     s->span.holds |= s->span.prefers_held;
     if (s->span.prefers_held && c->faults.n_steps) { /* those were this frame's own */
         c->faults.n_steps = 0;
@@ -261,7 +278,7 @@ static bool is_echo_of_skew(bl_search *s, const bl_sighting *now)
 {
     const bl_job *job = &s->span.job;
     const bl_sighting *seen = &s->span.latest;
-    if (!s->conditions || s->span.view != BL_VIEW_PLAIN || s->samples->n_antennas == 1 ||
+    if (!s->conditions || s->span.view > BL_VIEW_PLAIN || s->samples->n_antennas == 1 ||
         !has_same_payload(seen, now) ||
         distance(seen->start, now->start) > BL_MAX_SKEW_SAMPLES + START_TOLERANCE)
         return false;
@@ -291,12 +308,15 @@ static bl_search_status work_on_job(bl_search *s, uint64_t n_ready, bl_result *r
     if (!s->span.job_is_decoded) {
         if (await(s, n_ready, s->span.job.end))
             return BL_SEARCH_WAITS;
+        /* If it fails, the span starts over. */
+        s->span.job.skips_retries = s->span.patient && s->span.has_doubted && s->span.doubted_from;
         decode(s, &s->span.job, s->span.view, result);
         describe(s, &result->frame);
         s->span.job_is_decoded = true;
     }
     if (s->conditions && result->frame.status != BL_FRAME_OK) {
         lose_patience(s);
+        s->span.prefers_held |= !s->span.has_job;
         if (!s->span.has_job)
             return BL_SEARCH_DONE;
     }
@@ -308,7 +328,7 @@ static bl_search_status work_on_job(bl_search *s, uint64_t n_ready, bl_result *r
     s->span.has_job = false;
     const bl_sighting now = bl_sighting_of(result);
     if (now.ok && s->conditions)
-        learn_from_good_frame(s);
+        learn_from_good_frame(s, &result->frame);
     else if (now.ok && s->waveform->alone_until)
         s->span.skip_to = s->waveform->alone_until(s->decoder, &s->span.job);
     if (is_echo_of_skew(s, &now) || bl_is_seen_again(&s->span.latest, &now)) {
@@ -317,6 +337,36 @@ static bl_search_status work_on_job(bl_search *s, uint64_t n_ready, bl_result *r
     }
     s->span.latest = now;
     return BL_SEARCH_FOUND;
+}
+
+static void *finder_of(const bl_search *s)
+{
+    return s->span.view == BL_VIEW_LONE ? s->lone_finder : s->finder;
+}
+
+static void begin_lone_attempt(bl_search *s)
+{
+    enum { N_COMPARED = 512 };
+    float most = -1;
+    for (int a = 0; a < s->samples->n_antennas; a++) {
+        const float *x = (const float *)bl_samples_at(s->samples, a, s->span.position);
+        const float energy = bl_kernels_get()->dot_rows(x, x, 2 * N_COMPARED);
+        if (energy > most)
+            s->lone_samples = (bl_samples){{s->samples->antennas[a]}, 1, s->samples->capacity};
+        most = BL_MAX(energy, most);
+    }
+    s->span.view = BL_VIEW_LONE;
+    s->waveform->finder_start(s->lone_finder, s->span.position);
+    s->waveform->finder_seek(s->lone_finder, s->span.position, (bl_seek){.brief = true});
+}
+
+static bool find(bl_search *s)
+{
+    const bl_samples *samples =
+        s->span.view == BL_VIEW_LONE
+            ? &s->lone_samples
+            : samples_of(s, s->span.view, s->span.position, s->span.horizon);
+    return s->waveform->find(finder_of(s), samples, s->span.horizon, &s->span.job, &s->span.counts);
 }
 
 /* Starts the block's next attempt that has anything to show. Returns false if there is none. */
@@ -365,10 +415,13 @@ static void end_patience(bl_search *s)
 /* After an attempt has found all that it can. */
 static void end_attempt(bl_search *s)
 {
-    const uint64_t reached = s->waveform->finder_position(s->finder);
+    const uint64_t reached = s->waveform->finder_position(finder_of(s));
     const bool is_open = !s->span.block_has_frame && reached > s->span.explained_until;
     s->span.in_block = false;
     if (s->span.brief && !s->span.block_has_frame) {
+        /* The longer look counts whatever this one met. */
+        s->span.counts = s->span.counts_before_brief;
+        s->waveform->finder_start(s->finder, s->span.position);
         s->span.brief = false;
         return;
     }
@@ -404,9 +457,21 @@ static bool begin_block(bl_search *s, uint64_t n_ready)
     s->span.in_block = true;
     s->span.block_has_frame = s->span.block_is_doubted = false;
     s->span.attempt = 0;
-    if (seeks)
+    if (s->span.brief)
+        s->span.counts_before_brief = s->span.counts;
+    if (s->span.brief && s->span.is_strong)
+        begin_lone_attempt(s);
+    else if (seeks)
         begin_attempt(s);
     return true;
+}
+
+/* Each finder knows only its own frames. */
+static bool is_latest(const bl_search *s)
+{
+    const bl_sighting *latest = &s->span.latest;
+    return latest->ok && distance(latest->start, s->span.job.start) < START_TOLERANCE &&
+           have_one_header(&latest->packet, &s->span.job.frame.packet);
 }
 
 bl_search_status bl_search_step(bl_search *s, uint64_t n_ready, bl_result *result)
@@ -421,13 +486,11 @@ bl_search_status bl_search_step(bl_search *s, uint64_t n_ready, bl_result *resul
                 return BL_SEARCH_DONE;
             if (!begin_block(s, n_ready))
                 return BL_SEARCH_WAITS;
-        } else if (!s->waveform->find(
-                       s->finder, samples_of(s, s->span.view, s->span.position, s->span.horizon),
-                       s->span.horizon, &s->span.job, &s->span.counts)) {
+        } else if (!find(s)) {
             end_attempt(s);
         } else {
             s->span.block_has_frame = true;
-            s->span.has_job = s->span.job.start < s->span.to;
+            s->span.has_job = s->span.job.start < s->span.to && !is_latest(s);
             s->span.job_is_decoded = false;
             if (!s->span.has_job)
                 uncount(s);

@@ -25,6 +25,7 @@ typedef struct {
 
 /* Which samples a search or a decoding sees. The last two fit the conditioner anew. */
 typedef enum {
+    BL_VIEW_LONE, /* one antenna to find the frame, and all to decode it */
     BL_VIEW_PLAIN,
     BL_VIEW_HELD,
     BL_VIEW_CORRECTED,
@@ -46,6 +47,9 @@ typedef struct {
     bl_extent extent;
     const bl_samples *samples;
     void *finder, *second_finder, *decoder;
+    void *lone_finder; /* for one antenna of several; or NULL */
+    bl_rx_config lone_config;
+    bl_samples lone_samples;
     bool conditions;
     bl_conditioner conditioner;
     bl_conditioning kept; /* during an attempt that may fail */
@@ -59,8 +63,8 @@ typedef struct {
 
     struct {
         uint64_t to, position, horizon, skip_to, explained_until, doubted_from;
-        bl_rx_stats counts, counts_before_doubt;
-        bool doubts_all, has_doubted, patient, holds, prefers_held, brief;
+        bl_rx_stats counts, counts_before_doubt, counts_before_brief;
+        bool doubts_all, has_doubted, patient, holds, prefers_held, brief, is_strong;
         bool in_block, block_has_frame, block_is_doubted, has_job, job_is_decoded;
         int attempt;
         bl_view view;
@@ -88,6 +92,9 @@ typedef enum { BL_SEARCH_WAITS, BL_SEARCH_FOUND, BL_SEARCH_DONE } bl_search_stat
 
 /* Give it the same result until it has filled it. */
 bl_search_status bl_search_step(bl_search *search, uint64_t n_ready, bl_result *result);
+
+/* The first sample that it, or the search of the next span, may still read. */
+uint64_t bl_search_oldest(const bl_search *search);
 
 bl_sighting bl_sighting_of(const bl_result *result);
 

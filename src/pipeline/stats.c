@@ -33,7 +33,8 @@ void bl_rx_peek(bl_rx *rx, bl_rx_stats *stats, double *ring_fill)
         const uint64_t word = atomic_load_explicit(&rx->shown[i], memory_order_relaxed);
         memcpy((char *)stats + i * sizeof word, &word, sizeof word);
     }
-    *ring_fill = fmin((double)bl_ring_in_use(rx) / (double)rx->samples.capacity, 1);
+    *ring_fill =
+        !rx->threaded ? 0 : fmin((double)bl_ring_in_use(rx) / (double)rx->samples.capacity, 1);
 }
 
 void bl_rx_want_detail(bl_rx *rx)

@@ -39,11 +39,11 @@ static void load(bl_worker *w, uint64_t from, size_t n_samples, uint64_t head)
         from >= rx->origin &&
         (from - rx->origin) / rx->n_span % rx->config.n_threads == (uint64_t)(w - rx->workers);
     bl_cf32 *to[BL_MAX_ANTENNAS];
-    for (int a = 0; a < w->samples.n_antennas; a++)
-        to[a] = bl_samples_at(&w->samples, a, from);
+    for (int a = 0; a < w->ring.samples.n_antennas; a++)
+        to[a] = bl_samples_at(&w->ring.samples, a, from);
     if (rx->file && n_real)
         bl_radio_read_at(rx->file, rx->file_at + (from - rx->origin), to, n_real);
-    for (int a = 0; a < w->samples.n_antennas; a++) {
+    for (int a = 0; a < w->ring.samples.n_antennas; a++) {
         if (!rx->file && rx->threaded)
             memcpy(to[a], bl_samples_at(&rx->samples, a, from), n_real * sizeof(bl_cf32));
         memset(to[a] + n_real, 0, (n_samples - n_real) * sizeof(bl_cf32));
@@ -124,6 +124,11 @@ bool bl_worker_step(bl_stage_thread *self)
         status == BL_SEARCH_WAITS ? w->search.n_wanted : bl_round_up(end, BL_CHUNK_SAMPLES);
     if (wanted > w->n_loaded) {
         const uint64_t before = w->n_loaded;
+        const bool is_shared = !rx->threaded && !rx->file;
+        const uint64_t oldest =
+            status == BL_SEARCH_WAITS ? bl_search_oldest(&w->search) : end - rx->origin;
+        bl_growing_ring_hold(&w->ring, wanted + BL_BLOCK_SAMPLES - oldest,
+                             is_shared ? rx->head : before);
         while (w->n_loaded < wanted && load_more(w, wanted))
             continue;
         if (!rx->file)

@@ -152,8 +152,10 @@ typedef bool bl_radio_tap(void *context, const bl_cf32 *const *channels,
                           const bl_radio_block *block, bl_error *error);
 void bl_radio_set_tap(bl_radio *radio, bl_radio_tap *tap, void *context);
 
-/* A second look at the same blocks, for a display. It must neither wait nor change them. */
-typedef void bl_radio_watcher(void *context, bl_cf32 *const *channels, const bl_radio_block *block);
+/* A second look at the same blocks, for a display. It must neither wait nor change them. It returns
+ * how many of the next samples it need not see; for those, `channels` may be NULL. */
+typedef uint64_t bl_radio_watcher(void *context, bl_cf32 *const *channels,
+                                  const bl_radio_block *block);
 void bl_radio_set_watcher(bl_radio *radio, bl_radio_watcher *watcher, void *context);
 
 /*

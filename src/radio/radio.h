@@ -26,6 +26,7 @@ struct bl_radio {
     void *tap_context;
     bl_radio_watcher *watcher;
     void *watcher_context;
+    uint64_t n_unwatched;
     uint64_t read_time; /* of the device's next sample */
     uint64_t end_time;
     bool was_ended;

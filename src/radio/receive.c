@@ -41,7 +41,7 @@ static bool read_device(bl_radio *radio, bl_cf32 *const *channels, size_t max_sa
                                                 block->n_samples, radio->read_time, error)))
         return false;
     if (radio->watcher)
-        radio->watcher(radio->watcher_context, channels, block);
+        radio->n_unwatched = radio->watcher(radio->watcher_context, channels, block);
     bl_excerpt_add(&radio->excerpt, channels, n_channels, block->n_samples);
     if (radio->config.conjugate)
         bl_conjugate(channels, n_channels, block->n_samples);
@@ -99,8 +99,7 @@ bool bl_radio_read(bl_radio *radio, bl_cf32 *const *channels, size_t max_samples
 bool bl_radio_lend(bl_radio *radio, uint64_t *sample)
 {
     *sample = radio->read_time;
-    return radio->device.read_at && !radio->resampling && !radio->shift_cycles && !radio->tap &&
-           !radio->watcher;
+    return radio->device.read_at && !radio->resampling && !radio->shift_cycles && !radio->tap;
 }
 
 bool bl_radio_check_loan(const bl_radio *radio, bl_error *error)
@@ -124,11 +123,13 @@ bool bl_radio_pass(bl_radio *radio, size_t max_samples, bl_radio_block *block, b
     if (!bl_radio_check_loan(radio, error))
         return false;
     max_samples = BL_MIN(max_samples, radio->end_time - BL_MIN(radio->end_time, radio->read_time));
-    const size_t n = is_for_excerpt(radio, radio->read_time)
-                         ? 0
-                         : radio->device.skip(&radio->device, max_samples);
+    const size_t n_unseen = radio->watcher ? BL_MIN(max_samples, radio->n_unwatched) : max_samples;
+    const size_t n =
+        is_for_excerpt(radio, radio->read_time) ? 0 : radio->device.skip(&radio->device, n_unseen);
     radio->read_time += n;
     *block = (bl_radio_block){.n_samples = n};
+    if (n && radio->watcher)
+        radio->n_unwatched = radio->watcher(radio->watcher_context, NULL, block);
     return n || read_device(radio, radio->buffer, BL_CLAMP(max_samples, 1, BL_RESAMPLER_BLOCK),
                             block, error);
 }

@@ -1,9 +1,11 @@
 /* One packet from the transmitter, through a newly drawn channel, into the live receiver. */
 #include "channel/channel.h"
+#include "channel/converter.h"
 #include "coding/checksum.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "modem/modem.h"
+#include "pipeline/owner.h"
 #include "sweep/draw.h"
 #include "sweep/measure.h"
 #include "sweep/other_users.h"
@@ -22,6 +24,8 @@ typedef struct {
     bl_tally *tally;
     bool compared, arrived;
     bl_other_users others;
+    bl_phase_jitter jitter;
+    float full_scale;
     int64_t position_samples; /* from the earliest start of a frame */
 } link_trials;
 
@@ -48,6 +52,9 @@ static void pass(link_trials *t, bl_channel *channel, const bl_cf32 *input, size
         if (t->point->n_other_users)
             bl_other_users_add(&t->others, t->position_samples, t->antennas, n);
         t->position_samples += (int64_t)n;
+        bl_phase_jitter_run(&t->jitter, t->antennas, t->point->channel.n_antennas, n);
+        for (int a = 0; a < t->point->channel.n_antennas; a++)
+            bl_quantise(t->antennas[a], n, t->point->adc_bits, t->full_scale);
         bl_rx_push(t->rx, (const bl_cf32 *const *)t->antennas, n);
     }
 }
@@ -75,6 +82,12 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
         frame ? bl_channel_create_with_delays(&config, &t->point->delays_samples, error) : NULL;
     if (!channel)
         return false;
+    bl_phase_jitter_init(&t->jitter, t->point->phase_noise_deg,
+                         bl_random_stream(config.seed, 1000));
+    /* As a receiver's gain would be set. */
+    const double power =
+        1 + bl_from_db(-config.snr_db) + (config.n_interferers ? bl_from_db(-config.sir_db) : 0);
+    t->full_scale = (float)sqrt(config.signal_power * power * bl_from_db(-BL_TX_LEVEL_DBFS));
     t->compared = t->arrived = false;
     pass(t, channel, NULL, lead);
     pass(t, channel, frame, n_samples);
@@ -109,7 +122,8 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
     const bool ok =
         (bl_mcs_parse(&p->profile, p->mcs, &t->packet.mcs, error) || bl_fail_in(error, "mcs")) &&
         (t->tx = bl_tx_create(&p->profile, error)) &&
-        bl_tx_frame(t->tx, &t->packet, &n_samples, error) && (t->rx = bl_rx_create(&config, error));
+        bl_tx_frame(t->tx, &t->packet, &n_samples, error) &&
+        (t->rx = bl_pipeline_create(&config, !p->no_whitening, error));
     if (ok && p->n_other_users)
         bl_other_users_init(&t->others, arena, p, n_samples);
     return ok;
@@ -124,7 +138,8 @@ static void release(void *state)
 
 const bl_measure_kind bl_link_measure = {.knowledge = "samples only",
                                          .takes = BL_TAKES_USERS | BL_TAKES_DELAYS |
-                                                  BL_TAKES_JITTER | BL_TAKES_CFO_TRACKER,
+                                                  BL_TAKES_JITTER | BL_TAKES_CFO_TRACKER |
+                                                  BL_TAKES_FRONT_END,
                                          .batch_trials = BL_SLOW_BATCH,
                                          .plots_ber = true,
                                          .state_bytes = sizeof(link_trials),

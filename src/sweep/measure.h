@@ -26,7 +26,8 @@ enum {
     BL_TAKES_SUBSPACE = 1 << 15,
     BL_TAKES_SCHEME = 1 << 16,
     BL_TAKES_GROUPING = 1 << 17,
-    BL_TAKES_LISTENER = 1 << 18
+    BL_TAKES_LISTENER = 1 << 18,
+    BL_TAKES_FRONT_END = 1 << 19
 };
 
 /* Trials between two looks at whether a point is done. */

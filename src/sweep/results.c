@@ -57,7 +57,7 @@ static void put_estimate(bl_row *row, int column, bl_estimate estimate)
 
 bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally)
 {
-    const bool link = measure == BL_MEASURE_LINK;
+    const bool link = measure == BL_MEASURE_LINK || measure == BL_MEASURE_IDEAL;
     bl_row row = {.present = true, .measure = measure};
     row.values[BL_COLUMN_TRIALS] = tally->n_trials;
     row.values[BL_COLUMN_ERRORS] = link ? (double)tally->n_errors : NAN;

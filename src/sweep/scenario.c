@@ -2,6 +2,7 @@
 
 #include "array/equalizer.h"
 #include "array/geometry.h"
+#include "array/whitening.h"
 #include "channel/interferer.h"
 #include "core/error.h"
 #include "core/numeric.h"
@@ -95,6 +96,9 @@ const bl_setting bl_sweep_keys[] = {
     KEY("channel", "band_share", NUMBER, channel.band_share, 0.02, 0.98, NULL),
     KEY("channel", "sweep_samples", NUMBER, channel.sweep_samples, 16, 1e12, NULL),
     KEY("channel", "mid_frame", FLAG, mid_frame, 0, 0, NULL),
+    KEY("channel", "phase_noise_deg", NUMBER, phase_noise_deg, 0, 90, NULL),
+    KEY("channel", "adc_bits", INT, adc_bits, 0, 24, NULL),
+    KEY("link", "whitening", CHOICE, no_whitening, 0, 0, bl_whitening_names),
     KEY("channel", "delays_samples", NUMBERS, delays_samples, 0, BL_MAX_TAPS - 1, NULL),
     KEY("channel", "other_users", INT, n_other_users, 0, UINT8_MAX, NULL),
     KEY("channel", "others_db", NUMBER, others_db, -100, 60, NULL),

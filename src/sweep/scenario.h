@@ -31,7 +31,8 @@ enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BY
     ROW(CONVERGENCE, convergence) \
     ROW(SUBSPACE, subspace)   \
     ROW(TRANSMIT, transmit)   \
-    ROW(SHARING, sharing)
+    ROW(SHARING, sharing)     \
+    ROW(IDEAL, ideal)
 /* clang-format on */
 
 #define BL_MEASURE_NUMBER(NAME, name) BL_MEASURE_##NAME,
@@ -71,6 +72,9 @@ typedef struct {
 
     bl_combiner_kind combiner;
     double cfo_range_subcarriers;
+    int no_whitening; /* an index into bl_whitening_names */
+    double phase_noise_deg;
+    int adc_bits;
 
     bl_measure measure;
     int max_trials, max_errors;

@@ -19,6 +19,7 @@ typedef struct {
     bl_frame frame;   /* what the header holds; the decoder fills in the rest */
     uint64_t sync[8]; /* the finder's sync estimate for the decoder, in the waveform's own type */
     const bl_whitening *whitening; /* that the samples have been through, or NULL */
+    bool skips_retries;            /* since another view is the better hope */
 } bl_job;
 
 typedef struct {

@@ -250,6 +250,8 @@ static void measure(const char *program, const bench_case *c)
            bench_median(speed[0]) / 1e6, bench_median(ratio[0]), bench_median(speed[1]) / 1e6,
            bench_median(ratio[1]), bench_median(gain));
     fflush(stdout);
+    if ((c->n_antennas == 4 || c->n_antennas == 16) && !c->sir_db && c->mcs == BL_MCS_QPSK_1_2)
+        bench_scaling(input_path, c->n_antennas, n_samples);
     if (!c->array)
         bench_measure_stages(&stages[c - cases], input_path, c->profile, c->n_antennas);
 }

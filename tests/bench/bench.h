@@ -33,6 +33,7 @@ void bench_measure_stages(bench_stages *out, const char *path, const char *profi
 void bench_print_stage_names(void);
 
 void bench_cell(const char *program);
+void bench_scaling(const char *path, int n_antennas, double n_samples);
 void bench_limit(void);
 void bench_latency(void);
 

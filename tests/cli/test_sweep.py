@@ -86,7 +86,7 @@ class Features(Sweeps):
 
 class Sensitivity(Sweeps):
     def test_nine_packets_in_ten_arrive(self):
-        for name, n_cases in [("sensitivity", 8), ("interferers", 6)]:
+        for name, n_cases in [("sensitivity", 8), ("deep-nulls", 5), ("interferers", 6)]:
             rows = self.sweep(SCENARIOS / f"sweep-{name}.ini", "--set", "max_trials=100")
             self.assertEqual(len(rows), n_cases)
             for row in rows:

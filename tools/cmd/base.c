@@ -43,6 +43,7 @@ static void write_packet_event(base_station *b, const bl_base_event *e)
                                json_pack("{s:i, s:o}", "code", e->grant.block, "delay_us",
                                          bl_json_number(e->delay_samples / l->rate_hz * 1e6, 2)));
     bl_json_add_bearings(fields, &e->bearings);
+    bl_json_add_conditioning(fields, e->n_whitening_taps, 0);
     if (e->report.has_subarray)
         json_object_set_new(fields, "best_subarray", json_integer(e->report.subarray));
     bl_event_write(&s->events, "frame", fields);
@@ -218,6 +219,7 @@ static bool set_up(base_station *b, const bl_options *options, bl_error *error)
                                    .downlink = b->array.transmit,
                                    .multiuser = o->multiuser,
                                    .is_replay = !s->info->timed,
+                                   .no_whitening = o->no_whitening,
                                    .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
                                    .host = bl_traffic_host(&s->traffic.streams),
                                    .on_event = emit,
@@ -273,8 +275,8 @@ const cli_command cli_base = {
     .name = "base",
     .operands = "[RECORDING] ",
     .summary = "Run a cell's base station, or replay what it recorded",
-    .options =
-        STATION_OPTIONS BL_BEAM_KEYS "scheme combiner detector users chip-weights threads monitor",
+    .options = STATION_OPTIONS BL_BEAM_KEYS
+    "scheme combiner whitening detector users chip-weights threads monitor",
     .max_operands = 1,
     .run = run,
 };

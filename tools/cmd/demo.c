@@ -1,4 +1,4 @@
-/* A file crosses a jammed link, and three receivers try the same recording. */
+/* A file crosses a jammed link, and five receivers try the same recording. */
 #include "api/payload.h"
 #include "monitor/monitor.h"
 #include "monitor/server.h"
@@ -6,6 +6,7 @@
 #include "core/arena.h"
 #include "core/numeric.h"
 #include "core/thread.h"
+#include "pipeline/owner.h"
 
 #include <errno.h>
 #include <string.h>
@@ -13,11 +14,11 @@
 #include <unistd.h>
 
 enum { N_ANTENNAS = 4, BLOCK_SAMPLES = 4096, GAP_SAMPLES = 500, N_MESSAGE_LINES = 1500 };
-enum { N_RECEIVERS = 3 };
-static const double rate_hz = 10e6, snr_db = 15, sir_db = -20;
+enum { N_RECEIVERS = 3 }; /* on the monitor */
+static const double rate_hz = 10e6, snr_db = 15, sir_db = -40;
 
 /* Leaves the interferer room below full scale, as a receiver's gain would. */
-static const float attenuation = 0.07f;
+static const float attenuation = 0.007f;
 
 typedef struct {
     bl_arena arena;
@@ -36,7 +37,7 @@ static bool write_message(demo *d, bl_error *error)
     if (!bl_arena_check(&d->arena, error) || !bl_output_open(&file, d->options.in, error))
         return false;
     for (int line = 1; line <= N_MESSAGE_LINES; line++)
-        bl_output_printf(&file, "Line %4d of %d, sent under an interferer 100 times as strong.\n",
+        bl_output_printf(&file, "Line %4d of %d, sent under an interferer 40 dB above the link.\n",
                          line, N_MESSAGE_LINES);
     return bl_output_close(&file, error);
 }
@@ -135,7 +136,7 @@ static bool replay(demo *d, const char *name, const bl_rx_config *config, bl_rx_
 {
     const double start_s = bl_now_s();
     bl_radio *radio = bl_radio_open(&(bl_radio_config){.address = d->address}, error);
-    bl_rx *rx = radio ? bl_rx_create(config, error) : NULL;
+    bl_rx *rx = radio ? bl_pipeline_create(config, !d->options.no_whitening, error) : NULL;
     bl_radio_block block = {0};
     const monitor_subject subject = {.options = &d->options,
                                      .command = "demo",
@@ -156,7 +157,7 @@ static bool replay(demo *d, const char *name, const bl_rx_config *config, bl_rx_
         char sinr[16] = "-";
         if (stats->n_frames_ok)
             snprintf(sinr, sizeof sinr, "%.1f dB", stats->ok_sinr_db);
-        printf("  %-24s %4ju of %ju %10s %9.1f x real time\n", name, (uintmax_t)stats->n_frames_ok,
+        printf("  %-27s %4ju of %ju %10s %9.1f x real time\n", name, (uintmax_t)stats->n_frames_ok,
                (uintmax_t)d->n_packets, sinr,
                (double)d->n_samples / rate_hz / (bl_now_s() - start_s));
     }
@@ -185,6 +186,23 @@ static bool same_contents(const char *path_a, const char *path_b)
     return same;
 }
 
+static bool compare_two_antennas(demo *d, bl_rx_config config, bl_error *error)
+{
+    const bl_options shown = d->options;
+    bl_rx_stats stats;
+    bool ok = true;
+    config.n_antennas = 2;
+    d->options.status_server = NULL;
+    d->options.monitor = NULL;
+    for (int off = 1; ok && off >= 0; off--) {
+        d->options.no_whitening = off;
+        ok = replay(d, off ? "two antennas, no whitening" : "two antennas, max-SINR", &config,
+                    &stats, error);
+    }
+    d->options = shown;
+    return ok;
+}
+
 static bool compare_receivers(demo *d, bl_error *error)
 {
     bl_rx_config config = bl_rx_defaults();
@@ -195,9 +213,11 @@ static bool compare_receivers(demo *d, bl_error *error)
     config.detail = d->options.status_server ? BL_DETAIL_SOME : BL_DETAIL_NONE;
     printf("A file crosses a simulated link: QPSK rate 1/2 at %g MS/s, multipath, SNR %g dB,\n"
            "and an interferer %g dB stronger than the signal.\n\n"
-           "  %-24s %10s %10s %9s\n",
+           "  %-27s %10s %10s %9s\n",
            rate_hz / 1e6, snr_db, -sir_db, "Receiver", "Packets", "SINR", "Speed");
     if (!transmit(d, &config.profile, error) || !replay(d, "one antenna", &config, &stats, error))
+        return false;
+    if (!compare_two_antennas(d, config, error))
         return false;
     config.n_antennas = N_ANTENNAS;
     config.combiner = BL_COMBINER_MRC;

@@ -90,6 +90,7 @@ static bool set_up(handset *h, const bl_options *o, bl_error *error)
                                              .seed = s->seed,
                                              .radio_delay_samples = s->radio_delay_samples,
                                              .combiner = o->combiner,
+                                             .no_whitening = o->no_whitening,
                                              .cfo_range_subcarriers = o->cfo_range_subcarriers,
                                              .until_sent = ends_with_files && o->in,
                                              .until_received = ends_with_files && o->out,
@@ -164,6 +165,6 @@ const cli_command cli_mobile = {
     .name = "mobile",
     .operands = "",
     .summary = "Join a cell, on a USRP or the virtual air",
-    .options = STATION_OPTIONS "user combiner cfo-range",
+    .options = STATION_OPTIONS "user combiner whitening cfo-range",
     .run = run,
 };

@@ -139,7 +139,7 @@ static void report_row(job *j, int index)
         bl_text_append(line, sizeof line, ", BER %.2g", v[BL_COLUMN_BER]);
     if (!isnan(sinr[0]))
         bl_text_append(line, sizeof line, ", SINR %.2f dB", sinr[0]);
-    if (row->measure != BL_MEASURE_LINK && !isnan(sinr[1]))
+    if (row->measure != BL_MEASURE_LINK && row->measure != BL_MEASURE_IDEAL && !isnan(sinr[1]))
         bl_text_append(line, sizeof line, " (%.2f to %.2f)", sinr[1], sinr[2]);
     if (!isnan(v[BL_COLUMN_SHARING + BL_SHARING_MEAN_OVERLAP]))
         bl_text_append(line, sizeof line, ", mean overlap %.2f",

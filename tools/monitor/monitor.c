@@ -82,7 +82,7 @@ static void *watch(void *argument)
     return NULL;
 }
 
-static void on_block(void *context, bl_cf32 *const *channels, const bl_radio_block *block)
+static uint64_t on_block(void *context, bl_cf32 *const *channels, const bl_radio_block *block)
 {
     monitor *m = context;
     atomic_fetch_add(&m->seen.n_samples, block->n_samples);
@@ -91,6 +91,9 @@ static void on_block(void *context, bl_cf32 *const *channels, const bl_radio_blo
     if (m->measures)
         bl_scope_feed(&m->seen.scope, channels, block->n_samples, !m->status_server);
     diagnosis_thread_feed(&m->diagnosis_thread, channels, block->n_samples);
+    return m->diagnosis_thread.running ? 0
+           : m->measures               ? bl_scope_n_unseen(&m->seen.scope)
+                                       : UINT64_MAX;
 }
 
 bool monitor_shows_detail(const bl_options *o)

@@ -255,7 +255,8 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     else if (x->blind ? later : is_later_standard(x, packet))
         frame->status = BL_FRAME_SKIPPED;
     else
-        frame->status = retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+        frame->status =
+            !job->skips_retries && retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
 
     sync = bl_demodulator_sync(d);
     frame->cfo_hz = sync.cfo_cycles * x->rate_hz;
