@@ -4,7 +4,8 @@
  *
  *   sum over i of (2 c[i] - 1) * llr[i]
  *
- * The whole block is traced back at once. The add-compare-select steps are in kernels/.
+ * The whole block is traced back at once, but a long one runs forward in overlapping stretches. The
+ * add-compare-select steps are in kernels/.
  */
 #ifndef BEAMLOOP_CODING_VITERBI_H
 #define BEAMLOOP_CODING_VITERBI_H

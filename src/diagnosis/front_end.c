@@ -7,7 +7,7 @@
 
 #include <stdlib.h>
 
-enum { N_SAMPLES = 16384, MAX_LAG = 4, MAX_SKEW_STEPS = 8, MAX_ORDER = 24, MIN_SKEW = 64 };
+enum { N_SAMPLES = 8192, MAX_LAG = 4, MAX_SKEW_STEPS = 8, MAX_ORDER = 24, MIN_SKEW = 64 };
 
 /* Of the squared correlation between two antennas, where noise gives 1 / N_SAMPLES. Empirical. */
 static const float min_coherence = 0.05f, mirrored_ratio = 10;
@@ -209,7 +209,8 @@ bool bl_inquiry_check_front_end(bl_inquiry *q)
     bl_arena arena = {0};
     bl_conditioner c = {0};
     bl_cf32 *work = BL_NEW(&arena, bl_cf32, N_SAMPLES);
-    const bool found = bl_conditioner_open(&c, &arena, m, MAX_ORDER, MIN_SKEW, N_SAMPLES, NULL) &&
+    const bool found = bl_conditioner_open(&c, &arena, m, q->is_failing ? MAX_ORDER : 0, MIN_SKEW,
+                                           N_SAMPLES, NULL) &&
                        (check_mirror(q, work) || check_skew(q, &c.finder) ||
                         check_offset(q, &c.finder) || (q->is_failing && check_null(q, &c)));
     bl_conditioner_close(&c);

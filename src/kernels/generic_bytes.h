@@ -43,30 +43,49 @@ INLINE void advance(vb *metrics, uint64_t *decision, const uint32_t *costs, int 
         metrics[p] = next[p];
 }
 
-static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
+INLINE void run_chains(uint64_t *decisions, const int8_t *llr, const int *starts, int n_chains,
+                       int n_steps)
 {
-    vb metrics[N_PARTS];
-    UNROLLED (int p = 0; p < N_PARTS; p++)
-        metrics[p] = (vb){0} + (uint8_t)BL_START_PENALTY;
-    metrics[0][0] = 0;
+    vb metrics[BL_N_CHAINS][N_PARTS];
+    UNROLLED (int c = 0; c < n_chains; c++)
+        UNROLLED (int p = 0; p < N_PARTS; p++)
+            metrics[c][p] = (vb){0} + (uint8_t)(c ? 0 : BL_START_PENALTY);
+    metrics[0][0][0] = 0;
     for (int done = 0; done < n_steps; done += BL_TRELLIS_STEP) {
-        _Alignas(32) uint32_t costs[BL_TRELLIS_STEP];
-        UNROLLED (int i = 0; i < BL_TRELLIS_STEP; i += 8)
-            branch_costs(costs + i, llr + 2 * (done + i));
+        _Alignas(32) uint32_t costs[BL_N_CHAINS][BL_TRELLIS_STEP];
+        UNROLLED (int c = 0; c < n_chains; c++)
+            UNROLLED (int i = 0; i < BL_TRELLIS_STEP; i += 8)
+                branch_costs(costs[c] + i, llr + 2 * (starts[c] + done + i));
         /* Keeps the costs in memory, from where a broadcast needs no shuffle unit. */
         __asm__("" : "+m"(costs));
         for (int first = 0; first < BL_TRELLIS_STEP; first += BL_STEPS_PER_LEAST) {
-            vb least = metrics[0];
-            UNROLLED (int p = 1; p < N_PARTS; p++)
-                least = b_min(least, metrics[p]);
-            least = b_least(least);
+            vb least[BL_N_CHAINS];
+            UNROLLED (int c = 0; c < n_chains; c++) {
+                least[c] = metrics[c][0];
+                UNROLLED (int p = 1; p < N_PARTS; p++)
+                    least[c] = b_min(least[c], metrics[c][p]);
+                least[c] = b_least(least[c]);
+            }
             UNROLLED (int i = 0; i < BL_STEPS_PER_LEAST; i++)
-                advance(metrics, decisions + done + first + i, costs + first + i,
-                        i % BL_STATE_BITS);
-            UNROLLED (int p = 0; p < N_PARTS; p++)
-                metrics[p] -= least;
+                UNROLLED (int c = 0; c < n_chains; c++)
+                    advance(metrics[c], decisions + starts[c] + done + first + i,
+                            costs[c] + first + i, i % BL_STATE_BITS);
+            UNROLLED (int c = 0; c < n_chains; c++)
+                UNROLLED (int p = 0; p < N_PARTS; p++)
+                    metrics[c][p] -= least[c];
         }
     }
+}
+
+static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
+{
+    int starts[BL_N_CHAINS];
+    for (int c = 0; c < BL_N_CHAINS; c++)
+        starts[c] = bl_chain_start(c, n_steps);
+    if (n_steps < BL_MIN_CHAINED_STEPS)
+        run_chains(decisions, llr, starts, 1, n_steps);
+    else
+        run_chains(decisions, llr, starts, BL_N_CHAINS, bl_chain_steps(n_steps));
 }
 
 INLINE void transpose_bytes(v16 *rows)

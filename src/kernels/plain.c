@@ -84,11 +84,11 @@ static uint64_t trellis_step(uint8_t *metrics, const uint8_t *labels, int phase,
     return decision;
 }
 
-static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
+static void run_chain(uint64_t *decisions, const int8_t *llr, int n_steps, bool from_state_0)
 {
     uint8_t metrics[BL_N_STATES], labels[BL_STATE_BITS][BL_N_STATES];
     for (int position = 0; position < BL_N_STATES; position++) {
-        metrics[position] = position ? BL_START_PENALTY : 0;
+        metrics[position] = position && from_state_0 ? BL_START_PENALTY : 0;
         for (int phase = 0; phase < BL_STATE_BITS; phase++)
             labels[phase][position] = (uint8_t)bl_stay_label(position, phase);
     }
@@ -101,6 +101,16 @@ static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
                 trellis_step(metrics, labels[i % BL_STATE_BITS], i % BL_STATE_BITS, llr + 2 * i);
         for (int position = 0; position < BL_N_STATES; position++)
             metrics[position] -= least;
+    }
+}
+
+static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
+{
+    const bool chained = n_steps >= BL_MIN_CHAINED_STEPS;
+    for (int c = chained ? BL_N_CHAINS - 1 : 0; c >= 0; c--) {
+        const int start = bl_chain_start(c, n_steps);
+        run_chain(decisions + start, llr + 2 * start, chained ? bl_chain_steps(n_steps) : n_steps,
+                  c == 0);
     }
 }
 

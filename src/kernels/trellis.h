@@ -26,6 +26,26 @@ enum {
     BL_START_PENALTY = 160,
 };
 
+/*
+ * One step must wait for the one before, so a long block runs as several stretches side by side.
+ * Each but the first starts BL_WARM_UP_STEPS early from equal metrics, by when the paths have
+ * merged; the stretch before it then writes those decisions again.
+ */
+enum { BL_N_CHAINS = 3, BL_WARM_UP_STEPS = 192, BL_MIN_CHAINED_STEPS = 2400 };
+
+INLINE int bl_chain_steps(int n_steps)
+{
+    const int n_all = n_steps + (BL_N_CHAINS - 1) * BL_WARM_UP_STEPS,
+              n_unit = BL_N_CHAINS * BL_TRELLIS_STEP;
+    return (n_all + n_unit - 1) / n_unit * BL_TRELLIS_STEP;
+}
+
+INLINE int bl_chain_start(int chain, int n_steps)
+{
+    const int n_each = bl_chain_steps(n_steps);
+    return chain == BL_N_CHAINS - 1 ? n_steps - n_each : chain * (n_each - BL_WARM_UP_STEPS);
+}
+
 /* The two coded bits, A's lowest, that the encoder sends for seven input bits. */
 INLINE int bl_branch_label(int input_bits)
 {

@@ -39,10 +39,11 @@ bool bl_threads_start(bl_rx *rx, bl_error *error)
 
 void bl_threads_wake(bl_rx *rx)
 {
-    const uint64_t head = rx->head;
+    /* A live worker copies samples as they come, so that little is left when its frame ends. */
+    const uint64_t head = rx->head,
+                   n_batch = rx->config.live ? BL_BLOCK_SAMPLES / 2 : 4 * BL_BLOCK_SAMPLES;
     for (bl_worker *w = rx->workers; rx->threaded && w < rx->workers + rx->config.n_threads; w++)
-        if (w->n_awaited <= head ||
-            (w->n_awaited != UINT64_MAX && head >= w->n_loaded + 4 * BL_BLOCK_SAMPLES))
+        if (w->n_awaited <= head || (w->n_awaited != UINT64_MAX && head >= w->n_loaded + n_batch))
             bl_wakeup_signal(&w->thread.wakeup);
     while (!rx->threaded && bl_worker_step(&rx->workers[0].thread))
         bl_output_step(&rx->output_thread);

@@ -50,7 +50,7 @@ class Depth(Nulls):
              + np.array([np.convolve(jam, row)[:len(x)] for jam in [self.noise(len(x), db=45)] for row in g]))
         got = self.receive(y / 300, "ofdm", "--npy", "out")
         self.assertIn("whitening_taps", got.good[0])
-        weights, bins = np.load(self.folder / "out.weights.npy")[0], np.load(self.folder / "out.subcarriers.npy")["subcarrier"]
+        weights, bins = np.load(self.folder / "out.weights.npy")[0], np.load(self.folder / "out.subcarriers.npy")["index"]
         wanted, jammer = (abs((weights.conj() * np.fft.fft(taps, 256)[:, bins].T).sum(1)) / 300 for taps in (h, g))
         self.assertAlmostEqual(np.median(wanted), 1, delta=0.1)
         self.assertLess(np.median(jammer), 10 ** (-55 / 20))
