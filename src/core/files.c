@@ -2,7 +2,6 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
-#include "core/spool.h"
 #include "core/thread.h"
 
 #include <assert.h>
@@ -140,7 +139,7 @@ bool bl_output_close(bl_output *output, bl_error *error)
     if (!output->file)
         return true;
     if (output->spool)
-        bl_spool_finish(output->spool);
+        output->finish_spool(output->spool);
     note_failure(output, fclose(output->file) == 0);
     output->file = NULL;
     if (output->created && !output->started)

@@ -19,6 +19,7 @@ typedef struct {
     _Atomic double longest_wait_s;
     bool told_blocked; /* for whoever warns about it */
     bl_spool *spool;   /* see spool.h; usually NULL */
+    void (*finish_spool)(bl_spool *spool);
 } bl_output;
 
 /* Leaves an existing file as it is. path may be NULL, and must outlive the output. */

@@ -58,6 +58,7 @@ bool bl_spool_start(bl_output *output, const atomic_bool *may_drop, bl_error *er
         return false;
     bl_output_start(output);
     s->output = output;
+    output->finish_spool = bl_spool_finish;
     s->may_drop = may_drop;
     s->filling = BL_NEW(&s->arena, char, BUFFER_BYTES);
     s->emptying = BL_NEW(&s->arena, char, BUFFER_BYTES);

@@ -50,7 +50,8 @@ class Depth(Nulls):
              + np.array([np.convolve(jam, row)[:len(x)] for jam in [self.noise(len(x), db=45)] for row in g]))
         got = self.receive(y / 300, "ofdm", "--npy", "out")
         self.assertIn("whitening_taps", got.good[0])
-        weights, bins = np.load(self.folder / "out.weights.npy")[0], np.load(self.folder / "out.subcarriers.npy")["index"]
+        weights = np.load(self.folder / "out.weights.npy")[0]
+        bins = np.load(self.folder / "out.subcarriers.npy")["index"]
         wanted, jammer = (abs((weights.conj() * np.fft.fft(taps, 256)[:, bins].T).sum(1)) / 300 for taps in (h, g))
         self.assertAlmostEqual(np.median(wanted), 1, delta=0.1)
         self.assertLess(np.median(jammer), 10 ** (-55 / 20))
@@ -79,7 +80,8 @@ class Depth(Nulls):
         self.assertAlmostEqual(link, ideal - 0.5, delta=1.2)
 
     def test_the_base_whitens_its_uplink(self):
-        scenario = (SCENARIOS / "cell-small.ini").read_text() + "[interferer j]\n[link j -> base]\nsnr_db = 45\ntau = 2\n"
+        scenario = (SCENARIOS / "cell-small.ini").read_text()
+        scenario += "[interferer j]\n[link j -> base]\nsnr_db = 45\ntau = 2\n"
         got = self.events("run", self.write("s.ini", scenario), "--set", "duration=1")
         self.assertEqual(got.summary["joined"], 3)
         self.assertGreater(got.summary["delivered"], 0.95 * got.summary["sent"])
@@ -120,7 +122,8 @@ class FrontEnds(Nulls):
             return self.receive(change(self.scene(**{"antennas": 2, "interferers": 1, "snr": 20, **air}))).causes
 
         def jitter(y):
-            return y * np.exp(0.05j * np.repeat(self.random.standard_normal((2, y.shape[1] // 20 + 1)), 20, 1)[:, :y.shape[1]])
+            radians = 0.05 * self.random.standard_normal((2, y.shape[1] // 20 + 1))
+            return y * np.exp(1j * np.repeat(radians, 20, 1)[:, :y.shape[1]])
 
         self.assertEqual(causes(lambda y: np.array([y[0], y[1].conj()]), sir=-20), ["mirrored-channel"])
         self.assertEqual(causes(lambda y: np.array([y[0], np.roll(y[1], 5000)]), sir=-20), ["skew"])

@@ -98,7 +98,8 @@ class Loopback(Uhd):
             self.assertIn(f"by {advice_db} dB", got.stderr)
         self.loopback(edit=("loss_db = 40", "loss_db = 35"), device=",model=b210")
         # An X410 emits +22 dBm, and its inputs take 0.
-        self.assertIn("by 11 dB", self.loopback(edit=("loss_db = 40", "loss_db = 11"), device=",model=x410", status=1).stderr)
+        self.assertIn("by 11 dB", self.loopback(edit=("loss_db = 40", "loss_db = 11"),
+                                                device=",model=x410", status=1).stderr)
         self.loopback(edit=("loss_db = 40", "loss_db = 23"), device=",model=x410")
 
     def test_a_long_delay_is_not_taken_for_a_short_one(self):

@@ -75,7 +75,7 @@ class Models(Uhd):
 
     def test_an_odd_decimation_is_avoided(self):
         self.write("cable.ini", "[scenario]\nrate = 5M\n[node b]\nantennas = 2\nnoise_dbm = -60\n")
-        
+
         start = self.events(*self.record(",model=n310", "--rate", "5M")).all[0]
         self.assertAlmostEqual(start["rate_hz"], 125e6 / 24, delta=0.01)
 
@@ -128,7 +128,8 @@ class Latency(Uhd):
             self.assert_held(*self.cell(self.base, "--set", f"frame_symbols={symbols}")[:2])
 
     def test_a_base_on_two_devices(self):
-        scenario = CELL.format(more="[node right]\nrx_antennas = 2\ntx_antennas = 0\n[link mobile -> right]\nsnr_db = 20")
+        scenario = CELL.format(
+            more="[node right]\nrx_antennas = 2\ntx_antennas = 0\n[link mobile -> right]\nsnr_db = 20")
         base, mobile, _ = self.cell([*pair(",node=base"), "--channels", 4], scenario=scenario)
         self.assertEqual(base.all[0]["channels"], 4)
         self.assert_held(base, mobile)

@@ -67,7 +67,8 @@ def run(program, folder, seconds):
     copiers = []
     for node, name in [(nodes[0], "base.jsonl"), (nodes[1], "down0")]:
         fcntl.fcntl(node.stdout, fcntl.F_SETPIPE_SZ, 4096)
-        copiers.append(threading.Thread(target=copy_with_a_pause, args=(node.stdout, folder / name, time.monotonic() + 3)))
+        copiers.append(threading.Thread(target=copy_with_a_pause,
+                                        args=(node.stdout, folder / name, time.monotonic() + 3)))
         copiers[-1].start()
     time.sleep(seconds / 3)
     early = [resident_kib(node) for node in nodes]
@@ -95,7 +96,8 @@ def judge(folder, seconds, growth):
     checks = [(base["users"] == N_MOBILES and not n_left, f"{base['users']} mobiles, lost {n_left} time(s)"),
               (late < 0.005, f"{late:.3%} of the bursts were late; the least slack was "
                              f"{1e3 * min(s['least_slack_s'] for s in summaries):.1f} ms"),
-              (lost < 0.02 and n_sent > 0.9 * N_MOBILES * (seconds - 1) / FRAME_S, f"{lost:.3%} of {n_sent} packets were lost"),
+              (lost < 0.02 and n_sent > 0.9 * N_MOBILES * (seconds - 1) / FRAME_S,
+               f"{lost:.3%} of {n_sent} packets were lost"),
               (max(growth) < MAX_GROWTH_KIB, f"memory grew by {max(growth)} KiB at most"),
               (all(len(copy) > 1000 * seconds and data.startswith(copy) for copy in copies),
                f"the files, of {min(map(len, copies))} bytes or more, are whole")]
