@@ -21,6 +21,7 @@ typedef struct {
     int n_window,
         n_despread;       /* a symbol's chips on all fingers; one substream's outputs from them */
     int n_overlap, n_new; /* the known and the new symbols that it wants in a block */
+    int n_short_overlap, n_short_new; /* the fewest that will do */
     float code[BL_MAX_CHIPS];
     bl_cf32 *bases; /* for each substream, the windows that despread it: [copy][antenna][finger] */
     bl_cf32 *windows, *despread, *group, *weights, *decided;

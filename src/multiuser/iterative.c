@@ -27,6 +27,12 @@ static const float converged_change = 1e-3f;
 static const float relative_loading = 1e-6f;
 
 /*
+ * At a high SNR, the residual is mostly the user's own drift. Weighting by its inverse would bend
+ * the channel estimate, so whatever lies 20 dB below the user counts as white. Empirical.
+ */
+static const float mismatch_loading = 1e-2f;
+
+/*
  * Weights from K snapshots in n dimensions keep about 1 - n / K of the best SINR: a loss of 1.8 dB
  * at K = 3 n. With fewer, every pass flattens the noise eigenvalues, and not just the last. The
  * point is empirical, since that costs an eigendecomposition.
@@ -294,7 +300,12 @@ void bl_iterative_estimate_channel(bl_iterative *r, const bl_block *block)
     bl_covariance(r->covariance, block->x, r->n, block->n_symbols);
     estimate_r_in(r, block);
     r->cfo_subcarriers = 0;
+    const float loading = mismatch_loading * bl_energy(r->ls_channel, r->n);
+    memcpy(r->matrices[1], r->r_in, (size_t)r->n * r->n * sizeof *r->r_in);
+    for (int i = 0; i < r->n; i++)
+        r->r_in[i * (r->n + 1)] += loading;
     estimate_paths(r);
+    memcpy(r->r_in, r->matrices[1], (size_t)r->n * r->n * sizeof *r->r_in);
     solve_weights(r, block, false);
     update_cfo(r, block->known, block->n_symbols, 1, 1.0 / block->n_symbols);
 }

@@ -331,6 +331,8 @@ static bl_search_status work_on_job(bl_search *s, uint64_t n_ready, bl_result *r
         learn_from_good_frame(s, &result->frame);
     else if (now.ok && s->waveform->alone_until)
         s->span.skip_to = s->waveform->alone_until(s->decoder, &s->span.job);
+    else if (now.ok && s->waveform->finder_confirm)
+        s->waveform->finder_confirm(s->finder);
     if (is_echo_of_skew(s, &now) || bl_is_seen_again(&s->span.latest, &now)) {
         uncount(s);
         return BL_SEARCH_DONE;

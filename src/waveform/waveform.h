@@ -79,6 +79,8 @@ typedef struct {
     void (*finder_seek)(void *finder, uint64_t index, bl_seek how);
     bool (*finder_doubts)(const void *finder);
     uint64_t (*alone_until)(void *decoder, const bl_job *job);
+    /* Or this one, which tells the finder that its latest job was a good frame. */
+    void (*finder_confirm)(void *finder);
 
     void *(*decoder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
     /* data has room for the longest packet and its CRC. */

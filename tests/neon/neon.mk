@@ -16,5 +16,5 @@ test-neon:
 # Dropping unused functions drops the test support's calls to the rest of the modem.
 $(NEON_TESTS): build/neon/%: $(BUILD)/obj/tests/unit/%.o $(call objects,tests/support/testing.c \
 		$(patsubst %,src/kernels/%.c,neon plain dispatch small_fft) \
-		$(patsubst %,src/core/%.c,arena error random settings text))
+		$(patsubst %,src/core/%.c,arena error message random settings text))
 	@$(CC) -static -pthread -Wl,--gc-sections -o $@ $^ -lm

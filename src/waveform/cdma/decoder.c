@@ -1,15 +1,18 @@
 /* Headers and payloads through any CDMA receiver. decoder.h says what a receiver supplies. */
 #include "waveform/cdma/decoder.h"
 
+#include "coding/checksum.h"
 #include "waveform/cdma/detail.h"
 
 #include <string.h>
 
 enum { HEADER_BITS_PER_SYMBOL = 1 }; /* BPSK */
+enum { N_ATTEMPTS = 2 };             /* in long blocks, then in short ones */
 
 typedef struct {
     double rate_hz;
     bl_cdma_receiver *receiver;
+    uint8_t *second; /* the payload of a second attempt */
 } decoder;
 
 bl_header_status bl_cdma_decode_header(bl_cdma_receiver *r, const bl_samples *samples,
@@ -17,9 +20,14 @@ bl_header_status bl_cdma_decode_header(bl_cdma_receiver *r, const bl_samples *sa
                                        bl_packet *packet)
 {
     const bl_cdma_frame *f = r->symbols.frame;
-    bl_cdma_expect_header(&r->symbols, user);
-    r->run(r, samples, sync, n_branches, f->n_preamble, f->header_end, HEADER_BITS_PER_SYMBOL);
-    return bl_cdma_read_header(&r->symbols, user, packet);
+    bl_header_status status = BL_HEADER_DAMAGED;
+    for (int attempt = 0; attempt < N_ATTEMPTS && status == BL_HEADER_DAMAGED; attempt++) {
+        r->short_blocks = attempt > 0;
+        bl_cdma_expect_header(&r->symbols, user);
+        r->run(r, samples, sync, n_branches, f->n_preamble, f->header_end, HEADER_BITS_PER_SYMBOL);
+        status = bl_cdma_read_header(&r->symbols, user, packet);
+    }
+    return status;
 }
 
 void *bl_cdma_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -28,7 +36,8 @@ void *bl_cdma_decoder_create(bl_arena *arena, const void *format, const bl_rx_co
     decoder *x = BL_NEW(arena, decoder, 1);
     if (!x)
         return NULL;
-    *x = (decoder){config->rate_hz, f->receiver_create(arena, f, config, f->frame.max_symbols)};
+    *x = (decoder){config->rate_hz, f->receiver_create(arena, f, config, f->frame.max_symbols),
+                   BL_NEW(arena, uint8_t, BL_MAX_PACKET_BYTES + BL_CRC32_BYTES)};
     return x->receiver ? x : NULL;
 }
 
@@ -40,14 +49,24 @@ void bl_cdma_decode(void *object, const bl_samples *samples, const bl_job *job, 
     const bl_cdma_frame *f = r->symbols.frame;
     bl_cdma_sync sync;
     memcpy(&sync, job->sync, sizeof sync);
-    const int end = bl_cdma_expect_payload(&r->symbols, &frame->packet) - f->n_trailer;
-    r->run(r, samples, &sync, frame->n_branches, f->header_end, end,
-           bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));
-    frame->status =
-        bl_cdma_read_payload(&r->symbols, &frame->packet, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
-    bl_cdma_report(&r->track, x->rate_hz, frame);
-    if (f->n_trailer)
-        frame->selection = r->select(r, end);
+    for (int attempt = 0; attempt < N_ATTEMPTS && frame->status != BL_FRAME_OK; attempt++) {
+        r->short_blocks = attempt > 0;
+        const int end = bl_cdma_expect_payload(&r->symbols, &frame->packet) - f->n_trailer;
+        r->run(r, samples, &sync, frame->n_branches, f->header_end, end,
+               bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));
+        const bool ok =
+            bl_cdma_read_payload(&r->symbols, &frame->packet, attempt ? x->second : data);
+        frame->n_retries = attempt;
+        if (attempt && !ok) /* the first is the better guess */
+            break;
+        if (attempt)
+            memcpy(data, x->second, frame->packet.n_bytes + BL_CRC32_BYTES);
+        frame->status = ok ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
+        bl_cdma_report(&r->track, x->rate_hz, frame);
+        if (f->n_trailer)
+            frame->selection = r->select(r, end);
+    }
+    frame->packet.data = data;
 }
 
 void bl_cdma_describe(void *object, const bl_frame *frame, bl_frame_detail *detail)

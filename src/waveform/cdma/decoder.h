@@ -18,6 +18,9 @@ struct bl_cdma_receiver {
                 int n_branches, int first, int end, int bits_per_symbol);
     /* After that, if the frame ends with a sounding: the best subarrays, from symbol `first` on. */
     bl_selection (*select)(bl_cdma_receiver *receiver, int first);
+    /* Set before run. Short blocks follow fading and a drifting clock; long ones estimate better.
+     */
+    bool short_blocks;
     bl_cdma_symbols symbols;
     bl_cdma_track track;
 };

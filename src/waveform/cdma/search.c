@@ -35,6 +35,13 @@ uint64_t bl_cdma_search_position(const void *search)
     return ((const bl_cdma_search *)search)->position;
 }
 
+/* A user sends one frame at a time. The next one's chirp may reach into the last window. */
+void bl_cdma_search_confirm(void *search)
+{
+    bl_cdma_search *x = search;
+    x->header_until = x->frame_until - (uint64_t)x->format->frame.window * x->format->n_symbol / 2;
+}
+
 static bool search_window(bl_cdma_search *x, const bl_samples *samples, bl_job *job,
                           bl_rx_stats *stats)
 {

@@ -25,10 +25,11 @@ struct bl_cdma_search {
 
 void bl_cdma_search_start(void *search, uint64_t index);
 uint64_t bl_cdma_search_position(const void *search);
+void bl_cdma_search_confirm(void *search);
 bool bl_cdma_find(void *search, const bl_samples *samples, uint64_t end, bl_job *job,
                   bl_rx_stats *stats);
 
-/* Parts of a bl_waveform, as are the three above. */
+/* Parts of a bl_waveform, as are the four above. */
 bl_extent bl_cdma_extent(const void *format);
 
 #endif

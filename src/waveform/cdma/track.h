@@ -23,17 +23,23 @@ typedef struct {
     bl_cdma_sync sync;
     int shift, max_shift; /* of the windows, to follow the clock */
     int n_blocks;
+    double cfo_gain;
     double first_middle, cfo_cycles, delay_samples, clock_error, sinr, antenna_sinr;
 } bl_cdma_track;
 
 /* How far a receiver may read outside a frame of so many symbols. */
 int bl_cdma_margin(const bl_cdma_format *format, int n_symbols);
 
-/* The gain that brings n_samples of all antennas to unit power; 0 for silence. */
-float bl_cdma_gain(const bl_samples *samples, uint64_t start, int n_samples);
+typedef struct {
+    float gain; /* brings all antennas, less their DC, to unit power; 0 for silence */
+    bl_cf32 dc[BL_MAX_ANTENNAS]; /* 0 where the mean does not stand out */
+} bl_cdma_level;
+
+/* Over at least a search window, so that the mean takes next to nothing from the signal. */
+bl_cdma_level bl_cdma_measure_level(const bl_samples *samples, uint64_t start, int n_samples);
 
 bl_cdma_track bl_cdma_track_start(const bl_cdma_format *format, const bl_cdma_sync *sync,
-                                  int n_symbols);
+                                  int n_symbols, bool short_blocks);
 
 /* Where a symbol now lies. */
 bl_cdma_sync bl_cdma_track_at(const bl_cdma_track *track, const bl_cdma_format *format, int symbol);

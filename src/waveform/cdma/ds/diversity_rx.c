@@ -31,6 +31,7 @@
  * longer block estimates better, and a shorter one follows the channel better.
  */
 enum { OVERLAP = 64, MAX_NEW = 160, MAX_HELD = OVERLAP + MAX_NEW + 2 * BL_MAX_BRANCHES };
+enum { SHORT_OVERLAP = 32, SHORT_NEW = 16 };
 enum { MAX_REGRESSORS = BL_MAX_COPIES * BL_MAX_BRANCHES };
 
 /*
@@ -62,7 +63,7 @@ typedef struct {
         *residual, *z, *work, *gram;
 
     const bl_samples *samples;
-    float gain;
+    bl_cdma_level level;
     int n_branches, n_users[BL_MAX_SUBSTREAMS]; /* on its time code */
 } bl_diversity_receiver;
 
@@ -101,7 +102,7 @@ static void extract_windows(bl_diversity_receiver *r, int begin, int n_symbols)
 {
     const bl_cdma_format *f = &r->format->cdma;
     const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, f, begin);
-    bl_ds_front_extract(&r->front, r->samples, &at, r->gain, n_symbols + 1, r->chips);
+    bl_ds_front_extract(&r->front, r->samples, &at, &r->level, n_symbols + 1, r->chips);
     bl_extract_windows(&r->format->spreading, r->m, r->chips, n_symbols, r->windows);
 }
 
@@ -336,8 +337,8 @@ static double measure_delay(bl_diversity_receiver *r, int begin, int to)
 {
     const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, &r->format->cdma, begin);
     int strongest = 0;
-    return bl_ds_front_delay(&r->front, r->samples, &at, r->branches, MAX_HELD, to - begin,
-                             &strongest);
+    return bl_ds_front_delay(&r->front, r->samples, &at, &r->level, r->branches, MAX_HELD,
+                             to - begin, &strongest);
 }
 
 static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_cdma_sync *sync,
@@ -348,17 +349,17 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
     const int window = f->frame.window, training_start = 3 * window, n_streams = f->frame.n_streams;
     first -= first % BL_MAX_BRANCHES;
     const int n_steps = bl_ceil_div(end - first, BL_MAX_BRANCHES),
-              n_blocks = bl_ceil_div(end - first, MAX_NEW);
+              n_blocks = bl_ceil_div(end - first, receiver->short_blocks ? SHORT_NEW : MAX_NEW);
     r->samples = samples;
     r->n_branches = n_branches;
-    r->cdma.track = bl_cdma_track_start(f, sync, end);
-    r->gain = bl_cdma_gain(samples, sync->start, window * f->n_symbol);
+    r->cdma.track = bl_cdma_track_start(f, sync, end, receiver->short_blocks);
+    r->level = bl_cdma_measure_level(samples, sync->start, f->frame.n_preamble * f->n_symbol);
     extract_windows(r, training_start, window);
     find_code(r, training_start, window);
     for (int u = 0; u < n_streams; u++)
         estimate_user_channels(r, u, training_start, window);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
-        const int begin = from - OVERLAP;
+        const int begin = from - (receiver->short_blocks ? SHORT_OVERLAP : OVERLAP);
         double turns = 0, mean_turns = 0, sinr = 0;
         to = first + n_steps * (b + 1) / n_blocks * BL_MAX_BRANCHES;
         extract_windows(r, begin, to - begin);

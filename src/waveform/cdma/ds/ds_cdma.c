@@ -19,9 +19,6 @@
  */
 enum { PULSE_REACH_CHIPS = 6 };
 
-/* A limit of work: the search then tries 11 CFO hypotheses. */
-enum { MAX_CFO_SYMBOL_RATES = 4 };
-
 /*
  * One matched filter passes all subcarriers if the chip rate is so many times their span.
  * Empirical: it saves a filter for each, and is mistuned by a sixth of the chip rate at most.
@@ -88,7 +85,7 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
 static bool check_rx(const void *format, const bl_rx_config *config, bl_error *error)
 {
     return bl_check_multiuser(config, bl_profile_n_codes(&config->profile), error) &&
-           bl_check_cfo_range(config, MAX_CFO_SYMBOL_RATES, error) &&
+           bl_check_cfo_range(config, BL_DS_MAX_CFO_SYMBOL_RATES, error) &&
            bl_ds_detector_check(&((const bl_ds_format *)format)->spreading, &config->multiuser,
                                 config->n_antennas, error);
 }
@@ -104,6 +101,7 @@ const bl_waveform bl_ds_cdma = {
     .finder_create = bl_ds_finder_create,
     .finder_start = bl_cdma_search_start,
     .finder_position = bl_cdma_search_position,
+    .finder_confirm = bl_cdma_search_confirm,
     .find = bl_cdma_find,
     .decoder_create = bl_cdma_decoder_create,
     .decode = bl_cdma_decode,

@@ -42,6 +42,14 @@ enum { N_GATE = 3 };
 static const double cfo_step = 0.75, cfo_reach_steps = 0.6;
 
 /*
+ * U substreams a symbol rate apart share the chirp, and a CFO of f symbol rates leaves 1 - f / U of
+ * it. The same losses then allow steps of this many symbol rates for each.
+ */
+static const double cfo_step_per_stream = 0.49;
+
+static const double default_cfo_range_hz = 50e3; /* 20 ppm at 2.45 GHz */
+
+/*
  * CFAR thresholds. Noise passes the chirp's with Q(5.2) = 1e-7 in each cell, of some 40,000 in a
  * window of the default profile. It passes the timing field's with Q(5.5) = 2e-8 at each of 2 W
  * shifts. Both are empirical: a false alarm costs only time, and a miss costs the frame.
@@ -78,6 +86,7 @@ typedef struct {
     const bl_kernels *kernels;
     const bl_ds_format *format;
     int m, user, n_cfo_hypotheses;
+    double cfo_range, hypothesis_step;   /* in symbol rates */
     int delay_step, gate_step, n_delays; /* in samples; the gate's is the signal's resolution */
     int n_fft, n_template;
     bl_fft *forward, *inverse;
@@ -89,16 +98,22 @@ typedef struct {
     bl_ds_front front;
     float *templates, *plane, *powers, *noise_floors, *ones;
     bl_cf32 *preambles, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
+    float output_power; /* before they were scaled */
     bl_spatial_whitener whitener;
 
     tone tone, cleanest; /* the two candidates of find_tones */
-    float gain;
+    bl_cdma_level level;
 } finder;
 
 /* From the centre outwards. */
-static double cfo_hypothesis_at(int i)
+static double cfo_hypothesis_at(double step, int i)
 {
-    return cfo_step * (i % 2 ? i + 1 : -i) / 2;
+    return step * (i % 2 ? i + 1 : -i) / 2;
+}
+
+static int n_hypotheses(double range, double step)
+{
+    return 1 + 2 * (int)ceil(range / step - cfo_reach_steps);
 }
 
 /* Overlap-save. Leaves each antenna's outputs for a window of symbols, whitened. */
@@ -111,8 +126,11 @@ static void correlate(finder *x, const bl_samples *samples, int cfo_hypothesis)
             const int count = BL_MIN(n_valid, n_total - done), n_in = count + x->n_template - 1;
             x->kernels->scale_add(
                 (float *)x->time,
-                (const float *)bl_samples_at(samples, a, x->search.position + done), x->gain, NULL,
-                2 * bl_row_length(n_in));
+                (const float *)bl_samples_at(samples, a, x->search.position + done), x->level.gain,
+                NULL, 2 * bl_row_length(n_in));
+            const bl_cf32 dc = x->level.gain * x->level.dc[a];
+            for (int i = 0; dc != 0 && i < n_in; i++)
+                x->time[i] -= dc;
             memset(x->time + n_in, 0, (n - n_in) * sizeof *x->time);
             bl_fft_run(x->forward, x->time, x->bins);
             x->kernels->split(x->plane, x->bins, n);
@@ -175,7 +193,7 @@ static void find_tones(finder *x, int cfo_hypothesis, int preamble_id)
         const float power =
             x->powers[d * n + bl_wrap((int)lrint(turns * n), n)] * x->noise_floors[d];
         const tone candidate = {preamble_id, d * x->delay_step, turns,
-                                cfo_hypothesis_at(cfo_hypothesis),
+                                cfo_hypothesis_at(x->hypothesis_step, cfo_hypothesis),
                                 power * peak_to_floor * peak_to_floor};
         x->tone = candidate.metric > x->tone.metric ? candidate : x->tone;
         if (peak_to_floor * power / x->noise_floors[d] > x->cleanest.metric) {
@@ -190,9 +208,9 @@ static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool insi
     finder *x = (finder *)search;
     (void)inside_frame;
     x->tone = x->cleanest = (tone){0};
-    x->gain = bl_cdma_gain(samples, search->position,
-                           search->format->frame.window * search->format->n_symbol);
-    for (int cfo_hypothesis = 0; x->gain > 0 && cfo_hypothesis < x->n_cfo_hypotheses;
+    x->level = bl_cdma_measure_level(samples, search->position,
+                                     search->format->frame.window * search->format->n_symbol);
+    for (int cfo_hypothesis = 0; x->level.gain > 0 && cfo_hypothesis < x->n_cfo_hypotheses;
          cfo_hypothesis++) {
         correlate(x, samples, cfo_hypothesis);
         for (int preamble_id = 0; preamble_id < BL_N_PREAMBLE_IDS; preamble_id++)
@@ -213,27 +231,33 @@ static int despread(finder *x, const bl_samples *samples, uint64_t start, double
         bl_cf32 *runs = x->outputs + group * x->m * n_symbols;
         memcpy(x->shape, front->shapes + group / N_GATE * front->n_shape,
                front->n_shape * sizeof *x->shape);
-        bl_scale(x->shape, x->gain, front->n_shape);
+        bl_scale(x->shape, x->level.gain, front->n_shape);
         bl_shift_frequency(x->shape, cfo_turns / n_symbol, front->n_shape);
+        bl_cf32 dc_response = 0;
+        for (int i = 0; i < front->n_shape; i++)
+            dc_response += conjf(x->shape[i]);
         for (int a = 0; a < x->m; a++) {
             const bl_cf32 *from = bl_samples_at(
                 samples, a, start + (uint64_t)((group % N_GATE - N_GATE / 2) * x->gate_step));
             for (int i = 0; i < n_symbols; i++)
-                runs[a * n_symbols + i] = bl_inner(x->shape, from + i * n_symbol, front->n_shape);
+                runs[a * n_symbols + i] = bl_inner(x->shape, from + i * n_symbol, front->n_shape) -
+                                          dc_response * x->level.dc[a];
         }
         bl_whiten_runs(&x->whitener, runs, n_symbols);
     }
     const int n_runs = n_groups * x->m;
-    bl_scale(
-        x->outputs,
-        sqrtf((float)(n_runs * n_symbols) / (bl_energy(x->outputs, n_runs * n_symbols) + 1e-20f)),
-        n_runs * n_symbols);
+    x->output_power =
+        (bl_energy(x->outputs, n_runs * n_symbols) + 1e-20f) / (float)(n_runs * n_symbols);
+    bl_scale(x->outputs, 1 / sqrtf(x->output_power), n_runs * n_symbols);
     return n_runs;
 }
 
-/* The window may begin up to half its length outside the chirp. */
-static bool find_timing_field(finder *x, const bl_samples *samples, const tone *t,
-                              bl_cdma_sync *sync)
+/*
+ * The window may begin up to half its length outside the chirp. Returns how much of the timing
+ * field it found, on a scale that all CFO hypotheses share, or 0.
+ */
+static float match_timing_field(finder *x, const bl_samples *samples, const tone *t,
+                                bl_cdma_sync *sync)
 {
     const bl_cdma_format *f = &x->format->cdma;
     const int window = f->frame.window, n_symbols = 3 * window, n_each = N_GATE * x->m;
@@ -243,7 +267,7 @@ static bool find_timing_field(finder *x, const bl_samples *samples, const tone *
     const int n_branches = bl_preamble_id_branches(t->preamble_id);
     const float threshold =
         (float)n_branches * bl_cfar_factor((float)(n_branches * n_runs) / 2, timing_cfar_sigmas);
-    float best = threshold, energies[3 * BL_DIVERSITY_WINDOW + 1] = {0};
+    float best = threshold, best_match = 0, energies[3 * BL_DIVERSITY_WINDOW + 1] = {0};
     for (int i = 0; i < n_symbols; i++) {
         energies[i + 1] = energies[i];
         for (int run = 0; run < n_runs; run++)
@@ -274,12 +298,33 @@ static bool find_timing_field(finder *x, const bl_samples *samples, const tone *
         }
         if (match > best * energy) {
             best = match / energy;
+            best_match = match * x->output_power;
             *sync = (bl_cdma_sync){start - (uint64_t)(shift * f->n_symbol), turns / f->n_symbol};
         }
     }
     select_preamble(x, t->preamble_id);
     x->search.n_branches = x->format->scheme ? n_branches : 0;
-    return best > threshold;
+    return best_match;
+}
+
+/* A tone gives the CFO only up to whole symbol rates, and leaks into the neighbouring hypotheses.
+ */
+static bool find_timing_field(finder *x, const bl_samples *samples, const tone *t,
+                              bl_cdma_sync *sync)
+{
+    float best = 0;
+    for (int i = 0; i < n_hypotheses(x->cfo_range, cfo_step); i++) {
+        tone tried = *t;
+        bl_cdma_sync found = {0};
+        tried.cfo_hypothesis = cfo_hypothesis_at(cfo_step, i);
+        if (fabs(tried.cfo_hypothesis - t->cfo_hypothesis) >
+            cfo_reach_steps * x->hypothesis_step + cfo_step / 2)
+            continue;
+        const float match = match_timing_field(x, samples, &tried, &found);
+        *sync = match > best ? found : *sync;
+        best = BL_MAX(match, best);
+    }
+    return best > 0;
 }
 
 static void refine_cfo(finder *x, const bl_samples *samples, bl_cdma_sync *sync)
@@ -310,7 +355,7 @@ static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_s
     const bl_cdma_sync timing_field = {sync->start + (uint64_t)2 * window * f->cdma.n_symbol,
                                        sync->cfo_cycles};
     const double middle =
-        bl_ds_front_delay(&x->front, samples, &timing_field, x->preamble + 2 * window,
+        bl_ds_front_delay(&x->front, samples, &timing_field, &x->level, x->preamble + 2 * window,
                           f->cdma.frame.n_preamble, window, &strongest);
     sync->start += (uint64_t)(strongest + step * lrint((middle - strongest) / step));
     return true;
@@ -337,7 +382,9 @@ static void make_tables(finder *x)
         for (int u = 0; u < f->frame.n_streams; u++)
             bl_add_scaled(x->time, x->front.shapes + u * x->n_template, 1 / (float)n,
                           x->n_template);
-        bl_shift_frequency(x->time, cfo_hypothesis_at(cfo_hypothesis) / f->n_symbol, x->n_template);
+        bl_shift_frequency(x->time,
+                           cfo_hypothesis_at(x->hypothesis_step, cfo_hypothesis) / f->n_symbol,
+                           x->n_template);
         bl_fft_run(x->forward, x->time, x->bins);
         x->kernels->split(x->templates + 2 * cfo_hypothesis * n, x->bins, n);
     }
@@ -360,6 +407,13 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     const int gate_step = BL_MAX((int)lrint((double)s->n_chips * f->n_useful / width), 1);
     /* Overlap-save wastes a template in each FFT, so only short ones get the smaller size. */
     const int n = n_template < BL_MAX_ROW / 16 ? BL_MAX_ROW / 4 : BL_MAX_ROW;
+    const double cfo_range = config->cfo_range_subcarriers
+                                 ? config->cfo_range_subcarriers
+                                 : fmin(default_cfo_range_hz / config->rate_hz * f->cdma.n_symbol,
+                                        BL_DS_MAX_CFO_SYMBOL_RATES);
+    const double hypothesis_step = s->spacing == 1 && s->n_copies == 1
+                                       ? fmax(cfo_step, cfo_step_per_stream * s->n_streams)
+                                       : cfo_step;
     finder *x = BL_NEW(arena, finder, 1);
     if (!x)
         return NULL;
@@ -373,8 +427,9 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
         .format = f,
         .m = m,
         .user = BL_MAX(config->user, 0),
-        .n_cfo_hypotheses =
-            1 + 2 * (int)ceil(config->cfo_range_subcarriers / cfo_step - cfo_reach_steps),
+        .cfo_range = cfo_range,
+        .hypothesis_step = hypothesis_step,
+        .n_cfo_hypotheses = n_hypotheses(cfo_range, hypothesis_step),
         .delay_step = BL_MAX(gate_step / 2, 1),
         .gate_step = gate_step,
         .n_fft = n,

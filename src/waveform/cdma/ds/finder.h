@@ -4,6 +4,9 @@
 
 #include "waveform/waveform.h"
 
+/* A limit of work: the search then tries 11 CFO hypotheses. */
+enum { BL_DS_MAX_CFO_SYMBOL_RATES = 4 };
+
 void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 
 #endif

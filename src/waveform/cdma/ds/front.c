@@ -13,9 +13,6 @@ enum { CHUNK_CHIPS = 512 };
 /* Symbols in a delay estimate. Empirical: they lift the user 18 dB above the others. */
 enum { MAX_TIMING_SYMBOLS = 64 };
 
-/* Symbols that set the delay profile's scale, which only has to keep it within range. */
-enum { GAIN_SYMBOLS = 4 };
-
 /* Delays are sought a chip beyond the fingers on either side, to see paths that drift out. */
 enum { SPARE_DELAY_CHIPS = 2 };
 
@@ -66,7 +63,7 @@ static void tune_filters(bl_ds_front *x, double cfo_cycles, float gain)
 }
 
 /* With the samples sorted by their phase in the chip, each tap works on a run of memory. */
-static void filter_chunk(bl_ds_front *x, const bl_cf32 *samples, int n_chips,
+static void filter_chunk(bl_ds_front *x, const bl_cf32 *samples, bl_cf32 dc, int n_chips,
                          const bl_cf32 *carrier, bl_cf32 *chips)
 {
     const bl_ds_format *f = x->format;
@@ -74,7 +71,7 @@ static void filter_chunk(bl_ds_front *x, const bl_cf32 *samples, int n_chips,
     const int length = n_chips + (x->n_filter - 1) / n_chip;
     for (int phase = 0; phase < BL_MIN(n_chip, x->n_filter); phase++)
         for (int t = 0; t < length; t++)
-            x->phases[phase * length + t] = samples[t * n_chip + phase];
+            x->phases[phase * length + t] = samples[t * n_chip + phase] - dc;
     for (int band = 0; band < n_bands; band++) {
         memset(x->output, 0, n_chips * sizeof *x->output);
         for (int i = 0; i < x->n_filter; i++)
@@ -86,21 +83,21 @@ static void filter_chunk(bl_ds_front *x, const bl_cf32 *samples, int n_chips,
 }
 
 void bl_ds_front_extract(bl_ds_front *x, const bl_samples *samples, const bl_cdma_sync *sync,
-                         float gain, int n_symbols, bl_cf32 *chips)
+                         const bl_cdma_level *level, int n_symbols, bl_cf32 *chips)
 {
     const bl_ds_format *f = x->format;
     const bl_spreading *s = &f->spreading;
     const int n_total = n_symbols * s->n_chips;
     const uint64_t start = sync->start + (uint64_t)(f->n_prefix / 2 - s->n_fingers / 2 * f->n_chip);
     bl_cf32 *carrier = x->output + CHUNK_CHIPS;
-    tune_filters(x, sync->cfo_cycles, gain);
+    tune_filters(x, sync->cfo_cycles, level->gain);
     for (int t = 0; t < CHUNK_CHIPS; t++)
         carrier[t] = 1;
     bl_shift_frequency(carrier, -sync->cfo_cycles * f->n_chip, CHUNK_CHIPS);
     for (int done = 0; done < n_total; done += CHUNK_CHIPS) {
         for (int a = 0; a < x->m; a++)
             filter_chunk(x, bl_samples_at(samples, a, start + (uint64_t)done * f->n_chip),
-                         BL_MIN(CHUNK_CHIPS, n_total - done), carrier,
+                         level->dc[a], BL_MIN(CHUNK_CHIPS, n_total - done), carrier,
                          chips + (done * x->m + a) * s->n_bands);
         bl_scale(x->filter, bl_phasor(-sync->cfo_cycles * f->n_chip * CHUNK_CHIPS),
                  s->n_bands * x->n_filter);
@@ -108,24 +105,27 @@ void bl_ds_front_extract(bl_ds_front *x, const bl_samples *samples, const bl_cdm
 }
 
 double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdma_sync *sync,
-                         const bl_cf32 *sent, int stride, int n_symbols, int *strongest)
+                         const bl_cdma_level *level, const bl_cf32 *sent, int stride, int n_symbols,
+                         int *strongest)
 {
     const bl_ds_format *f = x->format;
     const int n_symbol = f->cdma.n_symbol, n_delays = 2 * x->reach + 1,
               length = x->n_shape + 2 * x->reach;
     const int count = BL_MIN(n_symbols, MAX_TIMING_SYMBOLS), first = (n_symbols - count) / 2;
-    const float gain =
-        bl_cdma_gain(samples, sync->start + (uint64_t)first * n_symbol, GAIN_SYMBOLS * n_symbol);
     memset(x->profile, 0, n_delays * sizeof *x->profile);
     for (int u = 0; u < f->spreading.n_streams; u++) {
         bl_cf32 weights[MAX_TIMING_SYMBOLS];
         for (int i = 0; i < count; i++)
-            weights[i] = gain * conjf(sent[u * stride + first + i]);
+            weights[i] = level->gain * conjf(sent[u * stride + first + i]);
         bl_shift_frequency(weights, -sync->cfo_cycles * n_symbol, count);
+        bl_cf32 sum = 0;
+        for (int i = 0; i < count; i++)
+            sum += weights[i];
         for (int a = 0; a < x->m; a++) {
             const bl_cf32 *from =
                 bl_samples_at(samples, a, sync->start + (uint64_t)(first * n_symbol - x->reach));
-            memset(x->mean, 0, length * sizeof *x->mean);
+            for (int i = 0; i < length; i++)
+                x->mean[i] = -sum * level->dc[a];
             for (int i = 0; i < count; i++)
                 x->kernels->add_scaled(x->mean, from + i * n_symbol, weights[i], length);
             bl_shift_frequency(x->mean, -sync->cfo_cycles, length);

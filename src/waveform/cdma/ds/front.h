@@ -31,13 +31,14 @@ void bl_ds_front_set_user(bl_ds_front *front, int user);
 
 /* Writes the chips of n_symbols, from the first finger of the symbol at sync->start. */
 void bl_ds_front_extract(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *sync,
-                         float gain, int n_symbols, bl_cf32 *chips);
+                         const bl_cdma_level *level, int n_symbols, bl_cf32 *chips);
 
 /*
  * How late the middle of the paths is, from n_symbols that are known. *strongest gets the strongest
  * path's delay.
  */
 double bl_ds_front_delay(bl_ds_front *front, const bl_samples *samples, const bl_cdma_sync *sync,
-                         const bl_cf32 *sent, int stride, int n_symbols, int *strongest);
+                         const bl_cdma_level *level, const bl_cf32 *sent, int stride, int n_symbols,
+                         int *strongest);
 
 #endif

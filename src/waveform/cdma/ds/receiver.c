@@ -90,9 +90,8 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
     const bl_spreading *s = &r->format->spreading;
     const int n = to - begin, stride = r->cdma.symbols.stride;
     const bl_cdma_sync early = bl_cdma_track_at(&r->cdma.track, f, begin - BL_PIC_MARGIN);
-    bl_ds_front_extract(&r->front, samples, &early,
-                        bl_cdma_gain(samples, early.start, n * f->n_symbol), n + 2 * BL_PIC_MARGIN,
-                        r->chips);
+    const bl_cdma_level level = bl_cdma_measure_level(samples, early.start, n * f->n_symbol);
+    bl_ds_front_extract(&r->front, samples, &early, &level, n + 2 * BL_PIC_MARGIN, r->chips);
     if (r->front.m > 1 && (r->detector.isr.pic.users || r->detector.group))
         whiten_antennas(r, (n + 2 * BL_PIC_MARGIN) * s->n_chips);
     bl_block block = {r->chips + BL_PIC_MARGIN * s->n_chips * r->front.m * s->n_bands,
@@ -110,10 +109,12 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
         bl_block_decide(&block, r->z + at, r->cdma.symbols.sent + at + begin);
     }
     int strongest = 0;
-    const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, f, from);
-    const double late_samples = bl_ds_front_delay(
-        &r->front, samples, &at, r->cdma.symbols.sent + from, stride, to - from, &strongest);
-    bl_cdma_track_block(&r->cdma.track, f, (from + to) / 2.0, late_samples, turns, mean_sinr,
+    const int timed_from = r->cdma.short_blocks ? begin : from;
+    const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, f, timed_from);
+    const double late_samples =
+        bl_ds_front_delay(&r->front, samples, &at, &level, r->cdma.symbols.sent + timed_from,
+                          stride, to - timed_from, &strongest);
+    bl_cdma_track_block(&r->cdma.track, f, (timed_from + to) / 2.0, late_samples, turns, mean_sinr,
                         r->detector.antenna_sinr);
 }
 
@@ -123,14 +124,16 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
     bl_ds_receiver *r = (bl_ds_receiver *)receiver;
     (void)n_branches;
     const bl_cdma_format *f = &r->format->cdma;
-    const int n_blocks = bl_ceil_div(end - first, r->detector.n_new);
+    const bool is_short = receiver->short_blocks;
+    const int n_blocks =
+        bl_ceil_div(end - first, is_short ? r->detector.n_short_new : r->detector.n_new);
+    const int n_overlap = is_short ? r->detector.n_short_overlap : r->detector.n_overlap;
     /* Substreams share the chirp, so it cannot train a detector to part them. */
     const int earliest = f->frame.n_streams > 1 ? 2 * f->frame.window : 0;
-    r->cdma.track = bl_cdma_track_start(f, sync, end);
+    r->cdma.track = bl_cdma_track_start(f, sync, end, is_short);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         to = first + (end - first) * (b + 1) / n_blocks;
-        run_block(r, samples, BL_MAX(from - r->detector.n_overlap, earliest), from, to,
-                  bits_per_symbol);
+        run_block(r, samples, BL_MAX(from - n_overlap, earliest), from, to, bits_per_symbol);
     }
 }
 

@@ -141,10 +141,10 @@ static void whiten_antennas(finder *x, int chip, int n_symbols, int n_training)
 static void extract_chips(finder *x, const bl_samples *samples, const bl_cdma_sync *sync,
                           int n_symbols, int n_training)
 {
-    const float gain =
-        bl_cdma_gain(samples, sync->start, x->format->cdma.frame.window * x->format->cdma.n_symbol);
+    const bl_cdma_level level = bl_cdma_measure_level(
+        samples, sync->start, x->format->cdma.frame.window * x->format->cdma.n_symbol);
     for (int a = 0; a < x->m; a++)
-        bl_mc_front_extract(&x->front, samples, a, sync, gain, n_symbols, x->n,
+        bl_mc_front_extract(&x->front, samples, a, sync, &level, n_symbols, x->n,
                             x->chips + a * n_symbols * x->n);
     for (int chip = 0; x->m > 1 && n_training && chip < x->n; chip++)
         whiten_antennas(x, chip, n_symbols, n_training);

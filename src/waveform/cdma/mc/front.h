@@ -16,14 +16,15 @@
 typedef struct {
     const bl_mc_format *format;
     bl_spectrum spectrum;
-    float *plane;
+    float *plane, *dc_plane;
+    bl_cf32 *constant;
 } bl_mc_front;
 
 void bl_mc_front_init(bl_mc_front *front, bl_arena *arena, const bl_mc_format *format);
 
 /* Writes one antenna's chips for n_symbols from sync->start, `stride` apart. */
 void bl_mc_front_extract(bl_mc_front *front, const bl_samples *samples, int antenna,
-                         const bl_cdma_sync *sync, float gain, int n_symbols, int stride,
-                         bl_cf32 *x);
+                         const bl_cdma_sync *sync, const bl_cdma_level *level, int n_symbols,
+                         int stride, bl_cf32 *x);
 
 #endif

@@ -101,6 +101,7 @@ const bl_waveform bl_mc_cdma = {
     .finder_create = bl_mc_finder_create,
     .finder_start = bl_cdma_search_start,
     .finder_position = bl_cdma_search_position,
+    .finder_confirm = bl_cdma_search_confirm,
     .find = bl_cdma_find,
     .decoder_create = bl_cdma_decoder_create,
     .decode = bl_cdma_decode,

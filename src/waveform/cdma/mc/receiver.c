@@ -27,6 +27,9 @@ enum { MIN_NEW = 320 };
  */
 enum { KNOWN_PER_DIMENSION = 3, NEW_PER_DIMENSION = 5 };
 
+/* A short block still has two snapshots for each dimension, which the covariance needs. */
+enum { SHORT_OVERLAP_DIVISOR = 2, SHORT_NEW_DIVISOR = 8 };
+
 /*
  * Extra passes of the recursive GSC over a block, and all passes of the Bootstrap. Empirical:
  * convergence against time.
@@ -106,7 +109,7 @@ static void extract_chips(bl_mc_receiver *r, int first, int count)
     const int n_chips = r->format->grid.n_chips;
     const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, &r->format->cdma, first);
     for (int a = 0; a < r->m; a++)
-        bl_mc_front_extract(&r->front, r->samples, a, &at, r->gain, count, r->n,
+        bl_mc_front_extract(&r->front, r->samples, a, &at, &r->level, count, r->n,
                             r->x + a * n_chips);
 }
 
@@ -233,7 +236,8 @@ static void start_frame(bl_mc_receiver *r, const bl_samples *samples, const bl_c
 {
     const bl_mc_format *f = r->format;
     r->samples = samples;
-    r->gain = bl_cdma_gain(samples, sync->start, f->cdma.frame.window * f->cdma.n_symbol);
+    r->level =
+        bl_cdma_measure_level(samples, sync->start, f->cdma.frame.n_preamble * f->cdma.n_symbol);
     r->trained_shift = INT_MAX;
     if (r->multiuser.detector == BL_DETECTOR_RECURSIVE_GSC)
         bl_recursive_reset(&r->recursive);
@@ -252,11 +256,14 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
     bl_mc_receiver *r = (bl_mc_receiver *)receiver;
     (void)n_branches;
     const bl_mc_format *f = r->format;
-    const int n_blocks = bl_ceil_div(end - first, r->n_new);
-    r->cdma.track = bl_cdma_track_start(&f->cdma, sync, end);
+    const bool is_short = receiver->short_blocks;
+    const int n_blocks =
+        bl_ceil_div(end - first, is_short ? r->n_new / SHORT_NEW_DIVISOR : r->n_new);
+    const int n_overlap = is_short ? r->n_overlap / SHORT_OVERLAP_DIVISOR : r->n_overlap;
+    r->cdma.track = bl_cdma_track_start(&f->cdma, sync, end, is_short);
     start_frame(r, samples, sync);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
-        const int n_known = BL_MIN(r->n_overlap, from), begin = from - n_known;
+        const int n_known = BL_MIN(n_overlap, from), begin = from - n_known;
         to = first + (end - first) * (b + 1) / n_blocks;
         const bl_block block = {r->x, r->cdma.symbols.sent + begin, to - begin, bits_per_symbol,
                                 true};

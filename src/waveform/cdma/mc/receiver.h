@@ -21,7 +21,7 @@ typedef struct {
     float *codes; /* of all the users that are known */
 
     const bl_samples *samples;
-    float gain;
+    bl_cdma_level level;
     int trained_shift;
     bool *detected; /* for each other user: its preamble has given its signature */
     bl_cf32 *measured, *x, *z, *work;
