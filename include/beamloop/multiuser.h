@@ -8,6 +8,9 @@ BL_BEGIN_DECLS
 
 enum { BL_MAX_PIC_PASSES = 8 };
 
+/* As a receiver's user: all of users 0 to n_users - 1. Without codes it is the same as -1. */
+enum { BL_EVERY_USER = -2 };
+
 typedef enum {
     BL_DETECTOR_DEFAULT, /* the waveform's usual one */
     BL_DETECTOR_ITERATIVE_GSC,
@@ -32,7 +35,12 @@ typedef enum {
 
 typedef enum { BL_CHIPS_MAXIMAL_RATIO, BL_CHIPS_EQUAL_GAIN } bl_chip_weights;
 
-typedef enum { BL_SUBSPACE_EVD, BL_SUBSPACE_PASTD, BL_SUBSPACE_NAHJ } bl_subspace_method;
+typedef enum {
+    BL_SUBSPACE_EVD,
+    BL_SUBSPACE_PASTD,
+    BL_SUBSPACE_NAHJ,
+    BL_SUBSPACE_EVD_MDL /* the rank by MDL, rather than AIC */
+} bl_subspace_method;
 
 /* Zero is each field's default. */
 typedef struct {

@@ -78,7 +78,7 @@ typedef struct {
     double rate_hz;
     bl_combiner_kind combiner;
     double cfo_range_subcarriers; /* searched on either side; 0 takes the waveform's default */
-    int user;                     /* decode only this user; -1 for all */
+    int user;                     /* decode only this user; -1 for all; or BL_EVERY_USER */
     int n_threads; /* decoding threads; with 1, and not live, the caller runs every stage */
     bool live;     /* when the rings are full, drop samples instead of waiting */
     void (*on_frame)(void *context, const bl_frame *frame); /* called by one thread at a time */

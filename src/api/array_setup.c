@@ -126,6 +126,9 @@ bool bl_array_setup_measure_chains(const bl_options *o, const bl_geometry *geome
     if (!bl_chains_measure(chains, spatial, isnan(o->angle_deg) ? NULL : geometry, o->angle_deg,
                            error))
         return bl_fail_in(error, "cannot calibrate");
+    if (!bl_chains_show_delays(spatial))
+        bl_warn(o, "the source is too narrow to show delays, so the result holds only near its "
+                   "frequency. For the whole band, use noise or `beamloop tx`");
     bl_array_setup_report_chains(o, chains, spatial->m, events);
     return true;
 }

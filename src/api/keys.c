@@ -70,7 +70,7 @@ const bl_setting bl_option_table[] = {
     RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),
     RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),
 
-    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nFor record: the recording. For base: {user} gives each mobile a file.\nFor report: the page (default: the events' name, with .html)"),
+    TEXT("out", out, "FILE", "the payloads that passed their CRC, in order; - is standard output.\nWith --users, {user} gives each a file. For record: the recording.\nFor base: {user} gives each mobile a file.\nFor report: the page (default: the events' name, with .html)"),
     TEXT("pcap", pcap, "FILE", "the same frames for Wireshark"),
     TEXT("npy", npy, "PREFIX", "each frame's channel, weights and symbols, as PREFIX.*.npy"),
     TEXT("annotate", annotate, "FILE", "the frames as SigMF annotations, in a new .sigmf-meta file"),
@@ -83,6 +83,8 @@ const bl_setting bl_option_table[] = {
      "  recursive-gsc   LMS, for a changing channel\n"
      "  mmse *, decorrelator *, bootstrap *\n"
      "                  from the other users' preambles or codes\n"
+     "  blind, group-blind *\n"
+     "                  from the signal subspace\n"
      "  matched         a baseline\n"
      "for mc-ds-cdma and mt-cdma:\n"
      "  isr             default; rejects the users in --users\n"
@@ -130,6 +132,8 @@ const bl_setting bl_option_table[] = {
     CHOICE("diversity", diversity, bl_diversity_names, "how gsc joins the subarrays (default mrc)"),
     CHOICE("method", doa_method, bl_doa_method_names, "default music"),
     RANGE("sources", INT, n_sources, 1, BL_MAX_ANTENNAS - 1, "N", "how many bearings to find (default: estimated)"),
+    RANGE("channel-offset", NUMBER, channel_offset_hz, -1e10, 1e10, "HZ", "the middle of the one channel to look in, from the centre frequency"),
+    RANGE("channel-width", NUMBER, channel_width_hz, 1, 1e10, "HZ", "that channel's width (default: the whole band)"),
     RANGE("interval", NUMBER, interval_s, 1e-6, 1e6, "S", "between bearings (default 0.1)"),
 
     FLAG("loop", loop, "play the recording again and again"),

@@ -67,6 +67,7 @@ struct bl_options {
     int doa_method, n_sources, n_constraints;
     int adaptation, diversity; /* -1 if not given */
     double angle_deg, interval_s, calibrate_s;
+    double channel_offset_hz, channel_width_hz;
     bool transmit, send, measure;
 
     const char *name, *save, *device;

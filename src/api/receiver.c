@@ -73,7 +73,10 @@ static void configure(bl_receiver *r)
     config->cfo_range_subcarriers = o->cfo_range_subcarriers;
     config->cfo_tracker = o->cfo_tracker;
     config->multiuser = o->multiuser;
-    config->user = o->user;
+    config->user = o->user < 0 && bl_payloads_are_split(o) ? BL_EVERY_USER : o->user;
+    /* Without codes, the count of users only says how many files there are. */
+    if (config->user == BL_EVERY_USER && !bl_profile_n_codes(&config->profile))
+        config->multiuser.n_users = 0;
     config->detail = o->npy ? BL_DETAIL_ALL : o->shows_detail ? BL_DETAIL_SOME : BL_DETAIL_NONE;
     config->n_threads = bl_options_thread_count(o);
     config->on_frame = deliver;

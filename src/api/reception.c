@@ -13,11 +13,17 @@
 enum { MAX_LISTED_HOLES = 6 };
 static const double harmless_wait_s = 0.2;
 
-static void on_payload(void *context, const uint8_t *data, size_t n_bytes)
+static void on_payload(void *context, int user, const uint8_t *data, size_t n_bytes)
 {
     bl_reception *r = context;
     r->n_bytes += n_bytes;
-    bl_output_write(&r->out, data, n_bytes);
+    bl_output *out = bl_payload_file_of(&r->payloads, user);
+    r->has_unfiled_user |= !out;
+    if (!out)
+        return;
+    bl_output_write(out, data, n_bytes);
+    if (!bl_output_flush(out, NULL))
+        atomic_store(&r->stop, true);
 }
 
 static void on_missing(void *context, int user, uint64_t first, uint64_t count)
@@ -74,7 +80,8 @@ bool bl_reception_open(bl_reception *r, const bl_options *options, const bl_rx_c
     r->transfers.on_payload = on_payload;
     r->transfers.on_missing = on_missing;
     r->transfers.context = r;
-    return bl_output_open_among(&r->out, options->out, files, error) &&
+    return bl_payload_files_open(&r->payloads, &r->arena, options,
+                                 bl_profile_n_codes(&config->profile) > 0, files, error) &&
            bl_output_open_among(&r->pcap_file, options->pcap, files, error) &&
            bl_export_open(&r->export, options->npy, config, files, error) &&
            open_annotations(r, files, error) &&
@@ -85,7 +92,8 @@ bool bl_reception_open(bl_reception *r, const bl_options *options, const bl_rx_c
 bool bl_reception_start(bl_reception *r, bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(r->radio);
-    bl_output_start(&r->out);
+    for (int i = 0; i < r->payloads.n_outputs; i++)
+        bl_output_start(&r->payloads.outputs[i]);
     bl_report_start(r->options, r->radio, &r->events, "rx",
                     json_pack("{s:s, s:s, s:s}", "profile", bl_profile_name(&r->config->profile),
                               "combiner", bl_combiner_names[r->config->combiner], "simd",
@@ -131,9 +139,9 @@ void bl_reception_take(bl_reception *r, bl_frame *frame)
     if (waveform != BL_WAVEFORM_WIFI)
         bl_transfers_add(&r->transfers, frame);
     else if (frame->status == BL_FRAME_OK)
-        on_payload(r, frame->packet.data, frame->packet.n_bytes);
-    if (!bl_export_frame(&r->export, frame) || !bl_output_flush(&r->out, NULL) ||
-        r->events.failure || r->pcap_file.failure || r->transfers.failure)
+        on_payload(r, 0, frame->packet.data, frame->packet.n_bytes);
+    if (!bl_export_frame(&r->export, frame) || r->events.failure || r->pcap_file.failure ||
+        r->transfers.failure)
         atomic_store(&r->stop, true);
 }
 
@@ -146,11 +154,13 @@ bool bl_reception_is_complete(const bl_reception *r, const bl_rx_stats *stats)
 /* An output that blocks fills each ring before it, and at last the radio's. */
 static void blame_outputs(const bl_reception *r)
 {
-    const bl_output *outputs[] = {&r->out, &r->pcap_file};
-    for (int i = 0; i < BL_COUNT(outputs); i++)
-        if (bl_output_wait_s(outputs[i]) > harmless_wait_s)
+    for (int i = 0; i <= r->payloads.n_outputs; i++) {
+        const bl_output *output =
+            i < r->payloads.n_outputs ? &r->payloads.outputs[i] : &r->pcap_file;
+        if (bl_output_wait_s(output) > harmless_wait_s)
             bl_warn(r->options, "%s was not read for %.1f s, which held the receiver up",
-                    bl_output_name(outputs[i]->path), bl_output_wait_s(outputs[i]));
+                    bl_output_name(output->path), bl_output_wait_s(output));
+    }
 }
 
 static void print_summary(const bl_reception *r, const bl_rx_stats *s)
@@ -178,7 +188,9 @@ static void print_summary(const bl_reception *r, const bl_rx_stats *s)
     if (r->n_pattern_bits)
         bl_note(o, "Test pattern: %ju bit errors in %ju bits.", (uintmax_t)r->n_bit_errors,
                 (uintmax_t)r->n_pattern_bits);
-    if (r->transfers.n_transfers > 1 && o->out)
+    if (r->has_unfiled_user)
+        bl_warn(o, "the packets of users above %d were not written", r->payloads.n_outputs - 1);
+    if (r->transfers.n_transfers > 1 && o->out && !r->payloads.is_split)
         bl_note(o, "The output holds the packets of %ju transfers.",
                 (uintmax_t)r->transfers.n_transfers);
 
@@ -251,8 +263,8 @@ bool bl_reception_close(bl_reception *r, bl_error *error)
                 "%s is metadata only: SigMF can name only one raw file in the same folder.",
                 r->annotations.path);
     bl_datagrams_close(&r->datagrams);
+    ok &= bl_payload_files_close(&r->payloads, error);
     bl_arena_free(&r->arena);
-    ok &= bl_output_close(&r->out, error);
     if (r->transfers.failure)
         return bl_fail_as(IO, error, "cannot hold packets in a temporary file: %s",
                           strerror(r->transfers.failure));

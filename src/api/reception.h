@@ -3,6 +3,7 @@
 #define BEAMLOOP_API_RECEPTION_H
 
 #include "api/datagrams.h"
+#include "api/payload_files.h"
 
 #include "mac/reassembly.h"
 #include "output/annotations.h"
@@ -26,7 +27,9 @@ typedef struct {
     const bl_rx_config *config;
     bl_radio *radio;
     bl_observer observer;
-    bl_output out, pcap_file, events;
+    bl_payload_files payloads;
+    bool has_unfiled_user;
+    bl_output pcap_file, events;
     bl_pcap pcap;
     bl_arena arena;
     bl_export export;

@@ -2,6 +2,7 @@
 #include "array/doa_spectrum.h"
 
 #include "core/numeric.h"
+#include "dsp/precise.h"
 #include "kernels/eigen.h"
 
 #include <stdlib.h>
@@ -20,6 +21,12 @@ enum { STEPS_PER_DEGREE = 4 };
 static const double min_rise = 2, min_share = 1e-3;
 
 /*
+ * Smoothing splits one source on a slightly wrong array in two. Errors of 0.5 dB and 3 degrees put
+ * the second 22 dB down on average, so what only smoothing shows must be within 17 dB.
+ */
+static const double min_smoothed_share = 0.02;
+
+/*
  * Diagonal loadings. Capon's is a share of the largest eigenvalue, at the rounding of
  * single-precision sums. The other keeps the zero-forcing beams finite where two bearings merge.
  */
@@ -35,7 +42,7 @@ typedef struct {
 } subspace;
 
 /* Forward-backward smoothing down to n elements, then the eigendecomposition. */
-static bool decompose(subspace *s, const double _Complex *r, int n)
+static bool decompose(subspace *s, const double _Complex *r, int n, bool smooths)
 {
     const bl_geometry *g = s->geometry;
     const int m = g->n_elements * g->n_subarrays, n_shifts = g->n_elements - n + 1;
@@ -47,7 +54,7 @@ static bool decompose(subspace *s, const double _Complex *r, int n)
         for (int j = 0; j < n; j++) {
             for (int i = 0; i < n; i++) {
                 const double _Complex mirrored =
-                    g->is_uniform ? conj(part[(n - 1 - j) * m + n - 1 - i]) : part[j * m + i];
+                    smooths ? conj(part[(n - 1 - j) * m + n - 1 - i]) : part[j * m + i];
                 s->vectors[j * n + i] +=
                     (part[j * m + i] + mirrored) / (2 * g->n_subarrays * n_shifts);
             }
@@ -55,7 +62,8 @@ static bool decompose(subspace *s, const double _Complex *r, int n)
     }
     if (!bl_eigenvectors(s->values, s->vectors, n) || !(s->values[n - 1] > 0))
         return false;
-    const double least = BL_MAX(min_rise * s->values[0], min_share * s->values[n - 1]);
+    const double least = BL_MAX(min_rise * s->values[0],
+                                (smooths ? min_smoothed_share : min_share) * s->values[n - 1]);
     for (s->n_signals = 0; s->n_signals < n - 1 && s->values[n - 1 - s->n_signals] > least;)
         s->n_signals++;
     return true;
@@ -115,26 +123,59 @@ static int find_dips(const subspace *s, const double *weights, bl_bearing *beari
     return n_found;
 }
 
-/* Through zero-forcing beams that each null all the other bearings, less the noise that they let
- * in. */
+void bl_zero_forcing_beam(const bl_geometry *g, int n, const bl_bearing *bearings, int n_bearings,
+                          int passed, double _Complex beam[BL_MAX_ANTENNAS])
+{
+    double _Complex steerings[MAX][MAX], gram[MAX * MAX] = {0}, mix[MAX] = {0};
+    for (int b = 0; b < n_bearings; b++) {
+        bl_geometry_steer(g, bearings[b].degrees, steerings[b]);
+        for (int j = 0; j <= b; j++)
+            for (int i = 0; i < n; i++)
+                gram[b * n_bearings + j] += conj(steerings[b][i]) * steerings[j][i];
+        gram[b * (n_bearings + 1)] += zero_forcing_loading;
+    }
+    mix[passed] = 1;
+    bl_precise_factor(gram, n_bearings, zero_forcing_loading);
+    bl_precise_forward(gram, n_bearings, mix, n_bearings);
+    bl_precise_backward(gram, n_bearings, mix, n_bearings);
+    for (int i = 0; i < n; i++) {
+        beam[i] = 0;
+        for (int b = 0; b < n_bearings; b++)
+            beam[i] += steerings[b][i] * mix[b];
+    }
+}
+
+/*
+ * The share of the signals' power that plane waves from these bearings leave unexplained, on the
+ * whole aperture and without smoothing. It is 1 for bearings that fit by chance only.
+ */
+static double misfit(const subspace *plain, const bl_bearing *bearings, int n_bearings)
+{
+    const int n = plain->n;
+    double total = 1e-300, inside = 0;
+    for (int k = n - BL_MAX(plain->n_signals, 1); k < n; k++) {
+        const double power = plain->values[k] - plain->values[0];
+        total += power;
+        for (int b = 0; b < n_bearings; b++) {
+            double _Complex beam[MAX], steering[MAX], out = 0, along = 0;
+            bl_zero_forcing_beam(plain->geometry, n, bearings, n_bearings, b, beam);
+            bl_geometry_steer(plain->geometry, bearings[b].degrees, steering);
+            for (int i = 0; i < n; i++) {
+                out += conj(beam[i]) * plain->vectors[k * n + i];
+                along += conj(plain->vectors[k * n + i]) * steering[i];
+            }
+            inside += power * creal(out * along);
+        }
+    }
+    return fmax(1 - inside / total, 0) * n / (n - n_bearings);
+}
+
+/* Through zero-forcing beams, less the noise that they let in. */
 static void measure_powers(const subspace *s, bl_bearing *bearings, int n_bearings)
 {
-    double _Complex steerings[MAX][MAX], gram[MAX * MAX] = {0};
-    double values[MAX];
-    for (int b = 0; b < n_bearings; b++)
-        bl_geometry_steer(s->geometry, bearings[b].degrees, steerings[b]);
-    for (int j = 0; j < n_bearings; j++)
-        for (int b = 0; b < n_bearings; b++)
-            for (int i = 0; i < s->n; i++)
-                gram[j * n_bearings + b] += conj(steerings[b][i]) * steerings[j][i];
-    const bool ok = n_bearings && bl_eigenvectors(values, gram, n_bearings);
     for (int b = 0; b < n_bearings; b++) {
-        double _Complex beam[MAX] = {0};
-        for (int k = 0; ok && k < n_bearings; k++)
-            for (int j = 0; j < n_bearings; j++)
-                for (int i = 0; i < s->n; i++)
-                    beam[i] += steerings[j][i] * gram[k * n_bearings + j] *
-                               conj(gram[k * n_bearings + b]) / (values[k] + zero_forcing_loading);
+        double _Complex beam[MAX];
+        bl_zero_forcing_beam(s->geometry, s->n, bearings, n_bearings, b, beam);
         bearings[b].power = 0;
         for (int k = 1; k < s->n; k++) {
             double _Complex sum = 0;
@@ -154,15 +195,17 @@ int bl_find_directions(const bl_geometry *g, const double _Complex *r, bl_doa_me
 int bl_scan_directions(const bl_geometry *g, const double _Complex *r, bl_doa_method method,
                        int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS], double *spectrum)
 {
-    subspace s = {.geometry = g};
+    subspace s = {.geometry = g}, plain = s;
     /* Smoothing gives up a quarter of the elements, unless the sources need them. */
     int n =
         g->is_uniform ? BL_MAX(g->n_elements - g->n_elements / 4, n_sources + 1) : g->n_elements;
-    if (!decompose(&s, r, n))
+    if (!decompose(&s, r, n, g->is_uniform) || !decompose(&plain, r, g->n_elements, false))
         return 0;
     for (subspace wider = s; !n_sources && s.n_signals == n - 1 && n < g->n_elements;)
-        if (decompose(&wider, r, ++n) && wider.n_signals > s.n_signals)
+        if (decompose(&wider, r, ++n, true) && wider.n_signals > s.n_signals)
             s = wider;
+    if (!n_sources && plain.n_signals > s.n_signals)
+        s = plain;
     s.n_signals = n_sources ? n_sources : s.n_signals;
     double weights[MAX];
     eigenvector_weights(&s, method, weights);
@@ -173,10 +216,11 @@ int bl_scan_directions(const bl_geometry *g, const double _Complex *r, bl_doa_me
     const int n_found = find_dips(&s, weights, bearings);
     measure_powers(&s, bearings, n_found);
     eigenvector_weights(&s, BL_DOA_MUSIC, weights);
+    const double unexplained = misfit(&plain, bearings, n_found);
     for (bl_bearing *b = bearings; b < bearings + n_found; b++) {
         const double outside = project(&s, weights, b->degrees) * s.n / (s.n - s.n_signals);
         const double rise = s.values[0] > 0 ? b->power * s.n / s.values[0] : 1;
-        b->confidence = BL_MAX(1 - sqrt(outside), 0) * BL_CLAMP(rise, 0, 1);
+        b->confidence = BL_MAX(1 - sqrt(fmax(outside, unexplained)), 0) * BL_CLAMP(rise, 0, 1);
     }
     qsort(bearings, n_found, sizeof *bearings, strongest_first);
     return n_found;

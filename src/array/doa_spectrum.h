@@ -35,4 +35,8 @@ int bl_find_directions(const bl_geometry *geometry, const double _Complex *r, bl
 int bl_scan_directions(const bl_geometry *geometry, const double _Complex *r, bl_doa_method method,
                        int n_sources, bl_bearing bearings[BL_MAX_ANTENNAS], double *spectrum);
 
+/* For the first n elements: passes one of the bearings at unit gain, and nulls the others. */
+void bl_zero_forcing_beam(const bl_geometry *geometry, int n, const bl_bearing *bearings,
+                          int n_bearings, int passed, double _Complex beam[BL_MAX_ANTENNAS]);
+
 #endif

@@ -8,6 +8,9 @@
 
 enum { N = BL_SPATIAL_BINS };
 
+/* What single-precision sums leave of DC. */
+static const double dc_rounding = 1e-5;
+
 void bl_spatial_covariance_init(bl_spatial_covariance *s, bl_arena *arena, int m)
 {
     const int n_entries = m * m * N;
@@ -27,7 +30,28 @@ void bl_spatial_covariance_init(bl_spatial_covariance *s, bl_arena *arena, int m
 void bl_spatial_covariance_clear(bl_spatial_covariance *s)
 {
     s->n_windows = 0;
+    memset(s->dc_sums, 0, sizeof s->dc_sums);
     memset(s->sums, 0, (size_t)s->m * s->m * N * sizeof *s->sums);
+}
+
+static void take_dc_from_batch(bl_spatial_covariance *s)
+{
+    const int m = s->m;
+    for (int k = 0; k < BL_DC_BINS && s->n_batch_windows; k++) {
+        const int bin = (k + N - 1) % N;
+        bl_cf32 sums[BL_MAX_ANTENNAS] = {0};
+        for (int i = 0; i < s->n_batch_windows * m; i++)
+            sums[i % m] +=
+                CMPLXF(s->snapshots[2 * i * N + bin], s->snapshots[(2 * i + 1) * N + bin]);
+        for (int i = 0; i < m; i++) {
+            s->dc_sums[k][i] += sums[i];
+            for (int j = 0; j <= i; j++) {
+                const bl_cf32 part = sums[i] * conjf(sums[j]) / (float)s->n_batch_windows;
+                s->batch[(i * m + j) * N + bin] -= crealf(part);
+                s->batch[(j * m + i) * N + bin] -= j < i ? cimagf(part) : 0;
+            }
+        }
+    }
 }
 
 void bl_spatial_covariance_add(bl_spatial_covariance *s, bl_cf32 *const *channels, int n_samples)
@@ -49,16 +73,37 @@ void bl_spatial_covariance_add(bl_spatial_covariance *s, bl_cf32 *const *channel
     for (int i = 0; i < m * m * N; i++)
         s->sums[i] += s->batch[i];
     s->n_windows += n_windows;
+    s->n_batch_windows = n_windows;
+    take_dc_from_batch(s);
+}
+
+double _Complex bl_spatial_entry(const double *sums, int m, int i, int j, int bin)
+{
+    const int high = BL_MAX(i, j), low = BL_MIN(i, j);
+    const double im = i == j ? 0 : sums[(low * m + high) * N + bin];
+    return CMPLX(sums[(high * m + low) * N + bin], i > j ? im : -im);
+}
+
+void bl_undo_chains(const bl_chains *chains, int m, int bin, double _Complex *undo)
+{
+    for (int a = 0; a < m; a++) {
+        const double turns = chains->phase_deg[a] / 360 -
+                             bl_spatial_covariance_cycles(bin) * chains->delay_samples[a];
+        undo[a] = cexp(-2 * BL_PI * I * turns) / sqrt(bl_from_db(chains->gain_db[a]));
+    }
 }
 
 double _Complex bl_spatial_covariance_at(const bl_spatial_covariance *s, int i, int j, int bin)
 {
-    /* The Hann window spreads DC over one bin on either side. */
-    if (!s->n_windows || bin <= 1 || bin == N - 1)
+    if (!s->n_windows)
         return 0;
-    const int high = BL_MAX(i, j), low = BL_MIN(i, j);
-    const double im = i == j ? 0 : s->sums[(low * s->m + high) * N + bin];
-    return (s->sums[(high * s->m + low) * N + bin] + I * (i > j ? im : -im)) / (double)s->n_windows;
+    const int k = (bin + 1) % N;
+    const double n_windows = (double)s->n_windows;
+    const double _Complex mean = bl_spatial_entry(s->sums, s->m, i, j, bin) / n_windows;
+    if (k >= BL_DC_BINS)
+        return mean;
+    const double _Complex dc = s->dc_sums[k][i] * conj(s->dc_sums[k][j]) / (n_windows * n_windows);
+    return cabs(mean - dc) > dc_rounding * cabs(dc) ? mean - dc : 0;
 }
 
 void bl_spatial_covariance_wideband(const bl_spatial_covariance *s, const bl_chains *chains,
@@ -68,11 +113,7 @@ void bl_spatial_covariance_wideband(const bl_spatial_covariance *s, const bl_cha
     memset(r, 0, (size_t)m * m * sizeof *r);
     for (int bin = 0; bin < N; bin++) {
         double _Complex undo[BL_MAX_ANTENNAS];
-        for (int a = 0; a < m; a++) {
-            const double turns = chains->phase_deg[a] / 360 -
-                                 bl_spatial_covariance_cycles(bin) * chains->delay_samples[a];
-            undo[a] = cexp(-2 * BL_PI * I * turns) / sqrt(bl_from_db(chains->gain_db[a]));
-        }
+        bl_undo_chains(chains, m, bin, undo);
         for (int j = 0; j < m; j++)
             for (int i = 0; i < m; i++)
                 r[j * m + i] += undo[i] * bl_spatial_covariance_at(s, i, j, bin) * conj(undo[j]);

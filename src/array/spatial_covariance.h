@@ -14,6 +14,7 @@
 enum {
     BL_SPATIAL_BINS = 256, /* 16 times the longest delay between chains */
     BL_SPATIAL_BATCH = 16, /* windows that are summed in single precision */
+    BL_DC_BINS = 3,        /* Hann's window spreads DC over one bin on either side */
     BL_SPATIAL_SAMPLES = BL_SPATIAL_BINS * BL_SPATIAL_BATCH
 };
 
@@ -21,6 +22,8 @@ typedef struct {
     int m;
     uint64_t n_windows;
     double *sums; /* a matrix, laid out as in kernels.h */
+    double _Complex dc_sums[BL_DC_BINS][BL_MAX_ANTENNAS];
+    int n_batch_windows; /* in `batch`, which holds the latest samples' sums without their DC */
 
     bl_fft *fft;
     bl_cf32 *time, *bins;
@@ -34,8 +37,13 @@ void bl_spatial_covariance_clear(bl_spatial_covariance *spatial);
 void bl_spatial_covariance_add(bl_spatial_covariance *spatial, bl_cf32 *const *channels,
                                int n_samples);
 
-/* Antenna i times the conjugate of j, as a share of the mean power. 0 near DC, where radios leak.
- */
+/* Entry (i, j) of sums that are laid out as these. */
+double _Complex bl_spatial_entry(const double *sums, int m, int i, int j, int bin);
+
+/* What undoes each chain's response in a bin. */
+void bl_undo_chains(const bl_chains *chains, int m, int bin, double _Complex *undo);
+
+/* Antenna i times the conjugate of j, as a share of the mean power, without the samples' mean. */
 double _Complex bl_spatial_covariance_at(const bl_spatial_covariance *spatial, int i, int j,
                                          int bin);
 

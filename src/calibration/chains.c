@@ -60,6 +60,11 @@ static double width_cycles(const bl_spatial_covariance *s)
     return sqrt(second / total - pow(first / total, 2));
 }
 
+bool bl_chains_show_delays(const bl_spatial_covariance *s)
+{
+    return width_cycles(s) > min_width_cycles;
+}
+
 bool bl_chains_measure(bl_chains *chains, const bl_spatial_covariance *s, const bl_geometry *g,
                        double degrees, bl_error *error)
 {
@@ -68,7 +73,8 @@ bool bl_chains_measure(bl_chains *chains, const bl_spatial_covariance *s, const 
         return bl_fail(error, "a calibration needs at least %d samples",
                        MIN_WINDOWS * BL_SPATIAL_BINS);
     *chains = (bl_chains){0};
-    for (int c = 1; c < m; c++)
+    const bool shows_delays = bl_chains_show_delays(s);
+    for (int c = 1; shows_delays && c < m; c++)
         chains->delay_samples[c] = find_delay(s, c);
     double _Complex r[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS], steering[BL_MAX_ANTENNAS];
     double values[BL_MAX_ANTENNAS];
@@ -81,9 +87,6 @@ bool bl_chains_measure(bl_chains *chains, const bl_spatial_covariance *s, const 
     for (int c = 0; c < m; c++)
         if (!(cabs(source[c]) * sqrt(m * bl_from_db(BL_MAX_CHAIN_IMBALANCE_DB)) > 1))
             return bl_fail(error, "channel %d hardly hears the source: check its cable", c);
-    if (!(width_cycles(s) > min_width_cycles))
-        return bl_fail(error,
-                       "the source is too narrow to show delays: use noise, or `beamloop tx`");
     if (g)
         bl_geometry_steer(g, degrees, steering);
     for (int c = 1; c < m; c++) {

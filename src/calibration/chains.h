@@ -1,5 +1,5 @@
 /*
- * Measures how an array's receive chains differ, from one wideband source, and keeps that in a
+ * Measures how an array's receive chains differ, from one source, and keeps that in a
  * file. With R[f] the spatial covariance, chain c's delay d against chain 0 maximises
  *
  *   |sum_f R[f](c, 0) exp(2 pi j f d)|
@@ -17,6 +17,10 @@
 
 /* How far the chains may differ. Limits by choice: more suggests a fault in the cabling. */
 enum { BL_MAX_CHAIN_DELAY = 16, BL_MAX_CHAIN_IMBALANCE_DB = 20 };
+
+/* Whether the source is wide enough. If not, the delays are 0, and the phases hold at its
+ * frequency. */
+bool bl_chains_show_delays(const bl_spatial_covariance *spatial);
 
 /* From one source at a known bearing, or through a splitter if geometry is NULL. */
 bool bl_chains_measure(bl_chains *chains, const bl_spatial_covariance *spatial,

@@ -50,7 +50,7 @@ static uint64_t next_held(const bl_transfer *t, uint64_t sequence, uint64_t end)
 
 static void deliver(bl_transfers *all, bl_transfer *t, const uint8_t *data, size_t n_bytes)
 {
-    all->on_payload(all->context, data, n_bytes);
+    all->on_payload(all->context, (int)(t - all->users), data, n_bytes);
     all->n_delivered++;
     t->next++;
 }

@@ -19,7 +19,7 @@ typedef struct {
 } bl_transfer;
 
 typedef struct {
-    void (*on_payload)(void *context, const uint8_t *data, size_t n_bytes);
+    void (*on_payload)(void *context, int user, const uint8_t *data, size_t n_bytes);
     /* count is 0 if the transfer's end never came, so that any number may be missing. */
     void (*on_missing)(void *context, int user, uint64_t first, uint64_t count);
     void *context;

@@ -4,6 +4,7 @@
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/text.h"
+#include "multiuser/subspace_tracker.h"
 
 const char *const bl_detector_names[] = {
     "",        "iterative-gsc", "partial-gsc", "recursive-gsc", "bootstrap", "decorrelator", "mmse",
@@ -11,7 +12,7 @@ const char *const bl_detector_names[] = {
     "rls",     "blind",         "group-blind", "correlator",    NULL};
 const char *const bl_chip_weight_names[] = {"mrc", "egc", NULL};
 
-const char *const bl_subspace_names[] = {"evd", "pastd", "nahj", NULL};
+const char *const bl_subspace_names[] = {"evd", "pastd", "nahj", "evd-mdl", NULL};
 
 enum { MC = 1 << BL_WAVEFORM_MC_CDMA, DS = 1 << BL_WAVEFORM_MC_DS_CDMA };
 
@@ -26,7 +27,7 @@ static const struct {
     [BL_DETECTOR_MRC] = {DS, 0},           [BL_DETECTOR_MSINR] = {DS, 0},
     [BL_DETECTOR_MVDR] = {DS, 0},          [BL_DETECTOR_MPDR] = {DS, 0},
     [BL_DETECTOR_LMS] = {DS, 0},           [BL_DETECTOR_RLS] = {DS, 0},
-    [BL_DETECTOR_BLIND] = {DS, 0},         [BL_DETECTOR_GROUP_BLIND] = {DS, DS},
+    [BL_DETECTOR_BLIND] = {MC | DS, 0},    [BL_DETECTOR_GROUP_BLIND] = {MC | DS, MC | DS},
 };
 
 bl_detector_kind bl_detector_for(bl_waveform_kind waveform, bl_detector_kind detector)
@@ -66,10 +67,10 @@ static bool check_options(const bl_multiuser *u, bl_waveform_kind waveform, bl_d
         if (options[i].given && !options[i].fits)
             return bl_fail(error, "%s goes with %s, not %s", BL_SPELT(options[i].option),
                            options[i].detectors, bl_detector_names[d]);
-    if ((unsigned)u->subspace > BL_SUBSPACE_NAHJ || u->n_pic_passes < 0 ||
+    if ((unsigned)u->subspace > BL_SUBSPACE_EVD_MDL || u->n_pic_passes < 0 ||
         u->n_pic_passes > BL_MAX_PIC_PASSES)
         return bl_fail(error, "unknown subspace method, or more than %d passes", BL_MAX_PIC_PASSES);
-    return u->n_users || (!u->n_pic_passes && !u->subspace) ||
+    return u->n_users || (!u->n_pic_passes && !bl_subspace_is_tracked(u->subspace)) ||
            bl_fail(error, "%s must know how many users there are: give {{users}}",
                    u->subspace ? "a subspace tracker" : "cancellation");
 }

@@ -14,7 +14,7 @@ enum { MAX_VECTOR = 640 };
  * The least new and known symbols in a block. Empirical: a longer block estimates better, and a
  * shorter one follows the channel better.
  */
-enum { DEFAULT_NEW = 160, DEFAULT_OVERLAP = 64, SHORT_OVERLAP = 40 };
+enum { DEFAULT_NEW = 160, DEFAULT_OVERLAP = 64, SHORT_OVERLAP = 40, SUBSPACE_SHORT_OVERLAP = 64 };
 
 /*
  * Known symbols for each dimension, and as many new ones. K snapshots in n dimensions keep about 1
@@ -100,7 +100,7 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
                           .n_new = BL_CLAMP(n_wanted, DEFAULT_NEW, most)};
     d->multiuser.detector = kind;
     d->n_short_overlap =
-        is_subspace(kind) ? d->n_overlap / 2 : BL_CLAMP(2 * n, SHORT_OVERLAP, d->n_overlap);
+        BL_CLAMP(is_subspace(kind) ? SUBSPACE_SHORT_OVERLAP : 2 * n, SHORT_OVERLAP, d->n_overlap);
     d->n_short_new = d->n_short_overlap / 2;
     const int n_held = BL_MIN(d->n_overlap + d->n_new, max_symbols);
     d->bases = BL_NEW(arena, bl_cf32, s->n_streams * n * n_window);
@@ -121,7 +121,7 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
         d->group = BL_NEW(arena, bl_cf32, (size_t)n_window * n_window);
         bl_subspace_init(&d->subspace, arena, n_window);
     }
-    if (multiuser->subspace)
+    if (bl_subspace_is_tracked(multiuser->subspace))
         bl_subspace_tracker_init(&d->tracker, arena, multiuser->subspace, n_window,
                                  tracked_rank(s, m, n_users),
                                  1 - 1 / (float)(d->n_overlap + d->n_new));
@@ -208,18 +208,6 @@ static void run_trained(bl_ds_detector *d, int stream, const bl_block *block, bl
     }
 }
 
-static void estimate_subspace(bl_ds_detector *d, int n_symbols)
-{
-    if (!d->multiuser.subspace) {
-        bl_subspace_estimate(&d->subspace, d->windows, n_symbols, 0, BL_RANK_AIC);
-        return;
-    }
-    bl_subspace_tracker_reset(&d->tracker);
-    for (int i = 0; i < n_symbols; i++)
-        bl_subspace_tracker_step(&d->tracker, d->windows + i * d->n_window);
-    bl_subspace_tracker_read(&d->tracker, true, &d->subspace);
-}
-
 /* After the wanted signature, the parts of everyone's symbols that fall into its window. */
 static int gather_group(bl_ds_detector *d, int stream)
 {
@@ -247,8 +235,14 @@ static int gather_group(bl_ds_detector *d, int stream)
 
 static void run_subspace(bl_ds_detector *d, int stream, int n_symbols, bl_cf32 *z)
 {
-    bl_subspace_signature(&d->subspace, basis_of(d, stream), BL_MIN(d->n_despread, d->n_window),
-                          d->group);
+    if (d->is_short) {
+        bl_product(d->group, basis_of(d, stream), d->optimum.channel, d->n_window, d->n_despread,
+                   1);
+        bl_subspace_allow_mismatch(&d->subspace, d->group);
+    } else {
+        bl_subspace_signature(&d->subspace, basis_of(d, stream), BL_MIN(d->n_despread, d->n_window),
+                              d->group);
+    }
     if (d->multiuser.detector == BL_DETECTOR_GROUP_BLIND)
         bl_subspace_solve_group_weights(&d->subspace, d->group, gather_group(d, stream),
                                         d->weights);
@@ -272,7 +266,9 @@ double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf3
     bl_extract_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? pic->residual : block->x,
                        n_symbols, d->windows);
     if (is_subspace(kind))
-        estimate_subspace(d, n_symbols);
+        bl_subspace_of_block(&d->subspace, &d->tracker,
+                             d->is_short ? BL_SUBSPACE_EVD : d->multiuser.subspace, d->windows,
+                             d->n_seen, n_symbols);
     for (int u = 0; u < (kind == BL_DETECTOR_ISR ? 1 : d->spreading->n_streams); u++) {
         bl_block own = {NULL, block->known + u * stride, n_symbols, block->bits_per_symbol, true};
         despread(d, u, &own);

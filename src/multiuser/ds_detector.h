@@ -30,6 +30,9 @@ typedef struct {
     bl_trained trained;
     bl_subspace subspace;
     bl_subspace_tracker tracker;
+    /* Set before each block. */
+    int n_seen;         /* of its symbols, that the last block had too; 0 at a frame's start */
+    bool is_short;      /* and so too short to show the signature blindly */
     float antenna_sinr; /* the best antenna's, after despreading */
 } bl_ds_detector;
 

@@ -28,6 +28,9 @@ static const float min_noise_share = 0.1f;
  */
 static const float group_loading = 1e-4f;
 
+/* Against the user's power. Empirical: the weights would otherwise null the user for its drift. */
+static const float mismatch_loading = 0.3f;
+
 void bl_subspace_init(bl_subspace *s, bl_arena *arena, int n)
 {
     *s = (bl_subspace){.n = n,
@@ -85,13 +88,19 @@ float bl_subspace_signature(bl_subspace *s, const bl_cf32 *basis, int n_columns,
     bl_covariance(s->matrices[2], s->matrices[1], count, s->rank);
     bl_eigen_run(&s->eigen, s->matrices[2], count);
     bl_product(signature, orthonormal, s->eigen.vectors, s->n, count, 1);
+    s->loading = 0;
     return 1 - s->eigen.values[0] * (float)s->rank;
+}
+
+void bl_subspace_allow_mismatch(bl_subspace *s, const bl_cf32 *signature)
+{
+    s->loading = mismatch_loading * bl_energy(signature, s->n);
 }
 
 /* An eigenvalue, less that much, kept away from 0. */
 static float power_of(const bl_subspace *s, int k, float less)
 {
-    return fmaxf(s->values[k] - less,
+    return fmaxf(s->values[k] - less + s->loading,
                  min_noise_share * s->noise + (float)eigenvalue_range * s->values[0] + 1e-20f);
 }
 

@@ -24,6 +24,7 @@ typedef struct {
     int n, rank;
     bl_cf32 *vectors; /* orthonormal */
     float *values, noise;
+    float loading; /* added to the values for the weights; 0 after bl_subspace_signature */
 
     bl_eigen eigen;
     bl_cf32 *matrices[4];
@@ -42,6 +43,9 @@ void bl_subspace_estimate(bl_subspace *subspace, const bl_cf32 *x, int n_vectors
  */
 float bl_subspace_signature(bl_subspace *subspace, const bl_cf32 *basis, int n_columns,
                             bl_cf32 *signature);
+
+/* Instead, for a signature from known symbols, which is not quite that of the symbols to come. */
+void bl_subspace_allow_mismatch(bl_subspace *subspace, const bl_cf32 *signature);
 
 /* The blind detector's weights, on any scale: decorrelating, or else MMSE. */
 void bl_subspace_solve_weights(bl_subspace *subspace, const bl_cf32 *signature, bool decorrelate,

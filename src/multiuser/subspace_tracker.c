@@ -186,3 +186,18 @@ void bl_subspace_tracker_read(const bl_subspace_tracker *t, bool trim, bl_subspa
     memcpy(s->values, s->eigen.values, s->rank * sizeof *s->values);
     bl_product(s->vectors, basis, s->eigen.vectors, t->n, count, s->rank);
 }
+
+void bl_subspace_of_block(bl_subspace *subspace, bl_subspace_tracker *tracker,
+                          bl_subspace_method method, const bl_cf32 *x, int n_seen, int n_vectors)
+{
+    if (!bl_subspace_is_tracked(method)) {
+        bl_subspace_estimate(subspace, x, n_vectors, 0,
+                             method == BL_SUBSPACE_EVD_MDL ? BL_RANK_MDL : BL_RANK_AIC);
+        return;
+    }
+    if (!n_seen)
+        bl_subspace_tracker_reset(tracker);
+    for (int i = n_seen; i < n_vectors; i++)
+        bl_subspace_tracker_step(tracker, x + i * tracker->n);
+    bl_subspace_tracker_read(tracker, true, subspace);
+}

@@ -34,6 +34,11 @@ typedef struct {
     bl_cf32 *residual, *parts;
 } bl_subspace_tracker;
 
+static inline bool bl_subspace_is_tracked(bl_subspace_method method)
+{
+    return method == BL_SUBSPACE_PASTD || method == BL_SUBSPACE_NAHJ;
+}
+
 /* rank is less than n. Columns to spare let it see a user that comes. */
 void bl_subspace_tracker_init(bl_subspace_tracker *tracker, bl_arena *arena,
                               bl_subspace_method method, int n, int rank, float forgetting);
@@ -44,5 +49,12 @@ void bl_subspace_tracker_step(bl_subspace_tracker *tracker, const bl_cf32 *x);
 
 /* With `trim`, the columns that hold only noise are left out. */
 void bl_subspace_tracker_read(const bl_subspace_tracker *tracker, bool trim, bl_subspace *subspace);
+
+/*
+ * A block's subspace by any method. A tracker, which only those methods need, goes on from the
+ * first n_seen vectors, or starts anew if that is 0.
+ */
+void bl_subspace_of_block(bl_subspace *subspace, bl_subspace_tracker *tracker,
+                          bl_subspace_method method, const bl_cf32 *x, int n_seen, int n_vectors);
 
 #endif

@@ -37,10 +37,12 @@ static void count_frame(bl_rx_stats *stats, const bl_frame *frame)
 static bool is_duplicate(bl_rx *rx, const bl_result *result)
 {
     const bl_sighting now = bl_sighting_of(result);
-    for (int i = 0; i < BL_COUNT(rx->output.latest); i++)
+    const int n_kept = BL_CLAMP(2 * rx->config.multiuser.n_users, 4, BL_MAX_SIGHTINGS);
+    for (int i = 0; i < n_kept; i++)
         if (bl_is_seen_again(&rx->output.latest[i], &now))
             return true;
-    rx->output.latest[rx->output.n_seen++ % BL_COUNT(rx->output.latest)] = now;
+    rx->output.latest[rx->output.n_seen] = now;
+    rx->output.n_seen = (rx->output.n_seen + 1) % n_kept;
     return false;
 }
 

@@ -23,6 +23,8 @@
 
 enum { BL_BLOCK_SAMPLES = 8192 }; /* the most that is moved at once */
 
+enum { BL_MAX_SIGHTINGS = 256 }; /* two frames of each CDMA user */
+
 typedef struct {
     uint64_t index;  /* of the first sample after the gap */
     uint64_t n_lost; /* since the start */
@@ -69,9 +71,9 @@ struct bl_rx {
     bool threaded;   /* the workers and the output have threads of their own */
     uint64_t origin; /* the first sample's index: silence lies before it */
     size_t n_span;
-    bl_samples samples; /* only with threads */
-    bl_radio *file;     /* if the workers read that instead of the ring */
-    uint64_t file_at;   /* the file's sample at the origin */
+    bl_samples samples;     /* only with threads */
+    bl_radio *_Atomic file; /* if the workers read that instead of the ring */
+    uint64_t file_at;       /* the file's sample at the origin */
     bl_ring gaps;
     bl_worker *workers;
     bl_stage_thread output_thread;
@@ -93,7 +95,7 @@ struct bl_rx {
         _Alignas(64) _Atomic uint64_t span;
         uint64_t n_lost;
         bl_rx_stats before_span; /* its counts, less the duplicates' */
-        bl_sighting latest[4];
+        bl_sighting latest[BL_MAX_SIGHTINGS];
         int n_seen;
     } output;
 };

@@ -52,7 +52,7 @@ static bool check(const bl_rx_config *c, bl_error *error)
     if (!bl_geometry_check(&c->array.geometry, error) ||
         !bl_chains_check(&c->array.chains, c->n_antennas, error))
         return false;
-    if (c->user < -1 || c->user > UINT8_MAX)
+    if (c->user < BL_EVERY_USER || c->user > UINT8_MAX)
         return bl_fail(error, "the user must be from 0 to %d, or -1 for all", UINT8_MAX);
     return bl_array_check(&c->array, c->combiner, c->n_antennas, error) &&
            bl_profile_check(&c->profile, error);

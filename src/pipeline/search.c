@@ -45,6 +45,8 @@ bool bl_search_open(bl_search *s, bl_arena *arena, const bl_waveform *waveform, 
                     const bl_rx_config *config, bool whitens, const bl_samples *samples,
                     bl_error *error)
 {
+    if (config->user == BL_EVERY_USER && waveform->every_user)
+        waveform = waveform->every_user;
     s->waveform = waveform;
     s->extent = waveform->extent(format);
     s->samples = samples;

@@ -14,8 +14,9 @@ bool bl_check_cfo_range(const bl_rx_config *config, double limit_subcarriers, bl
 
 bool bl_check_multiuser(const bl_rx_config *config, int n_codes, bl_error *error)
 {
-
-    if (n_codes && (config->combiner != BL_COMBINER_MAX_SINR || config->cfo_tracker))
+    const bool takes_tracker = config->profile.waveform == BL_WAVEFORM_MC_CDMA;
+    if (n_codes &&
+        (config->combiner != BL_COMBINER_MAX_SINR || (config->cfo_tracker && !takes_tracker)))
         return bl_fail(error, "%s takes no combiner or offset tracker: its detector does both jobs",
                        bl_profile_name(&config->profile));
     if (bl_scheme_is_differential(config->profile.scheme) && config->multiuser.detector)

@@ -46,7 +46,8 @@ typedef struct {
     bool brief;    /* a frame is expected right there, so the first step may be short */
 } bl_seek;
 
-typedef struct {
+typedef struct bl_waveform bl_waveform;
+struct bl_waveform {
     /* Tables that the stages share and never change. The profile has been checked. */
     void *(*format_create)(bl_arena *arena, const bl_profile *profile);
     bool (*check_rx)(const void *format, const bl_rx_config *config, bl_error *error);
@@ -88,7 +89,10 @@ typedef struct {
                    uint8_t *data);
     /* Of the frame that it has just decoded. */
     void (*describe)(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
-} bl_waveform;
+
+    /* Receives in its place for BL_EVERY_USER, if it takes one user at a time. */
+    const bl_waveform *every_user;
+};
 
 /* Parts of check_rx. n_codes is 0 for a waveform without spreading codes. */
 bool bl_check_cfo_range(const bl_rx_config *config, double limit_subcarriers, bl_error *error);

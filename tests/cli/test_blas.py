@@ -18,7 +18,8 @@ class Host(Case):
     def host(self, steps, pattern="libbeamloop.so.*"):
         """OpenBLAS's number of threads and the process's, at each show()."""
         library = next(BUILD.glob(pattern), None)
-        if not library or len(os.sched_getaffinity(0)) < 2:
+        # A build with sanitizers has no shared library, and Python could not load its module either.
+        if not library or not any(BUILD.glob("libbeamloop.so.*")) or len(os.sched_getaffinity(0)) < 2:
             self.skipTest(f"this needs {pattern} and two cores")
         output = subprocess.check_output([sys.executable, "-c", HOST + steps, library], text=True,
                                          env={**self.env, "OPENBLAS_NUM_THREADS": "2", "UHD_MODULE_PATH": ""})

@@ -9,8 +9,9 @@ typedef struct {
     int newest, n_open_ends;
 } ledger;
 
-static void on_payload(void *context, const uint8_t *data, size_t n_bytes)
+static void on_payload(void *context, int user, const uint8_t *data, size_t n_bytes)
 {
+    (void)user;
     ledger *l = context;
     int sequence = 0;
     assert_int_equal(n_bytes, sizeof sequence);

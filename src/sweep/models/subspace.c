@@ -67,6 +67,8 @@ static bool check(const subspace_trials *t, bl_error *error)
     if (t->n_known < 1 || t->n_known > t->n_users)
         return bl_fail(error, "users: the detector would know %d of the %d users that are there",
                        t->n_known, t->n_users);
+    if (u->subspace == BL_SUBSPACE_EVD_MDL)
+        return bl_fail(error, "measure = subspace takes rank = mdl instead of subspace = evd-mdl");
     if (p->rank_rule && u->subspace)
         return bl_fail(error, "rank needs subspace = evd: a tracker has no noise eigenvalues");
     if (p->rank_rule &&
@@ -81,7 +83,7 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
     const int n_branches = V * p->channel.n_antennas, n = 2 * N_CHIPS * n_branches;
     const int n_symbols = p->n_symbols ? p->n_symbols : USUAL_SYMBOLS;
     const int stage = stage_at(p, n_symbols - 1), n_first = 1 + p->n_other_users;
-    const bool tracks = p->multiuser.subspace != BL_SUBSPACE_EVD;
+    const bool tracks = bl_subspace_is_tracked(p->multiuser.subspace);
     *t = (subspace_trials){.point = p,
                            .n = n,
                            .n_branches = n_branches,

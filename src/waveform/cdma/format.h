@@ -18,6 +18,7 @@ struct bl_cdma_format {
     /* Writes n_symbol + n_tail + n_edge samples, on any scale. */
     void (*make_shape)(const bl_cdma_format *format, int user, int stream, int n_edge,
                        bl_cf32 *shape);
+    void *(*finder_create)(bl_arena *arena, const void *format, const bl_rx_config *config);
     /* For frames of up to max_symbols. NULL if the arena has failed. */
     bl_cdma_receiver *(*receiver_create)(bl_arena *arena, const bl_cdma_format *format,
                                          const bl_rx_config *config, int max_symbols);

@@ -7,6 +7,7 @@
 #include "waveform/cdma/ds/diversity_tx.h"
 #include "waveform/cdma/ds/finder.h"
 #include "waveform/cdma/ds/receiver.h"
+#include "waveform/cdma/every_user.h"
 #include "waveform/cdma/modulator.h"
 #include "waveform/cdma/profile.h"
 #include "waveform/cdma/search.h"
@@ -53,6 +54,7 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
         .cdma = {.n_symbol = c->n_chips * n_chip,
                  .n_tail = n_pulse - n_chip,
                  .make_shape = make_shape,
+                 .finder_create = bl_ds_finder_create,
                  .receiver_create =
                      p.scheme ? bl_diversity_receiver_create : bl_ds_receiver_create},
         .spreading = {.code = c->code,
@@ -106,4 +108,5 @@ const bl_waveform bl_ds_cdma = {
     .decoder_create = bl_cdma_decoder_create,
     .decode = bl_cdma_decode,
     .describe = bl_cdma_describe,
+    .every_user = &bl_cdma_every_user,
 };

@@ -133,7 +133,10 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
     r->cdma.track = bl_cdma_track_start(f, sync, end, is_short);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         to = first + (end - first) * (b + 1) / n_blocks;
-        run_block(r, samples, BL_MAX(from - n_overlap, earliest), from, to, bits_per_symbol);
+        const int begin = BL_MAX(from - n_overlap, earliest);
+        r->detector.is_short = is_short;
+        r->detector.n_seen = b ? from - begin : 0;
+        run_block(r, samples, begin, from, to, bits_per_symbol);
     }
 }
 

@@ -6,6 +6,7 @@
 #include "multiuser/codes.h"
 #include "multiuser/detectors.h"
 #include "waveform/cdma/decoder.h"
+#include "waveform/cdma/every_user.h"
 #include "waveform/cdma/mc/finder.h"
 #include "waveform/cdma/mc/receiver.h"
 #include "waveform/cdma/modulator.h"
@@ -50,6 +51,7 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
     const double step_samples = (double)p.n_fft / n_chips;
     *f = (bl_mc_format){.cdma = {.n_symbol = p.n_fft + p.n_prefix,
                                  .make_shape = make_shape,
+                                 .finder_create = bl_mc_finder_create,
                                  .receiver_create = bl_mc_receiver_create},
                         .n_prefix = p.n_prefix,
                         .inverse = bl_fft_plan(arena, p.n_fft, BL_FFT_INVERSE),
@@ -83,6 +85,8 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
     if (n_chips * config->n_antennas > MAX_VECTOR)
         return bl_fail(error, "mc-cdma takes up to %d chips times antennas, not %d times %d",
                        MAX_VECTOR, n_chips, config->n_antennas);
+    if (config->cfo_tracker == BL_CFO_BLIND && detector > BL_DETECTOR_PARTIAL_GSC)
+        return bl_fail(error, "mc-cdma's blind offset search needs iterative-gsc or partial-gsc");
     const bool despreads =
         detector == BL_DETECTOR_DECORRELATOR || detector == BL_DETECTOR_BOOTSTRAP;
     const int most = n_chips * (despreads ? 1 : config->n_antennas);
@@ -106,4 +110,5 @@ const bl_waveform bl_mc_cdma = {
     .decoder_create = bl_cdma_decoder_create,
     .decode = bl_cdma_decode,
     .describe = bl_cdma_describe,
+    .every_user = &bl_cdma_every_user,
 };

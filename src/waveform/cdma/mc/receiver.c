@@ -27,6 +27,9 @@ enum { MIN_NEW = 320 };
  */
 enum { KNOWN_PER_DIMENSION = 3, NEW_PER_DIMENSION = 5 };
 
+/* A tracker's columns: two for each user, whose drift takes a second, and two to spare. */
+enum { TRACKED_PER_USER = 2, SPARE_COLUMNS = 2 };
+
 /* A short block still has two snapshots for each dimension, which the covariance needs. */
 enum { SHORT_OVERLAP_DIVISOR = 2, SHORT_NEW_DIVISOR = 8 };
 
@@ -45,7 +48,12 @@ static const float bootstrap_step = 3e-4f;
 static bool knows_signatures(const bl_multiuser *u)
 {
     return u->detector == BL_DETECTOR_BOOTSTRAP || u->detector == BL_DETECTOR_DECORRELATOR ||
-           u->detector == BL_DETECTOR_MMSE;
+           u->detector == BL_DETECTOR_MMSE || u->detector == BL_DETECTOR_GROUP_BLIND;
+}
+
+static bool is_subspace(bl_detector_kind detector)
+{
+    return detector == BL_DETECTOR_BLIND || detector == BL_DETECTOR_GROUP_BLIND;
 }
 
 static bool is_iterative(bl_detector_kind detector)
@@ -70,6 +78,7 @@ static void init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
         .m = m,
         .n = n,
         .user = user,
+        .searches_cfo = config->cfo_tracker == BL_CFO_BLIND,
         .n_overlap = n_overlap,
         .n_new = n_new,
         .codes = BL_NEW(arena, float, (size_t)n_users *n_chips),
@@ -92,6 +101,7 @@ static void init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
                                              .code = code,
                                              .n_antennas = m,
                                              .max_symbols = n_held,
+                                             .wide = r->searches_cfo,
                                              .channel_only = !is_iterative(detector),
                                              .n_users = detector == BL_DETECTOR_PARTIAL_GSC
                                                             ? r->multiuser.n_users
@@ -102,6 +112,13 @@ static void init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
         bl_recursive_init(&r->recursive, arena, &f->grid, code, 0, m);
     if (detector == BL_DETECTOR_BOOTSTRAP)
         bl_bootstrap_init(&r->bootstrap, arena, 2 * n_users);
+    if (is_subspace(detector))
+        bl_subspace_init(&r->subspace, arena, n);
+    if (bl_subspace_is_tracked(r->multiuser.subspace))
+        bl_subspace_tracker_init(
+            &r->tracker, arena, r->multiuser.subspace, n,
+            BL_MIN(TRACKED_PER_USER * r->multiuser.n_users + SPARE_COLUMNS, n - 1),
+            1 - 1 / (float)n_held);
 }
 
 static void extract_chips(bl_mc_receiver *r, int first, int count)
@@ -147,21 +164,75 @@ static void update_signatures(bl_mc_receiver *r)
     }
 }
 
-static void run_bootstrap(bl_mc_receiver *r, int n_symbols)
+/* The share of the known symbols' outputs that is not those symbols. */
+static float known_error(const bl_block *block, const bl_cf32 *z)
 {
-    const int k = r->despreader.n_users;
+    float energy = 1e-30f;
+    for (int i = 0; i < block->n_symbols; i++)
+        energy += block->known[i] != 0 ? bl_power(z[i]) : 0;
+    return 1 - bl_power(bl_inner(block->known, z, block->n_symbols)) /
+                   (energy * bl_energy(block->known, block->n_symbols));
+}
+
+/*
+ * Under strong users the loop is too slow to get from the matched filter to the decorrelator, and
+ * among weak ones too slow to get back. So it runs from both, and the known symbols choose.
+ */
+static void run_bootstrap(bl_mc_receiver *r, const bl_block *block)
+{
+    const int k = r->despreader.n_users, n_symbols = block->n_symbols;
+    bl_cf32 *tried = r->iterative.symbols;
     float z[2 * BL_MAX_CHIPS];
+    bl_despreader_matched(&r->despreader, r->user, BL_CHIPS_MAXIMAL_RATIO, r->work);
+    bl_adjoint_product(r->z, r->work, r->x, 1, r->n, n_symbols);
     bl_adjoint_product(r->work, r->despreader.bank, r->x, k, r->n, n_symbols);
-    bl_bootstrap_preset(&r->bootstrap, &r->despreader);
-    for (int step = 0; step < BOOTSTRAP_ROUNDS * n_symbols; step++) {
-        bl_bootstrap_step(&r->bootstrap, (const float *)(r->work + step % n_symbols * k),
-                          bootstrap_step, z);
-        r->z[step % n_symbols] = CMPLXF(z[2 * r->user], z[2 * r->user + 1]);
+    for (int start = 0; start < 2; start++) {
+        if (start)
+            bl_bootstrap_preset(&r->bootstrap, &r->despreader);
+        else
+            bl_bootstrap_reset(&r->bootstrap);
+        for (int step = 0; step < BOOTSTRAP_ROUNDS * n_symbols; step++) {
+            bl_bootstrap_step(&r->bootstrap, (const float *)(r->work + step % n_symbols * k),
+                              bootstrap_step, z);
+            tried[step % n_symbols] = CMPLXF(z[2 * r->user], z[2 * r->user + 1]);
+        }
+        if (known_error(block, tried) < known_error(block, r->z))
+            memcpy(r->z, tried, n_symbols * sizeof *tried);
     }
 }
 
-static void run_linear(bl_mc_receiver *r, int n_symbols)
+/* The fingers span the user's signature. A short block takes that from the known symbols instead.
+ */
+static void run_subspace(bl_mc_receiver *r, int n_symbols)
 {
+    const bool is_short = r->cdma.short_blocks;
+    bl_cf32 *weights = r->iterative.weights, *group = r->despreader.bank;
+    bl_subspace_of_block(&r->subspace, &r->tracker,
+                         is_short ? BL_SUBSPACE_EVD : r->multiuser.subspace, r->x, r->n_seen,
+                         n_symbols);
+    if (is_short)
+        bl_subspace_allow_mismatch(&r->subspace,
+                                   memcpy(group, r->iterative.channel, r->n * sizeof *group));
+    else
+        bl_subspace_signature(&r->subspace, r->iterative.fingers, r->iterative.n_fingers, group);
+    if (r->multiuser.detector == BL_DETECTOR_BLIND) {
+        bl_subspace_solve_weights(&r->subspace, group, r->multiuser.decorrelating, weights);
+    } else {
+        int count = 1;
+        update_signatures(r);
+        for (int k = 0; k < r->despreader.n_users && count < r->subspace.rank; k++)
+            if (r->detected[k])
+                memcpy(group + count++ * r->n, r->despreader.signatures + k * r->n,
+                       r->n * sizeof *group);
+        bl_subspace_solve_group_weights(&r->subspace, group, count, weights);
+    }
+    bl_scale(weights, 1 / sqrtf(bl_energy(weights, r->n) + 1e-30f), r->n);
+    bl_adjoint_product(r->z, weights, r->x, 1, r->n, n_symbols);
+}
+
+static void run_linear(bl_mc_receiver *r, const bl_block *block)
+{
+    const int n_symbols = block->n_symbols;
     bl_despreader *d = &r->despreader;
     bl_cf32 *weights = r->work;
     if (r->multiuser.detector == BL_DETECTOR_MATCHED)
@@ -171,7 +242,7 @@ static void run_linear(bl_mc_receiver *r, int n_symbols)
     if (r->multiuser.detector != BL_DETECTOR_MMSE)
         bl_despreader_prepare(d);
     if (r->multiuser.detector == BL_DETECTOR_BOOTSTRAP) {
-        run_bootstrap(r, n_symbols);
+        run_bootstrap(r, block);
         return;
     }
     if (r->multiuser.detector == BL_DETECTOR_MATCHED) {
@@ -213,7 +284,10 @@ static void detect(bl_mc_receiver *r, const bl_block *block)
     if (detector == BL_DETECTOR_RECURSIVE_GSC) {
         run_recursive(r, block, turns);
     } else {
-        run_linear(r, block->n_symbols);
+        if (is_subspace(detector))
+            run_subspace(r, block->n_symbols);
+        else
+            run_linear(r, block);
         bl_shift_frequency(r->z, -turns, block->n_symbols);
     }
 }
@@ -266,7 +340,8 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
         const int n_known = BL_MIN(n_overlap, from), begin = from - n_known;
         to = first + (end - first) * (b + 1) / n_blocks;
         const bl_block block = {r->x, r->cdma.symbols.sent + begin, to - begin, bits_per_symbol,
-                                true};
+                                !r->searches_cfo};
+        r->n_seen = b ? n_known : 0;
         extract_chips(r, begin, block.n_symbols);
         detect(r, &block);
         float sinr[BL_MAX_BLOCK_SYMBOLS];

@@ -5,6 +5,7 @@
 #include "multiuser/despread.h"
 #include "multiuser/iterative.h"
 #include "multiuser/recursive.h"
+#include "multiuser/subspace_tracker.h"
 #include "waveform/cdma/decoder.h"
 #include "waveform/cdma/mc/front.h"
 
@@ -18,12 +19,15 @@ typedef struct {
     bl_recursive recursive;
     bl_despreader despreader;
     bl_bootstrap bootstrap;
-    float *codes; /* of all the users that are known */
+    bl_subspace subspace;
+    bl_subspace_tracker tracker;
+    bool searches_cfo; /* in each block, over a whole subcarrier */
+    float *codes;      /* of all the users that are known */
 
     const bl_samples *samples;
     bl_cdma_level level;
-    int trained_shift;
-    bool *detected; /* for each other user: its preamble has given its signature */
+    int trained_shift, n_seen; /* n_seen is as in bl_subspace_of_block */
+    bool *detected;            /* for each other user: its preamble has given its signature */
     bl_cf32 *measured, *x, *z, *work;
     double preamble_delay_samples;
 } bl_mc_receiver;
