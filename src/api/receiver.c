@@ -136,7 +136,7 @@ static void *receive(void *argument)
     bl_error error = {0};
     r->failed = !bl_reader_run(&r->reader, &error);
     r->failure = (bl_failure){bl_last_error_code(), error};
-    if (atomic_load(&r->reader.node.started)) {
+    if (r->reader.node.started) {
         bl_rx_stats stats;
         r->reception.stopped_early = !r->failed && !r->reader.node.ended;
         bl_pipeline_finish(r->rx, &stats);

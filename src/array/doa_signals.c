@@ -11,6 +11,9 @@ enum { N = BL_SPATIAL_BINS, MAX = BL_MAX_ANTENNAS, MAX_FOUND = 2 * N * MAX };
 /* What no single bin shows is sought in groups of bins, so many times wider at each step. */
 enum { WIDTH_STEP = 4 };
 
+/* The band's two ends alias into each other, so that no delay can be undone there. */
+enum { EDGE_BINS = 3 };
+
 /* A channel is not cut finer than the main lobe of Hann's window. */
 enum { MIN_PART_BINS = 3 };
 
@@ -19,6 +22,9 @@ enum { MIN_PART_BINS = 3 };
  * lower than the second. Both are empirical: echoes change a covariance with frequency too.
  */
 static const double min_cut_gain = 0.3, sure_confidence = 0.9;
+
+/* A further source that fits no better is the channels' unequal noise. Empirical. */
+static const double chance_confidence = 0.3;
 
 /* Two signals are one if their bearings and bands are this close. Empirical: it bridges a fade. */
 static const double same_bearing_deg = 2.5, same_band_cycles = 6.0 / N;
@@ -51,7 +57,7 @@ static double cycles_at(double index)
 
 static bool is_in_band(const bl_signal_finder *x, int index)
 {
-    return cycles_at(index + 0.5) > x->config.low_cycles &&
+    return index >= EDGE_BINS && index <= N - EDGE_BINS && cycles_at(index + 0.5) > x->config.low_cycles &&
            cycles_at(index - 0.5) < x->config.high_cycles;
 }
 
@@ -126,6 +132,8 @@ static double find_in(bl_signal_finder *x, int from, int to)
     const int n = bl_find_directions(&c->array->geometry, r, c->method, c->n_sources, bearings);
     double least = n > 0;
     for (int b = 0; b < n; b++) {
+        if (b && !c->n_sources && bearings[b].confidence < chance_confidence)
+            continue;
         bl_signal *signal = &x->found[x->n_found++];
         signal->bearing = bearings[b];
         bl_zero_forcing_beam(&c->array->geometry, c->array->geometry.n_elements, bearings, n, b,

@@ -152,22 +152,26 @@ void bl_zero_forcing_beam(const bl_geometry *g, int n, const bl_bearing *bearing
 static double misfit(const subspace *plain, const bl_bearing *bearings, int n_bearings)
 {
     const int n = plain->n;
-    double total = 1e-300, inside = 0;
+    double total = 1e-300, left = 0;
     for (int k = n - BL_MAX(plain->n_signals, 1); k < n; k++) {
         const double power = plain->values[k] - plain->values[0];
-        total += power;
+        const double _Complex *vector = plain->vectors + k * n;
+        double _Complex residual[MAX];
+        memcpy(residual, vector, n * sizeof *vector);
         for (int b = 0; b < n_bearings; b++) {
-            double _Complex beam[MAX], steering[MAX], out = 0, along = 0;
+            double _Complex beam[MAX], steering[MAX], amplitude = 0;
             bl_zero_forcing_beam(plain->geometry, n, bearings, n_bearings, b, beam);
             bl_geometry_steer(plain->geometry, bearings[b].degrees, steering);
-            for (int i = 0; i < n; i++) {
-                out += conj(beam[i]) * plain->vectors[k * n + i];
-                along += conj(plain->vectors[k * n + i]) * steering[i];
-            }
-            inside += power * creal(out * along);
+            for (int i = 0; i < n; i++)
+                amplitude += conj(beam[i]) * vector[i];
+            for (int i = 0; i < n; i++)
+                residual[i] -= amplitude * steering[i];
         }
+        total += power;
+        for (int i = 0; i < n; i++)
+            left += power * creal(residual[i] * conj(residual[i]));
     }
-    return fmax(1 - inside / total, 0) * n / (n - n_bearings);
+    return left / total * n / (n - n_bearings);
 }
 
 /* Through zero-forcing beams, less the noise that they let in. */

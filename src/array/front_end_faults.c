@@ -249,7 +249,7 @@ static double find_offset(bl_fault_finder *x, const bl_cf32 *reference, const bl
     const double between = (after - before) / (2 * (2 * x->power[best] - before - after) + 1e-30);
     const double turns = bl_wrap_turns((best + between) / OFFSET_FFT) * n_blocks;
     /* The Cramer-Rao bound of a tone's frequency. The lags' noise has been added up. */
-    const double sigma_turns = sqrt(6 * noise / (2 * MAX_LAG + 1) / x->power[best]) / (2 * BL_PI);
+    const double sigma_turns = sqrt(6.0 * noise / (2 * MAX_LAG + 1) / x->power[best]) / (2 * BL_PI);
     return fabs(turns) > BL_MAX(4 * sigma_turns, min_offset_turns)
                ? turns / (n_blocks * BLOCK_SAMPLES)
                : 0;

@@ -10,6 +10,7 @@
 /* glibc leaves these out under clang. */
 #ifndef CMPLXF
 #define CMPLXF(re, im) __builtin_complex((float)(re), (float)(im))
+#define CMPLX(re, im) __builtin_complex((double)(re), (double)(im))
 #endif
 
 #define BL_PI 3.14159265358979323846

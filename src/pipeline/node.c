@@ -69,7 +69,8 @@ static void pass_events_on(bl_node *node)
 static bool serve_while_it_pulls(bl_node *node, bl_error *error)
 {
     pthread_t thread;
-    node->handed_over = node->pulling = true;
+    node->pulling = true;
+    node->handed_over = true;
     if (!bl_thread_start(&thread, "node", pull_in_real_time, node, error))
         return node->handed_over = false;
     bool ok = true;

@@ -463,7 +463,7 @@ static bool begin_block(bl_search *s, uint64_t n_ready)
     s->span.attempt = 0;
     if (s->span.brief)
         s->span.counts_before_brief = s->span.counts;
-    if (s->span.brief && s->span.is_strong)
+    if (seeks && s->span.brief && s->span.is_strong)
         begin_lone_attempt(s);
     else if (seeks)
         begin_attempt(s);

@@ -90,7 +90,7 @@ bool bl_burst_queue_feed(bl_burst_queue *q, bl_device *device, int64_t close_bef
         q->open = n < part.n_samples || !part.ends;
         if (q->n_zeros) {
             q->n_zeros -= n;
-        } else if (b && (q->n_sent += n) == b->end) {
+        } else if (b && atomic_fetch_add(&q->n_sent, n) + n == b->end) {
             q->may_continue = b->may_continue;
             bl_ring_pop(&q->bursts);
         }

@@ -14,7 +14,7 @@ static const double max_ahead_s = 0.1;
 static const double confirmation_s = 0.5;
 
 #define EACH(s, array) \
-    for (bl_streamer *s = (array)->streamers; (s) < (array)->streamers + (array)->n_devices; (s)++)
+    for (bl_streamer *(s) = (array)->streamers; (s) < (array)->streamers + (array)->n_devices; (s)++)
 
 static bool start(bl_device_array *a, bl_error *error)
 {

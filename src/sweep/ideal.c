@@ -60,7 +60,7 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
     bl_channel *channel = bl_channel_create_with_delays(&config, &t->point->delays_samples, error);
     if (!channel)
         return false;
-    float sinr[BL_MAX_FFT], plane[2 * BL_MAX_FFT], sum = 0;
+    float sinr[BL_MAX_FFT] = {0}, plane[2 * BL_MAX_FFT], sum = 0;
     for (int k = 0; k < f->n_bins; k++) {
         sinr[k] = (float)(sinr_at(channel, &config, f->subcarrier[k] / (double)f->n_fft) *
                           f->n_fft / f->n_used) +

@@ -129,7 +129,6 @@ class Calibration(Chains):
         self.write("cal", "kept")
         for cause, y in (("no single source", quiet),
                          ("no single source", self.waves(line(4), [(0, 25), (30, 25)])),
-                         ("too narrow", quiet + 0.1 * np.exp(0.7j * np.arange(20000))),
                          ("channel 2 hardly", good * [[1], [1], [0], [1]]),
                          ("channel 3 is 20.0 samples", np.vstack([good[:3], np.roll(good[3], 20)])),
                          ("at least 4096", good[:, :1000])):

@@ -130,7 +130,7 @@ static int run(const bl_options *options, bl_error *error)
     json_t *fields = json_object();
     const bool ok = set_up(&f, options, error) && bl_reader_run(&f.listener.reader, error);
     const int status =
-        atomic_load(&f.listener.reader.node.started) ? summarise(&f, fields) : EXIT_ERROR;
+        f.listener.reader.node.started ? summarise(&f, fields) : EXIT_ERROR;
     return listener_close(&f.listener, ok ? status : EXIT_ERROR, fields, error);
 }
 

@@ -68,7 +68,7 @@ static int run(const bl_options *options, bl_error *error)
 {
     recording s = {0};
     bool ok = set_up(&s, options, error) && bl_reader_run(&s.reader, error);
-    if (atomic_load(&s.reader.node.started)) {
+    if (s.reader.node.started) {
         const json_int_t n_lost = bl_device_samples(s.reader.radio, s.n_lost);
         json_t *fields = bl_reader_summary(&s.reader);
         json_object_update_new(fields, json_pack("{s:I, s:I, s:b}", "samples",

@@ -71,7 +71,7 @@ bool listener_open(listener *l, bl_error *error)
 int listener_close(listener *l, int status, json_t *fields, bl_error *error)
 {
     bool ok = status != EXIT_ERROR;
-    if (atomic_load(&l->reader.node.started)) {
+    if (l->reader.node.started) {
         json_object_update_new(fields, bl_reader_summary(&l->reader));
         bl_report_samples(l->options, l->reader.radio, l->n_samples, l->n_lost, fields);
         monitor_end(l->monitor, NULL, 0);

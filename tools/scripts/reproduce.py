@@ -9,13 +9,14 @@ import csv
 import math
 import subprocess
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 PAPERS = Path(__file__).resolve().parents[2] / "examples" / "papers"
 DEFAULTS = {"column": "sinr_db", "tolerance": "0.5 dB"}
 DIRECTIVES = (*DEFAULTS, "calculated", "finding", "order", "same", "crossing")
 VALUES = ("published", "calculated")
+SAMPLES_ONLY = "samples only"  # in the column `knowledge`
 SAME_SHARE = 1e-3  # what rounding may leave between results that should be equal
 ROUNDING_FLOOR_DB = 100.0  # single precision's stand-in for "no interference at all"
 
@@ -36,6 +37,16 @@ class Table:
     def is_db(self, column: str) -> bool:
         """Whether the values that are read off that column are in dB."""
         return self.settings.get("crossing", column).endswith("_db")
+
+
+@dataclass
+class Tally:
+    """Each check's verdict, by what it was checked against."""
+    published: list[bool] = field(default_factory=list)
+    calculated: list[bool] = field(default_factory=list)
+    orders: list[bool] = field(default_factory=list)
+    n_reported: int = 0
+    n_from_samples: int = 0
 
 
 def read_table(path: Path) -> Table:
@@ -124,11 +135,10 @@ def agrees(measured: float, expected: float, tolerance: str, column: str, in_db:
                      "'x1.5' or '+-0.02' for any other, or 'report'")
 
 
-def check_values(table: Table, results: list[Row]) -> list[bool]:
+def check_values(table: Table, results: list[Row], tally: Tally) -> None:
     names = [name for name in table.heading if name != "tolerance"]
     widths = [max(12, *(len(row[name]) + 2 for row in table.rows), len(name) + 2) for name in names] + [12, 12]
     print("".join(map(str.rjust, [*names, "measured", "tolerance"], widths)))
-    verdicts = []
     for row in table.rows:
         column, tolerance = (row.get(name) or table.settings[name] for name in DEFAULTS)
         point, in_db = {key: row[key] for key in table.keys}, table.is_db(column)
@@ -139,11 +149,13 @@ def check_values(table: Table, results: list[Row]) -> list[bool]:
         if tolerance != "report":
             expected = row.get("calculated") or row.get("published") or ""
             ok = agrees(measured, float(expected), tolerance, column, in_db)
-            verdicts.append(ok)
+            (tally.calculated if row.get("calculated") else tally.published).append(ok)
+            tally.n_from_samples += all(result["knowledge"] == SAMPLES_ONLY for result in results)
+        else:
+            tally.n_reported += 1
         style = ".2f" if column.endswith("gap_db") else ".1f" if in_db else ".3g" if "+-" in tolerance else ".2e"
         cells = [row[name] or "-" for name in names] + [format(measured, style), tolerance]
         print("".join(map(str.rjust, cells, widths)) + ("" if ok else "  MISSED"))
-    return verdicts
 
 
 def check_order(table: Table, results: list[Row], text: str) -> bool:
@@ -177,7 +189,7 @@ def check_same(table: Table, results: list[Row], text: str) -> bool:
     return ok
 
 
-def compare(program: str, scenario: Path, values: list[bool], orders: list[bool]) -> None:
+def compare(program: str, scenario: Path, tally: Tally) -> None:
     command = [program, "sweep", str(scenario), "--csv", "-", "--quiet"]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     results = list(csv.DictReader(output.splitlines()))
@@ -193,14 +205,14 @@ def compare(program: str, scenario: Path, values: list[bool], orders: list[bool]
             if "crossing" in table.settings:
                 print(f"The {table.settings['crossing']} at which {table.settings['column']} falls to `at`, or what "
                       "`against` needs more. inf: not within the sweep.")
-            values += check_values(table, results)
+            check_values(table, results, tally)
             for name, text in table.directives:
                 if name == "finding":
                     print(text)
                 elif name == "order":
-                    orders.append(check_order(table, results, text))
+                    tally.orders.append(check_order(table, results, text))
                 elif name == "same":
-                    orders.append(check_same(table, results, text))
+                    tally.orders.append(check_same(table, results, text))
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from error
 
@@ -216,16 +228,20 @@ def main() -> int:
     for name in names:
         if not any(name in path.stem for path in scenarios):
             parser.error(f"no scenario in {options.papers} has '{name}' in its name")
-    values: list[bool] = []
-    orders: list[bool] = []
+    tally = Tally()
     try:
         for path in scenarios:
             if any(name in path.stem for name in names):
-                compare(options.program, path, values, orders)
+                compare(options.program, path, tally)
     except (OSError, ValueError, configparser.Error, subprocess.CalledProcessError) as error:
         print(f"reproduce.py: {error}", file=sys.stderr)
         return 2
-    print(f"\n{sum(values)} of {len(values)} values are within their tolerance, and {sum(orders)} of "
+    values, orders = tally.published + tally.calculated, tally.orders
+    print(f"\nAgainst published values: {sum(tally.published)} of {len(tally.published)}.\n"
+          f"Against independent calculations: {sum(tally.calculated)} of {len(tally.calculated)}.\n"
+          f"Only reported: {tally.n_reported}.\n"
+          f"Checked through the whole receiver, from samples: {tally.n_from_samples}.\n"
+          f"{sum(values)} of {len(values)} values are within their tolerance, and {sum(orders)} of "
           f"{len(orders)} orderings hold. A dash: the paper prints no such number.")
     return 0 if all(values + orders) else 1
 
