@@ -256,12 +256,19 @@ static bool find_timing_field(finder *x, const bl_samples *samples, const tone *
     return best > timing_threshold;
 }
 
+/* On the whitened chips. At a high SNR, LS weights would fit the noise to the CFO that they assume.
+ */
 static void refine_cfo(finder *x, const bl_samples *samples, bl_cdma_sync *sync)
 {
     const int n_preamble = x->format->cdma.frame.n_preamble;
     bl_periodogram_clear(&x->fine);
-    despread_ls(x, samples, sync, 0, n_preamble, n_preamble);
-    bl_periodogram_add(&x->fine, x->y, 1, x->preamble, n_preamble);
+    extract_chips(x, samples, sync, n_preamble, n_preamble);
+    for (int a = 0; a < x->m; a++) {
+        factor_covariance(x, a, n_preamble, n_preamble);
+        bl_whiten(x->factor, x->x, x->n, n_preamble);
+        for (int chip = 0; chip < x->n; chip++)
+            bl_periodogram_add(&x->fine, x->x + chip, x->n, x->preamble, n_preamble);
+    }
     sync->cfo_cycles +=
         bl_periodogram_peak(&x->fine, 0, 1.0 / n_preamble, NULL) / x->format->cdma.n_symbol;
 }
