@@ -44,6 +44,10 @@ void bl_add_scaled(bl_cf32 *out, const bl_cf32 *x, bl_cf32 gain, int n)
 
 void bl_scale(bl_cf32 *x, bl_cf32 gain, int n)
 {
+    if (cimagf(gain) == 0 && n % BL_ROW_STEP == 0) {
+        bl_kernels_get()->scale_add((float *)x, (float *)x, crealf(gain), NULL, 2 * n);
+        return;
+    }
     for (int i = 0; i < n; i++)
         x[i] *= gain;
 }

@@ -32,8 +32,9 @@ void bl_periodogram_clear(bl_periodogram *p)
 void bl_periodogram_add(bl_periodogram *p, const bl_cf32 *y, int stride, const bl_cf32 *reference,
                         int n)
 {
+    bl_cf32 *restrict time = p->time;
     for (int i = 0; i < n; i++)
-        p->time[i] = y[i * stride] * conjf(reference[i]);
+        time[i] = y[i * stride] * conjf(reference[i]);
     memset(p->time + n, 0, (p->n_fft - n) * sizeof *p->time);
     bl_fft_run(p->fft, p->time, p->bins);
     bl_kernels_get()->add_sample_power(p->power, p->bins, p->n_fft);

@@ -239,8 +239,16 @@ static void add_scaled(bl_cf32 *out, const bl_cf32 *samples, bl_cf32 tap, int n)
         v_store(y + i, v_load(y + i) + a * re + v_partner(a, b) * cross.re);
         v_store(y + i + LANES, v_load(y + i + LANES) + b * re + v_partner(b, a) * cross.im);
     }
-    for (; i < 2 * n; i++)
-        y[i] = y[i] + x[i] * re + x[i ^ 1] * (i % 2 ? cimagf(tap) : -cimagf(tap));
+    if (LANES > 1 && i + LANES <= 2 * n) {
+        const vf a = v_load(x + i);
+        v_store(y + i, v_load(y + i) + a * re + v_partner(a, a) * cross.re);
+        i += LANES;
+    }
+    for (; i < 2 * n; i += 2) {
+        const float a = x[i], b = x[i + 1];
+        y[i] = y[i] + a * re - b * cimagf(tap);
+        y[i + 1] = y[i + 1] + b * re + a * cimagf(tap);
+    }
 }
 
 static bl_cf32 inner(const bl_cf32 *first, const bl_cf32 *second, int n)
@@ -253,6 +261,12 @@ static bl_cf32 inner(const bl_cf32 *first, const bl_cf32 *second, int n)
         direct = (vc){direct.re + x.re * y.re, direct.im + x.im * y.im};
         cross =
             (vc){cross.re + x.re * v_partner(y.re, y.im), cross.im + x.im * v_partner(y.im, y.re)};
+    }
+    if (LANES > 1 && i + LANES <= 2 * n) {
+        const vf x = v_load(a + i), y = v_load(b + i);
+        direct.re += x * y;
+        cross.re += x * v_partner(y, y);
+        i += LANES;
     }
     const vc signs = alternate(1, -1);
     float re = v_sum(direct.re + direct.im), im = v_sum(cross.re * signs.re + cross.im * signs.im);

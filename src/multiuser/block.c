@@ -45,10 +45,19 @@ void bl_block_decide(const bl_block *b, const bl_cf32 *z, bl_cf32 *decided)
 
 void bl_shift_frequency(bl_cf32 *x, double turns, int n)
 {
+    /* In runs, so that no product waits for the one before. */
+    enum { RUN = 8 };
     const double _Complex step = cexp(2 * BL_PI * I * turns);
-    double _Complex phasor = 1;
-    for (int i = 0; i < n; i++, phasor *= step)
-        x[i] *= (bl_cf32)phasor;
+    double _Complex stride = 1, start = 1;
+    bl_cf32 run[RUN];
+    for (int k = 0; k < RUN; k++, stride *= step)
+        run[k] = (bl_cf32)stride;
+    int i = 0;
+    for (; i + RUN <= n; i += RUN, start *= stride)
+        for (int k = 0; k < RUN; k++)
+            x[i + k] *= run[k] * (bl_cf32)start;
+    for (; i < n; i++)
+        x[i] *= run[i % RUN] * (bl_cf32)start;
 }
 
 float bl_block_correlate(const bl_block *b, const bl_cf32 *symbols, double turns, int n,

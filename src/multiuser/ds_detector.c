@@ -14,7 +14,7 @@ enum { MAX_VECTOR = 640 };
  * The least new and known symbols in a block. Empirical: a longer block estimates better, and a
  * shorter one follows the channel better.
  */
-enum { DEFAULT_NEW = 160, DEFAULT_OVERLAP = 64, SHORT_OVERLAP = 40, SUBSPACE_SHORT_OVERLAP = 64 };
+enum { DEFAULT_NEW = 160, DEFAULT_OVERLAP = 64, SHORT_OVERLAP = 40 };
 
 /*
  * Known symbols for each dimension, and as many new ones. K snapshots in n dimensions keep about 1
@@ -99,8 +99,7 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
                           .n_overlap = BL_CLAMP(n_wanted, DEFAULT_OVERLAP, most),
                           .n_new = BL_CLAMP(n_wanted, DEFAULT_NEW, most)};
     d->multiuser.detector = kind;
-    d->n_short_overlap =
-        BL_CLAMP(is_subspace(kind) ? SUBSPACE_SHORT_OVERLAP : 2 * n, SHORT_OVERLAP, d->n_overlap);
+    d->n_short_overlap = BL_CLAMP(2 * n, SHORT_OVERLAP, d->n_overlap);
     d->n_short_new = d->n_short_overlap / 2;
     const int n_held = BL_MIN(d->n_overlap + d->n_new, max_symbols);
     d->bases = BL_NEW(arena, bl_cf32, s->n_streams * n * n_window);

@@ -15,14 +15,15 @@ typedef struct {
     uint8_t *second; /* the payload of a second attempt */
 } decoder;
 
-bl_header_status bl_cdma_decode_header(bl_cdma_receiver *r, const bl_samples *samples,
-                                       const bl_cdma_sync *sync, int n_branches, int user,
-                                       bl_packet *packet)
+bl_header_status bl_cdma_decode_header(bl_cdma_receiver *const *receivers, int n_receivers,
+                                       const bl_samples *samples, const bl_cdma_sync *sync,
+                                       int n_branches, int user, bl_packet *packet)
 {
-    const bl_cdma_frame *f = r->symbols.frame;
+    const bl_cdma_frame *f = receivers[0]->symbols.frame;
     bl_header_status status = BL_HEADER_DAMAGED;
-    for (int attempt = 0; attempt < N_ATTEMPTS && status == BL_HEADER_DAMAGED; attempt++) {
-        r->short_blocks = attempt > 0;
+    for (int i = 0; i < N_ATTEMPTS * n_receivers && status == BL_HEADER_DAMAGED; i++) {
+        bl_cdma_receiver *r = receivers[i % n_receivers];
+        r->short_blocks = i >= n_receivers;
         bl_cdma_expect_header(&r->symbols, user);
         r->run(r, samples, sync, n_branches, f->n_preamble, f->header_end, HEADER_BITS_PER_SYMBOL);
         status = bl_cdma_read_header(&r->symbols, user, packet);
@@ -52,7 +53,9 @@ void bl_cdma_decode(void *object, const bl_samples *samples, const bl_job *job, 
     for (int attempt = 0; attempt < N_ATTEMPTS && frame->status != BL_FRAME_OK; attempt++) {
         r->short_blocks = attempt > 0;
         const int end = bl_cdma_expect_payload(&r->symbols, &frame->packet) - f->n_trailer;
-        r->run(r, samples, &sync, frame->n_branches, f->header_end, end,
+        /* Short blocks track from the preamble on, since the clock drifts during the header too. */
+        const int first = r->short_blocks ? f->n_preamble : f->header_end;
+        r->run(r, samples, &sync, frame->n_branches, first, end,
                bl_packing_bits_per_symbol(&f->packing, frame->packet.mcs));
         const bool ok =
             bl_cdma_read_payload(&r->symbols, &frame->packet, attempt ? x->second : data);

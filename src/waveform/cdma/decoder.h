@@ -25,10 +25,10 @@ struct bl_cdma_receiver {
     bl_cdma_track track;
 };
 
-/* For a finder, whose receiver needs room for the symbols up to the header's end. */
-bl_header_status bl_cdma_decode_header(bl_cdma_receiver *receiver, const bl_samples *samples,
-                                       const bl_cdma_sync *sync, int n_branches, int user,
-                                       bl_packet *packet);
+/* For a finder, whose receivers need room up to the header's end. They are tried in turn. */
+bl_header_status bl_cdma_decode_header(bl_cdma_receiver *const *receivers, int n_receivers,
+                                       const bl_samples *samples, const bl_cdma_sync *sync,
+                                       int n_branches, int user, bl_packet *packet);
 
 /* Parts of a bl_waveform. */
 void *bl_cdma_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config);

@@ -97,7 +97,7 @@ typedef struct {
     int n_receivers;
     bl_ds_front front;
     float *templates, *plane, *powers, *noise_floors, *ones;
-    bl_cf32 *preambles, *preamble, *time, *bins, *correlations, *shape, *outputs, *reference;
+    bl_cf32 *preambles, *preamble, *time, *bins, *correlations, *runs, *shape, *outputs, *reference;
     float output_power; /* before they were scaled */
     bl_spatial_whitener whitener;
 
@@ -147,17 +147,24 @@ static void correlate(finder *x, const bl_samples *samples, int cfo_hypothesis)
     bl_whiten_runs(&x->whitener, x->correlations, n_total);
 }
 
+/* Gives each delay that is tried a run of its symbols on each antenna. */
+static void sort_by_delay(finder *x)
+{
+    const int window = x->format->cdma.frame.window, n_symbol = x->format->cdma.n_symbol;
+    for (int d = 0; d < x->n_delays; d++)
+        for (int i = 0; i < x->m * window; i++)
+            x->runs[d * x->m * window + i] = x->correlations[i * n_symbol + d * x->delay_step];
+}
+
 /* Each delay's periodogram, against that delay's own noise floor: short codes leave it uneven. */
 static void measure_tones(finder *x)
 {
-    const int window = x->format->cdma.frame.window, n_symbol = x->format->cdma.n_symbol,
-              n = x->tones.n_fft;
+    const int window = x->format->cdma.frame.window, n = x->tones.n_fft;
     for (int d = 0; d < x->n_delays; d++) {
         bl_periodogram_clear(&x->tones);
         for (int a = 0; a < x->m; a++)
-            bl_periodogram_add(&x->tones,
-                               x->correlations + a * window * n_symbol + d * x->delay_step,
-                               n_symbol, x->preamble, window);
+            bl_periodogram_add(&x->tones, x->runs + (d * x->m + a) * window, 1, x->preamble,
+                               window);
         const float mean = x->kernels->dot_rows(x->tones.power, x->ones, n) / (float)n;
         x->noise_floors[d] = BL_MAX(mean, min_noise_floor * (float)(window * x->m));
         x->kernels->scale_add(x->powers + d * n, x->tones.power, 1 / x->noise_floors[d], NULL, n);
@@ -203,6 +210,13 @@ static void find_tones(finder *x, int cfo_hypothesis, int preamble_id)
     }
 }
 
+/* Far-off carriers are the rarer case, so they get delays a whole resolution apart, not half. */
+static void choose_delays(finder *x, int cfo_hypothesis)
+{
+    x->delay_step = cfo_hypothesis ? x->gate_step : BL_MAX(x->gate_step / 2, 1);
+    x->n_delays = x->format->cdma.n_symbol / x->delay_step;
+}
+
 static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool inside_frame)
 {
     finder *x = (finder *)search;
@@ -213,6 +227,8 @@ static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool insi
     for (int cfo_hypothesis = 0; x->level.gain > 0 && cfo_hypothesis < x->n_cfo_hypotheses;
          cfo_hypothesis++) {
         correlate(x, samples, cfo_hypothesis);
+        choose_delays(x, cfo_hypothesis);
+        sort_by_delay(x);
         for (int preamble_id = 0; preamble_id < BL_N_PREAMBLE_IDS; preamble_id++)
             if (bl_scheme_has_preamble_id(x->format->scheme, preamble_id))
                 find_tones(x, cfo_hypothesis, preamble_id);
@@ -365,11 +381,8 @@ static bl_header_status read_header(bl_cdma_search *search, const bl_samples *sa
                                     bl_cdma_sync *sync, bl_packet *packet)
 {
     finder *x = (finder *)search;
-    bl_header_status status = BL_HEADER_DAMAGED;
-    for (int i = 0; i < x->n_receivers && status == BL_HEADER_DAMAGED; i++)
-        status = bl_cdma_decode_header(x->receivers[i], samples, sync, search->n_branches, x->user,
-                                       packet);
-    return status;
+    return bl_cdma_decode_header(x->receivers, x->n_receivers, samples, sync, search->n_branches,
+                                 x->user, packet);
 }
 
 /* In the chirp all substreams send the same, so their shapes add up to one template. */
@@ -430,7 +443,6 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
         .cfo_range = cfo_range,
         .hypothesis_step = hypothesis_step,
         .n_cfo_hypotheses = n_hypotheses(cfo_range, hypothesis_step),
-        .delay_step = BL_MAX(gate_step / 2, 1),
         .gate_step = gate_step,
         .n_fft = n,
         .n_template = n_template,
@@ -445,7 +457,8 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
         .shape = BL_NEW(arena, bl_cf32, n_template),
         .outputs = BL_NEW(arena, bl_cf32, (size_t)s->n_streams * N_GATE * m * frame->n_preamble),
         .reference = BL_NEW(arena, bl_cf32, frame->window)};
-    x->n_delays = f->cdma.n_symbol / x->delay_step;
+    choose_delays(x, 0);
+    x->runs = BL_NEW(arena, bl_cf32, (size_t)x->n_delays * m * frame->window);
     bl_periodogram_init(&x->tones, arena, frame->window / 2);
     bl_periodogram_init(&x->fine, arena, frame->n_preamble);
     x->templates = BL_NEW(arena, float, 2 * x->n_cfo_hypotheses * n);

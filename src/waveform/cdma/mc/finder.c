@@ -378,7 +378,7 @@ static bl_header_status read_header(bl_cdma_search *search, const bl_samples *sa
 {
     finder *x = (finder *)search;
     const bl_header_status status =
-        bl_cdma_decode_header(x->receiver, samples, sync, 0, x->user, packet);
+        bl_cdma_decode_header(&x->receiver, 1, samples, sync, 0, x->user, packet);
     *sync = x->receiver->track.sync;
     return status;
 }
