@@ -310,6 +310,62 @@ TEST(inner_takes_any_length)
         check_inner(bl_kernels_at(level));
 }
 
+/* Long trellises run in several stretches at once. */
+TEST(long_trellises_match_plain)
+{
+    enum { MAX_STEPS = 200 * BL_TRELLIS_STEP };
+    static uint64_t expected[MAX_STEPS], got[MAX_STEPS];
+    const inputs in = draw(6, 1, 16);
+    for (int n = 99 * BL_TRELLIS_STEP; n <= MAX_STEPS; n += 20 * BL_TRELLIS_STEP) {
+        bl_kernels_plain.trellis(expected, in.llr, n);
+        for (int level = 0; bl_kernels_at(level); level++) {
+            bl_kernels_at(level)->trellis(got, in.llr, n);
+            assert_int_equal(memcmp(got, expected, n * sizeof *got), 0);
+        }
+    }
+}
+
+static void check_filter(const bl_kernels *k, int m)
+{
+    enum { N = 64, N_TAPS = 3, STRIDE = N + 16 };
+    static bl_cf32 outputs[BL_MAX_ANTENNAS][N];
+    bl_cf32 *out[BL_MAX_ANTENNAS];
+    const inputs in = draw(m, 1, 16);
+    const float *planes = in.a + N_TAPS;
+    const bl_cf32 *taps = (const bl_cf32 *)in.b;
+    for (int o = 0; o < m; o++)
+        out[o] = outputs[o];
+    k->filter(out, planes, STRIDE, taps, N_TAPS, m, m, N);
+    for (int o = 0; o < m; o++) {
+        for (int i = 0; i < N; i++) {
+            bl_cf32 sum = 0;
+            for (int j = 0; j < N_TAPS * m; j++) {
+                const float *x = planes + 2 * (j % m) * STRIDE + i - j / m;
+                sum += taps[j * m + o] * CMPLXF(x[0], x[STRIDE]);
+            }
+            assert_near(cabsf(out[o][i] - sum), 0, 1e-5);
+        }
+    }
+}
+
+TEST(filter_and_its_sums_match_their_definitions)
+{
+    enum { N = 64 };
+    double rows[4 * N];
+    double _Complex sum = 0;
+    const inputs in = draw(7, 1, 16);
+    for (int i = 0; i < BL_COUNT(rows); i++)
+        rows[i] = in.a[i];
+    for (int i = 0; i < N; i++)
+        sum += CMPLX(rows[i], rows[N + i]) * CMPLX(rows[2 * N + i], -rows[3 * N + i]);
+    for (int level = 0; bl_kernels_at(level); level++) {
+        assert_near(cabs(bl_kernels_at(level)->dot_precisely(rows, rows + 2 * N, N, N) - sum), 0,
+                    1e-12);
+        for (int m = 1; m <= 7; m++)
+            check_filter(bl_kernels_at(level), m);
+    }
+}
+
 #ifdef BL_LIBC_ONLY
 #define CASES_WITH_LIBRARIES
 #else
@@ -344,4 +400,5 @@ TEST(resampler_gives_a_tone_at_the_right_times)
 RUN_TESTS(CASE(widest_table_is_chosen_unless_capped), CASE(native_twins_match_plain),
           CASE(solve_and_invert_undo_the_covariance), CASE(rotations_match_the_maths_library),
           CASE(trace_back_follows_the_one_true_path), CASE(inner_takes_any_length),
+          CASE(long_trellises_match_plain), CASE(filter_and_its_sums_match_their_definitions),
           CASES_WITH_LIBRARIES)

@@ -189,8 +189,8 @@ def check_same(table: Table, results: list[Row], text: str) -> bool:
     return ok
 
 
-def compare(program: str, scenario: Path, tally: Tally) -> None:
-    command = [program, "sweep", str(scenario), "--csv", "-", "--quiet"]
+def compare(program: str, scenario: Path, seed: str | None, tally: Tally) -> None:
+    command = [program, "sweep", str(scenario), "--csv", "-", "--quiet", *(["--seed", seed] if seed else [])]
     output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     results = list(csv.DictReader(output.splitlines()))
     settings = configparser.ConfigParser(interpolation=None)
@@ -222,6 +222,7 @@ def main() -> int:
     parser.add_argument("program")
     parser.add_argument("names", nargs="*", help="run only the scenarios with one of these in their name")
     parser.add_argument("--papers", type=Path, default=PAPERS, help="another folder of scenarios and tables")
+    parser.add_argument("--seed", help="instead of each scenario's own")
     options = parser.parse_args()
     scenarios = sorted(options.papers.glob("*.ini"))
     names = options.names or [""]
@@ -232,7 +233,7 @@ def main() -> int:
     try:
         for path in scenarios:
             if any(name in path.stem for name in names):
-                compare(options.program, path, tally)
+                compare(options.program, path, options.seed, tally)
     except (OSError, ValueError, configparser.Error, subprocess.CalledProcessError) as error:
         print(f"reproduce.py: {error}", file=sys.stderr)
         return 2
