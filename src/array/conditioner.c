@@ -103,7 +103,8 @@ static void find_slope(bl_conditioner *c, int antenna, bool of_image, uint64_t f
         const bl_cf32 change =
             of_image
                 ? (float)image_sigma * conjf(y)
-                : CMPLXF(0, (float)(2 * BL_PI * offset_sigma_cycles) * ((float)i - STRIDE / 2.0f)) * y;
+                : CMPLXF(0, (float)(2 * BL_PI * offset_sigma_cycles) * ((float)i - STRIDE / 2.0f)) *
+                      y;
         c->plane[i] = crealf(change);
         c->plane[STRIDE + i] = cimagf(change);
     }

@@ -57,7 +57,8 @@ static double cycles_at(double index)
 
 static bool is_in_band(const bl_signal_finder *x, int index)
 {
-    return index >= EDGE_BINS && index <= N - EDGE_BINS && cycles_at(index + 0.5) > x->config.low_cycles &&
+    return index >= EDGE_BINS && index <= N - EDGE_BINS &&
+           cycles_at(index + 0.5) > x->config.low_cycles &&
            cycles_at(index - 0.5) < x->config.high_cycles;
 }
 

@@ -13,8 +13,9 @@ static const double max_ahead_s = 0.1;
 /* A device that has not confirmed its bursts this long after their end never will. */
 static const double confirmation_s = 0.5;
 
-#define EACH(s, array) \
-    for (bl_streamer *(s) = (array)->streamers; (s) < (array)->streamers + (array)->n_devices; (s)++)
+#define EACH(s, array)                                                                          \
+    for (bl_streamer * (s) = (array)->streamers; (s) < (array)->streamers + (array)->n_devices; \
+         (s)++)
 
 static bool start(bl_device_array *a, bl_error *error)
 {

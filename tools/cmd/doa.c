@@ -129,8 +129,7 @@ static int run(const bl_options *options, bl_error *error)
     doa_run f = {.listener = {.options = options, .command = "doa", .on_batch = on_batch}};
     json_t *fields = json_object();
     const bool ok = set_up(&f, options, error) && bl_reader_run(&f.listener.reader, error);
-    const int status =
-        f.listener.reader.node.started ? summarise(&f, fields) : EXIT_ERROR;
+    const int status = f.listener.reader.node.started ? summarise(&f, fields) : EXIT_ERROR;
     return listener_close(&f.listener, ok ? status : EXIT_ERROR, fields, error);
 }
 
