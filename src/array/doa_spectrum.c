@@ -152,6 +152,11 @@ void bl_zero_forcing_beam(const bl_geometry *g, int n, const bl_bearing *bearing
 static double misfit(const subspace *plain, const bl_bearing *bearings, int n_bearings)
 {
     const int n = plain->n;
+    double _Complex beams[MAX][MAX], steerings[MAX][MAX];
+    for (int b = 0; b < n_bearings; b++) {
+        bl_zero_forcing_beam(plain->geometry, n, bearings, n_bearings, b, beams[b]);
+        bl_geometry_steer(plain->geometry, bearings[b].degrees, steerings[b]);
+    }
     double total = 1e-300, left = 0;
     for (int k = n - BL_MAX(plain->n_signals, 1); k < n; k++) {
         const double power = plain->values[k] - plain->values[0];
@@ -159,13 +164,11 @@ static double misfit(const subspace *plain, const bl_bearing *bearings, int n_be
         double _Complex residual[MAX];
         memcpy(residual, vector, n * sizeof *vector);
         for (int b = 0; b < n_bearings; b++) {
-            double _Complex beam[MAX], steering[MAX], amplitude = 0;
-            bl_zero_forcing_beam(plain->geometry, n, bearings, n_bearings, b, beam);
-            bl_geometry_steer(plain->geometry, bearings[b].degrees, steering);
+            double _Complex amplitude = 0;
             for (int i = 0; i < n; i++)
-                amplitude += conj(beam[i]) * vector[i];
+                amplitude += conj(beams[b][i]) * vector[i];
             for (int i = 0; i < n; i++)
-                residual[i] -= amplitude * steering[i];
+                residual[i] -= amplitude * steerings[b][i];
         }
         total += power;
         for (int i = 0; i < n; i++)

@@ -40,7 +40,7 @@ static float energy_of(const bl_cf32 *x, size_t n)
     return bl_kernels_get()->dot_rows((const float *)x, (const float *)x, 2 * (int)n);
 }
 
-static int loudest_antenna(const bl_samples *samples, uint64_t from, size_t n)
+int bl_loudest_antenna(const bl_samples *samples, uint64_t from, size_t n)
 {
     int best = 0;
     float most = 0;
@@ -84,7 +84,8 @@ static int find_lag(bl_fault_finder *x, const bl_cf32 *samples, int min_skew)
 bool bl_find_skew(bl_fault_finder *x, const bl_samples *samples, uint64_t from, int min_skew,
                   bl_front_end_faults *f)
 {
-    const int m = samples->n_antennas, reference = loudest_antenna(samples, from, BL_SKEW_WINDOW);
+    const int m = samples->n_antennas,
+              reference = bl_loudest_antenna(samples, from, BL_SKEW_WINDOW);
     int lags[BL_MAX_ANTENNAS] = {0}, latest = 0, earliest = 0;
     transform_phases(x, bl_samples_at(samples, reference, from), x->buffers[0]);
     for (int a = 0; a < m; a++) {
@@ -260,7 +261,7 @@ bool bl_find_offsets(bl_fault_finder *x, const bl_samples *samples, uint64_t fro
 {
     const int n_blocks =
         (int)BL_MIN((n_samples - BL_MIN(n_samples, 2 * MAX_LAG)) / BLOCK_SAMPLES, MAX_BLOCKS);
-    const int reference = loudest_antenna(samples, from, (size_t)n_blocks * BLOCK_SAMPLES);
+    const int reference = bl_loudest_antenna(samples, from, (size_t)n_blocks * BLOCK_SAMPLES);
     bool found = false;
     f->reference = from;
     for (int a = 0; n_blocks > 2 && a < samples->n_antennas; a++) {

@@ -37,6 +37,9 @@ typedef struct {
 
 void bl_fault_finder_init(bl_fault_finder *finder, bl_arena *arena, int m);
 
+/* Over n samples, a multiple of BL_ROW_STEP. */
+int bl_loudest_antenna(const bl_samples *samples, uint64_t from, size_t n);
+
 enum { BL_SKEW_WINDOW = 4096 };
 
 /* Each of these three returns whether it found any. Call them in this order. */

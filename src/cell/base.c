@@ -30,7 +30,8 @@ static bool build(bl_base *b, bl_error *error)
     bl_arena *arena = &b->arena;
     const bl_combiner_rule *rule = bl_combiner_rule_of(b->config.combiner);
     /* Beams and bearings need the antennas' own phases. */
-    const bool whitens = !b->config.no_whitening && rule->nulls_interference && !rule->check_array;
+    const bool whitens = !b->config.no_whitening && rule->nulls_interference &&
+                         !bl_combiner_needs_geometry(b->config.combiner);
     if (!bl_uplink_frame_open(&b->frame, arena, l, m, whitens, error))
         return false;
     bl_ranging_init(&b->ranging, arena, l, m);

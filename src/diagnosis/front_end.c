@@ -3,7 +3,7 @@
 
 #include "array/conditioner.h"
 #include "core/numeric.h"
-#include "kernels/kernels.h"
+#include "dsp/linalg.h"
 
 #include <stdlib.h>
 
@@ -28,8 +28,7 @@ static bl_samples as_samples(const bl_inquiry *q)
     float enough = 0;
     for (size_t at = 0; at + N_SAMPLES + 2 * MAX_LAG <= e->n_samples && at <= e->n_samples / 2;
          at += BL_MAX_SKEW_SAMPLES) {
-        const float energy = crealf(
-            bl_kernels_get()->inner(e->channels[0] + at, e->channels[0] + at, BL_MAX_SKEW_SAMPLES));
+        const float energy = bl_energy(e->channels[0] + at, BL_MAX_SKEW_SAMPLES);
         from = energy > enough ? at : from;
         enough = energy > enough ? 2 * energy : enough;
     }
@@ -50,18 +49,16 @@ static bl_cf32 mean_of(const bl_cf32 *x)
 /* Whether a and b have more in common when one is mirrored. */
 static bool is_mirror_of(const bl_cf32 *a, const bl_cf32 *b, bl_cf32 *mirrored)
 {
-    const bl_kernels *kernels = bl_kernels_get();
     const bl_cf32 dc = mean_of(a);
     float shared[2] = {0}, energy = 0;
     for (int way = 0; way < 2; way++) {
         for (int i = 0; i < N_SAMPLES; i++)
             mirrored[i] = way ? conjf(a[i + MAX_LAG] - dc) : a[i + MAX_LAG] - dc;
-        energy = crealf(kernels->inner(mirrored, mirrored, N_SAMPLES));
+        energy = bl_energy(mirrored, N_SAMPLES);
         for (int lag = 0; lag <= 2 * MAX_LAG; lag++)
-            shared[way] +=
-                bl_power(kernels->inner(mirrored, b + lag, N_SAMPLES) / (energy + 1e-30f));
+            shared[way] += bl_power(bl_inner(mirrored, b + lag, N_SAMPLES) / (energy + 1e-30f));
     }
-    const float ratio = crealf(kernels->inner(b, b, N_SAMPLES)) / (energy + 1e-30f);
+    const float ratio = bl_energy(b, N_SAMPLES) / (energy + 1e-30f);
     return shared[1] > min_coherence * ratio && shared[1] > mirrored_ratio * shared[0];
 }
 
@@ -180,9 +177,7 @@ static bool check_null(bl_inquiry *q, bl_conditioner *c)
     const bl_samples *view = bl_conditioner_view(c, &samples, FROM, FROM + N);
     double strongest = 0;
     for (int a = 0; a <= last; a++)
-        strongest =
-            fmax(strongest,
-                 crealf(bl_kernels_get()->inner(samples.antennas[a], samples.antennas[a], N)) / N);
+        strongest = fmax(strongest, bl_energy(samples.antennas[a], N) / N);
     const double step = find_step(samples.antennas[last]);
     if (step && bl_to_db(strongest / (step * step / 6)) < range_db + converter_margin_db)
         return bl_inquiry_report(

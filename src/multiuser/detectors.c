@@ -60,8 +60,7 @@ static bool check_options(const bl_multiuser *u, bl_waveform_kind waveform, bl_d
         {u->chip_based, trained, "{{chip-based}}", "lms and rls"},
         {u->n_pic_passes, trained, "{{pic}}", "lms and rls"},
         {u->decorrelating, d == BL_DETECTOR_BLIND, "{{decorrelating}}", "blind"},
-        {u->subspace, d == BL_DETECTOR_BLIND || d == BL_DETECTOR_GROUP_BLIND, "{{subspace}}",
-         "blind and group-blind"},
+        {u->subspace, bl_detector_is_subspace(d), "{{subspace}}", "blind and group-blind"},
     };
     for (int i = 0; i < BL_COUNT(options); i++)
         if (options[i].given && !options[i].fits)

@@ -9,6 +9,11 @@
 extern const char *const bl_detector_names[];
 extern const char *const bl_chip_weight_names[], *const bl_subspace_names[];
 
+static inline bool bl_detector_is_subspace(bl_detector_kind detector)
+{
+    return detector == BL_DETECTOR_BLIND || detector == BL_DETECTOR_GROUP_BLIND;
+}
+
 /* The default worked out. */
 bl_detector_kind bl_detector_for(bl_waveform_kind waveform, bl_detector_kind detector);
 

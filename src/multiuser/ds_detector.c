@@ -47,11 +47,6 @@ static const float enough_sinr = 20;
  */
 static const float min_nulled_share = 0.03f;
 
-static bool is_subspace(bl_detector_kind kind)
-{
-    return kind == BL_DETECTOR_BLIND || kind == BL_DETECTOR_GROUP_BLIND;
-}
-
 static bool is_trained(bl_detector_kind kind)
 {
     return kind == BL_DETECTOR_LMS || kind == BL_DETECTOR_RLS;
@@ -67,13 +62,13 @@ bool bl_ds_detector_check(const bl_spreading *s, const bl_multiuser *u, int m, b
 {
     const int n_window = bl_window_length(s, m);
     const char *name = bl_detector_names[bl_detector_for(BL_WAVEFORM_MC_DS_CDMA, u->detector)];
-    const int n = is_subspace(u->detector) ? n_window : bl_despread_length(s, m);
+    const int n = bl_detector_is_subspace(u->detector) ? n_window : bl_despread_length(s, m);
     if (n > MAX_VECTOR)
         return bl_fail(error,
                        "the %s detector would weigh %d values at once, and takes %d: use fewer "
                        "antennas or fingers",
                        name, n, MAX_VECTOR);
-    return !is_subspace(u->detector) ||
+    return !bl_detector_is_subspace(u->detector) ||
            DIMENSIONS_PER_STREAM * u->n_users * s->n_streams < n_window ||
            bl_fail(error,
                    "the load is too high: %d users leave the %s detector no noise subspace in %d "
@@ -88,8 +83,9 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
     const int n_window = bl_window_length(s, m), n = bl_despread_length(s, m);
     const int n_users = BL_MAX(multiuser->n_users, user + 1), most = BL_MAX_BLOCK_SYMBOLS / 2;
     const int n_wanted = kind == BL_DETECTOR_ISR ? 0
-                         : is_subspace(kind)     ? SUBSPACE_SNAPSHOTS * n_window
-                                             : BL_MAX(COMBINER_SNAPSHOTS * n, 2 * DEFAULT_OVERLAP);
+                         : bl_detector_is_subspace(kind)
+                             ? SUBSPACE_SNAPSHOTS * n_window
+                             : BL_MAX(COMBINER_SNAPSHOTS * n, 2 * DEFAULT_OVERLAP);
     *d = (bl_ds_detector){.spreading = s,
                           .multiuser = *multiuser,
                           .m = m,
@@ -116,7 +112,7 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
         bl_training training = bl_training_defaults(kind == BL_DETECTOR_RLS);
         bl_trained_init(&d->trained, arena, n, multiuser->chip_based ? s->n_chips : 0, &training);
     }
-    if (is_subspace(kind)) {
+    if (bl_detector_is_subspace(kind)) {
         d->group = BL_NEW(arena, bl_cf32, (size_t)n_window * n_window);
         bl_subspace_init(&d->subspace, arena, n_window);
     }
@@ -264,7 +260,7 @@ double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf3
         kind == BL_DETECTOR_ISR ? BL_MIN(block->n_symbols, DEFAULT_OVERLAP) : block->n_symbols;
     bl_extract_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? pic->residual : block->x,
                        n_symbols, d->windows);
-    if (is_subspace(kind))
+    if (bl_detector_is_subspace(kind))
         bl_subspace_of_block(&d->subspace, &d->tracker,
                              d->is_short ? BL_SUBSPACE_EVD : d->multiuser.subspace, d->windows,
                              d->n_seen, n_symbols);
@@ -272,7 +268,7 @@ double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf3
         bl_block own = {NULL, block->known + u * stride, n_symbols, block->bits_per_symbol, true};
         despread(d, u, &own);
         d->antenna_sinr = best_antenna_sinr(d);
-        if (is_subspace(kind))
+        if (bl_detector_is_subspace(kind))
             run_subspace(d, u, n_symbols, symbols + u * stride);
         else if (is_trained(kind))
             run_trained(d, u, &own, symbols + u * stride);

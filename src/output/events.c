@@ -1,6 +1,7 @@
 #include "output/events.h"
 
 #include "coding/checksum.h"
+#include "core/numeric.h"
 #include "core/spool.h"
 
 #include <errno.h>
@@ -77,7 +78,7 @@ void bl_json_add_conditioning(json_t *fields, int n_whitening_taps, unsigned cor
 {
     static const char *const names[] = {"iq-imbalance", "offset", "skew", "gain-step"};
     json_t *list = corrections ? json_array() : NULL;
-    for (int bit = 0; bit < (int)(sizeof names / sizeof *names); bit++)
+    for (int bit = 0; bit < BL_COUNT(names); bit++)
         if (corrections >> bit & 1)
             json_array_append_new(list, json_string(names[bit]));
     if (list)

@@ -11,7 +11,7 @@ static const double report_interval_s = 0.05;
 bool bl_node_is_interrupted(const bl_node *node)
 {
     const bl_radio_config *config = bl_radio_get_config(node->radio);
-    return config->interrupted && config->interrupted();
+    return bl_radio_is_interrupted(config);
 }
 
 static bool start_once(bl_node *node)

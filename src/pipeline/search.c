@@ -351,14 +351,8 @@ static void *finder_of(const bl_search *s)
 static void begin_lone_attempt(bl_search *s)
 {
     enum { N_COMPARED = 512 };
-    float most = -1;
-    for (int a = 0; a < s->samples->n_antennas; a++) {
-        const float *x = (const float *)bl_samples_at(s->samples, a, s->span.position);
-        const float energy = bl_kernels_get()->dot_rows(x, x, 2 * N_COMPARED);
-        if (energy > most)
-            s->lone_samples = (bl_samples){{s->samples->antennas[a]}, 1, s->samples->capacity};
-        most = BL_MAX(energy, most);
-    }
+    const int a = bl_loudest_antenna(s->samples, s->span.position, N_COMPARED);
+    s->lone_samples = (bl_samples){{s->samples->antennas[a]}, 1, s->samples->capacity};
     s->span.view = BL_VIEW_LONE;
     s->waveform->finder_start(s->lone_finder, s->span.position);
     s->waveform->finder_seek(s->lone_finder, s->span.position, (bl_seek){.brief = true});

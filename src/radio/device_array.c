@@ -166,7 +166,7 @@ static bool await_sending(bl_device *whole, patience *p, bl_error *error)
     const int64_t clock = a->streamers->clock_reading;
     bl_device_watch(whole, moved || clock != p->clock, a->send_end);
     *p = (patience){n_sent, clock, moved ? bl_now_s() : p->moved_s};
-    const bool interrupted = whole->config->interrupted && whole->config->interrupted();
+    const bool interrupted = bl_radio_is_interrupted(whole->config);
     return !interrupted || bl_now_s() < p->moved_s + wait_s ||
            bl_fail_as(END, error, "interrupted while waiting for the radio");
 }

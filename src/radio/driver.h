@@ -84,6 +84,11 @@ struct bl_device {
     double progress_s; /* on the wall clock, or infinity after a stall has been reported */
 };
 
+static inline bool bl_radio_is_interrupted(const bl_radio_config *config)
+{
+    return config->interrupted && config->interrupted();
+}
+
 /* Before it is opened. */
 void bl_device_init(bl_device *device, bl_arena *arena, const bl_radio_config *config,
                     const bl_radio_extras *extras);

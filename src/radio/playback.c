@@ -36,16 +36,10 @@ void bl_playback_close(bl_playback *p)
     bl_arena_free(&p->arena);
 }
 
-static bool is_interrupted(const bl_playback *p)
-{
-    const bl_radio_config *config = bl_radio_get_config(p->reader);
-    return config->interrupted && config->interrupted();
-}
-
 static bool read_block(bl_playback *p, bl_error *error)
 {
     bl_radio_block block = {0};
-    if (is_interrupted(p))
+    if (bl_radio_is_interrupted(bl_radio_get_config(p->reader)))
         return bl_fail_as(END, error, "interrupted");
     if (!bl_radio_read(p->reader, p->block, BL_PLAYBACK_BLOCK, &block, error))
         return false;

@@ -17,8 +17,8 @@ bool bl_radio_try_streaming(bl_radio *radio, double duration_s, bl_radio_trial *
     bool ok = bl_arena_check(&arena, error);
     *trial = (bl_radio_trial){0};
     bl_radio_end_at(radio, (uint64_t)(duration_s * info->rate_hz));
-    for (bl_radio_block block = {0}; ok && !block.ended && !trial->stalled &&
-                                     !(config->interrupted && config->interrupted());) {
+    for (bl_radio_block block = {0};
+         ok && !block.ended && !trial->stalled && !bl_radio_is_interrupted(config);) {
         ok = bl_radio_read(radio, channels, BLOCK_SAMPLES, &block, error);
         trial->n_samples += block.n_lost + block.n_samples;
         trial->n_lost += block.n_lost;

@@ -75,7 +75,6 @@ bool bl_uhd_check(uhd_error status, const char *action, bl_error *error);
 /* How many channels it streams one way. */
 size_t bl_uhd_n_channels(const bl_device *device, bool transmit);
 
-bool bl_uhd_is_interrupted(const bl_device *device);
 bool bl_uhd_lock_references(const bl_device *device, bl_error *error);
 
 /* Later commands run at this time, or at once if it is NULL. */

@@ -299,7 +299,7 @@ bool bl_uhd_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
                     set_bandwidth(device, true, error);
     info->tx_lead_s = ok ? default_lead_s(info) : 0;
     /* A wait that was cut short says nothing about the hardware. */
-    return bl_uhd_is_interrupted(device)
+    return bl_radio_is_interrupted(device->config)
                ? bl_fail_as(END, error, "interrupted while setting up the radio")
                : ok;
 }

@@ -18,16 +18,11 @@ static bool blame(const bl_device *device, bl_error *error)
     return device->extras->n_more && bl_fail_in(error, "%s", device->config->address);
 }
 
-bool bl_uhd_is_interrupted(const bl_device *device)
-{
-    return device->config->interrupted && device->config->interrupted();
-}
-
 /* Sleeps a moment. Returns false once the deadline has passed, or the user has given up. */
 static bool keep_waiting(const bl_device *device, double deadline_s)
 {
     usleep(5000);
-    return bl_now_s() < deadline_s && !bl_uhd_is_interrupted(device);
+    return bl_now_s() < deadline_s && !bl_radio_is_interrupted(device->config);
 }
 
 /* The names come first: UHD 4.3 crashes when freeing the result of a query that failed. */
@@ -215,7 +210,8 @@ static bool tune_in_time(bl_device *devices, int n_devices, bl_uhd_time *when, b
     const bool alone =
         n_devices == 1 && bl_uhd_n_channels(devices, false) + bl_uhd_n_channels(devices, true) == 1;
     double lead_s = tune_lead_s;
-    for (int attempt = 0; attempt < MAX_TUNES && !bl_uhd_is_interrupted(devices); attempt++) {
+    for (int attempt = 0; attempt < MAX_TUNES && !bl_radio_is_interrupted(devices->config);
+         attempt++) {
         const double start_s = bl_now_s();
         if (!bl_uhd_now(devices->state, when, error))
             return false;
@@ -266,7 +262,7 @@ bool bl_uhd_synchronise(bl_device *devices, int n_devices, bl_error *error)
 {
     const bool ok = set_time(devices, n_devices, error) && tune_together(devices, n_devices, error);
     /* A wait that was cut short says nothing about the hardware. */
-    return bl_uhd_is_interrupted(devices)
+    return bl_radio_is_interrupted(devices->config)
                ? bl_fail_as(END, error, "interrupted while setting up the radio")
                : ok;
 }

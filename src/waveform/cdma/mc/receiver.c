@@ -13,6 +13,7 @@
 
 #include "core/numeric.h"
 #include "multiuser/codes.h"
+#include "multiuser/detectors.h"
 
 #include <limits.h>
 #include <string.h>
@@ -49,11 +50,6 @@ static bool knows_signatures(const bl_multiuser *u)
 {
     return u->detector == BL_DETECTOR_BOOTSTRAP || u->detector == BL_DETECTOR_DECORRELATOR ||
            u->detector == BL_DETECTOR_MMSE || u->detector == BL_DETECTOR_GROUP_BLIND;
-}
-
-static bool is_subspace(bl_detector_kind detector)
-{
-    return detector == BL_DETECTOR_BLIND || detector == BL_DETECTOR_GROUP_BLIND;
 }
 
 static bool is_iterative(bl_detector_kind detector)
@@ -112,7 +108,7 @@ static void init(bl_mc_receiver *r, bl_arena *arena, const bl_mc_format *f,
         bl_recursive_init(&r->recursive, arena, &f->grid, code, 0, m);
     if (detector == BL_DETECTOR_BOOTSTRAP)
         bl_bootstrap_init(&r->bootstrap, arena, 2 * n_users);
-    if (is_subspace(detector))
+    if (bl_detector_is_subspace(detector))
         bl_subspace_init(&r->subspace, arena, n);
     if (bl_subspace_is_tracked(r->multiuser.subspace))
         bl_subspace_tracker_init(
@@ -284,7 +280,7 @@ static void detect(bl_mc_receiver *r, const bl_block *block)
     if (detector == BL_DETECTOR_RECURSIVE_GSC) {
         run_recursive(r, block, turns);
     } else {
-        if (is_subspace(detector))
+        if (bl_detector_is_subspace(detector))
             run_subspace(r, block->n_symbols);
         else
             run_linear(r, block);
