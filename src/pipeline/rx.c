@@ -19,6 +19,8 @@ enum {
      */
     SPAN_SAMPLES = 1 << 17,
     USUAL_WORKER_SAMPLES = 72 << 10,
+    /* After a gap the search may look back as well, and growing then would cost page faults. */
+    LIVE_WORKER_SAMPLES = 128 << 10,
     /* Of the ring, over all antennas. It holds two spans at least. */
     MIN_LIVE_VALUES = 1 << 22,
     MAX_RING_VALUES = 1 << 23,
@@ -77,8 +79,9 @@ static bool build_worker(bl_rx *rx, bl_worker *w, const bl_waveform *waveform, c
                  sizeof(bl_slot));
     if (c->detail)
         bl_detail_init(&w->detail, &rx->arena, c->n_antennas, rx->extent.n_cells);
+    const size_t n_usual = c->live ? LIVE_WORKER_SAMPLES : USUAL_WORKER_SAMPLES;
     return bl_growing_ring_map(&w->ring, c->n_antennas,
-                               BL_MAX(USUAL_WORKER_SAMPLES, rx->origin + 4 * BL_BLOCK_SAMPLES),
+                               BL_MAX(n_usual, rx->origin + 4 * BL_BLOCK_SAMPLES),
                                bl_search_n_held(&rx->extent) + 2 * BL_BLOCK_SAMPLES, error) &&
            bl_search_open(&w->search, &rx->arena, waveform, format, c, whitens, &w->ring.samples,
                           error);
