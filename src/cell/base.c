@@ -45,7 +45,8 @@ static bool build(bl_base *b, bl_error *error)
     b->scheduler.layout = l;
     init_detail(b);
     return bl_arena_check(arena, error) &&
-           bl_cdma_bank_open(&b->bank, arena, l, m, &b->config.multiuser, error) &&
+           bl_cdma_bank_open(&b->bank, arena, l, m, &b->config.multiuser, b->config.n_threads,
+                             error) &&
            bl_dispatcher_open(&b->dispatcher, arena, l, &b->config.downlink, error) &&
            bl_pool_start(&b->pool, b->config.n_threads, error);
 }

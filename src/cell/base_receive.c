@@ -122,14 +122,12 @@ static void answer_newcomers(bl_base *b, const bl_ranging_hit *hits)
     }
 }
 
-/* Nobody joins or leaves during a run, so a receiver gets all of it or none. */
-static void receive_code(void *context, int code, int thread)
+static void receive_codes(void *context, int receiver, int thread)
 {
     (void)thread;
     bl_base *b = context;
-    if (b->owners[code])
-        bl_cdma_bank_receive(&b->bank, code, bl_layout_cdma_place(b->layout, b->n_frames),
-                             &b->frame.samples);
+    bl_cdma_bank_receive(&b->bank, receiver, bl_layout_cdma_place(b->layout, b->n_frames),
+                         &b->frame.samples);
 }
 
 static void take_cdma_packet(bl_base *b, int index)
@@ -166,7 +164,10 @@ static void receive_cdma(bl_base *b, int place)
     const bl_layout *l = b->layout;
     if (place == 0)
         b->run = *present_plan(b);
-    bl_pool_run(&b->pool, receive_code, b, l->n_slots);
+    /* Nobody joins or leaves during a run. */
+    for (int code = 0; code < l->n_slots; code++)
+        b->bank.listeners[code].is_member = b->owners[code];
+    bl_pool_run(&b->pool, receive_codes, b, b->bank.n_receivers);
     for (int index = 0; index < l->n_slots; index++) {
         /* A run does not count towards a mobile's silence. */
         b->scheduler.slots[index].last_heard++;

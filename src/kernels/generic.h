@@ -79,6 +79,7 @@ INLINE bl_cf32 c_sum(vc a)
 #include "kernels/generic_samples.h"
 
 #include "kernels/generic_fft.h"
+#include "kernels/generic_mix.h"
 
 const bl_kernels TABLE = {
     .name = TABLE_NAME,
@@ -95,6 +96,8 @@ const bl_kernels TABLE = {
     .add_sample_power = add_sample_power,
     .add_scaled = add_scaled,
     .inner = inner,
+    .add_mix = add_mix,
+    .inner_each = inner_each,
     .filter = filter,
     .dot_precisely = dot_precisely,
     .interpolate = interpolate,

@@ -101,6 +101,11 @@ typedef struct {
     void (*add_scaled)(bl_cf32 *out, const bl_cf32 *x, bl_cf32 tap, int n);
     /* The sum of conj(a[i]) * b[i]; any n. */
     bl_cf32 (*inner)(const bl_cf32 *a, const bl_cf32 *b, int n);
+    /* These two do the same for n_vectors that lie `stride` apart, each with its own tap or sum. */
+    void (*add_mix)(bl_cf32 *out, const bl_cf32 *vectors, int stride, const bl_cf32 *taps,
+                    int n_vectors, int n);
+    void (*inner_each)(bl_cf32 *sums, const bl_cf32 *vectors, int stride, const bl_cf32 *b,
+                       int n_vectors, int n);
     /*
      * out[o][i] = the sum over lags l and planes p of taps[(l * m_in + p) * m_out + o] * x_p[i -
      * l]. Rows are `stride` apart, and have n_taps - 1 samples before them. n is a multiple of 32.

@@ -22,10 +22,17 @@ enum { NOISE_REACH = 16, NOISE_EXCESS = 2 };
 /* Holds the SINR below 70 dB, where single precision ends. */
 static const float min_noise = 1e-7f;
 
+static bl_cf32 decide_signs(bl_cf32 z, bool is_qpsk)
+{
+    return is_qpsk ? CMPLXF(copysignf((float)M_SQRT1_2, crealf(z)),
+                            copysignf((float)M_SQRT1_2, cimagf(z)))
+                   : copysignf(1, crealf(z));
+}
+
 bl_cf32 bl_decide(bl_cf32 z, int bits_per_symbol)
 {
-    if (bits_per_symbol % BL_PSK == 1)
-        return crealf(z) < 0 ? -1 : 1;
+    if (bits_per_symbol <= 2 || bits_per_symbol == BL_PSK + 1)
+        return decide_signs(z, bits_per_symbol == 2);
     if (bits_per_symbol > BL_PSK) {
         const int n_points = 1 << (bits_per_symbol - BL_PSK);
         return bl_phasor(round(bl_turns(z) * n_points) / n_points);
@@ -40,13 +47,17 @@ bl_cf32 bl_decide(bl_cf32 z, int bits_per_symbol)
 void bl_block_decide(const bl_block *b, const bl_cf32 *z, bl_cf32 *decided)
 {
     for (int i = 0; i < b->n_symbols; i++)
-        decided[i] = b->known[i] != 0 ? b->known[i] : bl_decide(z[i], b->bits_per_symbol);
+        decided[i] = b->known[i] != 0          ? b->known[i]
+                     : b->bits_per_symbol <= 2 ? decide_signs(z[i], b->bits_per_symbol == 2)
+                                               : bl_decide(z[i], b->bits_per_symbol);
 }
 
 void bl_shift_frequency(bl_cf32 *x, double turns, int n)
 {
     /* In runs, so that no product waits for the one before. */
     enum { RUN = 8 };
+    if (turns == 0)
+        return;
     const double _Complex step = cexp(2 * BL_PI * I * turns);
     double _Complex stride = 1, start = 1;
     bl_cf32 run[RUN];
@@ -107,15 +118,17 @@ float bl_block_correct_gain_phase(const bl_block *b, bl_cf32 *z, float *sinr, bl
     const float n_known = bl_energy(b->known, n);
     const bl_cf32 gain = bl_inner(b->known, z, n) / (n_known + 1e-9f);
     const float power = bl_power(gain);
-    for (int i = 0; i < n; i++)
-        z[i] = isnormal(power) && isfinite(bl_power(z[i]) / power) ? z[i] * conjf(gain) / power : 0;
+    if (isnormal(power) && isfinite(bl_energy(z, n) / power))
+        bl_scale(z, conjf(gain) / power, n);
+    else
+        memset(z, 0, n * sizeof *z);
 
     bl_block_decide(b, z, work);
     for (int i = 0; i < n; i++)
         work[i] = z[i] * conjf(work[i]);
     sum_around(sums, work, PHASE_REACH, n);
     for (int i = 0; i < n; i++)
-        z[i] *= conjf(sums[i]) / sqrtf(bl_power(sums[i]) + 1e-20f);
+        z[i] *= conjf(sums[i]) * (1 / sqrtf(bl_power(sums[i]) + 1e-20f));
 
     /* Decisions hide part of the noise, so its level comes from the known symbols alone. */
     double noise = 1e-9, count = 1e-9;

@@ -39,35 +39,55 @@ static const float negligible_ratio = 0.02f;
 void bl_isr_init(bl_isr *r, bl_arena *arena, const bl_spreading *s, int n_antennas, int n_users,
                  int user, int max_symbols)
 {
-    *r = (bl_isr){
-        .user = user, .n_passes = USUAL_PASSES, .decided = BL_NEW(arena, bl_cf32, max_symbols)};
+    *r = (bl_isr){.user = user,
+                  .n_passes = USUAL_PASSES,
+                  .decided = BL_NEW(arena, bl_cf32, s->n_streams * max_symbols)};
     bl_pic_init(&r->pic, arena, s, n_antennas, n_users, max_symbols);
     bl_periodogram_init(&r->periodogram, arena, max_symbols);
     r->mrc_symbols = BL_NEW(arena, bl_cf32, s->n_streams * max_symbols);
-    r->total = BL_NEW(arena, bl_cf32, r->pic.n_window);
 }
 
-/* With Y the chips, V the signature and I the interference: V^H (1 - I I^H / |I|^2) Y, at unit
- * gain. */
-static bl_cf32 reject(bl_isr *r, int stream, int symbol, float energy, bool project)
+/*
+ * With Y the chips and E the residual, T = Y - E is all that has been rebuilt, and I = T - V s is
+ * the interference. Inner products alone then give V^H (1 - I I^H / |I|^2) Y.
+ */
+void bl_isr_reject(const bl_pic *c, const bl_pic_user *user, bl_rejection how, bl_cf32 *symbols,
+                   int stride)
 {
-    const bl_pic *c = &r->pic;
-    const bl_pic_user *user = &c->users[r->user];
-    const int n = c->n_window, at = bl_pic_window_start(c, user, symbol);
-    const bl_cf32 *y = c->chips + at, *v = user->signatures + stream * n;
-    const bl_cf32 vy = bl_inner(v, y, n);
-    if (!project)
-        return vy / energy;
-    bl_cf32 *interference = memcpy(r->total, y, n * sizeof *y);
-    c->kernels->add_scaled(interference, c->residual + at, -1, n);
-    for (int u = 0; u < c->spreading->n_streams; u++)
-        if (u == stream || r->keep_own_interference)
-            c->kernels->add_scaled(interference, user->signatures + u * n,
-                                   -bl_pic_symbols(c, user, u)[symbol], n);
-    const bl_cf32 vi = bl_inner(v, interference, n), iy = bl_inner(interference, y, n);
-    /* Where there is next to nothing to reject, its direction is only rounding. */
-    const float ii = bl_energy(interference, n) + interference_floor * energy;
-    return (vy - vi * iy / ii) / fmaxf(energy - bl_power(vi) / ii, min_kept_energy * energy);
+    const int n = c->n_window, n_streams = c->spreading->n_streams;
+    const bl_cf32 *v = user->signatures;
+    float energies[BL_MAX_SUBSTREAMS];
+    for (int u = 0; u < n_streams; u++)
+        energies[u] = bl_energy(v + u * n, n) + 1e-12f;
+    for (int i = 0; i < c->n_symbols; i++) {
+        const int at = bl_pic_window_start(c, user, i);
+        const bl_cf32 *y = c->chips + at;
+        bl_cf32 vy[BL_MAX_SUBSTREAMS], vt[BL_MAX_SUBSTREAMS], *t = c->step;
+        c->kernels->inner_each(vy, v, n, y, n_streams, n);
+        if (how == BL_REJECT_NOTHING) {
+            for (int u = 0; u < n_streams; u++)
+                symbols[u * stride + i] = vy[u] / energies[u];
+            continue;
+        }
+        memcpy(t, y, n * sizeof *y);
+        c->kernels->add_scaled(t, c->residual + at, -1, n);
+        for (int u = 0; how == BL_REJECT_OTHER_USERS && u < n_streams; u++)
+            c->kernels->add_scaled(t, v + u * n, -bl_pic_symbols(c, user, u)[i], n);
+        c->kernels->inner_each(vt, v, n, t, n_streams, n);
+        const bl_cf32 ty = c->kernels->inner(t, y, n);
+        const float tt = crealf(c->kernels->inner(t, t, n));
+        for (int u = 0; u < n_streams; u++) {
+            const float vv = energies[u];
+            const bl_cf32 s = how == BL_REJECT_ALL ? bl_pic_symbols(c, user, u)[i] : 0;
+            const bl_cf32 vi = vt[u] - s * vv, iy = ty - conjf(s) * vy[u];
+            /* Where there is next to nothing to reject, its direction is only rounding. */
+            const float ii = fabsf(tt - 2 * crealf(conjf(s) * vt[u]) + bl_power(s) * vv) +
+                             interference_floor * vv;
+            const float kept = vv - bl_power(vi) / ii;
+            symbols[u * stride + i] =
+                (vy[u] - vi * iy * (1 / ii)) * (1 / BL_MAX(kept, min_kept_energy * vv));
+        }
+    }
 }
 
 static bl_block stream_of(const bl_block *block, int stream, int stride)
@@ -82,14 +102,15 @@ static void estimate_symbols(bl_isr *r, const bl_block *block, int stride, bool 
 {
     const bl_pic *c = &r->pic;
     const int n = block->n_symbols, n_streams = c->spreading->n_streams;
+    bl_isr_reject(c, &c->users[r->user],
+                  !project                   ? BL_REJECT_NOTHING
+                  : r->keep_own_interference ? BL_REJECT_OTHER_USERS
+                                             : BL_REJECT_ALL,
+                  symbols, stride);
     bl_periodogram_clear(&r->periodogram);
     for (int u = 0; u < n_streams; u++) {
         const bl_block own = stream_of(block, u, stride);
-        const float energy =
-            bl_energy(c->users[r->user].signatures + u * c->n_window, c->n_window) + 1e-12f;
         bl_cf32 *z = symbols + u * stride;
-        for (int i = 0; i < n; i++)
-            z[i] = reject(r, u, i, energy, project);
         bl_shift_frequency(z, -r->turns, n);
         bl_block_decide(&own, z, r->decided);
         bl_periodogram_add(&r->periodogram, z, 1, r->decided, n);
@@ -121,14 +142,14 @@ static void rebuild(bl_isr *r, const bl_block *block, int stride, const bl_cf32 
     bl_pic_user *user = &c->users[r->user];
     for (int u = 0; u < c->spreading->n_streams; u++) {
         const bl_block own = stream_of(block, u, stride);
+        bl_cf32 *decided = r->decided + u * own.n_symbols;
         if (symbols)
-            bl_block_decide(&own, symbols + u * stride, r->decided);
+            bl_block_decide(&own, symbols + u * stride, decided);
         else
-            memcpy(r->decided, own.known, own.n_symbols * sizeof *r->decided);
-        bl_shift_frequency(r->decided, r->turns, own.n_symbols);
-        for (int i = 0; i < own.n_symbols; i++)
-            bl_pic_set_symbol(c, user, u, i, r->decided[i]);
+            memcpy(decided, own.known, own.n_symbols * sizeof *decided);
+        bl_shift_frequency(decided, r->turns, own.n_symbols);
     }
+    bl_pic_set_symbols(c, user, r->decided, block->n_symbols);
     if (refit)
         bl_pic_refit(c, user);
     bl_pic_decide(c, user, -1, 0);
@@ -184,8 +205,8 @@ void bl_isr_run(bl_isr *r, const bl_block *block, int stride, bl_cf32 *symbols)
     c->negligible = negligible_ratio * bl_energy(c->users[r->user].signatures, c->n_window);
     for (int pass = 0, n_passes = r->n_passes; pass < n_passes; pass++) {
         /* The strong users hide the weak ones at first, and others may start later in the block. */
-        const int n_found =
-            bl_pic_search(c, n - n / SEARCH_SPOTS * (pass % SEARCH_SPOTS), r->user, pass > 1);
+        const int n_found = bl_pic_search(c, n - n / SEARCH_SPOTS * (pass % SEARCH_SPOTS), r->user,
+                                          pass > 1, pass == 1);
         if (pass > 1 && n_found)
             n_passes = BL_MIN(pass + 2, r->n_passes + EXTRA_PASSES);
         for (bl_pic_user *user = c->users; user < c->users + c->n_users; user++) {

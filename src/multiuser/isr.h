@@ -27,7 +27,7 @@ typedef struct {
 
     double turns; /* the wanted user's CFO for each symbol: the loop's start, and its result */
     bl_periodogram periodogram;
-    bl_cf32 *total, *decided, *mrc_symbols;
+    bl_cf32 *decided, *mrc_symbols;
 } bl_isr;
 
 void bl_isr_init(bl_isr *isr, bl_arena *arena, const bl_spreading *spreading, int n_antennas,
@@ -39,5 +39,11 @@ void bl_isr_init(bl_isr *isr, bl_arena *arena, const bl_spreading *spreading, in
  * out.
  */
 void bl_isr_run(bl_isr *isr, const bl_block *block, int stride, bl_cf32 *symbols);
+
+typedef enum { BL_REJECT_NOTHING, BL_REJECT_OTHER_USERS, BL_REJECT_ALL } bl_rejection;
+
+/* The formula above for any user that has been rebuilt: a run of symbols for each substream. */
+void bl_isr_reject(const bl_pic *pic, const bl_pic_user *user, bl_rejection how, bl_cf32 *symbols,
+                   int stride);
 
 #endif

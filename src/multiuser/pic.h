@@ -19,6 +19,7 @@
 #ifndef BEAMLOOP_MULTIUSER_PIC_H
 #define BEAMLOOP_MULTIUSER_PIC_H
 
+#include "dsp/periodogram.h"
 #include "kernels/fft.h"
 #include "kernels/kernels.h"
 #include "multiuser/block.h"
@@ -31,6 +32,8 @@ typedef struct {
     bool present;
     int delay;           /* in chips, from a block's symbol to the start of this user's window */
     double cfo;          /* in symbol rates, as far as it shows within a symbol */
+    bool has_cfo;        /* from the block before */
+    int n_continued;     /* blocks since it was found; after one, its place is taken as right */
     int bits_per_symbol; /* 0 unless the phase is known too */
     float code[BL_MAX_CHIPS];
     bl_cf32 *signatures; /* a window for each substream */
@@ -46,6 +49,8 @@ typedef struct {
     bl_pic_user *users;
 
     float negligible; /* the energy of a change that is not worth a rebuild */
+    /* Users' CFOs are sought this far from the centre, in symbol rates. A range of 0 seeks none. */
+    double cfo_centre, cfo_range;
 
     int n_symbols;
     const bl_cf32 *chips; /* at the first symbol's first finger */
@@ -53,25 +58,39 @@ typedef struct {
 
     int n_fft;
     bl_fft *forward, *inverse;
-    bl_cf32 *templates, *spectra, *time, *product, *outputs, *snapshots, *change, *ls_error, *step,
-        *taps;
+    bl_cf32 *templates, *spectra, *time, *product, *outputs, *snapshots, *changes, *ls_error, *step,
+        *taps, *weights;
+    bl_periodogram periodogram;
     float *profile;
 } bl_pic;
 
 void bl_pic_init(bl_pic *pic, bl_arena *arena, const bl_spreading *spreading, int n_antennas,
                  int n_users, int max_symbols);
 
-/* Starts a block with no users. */
+/* Drops all that earlier blocks have shown. */
+void bl_pic_forget(bl_pic *pic);
+
+/* Starts a block with no users. It remembers only their CFOs. */
 void bl_pic_start(bl_pic *pic, const bl_cf32 *chips, int n_symbols);
+
+/* Or the block that follows the last, with its users. gain is its level over that one's. */
+void bl_pic_continue(bl_pic *pic, const bl_cf32 *chips, float gain);
 
 /* Adds a user at that delay, with no signature and no symbols yet. */
 void bl_pic_add_user(bl_pic *pic, int user_index, int delay);
 
 /*
  * Adds the users other than `wanted` whom the residual shows around the symbol `near`. With
- * `again`, it also moves those that were misplaced. Returns how many it added or moved.
+ * `again`, it also moves those that were misplaced. Returns how many it added or moved. Only
+ * a `wide` search looks for users whose CFO hides them.
  */
-int bl_pic_search(bl_pic *pic, int near, int wanted, bool again);
+int bl_pic_search(bl_pic *pic, int near, int wanted, bool again, bool wide);
+
+/* The spectra that the search correlates with, for each subcarrier. */
+void bl_pic_make_templates(bl_pic *pic, const bl_pic_user *user, bl_cf32 *templates);
+
+/* Adds a sequence of chips to a window, through taps that are laid out [tap][branch]. */
+void bl_pic_spread(bl_pic *pic, const bl_cf32 *sequence, const bl_cf32 *taps, bl_cf32 *window);
 
 /* Where a user's window for a symbol starts, in the chips or the residual. */
 static inline int bl_pic_window_start(const bl_pic *c, const bl_pic_user *user, int symbol)
@@ -86,6 +105,8 @@ static inline bl_cf32 *bl_pic_symbols(const bl_pic *c, const bl_pic_user *user, 
 
 /* Changes one symbol, and the residual with it. */
 void bl_pic_set_symbol(bl_pic *pic, bl_pic_user *user, int stream, int symbol, bl_cf32 value);
+/* The same for the whole block, from a run for each substream. */
+void bl_pic_set_symbols(bl_pic *pic, bl_pic_user *user, const bl_cf32 *values, int stride);
 
 /* Decides a user's symbols from `first` up to `end` anew, on the residual with itself put back. */
 void bl_pic_decide(bl_pic *pic, bl_pic_user *user, int first, int end);

@@ -22,6 +22,10 @@ bl_rx *bl_pipeline_create(const bl_rx_config *config, bool whitens, bl_error *er
 bool bl_pipeline_pull_file(bl_rx *rx, bl_radio *radio, size_t max_samples, bl_radio_block *block,
                            bl_error *error);
 
+/* For a CDMA receiver of BL_EVERY_USER without threads, before it has samples: that user is not
+ * sought. */
+void bl_pipeline_set_idle(bl_rx *rx, int user, bool is_idle);
+
 void bl_rx_set_owner(bl_rx *rx, bl_rx_owner *owner);
 bl_rx_owner *bl_rx_get_owner(const bl_rx *rx); /* or NULL */
 

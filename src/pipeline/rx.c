@@ -106,6 +106,8 @@ static bool build(bl_rx *rx, bool whitens, bl_error *error)
     rx->workers = BL_NEW(arena, bl_worker, c->n_threads);
     if (!bl_arena_check(arena, error) || !waveform->check_rx(format, c, error))
         return false;
+    if (c->user == BL_EVERY_USER && waveform->every_user)
+        waveform = waveform->every_user;
     bl_wakeup_init(&rx->space_wakeup);
     init_stage(&rx->output_thread, rx, bl_output_step);
     bl_ring_init(&rx->gaps, arena, N_GAP_SLOTS, sizeof(bl_gap));
@@ -378,4 +380,10 @@ bool bl_rx_reset(bl_rx *rx, bl_error *error)
         return bl_fail_as(STATE, error, "a receiver from bl_rx_open runs once: open another");
     bl_rx_finish(rx, NULL);
     return start(rx, error);
+}
+
+void bl_pipeline_set_idle(bl_rx *rx, int user, bool is_idle)
+{
+    const bl_search *search = &rx->workers[0].search;
+    search->waveform->set_idle(search->finder, user, is_idle);
 }

@@ -45,13 +45,14 @@ bool bl_search_open(bl_search *s, bl_arena *arena, const bl_waveform *waveform, 
                     const bl_rx_config *config, bool whitens, const bl_samples *samples,
                     bl_error *error)
 {
-    if (config->user == BL_EVERY_USER && waveform->every_user)
-        waveform = waveform->every_user;
+
     s->waveform = waveform;
     s->extent = waveform->extent(format);
     s->samples = samples;
     s->finder = waveform->finder_create(arena, format, config);
     s->decoder = waveform->decoder_create(arena, format, config);
+    if (waveform->decoder_share && !arena->failed)
+        waveform->decoder_share(s->decoder, arena, s->finder);
     s->max_patience = config->rate_hz < min_patient_rate_hz ? 0 : PATIENCE_SAMPLES;
     /* Beams and bearings need the antennas' own phases. */
     s->conditions = waveform->finder_seek && !bl_combiner_needs_geometry(config->combiner);

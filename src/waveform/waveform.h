@@ -92,6 +92,10 @@ struct bl_waveform {
 
     /* Receives in its place for BL_EVERY_USER, if it takes one user at a time. */
     const bl_waveform *every_user;
+    /* That one has these two. Its decoder uses what its finder has detected, and an idle user is
+     * not sought. */
+    void (*decoder_share)(void *decoder, bl_arena *arena, void *finder);
+    void (*set_idle)(void *finder, int user, bool is_idle);
 };
 
 /* Parts of check_rx. n_codes is 0 for a waveform without spreading codes. */

@@ -28,7 +28,7 @@ static const cdma_case cases[] = {
      10,
      0.4 / 64,
      {"iterative-gsc", "partial-gsc", "recursive-gsc", "bootstrap", "decorrelator", "mmse",
-      "matched"}},
+      "matched", "blind", "group-blind"}},
     {"mt-cdma",
      8,
      2,
@@ -38,6 +38,7 @@ static const cdma_case cases[] = {
      6,
      0.005 / 128,
      {"isr", "mrc", "msinr", "mvdr", "mmse", "mpdr", "lms", "rls", "blind", "group-blind"}},
+    {"mc-ds-cdma", 4, 2, 320, BL_MCS_QPSK_1_2, 0, 6, 0.005 / 320, {"isr"}},
 };
 
 /* Adds one user's frames, through a channel of its own. The first also brings the noise. */
@@ -109,12 +110,40 @@ static size_t write_input(const cdma_case *c, const bl_profile *profile, size_t 
     return n_copies * n;
 }
 
+static bench_timing receive(const char *program, const cdma_case *c, const char *detector,
+                            const char *out)
+{
+    char users[16], channels[16];
+    snprintf(users, sizeof users, "%d", c->n_users);
+    snprintf(channels, sizeof channels, "%d", c->n_antennas);
+    return bench_run((const char *[]){program, "rx", "input.sc16", "--profile", c->profile,
+                                      "--channels", channels, "--users", users, "--detector",
+                                      detector, "--threads", "1", "--out", out, NULL});
+}
+
+static void measure_all_users(const char *program, const cdma_case *c, size_t n_frames)
+{
+    double ratio[BENCH_ROUNDS], megabytes = 0, n_bytes = 0;
+    for (int round = 0; round < BENCH_ROUNDS; round++) {
+        const bench_timing all = receive(program, c, "isr", "user-{user}");
+        ratio[round] = all.cpu_s / receive(program, c, "isr", "payload").cpu_s;
+        megabytes = BL_MAX(megabytes, all.memory_mb);
+    }
+    for (int user = 0; user < c->n_users; user++) {
+        char name[32];
+        snprintf(name, sizeof name, "user-%d", user);
+        n_bytes += (double)bench_file_size(name);
+        remove(name);
+    }
+    printf("  all its users take %.1f times as long, %.0f MB, %.0f%% delivered\n",
+           bench_median(ratio), megabytes,
+           100 * n_bytes / (double)(n_frames * PACKET_BYTES * c->n_users));
+}
+
 static void measure(const char *program, const cdma_case *c, const char *filter)
 {
     bl_profile profile;
-    char users[16], channels[16], name[64];
-    snprintf(users, sizeof users, "%d", c->n_users);
-    snprintf(channels, sizeof channels, "%d", c->n_antennas);
+    char name[64];
     bl_profile_load(&profile, c->profile, NULL);
     size_t n_samples = 0, n_frames = 0;
     for (const char *const *detector = c->detectors; *detector; detector++) {
@@ -125,10 +154,7 @@ static void measure(const char *program, const cdma_case *c, const char *filter)
         double baseline[BENCH_ROUNDS], speed[BENCH_ROUNDS], ratio[BENCH_ROUNDS], megabytes = 0;
         for (int round = 0; round < BENCH_ROUNDS; round++) {
             baseline[round] = baseline_samples_per_cpu_s();
-            const bench_timing timing =
-                bench_run((const char *[]){program, "rx", "input.sc16", "--profile", c->profile,
-                                           "--channels", channels, "--users", users, "--detector",
-                                           *detector, "--threads", "1", "--out", "payload", NULL});
+            const bench_timing timing = receive(program, c, *detector, "payload");
             speed[round] = (double)n_samples / timing.cpu_s;
             ratio[round] = speed[round] / baseline[round];
             megabytes = BL_MAX(megabytes, timing.memory_mb);
@@ -137,6 +163,8 @@ static void measure(const char *program, const cdma_case *c, const char *filter)
                bench_median(baseline) / 1e6, bench_median(speed) / 1e6, bench_median(ratio),
                bench_median(speed) / bl_profile_rate_hz(&profile), megabytes,
                100.0 * (double)bench_file_size("payload") / (double)(n_frames * PACKET_BYTES));
+        if (!strcmp(*detector, "isr"))
+            measure_all_users(program, c, n_frames);
         fflush(stdout);
     }
 }

@@ -63,14 +63,17 @@ class Clocks(Radios):
 
 
 class Users(Radios):
-    def uplink(self, waveform, users, others_db=0, antennas=2):
+    def uplink(self, waveform, users, others_db=0, antennas=2, carrier_ppm=0, size=30):
         """Returns the samples, and what each user sent."""
         sent = [self.random.bytes(90) for _ in range(users)]
         y = 0
         for user, data in enumerate(sent):
-            x = self.tx(*waveform, "--user", user, "--packet-size", 30, data=data)
+            x = self.tx(*waveform, "--user", user, "--packet-size", size, data=data)
             late = self.random.integers(3 if waveform == MC else 9000)
             x = np.pad(x, (3000 + late, 12000 - late)) * 10 ** (others_db / 20 * (user > 0))
+            if carrier_ppm:
+                offset_hz = self.random.uniform(-1e-6, 1e-6) * carrier_ppm * CARRIER_HZ
+                x = x * np.exp(2j * np.pi * offset_hz / RATES_HZ[waveform[1]] * np.arange(len(x)))
             y = y + filtered(x, self.taps(antennas, 0.5))
         return y + self.noise(*y.shape, db=-10), sent
 
@@ -85,6 +88,23 @@ class Users(Radios):
             self.assertEqual([self.read(f"u-{user}") for user in range(5)], [*sent, b""])
             starts = [frame["sample"] for frame in events.frames]
             self.assertEqual((len(starts), starts), (12, sorted(starts)))
+
+    def test_users_whose_crystals_differ_are_parted(self):
+        for waveform, others_db in ((MT, 6), (DS, 3)):
+            y, sent = self.uplink(waveform, 8, others_db, carrier_ppm=20, size=90)
+            with self.subTest(waveform):
+                events = self.receive_all(y, *waveform, "--users", 8)
+                self.assertEqual([self.read(f"u-{user}") for user in range(8)], sent)
+                self.assertGreater(np.mean([frame["retries"] == 0 for frame in events.frames]), 0.8)
+                alone = self.rx(y, *waveform, "--users", 8)
+                self.assertEqual(alone.payload, sent[0])
+                self.assertGreater(min(frame["sinr_db"] for frame in alone.frames), 12)
+
+    def test_half_a_symbol_rate_of_offset_costs_no_sensitivity(self):
+        for carrier_hz in (30e3, -33e3):
+            x = self.send(MT, "--mcs", "bpsk-1/2", packets=4)[0]
+            y = x * np.exp(2j * np.pi * carrier_hz / 7.68e6 * np.arange(len(x))) + self.noise(len(x), db=14)
+            np.testing.assert_allclose([f["cfo_hz"] for f in self.rx(y, *MT).good], [carrier_hz] * 4, atol=300)
 
     def test_ofdm_users_get_files_too(self):
         y = np.concatenate([self.tx("--user", user, data=b"from %d" % user) for user in (1, 0, 2)])[None]

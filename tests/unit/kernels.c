@@ -302,6 +302,21 @@ static void check_inner(const bl_kernels *k)
     double _Complex sum = 0;
     for (int n = 0; n < 70; sum += conjf(a[n]) * b[n], n++)
         assert_near(cabs(sum - k->inner(a, b, n)), 0, 1e-5);
+    enum { STRIDE = 5, MOST = 7 };
+    for (int n = 0; n < 140; n += 1 + n / 8) {
+        const int count = n % (MOST + 1);
+        bl_cf32 sums[MOST], mixed[141], added[141];
+        memcpy(mixed, in.c, sizeof mixed);
+        memcpy(added, in.c, sizeof added);
+        k->inner_each(sums, a, STRIDE, b, count, n);
+        k->add_mix(mixed, a, STRIDE, b, count, n);
+        for (int j = 0; j < count; j++) {
+            assert_near(cabsf(sums[j] - k->inner(a + j * STRIDE, b, n)), 0, 2e-5);
+            k->add_scaled(added, a + j * STRIDE, b[j], n);
+        }
+        for (int i = 0; i < BL_COUNT(mixed); i++)
+            assert_near(cabsf(mixed[i] - added[i]), 0, 1e-5);
+    }
 }
 
 TEST(inner_takes_any_length)

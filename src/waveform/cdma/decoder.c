@@ -11,7 +11,8 @@ enum { N_ATTEMPTS = 2 };             /* in long blocks, then in short ones */
 
 typedef struct {
     double rate_hz;
-    bl_cdma_receiver *receiver;
+    bl_cdma_receiver *receiver, *joint; /* the second, if there is one, is tried first */
+    const bl_cdma_receiver *latest;
     uint8_t *second; /* the payload of a second attempt */
 } decoder;
 
@@ -37,16 +38,21 @@ void *bl_cdma_decoder_create(bl_arena *arena, const void *format, const bl_rx_co
     decoder *x = BL_NEW(arena, decoder, 1);
     if (!x)
         return NULL;
-    *x = (decoder){config->rate_hz, f->receiver_create(arena, f, config, f->frame.max_symbols),
-                   BL_NEW(arena, uint8_t, BL_MAX_PACKET_BYTES + BL_CRC32_BYTES)};
+    *x = (decoder){.rate_hz = config->rate_hz,
+                   .receiver = f->receiver_create(arena, f, config, f->frame.max_symbols),
+                   .second = BL_NEW(arena, uint8_t, BL_MAX_PACKET_BYTES + BL_CRC32_BYTES)};
     return x->receiver ? x : NULL;
 }
 
-void bl_cdma_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
-                    uint8_t *data)
+void bl_cdma_decoder_share(void *object, bl_cdma_receiver *joint)
 {
-    const decoder *x = object;
-    bl_cdma_receiver *r = x->receiver;
+    ((decoder *)object)->joint = joint;
+}
+
+static void decode_with(decoder *x, bl_cdma_receiver *r, const bl_samples *samples,
+                        const bl_job *job, bl_frame *frame, uint8_t *data)
+{
+    x->latest = r;
     const bl_cdma_frame *f = r->symbols.frame;
     bl_cdma_sync sync;
     memcpy(&sync, job->sync, sizeof sync);
@@ -69,11 +75,23 @@ void bl_cdma_decode(void *object, const bl_samples *samples, const bl_job *job, 
         if (f->n_trailer)
             frame->selection = r->select(r, end);
     }
+}
+
+void bl_cdma_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
+                    uint8_t *data)
+{
+    decoder *x = object;
+    if (x->joint)
+        decode_with(x, x->joint, samples, job, frame, data);
+    if (frame->status != BL_FRAME_OK) {
+        decode_with(x, x->receiver, samples, job, frame, data);
+        frame->n_retries += x->joint ? N_ATTEMPTS : 0;
+    }
     frame->packet.data = data;
 }
 
 void bl_cdma_describe(void *object, const bl_frame *frame, bl_frame_detail *detail)
 {
     const decoder *x = object;
-    bl_detail_of_cdma(detail, &x->receiver->symbols, frame);
+    bl_detail_of_cdma(detail, &x->latest->symbols, frame);
 }

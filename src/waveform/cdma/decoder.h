@@ -30,6 +30,9 @@ bl_header_status bl_cdma_decode_header(bl_cdma_receiver *const *receivers, int n
                                        const bl_samples *samples, const bl_cdma_sync *sync,
                                        int n_branches, int user, bl_packet *packet);
 
+/* From now on a decoder tries that receiver before its own. */
+void bl_cdma_decoder_share(void *decoder, bl_cdma_receiver *joint);
+
 /* Parts of a bl_waveform. */
 void *bl_cdma_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 void bl_cdma_decode(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,

@@ -6,6 +6,7 @@
 
 typedef struct {
     void *finder;
+    bool is_idle; /* no one has this code at present */
     bool has_job; /* it then stands still, at the window that gave the job */
     uint64_t position;
     bl_job job;
@@ -15,6 +16,7 @@ typedef struct {
     const bl_cdma_format *format;
     int n_users;
     user_search *users, *latest;
+    void *joint; /* or NULL */
 } finder;
 
 static bl_rx_config config_of(const bl_rx_config *config, int user)
@@ -36,10 +38,13 @@ static void *finder_create(bl_arena *arena, const void *format, const bl_rx_conf
     user_search *users = BL_NEW(arena, user_search, n_users);
     if (arena->failed)
         return NULL;
-    *x = (finder){format, n_users, users, users};
+    const bl_cdma_format *f = format;
+    *x = (finder){f, n_users, users, users, f->joint ? f->joint->create(arena, f, config) : NULL};
     for (int k = 0; k < n_users && !arena->failed; k++) {
         const bl_rx_config own = config_of(config, k);
         users[k].finder = x->format->finder_create(arena, format, &own);
+        if (x->joint && !arena->failed)
+            f->joint->finder_share(users[k].finder, arena, x->joint);
     }
     return x;
 }
@@ -47,9 +52,11 @@ static void *finder_create(bl_arena *arena, const void *format, const bl_rx_conf
 static void finder_start(void *object, uint64_t index)
 {
     const finder *x = object;
+    if (x->joint)
+        x->format->joint->start(x->joint, index);
     for (user_search *u = x->users; u < x->users + x->n_users; u++) {
         bl_cdma_search_start(u->finder, index);
-        *u = (user_search){.finder = u->finder, .position = index};
+        *u = (user_search){.finder = u->finder, .is_idle = u->is_idle, .position = index};
     }
 }
 
@@ -75,6 +82,10 @@ static bool find(void *object, const bl_samples *samples, uint64_t end, bl_job *
     uint64_t searched = UINT64_MAX;
     user_search *first = NULL;
     for (user_search *u = x->users; u < x->users + x->n_users; u++) {
+        if (u->is_idle) {
+            u->position = end;
+            continue;
+        }
         if (!u->has_job) {
             u->has_job = bl_cdma_find(u->finder, samples, end, &u->job, stats);
             u->position = bl_cdma_search_position(u->finder) - (u->has_job ? n_window : 0);
@@ -103,6 +114,30 @@ static void *decoder_create(bl_arena *arena, const void *format, const bl_rx_con
     return decoders;
 }
 
+static void decoder_share(void *decoders, bl_arena *arena, void *object)
+{
+    const finder *x = object;
+    const bl_cdma_format *f = x->format;
+    for (int k = 0; x->joint && k < x->n_users; k++)
+        bl_cdma_decoder_share(
+            ((void **)decoders)[k],
+            f->joint->receiver_create(arena, f, x->joint, k, f->frame.max_symbols));
+}
+
+static void set_idle(void *object, int user, bool is_idle)
+{
+    ((finder *)object)->users[user].is_idle = is_idle;
+}
+
+static bl_extent extent(const void *format)
+{
+    const bl_cdma_format *f = format;
+    bl_extent e = bl_cdma_extent(f);
+    e.n_ahead += f->joint ? f->joint->lookahead(f) : 0;
+    e.n_longest += f->joint ? f->joint->lookahead(f) : 0;
+    return e;
+}
+
 static void decode(void *decoders, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                    uint8_t *data)
 {
@@ -115,7 +150,9 @@ static void describe(void *decoders, const bl_frame *frame, bl_frame_detail *det
 }
 
 const bl_waveform bl_cdma_every_user = {
-    .extent = bl_cdma_extent,
+    .extent = extent,
+    .decoder_share = decoder_share,
+    .set_idle = set_idle,
     .finder_create = finder_create,
     .finder_start = finder_start,
     .finder_position = finder_position,

@@ -8,10 +8,22 @@
 #include "waveform/cdma/frame.h"
 #include "waveform/waveform.h"
 
+typedef struct bl_cdma_format bl_cdma_format;
 typedef struct bl_cdma_receiver bl_cdma_receiver; /* decoder.h */
 
+/* A detector that works for all users at once, as in ds/joint.h. */
+typedef struct {
+    /* NULL if the configured detector has no such form. */
+    void *(*create)(bl_arena *arena, const bl_cdma_format *format, const bl_rx_config *config);
+    void (*start)(void *joint, uint64_t index);
+    int (*lookahead)(const bl_cdma_format *format);
+    void (*finder_share)(void *finder, bl_arena *arena, void *joint);
+    bl_cdma_receiver *(*receiver_create)(bl_arena *arena, const bl_cdma_format *format, void *joint,
+                                         int user, int max_symbols);
+} bl_joint_detector;
+
 /* The first member of each waveform's format. */
-typedef struct bl_cdma_format bl_cdma_format;
+
 struct bl_cdma_format {
     bl_cdma_frame frame;
     int n_symbol, n_tail; /* samples; a shape's tail runs into the next symbols */
@@ -22,6 +34,7 @@ struct bl_cdma_format {
     /* For frames of up to max_symbols. NULL if the arena has failed. */
     bl_cdma_receiver *(*receiver_create)(bl_arena *arena, const bl_cdma_format *format,
                                          const bl_rx_config *config, int max_symbols);
+    const bl_joint_detector *joint; /* or NULL */
 };
 
 #endif

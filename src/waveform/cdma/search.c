@@ -69,7 +69,7 @@ static bool search_window(bl_cdma_search *x, const bl_samples *samples, bl_job *
     const int n_samples = n_symbols * f->n_symbol + f->n_tail;
     x->frame_until = sync.start + n_samples;
     *job = (bl_job){.start = sync.start,
-                    .end = x->frame_until + bl_cdma_margin(f, n_symbols),
+                    .end = x->frame_until + bl_cdma_margin(f, n_symbols) + x->n_extra,
                     .frame = {.status = BL_FRAME_BAD_CRC,
                               .n_samples = n_samples,
                               .packet = packet,
@@ -84,7 +84,7 @@ bool bl_cdma_find(void *search, const bl_samples *samples, uint64_t end, bl_job 
 {
     bl_cdma_search *x = search;
     bool found = false;
-    while (!found && x->position + n_lookahead(x->format) <= end) {
+    while (!found && x->position + n_lookahead(x->format) + x->n_extra <= end) {
         found = search_window(x, samples, job, stats);
         x->position += (uint64_t)x->format->frame.window * x->format->n_symbol;
         x->n_windows++;

@@ -13,6 +13,7 @@ typedef struct bl_cdma_search bl_cdma_search;
 struct bl_cdma_search {
     const bl_cdma_format *format;
     double rate_hz;
+    int n_extra; /* samples that a joint detector reads past the usual ones */
     /* Looks for a chirp from `position` on; then for the frame that it belongs to. */
     bool (*trigger)(bl_cdma_search *search, const bl_samples *samples, bool inside_frame);
     bool (*acquire)(bl_cdma_search *search, const bl_samples *samples, bl_cdma_sync *sync);

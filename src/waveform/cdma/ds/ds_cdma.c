@@ -6,6 +6,7 @@
 #include "waveform/cdma/ds/diversity_rx.h"
 #include "waveform/cdma/ds/diversity_tx.h"
 #include "waveform/cdma/ds/finder.h"
+#include "waveform/cdma/ds/joint.h"
 #include "waveform/cdma/ds/receiver.h"
 #include "waveform/cdma/every_user.h"
 #include "waveform/cdma/modulator.h"
@@ -18,7 +19,7 @@
  * The root-raised-cosine pulse ends so many chips from its middle. Empirical, and part of the air
  * interface: a longer one leaks less, and costs more to filter.
  */
-enum { PULSE_REACH_CHIPS = 6 };
+enum { PULSE_REACH_CHIPS = BL_DS_MAX_PULSE_CHIPS / 2 };
 
 /*
  * One matched filter passes all subcarriers if the chip rate is so many times their span.
@@ -39,6 +40,10 @@ static void *modulator_create(bl_arena *arena, const void *format)
     return f->scheme ? bl_diversity_modulator_create(arena, f) : bl_cdma_modulator_create(arena, f);
 }
 
+static const bl_joint_detector joint_isr = {bl_ds_joint_create, bl_ds_joint_start,
+                                            bl_ds_joint_lookahead, bl_ds_finder_share,
+                                            bl_ds_joint_receiver_create};
+
 static void *format_create(bl_arena *arena, const bl_profile *profile)
 {
     const bl_profile p = bl_cdma_profile_resolve(profile);
@@ -55,8 +60,8 @@ static void *format_create(bl_arena *arena, const bl_profile *profile)
                  .n_tail = n_pulse - n_chip,
                  .make_shape = make_shape,
                  .finder_create = bl_ds_finder_create,
-                 .receiver_create =
-                     p.scheme ? bl_diversity_receiver_create : bl_ds_receiver_create},
+                 .receiver_create = p.scheme ? bl_diversity_receiver_create : bl_ds_receiver_create,
+                 .joint = &joint_isr},
         .spreading = {.code = c->code,
                       .n_chips = c->n_chips,
                       .n_streams = c->n_substreams,

@@ -25,8 +25,11 @@
 #include "waveform/cdma/decoder.h"
 #include "waveform/cdma/ds/diversity.h"
 #include "waveform/cdma/ds/front.h"
+#include "waveform/cdma/ds/joint.h"
+#include "waveform/cdma/ds/receiver.h"
 #include "waveform/cdma/search.h"
 
+#include <limits.h>
 #include <string.h>
 
 /*
@@ -42,12 +45,10 @@ enum { N_GATE = 3 };
 static const double cfo_step = 0.75, cfo_reach_steps = 0.6;
 
 /*
- * U substreams a symbol rate apart share the chirp, and a CFO of f symbol rates leaves 1 - f / U of
- * it. The same losses then allow steps of this many symbol rates for each.
+ * Substreams a symbol rate apart add up in the chirp, to a shape with its energy at a symbol's two
+ * ends. So half a symbol rate of CFO loses 10 dB, and this step 2 dB. A whole one loses little.
  */
-static const double cfo_step_per_stream = 0.49;
-
-static const double default_cfo_range_hz = 50e3; /* 20 ppm at 2.45 GHz */
+static const double shared_chirp_cfo_step = 0.55;
 
 /*
  * CFAR thresholds. Noise passes the chirp's with Q(5.2) = 1e-7 in each cell, of some 40,000 in a
@@ -55,6 +56,9 @@ static const double default_cfo_range_hz = 50e3; /* 20 ppm at 2.45 GHz */
  * shifts. Both are empirical: a false alarm costs only time, and a miss costs the frame.
  */
 static const float tone_cfar_sigmas = 5.2f, timing_cfar_sigmas = 5.5f;
+
+/* No side lobe of the timing field reaches so many times its threshold. Empirical. */
+static const float sure_match = 3;
 
 /*
  * A delay's noise floor is at least this share of the whitened mean. Empirical: it keeps a delay
@@ -93,8 +97,11 @@ typedef struct {
     bl_periodogram tones, fine;
     /* Headers go to a cheap detector first, and to the configured one if that fails. A transmit
      * scheme has only the configured one. */
-    bl_cdma_receiver *receivers[2];
+    bl_cdma_receiver *receivers[3];
     int n_receivers;
+    bl_ds_joint *joint; /* or NULL; its receiver comes before the others */
+    bool is_joint;      /* it has shown the frame, at joint_sync */
+    bl_cdma_sync joint_sync;
     bl_ds_front front;
     float *templates, *plane, *powers, *noise_floors, *ones;
     bl_cf32 *preambles, *preamble, *time, *bins, *correlations, *runs, *shape, *outputs, *reference;
@@ -104,6 +111,11 @@ typedef struct {
     tone tone, cleanest; /* the two candidates of find_tones */
     bl_cdma_level level;
 } finder;
+
+static bool shares_chirp(const bl_spreading *s)
+{
+    return s->spacing == 1 && s->n_streams * s->n_copies > 1;
+}
 
 /* From the centre outwards. */
 static double cfo_hypothesis_at(double step, int i)
@@ -224,6 +236,17 @@ static bool trigger(bl_cdma_search *search, const bl_samples *samples, bool insi
     x->tone = x->cleanest = (tone){0};
     x->level = bl_cdma_measure_level(samples, search->position,
                                      search->format->frame.window * search->format->n_symbol);
+    /* If the same start shows again, its header has failed, and the samples may do better. */
+    const uint64_t tried = search->n_windows ? x->joint_sync.start : 0;
+    const bool shows =
+        x->joint && bl_ds_joint_find(x->joint, samples, x->user, search->position, &x->joint_sync);
+    x->is_joint = shows && x->joint_sync.start != tried;
+    x->joint_sync.start = shows ? x->joint_sync.start : tried;
+    select_preamble(x, 0);
+    /* A span may begin inside a frame. Later ones are skipped once they have been decoded. */
+    if (x->is_joint || (x->joint && !shows && !search->frame_until &&
+                        bl_ds_joint_is_inside_frame(x->joint, samples, x->user, search->position)))
+        return x->is_joint;
     for (int cfo_hypothesis = 0; x->level.gain > 0 && cfo_hypothesis < x->n_cfo_hypotheses;
          cfo_hypothesis++) {
         correlate(x, samples, cfo_hypothesis);
@@ -255,9 +278,10 @@ static int despread(finder *x, const bl_samples *samples, uint64_t start, double
         for (int a = 0; a < x->m; a++) {
             const bl_cf32 *from = bl_samples_at(
                 samples, a, start + (uint64_t)((group % N_GATE - N_GATE / 2) * x->gate_step));
+            bl_cf32 *run = runs + a * n_symbols;
+            x->kernels->inner_each(run, from, n_symbol, x->shape, n_symbols, front->n_shape);
             for (int i = 0; i < n_symbols; i++)
-                runs[a * n_symbols + i] = bl_inner(x->shape, from + i * n_symbol, front->n_shape) -
-                                          dc_response * x->level.dc[a];
+                run[i] = conjf(run[i]) - dc_response * x->level.dc[a];
         }
         bl_whiten_runs(&x->whitener, runs, n_symbols);
     }
@@ -270,10 +294,11 @@ static int despread(finder *x, const bl_samples *samples, uint64_t start, double
 
 /*
  * The window may begin up to half its length outside the chirp. Returns how much of the timing
- * field it found, on a scale that all CFO hypotheses share, or 0.
+ * field it found, on a scale that all CFO hypotheses share, or 0. A shift that leaves no doubt goes
+ * into *sure_shift, which starts as INT_MIN, and later calls try only that one.
  */
 static float match_timing_field(finder *x, const bl_samples *samples, const tone *t,
-                                bl_cdma_sync *sync)
+                                bl_cdma_sync *sync, int *sure_shift)
 {
     const bl_cdma_format *f = &x->format->cdma;
     const int window = f->frame.window, n_symbols = 3 * window, n_each = N_GATE * x->m;
@@ -289,7 +314,9 @@ static float match_timing_field(finder *x, const bl_samples *samples, const tone
         for (int run = 0; run < n_runs; run++)
             energies[i + 1] += bl_power(x->outputs[run * n_symbols + i]);
     }
-    for (int shift = -window / 2; shift <= 3 * window / 2; shift++) {
+    const bool is_sure = *sure_shift != INT_MIN;
+    const int last_shift = is_sure ? *sure_shift : 3 * window / 2;
+    for (int shift = is_sure ? last_shift : -window / 2; shift <= last_shift; shift++) {
         const double turns =
             t->cfo_hypothesis + bl_wrap_turns(t->turns -
                                               shift * bl_cdma_chirp_rate(bl_cdma_preamble_seed(
@@ -302,19 +329,24 @@ static float match_timing_field(finder *x, const bl_samples *samples, const tone
             carrier[i] = 1;
         bl_shift_frequency(carrier, turns, window);
         float match = 0;
-        for (int k = 0; k < n_branches * n_runs; k++) {
-            const int run = k % n_runs, preamble_id = bl_preamble_id_of(n_branches, k / n_runs);
+        for (int k = 0; k < n_branches * f->frame.n_streams; k++) {
+            const int stream = k % f->frame.n_streams,
+                      preamble_id = bl_preamble_id_of(n_branches, k / f->frame.n_streams);
             const bl_cf32 *signs =
-                x->preambles +
-                (preamble_id * f->frame.n_streams + run / n_each) * f->frame.n_preamble +
+                x->preambles + (preamble_id * f->frame.n_streams + stream) * f->frame.n_preamble +
                 2 * window;
-            for (int i = 0; run % n_each == 0 && i < window; i++)
+            bl_cf32 sums[N_GATE * BL_MAX_ANTENNAS];
+            for (int i = 0; i < window; i++)
                 x->reference[i] = carrier[i] * crealf(signs[i]);
-            match += bl_power(bl_inner(x->reference, x->outputs + run * n_symbols + first, window));
+            x->kernels->inner_each(sums, x->outputs + stream * n_each * n_symbols + first,
+                                   n_symbols, x->reference, n_each, window);
+            for (int i = 0; i < n_each; i++)
+                match += bl_power(sums[i]);
         }
         if (match > best * energy) {
             best = match / energy;
             best_match = match * x->output_power;
+            *sure_shift = best > sure_match * threshold ? shift : *sure_shift;
             *sync = (bl_cdma_sync){start - (uint64_t)(shift * f->n_symbol), turns / f->n_symbol};
         }
     }
@@ -329,14 +361,16 @@ static bool find_timing_field(finder *x, const bl_samples *samples, const tone *
                               bl_cdma_sync *sync)
 {
     float best = 0;
+    int sure_shift = INT_MIN;
     for (int i = 0; i < n_hypotheses(x->cfo_range, cfo_step); i++) {
         tone tried = *t;
         bl_cdma_sync found = {0};
         tried.cfo_hypothesis = cfo_hypothesis_at(cfo_step, i);
         if (fabs(tried.cfo_hypothesis - t->cfo_hypothesis) >
-            cfo_reach_steps * x->hypothesis_step + cfo_step / 2)
+            cfo_reach_steps * x->hypothesis_step + cfo_step / 2 +
+                shares_chirp(&x->format->spreading))
             continue;
-        const float match = match_timing_field(x, samples, &tried, &found);
+        const float match = match_timing_field(x, samples, &tried, &found, &sure_shift);
         *sync = match > best ? found : *sync;
         best = BL_MAX(match, best);
     }
@@ -363,10 +397,13 @@ static bool acquire(bl_cdma_search *search, const bl_samples *samples, bl_cdma_s
     const bl_ds_format *f = x->format;
     const int window = f->cdma.frame.window, step = f->n_prefix ? 1 : f->n_chip;
     const bool two = x->cleanest.delay != x->tone.delay || x->cleanest.turns != x->tone.turns;
-    if (!find_timing_field(x, samples, &x->tone, sync) &&
-        !(two && find_timing_field(x, samples, &x->cleanest, sync)))
+    if (x->is_joint)
+        *sync = x->joint_sync;
+    else if (find_timing_field(x, samples, &x->tone, sync) ||
+             (two && find_timing_field(x, samples, &x->cleanest, sync)))
+        refine_cfo(x, samples, sync);
+    else
         return false;
-    refine_cfo(x, samples, sync);
     int strongest = 0;
     const bl_cdma_sync timing_field = {sync->start + (uint64_t)2 * window * f->cdma.n_symbol,
                                        sync->cfo_cycles};
@@ -420,13 +457,8 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
     const int gate_step = BL_MAX((int)lrint((double)s->n_chips * f->n_useful / width), 1);
     /* Overlap-save wastes a template in each FFT, so only short ones get the smaller size. */
     const int n = n_template < BL_MAX_ROW / 16 ? BL_MAX_ROW / 4 : BL_MAX_ROW;
-    const double cfo_range = config->cfo_range_subcarriers
-                                 ? config->cfo_range_subcarriers
-                                 : fmin(default_cfo_range_hz / config->rate_hz * f->cdma.n_symbol,
-                                        BL_DS_MAX_CFO_SYMBOL_RATES);
-    const double hypothesis_step = s->spacing == 1 && s->n_copies == 1
-                                       ? fmax(cfo_step, cfo_step_per_stream * s->n_streams)
-                                       : cfo_step;
+    const double cfo_range = bl_ds_cfo_range(f, config);
+    const double hypothesis_step = shares_chirp(s) ? shared_chirp_cfo_step : cfo_step;
     finder *x = BL_NEW(arena, finder, 1);
     if (!x)
         return NULL;
@@ -477,4 +509,15 @@ void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_confi
         return NULL;
     make_tables(x);
     return x;
+}
+
+void bl_ds_finder_share(void *object, bl_arena *arena, void *joint)
+{
+    finder *x = object;
+    x->joint = joint;
+    x->search.n_extra = bl_ds_joint_lookahead(&x->format->cdma);
+    for (int i = x->n_receivers++; i > 0; i--)
+        x->receivers[i] = x->receivers[i - 1];
+    x->receivers[0] = bl_ds_joint_receiver_create(arena, &x->format->cdma, joint, x->user,
+                                                  x->format->cdma.frame.header_end);
 }

@@ -9,4 +9,7 @@ enum { BL_DS_MAX_CFO_SYMBOL_RATES = 4 };
 
 void *bl_ds_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);
 
+/* From now on it asks a bl_ds_joint first. */
+void bl_ds_finder_share(void *finder, bl_arena *arena, void *joint);
+
 #endif

@@ -2,6 +2,7 @@
 #include "waveform/cdma/ds/format.h"
 
 #include "core/numeric.h"
+#include "waveform/cdma/ds/finder.h"
 
 #include <string.h>
 
@@ -25,4 +26,13 @@ void bl_ds_shape(const bl_ds_format *f, int user, int stream, unsigned copies, b
                 shape[t * f->n_chip + i] += tap * sequence[t];
         }
     }
+}
+
+double bl_ds_cfo_range(const bl_ds_format *f, const bl_rx_config *config)
+{
+    const double default_range_hz = 50e3; /* 20 ppm at 2.45 GHz */
+    return config->cfo_range_subcarriers
+               ? config->cfo_range_subcarriers
+               : fmin(default_range_hz / config->rate_hz * f->cdma.n_symbol,
+                      BL_DS_MAX_CFO_SYMBOL_RATES);
 }

@@ -21,6 +21,8 @@
  */
 enum { BL_DS_WINDOW = 64, BL_DIVERSITY_WINDOW = 128 };
 
+enum { BL_DS_MAX_PULSE_CHIPS = 13 };
+
 typedef struct {
     bl_cdma_format cdma;
     bl_scheme scheme;
@@ -29,6 +31,9 @@ typedef struct {
     int n_pulse, pulse_middle;      /* the middle is where a subcarrier's phase counts from */
     float *pulse;
 } bl_ds_format;
+
+/* How far a receiver seeks the CFO on either side, in symbol rates. */
+double bl_ds_cfo_range(const bl_ds_format *format, const bl_rx_config *config);
 
 /* A user's symbol of 1, on those of its subcarriers whose bits are set in `copies`. */
 void bl_ds_shape(const bl_ds_format *format, int user, int stream, unsigned copies, bl_cf32 *shape);

@@ -74,9 +74,13 @@ static void filter_chunk(bl_ds_front *x, const bl_cf32 *samples, bl_cf32 dc, int
             x->phases[phase * length + t] = samples[t * n_chip + phase] - dc;
     for (int band = 0; band < n_bands; band++) {
         memset(x->output, 0, n_chips * sizeof *x->output);
-        for (int i = 0; i < x->n_filter; i++)
-            x->kernels->add_scaled(x->output, x->phases + i % n_chip * length + i / n_chip,
-                                   x->filter[band * x->n_filter + i], n_chips);
+        for (int phase = 0; phase < BL_MIN(n_chip, x->n_filter); phase++) {
+            bl_cf32 taps[BL_DS_MAX_PULSE_CHIPS];
+            int count = 0;
+            for (int i = phase; i < x->n_filter; i += n_chip)
+                taps[count++] = x->filter[band * x->n_filter + i];
+            x->kernels->add_mix(x->output, x->phases + phase * length, 1, taps, count, n_chips);
+        }
         for (int t = 0; t < n_chips; t++)
             chips[t * n_branches + band] = x->output[t] * carrier[t];
     }
@@ -126,8 +130,7 @@ double bl_ds_front_delay(bl_ds_front *x, const bl_samples *samples, const bl_cdm
                 bl_samples_at(samples, a, sync->start + (uint64_t)(first * n_symbol - x->reach));
             for (int i = 0; i < length; i++)
                 x->mean[i] = -sum * level->dc[a];
-            for (int i = 0; i < count; i++)
-                x->kernels->add_scaled(x->mean, from + i * n_symbol, weights[i], length);
+            x->kernels->add_mix(x->mean, from, n_symbol, weights, count, length);
             bl_shift_frequency(x->mean, -sync->cfo_cycles, length);
             for (int d = 0; d < n_delays; d++)
                 x->profile[d] +=

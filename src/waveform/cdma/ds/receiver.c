@@ -7,6 +7,7 @@
 #include "multiuser/ds_detector.h"
 #include "waveform/cdma/ds/format.h"
 #include "waveform/cdma/ds/front.h"
+#include "waveform/cdma/ds/joint.h"
 
 #include <string.h>
 
@@ -32,7 +33,21 @@ typedef struct {
     bl_ds_detector detector;
     bl_periodogram periodogram;
     bl_cf32 *chips, *across, *z, *work;
+    /* If this gives the symbols, there is no front end, and the detector only sets the blocks'
+     * lengths. */
+    bl_ds_joint *joint;
 } bl_ds_receiver;
+
+/* Returns the most symbols in a block. */
+static int init_symbols(bl_ds_receiver *r, bl_arena *arena, int max_symbols)
+{
+    const int n_held = BL_MIN(r->detector.n_overlap + r->detector.n_new, max_symbols);
+    bl_cdma_symbols_init(&r->cdma.symbols, arena, &r->format->cdma.frame, max_symbols);
+    bl_periodogram_init(&r->periodogram, arena, n_held);
+    r->z = BL_NEW(arena, bl_cf32, (size_t)r->format->spreading.n_streams * max_symbols);
+    r->work = BL_NEW(arena, bl_cf32, 2 * n_held);
+    return n_held;
+}
 
 static void init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format *f,
                  const bl_rx_config *config, int max_symbols)
@@ -42,13 +57,10 @@ static void init(bl_ds_receiver *r, bl_arena *arena, const bl_ds_format *f,
     *r = (bl_ds_receiver){.format = f};
     bl_ds_front_init(&r->front, arena, f, m, user);
     bl_ds_detector_init(&r->detector, arena, s, &config->multiuser, m, user, max_symbols);
-    bl_cdma_symbols_init(&r->cdma.symbols, arena, &f->cdma.frame, max_symbols);
-    const int n_held = BL_MIN(r->detector.n_overlap + r->detector.n_new, max_symbols);
-    bl_periodogram_init(&r->periodogram, arena, n_held);
+    r->detector.isr.pic.cfo_range = bl_ds_cfo_range(f, config);
+    const int n_held = init_symbols(r, arena, max_symbols);
     r->chips = BL_NEW(arena, bl_cf32, (n_held + 2 * BL_PIC_MARGIN) * s->n_chips * m * s->n_bands);
     r->across = BL_NEW(arena, bl_cf32, WHITENING_CHIPS * m);
-    r->z = BL_NEW(arena, bl_cf32, (size_t)s->n_streams * max_symbols);
-    r->work = BL_NEW(arena, bl_cf32, 2 * n_held);
 }
 
 /* Corrects the residual CFO that the known symbols still show, and returns it. */
@@ -83,6 +95,38 @@ static void whiten_antennas(bl_ds_receiver *r, int n_chips)
     }
 }
 
+/* Stores the block's symbols from `from` on, and decides all. Returns their mean SINR. */
+static double take_symbols(bl_ds_receiver *r, bl_block block, int begin, int from)
+{
+    const bl_spreading *s = &r->format->spreading;
+    const int to = begin + block.n_symbols, stride = r->cdma.symbols.stride;
+    double mean_sinr = 0;
+    for (int u = 0, at = 0; u < s->n_streams; u++, at += stride, block.known += stride) {
+        float sinr[BL_MAX_BLOCK_SYMBOLS];
+        mean_sinr +=
+            bl_block_correct_gain_phase(&block, r->z + at, sinr, r->work) / (float)s->n_streams;
+        /* One symbol more, which a differential one may refer to. */
+        memcpy(r->cdma.symbols.received + at + from - 1, r->z + at + from - 1 - begin,
+               (to - from + 1) * sizeof *r->z);
+        memcpy(r->cdma.symbols.sinr + at + from, sinr + from - begin, (to - from) * sizeof *sinr);
+        bl_block_decide(&block, r->z + at, r->cdma.symbols.sent + at + begin);
+    }
+    return mean_sinr;
+}
+
+static void run_joint_block(bl_ds_receiver *r, const bl_samples *samples, int begin, int from,
+                            int to, int bits_per_symbol)
+{
+    const bl_cdma_format *f = &r->format->cdma;
+    const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, f, begin);
+    const bl_block block = {NULL, r->cdma.symbols.sent + begin, to - begin, bits_per_symbol, true};
+    const bl_joint_channel channel = bl_ds_joint_read(r->joint, samples, r->detector.user, &at,
+                                                      to - begin, r->z, r->cdma.symbols.stride);
+    const double turns = correct_cfo(r, &block), sinr = take_symbols(r, block, begin, from);
+    bl_cdma_track_block(&r->cdma.track, f, (begin + to) / 2.0, channel.late_samples, turns, sinr,
+                        channel.antenna_sinr);
+}
+
 static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, int from, int to,
                       int bits_per_symbol)
 {
@@ -96,18 +140,10 @@ static void run_block(bl_ds_receiver *r, const bl_samples *samples, int begin, i
         whiten_antennas(r, (n + 2 * BL_PIC_MARGIN) * s->n_chips);
     bl_block block = {r->chips + BL_PIC_MARGIN * s->n_chips * r->front.m * s->n_bands,
                       r->cdma.symbols.sent + begin, n, bits_per_symbol, true};
-    double turns = bl_ds_detect(&r->detector, &block, stride, r->z), mean_sinr = 0;
+    r->detector.isr.pic.cfo_centre = -early.cfo_cycles * f->n_symbol;
+    double turns = bl_ds_detect(&r->detector, &block, stride, r->z);
     turns += correct_cfo(r, &block);
-    for (int u = 0, at = 0; u < s->n_streams; u++, at += stride, block.known += stride) {
-        float sinr[BL_MAX_BLOCK_SYMBOLS];
-        mean_sinr +=
-            bl_block_correct_gain_phase(&block, r->z + at, sinr, r->work) / (float)s->n_streams;
-        /* One symbol more, which a differential one may refer to. */
-        memcpy(r->cdma.symbols.received + at + from - 1, r->z + at + from - 1 - begin,
-               (to - from + 1) * sizeof *r->z);
-        memcpy(r->cdma.symbols.sinr + at + from, sinr + from - begin, (to - from) * sizeof *sinr);
-        bl_block_decide(&block, r->z + at, r->cdma.symbols.sent + at + begin);
-    }
+    const double mean_sinr = take_symbols(r, block, begin, from);
     int strongest = 0;
     const int timed_from = r->cdma.short_blocks ? begin : from;
     const bl_cdma_sync at = bl_cdma_track_at(&r->cdma.track, f, timed_from);
@@ -131,12 +167,13 @@ static void run(bl_cdma_receiver *receiver, const bl_samples *samples, const bl_
     /* Substreams share the chirp, so it cannot train a detector to part them. */
     const int earliest = f->frame.n_streams > 1 ? 2 * f->frame.window : 0;
     r->cdma.track = bl_cdma_track_start(f, sync, end, is_short);
+    bl_pic_forget(&r->detector.isr.pic);
     for (int b = 0, from = first, to = 0; b < n_blocks; b++, from = to) {
         to = first + (end - first) * (b + 1) / n_blocks;
         const int begin = BL_MAX(from - n_overlap, earliest);
         r->detector.is_short = is_short;
         r->detector.n_seen = b ? from - begin : 0;
-        run_block(r, samples, begin, from, to, bits_per_symbol);
+        (r->joint ? run_joint_block : run_block)(r, samples, begin, from, to, bits_per_symbol);
     }
 }
 
@@ -148,5 +185,25 @@ bl_cdma_receiver *bl_ds_receiver_create(bl_arena *arena, const bl_cdma_format *f
         return NULL;
     init(r, arena, (const bl_ds_format *)format, config, max_symbols);
     r->cdma.run = run;
+    return arena->failed ? NULL : &r->cdma;
+}
+
+bl_cdma_receiver *bl_ds_joint_receiver_create(bl_arena *arena, const bl_cdma_format *format,
+                                              void *joint, int user, int max_symbols)
+{
+    /* The known symbols need only give the gain, the phase and the CFO. */
+    enum { N_OVERLAP = BL_DS_WINDOW, N_NEW = 3 * BL_DS_WINDOW };
+    bl_ds_receiver *r = BL_NEW(arena, bl_ds_receiver, 1);
+    if (!r)
+        return NULL;
+    *r = (bl_ds_receiver){.cdma.run = run,
+                          .format = (const bl_ds_format *)format,
+                          .joint = joint,
+                          .detector = {.user = user,
+                                       .n_overlap = N_OVERLAP,
+                                       .n_new = N_NEW,
+                                       .n_short_overlap = N_OVERLAP / 2,
+                                       .n_short_new = N_OVERLAP / 4}};
+    init_symbols(r, arena, max_symbols);
     return arena->failed ? NULL : &r->cdma;
 }

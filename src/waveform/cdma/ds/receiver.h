@@ -16,4 +16,8 @@
 bl_cdma_receiver *bl_ds_receiver_create(bl_arena *arena, const bl_cdma_format *format,
                                         const bl_rx_config *config, int max_symbols);
 
+/* One that takes its symbols from a bl_ds_joint. */
+bl_cdma_receiver *bl_ds_joint_receiver_create(bl_arena *arena, const bl_cdma_format *format,
+                                              void *joint, int user, int max_symbols);
+
 #endif
