@@ -30,7 +30,10 @@ typedef enum {
     BL_MCS_DBPSK_1_2,  /* these three: mc-ds-cdma only */
     BL_MCS_DQPSK_1_2,
     BL_MCS_D8PSK_1_2,
-    BL_MCS_COUNT
+    BL_MCS_COUNT,                    /* of those above; it keeps its value for compiled programs */
+    BL_MCS_64QAM_5_6 = BL_MCS_COUNT, /* ofdm and 802.11n only */
+    BL_MCS_256QAM_5_6,               /* ofdm only */
+    BL_N_MCS
 } bl_mcs;
 
 /* What only the ofdma profile has. Zero is each field's default. */

@@ -17,8 +17,18 @@ typedef enum {
     BL_FRAME_OK,
     BL_FRAME_BAD_CRC,
     BL_FRAME_CUT_OFF, /* the input ended inside it */
-    BL_FRAME_SKIPPED  /* 802.11n or later, or another user's */
+    BL_FRAME_SKIPPED  /* see bl_skip_reason */
 } bl_frame_status;
+
+typedef enum {
+    BL_SKIP_NONE,
+    BL_SKIP_OTHER_USER,
+    BL_SKIP_STREAMS, /* more than the receiver has antennas */
+    BL_SKIP_40_MHZ,  /* these four are of 802.11n and later */
+    BL_SKIP_GREENFIELD,
+    BL_SKIP_VHT,     /* 802.11ac */
+    BL_SKIP_OTHER_HT /* unequal modulations, a sounding, or a damaged HT-SIG */
+} bl_skip_reason;
 
 /* The subarrays that arrive best, for beam selection. */
 typedef struct {
@@ -65,6 +75,13 @@ typedef struct {
     const bl_frame_detail *detail; /* or NULL; it lasts until the callback returns */
     int n_whitening_taps; /* of the space-time whitening filter; 0 if the frame needed none */
     unsigned corrections; /* of bl_correction */
+    bl_mode mode;         /* n_streams is at least 1 */
+    bl_skip_reason skip_reason;
+    /* With several streams: each one's SINR, and the channel's largest singular value over its
+     * smallest, after whitening the interference, as a mean in dB over the subcarriers. */
+    double stream_sinr_db[BL_MAX_STREAMS], condition_db;
+    int subframe; /* of an A-MPDU, from 0. Each is a frame, and they share their `sample` */
+    bool is_last_subframe;
 } bl_frame;
 
 typedef enum {

@@ -20,6 +20,23 @@ typedef struct {
     bool pattern;        /* data is bl_test_pattern(sequence) */
 } bl_packet;
 
+typedef enum { BL_FEC_CONVOLUTIONAL, BL_FEC_LDPC } bl_fec_kind;
+
+enum { BL_MAX_STREAMS = 4 };
+
+/* How an ofdm or wifi frame is coded and spread over antennas. Its header tells the receiver. All
+ * zero is the plain frame. */
+typedef struct {
+    bl_fec_kind code;
+    int n_streams; /* spatial streams; 0 is 1 */
+    /* These four are of wifi. Without the first, it is 802.11a, and all else must be zero. */
+    bool ht; /* 802.11n, HT-mixed */
+    bool short_guard;
+    bool aggregated; /* an A-MPDU */
+    uint8_t stbc;    /* how many of the streams go out on two antennas, in Alamouti's code */
+    int reserved[5]; /* zero */
+} bl_mode;
+
 typedef struct bl_tx bl_tx;
 
 bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error);
@@ -31,6 +48,12 @@ void bl_tx_destroy(bl_tx *tx);
  * length.
  */
 bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error);
+
+/*
+ * For the frames from now on. Returns their antennas, one for each stream and each coded copy, or 0
+ * if the profile has no such mode. With more than one, bl_tx_array_frames gives the frames.
+ */
+int bl_tx_set_mode(bl_tx *tx, const bl_mode *mode, bl_error *error);
 
 /* The mean power density from a fifth past the band's edges outwards, against that inside; NaN if
  * the band leaves no such room. It is measured on a frame of the test pattern. */

@@ -38,7 +38,7 @@ typedef struct {
     int output; /* the one that reaches it, or -1 */
     double noise_dbfs, dc_dbfs;
     bl_cable_path paths[BL_MAX_ANTENNAS];
-    bl_cable_packets packets[BL_MCS_COUNT];
+    bl_cable_packets packets[BL_N_MCS];
 } bl_cable_input;
 
 /* Sends and receives in turns. */

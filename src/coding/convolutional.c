@@ -40,8 +40,10 @@ void bl_convolutional_encode(uint8_t *coded, const uint8_t *bytes, size_t n_byte
 
 static bl_fec_symbol fill_symbol(bl_code_rate rate, int n_sent)
 {
-    static const char *const patterns[BL_RATE_COUNT] = {
-        [BL_RATE_1_2] = "11", [BL_RATE_2_3] = "1110", [BL_RATE_3_4] = "111001"};
+    static const char *const patterns[BL_RATE_COUNT] = {[BL_RATE_1_2] = "11",
+                                                        [BL_RATE_2_3] = "1110",
+                                                        [BL_RATE_3_4] = "111001",
+                                                        [BL_RATE_5_6] = "1110011001"};
     /* A pattern covers k input bits, and sends k + 1. */
     const int k = (int)strlen(patterns[rate]) / 2, n_bits = n_sent * k / (k + 1);
     return (bl_fec_symbol){n_bits, 2 * n_bits, patterns[rate]};

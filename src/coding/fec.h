@@ -10,8 +10,10 @@
 
 #include "core/arena.h"
 
-typedef enum { BL_FEC_CONVOLUTIONAL, BL_FEC_COUNT } bl_fec_kind;
-typedef enum { BL_RATE_1_2, BL_RATE_2_3, BL_RATE_3_4, BL_RATE_COUNT } bl_code_rate;
+#include <beamloop/tx.h>
+
+enum { BL_FEC_COUNT = BL_FEC_LDPC };
+typedef enum { BL_RATE_1_2, BL_RATE_2_3, BL_RATE_3_4, BL_RATE_5_6, BL_RATE_COUNT } bl_code_rate;
 
 /* No code makes more coded bits of a byte, punctured ones included. */
 enum { BL_MAX_CODED_PER_BYTE = 16 };

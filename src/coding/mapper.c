@@ -9,13 +9,14 @@
 static const struct {
     int bits_per_cell;
     bl_code_rate rate;
-} schemes[BL_MCS_COUNT] = {
+} schemes[BL_N_MCS] = {
     [BL_MCS_BPSK_1_2] = {1, BL_RATE_1_2},   [BL_MCS_BPSK_3_4] = {1, BL_RATE_3_4},
     [BL_MCS_QPSK_1_2] = {2, BL_RATE_1_2},   [BL_MCS_QPSK_3_4] = {2, BL_RATE_3_4},
     [BL_MCS_16QAM_1_2] = {4, BL_RATE_1_2},  [BL_MCS_16QAM_3_4] = {4, BL_RATE_3_4},
     [BL_MCS_64QAM_2_3] = {6, BL_RATE_2_3},  [BL_MCS_64QAM_3_4] = {6, BL_RATE_3_4},
     [BL_MCS_256QAM_3_4] = {8, BL_RATE_3_4}, [BL_MCS_DBPSK_1_2] = {1, BL_RATE_1_2},
     [BL_MCS_DQPSK_1_2] = {2, BL_RATE_1_2},  [BL_MCS_D8PSK_1_2] = {3, BL_RATE_1_2},
+    [BL_MCS_64QAM_5_6] = {6, BL_RATE_5_6},  [BL_MCS_256QAM_5_6] = {8, BL_RATE_5_6},
 };
 
 /*
@@ -32,9 +33,16 @@ static int n_axes(const bl_mapper *mapper)
 void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, bl_fec_kind fec,
                     const float *data_mask, int n_bins, bl_interleaver interleaver)
 {
+    *mapper =
+        (bl_mapper){.positions = BL_NEW(arena, uint16_t, 2 * schemes[mcs].bits_per_cell * n_bins)};
+    bl_mapper_set(mapper, mcs, fec, data_mask, n_bins, interleaver);
+}
 
+void bl_mapper_set(bl_mapper *mapper, bl_mcs mcs, bl_fec_kind fec, const float *data_mask,
+                   int n_bins, bl_interleaver interleaver)
+{
     const int bits_per_cell = schemes[mcs].bits_per_cell;
-    int bin_of_cell[BL_MAX_FFT] = {0}, n_cells = 0;
+    int bin_of_cell[BL_MAX_MAPPED_BINS], n_cells = 0;
     for (int bin = 0; bin < n_bins; bin++)
         if (data_mask[bin] > 0)
             bin_of_cell[n_cells++] = bin;
@@ -47,14 +55,16 @@ void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, bl_fec_kind 
                           .n_bits = symbol.n_bits,
                           .n_coded = symbol.n_coded,
                           .n_bins = n_bins,
-                          .data_mask = data_mask};
+                          .symbol_step = 1,
+                          .data_mask = data_mask,
+                          .positions = mapper->positions};
 
     const int n_levels = 1 << bits_per_cell / n_axes(mapper);
     mapper->unit = sqrtf(3.0f / (float)(n_axes(mapper) * (n_levels * n_levels - 1)));
 
-    int interleaved[BL_MAX_BITS_PER_CELL * BL_MAX_FFT];
+    int interleaved[BL_MAX_BITS_PER_CELL * BL_MAX_MAPPED_BINS];
     interleaver(interleaved, n_cells, bits_per_cell);
-    mapper->positions = BL_NEW(arena, uint16_t, mapper->n_coded);
+
     for (int i = 0, n_sent = 0; mapper->positions && i < mapper->n_coded; i++) {
         int position = bits_per_cell * n_bins;
         if (symbol.puncture[i % period] == '1') {
@@ -70,7 +80,7 @@ void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane)
     const int n = mapper->n_bins, n_coded = mapper->n_coded;
     const int per_axis = mapper->bits_per_cell / n_axes(mapper);
     const uint16_t *positions = mapper->positions;
-    uint8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
+    uint8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_MAPPED_BINS + 1];
     memset(rows, 0, (size_t)mapper->bits_per_cell * n);
     for (int i = 0; i < n_coded; i += 2) {
         rows[positions[i]] = coded[i];
@@ -80,7 +90,7 @@ void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane)
     const float unit = mapper->unit, *mask = mapper->data_mask;
     for (int axis = 0; axis < n_axes(mapper); axis++, plane += n) {
         /* What demap does, backwards: each bit says on which side of its boundary a level lies. */
-        int8_t levels[BL_MAX_FFT];
+        int8_t levels[BL_MAX_MAPPED_BINS];
         memset(levels, 0, n);
         for (int bit = per_axis - 1, boundary = 1; bit >= 0; bit--, boundary *= 2) {
             const uint8_t *row = rows + (axis * per_axis + bit) * n;
@@ -112,7 +122,7 @@ void bl_mapper_gather(const bl_mapper *mapper, int8_t *rows, int8_t *restrict ll
 void bl_mapper_demap(const bl_mapper *mapper, const bl_kernels *kernels, const float *plane,
                      const float *sinr, int8_t *llr)
 {
-    int8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_FFT + 1];
+    int8_t rows[BL_MAX_BITS_PER_CELL * BL_MAX_MAPPED_BINS + 1];
     bl_mapper_llr_rows(mapper, kernels, plane, sinr, rows);
     bl_mapper_gather(mapper, rows, llr);
 }
@@ -120,7 +130,7 @@ void bl_mapper_demap(const bl_mapper *mapper, const bl_kernels *kernels, const f
 void bl_mapper_error(const bl_mapper *mapper, const float *plane, float *row)
 {
     const int n = mapper->n_bins, per_axis = mapper->bits_per_cell / n_axes(mapper);
-    float error[2 * BL_MAX_FFT];
+    float error[2 * BL_MAX_MAPPED_BINS];
     memcpy(error, plane, 2 * n * sizeof *error);
     for (int level = per_axis - 1; level >= 0; level--) {
         const float boundary = mapper->unit * (float)(1 << level);

@@ -24,13 +24,18 @@
 
 enum { BL_MAX_BITS_PER_CELL = 8 };
 
+/* Of a mapper's row, which holds all spatial streams side by side. */
+enum { BL_MAX_MAPPED_BINS = BL_MAX_ROW };
+
 typedef struct {
     bl_fec_kind fec;
     bl_code_rate rate;
     int bits_per_cell;
-    int n_bits;  /* in each symbol, before coding */
-    int n_coded; /* after coding, and before puncturing */
-    float unit;  /* half the distance between constellation points */
+    int symbol_step; /* a codeword takes a multiple of so many symbols: 1, or 2 in Alamouti's code
+                      */
+    int n_bits;      /* in each symbol, before coding */
+    int n_coded;     /* after coding, and before puncturing */
+    float unit;      /* half the distance between constellation points */
     int n_bins;
     const float *data_mask;
     /* For each of the n_coded bits, its position in the rows that demap writes. Punctured
@@ -52,6 +57,11 @@ void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr
 /* data_mask is a row of n_bins with an even number of ones, and must outlive the mapper. */
 void bl_mapper_init(bl_mapper *mapper, bl_arena *arena, bl_mcs mcs, bl_fec_kind fec,
                     const float *data_mask, int n_bins, bl_interleaver interleaver);
+
+/* The same, for a mapper whose `positions` already has room for 2 * BL_MAX_BITS_PER_CELL * n_bins.
+ */
+void bl_mapper_set(bl_mapper *mapper, bl_mcs mcs, bl_fec_kind fec, const float *data_mask,
+                   int n_bins, bl_interleaver interleaver);
 
 /* Turns a symbol's coded bits into a plane, with 0 in the bins that carry no data. */
 void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane);

@@ -26,7 +26,7 @@ static inline double bl_outer_loop_step(const bl_outer_loop *loop, double margin
 static inline bl_mcs bl_choose_mcs(const double *thresholds_db, unsigned allowed, bl_mcs lowest,
                                    double sinr_db, double margin_db)
 {
-    bl_mcs mcs = BL_MCS_COUNT - 1;
+    bl_mcs mcs = BL_N_MCS - 1;
     while (mcs > lowest && !(allowed >> mcs & 1 && thresholds_db[mcs] + margin_db <= sinr_db))
         mcs--;
     return mcs;

@@ -38,7 +38,7 @@ bl_header_status bl_header_read(int version, const uint8_t *header, bl_packet *p
                           .last = length & LAST_FLAG,
                           .pattern = length & PATTERN_FLAG};
     const bool empty_transfer = packet->last && packet->sequence == 0;
-    const bool known = (header[0] & 15) == version && packet->mcs < BL_MCS_COUNT &&
+    const bool known = (header[0] & 15) == version && packet->mcs < BL_N_MCS &&
                        packet->n_bytes <= BL_MAX_PACKET_BYTES &&
                        (packet->n_bytes > 0 || empty_transfer);
     return known ? BL_HEADER_OK : BL_HEADER_UNSUPPORTED;

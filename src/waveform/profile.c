@@ -15,9 +15,10 @@
 
 enum { FILE_VERSION = 1, CENTRE = BL_MAX_FFT / 2 };
 
-static const char *const mcs_names[] = {
-    "bpsk-1/2",   "qpsk-1/2", "qpsk-3/4",  "16qam-1/2", "16qam-3/4", "64qam-2/3", "64qam-3/4",
-    "256qam-3/4", "bpsk-3/4", "dbpsk-1/2", "dqpsk-1/2", "d8psk-1/2", NULL};
+static const char *const mcs_names[] = {"bpsk-1/2",  "qpsk-1/2",   "qpsk-3/4",  "16qam-1/2",
+                                        "16qam-3/4", "64qam-2/3",  "64qam-3/4", "256qam-3/4",
+                                        "bpsk-3/4",  "dbpsk-1/2",  "dqpsk-1/2", "d8psk-1/2",
+                                        "64qam-5/6", "256qam-5/6", NULL};
 
 static const char *const duplex_names[] = {"fdd", "tdd", NULL};
 static const char *const uplink_names[] = {"ofdma", "mc-cdma", NULL};
@@ -216,13 +217,13 @@ const char *bl_profile_name(const bl_profile *profile)
 
 const char *bl_mcs_name(bl_mcs mcs)
 {
-    return (unsigned)mcs < BL_MCS_COUNT ? mcs_names[mcs] : NULL;
+    return (unsigned)mcs < BL_N_MCS ? mcs_names[mcs] : NULL;
 }
 
 int bl_mcs_wifi_mbps(bl_mcs mcs)
 {
-    static const int mbps[BL_MCS_COUNT] = {6, 12, 18, 24, 36, 48, 54, 0, 9};
-    return (unsigned)mcs < BL_MCS_COUNT ? mbps[mcs] : 0;
+    static const int mbps[BL_N_MCS] = {6, 12, 18, 24, 36, 48, 54, 0, 9};
+    return (unsigned)mcs < BL_N_MCS ? mbps[mcs] : 0;
 }
 
 bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs)
@@ -232,6 +233,8 @@ bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs)
     if (profile->waveform == BL_WAVEFORM_MC_DS_CDMA)
         return (unsigned)mcs <= BL_MCS_QPSK_3_4 || mcs == BL_MCS_BPSK_3_4 ||
                (bl_mcs_is_differential(mcs) && !bl_scheme_spreads(profile->scheme));
+    if (mcs == BL_MCS_64QAM_5_6 || mcs == BL_MCS_256QAM_5_6)
+        return profile->waveform == BL_WAVEFORM_OFDM && !profile->differential;
     return (unsigned)mcs <= (profile->differential ? BL_MCS_QPSK_3_4 : BL_MCS_256QAM_3_4);
 }
 
@@ -239,8 +242,8 @@ bool bl_mcs_parse(const bl_profile *profile, const char *text, bl_mcs *mcs, bl_e
 {
     if (!BL_GIVEN(error, profile && text && mcs))
         return false;
-    const char *names[BL_MCS_COUNT + 1] = {0};
-    for (bl_mcs i = 0; i < BL_MCS_COUNT; i++) {
+    const char *names[BL_N_MCS + 1] = {0};
+    for (bl_mcs i = 0; i < BL_N_MCS; i++) {
         char mbps[16];
         snprintf(mbps, sizeof mbps, "%d", bl_mcs_wifi_mbps(i));
         names[i] = bl_profile_has_mcs(profile, i) ? mcs_names[i] : "";

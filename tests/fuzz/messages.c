@@ -26,7 +26,7 @@ static void try_header(uint8_t *bytes, size_t n_bytes, uint8_t *again)
     bl_put_le(bytes + CRC_AT, bl_crc16(bytes, CRC_AT), 2);
     if (bl_header_read(1, bytes, &packet) != BL_HEADER_OK)
         return;
-    REQUIRE(packet.n_bytes <= BL_MAX_PACKET_BYTES && packet.mcs < BL_MCS_COUNT);
+    REQUIRE(packet.n_bytes <= BL_MAX_PACKET_BYTES && packet.mcs < BL_N_MCS);
     bl_header_write(1, &packet, again);
     REQUIRE(!memcmp(bytes, again, N_BYTES));
 }

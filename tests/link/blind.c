@@ -95,7 +95,7 @@ TEST(every_mcs_is_followed_without_its_pilots)
     for (int p = 0; p < BL_COUNT(profiles); p++) {
         bl_profile profile;
         bl_profile_load(&profile, profiles[p], NULL);
-        for (int mcs = 0; mcs < BL_MCS_COUNT; mcs++) {
+        for (int mcs = 0; mcs < BL_N_MCS; mcs++) {
             for (int drifts = 0; drifts < 2 && bl_profile_has_mcs(&profile, mcs); drifts++) {
                 link l = {profiles[p], mcs, drifts ? 4 : 1, 35, 0.01, 0, true};
                 if (drifts)

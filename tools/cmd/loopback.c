@@ -79,7 +79,7 @@ static json_t *report_input(test *t, int index)
                 index, in->output, path->delay_samples, path->level_dbfs, snr_db, evm, in->dc_dbfs,
                 path->image_db);
     json_t *rates = json_array();
-    for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++) {
+    for (bl_mcs mcs = 0; mcs < BL_N_MCS; mcs++) {
         const bl_cable_packets *p = &in->packets[mcs];
         if (!p->n_sent)
             continue;

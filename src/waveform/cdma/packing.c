@@ -17,7 +17,7 @@ void bl_packing_init(bl_packing *p, bl_arena *arena, const bl_profile *profile,
                       .scrambler = bl_make_scrambler(arena)};
     for (int k = 0; k < ROW; k++)
         p->mask[k] = 1;
-    for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
+    for (bl_mcs mcs = 0; mcs < BL_N_MCS; mcs++)
         if (bl_profile_has_mcs(profile, mcs))
             bl_mapper_init(&p->mappers[mcs], arena, mcs, BL_FEC_CONVOLUTIONAL, p->mask, ROW,
                            bl_interleave_golden);

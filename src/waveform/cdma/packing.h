@@ -17,7 +17,7 @@ typedef struct {
     int max_packet_bytes;
     const uint8_t *scrambler;
     float mask[BL_PACKING_ROW];
-    bl_mapper mappers[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the profile lacks */
+    bl_mapper mappers[BL_N_MCS]; /* n_bits is 0 for an MCS that the profile lacks */
 } bl_packing;
 
 void bl_packing_init(bl_packing *packing, bl_arena *arena, const bl_profile *profile,

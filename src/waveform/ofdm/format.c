@@ -39,7 +39,7 @@ void bl_format_complete(bl_format *f, bl_arena *arena, const bl_profile *profile
 {
     for (int i = 0; i < f->n_pilots; i++)
         f->data_mask[f->pilot_bins[i]] = 0;
-    for (bl_mcs mcs = 0; mcs < BL_MCS_COUNT; mcs++)
+    for (bl_mcs mcs = 0; mcs < BL_N_MCS; mcs++)
         if (bl_profile_has_mcs(profile, mcs))
             bl_mapper_init(&f->mappers[mcs], arena, mcs, BL_FEC_CONVOLUTIONAL, f->data_mask,
                            f->n_bins, interleaver);

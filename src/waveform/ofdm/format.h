@@ -24,6 +24,32 @@ enum { BL_MAX_PILOTS = 96, BL_PILOT_PERIOD = 127 };
 enum { BL_MAX_HEADER_CODED = BL_MAX_CODED_PER_BYTE * BL_MAX_HEADER_BYTES };
 
 typedef struct bl_format bl_format;
+
+/*
+ * The part of a burst that leaves several antennas, as branches (802.11's space-time streams). The
+ * first n_paired spatial streams take two branches each, in Alamouti's code, and the others one:
+ *
+ *                  symbol 2i     symbol 2i + 1
+ *   branch 2j         a               b
+ *   branch 2j + 1   -conj(b)        conj(a)
+ *
+ * Either the whole burst is branched, and `first` is 0. Or all antennas send the same up to the
+ * header's end, and the branches then have training of their own.
+ */
+typedef struct {
+    int count; /* 0 if the burst has no such part; 1 is a single stream with a channel of its own */
+    int n_streams, n_paired;
+    int first, n_training; /* symbols */
+    const float *training; /* planes: [symbol][BL_MAX_STREAMS] */
+    int training_at,
+        payload_at; /* useful parts, if `first` is not 0. The STF fills any gap before them */
+    int payload_prefix;
+    float (*pilot)(const bl_format *format, int symbol, int branch, int pilot);
+    /* For the transmitter, in samples. A cyclic shift of d turns subcarrier k by -k d / n_fft. */
+    int lags[BL_MAX_STREAMS], common_shifts[BL_MAX_STREAMS], shifts[BL_MAX_STREAMS];
+    int n_common_used; /* subcarriers before `first`, if they are fewer */
+} bl_branches;
+
 struct bl_format {
     int n_fft, n_prefix;
     int first_bin, n_span, n_bins; /* rows hold subcarriers from first_bin on; n_bins is padded */
@@ -46,7 +72,7 @@ struct bl_format {
     int n_header_bits;         /* before the tail; the coded bits repeat to fill the symbols */
     uint8_t *header_scrambler; /* 0 or 1 for each of those */
 
-    bl_mapper mappers[BL_MCS_COUNT]; /* n_bits is 0 for an MCS that the format lacks */
+    bl_mapper mappers[BL_N_MCS]; /* n_bits is 0 for an MCS that the format lacks */
     int n_service_bytes, max_packet_bytes, max_symbols;
     const uint8_t *scrambler;
     bool is_802_11; /* its header is weakly checked, and may open an 802.11n or ac frame */

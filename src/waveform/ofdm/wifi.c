@@ -29,7 +29,7 @@ static const char long_training[] = "++--++-+-++++++--++-+-++++0+--++-+-+-----++
 static const char short_training[] = "+-+--+0--++++";
 
 /* The RATE field, first bit lowest. */
-static const uint8_t rate_fields[BL_MCS_COUNT] = {
+static const uint8_t rate_fields[BL_N_MCS] = {
     [BL_MCS_BPSK_1_2] = 0xb,  [BL_MCS_BPSK_3_4] = 0xf,  [BL_MCS_QPSK_1_2] = 0xa,
     [BL_MCS_QPSK_3_4] = 0xe,  [BL_MCS_16QAM_1_2] = 0x9, [BL_MCS_16QAM_3_4] = 0xd,
     [BL_MCS_64QAM_2_3] = 0x8, [BL_MCS_64QAM_3_4] = 0xc,
