@@ -20,7 +20,7 @@ void bl_codec_init_encoder(bl_codec *c, bl_arena *arena, size_t max_bytes)
 void bl_codec_init(bl_codec *c, bl_arena *arena, size_t max_bytes)
 {
     bl_codec_init_encoder(c, arena, max_bytes);
-    for (bl_fec_kind kind = 0; kind < BL_FEC_COUNT; kind++)
+    for (int kind = 0; kind < BL_FEC_COUNT; kind++)
         c->decoders[kind] = bl_fec_of(kind)->decoder_create(arena, 8 * max_bytes);
 }
 
