@@ -238,6 +238,16 @@ class DsCdma(Sweeps):
         self.assertAlmostEqual(held, 0.0406, delta=0.012)  # DBPSK in white noise: exp(-SNR) / 2
         self.assertAlmostEqual(faded, 0.142, delta=0.04)  # and in Rayleigh fading: 1 / (2 + 2 SNR)
 
+    def test_rejection_keeps_the_snr_through_any_front_end(self):
+        self.write("s.ini", "[profile]\nwaveform = mt-cdma\nchips = 32\nsubstreams = 3\n[link]\nmcs = dbpsk-1/2\n"
+                   "[channel]\nsnr_db = 4\npower_step_db = 0.25\n[sweep]\nmeasure = rejection\nmax_trials = 32\n"
+                   "tolerance_db = 0\n")
+        for settings in [["spacing=1"], ["spacing=48"], ["spacing=32", "shaping=none"],
+                         ["spacing=1", "chip_samples=4", "delays_samples=5"]]:
+            with self.subTest(settings):
+                [ber] = self.measure("s.ini", *settings)
+                self.assertAlmostEqual(ber, 0.0406, delta=0.01)  # DBPSK in white noise: exp(-SNR) / 2
+
     def test_bad_scenarios_are_refused(self):
         for pattern, scenario, setting in [("goes with blind", self.LINK, "decorrelating=yes"),
                                            ("needs measure = rejection", self.LINK, "power_step_db=1"),
@@ -247,7 +257,7 @@ class DsCdma(Sweeps):
                                            ("one substream", self.HU, "substreams=2"),
                                            ("needs waveform = mc-ds-cdma", self.HU, "waveform=mc-cdma"),
                                            ("needs mcs = dbpsk", self.SMIDA, "mcs=qpsk-1/2"),
-                                           ("not on one of the 5 fingers", self.SMIDA, "delays_samples=3"),
+                                           ("beyond the 5 fingers", self.SMIDA, "delays_samples=17"),
                                            ("keep-offset or keep-ici", self.SMIDA, "baseline=mmse")]:
             self.refuses(pattern, "sweep", scenario, "--set", setting)
 

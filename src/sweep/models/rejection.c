@@ -2,12 +2,13 @@
  * Interference subspace rejection (ISR) on the model of Smida, Affes, Jamaoui and Mermelstein, "A
  * Multicarrier-CDMA Receiver with Full Interference Suppression and Carrier Frequency Offset
  * Recovery" (2005). Asynchronous users k send differential PSK symbols b on substreams u, under
- * power control. The matched filters' chips are
+ * power control. An antenna's samples are
  *
- *   y[n] = sum over k, u, i of b_ku[i] exp(2 pi j cfo_k i) s_ku[n - i N - delay_k] + noise,
+ *   x[n] = sum over k, u, i of b_ku[i] exp(2 pi j cfo_k n / N) s_ku[n - i N - delay_k] + noise,
  *
- * where the signature s is the N chips of the code through the user's paths. A trial is one block
- * of the live receiver's: earlier decisions, then new symbols with pilots.
+ * where a symbol has N samples, and the signature s is the shaped chips on their subcarriers,
+ * through the user's paths. They pass through the live receiver's front end. A trial is one of its
+ * blocks: earlier decisions, then new symbols with pilots.
  */
 #include "channel/interferer.h"
 #include "channel/power_control.h"
@@ -17,37 +18,41 @@
 #include "multiuser/isr.h"
 #include "sweep/measure.h"
 #include "waveform/cdma/ds/ds_cdma.h"
+#include "waveform/cdma/ds/front.h"
 
 #include <string.h>
 
 enum { N_DECIDED = 64, N_SYMBOLS = N_DECIDED + 160, SYMBOLS_PER_PILOT = 10 };
-/* Symbols on either side of the block. The chips have room for two more, as users are late. */
-enum { N_AROUND = BL_PIC_MARGIN + 2, N_SENT = N_SYMBOLS + 2 * N_AROUND };
+/* Symbols on either side of the block. The samples have room for two more, as users are late. */
+enum { N_AROUND = BL_PIC_MARGIN + 2, N_SENT = N_SYMBOLS + 2 * N_AROUND, N_HEARD = N_SENT + 2 };
 
 static const double command_error_share = 0.05; /* the source's */
 
 typedef struct {
     const bl_point *point;
+    const bl_ds_format *format;
     const bl_spreading *spreading;
-    int bits_per_symbol, n_branches, n_window, n_paths;
-    int delays_chips[BL_MAX_ANTENNAS];
+    int bits_per_symbol, n_paths, n_shape, n_signature;
+    int delays_samples[BL_MAX_ANTENNAS];
     double symbol_rate_hz;
-    bl_cf32 *chips, *signatures;
+    bl_cf32 *shapes;     /* [user][substream][n_shape] */
+    bl_cf32 *turned;     /* one user's shapes, with its offset */
+    bl_cf32 *signatures; /* the same through its paths, as [substream][antenna][n_signature] */
+    bl_samples samples;
+    bl_ds_front front;
+    bl_cf32 *chips;
     bl_cf32 *sent, *known, *received; /* user 0's, as [substream][N_SYMBOLS] */
     bl_isr isr;
     int n_passes;
 } rejection_trials;
 
-static bool check(const bl_point *p, const bl_spreading *s, bl_mcs mcs, bl_error *error)
+static bool check(const bl_point *p, bl_mcs mcs, bl_error *error)
 {
     const bl_detector_kind d = p->multiuser.detector;
     if (d && d != BL_DETECTOR_ISR && d != BL_DETECTOR_MRC)
         return bl_fail(error, "measure = rejection needs detector = isr or mrc");
     if (mcs < BL_MCS_DBPSK_1_2)
         return bl_fail(error, "measure = rejection needs mcs = dbpsk-1/2, dqpsk-1/2 or d8psk-1/2");
-    if (s->n_bands > 1 && s->spacing % s->n_chips)
-        return bl_fail(error, "measure = rejection needs subcarriers that lie within a third of "
-                              "the chip rate, or a multiple of it apart");
     if (p->array.geometry.n_elements || p->channel.snr_db > 60 || p->doppler_hz > 200)
         return bl_fail(error, "measure = rejection takes no array, snr_db up to 60, and "
                               "doppler_hz up to 200");
@@ -57,19 +62,39 @@ static bool check(const bl_point *p, const bl_spreading *s, bl_mcs mcs, bl_error
            bl_fail(error, "baseline = keep-ici goes with isr: mrc rejects nothing");
 }
 
-static bool place_paths(rejection_trials *t, int chip_samples, bl_error *error)
+static bool place_paths(rejection_trials *t, bl_error *error)
 {
     const bl_numbers *delays = &t->point->delays_samples;
+    const int reach = (t->spreading->n_fingers - 1) * t->format->n_chip + t->format->n_prefix / 2;
     t->n_paths = BL_MAX(delays->count, 1);
+    t->n_signature = t->n_shape;
     for (int l = 0; l < delays->count; l++) {
-        const int samples = (int)delays->values[l];
-        t->delays_chips[l] = samples / chip_samples;
-        if (samples % chip_samples || t->delays_chips[l] >= t->spreading->n_fingers)
-            return bl_fail(error,
-                           "delays_samples: %d is not on one of the %d fingers, %d samples apart",
-                           samples, t->spreading->n_fingers, chip_samples);
+        const int samples = t->delays_samples[l] = (int)delays->values[l];
+        if (samples > reach)
+            return bl_fail(error, "delays_samples: %d is beyond the %d fingers, which reach %d",
+                           samples, t->spreading->n_fingers, reach);
+        t->n_signature = BL_MAX(t->n_signature, t->n_shape + samples);
     }
     return true;
+}
+
+static void init_signal(rejection_trials *t, bl_arena *arena)
+{
+    const bl_spreading *s = t->spreading;
+    const int m = t->point->channel.n_antennas;
+    const int n_shapes = (1 + t->point->n_other_users) * s->n_streams;
+    t->samples = (bl_samples){.n_antennas = m,
+                              .capacity = N_HEARD * t->format->cdma.n_symbol + t->n_signature};
+    for (int a = 0; a < m; a++)
+        t->samples.antennas[a] = BL_NEW(arena, bl_cf32, t->samples.capacity);
+    t->shapes = BL_NEW(arena, bl_cf32, (size_t)n_shapes * t->n_shape);
+    t->turned = BL_NEW(arena, bl_cf32, s->n_streams * t->n_shape);
+    t->signatures = BL_NEW(arena, bl_cf32, s->n_streams * m * t->n_signature);
+    t->chips = BL_NEW(arena, bl_cf32, N_HEARD * s->n_chips * m * s->n_bands);
+    bl_ds_front_init(&t->front, arena, t->format, m, 0);
+    for (int i = 0; !arena->failed && i < n_shapes; i++)
+        bl_ds_shape(t->format, i / s->n_streams, i % s->n_streams, ~0u,
+                    t->shapes + (size_t)i * t->n_shape);
 }
 
 static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *error)
@@ -82,24 +107,22 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
     if (!bl_mcs_parse(&p->profile, p->mcs, &mcs, error))
         return bl_fail_in(error, "mcs");
     const bl_spreading *s = &format->spreading;
-    const int n_branches = p->channel.n_antennas * s->n_bands, n = s->n_streams * N_SYMBOLS;
-    const int n_window = (s->n_chips + s->n_fingers - 1) * n_branches;
+    const int n = s->n_streams * N_SYMBOLS;
     *t = (rejection_trials){.point = p,
+                            .format = format,
                             .spreading = s,
                             .bits_per_symbol = 1 + (int)mcs - BL_MCS_DBPSK_1_2,
-                            .n_branches = n_branches,
-                            .n_window = n_window,
+                            .n_shape = format->cdma.n_symbol + format->cdma.n_tail,
                             .symbol_rate_hz = p->rate_hz / p->symbol_samples,
-                            .chips = BL_NEW(arena, bl_cf32, (N_SENT + 2) * s->n_chips * n_branches),
-                            .signatures = BL_NEW(arena, bl_cf32, s->n_streams * n_window),
                             .sent = BL_NEW(arena, bl_cf32, n),
                             .known = BL_NEW(arena, bl_cf32, n),
                             .received = BL_NEW(arena, bl_cf32, n)};
-    if (!check(p, s, mcs, error) || !place_paths(t, format->n_chip, error))
+    if (!check(p, mcs, error) || !place_paths(t, error))
         return false;
     if (t->symbol_rate_hz < BL_POWER_SLOTS_HZ)
         return bl_fail(error, "rate gives %.0f symbols a second, and power control needs %d",
                        t->symbol_rate_hz, BL_POWER_SLOTS_HZ);
+    init_signal(t, arena);
     bl_isr_init(&t->isr, arena, s, p->channel.n_antennas, p->multiuser.n_users, 0, N_SYMBOLS);
     t->isr.keep_offset = p->baseline == BL_BASELINE_KEEP_OFFSET;
     t->isr.keep_own_interference = p->baseline == BL_BASELINE_KEEP_ICI;
@@ -107,27 +130,27 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
     return true;
 }
 
-/* For chips with unit noise. cfo is in symbol rates. */
-static void make_signatures(rejection_trials *t, int user, double cfo, const bl_cf32 *gains)
+/* For samples with unit noise. A prefix's energy does not count. cfo is in symbol rates. */
+static void turn_shapes(rejection_trials *t, int user, double cfo)
 {
     const bl_spreading *s = t->spreading;
+    const int n = s->n_streams * t->n_shape;
     const double energy = bl_from_db(t->point->channel.snr_db + (user ? t->point->others_db : 0));
-    float code[BL_MAX_CHIPS];
-    bl_cf32 sequence[BL_MAX_CHIPS];
-    bl_time_code(s, user, code);
-    memset(t->signatures, 0, (size_t)s->n_streams * t->n_window * sizeof *t->signatures);
-    for (int q = 0; q < s->n_streams * s->n_copies; q++) {
-        const float amplitude = (float)sqrt(energy / (s->n_chips * s->n_copies)) *
-                                bl_frequency_code(s, user, q / s->n_streams);
-        bl_chip_sequence(s, code, q, cfo, sequence);
-        for (int i = 0; i < t->point->channel.n_antennas * t->n_paths; i++) {
-            bl_cf32 *out = t->signatures + q % s->n_streams * t->n_window +
-                           t->delays_chips[i % t->n_paths] * t->n_branches +
-                           i / t->n_paths * s->n_bands + bl_band_of(s, q);
-            for (int chip = 0; chip < s->n_chips; chip++)
-                out[chip * t->n_branches] += amplitude * gains[i] * sequence[chip];
-        }
-    }
+    memcpy(t->turned, t->shapes + (size_t)user * n, n * sizeof *t->turned);
+    bl_scale(t->turned, (float)sqrt(energy / (s->n_chips * s->n_copies * t->format->n_useful)), n);
+    for (int u = 0; u < s->n_streams; u++)
+        bl_shift_frequency(t->turned + u * t->n_shape, cfo / t->format->cdma.n_symbol, t->n_shape);
+}
+
+static void make_signatures(rejection_trials *t, const bl_cf32 *gains)
+{
+    const int m = t->samples.n_antennas, count = t->spreading->n_streams * m;
+    memset(t->signatures, 0, (size_t)count * t->n_signature * sizeof *t->signatures);
+    for (int i = 0; i < count; i++)
+        for (int l = 0; l < t->n_paths; l++)
+            bl_add_scaled(t->signatures + i * t->n_signature + t->delays_samples[l],
+                          t->turned + i / m * t->n_shape, gains[i % m * t->n_paths + l],
+                          t->n_shape);
 }
 
 static void send(rejection_trials *t, int user, bl_power_control *control, bl_random *random)
@@ -135,36 +158,39 @@ static void send(rejection_trials *t, int user, bl_power_control *control, bl_ra
     const bl_point *p = t->point;
     const bl_spreading *s = t->spreading;
     const int n_points = 1 << t->bits_per_symbol;
-    const int delay = user ? (int)(bl_random_bits(random) % s->n_chips) : 0;
+    const int n_symbol = t->format->cdma.n_symbol, m = t->samples.n_antennas;
+    const int delay = user ? (int)(bl_random_bits(random) % n_symbol) : 0;
     const double spread = user ? p->others_cfo_spread_subcarriers : p->cfo_spread_subcarriers;
     const double cfo = (user ? 0 : p->cfo_subcarriers) + spread * bl_random_uniform(random, -1, 1);
     bl_cf32 points[8];
     for (int i = 0; i < n_points; i++)
         points[i] = bl_phasor((double)i / n_points);
     double slots = bl_random_uniform(random, 0, 1);
-    make_signatures(t, user, cfo, control->gains);
+    turn_shapes(t, user, cfo);
+    make_signatures(t, control->gains);
     for (int i = 0; i < N_SENT; i++) {
         slots += BL_POWER_SLOTS_HZ / t->symbol_rate_hz;
         if (slots >= 1) {
             slots--;
             bl_power_control_next_slot(control);
-            make_signatures(t, user, cfo, control->gains);
+            make_signatures(t, control->gains);
         }
         const bl_cf32 turn = bl_phasor(cfo * i);
         for (int u = 0; u < s->n_streams; u++) {
             const bl_cf32 symbol = points[bl_random_bits(random) % n_points];
             if (!user && i >= N_AROUND && i < N_AROUND + N_SYMBOLS)
                 t->sent[u * N_SYMBOLS + i - N_AROUND] = symbol;
-            bl_add_scaled(t->chips + (i * s->n_chips + delay) * t->n_branches,
-                          t->signatures + u * t->n_window, symbol * turn, t->n_window);
+            for (int a = 0; a < m; a++)
+                bl_add_scaled(t->samples.antennas[a] + i * n_symbol + delay,
+                              t->signatures + (u * m + a) * t->n_signature, symbol * turn,
+                              t->n_signature);
         }
     }
 }
 
-static bool draw_chips(rejection_trials *t, bl_random *random, bl_error *error)
+static bool draw_samples(rejection_trials *t, bl_random *random, bl_error *error)
 {
     const bl_point *p = t->point;
-    const int n = (N_SENT + 2) * t->spreading->n_chips * t->n_branches;
     const bl_power_control_config config = {.n_antennas = p->channel.n_antennas,
                                             .n_paths = t->n_paths,
                                             .decay_db = p->decay_db,
@@ -172,8 +198,10 @@ static bool draw_chips(rejection_trials *t, bl_random *random, bl_error *error)
                                             .step_db = p->power_step_db,
                                             .command_error_share = command_error_share};
     const uint64_t seed = bl_random_bits(random);
-    memset(t->chips, 0, n * sizeof *t->chips);
-    bl_add_noise(random, 1, t->chips, n);
+    for (int a = 0; a < t->samples.n_antennas; a++) {
+        memset(t->samples.antennas[a], 0, t->samples.capacity * sizeof(bl_cf32));
+        bl_add_noise(random, 1, t->samples.antennas[a], t->samples.capacity);
+    }
     bool ok = true;
     for (int user = 0; ok && user <= p->n_other_users; user++) {
         bl_arena arena = {0};
@@ -214,13 +242,18 @@ static void measure_output(const rejection_trials *t, bl_tally *tally)
 static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error)
 {
     rejection_trials *t = state;
-    if (!draw_chips(t, random, error))
+    const bl_spreading *s = t->spreading;
+    if (!draw_samples(t, random, error))
         return false;
-    for (int i = 0; i < t->spreading->n_streams * N_SYMBOLS; i++) {
+    /* The start is the middle finger's, so a path without delay falls on the first. */
+    const bl_cdma_sync sync = {.start = (uint64_t)(s->n_fingers / 2) * t->format->n_chip};
+    bl_ds_front_extract(&t->front, &t->samples, &sync, &(bl_cdma_level){.gain = 1}, N_HEARD,
+                        t->chips);
+    for (int i = 0; i < s->n_streams * N_SYMBOLS; i++) {
         const int symbol = i % N_SYMBOLS;
         t->known[i] = symbol < N_DECIDED || symbol % SYMBOLS_PER_PILOT == 0 ? t->sent[i] : 0;
     }
-    bl_block block = {.x = t->chips + N_AROUND * t->spreading->n_chips * t->n_branches,
+    bl_block block = {.x = t->chips + N_AROUND * s->n_chips * t->front.m * s->n_bands,
                       .known = t->known,
                       .n_symbols = N_DECIDED,
                       .bits_per_symbol = BL_PSK + t->bits_per_symbol};
