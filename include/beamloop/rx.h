@@ -45,7 +45,7 @@ typedef struct {
      * A channel of 1 leaves this library's transmit level unchanged. */
     bl_cf32 *channel, *weights;
     float *sinr, *antenna_sinr; /* linear, for each bin: combined, and of the best antenna alone */
-    bl_cf32 *symbols;           /* [n_symbols][n_bins]: the payload, equalised */
+    bl_cf32 *symbols; /* [n_symbols][n_bins]: the payload, equalised; each stream in turn */
 } bl_frame_detail;
 
 typedef enum {

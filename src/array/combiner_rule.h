@@ -56,7 +56,7 @@ typedef struct {
     bool (*check_array)(const bl_array *array, int n_antennas, bl_error *error);
     bool gives_bearings;
     bool nulls_interference;
-    bool decodes_alamouti; /* its weights times its SINR are the matched filter R^-1 h */
+    bool parts_streams; /* its weights times its SINR are the matched filter R^-1 h */
 } bl_combiner_rule;
 
 typedef struct {

@@ -15,7 +15,7 @@
 #define COMBINERS(ROW)                                                                        \
     ROW(BL_COMBINER_MAX_SINR, "max-sinr", .solve = bl_weights_max_sinr,                       \
         .first_stage = &bl_whitening_stage, .nulls_interference = true,                       \
-        .decodes_alamouti = true)                                                             \
+        .parts_streams = true)                                                             \
     ROW(BL_COMBINER_MRC, "mrc", .solve = bl_weights_mrc, .first_stage = &bl_identity_stage)   \
     ROW(BL_COMBINER_SELECT, "select", .solve = bl_weights_select,                             \
         .first_stage = &bl_identity_stage, .diversity = BL_DIVERSITY_SWITCH)                  \

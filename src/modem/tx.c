@@ -29,6 +29,8 @@ struct bl_tx {
     const void *format;
     void *modulator;
     int n_edge, n_codes;
+    bl_mode mode;
+    int n_mode_antennas;
     bl_steering steering; /* has antennas once there is an array */
 };
 
@@ -38,6 +40,7 @@ bl_tx *bl_tx_create(const bl_profile *profile, bl_error *error)
     if (!tx)
         return NULL;
     tx->profile = *profile;
+    tx->n_mode_antennas = 1;
     tx->n_codes = bl_profile_n_codes(profile);
     tx->waveform = bl_waveform_of(profile);
     tx->format = tx->waveform->format_create(&tx->arena, profile);
@@ -84,6 +87,30 @@ bool bl_tx_set_edge(bl_tx *tx, int n_samples, bl_error *error)
                           : EDGE_EIGHTHS_OF_PREFIX * n_prefix / 8;
     tx->n_edge = n_samples < 0 ? usual : n_samples;
     return true;
+}
+
+int bl_tx_set_mode(bl_tx *tx, const bl_mode *mode, bl_error *error)
+{
+    if (!BL_GIVEN(error, tx && mode))
+        return 0;
+    if ((unsigned)mode->code > BL_FEC_LDPC || (unsigned)mode->n_streams > BL_MAX_STREAMS)
+        return bl_fail(error, "a mode has the code conv or ldpc, and 1 to %d streams",
+                       BL_MAX_STREAMS);
+    const bool is_single =
+        mode->n_streams <= 1 && !mode->ht && !mode->short_guard && !mode->aggregated && !mode->stbc;
+    if (!tx->waveform->set_mode || tx->profile.waveform == BL_WAVEFORM_OFDMA)
+        return (is_single && !mode->code) ||
+               bl_fail(error, "the %s profile has one stream and the convolutional code",
+                       bl_profile_name(&tx->profile));
+    if (tx->profile.scheme && !is_single)
+        return bl_fail(error, "the scheme %s sends one stream",
+                       bl_scheme_names[tx->profile.scheme]);
+    const int n_antennas = tx->waveform->set_mode(tx->modulator, mode, error);
+    if (n_antennas) {
+        tx->mode = *mode;
+        tx->n_mode_antennas = n_antennas;
+    }
+    return n_antennas;
 }
 
 /* Welch's periodogram of one frame, with Hann windows that overlap by half. */
@@ -190,23 +217,32 @@ const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples
     return bl_tx_frames(tx, packet, 1, n_samples, error);
 }
 
+static bool modulate(bl_tx *tx, const bl_packet *packets, int n_packets, const bl_cf32 **antennas,
+                     size_t *n_samples, bl_error *error)
+{
+    if (!check_packets(tx, packets, n_packets, error))
+        return false;
+    bl_cf32 *frames[BL_MAX_STREAMS] = {
+        tx->waveform->modulate(tx->modulator, packets, n_packets, tx->n_edge, n_samples)};
+    for (int a = 0; a < tx->n_mode_antennas; a++)
+        antennas[a] = frames[a] = frames[0] + a * *n_samples;
+    keep_within_full_scale(frames, tx->n_mode_antennas, *n_samples);
+    return true;
+}
+
 const bl_cf32 *bl_tx_frames(bl_tx *tx, const bl_packet *packets, int n_packets, size_t *n_samples,
                             bl_error *error)
 {
     if (!BL_GIVEN(error, tx && packets && n_samples))
         return NULL;
-    if (tx->profile.scheme) {
+    if (tx->profile.scheme || tx->n_mode_antennas > 1) {
         bl_error_raise(BL_ERROR_STATE, error,
                        "%s sends on several antennas: call bl_tx_array_frames",
-                       bl_scheme_names[tx->profile.scheme]);
+                       tx->profile.scheme ? bl_scheme_names[tx->profile.scheme] : "this mode");
         return NULL;
     }
-    if (!check_packets(tx, packets, n_packets, error))
-        return NULL;
-    bl_cf32 *frame =
-        tx->waveform->modulate(tx->modulator, packets, n_packets, tx->n_edge, n_samples);
-    keep_within_full_scale(&frame, 1, *n_samples);
-    return frame;
+    const bl_cf32 *frame = NULL;
+    return modulate(tx, packets, n_packets, &frame, n_samples, error) ? frame : NULL;
 }
 
 bool bl_tx_set_array(bl_tx *tx, const bl_geometry *geometry, const bl_chains *chains,
@@ -271,7 +307,7 @@ bool bl_tx_array_frames(bl_tx *tx, const bl_packet *packets, int n_packets,
         return false;
     bl_steering *d = &tx->steering;
     if (!tx->profile.scheme)
-        return (antennas[0] = bl_tx_frames(tx, packets, n_packets, n_samples, error)) != NULL;
+        return modulate(tx, packets, n_packets, antennas, n_samples, error);
     if (!d->n_antennas)
         return bl_fail_as(STATE, error, "%s needs an array", bl_scheme_names[tx->profile.scheme]);
     if (!check_packets(tx, packets, n_packets, error))

@@ -55,6 +55,8 @@ struct bl_waveform {
     size_t (*max_packet_bytes)(const void *format);
 
     void *(*modulator_create)(bl_arena *arena, const void *format);
+    /* As bl_tx_set_mode, or NULL. `modulate` then gives n_samples for each antenna in turn. */
+    int (*set_mode)(void *modulator, const bl_mode *mode, bl_error *error);
     /* Several packets, of different users, come only to a waveform that has codes. */
     bl_cf32 *(*modulate)(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
                          size_t *n_samples);

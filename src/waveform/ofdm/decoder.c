@@ -14,6 +14,7 @@
 
 #include "coding/demapper.h"
 #include "core/numeric.h"
+#include "waveform/ofdm/burst.h"
 #include "waveform/ofdm/detail.h"
 
 #include <string.h>
@@ -51,10 +52,13 @@ static const float min_q_to_i_power = 1.5f;
 enum { ALONE_STRIDE = 3 };
 static const float max_alone_misfit = 1.6f, alone_sigmas = 6;
 
+static const double min_stream_sinr = 1e-3; /* what a stream that is lost altogether reports */
+
 typedef struct {
-    const bl_format *format;
+    const bl_format *plain, *format; /* the second is that of the frame in hand */
+    bl_burst burst;
     double rate_hz;
-    bool blind;
+    bool wants_blind, blind;
     bl_demodulator demodulator;
     bl_dense dense; /* instead, if pilots are dense */
     bl_demapper demapper;
@@ -71,12 +75,13 @@ void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_co
     if (!x)
         return NULL;
     *x = (decoder){
-        .format = f, .rate_hz = config->rate_hz, .blind = config->cfo_tracker == BL_CFO_BLIND};
+        .plain = f, .rate_hz = config->rate_hz, .wants_blind = config->cfo_tracker == BL_CFO_BLIND};
+    bl_burst_init(&x->burst, arena, f);
     if (f->dense_pilots)
         bl_dense_init(&x->dense, arena, f, config, f->max_symbols);
     else
         bl_demodulator_init(&x->demodulator, arena, f, config, f->max_symbols);
-    bl_demapper_init(&x->demapper, arena, f->n_bins);
+    bl_demapper_init(&x->demapper, arena, BL_MAX(f->max_branches, 1) * f->n_bins);
     bl_codec_init(&x->codec, arena, bl_format_max_block_bytes(f));
     return x;
 }
@@ -89,11 +94,11 @@ static void measure_excess(const decoder *x, const bl_mapper *mapper, int symbol
 {
     static const float taps[] = {1 / 7.0f, 1 / 7.0f, 1 / 7.0f, 1 / 7.0f};
     const bl_demodulator *d = &x->demodulator;
-    float error[BL_MAX_FFT];
+    float error[BL_MAX_MAPPED_BINS];
     bl_mapper_error(mapper, bl_demodulator_plane(d, d->symbols, symbol), error);
-    d->kernels->scale_rows(error, error, bl_demodulator_sinr(d, symbol), 1, d->n);
-    d->kernels->smooth(excess, error, taps, BL_COUNT(taps) - 1, 1, d->n);
-    for (int k = 0; k < d->n; k++)
+    d->kernels->scale_rows(error, error, bl_demodulator_sinr(d, symbol), 1, d->width);
+    d->kernels->smooth(excess, error, taps, BL_COUNT(taps) - 1, 1, d->width);
+    for (int k = 0; k < d->width; k++)
         excess[k] = excess[k] < min_excess ? 1 : excess[k];
 }
 
@@ -105,10 +110,10 @@ static bool decode_block(decoder *x, const bl_packet *packet, bool erase_hits, u
     bl_demapper_start(&x->demapper, mapper, bl_codec_llrs(&x->codec, &x->codeword));
     for (int s = d->n_known; s < d->n_symbols; s++) {
         const float *sinr = bl_demodulator_sinr(d, s);
-        float row[BL_MAX_FFT];
+        float row[BL_MAX_MAPPED_BINS];
         if (erase_hits) {
             measure_excess(x, mapper, s, row);
-            for (int k = 0; k < d->n; k++)
+            for (int k = 0; k < d->width; k++)
                 row[k] = sinr[k] / row[k];
         }
         bl_demapper_add(&x->demapper, bl_demodulator_plane(d, d->symbols, s),
@@ -125,14 +130,14 @@ static void feed_back_decisions(decoder *x, const bl_packet *packet)
     bl_demodulator *d = &x->demodulator;
     const uint8_t *coded = bl_codec_reencode(&x->codec, &x->codeword);
     for (int s = d->n_known; s < d->n_symbols; s++) {
-        float *plane = bl_demodulator_plane(d, d->sent, s), keep[BL_MAX_FFT];
+        float *plane = bl_demodulator_plane(d, d->sent, s), keep[BL_MAX_MAPPED_BINS];
         bl_format_map_payload(f, packet, coded, s, plane);
         measure_excess(x, &f->mappers[packet->mcs], s, keep);
-        for (int k = 0; k < d->n; k++)
-            keep[k] = keep[k] == 1 ? 1 : 1 - f->data_mask[k];
-        d->kernels->scale_rows(plane, plane, keep, 2, d->n);
+        for (int k = 0; k < d->width; k++)
+            keep[k] = keep[k] == 1 ? 1 : 1 - f->mappers[packet->mcs].data_mask[k];
+        d->kernels->scale_rows(plane, plane, keep, 2, d->width);
         if (x->blind)
-            d->kernels->scale_rows(plane, plane, f->data_mask, 2, d->n);
+            d->kernels->scale_rows(plane, plane, f->data_mask, 2, d->width);
     }
 }
 
@@ -160,8 +165,8 @@ static bool within_capacity(const decoder *x, const bl_packet *packet)
 {
     const bl_demodulator *d = &x->demodulator;
     float n_bits = 0;
-    for (int k = 0; k < d->n; k++)
-        n_bits += log2f(1 + d->sinr[k]) * x->format->data_mask[k];
+    for (int k = 0; k < d->width; k++)
+        n_bits += log2f(1 + d->sinr[k]) * x->format->mappers[packet->mcs].data_mask[k];
     return n_bits > (float)x->format->mappers[packet->mcs].n_bits;
 }
 
@@ -217,13 +222,48 @@ static void retrain_branches(bl_demodulator *d, const bl_packet *packet)
     bl_demodulator_train(d, d->samples, &sync, d->n_known, FIRST_SNAPSHOTS_PER_ANTENNA);
 }
 
+static void report(const decoder *x, bl_frame *frame)
+{
+    const bl_format *f = x->format;
+    const bl_demodulator *d = &x->demodulator;
+    const bl_sync_estimate sync = bl_demodulator_sync(d);
+    const float slope = f->branches.count ? d->streams.slope : d->estimator.slope;
+    const int n_streams = f->mode.n_streams;
+    double sinrs[BL_MAX_STREAMS] = {0}, sum = 0;
+    if (x->blind)
+        sinrs[0] = bl_demodulator_blind_sinr(d, &f->mappers[frame->packet.mcs]);
+    else
+        bl_demodulator_stream_sinrs(d, sinrs);
+    for (int i = 0; i < n_streams; i++) {
+        frame->stream_sinr_db[i] = bl_to_db(fmax(sinrs[i], min_stream_sinr));
+        sum += n_streams > 1 ? fmax(sinrs[i], min_stream_sinr) : sinrs[i];
+    }
+    frame->sinr_db = bl_to_db(sum / n_streams);
+    if (n_streams > 1)
+        frame->condition_db = bl_streams_condition_db(
+            &d->streams, bl_demodulator_detector(d, d->n_symbols - 1), d->estimator.used);
+    frame->cfo_hz = sync.cfo_cycles * x->rate_hz;
+    frame->delay_samples = -(slope + d->tracker.points[0].slope) * f->n_fft;
+    frame->clock_ppm = sync.clock_error * 1e6;
+    frame->antenna_sinr_db = bl_to_db(x->whitening ? bl_ofdm_true_antenna_sinr(d, x->whitening)
+                                                   : bl_demodulator_antenna_sinr(d, NULL));
+    frame->bearings = d->equalizer.bearings;
+}
+
 void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                     uint8_t *data)
 {
     decoder *x = object;
-    const bl_format *f = x->format;
     bl_demodulator *d = &x->demodulator;
     bl_packet *packet = &frame->packet;
+    const bl_format *f = d->format = x->format =
+        bl_burst_format(&x->burst, x->plain, &frame->mode, packet->mcs, NULL);
+    if (f->mode.n_streams > samples->n_antennas) {
+        frame->status = BL_FRAME_SKIPPED;
+        frame->skip_reason = BL_SKIP_STREAMS;
+        return;
+    }
+    x->blind = x->wants_blind && !f->branches.count;
     bl_sync_estimate sync;
     memcpy(&sync, job->sync, sizeof sync);
     packet->data = data;
@@ -236,7 +276,7 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
 
     bl_format_map_header(f, packet, bl_demodulator_plane(d, d->sent, f->n_training));
     bl_demodulator_train(d, samples, &sync, bl_format_n_known(f), FIRST_SNAPSHOTS_PER_ANTENNA);
-    if (f->alamouti)
+    if (f->branches.count && !f->branches.first)
         retrain_branches(d, packet);
     const bl_mapper *mapper = &f->mappers[packet->mcs];
     bool later = false;
@@ -258,19 +298,7 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
         frame->status =
             !job->skips_retries && retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
 
-    sync = bl_demodulator_sync(d);
-    frame->cfo_hz = sync.cfo_cycles * x->rate_hz;
-    const float slope =
-        f->alamouti ? bl_alamouti_slope(&d->second, &d->estimator) : d->estimator.slope;
-    frame->delay_samples = -(slope + d->tracker.points[0].slope) * f->n_fft;
-    frame->clock_ppm = sync.clock_error * 1e6;
-    frame->sinr_db =
-        bl_to_db(x->blind ? bl_demodulator_blind_sinr(d, mapper) : bl_demodulator_mean_sinr(d));
-    frame->antenna_sinr_db =
-        bl_to_db(x->whitening  ? bl_ofdm_true_antenna_sinr(d, x->whitening)
-                 : f->alamouti ? bl_alamouti_antenna_sinr(&d->second, &d->estimator)
-                               : bl_estimator_antenna_sinr(&d->estimator));
-    frame->bearings = d->equalizer.bearings;
+    report(x, frame);
     if (frame->status == BL_FRAME_SKIPPED)
         packet->data = NULL;
 }
@@ -280,14 +308,15 @@ static float misfit(const decoder *x, const bl_mapper *mapper, int symbol)
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
-    float error[BL_MAX_FFT];
+    float error[BL_MAX_MAPPED_BINS];
     bl_mapper_error(mapper,
                     f->dense_pilots ? bl_dense_plane(&x->dense, symbol)
                                     : bl_demodulator_plane(d, d->symbols, symbol),
                     error);
     const float *sinr =
         f->dense_pilots ? bl_dense_sinr(&x->dense, symbol) : bl_demodulator_sinr(d, symbol);
-    return bl_kernels_get()->dot_rows(error, sinr, f->n_bins) / (float)(f->n_used - f->n_pilots);
+    return bl_kernels_get()->dot_rows(error, sinr, mapper->n_bins) /
+           (float)(f->mode.n_streams * (f->n_used - f->n_pilots));
 }
 
 uint64_t bl_ofdm_alone_until(void *object, const bl_job *job)

@@ -23,25 +23,32 @@ void bl_demodulator_init(bl_demodulator *d, bl_arena *arena, const bl_format *f,
                          const bl_rx_config *config, int max_symbols)
 {
     const int m = config->n_antennas, n = f->n_bins;
-    const int n_held = BL_MIN(max_symbols, bl_format_n_known(f) + BL_SEGMENT_SYMBOLS) + 1;
-    *d = (bl_demodulator){.kernels = bl_kernels_get(),
-                          .format = f,
-                          .header_only = max_symbols == bl_format_n_known(f),
-                          .m = m,
-                          .n = n,
-                          .sent = BL_NEW(arena, float, max_symbols * 2 * n),
-                          .symbols = BL_NEW(arena, float, max_symbols * 2 * n),
-                          .sinr = BL_NEW(arena, float, (max_symbols / BL_SEGMENT_SYMBOLS + 1) * n),
-                          .shifts = BL_NEW(arena, int, max_symbols),
-                          .snapshots = BL_NEW(arena, float, n_held * 2 * m * n),
-                          .rotated = BL_NEW(arena, float, n_held * 2 * n),
-                          .offset = BL_NEW(arena, float, 2 * m * n),
-                          .ones = BL_NEW(arena, bl_cf32, 2 * f->n_fft)};
+    const bool header_only = max_symbols == bl_format_n_known(f);
+    const int n_branches = header_only ? f->branches.count : f->max_branches,
+              n_planes = BL_MAX(n_branches, 1);
+    const int n_held =
+        BL_MIN(max_symbols, bl_format_n_known(f) + 2 * n_branches + BL_SEGMENT_SYMBOLS) + 1;
+    const int n_segments = max_symbols / BL_SEGMENT_SYMBOLS + 1;
+    *d = (bl_demodulator){
+        .kernels = bl_kernels_get(),
+        .format = f,
+        .header_only = header_only,
+        .m = m,
+        .n = n,
+        .sent = BL_NEW(arena, float, max_symbols *n_planes * 2 * n),
+        .symbols = BL_NEW(arena, float, max_symbols *n_planes * 2 * n),
+        .sinr = BL_NEW(arena, float, n_segments *n_planes *n),
+        .matched = BL_NEW(arena, float, max_symbols *n_branches * 2 * n),
+        .detectors = BL_NEW(arena, float, n_branches ? n_segments *BL_DETECTOR_ROWS *n : 0),
+        .shifts = BL_NEW(arena, int, max_symbols),
+        .snapshots = BL_NEW(arena, float, n_held * 2 * m * n),
+        .rotated = BL_NEW(arena, float, n_held *(n_branches + 1) * 2 * n),
+        .offset = BL_NEW(arena, float, 2 * m * n),
+        .ones = BL_NEW(arena, bl_cf32, 2 * f->n_fft)};
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
     bl_estimator_init(&d->estimator, arena, m, n);
-    if (f->alamouti)
-        bl_alamouti_init(&d->second, arena, &d->estimator, n_held, max_symbols,
-                         max_symbols / BL_SEGMENT_SYMBOLS + 1);
+    if (n_branches)
+        bl_streams_init(&d->streams, arena, m, n, n_held);
     bl_tracker_init(&d->tracker, arena, f->n_fft, max_symbols);
     if (config->cfo_tracker == BL_CFO_BLIND)
         bl_blind_init(&d->blind, arena, n);

@@ -7,15 +7,19 @@
  * symbols (array/equalizer.h). The phase and slope, which the carrier and clock offsets cause, come
  * from the sync estimate and the tracker (sync/tracker.h). A refit takes decisions as further
  * training.
+ *
+ * Where the burst has branches, array/streams.h stands in for the weights.
  */
 #ifndef BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_H
 #define BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_H
 
 #include "array/equalizer.h"
+#include "array/streams.h"
 #include "sync/blind.h"
+#include "sync/spectrum.h"
 #include "sync/tracker.h"
 #include "sync/window.h"
-#include "waveform/ofdm/alamouti.h"
+#include "waveform/ofdm/format.h"
 
 #include <beamloop/rx.h>
 
@@ -32,19 +36,21 @@ enum { BL_SEGMENT_SYMBOLS = 64 };
 
 typedef struct {
     const bl_kernels *kernels;
-    const bl_format *format;
+    const bl_format
+        *format; /* the caller may set a burst's own, on the same grid, before it trains */
     bool header_only;
     int m, n;
     bl_spectrum spectrum;
     bl_estimator estimator;
     bl_equalizer equalizer;
     bl_tracker tracker;
-    bl_blind blind;     /* BL_CFO_BLIND only */
-    bl_alamouti second; /* the second branch, if the format has one */
+    bl_blind blind; /* BL_CFO_BLIND only */
+    bl_streams streams;
 
     const bl_samples *samples;
     bl_sync_estimate sync;
     int n_known, n_symbols;
+    int width;           /* of the payload's rows */
     int segment_symbols; /* payload symbols that share a row of sinr; 0 before a refit */
     bool has_offset;
 
@@ -53,8 +59,10 @@ typedef struct {
     float *sinr;      /* a row for each segment */
     int *shifts;      /* of each symbol's window, to follow the clock */
     float *snapshots; /* vectors: the known symbols, then one segment */
-    float *rotated;   /* planes: `sent`, rotated as those snapshots are */
-    float *offset;    /* a vector: what each antenna's DC offset adds to every snapshot */
+    float *rotated;   /* a plane for each sender: `sent`, rotated as those snapshots are */
+    float *matched,
+        *detectors; /* with branches: their planes for each symbol, and one for each segment */
+    float *offset;  /* a vector: what each antenna's DC offset adds to every snapshot */
     bl_cf32 *ones;
 } bl_demodulator;
 
@@ -94,10 +102,14 @@ void bl_demodulator_refit(bl_demodulator *demodulator, int snapshots_per_antenna
 /* The sync estimate, corrected by what tracking found. */
 bl_sync_estimate bl_demodulator_sync(const bl_demodulator *demodulator);
 
-/* The SINR after combining, as a linear mean over the bins, checked against the pilots. */
-double bl_demodulator_mean_sinr(const bl_demodulator *demodulator);
+/* Each stream's SINR after combining, as a linear mean over the bins, checked against the pilots.
+ */
+void bl_demodulator_stream_sinrs(const bl_demodulator *demodulator, double *sinrs);
 
-/* The same, checked against the data cells' distance from the constellation. */
+/* The best antenna's alone. Writes its row too, unless that is NULL. */
+float bl_demodulator_antenna_sinr(const bl_demodulator *demodulator, float *row);
+
+/* One stream's SINR, checked against the data cells' distance from the constellation. */
 double bl_demodulator_blind_sinr(const bl_demodulator *demodulator, const bl_mapper *mapper);
 
 /*
@@ -108,13 +120,23 @@ enum { BL_SINR_PRIOR_CELLS = 16 };
 
 static inline float *bl_demodulator_plane(const bl_demodulator *d, float *planes, int symbol)
 {
-    return planes + (size_t)symbol * 2 * d->n;
+    const int n_known = bl_format_n_known(d->format),
+              n_wide = symbol > n_known ? symbol - n_known : 0;
+    return planes +
+           2 * ((size_t)(symbol - n_wide) * d->n + (size_t)n_wide * bl_format_width(d->format));
 }
 
 static inline float *bl_demodulator_sinr(const bl_demodulator *d, int symbol)
 {
     const bool refitted = d->segment_symbols && symbol >= d->n_known;
-    return d->sinr + (refitted ? (symbol - d->n_known) / d->segment_symbols * d->n : 0);
+    return d->sinr + (refitted ? (symbol - d->n_known) / d->segment_symbols * d->width : 0);
+}
+
+/* With branches. */
+static inline float *bl_demodulator_detector(const bl_demodulator *d, int symbol)
+{
+    return d->detectors +
+           (bl_demodulator_sinr(d, symbol) - d->sinr) / d->width * BL_DETECTOR_ROWS * d->n;
 }
 
 #endif

@@ -29,29 +29,29 @@ static bool fit_dc(const bl_demodulator *d, const float *pattern, bl_cf32 *dc)
 {
     const bl_format *f = d->format;
     const int centre = (int)lrint(-d->sync.cfo_cycles * f->n_fft) - f->first_bin;
-    const float *const rotated[] = {d->rotated, d->second.rotated};
-    const int n_branches = f->alamouti ? 2 : 1; /* orthogonal, so each is fitted alone */
+    const int n_branches = n_senders(d); /* orthogonal, so each is fitted alone */
     float weight = 0, residual = 0, n_free = -1;
     for (int bin = BL_MAX(centre - DC_REACH, 0); bin <= centre + DC_REACH && bin < d->n; bin++) {
         const bl_cf32 shape = cell(d, pattern, 0, bin);
-        bl_cf32 sum_sent[2] = {0};
-        float energy[2] = {1e-9f, 1e-9f}, n_apart = (float)d->n_known;
+        bl_cf32 sum_sent[BL_MAX_SENDERS] = {0};
+        float energy[BL_MAX_SENDERS], n_apart = (float)d->n_known;
         for (int b = 0; b < n_branches; b++) {
+            energy[b] = 1e-9f;
             for (int s = 0; s < d->n_known; s++) {
-                sum_sent[b] += cell(d, rotated[b], s, bin);
-                energy[b] += bl_power(cell(d, rotated[b], s, bin));
+                sum_sent[b] += cell(d, d->rotated, s * n_branches + b, bin);
+                energy[b] += bl_power(cell(d, d->rotated, s * n_branches + b, bin));
             }
             n_apart -= bl_power(sum_sent[b]) / energy[b];
         }
         weight += bl_power(shape) * n_apart;
         n_free += (float)(d->n_known - n_branches);
         for (int a = 0; a < d->m; a++) {
-            bl_cf32 sum = 0, match[2] = {0};
+            bl_cf32 sum = 0, match[BL_MAX_SENDERS] = {0};
             for (int s = 0; s < d->n_known; s++) {
                 const bl_cf32 y = cell(d, snapshot(d, s), a, bin);
                 sum += y;
                 for (int b = 0; b < n_branches; b++)
-                    match[b] += y * conjf(cell(d, rotated[b], s, bin));
+                    match[b] += y * conjf(cell(d, d->rotated, s * n_branches + b, bin));
                 residual += bl_power(y);
             }
             for (int b = 0; b < n_branches; b++) {
@@ -78,7 +78,7 @@ void bl_demodulator_remove_dc(bl_demodulator *d)
     bl_spectrum_plane(&d->spectrum, d->ones, pattern);
     d->has_offset = fit_dc(d, pattern, dc);
     for (int a = 0; d->has_offset && a < d->m; a++) {
-        float *plane = bl_demodulator_plane(d, d->offset, a);
+        float *plane = d->offset + 2 * a * d->n;
         d->kernels->turn(plane, pattern, (float)bl_turns(dc[a]), 0, 1, d->n);
         d->kernels->scale_add(plane, plane, cabsf(dc[a]), NULL, 2 * d->n);
     }

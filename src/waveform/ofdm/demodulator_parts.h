@@ -1,4 +1,4 @@
-/* What demodulator_train.c, demodulator_run.c and demodulator_dc.c share. */
+/* What the demodulator's files share. */
 #ifndef BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_PARTS_H
 #define BEAMLOOP_WAVEFORM_OFDM_DEMODULATOR_PARTS_H
 
@@ -12,7 +12,8 @@ void bl_demodulator_transform(bl_demodulator *d, int symbol, double tracked_slop
 void bl_demodulator_rotate_sent(bl_demodulator *d, int symbol, const bl_track_point *tracked,
                                 int slot);
 
-void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr);
+/* For the segment that has this symbol. */
+void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, int symbol);
 
 /* Fits `offset` to the known symbols' snapshots, and takes it out of them. */
 void bl_demodulator_remove_dc(bl_demodulator *d);
@@ -49,16 +50,25 @@ static inline void turn(const bl_demodulator *d, float *out, const float *plane,
     d->kernels->turn(out, plane, sign * phase, sign * r.slope, 1, d->n);
 }
 
-static inline void second_sent(const bl_demodulator *d, int symbol, float *plane)
+static inline const bl_track_point *predict(bl_demodulator *d, int symbol)
 {
-    bl_alamouti_encode(d->format, symbol, bl_demodulator_plane(d, d->sent, symbol - symbol % 2),
-                       plane);
+    return bl_tracker_predict(&d->tracker, bl_format_symbol_at(d->format, symbol));
 }
 
-/* The Gram matrix that goes with a row of d->sinr. */
-static inline float *gram_of(const bl_demodulator *d, const float *sinr)
+/* How many planes of `rotated` each symbol has. */
+static inline int n_senders(const bl_demodulator *d)
 {
-    return d->second.grams + (sinr - d->sinr) * BL_GRAM_ROWS;
+    const bl_branches *b = &d->format->branches;
+    return b->count ? b->count + (b->first > 0) : 1;
 }
+
+/* The steps that differ where the burst has branches, in demodulator_streams.c. */
+void bl_branches_rotate_sent(bl_demodulator *d, int symbol, ramp r, float *planes);
+void bl_branches_combine(bl_demodulator *d, int symbol, const float *vector);
+void bl_branches_track_on_sent(bl_demodulator *d, int symbol, const bl_track_point *predicted);
+void bl_branches_run_payload(bl_demodulator *d);
+void bl_branches_equalise(bl_demodulator *d);
+/* Adds to the pilots' misfit against their SINR, and to their count. */
+void bl_branches_measure_pilots(const bl_demodulator *d, double *misfit, double *n_cells);
 
 #endif

@@ -3,59 +3,24 @@
  * demodulator.h.
  */
 #include "waveform/ofdm/demodulator_parts.h"
+#include <string.h>
 
 /* Of decision-directed tracking, after the blind pass. Empirical: each costs as much again. */
 enum { SLICING_PASSES = 2 };
 
 static void combine(bl_demodulator *d, int symbol, const float *vector)
 {
-    d->kernels->combine(bl_demodulator_plane(d, d->symbols, symbol), d->estimator.weights, vector,
-                        d->m, d->n);
-    if (d->format->alamouti)
-        d->kernels->combine(bl_demodulator_plane(d, d->second.matched, symbol),
-                            d->second.estimator.weights, vector, d->m, d->n);
-}
-
-/* Tracks on both branches of one symbol: on its pilots, or else on all that `sent` holds. */
-static void track_on_branches(bl_demodulator *d, int symbol, const bl_track_point *predicted,
-                              bool pilots_only)
-{
-    const bl_format *f = d->format;
-    const int count = pilots_only ? f->n_pilots : f->n_span, n = bl_row_length(count);
-    const float *gram = gram_of(d, bl_demodulator_sinr(d, symbol));
-    float second[2 * BL_MAX_FFT], z[2 * BL_MAX_FFT], ones[2 * BL_MAX_FFT];
-    float sinr[BL_MAX_FFT], subcarrier[BL_MAX_FFT];
-    if (!pilots_only)
-        second_sent(d, symbol, second);
-    for (int i = 0; i < n; i++) {
-        const int bin = i >= count ? 0 : pilots_only ? f->pilot_bins[i] : i;
-        bl_alamouti_cell c = {
-            .matched = {cell(d, d->symbols, symbol, bin), cell(d, d->second.matched, symbol, bin)}};
-        if (i < count && pilots_only) {
-            c.sent[0] = bl_format_pilot(f, symbol, i);
-            c.sent[1] = bl_alamouti_sign(f, symbol) * bl_format_pilot(f, symbol ^ 1, i);
-        } else if (i < count) {
-            c.sent[0] = cell(d, d->sent, symbol, bin);
-            c.sent[1] = cell(d, second, 0, bin);
-        }
-        bl_cf32 ratio;
-        sinr[i] = bl_alamouti_compare(&c, gram + bin, d->n, &ratio);
-        subcarrier[i] = f->subcarrier[bin];
-        z[i] = crealf(ratio);
-        z[n + i] = cimagf(ratio);
-        ones[i] = sinr[i] > 0 ? 1 : 0;
-        ones[n + i] = 0;
-    }
-    const ramp r = ramp_of(d, symbol, predicted);
-    bl_ramp_sums sums;
-    d->kernels->ramp_sums(&sums, z, ones, sinr, subcarrier, r.phase, r.slope, n);
-    bl_tracker_update(&d->tracker, &sums);
+    if (d->format->branches.count)
+        bl_branches_combine(d, symbol, vector);
+    else
+        d->kernels->combine(bl_demodulator_plane(d, d->symbols, symbol), d->estimator.weights,
+                            vector, d->m, d->n);
 }
 
 static void track_on_sent(bl_demodulator *d, int symbol, const bl_track_point *predicted)
 {
-    if (d->format->alamouti) {
-        track_on_branches(d, symbol, predicted, false);
+    if (d->format->branches.count) {
+        bl_branches_track_on_sent(d, symbol, predicted);
         return;
     }
     const ramp r = ramp_of(d, symbol, predicted);
@@ -66,25 +31,16 @@ static void track_on_sent(bl_demodulator *d, int symbol, const bl_track_point *p
     bl_tracker_update(&d->tracker, &sums);
 }
 
-static const bl_track_point *predict(bl_demodulator *d, int symbol)
-{
-    return bl_tracker_predict(&d->tracker, bl_format_symbol_at(d->format, symbol));
-}
-
 static void equalise(bl_demodulator *d)
 {
     bl_tracker_smooth(&d->tracker);
+    if (d->format->branches.count) {
+        bl_branches_equalise(d);
+        return;
+    }
     for (int s = 0; s < d->n_symbols; s++) {
-        const ramp r = ramp_of(d, s, &d->tracker.points[s]);
         float *plane = bl_demodulator_plane(d, d->symbols, s);
-        turn(d, plane, plane, r, -1);
-        if (!d->format->alamouti)
-            continue;
-        float *second = bl_demodulator_plane(d, d->second.matched, s);
-        turn(d, second, second, r, -1);
-        if (s % 2)
-            bl_alamouti_decode(plane - 2 * d->n, second - 2 * d->n, bl_demodulator_sinr(d, s),
-                               d->n);
+        turn(d, plane, plane, ramp_of(d, s, &d->tracker.points[s]), -1);
     }
 }
 
@@ -116,6 +72,12 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
     const bl_format *f = d->format;
     track_known(d, n_symbols);
 
+    if (f->branches.count) {
+        bl_branches_run_payload(d);
+        equalise(d);
+        return;
+    }
+
     /* The pilots alone, packed into short rows. */
     const int n = bl_row_length(f->n_pilots);
     _Alignas(64) float z[2 * BL_MAX_PILOTS] = {0}, sent[2 * BL_MAX_PILOTS] = {0};
@@ -137,10 +99,7 @@ void bl_demodulator_run(bl_demodulator *d, int n_symbols)
         /* One symbol ahead, so that no transform waits for the tracker. */
         if (s + 1 < n_symbols)
             transform_and_combine(d, s + 1, predicted->slope);
-        if (f->alamouti) {
-            track_on_branches(d, s, predicted, true);
-            continue;
-        }
+
         const ramp r = ramp_of(d, s, predicted);
         bl_ramp_sums sums;
         d->kernels->ramp_sums(&sums, z, sent, sinr, subcarrier, r.phase, r.slope, n);
@@ -201,8 +160,7 @@ void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
             bl_demodulator_transform(d, s, points[s].slope, snapshot(d, n_known + i));
             bl_demodulator_rotate_sent(d, s, &points[s], n_known + i);
         }
-        bl_demodulator_fit_weights(d, n_known + count, snapshots_per_antenna,
-                                   bl_demodulator_sinr(d, first));
+        bl_demodulator_fit_weights(d, n_known + count, snapshots_per_antenna, first);
         for (int s = first == n_known ? 0 : first; s < first + count; s++)
             combine(d, s, snapshot(d, s < n_known ? s : n_known + s - first));
     }
@@ -210,21 +168,54 @@ void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
     equalise(d);
 }
 
-double bl_demodulator_mean_sinr(const bl_demodulator *d)
+static void measure_pilots(const bl_demodulator *d, double *misfit, double *n_cells)
 {
     const bl_format *f = d->format;
-    double n_cells = BL_SINR_PRIOR_CELLS, misfit = n_cells, sum = 0, mean = 0;
     for (int s = d->n_known; s < d->n_symbols; s++) {
-        const float *row = bl_demodulator_sinr(d, s);
-        if (s == d->n_known || row != bl_demodulator_sinr(d, s - 1))
-            mean = d->kernels->dot_rows(row, d->estimator.used, d->n) / (double)f->n_used;
-        sum += mean;
-        for (int i = 0; i < f->n_pilots; i++, n_cells++) {
+        const float *row = bl_demodulator_sinr(d, s),
+                    *plane = bl_demodulator_plane(d, d->symbols, s);
+        for (int i = 0; i < f->n_pilots; i++, ++*n_cells) {
             const int bin = f->pilot_bins[i];
-            misfit += row[bin] * bl_power(cell(d, d->symbols, s, bin) - bl_format_pilot(f, s, i));
+            *misfit += row[bin] * bl_power(cell(d, plane, 0, bin) - bl_format_pilot(f, s, i));
         }
     }
-    return sum / (d->n_symbols - d->n_known) * n_cells / misfit;
+}
+
+void bl_demodulator_stream_sinrs(const bl_demodulator *d, double *sinrs)
+{
+    const bl_format *f = d->format;
+    const int n_payload = d->n_symbols - d->n_known,
+              step = d->segment_symbols ? d->segment_symbols : n_payload;
+    double n_cells = BL_SINR_PRIOR_CELLS, misfit = n_cells;
+    (f->branches.count ? bl_branches_measure_pilots : measure_pilots)(d, &misfit, &n_cells);
+    for (int i = 0; i < f->mode.n_streams; i++) {
+        double sum = 0;
+        for (int s = d->n_known; s < d->n_symbols; s += step)
+            sum += BL_MIN(step, d->n_symbols - s) *
+                   (double)d->kernels->dot_rows(bl_demodulator_sinr(d, s) + i * d->n,
+                                                d->estimator.used, d->n);
+        sinrs[i] = sum / f->n_used / n_payload * n_cells / misfit;
+    }
+}
+
+float bl_demodulator_antenna_sinr(const bl_demodulator *d, float *best_row)
+{
+    const bl_estimator *e = &d->estimator;
+    float best = -1, row[BL_MAX_FFT];
+    for (int a = 0; a < d->m; a++) {
+        const float *noise = bl_estimator_noise_row(e, a);
+        if (d->format->branches.count)
+            bl_streams_antenna_power(&d->streams, a, row);
+        else
+            d->kernels->norm(row, e->channel + 2 * a * d->n, 1, d->n);
+        for (int k = 0; k < d->n; k++)
+            row[k] /= noise[k] + 1e-12f;
+        const float mean = d->kernels->dot_rows(row, e->used, d->n) / e->n_used;
+        if (best_row && !(mean <= best))
+            memcpy(best_row, row, d->n * sizeof *row);
+        best = fmaxf(best, mean);
+    }
+    return fmaxf(best, 0);
 }
 
 double bl_demodulator_blind_sinr(const bl_demodulator *d, const bl_mapper *mapper)

@@ -22,23 +22,27 @@ void bl_demodulator_rotate_sent(bl_demodulator *d, int symbol, const bl_track_po
                                 int slot)
 {
     const ramp r = ramp_of(d, symbol, tracked);
-    turn(d, bl_demodulator_plane(d, d->rotated, slot), bl_demodulator_plane(d, d->sent, symbol), r,
-         1);
-    if (d->format->alamouti) {
-        float *plane = bl_demodulator_plane(d, d->second.rotated, slot);
-        second_sent(d, symbol, plane);
-        turn(d, plane, plane, r, 1);
-    }
+    float *planes = d->rotated + slot * n_senders(d) * 2 * d->n;
+    if (d->format->branches.count)
+        bl_branches_rotate_sent(d, symbol, r, planes);
+    else
+        turn(d, planes, bl_demodulator_plane(d, d->sent, symbol), r, 1);
 }
 
-void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, float *sinr)
+void bl_demodulator_fit_weights(bl_demodulator *d, int n_snapshots, int per_antenna, int symbol)
 {
+    const bl_branches *b = &d->format->branches;
+    float *sinr = bl_demodulator_sinr(d, symbol);
     bl_training_block block = {.y = d->snapshots,
                                .sent = d->rotated,
                                .n_symbols = n_snapshots,
                                .min_snapshots = BL_MAX(per_antenna * d->m, MIN_SNAPSHOTS)};
-    if (d->format->alamouti) {
-        bl_alamouti_fit(&d->second, &d->equalizer, &d->estimator, &block, gram_of(d, sinr), sinr);
+    if (b->count) {
+        d->streams.n_streams = b->n_streams;
+        d->streams.n_paired = b->n_paired;
+        d->streams.n_senders = n_senders(d);
+        bl_streams_fit(&d->streams, &d->equalizer, &d->estimator, &block,
+                       bl_demodulator_detector(d, symbol), sinr);
         return;
     }
     block.smoothing = d->header_only ? BL_SMOOTH_IF_NOISY : BL_SMOOTH_ALWAYS;
@@ -52,6 +56,7 @@ static void take_known(bl_demodulator *d, const bl_samples *samples, const bl_sy
     d->samples = samples;
     d->sync = *sync;
     d->n_known = n_known;
+    d->width = bl_format_width(d->format);
     d->segment_symbols = 0;
     d->has_offset = false;
     bl_spectrum_shape(&d->spectrum, sync->window.n_fold, true);
@@ -68,7 +73,7 @@ void bl_demodulator_train(bl_demodulator *d, const bl_samples *samples,
                           const bl_sync_estimate *sync, int n_known, int snapshots_per_antenna)
 {
     take_known(d, samples, sync, n_known);
-    bl_demodulator_fit_weights(d, n_known, snapshots_per_antenna, d->sinr);
+    bl_demodulator_fit_weights(d, n_known, snapshots_per_antenna, 0);
 }
 
 void bl_demodulator_least_squares(bl_demodulator *d, const bl_samples *samples,

@@ -28,10 +28,16 @@ static bl_cf32 cell(const bl_frame_detail *x, const bl_format *f, const float *p
 static void take_symbols(bl_frame_detail *x, const bl_format *f, const float *planes, int end)
 {
     const int first = bl_format_n_known(f);
-    x->n_symbols = end - first;
-    for (int s = 0; s < x->n_symbols; s++)
-        for (int i = 0; i < x->n_bins; i++)
-            x->symbols[s * x->n_bins + i] = cell(x, f, planes, first + s, i);
+    const int n_streams = f->mode.n_streams, width = bl_format_width(f);
+    x->n_symbols = (end - first) * n_streams;
+    for (int s = 0; s < x->n_symbols; s++) {
+        const float *row = planes + (size_t)2 * (first * f->n_bins + s / n_streams * width) +
+                           s % n_streams * f->n_bins;
+        for (int i = 0; i < x->n_bins; i++) {
+            const int bin = x->subcarriers[i] - f->first_bin;
+            x->symbols[s * x->n_bins + i] = CMPLXF(row[bin], row[width + bin]);
+        }
+    }
 }
 
 /* Undoes the receiver's level control, and takes the transmitter's own level as 1. */
@@ -45,16 +51,6 @@ static void take_vectors(bl_frame_detail *x, const bl_format *f, const float *ch
         x->channel[i] = cell(x, f, channel, i % m, i / m) / gain;
         x->weights[i] = cell(x, f, weights, i % m, i / m) * gain;
     }
-}
-
-static float antenna_sinr(const bl_frame_detail *x, const bl_demodulator *d, int antenna, int bin)
-{
-    const bl_format *f = d->format;
-    const float *noise = d->estimator.covariance + antenna * (d->m + 1) * d->n;
-    const float second =
-        f->alamouti ? bl_power(cell(x, f, d->second.estimator.channel, antenna, bin)) : 0;
-    return (bl_power(cell(x, f, d->estimator.channel, antenna, bin)) + second) /
-           (noise[x->subcarriers[bin] - f->first_bin] + 1e-12f);
 }
 
 static bl_whitened_bins bins_of(const bl_format *f, const bl_sync_estimate *sync,
@@ -113,18 +109,16 @@ void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d, const bl_whi
     const bl_format *f = d->format;
     list_bins(x, f);
     take_symbols(x, f, d->symbols, d->n_symbols);
+    if (f->branches.count)
+        bl_streams_first_weights(&d->streams, bl_demodulator_detector(d, d->n_symbols - 1),
+                                 d->estimator.weights);
     take_vectors(x, f, d->estimator.channel, d->estimator.weights,
                  bl_level_gain(f, d->samples, d->sync.start, d->m));
-    float sums[BL_MAX_ANTENNAS] = {0};
-    int best = 0;
-    for (int a = 0; a < d->m; a++) {
-        for (int i = 0; i < x->n_bins; i++)
-            sums[a] += antenna_sinr(x, d, a, i);
-        best = sums[a] > sums[best] ? a : best;
-    }
+    float antenna_sinr[BL_MAX_FFT];
+    bl_demodulator_antenna_sinr(d, antenna_sinr);
     for (int i = 0; i < x->n_bins; i++) {
         x->sinr[i] = bl_demodulator_sinr(d, d->n_symbols - 1)[x->subcarriers[i] - f->first_bin];
-        x->antenna_sinr[i] = antenna_sinr(x, d, best, i);
+        x->antenna_sinr[i] = antenna_sinr[x->subcarriers[i] - f->first_bin];
     }
     if (whitening) {
         const bl_whitened_bins bins = static_bins(d, whitening);

@@ -5,6 +5,7 @@
 #include "waveform/ofdm/ofdm.h"
 
 #include "core/numeric.h"
+#include "waveform/ofdm/burst.h"
 #include "waveform/ofdm/header_rx.h"
 
 #include <string.h>
@@ -23,6 +24,7 @@ typedef struct {
     const bl_format *format;
     int user;
     double rate_hz;
+    bl_burst burst;
     bl_preamble_detector detector;
     bl_acquisition acquisition;
     bl_ofdm_header_rx header;
@@ -49,7 +51,7 @@ bl_extent bl_ofdm_extent(const void *format)
                        .n_ahead = (size_t)bl_preamble_detector_span(&f->preamble) + n_lookahead(f) +
                                   f->preamble.n_sync + margin,
                        .n_longest = (size_t)n_longest + 2 * (size_t)margin,
-                       .n_cells = (size_t)f->max_symbols * f->n_used,
+                       .n_cells = (size_t)(f->max_symbols + 2 * BL_MAX_STREAMS) * f->n_used,
                        .n_known = (size_t)bl_format_length(f, bl_format_n_known(f)),
                        .n_search = (size_t)bl_preamble_detector_span(&f->preamble) + n_lookahead(f),
                        .n_spare = 3 * f->n_prefix / 4};
@@ -63,6 +65,7 @@ void *bl_ofdm_finder_create(bl_arena *arena, const void *format, const bl_rx_con
     if (!x)
         return NULL;
     *x = (finder){.format = f, .user = config->user, .rate_hz = config->rate_hz};
+    bl_burst_init(&x->burst, arena, f);
     const double range_subcarriers = config->cfo_range_subcarriers > 0
                                          ? config->cfo_range_subcarriers
                                          : f->default_cfo_subcarriers;
@@ -102,10 +105,9 @@ uint64_t bl_ofdm_finder_position(const void *object)
     return ((const finder *)object)->detector.group_index;
 }
 
-static void make_job(finder *x, const bl_samples *samples, bl_sync_estimate sync,
-                     const bl_packet *packet, bl_job *job)
+static void make_job(finder *x, const bl_format *f, const bl_samples *samples,
+                     bl_sync_estimate sync, const bl_packet *packet, bl_job *job)
 {
-    const bl_format *f = x->format;
     bl_ofdm_header_rx_refine(&x->header, samples, &sync);
     const int n_samples = bl_format_length(f, bl_format_n_symbols(f, packet));
     const int margin = bl_demodulator_margin(f, n_samples);
@@ -115,7 +117,9 @@ static void make_job(finder *x, const bl_samples *samples, bl_sync_estimate sync
                     .frame = {.status = wanted ? BL_FRAME_BAD_CRC : BL_FRAME_SKIPPED,
                               .n_samples = n_samples,
                               .packet = *packet,
-                              .n_branches = f->alamouti ? 2 : 0,
+                              .n_branches = 2 * f->branches.n_paired,
+                              .mode = f->mode,
+                              .skip_reason = wanted ? BL_SKIP_NONE : BL_SKIP_OTHER_USER,
                               .cfo_hz = sync.cfo_cycles * x->rate_hz}};
     x->detector.busy_until = sync.start + n_samples;
     memcpy(job->sync, &sync, sizeof sync);
@@ -174,10 +178,14 @@ bool bl_ofdm_find(void *object, const bl_samples *samples, uint64_t end, bl_job 
         *seen =
             (detection){arrival.start, trigger.index + trigger.delay, status != BL_HEADER_DAMAGED};
         x->met_damage |= status == BL_HEADER_DAMAGED;
-        stats->n_headers_unsupported += status == BL_HEADER_UNSUPPORTED;
-        if (status == BL_HEADER_OK) {
+        const bl_format *own =
+            status == BL_HEADER_OK
+                ? bl_burst_format(&x->burst, x->format, &x->header.mode, packet.mcs, NULL)
+                : NULL;
+        stats->n_headers_unsupported += status != BL_HEADER_DAMAGED && !own;
+        if (own) {
             stats->n_headers_ok++;
-            make_job(x, samples, sync, &packet, job);
+            make_job(x, own, samples, sync, &packet, job);
             return true;
         }
     }

@@ -43,9 +43,13 @@ void bl_format_complete(bl_format *f, bl_arena *arena, const bl_profile *profile
         if (bl_profile_has_mcs(profile, mcs))
             bl_mapper_init(&f->mappers[mcs], arena, mcs, BL_FEC_CONVOLUTIONAL, f->data_mask,
                            f->n_bins, interleaver);
+    f->header_mapper = f->mappers[BL_MCS_BPSK_1_2];
+    f->interleaver = interleaver;
+    f->mode.n_streams = 1;
     f->header_scrambler = BL_NEW(arena, uint8_t, f->n_header * f->n_used);
     const bl_packet longest = {.n_bytes = f->max_packet_bytes, .mcs = BL_MCS_BPSK_1_2};
-    f->max_symbols = bl_format_n_symbols(f, &longest);
+    /* LDPC may take a symbol more, or a pair. */
+    f->max_symbols = bl_format_n_symbols(f, &longest) + 2;
 }
 
 static int n_payload_symbols(const bl_format *f, const bl_packet *packet)
@@ -79,9 +83,9 @@ bl_fec_block bl_format_header_block(const bl_format *f)
 
 size_t bl_format_max_block_bytes(const bl_format *f)
 {
-    /* A symbol holds less than a byte for each bin. */
+    /* A symbol holds less than a byte for each bin and stream, and up to two are padding. */
     return (size_t)f->n_service_bytes + f->max_packet_bytes + BL_CRC32_BYTES +
-           bl_format_whole(f, 1) * f->n_bins + 2;
+           (size_t)2 * BL_MAX_STREAMS * f->n_bins + 2;
 }
 
 void bl_format_cycles(const bl_format *f, float *cycles)
@@ -98,7 +102,11 @@ void bl_format_add_pilots(const bl_format *f, int symbol, float *plane)
 
 void bl_format_map_header(const bl_format *f, const bl_packet *packet, float *planes)
 {
-    const bl_mapper *mapper = &f->mappers[BL_MCS_BPSK_1_2];
+    if (f->map_header) {
+        f->map_header(f, packet, planes);
+        return;
+    }
+    const bl_mapper *mapper = &f->header_mapper;
     const bl_fec_block block = bl_format_header_block(f);
     const int n_coded = 2 * block.n_room_bits;
     uint8_t header[BL_MAX_HEADER_BYTES] = {0}, coded[BL_MAX_HEADER_CODED], bits[BL_MAX_FFT];
@@ -121,5 +129,32 @@ void bl_format_map_payload(const bl_format *f, const bl_packet *packet, const ui
 {
     const bl_mapper *mapper = &f->mappers[packet->mcs];
     bl_mapper_map(mapper, coded + (symbol - bl_format_n_known(f)) * mapper->n_coded, plane);
-    bl_format_add_pilots(f, symbol, plane);
+    if (!f->branches.count)
+        bl_format_add_pilots(f, symbol, plane);
+}
+
+void bl_format_map_branches(const bl_format *f, int symbol, const float *pair, float *planes)
+{
+    const bl_branches *b = &f->branches;
+    const int n = f->n_bins, width = bl_format_width(f);
+    if (symbol < b->first + b->n_training) {
+        memcpy(planes, b->training + (symbol - b->first) * BL_MAX_STREAMS * 2 * n,
+               (size_t)b->count * 2 * n * sizeof *planes);
+        return;
+    }
+    const int place = symbol - bl_format_pair_start(f, symbol);
+    for (int branch = 0; branch < b->count; branch++, planes += 2 * n) {
+        const bool is_paired = branch < 2 * b->n_paired, is_copy = is_paired && branch % 2;
+        const float *from = pair + (is_copy ? 1 - place : place) * 2 * width +
+                            (is_paired ? branch / 2 : branch - b->n_paired) * n;
+        const float sign = is_copy && !place ? -1 : 1, sign_q = is_copy ? -sign : 1;
+        for (int k = 0; k < n; k++) {
+            planes[k] = sign * from[k];
+            planes[n + k] = sign_q * from[width + k];
+        }
+        for (int i = 0; i < f->n_pilots; i++) {
+            planes[f->pilot_bins[i]] = b->pilot(f, symbol, branch, i);
+            planes[n + f->pilot_bins[i]] = 0;
+        }
+    }
 }

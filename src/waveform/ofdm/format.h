@@ -59,8 +59,8 @@ struct bl_format {
     float pilot_signs[BL_MAX_PILOTS], polarity[BL_PILOT_PERIOD];
 
     bool dense_pilots, differential;
-    bool alamouti; /* two branches, and an even count of symbols in each part: see alamouti.h */
-    int n_lag;     /* the samples by which the second branch follows the first */
+    bl_mode mode; /* n_streams is at least 1 */
+    bl_branches branches;
 
     bl_preamble preamble;
     int n_stf; /* the STF's samples */
@@ -69,17 +69,26 @@ struct bl_format {
     int n_training, training_at, training_step; /* `at` is the start of a useful part */
     float *training;                            /* planes */
     int n_header, header_at;
+    bl_mapper header_mapper;
     int n_header_bits;         /* before the tail; the coded bits repeat to fill the symbols */
     uint8_t *header_scrambler; /* 0 or 1 for each of those */
 
     bl_mapper mappers[BL_N_MCS]; /* n_bits is 0 for an MCS that the format lacks */
+    bl_interleaver interleaver;  /* of the payload, over all streams side by side */
+    int max_branches;            /* in any mode */
     int n_service_bytes, max_packet_bytes, max_symbols;
     const uint8_t *scrambler;
     bool is_802_11; /* its header is weakly checked, and may open an 802.11n or ac frame */
 
     void (*write_header)(const bl_format *format, const bl_packet *packet, uint8_t *header);
     bl_header_status (*read_header)(const bl_format *format, const uint8_t *header,
-                                    bl_packet *packet);
+                                    bl_packet *packet, bl_mode *mode);
+    /* Turns a copy of the plain format, whose `mode` is set, into that mode's. Or fails, if there
+     * is none. */
+    bool (*vary)(bl_format *format, bl_mcs mcs, bl_error *error);
+    /* Instead of bl_format_map_header's own way, if it is not NULL. */
+    void (*map_header)(const bl_format *format, const bl_packet *packet, float *planes);
+    const void *tables; /* for those two */
     /* Sets the codeword's scrambler start and CRC seed. */
     void (*protect)(const bl_format *format, const bl_packet *packet, bl_codeword *codeword);
 };
@@ -97,12 +106,23 @@ void bl_format_complete(bl_format *format, bl_arena *arena, const bl_profile *pr
 /* So many symbols, filled up to whole pairs if the format needs those. */
 static inline int bl_format_whole(const bl_format *f, int n_symbols)
 {
-    return n_symbols + (f->alamouti ? n_symbols % 2 : 0);
+    return n_symbols + (f->branches.n_paired ? n_symbols % 2 : 0);
 }
 
 static inline int bl_format_n_known(const bl_format *f)
 {
-    return f->n_training + f->n_header;
+    return f->n_training + f->n_header + (f->branches.first ? f->branches.n_training : 0);
+}
+
+/* A payload's planes hold its streams side by side, so their rows are this long. */
+static inline int bl_format_width(const bl_format *f)
+{
+    return f->mode.n_streams * f->n_bins;
+}
+
+static inline int bl_format_max_lag(const bl_format *f)
+{
+    return f->branches.count ? f->branches.lags[f->branches.count - 1] : 0;
 }
 
 static inline int bl_format_slot(const bl_format *f, int symbol)
@@ -137,6 +157,11 @@ static inline const float *bl_format_pilot_plane(const bl_format *f, int slot)
 /* Where a slot's useful part starts in the frame. */
 static inline int bl_format_symbol_at(const bl_format *f, int slot)
 {
+    const bl_branches *b = &f->branches;
+    if (b->first && slot >= b->first + b->n_training)
+        return b->payload_at + (slot - b->first - b->n_training) * (f->n_fft + b->payload_prefix);
+    if (b->first && slot >= b->first)
+        return b->training_at + (slot - b->first) * (f->n_fft + f->n_prefix);
     return slot < f->n_training ? f->training_at + slot * f->training_step
                                 : f->header_at + (slot - f->n_training) * (f->n_fft + f->n_prefix);
 }
@@ -176,8 +201,21 @@ void bl_format_add_pilots(const bl_format *format, int symbol, float *plane);
 /* Writes the header's n_header planes. */
 void bl_format_map_header(const bl_format *format, const bl_packet *packet, float *planes);
 
-/* The plane of a payload symbol, pilots included. */
+/* The plane of a payload symbol. It has the pilots too, unless the burst has branches. */
 void bl_format_map_payload(const bl_format *format, const bl_packet *packet, const uint8_t *coded,
                            int symbol, float *plane);
+
+/*
+ * Writes a plane for each branch, with its pilots, of a symbol from branches.first on. `pair` holds
+ * the streams' planes of that symbol, or in Alamouti's code of its whole pair. Training needs none.
+ */
+void bl_format_map_branches(const bl_format *format, int symbol, const float *pair, float *planes);
+
+/* The first symbol of that pair, or else the symbol itself. */
+static inline int bl_format_pair_start(const bl_format *f, int symbol)
+{
+    const int first = f->branches.first + f->branches.n_training;
+    return f->branches.n_paired && symbol > first ? symbol - (symbol - first) % 2 : symbol;
+}
 
 #endif

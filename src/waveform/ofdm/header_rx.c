@@ -81,7 +81,7 @@ static bl_header_status decode_header(bl_ofdm_header_rx *x, bl_packet *packet)
 {
     const bl_format *f = x->format;
     const bl_demodulator *d = &x->demodulator;
-    const bl_mapper *mapper = &f->mappers[BL_MCS_BPSK_1_2];
+    const bl_mapper *mapper = &f->header_mapper;
     const bl_fec_block block = bl_format_header_block(f);
     const int n_coded = 2 * block.n_room_bits;
     int sums[BL_MAX_HEADER_CODED] = {0};
@@ -104,7 +104,8 @@ static bl_header_status decode_header(bl_ofdm_header_rx *x, bl_packet *packet)
         x->llr[i] = (int8_t)BL_CLAMP(sums[i], -BL_MAX_LLR, BL_MAX_LLR);
     uint8_t header[BL_MAX_HEADER_BYTES] = {0};
     bl_fec_of(BL_HEADER_FEC)->decode(x->fec_decoder, &block, x->llr, header);
-    return f->read_header(f, header, packet);
+    x->mode = f->mode;
+    return f->read_header(f, header, packet, &x->mode);
 }
 
 static void demodulate(bl_ofdm_header_rx *x, const bl_samples *samples,
@@ -186,17 +187,20 @@ static bl_window refine_window(bl_ofdm_header_rx *x, bl_window window)
     float noise = 0;
     for (int a = 0; a < e->m; a++)
         noise += e->noise[a];
-    const float *const raws[] = {e->ls_channel, x->demodulator.second.estimator.ls_channel};
-    const int n_branches = f->alamouti ? 2 : 1;
+    const float *ls_channels =
+        f->branches.count ? x->demodulator.streams.ls_channels : e->ls_channel;
+    const int n_branches = BL_MAX(f->branches.count, 1), size = 2 * e->m * n;
     const float raw_noise = (float)n_branches * noise / (float)f->n_training;
     float signal = -raw_noise;
     for (int b = 0; b < n_branches; b++)
-        signal += e->kernels->dot_rows(raws[b], raws[b], 2 * e->m * n) / e->n_used;
+        signal +=
+            e->kernels->dot_rows(ls_channels + b * size, ls_channels + b * size, size) / e->n_used;
     if (!(signal > noise))
         return window;
 
     for (int b = 0; b < n_branches; b++) {
-        bl_correlate(&x->correlator, raws[b], &(bl_tones){x->taper, n, n, 0, 1}, e->m);
+        bl_correlate(&x->correlator, ls_channels + b * size, &(bl_tones){x->taper, n, n, 0, 1},
+                     e->m);
         e->kernels->scale_add(x->power, x->correlator.power, 1, b ? x->power : NULL, f->n_fft);
     }
     const float peak = e->kernels->sliding_sum(x->correlator.power, x->power, 1, f->n_fft);

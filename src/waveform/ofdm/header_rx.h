@@ -15,6 +15,7 @@ typedef struct {
     const bl_format *format;
     bl_window_planner planner;
     bool whitened; /* the samples are; the finder sets this */
+    bl_mode mode;  /* of the header last read */
     bl_demodulator demodulator;
     bl_dense dense; /* reads the header instead, if pilots are dense */
     void *fec_decoder;

@@ -7,13 +7,17 @@
  */
 #include "waveform/ofdm/ofdm.h"
 
+#include "core/error.h"
 #include "core/numeric.h"
+#include "waveform/ofdm/burst.h"
 #include "waveform/ofdm/synthesis.h"
 
 #include <string.h>
 
 typedef struct {
-    const bl_format *format;
+    const bl_format *plain, *format; /* the second is the frame's own */
+    bl_mode mode;
+    bl_burst burst;
     bl_synthesis synthesis;
     bl_codec codec;
     float *planes, *product;
@@ -26,15 +30,28 @@ void *bl_ofdm_modulator_create(bl_arena *arena, const void *format)
     modulator *m = BL_NEW(arena, modulator, 1);
     if (!m)
         return NULL;
-    *m = (modulator){.format = f,
-                     .product = BL_NEW(arena, float, 2 * f->n_bins),
-                     .planes = BL_NEW(arena, float, f->n_header * 2 * f->n_bins),
-                     .frame = BL_NEW(arena, bl_cf32,
-                                     (f->alamouti ? 2 : 1) * (bl_format_length(f, f->max_symbols) +
-                                                              f->n_prefix + f->n_lag))};
+    const int n_branches = BL_MAX(f->max_branches, 1);
+    *m = (modulator){
+        .plain = f,
+        .product = BL_NEW(arena, float, BL_MAX_STREAMS * 2 * f->n_bins),
+        .planes = BL_NEW(arena, float, (f->n_header + 4 * BL_MAX_STREAMS) * 2 * f->n_bins),
+        .frame =
+            BL_NEW(arena, bl_cf32,
+                   (size_t)n_branches * (bl_format_length(f, f->max_symbols) + 2 * f->n_prefix))};
+    bl_burst_init(&m->burst, arena, f);
     bl_codec_init_encoder(&m->codec, arena, bl_format_max_block_bytes(f));
     bl_synthesis_init(&m->synthesis, arena, f);
     return m;
+}
+
+int bl_ofdm_set_mode(void *object, const bl_mode *mode, bl_error *error)
+{
+    modulator *m = object;
+    const bl_format *f = bl_burst_format(&m->burst, m->plain, mode, BL_MCS_BPSK_1_2, error);
+    if (!f)
+        return 0;
+    m->mode = *mode;
+    return f->branches.first ? f->branches.count : 1;
 }
 
 static const uint8_t *encode(modulator *m, const bl_packet *packet)
@@ -77,13 +94,18 @@ static void shape_edges(const bl_format *f, bl_cf32 *frame, int n_slots, int n_e
         for (int i = 0; i < n_edge; i++)
             edge[i] = rise[i] * edge[i] + (1 - rise[i]) * continuation[i];
     }
+    if (f->branches.first &&
+        f->branches.training_at > bl_format_n_samples(f, f->branches.first) + f->n_prefix) {
+        bl_cf32 *edge = frame + f->branches.training_at - f->n_prefix;
+        for (int i = 0; i < n_edge; i++)
+            edge[i] = rise[i] * edge[i] + (1 - rise[i]) * edge[i - f->preamble.period];
+    }
     for (int i = 0; i < n_edge; i++)
         frame[i] *= rise[i];
 }
 
-bl_cf32 *bl_ofdm_modulate(void *object, const bl_packet *packet, int n_edge, size_t *n_samples)
+static bl_cf32 *modulate_plain(modulator *m, const bl_packet *packet, int n_edge, size_t *n_samples)
 {
-    modulator *m = object;
     const bl_format *f = m->format;
     const float gain = (float)sqrt(bl_from_db(BL_TX_LEVEL_DBFS));
     const int n_symbols = bl_format_n_symbols(f, packet);
@@ -104,43 +126,97 @@ bl_cf32 *bl_ofdm_modulate(void *object, const bl_packet *packet, int n_edge, siz
     return m->frame;
 }
 
-static void send_pair(modulator *m, const float *pair, int symbol, float gain, bl_cf32 *second)
+/* Where the branches of a frame go. */
+typedef struct {
+    bl_cf32 *frames[BL_MAX_STREAMS];
+    float gain;
+} outputs;
+
+static void send_shifted(modulator *m, const float *plane, int symbol, int shift, float gain,
+                         bl_cf32 *frame)
 {
     const bl_format *f = m->format;
-    for (int s = symbol; s < symbol + 2; s++) {
-        bl_format_synthesise(f, &m->synthesis, pair + s % 2 * 2 * f->n_bins, s, gain, m->frame);
-        bl_alamouti_encode(f, s, pair, m->product);
-        bl_format_synthesise(f, &m->synthesis, m->product, s, gain, second);
-    }
+    const float slope = -(float)shift / (float)f->n_fft;
+    float shifted[2 * BL_MAX_FFT];
+    if (shift)
+        bl_kernels_get()->turn(shifted, plane, slope * (float)f->first_bin, slope, 1, f->n_bins);
+    bl_format_synthesise(f, &m->synthesis, shift ? shifted : plane, symbol, gain, frame);
 }
 
-bl_cf32 *bl_ofdm_modulate_pairs(void *object, const bl_packet *packet, int n_edge,
-                                size_t *n_samples)
+static void send_stf(const bl_format *f, int n_samples, int shift, float gain, bl_cf32 *out)
+{
+    for (int i = 0; i < n_samples; i++)
+        out[i] = f->preamble.samples[bl_wrap(i - shift, f->preamble.period)] * gain;
+}
+
+/* A symbol of the training or the header. All antennas may still send the same. */
+static void send_known(modulator *m, const outputs *out, const float *planes, int symbol, int first)
+{
+    const bl_format *f = m->format;
+    const bl_branches *b = &f->branches;
+    const float common_gain =
+        out->gain * (b->n_common_used ? sqrtf((float)f->n_used / (float)b->n_common_used) : 1);
+    if (!b->first)
+        bl_format_map_branches(f, symbol,
+                               planes + (bl_format_pair_start(f, symbol) - first) * 2 * f->n_bins,
+                               m->product);
+    for (int i = 0; i < b->count; i++)
+        send_shifted(m,
+                     b->first ? planes + (symbol - first) * 2 * f->n_bins
+                              : m->product + i * 2 * f->n_bins,
+                     symbol, b->common_shifts[i], common_gain, out->frames[i]);
+}
+
+static void send_branched(modulator *m, const outputs *out, int symbol)
+{
+    const bl_format *f = m->format;
+    bl_format_map_branches(f, symbol, m->planes, m->product);
+    for (int i = 0; i < f->branches.count; i++)
+        send_shifted(m, m->product + i * 2 * f->n_bins, symbol, f->branches.shifts[i], out->gain,
+                     out->frames[i]);
+}
+
+static bl_cf32 *modulate_branches(modulator *m, const bl_packet *packet, int n_edge,
+                                  size_t *n_samples)
+{
+    const bl_format *f = m->format;
+    const bl_branches *b = &f->branches;
+    const int n_symbols = bl_format_n_symbols(f, packet), header_end = f->n_training + f->n_header;
+    const int n_own = bl_format_length(f, n_symbols) + n_edge, n_lag = bl_format_max_lag(f);
+    outputs out = {.gain = (float)sqrt(bl_from_db(BL_TX_LEVEL_DBFS) / b->count)};
+    for (int i = 0; i < b->count; i++) {
+        bl_cf32 *frame = m->frame + (size_t)i * (n_own + n_lag);
+        memset(frame, 0, n_lag * sizeof *frame);
+        memset(frame + n_own, 0, n_lag * sizeof *frame);
+        out.frames[i] = frame + b->lags[i];
+        send_stf(f, f->n_stf, b->common_shifts[i], out.gain, out.frames[i]);
+        const int gap_at = bl_format_n_samples(f, header_end);
+        if (b->first)
+            send_stf(f, b->training_at - f->n_prefix - gap_at, b->shifts[i], out.gain,
+                     out.frames[i] + gap_at);
+    }
+    for (int s = 0; s < f->n_training; s++)
+        send_known(m, &out, f->training, s, 0);
+    bl_format_map_header(f, packet, m->planes);
+    for (int s = f->n_training; s < header_end; s++)
+        send_known(m, &out, m->planes, s, f->n_training);
+    const uint8_t *coded = encode(m, packet);
+    for (int s = header_end; s < n_symbols; s++) {
+        const bool is_due = s >= bl_format_n_known(f) && bl_format_pair_start(f, s) == s;
+        for (int i = 0; is_due && i < bl_format_whole(f, 1); i++)
+            bl_format_map_payload(f, packet, coded, s + i, m->planes + i * 2 * bl_format_width(f));
+        send_branched(m, &out, s);
+    }
+    for (int i = 0; i < b->count; i++)
+        shape_edges(f, out.frames[i], n_symbols, n_edge);
+    *n_samples = (size_t)n_own + n_lag;
+    return m->frame;
+}
+
+bl_cf32 *bl_ofdm_modulate(void *object, const bl_packet *packet, int n_edge, size_t *n_samples)
 {
     modulator *m = object;
-    const bl_format *f = m->format;
-    const float gain = (float)sqrt(bl_from_db(BL_TX_LEVEL_DBFS) / 2);
-    const int n_symbols = bl_format_n_symbols(f, packet), size = 2 * f->n_bins;
-    const int n_branch = bl_format_length(f, n_symbols) + n_edge;
-    /* One gap both ends the first branch and delays the second. */
-    memset(m->frame + n_branch, 0, 2 * f->n_lag * sizeof *m->frame);
-    bl_cf32 *second = m->frame + n_branch + 2 * f->n_lag;
-    for (int i = 0; i < f->n_stf; i++)
-        m->frame[i] = second[i] = f->preamble.samples[i] * gain;
-
-    for (int s = 0; s < f->n_training; s += 2)
-        send_pair(m, f->training + s * size, s, gain, second);
-    bl_format_map_header(f, packet, m->planes);
-    for (int s = 0; s < f->n_header; s += 2)
-        send_pair(m, m->planes + s * size, f->n_training + s, gain, second);
-    const uint8_t *coded = encode(m, packet);
-    for (int s = bl_format_n_known(f); s < n_symbols; s += 2) {
-        bl_format_map_payload(f, packet, coded, s, m->planes);
-        bl_format_map_payload(f, packet, coded, s + 1, m->planes + size);
-        send_pair(m, m->planes, s, gain, second);
-    }
-    shape_edges(f, m->frame, n_symbols, n_edge);
-    shape_edges(f, second, n_symbols, n_edge);
-    *n_samples = (size_t)n_branch + f->n_lag;
-    return m->frame;
+    m->format = bl_burst_format(&m->burst, m->plain, &m->mode, packet->mcs, NULL);
+    return (m->format->branches.count ? modulate_branches : modulate_plain)(m, packet, n_edge,
+                                                                            n_samples);
 }

@@ -19,8 +19,8 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
     if (config->cfo_tracker == BL_CFO_BLIND && config->profile.dense_pilots)
         return bl_fail(error, "the blind offset tracker needs sparse pilots: dense pilots give "
                               "the whole channel, and the carrier with it");
-    if (((const bl_format *)format)->alamouti &&
-        (!bl_combiner_rule_of(config->combiner)->decodes_alamouti ||
+    if (((const bl_format *)format)->branches.count &&
+        (!bl_combiner_rule_of(config->combiner)->parts_streams ||
          config->cfo_tracker != BL_CFO_PILOTS))
         return bl_fail(error, "%s on ofdm takes only the max-sinr combiner, and tracks on pilots",
                        bl_scheme_names[config->profile.scheme]);
@@ -38,8 +38,8 @@ static bl_cf32 *modulate(void *modulator, const bl_packet *packets, int n_packet
 static bl_cf32 *modulate_branches(void *modulator, const bl_packet *packet, const bl_route *route,
                                   int n_edge, size_t *n_samples)
 {
-    return route->n_subarrays == 2 ? bl_ofdm_modulate_pairs(modulator, packet, n_edge, n_samples)
-                                   : bl_ofdm_modulate(modulator, packet, n_edge, n_samples);
+    (void)route;
+    return bl_ofdm_modulate(modulator, packet, n_edge, n_samples);
 }
 
 static size_t max_packet_bytes(const void *format)
@@ -53,6 +53,7 @@ const bl_waveform bl_ofdm = {
     .extent = bl_ofdm_extent,
     .max_packet_bytes = max_packet_bytes,
     .modulator_create = bl_ofdm_modulator_create,
+    .set_mode = bl_ofdm_set_mode,
     .modulate = modulate,
     .modulate_branches = modulate_branches,
     .finder_create = bl_ofdm_finder_create,

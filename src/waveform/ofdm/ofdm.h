@@ -11,10 +11,9 @@ _Static_assert(sizeof(bl_sync_estimate) <= sizeof((bl_job){0}.sync),
 extern const bl_waveform bl_ofdm;
 
 void *bl_ofdm_modulator_create(bl_arena *arena, const void *format);
+int bl_ofdm_set_mode(void *modulator, const bl_mode *mode, bl_error *error);
+/* Gives n_samples of each branch in turn. */
 bl_cf32 *bl_ofdm_modulate(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
-/* For a format with Alamouti's code: n_samples of each branch in turn. */
-bl_cf32 *bl_ofdm_modulate_pairs(void *modulator, const bl_packet *packet, int n_edge,
-                                size_t *n_samples);
 
 bl_extent bl_ofdm_extent(const void *format);
 void *bl_ofdm_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);

@@ -24,7 +24,8 @@ void bl_format_synthesise(const bl_format *f, bl_synthesis *synthesis, const flo
     bl_fft_run(synthesis->fft, synthesis->bins, synthesis->time);
 
     const int at = bl_format_symbol_at(f, slot);
-    const int n_prefix = at - (slot ? bl_format_n_samples(f, slot) : f->n_stf);
+    const int n_prefix =
+        slot ? BL_MIN(at - bl_format_n_samples(f, slot), f->n_prefix) : at - f->n_stf;
     memcpy(frame + at - n_prefix, synthesis->time + n_fft - n_prefix, n_prefix * sizeof *frame);
     memcpy(frame + at, synthesis->time, n_fft * sizeof *frame);
 }

@@ -48,9 +48,11 @@ static void write_header(const bl_format *f, const bl_packet *packet, uint8_t *h
     bl_put_le(header, fields | (unsigned)__builtin_parity(fields) << 17, 3);
 }
 
-static bl_header_status read_header(const bl_format *f, const uint8_t *header, bl_packet *packet)
+static bl_header_status read_header(const bl_format *f, const uint8_t *header, bl_packet *packet,
+                                    bl_mode *mode)
 {
     (void)f;
+    (void)mode;
     const unsigned fields = (unsigned)bl_get_le(header, 3), length = fields >> 5 & MAX_PSDU_BYTES;
     const bool reserved = fields & 16, rate_exists = fields & 8;
     if (__builtin_parity(fields) || reserved || !rate_exists)
