@@ -49,7 +49,7 @@ typedef struct {
     bl_chip_weights chip_weights; /* of the matched detector */
     bool per_subcarrier;          /* msinr, mvdr, mmse and mpdr: rather than jointly */
     bool chip_based;              /* lms and rls: they learn the despreading code too */
-    int n_pic_passes;             /* lms and rls: of cancelling the other users first */
+    int n_pic_passes;             /* lms, rls and mmse: of cancelling the other users */
     bool decorrelating;           /* blind: rather than MMSE */
     bl_subspace_method subspace;  /* blind and group-blind */
 } bl_multiuser;

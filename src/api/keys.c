@@ -97,7 +97,7 @@ const bl_setting bl_option_table[] = {
      "with --scheme: correlator (default), decorrelator *"},
     FLAG("per-subcarrier", multiuser.per_subcarrier, "msinr, mvdr, mmse, mpdr: weigh each on its own"),
     FLAG("chip-based", multiuser.chip_based, "lms, rls: learn the despreading code too"),
-    RANGE("pic", INT, multiuser.n_pic_passes, 0, BL_MAX_PIC_PASSES, "PASSES", "lms, rls: cancel the users in --users first"),
+    RANGE("pic", INT, multiuser.n_pic_passes, 0, BL_MAX_PIC_PASSES, "PASSES", "lms, rls, mmse: cancel the users in --users"),
     FLAG("decorrelating", multiuser.decorrelating, "blind: rather than MMSE"),
     CHOICE("subspace", multiuser.subspace, bl_subspace_names, "of blind and group-blind (default evd)"),
     CHOICE("chip-weights", multiuser.chip_weights, bl_chip_weight_names, "of the matched detector (default mrc)"),

@@ -58,7 +58,8 @@ static bool check_options(const bl_multiuser *u, bl_waveform_kind waveform, bl_d
         {u->per_subcarrier, optimum, "{{per-subcarrier}}",
          "msinr, mvdr, mpdr and mc-ds-cdma's mmse"},
         {u->chip_based, trained, "{{chip-based}}", "lms and rls"},
-        {u->n_pic_passes, trained, "{{pic}}", "lms and rls"},
+        {u->n_pic_passes, trained || (optimum && d == BL_DETECTOR_MMSE), "{{pic}}",
+         "lms, rls and mc-ds-cdma's mmse"},
         {u->decorrelating, d == BL_DETECTOR_BLIND, "{{decorrelating}}", "blind"},
         {u->subspace, bl_detector_is_subspace(d), "{{subspace}}", "blind and group-blind"},
     };
@@ -66,6 +67,9 @@ static bool check_options(const bl_multiuser *u, bl_waveform_kind waveform, bl_d
         if (options[i].given && !options[i].fits)
             return bl_fail(error, "%s goes with %s, not %s", BL_SPELT(options[i].option),
                            options[i].detectors, bl_detector_names[d]);
+    if (u->n_pic_passes && u->per_subcarrier)
+        return bl_fail(error,
+                       "{{pic}} weighs the subcarriers jointly: leave out {{per-subcarrier}}");
     if ((unsigned)u->subspace > BL_SUBSPACE_EVD_MDL || u->n_pic_passes < 0 ||
         u->n_pic_passes > BL_MAX_PIC_PASSES)
         return bl_fail(error, "unknown subspace method, or more than %d passes", BL_MAX_PIC_PASSES);

@@ -28,6 +28,9 @@ enum { COMBINER_SNAPSHOTS = 4, SUBSPACE_SNAPSHOTS = 3 };
  */
 enum { LMS_TRAINING_PASSES = 3 };
 
+/* Passes of MMSE/PIC's channel estimates over a block, before its filter starts. Empirical. */
+enum { CHANNEL_PASSES = 2 };
+
 /* An asynchronous substream takes two dimensions of a window, and with echoes up to three. */
 enum { DIMENSIONS_PER_STREAM = 2, MAX_DIMENSIONS_PER_STREAM = 3 };
 
@@ -50,6 +53,11 @@ static const float min_nulled_share = 0.03f;
 static bool is_trained(bl_detector_kind kind)
 {
     return kind == BL_DETECTOR_LMS || kind == BL_DETECTOR_RLS;
+}
+
+static bool is_mmse_pic(const bl_multiuser *u)
+{
+    return u->detector == BL_DETECTOR_MMSE && u->n_pic_passes;
 }
 
 static int tracked_rank(const bl_spreading *s, int m, int n_users)
@@ -111,6 +119,12 @@ void bl_ds_detector_init(bl_ds_detector *d, bl_arena *arena, const bl_spreading 
     if (is_trained(kind)) {
         bl_training training = bl_training_defaults(kind == BL_DETECTOR_RLS);
         bl_trained_init(&d->trained, arena, n, multiuser->chip_based ? s->n_chips : 0, &training);
+    }
+    if (is_mmse_pic(multiuser)) {
+        bl_training training = bl_training_defaults(true);
+        training.n_repeats = multiuser->n_pic_passes;
+        bl_mmse_pic_init(&d->mmse_pic, arena, BL_CANCEL_REPAIRED, n,
+                         DIMENSIONS_PER_STREAM * n_users * s->n_streams, 1, &training);
     }
     if (bl_detector_is_subspace(kind)) {
         d->group = BL_NEW(arena, bl_cf32, (size_t)n_window * n_window);
@@ -203,6 +217,52 @@ static void run_trained(bl_ds_detector *d, int stream, const bl_block *block, bl
     }
 }
 
+/*
+ * Gives MMSE/PIC the wanted symbol, and then the decisions on all that overlaps it: the user's
+ * other substreams, and two symbols of everyone else's. Returns their count.
+ */
+static int gather_symbols(bl_ds_detector *d, int stream, int symbol, bl_cf32 wanted)
+{
+    const bl_pic *c = &d->isr.pic;
+    bl_cf32 *out = d->mmse_pic.symbols;
+    int count = 0;
+    out[count++] = wanted;
+    for (int k = 0; k < c->n_users; k++) {
+        const bl_pic_user *user = &c->users[k];
+        const int delay = user->delay - c->users[d->user].delay;
+        const int first = symbol + (int)floor((double)-delay / d->spreading->n_chips);
+        for (int u = 0; user->present && u < d->spreading->n_streams; u++) {
+            if (k != d->user || u != stream)
+                out[count++] = bl_pic_symbols(c, user, u)[first];
+            if (k != d->user)
+                out[count++] = bl_pic_symbols(c, user, u)[first + 1];
+        }
+    }
+    return count;
+}
+
+/* As run_trained, once the channels have settled on the decisions that ISR has left. */
+static void run_mmse_pic(bl_ds_detector *d, int stream, const bl_block *block, bl_cf32 *z)
+{
+    bl_mmse_pic *p = &d->mmse_pic;
+    bl_block_decide(block, z, d->decided);
+    bl_mmse_pic_reset(p, gather_symbols(d, stream, 0, 0));
+    for (int pass = 0; pass < CHANNEL_PASSES; pass++) {
+        for (int i = 0; i < block->n_symbols; i++) {
+            gather_symbols(d, stream, i, d->decided[i]);
+            bl_mmse_pic_track(p, block->x + i * d->n_despread);
+        }
+    }
+    for (int round = 0; round < 2; round++) {
+        for (int i = 0; i < block->n_symbols; i++) {
+            if (!round && block->known[i] == 0)
+                continue;
+            gather_symbols(d, stream, i, block->known[i]);
+            z[i] = bl_mmse_pic_step(p, block->x + i * d->n_despread, block->bits_per_symbol);
+        }
+    }
+}
+
 /* After the wanted signature, the parts of everyone's symbols that fall into its window. */
 static int gather_group(bl_ds_detector *d, int stream)
 {
@@ -254,12 +314,13 @@ double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf3
     d->isr.turns = 0;
     if (pic->users)
         bl_isr_run(&d->isr, block, stride, symbols);
-    if (d->multiuser.n_pic_passes)
+    const bool cancels_chips = d->multiuser.n_pic_passes && is_trained(kind);
+    if (cancels_chips)
         bl_pic_restore(pic, &pic->users[d->user]);
     const int n_symbols =
         kind == BL_DETECTOR_ISR ? BL_MIN(block->n_symbols, DEFAULT_OVERLAP) : block->n_symbols;
-    bl_extract_windows(d->spreading, d->m, d->multiuser.n_pic_passes ? pic->residual : block->x,
-                       n_symbols, d->windows);
+    bl_extract_windows(d->spreading, d->m, cancels_chips ? pic->residual : block->x, n_symbols,
+                       d->windows);
     if (bl_detector_is_subspace(kind))
         bl_subspace_of_block(&d->subspace, &d->tracker,
                              d->is_short ? BL_SUBSPACE_EVD : d->multiuser.subspace, d->windows,
@@ -272,6 +333,8 @@ double bl_ds_detect(bl_ds_detector *d, const bl_block *block, int stride, bl_cf3
             run_subspace(d, u, n_symbols, symbols + u * stride);
         else if (is_trained(kind))
             run_trained(d, u, &own, symbols + u * stride);
+        else if (is_mmse_pic(&d->multiuser))
+            run_mmse_pic(d, u, &own, symbols + u * stride);
         else if (kind != BL_DETECTOR_ISR)
             run_optimum(d, &own, symbols + u * stride);
     }

@@ -3,13 +3,15 @@
  *
  * A window r is one symbol's chips on all fingers, and despreading is z = B^H r with the basis B of
  * spreading.h. The optimum and trained detectors give w^H z, and the subspace detectors w^H r. ISR
- * and parallel interference cancellation (PIC) work on the chips. Each has its formula and source
- * in its own header: optimum.h, trained.h, subspace.h, isr.h and pic.h.
+ * and parallel interference cancellation (PIC) work on the chips, and MMSE/PIC on z. Each has its
+ * formula and source in its own header: optimum.h, trained.h, mmse_pic.h, subspace.h, isr.h and
+ * pic.h.
  */
 #ifndef BEAMLOOP_MULTIUSER_DS_DETECTOR_H
 #define BEAMLOOP_MULTIUSER_DS_DETECTOR_H
 
 #include "multiuser/isr.h"
+#include "multiuser/mmse_pic.h"
 #include "multiuser/optimum.h"
 #include "multiuser/subspace_tracker.h"
 #include "multiuser/trained.h"
@@ -28,6 +30,7 @@ typedef struct {
     bl_isr isr;
     bl_optimum optimum;
     bl_trained trained;
+    bl_mmse_pic mmse_pic;
     bl_subspace subspace;
     bl_subspace_tracker tracker;
     /* Set before each block. */

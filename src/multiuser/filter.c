@@ -78,12 +78,12 @@ static void update_root(bl_filter *f, const bl_cf32 *x)
     bl_scale(f->gain, 1 / size, n);
 }
 
-void bl_filter_adapt(bl_filter *f, const bl_cf32 *x, bl_cf32 wanted)
+bool bl_filter_set_gain(bl_filter *f, const bl_cf32 *x)
 {
     const bl_training *t = &f->training;
     const float power = bl_energy(x, f->n);
     if (!(power > silence_ratio * f->mean_power) || !isnormal(power))
-        return;
+        return false;
     f->mean_power += (f->mean_power > 0 ? power_rate : 1) * (power - f->mean_power);
     if (t->rls) {
         update_root(f, x);
@@ -94,6 +94,18 @@ void bl_filter_adapt(bl_filter *f, const bl_cf32 *x, bl_cf32 wanted)
                                : t->step / fmaxf(power, f->mean_power),
                  f->n);
     }
-    for (int pass = 0; pass <= t->n_repeats; pass++)
-        bl_add_scaled(f->weights, f->gain, conjf(wanted - bl_inner(f->weights, x, f->n)), f->n);
+    return true;
+}
+
+void bl_filter_correct(bl_filter *f, bl_cf32 error)
+{
+    bl_add_scaled(f->weights, f->gain, conjf(error), f->n);
+}
+
+void bl_filter_adapt(bl_filter *f, const bl_cf32 *x, bl_cf32 wanted)
+{
+    if (!bl_filter_set_gain(f, x))
+        return;
+    for (int pass = 0; pass <= f->training.n_repeats; pass++)
+        bl_filter_correct(f, wanted - bl_inner(f->weights, x, f->n));
 }

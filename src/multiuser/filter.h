@@ -47,4 +47,8 @@ void bl_filter_reset_statistics(bl_filter *filter);
 /* Moves the output for x towards `wanted`. */
 void bl_filter_adapt(bl_filter *filter, const bl_cf32 *x, bl_cf32 wanted);
 
+/* Its two halves: once for each input, which is false for silence, and then once for each pass. */
+bool bl_filter_set_gain(bl_filter *filter, const bl_cf32 *x);
+void bl_filter_correct(bl_filter *filter, bl_cf32 error);
+
 #endif

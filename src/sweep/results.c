@@ -19,7 +19,7 @@ const char *const bl_column_names[BL_N_COLUMNS] = {
     "sinr_high_db",  "ideal_sinr_db",    "gap_db",    "trial_gap_db", "cfo_found",
     "cfo_mse",       "settling_symbols", "mean_rank", "delay_found",  "typical_sinr_db",
     "gain_error_db", "tap_error_db",     "partner",   "overlap",      "mean_overlap",
-    "threshold"};
+    "threshold",     "training_mse",     "diverged"};
 
 int bl_results_n_columns(const bl_sweep *sweep)
 {
@@ -28,10 +28,12 @@ int bl_results_n_columns(const bl_sweep *sweep)
     for (int i = 0; i < bl_sweep_n_points(sweep); i++) {
         if (!bl_sweep_point(sweep, i, &point, NULL))
             continue;
-        if (point.measure == BL_MEASURE_SHARING)
+        if (point.measure == BL_MEASURE_CONVERGENCE && point.cancellation)
             return BL_N_COLUMNS;
+        if (point.measure == BL_MEASURE_SHARING)
+            count = BL_COLUMN_LEARNING;
         if (point.measure == BL_MEASURE_SUBSPACE)
-            count = BL_COLUMN_SHARING;
+            count = BL_MAX(count, BL_COLUMN_SHARING);
         if (point.measure == BL_MEASURE_TRACKING || point.measure == BL_MEASURE_CONVERGENCE)
             count = BL_MAX(count, BL_COLUMN_SUBSPACE);
         if (bl_measure_is_uplink(point.measure) || point.measure == BL_MEASURE_TRAINED)
@@ -83,6 +85,8 @@ bl_row bl_row_from_tally(bl_measure measure, const bl_tally *tally)
     }
     for (int i = 0; i < BL_N_SHARING; i++)
         row.values[BL_COLUMN_SHARING + i] = rounded(bl_estimate_ratio(&tally->sharing[i]).value);
+    for (int i = 0; i < BL_N_LEARNING; i++)
+        row.values[BL_COLUMN_LEARNING + i] = rounded(bl_estimate_ratio(&tally->learning[i]).value);
     return row;
 }
 

@@ -27,6 +27,7 @@ const char *const bl_measure_names[] = {BL_MEASURES(MEASURE_NAME) NULL};
 static const char *const baseline_names[] = {"none",        "one-blocking", "mmse",
                                              "keep-offset", "keep-ici",     NULL};
 static const char *const tracker_rule_names[] = {"angle", "printed", "none", NULL};
+static const char *const cancellation_names[] = {"none", "printed", "repaired", NULL};
 static const char *const rank_names[] = {"true", "aic", "mdl", NULL};
 static const char *const bearing_names[] = {"angle", "sine", NULL};
 
@@ -117,6 +118,7 @@ const bl_setting bl_sweep_keys[] = {
     KEY("sweep", "channel_error", NUMBER, channel_error, 0, 100, NULL),
     KEY("sweep", "lms_step", NUMBER, lms_step, 0, 1, NULL),
     KEY("sweep", "repeats", INT, n_repeats, 0, 100, NULL),
+    KEY("sweep", "cancellation", CHOICE, cancellation, 0, 0, cancellation_names),
     KEY("sweep", "rls_delta", NUMBER, rls_delta, 0, 1e6, NULL),
     KEY("sweep", "rank", CHOICE, rank_rule, 0, 0, rank_names),
     KEY("sweep", "forgetting", NUMBER, forgetting, 0.5, 1, NULL),

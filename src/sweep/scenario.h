@@ -106,6 +106,7 @@ typedef struct {
 
     /* Of the trained and subspace models. */
     int n_repeats;
+    int cancellation; /* a bl_cancellation */
     enum { BL_MODEL_RANK_TRUE, BL_MODEL_RANK_AIC, BL_MODEL_RANK_MDL } rank_rule;
     double rls_delta, forgetting;
     bool turnover;

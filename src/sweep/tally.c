@@ -30,6 +30,8 @@ void bl_tally_merge(bl_tally *sum, const bl_tally *part)
         merge(&sum->subspace[i], &part->subspace[i]);
     for (int i = 0; i < BL_N_SHARING; i++)
         merge(&sum->sharing[i], &part->sharing[i]);
+    for (int i = 0; i < BL_N_LEARNING; i++)
+        merge(&sum->learning[i], &part->learning[i]);
 }
 
 bl_estimate bl_estimate_share(double n_events, double n)

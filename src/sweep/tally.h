@@ -26,6 +26,7 @@ enum {
     BL_SHARING_THRESHOLD,
     BL_N_SHARING
 };
+enum { BL_LEARNING_MSE, BL_LEARNING_DIVERGED, BL_N_LEARNING };
 
 typedef struct {
     int n_trials, n_errors; /* an error is a packet that did not arrive intact */
@@ -36,6 +37,7 @@ typedef struct {
     bl_ratio tracking[BL_N_TRACKING];
     bl_ratio subspace[BL_N_FOUND];
     bl_ratio sharing[BL_N_SHARING];
+    bl_ratio learning[BL_N_LEARNING];
 } bl_tally;
 
 /* NaN where there is too little data. */

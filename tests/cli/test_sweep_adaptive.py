@@ -28,6 +28,16 @@ class Models(Case):
         plain, _, repeated = self.sweep(f"measure=convergence {rls} max_trials=1 vary.repeats=0..2", "settling_symbols")
         self.assertTrue(10 < repeated < plain / 2, (plain, repeated))
 
+    def test_cancellation_diverges_as_printed_and_nears_a_lone_user_when_repaired(self):
+        rls = "detector=rls rls_delta=50 repeats=2 snr_db=10 array=ula:3:0.5"
+        learning = f"measure=convergence {rls} other_users=3 max_trials=1 vary.cancellation=none,printed,repaired"
+        rows = list(csv.DictReader(self.run_with(learning).stdout.decode().splitlines()))
+        self.assertEqual([float(row["diverged"]) > 0.8 for row in rows], [False, True, False])
+        self.assertLess(float(rows[2]["training_mse"]), 0.8 * float(rows[0]["training_mse"]))
+        # On its own decisions, against 14.8 dB for a lone user on three elements.
+        sinr_db, = self.sweep(f"measure=trained {rls} other_users=3 cancellation=repaired max_trials=100", "sinr_db")
+        self.assertTrue(13.5 < sinr_db < 15.3, sinr_db)
+
     def test_group_blind_lifts_the_floor_with_each_subspace_method(self):
         settings = ("measure=subspace snr_db=20 other_users=4 max_trials=2 "
                     "vary.subspace=evd,nahj,pastd vary.detector=blind,group-blind")
@@ -39,6 +49,7 @@ class Models(Case):
         for settings, cause in [("measure=trained detector=blind", "needs detector = lms or rls"),
                                 ("measure=trained detector=rls other_users=4", "takes 4 users, not 5"),
                                 ("measure=trained detector=lms rls_delta=2", "rls_delta rls"),
+                                ("measure=trained detector=mmse cancellation=printed", "needs detector = lms or rls"),
                                 ("measure=trained detector=rls doppler_hz=5", "no Doppler"),
                                 ("measure=subspace detector=blind users=3", "know 3 of the 1 users"),
                                 ("measure=subspace detector=blind other_users=50", "load is too high"),

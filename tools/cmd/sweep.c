@@ -144,6 +144,12 @@ static void report_row(job *j, int index)
     if (!isnan(v[BL_COLUMN_SHARING + BL_SHARING_MEAN_OVERLAP]))
         bl_text_append(line, sizeof line, ", mean overlap %.2f",
                        v[BL_COLUMN_SHARING + BL_SHARING_MEAN_OVERLAP]);
+    const double *learning = v + BL_COLUMN_LEARNING;
+    if (!isnan(learning[BL_LEARNING_MSE]))
+        bl_text_append(line, sizeof line, ", training MSE %.3g", learning[BL_LEARNING_MSE]);
+    if (learning[BL_LEARNING_DIVERGED] > 0)
+        bl_text_append(line, sizeof line, ", %.0f%% diverged",
+                       100 * learning[BL_LEARNING_DIVERGED]);
     if (row->measure != BL_MEASURE_LINK)
         bl_text_append(line, sizeof line, ", given the %s", bl_measure_knowledge(row->measure));
     if (!isnan(v[BL_COLUMN_GAP_DB]))

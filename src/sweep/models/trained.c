@@ -6,13 +6,15 @@
  * sigma^2 |w|^2)
  *
  * Up to four synchronous BPSK users share a time code, so only their Walsh codes and channels
- * separate them.
+ * separate them. With cancellation the detector is not linear, so its errors are counted, and its
+ * SINR is that of its outputs.
  */
 #include "multiuser/trained.h"
 #include "channel/interferer.h"
 #include "core/error.h"
 #include "dsp/linalg.h"
 #include "multiuser/despread.h"
+#include "multiuser/mmse_pic.h"
 #include "sweep/models/space_time.h"
 
 #include <string.h>
@@ -25,6 +27,7 @@ typedef struct {
     float noise;
     bl_despreader ideal; /* holds the signatures */
     bl_trained trained;
+    bl_mmse_pic pic;
     bl_cf32 *x, *weights;
     double *curve;
 } trained_trials;
@@ -37,6 +40,12 @@ static bool check(const bl_point *p, bl_error *error)
         return bl_fail(error, "this measure needs detector = lms or rls; trained also takes mmse");
     if ((p->lms_step > 0 && !lms) || (p->rls_delta > 0 && !rls) || (p->n_repeats && !lms && !rls))
         return bl_fail(error, "lms_step needs detector = lms, rls_delta rls, and repeats either");
+    if (p->cancellation && !lms && !rls)
+        return bl_fail(error, "cancellation needs detector = lms or rls");
+    if (p->cancellation && p->measure == BL_MEASURE_TRAINED && p->n_symbols &&
+        p->n_symbols < 2 * N_TRAINING)
+        return bl_fail(error, "cancellation counts errors after training, and needs %d symbols",
+                       2 * N_TRAINING);
     if (p->n_other_users >= MAX_USERS)
         return bl_fail(error, "the load is too high: this measure takes %d users, not %d",
                        MAX_USERS, 1 + p->n_other_users);
@@ -59,6 +68,7 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
     training.delta = p->rls_delta > 0 ? fmaxf((float)p->rls_delta, 1e-6f) : training.delta;
     training.n_repeats = p->n_repeats;
     bl_trained_init(&t->trained, arena, t->n, 0, &training);
+    bl_mmse_pic_init(&t->pic, arena, p->cancellation, t->n, t->n_users, t->n_users, &training);
     bl_despreader_init(&t->ideal, arena, 1, t->n, t->n_users);
     t->x = BL_NEW(arena, bl_cf32, t->n);
     t->weights = BL_NEW(arena, bl_cf32, t->n);
@@ -71,9 +81,10 @@ static void draw_users(trained_trials *t, bl_random *random)
     for (int k = 0; k < t->n_users; k++)
         bl_space_time_draw(t->point, k, 0, random, t->ideal.signatures + k * t->n);
     bl_trained_reset(&t->trained, NULL);
+    bl_mmse_pic_reset(&t->pic, t->n_users);
 }
 
-/* Returns the error of the output. */
+/* Returns the output over the bit that was sent, which is 1 if all is well. */
 static bl_cf32 send_symbol(trained_trials *t, bool known, bl_random *random)
 {
     const uint64_t bits = bl_random_bits(random);
@@ -82,7 +93,30 @@ static bl_cf32 send_symbol(trained_trials *t, bool known, bl_random *random)
     bl_add_noise(random, sqrtf(t->noise), t->x, t->n);
     for (int k = 0; k < t->n_users; k++)
         bl_add_scaled(t->x, t->ideal.signatures + k * t->n, bits >> k & 1 ? 1 : -1, t->n);
-    return sent - bl_trained_step(&t->trained, t->x, known ? sent : 0, 1);
+    if (!t->point->cancellation)
+        return sent * bl_trained_step(&t->trained, t->x, known ? sent : 0, 1);
+    for (int k = 0; k < t->n_users; k++)
+        t->pic.symbols[k] = !known ? 0 : bits >> k & 1 ? 1 : -1;
+    return sent * bl_mmse_pic_step(&t->pic, t->x, 1);
+}
+
+/* Counts errors and measures SINR on the data. An output of 0 is half an error. */
+static void count_cancelled(trained_trials *t, bl_random *random, bl_tally *tally)
+{
+    const int n = t->n_symbols - N_TRAINING;
+    double _Complex gain = 0;
+    double power = 0, n_errors = 0;
+    for (int i = 0; i < N_TRAINING; i++)
+        send_symbol(t, true, random);
+    for (int i = 0; i < n; i++) {
+        const bl_cf32 y = send_symbol(t, false, random);
+        gain += y / (double)n;
+        power += (double)bl_power(y) / n;
+        n_errors += y == 0 ? 0.5 : crealf(y) < 0;
+    }
+    const double wanted = creal(gain * conj(gain));
+    bl_ratio_add(&tally->bits, n_errors, n);
+    bl_ratio_add(&tally->sinr, wanted / (power - wanted + 1e-30), 1);
 }
 
 static double sinr_of(const trained_trials *t, const bl_cf32 *weights)
@@ -118,11 +152,15 @@ static bool run_trained(void *state, bl_random *random, bl_tally *tally, bl_erro
     const bl_cf32 *weights = learns ? t->trained.combiner.weights : t->weights;
     draw_users(t, random);
     bl_despreader_mmse(&t->ideal, 0, t->noise, t->weights);
+    bl_ratio_add(&tally->ideal_sinr, sinr_of(t, t->weights), 1);
+    if (t->point->cancellation) {
+        count_cancelled(t, random, tally);
+        return true;
+    }
     for (int i = 0; learns && i < t->n_symbols; i++)
         send_symbol(t, i < N_TRAINING, random);
     bl_ratio_add(&tally->bits, error_rate_of(t, weights), 1);
     bl_ratio_add(&tally->sinr, sinr_of(t, weights), 1);
-    bl_ratio_add(&tally->ideal_sinr, sinr_of(t, t->weights), 1);
     return true;
 }
 
@@ -133,11 +171,23 @@ static bool run_convergence(void *state, bl_random *random, bl_tally *tally, bl_
     (void)error;
     const int n_last = bl_ceil_div(t->n_symbols, 10);
     memset(t->curve, 0, t->n_symbols * sizeof *t->curve);
+    int n_diverged = 0;
     for (int run = 0; run < N_CURVES; run++) {
         draw_users(t, random);
-        for (int i = 0; i < t->n_symbols; i++)
-            t->curve[i] += bl_power(send_symbol(t, true, random));
-        bl_ratio_add(&tally->sinr, sinr_of(t, t->trained.combiner.weights), 1);
+        double mse = 0;
+        for (int i = 0; i < t->n_symbols; i++) {
+            const float squared = bl_power(1 - send_symbol(t, true, random));
+            t->curve[i] += squared;
+            mse += i < t->n_symbols - n_last ? 0 : squared / n_last;
+        }
+        /* An output of 0 would have an error of 1. */
+        const bool diverged = t->pic.overflowed || mse > 1;
+        bl_ratio_add(&tally->learning[BL_LEARNING_DIVERGED], diverged, 1);
+        n_diverged += diverged;
+        if (!diverged)
+            bl_ratio_add(&tally->learning[BL_LEARNING_MSE], mse, 1);
+        if (!t->point->cancellation)
+            bl_ratio_add(&tally->sinr, sinr_of(t, t->trained.combiner.weights), 1);
     }
     double final = 0;
     for (int i = t->n_symbols - n_last; i < t->n_symbols; i++)
@@ -146,7 +196,8 @@ static bool run_convergence(void *state, bl_random *random, bl_tally *tally, bl_
     int n_above = 0;
     for (int i = 0; i < t->n_symbols; i++)
         n_above += t->curve[i] > 2 * final;
-    bl_ratio_add(&tally->tracking[BL_TRACKING_TIME], n_above, 1);
+    if (n_diverged < N_CURVES / 2) /* or there is nothing to settle to */
+        bl_ratio_add(&tally->tracking[BL_TRACKING_TIME], n_above, 1);
     return true;
 }
 
