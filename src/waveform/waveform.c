@@ -17,7 +17,10 @@ bool bl_check_multiuser(const bl_rx_config *config, int n_codes, bl_error *error
     const bool takes_tracker = config->profile.waveform == BL_WAVEFORM_MC_CDMA;
     if (n_codes &&
         (config->combiner != BL_COMBINER_MAX_SINR || (config->cfo_tracker && !takes_tracker)))
-        return bl_fail(error, "%s takes no combiner or offset tracker: its detector does both jobs",
+        return bl_fail(error,
+                       takes_tracker
+                           ? "%s takes no combiner: its detector does that job"
+                           : "%s takes no combiner or offset tracker: its detector does both jobs",
                        bl_profile_name(&config->profile));
     if (bl_scheme_is_differential(config->profile.scheme) && config->multiuser.detector)
         return bl_fail(error, "%s has a detector of its own",
