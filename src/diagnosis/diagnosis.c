@@ -170,6 +170,8 @@ static bool check_cdma(bl_inquiry *q)
     const bl_rx_config *c = q->config;
     if (!bl_profile_n_codes(&c->profile))
         return false;
+    if (bl_inquiry_check_cdma_limits(q))
+        return true;
     const bl_detector_kind usual = bl_detector_for(c->profile.waveform, BL_DETECTOR_DEFAULT);
     if (!q->stats->n_detected)
         return bl_inquiry_report(

@@ -31,4 +31,13 @@ bool bl_inquiry_check_front_end(bl_inquiry *inquiry);
 /* Reads the excerpt again under other settings, and reports the first that shows frames. */
 bool bl_inquiry_try_settings(bl_inquiry *inquiry);
 
+/* The run's own reading, with the widest search for the carrier. */
+bl_reading bl_inquiry_widest_reading(const bl_inquiry *inquiry);
+
+/* For frames that lie so far off. Returns false if that is within a CDMA run's range. */
+bool bl_inquiry_report_offset(bl_inquiry *inquiry, double cfo_cycles);
+
+/* Reports a CDMA user whose carrier, sample clock or fading is past what the receiver follows. */
+bool bl_inquiry_check_cdma_limits(bl_inquiry *inquiry);
+
 #endif

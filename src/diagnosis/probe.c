@@ -9,15 +9,18 @@
 
 enum { MAX_SAMPLES = 1 << 16, MARGIN_SAMPLES = 1 << 18 };
 
-bool bl_probe_open(bl_probe *p, const bl_radio *radio, const bl_excerpt *excerpt)
+static bool open_probe(bl_probe *p, const bl_radio *radio, const bl_excerpt *excerpt,
+                       size_t max_samples, size_t n_margin)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
     *p =
         (bl_probe){.n_bytes = excerpt->n_samples * info->n_channels * bl_sample_bytes(info->format),
-                   .samples.capacity = MAX_SAMPLES + MARGIN_SAMPLES};
+                   .max_samples = max_samples,
+                   .samples.capacity = max_samples + n_margin};
     p->bytes = BL_NEW(&p->arena, uint8_t, p->n_bytes);
     for (int c = 0; c < BL_MAX_ANTENNAS; c++) {
-        p->unpacked[c] = BL_NEW(&p->arena, bl_cf32, MAX_SAMPLES);
+        p->unpacked[c] =
+            BL_NEW(&p->arena, bl_cf32, c < info->n_channels ? max_samples : MAX_SAMPLES);
         if (c < info->n_channels)
             p->samples.antennas[c] = BL_NEW(&p->arena, bl_cf32, p->samples.capacity);
     }
@@ -25,6 +28,23 @@ bool bl_probe_open(bl_probe *p, const bl_radio *radio, const bl_excerpt *excerpt
         bl_pack_samples(p->bytes, (const bl_cf32 *const *)excerpt->channels, info->format,
                         info->n_channels, excerpt->n_samples);
     return !p->arena.failed;
+}
+
+bool bl_probe_open(bl_probe *p, const bl_radio *radio, const bl_excerpt *excerpt)
+{
+    return open_probe(p, radio, excerpt, MAX_SAMPLES, MARGIN_SAMPLES);
+}
+
+bool bl_probe_open_whole(bl_probe *p, const bl_radio *radio, const bl_excerpt *excerpt,
+                         const bl_profile *profile)
+{
+    bl_arena arena = {0};
+    const bl_waveform *waveform = bl_waveform_of(profile);
+    const void *format = waveform->format_create(&arena, profile);
+    const bl_extent extent = arena.failed ? (bl_extent){0} : waveform->extent(format);
+    bl_arena_free(&arena);
+    return open_probe(p, radio, excerpt, BL_MAX(excerpt->n_samples, MAX_SAMPLES),
+                      extent.n_behind + extent.n_ahead + BL_ROW_STEP);
 }
 
 void bl_probe_close(bl_probe *p)
@@ -62,7 +82,8 @@ static bool make_finder(bl_probe *p, const bl_rx_config *config)
     void *finder = waveform->finder_create(&p->finder_arena, format, config);
     p->extent = waveform->extent(format);
     p->finder_config = *config;
-    const bool fits = p->extent.n_behind + p->extent.n_ahead + BL_ROW_STEP <= MARGIN_SAMPLES;
+    const bool fits = p->extent.n_behind + p->extent.n_ahead + BL_ROW_STEP <=
+                      p->samples.capacity - p->max_samples;
     p->finder = fits && !p->finder_arena.failed ? finder : NULL;
     return p->finder != NULL;
 }
@@ -73,7 +94,7 @@ static size_t resample(bl_probe *p, double step, size_t n_in, bl_cf32 *const *ou
     bl_resampler resampler;
     bl_resampler_init(&resampler, &arena, p->samples.n_antennas, step);
     size_t n_out = 0;
-    for (size_t done = 0; !arena.failed && done < n_in && n_out < MAX_SAMPLES;
+    for (size_t done = 0; !arena.failed && done < n_in && n_out < p->max_samples;
          done += BL_RESAMPLER_BLOCK) {
         const bl_cf32 *from[BL_MAX_ANTENNAS];
         bl_cf32 *to[BL_MAX_ANTENNAS];
@@ -82,7 +103,7 @@ static size_t resample(bl_probe *p, double step, size_t n_in, bl_cf32 *const *ou
             to[a] = out[a] + n_out;
         }
         bl_resampler_put(&resampler, from, BL_MIN(n_in - done, BL_RESAMPLER_BLOCK));
-        n_out += bl_resampler_take(&resampler, to, MAX_SAMPLES - n_out);
+        n_out += bl_resampler_take(&resampler, to, p->max_samples - n_out);
     }
     bl_arena_free(&arena);
     return n_out;
@@ -94,7 +115,7 @@ static size_t load(bl_probe *p, const bl_reading *r)
     const int m = p->samples.n_antennas = r->rx.n_antennas;
     const size_t lead = p->extent.n_behind;
     /* Only one channel of a guessed layout is searched, so many channels get fewer samples. */
-    const size_t wanted = r->n_channels > 4 && m == 1 ? MAX_SAMPLES / 2 : MAX_SAMPLES;
+    const size_t wanted = r->n_channels > 4 && m == 1 ? MAX_SAMPLES / 2 : p->max_samples;
     size_t n = BL_MIN(p->n_bytes / (r->n_channels * bl_sample_bytes(r->format)), wanted);
     bl_cf32 *out[BL_MAX_ANTENNAS], *unpacked[BL_MAX_ANTENNAS];
     for (int c = 0; c < BL_MAX_ANTENNAS; c++) {
@@ -115,13 +136,18 @@ static size_t load(bl_probe *p, const bl_reading *r)
     return lead + n + p->extent.n_ahead;
 }
 
+size_t bl_probe_load(bl_probe *p, const bl_reading *reading)
+{
+    return make_finder(p, &reading->rx) ? load(p, reading) : 0;
+}
+
 int bl_probe_count(bl_probe *p, const bl_reading *reading)
 {
     p->n_triggers = 0;
-    if (!make_finder(p, &reading->rx))
+    const size_t end = bl_probe_load(p, reading);
+    if (!end)
         return 0;
     const bl_waveform *waveform = bl_waveform_of(&reading->rx.profile);
-    const size_t end = load(p, reading);
     bl_rx_stats stats = {0};
     bl_job job;
     waveform->finder_start(p->finder, p->extent.n_behind);

@@ -15,7 +15,7 @@ typedef struct {
 
 typedef struct {
     bl_arena arena;
-    size_t n_bytes;
+    size_t max_samples, n_bytes;
     void *bytes; /* the excerpt as the file held it */
     bl_cf32 *unpacked[BL_MAX_ANTENNAS];
     bl_samples samples;
@@ -31,7 +31,13 @@ typedef struct {
 } bl_probe;
 
 bool bl_probe_open(bl_probe *probe, const bl_radio *radio, const bl_excerpt *excerpt);
+/* For all of the excerpt, however long this profile's frames are, but only in its own layout. */
+bool bl_probe_open_whole(bl_probe *probe, const bl_radio *radio, const bl_excerpt *excerpt,
+                         const bl_profile *profile);
 void bl_probe_close(bl_probe *probe);
+
+/* Sets up `finder` and `samples`, and returns where those end; 0 if the reading is impossible. */
+size_t bl_probe_load(bl_probe *probe, const bl_reading *reading);
 
 /* The good headers found; 0 too if the reading is impossible. */
 int bl_probe_count(bl_probe *probe, const bl_reading *reading);

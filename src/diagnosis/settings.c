@@ -21,6 +21,8 @@ static const double oversampled_correlation = 0.66;
  */
 static const double wide_cfo_range = 4;
 
+static const double usual_ds_range_hz = 50e3; /* what DS-CDMA searches unasked */
+
 static bool finds(bl_inquiry *q, const bl_reading *reading)
 {
     return bl_probe_count(&q->probe, reading) > 0;
@@ -37,30 +39,53 @@ static bool try_conjugate(bl_inquiry *q)
                              r.conjugate ? "with" : "without");
 }
 
-static bool try_offset(bl_inquiry *q)
+static double widest_cfo_range(const bl_profile *profile)
+{
+    int n_used = 0;
+    for (int k = 0; k < BL_MAX_FFT; k++)
+        n_used += profile->used[k];
+    return profile->waveform == BL_WAVEFORM_WIFI || profile->waveform == BL_WAVEFORM_MC_DS_CDMA
+               ? wide_cfo_range
+               : floor(n_used / 4.0);
+}
+
+bl_reading bl_inquiry_widest_reading(const bl_inquiry *q)
 {
     bl_reading r = q->given;
     const bl_profile profile = bl_profile_resolve(&r.rx.profile);
-    int n_used = 0;
-    for (int k = 0; k < BL_MAX_FFT; k++)
-        n_used += profile.used[k];
+    r.rx.cfo_range_subcarriers = widest_cfo_range(&profile);
+    return r;
+}
+
+bool bl_inquiry_report_offset(bl_inquiry *q, double cfo_cycles)
+{
+    const bl_profile profile = bl_profile_resolve(&q->config->profile);
     const bool in_symbol_rates = profile.waveform == BL_WAVEFORM_MC_DS_CDMA;
     const int n_period = in_symbol_rates
                              ? profile.cdma.n_chips * (profile.cdma.chip_samples + profile.n_prefix)
                              : profile.n_fft;
-    r.rx.cfo_range_subcarriers = profile.waveform == BL_WAVEFORM_WIFI || in_symbol_rates
-                                     ? wide_cfo_range
-                                     : floor(n_used / 4.0);
-    if (!finds(q, &r))
+    const double offset = cfo_cycles * n_period, widest = widest_cfo_range(&profile);
+    const double usual = in_symbol_rates ? usual_ds_range_hz / q->config->rate_hz * n_period : 1;
+    const double given = q->config->cfo_range_subcarriers;
+    const bool is_cdma = bl_waveform_is_cdma(profile.waveform);
+    /* A weak CDMA header may pass in one search and fail in another, wherever its carrier is. */
+    if (is_cdma && fabs(offset) < (given ? given : fmin(usual, widest)))
         return false;
-    const double offset = q->probe.cfo_cycles * n_period;
+    char option[60] = "";
+    if (!is_cdma || fabs(offset) <= widest)
+        bl_message_append(option, sizeof option, ", or add {{cfo-range %.0f}}",
+                          BL_MIN(ceil(fabs(offset)) + 1, widest));
     return bl_inquiry_report(
         q, "offset",
-        "The carrier offset is out of range: frames lie %+.0f Hz (%+.1f %s) off "
-        "centre. Retune, or add {{cfo-range %.0f}}.",
-        q->probe.cfo_cycles * q->config->rate_hz, offset,
-        in_symbol_rates ? "symbol rates" : "subcarriers",
-        BL_MIN(ceil(fabs(offset)) + 1, r.rx.cfo_range_subcarriers));
+        "The carrier offset is out of range: frames lie %+.0f Hz (%+.1f %s) off centre. Retune%s.",
+        cfo_cycles * q->config->rate_hz, offset, in_symbol_rates ? "symbol rates" : "subcarriers",
+        option);
+}
+
+static bool try_offset(bl_inquiry *q)
+{
+    const bl_reading r = bl_inquiry_widest_reading(q);
+    return finds(q, &r) && bl_inquiry_report_offset(q, q->probe.cfo_cycles);
 }
 
 static bool report_layout(bl_inquiry *q, const bl_reading *r)

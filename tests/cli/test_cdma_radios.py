@@ -12,7 +12,7 @@ CARRIER_HZ = 2.45e9
 class Radios(Case):
     def send(self, waveform, *options, size=30, packets=2):
         """Returns each antenna's samples."""
-        antennas = 2 if "sttd" in waveform else 1
+        antennas = 2 if "--scheme" in waveform else 1
         array = ("--array", "ula:1:0.5:2") if antennas > 1 else ()
         x = self.tx(*waveform, *array, "--packet-size", size, *options, packets=packets)
         return np.pad(x.reshape(-1, antennas).T, ((0, 0), (3000, 3000)))
