@@ -26,13 +26,25 @@ void bl_codec_init(bl_codec *c, bl_arena *arena, size_t max_bytes)
 
 int bl_codec_n_symbols(const bl_mapper *mapper, int n_bytes)
 {
-    const int n_bits = 8 * (n_bytes + BL_CRC32_BYTES) + bl_fec_of(mapper->fec)->n_tail_bits;
-    return bl_ceil_div(n_bits, mapper->n_bits);
+    const bl_fec *fec = bl_fec_of(mapper->fec);
+    const int n_bits = 8 * (n_bytes + BL_CRC32_BYTES) + fec->n_tail_bits;
+    const int step = mapper->symbol_step;
+    return step * (fec->count_steps ? fec->count_steps(mapper->rate, n_bits, step * mapper->n_coded)
+                                    : bl_ceil_div(n_bits, step * mapper->n_bits));
 }
 
 int bl_codec_max_bytes(const bl_mapper *mapper, int n_symbols)
 {
-    return (n_symbols * mapper->n_bits - bl_fec_of(mapper->fec)->n_tail_bits) / 8 - BL_CRC32_BYTES;
+    const bl_fec *fec = bl_fec_of(mapper->fec);
+    n_symbols -= n_symbols % mapper->symbol_step;
+    if (!fec->count_steps)
+        return (n_symbols * mapper->n_bits - fec->n_tail_bits) / 8 - BL_CRC32_BYTES;
+    /* What leaves a step to spare surely fits. */
+    int n_bytes =
+        BL_MAX((n_symbols - mapper->symbol_step) * mapper->n_bits / 8 - BL_CRC32_BYTES, -1);
+    while (bl_codec_n_symbols(mapper, n_bytes + 1) <= n_symbols)
+        n_bytes++;
+    return n_bytes;
 }
 
 static int n_block_bytes(const bl_codeword *w)
@@ -42,29 +54,50 @@ static int n_block_bytes(const bl_codeword *w)
 
 static bl_fec_block fec_block(const bl_codeword *w, int n_bytes)
 {
-    return (bl_fec_block){w->mapper->rate, 8 * n_bytes, w->n_symbols * w->mapper->n_bits};
+    const bl_mapper *mapper = w->mapper;
+    return (bl_fec_block){.rate = mapper->rate,
+                          .n_bits = 8 * n_bytes,
+                          .n_room_bits = w->n_symbols * mapper->n_bits,
+                          .n_coded = w->n_symbols * mapper->n_coded,
+                          .n_step_coded = mapper->symbol_step * mapper->n_coded};
 }
 
-/* Pads the first n_bytes of c->block with a sequence, or with zeros for NULL, and encodes them. */
-static const uint8_t *encode_block(bl_codec *c, const bl_codeword *w, int n_bytes,
-                                   const uint8_t *padding)
+static const uint8_t *interleave(bl_codec *c, const bl_codeword *w)
 {
-    const bl_fec_block block = fec_block(w, n_bytes);
-    const int n_padding = bl_ceil_div(block.n_room_bits, 8) - n_bytes;
-    if (padding)
-        memcpy(c->block + n_bytes, padding + n_bytes, n_padding);
-    else
-        memset(c->block + n_bytes, 0, n_padding);
-    bl_fec_of(w->mapper->fec)->encode(&block, c->block, c->coded);
     if (!w->time_interleaved)
         return c->coded;
     bl_time_interleave(c->interleaved, c->coded, w->n_symbols, w->mapper->n_coded);
     return c->interleaved;
 }
 
-const uint8_t *bl_codec_reencode(bl_codec *c, const bl_codeword *w)
+/* Pads the first n_bytes of c->block with a sequence, or with zeros for NULL, and encodes them. */
+static const uint8_t *encode_block(bl_codec *c, const bl_codeword *w, int n_bytes,
+                                   const uint8_t *padding)
+{
+    const bl_fec *fec = bl_fec_of(w->mapper->fec);
+    const bl_fec_block block = fec_block(w, n_bytes);
+    const int n_padding = fec->count_steps ? 0 : bl_ceil_div(block.n_room_bits, 8) - n_bytes;
+    if (padding)
+        memcpy(c->block + n_bytes, padding + n_bytes, n_padding);
+    else
+        memset(c->block + n_bytes, 0, n_padding);
+    fec->encode(&block, c->block, c->coded);
+    return interleave(c, w);
+}
+
+static const uint8_t *encode_scrambled(bl_codec *c, const bl_codeword *w)
 {
     return encode_block(c, w, n_block_bytes(w), w->zero_padding ? NULL : c->sequence);
+}
+
+const uint8_t *bl_codec_reencode(bl_codec *c, const bl_codeword *w)
+{
+    const bl_fec *fec = bl_fec_of(w->mapper->fec);
+    if (!fec->decisions)
+        return encode_scrambled(c, w);
+    const bl_fec_block block = fec_block(w, n_block_bytes(w));
+    fec->decisions(c->decoders[w->mapper->fec], &block, c->coded);
+    return interleave(c, w);
 }
 
 const uint8_t *bl_codec_encode(bl_codec *c, const bl_codeword *w, const uint8_t *data)
@@ -76,7 +109,7 @@ const uint8_t *bl_codec_encode(bl_codec *c, const bl_codeword *w, const uint8_t 
     bl_put_le(copy + w->n_bytes, bl_crc32(w->crc_seed, data, w->n_bytes), BL_CRC32_BYTES);
     c->sequence = w->scrambler + w->start;
     bl_scramble(c->block, c->block, c->sequence, n_block_bytes(w));
-    return bl_codec_reencode(c, w);
+    return encode_scrambled(c, w);
 }
 
 const uint8_t *bl_codec_encode_bare(bl_codec *c, const bl_codeword *w, const uint8_t *bytes)

@@ -45,7 +45,10 @@ void bl_codec_init_encoder(bl_codec *codec, bl_arena *arena, size_t max_bytes);
 /* The fewest symbols that hold n_bytes and their CRC. Service bytes count among n_bytes. */
 int bl_codec_n_symbols(const bl_mapper *mapper, int n_bytes);
 
-/* The most such bytes that so many symbols hold. Negative if not even the CRC fits. */
+/*
+ * The most such bytes that so many symbols hold, as they do any fewer: with LDPC, a longer block
+ * now and then takes a symbol less. Negative if not even the CRC fits.
+ */
 int bl_codec_max_bytes(const bl_mapper *mapper, int n_symbols);
 
 /* Returns the coded bits, in the order that the symbols take them. */
@@ -57,7 +60,7 @@ int8_t *bl_codec_llrs(bl_codec *codec, const bl_codeword *codeword);
 /* Returns whether the CRC holds. `data` gets the decisions either way, and the CRC behind them. */
 bool bl_codec_decode(bl_codec *codec, const bl_codeword *codeword, uint8_t *data);
 
-/* The coded bits of the block that was just decoded, right or wrong, for decision feedback. */
+/* The decisions on the coded bits that were just decoded, right or wrong, for decision feedback. */
 const uint8_t *bl_codec_reencode(bl_codec *codec, const bl_codeword *codeword);
 
 /* For a header, which has a check of its own: n_bytes with no CRC and no scrambling. */

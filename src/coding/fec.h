@@ -12,7 +12,7 @@
 
 #include <beamloop/tx.h>
 
-enum { BL_FEC_COUNT = BL_FEC_LDPC };
+enum { BL_FEC_COUNT = BL_FEC_LDPC + 1 };
 typedef enum { BL_RATE_1_2, BL_RATE_2_3, BL_RATE_3_4, BL_RATE_5_6, BL_RATE_COUNT } bl_code_rate;
 
 /* No code makes more coded bits of a byte, punctured ones included. */
@@ -29,18 +29,26 @@ typedef struct {
     bl_code_rate rate;
     int n_bits;      /* to protect */
     int n_room_bits; /* what the symbols hold before coding: those, the tail, and padding */
+    /* For a code that fits itself to the symbols: the coded bits of them all, and of the fewest
+     * symbols that a block can grow by. */
+    int n_coded, n_step_coded;
 } bl_fec_block;
 
 typedef struct {
     int n_tail_bits; /* the room that a block needs beyond its own bits */
+    /* The steps of n_step_coded bits that n_bits take, which is at most one more than the rate
+     * asks. NULL for a code that takes just its room, and pads it. */
+    int (*count_steps)(bl_code_rate rate, int n_bits, int n_step_coded);
     /* For a symbol that sends n_sent bits. */
     bl_fec_symbol (*fill_symbol)(bl_code_rate rate, int n_sent);
-    /* `bytes` is padded to the end of the room. The code may overwrite that padding. */
+    /* A code that pads gets `bytes` padded to the end of the room, and may overwrite that. */
     void (*encode)(const bl_fec_block *block, uint8_t *bytes, uint8_t *coded);
     void *(*decoder_create)(bl_arena *arena, size_t max_bits);
     /* llr has BL_FEC_SPARE_LLRS more behind it, of any value. The last byte is filled with zeros.
      */
     void (*decode)(void *decoder, const bl_fec_block *block, const int8_t *llr, uint8_t *bytes);
+    /* The last decode's decisions on the coded bits. NULL if encoding its bytes gives those. */
+    void (*decisions)(const void *decoder, const bl_fec_block *block, uint8_t *coded);
 } bl_fec;
 
 enum { BL_FEC_SPARE_LLRS = 64 };

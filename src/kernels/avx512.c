@@ -125,6 +125,19 @@ INLINE void b_store_equal(uint8_t *bits, vb a, vb b)
     memcpy(bits, &mask, sizeof mask);
 }
 
+#define b_max(a, b) ((vb)_mm512_max_epu8((__m512i)(a), (__m512i)(b)))
+#define b_sub(a, b) ((vb)_mm512_subs_epu8((__m512i)(a), (__m512i)(b)))
+#define s_add(a, b) ((vb)_mm512_adds_epi8((__m512i)(a), (__m512i)(b)))
+#define s_sub(a, b) ((vb)_mm512_subs_epi8((__m512i)(a), (__m512i)(b)))
+#define s_abs(v) ((vb)_mm512_abs_epi8((__m512i)(v)))
+#define s_negate_if(v, sign)                                                        \
+    ((vb)_mm512_mask_blend_epi8(_mm512_movepi8_mask((__m512i)(sign)), (__m512i)(v), \
+                                (__m512i)(-(v))))
+#define b_if_equal(a, b, then, otherwise)                                           \
+    ((vb)_mm512_mask_blend_epi8(_mm512_cmpeq_epi8_mask((__m512i)(a), (__m512i)(b)), \
+                                (__m512i)(otherwise), (__m512i)(then)))
+
 #include "kernels/generic_bytes.h"
+#include "kernels/generic_ldpc.h"
 
 #include "kernels/generic.h"

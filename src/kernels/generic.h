@@ -1,7 +1,7 @@
 /*
  * The body of every kernel table. A file for one instruction set defines LANES, the type vf, the
  * v_ helpers that plain.c documents, TABLE and TABLE_NAME, and has trellis and gather from
- * generic_bytes.h or of its own. Then it includes this.
+ * generic_bytes.h and ldpc from generic_ldpc.h, or its own. Then it includes this.
  */
 #include "core/numeric.h"
 #include "kernels/small_fft.h"
@@ -125,4 +125,5 @@ const bl_kernels TABLE = {
     .gather = gather,
     .trellis = trellis,
     .trace_back = trace_back,
+    .ldpc = ldpc,
 };

@@ -30,6 +30,9 @@ enum {
 /* Larger values would overflow a float when squared and summed. */
 #define BL_MAX_SAMPLE 1e12f
 
+struct bl_ldpc_code;
+struct bl_ldpc_word;
+
 typedef struct {
     bl_cf32 sum;
     float energy;
@@ -191,6 +194,12 @@ typedef struct {
     void (*trellis)(uint64_t *decisions, const int8_t *llr, int n_steps);
     /* The input bits of the path that ends in state 0, six to a byte. */
     void (*trace_back)(uint8_t *groups, const uint64_t *decisions, int n_steps);
+    /*
+     * Decodes the LLRs of one LDPC codeword, as parity_checks.h says, and reads on for
+     * BL_LDPC_MAX_LANES more. Returns the iterations that satisfied every check, or -1.
+     */
+    int (*ldpc)(struct bl_ldpc_word *decisions, const struct bl_ldpc_code *code, const int8_t *llr,
+                int max_iterations);
 } bl_kernels;
 
 enum { BL_MAX_ROW = 4096, BL_MAX_HALF_WIDTH = 64 }; /* limits of smooth */

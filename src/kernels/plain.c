@@ -114,4 +114,6 @@ static void trellis(uint64_t *decisions, const int8_t *llr, int n_steps)
     }
 }
 
+#include "kernels/plain_ldpc.h"
+
 #include "kernels/generic.h"

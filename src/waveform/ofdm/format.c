@@ -77,8 +77,9 @@ bl_codeword bl_format_codeword(const bl_format *f, const bl_packet *packet)
 
 bl_fec_block bl_format_header_block(const bl_format *f)
 {
-    return (bl_fec_block){BL_RATE_1_2, f->n_header_bits,
-                          f->n_header_bits + bl_fec_of(BL_HEADER_FEC)->n_tail_bits};
+    return (bl_fec_block){.rate = BL_RATE_1_2,
+                          .n_bits = f->n_header_bits,
+                          .n_room_bits = f->n_header_bits + bl_fec_of(BL_HEADER_FEC)->n_tail_bits};
 }
 
 size_t bl_format_max_block_bytes(const bl_format *f)

@@ -1,0 +1,140 @@
+/*
+ * The LDPC decoder of parity_checks.h, with a row's z checks in the lanes, for every table but the
+ * plain one. Beside what generic_bytes.h lists, a file for one instruction set defines
+ *
+ *   b_max, b_sub                       the difference stops at 0
+ *   b_if_equal(a, b, then, otherwise)  byte by byte
+ *   s_add, s_sub, s_abs                of signed bytes; the first two saturate
+ *   s_negate_if(v, sign)               where the top bit of `sign` is set
+ *
+ * A column's sums stay in the rotation of their last use, and are stored twice in a row, so that
+ * any other rotation is an unaligned load. Lanes past z hold values that nothing depends on.
+ */
+#include "kernels/parity_checks.h"
+
+#include <string.h>
+
+enum { MAX_PARTS = (BL_LDPC_MAX_Z + BYTES - 1) / BYTES, TOP_BIT = 0x80 };
+
+typedef struct {
+    vb sums[BL_LDPC_COLUMNS][2 * MAX_PARTS];
+    vb messages[BL_LDPC_MAX_BLOCKS][MAX_PARTS];
+    int rotations[BL_LDPC_COLUMNS];
+} beliefs;
+
+INLINE vb b_splat(int value)
+{
+    return (vb){0} + (uint8_t)value;
+}
+
+INLINE vb b_load(const void *bytes, int offset)
+{
+    vb v;
+    memcpy(&v, (const uint8_t *)bytes + offset, sizeof v);
+    return v;
+}
+
+INLINE void store_column(beliefs *x, bl_ldpc_block block, const vb *sums, int z)
+{
+    uint8_t *column = (uint8_t *)x->sums[block.column];
+    UNROLLED (int copy = 0; copy < 2; copy++)
+        UNROLLED (int p = 0; p * BYTES < z; p++)
+            memcpy(column + copy * z + p * BYTES, &sums[p], BYTES);
+    x->rotations[block.column] = block.shift;
+}
+
+INLINE vb load_column(const beliefs *x, bl_ldpc_block block, int part, int z)
+{
+    const int turn = block.shift - x->rotations[block.column];
+    return b_load(x->sums[block.column], (turn < 0 ? turn + z : turn) + part * BYTES);
+}
+
+/* In the first iteration there are no messages yet. */
+INLINE void update_row(beliefs *x, const bl_ldpc_code *code, int row, bool has_messages, int z)
+{
+    const int first = code->row_starts[row], end = code->row_starts[row + 1];
+    vb least[MAX_PARTS], second[MAX_PARTS], signs[MAX_PARTS];
+    UNROLLED (int p = 0; p * BYTES < z; p++) {
+        least[p] = second[p] = b_splat(BL_LDPC_MAX_MESSAGE + BL_LDPC_OFFSET);
+        /* A sign bit is the opposite of its bit, which tells in a check of odd length. */
+        signs[p] = b_splat((end - first) % 2 * TOP_BIT);
+    }
+    /* Between the two passes, the inputs take the messages' place. */
+    for (int b = first; b < end; b++) {
+        const bl_ldpc_block block = code->blocks[b];
+        vb inputs[MAX_PARTS];
+        UNROLLED (int p = 0; p * BYTES < z; p++)
+            inputs[p] = load_column(x, block, p, z);
+        UNROLLED (int p = 0; p * BYTES < z; p++) {
+            const vb input = has_messages ? s_sub(inputs[p], x->messages[b][p]) : inputs[p];
+            second[p] = b_min(second[p], b_max(least[p], s_abs(input)));
+            least[p] = b_min(least[p], s_abs(input));
+            signs[p] ^= input;
+            x->messages[b][p] = input;
+        }
+    }
+    vb to_least[MAX_PARTS], to_others[MAX_PARTS];
+    UNROLLED (int p = 0; p * BYTES < z; p++) {
+        to_least[p] = b_sub(second[p], b_splat(BL_LDPC_OFFSET));
+        to_others[p] = b_sub(least[p], b_splat(BL_LDPC_OFFSET));
+    }
+    for (int b = first; b < end; b++) {
+        vb sums[MAX_PARTS];
+        UNROLLED (int p = 0; p * BYTES < z; p++) {
+            const vb input = x->messages[b][p];
+            const vb size = b_if_equal(s_abs(input), least[p], to_least[p], to_others[p]);
+            x->messages[b][p] = s_negate_if(size, signs[p] ^ input);
+            sums[p] = s_add(input, x->messages[b][p]);
+        }
+        store_column(x, code->blocks[b], sums, z);
+    }
+}
+
+INLINE void decide(bl_ldpc_word *decisions, const beliefs *x, int z)
+{
+    for (int column = 0; column < BL_LDPC_COLUMNS; column++) {
+        bl_ldpc_column bits = 0;
+        UNROLLED (int p = 0; p * BYTES < z; p++) {
+            const vb sums = load_column(x, (bl_ldpc_block){(uint8_t)column, 0}, p, z);
+            uint64_t part = 0;
+            b_store_equal((uint8_t *)&part, sums & TOP_BIT, b_splat(0));
+            bits |= (bl_ldpc_column)part << p * BYTES;
+        }
+        decisions->columns[column] = bl_ldpc_first_bits(bits, z);
+    }
+}
+
+INLINE int decode_columns(bl_ldpc_word *decisions, beliefs *x, const bl_ldpc_code *code,
+                          const int8_t *llr, int max_iterations, int z)
+{
+    for (int column = 0; column < BL_LDPC_COLUMNS; column++) {
+        vb sums[MAX_PARTS];
+        UNROLLED (int p = 0; p * BYTES < z; p++)
+            sums[p] = b_load(llr, column * z + p * BYTES);
+        store_column(x, (bl_ldpc_block){(uint8_t)column, 0}, sums, z);
+    }
+    for (int iteration = 0;; iteration++) {
+        decide(decisions, x, z);
+        if (bl_ldpc_is_codeword(code, decisions))
+            return iteration;
+        if (iteration == max_iterations)
+            return -1;
+        for (int row = 0; row < code->n_rows; row++) {
+            if (iteration)
+                update_row(x, code, row, true, z);
+            else
+                update_row(x, code, row, false, z);
+        }
+    }
+}
+
+static int ldpc(bl_ldpc_word *decisions, const bl_ldpc_code *code, const int8_t *llr,
+                int max_iterations)
+{
+    beliefs x;
+    if (code->z == BL_LDPC_Z_STEP)
+        return decode_columns(decisions, &x, code, llr, max_iterations, BL_LDPC_Z_STEP);
+    if (code->z == 2 * BL_LDPC_Z_STEP)
+        return decode_columns(decisions, &x, code, llr, max_iterations, 2 * BL_LDPC_Z_STEP);
+    return decode_columns(decisions, &x, code, llr, max_iterations, BL_LDPC_MAX_Z);
+}
