@@ -5,6 +5,7 @@
 #include "array/equalizer.h"
 #include "array/geometry.h"
 #include "array/whitening.h"
+#include "coding/codes.h"
 #include "core/numeric.h"
 #include "core/text.h"
 #include "multiuser/detectors.h"
@@ -66,6 +67,8 @@ const bl_setting bl_option_table[] = {
     TEXT("mcs", mcs, "NAME", "bpsk-1/2, qpsk-1/2 (default), qpsk-3/4, 16qam-1/2, 16qam-3/4,\n"
          "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54;\n"
          "for mc-ds-cdma and mt-cdma the first three, dbpsk-1/2, dqpsk-1/2, d8psk-1/2"),
+    CHOICE("code", mode.code, bl_fec_names, "the error-correcting code (default conv)"),
+    RANGE("streams", INT, mode.n_streams, 1, BL_MAX_STREAMS, "N", "spatial streams, each on a channel of its own (default 1)"),
     RANGE("gap", COUNT, gap_samples, 0, 1e9, "SAMPLES", "silence after each frame (default 0)"),
     RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),
     RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),

@@ -37,6 +37,7 @@ struct bl_options {
     const char *in, *mcs;
     int packet_bytes, n_copies, edge_samples;
     uint64_t n_packets, gap_samples;
+    bl_mode mode;
 
     bool loop;
     double level_dbfs, tone_hz; /* NaN if not given */
@@ -106,7 +107,7 @@ struct bl_options {
     BL_RADIO_KEYS BL_RADIO_TX_KEYS                                                 \
         "format signal-rate conjugate duration profile set user users in udp tun " \
         "scheme array steer calibration feedback common-selection "                \
-        "packets packet-size mcs gap edge repeat events seed quiet"
+        "packets packet-size mcs code streams gap edge repeat events seed quiet"
 
 /* Each key with its rule and its help. */
 extern const bl_setting bl_option_table[];

@@ -13,7 +13,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
-static const char keys_without_radio[] = "profile set user users scheme array steer edge quiet";
+static const char keys_without_radio[] =
+    "profile set user users scheme array steer code streams edge quiet";
 
 typedef struct {
     bl_arena arena;
@@ -23,6 +24,7 @@ typedef struct {
     bl_payload *payloads; /* one for each user */
     int n_payloads;
     bl_tx *tx;
+    int n_antennas; /* that the mode needs */
     bl_aiming aiming;
     bl_radio *radio;
     bl_output events;
@@ -30,7 +32,7 @@ typedef struct {
     uint64_t n_frames, n_bytes, n_samples;
     uint64_t n_flushed; /* the frames that silence has followed */
     bool sent_last;
-    bool streams; /* frames join into one burst, which keeps ahead of a running clock */
+    bool joins_frames; /* into one burst, which keeps ahead of a running clock */
     atomic_bool stop;
     json_t *summary; /* once it has ended */
 } sender;
@@ -56,6 +58,31 @@ static bool check_users(const sender *s, bl_error *error)
                        o->user, n_codes - 1);
     return n_users < 2 || !o->in || strcmp(o->in, "-") != 0 ||
            bl_fail(error, "{{users}} needs a file for {{in}}, since each user reads it");
+}
+
+static bool set_mode(sender *s, bl_error *error)
+{
+    const bl_mode mode = s->options->mode;
+    s->n_antennas = 1;
+    if (!mode.code && mode.n_streams <= 1)
+        return true;
+    if (mode.n_streams > 1 && s->profile.scheme)
+        return bl_fail(error, "give either {{streams}} or {{scheme}}: each has its own use for the "
+                              "antennas");
+    s->n_antennas = bl_tx_set_mode(s->tx, &mode, error);
+    return s->n_antennas || bl_fail_in(error, mode.n_streams > 1 ? "{{streams}}" : "{{code}}");
+}
+
+/* *n_channels is what the user asked for, or 0. */
+static bool claim_channels(const sender *s, int *n_channels, bl_error *error)
+{
+    if (s->n_antennas == 1)
+        return true;
+    if (*n_channels && *n_channels != s->n_antennas)
+        return bl_fail(error, "these {{streams}} need %d channels, but {{channels}} is %d",
+                       s->n_antennas, *n_channels);
+    *n_channels = s->n_antennas;
+    return true;
 }
 
 static bool open_payloads(sender *s, bl_file_set *files, bl_error *error)
@@ -101,7 +128,7 @@ static bool set_up(sender *s, bl_error *error)
                                has_radio ? "a transmitter" : "a transmitter without a radio",
                                error) ||
         !bl_options_load_profile(o, &s->profile, &files, error) || !check_users(s, error) ||
-        !(s->tx = bl_tx_create(&s->profile, error)))
+        !(s->tx = bl_tx_create(&s->profile, error)) || !set_mode(s, error))
         return false;
     if (!has_radio)
         return set_up_without_radio(s, &files, error);
@@ -111,7 +138,8 @@ static bool set_up(sender *s, bl_error *error)
         return bl_fail(error,
                        "wifi frames carry no user or sequence number for {{user}} or {{repeat}}");
     bl_options own = *o;
-    if (!bl_aiming_open(&s->aiming, o, &s->profile, &own.radio.n_channels, &files, error) ||
+    if (!claim_channels(s, &own.radio.n_channels, error) ||
+        !bl_aiming_open(&s->aiming, o, &s->profile, &own.radio.n_channels, &files, error) ||
         !(s->radio = bl_options_open_radio(&own, &s->profile, true, &files, error)) ||
         !bl_aiming_attach(&s->aiming, s->tx, s->radio, error))
         return false;
@@ -123,9 +151,11 @@ static bool set_up(sender *s, bl_error *error)
     if (!bl_tx_set_edge(s->tx, o->edge_samples < 0 && !info->timed ? 0 : o->edge_samples, error))
         return bl_fail_in(error, "{{edge}}");
     s->out_of_band_db = bl_tx_out_of_band_db(s->tx);
-    if (info->n_channels != 1 && !s->profile.scheme)
-        return bl_fail(error, "the %s profile transmits on one channel, unless it has a {{scheme}}",
-                       bl_profile_name(&s->profile));
+    if (info->n_channels != s->n_antennas && !s->profile.scheme)
+        return bl_fail(
+            error,
+            "the %s profile transmits on one channel, unless it has a {{scheme}} or {{streams}}",
+            bl_profile_name(&s->profile));
     return bl_output_open_among(&s->events, o->events, &files, error) &&
            bl_file_set_check(&files, error);
 }
@@ -202,7 +232,8 @@ static bool send_packets(sender *s, const bl_packet *packets, int n_packets, bl_
                    : bl_fail_in(error, "%s is empty", s->payloads->packets.path);
     if (!s->n_frames && !s->payloads->datagrams.name)
         announce(s);
-    if (!(s->streams ? bl_radio_write_on : bl_radio_write)(s->radio, antennas, n_samples, error))
+    if (!(s->joins_frames ? bl_radio_write_on : bl_radio_write)(s->radio, antennas, n_samples,
+                                                                error))
         return false;
     bl_report_radio_events(s->options, s->radio, &s->events);
     for (int i = 0; i < n_packets; i++)
@@ -290,7 +321,7 @@ bool bl_tx_run(bl_tx *tx, bl_error *error)
     bl_packet packets[UINT8_MAX + 1];
     int n_packets = 0;
     bool ok = true;
-    s->streams = bl_radio_get_info(s->radio)->live && has_supply(s);
+    s->joins_frames = bl_radio_get_info(s->radio)->live && has_supply(s);
     if (s->payloads->datagrams.name)
         announce(s);
     while (ok && !is_over(s) && (ok = next_packets(s, packets, &n_packets, error)) &&

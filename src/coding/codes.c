@@ -11,3 +11,5 @@ const bl_fec *bl_fec_of(bl_fec_kind kind)
     };
     return codes[kind];
 }
+
+const char *const bl_fec_names[] = {"conv", "ldpc", NULL};

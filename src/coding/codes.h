@@ -4,6 +4,9 @@
 
 #include "coding/fec.h"
 
+/* Indexed by bl_fec_kind; ends with NULL. */
+extern const char *const bl_fec_names[];
+
 const bl_fec *bl_fec_of(bl_fec_kind kind);
 
 #endif

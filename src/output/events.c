@@ -1,6 +1,7 @@
 #include "output/events.h"
 
 #include "coding/checksum.h"
+#include "coding/codes.h"
 #include "core/numeric.h"
 #include "core/spool.h"
 
@@ -109,6 +110,22 @@ static void add_selection(json_t *fields, const bl_selection *selection)
     json_object_set_new(fields, "best_subarray", json_integer(selection->common));
 }
 
+static void add_mode(json_t *fields, const bl_frame *frame)
+{
+    const int n_streams = BL_MAX(frame->mode.n_streams, 1);
+    json_object_set_new(fields, "code", json_string(bl_fec_names[frame->mode.code]));
+    json_object_set_new(fields, "streams", json_integer(n_streams));
+    if (n_streams == 1 || frame->status == BL_FRAME_SKIPPED)
+        return;
+    const bool measured = !isnan(frame->sinr_db);
+    json_t *sinrs = json_array();
+    for (int i = 0; i < BL_MIN(n_streams, BL_MAX_STREAMS); i++)
+        json_array_append_new(sinrs, bl_json_number(measured ? frame->stream_sinr_db[i] : NAN, 2));
+    json_object_set_new(fields, "stream_sinr_db", sinrs);
+    json_object_set_new(fields, "condition_db",
+                        bl_json_number(measured ? frame->condition_db : NAN, 2));
+}
+
 const char *const bl_frame_status_names[] = {"ok", "bad-crc", "cut-off", "skipped"};
 
 json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
@@ -125,6 +142,7 @@ json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
         "sinr_db", bl_json_number(frame->sinr_db, 2), "antenna_sinr_db",
         bl_json_number(frame->antenna_sinr_db, 2), "retries", frame->n_retries);
     json_object_update_new(fields, identity(packet, waveform));
+    add_mode(fields, frame);
     bl_json_add_bearings(fields, &frame->bearings);
     if (frame->n_branches)
         json_object_set_new(fields, "tx_branches", json_integer(frame->n_branches));
