@@ -1,4 +1,4 @@
-/* CRC-32, which zlib computes, and CRC-16. checksum.h has the generators. */
+/* CRC-32, which zlib computes, CRC-16 and CRC-8. checksum.h has the generators. */
 #include "coding/checksum.h"
 
 #include <string.h>
@@ -18,6 +18,15 @@ uint16_t bl_crc16(const uint8_t *bytes, size_t n_bytes)
             crc = (uint16_t)(crc << 1 ^ (crc & 0x8000 ? 0x1021 : 0));
     }
     return crc;
+}
+
+uint8_t bl_crc8(uint64_t bits, int n_bits)
+{
+    enum { REVERSED_GENERATOR = 0xe0 };
+    unsigned crc = 0xff;
+    for (int i = 0; i < n_bits; i++)
+        crc = crc >> 1 ^ ((crc ^ bits >> i) & 1 ? REVERSED_GENERATOR : 0);
+    return (uint8_t)~crc;
 }
 
 uint64_t bl_count_bit_errors(const uint8_t *a, const uint8_t *b, size_t n_bytes)

@@ -4,6 +4,7 @@
  *
  *   CRC-32   0x04c11db7, lowest bit first, preset and inverted: the FCS of IEEE 802.3 and 802.11
  *   CRC-16   0x1021, highest bit first, preset to 0xffff: CRC-16/CCITT-FALSE
+ *   CRC-8    0x07, lowest bit first, preset and inverted: 802.11n's HT-SIG and delimiters
  */
 #ifndef BEAMLOOP_CODING_CHECKSUM_H
 #define BEAMLOOP_CODING_CHECKSUM_H
@@ -17,6 +18,9 @@ uint32_t bl_crc32(uint32_t crc, const uint8_t *bytes, size_t n_bytes);
 
 /* CRC-16/CCITT-FALSE. */
 uint16_t bl_crc16(const uint8_t *bytes, size_t n_bytes);
+
+/* Of the lowest n_bits. The result's lowest bit is the first to be sent. */
+uint8_t bl_crc8(uint64_t bits, int n_bits);
 
 uint64_t bl_count_bit_errors(const uint8_t *a, const uint8_t *b, size_t n_bytes);
 

@@ -106,7 +106,10 @@ const uint8_t *bl_codec_encode(bl_codec *c, const bl_codeword *w, const uint8_t 
     memset(c->block, 0, w->n_service_bytes);
     if (w->n_bytes)
         memcpy(copy, data, w->n_bytes);
-    bl_put_le(copy + w->n_bytes, bl_crc32(w->crc_seed, data, w->n_bytes), BL_CRC32_BYTES);
+    if (w->check)
+        memcpy(copy + w->n_bytes, data + w->n_bytes, BL_CRC32_BYTES);
+    else
+        bl_put_le(copy + w->n_bytes, bl_crc32(w->crc_seed, data, w->n_bytes), BL_CRC32_BYTES);
     c->sequence = w->scrambler + w->start;
     bl_scramble(c->block, c->block, c->sequence, n_block_bytes(w));
     return encode_scrambled(c, w);
@@ -153,5 +156,6 @@ bool bl_codec_decode(bl_codec *c, const bl_codeword *w, uint8_t *data)
     bl_scramble(data, c->block + w->n_service_bytes, c->sequence + w->n_service_bytes,
                 w->n_bytes + BL_CRC32_BYTES);
     c->crc = bl_crc32(w->crc_seed, data, w->n_bytes);
-    return bl_get_le(data + w->n_bytes, BL_CRC32_BYTES) == c->crc;
+    return w->check ? w->check(data, (size_t)w->n_bytes + BL_CRC32_BYTES)
+                    : bl_get_le(data + w->n_bytes, BL_CRC32_BYTES) == c->crc;
 }

@@ -27,6 +27,8 @@ typedef struct {
      * service bits. */
     int n_blind_starts;
     bool zero_padding; /* instead of the scrambler's sequence */
+    /* If not NULL, the data runs on through the place of the CRC, and this checks all of it. */
+    bool (*check)(const uint8_t *bytes, size_t n_bytes);
 } bl_codeword;
 
 /* Work space, for one thread. What a call returns lasts until the next call. */

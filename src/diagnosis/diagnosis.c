@@ -9,6 +9,7 @@
 #include "core/message.h"
 #include "core/numeric.h"
 #include "core/text.h"
+#include "diagnosis/barker.h"
 #include "diagnosis/inquiry.h"
 #include "diagnosis/recent.h"
 #include "multiuser/detectors.h"
@@ -163,6 +164,19 @@ static bool check_frames(bl_inquiry *q)
            s->n_frames_bad + s->n_frames_ok == s->n_detected &&
            bl_inquiry_report(q, "truncated",
                              "The input ends inside a frame: the recording is truncated.");
+}
+
+static bool check_802_11b(bl_inquiry *q)
+{
+    if (q->config->profile.waveform != BL_WAVEFORM_WIFI)
+        return false;
+    for (int c = 0; c < q->info->n_channels; c++)
+        if (bl_has_barker_preamble(q->excerpt->channels[c], q->excerpt->n_samples,
+                                   q->info->rate_hz))
+            return bl_inquiry_report(q, "802.11b",
+                                     "The input holds 802.11b, which spreads its bits and is not "
+                                     "OFDM. The wifi profile decodes 802.11a, g and n.");
+    return false;
 }
 
 static bool check_cdma(bl_inquiry *q)
@@ -327,6 +341,7 @@ int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, co
     bool explained = check_invalid(&q);
     explained |= check_clipping(&q, failing ? failing_clipping_share : clipping_share);
     q.is_failing = failing;
+    explained |= failing && check_802_11b(&q);
     explained = explained || bl_inquiry_check_front_end(&q);
     if (failing && !check_frames(&q) && !explained && !check_cdma(&q))
         check_air(&q);

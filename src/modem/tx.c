@@ -167,7 +167,7 @@ static bool check_packet(const bl_tx *tx, const bl_packet *packet, bl_error *err
     const char *name = bl_profile_name(&tx->profile);
     const bool empty_transfer =
         packet->last && packet->sequence == 0 && tx->profile.waveform != BL_WAVEFORM_WIFI;
-    if (!bl_profile_has_mcs(&tx->profile, packet->mcs))
+    if (!tx->mode.ht && !bl_profile_has_mcs(&tx->profile, packet->mcs))
         return bl_fail(error, "the %s profile has no MCS %s", name,
                        bl_mcs_name(packet->mcs) ? bl_mcs_name(packet->mcs) : "of that number");
     if (packet->n_bytes > bl_tx_max_packet_bytes(tx) || (!packet->n_bytes && !empty_transfer))
@@ -199,17 +199,18 @@ static void keep_within_full_scale(bl_cf32 *const *antennas, int n_antennas, siz
 static bool check_packets(const bl_tx *tx, const bl_packet *packets, int n_packets, bl_error *error)
 {
     bool taken[UINT8_MAX + 1] = {0};
-    if (n_packets < 1 || n_packets > BL_MAX(tx->n_codes, 1))
+    if (n_packets < 1 || (n_packets > BL_MAX(tx->n_codes, 1) && !tx->mode.aggregated))
         return bl_fail(error, "the %s profile carries 1 to %d users at once, not %d",
                        bl_profile_name(&tx->profile), BL_MAX(tx->n_codes, 1), n_packets);
     for (const bl_packet *packet = packets; packet < packets + n_packets; packet++) {
         if (!check_packet(tx, packet, error))
             return false;
-        if (taken[packet->user])
+        if (taken[packet->user] && !tx->mode.aggregated)
             return bl_fail(error, "user %d has two packets in one frame", packet->user);
         taken[packet->user] = true;
     }
-    return true;
+    return !tx->waveform->check_packets ||
+           tx->waveform->check_packets(tx->modulator, packets, n_packets, tx->n_edge, error);
 }
 
 const bl_cf32 *bl_tx_frame(bl_tx *tx, const bl_packet *packet, size_t *n_samples, bl_error *error)

@@ -11,6 +11,7 @@ typedef struct {
     struct pcap_dumper *dumper;
     bool radiotap;
     double rate_hz, freq_hz;
+    uint32_t n_aggregates; /* so far, which numbers them */
 } bl_pcap;
 
 /* Starts the output, which stays the caller's to close. rate_hz is that of the frames' times. */

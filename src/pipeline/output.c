@@ -88,9 +88,11 @@ bool bl_output_step(bl_stage_thread *self)
     if (!slot)
         return false;
     const bool is_frame = slot->kind == BL_SLOT_FRAME,
-               is_new = is_frame && !is_duplicate(rx, &slot->result);
-    count_search(rx, slot, is_frame && !is_new);
-    if (is_new)
+               is_first = is_frame && !slot->result.frame.subframe;
+    if (is_first)
+        rx->output.drops_subframes = is_duplicate(rx, &slot->result);
+    count_search(rx, slot, is_first && rx->output.drops_subframes);
+    if (is_frame && !rx->output.drops_subframes)
         deliver(rx, &slot->result);
     if (!is_frame)
         pass_gaps(rx, rx->origin + ++rx->output.span * rx->n_span - rx->extent.n_behind);

@@ -97,6 +97,7 @@ struct bl_rx {
         bl_rx_stats before_span; /* its counts, less the duplicates' */
         bl_sighting latest[BL_MAX_SIGHTINGS];
         int n_seen;
+        bool drops_subframes; /* they share the fate of their aggregate's first */
     } output;
 };
 

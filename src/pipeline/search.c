@@ -53,6 +53,8 @@ bool bl_search_open(bl_search *s, bl_arena *arena, const bl_waveform *waveform, 
     s->decoder = waveform->decoder_create(arena, format, config);
     if (waveform->decoder_share && !arena->failed)
         waveform->decoder_share(s->decoder, arena, s->finder);
+    for (int i = 0; i < BL_COUNT(s->aggregates) && s->extent.n_aggregate_bytes; i++)
+        s->aggregates[i] = BL_NEW(arena, uint8_t, s->extent.n_aggregate_bytes);
     s->max_patience = config->rate_hz < min_patient_rate_hz ? 0 : PATIENCE_SAMPLES;
     /* Beams and bearings need the antennas' own phases. */
     s->conditions = waveform->finder_seek && !bl_combiner_needs_geometry(config->combiner);
@@ -96,8 +98,10 @@ bl_sighting bl_sighting_of(const bl_result *r)
 {
     const bl_packet *p = &r->frame.packet;
     const bool ok = r->frame.status == BL_FRAME_OK;
-    return (bl_sighting){r->start, r->frame.n_samples, *p,
-                         ok ? (uint32_t)bl_get_le(r->data + p->n_bytes, BL_CRC32_BYTES) : 0, ok};
+    const bool aggregated = r->frame.mode.aggregated;
+    const uint64_t checksum =
+        ok && !aggregated ? bl_get_le(r->data + p->n_bytes, BL_CRC32_BYTES) : 0;
+    return (bl_sighting){r->start, r->frame.n_samples, *p, (uint32_t)checksum, ok, aggregated};
 }
 
 static uint64_t distance(uint64_t a, uint64_t b)
@@ -120,6 +124,8 @@ static bool has_same_payload(const bl_sighting *seen, const bl_sighting *now)
 bool bl_is_seen_again(const bl_sighting *seen, const bl_sighting *now)
 {
     const uint64_t apart = distance(seen->start, now->start);
+    if (seen->aggregated && now->aggregated)
+        return seen->n_samples == now->n_samples && apart + START_TOLERANCE < now->n_samples;
     if (!seen->n_samples || !have_one_header(&seen->packet, &now->packet))
         return false;
     return now->ok ? has_same_payload(seen, now) && apart + START_TOLERANCE < now->n_samples
@@ -169,9 +175,12 @@ static void decode(bl_search *s, bl_job *job, bl_view view, bl_result *result)
     frame->delay_samples = frame->clock_ppm = frame->sinr_db = frame->antenna_sinr_db = NAN;
     frame->n_whitening_taps = job->whitening ? job->whitening->n_taps : 0;
     frame->corrections = view <= BL_VIEW_PLAIN ? 0 : s->conditioner.current.corrections;
+    uint8_t *roomy = s->aggregates[result == &s->second];
     if (is_whole && frame->status != BL_FRAME_SKIPPED)
         s->waveform->decode(s->decoder, samples_of(s, view, job->start, job->end), job, frame,
-                            result->data);
+                            roomy ? roomy : result->data);
+    if (roomy && frame->packet.data && !frame->mode.aggregated)
+        frame->packet.data = memcpy(result->data, roomy, frame->packet.n_bytes + BL_CRC32_BYTES);
     if (frame->status == BL_FRAME_BAD_CRC && job->start + frame->n_samples > s->input_end)
         frame->status = BL_FRAME_CUT_OFF;
 }
@@ -192,8 +201,20 @@ static uint64_t second_end(const bl_search *s)
         BL_MAX(job->end + BL_MAX_SKEW_SAMPLES + START_TOLERANCE, job->start + s->extent.n_search));
 }
 
-/* Finds the job's frame anew in a view, and decodes it into s->second. */
-static bool decode_again(bl_search *s, bl_view view, bl_job *again)
+static void adopt_second(bl_search *s, bl_result *result)
+{
+    uint8_t *spare = s->aggregates[0];
+    s->aggregates[0] = s->aggregates[1];
+    s->aggregates[1] = spare;
+    *result = s->second;
+    if (!result->frame.mode.aggregated)
+        result->frame.packet.data = result->data;
+    describe(s, &result->frame);
+}
+
+/* Finds the job's frame anew in a view. It replaces the result if it is good, and then returns
+ * true, or if more of its subframes are. */
+static bool decode_again(bl_search *s, bl_view view, bl_job *again, bl_result *result)
 {
     const bl_job *job = &s->span.job;
     const bl_conditioning *c = &s->conditioner.current;
@@ -209,7 +230,11 @@ static bool decode_again(bl_search *s, bl_view view, bl_job *again)
         if (distance(again->start, job->start) > reach || again->end > second_end(s))
             continue;
         decode(s, again, view, &s->second);
-        if (s->second.frame.status == BL_FRAME_OK)
+        const bool ok = s->second.frame.status == BL_FRAME_OK;
+        if (ok || bl_aggregate_count_good(s->waveform, &s->second.frame) >
+                      bl_aggregate_count_good(s->waveform, &result->frame))
+            adopt_second(s, result);
+        if (ok)
             return true;
     }
     return false;
@@ -224,13 +249,10 @@ static void try_other_views(bl_search *s, bl_result *result)
     for (const bl_view *view = orders[0]; *view != BL_VIEW_NONE; view++) {
         if (*view == first ||
             !prepare(s, *view, job->start, job->start + job->frame.n_samples, true) ||
-            !decode_again(s, *view, &again))
+            !decode_again(s, *view, &again, result))
             continue;
         *job = again;
-        *result = s->second;
-        result->frame.packet.data = result->data;
         s->span.view = *view;
-        describe(s, &result->frame);
         /* The rest of the block is searched again, since the finder's view has changed under it. */
         s->span.position = BL_MAX(s->span.position + 1, job->start + s->extent.n_lead);
         s->span.in_block = s->span.brief = false;
@@ -246,7 +268,7 @@ static void learn_from_good_frame(bl_search *s, const bl_frame *frame)
     const uint64_t alone_until = s->waveform->alone_until(s->decoder, job);
 
     s->span.skip_to = alone_until;
-    s->span.explained_until = job->start + job->frame.n_samples;
+    s->span.explained_until = job->start + frame->n_samples;
     s->span.patient = false;
     s->span.doubted_from = 0;
     s->span.prefers_held = s->span.view > BL_VIEW_PLAIN;
@@ -324,7 +346,9 @@ static bl_search_status work_on_job(bl_search *s, uint64_t n_ready, bl_result *r
         if (!s->span.has_job)
             return BL_SEARCH_DONE;
     }
-    if (s->conditions && result->frame.status == BL_FRAME_BAD_CRC) {
+    /* A damaged HT-SIG may be whole in another view. */
+    if (s->conditions && (result->frame.status == BL_FRAME_BAD_CRC ||
+                          result->frame.skip_reason == BL_SKIP_OTHER_HT)) {
         if (await(s, n_ready, second_end(s)))
             return BL_SEARCH_WAITS;
         try_other_views(s, result);
@@ -342,6 +366,11 @@ static bl_search_status work_on_job(bl_search *s, uint64_t n_ready, bl_result *r
         return BL_SEARCH_DONE;
     }
     s->span.latest = now;
+    s->span.latest_header = s->span.job.frame.packet;
+    if (result->frame.mode.aggregated && result->frame.packet.data) {
+        bl_aggregate_start(&s->span.aggregate, s->waveform, &result->frame);
+        bl_aggregate_take(&s->span.aggregate, &result->frame, result->data);
+    }
     return BL_SEARCH_FOUND;
 }
 
@@ -471,11 +500,16 @@ static bool is_latest(const bl_search *s)
 {
     const bl_sighting *latest = &s->span.latest;
     return latest->ok && distance(latest->start, s->span.job.start) < START_TOLERANCE &&
-           have_one_header(&latest->packet, &s->span.job.frame.packet);
+           have_one_header(&s->span.latest_header, &s->span.job.frame.packet);
 }
 
 bl_search_status bl_search_step(bl_search *s, uint64_t n_ready, bl_result *result)
 {
+    if (s->span.aggregate.has_next) {
+        result->start = s->span.latest.start;
+        bl_aggregate_take(&s->span.aggregate, &result->frame, result->data);
+        return BL_SEARCH_FOUND;
+    }
     for (;;) {
         if (s->span.has_job) {
             const bl_search_status status = work_on_job(s, n_ready, result);

@@ -13,7 +13,7 @@
 
 #include "array/conditioner.h"
 #include "coding/checksum.h"
-#include "waveform/waveform.h"
+#include "pipeline/aggregate.h"
 
 enum { BL_CHUNK_SAMPLES = 1024 }; /* samples become ready in whole chunks */
 
@@ -39,6 +39,7 @@ typedef struct {
     bl_packet packet; /* without its data */
     uint32_t checksum;
     bool ok;
+    bool aggregated; /* then only its place and length tell it from others */
 } bl_sighting;
 
 /* All zero is a closed one. */
@@ -70,8 +71,11 @@ typedef struct {
         bl_view view;
         bl_job job;
         bl_sighting latest;
+        bl_packet latest_header; /* as its finder read it, which for 802.11n is not the packet's */
+        bl_aggregate aggregate;
     } span;
     bl_result second;
+    uint8_t *aggregates[2]; /* the bytes of the caller's result and of `second`; or NULL */
 } bl_search;
 
 /* How far before its position it may read, and how many samples it needs to have at hand. */

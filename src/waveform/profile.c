@@ -193,6 +193,22 @@ bool bl_profile_load(bl_profile *profile, const char *name_or_path, bl_error *er
     return bl_ini_read(name_or_path, on_key, profile, error);
 }
 
+bl_mcs bl_ht_mcs(int index)
+{
+    static const bl_mcs list[BL_HT_MCS_PER_STREAM] = {
+        BL_MCS_BPSK_1_2,  BL_MCS_QPSK_1_2,  BL_MCS_QPSK_3_4,  BL_MCS_16QAM_1_2,
+        BL_MCS_16QAM_3_4, BL_MCS_64QAM_2_3, BL_MCS_64QAM_3_4, BL_MCS_64QAM_5_6};
+    return list[index % BL_HT_MCS_PER_STREAM];
+}
+
+int bl_ht_index(bl_mcs mcs, int n_streams)
+{
+    for (int i = 0; i < BL_HT_MCS_PER_STREAM; i++)
+        if (bl_ht_mcs(i) == mcs)
+            return i + BL_HT_MCS_PER_STREAM * (BL_MAX(n_streams, 1) - 1);
+    return -1;
+}
+
 int bl_profile_n_used(const bl_profile *profile)
 {
     int count = 0;

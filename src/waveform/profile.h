@@ -14,6 +14,19 @@ static inline bool bl_waveform_is_cdma(bl_waveform_kind waveform)
 
 bool bl_profile_has_mcs(const bl_profile *profile, bl_mcs mcs);
 
+/* 802.11n numbers its MCS from 0 to 31: eight of ours, on one to four streams. */
+enum { BL_N_HT_MCS = 32, BL_HT_MCS_PER_STREAM = 8 };
+
+bl_mcs bl_ht_mcs(int index);
+
+static inline int bl_ht_n_streams(int index)
+{
+    return index / BL_HT_MCS_PER_STREAM + 1;
+}
+
+/* -1 if 802.11n lacks the MCS. 0 streams are 1, as in bl_mode. */
+int bl_ht_index(bl_mcs mcs, int n_streams);
+
 /* Of the subcarriers. */
 int bl_profile_n_used(const bl_profile *profile);
 

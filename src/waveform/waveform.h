@@ -23,11 +23,12 @@ typedef struct {
 } bl_job;
 
 typedef struct {
-    size_t n_behind;  /* how far before its position the finder reads, or a job starts */
-    size_t n_ahead;   /* how far past a frame's start the finder must see to report it */
-    size_t n_lead;    /* how much of a frame comes before the samples that fix its timing */
-    size_t n_longest; /* the most that a job reads */
-    size_t n_cells;   /* the most equalised symbols of a frame, over all bins */
+    size_t n_behind;          /* how far before its position the finder reads, or a job starts */
+    size_t n_ahead;           /* how far past a frame's start the finder must see to report it */
+    size_t n_lead;            /* how much of a frame comes before the samples that fix its timing */
+    size_t n_longest;         /* the most that a job reads */
+    size_t n_cells;           /* the most equalised symbols of a frame, over all bins */
+    size_t n_aggregate_bytes; /* the most, for a waveform that has next_subframe */
     /* These three are for a waveform that has finder_seek. */
     size_t n_known;  /* of a frame, before its payload */
     size_t n_search; /* how far past its position the finder must see to take a step */
@@ -46,6 +47,12 @@ typedef struct {
     bool brief;    /* a frame is expected right there, so the first step may be short */
 } bl_seek;
 
+/* One packet of an aggregate. */
+typedef struct {
+    size_t at, n_bytes; /* its CRC follows those */
+    bool ok;
+} bl_subframe;
+
 typedef struct bl_waveform bl_waveform;
 struct bl_waveform {
     /* Tables that the stages share and never change. The profile has been checked. */
@@ -57,7 +64,10 @@ struct bl_waveform {
     void *(*modulator_create)(bl_arena *arena, const void *format);
     /* As bl_tx_set_mode, or NULL. `modulate` then gives n_samples for each antenna in turn. */
     int (*set_mode)(void *modulator, const bl_mode *mode, bl_error *error);
-    /* Several packets, of different users, come only to a waveform that has codes. */
+    /* With set_mode: whether packets that are each valid make a frame in that mode. */
+    bool (*check_packets)(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
+                          bl_error *error);
+    /* Several packets are of different users, if the waveform has codes, or else an aggregate. */
     bl_cf32 *(*modulate)(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
                          size_t *n_samples);
     /* Instead, if the profile has a scheme: n_samples for each subarray in turn, before steering.
@@ -89,6 +99,12 @@ struct bl_waveform {
     /* data has room for the longest packet and its CRC. */
     void (*decode)(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                    uint8_t *data);
+    /*
+     * If frame->mode is `aggregated`, the packet and the place of its CRC hold several packets, and
+     * data must have room for n_aggregate_bytes. This gives the next of them from *at on, which
+     * starts as 0, or returns false at the end.
+     */
+    bool (*next_subframe)(const uint8_t *bytes, size_t n_bytes, size_t *at, bl_subframe *subframe);
     /* Of the frame that it has just decoded. */
     void (*describe)(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
 

@@ -27,11 +27,6 @@ class Recordings(Case):
                 self.assertAlmostEqual(frame["sample"], int(row["start_sample"]), delta=6, msg=row)
                 self.assertAlmostEqual(frame["cfo_hz"], int(row["cfo_hz"]), delta=3125, msg=row)
 
-    def test_802_11n_frames_are_skipped(self):
-        summary = self.rx_file("--profile", "wifi", shared("wifi/cable-mixed-ht.sc16")).summary
-        self.assertEqual(summary["frames_bad"], 0)
-        self.assertGreater(summary["frames_skipped"], 5)
-
     def test_tshark_finds_the_checksums_good(self):
         self.beamloop("rx", "--profile", "wifi", shared("wifi/cable-6.sc16"), "--freq", "2412M",
                       "--pcap", "out.pcap")

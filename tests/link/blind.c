@@ -67,7 +67,7 @@ static test_log *receive(const link *l, bl_cfo_tracker tracker)
                                       .mcs = l->mcs,
                                       .sequence = i};
             bl_test_pattern(i, data, packet.n_bytes);
-            frame = bl_ofdm_modulate(modulator, &packet, 0, &n);
+            frame = bl_ofdm_modulate(modulator, &packet, 1, 0, &n);
             move_carrier(l, f, frame, n);
         }
         n = bl_channel_run(channel, frame, n, antennas);

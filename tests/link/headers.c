@@ -31,7 +31,7 @@ static bl_rx_stats receive_forgery(int version, int mcs, int n_bytes, test_log *
     for (int i = 0; i < 2; i++) {
         size_t n = 0;
         format->write_header = i ? write_true_header : write_forged_header;
-        const bl_cf32 *frame = bl_ofdm_modulate(modulator, &packet, 0, &n);
+        const bl_cf32 *frame = bl_ofdm_modulate(modulator, &packet, 1, 0, &n);
         bl_rx_push(rx, &frame, n);
     }
     bl_rx_stats stats;

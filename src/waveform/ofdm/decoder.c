@@ -16,6 +16,8 @@
 #include "core/numeric.h"
 #include "waveform/ofdm/burst.h"
 #include "waveform/ofdm/detail.h"
+#include "waveform/ofdm/ht.h"
+#include "waveform/ofdm/ht_rx.h"
 
 #include <string.h>
 
@@ -40,12 +42,6 @@ enum { SETTLING_SYMBOLS = 24 };
 static const float min_excess = 3;
 
 /*
- * A symbol lies along Q if it has so many times the power there that it has along I. Noise gives 1.
- * Empirical: a lower ratio skips damaged 802.11a frames that a retry might save.
- */
-static const float min_q_to_i_power = 1.5f;
-
-/*
  * No frame is shorter than two strides. Another sender shows as a misfit that is high throughout,
  * or in two symbols running. The limits are empirical: lower ones search more frames in vain.
  */
@@ -59,11 +55,13 @@ typedef struct {
     bl_burst burst;
     double rate_hz;
     bool wants_blind, blind;
-    bl_demodulator demodulator;
+    bl_demodulator on_plain_grid, on_ht_grid, *demodulator; /* that of the frame in hand */
+    bl_ht_rx ht;
     bl_dense dense; /* instead, if pilots are dense */
     bl_demapper demapper;
     bl_codec codec;
-    bl_codeword codeword; /* of the frame in hand */
+    bl_packet packet; /* these two are of the frame in hand */
+    bl_codeword codeword;
     const bl_whitening *whitening;
 } decoder;
 
@@ -80,7 +78,12 @@ void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_co
     if (f->dense_pilots)
         bl_dense_init(&x->dense, arena, f, config, f->max_symbols);
     else
-        bl_demodulator_init(&x->demodulator, arena, f, config, f->max_symbols);
+        bl_demodulator_init(&x->on_plain_grid, arena, f, config, f->max_symbols);
+    if (f->is_802_11) {
+        bl_demodulator_init(&x->on_ht_grid, arena, bl_ht_grid(f), config,
+                            bl_ht_grid(f)->max_symbols);
+        bl_ht_rx_init(&x->ht, arena);
+    }
     bl_demapper_init(&x->demapper, arena, BL_MAX(f->max_branches, 1) * f->n_bins);
     bl_codec_init(&x->codec, arena, bl_format_max_block_bytes(f));
     return x;
@@ -93,7 +96,7 @@ void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_co
 static void measure_excess(const decoder *x, const bl_mapper *mapper, int symbol, float *excess)
 {
     static const float taps[] = {1 / 7.0f, 1 / 7.0f, 1 / 7.0f, 1 / 7.0f};
-    const bl_demodulator *d = &x->demodulator;
+    const bl_demodulator *d = x->demodulator;
     float error[BL_MAX_MAPPED_BINS];
     bl_mapper_error(mapper, bl_demodulator_plane(d, d->symbols, symbol), error);
     d->kernels->scale_rows(error, error, bl_demodulator_sinr(d, symbol), 1, d->width);
@@ -105,7 +108,7 @@ static void measure_excess(const decoder *x, const bl_mapper *mapper, int symbol
 static bool decode_block(decoder *x, const bl_packet *packet, bool erase_hits, uint8_t *data)
 {
     const bl_format *f = x->format;
-    const bl_demodulator *d = &x->demodulator;
+    const bl_demodulator *d = x->demodulator;
     const bl_mapper *mapper = &f->mappers[packet->mcs];
     bl_demapper_start(&x->demapper, mapper, bl_codec_llrs(&x->codec, &x->codeword));
     for (int s = d->n_known; s < d->n_symbols; s++) {
@@ -127,7 +130,7 @@ static bool decode_block(decoder *x, const bl_packet *packet, bool erase_hits, u
 static void feed_back_decisions(decoder *x, const bl_packet *packet)
 {
     const bl_format *f = x->format;
-    bl_demodulator *d = &x->demodulator;
+    bl_demodulator *d = x->demodulator;
     const uint8_t *coded = bl_codec_reencode(&x->codec, &x->codeword);
     for (int s = d->n_known; s < d->n_symbols; s++) {
         float *plane = bl_demodulator_plane(d, d->sent, s), keep[BL_MAX_MAPPED_BINS];
@@ -141,29 +144,10 @@ static void feed_back_decisions(decoder *x, const bl_packet *packet)
     }
 }
 
-/* 802.11n and ac follow a 6 Mbit/s header with two symbols, of which one or both lie along Q. */
-static bool may_be_later_standard(const decoder *x, const bl_packet *packet)
-{
-    return x->format->is_802_11 && packet->mcs == BL_MCS_BPSK_1_2;
-}
-
-static bool is_later_standard(const decoder *x, const bl_packet *packet)
-{
-    const bl_demodulator *d = &x->demodulator;
-    if (!may_be_later_standard(x, packet))
-        return false;
-    const float *second = bl_demodulator_plane(d, d->symbols, d->n_known + 1);
-    float along[2] = {0};
-    for (int axis = 0; axis < 2; axis++)
-        for (int k = 0; k < d->n; k++)
-            along[axis] += powf(second[axis * d->n + k], 2) * d->sinr[k] * x->format->data_mask[k];
-    return along[1] > min_q_to_i_power * along[0];
-}
-
 /* False if the channel could not carry the code's rate even with a perfect code (Shannon). */
 static bool within_capacity(const decoder *x, const bl_packet *packet)
 {
-    const bl_demodulator *d = &x->demodulator;
+    const bl_demodulator *d = x->demodulator;
     float n_bits = 0;
     for (int k = 0; k < d->width; k++)
         n_bits += log2f(1 + d->sinr[k]) * x->format->mappers[packet->mcs].data_mask[k];
@@ -174,11 +158,11 @@ static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
 {
     const bl_packet *packet = &frame->packet;
     while (frame->n_retries < BL_COUNT(refit_snapshots_per_antenna)) {
-        if (!within_capacity(x, packet) && (frame->n_retries || x->demodulator.estimator.white))
+        if (!within_capacity(x, packet) && (frame->n_retries || x->demodulator->estimator.white))
             break;
         const uint32_t before = x->codec.crc;
         feed_back_decisions(x, packet);
-        bl_demodulator_refit(&x->demodulator, refit_snapshots_per_antenna[frame->n_retries++]);
+        bl_demodulator_refit(x->demodulator, refit_snapshots_per_antenna[frame->n_retries++]);
         if (decode_block(x, packet, true, data))
             return true;
         if (x->codec.crc == before && frame->n_retries > WIDE_REFIT)
@@ -225,7 +209,7 @@ static void retrain_branches(bl_demodulator *d, const bl_packet *packet)
 static void report(const decoder *x, bl_frame *frame)
 {
     const bl_format *f = x->format;
-    const bl_demodulator *d = &x->demodulator;
+    const bl_demodulator *d = x->demodulator;
     const bl_sync_estimate sync = bl_demodulator_sync(d);
     const float slope = f->branches.count ? d->streams.slope : d->estimator.slope;
     const int n_streams = f->mode.n_streams;
@@ -250,64 +234,103 @@ static void report(const decoder *x, bl_frame *frame)
     frame->bearings = d->equalizer.bearings;
 }
 
+static void take_format(decoder *x, const bl_format *f)
+{
+    x->demodulator = f->mode.ht ? &x->on_ht_grid : &x->on_plain_grid;
+    x->format = x->demodulator->format = f;
+}
+
+static float *header_planes(const decoder *x)
+{
+    return bl_demodulator_plane(x->demodulator, x->demodulator->sent, x->format->n_training);
+}
+
+static void train(decoder *x, const bl_samples *samples, const bl_sync_estimate *sync)
+{
+    bl_demodulator_train(x->demodulator, samples, sync, bl_format_n_known(x->format),
+                         FIRST_SNAPSHOTS_PER_ANTENNA);
+}
+
+/*
+ * Looks behind an 802.11 header of 6 Mbit/s, and trains anew if 802.11n follows. Returns why to
+ * skip the frame if its payload fails. It may also skip the frame at once.
+ */
+static bl_skip_reason follow_later_standard(decoder *x, bl_frame *frame)
+{
+    const bl_demodulator *legacy = x->demodulator;
+    const bl_packet l_sig = frame->packet;
+    bl_demodulator_run(x->demodulator, legacy->n_known + BL_HT_SIG_SYMBOLS);
+    if (!bl_ht_rx_read(&x->ht, legacy, legacy->n_known))
+        return bl_ht_rx_guess(legacy, legacy->n_known);
+    const bl_format *f = bl_ht_rx_open(&x->ht, &x->burst, x->plain, legacy->m, frame);
+    if (f) {
+        bl_sync_estimate sync = bl_demodulator_sync(legacy);
+        sync.window = bl_ht_rx_window(f, sync.window);
+        take_format(x, f);
+        bl_ht_map_headers(f, &l_sig, x->ht.bytes, header_planes(x));
+        train(x, legacy->samples, &sync);
+    }
+    return frame->skip_reason;
+}
+
 void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                     uint8_t *data)
 {
     decoder *x = object;
-    bl_demodulator *d = &x->demodulator;
-    bl_packet *packet = &frame->packet;
-    const bl_format *f = d->format = x->format =
-        bl_burst_format(&x->burst, x->plain, &frame->mode, packet->mcs, NULL);
-    if (f->mode.n_streams > samples->n_antennas) {
+    bl_packet *packet = &x->packet;
+    *packet = frame->packet;
+    take_format(x, bl_burst_format(&x->burst, x->plain, &frame->mode, packet->mcs, NULL));
+    if (frame->mode.n_streams > samples->n_antennas) {
         frame->status = BL_FRAME_SKIPPED;
         frame->skip_reason = BL_SKIP_STREAMS;
         return;
     }
-    x->blind = x->wants_blind && !f->branches.count;
     bl_sync_estimate sync;
     memcpy(&sync, job->sync, sizeof sync);
-    packet->data = data;
-    x->codeword = bl_format_codeword(f, packet);
     x->whitening = job->whitening;
-    if (f->dense_pilots) {
+    if (x->format->dense_pilots) {
+        frame->packet.data = data;
+        x->codeword = bl_format_codeword(x->format, packet);
         decode_dense(x, samples, &sync, frame, data);
         return;
     }
 
-    bl_format_map_header(f, packet, bl_demodulator_plane(d, d->sent, f->n_training));
-    bl_demodulator_train(d, samples, &sync, bl_format_n_known(f), FIRST_SNAPSHOTS_PER_ANTENNA);
+    bl_format_map_header(x->format, packet, header_planes(x));
+    train(x, samples, &sync);
+    const bl_skip_reason later = x->plain->is_802_11 && packet->mcs == BL_MCS_BPSK_1_2
+                                     ? follow_later_standard(x, frame)
+                                     : BL_SKIP_NONE;
+    if (frame->status == BL_FRAME_SKIPPED)
+        return;
+    const bl_format *f = x->format;
+    bl_demodulator *d = x->demodulator;
+    *packet = frame->packet;
+    x->codeword = bl_format_codeword(f, packet);
+    x->blind = x->wants_blind && !f->branches.count;
     if (f->branches.count && !f->branches.first)
         retrain_branches(d, packet);
-    const bl_mapper *mapper = &f->mappers[packet->mcs];
-    bool later = false;
-    if (x->blind) {
-        /* Squares would take a symbol along Q for a turn of the carrier: only pilots show it. */
-        if (may_be_later_standard(x, packet)) {
-            bl_demodulator_run(d, d->n_known + 2);
-            later = is_later_standard(x, packet);
-        }
-        bl_demodulator_run_blind(d, bl_format_n_symbols(f, packet), mapper);
-    } else {
-        bl_demodulator_run(d, bl_format_n_symbols(f, packet));
-    }
-    if (decode_block(x, packet, false, data))
-        frame->status = BL_FRAME_OK;
-    else if (x->blind ? later : is_later_standard(x, packet))
-        frame->status = BL_FRAME_SKIPPED;
+    if (x->blind)
+        bl_demodulator_run_blind(d, bl_format_n_symbols(f, packet), &f->mappers[packet->mcs]);
     else
+        bl_demodulator_run(d, bl_format_n_symbols(f, packet));
+    if (decode_block(x, packet, false, data)) {
+        frame->status = BL_FRAME_OK;
+    } else if (later) {
+        frame->status = BL_FRAME_SKIPPED;
+        frame->skip_reason = later;
+    } else {
         frame->status =
             !job->skips_retries && retry(x, frame, data) ? BL_FRAME_OK : BL_FRAME_BAD_CRC;
-
+    }
+    frame->packet.data = frame->status == BL_FRAME_SKIPPED ? NULL : data;
     report(x, frame);
-    if (frame->status == BL_FRAME_SKIPPED)
-        packet->data = NULL;
 }
 
 /* A symbol's distance from the constellation, against what its SINR predicts. */
 static float misfit(const decoder *x, const bl_mapper *mapper, int symbol)
 {
     const bl_format *f = x->format;
-    const bl_demodulator *d = &x->demodulator;
+    const bl_demodulator *d = x->demodulator;
     float error[BL_MAX_MAPPED_BINS];
     bl_mapper_error(mapper,
                     f->dense_pilots ? bl_dense_plane(&x->dense, symbol)
@@ -323,8 +346,8 @@ uint64_t bl_ofdm_alone_until(void *object, const bl_job *job)
 {
     const decoder *x = object;
     const bl_format *f = x->format;
-    const bl_mapper *mapper = &f->mappers[job->frame.packet.mcs];
-    const int first = bl_format_n_known(f), n_symbols = bl_format_n_symbols(f, &job->frame.packet);
+    const bl_mapper *mapper = &f->mappers[x->packet.mcs];
+    const int first = bl_format_n_known(f), n_symbols = bl_format_n_symbols(f, &x->packet);
     float sum = 0, worst = 0, count = 0, later = 0;
     for (int s = n_symbols - 1; s >= first; s -= ALONE_STRIDE, count++) {
         const float value = misfit(x, mapper, s);
@@ -347,5 +370,5 @@ void bl_ofdm_describe(void *object, const bl_frame *frame, bl_frame_detail *deta
         bl_detail_of_dense(detail, &x->dense, bl_format_n_symbols(x->format, &frame->packet),
                            x->whitening);
     else
-        bl_detail_of_ofdm(detail, &x->demodulator, x->whitening);
+        bl_detail_of_ofdm(detail, x->demodulator, x->whitening);
 }

@@ -7,6 +7,7 @@
 #include "core/numeric.h"
 #include "waveform/ofdm/burst.h"
 #include "waveform/ofdm/header_rx.h"
+#include "waveform/ofdm/ht.h"
 
 #include <string.h>
 
@@ -44,6 +45,7 @@ bl_extent bl_ofdm_extent(const void *format)
     const bl_format *f = format;
     const int n_longest = bl_format_length(f, f->max_symbols);
     const int margin = bl_demodulator_margin(f, n_longest);
+    const bl_format *densest = f->is_802_11 ? bl_ht_grid(f) : f;
     /* wifi is timed on its sync field, which follows the STF; ofdm, on what follows. */
     const int n_lead = f->preamble.sync_at ? f->preamble.sync_at : f->preamble.n_sync;
     return (bl_extent){.n_lead = (size_t)n_lead,
@@ -51,7 +53,9 @@ bl_extent bl_ofdm_extent(const void *format)
                        .n_ahead = (size_t)bl_preamble_detector_span(&f->preamble) + n_lookahead(f) +
                                   f->preamble.n_sync + margin,
                        .n_longest = (size_t)n_longest + 2 * (size_t)margin,
-                       .n_cells = (size_t)(f->max_symbols + 2 * BL_MAX_STREAMS) * f->n_used,
+                       .n_cells = (size_t)(densest->max_symbols + 2 * BL_MAX_STREAMS) *
+                                  densest->n_used * (f->is_802_11 ? BL_MAX_STREAMS : 1),
+                       .n_aggregate_bytes = (size_t)f->max_aggregate_bytes,
                        .n_known = (size_t)bl_format_length(f, bl_format_n_known(f)),
                        .n_search = (size_t)bl_preamble_detector_span(&f->preamble) + n_lookahead(f),
                        .n_spare = 3 * f->n_prefix / 4};
@@ -125,6 +129,19 @@ static void make_job(finder *x, const bl_format *f, const bl_samples *samples,
     memcpy(job->sync, &sync, sizeof sync);
 }
 
+/* Its length is not worked out, so the search goes on inside it. */
+static void make_greenfield_job(const finder *x, const bl_sync_estimate *sync, bl_job *job)
+{
+    const int n_samples = bl_format_length(x->format, x->format->n_training + BL_HT_SIG_SYMBOLS);
+    *job = (bl_job){.start = sync->start,
+                    .end = sync->start + n_samples,
+                    .frame = {.status = BL_FRAME_SKIPPED,
+                              .skip_reason = BL_SKIP_GREENFIELD,
+                              .n_samples = n_samples,
+                              .mode.n_streams = 1,
+                              .cfo_hz = sync->cfo_cycles * x->rate_hz}};
+}
+
 /* Whether a trigger is just another look at a preamble, or its echo, that has been dealt with. */
 static bool is_duplicate(const finder *x, const bl_trigger *trigger)
 {
@@ -166,12 +183,21 @@ bool bl_ofdm_find(void *object, const bl_samples *samples, uint64_t end, bl_job 
             continue;
         detection *seen = detection_at(x, arrival.start);
         bl_sync_estimate sync;
-        if ((seen && seen->read) || !bl_ofdm_header_rx_sync(&x->header, samples, &arrival, &sync))
+        if (seen && seen->read)
+            continue;
+        const bool is_burst = bl_ofdm_header_rx_sync(&x->header, samples, &arrival, &sync);
+        if (!is_burst && !bl_ofdm_header_rx_is_greenfield(&x->header, samples, &sync))
             continue;
         if (!seen) {
             seen = &x->detections[x->next_detection];
             x->next_detection = (x->next_detection + 1) % N_DETECTIONS;
             stats->n_detected++;
+        }
+        if (!is_burst) {
+            *seen = (detection){arrival.start, trigger.index + trigger.delay, true};
+            stats->n_headers_ok++;
+            make_greenfield_job(x, &sync, job);
+            return true;
         }
         bl_packet packet = {0};
         const bl_header_status status = bl_ofdm_header_rx_read(&x->header, samples, &sync, &packet);

@@ -85,7 +85,8 @@ bl_fec_block bl_format_header_block(const bl_format *f)
 size_t bl_format_max_block_bytes(const bl_format *f)
 {
     /* A symbol holds less than a byte for each bin and stream, and up to two are padding. */
-    return (size_t)f->n_service_bytes + f->max_packet_bytes + BL_CRC32_BYTES +
+    return (size_t)f->n_service_bytes +
+           BL_MAX(f->max_packet_bytes + BL_CRC32_BYTES, f->max_aggregate_bytes) +
            (size_t)2 * BL_MAX_STREAMS * f->n_bins + 2;
 }
 

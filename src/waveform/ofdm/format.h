@@ -77,6 +77,7 @@ struct bl_format {
     bl_interleaver interleaver;  /* of the payload, over all streams side by side */
     int max_branches;            /* in any mode */
     int n_service_bytes, max_packet_bytes, max_symbols;
+    int max_aggregate_bytes; /* 0 if it has no such mode */
     const uint8_t *scrambler;
     bool is_802_11; /* its header is weakly checked, and may open an 802.11n or ac frame */
 

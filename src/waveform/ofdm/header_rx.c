@@ -68,6 +68,10 @@ void bl_ofdm_header_rx_init(bl_ofdm_header_rx *x, bl_arena *arena, const bl_form
                         bl_format_n_known(f));
     if (f->dense_pilots)
         bl_dense_init(&x->dense, arena, f, config, bl_format_n_known(f));
+    if (f->is_802_11) {
+        bl_demodulator_init(&x->greenfield, arena, f, &no_beams, f->n_training + BL_HT_SIG_SYMBOLS);
+        bl_ht_rx_init(&x->ht, arena);
+    }
     x->fec_decoder = bl_fec_of(BL_HEADER_FEC)->decoder_create(arena, f->n_header_bits);
     if (arena->failed)
         return;
@@ -120,9 +124,10 @@ static void demodulate(bl_ofdm_header_rx *x, const bl_samples *samples,
 
 /*
  * One parity bit is all that guards an 802.11 header, and its timing fields are the samples that
- * triggered. So also ask that the signal fills the band, and that the header lies along I.
+ * triggered. So also ask that the signal fills the band, and that the header lies along I;
+ * or with an axis of -1, along Q.
  */
-static bool looks_like_a_header(const bl_demodulator *d)
+static bool looks_like_a_header(const bl_demodulator *d, float axis)
 {
     const float *z = bl_demodulator_plane(d, d->symbols, d->format->n_training);
     float share = 0, along_i = 0;
@@ -131,7 +136,8 @@ static bool looks_like_a_header(const bl_demodulator *d)
         share += weight;
         along_i += weight * (z[k] * z[k] - z[d->n + k] * z[d->n + k]);
     }
-    return share > min_band_share * (float)d->format->n_used && along_i > min_along_i * share;
+    return share > min_band_share * (float)d->format->n_used &&
+           axis * along_i > min_along_i * share;
 }
 
 /* An offset that is far off blurs the training that should correct it, so go round again. */
@@ -156,7 +162,18 @@ bool bl_ofdm_header_rx_sync(bl_ofdm_header_rx *x, const bl_samples *samples,
         if (fabs(error_cycles) * f->n_fft < settled_subcarriers)
             break;
     }
-    return !f->is_802_11 || looks_like_a_header(d);
+    return !f->is_802_11 || looks_like_a_header(d, 1);
+}
+
+bool bl_ofdm_header_rx_is_greenfield(bl_ofdm_header_rx *x, const bl_samples *samples,
+                                     const bl_sync_estimate *sync)
+{
+    const int first = x->format->n_training;
+    if (!looks_like_a_header(&x->demodulator, -1))
+        return false;
+    bl_demodulator_train(&x->greenfield, samples, sync, first, attempts->snapshots_per_antenna);
+    bl_demodulator_run(&x->greenfield, first + BL_HT_SIG_SYMBOLS);
+    return bl_ht_rx_read(&x->ht, &x->greenfield, first);
 }
 
 bl_header_status bl_ofdm_header_rx_read(bl_ofdm_header_rx *x, const bl_samples *samples,

@@ -10,6 +10,7 @@
 
 #include "sync/acquisition.h"
 #include "waveform/ofdm/demodulator_dense.h"
+#include "waveform/ofdm/ht_rx.h"
 
 typedef struct {
     const bl_format *format;
@@ -17,7 +18,9 @@ typedef struct {
     bool whitened; /* the samples are; the finder sets this */
     bl_mode mode;  /* of the header last read */
     bl_demodulator demodulator;
-    bl_dense dense; /* reads the header instead, if pilots are dense */
+    bl_dense dense;            /* reads the header instead, if pilots are dense */
+    bl_demodulator greenfield; /* these two are of 802.11 */
+    bl_ht_rx ht;
     void *fec_decoder;
     int8_t *llr;
     bl_correlator correlator;
@@ -34,5 +37,9 @@ bl_header_status bl_ofdm_header_rx_read(bl_ofdm_header_rx *header, const bl_samp
                                         const bl_sync_estimate *sync, bl_packet *packet);
 void bl_ofdm_header_rx_refine(bl_ofdm_header_rx *header, const bl_samples *samples,
                               bl_sync_estimate *sync);
+
+/* After the first has returned false: whether an HT-SIG stands in the place of 802.11a's header. */
+bool bl_ofdm_header_rx_is_greenfield(bl_ofdm_header_rx *header, const bl_samples *samples,
+                                     const bl_sync_estimate *sync);
 
 #endif

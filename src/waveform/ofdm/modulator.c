@@ -9,7 +9,9 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
+#include "waveform/ofdm/ampdu.h"
 #include "waveform/ofdm/burst.h"
+#include "waveform/ofdm/ht.h"
 #include "waveform/ofdm/synthesis.h"
 
 #include <string.h>
@@ -21,6 +23,7 @@ typedef struct {
     bl_synthesis synthesis;
     bl_codec codec;
     float *planes, *product;
+    uint8_t *aggregate;
     bl_cf32 *frame;
 } modulator;
 
@@ -33,6 +36,7 @@ void *bl_ofdm_modulator_create(bl_arena *arena, const void *format)
     const int n_branches = BL_MAX(f->max_branches, 1);
     *m = (modulator){
         .plain = f,
+        .aggregate = BL_NEW(arena, uint8_t, f->max_aggregate_bytes),
         .product = BL_NEW(arena, float, BL_MAX_STREAMS * 2 * f->n_bins),
         .planes = BL_NEW(arena, float, (f->n_header + 4 * BL_MAX_STREAMS) * 2 * f->n_bins),
         .frame =
@@ -51,7 +55,22 @@ int bl_ofdm_set_mode(void *object, const bl_mode *mode, bl_error *error)
     if (!f)
         return 0;
     m->mode = *mode;
+    /* The last mode may have had a wider grid. */
+    memset(m->synthesis.bins, 0, f->n_fft * sizeof *m->synthesis.bins);
     return f->branches.first ? f->branches.count : 1;
+}
+
+bool bl_ofdm_check_packets(void *object, const bl_packet *packets, int n_packets, int n_edge,
+                           bl_error *error)
+{
+    modulator *m = object;
+    if (!m->mode.ht)
+        return true;
+    const bl_format *f = bl_burst_format(&m->burst, m->plain, &m->mode, packets->mcs, error);
+    if (f && n_edge > f->branches.payload_prefix)
+        return bl_fail(error, "an edge of %d samples does not fit the guard of %d", n_edge,
+                       f->branches.payload_prefix);
+    return f && bl_ht_check_packets(f, packets, n_packets, error);
 }
 
 static const uint8_t *encode(modulator *m, const bl_packet *packet)
@@ -213,10 +232,17 @@ static bl_cf32 *modulate_branches(modulator *m, const bl_packet *packet, int n_e
     return m->frame;
 }
 
-bl_cf32 *bl_ofdm_modulate(void *object, const bl_packet *packet, int n_edge, size_t *n_samples)
+bl_cf32 *bl_ofdm_modulate(void *object, const bl_packet *packets, int n_packets, int n_edge,
+                          size_t *n_samples)
 {
     modulator *m = object;
-    m->format = bl_burst_format(&m->burst, m->plain, &m->mode, packet->mcs, NULL);
-    return (m->format->branches.count ? modulate_branches : modulate_plain)(m, packet, n_edge,
+    bl_packet packet = *packets;
+    if (m->mode.aggregated) {
+        bl_ampdu_build(packets, n_packets, m->aggregate);
+        packet.data = m->aggregate;
+        packet.n_bytes = bl_ampdu_n_bytes(packets, n_packets) - BL_CRC32_BYTES;
+    }
+    m->format = bl_burst_format(&m->burst, m->plain, &m->mode, packet.mcs, NULL);
+    return (m->format->branches.count ? modulate_branches : modulate_plain)(m, &packet, n_edge,
                                                                             n_samples);
 }

@@ -3,6 +3,7 @@
 
 #include "array/equalizer.h"
 #include "core/error.h"
+#include "waveform/ofdm/ampdu.h"
 
 static void *format_create(bl_arena *arena, const bl_profile *profile)
 {
@@ -28,18 +29,11 @@ static bool check_rx(const void *format, const bl_rx_config *config, bl_error *e
            bl_check_cfo_range(config, ((const bl_format *)format)->max_cfo_subcarriers, error);
 }
 
-static bl_cf32 *modulate(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
-                         size_t *n_samples)
-{
-    (void)n_packets;
-    return bl_ofdm_modulate(modulator, packets, n_edge, n_samples);
-}
-
 static bl_cf32 *modulate_branches(void *modulator, const bl_packet *packet, const bl_route *route,
                                   int n_edge, size_t *n_samples)
 {
     (void)route;
-    return bl_ofdm_modulate(modulator, packet, n_edge, n_samples);
+    return bl_ofdm_modulate(modulator, packet, 1, n_edge, n_samples);
 }
 
 static size_t max_packet_bytes(const void *format)
@@ -54,7 +48,8 @@ const bl_waveform bl_ofdm = {
     .max_packet_bytes = max_packet_bytes,
     .modulator_create = bl_ofdm_modulator_create,
     .set_mode = bl_ofdm_set_mode,
-    .modulate = modulate,
+    .check_packets = bl_ofdm_check_packets,
+    .modulate = bl_ofdm_modulate,
     .modulate_branches = modulate_branches,
     .finder_create = bl_ofdm_finder_create,
     .finder_start = bl_ofdm_finder_start,
@@ -65,5 +60,6 @@ const bl_waveform bl_ofdm = {
     .alone_until = bl_ofdm_alone_until,
     .decoder_create = bl_ofdm_decoder_create,
     .decode = bl_ofdm_decode,
+    .next_subframe = bl_ampdu_next,
     .describe = bl_ofdm_describe,
 };

@@ -12,8 +12,11 @@ extern const bl_waveform bl_ofdm;
 
 void *bl_ofdm_modulator_create(bl_arena *arena, const void *format);
 int bl_ofdm_set_mode(void *modulator, const bl_mode *mode, bl_error *error);
+bool bl_ofdm_check_packets(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
+                           bl_error *error);
 /* Gives n_samples of each branch in turn. */
-bl_cf32 *bl_ofdm_modulate(void *modulator, const bl_packet *packet, int n_edge, size_t *n_samples);
+bl_cf32 *bl_ofdm_modulate(void *modulator, const bl_packet *packets, int n_packets, int n_edge,
+                          size_t *n_samples);
 
 bl_extent bl_ofdm_extent(const void *format);
 void *bl_ofdm_finder_create(bl_arena *arena, const void *format, const bl_rx_config *config);

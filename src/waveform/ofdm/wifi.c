@@ -1,16 +1,18 @@
 /*
  * The format of IEEE 802.11a and g: the short and long training fields (STF and LTF), the SIGNAL
- * field and the pilots. Sizes and sequences are the standard's, at 20 MS/s.
+ * field and the pilots. Sizes and sequences are the standard's, at 20 MS/s. ht.h adds 802.11n.
  */
 #include "waveform/ofdm/format.h"
 
 #include "coding/checksum.h"
 #include "coding/scrambler.h"
 #include "core/numeric.h"
+#include "waveform/ofdm/ampdu.h"
+#include "waveform/ofdm/ht.h"
 #include "waveform/ofdm/synthesis.h"
 #include "waveform/waveform.h"
 
-enum { MAX_PSDU_BYTES = 4095, SCRAMBLER_PERIOD = 127, SCRAMBLER_BYTES = MAX_PSDU_BYTES + 512 };
+enum { MAX_PSDU_BYTES = 4095, SCRAMBLER_PERIOD = 127, SCRAMBLER_BYTES = BL_MAX_AMPDU_BYTES + 1024 };
 
 /* These tune the receiver, and are empirical. */
 enum {
@@ -68,7 +70,7 @@ static bl_header_status read_header(const bl_format *f, const uint8_t *header, b
 /* The service field starts with seven zeros, which show the scrambler's state. */
 static void protect(const bl_format *f, const bl_packet *packet, bl_codeword *codeword)
 {
-    (void)f;
+    codeword->check = f->mode.aggregated ? bl_ampdu_is_good : NULL;
     codeword->start = (int)(packet->sequence % SCRAMBLER_PERIOD);
     codeword->n_blind_starts = SCRAMBLER_PERIOD;
 }
@@ -80,7 +82,9 @@ bl_format *bl_wifi_format(bl_arena *arena)
     bl_cf32 *tones = BL_NEW(arena, bl_cf32, 64);
     if (arena->failed)
         return NULL;
-    bl_scrambler_sequence(scrambler, SCRAMBLER_BYTES, 7, 4);
+    bl_scrambler_sequence(scrambler, SCRAMBLER_PERIOD, 7, 4);
+    for (int i = SCRAMBLER_PERIOD; i < SCRAMBLER_BYTES; i++)
+        scrambler[i] = scrambler[i - SCRAMBLER_PERIOD];
     *f = (bl_format){.n_fft = 64,
                      .n_prefix = 16,
                      .n_pilots = 4,
@@ -129,5 +133,6 @@ bl_format *bl_wifi_format(bl_arena *arena)
         tones[bl_wrap(4 * k, 64)] = sign(short_training[k + 6]) * CMPLXF(1, 1);
     bl_format_complete(f, arena, &profile, bl_interleave_wifi);
     bl_synthesise_preamble(f, arena, tones);
+    bl_ht_add_modes(f, arena);
     return f;
 }
