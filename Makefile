@@ -162,7 +162,7 @@ $(BUILD)/tests/real_time.so: tests/probes/real_time.c Makefile
 $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
 	@mkdir -p $(@D)
 	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
-$(addprefix $(BUILD)/tests/unit/,kernels ldpc transforms): $(BUILD)/obj/tests/avx512_emulated.o
+$(BUILD)/tests/unit/kernels $(BUILD)/tests/unit/transforms: $(BUILD)/obj/tests/avx512_emulated.o
 
 include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk tests/fuzz/fuzz.mk tests/release/release.mk
 

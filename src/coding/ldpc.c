@@ -4,6 +4,7 @@
 #include "core/numeric.h"
 #include "kernels/kernels.h"
 
+#include <pthread.h>
 #include <string.h>
 
 enum { MAX_ITERATIONS = 30 };
@@ -106,18 +107,23 @@ static word_share share_of(const bl_ldpc_plan *plan, int index)
 }
 
 /*
- * In the sum of all rows, every parity column but the first cancels, and that one is left unturned.
- * Each row then lacks just one column, the next of a staircase.
+ * The parity columns start as zeros. In the sum of all rows, every one but the first cancels, and
+ * that is left unturned. Each row then lacks just one column, the next of a staircase.
  */
-void bl_ldpc_add_parity(const bl_ldpc_code *code, bl_ldpc_word *word)
+static void add_parity(const bl_ldpc_code *code, bl_ldpc_word *word)
 {
-    bl_ldpc_column *parity = word->columns + BL_LDPC_COLUMNS - code->n_rows, first = 0;
-    memset(parity, 0, code->n_rows * sizeof *parity);
+    const int first = BL_LDPC_COLUMNS - code->n_rows;
+    bl_ldpc_column of_data[BL_LDPC_MAX_ROWS], total = 0, stair = 0;
     for (int row = 0; row < code->n_rows; row++)
-        first ^= bl_ldpc_syndrome(code, word, row);
-    parity[0] = first;
-    for (int row = 0; row + 1 < code->n_rows; row++)
-        parity[row + 1] = bl_ldpc_syndrome(code, word, row);
+        total ^= of_data[row] = bl_ldpc_syndrome(code, word, row);
+    word->columns[first] = total;
+    for (int row = 0; row + 1 < code->n_rows; row++) {
+        stair ^= of_data[row];
+        for (int b = code->row_starts[row + 1] - 1; code->blocks[b].column >= first; b--)
+            if (code->blocks[b].column == first)
+                stair ^= bl_ldpc_turn(total, code->blocks[b].shift, code->z);
+        word->columns[first + row + 1] = bl_ldpc_first_bits(stair, code->z);
+    }
 }
 
 /* n bits of the block, from bit `at`. */
@@ -139,17 +145,23 @@ static void write_bits(uint8_t *bytes, int n_bytes, int at, bl_ldpc_column bits,
         memcpy(bytes + first, &bits, n_bytes - first);
 }
 
+static uint8_t spread_bytes[256][8]; /* each byte's bits */
+static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+static void tabulate(void)
+{
+    for (int i = 0; i < 256 * 8; i++)
+        spread_bytes[i / 8][i % 8] = i / 8 >> i % 8 & 1;
+}
+
 /* The first n bits of some columns, a byte each. It writes up to 7 bytes more. */
 static void spread_bits(uint8_t *out, const bl_ldpc_column *columns, int z, int n)
 {
+    pthread_once(&once, tabulate);
     for (int at = 0; at < n; at += z) {
-        bl_ldpc_column bits = *columns++;
-        for (int i = 0; i < BL_MIN(z, n - at); i += 8, bits >>= 8) {
-            /* Byte k keeps bit k of a copy, and the sum carries that to its top. */
-            const uint64_t own = (uint8_t)bits * UINT64_C(0x0101010101010101) & 0x8040201008040201;
-            const uint64_t eight = (own + 0x7f7f7f7f7f7f7f7f) >> 7 & 0x0101010101010101;
-            memcpy(out + at + i, &eight, sizeof eight);
-        }
+        const uint8_t *bytes = (const uint8_t *)columns++;
+        for (int i = 0, count = BL_MIN(z, n - at); i < count; i += 8)
+            memcpy(out + at + i, spread_bytes[bytes[i / 8]], 8);
     }
 }
 
@@ -177,7 +189,7 @@ static void encode(const bl_fec_block *block, uint8_t *bytes, uint8_t *coded)
         for (int column = 0; column * z < own.n_data; column++)
             word.columns[column] =
                 read_bits(bytes, at + column * z, BL_MIN(z, own.n_data - column * z));
-        bl_ldpc_add_parity(plan.code, &word);
+        add_parity(plan.code, &word);
         coded = send_word(coded, plan.code, &word, own);
         at += own.n_data;
     }

@@ -21,7 +21,4 @@ typedef struct {
 /* Symbols beyond the standard's count are filled by puncturing less, and then by repeating. */
 bl_ldpc_plan bl_ldpc_plan_block(const bl_fec_block *block);
 
-/* Fills in the parity columns from the data columns. */
-void bl_ldpc_add_parity(const bl_ldpc_code *code, bl_ldpc_word *word);
-
 #endif

@@ -125,19 +125,18 @@ INLINE void b_store_equal(uint8_t *bits, vb a, vb b)
     memcpy(bits, &mask, sizeof mask);
 }
 
-#define b_max(a, b) ((vb)_mm512_max_epu8((__m512i)(a), (__m512i)(b)))
-#define b_sub(a, b) ((vb)_mm512_subs_epu8((__m512i)(a), (__m512i)(b)))
-#define s_add(a, b) ((vb)_mm512_adds_epi8((__m512i)(a), (__m512i)(b)))
-#define s_sub(a, b) ((vb)_mm512_subs_epi8((__m512i)(a), (__m512i)(b)))
-#define s_abs(v) ((vb)_mm512_abs_epi8((__m512i)(v)))
-#define s_negate_if(v, sign)                                                        \
-    ((vb)_mm512_mask_blend_epi8(_mm512_movepi8_mask((__m512i)(sign)), (__m512i)(v), \
-                                (__m512i)(-(v))))
-#define b_if_equal(a, b, then, otherwise)                                           \
-    ((vb)_mm512_mask_blend_epi8(_mm512_cmpeq_epi8_mask((__m512i)(a), (__m512i)(b)), \
-                                (__m512i)(otherwise), (__m512i)(then)))
-
 #include "kernels/generic_bytes.h"
-#include "kernels/generic_ldpc.h"
+
+/* A row's 81 checks fill these vectors badly, and their unaligned stores cost more: AVX2 is faster.
+ */
+static int ldpc(struct bl_ldpc_word *decisions, const struct bl_ldpc_code *code, const int8_t *llr,
+                int max_iterations)
+{
+#ifdef BL_EMULATE_AVX512
+    return bl_kernels_plain.ldpc(decisions, code, llr, max_iterations);
+#else
+    return bl_kernels_avx2.ldpc(decisions, code, llr, max_iterations);
+#endif
+}
 
 #include "kernels/generic.h"

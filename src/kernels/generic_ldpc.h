@@ -1,6 +1,6 @@
 /*
- * The LDPC decoder of parity_checks.h, with a row's z checks in the lanes, for every table but the
- * plain one. Beside what generic_bytes.h lists, a file for one instruction set defines
+ * The LDPC decoder of parity_checks.h, with a row's z checks in the lanes, for AVX2 and NEON.
+ * Beside what generic_bytes.h lists, a file for one instruction set defines
  *
  *   b_max, b_sub                       the difference stops at 0
  *   b_if_equal(a, b, then, otherwise)  byte by byte
@@ -34,13 +34,38 @@ INLINE vb b_load(const void *bytes, int offset)
     return v;
 }
 
-INLINE void store_column(beliefs *x, bl_ldpc_block block, const vb *sums, int z)
+/* The parity columns after the first are a staircase, which is never turned. */
+INLINE void store_column(beliefs *x, bl_ldpc_block block, const vb *sums, int n_turned, int z)
 {
     uint8_t *column = (uint8_t *)x->sums[block.column];
-    UNROLLED (int copy = 0; copy < 2; copy++)
+    UNROLLED (int p = 0; p * BYTES < z; p++)
+        memcpy(column + p * BYTES, &sums[p], BYTES);
+    if (block.column < n_turned)
         UNROLLED (int p = 0; p * BYTES < z; p++)
-            memcpy(column + copy * z + p * BYTES, &sums[p], BYTES);
+            memcpy(column + z + p * BYTES, &sums[p], BYTES);
     x->rotations[block.column] = block.shift;
+}
+
+INLINE int count_turned(const bl_ldpc_code *code)
+{
+    return BL_LDPC_COLUMNS - code->n_rows + 1;
+}
+
+/* A sign bit is the opposite of its bit, which tells in a check of odd length. */
+INLINE vb first_signs(int n_bits)
+{
+    return b_splat(n_bits % 2 * TOP_BIT);
+}
+
+INLINE bl_ldpc_column top_bits(const vb *parts, int value, int z)
+{
+    bl_ldpc_column bits = 0;
+    UNROLLED (int p = 0; p * BYTES < z; p++) {
+        uint64_t part = 0;
+        b_store_equal((uint8_t *)&part, parts[p] & TOP_BIT, b_splat(value));
+        bits |= (bl_ldpc_column)part << p * BYTES;
+    }
+    return bl_ldpc_first_bits(bits, z);
 }
 
 INLINE vb load_column(const beliefs *x, bl_ldpc_block block, int part, int z)
@@ -53,11 +78,11 @@ INLINE vb load_column(const beliefs *x, bl_ldpc_block block, int part, int z)
 INLINE void update_row(beliefs *x, const bl_ldpc_code *code, int row, bool has_messages, int z)
 {
     const int first = code->row_starts[row], end = code->row_starts[row + 1];
+    const int n_turned = count_turned(code);
     vb least[MAX_PARTS], second[MAX_PARTS], signs[MAX_PARTS];
     UNROLLED (int p = 0; p * BYTES < z; p++) {
         least[p] = second[p] = b_splat(BL_LDPC_MAX_MESSAGE + BL_LDPC_OFFSET);
-        /* A sign bit is the opposite of its bit, which tells in a check of odd length. */
-        signs[p] = b_splat((end - first) % 2 * TOP_BIT);
+        signs[p] = first_signs(end - first);
     }
     /* Between the two passes, the inputs take the messages' place. */
     for (int b = first; b < end; b++) {
@@ -86,38 +111,35 @@ INLINE void update_row(beliefs *x, const bl_ldpc_code *code, int row, bool has_m
             x->messages[b][p] = s_negate_if(size, signs[p] ^ input);
             sums[p] = s_add(input, x->messages[b][p]);
         }
-        store_column(x, code->blocks[b], sums, z);
+        store_column(x, code->blocks[b], sums, n_turned, z);
     }
 }
 
-INLINE void decide(bl_ldpc_word *decisions, const beliefs *x, int z)
+/* Stops at the first row with a failing check, unless the count must be exact. */
+INLINE int count_failing(const beliefs *x, const bl_ldpc_code *code, bool exact, int z)
 {
-    for (int column = 0; column < BL_LDPC_COLUMNS; column++) {
-        bl_ldpc_column bits = 0;
-        UNROLLED (int p = 0; p * BYTES < z; p++) {
-            const vb sums = load_column(x, (bl_ldpc_block){(uint8_t)column, 0}, p, z);
-            uint64_t part = 0;
-            b_store_equal((uint8_t *)&part, sums & TOP_BIT, b_splat(0));
-            bits |= (bl_ldpc_column)part << p * BYTES;
-        }
-        decisions->columns[column] = bl_ldpc_first_bits(bits, z);
-    }
-}
-
-INLINE int decode_columns(bl_ldpc_word *decisions, beliefs *x, const bl_ldpc_code *code,
-                          const int8_t *llr, int max_iterations, int z)
-{
-    for (int column = 0; column < BL_LDPC_COLUMNS; column++) {
-        vb sums[MAX_PARTS];
+    int n_failing = 0;
+    for (int row = 0; row < code->n_rows && (exact || !n_failing); row++) {
+        const int first = code->row_starts[row], end = code->row_starts[row + 1];
+        vb signs[MAX_PARTS];
         UNROLLED (int p = 0; p * BYTES < z; p++)
-            sums[p] = b_load(llr, column * z + p * BYTES);
-        store_column(x, (bl_ldpc_block){(uint8_t)column, 0}, sums, z);
+            signs[p] = first_signs(end - first);
+        for (int b = first; b < end; b++)
+            UNROLLED (int p = 0; p * BYTES < z; p++)
+                signs[p] ^= load_column(x, code->blocks[b], p, z);
+        n_failing += bl_ldpc_count_bits(top_bits(signs, TOP_BIT, z));
     }
+    return n_failing;
+}
+
+INLINE int iterate(beliefs *x, const bl_ldpc_code *code, int max_iterations, int z)
+{
     for (int iteration = 0;; iteration++) {
-        decide(decisions, x, z);
-        if (bl_ldpc_is_codeword(code, decisions))
+        const bool counts = iteration == BL_LDPC_HOPE_ITERATIONS;
+        const int n_failing = count_failing(x, code, counts, z);
+        if (!n_failing)
             return iteration;
-        if (iteration == max_iterations)
+        if (iteration == max_iterations || (counts && bl_ldpc_is_hopeless(code, n_failing)))
             return -1;
         for (int row = 0; row < code->n_rows; row++) {
             if (iteration)
@@ -128,13 +150,31 @@ INLINE int decode_columns(bl_ldpc_word *decisions, beliefs *x, const bl_ldpc_cod
     }
 }
 
+INLINE int decode_columns(bl_ldpc_word *decisions, const bl_ldpc_code *code, const int8_t *llr,
+                          int max_iterations, int z)
+{
+    beliefs x;
+    vb sums[MAX_PARTS];
+    for (int column = 0; column < BL_LDPC_COLUMNS; column++) {
+        UNROLLED (int p = 0; p * BYTES < z; p++)
+            sums[p] = b_load(llr, column * z + p * BYTES);
+        store_column(&x, (bl_ldpc_block){(uint8_t)column, 0}, sums, count_turned(code), z);
+    }
+    const int n_iterations = iterate(&x, code, max_iterations, z);
+    for (int column = 0; column < BL_LDPC_COLUMNS; column++) {
+        UNROLLED (int p = 0; p * BYTES < z; p++)
+            sums[p] = load_column(&x, (bl_ldpc_block){(uint8_t)column, 0}, p, z);
+        decisions->columns[column] = top_bits(sums, 0, z);
+    }
+    return n_iterations;
+}
+
 static int ldpc(bl_ldpc_word *decisions, const bl_ldpc_code *code, const int8_t *llr,
                 int max_iterations)
 {
-    beliefs x;
     if (code->z == BL_LDPC_Z_STEP)
-        return decode_columns(decisions, &x, code, llr, max_iterations, BL_LDPC_Z_STEP);
+        return decode_columns(decisions, code, llr, max_iterations, BL_LDPC_Z_STEP);
     if (code->z == 2 * BL_LDPC_Z_STEP)
-        return decode_columns(decisions, &x, code, llr, max_iterations, 2 * BL_LDPC_Z_STEP);
-    return decode_columns(decisions, &x, code, llr, max_iterations, BL_LDPC_MAX_Z);
+        return decode_columns(decisions, code, llr, max_iterations, 2 * BL_LDPC_Z_STEP);
+    return decode_columns(decisions, code, llr, max_iterations, BL_LDPC_MAX_Z);
 }

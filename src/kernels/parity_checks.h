@@ -24,12 +24,13 @@ enum {
     BL_LDPC_COLUMNS = 24,
     BL_LDPC_Z_STEP = 27, /* z is 1, 2 or 3 times this */
     BL_LDPC_MAX_Z = 81,
-    BL_LDPC_MAX_LANES = 128, /* that, in whole vectors of any width */
+    BL_LDPC_MAX_LANES = 96, /* that, in whole vectors */
     BL_LDPC_MAX_ROWS = 12,
     BL_LDPC_MAX_BLOCKS = 88,
     BL_LDPC_OFFSET = 1,
     /* Well below the sums' limit: a saturated sum, less a large message, forgets what it knew. */
     BL_LDPC_MAX_MESSAGE = 31,
+    BL_LDPC_HOPE_ITERATIONS = 6,
 };
 
 typedef struct {
@@ -54,24 +55,35 @@ static inline bl_ldpc_column bl_ldpc_first_bits(bl_ldpc_column bits, int n)
     return bits & (((bl_ldpc_column)1 << n) - 1);
 }
 
+/* What a block gives its row's checks. The bits above the z are not cleared. */
+static inline bl_ldpc_column bl_ldpc_turn(bl_ldpc_column bits, int shift, int z)
+{
+    return bits >> shift | bits << (z - shift);
+}
+
 /* A bit for each check of the row, set if it fails. */
 static inline bl_ldpc_column bl_ldpc_syndrome(const bl_ldpc_code *code, const bl_ldpc_word *word,
                                               int row)
 {
     bl_ldpc_column sum = 0;
-    for (int b = code->row_starts[row]; b < code->row_starts[row + 1]; b++) {
-        const bl_ldpc_column bits = word->columns[code->blocks[b].column];
-        sum ^= bits >> code->blocks[b].shift | bits << (code->z - code->blocks[b].shift);
-    }
+    for (int b = code->row_starts[row]; b < code->row_starts[row + 1]; b++)
+        sum ^= bl_ldpc_turn(word->columns[code->blocks[b].column], code->blocks[b].shift, code->z);
     return bl_ldpc_first_bits(sum, code->z);
 }
 
-static inline bool bl_ldpc_is_codeword(const bl_ldpc_code *code, const bl_ldpc_word *word)
+/*
+ * Asked once, after BL_LDPC_HOPE_ITERATIONS, so that a lost frame costs little time. Empirical: of
+ * the long codewords that would decode, hardly any still fail a quarter of their checks by then.
+ * Shorter ones scatter more, and cost less.
+ */
+static inline bool bl_ldpc_is_hopeless(const bl_ldpc_code *code, int n_failing)
 {
-    for (int row = 0; row < code->n_rows; row++)
-        if (bl_ldpc_syndrome(code, word, row))
-            return false;
-    return true;
+    return code->z == BL_LDPC_MAX_Z && 4 * n_failing > code->n_rows * code->z;
+}
+
+static inline int bl_ldpc_count_bits(bl_ldpc_column bits)
+{
+    return __builtin_popcountll((uint64_t)bits) + __builtin_popcountll((uint64_t)(bits >> 64));
 }
 
 #endif

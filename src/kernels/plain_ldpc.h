@@ -38,9 +38,13 @@ static int ldpc(bl_ldpc_word *decisions, const bl_ldpc_code *code, const int8_t 
             for (int i = z - 1; i >= 0; i--)
                 decisions->columns[column] =
                     decisions->columns[column] << 1 | (sums[column * z + i] >= 0);
-        if (bl_ldpc_is_codeword(code, decisions))
+        int n_failing = 0;
+        for (int row = 0; row < code->n_rows; row++)
+            n_failing += bl_ldpc_count_bits(bl_ldpc_syndrome(code, decisions, row));
+        if (!n_failing)
             return iteration;
-        if (iteration == max_iterations)
+        const bool counts = iteration == BL_LDPC_HOPE_ITERATIONS;
+        if (iteration == max_iterations || (counts && bl_ldpc_is_hopeless(code, n_failing)))
             return -1;
         for (int row = 0; row < code->n_rows; row++) {
             const int first = code->row_starts[row], n_bits = code->row_starts[row + 1] - first;

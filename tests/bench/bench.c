@@ -314,6 +314,8 @@ int main(int argc, char **argv)
     print_stages();
     if (argc == 2 || strstr(BENCH_LIMIT_NAME, argv[2]))
         bench_limit();
+    if (argc == 2 || strstr(BENCH_CODES_NAME, argv[2]))
+        bench_codes();
     if (argc == 2 || strstr(length_name, argv[2]))
         measure_length(program, cases);
     if (argc == 2 || strstr(BENCH_LATENCY_NAME, argv[2]))

@@ -7,6 +7,7 @@ enum { BENCH_PACKET_BYTES = 1500, BENCH_ROUNDS = 5 };
 
 #define BENCH_CELL_NAME "base, 32 users, 8 antennas"
 #define BENCH_LIMIT_NAME "limit"
+#define BENCH_CODES_NAME "ldpc"
 #define BENCH_LATENCY_NAME "latency, 4 antennas at 20 MS/s"
 
 typedef struct {
@@ -35,6 +36,7 @@ void bench_print_stage_names(void);
 void bench_cell(const char *program);
 void bench_scaling(const char *path, int n_antennas, double n_samples);
 void bench_limit(void);
+void bench_codes(void);
 void bench_latency(void);
 
 /* Ends the program if `ok` is false. */

@@ -4,6 +4,7 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -26,6 +27,8 @@ struct CMUnitTest {
 #define assert_true(condition) ((condition) ? (void)0 : fail_msg("not true: %s", #condition))
 #define assert_non_null(pointer) assert_true((pointer) != NULL)
 #define assert_int_equal(a, b) assert_true((a) == (b))
+#define assert_in_range(value, low, high) assert_true((value) >= (low) && (value) <= (high))
+#define assert_memory_equal(a, b, size) assert_true(memcmp(a, b, size) == 0)
 
 /* Each test has a process of its own, which a failure ends. */
 static inline int run_each(const struct CMUnitTest *tests, int n_tests)

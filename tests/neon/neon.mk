@@ -3,7 +3,7 @@
 
 NEON_CC ?= aarch64-linux-gnu-gcc
 NEON_RUN ?= qemu-aarch64
-NEON_TESTS := build/neon/kernels build/neon/transforms
+NEON_TESTS := build/neon/kernels build/neon/ldpc_kernels build/neon/transforms
 
 .PHONY: test-neon
 
@@ -16,5 +16,6 @@ test-neon:
 # Dropping unused functions drops the test support's calls to the rest of the modem.
 $(NEON_TESTS): build/neon/%: $(BUILD)/obj/tests/unit/%.o $(call objects,tests/support/testing.c \
 		$(patsubst %,src/kernels/%.c,neon plain dispatch small_fft) \
+		src/coding/ldpc.c src/coding/ldpc_codes.c \
 		$(patsubst %,src/core/%.c,arena error message random settings text))
 	@$(CC) -static -pthread -Wl,--gc-sections -o $@ $^ -lm

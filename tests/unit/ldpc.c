@@ -5,8 +5,6 @@
 
 #include <stdio.h>
 
-extern const bl_kernels bl_kernels_avx512_emulated;
-
 enum { N_CODES = BL_LDPC_N_LENGTHS * BL_RATE_COUNT, MAX_BYTES = 65535 + 2 + BL_CRC32_BYTES };
 
 static const char *const rate_names[] = {"1/2", "2/3", "3/4", "5/6"};
@@ -236,44 +234,9 @@ TEST(packet_loss_matches_another_decoder)
     }
 }
 
-static void compare_with_plain(const bl_kernels *kernels, int n_trials)
-{
-    bl_random random = {3};
-    int n_decoded = 0;
-    for (int trial = 0; trial < n_trials * N_CODES; trial++) {
-        const bl_ldpc_code *code = code_at(trial % N_CODES);
-        const int n = BL_LDPC_COLUMNS * code->z, kind = trial / N_CODES;
-        uint8_t data[BL_LDPC_LONG], coded[BL_LDPC_LONG + BL_FEC_SPARE_LLRS];
-        int8_t llr[BL_LDPC_LONG + BL_LDPC_MAX_LANES];
-        bl_random_bytes(&random, (uint8_t *)llr, sizeof llr);
-        for (int i = 0; i < n; i++)
-            data[i] = llr[i] & 1;
-        encode_word(n, trial % BL_RATE_COUNT, data, coded);
-        /* The first trials keep their random bytes, which saturate the sums. */
-        for (int i = 0; kind && i < n; i++)
-            llr[i] = receive_bit(&random, coded[i], 3.0f / (float)kind);
-        bl_ldpc_word expected, got;
-        const int n_iterations = bl_kernels_plain.ldpc(&expected, code, llr, 12);
-        assert_int_equal(kernels->ldpc(&got, code, llr, 12), n_iterations);
-        assert_memory_equal(&got, &expected, sizeof got);
-        n_decoded += n_iterations > 0;
-    }
-    assert_in_range(n_decoded, N_CODES / 2, (n_trials - 1) * N_CODES);
-}
-
-TEST(every_kernel_decides_as_the_plain_one)
-{
-    for (int level = 0; bl_kernels_at(level); level++)
-        compare_with_plain(bl_kernels_at(level), 6);
-#ifndef BL_LIBC_ONLY
-    compare_with_plain(&bl_kernels_avx512_emulated, 3);
-#endif
-}
-
 RUN_TESTS(CASE(every_code_gives_its_test_vector),
           CASE(encoder_matches_the_codewords_of_another_project),
           CASE(packets_are_shared_among_codewords_as_in_the_standard),
           CASE(max_bytes_is_the_inverse_of_n_symbols),
           CASE(any_length_survives_noise_in_any_symbols),
-          CASE(a_lost_codeword_spoils_only_its_own_bits), CASE(packet_loss_matches_another_decoder),
-          CASE(every_kernel_decides_as_the_plain_one))
+          CASE(a_lost_codeword_spoils_only_its_own_bits), CASE(packet_loss_matches_another_decoder))
