@@ -98,8 +98,6 @@ INLINE void b_store_equal(uint8_t *bits, vb a, vb b)
 #define s_sub(a, b) ((vb)_mm256_subs_epi8((__m256i)(a), (__m256i)(b)))
 #define s_abs(v) ((vb)_mm256_abs_epi8((__m256i)(v)))
 #define s_negate_if(v, sign) ((vb)_mm256_sign_epi8((__m256i)(v), (__m256i)((sign) | 1)))
-#define b_if_equal(a, b, then, otherwise) \
-    ((vb)_mm256_blendv_epi8((__m256i)(otherwise), (__m256i)(then), (__m256i)((a) == (b))))
 
 #include "kernels/generic_bytes.h"
 #include "kernels/generic_ldpc.h"

@@ -2,10 +2,9 @@
  * The LDPC decoder of parity_checks.h, with a row's z checks in the lanes, for AVX2 and NEON.
  * Beside what generic_bytes.h lists, a file for one instruction set defines
  *
- *   b_max, b_sub                       the difference stops at 0
- *   b_if_equal(a, b, then, otherwise)  byte by byte
- *   s_add, s_sub, s_abs                of signed bytes; the first two saturate
- *   s_negate_if(v, sign)               where the top bit of `sign` is set
+ *   b_max, b_sub          the difference stops at 0
+ *   s_add, s_sub, s_abs   of signed bytes; the first two saturate
+ *   s_negate_if(v, sign)  where the top bit of `sign` is set
  *
  * A column's sums stay in the rotation of their last use, and are stored twice in a row, so that
  * any other rotation is an unaligned load. Lanes past z hold values that nothing depends on.
@@ -98,16 +97,15 @@ INLINE void update_row(beliefs *x, const bl_ldpc_code *code, int row, bool has_m
             x->messages[b][p] = input;
         }
     }
-    vb to_least[MAX_PARTS], to_others[MAX_PARTS];
-    UNROLLED (int p = 0; p * BYTES < z; p++) {
-        to_least[p] = b_sub(second[p], b_splat(BL_LDPC_OFFSET));
-        to_others[p] = b_sub(least[p], b_splat(BL_LDPC_OFFSET));
-    }
+    /* Less a bit's own among the least two, this leaves the other. */
+    vb both[MAX_PARTS];
+    UNROLLED (int p = 0; p * BYTES < z; p++)
+        both[p] = b_sub(least[p] + second[p], b_splat(BL_LDPC_OFFSET));
     for (int b = first; b < end; b++) {
         vb sums[MAX_PARTS];
         UNROLLED (int p = 0; p * BYTES < z; p++) {
             const vb input = x->messages[b][p];
-            const vb size = b_if_equal(s_abs(input), least[p], to_least[p], to_others[p]);
+            const vb size = b_sub(both[p], b_min(s_abs(input), second[p]));
             x->messages[b][p] = s_negate_if(size, signs[p] ^ input);
             sums[p] = s_add(input, x->messages[b][p]);
         }

@@ -95,7 +95,6 @@ static inline void branch_costs(uint32_t *costs, const int8_t *llr)
 #define s_sub(a, b) ((vb)vqsubq_s8((int8x16_t)(a), (int8x16_t)(b)))
 #define s_abs(v) ((vb)vabsq_s8((int8x16_t)(v)))
 #define s_negate_if(v, sign) vbslq_u8(vcltzq_s8((int8x16_t)(sign)), -(v), v)
-#define b_if_equal(a, b, then, otherwise) vbslq_u8(vceqq_u8(a, b), then, otherwise)
 
 #include "kernels/generic_bytes.h"
 #include "kernels/generic_ldpc.h"
