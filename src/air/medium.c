@@ -126,6 +126,17 @@ static double steering_turns(const bl_air_node *node, const bl_air_chain *chain,
            (subarray ? bl_random_uniform(&random, 0, 1) : 0);
 }
 
+static bl_cf32 cable_gain(const bl_air_link *link, int output, int input)
+{
+    if (link->wired[output] >> input & 1)
+        return 1;
+    if (isnan(link->crosstalk_db))
+        return 0;
+    bl_random random = bl_random_stream(link->seed, 200 + output * BL_MAX_ANTENNAS + input);
+    return (float)sqrt(bl_from_db(link->crosstalk_db)) *
+           bl_phasor(bl_random_uniform(&random, 0, 1));
+}
+
 /* The direct path's gains from one transmitting antenna. */
 static void steer_direct_path(const bl_air_scenario *scenario, const bl_air_link *link, int output,
                               bl_cf32 *direct)
@@ -142,8 +153,7 @@ static void steer_direct_path(const bl_air_scenario *scenario, const bl_air_link
             isnan(link->direction_deg)
                 ? bl_random_uniform(&at_receiver, 0, 1)
                 : steering_turns(to, &to->rx, a, link->direction_deg, link->seed + 2);
-        direct[a] =
-            *link->cables ? (float)(link->wired[output] >> a & 1) : bl_phasor(leaving + arriving);
+        direct[a] = *link->cables ? cable_gain(link, output, a) : bl_phasor(leaving + arriving);
     }
 }
 

@@ -49,6 +49,7 @@ PIN(bl_air_link, tau_samples, 64);
 PIN(bl_air_link, doppler_hz, 72);
 PIN(bl_air_link, paths_deg, 320);
 PIN(bl_air_link, spread_deg, 456);
+PIN(bl_air_link, crosstalk_db, 464);
 
 PIN(bl_air_request, verb, 4);
 PIN(bl_air_request, n_rx, 8);

@@ -63,6 +63,7 @@ typedef struct {
     uint16_t wired[BL_MAX_ANTENNAS]; /* for each output, the inputs that its cables reach */
     bl_numbers paths_deg;            /* where the fading paths come from; none: from all around */
     double spread_deg;
+    double crosstalk_db; /* between what no cable joins, against a cable; NaN for none */
 } bl_air_link;
 
 typedef struct {

@@ -116,6 +116,7 @@ static bool make_link(bl_air_scenario *scenario, const section *s, int from, int
                           .direction_deg = NAN,
                           .departure_deg = NAN,
                           .rician_k_db = NAN,
+                          .crosstalk_db = NAN,
                           .fading = BL_FADING_AUTO};
     /* Both directions of a pair draw the same values, and then fade on their own. */
     apply(s, link, seed_for(a->seed ^ b->seed, s->name));
@@ -134,6 +135,8 @@ static bool make_link(bl_air_scenario *scenario, const section *s, int from, int
         return bl_fail(error, "paths_deg are the fading paths; without fading, give direction_deg");
     if (*link->cables && (link->fading != BL_FADING_NONE || !isnan(link->direction_deg)))
         return bl_fail(error, "cables neither fade nor have a direction");
+    if (!*link->cables && !isnan(link->crosstalk_db))
+        return bl_fail(error, "crosstalk_db needs cables");
     if (link->fading != BL_FADING_NONE && isnan(link->rician_k_db) &&
         !(isnan(link->direction_deg) && isnan(link->departure_deg)))
         return bl_fail(error, "a direction is that of the direct path, so a fading link needs "

@@ -90,6 +90,7 @@ static const bl_setting link_keys[] = {
     LINK_KEY("doppler_hz", NUMBER, doppler_hz, 0, 1e6),
     CHOICE(bl_air_link, "fading", fading, bl_fading_names),
     LINK_KEY("cables", STRING, cables, 0, 200),
+    LINK_KEY("crosstalk_db", NUMBER, crosstalk_db, -200, 0),
     {0},
 };
 /* clang-format on */
