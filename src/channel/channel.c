@@ -5,7 +5,8 @@
  * noise,
  *
  * where * is convolution, h and g are the tapped delay lines of multipath.h, u are the interferers
- * of interferer.h, and the noise is white and Gaussian.
+ * of interferer.h, and the noise is white and Gaussian. A sender with several antennas has
+ * an x and an h for each, and their terms add.
  */
 #include "channel/channel.h"
 
@@ -19,14 +20,16 @@
 enum { MAX_CLOCK_PPM = 1000 };
 
 /* Each part draws from a stream of its own, so changing one leaves the others as they were. */
-enum { PATH_STREAMS = 0, INTERFERER_STREAMS = 100, NOISE_STREAMS = 200 };
+enum { PATH_STREAMS = 0, INTERFERER_STREAMS = 100, NOISE_STREAMS = 200, INPUT_STREAMS = 300 };
 
 struct bl_channel {
     bl_arena arena;
     bl_channel_config config;
     bl_resampler clock;
     bl_nco carrier;
-    bl_multipath paths[1 + BL_MAX_INTERFERERS];
+    int n_inputs;
+    bl_multipath *signal_paths; /* for each input */
+    bl_multipath interferer_paths[BL_MAX_INTERFERERS];
     bl_interferer interferers[BL_MAX_INTERFERERS];
     bl_random noise[BL_MAX_ANTENNAS];
     uint64_t n_samples;
@@ -99,16 +102,43 @@ bl_channel *bl_channel_create(const bl_channel_config *config, bl_error *error)
 bl_channel *bl_channel_create_with_delays(const bl_channel_config *config,
                                           const bl_numbers *delays_samples, bl_error *error)
 {
+    return bl_channel_create_mimo(config, delays_samples, &(bl_channel_sender){.n_inputs = 1},
+                                  error);
+}
+
+static void init_signal_paths(bl_channel *c, const bl_numbers *delays_samples,
+                              const bl_channel_sender *sender)
+{
+    const int m = c->config.n_antennas;
+    const bl_multipath_config multipath = multipath_of(&c->config, delays_samples, 0);
+    c->n_inputs = sender->n_inputs;
+    c->signal_paths = BL_NEW(&c->arena, bl_multipath, c->n_inputs);
+    for (int i = 0; c->signal_paths && i < c->n_inputs; i++) {
+        if (sender->taps)
+            bl_multipath_init_taps(&c->signal_paths[i], &c->arena,
+                                   sender->taps + i * m * sender->n_taps, sender->n_taps, m);
+        else
+            bl_multipath_init(
+                &c->signal_paths[i], &c->arena, &multipath, m,
+                bl_random_stream(c->config.seed, i ? INPUT_STREAMS + i : PATH_STREAMS));
+    }
+}
+
+bl_channel *bl_channel_create_mimo(const bl_channel_config *config,
+                                   const bl_numbers *delays_samples,
+                                   const bl_channel_sender *sender, bl_error *error)
+{
     bl_channel *c = check(config, delays_samples, error) ? bl_arena_object(sizeof *c, error) : NULL;
     if (!c)
         return NULL;
     c->config = *config;
     c->carrier.step = bl_nco_turns(config->cfo_cycles);
     if (config->clock_ppm != 0)
-        bl_resampler_init(&c->clock, &c->arena, 1, 1 + config->clock_ppm * 1e-6);
-    for (int i = 0; i <= config->n_interferers; i++) {
+        bl_resampler_init(&c->clock, &c->arena, sender->n_inputs, 1 + config->clock_ppm * 1e-6);
+    init_signal_paths(c, delays_samples, sender);
+    for (int i = 1; i <= config->n_interferers; i++) {
         const bl_multipath_config multipath = multipath_of(config, delays_samples, i);
-        bl_multipath_init(&c->paths[i], &c->arena, &multipath, config->n_antennas,
+        bl_multipath_init(&c->interferer_paths[i - 1], &c->arena, &multipath, config->n_antennas,
                           bl_random_stream(config->seed, PATH_STREAMS + i));
     }
     for (int i = 0; i < config->n_interferers; i++)
@@ -140,7 +170,7 @@ static float amplitude(const bl_channel_config *c, double ratio_db, int n_source
     return (float)sqrt(c->signal_power * bl_from_db(-ratio_db) / n_sources);
 }
 
-/* The signal's block is already at its multipath's input. */
+/* The signal's blocks are already at their multipaths' inputs. */
 static void propagate(bl_channel *c, bl_cf32 *const *antennas, size_t offset, int n)
 {
     const bl_channel_config *config = &c->config;
@@ -149,16 +179,20 @@ static void propagate(bl_channel *c, bl_cf32 *const *antennas, size_t offset, in
         out[a] = memset(antennas[a] + offset, 0, n * sizeof(bl_cf32));
         bl_add_noise(&c->noise[a], amplitude(config, config->snr_db, 1), out[a], n);
     }
-    bl_nco_mix(&c->carrier, bl_multipath_input(&c->paths[0], 0), n);
-    bl_multipath_add(&c->paths[0], 1, out, n);
+    const bl_nco carrier = c->carrier;
+    for (int i = 0; i < c->n_inputs; i++) {
+        c->carrier = carrier;
+        bl_nco_mix(&c->carrier, bl_multipath_input(&c->signal_paths[i], 0), n);
+        bl_multipath_add(&c->signal_paths[i], 1, out, n);
+    }
 
     const uint64_t wait = config->interferers_at - BL_MIN(config->interferers_at, c->n_samples);
     for (int i = 0; i < config->n_interferers; i++) {
-        bl_cf32 *input = bl_multipath_input(&c->paths[1 + i], 0);
+        bl_cf32 *input = bl_multipath_input(&c->interferer_paths[i], 0);
         bl_interferer_run(&c->interferers[i], input, n);
         memset(input, 0, BL_MIN(wait, (uint64_t)n) * sizeof *input);
-        bl_multipath_add(&c->paths[1 + i], amplitude(config, config->sir_db, config->n_interferers),
-                         out, n);
+        bl_multipath_add(&c->interferer_paths[i],
+                         amplitude(config, config->sir_db, config->n_interferers), out, n);
     }
     c->n_samples += n;
 }
@@ -169,20 +203,34 @@ size_t bl_channel_run(bl_channel *c, const bl_cf32 *input, size_t n_samples,
     if (!BL_GIVEN(NULL, c && (!n_samples || bl_has_channels((const bl_cf32 *const *)antennas,
                                                             c->config.n_antennas))))
         return 0;
-    bl_cf32 *block = bl_multipath_input(&c->paths[0], 0);
+    const bl_cf32 *inputs[BL_MAX_ANTENNAS] = {input};
+    return bl_channel_run_mimo(c, input ? inputs : NULL, n_samples, antennas);
+}
+
+size_t bl_channel_run_mimo(bl_channel *c, const bl_cf32 *const *inputs, size_t n_samples,
+                           bl_cf32 *const *antennas)
+{
+    bl_cf32 *blocks[BL_MAX_ANTENNAS];
+    for (int i = 0; i < c->n_inputs; i++)
+        blocks[i] = bl_multipath_input(&c->signal_paths[i], 0);
     size_t n_out = 0;
     for (size_t done = 0; done < n_samples;) {
         /* Half a block leaves room for what a slow clock adds. */
         const size_t n_in = BL_MIN(n_samples - done, BL_CHANNEL_BLOCK / 2);
-        const bl_cf32 *part = input ? input + done : NULL;
+        const bl_cf32 *parts[BL_MAX_ANTENNAS] = {0};
+        for (int i = 0; inputs && i < c->n_inputs; i++)
+            parts[i] = inputs[i] ? inputs[i] + done : NULL;
         size_t n = n_in;
         if (c->config.clock_ppm != 0) {
-            bl_resampler_put(&c->clock, part ? &part : NULL, n_in);
-            n = bl_resampler_take(&c->clock, &block, BL_CHANNEL_BLOCK);
-        } else if (part) {
-            memcpy(block, part, n * sizeof *block);
+            bl_resampler_put(&c->clock, inputs ? parts : NULL, n_in);
+            n = bl_resampler_take(&c->clock, blocks, BL_CHANNEL_BLOCK);
         } else {
-            memset(block, 0, n * sizeof *block);
+            for (int i = 0; i < c->n_inputs; i++) {
+                if (parts[i])
+                    memcpy(blocks[i], parts[i], n * sizeof(bl_cf32));
+                else
+                    memset(blocks[i], 0, n * sizeof(bl_cf32));
+            }
         }
         propagate(c, antennas, n_out, (int)n);
         n_out += n;
@@ -195,8 +243,10 @@ void bl_channel_skip(bl_channel *channel, uint64_t n_samples)
 {
     if (!BL_GIVEN(NULL, channel))
         return;
-    for (int source = 0; source <= channel->config.n_interferers; source++)
-        bl_multipath_skip(&channel->paths[source], n_samples);
+    for (int i = 0; i < channel->n_inputs; i++)
+        bl_multipath_skip(&channel->signal_paths[i], n_samples);
+    for (int i = 0; i < channel->config.n_interferers; i++)
+        bl_multipath_skip(&channel->interferer_paths[i], n_samples);
 }
 
 void bl_channel_response(const bl_channel *channel, int source, double freq_cycles,
@@ -205,7 +255,9 @@ void bl_channel_response(const bl_channel *channel, int source, double freq_cycl
     if (!BL_GIVEN(NULL, channel && response))
         return;
     if (source >= 0 && source <= channel->config.n_interferers && isfinite(freq_cycles)) {
-        bl_multipath_response(&channel->paths[source], freq_cycles, response);
+        bl_multipath_response(source ? &channel->interferer_paths[source - 1]
+                                     : channel->signal_paths,
+                              freq_cycles, response);
         return;
     }
     memset(response, 0, channel->config.n_antennas * sizeof *response);

@@ -9,4 +9,19 @@
 bl_channel *bl_channel_create_with_delays(const bl_channel_config *config,
                                           const bl_numbers *delays_samples, bl_error *error);
 
+/* A sender with several antennas, which share its oscillator and signal_power. */
+typedef struct {
+    int n_inputs;        /* 1 to BL_MAX_ANTENNAS */
+    const bl_cf32 *taps; /* [input][antenna][tap]; or NULL, and each input draws its own paths */
+    int n_taps;
+} bl_channel_sender;
+
+bl_channel *bl_channel_create_mimo(const bl_channel_config *config,
+                                   const bl_numbers *delays_samples,
+                                   const bl_channel_sender *sender, bl_error *error);
+
+/* As bl_channel_run, with samples for each input, or NULL for silence. */
+size_t bl_channel_run_mimo(bl_channel *channel, const bl_cf32 *const *inputs, size_t n_samples,
+                           bl_cf32 *const *antennas);
+
 #endif

@@ -140,6 +140,24 @@ void bl_multipath_init(bl_multipath *p, bl_arena *arena, const bl_multipath_conf
         p->gains[a * n_paths] += p->direct[a] = c->direct[a] * (float)sqrt(c->direct_share);
 }
 
+void bl_multipath_init_taps(bl_multipath *p, bl_arena *arena, const bl_cf32 *taps, int n_taps,
+                            int n_antennas)
+{
+    *p = (bl_multipath){.kernels = bl_kernels_get(),
+                        .n_antennas = n_antennas,
+                        .n_paths = n_taps,
+                        .max_delay = n_taps - 1,
+                        .delays = BL_NEW(arena, int, n_taps),
+                        .gains = BL_NEW(arena, bl_cf32, n_antennas * n_taps),
+                        .n_lines = 1,
+                        .lines = BL_NEW(arena, bl_cf32, n_taps - 1 + BL_CHANNEL_BLOCK)};
+    if (arena->failed)
+        return;
+    for (int i = 0; i < n_taps; i++)
+        p->delays[i] = i;
+    memcpy(p->gains, taps, (size_t)n_antennas * n_taps * sizeof *taps);
+}
+
 static void fade(bl_multipath *p, uint64_t n_holds)
 {
     if (p->clusters.rays) {

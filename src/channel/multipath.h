@@ -47,6 +47,10 @@ bool bl_multipath_check(const bl_multipath_config *config, bl_error *error);
 void bl_multipath_init(bl_multipath *multipath, bl_arena *arena, const bl_multipath_config *config,
                        int n_antennas, bl_random random);
 
+/* Paths that are given and stay still: n_taps for each antenna in turn, one sample apart. */
+void bl_multipath_init_taps(bl_multipath *multipath, bl_arena *arena, const bl_cf32 *taps,
+                            int n_taps, int n_antennas);
+
 /* Where the next block of input goes. */
 static inline bl_cf32 *bl_multipath_input(const bl_multipath *multipath, int antenna)
 {

@@ -54,6 +54,8 @@ static bool check_uses(const bl_point *p, bl_error *error)
         {p->grouping || p->bearings, BL_TAKES_GROUPING, "grouping or bearings needs"},
         {p->no_whitening || p->phase_noise_deg > 0 || p->adc_bits, BL_TAKES_FRONT_END,
          "whitening, phase_noise_deg or adc_bits needs"},
+        {p->mode.code || p->mode.n_streams > 1 || *p->measured, BL_TAKES_MODE,
+         "code, streams or measured needs"},
         {p->listener > 0, BL_TAKES_LISTENER, "listener needs"},
         {p->rice_factor > 0, BL_TAKES_RICE, "rice_factor needs"},
         {p->n_code_sharers || p->others_over_noise || p->users_deg.count, BL_TAKES_SHARERS,

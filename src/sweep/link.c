@@ -8,6 +8,7 @@
 #include "pipeline/owner.h"
 #include "sweep/draw.h"
 #include "sweep/measure.h"
+#include "sweep/measured.h"
 #include "sweep/other_users.h"
 
 enum { BLOCK_SAMPLES = 4096, MAX_LEAD_SYMBOLS = 36, TRAIL_SAMPLES = 64 };
@@ -18,6 +19,8 @@ typedef struct {
     bl_cf32 *antennas[BL_MAX_ANTENNAS];
 
     bl_tx *tx;
+    int n_inputs; /* its antennas */
+    bl_measured measured;
     bl_rx *rx;
     bl_packet packet;
     uint8_t data[BL_MAX_PACKET_BYTES];
@@ -44,11 +47,15 @@ static void on_frame(void *context, const bl_frame *frame)
         bl_ratio_add(&t->tally->sinr, bl_from_db(frame->sinr_db), 1);
 }
 
-static void pass(link_trials *t, bl_channel *channel, const bl_cf32 *input, size_t n_samples)
+static void pass(link_trials *t, bl_channel *channel, const bl_cf32 *const *frames,
+                 size_t n_samples)
 {
     for (size_t done = 0; done < n_samples; done += BLOCK_SAMPLES) {
-        const size_t n = bl_channel_run(channel, input ? input + done : NULL,
-                                        BL_MIN(n_samples - done, BLOCK_SAMPLES), t->antennas);
+        const bl_cf32 *inputs[BL_MAX_ANTENNAS];
+        for (int i = 0; frames && i < t->n_inputs; i++)
+            inputs[i] = frames[i] + done;
+        const size_t n = bl_channel_run_mimo(channel, frames ? inputs : NULL,
+                                             BL_MIN(n_samples - done, BLOCK_SAMPLES), t->antennas);
         if (t->point->n_other_users)
             bl_other_users_add(&t->others, t->position_samples, t->antennas, n);
         t->position_samples += (int64_t)n;
@@ -74,12 +81,17 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
     if (t->point->n_other_users &&
         !bl_other_users_draw(&t->others, t->tx, &t->packet, &config, random, error))
         return false;
-    const bl_cf32 *frame = bl_tx_frame(t->tx, &t->packet, &n_samples, error);
+    const bl_cf32 *frames[BL_MAX_ANTENNAS];
+    if (!bl_tx_array_frames(t->tx, &t->packet, 1, frames, &n_samples, error))
+        return false;
     if (t->point->mid_frame)
         config.interferers_at =
             lead + (size_t)(bl_random_uniform(random, 0, 1) * (double)n_samples);
+    const bl_channel_sender sender = *t->point->measured
+                                         ? bl_measured_draw(&t->measured, random)
+                                         : (bl_channel_sender){.n_inputs = t->n_inputs};
     bl_channel *channel =
-        frame ? bl_channel_create_with_delays(&config, &t->point->delays_samples, error) : NULL;
+        bl_channel_create_mimo(&config, &t->point->delays_samples, &sender, error);
     if (!channel)
         return false;
     bl_phase_jitter_init(&t->jitter, t->point->phase_noise_deg,
@@ -90,12 +102,41 @@ static bool run(void *state, bl_random *random, bl_tally *tally, bl_error *error
     t->full_scale = (float)sqrt(config.signal_power * power * bl_from_db(-BL_TX_LEVEL_DBFS));
     t->compared = t->arrived = false;
     pass(t, channel, NULL, lead);
-    pass(t, channel, frame, n_samples);
+    pass(t, channel, frames, n_samples);
     pass(t, channel, NULL, TRAIL_SAMPLES + t->n_prefix);
     bl_channel_destroy(channel);
     const bool ok = bl_rx_reset(t->rx, error);
     t->tally->n_errors += !t->arrived;
     return ok;
+}
+
+static bool set_mode(link_trials *t, bl_error *error)
+{
+    const bl_point *p = t->point;
+    bl_mode mode = p->mode;
+    t->n_inputs = 1;
+    if (!mode.code && mode.n_streams <= 1)
+        return true;
+    if (mode.n_streams > p->channel.n_antennas)
+        return bl_fail(error, "%d streams need as many antennas, but antennas is %d",
+                       mode.n_streams, p->channel.n_antennas);
+    if (mode.n_streams > 1 && p->combiner != BL_COMBINER_MAX_SINR)
+        return bl_fail(error, "several streams are always separated by MMSE: leave combiner out");
+    mode.ht = p->profile.waveform == BL_WAVEFORM_WIFI;
+    t->n_inputs = bl_tx_set_mode(t->tx, &mode, error);
+    return t->n_inputs > 0;
+}
+
+static bool load_measured(link_trials *t, bl_arena *arena, bl_error *error)
+{
+    const bl_point *p = t->point;
+    if (!*p->measured)
+        return true;
+    if (p->doppler_hz > 0 || p->paths_deg.count || p->n_other_users)
+        return bl_fail(error, "measured channels take no doppler_hz, paths_deg or other_users");
+    return bl_measured_load(&t->measured, arena, p->measured, p->channel.n_antennas, t->n_inputs,
+                            error) ||
+           bl_fail_in(error, "measured");
 }
 
 static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *error)
@@ -118,11 +159,13 @@ static bool init(void *state, bl_arena *arena, const bl_point *p, bl_error *erro
                                  .on_frame = on_frame,
                                  .context = t};
     size_t n_samples = 0;
+    const bl_cf32 *frames[BL_MAX_ANTENNAS];
     t->packet = (bl_packet){.data = t->data, .n_bytes = p->packet_bytes};
     const bool ok =
         (bl_mcs_parse(&p->profile, p->mcs, &t->packet.mcs, error) || bl_fail_in(error, "mcs")) &&
-        (t->tx = bl_tx_create(&p->profile, error)) &&
-        bl_tx_frame(t->tx, &t->packet, &n_samples, error) &&
+        (t->tx = bl_tx_create(&p->profile, error)) && set_mode(t, error) &&
+        load_measured(t, arena, error) &&
+        bl_tx_array_frames(t->tx, &t->packet, 1, frames, &n_samples, error) &&
         (t->rx = bl_pipeline_create(&config, !p->no_whitening, error));
     if (ok && p->n_other_users)
         bl_other_users_init(&t->others, arena, p, n_samples);
@@ -139,7 +182,7 @@ static void release(void *state)
 const bl_measure_kind bl_link_measure = {.knowledge = "samples only",
                                          .takes = BL_TAKES_USERS | BL_TAKES_DELAYS |
                                                   BL_TAKES_JITTER | BL_TAKES_CFO_TRACKER |
-                                                  BL_TAKES_FRONT_END,
+                                                  BL_TAKES_FRONT_END | BL_TAKES_MODE,
                                          .batch_trials = BL_SLOW_BATCH,
                                          .plots_ber = true,
                                          .state_bytes = sizeof(link_trials),

@@ -27,7 +27,8 @@ enum {
     BL_TAKES_SCHEME = 1 << 16,
     BL_TAKES_GROUPING = 1 << 17,
     BL_TAKES_LISTENER = 1 << 18,
-    BL_TAKES_FRONT_END = 1 << 19
+    BL_TAKES_FRONT_END = 1 << 19,
+    BL_TAKES_MODE = 1 << 20 /* code, streams and measured channels */
 };
 
 /* Trials between two looks at whether a point is done. */

@@ -4,6 +4,7 @@
 #include "array/geometry.h"
 #include "array/whitening.h"
 #include "channel/interferer.h"
+#include "coding/codes.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/settings.h"
@@ -60,6 +61,8 @@ const bl_setting bl_sweep_keys[] = {
     {.name = "scheme", .help = "profile"},
     KEY("link", "mcs", STRING, mcs, 0, BL_VALUE_BYTES, NULL),
     KEY("link", "packet_size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, NULL),
+    KEY("link", "code", CHOICE, mode.code, 0, 0, bl_fec_names), /* see find_key */
+    KEY("link", "streams", INT, mode.n_streams, 1, BL_MAX_STREAMS, NULL),
     KEY("link", "combiner", CHOICE, combiner, 0, 0, bl_combiner_names),
     KEY("link", "cfo_range", NUMBER, cfo_range_subcarriers, 0.1, BL_MAX_FFT, NULL),
     KEY("link", "cfo_tracker", CHOICE, cfo_tracker, 0, 0, bl_cfo_tracker_names),
@@ -81,6 +84,7 @@ const bl_setting bl_sweep_keys[] = {
     KEY("channel", "snr_db", NUMBER, channel.snr_db, -100, INFINITY, NULL),
     KEY("channel", "fading", CHOICE, fading, 0, 0, bl_fading_names),
     KEY("channel", "tau", NUMBER, channel.tau_samples, 0, 64, NULL),
+    KEY("channel", "measured", STRING, measured, 0, BL_SWEEP_PATH_BYTES, NULL),
     KEY("channel", "echo_samples", INT, channel.echo_samples, 0, BL_MAX_TAPS - 1, NULL),
     KEY("channel", "echo_db", NUMBER, channel.echo_db, -100, 100, NULL),
     KEY("channel", "doppler_hz", NUMBER, doppler_hz, 0, 1e9, NULL),
@@ -140,6 +144,7 @@ void bl_sweep_defaults(bl_sweep *sweep)
     *sweep = (bl_sweep){.base = {.seed = 1,
                                  .mcs = "qpsk-1/2",
                                  .packet_bytes = 1000,
+                                 .mode.n_streams = 1,
                                  .channel = bl_channel_defaults(),
                                  .fading = BL_FADING_AUTO,
                                  .max_trials = 1000,
@@ -175,9 +180,22 @@ static bool set_array(bl_point *point, const char *text, bl_error *error)
            bl_fail(error, "array: %s has more than %d antennas", text, BL_MAX_ANTENNAS);
 }
 
-static bool set_point(bl_point *point, const char *name, const char *value, bl_error *error)
+/* `code` spreads in [profile], and corrects errors in [link]. Without a section, its value tells.
+ */
+static const bl_setting *find_key(const char *section, const char *name, const char *value,
+                                  bl_error *error)
 {
     const bl_setting *key = bl_setting_require(bl_sweep_keys, name, error);
+    if (key && !strcmp(key->name, "code") &&
+        (bl_names_match(section, "link") || bl_parse_choice(value, bl_fec_names, NULL) >= 0))
+        return bl_setting_find(key + 1, name);
+    return key;
+}
+
+static bool set_point(bl_point *point, const char *section, const char *name, const char *value,
+                      bl_error *error)
+{
+    const bl_setting *key = find_key(section, name, value, error);
     if (!key)
         return false;
     if (!strcmp(key->help, "profile"))
@@ -188,7 +206,7 @@ static bool set_point(bl_point *point, const char *name, const char *value, bl_e
         return bl_fail(error, "%s cannot vary", key->name);
     if (key->type == BL_SETTING_NUMBERS && !bl_check_commas(value, error))
         return bl_fail_in(error, "%s", key->name);
-    return bl_settings_set(bl_sweep_keys, point, name, value, error);
+    return bl_settings_set(key, point, name, value, error);
 }
 
 static bool add_step(bl_sweep *sweep, bl_axis *axis, char *text, bl_error *error)
@@ -203,7 +221,7 @@ static bool add_step(bl_sweep *sweep, bl_axis *axis, char *text, bl_error *error
         bl_point trial = sweep->base;
         if (strlen(word) >= BL_VALUE_BYTES)
             return bl_fail(error, "'%s' is too long for a step", word);
-        if (!set_point(&trial, axis->keys[count - 1], word, error))
+        if (!set_point(&trial, "", axis->keys[count - 1], word, error))
             return false;
         snprintf(values[count - 1], BL_VALUE_BYTES, "%s", word);
     }
@@ -254,6 +272,8 @@ static bool name_axis(bl_sweep *sweep, bl_axis *axis, char *names, bl_error *err
         const bl_setting *key = bl_setting_require(bl_sweep_keys, name, error);
         if (!key)
             return false;
+        if (key->offset == offsetof(bl_point, measured))
+            return bl_fail(error, "measured cannot vary: run a sweep for each file");
         if (axis->n_keys == BL_MAX_AXIS_KEYS || axis_of(sweep, name) >= 0)
             return bl_fail(error, "%s is varied twice, or with too many other keys", key->name);
         snprintf(axis->keys[axis->n_keys++], BL_VALUE_BYTES, "%s", key->name);
@@ -316,7 +336,7 @@ bool bl_sweep_set(void *context, const char *section, const char *name, const ch
         return true;
     if (bl_names_match(section, "vary"))
         return add_axis(sweep, name, value, error);
-    const bl_setting *key = bl_setting_require(bl_sweep_keys, name, error);
+    const bl_setting *key = find_key(section, name, value, error);
     if (!key)
         return false;
     if (*section && !bl_names_match(section, key->help))
@@ -325,7 +345,7 @@ bool bl_sweep_set(void *context, const char *section, const char *name, const ch
         return bl_check_version(value, FILE_VERSION, error);
     if (!strcmp(key->name, "title"))
         return snprintf(sweep->title, sizeof sweep->title, "%s", value) >= 0;
-    return set_point(&sweep->base, name, value, error);
+    return set_point(&sweep->base, section, name, value, error);
 }
 
 bool bl_sweep_load(bl_sweep *sweep, const char *path, bl_error *error)
@@ -355,7 +375,7 @@ bool bl_sweep_point(const bl_sweep *sweep, int index, bl_point *point, bl_error 
     *point = sweep->base;
     for (int a = 0; a < sweep->n_axes; a++)
         for (int k = 0; k < sweep->axes[a].n_keys; k++)
-            if (!set_point(point, sweep->axes[a].keys[k], bl_sweep_value(sweep, index, a, k),
+            if (!set_point(point, "", sweep->axes[a].keys[k], bl_sweep_value(sweep, index, a, k),
                            error))
                 return false;
     return true;

@@ -9,6 +9,7 @@
 #include <beamloop/rx.h>
 
 enum { BL_MAX_AXES = 8, BL_MAX_AXIS_KEYS = 8, BL_MAX_POINTS = 10000, BL_VALUE_BYTES = 32 };
+enum { BL_SWEEP_PATH_BYTES = 512 };
 
 /*
  * A measure is a row here, and a bl_measure_kind named bl_NAME_measure in a file of its own.
@@ -63,9 +64,11 @@ typedef struct {
     bl_profile profile;
     char mcs[BL_VALUE_BYTES];
     int packet_bytes;
+    bl_mode mode;
 
-    bl_channel_config channel; /* each trial draws its seed and offsets */
-    int fading;                /* a bl_fading_kind, or BL_FADING_AUTO */
+    bl_channel_config channel;          /* each trial draws its seed and offsets */
+    int fading;                         /* a bl_fading_kind, or BL_FADING_AUTO */
+    char measured[BL_SWEEP_PATH_BYTES]; /* the file of the signal's channels, or "" */
     double doppler_hz;
     double cfo_subcarriers, cfo_spread_subcarriers, clock_spread_ppm;
     bool mid_frame; /* the interferers switch on during the frame */

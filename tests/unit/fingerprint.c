@@ -91,7 +91,7 @@ static const char *other_value(const bl_setting *key)
         {"scheme", "sttd"},       {"chips", "16"},     {"array", "ula:4:0.5"}};
     static char number[32];
     for (int i = 0; i < BL_COUNT(values); i++)
-        if (!strcmp(values[i][0], key->name))
+        if (!strcmp(values[i][0], key->name) && !bl_sweep_key_has_field(key))
             return values[i][1];
     if (!bl_sweep_key_has_field(key))
         return "2";

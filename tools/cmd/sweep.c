@@ -101,6 +101,8 @@ static bool set_up(job *j, bl_error *error)
     j->rows = BL_NEW(&j->sweep.arena, bl_row, j->n_points);
     bl_file_set files = {0};
     bl_file_set_add(&files, path, false);
+    if (*j->sweep.base.measured)
+        bl_file_set_add(&files, j->sweep.base.measured, false);
     return bl_arena_check(&j->sweep.arena, error) &&
            (o->merge ? merge_shards(j, &files, error)
                      : check_interferers(j, path, error) && check_points(j, path, error)) &&
