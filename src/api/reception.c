@@ -5,6 +5,7 @@
 #include "coding/checksum.h"
 #include "core/numeric.h"
 #include "output/status.h"
+#include "radio/driver.h"
 #include "radio/sigmf.h"
 
 #include <math.h>
@@ -120,6 +121,7 @@ void bl_reception_take(bl_reception *r, bl_frame *frame)
     frame->n_samples = bl_device_samples(r->radio, frame->n_samples);
     if (r->observer.see_frame)
         r->observer.see_frame(r->observer.context, frame);
+    bl_stream_tally_add(&r->streams, frame);
     const bool counted =
         frame->packet.pattern && frame->packet.data && frame->status != BL_FRAME_CUT_OFF;
     const uint64_t n_errors = counted ? count_bit_errors(&frame->packet) : 0;
@@ -232,7 +234,8 @@ json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more
     r->ended = true;
     print_summary(r, stats);
     bl_finding findings[BL_MAX_FINDINGS];
-    const int n_findings = bl_diagnose(r->config, stats, r->radio, findings);
+    const int n_findings = bl_diagnose_excerpt(r->config, stats, r->radio,
+                                               bl_radio_excerpt(r->radio), &r->streams, findings);
     for (int i = 0; i < n_findings; i++)
         bl_warn(r->options, "%s", findings[i].message);
 

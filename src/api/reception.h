@@ -5,6 +5,7 @@
 #include "api/datagrams.h"
 #include "api/payload_files.h"
 
+#include "diagnosis/recent.h"
 #include "mac/reassembly.h"
 #include "output/annotations.h"
 #include "output/events.h"
@@ -36,6 +37,7 @@ typedef struct {
     bl_annotations annotations;
     bl_datagrams datagrams;
     bl_transfers transfers;
+    bl_stream_tally streams;
     uint64_t n_bytes, n_pattern_bits, n_bit_errors;
     _Atomic uint64_t n_withheld; /* the first samples, which went to a calibration instead */
     int n_holes;

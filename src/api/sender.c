@@ -69,6 +69,10 @@ static bool set_mode(sender *s, bl_error *error)
     if (mode.n_streams > 1 && s->profile.scheme)
         return bl_fail(error, "give either {{streams}} or {{scheme}}: each has its own use for the "
                               "antennas");
+    if (mode.n_streams > 1 && s->profile.dense_pilots)
+        return bl_fail(
+            error,
+            "{{streams}}: dense pilots, as in ofdm-fast, carry one stream. Use {{profile ofdm}}");
     s->n_antennas = bl_tx_set_mode(s->tx, &mode, error);
     return s->n_antennas || bl_fail_in(error, mode.n_streams > 1 ? "{{streams}}" : "{{code}}");
 }

@@ -302,11 +302,12 @@ int bl_diagnose(const bl_rx_config *config, const bl_rx_stats *stats, const bl_r
 {
     if (!BL_GIVEN(NULL, config && stats && radio && findings))
         return -1;
-    return bl_diagnose_excerpt(config, stats, radio, bl_radio_excerpt(radio), findings);
+    return bl_diagnose_excerpt(config, stats, radio, bl_radio_excerpt(radio), NULL, findings);
 }
 
 int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
-                        const bl_excerpt *excerpt, bl_finding findings[BL_MAX_FINDINGS])
+                        const bl_excerpt *excerpt, const bl_stream_tally *streams,
+                        bl_finding findings[BL_MAX_FINDINGS])
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
     bl_inquiry q = {.config = config,
@@ -314,6 +315,7 @@ int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, co
                     .radio = radio,
                     .info = info,
                     .excerpt = excerpt,
+                    .streams = streams,
                     .findings = findings,
                     .given = {.rx = *config,
                               .format = info->format,
@@ -342,8 +344,9 @@ int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, co
     explained |= check_clipping(&q, failing ? failing_clipping_share : clipping_share);
     q.is_failing = failing;
     explained |= failing && check_802_11b(&q);
-    explained = explained || bl_inquiry_check_front_end(&q);
-    if (failing && !check_frames(&q) && !explained && !check_cdma(&q))
+    const bool blames_streams = bl_inquiry_check_streams(&q);
+    explained = explained || blames_streams || bl_inquiry_check_front_end(&q);
+    if (failing && !blames_streams && !check_frames(&q) && !explained && !check_cdma(&q))
         check_air(&q);
     check_health(&q);
     return q.n_findings;

@@ -3,6 +3,7 @@
 #define BEAMLOOP_DIAGNOSIS_INQUIRY_H
 
 #include "diagnosis/probe.h"
+#include "diagnosis/stream_tally.h"
 
 #include <beamloop/diagnosis.h>
 
@@ -12,6 +13,7 @@ typedef struct {
     const bl_radio *radio;
     const bl_radio_info *info;
     const bl_excerpt *excerpt;
+    const bl_stream_tally *streams; /* of the whole run, or NULL */
     bl_finding *findings;
     int n_findings;
     bl_probe probe;
@@ -27,6 +29,9 @@ bool bl_inquiry_report(bl_inquiry *inquiry, const char *cause, const char *forma
 /* Reports the first fault between the channels that it finds, or what limits a failing run's null.
  */
 bool bl_inquiry_check_front_end(bl_inquiry *inquiry);
+
+/* Reports too few antennas, or too low a rank, for the frames' streams. */
+bool bl_inquiry_check_streams(bl_inquiry *inquiry);
 
 /* Reads the excerpt again under other settings, and reports the first that shows frames. */
 bool bl_inquiry_try_settings(bl_inquiry *inquiry);

@@ -156,3 +156,21 @@ int bl_probe_count(bl_probe *p, const bl_reading *reading)
     p->n_triggers = stats.n_triggers;
     return (int)stats.n_headers_ok;
 }
+
+void bl_probe_receive(bl_probe *p, const bl_reading *reading,
+                      void (*on_frame)(void *context, const bl_frame *frame), void *context)
+{
+    bl_rx_config config = reading->rx;
+    config.n_threads = 1;
+    config.live = false;
+    config.detail = BL_DETAIL_NONE;
+    config.on_frame = on_frame;
+    config.context = context;
+    bl_rx *rx = make_finder(p, &config) ? bl_rx_create(&config, NULL) : NULL;
+    if (!rx)
+        return;
+    const size_t n_samples = load(p, reading) - p->extent.n_ahead;
+    bl_rx_push(rx, (const bl_cf32 *const *)p->samples.antennas, n_samples);
+    bl_rx_finish(rx, NULL);
+    bl_rx_destroy(rx);
+}

@@ -42,6 +42,10 @@ size_t bl_probe_load(bl_probe *probe, const bl_reading *reading);
 /* The good headers found; 0 too if the reading is impossible. */
 int bl_probe_count(bl_probe *probe, const bl_reading *reading);
 
+/* Decodes the frames too. */
+void bl_probe_receive(bl_probe *probe, const bl_reading *reading,
+                      void (*on_frame)(void *context, const bl_frame *frame), void *context);
+
 /* What fills the band, from the spatial covariance of the excerpt's subcarriers. */
 typedef struct {
     double spread_db; /* the strongest direction over the weakest */

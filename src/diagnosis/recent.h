@@ -2,13 +2,16 @@
 #ifndef BEAMLOOP_DIAGNOSIS_RECENT_H
 #define BEAMLOOP_DIAGNOSIS_RECENT_H
 
+#include "diagnosis/stream_tally.h"
 #include "radio/excerpt.h"
 
 #include <beamloop/diagnosis.h>
 
-/* As bl_diagnose, with the counts and the samples of that part. */
+/* As bl_diagnose, with the counts and the samples of that part. Without `streams`, it decodes the
+ * excerpt's frames to learn of theirs. */
 int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
-                        const bl_excerpt *excerpt, bl_finding findings[BL_MAX_FINDINGS]);
+                        const bl_excerpt *excerpt, const bl_stream_tally *streams,
+                        bl_finding findings[BL_MAX_FINDINGS]);
 
 /* What the antennas' levels alone show, whatever the waveform. */
 int bl_diagnose_levels(const bl_rx_stats *stats, const bl_radio *radio,

@@ -22,7 +22,7 @@ static void *diagnose(void *argument)
             continue;
         const double start_s = bl_now_s();
         d->n_findings =
-            bl_diagnose_excerpt(d->config, &d->recent, d->radio, &d->excerpt, d->findings);
+            bl_diagnose_excerpt(d->config, &d->recent, d->radio, &d->excerpt, NULL, d->findings);
         d->took_s = bl_now_s() - start_s;
         atomic_store(&d->stage, DIAGNOSED);
     }
