@@ -28,6 +28,12 @@ static const double detectable_snr_db = -10;
  */
 static const double max_noise_over_target_db = 6, clipping_dbfs = -0.1;
 
+/* Of a sample that is sent: just within full scale. */
+static const float max_peak_power = 0.98f;
+
+/* A short packet's frame is longer with two streams, for their training. */
+enum { STREAMS_EXTRA_SAMPLES = 4096 };
+
 #define REJECT(result, why, ...) \
     ((result)->cause = (why),    \
      bl_message_append((result)->message, sizeof(result)->message, __VA_ARGS__))
@@ -163,7 +169,14 @@ static void check_wiring(const bl_radio_info *info, bl_cable_result *r)
 typedef struct {
     const bl_packet *sent;
     bl_cable_packets *tally;
+    bl_cable_streams *streams;
+    int n_stream_frames;
 } packet_checker;
+
+static void add_to_mean(double *mean, double value, int n_values)
+{
+    *mean = n_values == 1 ? value : *mean + (value - *mean) / n_values;
+}
 
 static void on_frame(void *context, const bl_frame *frame)
 {
@@ -176,6 +189,12 @@ static void on_frame(void *context, const bl_frame *frame)
         bl_count_bit_errors(frame->packet.data, r->sent->data, r->sent->n_bytes);
     const uint64_t n_frames = r->tally->n_bits / (8 * r->sent->n_bytes);
     r->tally->sinr_db += (frame->sinr_db - r->tally->sinr_db) / (double)n_frames;
+    if (frame->mode.n_streams != BL_CABLE_STREAMS)
+        return;
+    r->n_stream_frames++;
+    for (int i = 0; i < BL_CABLE_STREAMS; i++)
+        add_to_mean(&r->streams->sinr_db[i], frame->stream_sinr_db[i], r->n_stream_frames);
+    add_to_mean(&r->streams->condition_db, frame->condition_db, r->n_stream_frames);
 }
 
 static bool send_packet(bl_sounder *s, bl_tx *tx, bl_rx *rx, packet_checker *checker, int output,
@@ -210,13 +229,83 @@ static void check_packets(const bl_cable_config *config, bl_cable_result *r)
     }
 }
 
+/* Streams share one frame's power. Each is raised to the level that its cable was tested at. */
+static void raise_streams(bl_cf32 *const *raised, const bl_cf32 *const *frames, size_t n_samples)
+{
+    float peak = 0;
+    for (int i = 0; i < BL_CABLE_STREAMS; i++)
+        for (size_t k = 0; k < n_samples; k++)
+            peak = BL_MAX(peak, bl_power(frames[i][k]));
+    const float gain = sqrtf(BL_MIN(BL_CABLE_STREAMS, max_peak_power / peak));
+    for (int i = 0; i < BL_CABLE_STREAMS; i++)
+        for (size_t k = 0; k < n_samples; k++)
+            raised[i][k] = gain * frames[i][k];
+}
+
+static bool send_streams(bl_sounder *s, bl_tx *tx, bl_rx *rx, packet_checker *checker,
+                         bl_cf32 *const *bursts, bl_error *error)
+{
+    size_t n = 0;
+    const bl_cf32 *frames[BL_MAX_ANTENNAS];
+    if (!bl_tx_array_frames(tx, checker->sent, 1, frames, &n, error))
+        return false;
+    raise_streams(bursts, frames, n);
+    if (!bl_sounder_exchange_each(s, (const bl_cf32 *const *)bursts, n, n + BL_PROBE_SAMPLES,
+                                  error))
+        return false;
+    checker->tally = &checker->streams->packets[checker->sent->mcs];
+    checker->tally->n_sent++;
+    bl_rx_push(rx, (const bl_cf32 *const *)s->received, n + BL_PROBE_SAMPLES);
+    return bl_rx_reset(rx, error);
+}
+
+static void check_streams(const bl_cable_config *config, bl_cable_result *r)
+{
+    for (bl_mcs mcs = 0; mcs <= config->required && !r->cause; mcs++) {
+        const bl_cable_packets *p = &r->streams.packets[mcs];
+        if (p->n_arrived < p->n_sent)
+            REJECT(
+                r, "stream-errors",
+                "Each cable works alone, but two streams lost %d of %d packets at %s: look for a "
+                "splitter or a leak between the cables, or very unequal delays.",
+                p->n_sent - p->n_arrived, p->n_sent, bl_mcs_name(mcs));
+    }
+}
+
+/* Outputs 0 and 1 send together, to inputs 0 and 1. */
+static bool test_streams(bl_sounder *s, bl_tx *tx, bl_rx_config rx_config,
+                         const bl_cable_config *config, bl_cable_result *r, bl_error *error)
+{
+    uint8_t data[BL_MAX_PACKET_BYTES];
+    bl_packet packet = {.data = data, .n_bytes = config->packet_bytes, .pattern = true};
+    packet_checker checker = {.sent = &packet, .streams = &r->streams};
+    bl_cf32 *bursts[BL_MAX_ANTENNAS] = {0};
+    for (int i = 0; i < BL_CABLE_STREAMS; i++)
+        bursts[i] = BL_NEW(&s->arena, bl_cf32, s->capacity);
+    r->streams = (bl_cable_streams){.tested = true, .sinr_db = {NAN, NAN}, .condition_db = NAN};
+    rx_config.n_antennas = BL_CABLE_STREAMS;
+    rx_config.context = &checker;
+    bl_rx *rx = bl_arena_check(&s->arena, error) ? bl_rx_create(&rx_config, error) : NULL;
+    bool ok = rx && bl_tx_set_mode(tx, &(bl_mode){.n_streams = BL_CABLE_STREAMS}, error);
+    for (packet.mcs = 0; ok && packet.mcs <= BL_MCS_256QAM_3_4; packet.mcs++) {
+        for (int i = 0; ok && i < config->n_packets; i++, packet.sequence++) {
+            bl_test_pattern(packet.sequence, data, packet.n_bytes);
+            ok = send_streams(s, tx, rx, &checker, bursts, error);
+        }
+    }
+    if (ok)
+        check_streams(config, r);
+    bl_rx_destroy(rx);
+    return ok;
+}
+
 bool bl_cable_test(bl_radio *radio, const bl_cable_config *config, bl_cable_result *r,
                    bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
     uint8_t data[BL_MAX_PACKET_BYTES] = {0};
     bl_packet packet = {.data = data, .n_bytes = config->packet_bytes, .pattern = true};
-    packet_checker checker = {.sent = &packet};
+    packet_checker checker = {.sent = &packet, .streams = &r->streams};
     bl_rx_config rx_config = bl_rx_defaults();
     rx_config.rate_hz = info->signal_rate_hz;
     rx_config.on_frame = on_frame;
@@ -227,7 +316,7 @@ bool bl_cable_test(bl_radio *radio, const bl_cable_config *config, bl_cable_resu
     bl_tx *tx = bl_tx_create(&rx_config.profile, error);
     bl_rx *rx = tx ? bl_rx_create(&rx_config, error) : NULL;
     bool ok = rx && bl_tx_set_edge(tx, -1, error) && bl_tx_frame(tx, &packet, &n_longest, error) &&
-              bl_sounder_open(&sounder, radio, n_longest, error) &&
+              bl_sounder_open(&sounder, radio, n_longest + STREAMS_EXTRA_SAMPLES, error) &&
               bl_sounder_measure_noise(&sounder, r->inputs, error) &&
               raise_gain(&sounder, config, r, error);
     if (ok)
@@ -240,6 +329,8 @@ bool bl_cable_test(bl_radio *radio, const bl_cable_config *config, bl_cable_resu
     }
     if (ok)
         check_packets(config, r);
+    if (ok && !r->cause && r->n_outputs >= BL_CABLE_STREAMS)
+        ok = test_streams(&sounder, tx, rx_config, config, r, error);
     bl_sounder_close(&sounder);
     bl_rx_destroy(rx);
     bl_tx_destroy(tx);

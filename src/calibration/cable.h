@@ -1,7 +1,8 @@
 /*
  * The cable test: one radio's outputs, through attenuators, into its own inputs. It measures the
  * noise, raises the transmit gain while the sounder (sounder.h) shows that to be safe, checks the
- * wiring, and then counts packet and bit errors at each MCS.
+ * wiring, and then counts packet and bit errors at each MCS: on each cable, and with two streams on
+ * the first two together.
  */
 #ifndef BEAMLOOP_CALIBRATION_CABLE_H
 #define BEAMLOOP_CALIBRATION_CABLE_H
@@ -17,9 +18,19 @@ typedef struct {
     bl_mcs required;             /* the highest MCS that must deliver everything */
 } bl_cable_config;
 
+enum { BL_CABLE_STREAMS = 2 };
+
+typedef struct {
+    bool tested;
+    bl_cable_packets packets[BL_N_MCS];
+    /* Means over the frames whose header was good; NaN without any. */
+    double sinr_db[BL_CABLE_STREAMS], condition_db;
+} bl_cable_streams;
+
 typedef struct {
     int n_inputs, n_outputs;
     bl_cable_input inputs[BL_MAX_ANTENNAS];
+    bl_cable_streams streams;
     const char *cause; /* NULL if it passed */
     char message[400];
 } bl_cable_result;

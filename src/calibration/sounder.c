@@ -93,10 +93,18 @@ static uint64_t count_faults(const bl_radio_info *info)
 bool bl_sounder_exchange(bl_sounder *s, int output, const bl_cf32 *burst, size_t n_burst,
                          size_t n_received, bl_error *error)
 {
+    const bl_cf32 *bursts[BL_MAX_ANTENNAS] = {0};
+    bursts[output] = burst;
+    return bl_sounder_exchange_each(s, bursts, burst ? n_burst : 0, n_received, error);
+}
+
+bool bl_sounder_exchange_each(bl_sounder *s, const bl_cf32 *const bursts[BL_MAX_ANTENNAS],
+                              size_t n_burst, size_t n_received, bl_error *error)
+{
     const bl_radio_info *info = bl_radio_get_info(s->radio);
     const bl_cf32 *channels[BL_MAX_ANTENNAS];
     for (int c = 0; c < info->n_tx_channels; c++)
-        channels[c] = c == output ? burst : s->silence;
+        channels[c] = bursts[c] ? bursts[c] : s->silence;
     for (int attempt = 0; attempt < MAX_TRIES; attempt++) {
         const uint64_t n_faults = count_faults(info);
         uint64_t at = 0;
@@ -104,7 +112,7 @@ bool bl_sounder_exchange(bl_sounder *s, int output, const bl_cf32 *burst, size_t
         if (!bl_radio_unhurried(s->radio, &at, error))
             return false;
         at = BL_MAX(at, s->position);
-        if ((burst && !bl_radio_send(s->radio, channels, n_burst, at, error)) ||
+        if ((n_burst && !bl_radio_send(s->radio, channels, n_burst, at, error)) ||
             !receive_span(s, at, n_received, &n_got, error))
             return false;
         /* One more read brings in the transmitter's last complaints. */

@@ -67,6 +67,10 @@ void bl_sounder_close(bl_sounder *sounder);
 bool bl_sounder_exchange(bl_sounder *sounder, int output, const bl_cf32 *burst, size_t n_burst,
                          size_t n_received, bl_error *error);
 
+/* The same with a burst, or NULL, for each output. */
+bool bl_sounder_exchange_each(bl_sounder *sounder, const bl_cf32 *const bursts[BL_MAX_ANTENNAS],
+                              size_t n_burst, size_t n_received, bl_error *error);
+
 bool bl_sounder_measure_noise(bl_sounder *sounder, bl_cable_input *inputs, bl_error *error);
 
 /* Fills in each input's path from this output. */

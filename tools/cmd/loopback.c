@@ -60,6 +60,36 @@ static bool set_up(test *t, bl_error *error)
            bl_file_set_check(&files, error) && (t->monitor = monitor_open(&subject, error));
 }
 
+static json_t *report_packets(test *t, const bl_cable_packets *packets)
+{
+    json_t *rates = json_array();
+    for (bl_mcs mcs = 0; mcs < BL_N_MCS; mcs++) {
+        const bl_cable_packets *p = &packets[mcs];
+        if (!p->n_sent)
+            continue;
+        bl_note(t->options, "  %-11s %d of %d packets, %ju bit errors in %ju", bl_mcs_name(mcs),
+                p->n_arrived, p->n_sent, (uintmax_t)p->n_bit_errors, (uintmax_t)p->n_bits);
+        json_array_append_new(
+            rates, json_pack("{s:s, s:i, s:i, s:I, s:I}", "mcs", bl_mcs_name(mcs), "packets",
+                             p->n_sent, "packet_errors", p->n_sent - p->n_arrived, "bits",
+                             (json_int_t)p->n_bits, "bit_errors", (json_int_t)p->n_bit_errors));
+    }
+    return rates;
+}
+
+static json_t *report_streams(test *t)
+{
+    const bl_cable_streams *s = &t->result.streams;
+    if (isfinite(s->condition_db))
+        bl_note(t->options, "Two streams: SINR %.1f and %.1f dB, condition number %.1f dB.",
+                s->sinr_db[0], s->sinr_db[1], s->condition_db);
+    else
+        bl_note(t->options, "Two streams: no frame was found.");
+    return json_pack("{s:[o, o], s:o, s:o}", "stream_sinr_db", bl_json_number(s->sinr_db[0], 2),
+                     bl_json_number(s->sinr_db[1], 2), "condition_db",
+                     bl_json_number(s->condition_db, 2), "mcs", report_packets(t, s->packets));
+}
+
 static json_t *report_input(test *t, int index)
 {
     const bl_cable_input *in = &t->result.inputs[index];
@@ -78,18 +108,7 @@ static json_t *report_input(test *t, int index)
                 "%.1f dBFS, IQ image %.1f dB.",
                 index, in->output, path->delay_samples, path->level_dbfs, snr_db, evm, in->dc_dbfs,
                 path->image_db);
-    json_t *rates = json_array();
-    for (bl_mcs mcs = 0; mcs < BL_N_MCS; mcs++) {
-        const bl_cable_packets *p = &in->packets[mcs];
-        if (!p->n_sent)
-            continue;
-        bl_note(t->options, "  %-11s %d of %d packets, %ju bit errors in %ju", bl_mcs_name(mcs),
-                p->n_arrived, p->n_sent, (uintmax_t)p->n_bit_errors, (uintmax_t)p->n_bits);
-        json_array_append_new(
-            rates, json_pack("{s:s, s:i, s:i, s:I, s:I}", "mcs", bl_mcs_name(mcs), "packets",
-                             p->n_sent, "packet_errors", p->n_sent - p->n_arrived, "bits",
-                             (json_int_t)p->n_bits, "bit_errors", (json_int_t)p->n_bit_errors));
-    }
+    json_t *rates = report_packets(t, in->packets);
     return json_pack("{s:o, s:o, s:o, s:o, s:o, s:o, s:o, s:o}", "output",
                      in->output < 0 ? json_null() : json_integer(in->output), "delay_samples",
                      bl_json_number(path->delay_samples, 3), "level_dbfs",
@@ -118,6 +137,8 @@ static bool run_test(test *t, bl_error *error)
                   ok ? r->cause : "error", "reason", ok && r->cause ? r->message : NULL,
                   "delay_samples", json_object_get(json_array_get(inputs, 0), "delay_samples"),
                   "tx_gain_db", info->tx_gains.db[0], "inputs", inputs);
+    if (ok && r->streams.tested)
+        json_object_set_new(fields, "two_streams", report_streams(t));
     bl_report_end(t->options, t->radio, &t->events, fields);
     /* The test knows its own levels best: its last samples may well be silence. */
     bl_finding finding = {.cause = r->cause};
