@@ -210,22 +210,23 @@ size_t bl_channel_run(bl_channel *c, const bl_cf32 *input, size_t n_samples,
 size_t bl_channel_run_mimo(bl_channel *c, const bl_cf32 *const *inputs, size_t n_samples,
                            bl_cf32 *const *antennas)
 {
+    const int n_inputs = c->n_inputs;
     bl_cf32 *blocks[BL_MAX_ANTENNAS];
-    for (int i = 0; i < c->n_inputs; i++)
+    for (int i = 0; i < n_inputs; i++)
         blocks[i] = bl_multipath_input(&c->signal_paths[i], 0);
     size_t n_out = 0;
     for (size_t done = 0; done < n_samples;) {
         /* Half a block leaves room for what a slow clock adds. */
         const size_t n_in = BL_MIN(n_samples - done, BL_CHANNEL_BLOCK / 2);
         const bl_cf32 *parts[BL_MAX_ANTENNAS] = {0};
-        for (int i = 0; inputs && i < c->n_inputs; i++)
+        for (int i = 0; inputs && i < n_inputs; i++)
             parts[i] = inputs[i] ? inputs[i] + done : NULL;
         size_t n = n_in;
         if (c->config.clock_ppm != 0) {
             bl_resampler_put(&c->clock, inputs ? parts : NULL, n_in);
             n = bl_resampler_take(&c->clock, blocks, BL_CHANNEL_BLOCK);
         } else {
-            for (int i = 0; i < c->n_inputs; i++) {
+            for (int i = 0; i < n_inputs; i++) {
                 if (parts[i])
                     memcpy(blocks[i], parts[i], n * sizeof(bl_cf32));
                 else

@@ -4,7 +4,7 @@
 
 /*
  * Independent Rayleigh paths between 2, 3 and 4 antennas at each end have mean condition numbers of
- * about 11, 16 and 19 dB. These limits lie about 7 dB above them.
+ * about 10, 15 and 18 dB. These limits lie 8 dB above them.
  */
 static const double low_rank_db[BL_MAX_STREAMS + 1] = {[2] = 18, [3] = 23, [4] = 26};
 
