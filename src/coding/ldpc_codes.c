@@ -1,7 +1,10 @@
 /* The prototype matrices of IEEE 802.11-2012, Annex F, and the lists of their blocks. */
 #include "coding/ldpc_codes.h"
 
+#include "core/numeric.h"
+
 #include <pthread.h>
+#include <string.h>
 
 enum { NO = -1 }; /* a block of zeros */
 
@@ -123,8 +126,23 @@ static void list_blocks(bl_ldpc_code *code, const int8_t (*rows)[BL_LDPC_COLUMNS
         for (int column = 0; column < BL_LDPC_COLUMNS; column++)
             if (rows[row][column] != NO)
                 code->blocks[n_blocks++] =
-                    (bl_ldpc_block){(uint8_t)column, (uint8_t)rows[row][column]};
+                    (bl_ldpc_block){.column = (uint8_t)column, .shift = (uint8_t)rows[row][column]};
         code->row_starts[row + 1] = n_blocks;
+    }
+}
+
+/* Decoding goes round the rows, so a column's first block follows its last. */
+static void find_turns(bl_ldpc_code *code)
+{
+    bl_ldpc_block *const end = code->blocks + code->row_starts[code->n_rows];
+    for (const bl_ldpc_block *b = code->blocks; b < end; b++)
+        code->last_shifts[b->column] = b->shift;
+    uint8_t previous[BL_LDPC_COLUMNS];
+    memcpy(previous, code->last_shifts, sizeof previous);
+    for (bl_ldpc_block *b = code->blocks; b < end; b++) {
+        b->turn = (uint8_t)bl_wrap(b->shift - previous[b->column], code->z);
+        b->turn_from_last = (uint8_t)bl_wrap(b->shift - code->last_shifts[b->column], code->z);
+        previous[b->column] = b->shift;
     }
 }
 
@@ -136,6 +154,7 @@ static void list_codes(void)
             code->z = (length + 1) * BL_LDPC_Z_STEP;
             code->n_rows = bl_ldpc_n_rows(rate);
             list_blocks(code, prototypes + row);
+            find_turns(code);
             row += code->n_rows;
         }
     }

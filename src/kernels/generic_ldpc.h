@@ -15,10 +15,12 @@
 
 enum { MAX_PARTS = (BL_LDPC_MAX_Z + BYTES - 1) / BYTES, TOP_BIT = 0x80 };
 
+/* A column's room, in vectors: the first stores reach a copy further each way. */
+enum { LEAD = MAX_PARTS, COLUMN_ROOM = 4 * MAX_PARTS };
+
 typedef struct {
-    vb sums[BL_LDPC_COLUMNS][2 * MAX_PARTS];
+    vb sums[BL_LDPC_COLUMNS][COLUMN_ROOM];
     vb messages[BL_LDPC_MAX_BLOCKS][MAX_PARTS];
-    int rotations[BL_LDPC_COLUMNS];
 } beliefs;
 
 INLINE vb b_splat(int value)
@@ -33,18 +35,20 @@ INLINE vb b_load(const void *bytes, int offset)
     return v;
 }
 
-/* The parity columns after the first are a staircase, which is never turned. */
-INLINE void store_column(beliefs *x, bl_ldpc_block block, const vb *sums, int n_turned, int z)
+INLINE void store_copy(beliefs *x, int column, int offset, const vb *sums, int z)
 {
-    uint8_t *column = (uint8_t *)x->sums[block.column];
     UNROLLED (int p = 0; p * BYTES < z; p++)
-        memcpy(column + p * BYTES, &sums[p], BYTES);
-    if (block.column < n_turned)
-        UNROLLED (int p = 0; p * BYTES < z; p++)
-            memcpy(column + z + p * BYTES, &sums[p], BYTES);
-    x->rotations[block.column] = block.shift;
+        memcpy((uint8_t *)x->sums[column] + LEAD * BYTES + offset + p * BYTES, &sums[p], BYTES);
 }
 
+INLINE void load_column(vb *sums, const beliefs *x, int column, size_t turn, int z)
+{
+    const uint8_t *first = (const uint8_t *)x->sums[column] + LEAD * BYTES + turn;
+    UNROLLED (int p = 0; p * BYTES < z; p++)
+        sums[p] = b_load(first, p * BYTES);
+}
+
+/* The parity columns after the first are a staircase. It is never turned, and needs one copy. */
 INLINE int count_turned(const bl_ldpc_code *code)
 {
     return BL_LDPC_COLUMNS - code->n_rows + 1;
@@ -67,12 +71,6 @@ INLINE bl_ldpc_column top_bits(const vb *parts, int value, int z)
     return bl_ldpc_first_bits(bits, z);
 }
 
-INLINE vb load_column(const beliefs *x, bl_ldpc_block block, int part, int z)
-{
-    const int turn = block.shift - x->rotations[block.column];
-    return b_load(x->sums[block.column], (turn < 0 ? turn + z : turn) + part * BYTES);
-}
-
 /* In the first iteration there are no messages yet. */
 INLINE void update_row(beliefs *x, const bl_ldpc_code *code, int row, bool has_messages, int z)
 {
@@ -85,10 +83,8 @@ INLINE void update_row(beliefs *x, const bl_ldpc_code *code, int row, bool has_m
     }
     /* Between the two passes, the inputs take the messages' place. */
     for (int b = first; b < end; b++) {
-        const bl_ldpc_block block = code->blocks[b];
         vb inputs[MAX_PARTS];
-        UNROLLED (int p = 0; p * BYTES < z; p++)
-            inputs[p] = load_column(x, block, p, z);
+        load_column(inputs, x, code->blocks[b].column, code->blocks[b].turn, z);
         UNROLLED (int p = 0; p * BYTES < z; p++) {
             const vb input = has_messages ? s_sub(inputs[p], x->messages[b][p]) : inputs[p];
             second[p] = b_min(second[p], b_max(least[p], s_abs(input)));
@@ -109,7 +105,10 @@ INLINE void update_row(beliefs *x, const bl_ldpc_code *code, int row, bool has_m
             x->messages[b][p] = s_negate_if(size, signs[p] ^ input);
             sums[p] = s_add(input, x->messages[b][p]);
         }
-        store_column(x, code->blocks[b], sums, n_turned, z);
+        const int column = code->blocks[b].column;
+        store_copy(x, column, 0, sums, z);
+        if (column < n_turned)
+            store_copy(x, column, z, sums, z);
     }
 }
 
@@ -122,9 +121,12 @@ INLINE int count_failing(const beliefs *x, const bl_ldpc_code *code, bool exact,
         vb signs[MAX_PARTS];
         UNROLLED (int p = 0; p * BYTES < z; p++)
             signs[p] = first_signs(end - first);
-        for (int b = first; b < end; b++)
+        for (int b = first; b < end; b++) {
+            vb sums[MAX_PARTS];
+            load_column(sums, x, code->blocks[b].column, code->blocks[b].turn_from_last, z);
             UNROLLED (int p = 0; p * BYTES < z; p++)
-                signs[p] ^= load_column(x, code->blocks[b], p, z);
+                signs[p] ^= sums[p];
+        }
         n_failing += bl_ldpc_count_bits(top_bits(signs, TOP_BIT, z));
     }
     return n_failing;
@@ -156,12 +158,17 @@ INLINE int decode_columns(bl_ldpc_word *decisions, const bl_ldpc_code *code, con
     for (int column = 0; column < BL_LDPC_COLUMNS; column++) {
         UNROLLED (int p = 0; p * BYTES < z; p++)
             sums[p] = b_load(llr, column * z + p * BYTES);
-        store_column(&x, (bl_ldpc_block){(uint8_t)column, 0}, sums, count_turned(code), z);
+        const int shift = code->last_shifts[column];
+        store_copy(&x, column, -shift, sums, z);
+        if (column < count_turned(code)) {
+            store_copy(&x, column, z - shift, sums, z);
+            store_copy(&x, column, 2 * z - shift, sums, z);
+        }
     }
     const int n_iterations = iterate(&x, code, max_iterations, z);
     for (int column = 0; column < BL_LDPC_COLUMNS; column++) {
-        UNROLLED (int p = 0; p * BYTES < z; p++)
-            sums[p] = load_column(&x, (bl_ldpc_block){(uint8_t)column, 0}, p, z);
+        const int shift = code->last_shifts[column];
+        load_column(sums, &x, column, shift ? z - shift : 0, z);
         decisions->columns[column] = top_bits(sums, 0, z);
     }
     return n_iterations;

@@ -35,12 +35,15 @@ enum {
 
 typedef struct {
     uint8_t column, shift;
+    /* The shift less that of the column's previous block, and less that of its last; both mod z. */
+    uint8_t turn, turn_from_last;
 } bl_ldpc_block;
 
 typedef struct bl_ldpc_code {
     int z, n_rows;
     uint8_t row_starts[BL_LDPC_MAX_ROWS + 1]; /* among the blocks */
     bl_ldpc_block blocks[BL_LDPC_MAX_BLOCKS];
+    uint8_t last_shifts[BL_LDPC_COLUMNS];
 } bl_ldpc_code;
 
 /* z bits, the first lowest, and zeros above them. */
