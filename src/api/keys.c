@@ -1,6 +1,7 @@
 /* Every key of bl_options, which is also an option of the program. */
 #include "api/options.h"
 
+#include "api/tx_mode.h"
 #include "array/doa_spectrum.h"
 #include "array/equalizer.h"
 #include "array/geometry.h"
@@ -65,10 +66,14 @@ const bl_setting bl_option_table[] = {
     RANGE("packets", COUNT, n_packets, 1, UINT32_MAX, "N", "send N packets of a test pattern; loopback: at each MCS"),
     RANGE("packet-size", INT, packet_bytes, 1, BL_MAX_PACKET_BYTES, "BYTES", "default 1000, or the most that the profile carries"),
     TEXT("mcs", mcs, "NAME", "bpsk-1/2, qpsk-1/2 (default), qpsk-3/4, 16qam-1/2, 16qam-3/4,\n"
-         "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54;\n"
+         "64qam-2/3, 64qam-3/4, 256qam-3/4; for wifi also a rate, 6 to 54,\n"
+         "or 802.11n's ht-0 to ht-31;\n"
          "for mc-ds-cdma and mt-cdma the first three, dbpsk-1/2, dqpsk-1/2, d8psk-1/2"),
     CHOICE("code", mode.code, bl_fec_names, "the error-correcting code (default conv)"),
     RANGE("streams", INT, mode.n_streams, 1, BL_MAX_STREAMS, "N", "spatial streams, each on a channel of its own (default 1)"),
+    FLAG("short-guard", mode.short_guard, "802.11n: a guard interval of 400 ns"),
+    RANGE("stbc", INT, n_stbc_streams, 0, BL_MAX_STREAMS / 2, "N", "802.11n: send N of the streams on two channels each"),
+    RANGE("aggregate", INT, n_aggregate_packets, 1, BL_MAX_AGGREGATE_PACKETS, "N", "802.11n: send N packets in each frame, as an A-MPDU"),
     RANGE("gap", COUNT, gap_samples, 0, 1e9, "SAMPLES", "silence after each frame (default 0)"),
     RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),
     RANGE("repeat", INT, n_copies, 1, UINT8_MAX + 1, "N", "send everything N times"),

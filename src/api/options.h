@@ -38,6 +38,7 @@ struct bl_options {
     int packet_bytes, n_copies, edge_samples;
     uint64_t n_packets, gap_samples;
     bl_mode mode;
+    int n_stbc_streams, n_aggregate_packets;
 
     bool loop;
     double level_dbfs, tone_hz; /* NaN if not given */
@@ -107,6 +108,7 @@ struct bl_options {
     BL_RADIO_KEYS BL_RADIO_TX_KEYS                                                 \
         "format signal-rate conjugate duration profile set user users in udp tun " \
         "scheme array steer calibration feedback common-selection "                \
+        "short-guard stbc aggregate "                                              \
         "packets packet-size mcs code streams gap edge repeat events seed quiet"
 
 /* Each key with its rule and its help. */

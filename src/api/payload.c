@@ -1,5 +1,7 @@
 #include "api/payload.h"
 
+#include "api/tx_mode.h"
+
 enum { DEFAULT_PACKET_BYTES = 1000 };
 
 bool bl_payload_is_from_caller(const bl_options *o)
@@ -19,16 +21,17 @@ bool bl_payload_open(bl_payload *p, const bl_options *o, const bl_profile *profi
                                     : takes_datagrams || from_caller ? BL_MAX_PACKET_BYTES
                                                                      : DEFAULT_PACKET_BYTES,
                     .interrupted = o->interrupted,
-                    .packet = {.mcs = BL_MCS_QPSK_1_2,
-                               .user = o->user < 0 ? 0 : o->user,
+                    .packet = {.user = o->user < 0 ? 0 : o->user,
                                .transfer = o->seed == BL_NO_SEED ? 0 : (uint8_t)o->seed,
                                .copies_left = o->n_copies ? o->n_copies - 1 : 0}}};
-    if (o->mcs && !bl_mcs_parse(profile, o->mcs, &p->packets.packet.mcs, error))
-        return bl_fail_in(error, "{{mcs}}");
+    if (!bl_options_read_mode(o, profile, &p->packets.packet.mcs, &(bl_mode){0}, error))
+        return false;
     if (takes_datagrams && (o->in || o->n_copies > 1 || o->multiuser.n_users))
         return bl_fail(error, "{{udp}} and {{tun}} do not go with {{in}}, {{repeat}} or {{users}}");
     if (from_caller && (o->n_copies > 1 || o->multiuser.n_users))
         return bl_fail(error, "{{repeat}} and {{users}} need {{in}} or {{packets}}");
+    if (from_caller && o->n_aggregate_packets > 1)
+        return bl_fail(error, "{{aggregate}} needs {{in}}, {{packets}}, {{udp}} or {{tun}}");
     if (!takes_datagrams && !from_caller && !o->in == !o->n_packets)
         return bl_fail(error, "give either {{in FILE}} or {{packets N}}");
     bl_file_set_add(files, o->in, false);

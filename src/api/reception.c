@@ -183,6 +183,11 @@ static void print_summary(const bl_reception *r, const bl_rx_stats *s)
         bl_text_append(line, sizeof line, "; %ju bytes at SINR %.1f dB", (uintmax_t)r->n_bytes,
                        s->ok_sinr_db);
     bl_note(o, "%s.", line);
+    if (s->n_frames_skipped > r->streams.skips.counts[BL_SKIP_OTHER_USER]) {
+        *line = '\0';
+        bl_skips_describe(&r->streams.skips, line, sizeof line);
+        bl_note(o, "Skipped: %s.", line);
+    }
     for (int a = 0; a < r->config->n_antennas; a++)
         bl_note(o, "Antenna %d: level %.1f dBFS, DC %.1f dBFS, %.2f%% clipped.", a,
                 s->antennas[a].level_dbfs, s->antennas[a].dc_dbfs,
@@ -247,6 +252,7 @@ json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more
                           bl_reception_is_complete(r, stats), "bits", (json_int_t)r->n_pattern_bits,
                           "bit_errors", (json_int_t)r->n_bit_errors, "interrupted",
                           bl_interrupted(r->options)));
+    json_object_set_new(fields, "skipped_by_reason", bl_json_skips(&r->streams.skips));
     bl_status_add_findings(fields, findings, n_findings);
     json_object_update_new(fields, more);
     if (r->observer.end)

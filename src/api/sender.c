@@ -3,6 +3,7 @@
 #include "api/counters.h"
 #include "api/payload.h"
 #include "api/radio_report.h"
+#include "api/tx_mode.h"
 
 #include "core/numeric.h"
 
@@ -14,7 +15,7 @@
 #include <sys/stat.h>
 
 static const char keys_without_radio[] =
-    "profile set user users scheme array steer code streams edge quiet";
+    "profile set user users scheme array steer code streams short-guard stbc edge quiet";
 
 typedef struct {
     bl_arena arena;
@@ -23,6 +24,7 @@ typedef struct {
     bl_profile profile;
     bl_payload *payloads; /* one for each user */
     int n_payloads;
+    uint8_t *subframes; /* the data of an aggregate's packets */
     bl_tx *tx;
     int n_antennas; /* that the mode needs */
     bl_aiming aiming;
@@ -62,9 +64,11 @@ static bool check_users(const sender *s, bl_error *error)
 
 static bool set_mode(sender *s, bl_error *error)
 {
-    const bl_mode mode = s->options->mode;
+    bl_mode mode;
     s->n_antennas = 1;
-    if (!mode.code && mode.n_streams <= 1)
+    if (!bl_options_read_mode(s->options, &s->profile, &(bl_mcs){0}, &mode, error))
+        return false;
+    if (!mode.code && mode.n_streams <= 1 && !mode.ht)
         return true;
     if (mode.n_streams > 1 && s->profile.scheme)
         return bl_fail(error, "give either {{streams}} or {{scheme}}: each has its own use for the "
@@ -74,7 +78,9 @@ static bool set_mode(sender *s, bl_error *error)
             error,
             "{{streams}}: dense pilots, as in ofdm-fast, carry one stream. Use {{profile ofdm}}");
     s->n_antennas = bl_tx_set_mode(s->tx, &mode, error);
-    return s->n_antennas || bl_fail_in(error, mode.n_streams > 1 ? "{{streams}}" : "{{code}}");
+    return s->n_antennas || bl_fail_in(error, mode.stbc            ? "{{stbc}}"
+                                              : mode.n_streams > 1 ? "{{streams}}"
+                                                                   : "{{code}}");
 }
 
 /* *n_channels is what the user asked for, or 0. */
@@ -111,6 +117,24 @@ static bool open_payloads(sender *s, bl_file_set *files, bl_error *error)
         p->packets.packet_bytes = BL_MIN(p->packets.packet_bytes, (size_t)max_bytes);
     }
     return true;
+}
+
+/* Makes a frame of the most that the options allow, so that none fails in the middle of a run. */
+static bool try_longest_frame(sender *s, bl_error *error)
+{
+    const bl_packetizer *p = &s->payloads->packets;
+    const int n_packets = BL_MAX(s->options->n_aggregate_packets, 1);
+    s->subframes = BL_NEW(&s->arena, uint8_t, n_packets * p->packet_bytes);
+    if (!bl_arena_check(&s->arena, error))
+        return false;
+    bl_packet packets[BL_MAX_AGGREGATE_PACKETS];
+    for (int i = 0; i < n_packets; i++)
+        packets[i] =
+            (bl_packet){.data = s->subframes, .n_bytes = p->packet_bytes, .mcs = p->packet.mcs};
+    const bl_cf32 *antennas[BL_MAX_ANTENNAS];
+    return bl_tx_array_frames(s->tx, packets, n_packets, antennas, &(size_t){0}, error) ||
+           (n_packets > 1 &&
+            bl_fail_in(error, "{{aggregate}} with a {{packet-size}} of %zu", p->packet_bytes));
 }
 
 static bool set_up_without_radio(sender *s, bl_file_set *files, bl_error *error)
@@ -154,6 +178,8 @@ static bool set_up(sender *s, bl_error *error)
     const bl_radio_info *info = bl_radio_get_info(s->radio);
     if (!bl_tx_set_edge(s->tx, o->edge_samples < 0 && !info->timed ? 0 : o->edge_samples, error))
         return bl_fail_in(error, "{{edge}}");
+    if ((o->n_aggregate_packets || o->mode.short_guard) && !try_longest_frame(s, error))
+        return false;
     s->out_of_band_db = bl_tx_out_of_band_db(s->tx);
     if (info->n_channels != s->n_antennas && !s->profile.scheme)
         return bl_fail(
@@ -164,10 +190,28 @@ static bool set_up(sender *s, bl_error *error)
            bl_file_set_check(&files, error);
 }
 
-/* Takes the next packet of each user that has one. */
+/* Stops short when no more are at hand. */
+static bool next_subframes(sender *s, bl_packet *packets, int *n_packets, bl_error *error)
+{
+    for (uint8_t *data = s->subframes; *n_packets < s->options->n_aggregate_packets;) {
+        const bl_packet *packet = NULL;
+        if (!bl_payload_next(s->payloads, &packet, error))
+            return false;
+        if (!packet)
+            break;
+        packets[*n_packets] = *packet;
+        packets[(*n_packets)++].data = memcpy(data, packet->data, packet->n_bytes);
+        data += packet->n_bytes;
+    }
+    return true;
+}
+
+/* Takes the next packet of each user that has one, or those of an aggregate. */
 static bool next_packets(sender *s, bl_packet *packets, int *n_packets, bl_error *error)
 {
     *n_packets = 0;
+    if (s->options->n_aggregate_packets)
+        return next_subframes(s, packets, n_packets, error);
     for (bl_payload *p = s->payloads; p < s->payloads + s->n_payloads; p++) {
         const bl_packet *packet = NULL;
         if (!bl_payload_next(p, &packet, error))

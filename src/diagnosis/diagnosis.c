@@ -147,6 +147,24 @@ static bool check_invalid(bl_inquiry *q)
            many;
 }
 
+static bool report_skipped(bl_inquiry *q)
+{
+    const uintmax_t count = q->stats->n_frames_skipped;
+    if (q->config->user >= 0)
+        return bl_inquiry_report(
+            q, "skipped", "%ju frames were skipped, because they are other users': check {{user}}.",
+            count);
+    char kinds[250] = "";
+    if (q->streams)
+        bl_skips_describe(&q->streams->skips, kinds, sizeof kinds);
+    return bl_inquiry_report(
+        q, "skipped", "%ju frames were skipped, because this receiver cannot decode them: %s.",
+        count,
+        *kinds ? kinds
+               : "they have more streams than it has antennas, or are of "
+                 "40 MHz, greenfield or 802.11ac");
+}
+
 static bool check_frames(bl_inquiry *q)
 {
     const bl_rx_stats *s = q->stats;
@@ -156,10 +174,7 @@ static bool check_frames(bl_inquiry *q)
             "%ju headers name a version, MCS or length that this release does not know.",
             (uintmax_t)s->n_headers_unsupported);
     if (s->n_frames_skipped > s->n_frames_bad && !s->n_frames_ok)
-        return bl_inquiry_report(q, "skipped", "%ju frames were skipped, because they are %s.",
-                                 (uintmax_t)s->n_frames_skipped,
-                                 q->config->user >= 0 ? BL_SPELT("other users': check {{user}}")
-                                                      : "802.11n or later");
+        return report_skipped(q);
     return s->n_frames_cut_off && s->n_frames_cut_off == s->n_frames_bad &&
            s->n_frames_bad + s->n_frames_ok == s->n_detected &&
            bl_inquiry_report(q, "truncated",

@@ -15,8 +15,8 @@ void bl_stream_tally_add(bl_stream_tally *t, const bl_frame *frame)
 {
     const int n_streams = BL_MIN(frame->mode.n_streams, BL_MAX_STREAMS);
     t->n_frames++;
+    t->skips.counts[frame->skip_reason] += frame->status == BL_FRAME_SKIPPED;
     if (frame->skip_reason == BL_SKIP_STREAMS) {
-        t->n_too_many++;
         t->n_needed_antennas = BL_MAX(t->n_needed_antennas, n_streams);
     } else if (frame->status == BL_FRAME_BAD_CRC && n_streams > 1 && !isnan(frame->condition_db)) {
         t->n_failed++;

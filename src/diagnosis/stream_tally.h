@@ -1,14 +1,14 @@
-/* What a run's frames of several streams showed. */
+/* What a run's frames of several streams showed, and why frames were skipped. */
 #ifndef BEAMLOOP_DIAGNOSIS_STREAM_TALLY_H
 #define BEAMLOOP_DIAGNOSIS_STREAM_TALLY_H
 
-#include <beamloop/rx.h>
+#include "diagnosis/skips.h"
 
 /* Starts as all zero. */
 typedef struct {
-    uint64_t n_frames;     /* of any kind */
-    uint64_t n_too_many;   /* with more streams than the receiver has antennas */
-    int n_needed_antennas; /* by those */
+    uint64_t n_frames; /* of any kind */
+    bl_skips skips;
+    int n_needed_antennas; /* by those that had too many streams */
     uint64_t n_failed;     /* that had several streams, and a bad CRC */
     int n_failed_streams;  /* the most of those */
     double condition_db;   /* their mean */

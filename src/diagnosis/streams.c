@@ -24,7 +24,7 @@ bool bl_inquiry_check_streams(bl_inquiry *q)
 {
     const bl_stream_tally t = q->streams ? *q->streams : tally_excerpt(q);
     const int m = q->config->n_antennas;
-    if (2 * t.n_too_many > t.n_frames)
+    if (2 * t.skips.counts[BL_SKIP_STREAMS] > t.n_frames)
         return bl_inquiry_report(
             q, "too-few-antennas",
             "Frames with up to %d streams were skipped: each stream needs an antenna, and this "

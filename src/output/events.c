@@ -4,6 +4,7 @@
 #include "coding/codes.h"
 #include "core/numeric.h"
 #include "core/spool.h"
+#include "waveform/profile.h"
 
 #include <errno.h>
 #include <math.h>
@@ -126,6 +127,18 @@ static void add_mode(json_t *fields, const bl_frame *frame)
                         bl_json_number(measured ? frame->condition_db : NAN, 2));
 }
 
+static void add_ht(json_t *fields, const bl_frame *frame)
+{
+    const bl_mode *mode = &frame->mode;
+    const int index = bl_ht_index(frame->packet.mcs, mode->n_streams);
+    json_object_update_new(fields, json_pack("{s:i, s:b, s:i, s:i}", "ht_mcs", index, "short_guard",
+                                             mode->short_guard, "stbc", mode->stbc, "rate_mbps",
+                                             (int)lround(bl_ht_mbps(index, mode->short_guard))));
+    if (mode->aggregated && frame->packet.data)
+        json_object_update_new(fields, json_pack("{s:i, s:b}", "subframe", frame->subframe,
+                                                 "last_subframe", frame->is_last_subframe));
+}
+
 const char *const bl_frame_status_names[] = {"ok", "bad-crc", "cut-off", "skipped"};
 
 json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
@@ -143,12 +156,26 @@ json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform)
         bl_json_number(frame->antenna_sinr_db, 2), "retries", frame->n_retries);
     json_object_update_new(fields, identity(packet, waveform));
     add_mode(fields, frame);
+    if (frame->mode.ht)
+        add_ht(fields, frame);
+    if (frame->skip_reason)
+        json_object_set_new(fields, "reason",
+                            json_string(bl_skip_reason_names[frame->skip_reason]));
     bl_json_add_bearings(fields, &frame->bearings);
     if (frame->n_branches)
         json_object_set_new(fields, "tx_branches", json_integer(frame->n_branches));
     bl_json_add_conditioning(fields, frame->n_whitening_taps, frame->corrections);
     add_selection(fields, &frame->selection);
     return fields;
+}
+
+json_t *bl_json_skips(const bl_skips *skips)
+{
+    json_t *counts = json_object();
+    for (int reason = BL_SKIP_NONE + 1; reason < BL_N_SKIP_REASONS; reason++)
+        json_object_set_new(counts, bl_skip_reason_names[reason],
+                            json_integer((json_int_t)skips->counts[reason]));
+    return counts;
 }
 
 uint64_t bl_total_dropped(const bl_rx_stats *stats)

@@ -3,6 +3,7 @@
 #define BEAMLOOP_OUTPUT_EVENTS_H
 
 #include "core/files.h"
+#include "diagnosis/skips.h"
 
 #include <beamloop/rx.h>
 
@@ -28,6 +29,7 @@ void bl_json_add_conditioning(json_t *fields, int n_whitening_taps, unsigned cor
 extern const char *const bl_frame_status_names[];
 
 json_t *bl_json_frame(const bl_frame *frame, bl_waveform_kind waveform);
+json_t *bl_json_skips(const bl_skips *skips);
 json_t *bl_json_stats(const bl_rx_stats *stats, int n_antennas);
 
 uint64_t bl_total_dropped(const bl_rx_stats *stats);

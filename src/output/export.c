@@ -1,6 +1,7 @@
 #include "output/export.h"
 
 #include "core/error.h"
+#include "core/numeric.h"
 #include "waveform/waveform.h"
 
 #include <string.h>
@@ -67,6 +68,31 @@ static void start(bl_export *x, const bl_frame_detail *detail)
                       &(subcarrier_row){detail->subcarriers[k], detail->data[k]}, 1);
 }
 
+/*
+ * The arrays have the first frame's bins, but 802.11n has two more at each edge than 802.11a. So
+ * rows of another length are centred: they lose their edges, or gain NaN there.
+ */
+static void append_bins(bl_npy *npy, const void *rows, int n_rows, int n_bins)
+{
+    enum { ROOM = 4096 };
+    if (n_bins == npy->row_shape[0]) {
+        bl_npy_append(npy, rows, n_rows);
+        return;
+    }
+    const int n_per_bin = (int)(npy->value_bytes / sizeof(float)) * BL_MAX(npy->row_shape[1], 1);
+    const int n_from = n_bins * n_per_bin, n_to = npy->row_shape[0] * n_per_bin;
+    const float *from = rows;
+    float fitted[ROOM];
+    for (int row = 0, n_held = 0; row < n_rows; row++, from += n_from) {
+        for (int i = 0, at = (n_from - n_to) / 2; i < n_to; i++, at++)
+            fitted[n_held * n_to + i] = at >= 0 && at < n_from ? from[at] : NAN;
+        if (++n_held == ROOM / n_to || row == n_rows - 1) {
+            bl_npy_append(npy, fitted, n_held);
+            n_held = 0;
+        }
+    }
+}
+
 bool bl_export_frame(bl_export *x, const bl_frame *frame)
 {
     const bl_frame_detail *detail = frame->detail;
@@ -78,10 +104,10 @@ bool bl_export_frame(bl_export *x, const bl_frame *frame)
                            detail->n_symbols,     frame->packet.sequence,
                            (float)frame->sinr_db, (float)frame->cfo_hz,
                            frame->packet.user,    frame->status == BL_FRAME_OK};
-    bl_npy_append(&x->files[SYMBOLS], detail->symbols, detail->n_symbols);
-    bl_npy_append(&x->files[SINR], detail->sinr, 1);
-    bl_npy_append(&x->files[CHANNEL], detail->channel, 1);
-    bl_npy_append(&x->files[WEIGHTS], detail->weights, 1);
+    append_bins(&x->files[SYMBOLS], detail->symbols, detail->n_symbols, detail->n_bins);
+    append_bins(&x->files[SINR], detail->sinr, 1, detail->n_bins);
+    append_bins(&x->files[CHANNEL], detail->channel, 1, detail->n_bins);
+    append_bins(&x->files[WEIGHTS], detail->weights, 1, detail->n_bins);
     /* Last, so that a run that is killed lists only whole frames. */
     bl_npy_append(&x->files[FRAMES], &row, 1);
     bool ok = true;

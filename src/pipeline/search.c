@@ -20,6 +20,9 @@ static const double strong_sinr_db = 20;
 /* Two sightings of one preamble differ by less than this. */
 enum { START_TOLERANCE = 64 };
 
+/* 802.11n repeats the long training field up to here, where it can pass for another preamble. */
+enum { HT_TRAINING_END = 960 };
+
 static const bl_view orders[2][5] = {
     {BL_VIEW_PLAIN, BL_VIEW_HELD, BL_VIEW_CORRECTED, BL_VIEW_WHITENED, BL_VIEW_NONE},
     {BL_VIEW_HELD, BL_VIEW_PLAIN, BL_VIEW_CORRECTED, BL_VIEW_WHITENED, BL_VIEW_NONE}};
@@ -101,7 +104,7 @@ bl_sighting bl_sighting_of(const bl_result *r)
     const bool aggregated = r->frame.mode.aggregated;
     const uint64_t checksum =
         ok && !aggregated ? bl_get_le(r->data + p->n_bytes, BL_CRC32_BYTES) : 0;
-    return (bl_sighting){r->start, r->frame.n_samples, *p, (uint32_t)checksum, ok, aggregated};
+    return (bl_sighting){r->start, r->frame.n_samples, *p, (uint32_t)checksum, ok, r->frame.mode};
 }
 
 static uint64_t distance(uint64_t a, uint64_t b)
@@ -121,14 +124,24 @@ static bool has_same_payload(const bl_sighting *seen, const bl_sighting *now)
            seen->checksum == now->checksum;
 }
 
+static bool is_in_training(const bl_sighting *seen, uint64_t start)
+{
+    return seen->mode.ht && start > seen->start + START_TOLERANCE &&
+           start < seen->start + HT_TRAINING_END;
+}
+
 bool bl_is_seen_again(const bl_sighting *seen, const bl_sighting *now)
 {
     const uint64_t apart = distance(seen->start, now->start);
-    if (seen->aggregated && now->aggregated)
+    if (!now->ok && !now->mode.ht && is_in_training(seen, now->start))
+        return true;
+    /* Which of an aggregate's subframes are good may differ from view to view. */
+    if (seen->mode.aggregated && now->mode.aggregated)
         return seen->n_samples == now->n_samples && apart + START_TOLERANCE < now->n_samples;
     if (!seen->n_samples || !have_one_header(&seen->packet, &now->packet))
         return false;
-    return now->ok ? has_same_payload(seen, now) && apart + START_TOLERANCE < now->n_samples
+    return now->ok ? has_same_payload(seen, now) &&
+                         apart + START_TOLERANCE < BL_MIN(seen->n_samples, now->n_samples)
                    : apart < START_TOLERANCE;
 }
 
@@ -331,14 +344,21 @@ static void uncount(bl_search *s)
 /* Returns BL_SEARCH_DONE if the job gave nothing new. */
 static bl_search_status work_on_job(bl_search *s, uint64_t n_ready, bl_result *result)
 {
+    const bool is_suspect = is_in_training(&s->span.latest, s->span.job.start);
     if (!s->span.job_is_decoded) {
         if (await(s, n_ready, s->span.job.end))
             return BL_SEARCH_WAITS;
         /* If it fails, the span starts over. */
-        s->span.job.skips_retries = s->span.patient && s->span.has_doubted && s->span.doubted_from;
+        s->span.job.skips_retries =
+            is_suspect || (s->span.patient && s->span.has_doubted && s->span.doubted_from);
         decode(s, &s->span.job, s->span.view, result);
         describe(s, &result->frame);
         s->span.job_is_decoded = true;
+    }
+    if (is_suspect && result->frame.status != BL_FRAME_OK && !result->frame.mode.ht) {
+        s->span.has_job = false;
+        uncount(s);
+        return BL_SEARCH_DONE;
     }
     if (s->conditions && result->frame.status != BL_FRAME_OK) {
         lose_patience(s);

@@ -39,7 +39,7 @@ typedef struct {
     bl_packet packet; /* without its data */
     uint32_t checksum;
     bool ok;
-    bool aggregated; /* then only its place and length tell it from others */
+    bl_mode mode;
 } bl_sighting;
 
 /* All zero is a closed one. */
@@ -102,7 +102,8 @@ uint64_t bl_search_oldest(const bl_search *search);
 
 bl_sighting bl_sighting_of(const bl_result *result);
 
-/* Whether a frame is the one that has been seen, as from another span or from other antennas. */
+/* Whether a frame is the one that has been seen, as from another span or from other antennas;
+ * or is only a part of it that passed for a preamble. */
 bool bl_is_seen_again(const bl_sighting *seen, const bl_sighting *now);
 
 #endif

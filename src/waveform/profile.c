@@ -209,6 +209,13 @@ int bl_ht_index(bl_mcs mcs, int n_streams)
     return -1;
 }
 
+double bl_ht_mbps(int index, bool short_guard)
+{
+    static const int bits_per_symbol[BL_HT_MCS_PER_STREAM] = {26, 52, 78, 104, 156, 208, 234, 260};
+    const double symbol_us = short_guard ? 3.6 : 4;
+    return bl_ht_n_streams(index) * bits_per_symbol[index % BL_HT_MCS_PER_STREAM] / symbol_us;
+}
+
 int bl_profile_n_used(const bl_profile *profile)
 {
     int count = 0;

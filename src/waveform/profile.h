@@ -27,6 +27,8 @@ static inline int bl_ht_n_streams(int index)
 /* -1 if 802.11n lacks the MCS. 0 streams are 1, as in bl_mode. */
 int bl_ht_index(bl_mcs mcs, int n_streams);
 
+double bl_ht_mbps(int index, bool short_guard);
+
 /* Of the subcarriers. */
 int bl_profile_n_used(const bl_profile *profile);
 

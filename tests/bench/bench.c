@@ -311,6 +311,8 @@ int main(int argc, char **argv)
     for (int i = 0; i < BL_COUNT(cases); i++)
         if (argc == 2 || strstr(cases[i].name, argv[2]))
             measure(program, &cases[i]);
+    if (argc == 2 || strstr(BENCH_WIFI_N_NAME, argv[2]))
+        bench_wifi_n(program);
     print_stages();
     if (argc == 2 || strstr(BENCH_LIMIT_NAME, argv[2]))
         bench_limit();

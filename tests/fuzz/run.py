@@ -21,6 +21,7 @@ import tarfile
 import tempfile
 import wave
 import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +103,14 @@ def messages(_):
     yield b"2\1\0\0" + segment + b"\x11"
 
 
+def ampdu(_):
+    """An HT-SIG, then filler and subframes of 100 bytes."""
+    mpdu = bytes(range(96))
+    subframe = bytes.fromhex("4006a44e") + mpdu + struct.pack("<I", zlib.crc32(mpdu))
+    for count in 1, 3:
+        yield bytes.fromhex("07e803073c00" "0000144e") + subframe * count
+
+
 def conversations():
     """Lists of (connection, request, samples)."""
     describe, join, read, write, wait, skip = range(6)
@@ -150,6 +159,9 @@ def ofdm(beamloop):
 def wifi(beamloop):
     for mcs in "bpsk-1/2", "64qam-3/4":
         yield from frames(beamloop, 0, [0, 4], "wifi", "--mcs", mcs)
+    for n_outputs, *options in ((1, "ht-0"), (1, "ht-7", "--short-guard", "--aggregate", "2"),
+                                (2, "ht-9", "--code", "ldpc"), (2, "ht-3", "--stbc", "1")):
+        yield from frames(beamloop, 0, [0], "wifi", "--mcs", *options, n_outputs=n_outputs)
 
 
 def mc_cdma(beamloop):
@@ -201,7 +213,8 @@ def fuzz(seeds, program, folder, seconds):
 
 def main():
     targets = {seeds.__name__: seeds for seeds in (
-        capture, ini, events, messages, air, socket, ofdm, wifi, mc_cdma, mc_ds_cdma, base)}
+        capture, ini, events, messages, ampdu, air, socket, ofdm, wifi, mc_cdma, mc_ds_cdma,
+        base)}
     names = sys.argv[4:] or targets
     if len(sys.argv) < 4 or not re.fullmatch(r"[1-9]\d*", sys.argv[3]) or set(names) - set(targets):
         sys.exit(f"Give a whole number of seconds from 1, and any of: {' '.join(targets)}")
