@@ -1,6 +1,6 @@
 /*
  * The codec alone, from LLRs to checked bytes: LDPC beside the K=7 code, on 1000-byte packets in
- * BPSK and white noise. A threshold is the Eb/N0 at which LDPC loses a tenth of them.
+ * BPSK and white noise. A threshold is the Eb/N0 at which LDPC loses about a tenth.
  */
 #include "bench.h"
 
