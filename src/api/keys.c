@@ -72,7 +72,7 @@ const bl_setting bl_option_table[] = {
     CHOICE("code", mode.code, bl_fec_names, "the error-correcting code (default conv)"),
     RANGE("streams", INT, mode.n_streams, 1, BL_MAX_STREAMS, "N", "spatial streams, each on a channel of its own (default 1)"),
     FLAG("short-guard", mode.short_guard, "802.11n: a guard interval of 400 ns"),
-    RANGE("stbc", INT, n_stbc_streams, 0, BL_MAX_STREAMS / 2, "N", "802.11n: send N of the streams on two channels each"),
+    RANGE("stbc", INT, n_stbc_streams, 0, 2, "N", "802.11n: send N of the streams on two channels each"),
     RANGE("aggregate", INT, n_aggregate_packets, 1, BL_MAX_AGGREGATE_PACKETS, "N", "802.11n: send N packets in each frame, as an A-MPDU"),
     RANGE("gap", COUNT, gap_samples, 0, 1e9, "SAMPLES", "silence after each frame (default 0)"),
     RANGE("edge", INT, edge_samples, 0, BL_MAX_FFT, "SAMPLES", "fade between symbols (default: 3/8 of the prefix; 0 for files)"),

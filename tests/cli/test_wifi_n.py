@@ -1,6 +1,8 @@
 """802.11n: other people's frames, and round trips of our own."""
 import csv
+import struct
 import subprocess
+import zlib
 
 import numpy as np
 
@@ -145,6 +147,17 @@ class RoundTrips(Case):
             got = self.arrives(x, "--threads", threads)
             self.assertEqual([(f["subframe"], f["last_subframe"]) for f in got.good],
                              [(i % 7, i % 7 == 6 or i == 5999) for i in range(6000)])
+
+    def test_the_pcap_has_a_record_for_each_subframe(self):
+        x = self.send(2, "--mcs", "ht-5", "--stbc", 1, "--code", "ldpc", "--short-guard", "--aggregate", 2)
+        self.arrives(self.mix(x, 1), "--pcap", "out.pcap")
+        pcap, header = self.read("out.pcap"), struct.Struct("<16x HHI8xB 3B IH2x")
+        self.assertEqual(len(pcap), 24 + 3 * (header.size + 404))
+        for i, (reference, flags) in enumerate([(1, 0x4), (1, 0xc), (2, 0xc)]):
+            record = pcap[24 + i * (header.size + 404):]
+            self.assertEqual(header.unpack_from(record), (0, 28, 0x180003, 0x10, 0x3f, 0x34, 5, reference, flags))
+            packet = self.data[400 * i:][:400]
+            self.assertEqual(record[header.size:][:404], packet + struct.pack("<I", zlib.crc32(packet)))
 
     def test_a_hit_costs_only_its_subframe(self):
         x = self.mix(self.send(1, "--mcs", "ht-4", "--aggregate", 3, n_bytes=3000, size=1000), 1)
