@@ -203,7 +203,8 @@ static bl_cf32 *modulate_branches(modulator *m, const bl_packet *packet, int n_e
     const int n_symbols = bl_format_n_symbols(f, packet), header_end = f->n_training + f->n_header;
     const int n_own = bl_format_length(f, n_symbols) + n_edge, n_lag = bl_format_max_lag(f);
     outputs out = {.gain = (float)sqrt(bl_from_db(BL_TX_LEVEL_DBFS) / b->count)};
-    for (int i = 0; i < b->count; i++) {
+    const int count = b->count;
+    for (int i = 0; i < count; i++) {
         bl_cf32 *frame = m->frame + (size_t)i * (n_own + n_lag);
         memset(frame, 0, n_lag * sizeof *frame);
         memset(frame + n_own, 0, n_lag * sizeof *frame);
@@ -226,7 +227,7 @@ static bl_cf32 *modulate_branches(modulator *m, const bl_packet *packet, int n_e
             bl_format_map_payload(f, packet, coded, s + i, m->planes + i * 2 * bl_format_width(f));
         send_branched(m, &out, s);
     }
-    for (int i = 0; i < b->count; i++)
+    for (int i = 0; i < count; i++)
         shape_edges(f, out.frames[i], n_symbols, n_edge);
     *n_samples = (size_t)n_own + n_lag;
     return m->frame;
