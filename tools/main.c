@@ -3,10 +3,10 @@
 
 #include <string.h>
 
-static const cli_command *const commands[] = {&cli_demo,   &cli_tx,        &cli_rx,     &cli_record,
-                                              &cli_play,   &cli_loopback,  &cli_doctor, &cli_base,
-                                              &cli_mobile, &cli_calibrate, &cli_doa,    &cli_run,
-                                              &cli_air,    &cli_sweep,     &cli_report};
+static const cli_command *const commands[] = {
+    &cli_demo,     &cli_tx,     &cli_rx,    &cli_link,   &cli_record,    &cli_play,
+    &cli_loopback, &cli_doctor, &cli_base,  &cli_mobile, &cli_calibrate, &cli_doa,
+    &cli_run,      &cli_air,    &cli_sweep, &cli_report};
 enum { N_COMMANDS = sizeof commands / sizeof(const cli_command *) };
 
 static void print_usage(FILE *to)

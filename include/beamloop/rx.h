@@ -82,6 +82,9 @@ typedef struct {
     double stream_sinr_db[BL_MAX_STREAMS], condition_db;
     int subframe; /* of an A-MPDU, from 0. Each is a frame, and they share their `sample` */
     bool is_last_subframe;
+    /* Of an ofdm or wifi frame: the SINR at which a flat channel would have the same capacity. It
+     * says better than the mean which MCS will do. */
+    double effective_sinr_db;
 } bl_frame;
 
 typedef enum {

@@ -47,6 +47,29 @@ bool bl_datagrams_open(bl_datagrams *d, const bl_options *o, bool to_air, bl_err
     return true;
 }
 
+bool bl_datagrams_open_both_ways(bl_traffic *traffic, const bl_options *o, bl_error *error)
+{
+    const size_t n_first = strcspn(o->udp, ",");
+    bl_options local = *o;
+    bl_datagrams d = {0};
+    bl_endpoint own, to = {0};
+    local.udp = bl_arena_printf(&traffic->arena, "%.*s", (int)n_first, o->udp);
+    traffic->udp_peer_is_fixed = o->udp[n_first];
+    bool ok = bl_arena_check(&traffic->arena, error) && bl_endpoint_parse(&own, local.udp, error);
+    if (ok && traffic->udp_peer_is_fixed)
+        ok = bl_endpoint_parse(&to, o->udp + n_first + 1, error) &&
+             (bl_endpoint_port(&to) || bl_fail(error, "nothing can be sent to port 0")) &&
+             (to.address.ss_family == own.address.ss_family ||
+              bl_fail(error, "both addresses must be IPv4, or both IPv6")) &&
+             (memcmp(&to.address, &own.address, to.n_bytes) != 0 ||
+              bl_fail(error, "it would send to itself"));
+    ok = ok && open_udp(&d, &local, true, error);
+    traffic->udp = d.name ? d.fd : -1;
+    traffic->udp_peer = to.address;
+    traffic->udp_peer_bytes = to.n_bytes;
+    return ok || bl_fail_in(error, "{{udp}}");
+}
+
 bool bl_datagrams_take(bl_datagrams *d, uint8_t *data, size_t max_bytes, size_t *n_bytes,
                        bl_error *error)
 {

@@ -3,6 +3,7 @@
 #define BEAMLOOP_API_DATAGRAMS_H
 
 #include "api/setup.h"
+#include "mac/traffic.h"
 
 #include <jansson.h>
 
@@ -17,6 +18,9 @@ typedef struct {
 /* Does nothing without either option. `to_air` is for the transmitter. */
 bool bl_datagrams_open(bl_datagrams *datagrams, const bl_options *options, bool to_air,
                        bl_error *error);
+
+/* For a link: `udp` is LISTEN or LISTEN,DESTINATION. The traffic gets the socket. */
+bool bl_datagrams_open_both_ways(bl_traffic *traffic, const bl_options *options, bl_error *error);
 
 /* Waits a moment for one. *n_bytes is 0 if none came, or if it was dropped as empty or too long. */
 bool bl_datagrams_take(bl_datagrams *datagrams, uint8_t *data, size_t max_bytes, size_t *n_bytes,

@@ -46,6 +46,7 @@ const bl_setting bl_option_table[] = {
     FLAG("conjugate", radio.conjugate, "mirror the spectrum, to undo swapped I and Q"),
     TEXT("gain", gain, "DB[,DB...]|auto", "receive gain, for all channels or each"),
     RANGE("tx-gain", NUMBERS, radio.tx_gains_db, -200, 200, "DB[,DB...]", "transmit gain (default: the minimum); loopback's limit"),
+    RANGE("tx-freq", NUMBER, tx_freq_hz, 1, 1e12, "HZ", "where this end sends; it listens at --freq"),
     RANGE("tx-channels", INT, radio.n_tx_channels, 1, BL_MAX_ANTENNAS, "N", "outputs, where they differ from the inputs"),
     RANGE("lo-offset", NUMBER, radio.lo_offset_hz, -1e9, 1e9, "HZ", "tune the oscillator this far off, to move DC out of band"),
     RANGE("bandwidth", NUMBER, bandwidth_hz, 1, 1e10, "HZ", "of the analogue filters (default: just around the signal)"),
@@ -121,7 +122,7 @@ const bl_setting bl_option_table[] = {
     TEXT("shard", shard, "I/N", "run only every Nth point; I counts from 1, or from 0"),
     FLAG("merge", merge, "join the shards' CSV files, named after the scenario"),
 
-    TEXT("udp", udp, "[HOST:]PORT", "a datagram for each packet: tx listens there, and rx sends there\n(default host: loopback)"),
+    TEXT("udp", udp, "[HOST:]PORT", "a datagram for each packet: tx listens there, and rx sends there\n(default host: loopback). link listens there, and sends to the last\nsender, or to a second address after a comma"),
     TEXT("tun", tun, "NAME", "carry IP through this TUN device"),
     RANGE("calibration", LIST, calibrations, 0, 0, "FILE", "the array's, from calibrate --save; for mobile, the radio's delay, from\nloopback --save; base takes each kind, and --transmit's too;\nfor calibrate, one to check"),
 
@@ -149,7 +150,7 @@ const bl_setting bl_option_table[] = {
     RANGE("tone", NUMBER, tone_hz, -1e11, 1e11, "HZ", "send a tone this far above the centre"),
     RANGE("noise", NUMBER, noise_hz, 1e-3, 1e11, "HZ", "send noise of this bandwidth"),
 
-    TEXT("name", name, "NAME", "by which nodes join: --radio air:NAME"),
+    TEXT("name", name, "NAME", "by which nodes join: --radio air:NAME.\nFor link: a name that both ends give, to keep other links out"),
     FLAG("paced", paced, "hold the air to the wall clock"),
     TEXT("save", save, "FILE", "keep the result, as a calibration file"),
     TEXT("device", device, "NAME|FILE", "b210, x310, n310, x410 or a profile (default: what the radio says)"),

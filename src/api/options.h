@@ -26,7 +26,8 @@ struct bl_options {
     bl_text_list addresses;
     const char *address; /* the last of them */
     bl_radio_config radio;
-    double tx_lead_s, bandwidth_hz;
+    double tx_lead_s, bandwidth_hz, tx_freq_hz;
+    bool tx_like_rx; /* no option: a radio that picks its inputs takes as many outputs */
     const char *gain, *record;
     double duration_s;
 

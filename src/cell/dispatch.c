@@ -60,7 +60,7 @@ static void add_segments(bl_dispatcher *d, bl_control *c, bl_peer *const *owners
         const int share = BL_MIN(BL_MAX(n_free / n_waiting, MIN_SEGMENT_BYTES), n_free);
         n_waiting--;
         bl_segment *segment = &c->segments[c->n_segments++];
-        *segment = bl_arq_take(p->stream, share - BL_SEGMENT_HEAD_BYTES);
+        *segment = bl_arq_take(p->stream, share - BL_SEGMENT_HEAD_BYTES, 0);
         segment->user = (uint16_t)p->user;
         n_free -= BL_SEGMENT_HEAD_BYTES + segment->n_bytes;
         d->next_served = (first + i + 1) % n_slots;
@@ -102,7 +102,7 @@ static void add_beam(bl_dispatcher *d, const bl_control *c, bl_peer *p, bl_mcs m
     bl_beam_message m = {.epoch = c->epoch,
                          .frame = c->frame,
                          .subarray = p->beam.subarray,
-                         .segment = bl_arq_take(p->stream, max_bytes)};
+                         .segment = bl_arq_take(p->stream, max_bytes, 0)};
     m.segment.user = (uint16_t)p->user;
     const bool steers = d->downlink.outputs.geometry.n_elements > 1 && p->beam.bearings.count;
     add_part(d, &m, mcs, steers ? p->beam.bearings.degrees[0] : NAN);

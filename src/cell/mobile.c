@@ -251,7 +251,7 @@ static void write_packet(bl_mobile *m, int n_bytes, bool with_data)
                            .report = bl_beam_watch_report(&m->watch, m->base.frame)};
     const int n_free = n_bytes - BL_UPLINK_HEAD_BYTES -
                        (bl_beam_report_is_empty(&head.report) ? 0 : BL_REPORT_BYTES);
-    head.segment = bl_arq_take(m->stream, with_data ? n_free : 0);
+    head.segment = bl_arq_take(m->stream, with_data ? n_free : 0, 0);
     head.segment.user = m->config.user;
     bl_uplink_write(&head, m->packet, n_bytes);
 }

@@ -1,7 +1,7 @@
 /*
- * Link adaptation: the highest MCS whose SINR threshold, plus a margin, the link meets. An outer
- * loop (OLLA) raises the margin after each lost packet and lowers it after each good one, so the
- * packet error rate settles at success_step / (success_step + loss_step).
+ * Link adaptation: the most demanding MCS whose SINR threshold, plus a margin, the link meets. An
+ * outer loop (OLLA) raises the margin after each lost packet and lowers it after each good one, so
+ * the packet error rate settles at success_step / (success_step + loss_step).
  */
 #ifndef BEAMLOOP_MAC_RATE_CONTROL_H
 #define BEAMLOOP_MAC_RATE_CONTROL_H
@@ -26,10 +26,12 @@ static inline double bl_outer_loop_step(const bl_outer_loop *loop, double margin
 static inline bl_mcs bl_choose_mcs(const double *thresholds_db, unsigned allowed, bl_mcs lowest,
                                    double sinr_db, double margin_db)
 {
-    bl_mcs mcs = BL_N_MCS - 1;
-    while (mcs > lowest && !(allowed >> mcs & 1 && thresholds_db[mcs] + margin_db <= sinr_db))
-        mcs--;
-    return mcs;
+    bl_mcs best = lowest;
+    for (bl_mcs mcs = lowest + 1; mcs < BL_N_MCS; mcs++)
+        if (allowed >> mcs & 1 && thresholds_db[mcs] + margin_db <= sinr_db &&
+            thresholds_db[mcs] > thresholds_db[best])
+            best = mcs;
+    return best;
 }
 
 #endif

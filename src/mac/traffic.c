@@ -2,6 +2,7 @@
 
 #include "coding/checksum.h"
 #include "core/error.h"
+#include "core/numeric.h"
 #include "core/thread.h"
 
 #include <errno.h>
@@ -11,22 +12,25 @@
 #include <unistd.h>
 
 /* These go on the air. */
-enum { IP_PACKET = 1, FILE_START, FILE_DATA, FILE_END };
+enum { IP_PACKET = 1, FILE_START, FILE_DATA, FILE_END, FILE_VERDICT, DATAGRAM, FILLER };
 
 enum {
     CHUNK_BYTES = 1024,
-    END_BYTES = 12,
-    FILE_QUEUE_BYTES = BL_ARQ_WINDOW_BYTES * 3 / 4, /* the rest is left to IP */
-    MAX_PACKETS_PER_FILL = 1000,                    /* so that a flood cannot hold up the files */
+    LINK_CHUNK_BYTES = 4000,
+    LENGTH_BYTES = 8,
+    MAX_BURST_QUEUES =
+        16, /* IP packets are dropped beyond so many times the queue that the MAC asks for */
+    MAX_PACKETS_PER_FILL = 1000, /* so that a flood cannot hold up the files */
 };
 
 static const double blocked_notice_s = 1;
+static const double codel_interval_s = 0.03; /* a few round trips */
 
 bool bl_traffic_open(bl_traffic *t, const bl_traffic_config *config, bl_error *error)
 {
     const char *path = config->in_path;
-    *t = (bl_traffic){.config = *config, .in = -1, .tun = -1};
-    t->streams = BL_NEW(&t->arena, bl_arq, config->n_streams);
+    *t = (bl_traffic){.config = *config, .in = -1, .tun = -1, .udp = -1};
+    t->streams = bl_arq_create(&t->arena, config->n_streams, config->sizes);
     t->peers = BL_NEW(&t->arena, bl_traffic_peer, config->n_streams);
     if (!bl_arena_check(&t->arena, error))
         return false;
@@ -43,17 +47,30 @@ bool bl_traffic_open(bl_traffic *t, const bl_traffic_config *config, bl_error *e
                        : strerror(errno));
 }
 
+static bool confirms(const bl_traffic *t)
+{
+    return t->config.close_output != NULL;
+}
+
+static bool close_output(const bl_traffic *t, bl_traffic_peer *p, bool is_whole, bl_error *error)
+{
+    return confirms(t) ? t->config.close_output(t->config.context, &p->out, is_whole, error)
+                       : bl_output_close(&p->out, error);
+}
+
 bool bl_traffic_close(bl_traffic *t, bl_error *error)
 {
     if (!t->config.n_streams)
         return true;
     bool ok = true;
     for (int i = 0; i < t->n_peers; i++)
-        ok &= bl_output_close(&t->peers[i].out, error);
+        ok &= close_output(t, &t->peers[i], false, error);
     if (t->in >= 0)
         close(t->in);
     if (t->tun >= 0)
         close(t->tun);
+    if (t->udp >= 0)
+        close(t->udp);
     bl_arena_free(&t->arena);
     *t = (bl_traffic){0};
     return ok;
@@ -73,7 +90,7 @@ static void emit(const bl_traffic *t, const bl_traffic_peer *p, bl_traffic_event
 static void report_unfinished(bl_traffic *t, const bl_traffic_peer *p)
 {
     const bool unsent = t->in >= 0 && p->sending != BL_FILE_SENT;
-    const bool cut_short = p->out.started && !p->received;
+    const bool cut_short = (p->out.started || (confirms(t) && p->receiving)) && !p->received;
     if (unsent)
         emit(t, p, BL_TRAFFIC_UNSENT);
     if (cut_short)
@@ -91,23 +108,64 @@ static void restart(bl_traffic *t, bl_traffic_peer *p)
     }
     p->started = true;
     p->user = user;
-    p->receiving = false;
+    p->receiving = p->has_answered = false;
     /* The other end has restarted, so whatever it had of the file is gone. */
     if (p->n_read && lseek(t->in, 0, SEEK_CUR) < 0)
-        t->failed = !bl_fail(&t->error, "the base restarted, and %s cannot be sent again",
+        t->failed = !bl_fail(&t->error, "the other end restarted, and %s cannot be sent again",
                              t->config.in_path);
     p->sending = BL_FILE_TO_START;
     p->n_read = p->read_crc = 0;
+    sha256_init(&p->read_hash);
 }
 
 static bool open_output(bl_traffic *t, bl_traffic_peer *p)
 {
     const char *path = p->out.path;
+    if (confirms(t) && !close_output(t, p, false, &t->error))
+        return false;
     if (!p->out.file)
         return t->config.open_output(t->config.context, p->user, &p->out, &t->error);
     /* It sends its file again. */
     return !strcmp(path, "-") ||
            (bl_output_close(&p->out, &t->error) && bl_output_open(&p->out, path, &t->error));
+}
+
+/* Writes what ends a file: its length, and its SHA-256 or CRC-32. Returns the count of bytes. */
+static int write_end(const bl_traffic *t, uint64_t n_bytes, uint32_t crc, struct sha256_ctx *hash,
+                     uint8_t *end)
+{
+    bl_put_le(end, n_bytes, LENGTH_BYTES);
+    if (confirms(t))
+        sha256_digest(hash, SHA256_DIGEST_SIZE, end + LENGTH_BYTES);
+    else
+        bl_put_le(end + LENGTH_BYTES, crc, BL_CRC32_BYTES);
+    return LENGTH_BYTES + (confirms(t) ? SHA256_DIGEST_SIZE : BL_CRC32_BYTES);
+}
+
+static void take_end(bl_traffic *t, bl_traffic_peer *p, const bl_message *m)
+{
+    uint8_t end[LENGTH_BYTES + SHA256_DIGEST_SIZE];
+    const int n_bytes = write_end(t, p->n_written, p->written_crc, &p->written_hash, end);
+    bool is_kept = m->n_bytes == n_bytes && !memcmp(m->data, end, n_bytes);
+    if (confirms(t)) {
+        is_kept &= p->out.file != NULL;
+        t->failed |= !close_output(t, p, is_kept, &t->error);
+        is_kept &= !t->failed;
+        /* Files and datagrams leave room for this. */
+        bl_arq_put(p->arq, FILE_VERDICT, &(uint8_t){is_kept}, 1);
+    }
+    p->receiving = false;
+    p->received = is_kept;
+    p->has_answered = true;
+    emit(t, p, BL_TRAFFIC_RECEIVED);
+}
+
+static void give_datagram(bl_traffic *t, const bl_message *m)
+{
+    const bool given =
+        t->udp_peer_bytes && sendto(t->udp, m->data, m->n_bytes, 0, (struct sockaddr *)&t->udp_peer,
+                                    t->udp_peer_bytes) == m->n_bytes;
+    *(given ? &t->n_datagrams_received : &t->n_datagrams_dropped) += 1;
 }
 
 static void take_message(bl_traffic *t, bl_traffic_peer *p, const bl_message *m)
@@ -121,18 +179,25 @@ static void take_message(bl_traffic *t, bl_traffic_peer *p, const bl_message *m)
         p->receiving = !t->failed;
         p->received = false;
         p->n_written = p->written_crc = 0;
+        sha256_init(&p->written_hash);
         if (p->receiving)
             bl_output_start(&p->out);
     } else if (m->kind == FILE_DATA && p->receiving) {
         p->n_written += m->n_bytes;
-        p->written_crc = bl_crc32(p->written_crc, m->data, m->n_bytes);
+        if (confirms(t))
+            sha256_update(&p->written_hash, m->n_bytes, m->data);
+        else
+            p->written_crc = bl_crc32(p->written_crc, m->data, m->n_bytes);
         bl_output_write(&p->out, m->data, m->n_bytes);
         t->failed |= !bl_output_flush(&p->out, &t->error);
-    } else if (m->kind == FILE_END && p->receiving && m->n_bytes == END_BYTES) {
-        p->receiving = false;
-        p->received =
-            bl_get_le(m->data, 8) == p->n_written && bl_get_le(m->data + 8, 4) == p->written_crc;
-        emit(t, p, BL_TRAFFIC_RECEIVED);
+    } else if (m->kind == FILE_END && p->receiving) {
+        take_end(t, p, m);
+    } else if (m->kind == FILE_VERDICT && m->n_bytes == 1 && p->sending == BL_FILE_QUEUED) {
+        p->sending = m->data[0] ? BL_FILE_SENT : BL_FILE_REFUSED;
+        if (m->data[0])
+            emit(t, p, BL_TRAFFIC_SENT);
+    } else if (m->kind == DATAGRAM && t->udp >= 0) {
+        give_datagram(t, m);
     }
 }
 
@@ -185,39 +250,89 @@ bl_arq_host bl_traffic_host(bl_traffic *t)
 /* Returns the count, 0 at the end, or -1 with errno set. */
 static ssize_t read_chunk(const bl_traffic *t, const bl_traffic_peer *p, uint8_t *chunk)
 {
-    const ssize_t n = pread(t->in, chunk, CHUNK_BYTES, (off_t)p->n_read);
+    const size_t n_wanted = confirms(t) ? LINK_CHUNK_BYTES : CHUNK_BYTES;
+    const ssize_t n = pread(t->in, chunk, n_wanted, (off_t)p->n_read);
     if (n >= 0 || errno != ESPIPE)
         return n;
     errno = EAGAIN;
-    return poll(&(struct pollfd){t->in, POLLIN, 0}, 1, 0) > 0 ? read(t->in, chunk, CHUNK_BYTES)
-                                                              : -1;
+    return poll(&(struct pollfd){t->in, POLLIN, 0}, 1, 0) > 0 ? read(t->in, chunk, n_wanted) : -1;
+}
+
+/* For what can wait. A quarter of the window is left to IP. */
+static bool wants_more(const bl_arq *arq)
+{
+    const int max_unsent = arq->max_unsent;
+    return bl_arq_n_queued(arq) < arq->sizes.window_bytes * 3 / 4 &&
+           (!max_unsent || bl_arq_n_unsent(arq) < max_unsent);
 }
 
 static bool send_file(bl_traffic *t, bl_traffic_peer *p, bl_error *error)
 {
     if (p->sending == BL_FILE_TO_START && bl_arq_put(p->arq, FILE_START, NULL, 0))
         p->sending = BL_FILE_SENDING;
-    while (p->sending == BL_FILE_SENDING && bl_arq_n_queued(p->arq) < FILE_QUEUE_BYTES) {
-        uint8_t chunk[CHUNK_BYTES];
+    while (p->sending == BL_FILE_SENDING && wants_more(p->arq)) {
+        uint8_t chunk[LINK_CHUNK_BYTES];
         const ssize_t n = read_chunk(t, p, chunk);
         if (n < 0)
             return errno == EAGAIN || errno == EINTR ||
                    bl_fail(error, "cannot read %s: %s", t->config.in_path, strerror(errno));
         p->n_read += n;
-        p->read_crc = bl_crc32(p->read_crc, chunk, n);
-        if (n == 0) {
-            bl_put_le(chunk, p->n_read, 8);
-            bl_put_le(chunk + 8, p->read_crc, 4);
-            p->sending = BL_FILE_QUEUED;
-        }
-        bl_arq_put(p->arq, n ? FILE_DATA : FILE_END, chunk, n ? (int)n : END_BYTES);
+        if (confirms(t))
+            sha256_update(&p->read_hash, n, chunk);
+        else
+            p->read_crc = bl_crc32(p->read_crc, chunk, n);
+        bl_arq_put(p->arq, n ? FILE_DATA : FILE_END, chunk,
+                   n ? (int)n : write_end(t, p->n_read, p->read_crc, &p->read_hash, chunk));
+        p->sending = n ? BL_FILE_SENDING : BL_FILE_QUEUED;
         p->end_offset = p->arq->n_put;
     }
-    if (p->sending == BL_FILE_QUEUED && p->arq->n_acked >= p->end_offset) {
+    if (!confirms(t) && p->sending == BL_FILE_QUEUED && p->arq->n_acked >= p->end_offset) {
         p->sending = BL_FILE_SENT;
         emit(t, p, BL_TRAFFIC_SENT);
     }
     return true;
+}
+
+static bool queue_packet(bl_traffic_peer *p, const uint8_t *packet, int n_bytes)
+{
+    const int max_unsent = p->arq->max_unsent, n_unsent = bl_arq_n_unsent(p->arq);
+    if (max_unsent && (n_unsent > MAX_BURST_QUEUES * max_unsent ||
+                       bl_arq_n_queued(p->arq) > p->arq->sizes.window_bytes * 7 / 8))
+        return false;
+    /* A file keeps the queue at the MAC's wish and a chunk more. A short packet adds no delay worth
+     * a drop. */
+    const int target =
+        max_unsent + (p->sending == BL_FILE_SENDING ? LINK_CHUNK_BYTES + BL_MESSAGE_HEAD_BYTES : 0);
+    return !(max_unsent && n_bytes > CHUNK_BYTES / 4 &&
+             bl_codel_drops(&p->codel, n_unsent > target, bl_now_s(), codel_interval_s)) &&
+           bl_arq_put(p->arq, IP_PACKET, packet, n_bytes);
+}
+
+/* They wait in the socket until there is room, so none is lost here. */
+static void send_datagrams(bl_traffic *t, bl_traffic_peer *p)
+{
+    uint8_t data[BL_MAX_MESSAGE_BYTES];
+    struct sockaddr_storage from;
+    while (p->arq->connected && wants_more(p->arq)) {
+        socklen_t from_bytes = sizeof from;
+        const ssize_t n =
+            recvfrom(t->udp, data, sizeof data, MSG_TRUNC, (struct sockaddr *)&from, &from_bytes);
+        if (n < 0)
+            return;
+        if (!t->udp_peer_is_fixed) {
+            t->udp_peer = from;
+            t->udp_peer_bytes = from_bytes;
+        }
+        *(bl_arq_put(p->arq, DATAGRAM, data, (int)n) ? &t->n_datagrams_sent
+                                                     : &t->n_datagrams_dropped) += 1;
+    }
+}
+
+static void send_filler(bl_traffic_peer *p)
+{
+    static const uint8_t zeros[LINK_CHUNK_BYTES];
+    while (wants_more(p->arq))
+        bl_arq_put(p->arq, FILLER, zeros, sizeof zeros);
 }
 
 /* As a switch does: to the peer that last used the address, or else to all. */
@@ -228,7 +343,7 @@ static void route(bl_traffic *t, const uint8_t *packet, int n_bytes)
         known |= p->arq->connected && bl_ip_is_destination(&p->addresses, packet, n_bytes);
     for (bl_traffic_peer *p = t->peers; p < t->peers + t->n_peers; p++)
         if (p->arq->connected && (!known || bl_ip_is_destination(&p->addresses, packet, n_bytes)))
-            queued |= bl_arq_put(p->arq, IP_PACKET, packet, n_bytes);
+            queued |= queue_packet(p, packet, n_bytes);
     *(queued ? &t->n_ip_sent : &t->n_ip_dropped) += 1;
 }
 
@@ -242,9 +357,14 @@ static bool fill(bl_traffic *t, bl_error *error)
         route(t, packet, (int)n);
     if (n < 0 && errno != EAGAIN && errno != EINTR)
         return bl_fail(error, "the TUN device %s is gone: %s", t->tun_name, strerror(errno));
-    for (bl_traffic_peer *p = t->peers; t->in >= 0 && p < t->peers + t->n_peers; p++)
-        if (!send_file(t, p, error))
+    for (bl_traffic_peer *p = t->peers; p < t->peers + t->n_peers; p++) {
+        if (t->udp >= 0)
+            send_datagrams(t, p);
+        if (t->in >= 0 && !send_file(t, p, error))
             return false;
+        if (t->config.fills)
+            send_filler(p);
+    }
     return !t->failed || bl_fail(error, "%s", t->error.message);
 }
 

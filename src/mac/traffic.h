@@ -1,6 +1,7 @@
 /*
- * The host's side of a node's ARQ streams: a file each way for each peer, and IP packets. It does
- * I/O, so a real-time MAC leaves it to another thread. docs/air-interface.md has the messages.
+ * The host's side of a node's ARQ streams: a file each way for each peer, IP packets and datagrams.
+ * It does I/O, so a real-time MAC leaves it to another thread. docs/air-interface.md has the
+ * messages.
  */
 #ifndef BEAMLOOP_MAC_TRAFFIC_H
 #define BEAMLOOP_MAC_TRAFFIC_H
@@ -9,7 +10,11 @@
 #include "core/files.h"
 #include "core/wakeup.h"
 #include "mac/arq.h"
+#include "mac/codel.h"
 #include "mac/ip.h"
+
+#include <nettle/sha2.h>
+#include <sys/socket.h>
 
 typedef enum {
     BL_TRAFFIC_SENT,      /* the far end has acknowledged all of a file */
@@ -23,21 +28,34 @@ typedef struct {
     bl_traffic_event_kind kind;
     int user;
     uint64_t n_bytes;
-    bool ok;          /* its length and CRC-32 hold */
+    bool ok;          /* its length and checksum hold, and it was kept */
     const char *path; /* of the output; it lasts as long as the traffic */
 } bl_traffic_event;
 
 typedef struct {
     int n_streams;
+    bl_arq_sizes sizes;
     const char *in_path; /* goes to every peer; NULL for none, and "-" for standard input */
 
     /* Opens the output for a user's file, or leaves it closed to discard the file. */
     bool (*open_output)(void *context, int user, bl_output *output, bl_error *error);
+    /*
+     * If there is one, files go with their SHA-256, and count as sent only once the far end has
+     * said that it kept them. It closes the output, and keeps the file only if that is whole.
+     */
+    bool (*close_output)(void *context, bl_output *output, bool is_whole, bl_error *error);
+    bool fills; /* the streams with bytes that the far end discards, to measure the link */
     void (*on_event)(void *context, const bl_traffic_event *event);
     void *context;
 } bl_traffic_config;
 
-typedef enum { BL_FILE_TO_START, BL_FILE_SENDING, BL_FILE_QUEUED, BL_FILE_SENT } bl_file_progress;
+typedef enum {
+    BL_FILE_TO_START,
+    BL_FILE_SENDING,
+    BL_FILE_QUEUED,
+    BL_FILE_SENT,
+    BL_FILE_REFUSED
+} bl_file_progress;
 
 /* The MAC's thread may read the atomic fields. */
 typedef struct {
@@ -49,11 +67,14 @@ typedef struct {
     _Atomic bl_file_progress sending;
     uint64_t n_read, end_offset;
     uint32_t read_crc;
+    struct sha256_ctx read_hash, written_hash;
+    bl_codel codel;
 
     bl_output out;
     bool receiving, told_blocked;
     atomic_bool received;
-    double blocked_since_s; /* 0 while its output takes data */
+    atomic_bool has_answered; /* the far end's file, since the last restart */
+    double blocked_since_s;   /* 0 while its output takes data */
     uint64_t n_written;
     uint32_t written_crc;
 } bl_traffic_peer;
@@ -65,6 +86,12 @@ typedef struct {
     int in;
     int tun; /* the caller may hand over a TUN device that never blocks, with its name */
     const char *tun_name;
+    int udp; /* likewise a socket. Datagrams go to udp_peer, or unless that is fixed, to the last
+                sender */
+    struct sockaddr_storage udp_peer;
+    socklen_t udp_peer_bytes;
+    bool udp_peer_is_fixed;
+    uint64_t n_datagrams_sent, n_datagrams_received, n_datagrams_dropped;
     bl_arq *streams; /* for the MAC, which starts them in order */
     bl_traffic_peer *peers;
     int n_peers;

@@ -185,7 +185,8 @@ static void decode(bl_search *s, bl_job *job, bl_view view, bl_result *result)
     result->start = job->start;
     *frame = job->frame;
     frame->mode.n_streams = BL_MAX(frame->mode.n_streams, 1);
-    frame->delay_samples = frame->clock_ppm = frame->sinr_db = frame->antenna_sinr_db = NAN;
+    frame->delay_samples = frame->clock_ppm = frame->sinr_db = frame->antenna_sinr_db =
+        frame->effective_sinr_db = NAN;
     frame->n_whitening_taps = job->whitening ? job->whitening->n_taps : 0;
     frame->corrections = view <= BL_VIEW_PLAIN ? 0 : s->conditioner.current.corrections;
     uint8_t *roomy = s->aggregates[result == &s->second];

@@ -138,9 +138,11 @@ bool bl_air_open(bl_device *device, char *where, const bl_radio_config *c, bl_er
         return bl_fail(error, "a frequency of %g Hz is not positive", BL_MIN(freq_hz, tx_freq_hz));
     bl_air_tune(n->client, false, freq_hz);
     bl_air_tune(n->client, true, tx_freq_hz);
-    if (!(c->transmit ? bl_air_join(n->client, c->rate_hz, 0, BL_MAX(c->n_channels, 1), error)
-                      : bl_air_join(n->client, c->rate_hz, c->n_channels ? c->n_channels : -1,
-                                    c->n_tx_channels, error)))
+    if (!(c->transmit
+              ? bl_air_join(n->client, c->rate_hz, 0, BL_MAX(c->n_channels, 1), error)
+              : bl_air_join(n->client, c->rate_hz, c->n_channels ? c->n_channels : -1,
+                            !c->n_channels && device->extras->tx_like_rx ? -1 : c->n_tx_channels,
+                            error)))
         return false;
     device->info = (bl_radio_info){.format = BL_FORMAT_CF32,
                                    .n_channels = c->transmit ? air->n_tx : air->n_rx,

@@ -24,6 +24,7 @@ typedef struct {
     double tx_lead_s, bandwidth_hz;
     double calibrated_rate_hz; /* keep this rate if the device grants it, even where another is
                                   better */
+    bool tx_like_rx;           /* where the device picks the inputs, it picks the outputs too */
 } bl_radio_extras;
 
 /* Part of a burst. Every part has its time, so that none can go out at another. */

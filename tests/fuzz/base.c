@@ -37,7 +37,8 @@ static const bl_layout *layout_of(bool dense_pilots)
 void fuzz_base(fuzz_input input)
 {
     const bl_layout *layout = layout_of(fuzz_choose(&input, 2));
-    bl_arq *streams = calloc(BL_MAX_PEERS, sizeof *streams);
+    bl_arena arena = {0};
+    bl_arq *streams = bl_arq_create(&arena, BL_MAX_PEERS, BL_CELL_ARQ_SIZES);
     bl_base_config config = {
         .n_threads = 1, .host = {streams, drain, streams}, .on_event = on_event};
     config.is_replay = fuzz_choose(&input, 2);
@@ -54,5 +55,5 @@ void fuzz_base(fuzz_input input)
     }
     free(samples.values);
     bl_base_destroy(base);
-    free(streams);
+    bl_arena_free(&arena);
 }

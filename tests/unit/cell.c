@@ -114,11 +114,11 @@ TEST(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers)
 {
     const bl_layout *l = default_layout();
     static bl_control c;
-    static bl_arq stream;
+    bl_arq *stream = bl_arq_create(test_arena(), 1, BL_CELL_ARQ_SIZES);
     int n_joins = 0;
     const bl_mobile_config config = {.user = 7,
                                      .downlink_hz = 2.45e9,
-                                     .host = {&stream, drain, &stream},
+                                     .host = {stream, drain, stream},
                                      .on_event = on_event,
                                      .context = &n_joins};
     bl_mobile *mobile = bl_mobile_create(l, &config, NULL);
@@ -168,11 +168,11 @@ TEST(a_mobile_that_the_base_forgot_restarts_its_stream_and_joins_again)
 {
     const bl_layout *l = default_layout();
     static bl_control c = {.n_grants = 1};
-    static bl_arq stream;
+    bl_arq *stream = bl_arq_create(test_arena(), 1, BL_CELL_ARQ_SIZES);
     int counts[BL_MOBILE_FORGOTTEN + 1] = {0};
     const bl_mobile_config config = {.user = 7,
                                      .downlink_hz = 2.45e9,
-                                     .host = {&stream, drain, &stream},
+                                     .host = {stream, drain, stream},
                                      .on_event = count_event,
                                      .context = counts};
     bl_mobile *mobile = bl_mobile_create(l, &config, NULL);

@@ -15,7 +15,7 @@ typedef struct {
 } cli_command;
 
 extern const cli_command cli_demo, cli_tx, cli_rx, cli_record, cli_play, cli_loopback, cli_doctor,
-    cli_run, cli_air, cli_base, cli_mobile, cli_calibrate, cli_doa, cli_sweep, cli_report;
+    cli_run, cli_air, cli_link, cli_base, cli_mobile, cli_calibrate, cli_doa, cli_sweep, cli_report;
 
 const cli_command *cli_find_command(const char *name, bl_error *error);
 

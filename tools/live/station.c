@@ -4,10 +4,28 @@
 #include "cell/base_config.h"
 #include "core/numeric.h"
 
+#include <string.h>
 #include <unistd.h>
 
-static const double tun_interval_s =
-    0.002; /* well under a frame, so that a packet makes the next */
+/* How often the host looks for packets: well under a cell's frame, and a link's. */
+static const double cell_interval_s = 0.002, link_interval_s = 0.00025;
+
+static bool take_radio(station *s, const bl_options *o, const bl_profile *profile, bl_error *error)
+{
+    s->radio = bl_options_open_radio(o, profile, false, &s->files, error);
+    s->info = s->radio ? bl_radio_get_info(s->radio) : NULL;
+    s->node.radio = s->radio;
+    return s->radio != NULL;
+}
+
+static bool open_outputs(station *s, bl_error *error)
+{
+    const bl_options *o = s->options;
+    return (!o->record ||
+            (s->recorder = bl_recorder_open(s->radio, o->record, 0, &s->files, error))) &&
+           bl_output_open_among(&s->events, o->events, &s->files, error) &&
+           bl_file_set_check(&s->files, error);
+}
 
 static bool open_radio(station *s, bool is_base, const char *delay_path, bl_error *error)
 {
@@ -24,10 +42,7 @@ static bool open_radio(station *s, bool is_base, const char *delay_path, bl_erro
         s->layout.profile.cell.uplink_offset_hz;
     o.radio.signal_rate_hz = s->layout.rate_hz;
     o.radio.n_tx_channels = is_file ? 0 : BL_MAX(o.radio.n_tx_channels, 1);
-    s->radio = bl_options_open_radio(&o, &s->layout.profile, false, &s->files, error);
-    s->info = s->radio ? bl_radio_get_info(s->radio) : NULL;
-    s->node.radio = s->radio;
-    return s->radio != NULL;
+    return take_radio(s, &o, &s->layout.profile, error);
 }
 
 bool station_open(station *s, const bl_options *o, bool is_base, const char *delay_path,
@@ -53,10 +68,28 @@ bool station_open(station *s, const bl_options *o, bool is_base, const char *del
            traffic_open(&s->traffic, o, is_base ? BL_MAX_PEERS : 1, &s->events, &s->files, error) &&
            open_radio(s, is_base, delay_path, error) &&
            (!delay_path || bl_delay_load(delay_path, s->info, &s->radio_delay_samples, error)) &&
-           (!o->record ||
-            (s->recorder = bl_recorder_open(s->radio, o->record, 0, &s->files, error))) &&
-           bl_output_open_among(&s->events, o->events, &s->files, error) &&
-           bl_file_set_check(&s->files, error);
+           open_outputs(s, error);
+}
+
+bool station_open_link(station *s, const bl_options *options, bl_profile *profile, bl_error *error)
+{
+    bl_options o = *options;
+    s->options = options;
+    if (bl_options_radio_is_file(&o))
+        return bl_fail(error, "a link must answer its other end, so it needs a uhd: or air: radio");
+    if (o.tx_freq_hz ? !o.radio.freq_hz : o.address && !strncmp(o.address, "uhd:", 4))
+        return bl_fail(error, "a link listens at --freq and sends at --tx-freq: give both, the "
+                              "other way round at its other end");
+    if (!bl_options_load_profile(&o, profile, &s->files, error))
+        return false;
+    if (profile->waveform != BL_WAVEFORM_OFDM || profile->scheme)
+        return bl_fail(error,
+                       "a link takes the ofdm or ofdm-fast profile, with no transmit scheme");
+    o.radio.tx_offset_hz = o.tx_freq_hz ? o.tx_freq_hz - o.radio.freq_hz : 0;
+    o.tx_like_rx = !o.radio.n_tx_channels;
+    o.radio.n_tx_channels = o.tx_like_rx ? BL_MAX(o.radio.n_channels, 1) : o.radio.n_tx_channels;
+    return traffic_open_link(&s->traffic, options, &s->events, &s->files, error) &&
+           take_radio(s, &o, profile, error) && open_outputs(s, error);
 }
 
 static void report(void *context)
@@ -76,7 +109,9 @@ bool station_run(station *s, const char *command, json_t *fields, bl_error *erro
     monitor_begin(s->monitor, &s->events);
     bl_options_apply_duration(s->options, s->radio);
     s->node.serve = serve;
-    s->node.serve_interval_s = s->options->tun ? tun_interval_s : 0;
+    s->node.serve_interval_s = !s->options->tun && !s->options->udp ? 0
+                               : s->layout.grid                     ? cell_interval_s
+                                                                    : link_interval_s;
     s->node.report = report;
     s->node.context = s;
     const bool ok = bl_node_run(&s->node, error) || cli_interrupted();
@@ -86,11 +121,21 @@ bool station_run(station *s, const char *command, json_t *fields, bl_error *erro
 
 json_t *station_time(const station *s, double sample)
 {
-    return bl_json_number(sample / s->layout.rate_hz, 9);
+    return bl_json_number(sample / s->info->signal_rate_hz, 9);
 }
 
 void station_end(station *s, json_t *fields)
 {
+    const bl_traffic *t = &s->traffic.streams;
+    if (s->options->udp)
+        json_object_update_new(
+            fields, json_pack("{s:I, s:I, s:I}", "datagrams_sent", (json_int_t)t->n_datagrams_sent,
+                              "datagrams_received", (json_int_t)t->n_datagrams_received,
+                              "datagrams_dropped", (json_int_t)t->n_datagrams_dropped));
+    if (t->n_datagrams_dropped)
+        cli_warn(
+            "%ju datagram(s) were dropped: they were longer than %d bytes, or had nowhere to go",
+            (uintmax_t)t->n_datagrams_dropped, BL_MAX_MESSAGE_BYTES);
     bl_report_samples(s->options, s->radio, s->node.n_samples, s->node.n_lost, fields);
     json_object_set_new(fields, "skipped_bursts",
                         json_integer((json_int_t)s->node.n_skipped_bursts));

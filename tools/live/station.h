@@ -1,4 +1,4 @@
-/* What `base` and `mobile` share: the cell's layout, a radio that goes both ways, and traffic. */
+/* What `base`, `mobile` and `link` share: a radio that goes both ways, and traffic. */
 #ifndef BEAMLOOP_TOOLS_LIVE_STATION_H
 #define BEAMLOOP_TOOLS_LIVE_STATION_H
 
@@ -18,7 +18,7 @@ typedef struct {
     traffic traffic;
     bl_arena arena;
     const bl_options *options;
-    bl_layout layout;
+    bl_layout layout; /* of a cell */
     bl_radio *radio;
     bl_node node;
     const bl_radio_info *info;
@@ -33,6 +33,10 @@ typedef struct {
 /* delay_path is the file from `loopback --save`, or NULL. */
 bool station_open(station *station, const bl_options *options, bool is_base, const char *delay_path,
                   bl_error *error);
+
+/* The same for a link, which has its own profile and outputs. */
+bool station_open_link(station *station, const bl_options *options, bl_profile *profile,
+                       bl_error *error);
 
 /* Writes the start event, takes over fields, and runs the node, whose `pull` is set. */
 bool station_run(station *station, const char *command, json_t *fields, bl_error *error);

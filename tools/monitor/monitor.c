@@ -138,6 +138,7 @@ monitor *monitor_open(const monitor_subject *subject, bl_error *error)
     if (!m)
         return NULL;
     m->seen.subject = *subject;
+    pthread_mutex_init(&m->seen.report_lock, NULL);
     if (set_up(m, error))
         return m;
     monitor_close(m);
@@ -201,6 +202,15 @@ void monitor_see_scene(monitor *m, const double _Complex *r)
     slot->method = m->seen.subject.options->doa_method;
     slot->n_sources = m->seen.subject.options->n_sources;
     push(m, &m->seen.scenes, readings_collect_scenes);
+}
+
+void monitor_see_link(monitor *m, const bl_link_event *report)
+{
+    if (!m)
+        return;
+    pthread_mutex_lock(&m->seen.report_lock);
+    m->seen.report = *report;
+    pthread_mutex_unlock(&m->seen.report_lock);
 }
 
 void monitor_see_frame(monitor *m, const bl_frame *f)

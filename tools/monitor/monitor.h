@@ -8,6 +8,7 @@
 
 #include "monitor/subject.h"
 
+#include "link/station.h"
 #include "output/status.h"
 
 typedef struct monitor monitor;
@@ -26,6 +27,9 @@ void monitor_count(monitor *monitor, uint64_t n_ok, uint64_t n_bad, uint64_t n_b
 void monitor_see(monitor *monitor, const bl_status_frame *frame);
 void monitor_see_detail(monitor *monitor, const bl_frame_detail *detail);
 void monitor_see_scene(monitor *monitor, const double _Complex *r);
+
+/* Not for a real-time thread. */
+void monitor_see_link(monitor *monitor, const bl_link_event *report);
 
 /* Counts a receiver's frame, and sees it and its detail. */
 void monitor_see_frame(monitor *monitor, const bl_frame *frame);

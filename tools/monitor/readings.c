@@ -79,6 +79,14 @@ static void add_totals(readings *r, json_t *status, bool ended)
                                                  (json_int_t)atomic_load(&r->n_bytes)));
 }
 
+static bl_link_event link_report(readings *r)
+{
+    pthread_mutex_lock(&r->report_lock);
+    const bl_link_event report = r->report;
+    pthread_mutex_unlock(&r->report_lock);
+    return report;
+}
+
 json_t *readings_make_status(readings *r, bool ended)
 {
     static const bl_array unknown;
@@ -97,6 +105,9 @@ json_t *readings_make_status(readings *r, bool ended)
         bl_status_add_detail(status, &r->detail, array,
                              s->profile ? bl_profile_resolve(s->profile).n_fft : 0);
     }
+    const bl_link_event report = link_report(r);
+    if (report.span_s > 0)
+        json_object_set_new(status, "link", bl_link_report_fields(&report));
     bl_status_add_users(status, &r->link, ended);
     if (r->has_scene)
         bl_status_add_scene(status, &r->scene, &array->geometry);
@@ -125,6 +136,13 @@ void readings_draw_line(readings *r)
     json_decref(totals);
     const double sinr_db = atomic_load(&r->last_sinr_db);
     bl_text_append(text, sizeof text, "%.1f s", time_s(r));
+    const bl_link_event report = link_report(r);
+    if (report.span_s > 0) {
+        bl_text_append(text, sizeof text, ", ");
+        bl_link_report_describe(&report, text, sizeof text);
+        status_line_draw(NAN, text);
+        return;
+    }
     if (r->subject.profile)
         bl_text_append(text, sizeof text, ", %ju good, %ju bad", (uintmax_t)atomic_load(&r->n_ok),
                        (uintmax_t)atomic_load(&r->n_bad));

@@ -6,7 +6,10 @@
 
 #include "monitor/subject.h"
 
+#include "output/link_report.h"
 #include "output/status.h"
+
+#include <pthread.h>
 
 typedef struct {
     monitor_subject subject;
@@ -17,6 +20,8 @@ typedef struct {
     _Atomic double last_sinr_db;
     bl_scope scope;
     bl_ring frames, details, scenes;
+    pthread_mutex_t report_lock; /* its writer is the thread that may wait */
+    bl_link_event report;        /* its span is 0 unless the command is link */
 
     /* Of whoever empties the rings. */
     bl_status_link link;

@@ -28,7 +28,7 @@ LAYERS = [
     "src/modem",
     "src/radio src/mac",
     "src/pipeline",
-    "src/cell src/calibration src/diagnosis",
+    "src/cell src/link src/calibration src/diagnosis",
     "src/output",
     "src/sweep",
     "src/sweep/models",

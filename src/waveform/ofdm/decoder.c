@@ -171,6 +171,25 @@ static bool retry(decoder *x, bl_frame *frame, uint8_t *data)
     return false;
 }
 
+/* 2^mean(log2(1 + SINR)) - 1 over the data cells of a row, once that is scaled to the measured
+ * mean. */
+static double effective_sinr_db(const bl_mapper *mapper, const float *sinr, double mean_db)
+{
+    enum { N_PER_LOG = 16 }; /* so many factors stay well within a double */
+    const bl_kernels *kernels = bl_kernels_get();
+    const double count = kernels->dot_rows(mapper->data_mask, mapper->data_mask, mapper->n_bins);
+    const double scale = bl_from_db(mean_db) * count /
+                         (kernels->dot_rows(sinr, mapper->data_mask, mapper->n_bins) + 1e-20);
+    double n_bits = 0;
+    for (int first = 0; first < mapper->n_bins; first += N_PER_LOG) {
+        double product = 1;
+        for (int k = first; k < first + N_PER_LOG; k++)
+            product *= 1 + scale * sinr[k] * mapper->data_mask[k];
+        n_bits += log2(product);
+    }
+    return bl_to_db(exp2(n_bits / count) - 1);
+}
+
 static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_estimate *sync,
                          bl_frame *frame, uint8_t *data)
 {
@@ -189,6 +208,8 @@ static void decode_dense(decoder *x, const bl_samples *samples, const bl_sync_es
     frame->delay_samples = d->delay_samples;
     frame->clock_ppm = d->clock_error * 1e6;
     frame->sinr_db = bl_to_db(bl_dense_mean_sinr(d, n_symbols));
+    frame->effective_sinr_db =
+        effective_sinr_db(mapper, bl_dense_sinr(d, n_symbols - 1), frame->sinr_db);
     frame->antenna_sinr_db =
         bl_to_db(x->whitening ? bl_dense_true_antenna_sinr(d, x->whitening) : d->antenna_sinr);
     frame->bearings = d->equalizer.combiner.bearings;
@@ -223,6 +244,8 @@ static void report(const decoder *x, bl_frame *frame)
         sum += n_streams > 1 ? fmax(sinrs[i], min_stream_sinr) : sinrs[i];
     }
     frame->sinr_db = bl_to_db(sum / n_streams);
+    frame->effective_sinr_db = effective_sinr_db(
+        &f->mappers[frame->packet.mcs], bl_demodulator_sinr(d, d->n_symbols - 1), frame->sinr_db);
     if (n_streams > 1)
         frame->condition_db = bl_streams_condition_db(
             &d->streams, bl_demodulator_detector(d, d->n_symbols - 1), d->estimator.used);
