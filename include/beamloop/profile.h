@@ -36,6 +36,10 @@ typedef enum {
     BL_N_MCS
 } bl_mcs;
 
+typedef enum { BL_FEC_CONVOLUTIONAL, BL_FEC_LDPC } bl_fec_kind;
+
+enum { BL_MAX_STREAMS = 4 };
+
 /* What only the ofdma profile has. Zero is each field's default. */
 typedef struct {
     double symbol_rate_hz;

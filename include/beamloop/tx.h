@@ -20,10 +20,6 @@ typedef struct {
     bool pattern;        /* data is bl_test_pattern(sequence) */
 } bl_packet;
 
-typedef enum { BL_FEC_CONVOLUTIONAL, BL_FEC_LDPC } bl_fec_kind;
-
-enum { BL_MAX_STREAMS = 4 };
-
 /* How an ofdm or wifi frame is coded and spread over antennas. Its header tells the receiver. All
  * zero is the plain frame. */
 typedef struct {

@@ -17,7 +17,7 @@
 
 #include "array/equalizer.h"
 
-#include <beamloop/tx.h>
+#include <beamloop/profile.h>
 
 /* One more than the branches: what all antennas send alike has a channel of its own. */
 enum { BL_MAX_SENDERS = BL_MAX_STREAMS + 1 };

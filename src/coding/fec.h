@@ -10,7 +10,7 @@
 
 #include "core/arena.h"
 
-#include <beamloop/tx.h>
+#include <beamloop/profile.h>
 
 enum { BL_FEC_COUNT = BL_FEC_LDPC + 1 };
 typedef enum { BL_RATE_1_2, BL_RATE_2_3, BL_RATE_3_4, BL_RATE_5_6, BL_RATE_COUNT } bl_code_rate;

@@ -6,6 +6,7 @@
 #include "core/text.h"
 #include "modem/modem.h"
 #include "radio/sample_format.h"
+#include "waveform/cdma/ds/format.h"
 #include "waveform/steering.h"
 
 /*
@@ -20,8 +21,6 @@ static const double oversampled_correlation = 0.66;
  * Empirical: a wider search takes longer. The other waveforms try a quarter of their band.
  */
 static const double wide_cfo_range = 4;
-
-static const double usual_ds_range_hz = 50e3; /* what DS-CDMA searches unasked */
 
 static bool finds(bl_inquiry *q, const bl_reading *reading)
 {
@@ -65,7 +64,8 @@ bool bl_inquiry_report_offset(bl_inquiry *q, double cfo_cycles)
                              ? profile.cdma.n_chips * (profile.cdma.chip_samples + profile.n_prefix)
                              : profile.n_fft;
     const double offset = cfo_cycles * n_period, widest = widest_cfo_range(&profile);
-    const double usual = in_symbol_rates ? usual_ds_range_hz / q->config->rate_hz * n_period : 1;
+    const double usual =
+        in_symbol_rates ? BL_DS_USUAL_CFO_RANGE_HZ / q->config->rate_hz * n_period : 1;
     const double given = q->config->cfo_range_subcarriers;
     const bool is_cdma = bl_waveform_is_cdma(profile.waveform);
     /* A weak CDMA header may pass in one search and fail in another, wherever its carrier is. */

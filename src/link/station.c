@@ -143,7 +143,8 @@ bool bl_link_station_pull(void *station, size_t max_samples, bl_radio_block *blo
     bl_node_count(node, block);
     report(s);
     check_end(s);
-    return block->ended || transmit(s, error);
+    /* A radio knows its time only once it has streamed for a moment. */
+    return block->ended || node->n_samples <= BLOCK_SAMPLES || transmit(s, error);
 }
 
 bool bl_link_station_hand_over(void *station)

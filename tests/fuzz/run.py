@@ -111,6 +111,14 @@ def ampdu(_):
         yield bytes.fromhex("07e803073c00" "0000144e") + subframe * count
 
 
+def link(_):
+    def frame(number, segment):
+        head = struct.pack("<2sBB7IQ2I4bB", b"L\1", 0, 2, 0, 1, 2, 3, 0, number, number, 1, 0, 9999, 40, 30, -128, -128, 1)
+        return struct.pack("<H", len(head + segment)) + head + segment
+
+    yield b"".join(frame(i, struct.pack("<IH", offset, 4) + b"\1\1\0x") for i, offset in enumerate((0, 8, 4)))
+
+
 def conversations():
     """Lists of (connection, request, samples)."""
     describe, join, read, write, wait, skip = range(6)
@@ -213,7 +221,7 @@ def fuzz(seeds, program, folder, seconds):
 
 def main():
     targets = {seeds.__name__: seeds for seeds in (
-        capture, ini, events, messages, ampdu, air, socket, ofdm, wifi, mc_cdma, mc_ds_cdma,
+        capture, ini, events, messages, link, ampdu, air, socket, ofdm, wifi, mc_cdma, mc_ds_cdma,
         base)}
     names = sys.argv[4:] or targets
     if len(sys.argv) < 4 or not re.fullmatch(r"[1-9]\d*", sys.argv[3]) or set(names) - set(targets):

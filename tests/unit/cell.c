@@ -194,7 +194,7 @@ TEST(a_mobile_that_the_base_forgot_restarts_its_stream_and_joins_again)
         own->ack = own->kind == BL_GRANT_REFUSAL ? BL_REFUSAL_RESTART : 0;
     }
     assert_int_equal(counts[BL_MOBILE_FORGOTTEN], 1);
-    assert_int_equal(stream.n_restarts_done, 2);
+    assert_int_equal(stream->n_restarts_done, 2);
     assert_int_equal(counts[BL_MOBILE_JOINED], 1);
     bl_mobile_destroy(mobile);
 }

@@ -2,7 +2,6 @@
 #include "waveform/cdma/ds/format.h"
 
 #include "core/numeric.h"
-#include "waveform/cdma/ds/finder.h"
 
 #include <string.h>
 
@@ -30,9 +29,9 @@ void bl_ds_shape(const bl_ds_format *f, int user, int stream, unsigned copies, b
 
 double bl_ds_cfo_range(const bl_ds_format *f, const bl_rx_config *config)
 {
-    const double default_range_hz = 50e3; /* 20 ppm at 2.45 GHz */
+
     return config->cfo_range_subcarriers
                ? config->cfo_range_subcarriers
-               : fmin(default_range_hz / config->rate_hz * f->cdma.n_symbol,
+               : fmin(BL_DS_USUAL_CFO_RANGE_HZ / config->rate_hz * f->cdma.n_symbol,
                       BL_DS_MAX_CFO_SYMBOL_RATES);
 }

@@ -32,6 +32,10 @@ typedef struct {
     float *pulse;
 } bl_ds_format;
 
+/* A limit of work: the search then tries 11 CFO hypotheses. */
+enum { BL_DS_MAX_CFO_SYMBOL_RATES = 4 };
+#define BL_DS_USUAL_CFO_RANGE_HZ 50e3 /* 20 ppm at 2.45 GHz */
+
 /* How far a receiver seeks the CFO on either side, in symbol rates. */
 double bl_ds_cfo_range(const bl_ds_format *format, const bl_rx_config *config);
 
