@@ -1,5 +1,6 @@
 /* A radio's impairments; see front_end.h. */
 #include "air/front_end.h"
+#include "channel/noise.h"
 
 /* About an ideal 12-bit converter's: 6.02 * 12 + 1.76 = 74 dB. */
 static const double converter_noise_dbfs = -75;
@@ -80,7 +81,7 @@ void bl_front_end_receive(bl_front_end *f, bl_cf32 *const *channels, int n_sampl
         const double noise = f->noise_mw * bl_from_db(gain_db) +
                              (f->adc_bits ? 0 : bl_from_db(converter_noise_dbfs));
         amplify(channels[c], channel_gain(f, c, gain_db), n_samples);
-        bl_add_noise(&f->noise[c], (float)sqrt(noise), channels[c], n_samples);
+        bl_add_tabled_noise(&f->noise[c], (float)sqrt(noise), channels[c], n_samples);
         convert(f, c, channels[c], n_samples);
         bl_quantise(channels[c], n_samples, f->adc_bits, 1);
     }

@@ -99,7 +99,9 @@ static void take_acknowledgements(bl_link_mac *m, const bl_link_head *h, double 
     /* Also of a frame that had been given up: the timeout may have been too short. */
     if (h->newest != m->now.acknowledged) {
         const double round_trip_s = now_s - m->now.history[h->newest % BL_LINK_HISTORY].sent_s;
-        m->round_trip_s += round_trip_gain * (round_trip_s - m->round_trip_s);
+        /* Only data are answered at once. */
+        if (m->now.history[h->newest % BL_LINK_HISTORY].has_data)
+            m->round_trip_s += round_trip_gain * (round_trip_s - m->round_trip_s);
         m->round_trip_s = isnan(m->round_trip_s) ? round_trip_s : m->round_trip_s;
         m->now.acknowledged = h->newest;
         m->now.is_stalled = false;

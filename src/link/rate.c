@@ -2,7 +2,8 @@
 
 #include "mac/rate_control.h"
 
-/* The effective SINR at which nine long LDPC frames in ten arrive, measured in white noise. */
+/* The effective SINR at which long LDPC frames arrive in white noise, with about 0.5 dB to spare.
+ */
 static const double needed_db[BL_N_MCS] = {
     [BL_MCS_BPSK_1_2] = -0.9,  [BL_MCS_QPSK_1_2] = 2.1,   [BL_MCS_QPSK_3_4] = 5.0,
     [BL_MCS_16QAM_1_2] = 7.7,  [BL_MCS_16QAM_3_4] = 11.2, [BL_MCS_64QAM_2_3] = 15.3,
@@ -19,7 +20,7 @@ static const double bits_per_cell[BL_N_MCS] = {
  */
 static const bl_outer_loop outer_loop = {
     .min_margin_db = -0.75, .max_margin_db = 20, .loss_step_db = 0.3, .success_step_db = 0.01};
-static const double margin_decay = 0.01;
+static const double wide_margin_db = 3, margin_decay = 0.02;
 
 /* A report averages about four frames, but follows a fall of this much at once. Empirical. */
 static const double report_gain = 0.25, sudden_fall_db = 3;
@@ -55,9 +56,8 @@ bl_link_rate bl_link_rate_choose(const bl_link_rates *r, double extra_margin_db)
 
 void bl_link_rate_learn(bl_link_rates *r, bl_link_rate used, bool ok)
 {
-    const bl_link_rate now = bl_link_rate_choose(r, 0);
-    /* Frames that were under way when the rate was given up, or at the lowest, teach nothing more.
-     */
+    const bl_link_rate now = bl_link_rate_choose(r, -wide_margin_db / 2);
+    /* A loss teaches nothing at a rate that the SINR has since ruled out, or at the lowest. */
     if (!ok && (bl_link_rate_bits(used) > bl_link_rate_bits(now) ||
                 (used.mcs == lowest_mcs(r) && used.n_streams == 1)))
         return;
@@ -65,7 +65,7 @@ void bl_link_rate_learn(bl_link_rates *r, bl_link_rate used, bool ok)
         double *margin_db = &r->margin_db[i];
         if (i + 1 == used.n_streams)
             *margin_db = bl_outer_loop_step(&outer_loop, *margin_db, ok);
-        *margin_db -= ok ? margin_decay * fmax(*margin_db, 0) : 0;
+        *margin_db -= ok ? margin_decay * fmax(*margin_db - wide_margin_db, 0) : 0;
     }
 }
 

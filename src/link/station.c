@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 enum { BLOCK_SAMPLES = 2048 };
-enum { GAP_SAMPLES = 32 }; /* between frames: room for echoes, and for a resampler to ring out */
+
 static const double report_interval_s = 0.1;
 
 /*
@@ -128,7 +128,7 @@ static bool transmit(bl_link_station *s, bl_error *error)
             return false;
         const uint64_t at_sample =
             BL_MAX(s->free_from, earliest + (uint64_t)(is_hurried * making_s * rate_hz));
-        s->free_from = at_sample + n_samples + GAP_SAMPLES;
+        s->free_from = at_sample + n_samples + bl_radio_least_gap(node->radio);
         if (!bl_node_send(node, antennas, n_antennas, n_samples, at_sample, error))
             return false;
     }

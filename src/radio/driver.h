@@ -173,4 +173,8 @@ bool bl_radio_was_ended(const bl_radio *radio); /* in that way, and not by its s
 
 const bl_radio_config *bl_radio_get_config(const bl_radio *radio);
 
+/* The samples that a timed radio needs between two bursts, to end the first and begin the second.
+ */
+size_t bl_radio_least_gap(const bl_radio *radio);
+
 #endif

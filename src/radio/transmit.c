@@ -81,6 +81,12 @@ static size_t n_ring_out(const bl_radio *radio)
     return radio->resampling ? radio->tx_resampler.n_taps / 2 + MIN_SILENCE / 4 : 0;
 }
 
+size_t bl_radio_least_gap(const bl_radio *radio)
+{
+    const int n_device = radio->device.timed->n_tail_samples + BL_MIN_PAUSE_SAMPLES;
+    return n_ring_out(radio) + (size_t)ceil(n_device / bl_radio_ratio(radio));
+}
+
 /* Appends to radio->burst at the device's rate, and returns its new length. NULL gives zeros. */
 static size_t convert(bl_radio *radio, const bl_cf32 *const *channels, size_t n_samples,
                       size_t n_out)

@@ -324,6 +324,8 @@ int main(int argc, char **argv)
         bench_latency();
     if (argc == 2 || strstr(BENCH_CELL_NAME, argv[2]))
         bench_cell(program);
+    if (argc == 2 || strstr(BENCH_LINK_NAME, argv[2]))
+        bench_link(program);
     bench_cdma(program, argc == 2 ? "" : argv[2]);
     bench_transmit(program, argc == 2 ? "" : argv[2]);
     return 0;

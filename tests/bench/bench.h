@@ -7,6 +7,7 @@ enum { BENCH_PACKET_BYTES = 1500, BENCH_ROUNDS = 5 };
 
 #define BENCH_CELL_NAME "base, 32 users, 8 antennas"
 #define BENCH_WIFI_N_NAME "wifi, 2 antennas, 802.11n MCS 15"
+#define BENCH_LINK_NAME "link, 2 x 2 at 10 MS/s, one end"
 #define BENCH_LIMIT_NAME "limit"
 #define BENCH_CODES_NAME "ldpc"
 #define BENCH_LATENCY_NAME "latency, 4 antennas at 20 MS/s"
@@ -35,6 +36,7 @@ void bench_measure_stages(bench_stages *out, const char *path, const char *profi
 void bench_print_stage_names(void);
 
 void bench_cell(const char *program);
+void bench_link(const char *program);
 void bench_wifi_n(const char *program);
 void bench_scaling(const char *path, int n_antennas, double n_samples);
 void bench_limit(void);

@@ -1,9 +1,10 @@
 """`link` on the virtual air, whose clock waits, so that every figure is in air time."""
+import os
 import signal
 import socket
 import subprocess
 
-from support import SCENARIOS, Case
+from support import BUILD, SCENARIOS, Case, Events, skip_outside_ci
 
 FLAT = "fading = none\ntau = 0\n"
 TUNING = ("--freq 2.41G --tx-freq 2.47G", "--freq 2.47G --tx-freq 2.41G")
@@ -125,3 +126,18 @@ class Processes(Ends):
             self.assertEqual(received, data)
             far.sendto(data[::-1], sender)
         self.assertEqual([near.recv(9000)[::-1] for _ in sent], sent)
+
+
+class Usrp(Ends):
+    def test_frames_back_to_back_through_the_uhd_library(self):
+        if not (BUILD / "uhd-modules").exists():
+            skip_outside_ci("the virtual USRP was not built")
+        self.start("air", self.scenario(FLAT + "snr_db = 33\ncables = 0>0, 1>1", antennas=2), "--name", "lab")
+        apart = ["unshare", "--net", *(["--map-root-user"] if os.geteuid() else [])]
+        ends = [self.start("link", "--radio", f"uhd:type=beamloop,air=lab,node={node}", *tuning.split(),
+                           "--channels", 2, "--tx-gain", 0, "--gain", 30, "--duration", 0.22, "--events", node,
+                           prefix=apart)
+                for node, tuning in zip("ab", TUNING)]
+        self.assertEqual([end.wait(100) for end in ends], [0, 0])
+        report = Events(self.read("a").decode()).named("link")[1]
+        self.assertGreater(min(report[way]["bits_per_s"] for way in ("tx", "rx")), 55e6)

@@ -113,7 +113,8 @@ def ampdu(_):
 
 def link(_):
     def frame(number, segment):
-        head = struct.pack("<2sBB7IQ2I4bB", b"L\1", 0, 2, 0, 1, 2, 3, 0, number, number, 1, 0, 9999, 40, 30, -128, -128, 1)
+        head = struct.pack("<2sBB7I", b"L\1", 0, 2, 0, 1, 2, 3, 0, number, number)
+        head += struct.pack("<Q2I4bB", 1, 0, 9999, 40, 30, -128, -128, 1)
         return struct.pack("<H", len(head + segment)) + head + segment
 
     yield b"".join(frame(i, struct.pack("<IH", offset, 4) + b"\1\1\0x") for i, offset in enumerate((0, 8, 4)))

@@ -10,4 +10,5 @@ soak:
 	@$(BUILD)/tests/link/allocation_Memory all
 	@$(BUILD)/tests/soak/paced $(SOAK_SECONDS)
 	@tests/soak/cell.py $(BUILD) $(SOAK_CELL_SECONDS)
+	@tests/soak/link.py $(BUILD)
 	@$(BUILD)/tests/soak/foreign $(SOAK_SAMPLES)

@@ -1,6 +1,7 @@
 /* The channel model against closed-form theory. */
 #include "support/testing.h"
 
+#include "channel/noise.h"
 #include "dsp/nco.h"
 
 enum { N = 1 << 16 };
@@ -256,7 +257,25 @@ TEST(an_oscillator_holds_past_2_to_the_32_samples)
     assert_near(cabsf(bl_nco_next(&oscillator) - bl_phasor(0.25 + 3 * 0x1.8p-4)), 0, 1e-5);
 }
 
-RUN_TESTS(CASE(awgn_error_rate_follows_erfc),
+TEST(tabled_noise_has_unit_power_and_gaussian_tails)
+{
+    enum { COUNT = 1 << 21 };
+    bl_cf32 *x = test_memory(COUNT, sizeof *x);
+    bl_add_tabled_noise(&(bl_random){1}, 1, x, COUNT);
+    double power = 0;
+    for (int i = 0; i < COUNT; i++)
+        power += bl_power(x[i]) / COUNT;
+    assert_near(power, 1, 0.003);
+    for (int level = -3; level <= 3; level++) {
+        const double expected = COUNT * erfc(level) / 2;
+        int n_above = 0;
+        for (int i = 0; i < COUNT; i++)
+            n_above += cimagf(x[i]) > (float)level;
+        assert_near(n_above, expected, 4 * sqrt(expected * (1 - expected / COUNT)));
+    }
+}
+
+RUN_TESTS(CASE(tabled_noise_has_unit_power_and_gaussian_tails), CASE(awgn_error_rate_follows_erfc),
           CASE(rayleigh_error_rate_follows_the_diversity_formula),
           CASE(doppler_decorrelates_as_a_bessel_function),
           CASE(clusters_correlate_within_a_subarray_and_not_between),
