@@ -3,6 +3,7 @@
 
 #include "core/error.h"
 
+#include <ctype.h>
 #include <ini.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,15 +23,31 @@ typedef struct {
     char (*keys)[2 * MAX_LINE_BYTES];
 } reader;
 
+enum { QUOTED_SEMICOLON = '\n' }; /* hides it from inih, which would take it for a comment */
+
+/* Where the quotation that opens at c closes, or NULL. Outside a command, "it's" opens none. */
+static const char *end_of_quote(const char *line, const char *c)
+{
+    const bool in_word = c > line && isalnum((unsigned char)c[-1]) &&
+                         strncasecmp(line + strspn(line, " \t"), "command", 7) != 0;
+    return (*c == '"' || *c == '\'') && !in_word ? strchr(c + 1, *c) : NULL;
+}
+
 /* No-break spaces and typographic minus signs come along when values are pasted from documents. */
 static void plain_punctuation(char *line)
 {
+    const char *quoted_to = NULL;
     for (char *c = line; *c; c++) {
+        if (!quoted_to || c > quoted_to)
+            quoted_to = end_of_quote(line, c);
         if (!strncmp(c, "\xc2\xa0", 2))
             memcpy(c, (char[]){' ', ' '}, 2);
         else if (!strncmp(c, "\xe2\x88\x92", 3))
             memcpy(c, (char[]){' ', ' ', '-'}, 3);
-        else if ((*c == '#' || *c == ';') && (c == line || c[-1] == ' ' || c[-1] == '\t'))
+        else if (quoted_to && *c == ';')
+            *c = QUOTED_SEMICOLON;
+        else if (!quoted_to && (*c == '#' || *c == ';') &&
+                 (c == line || c[-1] == ' ' || c[-1] == '\t'))
             *c-- = '\0';
     }
 }
@@ -86,6 +103,8 @@ static int on_key(void *context, const char *section, const char *key, const cha
     const int n = (int)strlen(value);
     const int quoted = n >= 2 && strchr("\"'", value[0]) && value[n - 1] == value[0];
     snprintf(unquoted, sizeof unquoted, "%.*s", n - 2 * quoted, value + quoted);
+    for (char *c = unquoted; (c = strchr(c, QUOTED_SEMICOLON));)
+        *c = ';';
     r->failed =
         !remember_key(r, section, key) || !r->handler(r->context, section, key, unquoted, r->error);
     return !r->failed;
