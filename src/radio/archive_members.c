@@ -8,6 +8,9 @@
 #include <archive_entry.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <iconv.h>
+#include <limits.h>
+#include <locale.h>
 #include <string.h>
 #include <unistd.h>
 #include <zlib.h>
@@ -156,12 +159,17 @@ bool bl_archive_open(bl_archive *a, bl_arena *arena, const bl_span *file, bool (
     struct archive *reader = archive_read_new();
     if (!reader)
         return bl_fail_as(MEMORY, error, "out of memory");
+    /* libarchive spells names in the thread's locale, and gives none that it cannot spell. */
+    const locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL), before = uselocale(utf8);
     const bool ok = list(a, arena, reader, a->tar ? fileno(a->tar) : file->fd, error);
+    uselocale(before);
+    if (utf8)
+        freelocale(utf8);
     archive_read_free(reader);
     return ok;
 }
 
-const bl_span *bl_archive_find(const bl_archive *a, const char *name)
+static const bl_span *find(const bl_archive *a, const char *name)
 {
     const bl_span *similar = NULL;
     int n_similar = 0;
@@ -175,6 +183,28 @@ const bl_span *bl_archive_find(const bl_archive *a, const char *name)
         }
     }
     return n_similar == 1 ? similar : NULL;
+}
+
+/* Metadata is UTF-8, while older archivers name members in the system's code page. */
+static const bl_span *find_in_code_page(const bl_archive *a, const char *name, const char *page)
+{
+    char spelt[NAME_MAX + 1] = "", *out = spelt, *in = (char *)last_component(name);
+    size_t n_in = strlen(in), n_out = NAME_MAX;
+    iconv_t converter = iconv_open(page, "UTF-8");
+    if ((intptr_t)converter == -1)
+        return NULL;
+    const bool converted = iconv(converter, &in, &n_in, &out, &n_out) == 0;
+    iconv_close(converter);
+    return converted ? find(a, spelt) : NULL;
+}
+
+const bl_span *bl_archive_find(const bl_archive *a, const char *name)
+{
+    static const char *const pages[] = {"CP437", "CP850", "CP1252", "CP866", "CP932", "GBK"};
+    const bl_span *member = find(a, name);
+    for (int i = 0; !member && i < BL_COUNT(pages); i++)
+        member = find_in_code_page(a, name, pages[i]);
+    return member;
 }
 
 void bl_archive_close(bl_archive *a)

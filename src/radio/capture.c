@@ -43,7 +43,10 @@ static const container *recognise(const char *head, size_t n_bytes)
 
 bool bl_capture_check_raw(const char *name, const void *head, size_t n_bytes, bl_error *error)
 {
-    const container *c = recognise(head, BL_MIN(n_bytes, HEAD_BYTES));
+    static const container gnuradio = {"", 0, "a GNU Radio metadata file", bl_capture_add_gnuradio};
+    const container *c = bl_gnuradio_is_header(head, n_bytes)
+                             ? &gnuradio
+                             : recognise(head, BL_MIN(n_bytes, HEAD_BYTES));
     return !c || bl_fail_as(FORMAT, error, "%s is %s, not raw samples: %s", name, c->kind,
                             c->add ? "give it as a file of its own, not through a pipe or metadata"
                                    : "its name must end in .sigmf-meta or .sigmf-collection");
@@ -151,6 +154,8 @@ static bool add_file(bl_capture *c, const bl_span *file, int n_raw_channels, bl_
         return bl_fail_as(FORMAT, error, "%s is empty", file->name);
     if (!bl_span_read(file, 0, head, n_head, error))
         return false;
+    if (bl_gnuradio_describes(c, file))
+        return bl_capture_add_gnuradio(c, file, error);
     const container *known = recognise(head, n_head);
     if (known && known->add)
         return known->add(c, file, error);
@@ -215,7 +220,6 @@ bool bl_capture_add(bl_capture *c, const char *path, int n_raw_channels, bl_erro
 void bl_capture_close(bl_capture *c)
 {
     for (bl_capture_stream *s = c->streams; s < c->streams + c->n_streams; s++) {
-        bl_wav_close(s);
         if (s->file.fd >= 0)
             close(s->file.fd);
     }

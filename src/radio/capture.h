@@ -18,7 +18,6 @@ typedef struct {
     uint64_t n_samples;     /* if the file is regular */
     bl_byte_range *extents; /* where the samples lie; with none, they run to the end of the file */
     size_t n_extents;
-    void *wav; /* a SNDFILE; if not NULL, it gives the samples */
 } bl_capture_stream;
 
 typedef struct {
@@ -36,8 +35,12 @@ void bl_capture_close(bl_capture *capture);
 /* Fails if a file with these first bytes holds more than samples. */
 bool bl_capture_check_raw(const char *name, const void *head, size_t n_bytes, bl_error *error);
 
-/* Gives at most n_bytes of a WAV stream, as cf32. Returns how many, or -1. */
-ptrdiff_t bl_wav_read(bl_capture_stream *stream, void *bytes, size_t n_bytes, bl_error *error);
+/* Crops the streams to the stretch that they share, if their metadata says that they start apart.
+ */
+bool bl_capture_align(bl_capture *capture, bl_error *error);
+
+/* The metadata of a device that reads recordings; else NULL. */
+const bl_sigmf *bl_file_metadata(const bl_device *device);
 
 /* The rest is for the files that know one kind of recording each. */
 
@@ -55,11 +58,23 @@ void bl_capture_note(bl_capture *capture, const char *format, ...)
 bool bl_capture_check_labels(const bl_capture *capture, const bl_capture_stream *stream,
                              const char *source, bl_error *error);
 
+/* Appends to the extents, which must have room. */
+void bl_capture_extend(bl_capture_stream *stream, bl_byte_range range);
+
+/* Cuts the extents down to these samples. */
+void bl_capture_crop(bl_capture_stream *stream, uint64_t first, uint64_t n_samples);
+
+bool bl_wav_is_header(const bl_span *file);
+bool bl_gnuradio_is_header(const void *head, size_t n_bytes);
+
+/* Whether the file has GNU Radio's headers, in it or beside it. */
+bool bl_gnuradio_describes(bl_capture *capture, const bl_span *file);
+
+bool bl_capture_add_gnuradio(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_npy(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_wav(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_archive(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_sigmf(bl_capture *capture, const char *meta_path, bl_error *error);
 bool bl_capture_add_collection(bl_capture *capture, const char *path, bl_error *error);
-void bl_wav_close(bl_capture_stream *stream);
 
 #endif

@@ -71,21 +71,67 @@ static bool find_samples(bl_capture_stream *s, bl_arena *arena, bl_error *error)
     return true;
 }
 
+/* The dataset's own header says where the samples lie, and the metadata adds what it knows. */
+static bool add_described(bl_capture *c, const bl_sigmf *meta, const char *meta_name,
+                          const bl_span *data, bl_error *error)
+{
+    const bl_radio_config *config = c->device->config;
+    if ((meta->sha512 &&
+         !bl_span_verify(data, meta->sha512, meta_name, config->interrupted, error)) ||
+        !(bl_wav_is_header(data) ? bl_capture_add_wav : bl_capture_add_gnuradio)(c, data, error))
+        return false;
+    bl_capture_stream *s = &c->streams[c->n_streams - 1];
+    if (meta->rate_hz && meta->rate_hz != s->meta.rate_hz && !config->rate_hz)
+        bl_capture_note(c, "The rate in %s overrides the header's %.10g Hz.", meta_name,
+                        s->meta.rate_hz);
+    s->meta.rate_hz = meta->rate_hz ? meta->rate_hz : s->meta.rate_hz;
+    s->meta.freq_hz = meta->freq_hz ? meta->freq_hz : s->meta.freq_hz;
+    s->meta.signal_rate_hz = meta->signal_rate_hz;
+    if (meta->origin.kind)
+        s->meta.origin = meta->origin;
+    if (meta->n_gaps) {
+        s->meta.gaps = meta->gaps;
+        s->meta.n_gaps = meta->n_gaps;
+    }
+    if (meta->n_dates) {
+        s->meta.dates = meta->dates;
+        s->meta.n_dates = meta->n_dates;
+    }
+    return bl_capture_check_labels(c, s, meta_name, error);
+}
+
+/* SigMF's Python package calls a WAV file's I and Q two real channels. */
+static bool has_own_header(const bl_sigmf *meta, const bl_span *data)
+{
+    uint8_t head[16];
+    if (bl_wav_is_header(data))
+        return meta->real_datatype || !meta->n_headers;
+    return !meta->n_headers && !bl_text_ends_with(data->name, ".hdr") &&
+           bl_span_read(data, 0, head, sizeof head, NULL) &&
+           bl_gnuradio_is_header(head, sizeof head);
+}
+
 static bool add_dataset(const place *p, const bl_sigmf *meta, const char *meta_name,
                         const bl_span *data, bl_error *error)
 {
     bl_capture *c = p->capture;
+    if (meta->needed_extension)
+        bl_capture_note(c, "The SigMF extension %.40s is marked as required, and is ignored.",
+                        meta->needed_extension);
+    if (meta->retuned)
+        bl_capture_note(c, "The captures differ in core:frequency; the first one's is used.");
+    if (has_own_header(meta, data))
+        return add_described(c, meta, meta_name, data, error);
+    if (!bl_sigmf_check_complex(meta, error))
+        return bl_fail_in(error, "%s", meta_name);
+    if (meta->order_assumed)
+        bl_capture_note(c, "core:datatype has no byte order; little-endian is assumed.");
     bl_capture_stream *s = bl_capture_new_stream(c, data, error);
     if (!s)
         return false;
     s->meta = *meta;
     if (!bl_capture_check_labels(c, s, meta_name, error))
         return false;
-    if (meta->needed_extension)
-        bl_capture_note(c, "The SigMF extension %.40s is marked as required, and is ignored.",
-                        meta->needed_extension);
-    if (meta->retuned)
-        bl_capture_note(c, "The captures differ in core:frequency; the first one's is used.");
     const bool only_samples = !meta->n_headers && !meta->n_trailing_bytes;
     if (!data->regular) {
         if (meta->sha512)

@@ -47,7 +47,7 @@ int bl_file_list(char *where, char **paths, bl_error *error)
 
 static bool is_bare(const bl_capture_stream *stream)
 {
-    return !stream->wav && !stream->n_extents;
+    return !stream->n_extents;
 }
 
 static bool open_source(bl_device *device, source *s, bl_capture_stream *stream, bl_error *error)
@@ -119,12 +119,10 @@ static bool fill(source *s, size_t n_wanted, bl_error *error)
     if (s->stream->n_extents)
         return fill_from_extents(s, n_bytes, error);
     uint8_t *to = s->buffer + s->n_buffered;
-    const ssize_t n = s->stream->wav ? bl_wav_read(s->stream, to, n_bytes - s->n_buffered, error)
-                                     : read(file->fd, to, n_bytes - s->n_buffered);
+    const ssize_t n = read(file->fd, to, n_bytes - s->n_buffered);
     if (n < 0)
-        return !s->stream->wav &&
-               (errno == EINTR || errno == EAGAIN ||
-                bl_fail_as(IO, error, "cannot read %s: %s", s->name, strerror(errno)));
+        return errno == EINTR || errno == EAGAIN ||
+               bl_fail_as(IO, error, "cannot read %s: %s", s->name, strerror(errno));
     s->ended = n == 0;
     s->n_buffered += (size_t)n;
     return true;
@@ -243,10 +241,16 @@ static bool is_plain(const reader *r)
 {
     for (const bl_capture_stream *s = r->capture.streams; s < r->capture.streams + r->n_sources;
          s++)
-        if (!s->file.regular || s->wav || s->n_extents > 1 || s->meta.n_gaps ||
-            s->meta.unfinished || (!s->n_extents && lseek(s->file.fd, 0, SEEK_CUR) != 0))
+        if (!s->file.regular || s->n_extents > 1 || s->meta.n_gaps || s->meta.unfinished ||
+            (!s->n_extents && lseek(s->file.fd, 0, SEEK_CUR) != 0))
             return false;
     return true;
+}
+
+const bl_sigmf *bl_file_metadata(const bl_device *device)
+{
+    return device->read == read_files ? &((const reader *)device->state)->capture.streams->meta
+                                      : NULL;
 }
 
 static bool close_files(bl_device *device, bl_error *error)
@@ -272,9 +276,13 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
         if (!bl_capture_add(&r->capture, paths[i], n_raw_channels, error))
             return false;
     bl_capture_stream *streams = r->capture.streams;
+    for (int i = 0; i < r->capture.n_streams; i++)
+        if (!open_source(device, &r->sources[r->n_sources++], &streams[i], error))
+            return false;
+    if (!bl_capture_align(&r->capture, error))
+        return false;
     for (int i = 0; i < r->capture.n_streams; i++) {
-        if (!open_source(device, &r->sources[r->n_sources++], &streams[i], error) ||
-            !check_alike(streams, &streams[i], error))
+        if (!check_alike(streams, &streams[i], error))
             return false;
         if (streams[i].meta.freq_hz != streams->meta.freq_hz)
             bl_capture_note(&r->capture,

@@ -5,14 +5,15 @@
 #include "core/text.h"
 #include "core/thread.h"
 #include "core/wakeup.h"
-#include "radio/driver.h"
+#include "radio/capture.h"
+#include "radio/radio.h"
 #include "radio/sample_format.h"
 #include "radio/sigmf.h"
 
 #include <string.h>
 #include <unistd.h>
 
-enum { SLOT_SAMPLES = 8192, RING_BYTES = 32 << 20, MAX_GAPS = 100000 };
+enum { SLOT_SAMPLES = 8192, RING_BYTES = 32 << 20, MAX_GAPS = 100000, MAX_DATES = 100000 };
 
 typedef struct {
     uint64_t n_lost; /* just before these */
@@ -35,6 +36,9 @@ struct bl_recorder {
     bl_output data, meta_file; /* the disk thread's */
     bl_sigmf meta;
     char started[40];
+    bl_sigmf_date own_date;
+    size_t n_dates;     /* in meta.dates, which counts only those that the samples have reached */
+    uint64_t n_missing; /* over all gaps */
     void *packed;
     uint64_t n_samples;
     bl_error error;
@@ -53,14 +57,30 @@ static bool add_gap(bl_recorder *r, uint64_t n_lost)
         return bl_fail_as(IO, &r->error, "the recording has reached its limit of %d gaps",
                           MAX_GAPS);
     r->meta.gaps[r->meta.n_gaps++] = (bl_sigmf_gap){r->n_samples, n_lost};
+    r->n_missing += n_lost;
     return true;
+}
+
+/* Returns the date of the slot's first sample, or NULL. */
+static const char *reach_dates(bl_recorder *r, const slot *s)
+{
+    const char *first = NULL;
+    for (; r->meta.n_dates < r->n_dates; r->meta.n_dates++) {
+        const bl_sigmf_date *date = &r->meta.dates[r->meta.n_dates];
+        if (date->index >= r->n_samples + s->n_samples)
+            break;
+        first = date->index == r->n_samples ? date->text : first;
+    }
+    return first;
 }
 
 static bool store(bl_recorder *r, const slot *s)
 {
     const bool first = !r->data.started;
+    const char *date = reach_dates(r, s), *path = r->meta_file.path;
     if ((first && !begin(r)) || (s->n_lost && !add_gap(r, s->n_lost)) ||
-        ((first || s->n_lost) && !bl_sigmf_write(&r->meta, r->meta_file.path, &r->error)))
+        (first ? !bl_sigmf_write(&r->meta, path, &r->error)
+               : s->n_lost && !bl_sigmf_append_gap(&r->meta, r->n_missing, date, path, &r->error)))
         return false;
     const size_t sample_bytes = bl_sample_bytes(r->meta.format) * r->meta.n_channels;
     const bl_cf32 *channels[BL_MAX_ANTENNAS];
@@ -184,8 +204,11 @@ bl_recorder *bl_recorder_open(bl_radio *radio, const char *path, bl_sample_forma
                              info->signal_rate_hz != info->rate_hz ? info->signal_rate_hz : 0,
                          .unfinished = true,
                          .hardware = info->timed ? info->name : NULL,
-                         .started = info->timed ? r->started : NULL,
                          .gaps = BL_NEW(&r->arena, bl_sigmf_gap, MAX_GAPS)};
+    const bl_sigmf *source = bl_file_metadata(&radio->device);
+    r->own_date.text = r->started;
+    r->meta.dates = source ? source->dates : &r->own_date;
+    r->n_dates = source ? BL_MIN(source->n_dates, MAX_DATES) : info->timed;
     r->packed =
         BL_NEW(&r->arena, char, bl_sample_bytes(r->meta.format) * SLOT_SAMPLES * info->n_channels);
     bl_ring_init(&r->ring, &r->arena, RING_BYTES / slot_bytes, slot_bytes);

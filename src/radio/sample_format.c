@@ -27,7 +27,7 @@ bl_sample_format bl_encoding_format(bl_encoding e)
 {
     if (e.n_bytes == 1)
         return e.kind == 'u' ? BL_FORMAT_CU8 : BL_FORMAT_SC8;
-    return e.n_bytes == 2 ? BL_FORMAT_SC16 : e.n_bytes == 4 ? BL_FORMAT_CF32 : BL_FORMAT_CF64;
+    return e.n_bytes == 2 ? BL_FORMAT_SC16 : e.n_bytes <= 4 ? BL_FORMAT_CF32 : BL_FORMAT_CF64;
 }
 
 size_t bl_sample_bytes(bl_sample_format format)
@@ -37,8 +37,8 @@ size_t bl_sample_bytes(bl_sample_format format)
 
 bool bl_path_names_container(const char *path)
 {
-    static const char *const extensions[] = {".wav", ".rf64", ".npy", ".sigmf",
-                                             ".sigmf-collection"};
+    static const char *const extensions[] = {".wav", ".rf64",  ".bw64",
+                                             ".npy", ".sigmf", ".sigmf-collection"};
     for (int i = 0; i < BL_COUNT(extensions); i++)
         if (bl_text_ends_with(path, extensions[i]))
             return true;
@@ -141,11 +141,31 @@ static void swap_bytes(void *bytes, int width, size_t n_values)
         ((uint64_t *)bytes)[i] = __builtin_bswap64(((uint64_t *)bytes)[i]);
 }
 
+static float from_24_bits(const uint8_t *in, bool big_endian)
+{
+    const uint32_t high = in[big_endian ? 0 : 2], middle = in[1], low = in[big_endian ? 2 : 0];
+    return (float)(int32_t)(high << 24 | middle << 16 | low << 8) * 0x1p-31f;
+}
+
+static void unpack_24_bits(bl_cf32 *const *channels, const uint8_t *in, bool big_endian,
+                           int n_channels, size_t n_samples)
+{
+    for (size_t i = 0; i < n_samples; i++)
+        for (int c = 0; c < n_channels; c++, in += 6)
+            channels[c][i] = CMPLXF(from_24_bits(in, big_endian), from_24_bits(in + 3, big_endian));
+}
+
 /* Turns the values, in place, into those of the nearest format, which has their width. */
 void bl_decode_samples(bl_cf32 *const *channels, void *bytes, bl_encoding e, int n_channels,
                        size_t n_samples)
 {
     const size_t n_values = 2 * n_samples * n_channels;
+    if (e.n_bytes == 3) {
+        unpack_24_bits(channels, bytes, e.big_endian, n_channels, n_samples);
+        return;
+    }
+    for (size_t i = 0; e.kind == 'o' && i < n_values; i++)
+        ((uint8_t *)bytes)[i] ^= 0x80;
     if (e.big_endian)
         swap_bytes(bytes, e.n_bytes, n_values);
     for (size_t i = 0; e.kind == 'u' && e.n_bytes == 2 && i < n_values; i++)

@@ -20,7 +20,7 @@ bool bl_format_is_plausible(bl_sample_format format, const void *bytes, size_t n
 
 /* How each of I and Q is stored. Recordings have more of these than there are formats. */
 typedef struct {
-    char kind; /* 'f', 'i' or 'u' */
+    char kind; /* 'f', 'i', 'u', or 'o' for WAV's bytes, whose zero is 128 */
     int n_bytes;
     bool big_endian;
 } bl_encoding;

@@ -8,12 +8,15 @@
 #include "radio/driver.h"
 #include "radio/sample_format.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <jansson.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
-enum { MAX_META_BYTES = 64 << 20, FIELDS_VERSION = 1 };
+enum { MAX_META_BYTES = 64 << 20, MAX_DATE_BYTES = 64, FIELDS_VERSION = 1 };
 
 bool bl_sigmf_paths(bl_arena *arena, const char *path, const char **meta_path,
                     const char **data_path)
@@ -61,7 +64,14 @@ static bool copy_text(const json_t *field, const char *key, bl_arena *arena, con
     return bl_arena_check(arena, error);
 }
 
-static bool parse_datatype(bl_encoding *encoding, const char *datatype, bl_error *error)
+bool bl_sigmf_check_complex(const bl_sigmf *meta, bl_error *error)
+{
+    return !meta->real_datatype ||
+           bl_fail_as(FORMAT, error, "core:datatype %s is real-valued, and a modem needs I and Q",
+                      meta->real_datatype);
+}
+
+static bool parse_datatype(bl_sigmf *meta, bl_arena *arena, const char *datatype, bl_error *error)
 {
     static const struct {
         const char *name;
@@ -69,14 +79,17 @@ static bool parse_datatype(bl_encoding *encoding, const char *datatype, bl_error
     } types[] = {{"cf64", 8}, {"cf32", 4}, {"ci32", 4}, {"cu32", 4},
                  {"ci16", 2}, {"cu16", 2}, {"ci8", 1},  {"cu8", 1}};
     static const char *const orders[] = {"_le", "_be", ""};
-    if (datatype[0] == 'r' || datatype[0] == 'R')
-        return bl_fail_as(FORMAT, error,
-                          "core:datatype %s is real-valued, and a modem needs I and Q", datatype);
+    if (datatype[0] == 'r' || datatype[0] == 'R') {
+        meta->real_datatype = bl_arena_printf(arena, "%s", datatype);
+        return bl_arena_check(arena, error);
+    }
     for (int i = 0; i < BL_COUNT(types); i++) {
-        for (int order = 0; order < (types[i].n_bytes == 1 ? 3 : 2); order++) {
+        for (int order = 0; order < BL_COUNT(orders); order++) {
             char name[16];
             snprintf(name, sizeof name, "%s%s", types[i].name, orders[order]);
-            *encoding = (bl_encoding){name[1], types[i].n_bytes, order == 1};
+            meta->encoding = (bl_encoding){name[1], types[i].n_bytes, order == 1};
+            meta->format = bl_encoding_format(meta->encoding);
+            meta->order_assumed = !*orders[order] && types[i].n_bytes > 1;
             if (bl_names_match(datatype, name))
                 return true;
         }
@@ -111,12 +124,12 @@ static bool read_dataset(bl_sigmf *meta, bl_arena *arena, const json_t *global, 
     return true;
 }
 
-static bool read_global(bl_sigmf *meta, const json_t *global, bl_error *error)
+static bool read_global(bl_sigmf *meta, bl_arena *arena, const json_t *global, bl_error *error)
 {
     const char *datatype = json_string_value(json_object_get(global, "core:datatype"));
     if (!datatype)
         return bl_fail_as(FORMAT, error, "not SigMF metadata: it has no global core:datatype");
-    if (!parse_datatype(&meta->encoding, datatype, error))
+    if (!parse_datatype(meta, arena, datatype, error))
         return false;
     double n_channels = 1;
     if (!get_number(global, "core:num_channels", 1, BL_MAX_ANTENNAS, &n_channels, error) ||
@@ -129,7 +142,6 @@ static bool read_global(bl_sigmf *meta, const json_t *global, bl_error *error)
                     &meta->signal_rate_hz, error))
         return false;
     meta->unfinished = json_is_true(json_object_get(global, "beamloop:unfinished"));
-    meta->format = bl_encoding_format(meta->encoding);
     meta->n_channels = (int)n_channels;
     return true;
 }
@@ -141,6 +153,7 @@ static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *capture
         return bl_fail_as(FORMAT, error, "captures must be a list");
     meta->headers = BL_NEW(arena, bl_sigmf_header, json_array_size(captures));
     meta->gaps = BL_NEW(arena, bl_sigmf_gap, json_array_size(captures));
+    meta->dates = BL_NEW(arena, bl_sigmf_date, json_array_size(captures));
     if (!bl_arena_check(arena, error))
         return false;
     double last_start = 0, last_index = NAN;
@@ -167,11 +180,15 @@ static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *capture
         meta->retuned |= freq_hz && meta->freq_hz && freq_hz != meta->freq_hz;
         if (n_header_bytes)
             meta->headers[meta->n_headers++] = (bl_sigmf_header){(uint64_t)start, n_header_bytes};
+        const char *date = json_string_value(json_object_get(capture, "core:datetime"));
+        if (date && *date && strlen(date) <= MAX_DATE_BYTES)
+            meta->dates[meta->n_dates++] =
+                (bl_sigmf_date){(uint64_t)start, bl_arena_printf(arena, "%s", date)};
         meta->last_start = (uint64_t)start;
         last_start = start;
         last_index = isnan(index) ? start : index;
     }
-    return true;
+    return bl_arena_check(arena, error);
 }
 
 static json_t *load(const bl_span *file, size_t flags, bl_error *error)
@@ -190,6 +207,29 @@ static json_t *load(const bl_span *file, size_t flags, bl_error *error)
     return root;
 }
 
+/* An index may count ticks since 1970, which a double rounds, so a large one is read again. */
+static uint64_t exact_index(const bl_span *file, double index)
+{
+    json_t *root = index >= 0x1p53 ? load(file, 0, NULL) : NULL;
+    const json_t *field =
+        json_object_get(json_array_get(json_object_get(root, "captures"), 0), "core:global_index");
+    const uint64_t exact =
+        json_is_integer(field) ? (uint64_t)json_integer_value(field) : (uint64_t)index;
+    json_decref(root);
+    return exact;
+}
+
+static void read_origin(bl_sigmf *meta, const bl_span *file, const json_t *capture, double offset)
+{
+    const json_t *index = json_object_get(capture, "core:global_index");
+    const double start = json_number_value(json_object_get(capture, "core:sample_start"));
+    if (index || offset)
+        meta->origin = (bl_origin){.kind = BL_ORIGIN_INDEX,
+                                   .index = index ? exact_index(file, json_number_value(index)) -
+                                                        (uint64_t)BL_MAX(start - offset, 0)
+                                                  : (uint64_t)offset};
+}
+
 bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const bl_span *file, bl_error *error)
 {
     *meta = (bl_sigmf){0};
@@ -198,9 +238,13 @@ bool bl_sigmf_read(bl_sigmf *meta, bl_arena *arena, const bl_span *file, bl_erro
         return false;
     const json_t *global = json_object_get(root, "global");
     double offset = 0;
-    const bool ok = read_global(meta, global, error) && read_dataset(meta, arena, global, error) &&
+    const bool ok = read_global(meta, arena, global, error) &&
+                    read_dataset(meta, arena, global, error) &&
+                    (meta->dataset || bl_sigmf_check_complex(meta, error)) &&
                     get_number(global, "core:offset", 0, 0x1p63, &offset, error) &&
                     read_captures(meta, arena, json_object_get(root, "captures"), offset, error);
+    if (ok)
+        read_origin(meta, file, json_array_get(json_object_get(root, "captures"), 0), offset);
     json_decref(root);
     return ok || bl_fail_in(error, "%s", file->name);
 }
@@ -240,7 +284,8 @@ static bool read_streams(bl_sigmf_collection *c, bl_arena *arena, const json_t *
             !copy_text(pair ? json_array_get(s, 1) : json_object_get(s, "hash"), "a stream's hash",
                        arena, &c->sha512s[i], error))
             return false;
-        if (!c->names[i] || c->names[i][0] == '/' || strstr(c->names[i], "../"))
+        if (!c->names[i] || c->names[i][0] == '/' || !strncmp(c->names[i], "../", 3) ||
+            strstr(c->names[i], "/../"))
             return bl_fail_as(FORMAT, error,
                               "stream %d must name a recording within the collection's folder",
                               i + 1);
@@ -260,23 +305,36 @@ bool bl_sigmf_read_collection(bl_sigmf_collection *collection, bl_arena *arena, 
     return ok || bl_fail_in(error, "%s", file->name);
 }
 
-static json_t *capture(const bl_sigmf *meta, uint64_t start, uint64_t n_lost)
+static json_t *capture(const bl_sigmf *meta, uint64_t start, uint64_t n_lost, const char *date)
 {
-    return json_pack("{s:I, s:I, s:o*}", "core:sample_start", (json_int_t)start,
+    return json_pack("{s:I, s:I, s:o*, s:s*}", "core:sample_start", (json_int_t)start,
                      "core:global_index", (json_int_t)(start + n_lost), "core:frequency",
-                     meta->freq_hz ? json_real(meta->freq_hz) : NULL);
+                     meta->freq_hz ? json_real(meta->freq_hz) : NULL, "core:datetime", date);
+}
+
+/* One for the start, for each gap, and for each date that falls on neither. */
+static json_t *list_captures(const bl_sigmf *meta)
+{
+    json_t *captures = json_array();
+    uint64_t start = 0, n_lost = 0;
+    for (size_t gap = 0, date = 0;;) {
+        const char *text = NULL;
+        for (; date < meta->n_dates && meta->dates[date].index == start; date++)
+            text = meta->dates[date].text;
+        json_array_append_new(captures, capture(meta, start, n_lost, text));
+        if (gap == meta->n_gaps && date == meta->n_dates)
+            return captures;
+        start = date < meta->n_dates ? meta->dates[date].index : UINT64_MAX;
+        if (gap < meta->n_gaps && meta->gaps[gap].index <= start) {
+            start = meta->gaps[gap].index;
+            n_lost += meta->gaps[gap++].n_lost;
+        }
+    }
 }
 
 bool bl_sigmf_write(const bl_sigmf *meta, const char *path, bl_error *error)
 {
-    json_t *captures = json_pack("[o]", capture(meta, 0, 0));
-    json_object_update_new(json_array_get(captures, 0),
-                           json_pack("{s:s*}", "core:datetime", meta->started));
-    uint64_t n_lost = 0;
-    for (size_t i = 0; i < meta->n_gaps; i++) {
-        n_lost += meta->gaps[i].n_lost;
-        json_array_append_new(captures, capture(meta, meta->gaps[i].index, n_lost));
-    }
+    json_t *captures = list_captures(meta);
     json_t *root = json_pack(
         "{s:{s:s, s:f, s:i, s:s, s:s, s:[{s:s, s:s, s:b}], s:i}, s:o, s:[]}", "global",
         "core:datatype", bl_format_sigmf_names[meta->format], "core:sample_rate", meta->rate_hz,
@@ -294,4 +352,37 @@ bool bl_sigmf_write(const bl_sigmf *meta, const char *path, bl_error *error)
     free(text);
     json_decref(root);
     return ok;
+}
+
+/* One write puts the capture and a new ending over the old one, so a kill leaves whole JSON. */
+bool bl_sigmf_append_gap(const bl_sigmf *meta, uint64_t n_lost, const char *date, const char *path,
+                         bl_error *error)
+{
+    static const char ending[] = "\n  ],\n  \"annotations\": []\n}\n";
+    enum { ENDING_BYTES = sizeof ending - 1 };
+    struct stat status;
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode))
+        return true; /* it gets the whole at the end */
+    json_t *added = capture(meta, meta->gaps[meta->n_gaps - 1].index, n_lost, date);
+    char *entry = json_dumps(added, 0), text[1024];
+    const int n = entry ? snprintf(text, sizeof text, ",\n    %s%s", entry, ending) : 0;
+    free(entry);
+    json_decref(added);
+    char found[ENDING_BYTES];
+    const int fd = open(path, O_RDWR | O_CLOEXEC);
+    const off_t at = lseek(fd, -ENDING_BYTES, SEEK_END);
+    const bool as_left = n > 0 && n < (int)sizeof text && at > 0 &&
+                         pread(fd, found, ENDING_BYTES, at) == ENDING_BYTES &&
+                         !memcmp(found, ending, ENDING_BYTES);
+    const bool appended = as_left && pwrite(fd, text, n, at) == n;
+    /* A full disk may have taken part of it. */
+    const bool whole = appended || !as_left ||
+                       (ftruncate(fd, at + ENDING_BYTES) == 0 &&
+                        pwrite(fd, ending, ENDING_BYTES, at) == ENDING_BYTES);
+    const int failure = errno;
+    if (fd >= 0)
+        close(fd);
+    if (!whole)
+        return bl_fail_as(IO, error, "cannot write %s: %s", path, strerror(failure));
+    return appended || bl_sigmf_write(meta, path, error);
 }

@@ -3,6 +3,7 @@
 #define BEAMLOOP_RADIO_SIGMF_H
 
 #include "core/arena.h"
+#include "radio/pmt.h"
 #include "radio/sample_format.h"
 #include "radio/span.h"
 
@@ -20,15 +21,30 @@ typedef struct {
     uint64_t index, n_bytes;
 } bl_sigmf_header;
 
+/* When the sample at `index` was taken, as core:datetime has it. */
+typedef struct {
+    uint64_t index;
+    const char *text;
+} bl_sigmf_date;
+
+/* Where the first sample lies in the stream that the antennas' files were cut from. */
+typedef struct {
+    enum { BL_ORIGIN_UNKNOWN, BL_ORIGIN_INDEX, BL_ORIGIN_TIME } kind;
+    uint64_t index;
+    bl_pmt_time time;
+} bl_origin;
+
 typedef struct {
     bl_sample_format format;
     int n_channels;
-    double rate_hz, freq_hz;        /* 0 if not given */
-    double signal_rate_hz;          /* 0 unless the signal is at another rate */
-    bool unfinished;                /* the recorder has not closed it */
-    const char *hardware, *started; /* written if not NULL, and not read */
+    double rate_hz, freq_hz; /* 0 if not given */
+    double signal_rate_hz;   /* 0 unless the signal is at another rate */
+    bool unfinished;         /* the recorder has not closed it */
+    const char *hardware;    /* written if not NULL, and not read */
     bl_sigmf_gap *gaps;
     size_t n_gaps;
+    bl_sigmf_date *dates; /* in order */
+    size_t n_dates;
 
     /* Read, and not written. The strings are NULL if not given. */
     bl_encoding encoding;
@@ -36,6 +52,9 @@ typedef struct {
     bl_sigmf_header *headers;
     size_t n_headers;
     uint64_t n_trailing_bytes, last_start;
+    bl_origin origin;
+    const char *real_datatype; /* which only a WAV dataset may have; then there is no format */
+    bool order_assumed;
     bool retuned; /* the captures differ in frequency */
 } bl_sigmf;
 
@@ -60,5 +79,15 @@ bool bl_sigmf_names_dataset(const char *path, const char *name);
 
 /* Replaces the file in one step. */
 bool bl_sigmf_write(const bl_sigmf *meta, const char *path, bl_error *error);
+
+/*
+ * Brings a file that bl_sigmf_write made up to date with one more gap, in constant time. n_lost is
+ * the sum over all gaps, and date may be NULL.
+ */
+bool bl_sigmf_append_gap(const bl_sigmf *meta, uint64_t n_lost, const char *date, const char *path,
+                         bl_error *error);
+
+/* Fails for a real-valued datatype. */
+bool bl_sigmf_check_complex(const bl_sigmf *meta, bl_error *error);
 
 #endif

@@ -22,7 +22,10 @@ void fuzz_capture(fuzz_input input)
         {"input.sigmf-collection", "input.sigmf-meta", "input.sigmf-data"},
         {"input.npy"},
         {"input.wav"},
-        {"input.sigmf"}};
+        {"input.sigmf"},
+        {"input.dat"},
+        {"input.dat", "input.dat.hdr"},
+        {"input.sigmf-meta", "input.wav"}};
     static bl_cf32 samples[BL_MAX_ANTENNAS][BLOCK];
     const char *const *names = kinds[fuzz_choose(&input, BL_COUNT(kinds))];
     for (int i = 0; names[i]; i++)
