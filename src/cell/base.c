@@ -43,6 +43,8 @@ static bool build(bl_base *b, bl_error *error)
             BL_NEW(arena, uint8_t, l->packet_bytes[BL_MCS_256QAM_3_4] + BL_CRC32_BYTES);
 
     b->scheduler.layout = l;
+    for (int i = 0; i < BL_PLAN_HISTORY; i++)
+        bl_scheduler_plan(&b->scheduler, &b->plans[i]);
     init_detail(b);
     return bl_arena_check(arena, error) &&
            bl_cdma_bank_open(&b->bank, arena, l, m, &b->config.multiuser, b->config.n_threads,
@@ -94,7 +96,7 @@ bl_cf32 *const *bl_base_input(bl_base *base)
 
 static void emit_beams(const bl_base *b, uint64_t frame)
 {
-    for (int i = 0; i < b->dispatcher.n_beams; i++) {
+    for (int i = 0; b->dispatcher.has_array && i < b->dispatcher.n_beams; i++) {
         const bl_peer *p = b->dispatcher.beams[i].peer;
         const bl_base_event event = {.kind = BL_BASE_BEAM,
                                      .frame = frame,
@@ -107,6 +109,33 @@ static void emit_beams(const bl_base *b, uint64_t frame)
     }
 }
 
+/* Adds the plan's grants and its map to the refusals. */
+static void announce(bl_base *b, const bl_base_plan *plan)
+{
+    const bl_layout *l = b->layout;
+    bl_control *c = &b->control;
+    const int n_spare =
+        bl_dispatcher_max_bytes(&b->dispatcher) - bl_control_bytes(l->n_slots, l->n_slots);
+    c->n_grants = BL_MIN(c->n_grants, n_spare / BL_GRANT_BYTES);
+    c->n_blocks = l->n_blocks;
+    c->n_layers = l->profile.cell.share;
+    int grant_of[BL_MAX_SLOTS];
+    for (int i = 0; i < l->n_slots; i++) {
+        grant_of[i] = c->n_grants;
+        if (!plan->granted[i])
+            continue;
+        c->grants[c->n_grants] = plan->grants[i];
+        c->grants[c->n_grants++].ack =
+            b->owners[i] ? (uint32_t)bl_arq_n_received(b->owners[i]->stream) : 0;
+    }
+    for (int i = 0; i < l->n_slots; i++) {
+        const bl_block_use *use = &plan->map[i];
+        c->map[i] =
+            (bl_block_use){use->owner == BL_NOBODY ? BL_NOBODY : grant_of[use->owner], use->mcs};
+        c->arrived[i] = b->results[i].ok;
+    }
+}
+
 const bl_base_burst *bl_base_transmit(bl_base *b, bl_error *error)
 {
     const bl_layout *l = b->layout;
@@ -115,22 +144,19 @@ const bl_base_burst *bl_base_transmit(bl_base *b, bl_error *error)
     bl_control *c = &b->control;
     c->epoch = b->config.epoch;
     c->frame = (uint32_t)frame;
-    c->n_grants =
-        BL_MIN(c->n_grants,
-               (bl_dispatcher_max_bytes(&b->dispatcher) - BL_CONTROL_HEAD_BYTES) / BL_GRANT_BYTES -
-                   l->n_slots);
-    /* A beam comes after its frame's grant has been answered, so its ACK takes a frame more. */
-    const int round_trip = bl_layout_round_trip(l) + b->dispatcher.has_array;
-    bl_scheduler_grant(&b->scheduler, next->grants);
+    /* A burst comes after its frame's grant has been answered, so its ACK takes a frame more. */
+    const int round_trip = bl_layout_round_trip(l) + 1;
     for (int i = 0; i < l->n_slots; i++) {
-        if (b->owners[i]) {
-            bl_arq_tick(b->owners[i]->stream, round_trip);
-            bl_beam_tick(&b->owners[i]->beam, round_trip);
-            next->grants[i].ack = (uint16_t)bl_arq_n_received(b->owners[i]->stream);
-        }
-        if ((next->granted[i] = b->scheduler.slots[i].taken))
-            c->grants[c->n_grants++] = next->grants[i];
+        bl_peer *p = b->owners[i];
+        if (!p)
+            continue;
+        bl_arq_tick(p->stream, round_trip + BL_STATUS_FRAMES / 2);
+        bl_beam_tick(&p->beam, round_trip);
+        b->scheduler.slots[i].owes_answer = p->stream->n_sent > bl_arq_n_acked(p->stream) ||
+                                            bl_arq_has_unsent(p->stream) || p->beam.n_unanswered;
     }
+    bl_scheduler_plan(&b->scheduler, next);
+    announce(b, next);
     if (!bl_dispatcher_run(&b->dispatcher, c, b->owners, error))
         return NULL;
     emit_beams(b, frame);

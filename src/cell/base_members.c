@@ -45,19 +45,19 @@ void bl_base_refuse(bl_base *b, uint16_t token, bool restart)
         b->control.grants[b->control.n_grants++] =
             (bl_grant){.kind = BL_GRANT_REFUSAL,
                        .address = token,
-                       .mcs = b->layout->lowest_mcs,
                        .sounder = -1,
                        .ack = restart ? BL_REFUSAL_RESTART : 0};
 }
 
-void bl_base_evict(bl_base *b, int index)
+void bl_base_evict(bl_base *b, int index, bool signed_off)
 {
     bl_slot *slot = &b->scheduler.slots[index];
     bl_peer *p = b->owners[index];
     if (p) {
         p->stream->connected = p->is_member = false;
         p->left_at_frame = b->n_frames;
-        bl_base_emit(b, p, &slot->grant, (bl_base_event){.kind = BL_BASE_LEAVE});
+        bl_base_emit(b, p, &slot->grant,
+                     (bl_base_event){.kind = BL_BASE_LEAVE, .signed_off = signed_off});
     }
     slot->taken = false;
     b->owners[index] = NULL;
@@ -116,7 +116,7 @@ static bool release_old_slot(bl_base *b, const bl_peer *p)
         /* One that restarts is silent for longer than this, while it ranges again. */
         if (b->scheduler.slots[other].last_heard + BL_PROBES > b->n_frames)
             return false;
-        bl_base_evict(b, other);
+        bl_base_evict(b, other, false);
     }
     return true;
 }
@@ -143,20 +143,33 @@ void bl_base_admit(bl_base *b, int index, const bl_uplink_head *head)
     bl_grant *grant = &b->scheduler.slots[index].grant;
     grant->kind = BL_GRANT_MEMBER;
     grant->address = (uint16_t)user;
-    p->beam = (bl_beam){0};
+    p->beam = (bl_beam){.mcs = BL_MCS_QPSK_1_2};
     p->stream->connected = p->is_member = true;
     b->owners[index] = p;
     bl_base_emit(b, p, grant, (bl_base_event){.kind = BL_BASE_JOIN});
 }
 
-void bl_base_deliver(bl_base *b, int index, const bl_uplink_head *head)
+static void take_status(bl_base *b, int index, const bl_uplink_status *status, uint32_t frame)
 {
+    const bl_layout *l = b->layout;
     bl_peer *p = b->owners[index];
+    bl_beam_take_report(&p->beam, l, &status->report, b->config.downlink.geometry.n_subarrays);
+    bl_arq_acknowledge(p->stream, status->ack);
+    bl_arq_settle(p->stream, frame - (uint32_t)l->grant_delay - 1, status->arrived);
+    b->scheduler.slots[index].backlog_bytes = bl_layout_has_cdma(l) ? 0 : status->backlog_bytes;
+}
+
+void bl_base_deliver(bl_base *b, int index, const bl_uplink_head *head, uint32_t frame)
+{
+    bl_arq *stream = b->owners[index]->stream;
     b->scheduler.slots[index].last_heard = b->n_frames;
-    if (b->config.downlink.scheme)
-        bl_beam_take_report(&p->beam, b->layout, &head->report,
-                            b->config.downlink.geometry.n_subarrays);
-    bl_arq_acknowledge(p->stream, head->ack);
-    bl_arq_receive(p->stream, &head->segment);
+    if (head->has_status)
+        take_status(b, index, &head->status, frame);
+    bl_segment segment = head->segment;
+    if (head->is_version_1) {
+        const uint32_t expected = (uint32_t)bl_arq_n_received(stream);
+        segment.offset = expected + (uint32_t)(int16_t)(segment.offset - expected);
+    }
+    bl_arq_receive(stream, &segment);
     bl_arq_wake(&b->config.host);
 }

@@ -3,26 +3,10 @@
 
 #include "array/unwhiten.h"
 #include "cell/base_members.h"
+#include "cell/base_replay.h"
 #include "core/numeric.h"
 
 #include <string.h>
-
-static const bl_base_plan *present_plan(const bl_base *b)
-{
-    return &b->plans[b->n_frames % BL_PLAN_HISTORY];
-}
-
-/* Whether this frame's grant in a slot went to the mobile that has it now. */
-static bool is_due(const bl_base *b, int index)
-{
-    const bl_slot *slot = &b->scheduler.slots[index];
-    return present_plan(b)->granted[index] && slot->taken && b->n_frames >= slot->since;
-}
-
-static bool expects_packet(const bl_base *b, int index)
-{
-    return is_due(b, index) && present_plan(b)->grants[index].kind != BL_GRANT_PROBE;
-}
 
 /* Always from the top layer down, so that each mobile's SINR is steady enough to pick an MCS. */
 static void decode_block(void *context, int block, int thread)
@@ -30,83 +14,86 @@ static void decode_block(void *context, int block, int thread)
     bl_base *b = context;
     const bl_layout *l = b->layout;
     const uint32_t frame = (uint32_t)b->n_frames;
+    bl_uplink_rx *decoder = &b->decoders[thread];
     for (int layer = l->profile.cell.share - 1; layer >= 0; layer--) {
         const int index = layer * l->n_blocks + block;
-        const bl_grant unplanned = {.block = block, .layer = layer, .mcs = l->lowest_mcs};
-        const bl_grant *grant =
-            expects_packet(b, index) ? &present_plan(b)->grants[index] : &unplanned;
+        const bl_block_use *use = &bl_base_present_plan(b)->map[index];
+        const bool is_expected = use->owner != BL_NOBODY && bl_base_is_due(b, use->owner);
+        const bl_placement place = {block, layer, is_expected ? use->mcs : l->lowest_mcs};
         bl_uplink_result *result = &b->results[index];
-        if (grant == &unplanned && !b->config.is_replay)
+        if (!is_expected && !b->config.is_replay)
             continue;
-        bl_uplink_rx_decode(&b->decoders[thread], b->frame.bins, frame, grant, b->config.is_replay,
-                            result);
+        bl_uplink_rx_decode(decoder, b->frame.bins, frame, &place, b->config.is_replay, result);
         if (result->ok && b->wants_detail)
-            bl_uplink_rx_describe(&b->decoders[thread], b->frame.bins, block, &b->detail);
+            bl_uplink_rx_describe(decoder, b->frame.bins, block, &b->detail);
         /* A channel that fades is not known well enough, antenna by antenna, to subtract it. */
         if (result->ok && layer > 0 && !l->profile.dense_pilots)
-            bl_uplink_rx_cancel(&b->decoders[thread], b->frame.bins, frame, grant, result);
+            bl_uplink_rx_cancel(decoder, b->frame.bins, frame, &place, result);
+        result->ok = result->ok && bl_uplink_read(result->packet, l->packet_bytes[result->mcs],
+                                                  result->is_version_1, &b->heads[index]);
     }
 }
 
-static bool is_from(const bl_peer *p, const bl_uplink_head *head)
+/* `index` is the slot, and `place` the packet's in the map. */
+static void take_packet(bl_base *b, int index, int place, int n_packets)
 {
-    return p && p->user == head->segment.user && p->run == head->run;
-}
-
-static void take_packet(bl_base *b, int index)
-{
-    const bl_grant *used = &present_plan(b)->grants[index];
-    bl_slot *slot = &b->scheduler.slots[index];
-    bl_uplink_result *result = &b->results[index];
-    bl_uplink_head head = {0};
-    result->ok =
-        result->ok && bl_uplink_read(result->packet, b->layout->packet_bytes[used->mcs], &head);
+    const bl_layout *l = b->layout;
+    bl_uplink_result *result = &b->results[place];
+    const bl_uplink_head *head = &b->heads[place];
     if (result->ok && !b->owners[index])
-        bl_base_admit(b, index, &head);
+        bl_base_admit(b, index, head);
     bl_peer *p = b->owners[index];
-    result->ok = result->ok && is_from(p, &head);
-    bl_scheduler_take_packet(&b->scheduler, slot, used, result);
-    if (result->ok) {
-        b->owners[index]->beam.bearings = result->bearings;
-        bl_base_deliver(b, index, &head);
+    result->ok = result->ok && bl_peer_sent(p, head);
+    if (p && result->ok) {
+        p->beam.bearings = result->bearings;
+        bl_base_deliver(b, index, head, (uint32_t)b->n_frames);
     }
+    bl_grant used = bl_base_present_plan(b)->grants[index];
+    used.block = place % l->n_blocks;
+    used.layer = place / l->n_blocks;
+    used.power_db = bl_grant_total_power_db(&used, n_packets);
     bl_base_emit(
-        b, p, used,
+        b, p, &used,
         (bl_base_event){.kind = BL_BASE_PACKET,
                         .user = -1,
                         .ok = result->ok,
-                        .n_bytes = result->ok ? head.segment.n_bytes : 0,
+                        .mcs = result->mcs,
+                        .n_bytes = result->ok ? head->segment.n_bytes : 0,
                         .sinr_db = result->sinr_db,
                         .cfo_subcarriers = result->cfo_subcarriers,
                         .bearings = result->bearings,
                         .n_whitening_taps = b->frame.whitening ? b->frame.whitening->n_taps : 0,
-                        .report = result->ok ? head.report : (bl_beam_report){0}});
+                        .report = result->ok ? head->status.report : (bl_beam_report){0}});
 }
 
-/*
- * A recording does not hold the grants. Working them out again goes astray wherever this processor
- * or release rounds otherwise than the live one, so in a replay the packets overrule the plan.
- */
-static void follow_recording(bl_base *b, int index)
+/* Takes all that a slot was granted in this frame. Returns whether its mobile signed off. */
+static bool take_packets(bl_base *b, int index, bl_map_entry *entries)
 {
     const bl_layout *l = b->layout;
-    const bl_uplink_result *result = &b->results[index];
-    bl_base_plan *now = &b->plans[b->n_frames % BL_PLAN_HISTORY];
-    bl_slot *slot = &b->scheduler.slots[index];
-    bl_uplink_head head;
-    if (!result->ok || !bl_uplink_read(result->packet, l->packet_bytes[result->mcs], &head))
-        return;
-    const bl_peer *p = b->owners[index];
-    if (p && !is_from(p, &head))
-        bl_base_evict(b, index);
-    if (!expects_packet(b, index)) {
-        if (!b->owners[index])
-            bl_scheduler_take(&b->scheduler, index, b->n_frames);
-        now->granted[index] = true;
-        now->grants[index] = slot->grant;
-        now->grants[index].sounder = -1;
+    const bl_base_plan *plan = bl_base_present_plan(b);
+    int places[BL_MAX_SLOTS], n = 0, n_ok = 0;
+    for (int place = 0; place < l->n_slots; place++)
+        if (plan->map[place].owner == index)
+            places[n++] = place;
+    bl_packet_quality packets[BL_MAX_SLOTS];
+    double cfo_sum = 0;
+    bool signs_off = false;
+    for (int i = 0; i < n; i++) {
+        const bl_uplink_result *result = &b->results[places[i]];
+        take_packet(b, index, places[i], n);
+        packets[i] = (bl_packet_quality){places[i] % l->n_blocks, result->ok, result->sinr_db};
+        n_ok += result->ok;
+        cfo_sum += result->ok ? result->cfo_subcarriers : 0;
+        signs_off |= result->ok && b->heads[places[i]].signs_off;
     }
-    now->grants[index].mcs = result->mcs;
+    if (n)
+        bl_scheduler_take_packets(&b->scheduler, &b->scheduler.slots[index], &plan->grants[index],
+                                  packets, n, n_ok ? cfo_sum / n_ok : NAN);
+    const bl_peer *p = b->owners[index];
+    for (int i = 0; p && i < n; i++)
+        entries[places[i]] =
+            (bl_map_entry){(uint16_t)p->user, true, plan->map[places[i]].mcs, p->beam.mcs};
+    return signs_off;
 }
 
 static void answer_newcomers(bl_base *b, const bl_ranging_hit *hits)
@@ -138,22 +125,25 @@ static void take_cdma_packet(bl_base *b, int index)
     bl_grant used = b->run.granted[index] ? b->run.grants[index] : b->scheduler.slots[index].grant;
     bl_uplink_head head = {0};
     const bool ok = x->found && f->status == BL_FRAME_OK &&
-                    bl_uplink_read(x->packet, l->cdma_packet_bytes, &head) &&
-                    is_from(b->owners[index], &head);
+                    bl_uplink_read(x->packet, l->cdma_packet_bytes,
+                                   f->packet.transfer != BL_CELL_VERSION, &head) &&
+                    bl_peer_sent(b->owners[index], &head);
     /* One that has only just joined did not know so in time. In a replay, the packet overrules. */
     if (!ok && used.kind != BL_GRANT_MEMBER)
         return;
     if (ok)
-        bl_base_deliver(b, index, &head);
-    used.mcs = l->profile.cell.cdma_mcs;
+        bl_base_deliver(b, index, &head,
+                        (uint32_t)b->n_frames + 1 - (uint32_t)l->profile.cell.cdma_frames);
+    b->results[index].ok = ok;
     bl_base_emit(
         b, b->owners[index], &used,
         (bl_base_event){.kind = BL_BASE_PACKET,
                         .ok = ok,
+                        .mcs = l->profile.cell.cdma_mcs,
                         .n_bytes = ok ? head.segment.n_bytes : 0,
                         .sinr_db = x->found ? f->sinr_db : NAN,
                         .cfo_subcarriers = x->found ? f->cfo_hz * l->grid->n_fft / l->rate_hz : NAN,
-                        .report = ok ? head.report : (bl_beam_report){0},
+                        .report = ok ? head.status.report : (bl_beam_report){0},
                         .is_cdma = true,
                         .delay_samples =
                             x->found ? (double)f->sample + f->delay_samples - l->uplink_at : NAN});
@@ -163,7 +153,7 @@ static void receive_cdma(bl_base *b, int place)
 {
     const bl_layout *l = b->layout;
     if (place == 0)
-        b->run = *present_plan(b);
+        b->run = *bl_base_present_plan(b);
     /* Nobody joins or leaves during a run. */
     for (int code = 0; code < l->n_slots; code++)
         b->bank.listeners[code].is_member = b->owners[code];
@@ -184,21 +174,25 @@ static void receive_ofdma(bl_base *b)
     bl_ranging_run(&b->ranging, &b->frame.seen, newcomers, sounders);
 
     bl_pool_run(&b->pool, decode_block, b, l->n_blocks);
+    if (b->config.is_replay)
+        bl_base_follow_recording(b);
+    bl_base_event allocation = {.kind = BL_BASE_ALLOCATION, .user = -1};
+    bool has_members = false;
     for (int index = 0; index < l->n_slots; index++) {
         bl_slot *slot = &b->scheduler.slots[index];
-        const bl_grant *used = &present_plan(b)->grants[index];
-        if (b->config.is_replay)
-            follow_recording(b, index);
-        if (!is_due(b, index))
+        const bl_grant *used = &bl_base_present_plan(b)->grants[index];
+        if (!bl_base_is_due(b, index))
             continue;
-        if (used->kind != BL_GRANT_PROBE)
-            take_packet(b, index);
+        const bool signs_off = take_packets(b, index, allocation.map);
+        has_members |= b->owners[index] != NULL;
         if (used->sounder >= 0)
             bl_scheduler_take_sounding(&b->scheduler, slot, b->n_frames, used,
                                        &sounders[used->sounder]);
-        if (bl_scheduler_has_expired(&b->scheduler, slot, b->n_frames))
-            bl_base_evict(b, index);
+        if (signs_off || bl_scheduler_has_expired(&b->scheduler, slot, b->n_frames))
+            bl_base_evict(b, index, signs_off);
     }
+    if (has_members)
+        bl_base_emit(b, NULL, NULL, allocation);
     answer_newcomers(b, newcomers);
 }
 
@@ -206,6 +200,8 @@ void bl_base_receive(bl_base *b)
 {
     const int place = bl_layout_cdma_place(b->layout, b->n_frames);
     b->control.n_grants = 0; /* the last frame's refusals have gone out */
+    for (int i = 0; i < b->layout->n_slots; i++)
+        b->results[i].ok = false;
     if (place < 0)
         receive_ofdma(b);
     else

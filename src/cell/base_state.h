@@ -7,14 +7,9 @@
 #include "cell/scheduler.h"
 #include "core/pool.h"
 #include "waveform/ofdma/frame_rx.h"
+#include "waveform/ofdma/uplink_rx.h"
 
 enum { BL_PLAN_HISTORY = BL_MAX_LOOP_FRAMES + 1 };
-
-/* What one uplink frame was granted. */
-typedef struct {
-    bool granted[BL_MAX_SLOTS];
-    bl_grant grants[BL_MAX_SLOTS];
-} bl_base_plan;
 
 struct bl_base {
     bl_arena arena;
@@ -27,7 +22,8 @@ struct bl_base {
     bl_ranging ranging;
     bl_pool pool;
     bl_uplink_rx *decoders;
-    bl_uplink_result results[BL_MAX_SLOTS];
+    bl_uplink_result results[BL_MAX_SLOTS]; /* in the order of a map */
+    bl_uplink_head heads[BL_MAX_SLOTS];     /* of those that are ok */
     bl_frame_detail detail;
     bool wants_detail;
     bl_cdma_bank bank;
@@ -41,5 +37,17 @@ struct bl_base {
     bl_control control; /* gathers refusals between downlinks */
     bl_dispatcher dispatcher;
 };
+
+static inline bl_base_plan *bl_base_present_plan(bl_base *b)
+{
+    return &b->plans[b->n_frames % BL_PLAN_HISTORY];
+}
+
+/* Whether this frame's grant in a slot went to the mobile that has it now. */
+static inline bool bl_base_is_due(bl_base *b, int index)
+{
+    const bl_slot *slot = &b->scheduler.slots[index];
+    return bl_base_present_plan(b)->granted[index] && slot->taken && b->n_frames >= slot->since;
+}
 
 #endif

@@ -6,12 +6,15 @@
 /* The least that a mobile gets at a time, unless it has less. */
 enum { MIN_SEGMENT_BYTES = 128, MIN_BEAM_SYMBOLS = 27 /* three times the preamble and header */ };
 
+/* A stream keeps so many of its last segment queued, or at least so many bytes. */
+enum { QUEUED_SEGMENTS = 3, MIN_QUEUE_BYTES = 4096 };
+
 bool bl_dispatcher_open(bl_dispatcher *d, bl_arena *arena, const bl_layout *l,
                         const bl_downlink_config *config, bl_error *error)
 {
     d->layout = l;
     d->has_array = config->scheme != BL_SCHEME_NONE;
-    return (!d->has_array || bl_downlink_init(&d->downlink, arena, l, config, error)) &&
+    return bl_downlink_init(&d->downlink, arena, l, config, error) &&
            (d->tx = bl_tx_create(&l->profile, error)) &&
            bl_tx_set_edge(d->tx, bl_layout_edge(l), error);
 }
@@ -21,10 +24,15 @@ void bl_dispatcher_close(bl_dispatcher *d)
     bl_tx_destroy(d->tx);
 }
 
+static const bl_mapper *broadcast_mapper(const bl_dispatcher *d)
+{
+    return &d->layout->grid->mappers[BL_MCS_QPSK_1_2];
+}
+
 int bl_dispatcher_max_bytes(const bl_dispatcher *d)
 {
     const bl_downlink *down = &d->downlink;
-    return d->has_array ? bl_downlink_capacity(down, BL_MCS_QPSK_1_2,
+    return d->has_array ? bl_downlink_capacity(down, broadcast_mapper(d),
                                                down->n_room - bl_downlink_reserve(down))
                         : d->layout->max_downlink_bytes;
 }
@@ -32,7 +40,7 @@ int bl_dispatcher_max_bytes(const bl_dispatcher *d)
 /* Whether it has data for its beam, or else for the broadcast. */
 static bool waits(const bl_peer *p, bool for_beam)
 {
-    return p && p->beam.confirmed == for_beam && bl_arq_has_unsent(p->stream);
+    return p && p->in_burst == for_beam && bl_arq_has_unsent(p->stream);
 }
 
 static int count_waiting(const bl_dispatcher *d, bl_peer *const *owners, bool for_beam)
@@ -43,33 +51,69 @@ static int count_waiting(const bl_dispatcher *d, bl_peer *const *owners, bool fo
     return n;
 }
 
+/* Whether a higher MCS makes up for a burst's own preamble and header. */
+static bool burst_saves_time(const bl_dispatcher *d, const bl_peer *p, int n_free)
+{
+    const bl_mapper *own = &d->layout->burst_mappers[p->beam.mcs], *shared = broadcast_mapper(d);
+    const int n_overhead = bl_format_n_known(d->layout->grid) + 2;
+    const int n_symbols = BL_MIN(8 * n_free / shared->n_bits, 2 * MIN_BEAM_SYMBOLS) - n_overhead;
+    const int n_bits = BL_MIN(8 * bl_arq_backlog_bytes(p->stream), n_symbols * own->n_bits);
+    return n_overhead + n_bits / own->n_bits < n_bits / shared->n_bits;
+}
+
+/* Bursts get their mobiles' share of the room, saved up until it is worth a burst. */
+static int leave_to_bursts(bl_dispatcher *d, int n_free, int n_in_broadcast, int n_in_bursts)
+{
+    if (!n_in_broadcast || !n_in_bursts)
+        return d->burst_credit_bytes = 0;
+    d->burst_credit_bytes += n_free * n_in_bursts / (n_in_broadcast + n_in_bursts);
+    if (d->burst_credit_bytes < BL_MIN(n_free, MIN_BEAM_SYMBOLS * broadcast_mapper(d)->n_bits / 8))
+        return 0;
+    const int n_left = BL_MIN(d->burst_credit_bytes, n_free);
+    d->burst_credit_bytes -= n_left;
+    return n_left;
+}
+
+static bl_segment take_segment(bl_peer *p, int max_bytes, uint32_t frame)
+{
+    bl_segment segment = bl_arq_take(p->stream, max_bytes, frame);
+    segment.user = (uint16_t)p->user;
+    if (segment.n_bytes)
+        p->stream->max_unsent = BL_MAX(QUEUED_SEGMENTS * max_bytes, MIN_QUEUE_BYTES);
+    return segment;
+}
+
 /* Each frame serves another mobile first. None takes more than its share while others wait. */
 static void add_segments(bl_dispatcher *d, bl_control *c, bl_peer *const *owners)
 {
     const int n_slots = d->layout->n_slots;
-    int n_free = bl_dispatcher_max_bytes(d) - BL_CONTROL_HEAD_BYTES - c->n_grants * BL_GRANT_BYTES;
+    int n_free = bl_dispatcher_max_bytes(d) - bl_control_bytes(c->n_grants, n_slots);
+    for (int i = 0; i < n_slots; i++)
+        if (owners[i])
+            owners[i]->in_burst =
+                d->has_array ? owners[i]->beam.confirmed : burst_saves_time(d, owners[i], n_free);
     int n_waiting = count_waiting(d, owners, false);
-    if (n_waiting)
-        n_free = n_free * n_waiting / (n_waiting + count_waiting(d, owners, true));
+    n_free -= leave_to_bursts(d, n_free, n_waiting, count_waiting(d, owners, true));
     c->n_segments = 0;
     for (int i = 0, first = d->next_served;
          i < n_slots && n_waiting && n_free > BL_SEGMENT_HEAD_BYTES; i++) {
-        const bl_peer *p = owners[(first + i) % n_slots];
+        bl_peer *p = owners[(first + i) % n_slots];
         if (!waits(p, false))
             continue;
         const int share = BL_MIN(BL_MAX(n_free / n_waiting, MIN_SEGMENT_BYTES), n_free);
         n_waiting--;
         bl_segment *segment = &c->segments[c->n_segments++];
-        *segment = bl_arq_take(p->stream, share - BL_SEGMENT_HEAD_BYTES, 0);
-        segment->user = (uint16_t)p->user;
+        *segment = take_segment(p, share - BL_SEGMENT_HEAD_BYTES, c->frame);
         n_free -= BL_SEGMENT_HEAD_BYTES + segment->n_bytes;
         d->next_served = (first + i + 1) % n_slots;
     }
 }
 
 /* NULL once any packet of this frame has failed. */
-static const bl_cf32 *modulate(bl_dispatcher *d, const bl_packet *packet, size_t *n_samples)
+static const bl_cf32 *modulate(bl_dispatcher *d, const bl_packet *packet, bl_fec_kind code,
+                               size_t *n_samples)
 {
+    d->failed = d->failed || !bl_tx_set_mode(d->tx, &(bl_mode){.code = code}, &d->error);
     const bl_cf32 *samples = d->failed ? NULL : bl_tx_frame(d->tx, packet, n_samples, &d->error);
     d->failed = !samples;
     return samples;
@@ -84,7 +128,8 @@ static void add_part(bl_dispatcher *d, const bl_beam_message *m, bl_mcs mcs, dou
                               .user = (uint8_t)m->segment.user,
                               .transfer = m->is_sounding ? 0 : BL_BEAM_TRANSFER};
     size_t n_samples = 0;
-    const bl_cf32 *samples = modulate(d, &packet, &n_samples);
+    const bl_cf32 *samples =
+        modulate(d, &packet, m->segment.n_bytes ? BL_FEC_LDPC : BL_FEC_CONVOLUTIONAL, &n_samples);
     if (samples)
         bl_downlink_add(&d->downlink, samples, n_samples, m->subarray, degrees);
 }
@@ -93,7 +138,8 @@ static void add_part(bl_dispatcher *d, const bl_beam_message *m, bl_mcs mcs, dou
 static int beam_room(const bl_dispatcher *d, bl_mcs mcs, int n_beams)
 {
     const bl_downlink *down = &d->downlink;
-    return bl_downlink_capacity(down, mcs, (down->n_room - down->n_filled) / n_beams) -
+    return bl_downlink_capacity(down, &d->layout->burst_mappers[mcs],
+                                (down->n_room - down->n_filled) / n_beams) -
            BL_BEAM_HEAD_BYTES;
 }
 
@@ -102,11 +148,11 @@ static void add_beam(bl_dispatcher *d, const bl_control *c, bl_peer *p, bl_mcs m
     bl_beam_message m = {.epoch = c->epoch,
                          .frame = c->frame,
                          .subarray = p->beam.subarray,
-                         .segment = bl_arq_take(p->stream, max_bytes, 0)};
-    m.segment.user = (uint16_t)p->user;
+                         .segment = take_segment(p, max_bytes, c->frame)};
     const bool steers = d->downlink.outputs.geometry.n_elements > 1 && p->beam.bearings.count;
     add_part(d, &m, mcs, steers ? p->beam.bearings.degrees[0] : NAN);
-    bl_beam_note_sent(&p->beam);
+    if (d->has_array)
+        bl_beam_note_sent(&p->beam);
     d->beams[d->n_beams].peer = p;
     d->beams[d->n_beams].mcs = mcs;
     d->beams[d->n_beams++].n_bytes = m.segment.n_bytes;
@@ -138,7 +184,7 @@ static void add_beams(bl_dispatcher *d, const bl_control *c, bl_peer *const *own
                  BL_MCS_QPSK_1_2, NAN);
     int n_waiting = count_waiting(d, owners, true);
     /* Where a frame holds one beam only, trials and data take turns. */
-    if (!n_waiting || beam_room(d, BL_MCS_QPSK_1_2, 2) > 0 || c->frame % 2)
+    if (d->has_array && (!n_waiting || beam_room(d, BL_MCS_QPSK_1_2, 2) > 0 || c->frame % 2))
         try_beam(d, c, owners);
     for (int i = 0, first = d->next_beamed; i < n_slots && n_waiting; i++) {
         bl_peer *p = owners[(first + i) % n_slots];
@@ -155,8 +201,8 @@ static void add_beams(bl_dispatcher *d, const bl_control *c, bl_peer *const *own
     }
 }
 
-/* The broadcast is in `burst`, and becomes the first part of the array's frame. */
-static void steer(bl_dispatcher *d, const bl_control *c, bl_peer *const *owners)
+/* The broadcast is in `burst`, and becomes the first part of the frame. */
+static void append_bursts(bl_dispatcher *d, const bl_control *c, bl_peer *const *owners)
 {
     bl_base_burst *burst = &d->burst;
     const bl_steering *outputs = &d->downlink.outputs;
@@ -172,6 +218,7 @@ static void steer(bl_dispatcher *d, const bl_control *c, bl_peer *const *owners)
 
 bool bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *owners, bl_error *error)
 {
+    c->is_steered = d->has_array;
     add_segments(d, c, owners);
     d->n_beams = 0;
     d->failed = false;
@@ -180,8 +227,8 @@ bool bl_dispatcher_run(bl_dispatcher *d, bl_control *c, bl_peer *const *owners, 
                               .mcs = BL_MCS_QPSK_1_2,
                               .sequence = c->frame};
     d->burst.n_antennas = 1;
-    d->burst.antennas[0] = modulate(d, &packet, &d->burst.n_samples);
-    if (d->has_array && !d->failed)
-        steer(d, c, owners);
+    d->burst.antennas[0] = modulate(d, &packet, BL_FEC_CONVOLUTIONAL, &d->burst.n_samples);
+    if (!d->failed && (d->has_array || count_waiting(d, owners, true)))
+        append_bursts(d, c, owners);
     return !d->failed || bl_fail(error, "cannot modulate the downlink: %s", d->error.message);
 }

@@ -21,6 +21,7 @@ typedef struct {
     uint64_t left_at_frame;
     bl_arq *stream;
     bl_beam beam;
+    bool in_burst; /* this frame's data goes in a burst of its own, and not in the broadcast */
     bl_peer_totals totals; /* but for the user and the bytes */
 } bl_peer;
 
@@ -37,6 +38,7 @@ typedef struct {
     bool has_array;
     bl_downlink downlink;
     int next_served, next_beamed, next_tried;
+    int burst_credit_bytes; /* of the broadcast's room, owed to the mobiles with bursts */
     uint8_t message[BL_MAX_PACKET_BYTES];
 
     /* The latest frame's. */

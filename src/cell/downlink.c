@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { MIN_BEAM_DATA = 32 };
+enum { MIN_BEAM_DATA = 8 };
 
 bool bl_downlink_check(const bl_downlink_config *c, bl_error *error)
 {
@@ -16,9 +16,9 @@ bool bl_downlink_check(const bl_downlink_config *c, bl_error *error)
     return bl_scheme_check_array(&(bl_profile){.scheme = c->scheme}, &c->geometry, error);
 }
 
-int bl_downlink_capacity(const bl_downlink *d, bl_mcs mcs, int n_samples)
+int bl_downlink_capacity(const bl_downlink *d, const bl_mapper *mapper, int n_samples)
 {
-    return bl_layout_downlink_bytes(d->layout, mcs, n_samples - d->n_gap);
+    return bl_layout_downlink_bytes(d->layout, mapper, n_samples - d->n_gap);
 }
 
 int bl_downlink_reserve(const bl_downlink *d)
@@ -33,6 +33,12 @@ bool bl_downlink_init(bl_downlink *d, bl_arena *arena, const bl_layout *l,
                       const bl_downlink_config *c, bl_error *error)
 {
     *d = (bl_downlink){.layout = l, .lone_gain = 1, .n_gap = 2 * l->grid->n_prefix};
+    if (!c->scheme) {
+        d->n_room = l->n_downlink;
+        return bl_steering_init_outputs(&d->outputs, arena,
+                                        &(bl_geometry){.n_elements = 1, .n_subarrays = 1}, NULL,
+                                        l->n_downlink, error);
+    }
     if (!bl_downlink_check(c, error) || !bl_steering_init_outputs(&d->outputs, arena, &c->geometry,
                                                                   &c->chains, l->n_downlink, error))
         return false;
@@ -45,9 +51,9 @@ bool bl_downlink_init(bl_downlink *d, bl_arena *arena, const bl_layout *l,
     d->lone_gain = 1 / most_lone;
     d->beam_gain = 1 / fmaxf(most, sqrtf((float)n_elements));
     d->n_room = l->n_downlink - d->outputs.n_delay;
-    const int n_broadcast = BL_CONTROL_HEAD_BYTES + l->n_slots * BL_GRANT_BYTES + MIN_BEAM_DATA;
-    return bl_downlink_capacity(d, BL_MCS_QPSK_1_2, d->n_room - bl_downlink_reserve(d)) >=
-               n_broadcast ||
+    const int n_broadcast = bl_control_bytes(l->n_slots, l->n_slots) + MIN_BEAM_DATA;
+    return bl_downlink_capacity(d, &l->grid->mappers[BL_MCS_QPSK_1_2],
+                                d->n_room - bl_downlink_reserve(d)) >= n_broadcast ||
            bl_fail(error,
                    "%s: the downlink has no room for a beam beside %d mobiles' grants: raise "
                    "frame_symbols, or lower blocks",

@@ -1,6 +1,6 @@
 /*
- * One frame's downlink from an array. Each part is a whole ofdm frame, so each has training that
- * went the way of its data:
+ * One frame's downlink from an array, or from one antenna. Each part is a whole ofdm frame, so each
+ * has training that went the way of its data:
  *
  *   | broadcast | sounding, for bstd | one mobile's beam | another's | ...
  *
@@ -29,12 +29,13 @@ typedef struct {
 /* Fails unless a cell has the scheme, and the array suits it. */
 bool bl_downlink_check(const bl_downlink_config *config, bl_error *error);
 
-/* Also fails if a full cell's grants would leave no room for a beam. */
+/* Without a scheme, it has one antenna. With one, it also fails if a full cell's grants would leave
+ * no room for a beam. */
 bool bl_downlink_init(bl_downlink *downlink, bl_arena *arena, const bl_layout *layout,
                       const bl_downlink_config *config, bl_error *error);
 
 /* The most bytes in a part of so many samples. */
-int bl_downlink_capacity(const bl_downlink *downlink, bl_mcs mcs, int n_samples);
+int bl_downlink_capacity(const bl_downlink *downlink, const bl_mapper *mapper, int n_samples);
 
 /* The samples that each frame keeps for its sounding, and for an empty beam. */
 int bl_downlink_reserve(const bl_downlink *downlink);

@@ -3,11 +3,10 @@
 #include "mac/rate_control.h"
 #include "waveform/waveform.h"
 
-/* More than the uplink's: beams are long, and their SINR is a linear mean, which hides notches. */
-static const double margin_db = 3;
-/* Empirical. The steps' ratio aims at losing 1 beam in 100. */
+/* Empirical. The steps' ratio aims at losing 1 burst in 50, and the mean spans about four. */
+static const double margin_db = 1.5, sinr_gain = 0.25;
 static const bl_outer_loop outer_loop = {
-    .max_margin_db = 20, .loss_step_db = 2, .success_step_db = 0.02};
+    .max_margin_db = 20, .loss_step_db = 1, .success_step_db = 0.02};
 
 void bl_beam_watch_sound(bl_beam_watch *w, int subarray, uint32_t frame, double sinr_db)
 {
@@ -16,14 +15,21 @@ void bl_beam_watch_sound(bl_beam_watch *w, int subarray, uint32_t frame, double 
     w->soundings[subarray].sinr_db = sinr_db;
 }
 
-void bl_beam_watch_take(bl_beam_watch *w, const bl_layout *l, bool ok, double sinr_db)
+void bl_beam_watch_take(bl_beam_watch *w, bool ok)
 {
     w->heard_beam |= ok;
     w->backoff_db = bl_outer_loop_step(&outer_loop, w->backoff_db, ok);
+}
+
+void bl_beam_watch_measure(bl_beam_watch *w, const bl_layout *l, double sinr_db)
+{
+    if (!isfinite(sinr_db))
+        return;
+    w->sinr_db = w->mcs ? w->sinr_db + sinr_gain * (sinr_db - w->sinr_db) : sinr_db;
     unsigned allowed = 0;
     for (int mcs = 0; mcs < BL_CELL_MCS_COUNT; mcs++)
         allowed |= (unsigned)bl_profile_has_mcs(&l->profile, mcs) << mcs;
-    w->mcs = bl_choose_mcs(bl_cell_needed_db, allowed, BL_MCS_QPSK_1_2, sinr_db,
+    w->mcs = bl_choose_mcs(bl_ldpc_needed_db, allowed, BL_MCS_QPSK_1_2, w->sinr_db,
                            margin_db + w->backoff_db);
 }
 

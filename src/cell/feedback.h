@@ -1,4 +1,5 @@
-/* The loop around a steered downlink: what a mobile measures and reports, and what the base keeps.
+/* The loop around the downlink's bursts: what a mobile measures and reports, and what the base
+ * keeps.
  */
 #ifndef BEAMLOOP_CELL_FEEDBACK_H
 #define BEAMLOOP_CELL_FEEDBACK_H
@@ -16,13 +17,17 @@ typedef struct {
     } soundings[BL_MAX_SUBARRAYS]; /* the latest of each; the broadcast sounds subarray 0 */
     bool heard_beam;               /* since the last report */
     bl_mcs mcs;                    /* to ask for */
+    double sinr_db;                /* its mean, once there is an MCS */
     double backoff_db; /* grows with each beam that is lost, and shrinks with the good ones */
 } bl_beam_watch;
 
 void bl_beam_watch_sound(bl_beam_watch *watch, int subarray, uint32_t frame, double sinr_db);
 
-/* Takes one of the mobile's own beams, whose header at least was good. */
-void bl_beam_watch_take(bl_beam_watch *watch, const bl_layout *layout, bool ok, double sinr_db);
+/* Takes one of the mobile's own bursts, whose header at least was good. */
+void bl_beam_watch_take(bl_beam_watch *watch, bool ok);
+
+/* Takes the effective SINR of anything that came the way that its bursts do. */
+void bl_beam_watch_measure(bl_beam_watch *watch, const bl_layout *layout, double sinr_db);
 
 /* The subarray that arrives best, or -1 if the base has sounded none but the first. */
 int bl_beam_watch_best(const bl_beam_watch *watch, uint32_t frame);

@@ -1,7 +1,7 @@
 #include "cell/mobile.h"
 
 #include "cell/feedback.h"
-#include "cell/messages.h"
+#include "cell/mobile_stream.h"
 #include "core/random.h"
 #include "dsp/nco.h"
 #include "kernels/resampler.h"
@@ -16,7 +16,7 @@ static const double refused_wait_s = 1;
 /* Of the downlink's timing loop. Empirical: about five frames average out the delay estimate. */
 static const double timing_gain = 0.2;
 
-typedef enum { BACKING_OFF, RANGED, OFFERED, MEMBER } mac_state;
+typedef enum { BACKING_OFF, RANGED, OFFERED, MEMBER, GONE } mac_state;
 
 /* The base's frames on the mobile's clock. */
 typedef struct {
@@ -36,7 +36,7 @@ struct bl_mobile {
     bl_control control;
 
     reference base, candidate; /* a new base counts once two frames agree */
-    bool locked, reported_foreign;
+    bool locked, reported_foreign, is_steered;
 
     mac_state state;
     int n_wait, n_tries; /* frames */
@@ -44,10 +44,13 @@ struct bl_mobile {
     int slot;
     bl_beam_watch watch;
 
-    bl_arq *stream;
+    bool is_leaving;
+    bool has_signed_off;
+    uint32_t signed_off_frame; /* the downlink that it answered so */
+
+    bl_mobile_stream stream;
     bool has_stream;
     uint16_t stream_epoch;
-    uint8_t run;
 
     bl_uplink_tx tx;
     bl_tx *cdma_tx;
@@ -67,7 +70,7 @@ bl_mobile *bl_mobile_create(const bl_layout *layout, const bl_mobile_config *con
         return NULL;
     m->layout = layout;
     m->config = *config;
-    m->stream = config->host.streams;
+    m->stream = (bl_mobile_stream){.layout = layout, .host = config->host, .user = config->user};
     m->random = bl_random_stream(config->seed, config->user);
     bl_uplink_tx_init(&m->tx, &m->arena, layout);
     bl_resampler_init(&m->resampler, &m->arena, 0, 1);
@@ -102,6 +105,7 @@ static int draw(bl_mobile *m, int n)
 static void back_off(bl_mobile *m, int n_least)
 {
     m->state = BACKING_OFF;
+    m->has_signed_off = false;
     m->n_wait = n_least + draw(m, BL_MIN(FIRST_BACKOFF << BL_MIN(m->n_tries / 2, 8), MAX_BACKOFF));
 }
 
@@ -132,13 +136,12 @@ static bool follow(const bl_mobile *m, reference *r, const reference *received)
 
 static void start_stream(bl_mobile *m)
 {
-
     /* With the frame number in it, a mobile that restarts with the same seed still differs. */
-    m->run = (uint8_t)(draw(m, 256) + m->base.frame);
+    m->stream.run = (uint8_t)(draw(m, 256) + m->base.frame);
     m->stream_epoch = m->base.epoch;
     m->has_stream = true;
-    bl_arq_restart(m->stream, m->config.user);
-    m->stream->connected = true;
+    bl_arq_restart(m->config.host.streams, m->config.user);
+    m->config.host.streams->connected = true;
     bl_arq_wake(&m->config.host);
 }
 
@@ -171,10 +174,15 @@ static bool synchronise(bl_mobile *m, const bl_frame *frame)
     return true;
 }
 
+void bl_mobile_set_leaving(bl_mobile *m, bool is_leaving)
+{
+    m->is_leaving = is_leaving;
+}
+
 void bl_mobile_tick(bl_mobile *m, uint64_t sample)
 {
     const bl_layout *l = m->layout;
-    if (m->locked &&
+    if (m->locked && m->state != GONE &&
         (double)sample > m->base.arrival + (double)(LOST_FRAMES + l->grant_delay) * l->n_frame) {
         m->locked = false;
         emit(m, BL_MOBILE_LOST);
@@ -218,6 +226,9 @@ static const bl_grant *take_grant(bl_mobile *m)
         m->slot = bl_grant_slot(grant);
         m->n_wait = 2; /* one frame without it may be damage, and not the base's will */
         m->n_tries = m->state == MEMBER ? 0 : m->n_tries;
+    } else if (m->has_signed_off && m->is_leaving) {
+        m->state = GONE;
+        emit(m, BL_MOBILE_SIGNED_OFF);
     } else if (m->state != BACKING_OFF && --m->n_wait <= 0) {
         if (m->state == MEMBER)
             emit(m, BL_MOBILE_DROPPED);
@@ -226,41 +237,40 @@ static const bl_grant *take_grant(bl_mobile *m)
     return grant;
 }
 
-static void receive_segment(bl_mobile *m, const bl_segment *segment)
+/* After it has signed off, grants that were already under way go unanswered. */
+static bool awaits_release(const bl_mobile *m)
 {
-    bl_arq_receive(m->stream, segment);
-    bl_arq_wake(&m->config.host);
+    const uint32_t n_loop = (uint32_t)(m->layout->grant_delay + m->layout->n_ahead);
+    return m->has_signed_off && m->base.frame - m->signed_off_frame < n_loop;
 }
 
-static void run_arq(bl_mobile *m, const bl_grant *grant)
+/* Returns their count. Beside an mc-cdma uplink, they only keep the loop and the ARQ going. */
+static int add_packets(bl_mobile *m, uint32_t frame, const bl_grant *grant)
 {
-    if (m->state == MEMBER) {
-        bl_arq_acknowledge(m->stream, grant->ack);
-        for (const bl_segment *s = m->control.segments;
-             s < m->control.segments + m->control.n_segments; s++)
-            if (s->user == m->config.user)
-                receive_segment(m, s);
+    const bl_layout *l = m->layout;
+    const bl_control *c = &m->control;
+    bl_placement places[BL_MAX_SLOTS];
+    int n = 0, n_bytes = 0;
+    for (int block = 0; block < c->n_blocks; block++) {
+        const bl_block_use *use = &c->map[grant->layer * c->n_blocks + block];
+        if (use->owner == grant - c->grants) {
+            places[n++] = (bl_placement){block, grant->layer, use->mcs};
+            n_bytes += l->packet_bytes[use->mcs];
+        }
     }
-    bl_arq_tick(m->stream, bl_layout_round_trip(m->layout));
-}
-
-static void write_packet(bl_mobile *m, int n_bytes, bool with_data)
-{
-    bl_uplink_head head = {.run = m->run,
-                           .ack = (uint16_t)bl_arq_n_received(m->stream),
-                           .report = bl_beam_watch_report(&m->watch, m->base.frame)};
-    const int n_free = n_bytes - BL_UPLINK_HEAD_BYTES -
-                       (bl_beam_report_is_empty(&head.report) ? 0 : BL_REPORT_BYTES);
-    head.segment = bl_arq_take(m->stream, with_data ? n_free : 0, 0);
-    head.segment.user = m->config.user;
-    bl_uplink_write(&head, m->packet, n_bytes);
-}
-
-/* Beside an mc-cdma uplink, these only keep the loop and the acknowledgements going. */
-static void add_packet(bl_mobile *m, uint32_t frame, const bl_grant *grant)
-{
-    write_packet(m, m->layout->packet_bytes[grant->mcs], !bl_layout_has_cdma(m->layout));
-    bl_uplink_tx_packet(&m->tx, frame, grant, m->packet);
+    if (!n)
+        return 0;
+    m->has_signed_off = m->is_leaving && m->state == MEMBER;
+    m->signed_off_frame = m->base.frame;
+    bl_mobile_stream_begin(&m->stream, m->base.frame, n, n_bytes,
+                           bl_beam_watch_report(&m->watch, m->base.frame), m->has_signed_off);
+    for (const bl_placement *p = places; p < places + n; p++) {
+        bl_mobile_stream_write(&m->stream, bl_packet_number(frame, p->block),
+                               !bl_layout_has_cdma(l), m->packet, l->packet_bytes[p->mcs]);
+        bl_uplink_tx_packet(&m->tx, frame, p, m->packet);
+    }
+    bl_uplink_tx_modulate(&m->tx, bl_grant_total_power_db(grant, n));
+    return n;
 }
 
 static void add_ranging(bl_mobile *m, uint32_t frame)
@@ -281,7 +291,7 @@ static void retime(bl_mobile *m, const bl_grant *grant, const bl_cf32 *samples, 
     const bl_layout *l = m->layout;
     const bl_cell_profile *cell = &l->profile.cell;
     /* Switched off, it still holds what carries no data, so that what the data does can be seen. */
-    const bool for_data = bl_layout_has_cdma(l) ? m->burst.code >= 0 : m->burst.has_packet;
+    const bool for_data = bl_layout_has_cdma(l) ? m->burst.code >= 0 : m->burst.n_packets > 0;
     const bool looped = !for_data || cell->loop_timing == BL_LOOP_TIMING_ON;
     const double ratio = looped ? clock_ratio(m, &m->base) : 1;
     const double advance = looped && grant ? grant->advance_samples : 0;
@@ -308,12 +318,18 @@ static void retime(bl_mobile *m, const bl_grant *grant, const bl_cf32 *samples, 
 static const bl_mobile_burst *send_cdma(bl_mobile *m, const bl_grant *grant)
 {
     const bl_layout *l = m->layout;
-    write_packet(m, l->cdma_packet_bytes, true);
+    /* The base acknowledges it with the run's last frame. */
+    const uint32_t last = m->burst.frame + (uint32_t)l->profile.cell.cdma_frames - 1;
+    bl_mobile_stream_begin(&m->stream, m->base.frame, 1, l->cdma_packet_bytes,
+                           bl_beam_watch_report(&m->watch, m->base.frame), false);
+    bl_mobile_stream_write(&m->stream, bl_packet_number(last, grant->block), true, m->packet,
+                           l->cdma_packet_bytes);
     const bl_packet packet = {.data = m->packet,
                               .n_bytes = l->cdma_packet_bytes,
                               .mcs = l->profile.cell.cdma_mcs,
                               .sequence = m->n_cdma_frames++,
-                              .user = (uint8_t)grant->block};
+                              .user = (uint8_t)grant->block,
+                              .transfer = BL_CELL_VERSION};
     size_t n_samples = 0;
     const bl_cf32 *frame = bl_tx_frame(m->cdma_tx, &packet, &n_samples, NULL);
     if (!frame) /* the block has no code */
@@ -323,8 +339,16 @@ static const bl_mobile_burst *send_cdma(bl_mobile *m, const bl_grant *grant)
     for (int i = 0; i < l->n_cdma_samples; i++)
         samples[i] = gain * frame[i];
     m->burst.code = grant->block;
+    m->burst.n_packets = 1;
     retime(m, grant, samples, l->uplink_at, l->n_cdma_samples);
     return &m->burst;
+}
+
+static void watch_own_burst(bl_mobile *m, const bl_frame *frame)
+{
+    bl_beam_watch_take(&m->watch, frame->status == BL_FRAME_OK);
+    if (m->is_steered)
+        bl_beam_watch_measure(&m->watch, m->layout, frame->effective_sinr_db);
 }
 
 static void receive_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_message *message)
@@ -335,11 +359,13 @@ static void receive_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_mess
         bl_beam_watch_sound(&m->watch, message->subarray, message->frame, frame->sinr_db);
     if (message->is_sounding || m->state != MEMBER || message->segment.user != m->config.user)
         return;
-    bl_beam_watch_take(&m->watch, m->layout, true, frame->sinr_db);
-    receive_segment(m, &message->segment);
+    watch_own_burst(m, frame);
+    bl_mobile_stream_receive(&m->stream, message->frame, &message->segment);
     const bl_mobile_beam beam = {
         .frame = message->frame,
         .sample = frame->sample,
+        .is_steered = m->is_steered,
+        .mcs = frame->packet.mcs,
         .subarray = message->subarray,
         .n_bytes = message->segment.n_bytes,
         .best_subarray = bl_beam_watch_best(&m->watch, message->frame),
@@ -349,11 +375,45 @@ static void receive_beam(bl_mobile *m, const bl_frame *frame, const bl_beam_mess
         m->config.on_beam(m->config.context, &beam);
 }
 
+/* Returns the uplink burst for the message in m->control, or NULL. */
+static const bl_mobile_burst *answer(bl_mobile *m)
+{
+    const bl_layout *l = m->layout;
+    const bool was_backing_off = m->state == BACKING_OFF;
+    const bl_grant *grant = take_grant(m);
+    m->burst = (bl_mobile_burst){.frame = m->base.frame + (uint32_t)l->grant_delay, .code = -1};
+    if (grant && grant->kind == BL_GRANT_MEMBER)
+        bl_mobile_stream_take_control(&m->stream, &m->control, grant);
+    if (grant)
+        bl_arq_tick(m->config.host.streams, bl_layout_round_trip(l));
+    if (awaits_release(m))
+        return NULL;
+    const int place = bl_layout_cdma_place(l, m->burst.frame);
+    if (place >= 0)
+        return place == 0 && grant && grant->kind == BL_GRANT_MEMBER ? send_cdma(m, grant) : NULL;
+    if (!grant && !(was_backing_off && m->n_wait-- <= 0))
+        return NULL;
+    bl_uplink_tx_clear(&m->tx);
+    if (!grant)
+        add_ranging(m, m->burst.frame);
+    else if (grant->sounder >= 0)
+        bl_uplink_tx_range(&m->tx, BL_SOUNDING_CODE, BL_SOUNDING_CODE,
+                           grant->sounder * (l->grid->n_fft / BL_SOUNDERS), grant->power_db);
+    if (grant)
+        m->burst.n_packets = add_packets(m, m->burst.frame, grant);
+    if (m->tx.end <= m->tx.first)
+        return NULL;
+    retime(m, grant, m->tx.frame + m->tx.first, m->tx.first, m->tx.end - m->tx.first);
+    return &m->burst;
+}
+
 const bl_mobile_burst *bl_mobile_receive(bl_mobile *m, const bl_frame *frame)
 {
+    if (m->state == GONE)
+        return NULL;
     if (frame->status == BL_FRAME_BAD_CRC && m->state == MEMBER &&
         frame->packet.transfer == BL_BEAM_TRANSFER && frame->packet.user == (uint8_t)m->config.user)
-        bl_beam_watch_take(&m->watch, m->layout, false, frame->sinr_db);
+        watch_own_burst(m, frame);
     if (frame->status != BL_FRAME_OK)
         return NULL;
     bl_beam_message message;
@@ -370,29 +430,8 @@ const bl_mobile_burst *bl_mobile_receive(bl_mobile *m, const bl_frame *frame)
     if (status != BL_CONTROL_OK || !synchronise(m, frame))
         return NULL;
     bl_beam_watch_sound(&m->watch, 0, m->base.frame, frame->sinr_db);
-    const bool was_backing_off = m->state == BACKING_OFF;
-    const bl_grant *grant = take_grant(m);
-    m->burst.frame = m->base.frame + (uint32_t)m->layout->grant_delay;
-    m->burst.has_packet = grant && grant->kind != BL_GRANT_PROBE;
-    m->burst.code = -1;
-    if (grant && m->burst.has_packet)
-        run_arq(m, grant);
-    const int place = bl_layout_cdma_place(m->layout, m->burst.frame);
-    if (place >= 0)
-        return place == 0 && grant && grant->kind == BL_GRANT_MEMBER ? send_cdma(m, grant) : NULL;
-    if (!grant && !(was_backing_off && m->n_wait-- <= 0))
-        return NULL;
-    bl_uplink_tx_clear(&m->tx);
-    if (!grant)
-        add_ranging(m, m->burst.frame);
-    else if (grant->sounder >= 0)
-        bl_uplink_tx_range(&m->tx, BL_SOUNDING_CODE, BL_SOUNDING_CODE,
-                           grant->sounder * (m->layout->grid->n_fft / BL_SOUNDERS),
-                           grant->power_db);
-    else if (!m->burst.has_packet)
-        return NULL;
-    if (grant && m->burst.has_packet)
-        add_packet(m, m->burst.frame, grant);
-    retime(m, grant, m->tx.frame + m->tx.first, m->tx.first, m->tx.end - m->tx.first);
-    return &m->burst;
+    m->is_steered = m->control.is_steered;
+    if (!m->is_steered)
+        bl_beam_watch_measure(&m->watch, m->layout, frame->effective_sinr_db);
+    return answer(m);
 }

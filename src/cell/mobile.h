@@ -13,16 +13,19 @@ typedef enum {
     BL_MOBILE_FOUND, /* the downlink */
     BL_MOBILE_JOINED,
     BL_MOBILE_REFUSED,
-    BL_MOBILE_DROPPED,   /* the base took its block back */
-    BL_MOBILE_LOST,      /* the downlink */
-    BL_MOBILE_FOREIGN,   /* a base with another profile */
-    BL_MOBILE_FORGOTTEN, /* the base no longer knew its streams, so they start anew */
+    BL_MOBILE_DROPPED,    /* the base took its block back */
+    BL_MOBILE_LOST,       /* the downlink */
+    BL_MOBILE_FOREIGN,    /* a base with another profile */
+    BL_MOBILE_FORGOTTEN,  /* the base no longer knew its streams, so they start anew */
+    BL_MOBILE_SIGNED_OFF, /* and the base has let it go; it sends no more */
 } bl_mobile_event;
 
 /* A burst that the base sent to this mobile alone. */
 typedef struct {
     uint32_t frame;
     uint64_t sample;
+    bool is_steered;
+    bl_mcs mcs;
     int subarray, n_bytes;
     int best_subarray; /* by the soundings so far; -1 without any */
     double sinr_db;
@@ -46,7 +49,7 @@ typedef struct {
     uint64_t at_sample;
 
     uint32_t frame;
-    bool has_packet;  /* and not only ranging */
+    int n_packets;    /* one on each block; 0 for ranging alone */
     int code;         /* of an mc-cdma frame; -1 for OFDMA */
     double packet_at; /* where its first symbol starts, in the mobile's samples */
     double shift_hz;  /* from the mobile's own carrier */
@@ -61,6 +64,9 @@ void bl_mobile_destroy(bl_mobile *mobile);
 
 /* Returns the burst that answers this frame, which lasts until the next call, or NULL. */
 const bl_mobile_burst *bl_mobile_receive(bl_mobile *mobile, const bl_frame *frame);
+
+/* While this is set, a member's next packets are its last, unless the base misses them. */
+void bl_mobile_set_leaving(bl_mobile *mobile, bool is_leaving);
 
 /* Tells how far the radio has been read, so that silence is noticed. */
 void bl_mobile_tick(bl_mobile *mobile, uint64_t sample);

@@ -7,7 +7,7 @@
 #include "radio/driver.h"
 
 enum { BLOCK_SAMPLES = 4096 };
-enum { LINGER_FRAMES = 20 };     /* several round trips, so that the base gets the last ACK */
+enum { LINGER_FRAMES = 20 };     /* several round trips, for the base to hear it sign off */
 enum { FIRST_DRAWN_USER = 256 }; /* lower numbers are left to those who choose their own */
 static const double crystal_error = 50e-6; /* two crystals of 25 ppm each */
 static const double min_cfo_range_subcarriers = 4;
@@ -23,6 +23,7 @@ static void on_state(void *context, bl_mobile_event state)
     bl_mobile_station *s = context;
     bl_mobile_totals *t = &s->totals;
     t->found |= state == BL_MOBILE_FOUND;
+    t->signed_off |= state == BL_MOBILE_SIGNED_OFF;
     t->refused |= state == BL_MOBILE_REFUSED;
     if (state == BL_MOBILE_JOINED && isnan(t->joined_sample))
         t->joined_sample = (double)s->config.node->n_samples;
@@ -33,8 +34,8 @@ static void on_beam(void *context, const bl_mobile_beam *beam)
 {
     bl_mobile_station *s = context;
     bl_mobile_totals *t = &s->totals;
-    t->n_beams++;
-    if (isfinite(beam->sinr_db - beam->broadcast_sinr_db)) {
+    t->n_beams += beam->is_steered;
+    if (beam->is_steered && isfinite(beam->sinr_db - beam->broadcast_sinr_db)) {
         t->n_compared++;
         t->beam_sum_db += beam->sinr_db;
         t->broadcast_sum_db += beam->broadcast_sinr_db;
@@ -51,6 +52,15 @@ static bool files_are_across(const bl_mobile_station *s)
            (!c->until_received || peer->received);
 }
 
+/* Whether the answer to the next frame would not be out before the run ends. */
+static bool is_near_end(const bl_mobile_station *s, const bl_frame *frame)
+{
+    const bl_layout *l = s->config.layout;
+    const int n_frames = l->grant_delay + 2 + l->profile.cell.cdma_frames;
+    return s->config.end_sample > 0 &&
+           (double)frame->sample + (double)n_frames * l->n_frame > s->config.end_sample;
+}
+
 static bool send_burst(bl_mobile_station *s, const bl_mobile_burst *burst)
 {
     bl_node *node = s->config.node;
@@ -65,15 +75,17 @@ static void on_frame(void *context, const bl_frame *frame)
     const bl_layout *l = s->config.layout;
     bl_radio_note_frame(s->config.node->radio, frame->sample, frame->n_samples);
     s->ok = s->ok && bl_traffic_fill(s->config.traffic, &s->error);
+    bl_mobile_set_leaving(s->mobile, files_are_across(s) || is_near_end(s, frame));
     const bl_mobile_burst *burst = s->ok ? bl_mobile_receive(s->mobile, frame) : NULL;
     if (frame->sample >= s->next_frame_at) {
         s->next_frame_at = frame->sample + l->n_frame - l->n_symbol;
         s->n_frames_done = files_are_across(s) ? s->n_frames_done + 1 : 0;
-        s->done = s->n_frames_done >= LINGER_FRAMES;
+        s->done = s->totals.signed_off || s->n_frames_done >= LINGER_FRAMES;
     }
     if (!burst || !send_burst(s, burst))
         return;
-    *(burst->has_packet ? &s->totals.n_packets : &s->totals.n_rangings) += 1;
+    s->totals.n_packets += (uint64_t)burst->n_packets;
+    s->totals.n_rangings += !burst->n_packets;
     bl_mobile_station_event event = {.kind = BL_MOBILE_BURST, .burst = *burst};
     event.burst.samples = NULL;
     emit(s, event);

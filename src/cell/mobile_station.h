@@ -27,13 +27,14 @@ typedef struct {
     double cfo_range_subcarriers; /* 0 for the usual */
     bool until_sent,
         until_received; /* with either, it stops the node once those files are across */
+    double end_sample;  /* if not 0, the run ends here, and it signs off just before */
     void (*on_event)(void *context, const void *event); /* gets a bl_mobile_station_event */
     void *context;
 } bl_mobile_station_config;
 
 typedef struct {
     double joined_sample; /* the first time; NaN before */
-    bool found, refused;
+    bool found, refused, signed_off;
     uint64_t n_packets, n_rangings; /* sent */
     uint64_t n_beams, n_compared;
     double beam_sum_db,

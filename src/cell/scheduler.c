@@ -1,18 +1,13 @@
 #include "cell/scheduler.h"
 
 #include "core/numeric.h"
-#include "mac/rate_control.h"
 
 /* The constants here are empirical, from runs of the cells in examples/scenarios. */
-enum { MAX_MISSED_PROBES = 4 }; /* a newcomer that misses more was a false alarm, or has gone */
-/* The steps' ratio aims at losing 1 packet in 200. */
-static const bl_outer_loop outer_loop = {
-    .min_margin_db = 1.5, .max_margin_db = 12, .loss_step_db = 1, .success_step_db = 0.005};
-static const double silent_db = 0;      /* below this, the mobile probably missed its grant */
-static const double silent_step_db = 1; /* assumed lost to a fade in each such frame */
+enum { MAX_MISSED_PROBES = 4 };     /* a newcomer that misses more was a false alarm, or has gone */
+enum { MAX_UNHEARD = 2 };           /* frames, after which its backlog no longer counts */
 static const double sharing_db = 6; /* what a newcomer on the block is assumed to cost, at first */
-static const double quality_gain = 0.15; /* averages the SINR over about 7 packets */
-static const double advance_gain = 0.3;  /* of the timing advance loop, for each sounding */
+static const double poll_s = 0.16;  /* the longest that an idle member goes without a block */
+static const double advance_gain = 0.3; /* of the timing advance loop, for each sounding */
 /* Limited, so that one false first path cannot throw a mobile out of the prefix. */
 static const double max_advance_step_samples = 1;
 /* The silence after which a block is taken back: 25 default frames from a member, 7 after an offer.
@@ -27,10 +22,8 @@ bl_slot *bl_scheduler_take(bl_scheduler *s, int index, uint64_t first_frame)
                                 .last_heard = first_frame,
                                 .grant = {.kind = BL_GRANT_OFFER,
                                           .block = index % l->n_blocks,
-                                          .layer = index / l->n_blocks,
-                                          .mcs = l->lowest_mcs},
-                                .quality_db = NAN,
-                                .margin_db = outer_loop.min_margin_db};
+                                          .layer = index / l->n_blocks}};
+    bl_quality_init(&s->slots[index].quality);
     return &s->slots[index];
 }
 
@@ -44,7 +37,7 @@ int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hi
     if (index == l->n_slots)
         return -1;
     for (int other = index % l->n_blocks; other < l->n_slots; other += l->n_blocks)
-        s->slots[other].quality_db -= sharing_db;
+        bl_quality_lower(&s->slots[other].quality, index % l->n_blocks, sharing_db);
     bl_slot *slot = bl_scheduler_take(s, index, first_frame);
     slot->grant.kind = BL_GRANT_PROBE;
     slot->grant.address = token;
@@ -53,36 +46,26 @@ int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hi
     return index;
 }
 
-void bl_scheduler_take_packet(const bl_scheduler *s, bl_slot *slot, const bl_grant *used,
-                              const bl_uplink_result *result)
+void bl_scheduler_take_packets(const bl_scheduler *s, bl_slot *slot, const bl_grant *used,
+                               const bl_packet_quality *packets, int n_packets,
+                               double cfo_subcarriers)
 {
-    if (!result->ok && !(result->sinr_db > silent_db)) {
-        /* Or it has faded: then the next frames should be easy to hear. */
-        slot->quality_db -= silent_step_db;
-    } else {
-        const double quality_db = result->sinr_db - used->power_db;
-        slot->quality_db = isnan(slot->quality_db)
-                               ? quality_db
-                               : slot->quality_db + quality_gain * (quality_db - slot->quality_db);
-        slot->margin_db = bl_outer_loop_step(&outer_loop, slot->margin_db, result->ok);
-    }
     bl_grant *grant = &slot->grant;
-    if (result->ok) {
+    bl_quality_take(&slot->quality, s->layout, packets, n_packets,
+                    bl_grant_total_power_db(used, n_packets) - bl_to_db(n_packets));
+    slot->n_unheard = isnan(cfo_subcarriers) ? slot->n_unheard + 1 : 0;
+    if (slot->n_unheard > MAX_UNHEARD)
+        slot->backlog_bytes = 0;
+    if (!slot->n_unheard) {
         slot->n_averaged =
             s->layout->profile.dense_pilots ? BL_MIN(slot->n_averaged + 1, BL_FADING_FRAMES) : 2;
         grant->shift_subcarriers +=
-            (used->shift_subcarriers - result->cfo_subcarriers - grant->shift_subcarriers) /
+            (used->shift_subcarriers - cfo_subcarriers - grant->shift_subcarriers) /
             slot->n_averaged;
     }
-    if (isnan(slot->quality_db))
-        return;
-    grant->power_db =
-        BL_CLAMP(s->layout->profile.cell.target_sinr_db - slot->quality_db, -BL_MAX_BACKOFF_DB, 0);
-    unsigned allowed = 0;
-    for (int mcs = 0; mcs < BL_CELL_MCS_COUNT; mcs++)
-        allowed |= (unsigned)bl_layout_has_mcs(s->layout, mcs) << mcs;
-    grant->mcs = bl_choose_mcs(bl_cell_needed_db, allowed, s->layout->lowest_mcs,
-                               slot->quality_db + grant->power_db, slot->margin_db);
+    if (!isnan(slot->quality.mean_db))
+        grant->power_db = BL_CLAMP(s->layout->profile.cell.target_sinr_db - slot->quality.mean_db,
+                                   -BL_MAX_BACKOFF_DB, 0);
 }
 
 /* In a crowded slot, one measurement can be several samples out. A median of five seldom is. */
@@ -138,9 +121,24 @@ static int share_sounders(bl_scheduler *s, bl_grant *grants, bl_grant_kind kind,
     return n_taken;
 }
 
-void bl_scheduler_grant(bl_scheduler *s, bl_grant grants[BL_MAX_SLOTS])
+static bl_claim claim_of(const bl_layout *l, const bl_slot *slot, const bl_grant *grant)
 {
+    if (!slot->taken || grant->kind == BL_GRANT_PROBE)
+        return (bl_claim){0};
+    return (bl_claim){.grant = grant,
+                      .quality = &slot->quality,
+                      .backlog_bytes = slot->backlog_bytes,
+                      .is_due = grant->kind == BL_GRANT_OFFER || grant->sounder >= 0 ||
+                                slot->owes_answer || slot->n_unheard ||
+                                (slot->n_unasked + 1) * bl_layout_frame_s(l) >= poll_s};
+}
+
+void bl_scheduler_plan(bl_scheduler *s, bl_base_plan *plan)
+{
+    const bl_layout *l = s->layout;
+    bl_grant *grants = plan->grants;
     for (int i = 0; i < s->layout->n_slots; i++) {
+        plan->granted[i] = s->slots[i].taken;
         grants[i] = s->slots[i].grant;
         grants[i].sounder = -1;
         bl_grant_round(s->layout, &grants[i]);
@@ -148,4 +146,14 @@ void bl_scheduler_grant(bl_scheduler *s, bl_grant grants[BL_MAX_SLOTS])
     /* Newcomers come first, but members always keep one place. */
     const int n_taken = share_sounders(s, grants, BL_GRANT_PROBE, 0, BL_SOUNDERS - 1);
     share_sounders(s, grants, BL_GRANT_MEMBER, n_taken, BL_SOUNDERS);
+
+    bl_claim claims[BL_MAX_SLOTS];
+    for (int i = 0; i < l->n_slots; i++) {
+        claims[i] = claim_of(l, &s->slots[i], &grants[i]);
+        s->slots[i].n_unasked += s->slots[i].taken;
+    }
+    bl_allocate(l, claims, s->n_plans++, plan->map);
+    for (int i = 0; i < l->n_slots; i++)
+        if (plan->map[i].owner != BL_NOBODY)
+            s->slots[plan->map[i].owner].n_unasked = 0;
 }

@@ -18,7 +18,7 @@
 #include <stdatomic.h>
 
 enum { BL_MAX_MESSAGE_BYTES = 8192, BL_MESSAGE_HEAD_BYTES = 3 };
-enum { BL_ARQ_MAX_RANGES = 64, BL_ARQ_MAX_FLIGHTS = 256 };
+enum { BL_ARQ_MAX_RANGES = 64, BL_ARQ_MAX_FLIGHTS = 512 };
 
 typedef struct {
     int window_bytes;  /* unacknowledged, and below half of what the offsets count */
@@ -26,8 +26,9 @@ typedef struct {
     int offset_bits;   /* of offsets and acknowledgements on the air, up to 32 */
 } bl_arq_sizes;
 
-/* The cell's: 0.3 s of its downlink can wait for the host. */
-#define BL_CELL_ARQ_SIZES ((bl_arq_sizes){16384, 32768, 16})
+/* The cell's: two round trips at the highest MCS, and 0.3 s of that can wait for the host. */
+enum { BL_CELL_OFFSET_BITS = 20 };
+#define BL_CELL_ARQ_SIZES ((bl_arq_sizes){128 << 10, 160 << 10, BL_CELL_OFFSET_BITS})
 
 /* Sorted, and apart from each other. */
 typedef struct {

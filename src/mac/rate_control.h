@@ -10,6 +10,9 @@
 
 #include <beamloop/profile.h>
 
+/* The effective SINR at which nine long LDPC frames in ten arrive, measured in white noise. */
+extern const double bl_ldpc_needed_db[BL_N_MCS];
+
 typedef struct {
     double min_margin_db, max_margin_db;
     double loss_step_db, success_step_db;

@@ -98,10 +98,12 @@ int bl_tx_set_mode(bl_tx *tx, const bl_mode *mode, bl_error *error)
                        BL_MAX_STREAMS);
     const bool is_single =
         mode->n_streams <= 1 && !mode->ht && !mode->short_guard && !mode->aggregated && !mode->stbc;
-    if (!tx->waveform->set_mode || tx->profile.waveform == BL_WAVEFORM_OFDMA)
+    if (!tx->waveform->set_mode)
         return (is_single && !mode->code) ||
                bl_fail(error, "the %s profile has one stream and the convolutional code",
                        bl_profile_name(&tx->profile));
+    if (tx->profile.waveform == BL_WAVEFORM_OFDMA && !is_single)
+        return bl_fail(error, "the ofdma profile has one stream");
     if (tx->profile.scheme && !is_single)
         return bl_fail(error, "the scheme %s sends one stream",
                        bl_scheme_names[tx->profile.scheme]);

@@ -1,4 +1,5 @@
 """The base station and its mobiles, on the virtual air and through libuhd."""
+import collections
 import signal
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import numpy as np
 import test_uhd
 from support import SCENARIOS, Case, Events, skip_outside_ci
 
-SMALL = SCENARIOS / "cell-small.ini"
+SMALL, LONE = SCENARIOS / "cell-small.ini", SCENARIOS / "cell-lone.ini"
 RATE, FRAME, SYMBOL, FFT, SPACING_HZ, UPLINK_HZ = 1.392e6, 27840, 348, 320, 4350, 2405e6
 PAIR = """[scenario]
 rate = 1.392M
@@ -124,9 +125,69 @@ class Loop(Cell):
         self.assertAlmostEqual(last[1]["sinr_db"], 30, delta=2)
 
 
+class Allocation(Cell):
+    def rates(self, got, start_s, end_s):
+        """The first mobile's new bytes each way, in bit/s, over all the time from its joining."""
+        totals, = got.named("mobile")
+        return [8 * totals[key] / (end_s - start_s) for key in ("bytes_up", "bytes_down")]
+
+    def test_a_lone_mobile_has_the_whole_band_and_its_recording_replays(self):
+        data = self.random.bytes(1200000)  # past the offsets' 20 bits
+        self.write("in", data)
+        got = self.cell(LONE, "duration=3.6", "base.command=base --in /dev/zero --out live --record up",
+                        "mobile.command=mobile --user 1 --in in --out /dev/null")
+        user = got.users["mobile"]
+        self.assert_held(user, 0.98)
+        self.assertGreater(min(self.rates(got, user["joined_s"], 3.6)), 2.5e6)
+        entry, = got.named("allocation")[50]["users"]
+        self.assertEqual(entry["blocks"], list(range(32)))
+        self.assertEqual({*entry["mcs"], entry["downlink_mcs"]} - {"64qam-2/3"}, {"64qam-3/4"})
+        self.assertEqual(len(got.named("allocation")[-1]["users"][0]["blocks"]), 1)
+        self.assertEqual(self.read("live"), data)
+        # With this target, the replay's own plan is nothing like the live one.
+        replay = self.events("base", "up", "--out", "again", *settings("target_sinr_db=6"))
+        self.assertEqual(self.read("again"), data)
+        self.assertEqual(len(replay.frames), len(got.frames))
+
+    def test_each_mobile_gets_the_blocks_and_downlink_mcs_that_suit_it(self):
+        got = self.cell(SMALL, "duration=1.4", "base.command=base --in /dev/zero",
+                        "mobile.command=mobile --user {number} --in /dev/zero", "mobile->base.snr_db=14",
+                        "car.command=mobile --user 9 --in /dev/zero", "car->base.snr_db=-7",
+                        "base->car.snr_db=6", "base->mobile.snr_db=30")
+        blocks, downlink = collections.Counter(), {}
+        for event in got.named("allocation")[-20:]:
+            for entry in event["users"]:
+                blocks[entry["user"]] += len(entry["blocks"]) / 20
+                downlink[entry["user"]] = entry["downlink_mcs"]
+        self.assertLess(blocks[9], blocks[0] / 2)
+        self.assertAlmostEqual(blocks[0], blocks[1], delta=0.5)
+        self.assertGreater(sum(blocks.values()), 30)
+        self.assertEqual((downlink[0], downlink[9][:4]), ("256qam-3/4", "qpsk"))
+        down = {e["user"]: e["bytes_down"] for e in got.named("mobile")}
+        self.assertGreater(down[9], 10000)
+        self.assertGreater(down[0], 2 * down[9])
+
+    def test_only_lost_packets_are_sent_again(self):
+        got = self.cell(LONE, "duration=1.5", "mobile->base.tau=2", "mobile->base.doppler_hz=2")
+        self.assertGreater(len(got.frames) - len(got.good), 20)
+        totals, = got.named("mobile")
+        # What is missing waits behind a lost packet, when the run ends.
+        self.assertGreater(totals["bytes_up"], 0.8 * sum(f["bytes"] for f in got.good))
+
+    def test_a_mobile_that_is_done_signs_off(self):
+        self.write("in", self.random.bytes(20000))
+        for options in "--in in --out down", "--duration 0.7":
+            got = self.cell(self.pair(1.6), "base.command=base --in in --out up --require-complete",
+                            f"mobile.command=mobile --user 1 {options}")
+            self.assertEqual([e["signed_off"] for e in got.named("leave")], [True])
+            self.assertEqual(got.frames, got.good)
+            self.assert_held(got.users["mobile"])
+
+
 class Shapes(Cell):
     def test_other_sizes_rates_and_duplexing(self):
         for pairs in (["duplex=tdd"], ["symbol_rate=8000", "rate=2.784M"],
+                      ["symbol_rate=8000", "rate=2.784M", "frame_symbols=24", "user_subchannels=32", "duration=0.4"],
                       ["fft=640", "prefix=56", "subcarriers=512", "user_subchannels=16", "rate=2.784M"]):
             with self.subTest(pairs):
                 users = self.cell(SMALL, "duration=1", *pairs).users
@@ -138,7 +199,7 @@ class Shapes(Cell):
         base = ["base", "--radio", "air:none"]
         self.refuses("must fit the 256", *base, *settings("blocks=33"))
         self.refuses("must be even", *base, *settings("user_subchannels=7"))
-        self.refuses("must be from 4 to 25", *base, *settings("frame_symbols=200"))
+        self.refuses("must be from 2 to 25", *base, *settings("frame_symbols=200"))
         self.refuses("uplink_offset", *base, *settings("uplink_offset=1k"))
         self.refuses("uplink_offset", *base, *settings("uplink_offset=0"))
         self.refuses("ofdma profile", *base, "--profile", "wifi")

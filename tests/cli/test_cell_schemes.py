@@ -87,7 +87,7 @@ class Steering(test_cell.Cell):
     def test_data_goes_through_the_beam_at_the_mcs_that_the_mobile_asks_for(self):
         got = self.send_file("base->mobile.departure_deg=0")
         self.assertGreater(sum(e["bytes"] for e in got.named("downlink")), 6000)
-        self.assertEqual({e["mcs"] for e in got.named("beam") if e["bytes"]} - {"64qam-2/3"}, {"16qam-3/4"})
+        self.assertEqual({e["mcs"] for e in got.named("beam") if e["bytes"]} - {"64qam-2/3"}, {"64qam-3/4"})
 
     def test_a_mobile_in_the_null_of_its_beam_joins_and_gets_its_data_in_the_broadcast(self):
         got = self.send_file("base->mobile.departure_deg=30")

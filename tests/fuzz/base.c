@@ -38,7 +38,9 @@ void fuzz_base(fuzz_input input)
 {
     const bl_layout *layout = layout_of(fuzz_choose(&input, 2));
     bl_arena arena = {0};
-    bl_arq *streams = bl_arq_create(&arena, BL_MAX_PEERS, BL_CELL_ARQ_SIZES);
+    /* Small buffers, since a sanitizer pays for each byte of them in each run. */
+    bl_arq *streams =
+        bl_arq_create(&arena, BL_MAX_PEERS, (bl_arq_sizes){16384, 32768, BL_CELL_OFFSET_BITS});
     bl_base_config config = {
         .n_threads = 1, .host = {streams, drain, streams}, .on_event = on_event};
     config.is_replay = fuzz_choose(&input, 2);

@@ -50,10 +50,16 @@ static void try_uplink(uint8_t *bytes, size_t n_bytes, uint8_t *again)
 {
     bl_uplink_head head;
     /* The layout sets a packet's length, and always leaves room for the head. */
-    if (n_bytes < BL_UPLINK_HEAD_BYTES || !bl_uplink_read(bytes, (int)n_bytes, &head))
+    if (n_bytes < BL_MIN_UPLINK_BYTES)
+        return;
+    if (bl_uplink_read(bytes, (int)n_bytes, true, &head))
+        REQUIRE(head.segment.data + head.segment.n_bytes <= bytes + n_bytes);
+    if (!bl_uplink_read(bytes, (int)n_bytes, false, &head))
         return;
     bl_uplink_write(&head, again, (int)n_bytes);
-    REQUIRE(!memcmp(bytes, again, BL_UPLINK_HEAD_BYTES + head.segment.n_bytes));
+    if (head.has_status) /* a report's spare bit is not kept */
+        bytes[BL_UPLINK_HEAD_BYTES + BL_UPLINK_STATUS_BYTES - 1] &= 0xbf;
+    REQUIRE(!memcmp(bytes, again, n_bytes));
 }
 
 void fuzz_messages(fuzz_input input)

@@ -95,12 +95,13 @@ def events(beamloop):
 
 
 def messages(_):
-    segment = struct.pack("<3H", 7, 0, 4) + b"data"
-    head = struct.pack("<BHHI", 1, 0, 5, 9)
+    segment = struct.pack("<H3xH", 7, 4) + b"data"
+    head = struct.pack("<BHHI", 2, 0, 5, 9)
     yield b"0" + struct.pack("<BHBIBBH", 0x11, 100, 0, 3, 1, 0, 0)
-    yield b"1" + head + b"\1" + struct.pack("<HBBBhhBH", 7, 0, 1, 1, 0, 0, 4, 0) + segment
+    yield b"1" + head + b"\1\2\1" + struct.pack("<HBBhhB3x", 7, 0, 1, 0, 0, 4) + b"\xff\0\x90" + segment
     yield b"1" + head + b"\xff\1" + segment
-    yield b"2\1\0\0" + segment + b"\x11"
+    yield b"2\1\0\0" + struct.pack("<3H", 7, 0, 4) + b"data\x11"
+    yield b"2\1\7\0\0\0\x30" + b"\0\0\x50\1\x11" + b"data\x80\0"
 
 
 def ampdu(_):

@@ -50,7 +50,7 @@ static void exchange(bl_random *random, int frame, int loss, uint16_t *acks)
 
 static void reset(void)
 {
-    sender = bl_arq_create(test_arena(), 2, BL_CELL_ARQ_SIZES);
+    sender = bl_arq_create(test_arena(), 2, (bl_arq_sizes){16384, 32768, 16});
     receiver = sender + 1;
 }
 

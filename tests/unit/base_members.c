@@ -9,7 +9,7 @@ static struct {
     bl_layout layout;
     bl_traffic traffic;
     bl_base *base;
-    int n_events[BL_BASE_RESTART + 1], last_forgotten;
+    int n_events[BL_BASE_ALLOCATION + 1], last_forgotten;
     int n_files, last_file_user;
 } cell;
 
@@ -40,8 +40,10 @@ static void open_cell(void)
     memset(&cell, 0, sizeof cell);
     assert_true(bl_profile_load(&profile, "ofdma", NULL) &&
                 bl_layout_init(&cell.layout, test_arena(), &profile, NULL));
-    const bl_traffic_config traffic = {
-        .n_streams = BL_MAX_PEERS, .open_output = discard, .on_event = on_file};
+    const bl_traffic_config traffic = {.n_streams = BL_MAX_PEERS,
+                                       .sizes = BL_CELL_ARQ_SIZES,
+                                       .open_output = discard,
+                                       .on_event = on_file};
     assert_true(bl_traffic_open(&cell.traffic, &traffic, NULL));
     const bl_base_config config = {.n_antennas = 1,
                                    .n_threads = 1,
@@ -66,7 +68,7 @@ static bool join(int slot, int user, int run)
     bl_scheduler_take(&cell.base->scheduler, slot, cell.base->n_frames);
     bl_base_admit(cell.base, slot, &head);
     if (cell.base->owners[slot])
-        bl_base_deliver(cell.base, slot, &head);
+        bl_base_deliver(cell.base, slot, &head, 0);
     return cell.base->owners[slot] != NULL;
 }
 
@@ -75,7 +77,7 @@ static void come_and_go(int first_user, int n_users)
     for (int user = first_user; user < first_user + n_users; user++) {
         assert_true(join(1, user, 5));
         assert_int_equal(cell.last_file_user, user);
-        bl_base_evict(cell.base, 1);
+        bl_base_evict(cell.base, 1, false);
     }
 }
 

@@ -36,18 +36,26 @@ static void draw_control(const bl_layout *l, bl_random *random, bl_control *c)
     static const uint8_t data[64] = {1, 2, 3};
     c->n_grants = 1 + below(random, 8);
     c->n_segments = below(random, 3);
+    c->n_blocks = l->n_blocks;
+    c->n_layers = BL_MAX_SHARE;
     for (bl_grant *g = c->grants; g < c->grants + c->n_grants; g++) {
         *g = (bl_grant){.kind = below(random, BL_GRANT_REFUSAL + 1),
                         .address = (uint16_t)below(random, 65536),
                         .block = below(random, l->n_blocks),
                         .layer = below(random, BL_MAX_SHARE),
-                        .mcs = l->lowest_mcs + below(random, 4),
                         .sounder = below(random, BL_SOUNDERS + 1) - 1,
                         .advance_samples = bl_random_uniform(random, -500, 500),
                         .shift_subcarriers = bl_random_uniform(random, -1, 1),
                         .power_db = bl_random_uniform(random, -60, 10),
-                        .ack = (uint16_t)below(random, 65536)};
+                        .ack = (uint32_t)below(random, 1 << BL_CELL_OFFSET_BITS)};
         bl_grant_round(l, g);
+    }
+    for (int i = 0; i < BL_MAX_SLOTS; i++) {
+        const int owner = below(random, c->n_grants);
+        c->map[i] =
+            (bl_block_use){owner && c->grants[owner].layer == i / c->n_blocks ? owner : BL_NOBODY,
+                           l->lowest_mcs + below(random, 4)};
+        c->arrived[i] = below(random, 2);
     }
     for (int i = 0; i < c->n_segments; i++)
         c->segments[i] = (bl_segment){7, (uint16_t)below(random, 3), below(random, 64), data};
@@ -65,14 +73,60 @@ TEST(control_survives_its_bytes)
         assert_int_equal(bl_control_read(l, bytes, n, &got), BL_CONTROL_OK);
         assert_int_equal(got.n_grants, sent.n_grants);
         assert_int_equal(got.n_segments, sent.n_segments);
+        assert_memory_equal(got.map, sent.map, sizeof sent.map);
+        assert_memory_equal(got.arrived, sent.arrived, sizeof sent.arrived);
         for (int i = 0; i < sent.n_grants; i++) {
             const bl_grant *a = &sent.grants[i], *b = &got.grants[i];
             assert_true(a->kind == b->kind && a->address == b->address && a->ack == b->ack &&
-                        bl_grant_slot(a) == bl_grant_slot(b) && a->mcs == b->mcs &&
-                        a->sounder == b->sounder && a->advance_samples == b->advance_samples &&
+                        bl_grant_slot(a) == bl_grant_slot(b) && a->sounder == b->sounder &&
+                        a->advance_samples == b->advance_samples &&
                         a->shift_subcarriers == b->shift_subcarriers && a->power_db == b->power_db);
         }
     }
+}
+
+TEST(an_uplink_packet_survives_its_bytes_at_any_fill)
+{
+    static const uint8_t data[32] = {0x80, 0, 0, 0x80, 0x80, 7}; /* it looks like padding */
+    for (int has_status = 0; has_status < 2; has_status++) {
+        for (int n = 0; n <= bl_uplink_room(sizeof data, has_status); n++) {
+            const bl_uplink_head sent = {
+                .run = 3,
+                .signs_off = n % 2,
+                .has_status = has_status,
+                .status = {.ack = 0xabcde, .arrived = 0x35, .backlog_bytes = 1025},
+                .segment = {40000, 0xfedcb, n, data}};
+            uint8_t packet[sizeof data];
+            bl_uplink_head got;
+            bl_uplink_write(&sent, packet, sizeof packet);
+            assert_true(bl_uplink_read(packet, sizeof packet, false, &got));
+            assert_true(got.run == 3 && got.signs_off == sent.signs_off &&
+                        got.segment.user == 40000 && got.segment.offset == 0xfedcb);
+            assert_int_equal(got.segment.n_bytes, n);
+            assert_memory_equal(got.segment.data, data, n);
+            assert_true(!has_status || (got.status.ack == 0xabcde && got.status.arrived == 0x35 &&
+                                        got.status.backlog_bytes == 2048));
+        }
+    }
+}
+
+/* Gaussian samples would reach 10 dB among so many, and pilots in phase 15 dB or more. */
+TEST(a_wide_uplink_keeps_its_power_and_has_no_tall_peaks)
+{
+    const bl_layout *l = default_layout();
+    bl_uplink_tx tx;
+    bl_uplink_tx_init(&tx, test_arena(), l);
+    uint8_t packet[BL_MAX_PACKET_BYTES] = {0};
+    for (int block = 0; block < l->n_blocks; block++)
+        bl_uplink_tx_packet(&tx, 1, &(bl_placement){block, 0, BL_MCS_64QAM_2_3}, packet);
+    bl_uplink_tx_modulate(&tx, 0);
+    double mean = 0, peak = 0;
+    for (int i = l->uplink_at; i < l->n_frame; i++) {
+        mean += bl_power(tx.frame[i]) / (l->n_frame - l->uplink_at);
+        peak = fmax(peak, bl_power(tx.frame[i]));
+    }
+    assert_near(bl_to_db(mean), BL_TX_LEVEL_DBFS, 0.2);
+    assert_true(bl_to_db(peak / mean) < 13);
 }
 
 static void drain(void *stream)
@@ -122,17 +176,19 @@ TEST(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers)
                                      .on_event = on_event,
                                      .context = &n_joins};
     bl_mobile *mobile = bl_mobile_create(l, &config, NULL);
-    bl_grant own = {.kind = BL_GRANT_MEMBER, .address = 9, .mcs = BL_MCS_QPSK_1_2, .sounder = -1};
+    bl_grant own = {.kind = BL_GRANT_MEMBER, .address = 9, .sounder = -1};
     bl_random random = {2};
     int n_packets = 0;
     for (c.frame = 0; c.frame < 1200; c.frame++) {
         static uint8_t bytes[BL_MAX_PACKET_BYTES];
         draw_control(l, &random, &c);
         c.grants[0] = own;
+        for (int block = 0; block <= (int)(c.frame % 5); block++)
+            c.map[block].owner = 0;
         int n = bl_control_write(l, &c, bytes);
         const bool damaged = c.frame % 4 == 3;
         for (int i = 0; damaged && i < 3; i++)
-            bytes[below(&random, i ? n : 22)] = (uint8_t)below(&random, 256);
+            bytes[below(&random, i ? n : 24)] = (uint8_t)below(&random, 256);
         n = damaged && !below(&random, 4) ? below(&random, n) : n;
         uint8_t *exact = malloc(n + !n); /* so that a sanitizer sees any overrun */
         memcpy(exact, bytes, n);
@@ -150,9 +206,9 @@ TEST(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers)
         for (size_t i = 0; i < burst->n_samples; i++)
             energy += bl_power(burst->samples[i]);
         assert_true(energy / (double)burst->n_samples < 1.2 * bl_from_db(BL_TX_LEVEL_DBFS));
-        own.kind = burst->has_packet ? BL_GRANT_MEMBER : BL_GRANT_OFFER;
-        own.address = burst->has_packet ? config.user : token_of(l, burst);
-        n_packets += burst->has_packet && !damaged;
+        own.kind = burst->n_packets ? BL_GRANT_MEMBER : BL_GRANT_OFFER;
+        own.address = burst->n_packets ? config.user : token_of(l, burst);
+        n_packets += burst->n_packets && !damaged;
     }
     assert_int_equal(n_joins, 1);
     assert_true(n_packets > 880);
@@ -167,9 +223,9 @@ static void count_event(void *counts, bl_mobile_event event)
 TEST(a_mobile_that_the_base_forgot_restarts_its_stream_and_joins_again)
 {
     const bl_layout *l = default_layout();
-    static bl_control c = {.n_grants = 1};
+    static bl_control c = {.n_grants = 1, .n_blocks = 1, .n_layers = 1};
     bl_arq *stream = bl_arq_create(test_arena(), 1, BL_CELL_ARQ_SIZES);
-    int counts[BL_MOBILE_FORGOTTEN + 1] = {0};
+    int counts[BL_MOBILE_SIGNED_OFF + 1] = {0};
     const bl_mobile_config config = {.user = 7,
                                      .downlink_hz = 2.45e9,
                                      .host = {stream, drain, stream},
@@ -177,7 +233,7 @@ TEST(a_mobile_that_the_base_forgot_restarts_its_stream_and_joins_again)
                                      .context = counts};
     bl_mobile *mobile = bl_mobile_create(l, &config, NULL);
     bl_grant *own = c.grants;
-    *own = (bl_grant){.kind = BL_GRANT_MEMBER, .address = 9, .mcs = BL_MCS_QPSK_1_2, .sounder = -1};
+    *own = (bl_grant){.kind = BL_GRANT_MEMBER, .address = 9, .sounder = -1};
     for (uint16_t token = 0; c.frame < 100; c.frame++) {
         static uint8_t bytes[BL_MAX_PACKET_BYTES];
         const bl_frame frame = {
@@ -186,8 +242,8 @@ TEST(a_mobile_that_the_base_forgot_restarts_its_stream_and_joins_again)
         const bl_mobile_burst *burst = bl_mobile_receive(mobile, &frame);
         if (!burst)
             continue;
-        token = burst->has_packet ? token : token_of(l, burst);
-        own->kind = !burst->has_packet            ? BL_GRANT_OFFER
+        token = burst->n_packets ? token : token_of(l, burst);
+        own->kind = !burst->n_packets             ? BL_GRANT_OFFER
                     : counts[BL_MOBILE_FORGOTTEN] ? BL_GRANT_MEMBER
                                                   : BL_GRANT_REFUSAL;
         own->address = own->kind == BL_GRANT_MEMBER ? config.user : token;
@@ -227,8 +283,12 @@ TEST(the_longest_downlink_fills_its_frame_with_either_pilots)
 
 TEST(a_differential_cell_drops_a_grant_of_qam)
 {
-    static bl_control sent = {.n_grants = 1, .grants = {{.mcs = BL_MCS_16QAM_1_2}}}, got;
-    uint8_t bytes[BL_CONTROL_HEAD_BYTES + BL_GRANT_BYTES];
+    static bl_control sent = {.n_grants = 1,
+                              .n_blocks = 1,
+                              .n_layers = 1,
+                              .map = {{0, BL_MCS_16QAM_1_2}}},
+                      got;
+    uint8_t bytes[BL_CONTROL_HEAD_BYTES + BL_GRANT_BYTES + 2];
     for (int differential = 0; differential < 2; differential++) {
         const bl_layout *l = layout_of("ofdma-fast", differential);
         assert_int_equal(bl_control_read(l, bytes, bl_control_write(l, &sent, bytes), &got),
@@ -318,12 +378,13 @@ static uplink_outcome send_packets(const bl_layout *l, uplink_case c)
 
     uplink_outcome outcome = {0};
     for (int trial = 0; trial < N_TRIALS; trial++) {
-        const bl_grant grant = {.block = trial * 5 % l->n_blocks,
-                                .layer = trial % BL_MAX_SHARE,
-                                .mcs = BL_MCS_QPSK_1_2};
+        const bl_placement grant = {.block = trial * 5 % l->n_blocks,
+                                    .layer = trial % BL_MAX_SHARE,
+                                    .mcs = BL_MCS_QPSK_1_2};
         uint8_t sent[BL_MAX_PACKET_BYTES], got[BL_MAX_PACKET_BYTES];
         bl_test_pattern(trial, sent, l->packet_bytes[grant.mcs]);
         bl_uplink_tx_packet(&tx, trial, &grant, sent);
+        bl_uplink_tx_modulate(&tx, 0);
         bl_channel *channel = fading_channel(l, &array.geometry, c.doppler_hz, trial);
         bl_channel_run(channel, tx.frame + l->uplink_at, l->n_frame - l->uplink_at, antennas);
         bl_channel_destroy(channel);
@@ -361,7 +422,8 @@ TEST(beams_with_the_usual_pilots_correct_the_chains_at_their_block)
     assert_true(send_packets(default_layout(), c).bearing_error_deg > 15);
 }
 
-RUN_TESTS(CASE(control_survives_its_bytes),
+RUN_TESTS(CASE(control_survives_its_bytes), CASE(an_uplink_packet_survives_its_bytes_at_any_fill),
+          CASE(a_wide_uplink_keeps_its_power_and_has_no_tall_peaks),
           CASE(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers),
 
           CASE(a_mobile_that_the_base_forgot_restarts_its_stream_and_joins_again),

@@ -32,12 +32,11 @@ static void write_packet_event(base_station *b, const bl_base_event *e)
         ((double)e->frame * l->n_frame + l->uplink_at) * s->info->rate_hz / l->rate_hz;
     json_t *fields = grant_fields(b, e);
     json_object_update_new(
-        fields,
-        json_pack("{s:I, s:b, s:i, s:s, s:o, s:o, s:f}", "sample", (json_int_t)llround(sample),
-                  "ok", e->ok, "bytes", e->n_bytes, "mcs", bl_mcs_name(e->grant.mcs), "sinr_db",
-                  bl_json_number(e->sinr_db, 2), "cfo_hz",
-                  bl_json_number(e->cfo_subcarriers * l->rate_hz / l->grid->n_fft, 2), "power_db",
-                  e->grant.power_db + 0.0));
+        fields, json_pack("{s:I, s:b, s:i, s:s, s:o, s:o, s:f}", "sample",
+                          (json_int_t)llround(sample), "ok", e->ok, "bytes", e->n_bytes, "mcs",
+                          bl_mcs_name(e->mcs), "sinr_db", bl_json_number(e->sinr_db, 2), "cfo_hz",
+                          bl_json_number(e->cfo_subcarriers * l->rate_hz / l->grid->n_fft, 2),
+                          "power_db", round(100 * e->grant.power_db) / 100 + 0.0));
     if (e->is_cdma)
         json_object_update_new(fields,
                                json_pack("{s:i, s:o}", "code", e->grant.block, "delay_us",
@@ -58,6 +57,33 @@ static void write_beam_event(base_station *b, const bl_base_event *e)
     bl_event_write(&b->station.events, "beam", fields);
 }
 
+static json_t *entry_of_user(json_t *users, const bl_map_entry *use, int layer)
+{
+    for (size_t i = 0; i < json_array_size(users); i++)
+        if (json_integer_value(json_object_get(json_array_get(users, i), "user")) == use->user)
+            return json_array_get(users, i);
+    json_t *entry = json_pack("{s:i, s:i, s:[], s:[], s:s}", "user", use->user, "layer", layer,
+                              "blocks", "mcs", "downlink_mcs", bl_mcs_name(use->downlink_mcs));
+    return json_array_append_new(users, entry) ? NULL : entry;
+}
+
+static void write_allocation_event(base_station *b, const bl_base_event *e)
+{
+    const bl_layout *l = &b->station.layout;
+    json_t *fields = grant_fields(b, e), *users = json_array();
+    for (int i = 0; i < l->n_slots; i++) {
+        if (!e->map[i].is_used)
+            continue;
+        json_t *entry = entry_of_user(users, &e->map[i], i / l->n_blocks);
+        json_array_append_new(json_object_get(entry, "blocks"), json_integer(i % l->n_blocks));
+        json_array_append_new(json_object_get(entry, "mcs"),
+                              json_string(bl_mcs_name(e->map[i].mcs)));
+    }
+    json_object_del(fields, "user");
+    json_object_set_new(fields, "users", users);
+    bl_event_write(&b->station.events, "allocation", fields);
+}
+
 /* A packet, or a departure. */
 static void show(base_station *b, const bl_base_event *e)
 {
@@ -74,7 +100,7 @@ static void show(base_station *b, const bl_base_event *e)
                            .antenna_sinr_db = NAN,
                            .cfo_hz = e->ok ? e->cfo_subcarriers * l->rate_hz / l->grid->n_fft : NAN,
                            .clock_ppm = NAN,
-                           .mcs = e->grant.mcs,
+                           .mcs = e->mcs,
                            .bearings = e->totals.bearings,
                            .has_user = true,
                            .user_left = e->kind == BL_BASE_LEAVE,
@@ -115,10 +141,15 @@ static void report_membership(base_station *b, const bl_base_event *e)
             e->user);
     else if (e->kind == BL_BASE_REFUSAL)
         bl_note(s->options, "%.2f s: the cell is full, and refused a newcomer.", time_s);
+    else if (e->signed_off)
+        bl_note(s->options, "%.2f s: user %d signed off.", time_s, e->user);
     else
         bl_note(s->options, "%.2f s: user %d %s block %d.", time_s, e->user,
                 e->kind == BL_BASE_JOIN ? "joined on" : "left", e->grant.block);
-    bl_event_write(&s->events, names[e->kind], grant_fields(b, e));
+    json_t *fields = grant_fields(b, e);
+    if (e->kind == BL_BASE_LEAVE)
+        json_object_set_new(fields, "signed_off", json_boolean(e->signed_off));
+    bl_event_write(&s->events, names[e->kind], fields);
 }
 
 static void on_event(void *context, const void *event)
@@ -133,8 +164,10 @@ static void on_event(void *context, const void *event)
         show(b, e);
     if (e->kind == BL_BASE_FORGET)
         write_totals_event(&b->station, &e->totals);
-    else if (e->kind != BL_BASE_PACKET && e->kind != BL_BASE_BEAM)
+    else if (e->kind != BL_BASE_PACKET && e->kind != BL_BASE_BEAM && e->kind != BL_BASE_ALLOCATION)
         report_membership(b, e);
+    else if (writes && e->kind == BL_BASE_ALLOCATION)
+        write_allocation_event(b, e);
     else if (writes)
         (e->kind == BL_BASE_PACKET ? write_packet_event : write_beam_event)(b, e);
 }
@@ -256,6 +289,8 @@ static int run(const bl_options *options, bl_error *error)
         json_t *fields = json_pack(
             "{s:i, s:f, s:f, s:f}", "slots", l->n_slots, "frame_s", l->n_frame / l->rate_hz,
             "packet_at_s", l->uplink_at / l->rate_hz, "subcarrier_hz", l->rate_hz / l->grid->n_fft);
+        json_object_update_new(
+            fields, json_pack("{s:i, s:i}", "blocks", l->n_blocks, "block_subchannels", l->width));
         if (bl_layout_has_cdma(l))
             json_object_set_new(fields, "cdma_frames", json_integer(l->profile.cell.cdma_frames));
         if (b.array.transmit.scheme)

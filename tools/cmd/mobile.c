@@ -19,10 +19,12 @@ static void report_state(station *s, const bl_mobile_station_event *e)
         [BL_MOBILE_REFUSED] = {"refused", "refused: the cell is full; will ask again"},
         [BL_MOBILE_DROPPED] = {"dropped", "the base took our block back"},
         [BL_MOBILE_LOST] = {"lost", "lost the downlink, and fell silent"},
-        [BL_MOBILE_FOREIGN] = {"foreign", "a base is there, but with another frame_symbols, "
-                                          "user_subchannels, duplex, uplink_offset or uplink"},
+        [BL_MOBILE_FOREIGN] =
+            {"foreign", "a base is there, but with another frame_symbols, "
+                        "user_subchannels, duplex, uplink_offset or uplink, or of another release"},
         [BL_MOBILE_FORGOTTEN] = {"forgotten",
                                  "the base has forgotten us, so the files start again"},
+        [BL_MOBILE_SIGNED_OFF] = {"signed-off", "signed off"},
     };
     if (!s->options->quiet || e->state == BL_MOBILE_FOREIGN)
         cli_say("%.2f s: %s.", (double)e->sample / s->layout.rate_hz, states[e->state].text);
@@ -37,6 +39,7 @@ static void write_beam_event(station *s, const bl_mobile_beam *beam)
                   station_time(s, (double)beam->sample), "subarray", beam->subarray, "bytes",
                   beam->n_bytes, "sinr_db", bl_json_number(beam->sinr_db, 2), "broadcast_sinr_db",
                   bl_json_number(beam->broadcast_sinr_db, 2));
+    json_object_set_new(fields, "mcs", json_string(bl_mcs_name(beam->mcs)));
     if (beam->best_subarray >= 0)
         json_object_set_new(fields, "best_subarray", json_integer(beam->best_subarray));
     bl_event_write(&s->events, "downlink", fields);
@@ -49,7 +52,9 @@ static void write_burst_event(station *s, const bl_mobile_burst *burst)
                                bl_json_number(burst->shift_hz, 3));
     if (burst->code >= 0)
         json_object_set_new(fields, "code", json_integer(burst->code));
-    bl_event_write(&s->events, burst->has_packet ? "uplink" : "ranging", fields);
+    if (burst->n_packets)
+        json_object_set_new(fields, "packets", json_integer(burst->n_packets));
+    bl_event_write(&s->events, burst->n_packets ? "uplink" : "ranging", fields);
 }
 
 static void on_event(void *context, const void *event)
@@ -94,6 +99,7 @@ static bool set_up(handset *h, const bl_options *o, bl_error *error)
                                              .cfo_range_subcarriers = o->cfo_range_subcarriers,
                                              .until_sent = ends_with_files && o->in,
                                              .until_received = ends_with_files && o->out,
+                                             .end_sample = o->duration_s * s->layout.rate_hz,
                                              .on_event = on_event,
                                              .context = s};
     s->node.pull = bl_mobile_station_pull;

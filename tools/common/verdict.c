@@ -33,7 +33,7 @@ static void see_uplink(verdict *v, int node, const json_t *event)
     /* A burst that was queued for after the end was never sent, or not all of it. */
     if (!(frame + (is_cdma ? v->cdma_frames : 1) <= (double)v->n_frames))
         return;
-    m->n_sent++;
+    m->n_sent += json_integer_value(json_object_get(event, "packets"));
     m->n_cdma_sent += is_cdma;
     if (!bl_medium_truth(v->medium, node, v->base, number(event, "time_s"), &arrival_s, &offset_hz))
         return;

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 /* How often the host looks for packets: well under a cell's frame, and a link's. */
-static const double cell_interval_s = 0.002, link_interval_s = 0.00025;
+static const double cell_interval_frames = 0.1, link_interval_s = 0.00025;
 
 static bool take_radio(station *s, const bl_options *o, const bl_profile *profile, bl_error *error)
 {
@@ -110,8 +110,9 @@ bool station_run(station *s, const char *command, json_t *fields, bl_error *erro
     bl_options_apply_duration(s->options, s->radio);
     s->node.serve = serve;
     s->node.serve_interval_s = !s->options->tun && !s->options->udp ? 0
-                               : s->layout.grid                     ? cell_interval_s
-                                                                    : link_interval_s;
+                               : s->layout.grid
+                                   ? cell_interval_frames * bl_layout_frame_s(&s->layout)
+                                   : link_interval_s;
     s->node.report = report;
     s->node.context = s;
     const bool ok = bl_node_run(&s->node, error) || cli_interrupted();

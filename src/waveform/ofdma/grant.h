@@ -3,14 +3,29 @@
 #define BEAMLOOP_WAVEFORM_OFDMA_GRANT_H
 
 #include <beamloop/profile.h>
+#include <math.h>
 
 enum {
-    BL_CELL_VERSION = 1,
-    BL_CONTROL_HEAD_BYTES = 10,
+    BL_CELL_VERSION = 2,
+    BL_CONTROL_HEAD_BYTES = 12,
     BL_GRANT_BYTES = 12,
-    BL_UPLINK_HEAD_BYTES = 9,
-    BL_MAX_LOOP_FRAMES = 24, /* from receiving a frame to the one that its answer governs */
+    BL_UPLINK_HEAD_BYTES = 6,
+    BL_UPLINK_STATUS_BYTES = 5,
+    BL_MIN_UPLINK_BYTES = 13, /* an MCS with less room in a block is not granted */
+    BL_MAX_LOOP_FRAMES = 24,  /* from receiving a frame to the one that its answer governs */
 };
+
+/* A downlink message without its segments. The map takes a byte and a half for each slot. */
+static inline int bl_control_bytes(int n_grants, int n_slots)
+{
+    return BL_CONTROL_HEAD_BYTES + n_grants * BL_GRANT_BYTES + n_slots + (n_slots + 1) / 2;
+}
+
+/* Where a packet goes, and how. */
+typedef struct {
+    int block, layer;
+    bl_mcs mcs;
+} bl_placement;
 
 typedef enum {
     BL_GRANT_MEMBER,  /* the address is a user number */
@@ -22,12 +37,18 @@ typedef enum {
 typedef struct {
     bl_grant_kind kind;
     uint16_t address;
-    int block, layer;
-    bl_mcs mcs;
-    int sounder;                        /* its position in the ranging slot, or -1 */
-    double advance_samples;             /* the timing advance */
-    double shift_subcarriers, power_db; /* the frequency correction, and power control */
-    uint16_t ack;
+    int block, layer;         /* its home: the block that it is given first */
+    int sounder;              /* its position in the ranging slot, or -1 */
+    double advance_samples;   /* the timing advance */
+    double shift_subcarriers; /* the frequency correction */
+    double power_db;          /* for a sounding, or for one block */
+    uint32_t ack;
 } bl_grant;
+
+/* Each block gets the grant's power, until together they have all that the mobile has. */
+static inline double bl_grant_total_power_db(const bl_grant *grant, int n_blocks)
+{
+    return fmin(grant->power_db + 10 * log10(n_blocks), 0);
+}
 
 #endif

@@ -19,7 +19,7 @@ enum {
     TRAINING_SYMBOLS = 6,
     PILOT_SPACING = 8,
     TDD_DOWNLINK_PERCENT = 45,
-    MIN_UPLINK_DATA = 4, /* bytes, beside the head: an MCS with less room is not granted */
+    CODES_SEED = 1,
     /* In tenths of the FFT: the silence before ranging, and how early or late a burst may come. */
     RANGING_LEAD_TENTHS = 3,
     MAX_EARLY_TENTHS = 1,
@@ -27,13 +27,15 @@ enum {
 };
 
 /* Empirical limits on a profile: the ranging codes' processing gain, 20 dB, and bytes of data. */
-enum { MIN_RANGING_SUBCARRIERS = 96, MIN_DOWNLINK_DATA = 64 };
+enum { MIN_RANGING_SUBCARRIERS = 96, MIN_DOWNLINK_DATA = 14 };
 
 /* What a mobile may have to read past a downlink's end before it sees that end. */
 enum { READ_SAMPLES = 4096 };
 
 /* Empirical: what a radio needs to get a burst out in time, and what the virtual air can hold. */
-static const double lead_s = 0.015, min_frame_s = 0.004, max_frame_s = 0.025;
+static const double lead_s = 0.015, min_frame_s = 0.002, max_frame_s = 0.025;
+/* Short frames are chosen for a short delay, so they count on a quick radio. */
+static const double short_frame_s = 0.004, short_lead_s = 0.004;
 /* A mobile sends a run as one burst, and must buffer the downlink meanwhile. */
 static const double max_run_s = 0.125;
 
@@ -73,10 +75,10 @@ static int count_payload_symbols(const bl_format *grid, int n_samples)
     return n;
 }
 
-int bl_layout_downlink_bytes(const bl_layout *l, bl_mcs mcs, int n_samples)
+int bl_layout_downlink_bytes(const bl_layout *l, const bl_mapper *mapper, int n_samples)
 {
     const int n_symbols = count_payload_symbols(l->grid, n_samples);
-    return BL_MIN(bl_codec_max_bytes(&l->grid->mappers[mcs], n_symbols), BL_MAX_PACKET_BYTES);
+    return BL_MIN(bl_codec_max_bytes(mapper, n_symbols), BL_MAX_PACKET_BYTES);
 }
 
 static bool divide_time(bl_layout *l, bl_error *error)
@@ -99,7 +101,8 @@ static bool divide_time(bl_layout *l, bl_error *error)
     const bool tdd = c->duplex == BL_DUPLEX_TDD;
     const int first_uplink = tdd ? c->frame_symbols * TDD_DOWNLINK_PERCENT / 100 + 1 : 0;
     l->n_downlink = ((tdd ? first_uplink - 1 : c->frame_symbols) - 1) * l->n_symbol;
-    l->max_downlink_bytes = bl_layout_downlink_bytes(l, BL_MCS_QPSK_1_2, l->n_downlink);
+    l->max_downlink_bytes =
+        bl_layout_downlink_bytes(l, &grid->mappers[BL_MCS_QPSK_1_2], l->n_downlink);
     l->max_early = n_fft * MAX_EARLY_TENTHS / 10;
     l->max_late = n_fft * MAX_LATE_TENTHS / 10;
     l->ranging_at = first_uplink * l->n_symbol + n_fft * RANGING_LEAD_TENTHS / 10;
@@ -112,15 +115,14 @@ static bool divide_time(bl_layout *l, bl_error *error)
         if (bl_layout_is_known(l, s))
             l->known[l->n_known++] = s;
 
-    const double n_lead = lead_s * l->rate_hz;
+    const double n_lead = (frame_s < short_frame_s ? short_lead_s : lead_s) * l->rate_hz;
     const double n_received =
         BL_MAX((double)bl_ofdm_extent(grid).n_ahead, l->n_downlink) + READ_SAMPLES;
     l->n_ahead = 1 + (int)ceil(n_lead / l->n_frame);
     l->grant_delay = (int)ceil((n_received + n_lead - first_uplink * l->n_symbol) / l->n_frame);
     if (l->n_ahead + l->grant_delay > BL_MAX_LOOP_FRAMES)
         return bl_fail(error, "frames this short leave the loop too long: raise frame_symbols");
-    return l->max_downlink_bytes >=
-               BL_CONTROL_HEAD_BYTES + l->n_slots * BL_GRANT_BYTES + MIN_DOWNLINK_DATA ||
+    return l->max_downlink_bytes >= bl_control_bytes(l->n_slots, l->n_slots) + MIN_DOWNLINK_DATA ||
            bl_fail(error,
                    "the downlink has no room for %d mobiles' grants: raise frame_symbols, or lower "
                    "blocks",
@@ -155,16 +157,17 @@ bool bl_layout_has_mcs(const bl_layout *l, bl_mcs mcs)
     return mcs >= l->lowest_mcs && mcs <= BL_MCS_256QAM_3_4 && bl_profile_has_mcs(&l->profile, mcs);
 }
 
-bl_codeword bl_layout_codeword(const bl_layout *l, uint32_t frame, const bl_grant *grant,
-                               bl_mcs mcs)
+bl_codeword bl_layout_codeword(const bl_layout *l, uint32_t frame, const bl_placement *place,
+                               bool is_version_1)
 {
     /* The steps are arbitrary primes: successive frames and slots start far apart. */
-    const uint32_t start = frame * 61u + (uint32_t)bl_grant_slot(grant) * 509u;
-    return (bl_codeword){.mapper = &l->mappers[mcs],
+    const uint32_t start =
+        frame * 61u + (uint32_t)(place->block * BL_MAX_SHARE + place->layer) * 509u;
+    return (bl_codeword){.mapper = &l->mappers[place->mcs],
                          .n_symbols = bl_layout_n_data(l),
                          .time_interleaved = l->profile.dense_pilots,
-                         .n_bytes = l->packet_bytes[mcs],
-                         .crc_seed = frame,
+                         .n_bytes = l->packet_bytes[place->mcs],
+                         .crc_seed = is_version_1 ? frame : ~frame,
                          .scrambler = l->grid->scrambler,
                          .start = (int)(start % BL_SCRAMBLER_STARTS),
                          .zero_padding = true};
@@ -188,7 +191,7 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
         used[l->bins[i]] = 1;
     for (int k = 0; k < l->width; k++)
         l->mask[k] = 1;
-    bl_random random = {BL_CELL_VERSION};
+    bl_random random = {CODES_SEED};
     for (int code = 0; code <= BL_SOUNDING_CODE; code++)
         fill_qpsk(l->codes + code * 2 * n_bins, used, n_bins, &random);
     /* Fast fading undoes orthogonality over time, so there each layer draws pilots of its own. */
@@ -200,8 +203,10 @@ static bool make_tables(bl_layout *l, bl_arena *arena, bl_error *error)
     for (bl_mcs mcs = 0; mcs < (bl_mcs)BL_CELL_MCS_COUNT; mcs++) {
         bl_mapper_init(&l->mappers[mcs], arena, mcs, BL_FEC_CONVOLUTIONAL, l->mask, l->n_row,
                        bl_interleave_golden);
+        bl_mapper_init(&l->burst_mappers[mcs], arena, mcs, BL_FEC_LDPC,
+                       l->grid->mappers[BL_MCS_QPSK_1_2].data_mask, n_bins, bl_interleave_golden);
         l->packet_bytes[mcs] = bl_codec_max_bytes(&l->mappers[mcs], bl_layout_n_data(l));
-        if (l->packet_bytes[mcs] < BL_UPLINK_HEAD_BYTES + MIN_UPLINK_DATA)
+        if (l->packet_bytes[mcs] < BL_MIN_UPLINK_BYTES)
             l->lowest_mcs = mcs + 1;
     }
     while (l->lowest_mcs <= BL_MCS_QPSK_3_4 && !bl_layout_has_mcs(l, l->lowest_mcs))
@@ -243,8 +248,8 @@ static bool fit_cdma(bl_layout *l, bl_arena *arena, bl_error *error)
     if (!bl_arena_check(arena, error))
         return false;
     const int n_free = c->cdma_frames * l->n_frame - l->uplink_at - l->n_symbol;
-    for (int n_bytes = f->frame.packing.max_packet_bytes;
-         n_bytes >= BL_UPLINK_HEAD_BYTES + MIN_UPLINK_DATA; n_bytes--) {
+    for (int n_bytes = f->frame.packing.max_packet_bytes; n_bytes >= BL_MIN_UPLINK_BYTES;
+         n_bytes--) {
         const bl_packet packet = {.n_bytes = n_bytes, .mcs = c->cdma_mcs};
         l->cdma_packet_bytes = n_bytes;
         l->n_cdma_samples = bl_cdma_n_symbols(&f->frame, &packet) * f->n_symbol;

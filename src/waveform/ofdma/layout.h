@@ -5,7 +5,7 @@
  * downlink burst of the ofdm waveform, and this uplink:
  *
  *   | lead | ranging part 0 | ranging part 1 | guard | training | data, with a pilot symbol in 8 |
- *   |<--------------- 5 symbols ------------------->|<------ a block of subchannels each ------>|
+ *   |<--------------- 5 symbols ------------------->|<--------- a packet on each block -------->|
  *
  * Dense pilots take the first symbol and every fourth, in place of the training and those pilots.
  * FDD sends both at once; TDD the downlink first. Positions count the base's samples.
@@ -42,7 +42,8 @@ typedef struct {
     double rate_hz;
     uint16_t signature; /* of all that both ends must agree on */
     int n_symbol, n_frame;
-    int n_downlink, max_downlink_bytes; /* the most that a frame may send */
+    int n_downlink, max_downlink_bytes;         /* the most that a frame may send */
+    bl_mapper burst_mappers[BL_CELL_MCS_COUNT]; /* LDPC, for a burst to one mobile */
     int n_ahead;     /* frames between the last one received and the downlink that answers it */
     int grant_delay; /* frames between a downlink and the uplink that it grants */
 
@@ -68,7 +69,7 @@ typedef struct {
 bool bl_layout_init(bl_layout *layout, bl_arena *arena, const bl_profile *profile, bl_error *error);
 
 /* The longest message whose downlink burst fits so many samples. Negative if none does. */
-int bl_layout_downlink_bytes(const bl_layout *layout, bl_mcs mcs, int n_samples);
+int bl_layout_downlink_bytes(const bl_layout *layout, const bl_mapper *mapper, int n_samples);
 
 /* The samples over which the downlink's symbols fade into each other. The rest is for echoes. */
 static inline int bl_layout_edge(const bl_layout *l)
@@ -97,6 +98,11 @@ static inline int bl_layout_cdma_place(const bl_layout *l, uint64_t frame)
                : -1;
 }
 
+static inline double bl_layout_frame_s(const bl_layout *l)
+{
+    return l->n_frame / l->rate_hz;
+}
+
 /* The most frames from sending a stream's bytes to their ARQ acknowledgement. */
 static inline int bl_layout_round_trip(const bl_layout *l)
 {
@@ -123,9 +129,12 @@ static inline const float *bl_layout_code(const bl_layout *l, int code)
     return l->codes + code * 2 * l->grid->n_bins;
 }
 
-/* An uplink packet, as the codec takes it. Each frame and slot scrambles differently. */
-bl_codeword bl_layout_codeword(const bl_layout *layout, uint32_t frame, const bl_grant *grant,
-                               bl_mcs mcs);
+/*
+ * An uplink packet, as the codec takes it. Each frame and slot scrambles differently. The CRC's
+ * seed is all that tells the frame's versions apart.
+ */
+bl_codeword bl_layout_codeword(const bl_layout *layout, uint32_t frame, const bl_placement *place,
+                               bool is_version_1);
 
 /* Room for any such packet with its CRC and padding. */
 size_t bl_layout_max_block_bytes(const bl_layout *layout);

@@ -114,14 +114,14 @@ static void track(bl_uplink_rx *rx, int layer)
 }
 
 /* The training alone finds the carrier; then the pilots of the whole frame set the weights. */
-static void fit_static(bl_uplink_rx *rx, const bl_grant *grant, bl_uplink_result *result)
+static void fit_static(bl_uplink_rx *rx, const bl_placement *place, bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
     bl_estimator *e = &rx->estimator;
-    fit_weights(rx, bl_layout_pilot(l, grant->layer, 0), l->n_training, BL_SMOOTH_NEVER);
-    track(rx, grant->layer);
+    fit_weights(rx, bl_layout_pilot(l, place->layer, 0), l->n_training, BL_SMOOTH_NEVER);
+    track(rx, place->layer);
     for (int i = 0; i < l->n_known; i++)
-        e->kernels->turn(rx->rotated + i * 2 * e->n, bl_layout_pilot(l, grant->layer, i),
+        e->kernels->turn(rx->rotated + i * 2 * e->n, bl_layout_pilot(l, place->layer, i),
                          (float)bl_wrap_turns(rx->tracker.points[i].phase), 0, 1, e->n);
     fit_weights(rx, rx->rotated, l->n_known, BL_SMOOTH_ALWAYS);
     result->cfo_subcarriers = rx->tracker.cfo_cycles * l->grid->n_fft;
@@ -159,7 +159,7 @@ static void demap_static(bl_uplink_rx *rx, const float *bins, int block, const b
 }
 
 /* Equalises the whole packet, since its SINR is known only symbol by symbol. */
-static void equalise_fading(bl_uplink_rx *rx, const float *bins, const bl_grant *grant,
+static void equalise_fading(bl_uplink_rx *rx, const float *bins, const bl_placement *place,
                             bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
@@ -167,7 +167,7 @@ static void equalise_fading(bl_uplink_rx *rx, const float *bins, const bl_grant 
     /* Left in, the window's slope would keep part of the mobile in what counts as noise. */
     const float slope = (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
     for (int i = 0; i < l->n_known; i++) {
-        f->kernels->rotate(rx->rotated, bl_layout_pilot(l, grant->layer, i), rx->index, 0, slope,
+        f->kernels->rotate(rx->rotated, bl_layout_pilot(l, place->layer, i), rx->index, 0, slope,
                            l->n_row);
         bl_fading_equalizer_take(f, rx->snapshots + i * 2 * f->config.m * l->n_row, rx->rotated, i,
                                  l->n_known);
@@ -179,7 +179,7 @@ static void equalise_fading(bl_uplink_rx *rx, const float *bins, const bl_grant 
         if (bl_layout_is_known(l, s))
             continue;
         float *sinr = rx->sinr + i * l->n_row;
-        gather(rx, bins, s, grant->block, rx->cells);
+        gather(rx, bins, s, place->block, rx->cells);
         bl_fading_equalizer_apply(f, s, rx->cells, 0, slope, rx->equalised + i++ * 2 * l->n_row,
                                   sinr);
         result->sinr_db += mean_db(sinr, l->width) / bl_layout_n_data(l);
@@ -195,44 +195,57 @@ static void demap_fading(bl_uplink_rx *rx, const bl_mapper *mapper, int8_t *llr)
                         rx->sinr + i * l->n_row, llr + i * n_coded);
 }
 
-static bool read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
-                        bl_mcs mcs, uint8_t *packet)
+static bool has_version_1_crc(const bl_layout *l, uint32_t frame, const bl_placement *place,
+                              const uint8_t *packet)
+{
+    const bl_codeword old = bl_layout_codeword(l, frame, place, true);
+    return bl_get_le(packet + old.n_bytes, BL_CRC32_BYTES) ==
+           bl_crc32(old.crc_seed, packet, old.n_bytes);
+}
+
+static void read_packet(bl_uplink_rx *rx, const float *bins, uint32_t frame,
+                        const bl_placement *place, bool search, bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
-    const bl_codeword codeword = bl_layout_codeword(l, frame, grant, mcs);
+    const bl_codeword codeword = bl_layout_codeword(l, frame, place, false);
     int8_t *llr = bl_codec_llrs(&rx->codec, &codeword);
     if (l->profile.dense_pilots)
         demap_fading(rx, codeword.mapper, llr);
     else
-        demap_static(rx, bins, grant->block, codeword.mapper, llr);
-    return bl_codec_decode(&rx->codec, &codeword, packet);
+        demap_static(rx, bins, place->block, codeword.mapper, llr);
+    result->ok = bl_codec_decode(&rx->codec, &codeword, result->packet);
+    result->is_version_1 =
+        search && !result->ok && has_version_1_crc(l, frame, place, result->packet);
+    result->ok |= result->is_version_1;
+    result->mcs = result->ok ? place->mcs : result->mcs;
 }
 
-void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
-                         bool search, bl_uplink_result *result)
+void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame,
+                         const bl_placement *place, bool search, bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
     const bool dense = l->profile.dense_pilots;
     const bl_equalizer *combiner = dense ? &rx->fading.combiner : &rx->equalizer;
     for (int k = 0; combiner->bin_cycles && k < l->width; k++)
         combiner->bin_cycles[k] =
-            (float)(l->grid->first_bin + l->bins[grant->block * l->width + k]) /
+            (float)(l->grid->first_bin + l->bins[place->block * l->width + k]) /
             (float)l->grid->n_fft;
     for (int i = 0; i < l->n_known; i++)
-        gather(rx, bins, l->known[i], grant->block, rx->snapshots + i * 2 * rx->m * l->n_row);
+        gather(rx, bins, l->known[i], place->block, rx->snapshots + i * 2 * rx->m * l->n_row);
     if (dense)
-        equalise_fading(rx, bins, grant, result);
+        equalise_fading(rx, bins, place, result);
     else
-        fit_static(rx, grant, result);
+        fit_static(rx, place, result);
     result->bearings = combiner->bearings;
-    result->mcs = grant->mcs;
-    const bool undecodable = search && result->sinr_db < min_search_sinr_db;
-    result->ok = !undecodable && read_packet(rx, bins, frame, grant, grant->mcs, result->packet);
-    for (bl_mcs mcs = l->lowest_mcs;
-         search && !undecodable && !result->ok && mcs <= BL_MCS_256QAM_3_4; mcs++)
-        if (mcs != grant->mcs && bl_layout_has_mcs(l, mcs) &&
-            (result->ok = read_packet(rx, bins, frame, grant, mcs, result->packet)))
-            result->mcs = mcs;
+    result->mcs = place->mcs;
+    result->ok = false;
+    if (search && result->sinr_db < min_search_sinr_db)
+        return;
+    read_packet(rx, bins, frame, place, search, result);
+    for (bl_mcs mcs = l->lowest_mcs; search && !result->ok && mcs <= BL_MCS_256QAM_3_4; mcs++)
+        if (mcs != place->mcs && bl_layout_has_mcs(l, mcs))
+            read_packet(rx, bins, frame, &(bl_placement){place->block, place->layer, mcs}, true,
+                        result);
 }
 
 static bl_cf32 cell_at(const bl_uplink_rx *rx, const float *planes, int plane, int k)
@@ -292,22 +305,23 @@ void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_fr
     }
 }
 
-void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_grant *grant,
+void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_placement *place,
                          const bl_uplink_result *result)
 {
     const bl_layout *l = rx->layout;
     const bl_estimator *e = &rx->estimator;
     const bl_mapper *mapper = &l->mappers[result->mcs];
-    const int *own = l->bins + grant->block * l->width;
-    const bl_codeword codeword = bl_layout_codeword(l, frame, grant, result->mcs);
+    const int *own = l->bins + place->block * l->width;
+    const bl_codeword codeword = bl_layout_codeword(
+        l, frame, &(bl_placement){place->block, place->layer, result->mcs}, result->is_version_1);
     const uint8_t *coded = bl_codec_encode(&rx->codec, &codeword, result->packet);
     for (int s = 0, i = 0; s < l->n_symbols; i += s++ == l->known[i]) {
         const bool known = s == l->known[i];
         if (!known)
             bl_mapper_map(mapper, coded + (s - i) * mapper->n_coded, rx->symbol);
-        e->kernels->turn(rx->symbol, known ? bl_layout_pilot(l, grant->layer, i) : rx->symbol,
+        e->kernels->turn(rx->symbol, known ? bl_layout_pilot(l, place->layer, i) : rx->symbol,
                          phase_at(rx, i, s), 0, 1, e->n);
-        gather(rx, bins, s, grant->block, rx->cells);
+        gather(rx, bins, s, place->block, rx->cells);
         /* Not the smoothed channel, whose errors are left to lie along the other layers. */
         e->kernels->add_product(rx->cells, rx->cells, e->ls_channel, rx->symbol, -1, false, e->m,
                                 e->n);

@@ -34,8 +34,9 @@ typedef struct {
     double sinr_db; /* as a mean of the subchannels' decibels, which predicts the error rate */
     double cfo_subcarriers;
     bl_bearings bearings;
-    uint8_t *packet; /* the caller's, with room for the CRC */
-    bl_mcs mcs;      /* the grant's, unless a search of the others found the packet */
+    uint8_t *packet;   /* the caller's, with room for the CRC */
+    bl_mcs mcs;        /* the grant's, unless a search of the others found the packet */
+    bool is_version_1; /* which only a search finds */
 } bl_uplink_result;
 
 /* Decodes one mobile at a time. Each thread has its own. */
@@ -60,9 +61,10 @@ typedef struct {
 void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *layout, int m,
                        bl_combiner_kind combiner, const bl_array *array);
 
-/* bins holds a vector over the whole grid for each symbol. With `search`, every MCS is tried. */
-void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame, const bl_grant *grant,
-                         bool search, bl_uplink_result *result);
+/* bins holds a vector over the whole grid for each symbol. With `search`, every MCS and version is
+ * tried. */
+void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame,
+                         const bl_placement *place, bool search, bl_uplink_result *result);
 
 /* Fills in the block of the packet that was just decoded. The detail spans the whole grid, has all
  * the data symbols, and has no channel. */
@@ -70,7 +72,7 @@ void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_fr
 
 /* Takes the packet that was just decoded out of the bins, which gives the next layer an antenna
  * back. Not with dense pilots. */
-void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_grant *grant,
+void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_placement *place,
                          const bl_uplink_result *result);
 
 #endif

@@ -13,6 +13,7 @@ void bl_uplink_tx_init(bl_uplink_tx *tx, bl_arena *arena, const bl_layout *l)
                          .bins = BL_NEW(arena, bl_cf32, l->grid->n_fft),
                          .time = BL_NEW(arena, bl_cf32, l->grid->n_fft),
                          .product = BL_NEW(arena, bl_cf32, l->width),
+                         .cells = BL_NEW(arena, bl_cf32, l->n_symbols * l->grid->n_used),
                          .frame = padded ? padded + BL_UPLINK_MARGIN : NULL};
     bl_codec_init_encoder(&tx->codec, arena, bl_layout_max_block_bytes(l));
 }
@@ -59,30 +60,52 @@ void bl_uplink_tx_range(bl_uplink_tx *tx, int first_code, int second_code, int d
     }
 }
 
-void bl_uplink_tx_packet(bl_uplink_tx *tx, uint32_t frame, const bl_grant *grant,
+void bl_uplink_tx_packet(bl_uplink_tx *tx, uint32_t frame, const bl_placement *place,
                          const uint8_t *packet)
 {
     const bl_layout *l = tx->layout;
-    const bl_format *grid = l->grid;
-    const bl_mapper *mapper = &l->mappers[grant->mcs];
-    const bl_codeword codeword = bl_layout_codeword(l, frame, grant, grant->mcs);
+    const bl_mapper *mapper = &l->mappers[place->mcs];
+    const bl_codeword codeword = bl_layout_codeword(l, frame, place, false);
     const uint8_t *coded = bl_codec_encode(&tx->codec, &codeword, packet);
-    const float gain = amplitude(grant->power_db, l->width);
-    const int *bins = l->bins + grant->block * l->width;
+    bl_cf32 *cells = tx->cells + tx->n_packets * l->n_symbols * l->width;
+    tx->blocks[tx->n_packets++] = place->block;
     for (int s = 0, n_known = 0; s < l->n_symbols; s++) {
         float data[2 * BL_MAX_FFT];
         const bool known = bl_layout_is_known(l, s);
         if (!known)
             bl_mapper_map(mapper, coded + (s - n_known) * mapper->n_coded, data);
-        const float *plane = known ? bl_layout_pilot(l, grant->layer, n_known++) : data;
+        const float *plane = known ? bl_layout_pilot(l, place->layer, n_known++) : data;
         for (int k = 0; k < l->width; k++) {
             bl_cf32 cell = CMPLXF(plane[k], plane[l->n_row + k]);
             if (known)
                 tx->product[k] = 1;
             else if (l->profile.differential)
                 cell = tx->product[k] *= cell;
-            tx->bins[bl_wrap(grid->first_bin + bins[k], grid->n_fft)] = gain * cell;
+            *cells++ = cell;
+        }
+    }
+}
+
+/*
+ * Every block has the same pilots, which would add up to a train of peaks. So block i of n is
+ * turned by pi i^2 / n (D. J. Newman's phases), which the base takes for part of the channel.
+ */
+void bl_uplink_tx_modulate(bl_uplink_tx *tx, double power_db)
+{
+    const bl_layout *l = tx->layout;
+    const bl_format *grid = l->grid;
+    const int n = tx->n_packets;
+    bl_cf32 gains[BL_MAX_SLOTS];
+    for (int i = 0; i < n; i++)
+        gains[i] = amplitude(power_db, n * l->width) * (bl_cf32)cexp(I * M_PI * i * i / n);
+    for (int s = 0; s < l->n_symbols; s++) {
+        for (int i = 0; i < n; i++) {
+            const int *bins = l->bins + tx->blocks[i] * l->width;
+            const bl_cf32 *cells = tx->cells + (i * l->n_symbols + s) * l->width;
+            for (int k = 0; k < l->width; k++)
+                tx->bins[bl_wrap(grid->first_bin + bins[k], grid->n_fft)] = gains[i] * cells[k];
         }
         emit(tx, l->uplink_at + s * l->n_symbol, l->n_symbol, grid->n_prefix);
     }
+    tx->n_packets = 0;
 }
