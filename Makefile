@@ -35,7 +35,7 @@ ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror)
 	-fno-semantic-interposition -fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
 	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
 LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas $(if $(HAVE_UHD),-luhd) -ljansson -linih -lpcap \
-	-lsndfile -larchive -lnettle -lmicrohttpd -lz -lm
+	-lsndfile -larchive -lnettle -lmicrohttpd -lz -ldl -lm
 LINK_ARGUMENTS = -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
 LINK = $(CC) $(LINK_ARGUMENTS)
 
@@ -105,6 +105,10 @@ $(BUILD)/obj/src/kernels/neon.o: ALL_CFLAGS += -ffp-contract=fast -Wno-aggressiv
 UHD_USERS := $(call objects,src/radio/radio.c tests/link/uhd.c)
 $(UHD_USERS): ALL_CFLAGS += $(if $(HAVE_UHD),-DBL_HAVE_UHD)
 $(UHD_USERS): $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
+# libmatio is loaded on demand, by the name of the version whose header was used.
+MATIO_SONAME ?= $(or $(shell objdump -p $$($(CC) -print-file-name=libmatio.so) 2>/dev/null | \
+	sed -n 's/ *SONAME *//p'),libmatio.so)
+$(BUILD)/obj/src/radio/matio_library.o: ALL_CFLAGS += -DBL_MATIO_SONAME='"$(MATIO_SONAME)"'
 $(BUILD)/obj/src/radio/device_profile.o: $(wildcard firmware/*.ini)
 $(BUILD)/obj/tools/monitor/page.o: $(wildcard tools/monitor/page/*) $(CHART_JS)
 $(BUILD)/obj/tools/monitor/page.o: ALL_CFLAGS += -DBL_CHART_JS='"$(CHART_JS)"'

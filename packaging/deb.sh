@@ -26,6 +26,8 @@ echo 'activate-noawait ldconfig' >"$root/DEBIAN/triggers"
 # dpkg-shlibdeps expects a source package around it.
 printf 'Source: beamloop\n\nPackage: beamloop\nArchitecture: any\n' >"$work/debian/control"
 depends=$(cd "$work" && dpkg-shlibdeps -O --warnings=0 "$@")
+# It does not see a library that is loaded on demand.
+matio=$(dpkg-query -S "*/$MATIO_SONAME" | sed 's/:.*//;q')
 
 cat >"$root/DEBIAN/control" <<END
 Package: beamloop
@@ -33,7 +35,7 @@ Version: $VERSION
 Architecture: $architecture
 Maintainer: The Beamloop project <maintainers@beamloop.invalid>
 Installed-Size: $(du -sk --apparent-size "$root/usr" | cut -f1)
-Depends: ${depends#shlibs:Depends=}
+Depends: ${depends#shlibs:Depends=}${matio:+, $matio}
 Suggests: bash-completion, pkg-config${MODULE:+, uhd-host}
 Section: hamradio
 Priority: optional

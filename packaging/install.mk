@@ -11,7 +11,7 @@ SONAME := libbeamloop.so.0
 # The build folder has no libbeamloop.so, so that -lbeamloop there means the static library.
 SHARED_LIBRARY := $(BUILD)/libbeamloop.so.$(VERSION)
 INSTALLED := $(BUILD)/beamloop $(LIBRARY) $(SHARED_LIBRARY) $(MODULE)
-BUILD_FACTS = BUILD='$(BUILD)' VERSION=$(VERSION) SONAME=$(SONAME) MODULE='$(MODULE)' \
+BUILD_FACTS = BUILD='$(BUILD)' VERSION=$(VERSION) SONAME=$(SONAME) MODULE='$(MODULE)' MATIO_SONAME=$(MATIO_SONAME) \
 	PRIVATE_LIBS='$(strip $(LIBS) $(LDLIBS) -pthread)'
 
 .PHONY: install uninstall deb installed-parts

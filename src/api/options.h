@@ -28,7 +28,7 @@ struct bl_options {
     bl_radio_config radio;
     double tx_lead_s, bandwidth_hz, tx_freq_hz;
     bool tx_like_rx; /* no option: a radio that picks its inputs takes as many outputs */
-    const char *gain, *record;
+    const char *gain, *record, *variable;
     double duration_s;
 
     const char *profile;
@@ -91,7 +91,7 @@ struct bl_options {
 
 /* The options that choose and set up a radio. */
 #define BL_RADIO_KEYS "radio rate channels freq lo-offset bandwidth clock-source time-source "
-#define BL_RADIO_RX_KEYS BL_RADIO_KEYS "gain antenna shift "
+#define BL_RADIO_RX_KEYS BL_RADIO_KEYS "gain antenna shift variable "
 #define BL_RADIO_TX_KEYS "tx-gain tx-antenna tx-lead "
 
 /* Those of the gsc combiner, apart from `calibration`. */

@@ -49,11 +49,12 @@ static bl_radio *open_reader(const bl_options *o, const char *address, bl_error 
                                   o->radio.rate_hz ? o->radio.rate_hz : default_rate_hz,
                               .conjugate = o->radio.conjugate,
                               .interrupted = o->interrupted};
-    bl_radio *reader = bl_radio_open(&config, error);
+    const bl_radio_extras extras = {.variable = o->variable};
+    bl_radio *reader = bl_radio_open_with(&config, &extras, error);
     if (reader || !config.n_channels)
         return reader;
     config.n_channels = 0;
-    return bl_radio_open(&config, error);
+    return bl_radio_open_with(&config, &extras, error);
 }
 
 static bool open_recording(player *p, bl_file_set *files, bl_error *error)
@@ -81,6 +82,7 @@ static bool open_radio(player *p, bl_file_set *files, bl_error *error)
 {
     bl_options o = *p->options;
     bl_radio_config *c = &o.radio;
+    o.variable = p->recording.reader ? NULL : o.variable;
     c->n_channels = c->n_tx_channels ? c->n_tx_channels
                     : c->n_channels  ? c->n_channels
                                      : p->n_sources;

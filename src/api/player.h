@@ -6,7 +6,7 @@
 
 #define BL_PLAY_KEYS                                                                               \
     BL_RADIO_KEYS BL_RADIO_TX_KEYS "tx-channels format signal-rate conjugate shift duration loop " \
-                                   "level tone noise events seed quiet"
+                                   "variable level tone noise events seed quiet"
 
 /* Returns at the recording's end, after `duration`, or when interrupted. */
 bool bl_play(const bl_options *options, bl_error *error);

@@ -48,7 +48,7 @@ static void find_dataset(bl_reception *r, const char **meta, const char **data)
 {
     const char *first = bl_radio_path(r->radio, 0),
                *second = first ? bl_radio_path(r->radio, 1) : NULL;
-    if (first && !second && !bl_path_names_container(first))
+    if (first && !second && !bl_path_names_container(first) && !bl_radio_is_converted(r->radio))
         *data = first;
     else if (second && !bl_radio_path(r->radio, 2) && bl_sigmf_paths(&r->arena, first, meta, data))
         *data = second;

@@ -137,6 +137,7 @@ static bl_radio *open_devices(const bl_options *options, bl_radio_config *config
     bl_radio_extras extras = {.tx_lead_s = options->tx_lead_s,
                               .bandwidth_hz = options->bandwidth_hz,
                               .tx_like_rx = options->tx_like_rx,
+                              .variable = options->variable,
                               .calibrated_rate_hz = calibrated_rate_hz(options)};
     if (is_array(options)) {
         config->address = options->addresses.items[0];

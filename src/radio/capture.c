@@ -2,7 +2,9 @@
 #include "radio/capture.h"
 
 #include "core/error.h"
+#include "core/files.h"
 #include "core/numeric.h"
+#include "radio/text_lines.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -11,24 +13,39 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { HEAD_BYTES = 512, ANYWHERE = -1 };
+enum { HEAD_BYTES = 512, TEXT_HEAD_BYTES = 4096, MIN_TEXT_BYTES = 64, ANYWHERE = -1 };
 
 typedef struct {
     const char *magic;
     int at;
     const char *kind;
     bool (*add)(bl_capture *capture, const bl_span *file, bl_error *error);
+    const char *advice; /* for a kind that is not read */
 } container;
 
+static const char save_as_csv[] = "save it as CSV", not_samples[] = "give a recording of I and Q";
+
 static const container containers[] = {
-    {"WAVE", 8, "a WAV file", bl_capture_add_wav},
-    {"\x93NUMPY", 0, "a NumPy array", bl_capture_add_npy},
-    {"ustar", 257, "a tar or SigMF archive", bl_capture_add_archive},
-    {"\3757zXZ", 0, "compressed", bl_capture_add_archive},
-    {"\x28\xb5\x2f\xfd", 0, "compressed", bl_capture_add_archive},
-    {"1AY&SY", 4, "compressed", bl_capture_add_archive},
-    {"\"core:", ANYWHERE, "SigMF metadata", NULL},
+    {"MATLAB ", 0, "a MATLAB file", bl_capture_add_mat, NULL},
+    {"WAVE", 8, "a WAV file", bl_capture_add_wav, NULL},
+    {"\x93NUMPY", 0, "a NumPy array", bl_capture_add_npy, NULL},
+    {"ustar", 257, "a tar or SigMF archive", bl_capture_add_archive, NULL},
+    {"\3757zXZ", 0, "compressed", bl_capture_add_archive, NULL},
+    {"\x28\xb5\x2f\xfd", 0, "compressed", bl_capture_add_archive, NULL},
+    {"1AY&SY", 4, "compressed", bl_capture_add_archive, NULL},
+    {"\"core:", ANYWHERE, "SigMF metadata", NULL,
+     "its name must end in .sigmf-meta or .sigmf-collection"},
+    {"\x89HDF\r\n", 0, "an HDF5 file", NULL, "save it as .mat or .npy"},
+    {"Octave-1-", 0, "in Octave's own format", NULL, "save it with -v7"},
+    {"[Content_Types].xml", 30, "a workbook", NULL, save_as_csv},
+    {"docProps/", 30, "a workbook", NULL, save_as_csv},
+    {"mimetypeapplication/", 30, "a workbook", NULL, save_as_csv},
+    {"\xd0\xcf\x11\xe0\xa1\xb1", 0, "a workbook", NULL, save_as_csv},
+    {"\x89PNG\r\n", 0, "a picture", NULL, not_samples},
+    {"%PDF-", 0, "a document", NULL, not_samples},
 };
+
+static const container text_file = {"", 0, "text", bl_capture_add_text, NULL};
 
 static const container *recognise(const char *head, size_t n_bytes)
 {
@@ -43,13 +60,16 @@ static const container *recognise(const char *head, size_t n_bytes)
 
 bool bl_capture_check_raw(const char *name, const void *head, size_t n_bytes, bl_error *error)
 {
-    static const container gnuradio = {"", 0, "a GNU Radio metadata file", bl_capture_add_gnuradio};
+    static const container gnuradio = {"", 0, "a GNU Radio metadata file", bl_capture_add_gnuradio,
+                                       NULL};
     const container *c = bl_gnuradio_is_header(head, n_bytes)
                              ? &gnuradio
                              : recognise(head, BL_MIN(n_bytes, HEAD_BYTES));
+    if (!c && n_bytes >= MIN_TEXT_BYTES && bl_looks_like_text(head, n_bytes))
+        c = &text_file;
     return !c || bl_fail_as(FORMAT, error, "%s is %s, not raw samples: %s", name, c->kind,
                             c->add ? "give it as a file of its own, not through a pipe or metadata"
-                                   : "its name must end in .sigmf-meta or .sigmf-collection");
+                                   : c->advice);
 }
 
 void bl_capture_note(bl_capture *c, const char *format, ...)
@@ -78,6 +98,38 @@ bl_capture_stream *bl_capture_new_stream(bl_capture *c, const bl_span *file, bl_
         return s;
     bl_error_raise(BL_ERROR_IO, error, "cannot read %s: %s", file->name, strerror(errno));
     return NULL;
+}
+
+FILE *bl_capture_start_converting(const bl_span *file, bl_error *error)
+{
+    FILE *out = bl_temporary_file();
+    if (!out)
+        bl_error_raise(BL_ERROR_IO, error, "cannot convert %s in TMPDIR: %s", file->name,
+                       strerror(errno));
+    return out;
+}
+
+bl_capture_stream *bl_capture_add_converted(bl_capture *c, FILE *samples, const char *name,
+                                            const bl_sigmf *meta, bl_error *error)
+{
+    if (fflush(samples) != 0 || ferror(samples)) {
+        bl_error_raise(BL_ERROR_IO, error, "cannot convert %s in TMPDIR: %s", name,
+                       strerror(errno));
+        return NULL;
+    }
+    const bl_span file = {name, fileno(samples), true, 0, (uint64_t)ftello(samples)};
+    bl_byte_range *extent = BL_NEW(c->device->arena, bl_byte_range, 1);
+    bl_capture_stream *s =
+        bl_arena_check(c->device->arena, error) ? bl_capture_new_stream(c, &file, error) : NULL;
+    if (!s)
+        return NULL;
+    *extent = (bl_byte_range){0, file.n_bytes};
+    s->extents = extent;
+    s->n_extents = 1;
+    s->meta = *meta;
+    s->n_samples = file.n_bytes / (2 * (size_t)meta->encoding.n_bytes * meta->n_channels);
+    c->device->converted = true;
+    return s;
 }
 
 bool bl_capture_open(bl_capture *c, bl_span *file, const char *path, bl_error *error)
@@ -144,11 +196,24 @@ static bool add_raw(bl_capture *c, const bl_span *file, int n_channels, bl_error
     return true;
 }
 
+/* Version 4 has no mark, but starts with five integers: a type below 5000, rows, columns, and 0 or
+ * 1 for complex. */
+static bool is_old_mat(const char *name, const char *head, size_t n_bytes)
+{
+    uint32_t fields[5] = {0};
+    memcpy(fields, head, BL_MIN(n_bytes, sizeof fields));
+    const bool big_endian = fields[4] > UINT16_MAX;
+    for (int i = 0; big_endian && i < BL_COUNT(fields); i++)
+        fields[i] = __builtin_bswap32(fields[i]);
+    return bl_text_ends_with(name, ".mat") && fields[0] < 5000 && fields[3] < 2 && fields[4] > 1 &&
+           fields[4] <= 64;
+}
+
 static bool add_file(bl_capture *c, const bl_span *file, int n_raw_channels, bl_error *error)
 {
     static const char *const archives[] = {".sigmf", ".tar", ".tgz", ".gz",  ".bz2",
                                            ".xz",    ".zst", ".zip", ".npz", NULL};
-    char head[HEAD_BYTES];
+    char head[TEXT_HEAD_BYTES];
     const size_t n_head = BL_MIN(file->n_bytes, sizeof head);
     if (file->regular && !n_head)
         return bl_fail_as(FORMAT, error, "%s is empty", file->name);
@@ -156,11 +221,19 @@ static bool add_file(bl_capture *c, const bl_span *file, int n_raw_channels, bl_
         return false;
     if (bl_gnuradio_describes(c, file))
         return bl_capture_add_gnuradio(c, file, error);
-    const container *known = recognise(head, n_head);
+    const container *known = recognise(head, BL_MIN(n_head, HEAD_BYTES));
+    if (!known && bl_looks_like_text(head, n_head))
+        known = &text_file;
+    c->n_raw_channels = n_raw_channels;
     if (known && known->add)
         return known->add(c, file, error);
+    if (is_old_mat(file->name, head, n_head))
+        return bl_capture_add_mat(c, file, error);
     /* The marks of gzip and zip are so short that samples could begin with them. */
-    if (file->regular && !c->device->config->format && ends_with_any(file->name, archives))
+    const bool is_packed = n_head >= 4 && !bl_format_from_path(file->name) &&
+                           (!memcmp(head, "\x1f\x8b\x08", 3) || !memcmp(head, "PK\3\4", 4));
+    if (!known && file->regular && !c->device->config->format &&
+        (is_packed || ends_with_any(file->name, archives)))
         return bl_capture_add_archive(c, file, error);
     return bl_capture_check_raw(file->name, head, n_head, error) &&
            add_raw(c, file, n_raw_channels, error);

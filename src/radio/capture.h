@@ -1,4 +1,4 @@
-/* Finds the samples in what people record: raw files, SigMF, WAV and NumPy arrays. */
+/* Finds the samples in what people record: raw files, SigMF, WAV, NumPy, MATLAB and text. */
 #ifndef BEAMLOOP_RADIO_CAPTURE_H
 #define BEAMLOOP_RADIO_CAPTURE_H
 
@@ -6,6 +6,8 @@
 #include "radio/driver.h"
 #include "radio/sigmf.h"
 #include "radio/span.h"
+
+#include <stdio.h>
 
 typedef struct {
     uint64_t at, n_bytes; /* within a span */
@@ -24,6 +26,7 @@ typedef struct {
     bl_device *device; /* gets the paths, and the note */
     bl_capture_stream streams[BL_MAX_ANTENNAS];
     int n_streams;
+    int n_raw_channels; /* of the file that is being added, if it does not say */
 } bl_capture;
 
 /* Adds the streams of one path. n_raw_channels holds for a file that does not say. */
@@ -46,6 +49,14 @@ const bl_sigmf *bl_file_metadata(const bl_device *device);
 
 /* A new stream with its own descriptor for the file, or NULL. */
 bl_capture_stream *bl_capture_new_stream(bl_capture *capture, const bl_span *file, bl_error *error);
+
+/* For a kind whose samples must be rewritten: a nameless file, which the caller fills and closes.
+ */
+FILE *bl_capture_start_converting(const bl_span *file, bl_error *error);
+
+/* A new stream of what was written there, or NULL. */
+bl_capture_stream *bl_capture_add_converted(bl_capture *capture, FILE *samples, const char *name,
+                                            const bl_sigmf *meta, bl_error *error);
 
 /* Opens a file, and counts it as an input. */
 bool bl_capture_open(bl_capture *capture, bl_span *file, const char *path, bl_error *error);
@@ -71,6 +82,8 @@ bool bl_gnuradio_is_header(const void *head, size_t n_bytes);
 bool bl_gnuradio_describes(bl_capture *capture, const bl_span *file);
 
 bool bl_capture_add_gnuradio(bl_capture *capture, const bl_span *file, bl_error *error);
+bool bl_capture_add_mat(bl_capture *capture, const bl_span *file, bl_error *error);
+bool bl_capture_add_text(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_npy(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_wav(bl_capture *capture, const bl_span *file, bl_error *error);
 bool bl_capture_add_archive(bl_capture *capture, const bl_span *file, bl_error *error);

@@ -25,6 +25,7 @@ typedef struct {
     double calibrated_rate_hz; /* keep this rate if the device grants it, even where another is
                                   better */
     bool tx_like_rx;           /* where the device picks the inputs, it picks the outputs too */
+    const char *variable;      /* the arrays of a MATLAB file, or the columns of text, to read */
 } bl_radio_extras;
 
 /* Part of a burst. Every part has its time, so that none can go out at another. */
@@ -60,6 +61,7 @@ struct bl_device {
     bl_radio_info info;
     const char *paths[BL_MAX_RADIO_PATHS + 1];
     int n_paths;
+    bool converted; /* the samples come from text or a MATLAB file */
     void *state;
     bool (*read)(bl_device *device, bl_cf32 *const *channels, size_t max_samples,
                  bl_radio_block *block, bl_error *error);
@@ -114,6 +116,12 @@ bl_device_open bl_file_open_reader, bl_file_open_writer, bl_air_open, bl_uhd_ope
 int bl_file_list(char *where, char **paths, bl_error *error);
 
 /* As bl_radio_open. With several devices, no count of channels means all that they have. */
+/* Whether the samples were converted from a file that SigMF metadata cannot describe. */
+bool bl_radio_is_converted(const bl_radio *radio);
+
+/* A second radio with the settings of this one. */
+bl_radio *bl_radio_open_again(const bl_radio *radio, bl_error *error);
+
 bl_radio *bl_radio_open_with(const bl_radio_config *config, const bl_radio_extras *extras,
                              bl_error *error);
 

@@ -275,6 +275,9 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
     for (int i = 0; i < n_paths; i++)
         if (!bl_capture_add(&r->capture, paths[i], n_raw_channels, error))
             return false;
+    if (device->extras->variable && !device->converted)
+        return bl_fail(error, "{{variable}} is for MATLAB files and text, and %s is neither",
+                       paths[0]);
     bl_capture_stream *streams = r->capture.streams;
     for (int i = 0; i < r->capture.n_streams; i++)
         if (!open_source(device, &r->sources[r->n_sources++], &streams[i], error))

@@ -104,7 +104,7 @@ static bool rewind_pass(bl_playback *p, bl_error *error)
             error,
             "{{loop}} and {{level}} read the recording again, so a pipe may bring at most %d MB",
             MAX_KEPT_BYTES >> 20);
-    bl_radio *again = bl_radio_open(bl_radio_get_config(p->reader), error);
+    bl_radio *again = bl_radio_open_again(p->reader, error);
     if (!again)
         return false;
     bl_radio_close(p->reader, NULL);

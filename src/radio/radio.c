@@ -92,6 +92,8 @@ static bool check(const bl_radio_config *c, const bl_radio_extras *extras, bl_er
                        "a file has no gain, and cannot both send and receive: use uhd: or air:");
     if (extras->tx_lead_s && !strncmp(c->address, "file:", 5))
         return bl_fail(error, "a file has no clock, so it takes no {{tx-lead}}");
+    if (extras->variable && (c->transmit || strncmp(c->address, "file:", 5) != 0))
+        return bl_fail(error, "{{variable}} is for reading MATLAB files and text");
     if (extras->bandwidth_hz && strncmp(c->address, "uhd:", 4) != 0)
         return bl_fail(error, "{{bandwidth}} is for uhd: radios");
     if (extras->n_more >= BL_MAX_ANTENNAS)
@@ -187,6 +189,16 @@ bl_radio *bl_radio_open(const bl_radio_config *config, bl_error *error)
 {
     return BL_GIVEN(error, config) ? bl_radio_open_with(config, &(bl_radio_extras){0}, error)
                                    : NULL;
+}
+
+bl_radio *bl_radio_open_again(const bl_radio *radio, bl_error *error)
+{
+    return bl_radio_open_with(&radio->config, &radio->extras, error);
+}
+
+bool bl_radio_is_converted(const bl_radio *radio)
+{
+    return radio->device.converted;
 }
 
 bl_radio *bl_radio_open_with(const bl_radio_config *config, const bl_radio_extras *extras,

@@ -37,8 +37,8 @@ size_t bl_sample_bytes(bl_sample_format format)
 
 bool bl_path_names_container(const char *path)
 {
-    static const char *const extensions[] = {".wav", ".rf64",  ".bw64",
-                                             ".npy", ".sigmf", ".sigmf-collection"};
+    static const char *const extensions[] = {
+        ".wav", ".rf64", ".bw64", ".npy", ".mat", ".csv", ".tsv", ".sigmf", ".sigmf-collection"};
     for (int i = 0; i < BL_COUNT(extensions); i++)
         if (bl_text_ends_with(path, extensions[i]))
             return true;

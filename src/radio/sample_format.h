@@ -12,7 +12,7 @@ size_t bl_sample_bytes(bl_sample_format format);
 /* BL_FORMAT_UNKNOWN if the extension tells nothing. */
 bl_sample_format bl_format_from_path(const char *path);
 
-/* Whether the extension is that of WAV, NumPy or a SigMF archive or collection. */
+/* Whether the extension is that of WAV, NumPy, MATLAB, CSV, or a SigMF archive or collection. */
 bool bl_path_names_container(const char *path);
 
 /* False if the values that these bytes would have in the format rule it out. */
