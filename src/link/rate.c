@@ -2,14 +2,6 @@
 
 #include "mac/rate_control.h"
 
-/* The effective SINR at which long LDPC frames arrive in white noise, with about 0.5 dB to spare.
- */
-static const double needed_db[BL_N_MCS] = {
-    [BL_MCS_BPSK_1_2] = -0.9,  [BL_MCS_QPSK_1_2] = 2.1,   [BL_MCS_QPSK_3_4] = 5.0,
-    [BL_MCS_16QAM_1_2] = 7.7,  [BL_MCS_16QAM_3_4] = 11.2, [BL_MCS_64QAM_2_3] = 15.3,
-    [BL_MCS_64QAM_3_4] = 16.8, [BL_MCS_64QAM_5_6] = 18.5, [BL_MCS_256QAM_3_4] = 22.0,
-    [BL_MCS_256QAM_5_6] = 24.0};
-
 static const double bits_per_cell[BL_N_MCS] = {
     [BL_MCS_BPSK_1_2] = 0.5,       [BL_MCS_QPSK_1_2] = 1,  [BL_MCS_QPSK_3_4] = 1.5,
     [BL_MCS_16QAM_1_2] = 2,        [BL_MCS_16QAM_3_4] = 3, [BL_MCS_64QAM_2_3] = 4,
@@ -37,8 +29,8 @@ static bl_mcs lowest_mcs(const bl_link_rates *r)
 
 static bl_link_rate best_at(const bl_link_rates *r, int n_streams, double sinr_db, double margin_db)
 {
-    return (bl_link_rate){bl_choose_mcs(needed_db, r->allowed, lowest_mcs(r), sinr_db, margin_db),
-                          n_streams};
+    return (bl_link_rate){
+        bl_choose_mcs(bl_ldpc_needed_db, r->allowed, lowest_mcs(r), sinr_db, margin_db), n_streams};
 }
 
 bl_link_rate bl_link_rate_choose(const bl_link_rates *r, double extra_margin_db)
@@ -47,7 +39,7 @@ bl_link_rate bl_link_rate_choose(const bl_link_rates *r, double extra_margin_db)
     for (int n = best.n_streams; n <= r->max_streams; n++) {
         const double sinr_db = r->sinr_db[n - 1], margin_db = r->margin_db[n - 1] + extra_margin_db;
         const bl_link_rate rate = best_at(r, n, sinr_db, margin_db);
-        if (needed_db[rate.mcs] + margin_db <= sinr_db &&
+        if (bl_ldpc_needed_db[rate.mcs] + margin_db <= sinr_db &&
             bl_link_rate_bits(rate) > bl_link_rate_bits(best))
             best = rate;
     }

@@ -10,7 +10,7 @@
 
 #include <beamloop/profile.h>
 
-/* The effective SINR at which nine long LDPC frames in ten arrive, measured in white noise. */
+/* The effective SINR at which long LDPC frames arrive in white noise, with 0.5 dB to spare. */
 extern const double bl_ldpc_needed_db[BL_N_MCS];
 
 typedef struct {
