@@ -60,7 +60,6 @@ bool bl_aiming_open(bl_aiming *a, const bl_options *o, const bl_profile *profile
     if (o->steer && !read_bearings(a, error))
         return bl_fail_in(error, "{{steer}}");
     bl_options_add_array_files(o, files);
-    bl_file_set_add(files, o->feedback, false);
     if (o->feedback && (a->feedback = open(o->feedback, O_RDONLY | O_NONBLOCK | O_CLOEXEC)) < 0)
         return bl_fail_as(IO, error, "cannot read %s: %s", o->feedback, strerror(errno));
     a->has_feedback = o->feedback != NULL;

@@ -1,6 +1,9 @@
 #include "api/payload.h"
 
+#include "api/setup.h"
 #include "api/tx_mode.h"
+
+#include <unistd.h>
 
 enum { DEFAULT_PACKET_BYTES = 1000 };
 
@@ -9,21 +12,20 @@ bool bl_payload_is_from_caller(const bl_options *o)
     return !o->from_program && !o->in && !o->n_packets && !o->udp && !o->tun;
 }
 
-bool bl_payload_open(bl_payload *p, const bl_options *o, const bl_profile *profile,
-                     bl_file_set *files, bl_error *error)
+bool bl_payload_open(bl_payload *p, const bl_options *o, const bl_profile *profile, bl_error *error)
 {
     const bool takes_datagrams = o->udp || o->tun, from_caller = bl_payload_is_from_caller(o);
-    *p = (bl_payload){
-        .options = *o,
-        .packets = {.path = o->in,
-                    .n_packets = o->n_packets,
-                    .packet_bytes = o->packet_bytes                  ? o->packet_bytes
-                                    : takes_datagrams || from_caller ? BL_MAX_PACKET_BYTES
-                                                                     : DEFAULT_PACKET_BYTES,
-                    .interrupted = o->interrupted,
-                    .packet = {.user = o->user < 0 ? 0 : o->user,
-                               .transfer = o->seed == BL_NO_SEED ? 0 : (uint8_t)o->seed,
-                               .copies_left = o->n_copies ? o->n_copies - 1 : 0}}};
+    *p = (bl_payload){.options = *o,
+                      .packets = {.path = o->in,
+                                  .n_packets = o->n_packets,
+                                  .packet_bytes = o->packet_bytes ? o->packet_bytes
+                                                  : takes_datagrams || from_caller
+                                                      ? BL_MAX_PACKET_BYTES
+                                                      : DEFAULT_PACKET_BYTES,
+                                  .interrupted = o->interrupted,
+                                  .seed = o->seed == BL_NO_SEED ? 0 : (uint8_t)o->seed,
+                                  .packet = {.user = o->user < 0 ? 0 : o->user,
+                                             .copies_left = o->n_copies ? o->n_copies - 1 : 0}}};
     if (!bl_options_read_mode(o, profile, &p->packets.packet.mcs, &(bl_mode){0}, error))
         return false;
     if (takes_datagrams && (o->in || o->n_copies > 1 || o->multiuser.n_users))
@@ -34,7 +36,10 @@ bool bl_payload_open(bl_payload *p, const bl_options *o, const bl_profile *profi
         return bl_fail(error, "{{aggregate}} needs {{in}}, {{packets}}, {{udp}} or {{tun}}");
     if (!takes_datagrams && !from_caller && !o->in == !o->n_packets)
         return bl_fail(error, "give either {{in FILE}} or {{packets N}}");
-    bl_file_set_add(files, o->in, false);
+    /* What a program writes to a file stays the same from run to run. */
+    if (o->seed == BL_NO_SEED && !(from_caller && bl_options_radio_is_file(o)) &&
+        getentropy(&p->packets.chance, sizeof p->packets.chance) != 0)
+        p->packets.chance = (uint8_t)getpid();
     return bl_packetizer_open(&p->packets, error) &&
            bl_datagrams_open(&p->datagrams, &p->options, true, error);
 }

@@ -18,7 +18,7 @@ bool bl_payload_is_from_caller(const bl_options *options);
 
 /* Reads `in`, `udp`, `tun` or `packets`, `packet-size`, `mcs`, `user`, `repeat` and `seed`. */
 bool bl_payload_open(bl_payload *payload, const bl_options *options, const bl_profile *profile,
-                     bl_file_set *files, bl_error *error);
+                     bl_error *error);
 void bl_payload_close(bl_payload *payload);
 
 /* Sets *packet to NULL after the last, when interrupted, or while idle. */

@@ -12,7 +12,7 @@ bool bl_payloads_are_split(const bl_options *o)
 }
 
 bool bl_payload_files_open(bl_payload_files *p, bl_arena *arena, const bl_options *o,
-                           bool has_codes, bl_file_set *files, bl_error *error)
+                           bool has_codes, bl_error *error)
 {
     const bool is_split = bl_payloads_are_split(o), is_many = is_split && o->user < 0;
     if (is_many && !has_codes && !o->multiuser.n_users)
@@ -24,7 +24,7 @@ bool bl_payload_files_open(bl_payload_files *p, bl_arena *arena, const bl_option
     *p = (bl_payload_files){is_split, BL_MAX(o->user, 0), n_outputs, outputs};
     for (int i = 0; i < n_outputs; i++) {
         const char *path = is_split ? bl_user_path(arena, o->out, p->first_user + i) : o->out;
-        if (!bl_arena_check(arena, error) || !bl_output_open_among(&outputs[i], path, files, error))
+        if (!bl_arena_check(arena, error) || !bl_output_open(&outputs[i], path, error))
             return false;
     }
     return true;

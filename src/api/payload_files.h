@@ -18,7 +18,7 @@ bool bl_payloads_are_split(const bl_options *options);
 
 /* Leaves existing files as they are. Close it even on failure, and before the arena is freed. */
 bool bl_payload_files_open(bl_payload_files *payloads, bl_arena *arena, const bl_options *options,
-                           bool has_codes, bl_file_set *files, bl_error *error);
+                           bool has_codes, bl_error *error);
 
 /* NULL for a user who has no file. */
 bl_output *bl_payload_file_of(const bl_payload_files *payloads, int user);

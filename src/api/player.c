@@ -1,5 +1,6 @@
 #include "api/player.h"
 
+#include "api/file_list.h"
 #include "api/radio_report.h"
 #include "dsp/band_noise.h"
 #include "dsp/nco.h"
@@ -134,8 +135,8 @@ static bool set_up(player *p, bl_error *error)
     p->gain = (float)sqrt(bl_from_db(isnan(o->level_dbfs) ? default_level_dbfs : o->level_dbfs));
     return check_options(o, error) && (!o->operands.n_items || open_recording(p, &files, error)) &&
            open_radio(p, &files, error) && tune_source(p, error) &&
-           bl_output_open_among(&p->events, o->events, &files, error) &&
-           bl_file_set_check(&files, error);
+           bl_output_open(&p->events, o->events, error) &&
+           bl_options_check_files(o, BL_OUT_FILE, &files, error);
 }
 
 /* A converter wraps around where a sample passes full scale, which is far worse than clipping. */

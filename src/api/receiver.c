@@ -1,6 +1,7 @@
 #include "api/receiver.h"
 
 #include "api/counters.h"
+#include "api/file_list.h"
 #include "core/thread.h"
 #include "radio/driver.h"
 
@@ -95,10 +96,9 @@ static bool open_outputs(bl_receiver *r, bl_file_set *files, bl_error *error)
                             .hand_over = hand_over,
                             .start = start_outputs,
                             .context = r};
-    return bl_reception_open(&r->reception, o, &r->config, r->radio, files, error) &&
-           (!o->record ||
-            (r->reader.recorder = bl_recorder_open(r->radio, o->record, 0, files, error))) &&
-           bl_file_set_check(files, error);
+    return bl_reception_open(&r->reception, o, &r->config, r->radio, error) &&
+           (!o->record || (r->reader.recorder = bl_recorder_open(r->radio, o->record, 0, error))) &&
+           bl_options_check_files(o, BL_OUT_BY_USER, files, error);
 }
 
 static bool set_up(bl_receiver *r, bl_error *error)

@@ -6,6 +6,7 @@
 #include "core/numeric.h"
 #include "output/status.h"
 #include "radio/driver.h"
+#include "radio/recorder.h"
 #include "radio/sigmf.h"
 
 #include <math.h>
@@ -18,6 +19,8 @@ static void on_payload(void *context, int user, const uint8_t *data, size_t n_by
 {
     bl_reception *r = context;
     r->n_bytes += n_bytes;
+    r->n_users += !r->gave_payload[user];
+    r->gave_payload[user] = true;
     bl_output *out = bl_payload_file_of(&r->payloads, user);
     r->has_unfiled_user |= !out;
     if (!out)
@@ -55,7 +58,7 @@ static void find_dataset(bl_reception *r, const char **meta, const char **data)
 }
 
 /* They describe what `record` writes, or else what the radio reads. */
-static bool open_annotations(bl_reception *r, bl_file_set *files, bl_error *error)
+static bool open_annotations(bl_reception *r, bl_error *error)
 {
     const bl_options *o = r->options;
     bl_annotations *a = &r->annotations;
@@ -63,17 +66,21 @@ static bool open_annotations(bl_reception *r, bl_file_set *files, bl_error *erro
         return true;
     if (o->annotate && o->annotate_in_place)
         return bl_fail(error, "give either {{annotate}} or {{annotate-in-place}}");
-    *a = (bl_annotations){
-        .path = o->annotate, .info = bl_radio_get_info(r->radio), .profile = &r->config->profile};
+    const bl_radio_info *info = bl_radio_get_info(r->radio);
+    *a = (bl_annotations){.path = o->annotate, .info = info, .profile = &r->config->profile};
     if (o->record)
-        bl_sigmf_paths(&r->arena, o->record, &a->source, &a->dataset);
+        bl_recorder_paths(&r->arena, o->record, &a->source, &a->dataset);
     else
         find_dataset(r, &a->source, &a->dataset);
-    return bl_annotations_open(a, files, error) || bl_fail_in(error, "{{annotate}}");
+    const bool is_raw = a->dataset && !a->source;
+    a->format_is_guess = !a->source && (info->format_assumed || (is_raw && !o->radio.format));
+    a->rate_is_guess = !a->source && !info->timed && !o->radio.rate_hz &&
+                       info->rate_hz == bl_radio_get_config(r->radio)->default_rate_hz;
+    return bl_annotations_open(a, error) || bl_fail_in(error, "{{annotate}}");
 }
 
 bool bl_reception_open(bl_reception *r, const bl_options *options, const bl_rx_config *config,
-                       bl_radio *radio, bl_file_set *files, bl_error *error)
+                       bl_radio *radio, bl_error *error)
 {
     r->options = options;
     r->config = config;
@@ -82,12 +89,11 @@ bool bl_reception_open(bl_reception *r, const bl_options *options, const bl_rx_c
     r->transfers.on_missing = on_missing;
     r->transfers.context = r;
     return bl_payload_files_open(&r->payloads, &r->arena, options,
-                                 bl_profile_n_codes(&config->profile) > 0, files, error) &&
-           bl_output_open_among(&r->pcap_file, options->pcap, files, error) &&
-           bl_export_open(&r->export, options->npy, config, files, error) &&
-           open_annotations(r, files, error) &&
+                                 bl_profile_n_codes(&config->profile) > 0, error) &&
+           bl_output_open(&r->pcap_file, options->pcap, error) &&
+           bl_export_open(&r->export, options->npy, config, error) && open_annotations(r, error) &&
            bl_datagrams_open(&r->datagrams, options, false, error) &&
-           bl_output_open_among(&r->events, options->events, files, error);
+           bl_output_open(&r->events, options->events, error);
 }
 
 bool bl_reception_start(bl_reception *r, bl_error *error)
@@ -147,10 +153,41 @@ void bl_reception_take(bl_reception *r, bl_frame *frame)
         atomic_store(&r->stop, true);
 }
 
-bool bl_reception_is_complete(const bl_reception *r, const bl_rx_stats *stats)
+static bool mixes_users(const bl_reception *r)
 {
-    const bool numbered = r->config->profile.waveform != BL_WAVEFORM_WIFI;
-    return stats->n_frames_ok && (numbered ? !r->n_holes : !stats->n_frames_bad);
+    return r->n_users > 1 && r->options->out && !r->payloads.is_split;
+}
+
+/* A user whose file stays empty, or -1. */
+static int find_unheard_user(const bl_reception *r)
+{
+    const bl_payload_files *p = &r->payloads;
+    for (int user = p->first_user; p->is_split && user < p->first_user + p->n_outputs; user++)
+        if (user >= BL_COUNT(r->gave_payload) || !r->gave_payload[user])
+            return user;
+    return -1;
+}
+
+static bool has_failed_output(bl_reception *r)
+{
+    bool failed = r->transfers.failure || r->datagrams.n_dropped || r->events.failure ||
+                  !bl_output_flush(&r->pcap_file, NULL);
+    for (int i = 0; i < r->payloads.n_outputs; i++)
+        failed |= r->payloads.outputs[i].failure != 0;
+    for (int i = 0; i < BL_EXPORT_FILES; i++)
+        failed |= r->export.files[i].output.failure != 0;
+    return failed;
+}
+
+/* Whether all that was sent has arrived and was kept. Null where nothing can tell. */
+static json_t *judge(bl_reception *r, const bl_rx_stats *stats)
+{
+    if (!stats->n_frames_ok || r->n_holes || r->transfers.n_spliced || has_failed_output(r) ||
+        mixes_users(r) || r->has_unfiled_user || find_unheard_user(r) >= 0)
+        return json_false();
+    if (r->config->profile.waveform != BL_WAVEFORM_WIFI)
+        return json_true();
+    return stats->n_frames_bad ? json_false() : json_null();
 }
 
 /* An output that blocks fills each ring before it, and at last the radio's. */
@@ -197,7 +234,17 @@ static void print_summary(const bl_reception *r, const bl_rx_stats *s)
                 (uintmax_t)r->n_pattern_bits);
     if (r->has_unfiled_user)
         bl_warn(o, "the packets of users above %d were not written", r->payloads.n_outputs - 1);
-    if (r->transfers.n_transfers > 1 && o->out && !r->payloads.is_split)
+    if (s->n_frames_ok && find_unheard_user(r) >= 0)
+        bl_warn(o, "incomplete: nothing came from user %d", find_unheard_user(r));
+    if (r->transfers.n_spliced)
+        bl_warn(o, "incomplete: %ju file(s) fail their check, and are parts of different transfers",
+                (uintmax_t)r->transfers.n_spliced);
+    if (mixes_users(r))
+        bl_warn(o,
+                "%s mixes the packets of %d users: choose one with {{user}}, or give {{users}} and "
+                "put {user} in the name",
+                bl_output_name(o->out), r->n_users);
+    else if (r->transfers.n_transfers > 1 && o->out && !r->payloads.is_split)
         bl_note(o, "The output holds the packets of %ju transfers.",
                 (uintmax_t)r->transfers.n_transfers);
 
@@ -234,8 +281,6 @@ json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more
     bl_transfers_end(&r->transfers);
     bl_export_end(&r->export);
     bl_datagrams_summarise(&r->datagrams, more);
-    if (r->annotations.n_left_out)
-        bl_warn(r->options, "only the first %d frames are annotated", BL_MAX_ANNOTATIONS);
     r->ended = true;
     print_summary(r, stats);
     bl_finding findings[BL_MAX_FINDINGS];
@@ -246,12 +291,11 @@ json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more
 
     json_t *fields = bl_reception_stats(r, stats, r->config->n_antennas);
     json_object_update_new(
-        fields, json_pack("{s:I, s:I, s:I, s:b, s:I, s:I, s:b}", "bytes", (json_int_t)r->n_bytes,
+        fields, json_pack("{s:I, s:I, s:I, s:o, s:I, s:I, s:b}", "bytes", (json_int_t)r->n_bytes,
                           "packets_missing", (json_int_t)r->transfers.n_missing, "duplicates",
-                          (json_int_t)r->transfers.n_duplicates, "complete",
-                          bl_reception_is_complete(r, stats), "bits", (json_int_t)r->n_pattern_bits,
-                          "bit_errors", (json_int_t)r->n_bit_errors, "interrupted",
-                          bl_interrupted(r->options)));
+                          (json_int_t)r->transfers.n_duplicates, "complete", judge(r, stats),
+                          "bits", (json_int_t)r->n_pattern_bits, "bit_errors",
+                          (json_int_t)r->n_bit_errors, "interrupted", bl_interrupted(r->options)));
     json_object_set_new(fields, "skipped_by_reason", bl_json_skips(&r->streams.skips));
     bl_status_add_findings(fields, findings, n_findings);
     json_object_update_new(fields, more);
@@ -267,6 +311,14 @@ bool bl_reception_close(bl_reception *r, bl_error *error)
     ok &= bl_output_close(&r->pcap_file, error);
     ok &= bl_export_close(&r->export, error);
     ok &= bl_annotations_close(&r->annotations, r->ended, error);
+    if (r->annotations.n_left_out)
+        bl_warn(r->options,
+                "the last %ju frames are not annotated, so that the metadata stays readable",
+                (uintmax_t)r->annotations.n_left_out);
+    if (r->annotations.is_withheld)
+        bl_warn(r->options,
+                "%s is not written: no frame bears out the sample format, so give {{format}}",
+                r->annotations.path);
     if (r->annotations.metadata_only)
         bl_note(r->options,
                 "%s is metadata only: SigMF can name only one raw file in the same folder.",

@@ -30,6 +30,8 @@ typedef struct {
     bl_observer observer;
     bl_payload_files payloads;
     bool has_unfiled_user;
+    bool gave_payload[UINT8_MAX + 1]; /* by user */
+    int n_users;                      /* that did */
     bl_output pcap_file, events;
     bl_pcap pcap;
     bl_arena arena;
@@ -49,8 +51,7 @@ typedef struct {
 
 /* Opens the outputs, and leaves existing files as they are. */
 bool bl_reception_open(bl_reception *reception, const bl_options *options,
-                       const bl_rx_config *config, bl_radio *radio, bl_file_set *files,
-                       bl_error *error);
+                       const bl_rx_config *config, bl_radio *radio, bl_error *error);
 
 /* Replaces them. */
 bool bl_reception_start(bl_reception *reception, bl_error *error);
@@ -63,9 +64,6 @@ json_t *bl_reception_stats(const bl_reception *reception, const bl_rx_stats *sta
 
 /* Diagnoses, and writes and returns the summary. It takes over the further fields. */
 json_t *bl_reception_end(bl_reception *reception, const bl_rx_stats *stats, json_t *more);
-
-/* Whether every packet that was sent is known to have arrived. */
-bool bl_reception_is_complete(const bl_reception *reception, const bl_rx_stats *stats);
 
 bool bl_reception_close(bl_reception *reception, bl_error *error);
 

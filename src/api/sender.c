@@ -1,6 +1,7 @@
 /* What bl_tx_open makes: packets from a payload, as frames, to a radio. */
 #include "api/aiming.h"
 #include "api/counters.h"
+#include "api/file_list.h"
 #include "api/payload.h"
 #include "api/radio_report.h"
 #include "api/tx_mode.h"
@@ -95,7 +96,7 @@ static bool claim_channels(const sender *s, int *n_channels, bl_error *error)
     return true;
 }
 
-static bool open_payloads(sender *s, bl_file_set *files, bl_error *error)
+static bool open_payloads(sender *s, bl_error *error)
 {
     const int n_users = s->options->multiuser.n_users,
               max_bytes = (int)bl_tx_max_packet_bytes(s->tx);
@@ -112,7 +113,7 @@ static bool open_payloads(sender *s, bl_file_set *files, bl_error *error)
         if (!bl_arena_check(&s->arena, error))
             return false;
         bl_payload *p = &s->payloads[s->n_payloads++];
-        if (!bl_payload_open(p, &own, &s->profile, files, error))
+        if (!bl_payload_open(p, &own, &s->profile, error))
             return false;
         p->packets.packet_bytes = BL_MIN(p->packets.packet_bytes, (size_t)max_bytes);
     }
@@ -160,7 +161,7 @@ static bool set_up(sender *s, bl_error *error)
         return false;
     if (!has_radio)
         return set_up_without_radio(s, &files, error);
-    if (!open_payloads(s, &files, error))
+    if (!open_payloads(s, error))
         return false;
     if (s->profile.waveform == BL_WAVEFORM_WIFI && (o->user >= 0 || o->n_copies > 1))
         return bl_fail(error,
@@ -186,8 +187,8 @@ static bool set_up(sender *s, bl_error *error)
             error,
             "the %s profile transmits on one channel, unless it has a {{scheme}} or {{streams}}",
             bl_profile_name(&s->profile));
-    return bl_output_open_among(&s->events, o->events, &files, error) &&
-           bl_file_set_check(&files, error);
+    return bl_output_open(&s->events, o->events, error) &&
+           bl_options_check_files(o, BL_OUT_FILE, &files, error);
 }
 
 /* Stops short when no more are at hand. */
@@ -305,6 +306,25 @@ static json_t *totals(const sender *s)
                      is_stopped(s));
 }
 
+/* Whether each file went out to its end; null if there is none. */
+static json_t *judge_files(const sender *s, bool ok)
+{
+    bool complete = ok;
+    for (const bl_payload *p = s->payloads; p < s->payloads + s->n_payloads; p++) {
+        const bl_packetizer *sent = &p->packets;
+        if (!sent->path)
+            return json_null();
+        complete &= sent->gave_all;
+        if (ok && !sent->gave_all)
+            bl_warn(s->options, "incomplete: the run ended after %ju bytes of %s, before its end",
+                    (uintmax_t)(sent->n_given * sent->packet_bytes), sent->path);
+        if (sent->source.has_grown)
+            bl_warn(s->options, "%s has grown: only the %ju bytes that it had at first were sent",
+                    sent->path, (uintmax_t)sent->source.n_size);
+    }
+    return json_boolean(complete);
+}
+
 /* Waits for the radio, and gives the summary. `ok` is how the sending went. */
 static bool conclude(sender *s, bool ok, bl_error *error)
 {
@@ -312,6 +332,7 @@ static bool conclude(sender *s, bool ok, bl_error *error)
     /* An interruption also breaks a write to a full pipe, or a wait for the radio. */
     ok = (ok && bl_radio_drain(s->radio, error)) || bl_interrupted(o);
     s->summary = totals(s);
+    json_object_set_new(s->summary, "complete", judge_files(s, ok));
     bl_datagrams_summarise(&s->payloads->datagrams, s->summary);
     bl_report_end(o, s->radio, &s->events, s->summary);
     bl_event_write(s->events.started ? &s->events : &(bl_output){0}, "summary",
@@ -355,7 +376,7 @@ static bool has_supply(const sender *s)
     struct stat status;
     const bl_packetizer *p = &s->payloads->packets;
     return !s->payloads->datagrams.name &&
-           (!p->file || (fstat(fileno(p->file), &status) == 0 && S_ISREG(status.st_mode)));
+           (!p->path || (fstat(fileno(p->source.file), &status) == 0 && S_ISREG(status.st_mode)));
 }
 
 bool bl_tx_run(bl_tx *tx, bl_error *error)

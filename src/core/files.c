@@ -15,6 +15,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+enum { DRAFT_BYTES = PATH_MAX + 48, MAX_LINKS = 40 };
+
 static bool is_standard(const char *path)
 {
     return !strcmp(path, "-");
@@ -148,23 +150,44 @@ bool bl_output_close(bl_output *output, bl_error *error)
     return report(output, error);
 }
 
-bool bl_replace_file(const char *path, const char *text, bl_error *error)
+/* Makes the empty file that will take the target's place. A pipe or a device gets none. */
+static bool make_draft(const char *path, char *target, char *draft, bl_error *error)
 {
-    char resolved[PATH_MAX], draft[PATH_MAX + 48];
-    const char *target = realpath(path, resolved) ? resolved : path;
+    if (!realpath(path, target))
+        snprintf(target, PATH_MAX, "%s", path);
     struct stat status;
     const bool exists = stat(target, &status) == 0;
-    const bool in_place = is_standard(path) || (exists && !S_ISREG(status.st_mode));
-    int fd = -1;
-    for (int attempt = 0; !in_place && fd < 0; attempt++) {
-        snprintf(draft, sizeof draft, "%s.%d-%d.tmp", target, getpid(), attempt);
-        fd = open(draft, O_WRONLY | O_CLOEXEC | O_CREAT | O_EXCL,
-                  exists ? status.st_mode & 0777 : 0666);
-        if (fd < 0 && errno != EEXIST)
+    *draft = '\0';
+    if (is_standard(path) || (exists && !S_ISREG(status.st_mode)))
+        return true;
+    for (int attempt = 0;; attempt++) {
+        snprintf(draft, DRAFT_BYTES, "%s.%d-%d.tmp", target, getpid(), attempt);
+        const int fd = open(draft, O_WRONLY | O_CLOEXEC | O_CREAT | O_EXCL,
+                            exists ? status.st_mode & 0777 : 0666);
+        if (fd >= 0) {
+            close(fd);
+            return true;
+        }
+        if (errno != EEXIST)
             return bl_fail_as(IO, error, "cannot write %s: %s", path, strerror(errno));
     }
-    if (fd >= 0)
-        close(fd);
+}
+
+bool bl_check_replaceable(const char *path, bl_error *error)
+{
+    char target[PATH_MAX], draft[DRAFT_BYTES];
+    const bool ok = make_draft(path, target, draft, error);
+    if (ok && *draft)
+        unlink(draft);
+    return ok;
+}
+
+bool bl_replace_file(const char *path, const char *text, bl_error *error)
+{
+    char target[PATH_MAX], draft[DRAFT_BYTES];
+    if (!make_draft(path, target, draft, error))
+        return false;
+    const bool in_place = !*draft;
     bl_output output;
     bool ok = bl_output_open(&output, in_place ? path : draft, error);
     bl_output_printf(&output, "%s\n", text);
@@ -196,7 +219,12 @@ void bl_file_set_add(bl_file_set *set, const char *path, bool is_output)
 {
     if (!path)
         return;
-    assert(set->n_paths < BL_COUNT(set->paths));
+    for (int i = 0; !is_output && i < set->n_paths; i++)
+        if (!set->is_output[i] && !strcmp(set->paths[i], path))
+            return;
+    set->is_overfull |= set->n_paths == BL_MAX_FILES;
+    if (set->is_overfull)
+        return;
     set->paths[set->n_paths] = path;
     set->is_output[set->n_paths++] = is_output;
 }
@@ -211,26 +239,56 @@ void bl_file_set_add_copy(bl_file_set *set, const char *path)
     bl_file_set_add(set, set->copies[set->n_copies++], false);
 }
 
-static bool identify(const bl_file_set *set, int i, struct stat *status)
+/* A regular file, or for one that is yet to be made, its folder and its name there. */
+typedef struct {
+    bool known;
+    dev_t device;
+    ino_t inode;
+    char name[NAME_MAX + 1];
+} identity;
+
+static bool find_place(const char *path, struct stat *folder, char *name)
 {
-    const int fd = set->is_output[i] ? STDOUT_FILENO : STDIN_FILENO;
-    return (is_standard(set->paths[i]) ? fstat(fd, status) : stat(set->paths[i], status)) == 0 &&
-           S_ISREG(status->st_mode);
+    char at[2 * PATH_MAX], link[PATH_MAX];
+    snprintf(at, PATH_MAX, "%s%s", *path == '/' ? "" : "./", path);
+    /* Writing through a dangling link makes the file that it points to. */
+    for (int i = 0; i < MAX_LINKS; i++) {
+        const ssize_t n = readlink(at, link, sizeof link);
+        if (n <= 0)
+            break;
+        snprintf(*link == '/' ? at : strrchr(at, '/') + 1, PATH_MAX, "%.*s", (int)n, link);
+    }
+    char *last = strrchr(at, '/') + 1;
+    snprintf(name, NAME_MAX + 1, "%.*s", NAME_MAX, last);
+    *last = '\0';
+    return stat(at, folder) == 0;
 }
 
-bool bl_file_set_check(const bl_file_set *set, bl_error *error)
+static identity identify(const char *path, bool is_output)
+{
+    identity id = {0};
+    struct stat status = {0};
+    if (is_standard(path) ? fstat(is_output ? STDOUT_FILENO : STDIN_FILENO, &status) == 0
+                          : stat(path, &status) == 0)
+        id.known = S_ISREG(status.st_mode);
+    else
+        id.known = !is_standard(path) && find_place(path, &status, id.name);
+    id.device = status.st_dev;
+    id.inode = status.st_ino;
+    return id;
+}
+
+static bool check_pairs(const bl_file_set *set, const identity *ids, bl_error *error)
 {
     for (int i = 0; i < set->n_paths; i++) {
         for (int j = 0; set->is_output[i] && j < set->n_paths; j++) {
+            const identity *a = &ids[i], *b = &ids[j];
             if (i == j)
                 continue;
             if (set->is_output[j] && is_standard(set->paths[i]) && is_standard(set->paths[j]))
                 return bl_fail(error, "only one output can go to standard output");
-            struct stat a, b;
-            const bool both_new = access(set->paths[i], F_OK) != 0 && !is_standard(set->paths[i]) &&
-                                  !strcmp(set->paths[i], set->paths[j]);
-            if (both_new || (identify(set, i, &a) && identify(set, j, &b) && a.st_dev == b.st_dev &&
-                             a.st_ino == b.st_ino))
+            if (a->known && b->known && a->device == b->device && a->inode == b->inode &&
+                !strcmp(a->name, b->name))
                 return bl_fail(error, "will not write %s: it is also %s", set->paths[i],
                                set->is_output[j] ? "another output" : "an input");
         }
@@ -238,8 +296,16 @@ bool bl_file_set_check(const bl_file_set *set, bl_error *error)
     return true;
 }
 
-bool bl_output_open_among(bl_output *output, const char *path, bl_file_set *files, bl_error *error)
+bool bl_file_set_check(const bl_file_set *set, bl_error *error)
 {
-    bl_file_set_add(files, path, true);
-    return bl_output_open(output, path, error);
+    if (set->is_overfull)
+        return bl_fail(error, "a run can have at most %d input and output files", BL_MAX_FILES);
+    identity *ids = calloc(set->n_paths + 1, sizeof *ids);
+    if (!ids)
+        return bl_fail_as(MEMORY, error, "out of memory");
+    for (int i = 0; i < set->n_paths; i++)
+        ids[i] = identify(set->paths[i], set->is_output[i]);
+    const bool ok = check_pairs(set, ids, error);
+    free(ids);
+    return ok;
 }

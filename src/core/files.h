@@ -49,29 +49,30 @@ bool bl_output_close(bl_output *output, bl_error *error);
 /* Gives a file this text and a closing newline, or leaves it as it was. */
 bool bl_replace_file(const char *path, const char *text, bl_error *error);
 
+/* Whether that could be done, before any work is spent or any other file emptied. */
+bool bl_check_replaceable(const char *path, bl_error *error);
+
 /* A nameless file in TMPDIR, or NULL with errno set. */
 FILE *bl_temporary_file(void);
 
-enum { BL_MAX_FILES = 1200, BL_MAX_COPIED_PATHS = BL_MAX_ANTENNAS };
+enum { BL_MAX_FILES = 4096, BL_MAX_COPIED_PATHS = BL_MAX_ANTENNAS };
 
 /* The files of one command, gathered to make sure that no output lands on another of them. */
 typedef struct {
     const char *paths[BL_MAX_FILES];
     bool is_output[BL_MAX_FILES];
     int n_paths;
+    bool is_overfull;
     char copies[BL_MAX_COPIED_PATHS][PATH_MAX];
     int n_copies;
 } bl_file_set;
 
-/* path may be NULL. Add outputs once they are open, so that they exist. */
+/* path may be NULL, and the file need not exist. */
 void bl_file_set_add(bl_file_set *set, const char *path, bool is_output);
 
 /* For an input whose path would not last as long as the set. */
 void bl_file_set_add_copy(bl_file_set *set, const char *path);
 
 bool bl_file_set_check(const bl_file_set *set, bl_error *error);
-
-/* bl_output_open, and adds the path to the set. */
-bool bl_output_open_among(bl_output *output, const char *path, bl_file_set *files, bl_error *error);
 
 #endif

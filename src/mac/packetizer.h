@@ -5,6 +5,8 @@
 #ifndef BEAMLOOP_MAC_PACKETIZER_H
 #define BEAMLOOP_MAC_PACKETIZER_H
 
+#include "mac/source.h"
+
 #include <beamloop/tx.h>
 
 #include <stdio.h>
@@ -15,10 +17,12 @@ typedef struct {
     uint64_t n_packets; /* of the pattern or of datagrams; 0 for no end */
     size_t packet_bytes;
     bool (*interrupted)(void); /* tells a read that a signal broke from a fault; may be NULL */
-    bl_packet packet;          /* its mcs, user, transfer and copies_left */
+    uint8_t seed, chance;      /* for the tag; the second only where the contents cannot be known */
+    bl_packet packet;          /* its mcs, user and copies_left */
 
-    FILE *file;
-    FILE *spool; /* keeps the first pass for the later ones */
+    bl_source source;
+    FILE *spool;   /* keeps the first pass for the later ones */
+    bool gave_all; /* at least once */
     uint64_t n_given;
     uint8_t data[BL_MAX_PACKET_BYTES];
 } bl_packetizer;

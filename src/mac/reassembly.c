@@ -1,10 +1,14 @@
 #include "mac/reassembly.h"
 
+#include "coding/checksum.h"
 #include "core/files.h"
 #include "core/numeric.h"
+#include "mac/transfer_tag.h"
 
 #include <errno.h>
 #include <unistd.h>
+
+enum { JITTER_SAMPLES = 64 }; /* in a frame's start, from fading and clock drift */
 
 /* The index file has one for each sequence number, and holes for those not held. */
 typedef struct {
@@ -52,6 +56,8 @@ static void deliver(bl_transfers *all, bl_transfer *t, const uint8_t *data, size
 {
     all->on_payload(all->context, (int)(t - all->users), data, n_bytes);
     all->n_delivered++;
+    t->crc = bl_crc32(t->crc, data, n_bytes);
+    t->first_crc = t->next ? t->first_crc : t->crc;
     t->next++;
 }
 
@@ -72,6 +78,7 @@ static void advance(bl_transfers *all, bl_transfer *t, uint64_t end)
             const uint64_t count = next_held(t, t->next, end) - t->next;
             all->on_missing(all->context, t->newest.user, t->next, count);
             all->n_missing += count;
+            t->has_hole = true;
             t->next += count;
         } else {
             return;
@@ -79,11 +86,36 @@ static void advance(bl_transfers *all, bl_transfer *t, uint64_t end)
     }
 }
 
+/*
+ * One sender's frames keep a rhythm, which a change of sender breaks. Without a break the tag is
+ * not held against a transfer, since release 0.1.0 could put any seed there.
+ */
+static void follow_rhythm(bl_transfer *t, const bl_frame *frame)
+{
+    const bl_packet *now = &frame->packet, *before = &t->newest;
+    if (now->copies_left != before->copies_left) {
+        t->has_break |= !before->last || now->sequence;
+        return;
+    }
+    const uint64_t period = (frame->sample - t->newest_sample) / (now->sequence - before->sequence);
+    t->has_break |= t->period_samples && (period > t->period_samples + JITTER_SAMPLES ||
+                                          t->period_samples > period + JITTER_SAMPLES);
+    t->period_samples = period;
+}
+
+static bool is_spliced(const bl_transfer *t)
+{
+    return t->end_known && !t->has_hole && t->has_break && !t->newest.pattern &&
+           t->n_packets >= BL_TAG_MIN_CHECKED_PACKETS &&
+           bl_tag_contradicts(t->newest.transfer, t->first_crc, t->crc);
+}
+
 static void close_transfer(bl_transfers *all, bl_transfer *t)
 {
     if (!t->open)
         return;
     advance(all, t, t->n_packets);
+    all->n_spliced += is_spliced(t);
     if (!t->end_known) {
         all->on_missing(all->context, t->newest.user, t->n_packets, 0);
         all->n_unfinished++;
@@ -116,7 +148,10 @@ void bl_transfers_add(bl_transfers *all, const bl_frame *frame)
         close_transfer(all, t);
         t->open = true;
         all->n_transfers++;
+    } else {
+        follow_rhythm(t, frame);
     }
+    t->newest_sample = frame->sample;
     t->newest = *packet;
     t->end_known |= packet->last;
     t->n_packets = BL_MAX(t->n_packets, (uint64_t)packet->sequence + 1);

@@ -14,6 +14,9 @@ typedef struct {
     bl_packet newest;   /* its header only */
     uint64_t next;      /* every packet before this one is delivered or given up */
     uint64_t n_packets; /* as far as headers have shown */
+    uint64_t newest_sample, period_samples; /* from one frame's start to the next */
+    bool has_break, has_hole;               /* in the frames' rhythm, and in what was delivered */
+    uint32_t first_crc, crc;                /* of what was delivered */
     FILE *spool, *index;
     uint64_t spool_bytes;
 } bl_transfer;
@@ -25,7 +28,8 @@ typedef struct {
     void *context;
 
     uint64_t n_delivered, n_missing, n_duplicates, n_transfers, n_unfinished;
-    int failure; /* an errno, if the temporary file failed */
+    uint64_t n_spliced; /* had every packet, but failed the check in their tag */
+    int failure;        /* an errno, if the temporary file failed */
     bl_transfer users[UINT8_MAX + 1];
 } bl_transfers;
 

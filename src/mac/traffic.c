@@ -9,6 +9,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 /* These go on the air. */
@@ -26,6 +27,12 @@ enum {
 static const double blocked_notice_s = 1;
 static const double codel_interval_s = 0.03; /* a few round trips */
 
+static off_t size_of(int fd)
+{
+    struct stat status;
+    return fstat(fd, &status) == 0 && S_ISREG(status.st_mode) ? status.st_size : 0;
+}
+
 bool bl_traffic_open(bl_traffic *t, const bl_traffic_config *config, bl_error *error)
 {
     const char *path = config->in_path;
@@ -38,6 +45,7 @@ bool bl_traffic_open(bl_traffic *t, const bl_traffic_config *config, bl_error *e
         return true;
     char byte;
     t->in = strcmp(path, "-") ? open(path, O_RDONLY | O_CLOEXEC) : dup(STDIN_FILENO);
+    t->in_bytes = t->in >= 0 ? size_of(t->in) : 0;
     if (t->in >= 0 &&
         (pread(t->in, &byte, 1, 0) >= 0 || (config->n_streams == 1 && errno == ESPIPE)))
         return true;
@@ -276,6 +284,8 @@ static bool send_file(bl_traffic *t, bl_traffic_peer *p, bl_error *error)
         if (n < 0)
             return errno == EAGAIN || errno == EINTR ||
                    bl_fail(error, "cannot read %s: %s", t->config.in_path, strerror(errno));
+        if (!n && size_of(t->in) < t->in_bytes)
+            return bl_fail_as(IO, error, "%s shrank while it was sent", t->config.in_path);
         p->n_read += n;
         if (confirms(t))
             sha256_update(&p->read_hash, n, chunk);

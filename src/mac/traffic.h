@@ -84,7 +84,8 @@ typedef struct {
     bl_arena arena;
     bl_traffic_config config;
     int in;
-    int tun; /* the caller may hand over a TUN device that never blocks, with its name */
+    off_t in_bytes; /* when it was opened */
+    int tun;        /* the caller may hand over a TUN device that never blocks, with its name */
     const char *tun_name;
     int udp; /* likewise a socket. Datagrams go to udp_peer, or unless that is fixed, to the last
                 sender */

@@ -36,20 +36,23 @@ static const struct {
     [WEIGHTS] = {"weights", "'<c8'", sizeof(bl_cf32), 2},
 };
 
-bool bl_export_open(bl_export *x, const char *prefix, const bl_rx_config *config,
-                    bl_file_set *files, bl_error *error)
+const char *bl_export_path(bl_arena *arena, const char *prefix, int index)
+{
+    return bl_arena_printf(arena, "%s.%s.npy", prefix, kinds[index].name);
+}
+
+bool bl_export_open(bl_export *x, const char *prefix, const bl_rx_config *config, bl_error *error)
 {
     const int n_files = bl_waveform_is_cdma(config->profile.waveform) ? CHANNEL : BL_EXPORT_FILES;
     if (prefix && (!*basename(prefix) || !strcmp(prefix, "-")))
         return bl_fail(error, "the arrays need the start of a file name, such as out/run");
     for (int i = 0; prefix && i < n_files; i++) {
-        const char *path = bl_arena_printf(&x->arena, "%s.%s.npy", prefix, kinds[i].name);
+        const char *path = bl_export_path(&x->arena, prefix, i);
         if (!bl_arena_check(&x->arena, error))
             return false;
         x->files[i] = (bl_npy){.type = kinds[i].type, .value_bytes = kinds[i].value_bytes};
         if (!bl_output_open(&x->files[i].output, path, error))
             return false;
-        bl_file_set_add(files, path, true);
     }
     return true;
 }

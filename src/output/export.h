@@ -18,7 +18,7 @@ typedef struct {
 
 /* Opens PREFIX.frames.npy and the others, and leaves existing files as they are. */
 bool bl_export_open(bl_export *export, const char *prefix, const bl_rx_config *config,
-                    bl_file_set *files, bl_error *error);
+                    bl_error *error);
 
 /* Takes frames that have their detail. Returns false once a write has failed. */
 bool bl_export_frame(bl_export *export, const bl_frame *frame);
@@ -27,5 +27,8 @@ bool bl_export_frame(bl_export *export, const bl_frame *frame);
 void bl_export_end(bl_export *export);
 
 bool bl_export_close(bl_export *export, bl_error *error);
+
+/* Of the array with this index, below BL_EXPORT_FILES. */
+const char *bl_export_path(bl_arena *arena, const char *prefix, int index);
 
 #endif

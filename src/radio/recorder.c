@@ -44,10 +44,10 @@ struct bl_recorder {
     bl_error error;
 };
 
+/* Old samples stay until the first write, which comes after that of the metadata. */
 static bool begin(bl_recorder *r)
 {
     bl_text_now(r->started, sizeof r->started);
-    bl_output_start(&r->data);
     return bl_output_close(&r->meta_file, &r->error);
 }
 
@@ -165,26 +165,30 @@ static bool on_block(void *context, const bl_cf32 *const *channels, const bl_rad
     return true;
 }
 
-static bool open_files(bl_recorder *r, const char *path, bl_file_set *files, bl_error *error)
+void bl_recorder_paths(bl_arena *arena, const char *path, const char **meta_path,
+                       const char **data_path)
+{
+    if (bl_sigmf_paths(arena, path, meta_path, data_path))
+        return;
+    *meta_path = bl_arena_printf(arena, "%s.sigmf-meta", path);
+    *data_path = bl_arena_printf(arena, "%s.sigmf-data", path);
+}
+
+static bool open_files(bl_recorder *r, const char *path, bl_error *error)
 {
     const char *meta_path = NULL, *data_path = NULL;
     if (!strcmp(path, "-"))
         return bl_fail(error, "a recording is two files, so it cannot go to standard output");
-    if (!bl_sigmf_paths(&r->arena, path, &meta_path, &data_path)) {
-        meta_path = bl_arena_printf(&r->arena, "%s.sigmf-meta", path);
-        data_path = bl_arena_printf(&r->arena, "%s.sigmf-data", path);
-    }
-    bl_file_set_add(files, meta_path, true);
-    bl_file_set_add(files, data_path, true);
+    bl_recorder_paths(&r->arena, path, &meta_path, &data_path);
     if (!bl_arena_check(&r->arena, error) || !bl_output_open(&r->meta_file, meta_path, error) ||
-        !bl_output_open(&r->data, data_path, error))
+        !bl_check_replaceable(meta_path, error) || !bl_output_open(&r->data, data_path, error))
         return false;
     setvbuf(r->data.file, NULL, _IONBF, 0);
     return true;
 }
 
 bl_recorder *bl_recorder_open(bl_radio *radio, const char *path, bl_sample_format format,
-                              bl_file_set *files, bl_error *error)
+                              bl_error *error)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
     bl_recorder *r = bl_arena_object(sizeof *r, error);
@@ -214,8 +218,8 @@ bl_recorder *bl_recorder_open(bl_radio *radio, const char *path, bl_sample_forma
     bl_ring_init(&r->ring, &r->arena, RING_BYTES / slot_bytes, slot_bytes);
     bl_wakeup_init(&r->has_work);
     bl_wakeup_init(&r->has_room);
-    r->running = open_files(r, path, files, error) &&
-                 bl_thread_start(&r->thread, "record", write_slots, r, error);
+    r->running =
+        open_files(r, path, error) && bl_thread_start(&r->thread, "record", write_slots, r, error);
     if (!r->running) {
         bl_recorder_close(r, NULL, NULL);
         return NULL;

@@ -6,6 +6,7 @@
 #ifndef BEAMLOOP_RADIO_RECORDER_H
 #define BEAMLOOP_RADIO_RECORDER_H
 
+#include "core/arena.h"
 #include "core/files.h"
 
 #include <beamloop/radio.h>
@@ -21,9 +22,13 @@ typedef struct {
  * No file is replaced before the radio's first samples.
  */
 bl_recorder *bl_recorder_open(bl_radio *radio, const char *path, bl_sample_format format,
-                              bl_file_set *files, bl_error *error);
+                              bl_error *error);
 
 /* Call it once the radio is no longer read. stats may be NULL. */
 bool bl_recorder_close(bl_recorder *recorder, bl_recorder_stats *stats, bl_error *error);
+
+/* From the stem, or from the name of either file. */
+void bl_recorder_paths(bl_arena *arena, const char *path, const char **meta_path,
+                       const char **data_path);
 
 #endif

@@ -16,7 +16,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-enum { MAX_META_BYTES = 64 << 20, MAX_DATE_BYTES = 64, FIELDS_VERSION = 1 };
+enum { MAX_DATE_BYTES = 64, FIELDS_VERSION = 1 };
 
 bool bl_sigmf_paths(bl_arena *arena, const char *path, const char **meta_path,
                     const char **data_path)
@@ -193,7 +193,7 @@ static bool read_captures(bl_sigmf *meta, bl_arena *arena, const json_t *capture
 
 static json_t *load(const bl_span *file, size_t flags, bl_error *error)
 {
-    char *text = bl_span_text(file, MAX_META_BYTES, error);
+    char *text = bl_span_text(file, BL_MAX_SIGMF_META_BYTES, error);
     if (!text)
         return NULL;
     json_error_t problem;

@@ -11,6 +11,8 @@
 
 #include <jansson.h>
 
+enum { BL_MAX_SIGMF_META_BYTES = 64 << 20 };
+
 /* Samples that were lost before the one at `index` in the data file. */
 typedef struct {
     uint64_t index, n_lost;

@@ -145,6 +145,14 @@ class BrowserReports(BrowserCase):
         self.assertEqual(self.text("findings"), "<b> : " + HOSTILE)
         self.assertNotIn("<img", self.dom)
 
+    def test_losses_stand_in_the_verdict(self):
+        events = self.rx(self.tx(packets=12).reshape(12, -1)[1::2].ravel())
+        self.open_report(lines(*events.all[:-1]))
+        self.assertIn("Bad frames 0 Missing packets 6", self.text("tiles"))
+        events.summary.update(passed=True, frames_bad=7)
+        self.open_report(lines(*events.all))
+        self.assertEqual(self.text("state"), "Report: 7 of 13 frames bad, 6 packets missing")
+
     def test_a_sweep(self):
         self.beamloop("sweep", SCENARIOS / "sweep-snr.ini", "--set", "max_trials=2", "--set", "snr_db=-4, 8",
                       "--events", "sweep.jsonl")

@@ -65,6 +65,8 @@ class Stored(Case):
         now = fields(new)
         for path, types in fields(old).items():
             self.assertIn(path, now)
+            if path == "summary.complete" and new[0].get("profile") == "wifi":
+                continue  # it is null where nothing can tell
             self.assertTrue(not types or now[path] == types, f"{path} was {types}, and is {now[path]}")
 
     def repeat(self, name, line=None):

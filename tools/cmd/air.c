@@ -1,5 +1,6 @@
 #include "common/air_service.h"
 
+#include "api/file_list.h"
 #include "output/events.h"
 
 #include <errno.h>
@@ -38,8 +39,8 @@ static bool link_scenario(air_service *s, const char *path, const char *name, bl
 bool air_service_open(air_service *s, const bl_options *options, const char *name,
                       bl_air_notice *notice, void *context, bl_error *error)
 {
-    return bl_output_open_among(&s->events, options->events, &s->files, error) &&
-           bl_file_set_check(&s->files, error) &&
+    return bl_output_open(&s->events, options->events, error) &&
+           bl_options_check_files(options, BL_OUT_FILE, &s->files, error) &&
            (s->server = bl_air_server_create(&s->scenario, notice, context, error)) &&
            bl_air_server_listen(s->server, name, error) &&
            link_scenario(s, options->operands.items[0], name, error);

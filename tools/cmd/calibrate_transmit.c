@@ -1,5 +1,6 @@
 #include "cmd/calibrate_transmit.h"
 #include "api/array_setup.h"
+#include "api/file_list.h"
 #include "api/reader.h"
 #include "radio/device_profile.h"
 
@@ -83,10 +84,8 @@ static bool set_up(calibration_run *s, bl_error *error)
                            &(bl_tx_calibration_config){.n_outputs = s->n_outputs,
                                                        .sends = s->sends,
                                                        .receives = s->receives});
-    bl_file_set_add(&s->files, o->save, true);
-    return bl_arena_check(&s->arena, error) &&
-           bl_output_open_among(&s->events, o->events, &s->files, error) &&
-           bl_file_set_check(&s->files, error);
+    return bl_arena_check(&s->arena, error) && bl_output_open(&s->events, o->events, error) &&
+           bl_options_check_files(o, BL_OUT_FILE, &s->files, error);
 }
 
 static bool start(void *context, bl_error *error)

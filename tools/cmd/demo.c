@@ -98,13 +98,12 @@ static bool transmit(demo *d, const bl_profile *profile, bl_error *error)
                                           .format = BL_FORMAT_SC16,
                                           .n_channels = N_ANTENNAS,
                                           .rate_hz = rate_hz};
-    bl_file_set files = {0};
     bl_payload source;
     bl_tx *tx = NULL;
     bl_channel *channel = NULL;
     bl_radio *radio = NULL;
     const bl_packet *packet = NULL;
-    bool ok = bl_payload_open(&source, &d->options, profile, &files, error) &&
+    bool ok = bl_payload_open(&source, &d->options, profile, error) &&
               (tx = bl_tx_create(profile, error)) && (channel = make_channel(d, error)) &&
               (radio = bl_radio_open(&radio_config, error));
     while (ok &&

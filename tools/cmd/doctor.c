@@ -1,4 +1,5 @@
 /* Checks the computer and the device. It changes nothing: where there is a remedy, it prints it. */
+#include "api/file_list.h"
 #include "common/cli.h"
 #include "radio/device_profile.h"
 
@@ -299,13 +300,11 @@ static int run(const bl_options *o, bl_error *error)
                 .n_devices = BL_MAX(o->addresses.n_items, 1),
                 .rate_hz = o->radio.rate_hz ? o->radio.rate_hz : 10e6,
                 .has_profile = o->device != NULL};
-    bl_file_set files = {0};
-    bl_options_add_device_files(o, &files);
     bool ok = (!o->device || bl_device_profile_load(&d.profile, o->device, error)) &&
               (!o->address || strncmp(o->address, "file:", 5) != 0 ||
                bl_fail(error, "doctor checks devices; `beamloop rx` diagnoses files")) &&
-              bl_output_open_among(&d.events, o->events, &files, error) &&
-              bl_file_set_check(&files, error);
+              bl_output_open(&d.events, o->events, error) &&
+              bl_options_check_files(o, BL_OUT_FILE, NULL, error);
     if (ok) {
         bl_event_start(&d.events, "doctor", NULL);
         check_device(&d);

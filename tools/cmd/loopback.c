@@ -1,3 +1,4 @@
+#include "api/file_list.h"
 #include "api/radio_report.h"
 #include "monitor/monitor.h"
 #include "radio/device_profile.h"
@@ -55,9 +56,10 @@ static bool set_up(test *t, bl_error *error)
     const bool known = o->device || bl_device_profile_guess(&device, info->name);
     t->config.max_exposure_dbfs = bl_device_max_input_dbfs(known ? &device : NULL);
     const monitor_subject subject = {.options = o, .command = "loopback", .radio = t->radio};
-    return bl_output_open_among(&t->events, o->events, &files, error) &&
-           bl_output_open_among(&t->calibration, o->save, &files, error) &&
-           bl_file_set_check(&files, error) && (t->monitor = monitor_open(&subject, error));
+    return bl_output_open(&t->events, o->events, error) &&
+           bl_output_open(&t->calibration, o->save, error) &&
+           bl_options_check_files(o, BL_OUT_FILE, &files, error) &&
+           (t->monitor = monitor_open(&subject, error));
 }
 
 static json_t *report_packets(test *t, const bl_cable_packets *packets)

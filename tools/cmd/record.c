@@ -1,3 +1,4 @@
+#include "api/file_list.h"
 #include "api/reader.h"
 #include "common/cli.h"
 
@@ -42,8 +43,9 @@ static bool set_up(recording *s, const bl_options *o, bl_error *error)
     const char *path = o->out ? o->out : o->operands.n_items ? o->operands.items[0] : NULL;
     if (!path || (o->out && o->operands.n_items))
         return bl_fail(error, "name the recording once, as in --out capture.sigmf-meta");
-    bl_options radio_options = *o;
-    radio_options.operands.n_items = 0;
+    bl_options own = *o;
+    own.out = path;
+    own.operands.n_items = 0;
     bl_file_set files = {0};
     bl_profile profile;
     s->reader = (bl_reader){.options = o,
@@ -53,15 +55,14 @@ static bool set_up(recording *s, const bl_options *o, bl_error *error)
                             .start = start,
                             .context = s};
     if (!bl_profile_load(&profile, "ofdm", error) ||
-        !(s->reader.radio = bl_options_open_radio(&radio_options, &profile, false, &files, error)))
+        !(s->reader.radio = bl_options_open_radio(&own, &profile, false, &files, error)))
         return false;
     for (int c = 0; c < bl_radio_get_info(s->reader.radio)->n_channels; c++)
         s->channels[c] = BL_NEW(&s->arena, bl_cf32, BLOCK_SAMPLES);
     return bl_arena_check(&s->arena, error) &&
-           (s->reader.recorder =
-                bl_recorder_open(s->reader.radio, path, o->radio.format, &files, error)) &&
-           bl_output_open_among(&s->events, o->events, &files, error) &&
-           bl_file_set_check(&files, error);
+           (s->reader.recorder = bl_recorder_open(s->reader.radio, path, o->radio.format, error)) &&
+           bl_output_open(&s->events, o->events, error) &&
+           bl_options_check_files(&own, BL_OUT_RECORDING, &files, error);
 }
 
 static int run(const bl_options *options, bl_error *error)

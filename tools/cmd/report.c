@@ -1,4 +1,5 @@
 /* beamloop report: a run's events, inside the page that shows them. */
+#include "api/file_list.h"
 #include "common/cli.h"
 #include "monitor/page.h"
 #include "report/digest.h"
@@ -59,9 +60,11 @@ static int run(const bl_options *options, bl_error *error)
     const char *path = options->out ? options->out : default_path(events_path, room, sizeof room);
     bl_file_set files = {0};
     bl_output output;
+    bl_options own = *options;
+    own.out = path;
     bl_file_set_add(&files, events_path, false);
-    bool ok =
-        bl_output_open_among(&output, path, &files, error) && bl_file_set_check(&files, error);
+    bool ok = bl_output_open(&output, path, error) &&
+              bl_options_check_files(&own, BL_OUT_FILE, &files, error);
     json_t *digest = ok ? report_digest(events_path, error) : NULL;
     ok = digest && write_page(&output, digest, error);
     ok = bl_output_close(&output, ok ? error : NULL) && ok;

@@ -4,6 +4,7 @@
 #include "monitor/server.h"
 #include "monitor/status_line.h"
 
+#include "api/file_list.h"
 #include "core/thread.h"
 #include "output/events.h"
 
@@ -62,6 +63,22 @@ static bool takes(const cli_command *command, const char *option)
     return strstr(command->options, option) != NULL;
 }
 
+static bl_out_kind out_kind(const cli_command *command)
+{
+    return command == &cli_rx                               ? BL_OUT_BY_USER
+           : command == &cli_record                         ? BL_OUT_RECORDING
+           : command == &cli_base || command == &cli_mobile ? BL_OUT_BY_MOBILE
+                                                            : BL_OUT_FILE;
+}
+
+static bool closes_quotes(const char *text)
+{
+    for (; (text = strpbrk(text, "\"'")); text++)
+        if (!(text = strchr(text + 1, *text)))
+            return false;
+    return true;
+}
+
 static bool prepare_node(runner *r, int index, bl_error *error)
 {
     bl_air_scenario *scenario = &r->service.scenario;
@@ -69,8 +86,12 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     node_process *p = &r->nodes[index];
     char *words[MAX_WORDS] = {0};
     const char *rest = node->command;
+    if (!closes_quotes(rest))
+        return bl_fail(error, "a quote is not closed");
     for (int i = 0; (words[i] = next_word(&rest, node, &scenario->arena)); i++)
-        continue;
+        if (i + 1 == MAX_WORDS || strlen(words[i]) + 1 == WORD_BYTES)
+            return bl_fail(error, "the limit is %d words of %d bytes", MAX_WORDS - 1,
+                           WORD_BYTES - 2);
     if (!bl_arena_check(&scenario->arena, error) ||
         !(p->command = cli_find_command(words[0] ? words[0] : "", error)))
         return false;
@@ -97,12 +118,8 @@ static bool prepare_node(runner *r, int index, bl_error *error)
         o->settings.items[o->settings.n_items++] = scenario->profile.items[i];
 
     if (o->operands.n_items)
-        bl_file_set_add(&r->service.files, o->operands.items[0], false);
-    const char *paths[] = {o->in, o->out, o->pcap, o->record, o->save, o->annotate};
-    for (int i = 0; i < BL_COUNT(paths) && r->service.files.n_paths < BL_MAX_FILES - 1; i++)
-        bl_file_set_add(&r->service.files, paths[i], i > 0);
-    if (r->service.files.n_paths + o->calibrations.n_items < BL_MAX_FILES - 2)
-        bl_options_add_array_files(o, &r->service.files);
+        bl_list_recording(o->operands.items[0], &scenario->arena, &r->service.files);
+    bl_options_list_files(o, out_kind(p->command), &scenario->arena, &r->service.files);
     if ((r->options->events || p->command == &cli_base || p->command == &cli_mobile) &&
         !(p->events = bl_temporary_file()))
         return bl_fail(error, "cannot make a temporary file: %s", strerror(errno));
@@ -245,8 +262,8 @@ static void read_events(runner *r, verdict *judge, json_t *totals)
 static int conclude(runner *r)
 {
     const bl_air_scenario *scenario = &r->service.scenario;
-    json_t *totals = json_pack("{s:i, s:i, s:i, s:i}", "frames_ok", 0, "frames_bad", 0, "samples",
-                               0, "dropped_samples", 0);
+    json_t *totals = json_pack("{s:i, s:i, s:i, s:i, s:i}", "frames_ok", 0, "frames_bad", 0,
+                               "packets_missing", 0, "samples", 0, "dropped_samples", 0);
     int status = EXIT_DONE;
     bl_event_start(&r->service.events, "run",
                    json_pack("{s:I}", "seed", (json_int_t)scenario->seed));

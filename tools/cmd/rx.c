@@ -1,6 +1,8 @@
 #include "api/receiver.h"
 #include "monitor/monitor.h"
 
+#include <math.h>
+
 static void begin(void *context, bl_output *events)
 {
     monitor_begin(context, events);
@@ -47,9 +49,12 @@ static int run(const bl_options *options, bl_error *error)
         m && bl_rx_run(rx, NULL, NULL, error) &&
         bl_rx_counter(rx, options->require_complete ? "complete" : "frames_ok", &passed);
     monitor_close(m);
+    if (ok && isnan(passed))
+        cli_warn("--require-complete cannot be met: wifi frames are not numbered, so a lost one "
+                 "leaves no trace");
     if (!bl_rx_close(rx, ok ? error : NULL) || !ok)
         return EXIT_ERROR;
-    return passed ? EXIT_DONE : EXIT_NO_RESULT;
+    return passed > 0 ? EXIT_DONE : EXIT_NO_RESULT;
 }
 
 const cli_command cli_rx = {

@@ -1,5 +1,6 @@
 #include "common/cli.h"
 
+#include "api/file_list.h"
 #include "core/numeric.h"
 #include "core/thread.h"
 #include "output/events.h"
@@ -106,10 +107,9 @@ static bool set_up(job *j, bl_error *error)
     return bl_arena_check(&j->sweep.arena, error) &&
            (o->merge ? merge_shards(j, &files, error)
                      : check_interferers(j, path, error) && check_points(j, path, error)) &&
-           bl_output_open_among(&j->csv, o->csv, &files, error) &&
-           bl_output_open_among(&j->svg, o->svg, &files, error) &&
-           bl_output_open_among(&j->events, o->events, &files, error) &&
-           bl_file_set_check(&files, error);
+           bl_output_open(&j->csv, o->csv, error) && bl_output_open(&j->svg, o->svg, error) &&
+           bl_output_open(&j->events, o->events, error) &&
+           bl_options_check_files(o, BL_OUT_FILE, &files, error);
 }
 
 static bool show_progress(void *context, double share)

@@ -21,7 +21,7 @@ static void on_signal(int number)
         atomic_store(&first_ms, now_ms);
         if (atomic_load(&shutdown_limited))
             timer_settime(deadline, 0, &(struct itimerspec){.it_value = {1, 700000000}}, NULL);
-    } else if (now_ms - atomic_load(&first_ms) > 200) {
+    } else if (number != SIGHUP && now_ms - atomic_load(&first_ms) > 200) {
         signal(number, SIG_DFL);
         raise(number);
     }
@@ -57,6 +57,10 @@ void cli_catch_signals(void)
     struct sigaction action = {.sa_handler = on_signal};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+    /* A terminal that closes ends the run in the same way, except under nohup. */
+    struct sigaction inherited;
+    if (sigaction(SIGHUP, NULL, &inherited) == 0 && inherited.sa_handler != SIG_IGN)
+        sigaction(SIGHUP, &action, NULL);
     /* A closed pipe or a size limit then shows as a failed write, which is reported. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);

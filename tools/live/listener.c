@@ -1,5 +1,6 @@
 #include "live/listener.h"
 
+#include "api/file_list.h"
 #include "core/numeric.h"
 
 #include <string.h>
@@ -62,10 +63,8 @@ bool listener_open(listener *l, bl_error *error)
         return bl_fail(error, "an array has at least two channels: give --channels");
     for (int c = 0; c < l->info->n_channels; c++)
         l->channels[c] = BL_NEW(&l->arena, bl_cf32, BL_SPATIAL_SAMPLES);
-    bl_file_set_add(&l->files, o->save, true);
-    return bl_arena_check(&l->arena, error) &&
-           bl_output_open_among(&l->events, o->events, &l->files, error) &&
-           bl_file_set_check(&l->files, error);
+    return bl_arena_check(&l->arena, error) && bl_output_open(&l->events, o->events, error) &&
+           bl_options_check_files(o, BL_OUT_FILE, &l->files, error);
 }
 
 int listener_close(listener *l, int status, json_t *fields, bl_error *error)

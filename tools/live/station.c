@@ -1,5 +1,6 @@
 #include "live/station.h"
 
+#include "api/file_list.h"
 #include "calibration/delay_file.h"
 #include "cell/base_config.h"
 #include "core/numeric.h"
@@ -21,10 +22,10 @@ static bool take_radio(station *s, const bl_options *o, const bl_profile *profil
 static bool open_outputs(station *s, bl_error *error)
 {
     const bl_options *o = s->options;
-    return (!o->record ||
-            (s->recorder = bl_recorder_open(s->radio, o->record, 0, &s->files, error))) &&
-           bl_output_open_among(&s->events, o->events, &s->files, error) &&
-           bl_file_set_check(&s->files, error);
+    return (!o->record || (s->recorder = bl_recorder_open(s->radio, o->record, 0, error))) &&
+           bl_output_open(&s->events, o->events, error) &&
+           bl_options_check_files(o, s->traffic.is_link ? BL_OUT_FILE : BL_OUT_BY_MOBILE, &s->files,
+                                  error);
 }
 
 static bool open_radio(station *s, bool is_base, const char *delay_path, bl_error *error)

@@ -1,6 +1,7 @@
 #include "live/traffic.h"
 
 #include "api/datagrams.h"
+#include "api/file_list.h"
 #include "link/mac.h"
 #include "output/events.h"
 #include "output/tun.h"
@@ -9,11 +10,18 @@
 
 static const char placeholder[] = "{user}";
 
-static bool is_free(const bl_file_set *files, const char *path, bl_error *error)
+/* Of a file whose name was not known when the others were checked. */
+static bool is_free(const traffic *t, const char *path, bl_error *error)
 {
-    bl_file_set with_path = *files;
-    bl_file_set_add(&with_path, path, true);
-    return bl_file_set_check(&with_path, error);
+    bl_file_set own = *t->files;
+    bl_file_set_add(&own, path, true);
+    if (!bl_options_check_files(t->options, BL_OUT_BY_MOBILE, &own, error))
+        return false;
+    if (!t->options->run_files)
+        return true;
+    bl_file_set all = *t->options->run_files;
+    bl_file_set_add(&all, path, true);
+    return bl_file_set_check(&all, error);
 }
 
 static bool open_output(void *context, int user, bl_output *output, bl_error *error)
@@ -24,14 +32,14 @@ static bool open_output(void *context, int user, bl_output *output, bl_error *er
         if (!t->first_out.file)
             cli_warn("a file is coming, but is not kept: %s",
                      name ? "put {user} in the name after --out" : "give --out");
+        t->streams.incomplete |= name && !t->first_out.file;
         *output = t->first_out;
         t->first_out = (bl_output){0};
         return true;
     }
     const char *path = bl_user_path(&t->arena, name, user);
     return bl_arena_check(&t->arena, error) && bl_output_open(output, path, error) &&
-           is_free(t->files, path, error) &&
-           (!t->options->run_files || is_free(t->options->run_files, path, error));
+           (user == t->options->user || is_free(t, path, error));
 }
 
 static void on_event(void *context, const bl_traffic_event *e)
@@ -53,6 +61,7 @@ static void on_event(void *context, const bl_traffic_event *e)
     } else if (e->kind == BL_TRAFFIC_CUT_SHORT) {
         cli_warn("incomplete: %s holds only %ju bytes of its file", e->path, (uintmax_t)e->n_bytes);
     } else {
+        const bool is_discarded = e->kind == BL_TRAFFIC_RECEIVED && t->options->out && !e->path;
         if (t->is_link)
             bl_note(t->options, "%s a file of %ju bytes%s.",
                     e->kind == BL_TRAFFIC_SENT ? "Sent" : "Received", (uintmax_t)e->n_bytes,
@@ -61,10 +70,14 @@ static void on_event(void *context, const bl_traffic_event *e)
                                       : ", and not kept");
         else
             bl_note(t->options, "User %d: %s a file of %ju bytes%s.", e->user, direction,
-                    (uintmax_t)e->n_bytes, e->ok ? "" : ", DAMAGED");
+                    (uintmax_t)e->n_bytes,
+                    !e->ok         ? ", DAMAGED"
+                    : is_discarded ? ", and did not keep it"
+                                   : "");
         bl_event_write(t->events, "file",
                        json_pack("{s:i, s:s, s:I, s:b}", "user", e->user, "direction", direction,
-                                 "bytes", (json_int_t)e->n_bytes, "ok", e->ok));
+                                 "bytes", (json_int_t)e->n_bytes, "ok",
+                                 e->ok && (t->is_link || !is_discarded)));
     }
 }
 
@@ -78,14 +91,13 @@ bool traffic_open(traffic *t, const bl_options *o, int n_streams, bl_output *eve
                                       .open_output = open_output,
                                       .on_event = on_event,
                                       .context = t};
-    bl_file_set_add(files, o->in, false);
     if (!bl_traffic_open(&t->streams, &config, error))
         return false;
     const char *mark = o->out ? strstr(o->out, placeholder) : NULL;
     if (mark && strstr(mark + 1, placeholder))
         return bl_fail(error, "--out may hold %s once", placeholder);
     t->streams.tun_name = o->tun;
-    return (!o->out || mark || bl_output_open_among(&t->first_out, o->out, files, error)) &&
+    return (!o->out || mark || bl_output_open(&t->first_out, o->out, error)) &&
            (!o->tun || (t->streams.tun = bl_tun_open(o->tun, error)) >= 0);
 }
 
@@ -121,8 +133,6 @@ bool traffic_open_link(traffic *t, const bl_options *o, bl_output *events, bl_fi
                                       .fills = !o->in && !o->out && !o->tun && !o->udp,
                                       .on_event = on_event,
                                       .context = t};
-    bl_file_set_add(files, o->in, false);
-    bl_file_set_add(files, o->out, true);
     if (!bl_traffic_open(&t->streams, &config, error))
         return false;
     t->streams.tun_name = o->tun;

@@ -114,6 +114,14 @@ static bool take_point(digest *d, json_t *event, bl_error *error)
     return json_array_append(d->points, event) == 0 || bl_fail(error, "out of memory");
 }
 
+/* A run that was killed has no summary to count them. */
+static void count_missing(node_digest *node, const json_t *event)
+{
+    const double count = json_number_value(json_object_get(node->kept, "packets_missing")) +
+                         json_number_value(json_object_get(event, "count"));
+    json_object_set_new(node->kept, "packets_missing", json_real(count));
+}
+
 static bool take_event(digest *d, json_t *event, bl_error *error)
 {
     const char *kind = text_of(event, "event");
@@ -135,12 +143,15 @@ static bool take_event(digest *d, json_t *event, bl_error *error)
                        : !strcmp(kind, "node-start")   ? "start"
                        : !strcmp(kind, "node-summary") ? "summary"
                                                        : NULL;
-    if (!is_timed && !slot)
+    const bool is_hole = !strcmp(kind, "missing");
+    if (!is_timed && !slot && !is_hole)
         return true;
     node_digest *node = find_node(d, text_of(event, "node"), error);
     if (node && slot)
         json_object_set(node->kept, slot, event);
-    return node && (slot || add_to_history(node, event, is_frame, error));
+    if (node && is_hole)
+        count_missing(node, event);
+    return node && (!is_timed || add_to_history(node, event, is_frame, error));
 }
 
 /* A copy through a shell or an editor gives a cut line an ending. */

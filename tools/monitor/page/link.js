@@ -38,6 +38,8 @@ function showNumbers(status) {
         ["Throughput", scaled(status.bits_per_s, "bit/s")],
         ["Good frames", fixed(status.frames_ok, 0)],
         ["Bad frames", fixed(status.frames_bad, 0, badShare && ` (${badShare})`)],
+        ["Missing packets", fixed(status.packets_missing, 0, " ⚠")],
+        ["Transfer", status.complete === false ? "Incomplete ⚠" : ""],
         ["Received", scaled(status.bytes, "B")],
         ["Carrier offset", scaled(status.cfo_hz, "Hz")],
         ["Clock offset", fixed(status.clock_ppm, 1, " ppm")],

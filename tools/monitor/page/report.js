@@ -29,14 +29,15 @@ function windowsOf(history, duration_s) {
 
 /** The last status, with the whole run's figures in place of the last moment's.
  * @param {ReportNode} node @returns {Fields} */
-function statusOfRun({name, start = {}, status = {}, summary = {}, history, users}) {
+function statusOfRun({name, start = {}, status = {}, summary = {}, history, users, packets_missing}) {
     const last = history[history.length - 1] || {};
     const located = history.filter(moment => moment.degrees).pop() || last;
     /** @type {Fields} */
     const run = {...start, node: name, degrees: located.degrees, ...status};
-    for (const key of ["frames_ok", "frames_bad", "bytes", "dropped_samples", "degrees", "diagnosis"])
+    for (const key of ["frames_ok", "frames_bad", "bytes", "dropped_samples", "degrees", "diagnosis", "complete"])
         if (key in summary)
             run[key] = summary[key];
+    run.packets_missing = summary.packets_missing || packets_missing || undefined;
     run.antennas = status.antennas || summary.antennas || summary.inputs;
     run.users = records(status.users).length ? status.users : users;
     run.time_s = [status.time_s, number(summary.samples) / start.rate_hz, last.time_s].find(known);
@@ -85,11 +86,25 @@ function showRun(report) {
         /** @type {HTMLDetailsElement} */ (byId("summary").firstElementChild).open = true;
 }
 
+/** What was lost at any node. A run passes on one good frame, so its verdict alone would mislead.
+ * @param {RunReport} report */
+function lossesOf(report) {
+    const statuses = report.nodes.map(statusOfRun);
+    const [good, bad, missing] =
+        ["frames_ok", "frames_bad", "packets_missing"].map(key => sum(statuses.map(status => status[key] || 0)));
+    return [
+        bad && `${bad} of ${good + bad} frames bad`,
+        missing && `${missing} packet${missing === 1 ? "" : "s"} missing`,
+        !missing && statuses.some(status => status.complete === false) && "incomplete",
+    ].filter(Boolean).join(", ");
+}
+
 /** @param {RunReport} report */
 function showReport(report) {
     const {summary} = report;
-    const verdict = summary && typeof summary.passed === "boolean" ? summary.passed ? ": passed" : ": failed" : "";
-    showState(`Report${verdict}`, [
+    const passed = summary && summary.passed, losses = lossesOf(report);
+    const verdict = [passed === false && "failed", losses, passed === true && !losses && "passed"].filter(Boolean);
+    showState(verdict.length ? `Report: ${verdict.join(", ")}` : "Report", [
         !summary && "The events have no summary: the run was killed, or had not ended.",
         report.cut && "The last line was cut short, and is left out.",
         summary && summary.interrupted && "The run was interrupted.",

@@ -51,6 +51,7 @@ interface ReportNode {
     summary?: Fields;
     history: Moment[];
     users: Fields[];
+    packets_missing?: number;
 }
 
 interface RunReport {
