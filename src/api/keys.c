@@ -115,7 +115,7 @@ const bl_setting bl_option_table[] = {
     CHOICE("cfo-tracker", cfo_tracker, bl_cfo_tracker_names, "default pilots"),
     RANGE("cfo-range", NUMBER, cfo_range_subcarriers, 0.1, 1e9, "SUBCARRIERS",
           "the carrier offset searched on each side (default 4; 1 for wifi and mc-cdma);\nfor mc-ds-cdma and mt-cdma in symbol rates (default 0.4)"),
-    FLAG("require-complete", require_complete, "exit with 1 if any packet is missing"),
+    FLAG("require-complete", require_complete, "exit with 1 unless all is known to be whole"),
     RANGE("block", INT, block_samples, 1, 1 << 24, "SAMPLES", "the most to read at once; changes no result"),
 
     TEXT("csv", csv, "FILE", "the results as a table; - is standard output"),

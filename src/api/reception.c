@@ -180,10 +180,10 @@ static bool has_failed_output(bl_reception *r)
 }
 
 /* Whether all that was sent has arrived and was kept. Null where nothing can tell. */
-static json_t *judge(bl_reception *r, const bl_rx_stats *stats)
+static json_t *judge(bl_reception *r, const bl_rx_stats *stats, bool has_failed)
 {
-    if (!stats->n_frames_ok || r->n_holes || r->transfers.n_spliced || has_failed_output(r) ||
-        mixes_users(r) || r->has_unfiled_user || find_unheard_user(r) >= 0)
+    if (has_failed || !stats->n_frames_ok || r->n_holes || r->transfers.n_spliced ||
+        has_failed_output(r) || mixes_users(r) || r->has_unfiled_user || find_unheard_user(r) >= 0)
         return json_false();
     if (r->config->profile.waveform != BL_WAVEFORM_WIFI)
         return json_true();
@@ -289,13 +289,14 @@ json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more
     for (int i = 0; i < n_findings; i++)
         bl_warn(r->options, "%s", findings[i].message);
 
+    json_t *complete = judge(r, stats, json_is_true(json_object_get(more, "failed")));
     json_t *fields = bl_reception_stats(r, stats, r->config->n_antennas);
     json_object_update_new(
         fields, json_pack("{s:I, s:I, s:I, s:o, s:I, s:I, s:b}", "bytes", (json_int_t)r->n_bytes,
                           "packets_missing", (json_int_t)r->transfers.n_missing, "duplicates",
-                          (json_int_t)r->transfers.n_duplicates, "complete", judge(r, stats),
-                          "bits", (json_int_t)r->n_pattern_bits, "bit_errors",
-                          (json_int_t)r->n_bit_errors, "interrupted", bl_interrupted(r->options)));
+                          (json_int_t)r->transfers.n_duplicates, "complete", complete, "bits",
+                          (json_int_t)r->n_pattern_bits, "bit_errors", (json_int_t)r->n_bit_errors,
+                          "interrupted", bl_interrupted(r->options)));
     json_object_set_new(fields, "skipped_by_reason", bl_json_skips(&r->streams.skips));
     bl_status_add_findings(fields, findings, n_findings);
     json_object_update_new(fields, more);
