@@ -82,7 +82,7 @@ static bool is_id3_tag(const reader *r, const chunk *c)
 static bool is_boundary(const reader *r, uint64_t at)
 {
     const uint64_t end = r->file->n_bytes;
-    for (int i = 0; i < MAX_UNKNOWN_RUN && at < end; i++) {
+    for (int i = 0; i < MAX_UNKNOWN_RUN && at + 1 < end; i++) {
         chunk c;
         if (!read_chunk(r, at, &c, NULL))
             return false;
@@ -93,7 +93,7 @@ static bool is_boundary(const reader *r, uint64_t at)
         at = c.at + c.n_bytes;
         at += at < end && c.n_bytes % 2;
     }
-    return at == end;
+    return at == end || at + 1 == end; /* a byte may pad the file */
 }
 
 /* Where samples of unknown length end: at the chunks that close the file, if it has any. */
@@ -229,7 +229,7 @@ static bool read_chunks(reader *r, bl_error *error)
 {
     const uint64_t end = r->file->n_bytes;
     int n_chunks = 0;
-    for (uint64_t at = FIRST_CHUNK_AT; at < end;) {
+    for (uint64_t at = FIRST_CHUNK_AT; at + 1 < end;) {
         chunk c;
         if (n_chunks++ == MAX_CHUNKS)
             return bl_fail_as(FORMAT, error, "%s has more than the limit of %d chunks",

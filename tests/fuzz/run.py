@@ -27,6 +27,9 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
+sys.path.append(str(ROOT / "tests" / "cli"))
+import gnuradio_format  # noqa: E402
+
 LIMITS = ["-timeout=10", "-rss_limit_mb=2048", "-malloc_limit_mb=1024", "-max_len=524288"]
 
 
@@ -50,6 +53,15 @@ def capture(_):
             sound.setparams((2, width, 48000, 0, "NONE", ""))
             sound.writeframes(data)
         yield b"3" + file.getvalue()
+    form = file.getvalue()[12:36]
+    auxi = b"auxi" + struct.pack("<I32xI", 36, 10 ** 8)
+    yield b"3RIFF\0\0\0\0WAVE" + form + auxi + (b"kiwi\2\0\0\0..data\x80\0\0\0" + data) * 2 + b"LIST\0\0\0\0"
+    yield b"3BW64\xff\xff\xff\xffWAVEds64" + struct.pack("<I2Q", 16, 0, 64) + form + b"data\xff\xff\xff\xff" + data
+    sidecar = {"global": {**plain, "core:datatype": "ri16_le", "core:dataset": "input.wav"}, "captures": captures}
+    yield b"7" + b"\n====\n".join([json.dumps(sidecar).encode(), file.getvalue()])
+    headers = [gnuradio_format.header(n, time, extras={"rx_freq": 1e9}) for n, time in ((128, 0.0), (128, 0.5), (0, 0.5))]
+    yield b"5" + data.join(headers)
+    yield b"6" + b"\n====\n".join([data * 3, b"".join(headers)])
     tarred, zipped = io.BytesIO(), io.BytesIO()
     with tarfile.open(fileobj=tarred, mode="w") as tar, zipfile.ZipFile(zipped, "w") as archive:
         for kind, contents in ("collection", collection), ("meta", meta), ("data", data):
@@ -60,6 +72,10 @@ def capture(_):
     yield b"4" + zipped.getvalue()
     for compress in bytes, gzip.compress, bz2.compress, lzma.compress:
         yield b"4" + compress(tarred.getvalue()[:4096])
+
+
+def pmt(_):
+    yield gnuradio_format.header(8, extras={"list": [1.0], "nested": ("a", {"b": True})})
 
 
 def ini(_):
@@ -223,7 +239,7 @@ def fuzz(seeds, program, folder, seconds):
 
 def main():
     targets = {seeds.__name__: seeds for seeds in (
-        capture, ini, events, messages, link, ampdu, air, socket, ofdm, wifi, mc_cdma, mc_ds_cdma,
+        capture, pmt, ini, events, messages, link, ampdu, air, socket, ofdm, wifi, mc_cdma, mc_ds_cdma,
         base)}
     names = sys.argv[4:] or targets
     if len(sys.argv) < 4 or not re.fullmatch(r"[1-9]\d*", sys.argv[3]) or set(names) - set(targets):
