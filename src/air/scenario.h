@@ -40,7 +40,7 @@ typedef struct {
     double noise_dbm;     /* over the scenario's rate */
     double outage_at_s, outage_s;
     bool wait;
-    char command[200];
+    char command[200]; /* only its start: see the scenario's commands */
 
     bool is_interferer;
     bl_interferer_kind kind;
@@ -68,12 +68,13 @@ typedef struct {
 
 typedef struct {
     bl_arena arena;
-    char title[200];
+    char title[1024];
     uint64_t seed;
     double rate_hz, freq_hz, duration_s;
     bool paced;
     bl_text_list profile; /* "key=value", for the nodes' commands */
     bl_air_node *nodes;
+    const char *commands[BL_MAX_NODES]; /* each node's, or NULL */
     bl_air_link *links;
     int n_nodes, n_links;
 } bl_air_scenario;

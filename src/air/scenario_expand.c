@@ -76,6 +76,12 @@ static bool make_nodes(bl_air_scenario *scenario, section *s, bl_error *error)
         if (!check_chain(&node.rx, node.n_subarrays, error) ||
             !check_chain(&node.tx, node.n_subarrays, error))
             return false;
+        for (int i = 0; i < s->n_entries; i++) {
+            if (!strcmp(s->keys[i]->name, "command")) {
+                scenario->commands[scenario->n_nodes] = s->values[i];
+                bl_text_copy_label(node.command, sizeof node.command, s->values[i]);
+            }
+        }
         scenario->nodes[scenario->n_nodes++] = node;
     }
     return true;

@@ -33,7 +33,7 @@ enum { FILE_VERSION = 1, MAX_SECTIONS = 1024 };
 /* NOLINTEND(bugprone-macro-parentheses) */
 
 static const bl_setting scenario_keys[] = {
-    BL_KEY(bl_air_scenario, "title", STRING, title, 0, 200),
+    BL_KEY(bl_air_scenario, "title", STRING, title, 0, 1024),
     BL_KEY(bl_air_scenario, "seed", COUNT, seed, 0, 0x1p53),
     BL_KEY(bl_air_scenario, "rate", NUMBER, rate_hz, 1e3, 250e6),
     BL_KEY(bl_air_scenario, "freq", NUMBER, freq_hz, 1e6, 1e11),
@@ -62,7 +62,7 @@ static const bl_setting node_keys[] = {
     NODE_KEY("outage_at_s", NUMBER, outage_at_s, 0, 1e5),
     NODE_KEY("outage_s", NUMBER, outage_s, 0, 1e5),
     NODE_KEY("wait", FLAG, wait, 0, 0),
-    NODE_KEY("command", STRING, command, 0, 200),
+    {.name = "command", .type = BL_SETTING_TEXT},
     {0},
 };
 
@@ -150,6 +150,10 @@ static bool add_entry(loader *l, section *s, const char *name, const char *value
 {
     if (s->kind == PROFILE)
         return add_profile_key(l->scenario, name, value, error);
+    if (s->kind == SCENARIO && bl_names_match(name, "title")) {
+        bl_text_copy_label(l->scenario->title, sizeof l->scenario->title, value);
+        return true;
+    }
     if (s->kind == SCENARIO)
         return bl_names_match(name, "version")
                    ? bl_check_version(value, FILE_VERSION, error)

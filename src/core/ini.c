@@ -9,28 +9,28 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_FILE_BYTES = 1 << 20, MAX_KEYS = 4096, MAX_LINE_BYTES = 200 };
+enum { MAX_FILE_BYTES = 1 << 20, MAX_KEYS = 4096, MAX_NAME_BYTES = 190 };
 
 typedef struct {
-    char *rest;
+    char *rest, *value;
     int line;
     bool failed;
     bl_ini_handler handler;
     void *context;
     bl_error *error;
-    char section[MAX_LINE_BYTES];
+    char section[MAX_NAME_BYTES];
     int n_keys;
-    char (*keys)[2 * MAX_LINE_BYTES];
+    char (*keys)[2 * MAX_NAME_BYTES];
 } reader;
-
-enum { QUOTED_SEMICOLON = '\n' }; /* hides it from inih, which would take it for a comment */
 
 /* Where the quotation that opens at c closes, or NULL. Outside a command, "it's" opens none. */
 static const char *end_of_quote(const char *line, const char *c)
 {
+    if (*c != '"' && *c != '\'')
+        return NULL;
     const bool in_word = c > line && isalnum((unsigned char)c[-1]) &&
                          strncasecmp(line + strspn(line, " \t"), "command", 7) != 0;
-    return (*c == '"' || *c == '\'') && !in_word ? strchr(c + 1, *c) : NULL;
+    return in_word ? NULL : strchr(c + 1, *c);
 }
 
 /* No-break spaces and typographic minus signs come along when values are pasted from documents. */
@@ -44,8 +44,6 @@ static void plain_punctuation(char *line)
             memcpy(c, (char[]){' ', ' '}, 2);
         else if (!strncmp(c, "\xe2\x88\x92", 3))
             memcpy(c, (char[]){' ', ' ', '-'}, 3);
-        else if (quoted_to && *c == ';')
-            *c = QUOTED_SEMICOLON;
         else if (!quoted_to && (*c == '#' || *c == ';') &&
                  (c == line || c[-1] == ' ' || c[-1] == '\t'))
             *c-- = '\0';
@@ -61,13 +59,17 @@ static char *next_line(char *out, int size, void *stream)
     r->line++;
     plain_punctuation(line);
     line = bl_text_trim(line); /* inih would join an indented line to the one before */
-    if (strlen(line) + 3 > (size_t)size || strlen(line) + 3 > MAX_LINE_BYTES) {
-        bl_error_raise(BL_ERROR_FORMAT, r->error, "the line is longer than %d characters",
-                       MAX_LINE_BYTES - 3);
+    /* inih has room for short lines only, so the value goes around it. */
+    const size_t n_name = *line == '[' ? strlen(line) : strcspn(line, "=:");
+    if (n_name + 4 > (size_t)size || n_name >= MAX_NAME_BYTES) {
+        bl_error_raise(BL_ERROR_FORMAT, r->error,
+                       "expected [section] or key = value, with a name of under %d characters",
+                       MAX_NAME_BYTES);
         r->failed = true;
         return NULL;
     }
-    snprintf(out, (size_t)size, "%s", line);
+    r->value = line + n_name + (line[n_name] != '\0');
+    snprintf(out, (size_t)size, "%.*s", (int)(r->value - line), line);
     /* inih passes over a section without keys, and cuts long names short. */
     char *end = *line == '[' ? strchr(line, ']') : NULL;
     if (end) {
@@ -98,13 +100,14 @@ static bool remember_key(reader *r, const char *section, const char *key)
 static int on_key(void *context, const char *section, const char *key, const char *value)
 {
     reader *r = context;
-    char unquoted[MAX_LINE_BYTES];
+    char *unquoted = bl_text_trim(r->value);
+    (void)value;
     section = r->section;
-    const int n = (int)strlen(value);
-    const int quoted = n >= 2 && strchr("\"'", value[0]) && value[n - 1] == value[0];
-    snprintf(unquoted, sizeof unquoted, "%.*s", n - 2 * quoted, value + quoted);
-    for (char *c = unquoted; (c = strchr(c, QUOTED_SEMICOLON));)
-        *c = ';';
+    const size_t n = strlen(unquoted);
+    if (n >= 2 && strchr("\"'", *unquoted) && unquoted[n - 1] == *unquoted) {
+        unquoted[n - 1] = '\0';
+        unquoted++;
+    }
     r->failed =
         !remember_key(r, section, key) || !r->handler(r->context, section, key, unquoted, r->error);
     return !r->failed;

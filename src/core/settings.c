@@ -120,11 +120,12 @@ static bool store_numbers(const bl_setting *setting, bl_numbers *numbers, const 
                           bl_error *error)
 {
     const bl_setting each = {.type = BL_SETTING_NUMBER, .min = setting->min, .max = setting->max};
-    char copy[512], *rest = copy;
-    snprintf(copy, sizeof copy, "%s", text);
+    char copy[4096], *rest = copy;
+    if (snprintf(copy, sizeof copy, "%s", text) >= (int)sizeof copy)
+        return bl_fail(error, "the list is longer than %zu characters", sizeof copy - 1);
     bl_numbers read = {0};
     for (const char *item; (item = bl_text_next(&rest, ","));) {
-        if (read.count == BL_MAX_ANTENNAS || strlen(text) >= sizeof copy)
+        if (read.count == BL_MAX_ANTENNAS)
             return bl_fail(error, "a list has at most %d values", BL_MAX_ANTENNAS);
         if (!store_number(&each, &read.values[read.count++], item, error))
             return false;
@@ -198,7 +199,7 @@ bool bl_apply_overrides(const bl_text_list *overrides, bl_ini_handler handler, v
 {
     for (int i = 0; i < overrides->n_items; i++) {
         const char *setting = overrides->items[i];
-        char copy[1024], *value = copy;
+        char copy[8192], *value = copy;
         const bool fits = snprintf(copy, sizeof copy, "%s", setting) < (int)sizeof copy;
         const char *key = bl_text_next(&value, "=");
         if (!value || !fits)

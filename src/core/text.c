@@ -46,6 +46,52 @@ static char *to_utf8(char *bytes, size_t *n_bytes, const char *encoding)
     return text;
 }
 
+/* The length of the UTF-8 character here, or 0 if there is none. */
+static size_t utf8_length(const unsigned char *c)
+{
+    const size_t n = *c < 0x80 ? 1 : *c < 0xc2 ? 0 : *c < 0xe0 ? 2 : *c < 0xf0 ? 3 : *c < 0xf5 ? 4 : 0;
+    for (size_t i = 1; i < n; i++)
+        if ((c[i] & 0xc0) != 0x80)
+            return 0;
+    const bool is_excluded = (*c == 0xe0 && c[1] < 0xa0) || (*c == 0xed && c[1] > 0x9f) ||
+                             (*c == 0xf0 && c[1] < 0x90) || (*c == 0xf4 && c[1] > 0x8f);
+    return is_excluded ? 0 : n;
+}
+
+static size_t utf8_span(const char *text)
+{
+    const unsigned char *c = (const unsigned char *)text;
+    for (size_t n; *c && (n = utf8_length(c));)
+        c += n;
+    return (size_t)((const char *)c - text);
+}
+
+/* Frees its input. Takes bytes that are not UTF-8 for Windows-1252, the commonest code page. */
+static char *from_legacy(char *text)
+{
+    if (!text[utf8_span(text)])
+        return text;
+    char *converted = malloc(3 * strlen(text) + 1), *out = converted;
+    iconv_t converter = iconv_open("UTF-8", "CP1252");
+    const bool opened = (intptr_t)converter != -1;
+    for (char *in = text; converted && *in;) {
+        size_t n_in = utf8_span(in), n_free = 3;
+        out = mempcpy(out, in, n_in);
+        in += n_in;
+        n_in = 1;
+        if (*in && (!opened || iconv(converter, &in, &n_in, &out, &n_free) == (size_t)-1)) {
+            *out++ = '?';
+            in++;
+        }
+    }
+    if (converted)
+        *out = '\0';
+    if (opened)
+        iconv_close(converter);
+    free(text);
+    return converted;
+}
+
 static char *read_bytes(const char *path, size_t max_bytes, size_t *n_bytes, bl_error *error)
 {
     FILE *file = fopen(path, "rbe");
@@ -86,6 +132,8 @@ char *bl_text_decode(char *bytes, size_t n_bytes, const char *name, bl_error *er
     }
     if (n_bytes >= 3 && !memcmp(text, "\xef\xbb\xbf", 3))
         memmove(text, text + 3, n_bytes - 2);
+    if (!(text = from_legacy(text)))
+        bl_error_raise(BL_ERROR_MEMORY, error, "out of memory");
     return text;
 }
 
@@ -157,6 +205,15 @@ void bl_text_append(char *text, size_t size, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(text + n, size - n, format, arguments);
     va_end(arguments);
+}
+
+void bl_text_copy_label(char *label, size_t size, const char *text)
+{
+    size_t n = strnlen(text, size - 1);
+    while (n && ((unsigned char)text[n] & 0xc0) == 0x80)
+        n--;
+    memset(label, 0, size);
+    memcpy(label, text, n);
 }
 
 void bl_text_now(char *text, size_t size)

@@ -4,7 +4,10 @@
 
 #include <beamloop/types.h>
 
-/* The whole file as UTF-8 with no byte-order mark, from UTF-8, -16 or -32. The caller frees it. */
+/*
+ * The whole file as UTF-8 with no byte-order mark, from UTF-8, -16, -32 or Windows-1252. The caller
+ * frees it.
+ */
 char *bl_text_read(const char *path, size_t max_bytes, bl_error *error);
 
 /* iconv's name for UTF-16 or -32 text that starts with these bytes, or NULL for UTF-8. */
@@ -32,6 +35,9 @@ int bl_names_distance(const char *a, const char *b);
 
 void bl_text_append(char *text, size_t size, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+
+/* For a title, which may be cut short, but not inside a character. */
+void bl_text_copy_label(char *label, size_t size, const char *text);
 
 /* The present time in UTC, as ISO 8601 writes it. */
 void bl_text_now(char *text, size_t size);

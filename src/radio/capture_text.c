@@ -22,6 +22,7 @@ typedef struct {
     FILE *out;
 
     char heading_text[BL_MAX_TEXT_LINE + 1], scratch[BL_MAX_TEXT_LINE + 1];
+    char last_title[BL_MAX_TEXT_LINE + 1];
     bl_cells heading;
     bool heading_names_columns, heading_has_spaces, has_one_column;
 
@@ -230,13 +231,40 @@ static bool take_samples(table *t, const bl_cells *row, uint64_t number, bl_erro
     return true;
 }
 
+/* The row above the first one may be a sample with a bad cell, which must not pass for a title. */
+static bool check_last_title(table *t, bl_error *error)
+{
+    bl_cells row;
+    if (t->separator != ' ' && !strchr(t->last_title, t->separator))
+        return true;
+    row.count = bl_csv_split(t->last_title, t->separator, row.cells, BL_MAX_CELLS);
+    if (row.count > t->n_cells || (t->separator == ' ' && row.count < t->n_cells))
+        return true;
+    const char *bad = NULL;
+    bool has_number = false;
+    for (int i = -1; i < 2 * t->columns.n_antennas; i++) {
+        const int column = i < 0 ? t->counter : (i % 2 ? t->columns.q : t->columns.i)[i / 2];
+        const char *cell = column == BL_NO_COLUMN ? NULL : row.cells[column];
+        if (!cell || (i < 0 && !*cell))
+            continue;
+        if (is_number(t, cell))
+            has_number = true;
+        else if (!*cell || strpbrk(cell, "0123456789#") || strchr("?-", *cell) ||
+                 bl_names_match(cell, "n/a") || bl_names_match(cell, "na"))
+            bad = cell;
+    }
+    return !bad || !has_number ||
+           bl_fail_as(FORMAT, error,
+                      "the row above has '%.40s' for a number; if it is a title, start it with #", bad);
+}
+
 static bool is_comment(const char *line)
 {
     /* A spreadsheet's #N/A or #DIV/0! stands for a sample. */
     const size_t n_capitals = *line == '#' ? strspn(line + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ#") : 0;
     const bool is_error =
         n_capitals && line[1 + n_capitals] && strchr("!?/,;\t", line[1 + n_capitals]);
-    return (*line == '#' && !is_error) || *line == '%' || !strncmp(line, "//", 2);
+    return (*line == '#' && !is_error) || *line == '%' || !strncmp(line, "//", 2) || !strncmp(line, "```", 3);
 }
 
 static bool on_line(void *context, char *line, uint64_t number, bl_error *error)
@@ -262,6 +290,7 @@ static bool on_line(void *context, char *line, uint64_t number, bl_error *error)
                           BL_MAX_CELLS);
     if (row.count > BL_MAX_CELLS || is_comment(first) || !starts_samples(t, &row)) {
         take_title(t, line);
+        snprintf(t->last_title, sizeof t->last_title, "%s", is_comment(first) ? "" : line);
         return number < MAX_TITLE_LINES || t->has_one_column ||
                bl_fail_as(FORMAT, error, "the file is text, but no row so far holds I and Q");
     }
@@ -272,7 +301,7 @@ static bool on_line(void *context, char *line, uint64_t number, bl_error *error)
                           row.count, t->heading.count);
     t->first_line = number;
     t->n_cells = t->heading_names_columns ? BL_MAX(row.count, t->heading.count) : row.count;
-    return choose_columns(t, &row, error) && take_samples(t, &row, number, error);
+    return choose_columns(t, &row, error) && check_last_title(t, error) && take_samples(t, &row, number, error);
 }
 
 static bool check_table(const table *t, const char *name, bl_error *error)

@@ -1,5 +1,6 @@
 #include "sweep/results.h"
 
+#include "core/csv.h"
 #include "core/error.h"
 #include "core/numeric.h"
 #include "core/settings.h"
@@ -11,7 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_CSV_BYTES = 32 << 20, MAX_FIELDS = 3 + BL_MAX_AXES * BL_MAX_AXIS_KEYS + BL_N_COLUMNS };
+enum { MAX_CSV_BYTES = 32 << 20, MAX_FIELDS = 32 + BL_MAX_AXES * BL_MAX_AXIS_KEYS + BL_N_COLUMNS };
 
 const char *const bl_column_names[BL_N_COLUMNS] = {
     "trials",        "errors",           "per",       "per_low",      "per_high",
@@ -126,30 +127,24 @@ void bl_results_write_csv(const bl_sweep *sweep, const bl_row *rows, bl_output *
     }
 }
 
-/* Returns the count, which is MAX_FIELDS + 1 if there are too many. */
-static int split_fields(char *line, char **fields)
-{
-    int count = 0;
-    for (char *field; count <= MAX_FIELDS && (field = bl_text_next(&line, ",")); count++) {
-        const size_t n = strlen(field);
-        if (n >= 2 && field[0] == '"' && field[n - 1] == '"') {
-            field[n - 1] = '\0';
-            field = bl_text_trim(field + 1);
-        }
-        fields[count] = field;
-    }
-    return count;
-}
-
 typedef struct {
     int n_fields, n_columns, values[BL_N_COLUMNS], point, sweep;
-    char id[16];
+    char id[16], separator, decimal_mark;
 } layout;
+
+/* The rows above the one that names these columns are titles. */
+static bool is_heading(const char *line)
+{
+    return strcasestr(line, "trials") && strcasestr(line, "errors") && strcasestr(line, "point");
+}
 
 static bool read_heading(layout *l, char *line, bl_error *error)
 {
-    char *fields[MAX_FIELDS + 1];
-    l->n_fields = split_fields(line, fields);
+    const char *fields[MAX_FIELDS];
+    l->separator = bl_csv_separator(line);
+    l->n_fields = bl_csv_split(line, l->separator, fields, MAX_FIELDS);
+    if (l->n_fields > MAX_FIELDS)
+        return bl_fail(error, "more than %d columns", MAX_FIELDS);
     for (int c = 0; c < BL_N_COLUMNS + 2; c++) {
         if (c >= l->n_columns && c < BL_N_COLUMNS)
             continue;
@@ -162,20 +157,36 @@ static bool read_heading(layout *l, char *line, bl_error *error)
         if (at == l->n_fields)
             return bl_fail(
                 error,
-                "no column '%s': this is not a shard as {{sweep --csv|a sweep}} wrote it, "
-                "with commas between the fields",
+                "no column '%s': this is not a shard as {{sweep --csv|a sweep}} wrote it",
                 name);
         *(c < BL_N_COLUMNS ? &l->values[c] : c == BL_N_COLUMNS ? &l->point : &l->sweep) = at;
     }
     return true;
 }
 
-static bool read_row(const bl_sweep *sweep, const layout *l, char *line, bl_row *rows,
+/* A spreadsheet may have saved it with a decimal comma, or with thousands set apart. */
+static bool read_value(layout *l, const char *cell, bool is_count, double *value, bl_error *error)
+{
+    char text[64];
+    if (snprintf(text, sizeof text, "%s", cell) >= (int)sizeof text)
+        return bl_fail(error, "'%.20s...' is not a number", cell);
+    char *mark = strpbrk(text, ".,");
+    if (mark) {
+        const bool parts_thousands = is_count && *text != '0' && strspn(mark + 1, "0123456789") == 3;
+        if (parts_thousands || (l->decimal_mark && l->decimal_mark != *mark))
+            return bl_fail(error, "'%s' may have a thousands separator: save it without", cell);
+        l->decimal_mark = *mark;
+        *mark = '.';
+    }
+    return bl_parse_number(text, value, error);
+}
+
+static bool read_row(const bl_sweep *sweep, layout *l, char *line, bl_row *rows,
                      bl_error *error)
 {
-    char *fields[MAX_FIELDS + 1];
-    const int count = split_fields(line, fields);
-    if (count != l->n_fields)
+    const char *fields[MAX_FIELDS];
+    const int count = bl_csv_split(line, l->separator, fields, MAX_FIELDS);
+    if (count > l->n_fields || count <= BL_MAX(l->point, l->sweep))
         return bl_fail(error, "%d fields under a heading of %d", count, l->n_fields);
     if (!bl_names_match(fields[l->sweep], l->id))
         return bl_fail(error, "this is from another scenario or seed, or is cut short");
@@ -191,7 +202,7 @@ static bool read_row(const bl_sweep *sweep, const layout *l, char *line, bl_row 
     for (int c = 0; c < BL_N_COLUMNS; c++) {
         const char *text = c < l->n_columns ? fields[l->values[c]] : "";
         rows[index].values[c] = NAN;
-        if (*text && !bl_parse_number(text, &rows[index].values[c], error))
+        if (*text && !read_value(l, text, c < BL_COLUMN_PER, &rows[index].values[c], error))
             return bl_fail_in(error, "%s", bl_column_names[c]);
     }
     return true;
@@ -202,16 +213,20 @@ bool bl_results_read_csv(const bl_sweep *sweep, bl_row *rows, const char *path, 
     char *text = bl_text_read(path, MAX_CSV_BYTES, error), *rest = text;
     layout l = {.n_columns = bl_results_n_columns(sweep)};
     snprintf(l.id, sizeof l.id, "id%08x", bl_sweep_fingerprint(sweep, bl_sweep_keys));
-    bool ok = text != NULL;
+    bool ok = text != NULL, has_text = false;
     int number = 0;
     for (char *line; ok && (line = bl_text_next_line(&rest));) {
         number++;
-        if (line[strspn(line, " \t,")])
+        const bool is_empty = !line[strspn(line, " \t,;|\"")];
+        has_text |= !is_empty;
+        if (l.n_fields ? !is_empty && strncmp(line, "# ", 2) != 0 : is_heading(line))
             ok = (l.n_fields ? read_row(sweep, &l, line, rows, error)
                              : read_heading(&l, line, error)) ||
                  bl_fail_in(error, "%s line %d", path, number);
     }
     free(text);
+    if (ok && !l.n_fields && has_text)
+        return bl_fail(error, "%s has no column 'trials': this is not a shard as {{sweep --csv|a sweep}} wrote it", path);
     return ok && (l.n_fields || bl_fail(error, "%s is empty", path));
 }
 

@@ -283,9 +283,10 @@ static bool name_axis(bl_sweep *sweep, bl_axis *axis, char *names, bl_error *err
 
 static bool add_axis(bl_sweep *sweep, const char *key, const char *value, bl_error *error)
 {
-    char names[1024], list[1024], *rest = list;
-    snprintf(names, sizeof names, "%s", key);
-    snprintf(list, sizeof list, "%s", value);
+    char *names = bl_arena_printf(&sweep->arena, "%s", key);
+    char *rest = bl_arena_printf(&sweep->arena, "%s", value);
+    if (!bl_arena_check(&sweep->arena, error))
+        return false;
     if (sweep->n_axes == BL_MAX_AXES)
         return bl_fail(error, "a sweep has at most %d axes", BL_MAX_AXES);
     bl_axis *axis = &sweep->axes[sweep->n_axes++];
@@ -343,8 +344,10 @@ bool bl_sweep_set(void *context, const char *section, const char *name, const ch
         return bl_fail(error, "%s belongs in [%s], not [%s]", key->name, key->help, section);
     if (!strcmp(key->name, "version"))
         return bl_check_version(value, FILE_VERSION, error);
-    if (!strcmp(key->name, "title"))
-        return snprintf(sweep->title, sizeof sweep->title, "%s", value) >= 0;
+    if (!strcmp(key->name, "title")) {
+        bl_text_copy_label(sweep->title, sizeof sweep->title, value);
+        return true;
+    }
     return set_point(&sweep->base, section, name, value, error);
 }
 

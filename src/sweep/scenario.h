@@ -131,7 +131,7 @@ typedef struct {
 
 typedef struct {
     bl_arena arena;
-    char title[200];
+    char title[1024];
     bl_point base;
     bl_axis axes[BL_MAX_AXES]; /* the first changes fastest */
     int n_axes;

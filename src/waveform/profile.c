@@ -113,7 +113,7 @@ void bl_mark_middle(bool *used, int count)
 static bool set_subcarriers(bl_profile *profile, const char *text, bl_error *error)
 {
     bool used[BL_MAX_FFT] = {0};
-    char copy[1024], *rest = copy;
+    char copy[16384], *rest = copy;
     if (snprintf(copy, sizeof copy, "%s", text) >= (int)sizeof copy)
         return bl_fail(error, "the list is longer than %zu characters", sizeof copy - 1);
     if (strstr(text, "..")) {

@@ -16,7 +16,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { MAX_WORDS = 256, WORD_BYTES = 512 };
+enum { MAX_WORDS = 256 };
 
 typedef struct {
     const cli_command *command;
@@ -42,16 +42,17 @@ static char *next_word(const char **text, const bl_air_node *node, bl_arena *are
     const char *c = *text + strspn(*text, " \t"), *digits = node->name + strlen(node->name);
     while (digits > node->name && strchr("0123456789", digits[-1]))
         digits--;
-    char *word = *c ? BL_NEW(arena, char, WORD_BYTES) : NULL;
+    const size_t size = strlen(c) * BL_NODE_NAME_BYTES / strlen("{name}") + 1;
+    char *word = *c ? BL_NEW(arena, char, size) : NULL;
     for (char quote = 0; word && *c && (quote || !strchr(" \t", *c)); c++) {
         const bool is_name = !strncmp(c, "{name}", 6), is_number = !strncmp(c, "{number}", 8);
         if (is_name || is_number) {
-            bl_text_append(word, WORD_BYTES, "%s", is_name ? node->name : *digits ? digits : "0");
+            bl_text_append(word, size, "%s", is_name ? node->name : *digits ? digits : "0");
             c = strchr(c, '}');
         } else if (quote ? *c == quote : *c == '"' || *c == '\'') {
             quote = quote ? '\0' : *c;
         } else {
-            bl_text_append(word, WORD_BYTES, "%c", *c);
+            bl_text_append(word, size, "%c", *c);
         }
     }
     *text = c;
@@ -85,13 +86,12 @@ static bool prepare_node(runner *r, int index, bl_error *error)
     const bl_air_node *node = &scenario->nodes[index];
     node_process *p = &r->nodes[index];
     char *words[MAX_WORDS] = {0};
-    const char *rest = node->command;
+    const char *rest = scenario->commands[index];
     if (!closes_quotes(rest))
         return bl_fail(error, "a quote is not closed");
     for (int i = 0; (words[i] = next_word(&rest, node, &scenario->arena)); i++)
-        if (i + 1 == MAX_WORDS || strlen(words[i]) + 1 == WORD_BYTES)
-            return bl_fail(error, "the limit is %d words of %d bytes", MAX_WORDS - 1,
-                           WORD_BYTES - 2);
+        if (i == MAX_WORDS - 1)
+            return bl_fail(error, "more than %d words", MAX_WORDS - 1);
     if (!bl_arena_check(&scenario->arena, error) ||
         !(p->command = cli_find_command(words[0] ? words[0] : "", error)))
         return false;
