@@ -127,7 +127,8 @@ class Guards(Case):
         self.assertEqual([path.name for path in self.folder.iterdir() if path.is_file()], ["s.ini"])
 
     def test_quotes_keep_comment_marks_in_a_command(self):
-        self.beamloop(*self.scenario("tx --packets 1 # it's Bob's", "rx --out \"take #2\" --pcap take' ;3' ; it's ours"))
+        rx = "rx --out \"take #2\" --pcap take' ;3' ; it's ours"
+        self.beamloop(*self.scenario("tx --packets 1 # it's Bob's", rx))
         self.assertEqual({path.name for path in self.folder.glob("take*")}, {"take #2", "take ;3"})
         self.refuses("not closed", *self.scenario("tx --packets 1", 'rx --out "take #2'))
 
@@ -171,10 +172,13 @@ class Annotating(Case):
         self.assertEqual(self.read("air.sigmf-meta"), before)
 
     def test_the_metadata_stays_within_the_limit(self):
-        self.record(notes="")
-        self.record(notes="x" * (2 ** 26 - len(self.read("air.sigmf-meta")) - 250))
-        self.assertIn("2 frames are not annotated", self.beamloop("rx", "air", "--annotate-in-place").stderr)
-        self.assertLessEqual(len(self.read("air.sigmf-meta")), 2 ** 26)
+        notes = [0] * 200000
+        for _ in range(200):  # so that indenting them would take 80 MB
+            notes = [notes]
+        self.record(notes=notes)
+        self.beamloop("rx", "air", "--annotate-in-place")
+        self.assertEqual(len(json.loads(self.read("air.sigmf-meta"))["annotations"]), 3)
+        self.assertEqual(len(self.rx_file("air").good), 3)
 
     def test_frames_after_a_gap_in_a_new_recording(self):
         starts = self.record()

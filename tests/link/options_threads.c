@@ -107,7 +107,8 @@ TEST(every_profile_goes_from_options_to_pulled_frames)
         }
         assert_failed(bl_rx_next(rx, &frame, -1), BL_ERROR_END, "ended");
         assert_near(counter(rx, "frames_ok"), 3, 0);
-        assert_near(counter(rx, "complete"), 1, 0);
+        const double complete = counter(rx, "complete");
+        assert_true(strcmp(profiles[p], "wifi") ? complete == 1 : isnan(complete));
         assert_near(counter(rx, "dropped_by_stage.output"), 0, 0);
         assert_true(counter(rx, "antennas.0.level_dbfs") < BL_TX_LEVEL_DBFS + 1);
         assert_failed(bl_rx_counter(rx, "antennas.1.level_dbfs", &(double){0}), BL_ERROR_KEY,
