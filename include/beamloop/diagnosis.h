@@ -16,7 +16,7 @@ typedef struct {
 /*
  * Returns the number of findings, the likeliest first; 0 for a healthy run. Call it after
  * bl_rx_finish, with the radio that fed the receiver. It searches a stretch of that radio's samples
- * again under other settings, so a suggested setting is one that it has seen find frames.
+ * again under other settings, so a suggested setting is one that it has seen decode them.
  */
 int bl_diagnose(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
                 bl_finding findings[BL_MAX_FINDINGS]);

@@ -104,22 +104,13 @@ void bl_options_copy(bl_options *to, const bl_options *from, bl_arena *arena)
     }
 }
 
-static bool is_listed(const char *keys, const char *name)
-{
-    const size_t n = strlen(name);
-    for (const char *at = keys; (at = strstr(at, name)); at += n)
-        if ((at == keys || at[-1] == ' ') && (!at[n] || at[n] == ' '))
-            return true;
-    return false;
-}
-
 bool bl_options_check_keys(const bl_options *options, const char *keys, const char *who,
                            bl_error *error)
 {
     if (options->from_program)
         return true;
     for (int i = 0; bl_option_table[i].name; i++)
-        if (options->given[i] && !is_listed(keys, bl_option_table[i].name))
+        if (options->given[i] && !bl_text_has_word(keys, bl_option_table[i].name))
             return bl_fail_as(KEY, error, "%s has no use for {{%s}}", who, bl_option_table[i].name);
     return options->user <= UINT8_MAX || bl_fail(error, "{{user}} must be from 0 to %d", UINT8_MAX);
 }

@@ -107,8 +107,9 @@ bool bl_reception_start(bl_reception *r, bl_error *error)
                               bl_simd_level(NULL)));
     if (r->observer.begin)
         r->observer.begin(r->observer.context, &r->events);
+    const double shift_hz = bl_radio_get_config(r->radio)->shift_hz;
     return bl_pcap_start(&r->pcap, &r->pcap_file, r->config->profile.waveform, info->rate_hz,
-                         info->freq_hz, error);
+                         info->freq_hz ? info->freq_hz + shift_hz : 0, error);
 }
 
 static uint64_t count_bit_errors(const bl_packet *packet)
@@ -284,8 +285,8 @@ json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more
     r->ended = true;
     print_summary(r, stats);
     bl_finding findings[BL_MAX_FINDINGS];
-    const int n_findings = bl_diagnose_excerpt(r->config, stats, r->radio,
-                                               bl_radio_excerpt(r->radio), &r->streams, findings);
+    const int n_findings = bl_diagnose_excerpt(
+        r->config, stats, r->radio, bl_radio_excerpt(r->radio), &r->streams, NULL, findings);
     for (int i = 0; i < n_findings; i++)
         bl_warn(r->options, "%s", findings[i].message);
 

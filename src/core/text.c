@@ -221,3 +221,12 @@ void bl_text_now(char *text, size_t size)
     const time_t now = time(NULL);
     strftime(text, size, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&now, &(struct tm){0}));
 }
+
+bool bl_text_has_word(const char *list, const char *word)
+{
+    const size_t n = strlen(word);
+    for (const char *at = list; (at = strstr(at, word)); at += n)
+        if ((at == list || at[-1] == ' ') && (!at[n] || at[n] == ' '))
+            return true;
+    return false;
+}

@@ -27,6 +27,9 @@ char *bl_text_next_line(char **text);
 
 bool bl_text_ends_with(const char *text, const char *suffix);
 
+/* In a list whose words have spaces between them. */
+bool bl_text_has_word(const char *list, const char *word);
+
 /* Names match in any letter case, and '-', '_' and ' ' match each other. */
 bool bl_names_match(const char *a, const char *b);
 

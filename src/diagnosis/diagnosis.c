@@ -9,10 +9,9 @@
 #include "core/message.h"
 #include "core/numeric.h"
 #include "core/text.h"
+#include "diagnosis/advice.h"
 #include "diagnosis/barker.h"
-#include "diagnosis/inquiry.h"
 #include "diagnosis/recent.h"
-#include "multiuser/detectors.h"
 #include "radio/sample_format.h"
 
 #include <stdarg.h>
@@ -27,12 +26,6 @@ static const double silence_8_bit_dbfs = -42, silence_16_bit_dbfs = -88, silence
 
 /* Under four times that amplitude, quantisation alone makes flat tops. */
 static const double min_clipping_over_silence_db = 12;
-
-/*
- * A clean CDMA signal has few distinct values, and so reaches its extremes again and again. It
- * counts as clipped only above the transmitter's own level, by this empirical margin.
- */
-static const double cdma_clipping_over_tx_level_db = 2;
 
 /*
  * The share of clipped values that is reported, and the smaller one that is blamed when frames
@@ -52,6 +45,9 @@ enum { MISREAD_SAMPLES_PER_INVALID = 100 };
  */
 static const double dominant_signal_sinr_db = 3;
 
+/* The receivers remove DC in single precision. Empirical: all of them bear this much. */
+static const double swamping_dc_db = 60;
+
 /* Flat Rayleigh fading takes an antenna this far below its mean 0.1% of the time. */
 static const double dead_antenna_db = 30;
 
@@ -69,6 +65,33 @@ bool bl_inquiry_report(bl_inquiry *q, const char *cause, const char *format, ...
     return true;
 }
 
+const bl_trial *bl_inquiry_baseline(bl_inquiry *q)
+{
+    if (!q->has_baseline)
+        q->baseline = bl_trial_run(&q->probe, &q->given);
+    q->has_baseline = true;
+    return &q->baseline;
+}
+
+static bl_advice advise(bl_inquiry *q, const bl_reading *reading)
+{
+    const bl_advice advice =
+        bl_probe_open(&q->probe, q->radio, q->excerpt) ? bl_advise(q, reading) : (bl_advice){0};
+    bl_probe_close(&q->probe);
+    return advice;
+}
+
+static void tally_frames(bl_inquiry *q)
+{
+    if (q->streams) {
+        q->frames = *q->streams;
+    } else if (q->is_failing && (q->stats->n_frames_bad || q->stats->n_frames_skipped)) {
+        if (bl_probe_open(&q->probe, q->radio, q->excerpt))
+            q->frames = bl_inquiry_baseline(q)->tally;
+        bl_probe_close(&q->probe);
+    }
+}
+
 static double silence_dbfs(const bl_inquiry *q)
 {
     const size_t sample_bytes = bl_sample_bytes(q->info->format);
@@ -77,7 +100,7 @@ static double silence_dbfs(const bl_inquiry *q)
                                : silence_float_dbfs;
 }
 
-static double strongest_dbfs(const bl_inquiry *q)
+double bl_inquiry_strongest_dbfs(const bl_inquiry *q)
 {
     double level = -INFINITY;
     for (int a = 0; a < q->config->n_antennas; a++)
@@ -87,7 +110,7 @@ static double strongest_dbfs(const bl_inquiry *q)
 
 static bool check_silence(bl_inquiry *q)
 {
-    return strongest_dbfs(q) < silence_dbfs(q) &&
+    return bl_inquiry_strongest_dbfs(q) < silence_dbfs(q) &&
            bl_inquiry_report(
                q, "silence",
                "The input is silent: no antenna carries a signal, or even noise. Check the "
@@ -118,9 +141,6 @@ static bool check_clipping(bl_inquiry *q, double min_share)
         if (q->stats->antennas[a].clipped_share > q->stats->antennas[worst].clipped_share)
             worst = a;
     const bl_antenna_stats *antenna = &q->stats->antennas[worst];
-    if (bl_profile_n_codes(&q->config->profile) &&
-        antenna->level_dbfs < BL_TX_LEVEL_DBFS + cdma_clipping_over_tx_level_db)
-        return false;
     return antenna->clipped_share > min_share &&
            antenna->level_dbfs > silence_dbfs(q) + min_clipping_over_silence_db &&
            bl_inquiry_report(
@@ -142,7 +162,7 @@ static bool check_invalid(bl_inquiry *q)
                q, many ? "format" : "invalid",
                "%ju values were NaN, infinite or huge, and were taken as 0.%s",
                (uintmax_t)n_invalid,
-               many ? BL_SPELT(" The sample format is probably not cf32: try {{format sc16}}.")
+               many ? " The sample format is probably wrong, but no other one shows frames."
                     : "") &&
            many;
 }
@@ -150,13 +170,15 @@ static bool check_invalid(bl_inquiry *q)
 static bool report_skipped(bl_inquiry *q)
 {
     const uintmax_t count = q->stats->n_frames_skipped;
-    if (q->config->user >= 0)
-        return bl_inquiry_report(
-            q, "skipped", "%ju frames were skipped, because they are other users': check {{user}}.",
-            count);
+    if (q->config->user >= 0 &&
+        2 * q->frames.skips.counts[BL_SKIP_OTHER_USER] >= q->frames.n_frames) {
+        const bl_advice advice = advise(q, &q->given);
+        return bl_inquiry_report(q, "skipped",
+                                 "%ju frames were skipped, because they are other users'%s%s.",
+                                 count, *advice.text ? ": " : "", advice.text);
+    }
     char kinds[250] = "";
-    if (q->streams)
-        bl_skips_describe(&q->streams->skips, kinds, sizeof kinds);
+    bl_skips_describe(&q->frames.skips, kinds, sizeof kinds);
     return bl_inquiry_report(
         q, "skipped", "%ju frames were skipped, because this receiver cannot decode them: %s.",
         count,
@@ -194,39 +216,57 @@ static bool check_802_11b(bl_inquiry *q)
     return false;
 }
 
-static bool check_cdma(bl_inquiry *q)
+bool bl_inquiry_check_checksums(bl_inquiry *q)
 {
-    const bl_rx_config *c = q->config;
-    if (!bl_profile_n_codes(&c->profile))
+    return bl_stream_tally_is_ample(&q->frames) &&
+           bl_inquiry_report(q, "checksum",
+                             "Payloads fail their checksum at an SINR of %.1f dB, which is ample "
+                             "for their MCS, so "
+                             "the signal's strength is not the cause. The sender's checksum or "
+                             "coding may be wrong, or "
+                             "samples may be lost or hit inside the frames.",
+                             q->frames.ample_sinr_db);
+}
+
+/* The run's own levels are of no use here, since such DC rounds them away. */
+static bool check_dc(bl_inquiry *q)
+{
+    const size_t n = q->excerpt->n_samples;
+    for (int a = 0; n && !q->stats->n_headers_ok && a < q->config->n_antennas; a++) {
+        const bl_cf32 *x = q->excerpt->channels[a];
+        double _Complex sum = 0;
+        double energy = 0;
+        for (size_t i = 0; i < n; i++) {
+            sum += x[i] - x[0];
+            energy += bl_power(x[i] - x[0]);
+        }
+        const double level_dbfs = bl_to_db(energy / (double)n - pow(cabs(sum) / (double)n, 2));
+        const double over_db = q->stats->antennas[a].dc_dbfs - level_dbfs;
+        if (level_dbfs > silence_dbfs(q) && over_db > swamping_dc_db)
+            return bl_inquiry_report(
+                q, "dc",
+                "Antenna %d's DC offset stands %.0f dB above the rest, which can hide frames. "
+                "Subtract the mean where the samples are made.",
+                a, over_db);
+    }
+    return false;
+}
+
+/* Without proof, the combiner is still blamed if the array has a null to spare. */
+static bool check_combiner(bl_inquiry *q, const bl_scene *scene)
+{
+    if (bl_combiner_rule_of(q->config->combiner)->nulls_interference)
         return false;
-    if (bl_inquiry_check_cdma_limits(q))
-        return true;
-    const bl_detector_kind usual = bl_detector_for(c->profile.waveform, BL_DETECTOR_DEFAULT);
-    if (!q->stats->n_detected)
-        return bl_inquiry_report(
-            q, "no-signal",
-            "No preamble of user %d was found in %ju samples at %.0f dBFS. Check {{user}}, the "
-            "frequency, any {{scheme}} and the code length, and that the sender is on. Far "
-            "stronger "
-            "users can hide it too.",
-            BL_MAX(c->user, 0), (uintmax_t)q->stats->n_samples, strongest_dbfs(q));
-    if (!c->profile.scheme && c->multiuser.detector && c->multiuser.detector != usual)
-        return bl_inquiry_report(
-            q, "detector",
-            "Preambles are found, but the %s detector loses the frames: other users may swamp "
-            "it, or be missing from {{users}}. Try {{detector %s}}.",
-            bl_detector_names[c->multiuser.detector], bl_detector_names[usual]);
-    const bool is_ds = c->profile.waveform == BL_WAVEFORM_MC_DS_CDMA;
-    return bl_inquiry_report(
-        q, "low-sinr",
-        "Preambles are found, but %s fail: the signal is too weak, or the other users are too "
-        "many for the code%s.",
-        q->stats->n_headers_ok ? "payloads" : "headers",
-        BL_SPELT(!is_ds              ? ""
-                 : c->profile.scheme ? ". Check {{scheme}}; under users on the same time code, try "
-                                       "{{detector decorrelator}}"
-                                     : ". Check {{users}} and any {{scheme}}; under an interferer, "
-                                       "try {{detector msinr}}"));
+    bl_reading r = q->given;
+    r.rx.combiner = BL_COMBINER_MAX_SINR;
+    const bl_advice advice = advise(q, &r);
+    return (advice.proof || !scene->full_rank) &&
+           bl_inquiry_report(
+               q, "combiner",
+               "An interferer stands %.0f dB above the quietest direction, and this combiner does "
+               "not null it%s%s.",
+               scene->spread_db, *advice.text ? ": " : "",
+               advice.proof ? advice.text : ". One that does decoded nothing in the stretch tried");
 }
 
 static void check_air(bl_inquiry *q)
@@ -236,18 +276,13 @@ static void check_air(bl_inquiry *q)
     const bl_scene scene = bl_scene_measure(q->excerpt, m);
     /* A strong wanted signal is a direction too, and shows as a good SINR on one antenna. */
     const bool jammed = scene.spread_db > 0 && !(s->bad_antenna_sinr_db > dominant_signal_sinr_db);
-    const bl_combiner_kind combiner = q->config->combiner;
-    const char *shift =
-        q->given.oversampling > 1 || bl_radio_get_config(q->radio)->shift_hz
-            ? BL_SPELT(" In a wide recording, check {{rate}}, and {{shift}} and its sign.")
-            : "";
-    if (jammed && !bl_combiner_rule_of(combiner)->nulls_interference)
-        bl_inquiry_report(
-            q, "combiner",
-            "An interferer stands %.0f dB above the quietest direction, and this combiner does "
-            "not null it. Use {{combiner max-sinr}}.",
-            scene.spread_db);
-    else if (jammed && scene.full_rank && !q->has_deep_null)
+    const char *shift = bl_reading_oversampling(&q->given) > 1 || q->given.shift_hz
+                            ? " In a wide recording, check the sample rate, and how far from the "
+                              "centre the signal lies."
+                            : "";
+    if (bl_inquiry_check_checksums(q) || (jammed && check_combiner(q, &scene)))
+        return;
+    if (jammed && scene.full_rank && !q->has_deep_null)
         bl_inquiry_report(
             q, "interferers",
             "Interference comes from every direction that the array can tell apart: there are "
@@ -257,11 +292,11 @@ static void check_air(bl_inquiry *q)
     else if (s->n_frames_bad && isfinite(s->bad_sinr_db))
         bl_inquiry_report(
             q, "low-sinr",
-            "Headers decode but payloads fail, at an SINR of %.1f dB after combining. Use a "
-            "lower {{mcs}} or more signal; if the channel changes fast, shorter packets%s.%s",
-            s->bad_sinr_db,
+            "Headers decode but payloads fail, at an SINR of %.1f dB after combining. Send with "
+            "%smore power; if the channel changes fast, in shorter packets%s.%s",
+            s->bad_sinr_db, q->frames.has_lower_mcs ? "a lower MCS or " : "",
             q->config->profile.waveform == BL_WAVEFORM_OFDM && !q->config->profile.dense_pilots
-                ? BL_SPELT(" or {{profile ofdm-fast}}")
+                ? ", or with the ofdm-fast profile at both ends"
                 : "",
             shift);
     else if (s->n_detected)
@@ -275,12 +310,12 @@ static void check_air(bl_inquiry *q)
             q, "no-signal",
             "No preamble was found in %ju samples at %.0f dBFS: they hold only %s, or a signal "
             "too weak or with another profile. Check the frequency, and that the sender is on.%s%s",
-            (uintmax_t)s->n_samples, strongest_dbfs(q),
+            (uintmax_t)s->n_samples, bl_inquiry_strongest_dbfs(q),
             jammed ? "an interferer that the array can null" : "noise or a foreign signal",
             m == 1 ? " One antenna cannot null an interferer." : "", shift);
 }
 
-static void check_health(bl_inquiry *q)
+static void check_load(bl_inquiry *q)
 {
     const bl_rx_stats *s = q->stats;
     uint64_t n_dropped = 0;
@@ -289,11 +324,16 @@ static void check_health(bl_inquiry *q)
     if (n_dropped)
         bl_inquiry_report(
             q, "overload",
-            "The computer fell behind, and %ju samples were dropped. Lower the rate, or write "
-            "to a faster disk.",
-            (uintmax_t)n_dropped);
+            "The computer fell behind, and %ju samples were dropped. Lower the rate%s.",
+            (uintmax_t)n_dropped,
+            s->n_dropped[BL_STAGE_OUTPUT] ? ", or write to a faster disk" : "");
+}
+
+static void check_health(bl_inquiry *q)
+{
+    check_load(q);
     for (int a = 0; a < q->config->n_antennas; a++)
-        if (s->antennas[a].level_dbfs < strongest_dbfs(q) - dead_antenna_db)
+        if (q->stats->antennas[a].level_dbfs < bl_inquiry_strongest_dbfs(q) - dead_antenna_db)
             bl_inquiry_report(q, "dead-antenna",
                               "Antenna %d is more than %.0f dB below the loudest: check its cable.",
                               a, dead_antenna_db);
@@ -317,11 +357,17 @@ int bl_diagnose(const bl_rx_config *config, const bl_rx_stats *stats, const bl_r
 {
     if (!BL_GIVEN(NULL, config && stats && radio && findings))
         return -1;
-    return bl_diagnose_excerpt(config, stats, radio, bl_radio_excerpt(radio), NULL, findings);
+    return bl_diagnose_command(config, stats, radio, NULL, findings);
+}
+
+int bl_diagnose_command(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
+                        const char *keys, bl_finding findings[BL_MAX_FINDINGS])
+{
+    return bl_diagnose_excerpt(config, stats, radio, bl_radio_excerpt(radio), NULL, keys, findings);
 }
 
 int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, const bl_radio *radio,
-                        const bl_excerpt *excerpt, const bl_stream_tally *streams,
+                        const bl_excerpt *excerpt, const bl_stream_tally *streams, const char *keys,
                         bl_finding findings[BL_MAX_FINDINGS])
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
@@ -331,16 +377,16 @@ int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, co
                     .info = info,
                     .excerpt = excerpt,
                     .streams = streams,
+                    .keys = keys,
+                    .stated = bl_radio_get_stated(radio),
                     .findings = findings,
                     .given = {.rx = *config,
                               .format = info->format,
                               .n_channels = info->n_channels,
                               .conjugate = bl_radio_get_config(radio)->conjugate,
-                              .oversampling = info->rate_hz / info->signal_rate_hz}};
-    q.given.rx.user = bl_profile_n_codes(&config->profile) ? config->user : -1;
-    q.given.rx.multiuser = (bl_multiuser){0};
-    q.given.rx.cfo_tracker = BL_CFO_PILOTS;
-    q.given.rx.combiner = BL_COMBINER_MAX_SINR;
+                              .rate_hz = info->rate_hz,
+                              .shift_hz = bl_radio_get_config(radio)->shift_hz}};
+    q.given.rx.rate_hz = info->signal_rate_hz;
     if (config->n_antennas != info->n_channels)
         return 0;
     if (!stats->n_samples) {
@@ -353,16 +399,18 @@ int bl_diagnose_excerpt(const bl_rx_config *config, const bl_rx_stats *stats, co
     if (failing && !stats->n_frames_ok && 2 * stats->n_headers_ok <= stats->n_detected &&
         bl_inquiry_try_settings(&q))
         return q.n_findings;
-    if (failing && (check_silence(&q) || check_real(&q)))
+    if (check_invalid(&q) || (failing && (check_dc(&q) || check_silence(&q) || check_real(&q)))) {
+        check_load(&q);
         return q.n_findings;
-    bool explained = check_invalid(&q);
-    explained |= check_clipping(&q, failing ? failing_clipping_share : clipping_share);
+    }
+    bool explained = check_clipping(&q, failing ? failing_clipping_share : clipping_share);
     q.is_failing = failing;
+    tally_frames(&q);
     explained |= failing && check_802_11b(&q);
     const bool blames_streams = bl_inquiry_check_streams(&q);
     explained = explained || blames_streams || bl_inquiry_check_front_end(&q);
-    if (failing && !blames_streams && !check_frames(&q) && !explained && !check_cdma(&q))
-        check_air(&q);
+    if (failing && !blames_streams && !check_frames(&q) && !explained)
+        (bl_profile_n_codes(&config->profile) ? bl_inquiry_check_cdma : check_air)(&q);
     check_health(&q);
     return q.n_findings;
 }

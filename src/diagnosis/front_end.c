@@ -19,6 +19,9 @@ static const float min_coherence = 0.05f, mirrored_ratio = 10;
  */
 static const double deep_null_db = 20, converter_margin_db = 4, min_following = 0.1;
 
+/* 3 dB under the level at which an input's peaks still fit. */
+static const double gain_worth_raising_dbfs = -18;
+
 /* From where the excerpt first gets loud, as far as that leaves enough. Its capacity is its length.
  */
 static bl_samples as_samples(const bl_inquiry *q)
@@ -172,7 +175,8 @@ static bool check_null(bl_inquiry *q, bl_conditioner *c)
     bl_conditioner_whiten(c, &samples, FROM, FROM + BL_WHITENING_SAMPLES);
     const double range_db = c->current.whitening.n_taps ? c->current.whitening.range_db : 0;
     q->has_deep_null = range_db > deep_null_db;
-    if (!q->has_deep_null || q->stats->bad_antenna_sinr_db > 3)
+    if (!q->has_deep_null || q->stats->bad_antenna_sinr_db > 3 ||
+        bl_stream_tally_is_ample(&q->frames))
         return false;
     const bl_samples *view = bl_conditioner_view(c, &samples, FROM, FROM + N);
     double strongest = 0;
@@ -183,8 +187,11 @@ static bool check_null(bl_inquiry *q, bl_conditioner *c)
         return bl_inquiry_report(
             q, "converter-range",
             "The null reaches down %.0f dB, to the converter's own rounding, so a weaker signal is "
-            "lost there. Raise the gain until the input is near -15 dBFS, or use more bits.",
-            range_db);
+            "lost there. %s more bits.",
+            range_db,
+            bl_to_db(strongest) < gain_worth_raising_dbfs
+                ? "Raise the gain until the input is near -15 dBFS, or use"
+                : "The input has no room for more gain: use");
     return following(bl_samples_at(view, last, FROM), samples.antennas[last] + FROM, N) >
                min_following &&
            bl_inquiry_report(

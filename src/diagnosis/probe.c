@@ -1,20 +1,36 @@
 #include "diagnosis/probe.h"
 
 #include "core/numeric.h"
+#include "dsp/linalg.h"
 #include "kernels/resampler.h"
 #include "modem/modem.h"
+#include "multiuser/block.h"
 #include "radio/sample_format.h"
 
 #include <string.h>
 
 enum { MAX_SAMPLES = 1 << 16, MARGIN_SAMPLES = 1 << 18 };
 
+/* As in the radio: a shift is stated for the true spectrum, and made before the mirror is undone.
+ */
+static double shift_cycles(double shift_hz, bool conjugate, double rate_hz)
+{
+    return (conjugate ? 1 : -1) * shift_hz / rate_hz;
+}
+
 static bool open_probe(bl_probe *p, const bl_radio *radio, const bl_excerpt *excerpt,
                        size_t max_samples, size_t n_margin)
 {
     const bl_radio_info *info = bl_radio_get_info(radio);
+    const bl_radio_config *config = bl_radio_get_config(radio);
+    const bl_radio_stated stated = bl_radio_get_stated(radio);
+    const bool is_list = stated.n_channels && !stated.format;
+    /* Each file's bytes must start where any format's values can. */
+    const size_t n_samples = excerpt->n_samples - (is_list ? excerpt->n_samples % 4 : 0);
     *p =
-        (bl_probe){.n_bytes = excerpt->n_samples * info->n_channels * bl_sample_bytes(info->format),
+        (bl_probe){.n_bytes = n_samples * info->n_channels * bl_sample_bytes(info->format),
+                   .n_files = is_list ? info->n_channels : 1,
+                   .shift_cycles = shift_cycles(config->shift_hz, config->conjugate, info->rate_hz),
                    .max_samples = max_samples,
                    .samples.capacity = max_samples + n_margin};
     p->bytes = BL_NEW(&p->arena, uint8_t, p->n_bytes);
@@ -24,9 +40,11 @@ static bool open_probe(bl_probe *p, const bl_radio *radio, const bl_excerpt *exc
         if (c < info->n_channels)
             p->samples.antennas[c] = BL_NEW(&p->arena, bl_cf32, p->samples.capacity);
     }
-    if (!p->arena.failed)
-        bl_pack_samples(p->bytes, (const bl_cf32 *const *)excerpt->channels, info->format,
-                        info->n_channels, excerpt->n_samples);
+    p->bytes = p->arena.failed ? NULL : p->bytes;
+    for (int i = 0; p->bytes && i < p->n_files; i++)
+        bl_pack_samples((uint8_t *)p->bytes + i * (p->n_bytes / p->n_files),
+                        (const bl_cf32 *const *)excerpt->channels + i, info->format,
+                        info->n_channels / p->n_files, n_samples);
     return !p->arena.failed;
 }
 
@@ -51,11 +69,12 @@ void bl_probe_close(bl_probe *p)
 {
     bl_arena_free(&p->finder_arena);
     bl_arena_free(&p->arena);
+    *p = (bl_probe){0};
 }
 
 static bool same_search(const bl_rx_config *a, const bl_rx_config *b)
 {
-    return a->n_antennas == b->n_antennas && a->user == b->user &&
+    return a->n_antennas == b->n_antennas && a->user == b->user && a->rate_hz == b->rate_hz &&
            a->profile.scheme == b->profile.scheme &&
            a->profile.cdma.multitone == b->profile.cdma.multitone &&
            a->profile.cdma.n_chips == b->profile.cdma.n_chips &&
@@ -67,8 +86,15 @@ static bool same_search(const bl_rx_config *a, const bl_rx_config *b)
            !memcmp(a->profile.used, b->profile.used, sizeof a->profile.used);
 }
 
-static bool make_finder(bl_probe *p, const bl_rx_config *config)
+static bool make_finder(bl_probe *p, const bl_rx_config *given)
 {
+    /* Headers are sought with the receiver's defaults, whatever the run chose. */
+    bl_rx_config plain = *given;
+    const bl_rx_config *config = &plain;
+    plain.user = bl_profile_n_codes(&plain.profile) ? BL_MAX(plain.user, -1) : -1;
+    plain.multiuser = (bl_multiuser){0};
+    plain.cfo_tracker = BL_CFO_PILOTS;
+    plain.combiner = BL_COMBINER_MAX_SINR;
     if (p->finder && same_search(&p->finder_config, config))
         return true;
     bl_arena_free(&p->finder_arena);
@@ -109,6 +135,30 @@ static size_t resample(bl_probe *p, double step, size_t n_in, bl_cf32 *const *ou
     return n_out;
 }
 
+size_t bl_probe_length(const bl_probe *p, const bl_reading *r)
+{
+    return p->n_bytes / (r->n_channels * bl_sample_bytes(r->format));
+}
+
+void bl_probe_read(const bl_probe *p, const bl_reading *r, bl_cf32 *const *channels, int n_wanted,
+                   size_t first, size_t n_samples)
+{
+    const int n_in_file = r->n_channels / p->n_files;
+    const size_t sample_bytes = n_in_file * bl_sample_bytes(r->format);
+    for (int i = 0; i < p->n_files; i++)
+        bl_unpack_samples(channels + i,
+                          (const uint8_t *)p->bytes + i * (p->n_bytes / p->n_files) +
+                              first * sample_bytes,
+                          r->format, n_in_file, n_samples);
+    const double cycles = shift_cycles(r->shift_hz, r->conjugate, r->rate_hz) - p->shift_cycles;
+    for (int c = 0; cycles && c < n_wanted; c++) {
+        bl_shift_frequency(channels[c], cycles, (int)n_samples);
+        bl_scale(channels[c], bl_phasor(cycles * (double)first), (int)n_samples);
+    }
+    if (r->conjugate)
+        bl_conjugate(channels, n_wanted, n_samples);
+}
+
 /* Lays the samples out between silences, and returns where they end. */
 static size_t load(bl_probe *p, const bl_reading *r)
 {
@@ -116,23 +166,22 @@ static size_t load(bl_probe *p, const bl_reading *r)
     const size_t lead = p->extent.n_behind;
     /* Only one channel of a guessed layout is searched, so many channels get fewer samples. */
     const size_t wanted = r->n_channels > 4 && m == 1 ? MAX_SAMPLES / 2 : p->max_samples;
-    size_t n = BL_MIN(p->n_bytes / (r->n_channels * bl_sample_bytes(r->format)), wanted);
+    size_t n = BL_MIN(bl_probe_length(p, r), wanted);
+    const double step = bl_reading_oversampling(r);
     bl_cf32 *out[BL_MAX_ANTENNAS], *unpacked[BL_MAX_ANTENNAS];
     for (int c = 0; c < BL_MAX_ANTENNAS; c++) {
         out[c] = c < m ? p->samples.antennas[c] + lead : NULL;
-        unpacked[c] = c >= m ? p->unpacked[m] : r->oversampling == 1 ? out[c] : p->unpacked[c];
+        unpacked[c] = c >= m ? p->unpacked[m] : step == 1 ? out[c] : p->unpacked[c];
     }
-    bl_unpack_samples(unpacked, p->bytes, r->format, r->n_channels, n);
-    if (r->oversampling != 1)
-        n = resample(p, r->oversampling, n, out);
+    bl_probe_read(p, r, unpacked, m, 0, n);
+    if (step != 1)
+        n = resample(p, step, n, out);
     for (int a = 0; a < m; a++) {
         memset(out[a] - lead, 0, lead * sizeof(bl_cf32));
         memset(out[a] + n, 0, (p->extent.n_ahead + BL_ROW_STEP) * sizeof(bl_cf32));
         bl_level_sums sums;
         bl_kernels_get()->sanitize(&sums, out[a], bl_row_length((int)n));
     }
-    if (r->conjugate)
-        bl_conjugate(out, m, n);
     return lead + n + p->extent.n_ahead;
 }
 
@@ -155,22 +204,4 @@ int bl_probe_count(bl_probe *p, const bl_reading *reading)
         p->cfo_cycles = job.frame.cfo_hz / reading->rx.rate_hz;
     p->n_triggers = stats.n_triggers;
     return (int)stats.n_headers_ok;
-}
-
-void bl_probe_receive(bl_probe *p, const bl_reading *reading,
-                      void (*on_frame)(void *context, const bl_frame *frame), void *context)
-{
-    bl_rx_config config = reading->rx;
-    config.n_threads = 1;
-    config.live = false;
-    config.detail = BL_DETAIL_NONE;
-    config.on_frame = on_frame;
-    config.context = context;
-    bl_rx *rx = make_finder(p, &config) ? bl_rx_create(&config, NULL) : NULL;
-    if (!rx)
-        return;
-    const size_t n_samples = load(p, reading) - p->extent.n_ahead;
-    bl_rx_push(rx, (const bl_cf32 *const *)p->samples.antennas, n_samples);
-    bl_rx_finish(rx, NULL);
-    bl_rx_destroy(rx);
 }

@@ -16,6 +16,9 @@ typedef struct {
     uint64_t n_clipped, n_invalid;
 } bl_level_meter;
 
+/* Whether the n_at_peak values that share a stretch's extremes were cut off there. */
+bool bl_is_flat_top(const bl_cf32 *x, int n_samples, int n_at_peak);
+
 /* Also sets the stretch's invalid values to 0. */
 static inline void bl_level_meter_add(bl_level_meter *meter, const bl_kernels *kernels, bl_cf32 *x,
                                       int n_samples)
@@ -29,7 +32,8 @@ static inline void bl_level_meter_add(bl_level_meter *meter, const bl_kernels *k
     kernels->sanitize(&sums, x, n_samples);
     meter->sum += sums.sum;
     meter->energy += sums.energy;
-    meter->n_clipped += sums.n_at_peak >= MIN_FLAT_TOP ? sums.n_at_peak : 0;
+    if (sums.n_at_peak >= MIN_FLAT_TOP && bl_is_flat_top(x, n_samples, sums.n_at_peak))
+        meter->n_clipped += sums.n_at_peak;
     meter->n_invalid += sums.n_invalid;
 }
 

@@ -14,7 +14,8 @@ typedef struct {
     uint32_t n_aggregates; /* so far, which numbers them */
 } bl_pcap;
 
-/* Starts the output, which stays the caller's to close. rate_hz is that of the frames' times. */
+/* Starts the output, which stays the caller's to close. rate_hz is that of the frames' times, and
+ * freq_hz their carrier, or 0. */
 bool bl_pcap_start(bl_pcap *pcap, bl_output *output, bl_waveform_kind waveform, double rate_hz,
                    double freq_hz, bl_error *error);
 

@@ -193,6 +193,7 @@ static bool add_raw(bl_capture *c, const bl_span *file, int n_channels, bl_error
     s->meta = (bl_sigmf){
         .format = format, .encoding = bl_format_encoding(format), .n_channels = n_channels};
     s->n_samples = file->n_bytes / (bl_sample_bytes(format) * n_channels);
+    c->device->n_raw_paths++;
     return true;
 }
 

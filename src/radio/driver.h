@@ -17,6 +17,9 @@ enum {
 #define BL_MIN_RATE_HZ 1.0
 #define BL_MAX_RATE_HZ 1e11
 
+/* A device that grants a lower rate than this share of the signal's would cut into its band. */
+#define BL_MIN_RATE_SHARE 0.9
+
 /* Settings that the frozen bl_radio_config has no room for. Zero is each one's default. */
 typedef struct {
     const char *const *more_addresses; /* of further devices, on the first one's 10 MHz and PPS */
@@ -61,7 +64,9 @@ struct bl_device {
     bl_radio_info info;
     const char *paths[BL_MAX_RADIO_PATHS + 1];
     int n_paths;
-    bool converted; /* the samples come from text or a MATLAB file */
+    bool converted;   /* the samples come from text or a MATLAB file */
+    int n_raw_paths;  /* those that hold bare samples, which only the options describe */
+    bool states_rate; /* a recording does */
     void *state;
     bool (*read)(bl_device *device, bl_cf32 *const *channels, size_t max_samples,
                  bl_radio_block *block, bl_error *error);
@@ -157,6 +162,13 @@ bool bl_radio_lend(bl_radio *radio, uint64_t *sample);
 bool bl_radio_pass(bl_radio *radio, size_t max_samples, bl_radio_block *block, bl_error *error);
 void bl_radio_read_at(bl_radio *radio, uint64_t sample, bl_cf32 *const *channels, size_t n_samples);
 bool bl_radio_check_loan(const bl_radio *radio, bl_error *error);
+
+/* What the input itself settles, so that no option can say otherwise. */
+typedef struct {
+    bool format, n_channels, rate;
+} bl_radio_stated;
+
+bl_radio_stated bl_radio_get_stated(const bl_radio *radio);
 
 const bl_excerpt *bl_radio_excerpt(const bl_radio *radio);
 

@@ -306,6 +306,7 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
         if (streams[i].meta.format != meta->format)
             info->format = BL_FORMAT_CF32; /* so that a recording of them loses nothing */
     info->rate_hz = meta->rate_hz ? meta->rate_hz : c->rate_hz ? c->rate_hz : c->default_rate_hz;
+    device->states_rate = meta->rate_hz != 0;
     info->signal_rate_hz = meta->signal_rate_hz;
     info->freq_hz = meta->freq_hz ? meta->freq_hz : c->freq_hz;
     return true;

@@ -10,8 +10,6 @@
 
 enum { N_EVENT_SLOTS = 4096 };
 
-/* A device that grants a lower rate than this share of the signal's would cut into its band. */
-static const double min_rate_share = 0.9;
 static const double stall_s = 2, warning_interval_s = 1;
 
 /* A B210's synthesiser misses a rate by up to 1e-8. That is far less than a crystal's error, which
@@ -135,7 +133,7 @@ static bool settle_rates(bl_radio *radio, bl_error *error)
     if (ratio > BL_MAX_RATE_RATIO || ratio * BL_MAX_RATE_RATIO < 1)
         return bl_fail(error, "the sample rate %g and the signal's %g differ more than %d times",
                        info->rate_hz, info->signal_rate_hz, BL_MAX_RATE_RATIO);
-    if (info->timed && ratio < min_rate_share)
+    if (info->timed && ratio < BL_MIN_RATE_SHARE)
         return bl_fail_as(DEVICE, error,
                           "the device grants %.10g samples a second, too few for a signal at %.10g",
                           info->rate_hz, info->signal_rate_hz);
@@ -264,6 +262,13 @@ bool bl_radio_may_warn(bl_radio *radio)
     if (may)
         radio->next_warning_s = bl_now_s() + warning_interval_s;
     return may;
+}
+
+bl_radio_stated bl_radio_get_stated(const bl_radio *radio)
+{
+    const bl_device *d = &radio->device;
+    const bool is_raw = d->n_paths && d->n_raw_paths == d->n_paths;
+    return (bl_radio_stated){!is_raw, !is_raw || d->n_paths > 1, d->states_rate};
 }
 
 const bl_excerpt *bl_radio_excerpt(const bl_radio *radio)

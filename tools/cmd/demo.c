@@ -6,6 +6,7 @@
 #include "core/arena.h"
 #include "core/numeric.h"
 #include "core/thread.h"
+#include "diagnosis/recent.h"
 #include "pipeline/owner.h"
 
 #include <errno.h>
@@ -162,7 +163,8 @@ static bool replay(demo *d, const char *name, const bl_rx_config *config, bl_rx_
     }
     if (ok && d->options.status_server) {
         bl_finding findings[BL_MAX_FINDINGS];
-        monitor_end(d->monitor, findings, bl_diagnose(config, stats, radio, findings));
+        monitor_end(d->monitor, findings,
+                    bl_diagnose_command(config, stats, radio, cli_demo.options, findings));
     }
     d->options.status_place++;
     monitor_stop(d->monitor);

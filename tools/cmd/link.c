@@ -1,5 +1,6 @@
 #include "live/station.h"
 
+#include "diagnosis/recent.h"
 #include "output/link_report.h"
 
 #include <math.h>
@@ -79,7 +80,8 @@ static bool set_up(link_end *x, const bl_options *o, bl_error *error)
 static void explain(const link_end *x, const bl_rx_stats *stats)
 {
     bl_finding findings[BL_MAX_FINDINGS];
-    const int n_findings = bl_diagnose(&x->link.config.rx, stats, x->station.radio, findings);
+    const int n_findings = bl_diagnose_command(&x->link.config.rx, stats, x->station.radio,
+                                               cli_link.options, findings);
     for (int i = 0; i < n_findings; i++)
         cli_warn("%s", findings[i].message);
     if (isnan(x->link.first_up_s) && stats->n_frames_ok)

@@ -1,6 +1,7 @@
 #include "live/station.h"
 
 #include "cell/mobile_station.h"
+#include "diagnosis/recent.h"
 
 #include <math.h>
 
@@ -112,8 +113,10 @@ static void explain(const handset *h, const bl_rx_stats *stats)
 {
     const bl_mobile_totals *t = &h->link.totals;
     bl_finding findings[BL_MAX_FINDINGS];
-    const int n_findings =
-        t->found ? 0 : bl_diagnose(&h->link.rx_config, stats, h->station.radio, findings);
+    const int n_findings = t->found
+                               ? 0
+                               : bl_diagnose_command(&h->link.rx_config, stats, h->station.radio,
+                                                     cli_mobile.options, findings);
     for (int i = 0; i < n_findings; i++)
         cli_warn("%s", findings[i].message);
     if (t->found && isnan(t->joined_sample))

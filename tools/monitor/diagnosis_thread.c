@@ -21,8 +21,8 @@ static void *diagnose(void *argument)
         if (atomic_load(&d->stage) != DIAGNOSING)
             continue;
         const double start_s = bl_now_s();
-        d->n_findings =
-            bl_diagnose_excerpt(d->config, &d->recent, d->radio, &d->excerpt, NULL, d->findings);
+        d->n_findings = bl_diagnose_excerpt(d->config, &d->recent, d->radio, &d->excerpt, NULL,
+                                            d->keys, d->findings);
         d->took_s = bl_now_s() - start_s;
         atomic_store(&d->stage, DIAGNOSED);
     }
@@ -30,10 +30,11 @@ static void *diagnose(void *argument)
 }
 
 bool diagnosis_thread_start(diagnosis_thread *d, bl_arena *arena, const bl_rx_config *config,
-                            const bl_radio *radio, bl_error *error)
+                            const bl_radio *radio, const char *keys, bl_error *error)
 {
     d->config = config;
     d->radio = radio;
+    d->keys = keys;
     d->due_s = bl_now_s() + period_s;
     bl_excerpt_init(&d->excerpt, arena, config->n_antennas);
     bl_wakeup_init(&d->wakeup);

@@ -11,6 +11,7 @@
 typedef struct {
     const bl_rx_config *config;
     const bl_radio *radio;
+    const char *keys; /* of the options that the command takes */
     atomic_int stage; /* says whose turn it is with the fields below */
     bl_excerpt excerpt;
     size_t n_fed;
@@ -28,7 +29,8 @@ typedef struct {
 } diagnosis_thread;
 
 bool diagnosis_thread_start(diagnosis_thread *diagnosis_thread, bl_arena *arena,
-                            const bl_rx_config *config, const bl_radio *radio, bl_error *error);
+                            const bl_rx_config *config, const bl_radio *radio, const char *keys,
+                            bl_error *error);
 
 /* For the radio's thread. Never waits. */
 void diagnosis_thread_feed(diagnosis_thread *diagnosis_thread, bl_cf32 *const *channels,

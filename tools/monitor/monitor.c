@@ -123,7 +123,8 @@ static bool set_up(monitor *m, bl_error *error)
         publish(m, false);
     if ((m->own_server && !status_server_serve(m->status_server, error)) ||
         (m->status_server && s->rx &&
-         !diagnosis_thread_start(&m->diagnosis_thread, &m->arena, s->rx_config, s->radio, error)))
+         !diagnosis_thread_start(&m->diagnosis_thread, &m->arena, s->rx_config, s->radio,
+                                 cli_find_command(s->command, NULL)->options, error)))
         return false;
     if (!m->status_server && !m->has_line)
         return true;
