@@ -19,7 +19,7 @@ static void on_frame(void *context, const bl_frame *frame)
 static void feed(bl_rx *rx, const bl_trial *t, const bl_probe *p, const bl_reading *r)
 {
     bl_arena arena = {0};
-    bl_resampler resampler;
+    bl_resampler resampler = {0};
     bl_cf32 *block[BL_MAX_ANTENNAS];
     const bl_cf32 *const *samples = (const bl_cf32 *const *)block;
     const double step = bl_reading_oversampling(r);

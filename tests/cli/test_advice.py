@@ -83,7 +83,7 @@ class Inputs(Advice):
 
     def test_frames_that_outlast_the_excerpt(self):
         ds = ("--profile", "mc-ds-cdma")
-        y = self.air(self.tx(*ds, "--packet-size", 200, packets=1))
+        y = self.air(self.tx(*ds, "--packet-size", 400, packets=1))
         self.follow("iq-swapped", "headers decode with --conjugate", self.raw(y.conj()), *ds)
 
     def test_floats_on_dc_are_not_integers(self):
