@@ -89,11 +89,20 @@ bool bl_aiming_attach(bl_aiming *a, bl_tx *tx, const bl_radio *radio, bl_error *
     return ok && bl_aiming_update(a, error);
 }
 
+/* A tool that passes events on may write 1 as 1.0. */
+static json_int_t index_of(const json_t *value, json_int_t otherwise)
+{
+    const double number = json_number_value(value);
+    if (!json_is_number(value))
+        return otherwise;
+    return number == floor(number) && fabs(number) < 1e9 ? (json_int_t)number : -1;
+}
+
 static bool take_event(bl_aiming *a, const json_t *event, bl_error *error)
 {
     const json_t *each = json_object_get(event, "best_subarrays"),
                  *common = json_object_get(event, "best_subarray");
-    const json_int_t user = json_integer_value(json_object_get(event, "user"));
+    const json_int_t user = index_of(json_object_get(event, "user"), 0);
     if (!json_is_object(event))
         return bl_fail(error, "it is not an event");
     if (!each || user < a->first_user || user >= a->first_user + a->n_users)
@@ -101,7 +110,7 @@ static bool take_event(bl_aiming *a, const json_t *event, bl_error *error)
     bl_aim *aim = &a->aims[user];
     for (size_t v = 0; v < BL_MAX(BL_MIN(json_array_size(each), BL_MAX_COPIES), 1); v++) {
         const json_t *value = a->options->common_selection ? common : json_array_get(each, v);
-        const json_int_t subarray = json_is_integer(value) ? json_integer_value(value) : -1;
+        const json_int_t subarray = index_of(value, -1);
         if (subarray < 0 || subarray >= BL_MAX_ANTENNAS)
             return bl_fail(error, "it names no subarray");
         /* A receiver in a deep fade may take noise for a subarray that does not exist. */

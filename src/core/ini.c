@@ -36,17 +36,26 @@ static const char *end_of_quote(const char *line, const char *c)
 /* No-break spaces and typographic minus signs come along when values are pasted from documents. */
 static void plain_punctuation(char *line)
 {
+    char *out = line;
+    for (const char *c = line; *c; out++) {
+        const bool is_space = !strncmp(c, "\xc2\xa0", 2), is_minus = !strncmp(c, "\xe2\x88\x92", 3);
+        *out = (char)(is_space ? ' ' : is_minus ? '-' : *c);
+        c += is_space ? 2 : is_minus ? 3 : 1;
+    }
+    *out = '\0';
+}
+
+static void cut_comment(char *line)
+{
     const char *quoted_to = NULL;
     for (char *c = line; *c; c++) {
         if (!quoted_to || c > quoted_to)
             quoted_to = end_of_quote(line, c);
-        if (!strncmp(c, "\xc2\xa0", 2))
-            memcpy(c, (char[]){' ', ' '}, 2);
-        else if (!strncmp(c, "\xe2\x88\x92", 3))
-            memcpy(c, (char[]){' ', ' ', '-'}, 3);
-        else if (!quoted_to && (*c == '#' || *c == ';') &&
-                 (c == line || c[-1] == ' ' || c[-1] == '\t'))
-            *c-- = '\0';
+        if (!quoted_to && (*c == '#' || *c == ';') &&
+            (c == line || c[-1] == ' ' || c[-1] == '\t')) {
+            *c = '\0';
+            return;
+        }
     }
 }
 
@@ -58,6 +67,7 @@ static char *next_line(char *out, int size, void *stream)
         return NULL;
     r->line++;
     plain_punctuation(line);
+    cut_comment(line);
     line = bl_text_trim(line); /* inih would join an indented line to the one before */
     /* inih has room for short lines only, so the value goes around it. */
     const size_t n_name = *line == '[' ? strlen(line) : strcspn(line, "=:");

@@ -49,7 +49,12 @@ static char *to_utf8(char *bytes, size_t *n_bytes, const char *encoding)
 /* The length of the UTF-8 character here, or 0 if there is none. */
 static size_t utf8_length(const unsigned char *c)
 {
-    const size_t n = *c < 0x80 ? 1 : *c < 0xc2 ? 0 : *c < 0xe0 ? 2 : *c < 0xf0 ? 3 : *c < 0xf5 ? 4 : 0;
+    const size_t n = *c < 0x80   ? 1
+                     : *c < 0xc2 ? 0
+                     : *c < 0xe0 ? 2
+                     : *c < 0xf0 ? 3
+                     : *c < 0xf5 ? 4
+                                 : 0;
     for (size_t i = 1; i < n; i++)
         if ((c[i] & 0xc0) != 0x80)
             return 0;

@@ -255,7 +255,8 @@ static bool check_last_title(table *t, bl_error *error)
     }
     return !bad || !has_number ||
            bl_fail_as(FORMAT, error,
-                      "the row above has '%.40s' for a number; if it is a title, start it with #", bad);
+                      "the row above has '%.40s' for a number; if it is a title, start it with #",
+                      bad);
 }
 
 static bool is_comment(const char *line)
@@ -264,7 +265,8 @@ static bool is_comment(const char *line)
     const size_t n_capitals = *line == '#' ? strspn(line + 1, "ABCDEFGHIJKLMNOPQRSTUVWXYZ#") : 0;
     const bool is_error =
         n_capitals && line[1 + n_capitals] && strchr("!?/,;\t", line[1 + n_capitals]);
-    return (*line == '#' && !is_error) || *line == '%' || !strncmp(line, "//", 2) || !strncmp(line, "```", 3);
+    return (*line == '#' && !is_error) || *line == '%' || !strncmp(line, "//", 2) ||
+           !strncmp(line, "```", 3);
 }
 
 static bool on_line(void *context, char *line, uint64_t number, bl_error *error)
@@ -301,7 +303,8 @@ static bool on_line(void *context, char *line, uint64_t number, bl_error *error)
                           row.count, t->heading.count);
     t->first_line = number;
     t->n_cells = t->heading_names_columns ? BL_MAX(row.count, t->heading.count) : row.count;
-    return choose_columns(t, &row, error) && check_last_title(t, error) && take_samples(t, &row, number, error);
+    return choose_columns(t, &row, error) && check_last_title(t, error) &&
+           take_samples(t, &row, number, error);
 }
 
 static bool check_table(const table *t, const char *name, bl_error *error)

@@ -156,8 +156,7 @@ static bool read_heading(layout *l, char *line, bl_error *error)
             at++;
         if (at == l->n_fields)
             return bl_fail(
-                error,
-                "no column '%s': this is not a shard as {{sweep --csv|a sweep}} wrote it",
+                error, "no column '%s': this is not a shard as {{sweep --csv|a sweep}} wrote it",
                 name);
         *(c < BL_N_COLUMNS ? &l->values[c] : c == BL_N_COLUMNS ? &l->point : &l->sweep) = at;
     }
@@ -172,7 +171,8 @@ static bool read_value(layout *l, const char *cell, bool is_count, double *value
         return bl_fail(error, "'%.20s...' is not a number", cell);
     char *mark = strpbrk(text, ".,");
     if (mark) {
-        const bool parts_thousands = is_count && *text != '0' && strspn(mark + 1, "0123456789") == 3;
+        const bool parts_thousands =
+            is_count && *text != '0' && strspn(mark + 1, "0123456789") == 3;
         if (parts_thousands || (l->decimal_mark && l->decimal_mark != *mark))
             return bl_fail(error, "'%s' may have a thousands separator: save it without", cell);
         l->decimal_mark = *mark;
@@ -181,8 +181,7 @@ static bool read_value(layout *l, const char *cell, bool is_count, double *value
     return bl_parse_number(text, value, error);
 }
 
-static bool read_row(const bl_sweep *sweep, layout *l, char *line, bl_row *rows,
-                     bl_error *error)
+static bool read_row(const bl_sweep *sweep, layout *l, char *line, bl_row *rows, bl_error *error)
 {
     const char *fields[MAX_FIELDS];
     const int count = bl_csv_split(line, l->separator, fields, MAX_FIELDS);
@@ -226,7 +225,10 @@ bool bl_results_read_csv(const bl_sweep *sweep, bl_row *rows, const char *path, 
     }
     free(text);
     if (ok && !l.n_fields && has_text)
-        return bl_fail(error, "%s has no column 'trials': this is not a shard as {{sweep --csv|a sweep}} wrote it", path);
+        return bl_fail(
+            error,
+            "%s has no column 'trials': this is not a shard as {{sweep --csv|a sweep}} wrote it",
+            path);
     return ok && (l.n_fields || bl_fail(error, "%s is empty", path));
 }
 

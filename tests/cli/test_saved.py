@@ -159,3 +159,34 @@ class Text(Saved):
         self.assertEqual(self.rx_file("a.dat", status=0).payload, b"hello")
         self.beamloop("rx", "a.dat", "--annotate", "a.sigmf-meta", status=(0, 2))
         self.assertEqual(self.rx_file("a.dat", status=0).payload, b"hello")
+
+
+class Settings(Case):
+    SWEEP = ("[scenario]\ntitle = {title}\n[channel]\nantennas = 1\n[sweep]\nmax_trials = 2\n"
+             "[vary]\nsnr_db = {steps}\n")
+
+    def test_long_lines_and_a_legacy_title(self):
+        steps = ("," + " " * 700).join(["\u22121.5", "4", "9"])
+        text = self.SWEEP.format(title="@" + "é" * 900, steps=steps).encode()
+        self.write("s.ini", text.replace(b"@", "Café – 5 €".encode("cp1252")))
+        rows = self.beamloop("sweep", "s.ini", "--csv", "-", "--svg", "s.svg").stdout.splitlines()
+        self.assertEqual([row.split(b",")[0] for row in rows[1:]], [b"-1.5", b"4", b"9"])
+        self.assertIn("Café – 5 €éé", self.read("s.svg").decode())
+
+    def test_a_long_command(self):
+        name = "./" * 400 + "out"
+        self.write("in", "hello")
+        self.beamloop("run", self.write(
+            "s.ini", f"[node s]\ncommand = tx --in in\n[node r]\ncommand = rx --out {name}\n"
+                     "[link s -> r]\nsnr_db = 25\n"))
+        self.assertEqual(self.read("out"), b"hello")
+
+    def test_a_shard_that_a_spreadsheet_saved(self):
+        self.write("s.ini", self.SWEEP.format(title="t", steps="1.5, 8"))
+        shard = self.beamloop("sweep", "s.ini", "--csv", "-").stdout.decode()
+        resaved = "Résultats;;\n;;\n" + shard.replace(",", ";").replace(".", ",")
+        merge = "sweep", "s.ini", "--csv", "-", "--merge", "part.csv"
+        self.write("part.csv", resaved.encode("cp1252"))
+        self.assertEqual(self.beamloop(*merge).stdout.decode(), shard)
+        self.write("part.csv", resaved.replace("\n8;2;", "\n8;2.000;"))
+        self.refuses("line 5: trials.*thousands", *merge)

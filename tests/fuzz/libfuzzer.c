@@ -36,7 +36,8 @@ size_t LLVMFuzzerCustomMutator(uint8_t *bytes, size_t n_bytes, size_t max_bytes,
                                           "null",
                                           "[]",
                                           "\"\""};
-    const bool has_text = target == fuzz_capture || target == fuzz_ini || target == fuzz_events;
+    const bool has_text = target == fuzz_capture || target == fuzz_ini || target == fuzz_events ||
+                          target == fuzz_text;
     if (!has_text || seed % 2 || n_bytes < 2)
         return LLVMFuzzerMutate(bytes, n_bytes, max_bytes);
     const char *number = numbers[rand_r(&seed) % BL_COUNT(numbers)];

@@ -78,6 +78,21 @@ def pmt(_):
     yield gnuradio_format.header(8, extras={"list": [1.0], "nested": ("a", {"b": True})})
 
 
+def text(_):
+    for table in ("I,Q\r\n1,-2\r\n3,4\r\n", "Run 1\nt;a;b\n0;0,5;-1,5e-3\n1;1.234,5;2\n",
+                  "# iq\n (1+2j)\n3 - 4i\n", "(1,2) (3,4)\n", ',0,1\n0,"0,5","1"\n', "1\t2\n"):
+        for choice in b"0123":
+            yield bytes([choice]) + table.encode()
+        yield b"0" + table.encode("utf-16")
+
+
+def mat(_):
+    packed = zlib.compress(struct.pack("<2I", 14, 64) + bytes(64))
+    for order, mark in ("<", b"\0\1IM"), (">", b"\1\0MI"):
+        yield (b"MATLAB 5.0 MAT-file".ljust(124) + mark + struct.pack(order + "2I", 14, 8) +
+               bytes(8) + struct.pack(order + "2I", 15, len(packed)) + packed)
+
+
 def ini(_):
     patterns = ["examples/profiles/*", "examples/scenarios/*", "examples/[ps]*/*",
                 "calibration/circle*", "calibration/receive*", "calibration/transmit*"]
@@ -239,8 +254,8 @@ def fuzz(seeds, program, folder, seconds):
 
 def main():
     targets = {seeds.__name__: seeds for seeds in (
-        capture, pmt, ini, events, messages, link, ampdu, air, socket, ofdm, wifi, mc_cdma, mc_ds_cdma,
-        base)}
+        capture, text, mat, pmt, ini, events, messages, link, ampdu, air, socket, ofdm, wifi,
+        mc_cdma, mc_ds_cdma, base)}
     names = sys.argv[4:] or targets
     if len(sys.argv) < 4 or not re.fullmatch(r"[1-9]\d*", sys.argv[3]) or set(names) - set(targets):
         sys.exit(f"Give a whole number of seconds from 1, and any of: {' '.join(targets)}")

@@ -12,7 +12,7 @@ packages_of() {
     test) echo libcmocka-dev libsimde-dev python3-numpy python3-scipy python3-h5py python3-jsonschema tshark time parallel \
         iproute2 iputils-ping chromium ;;
     neon) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
-    fuzz) echo clang libclang-rt-dev python3-numpy python3-scipy ;;
+    fuzz) echo clang libclang-rt-dev python3-numpy ;;
     abi) echo abigail-tools ;;
     deb) echo dpkg-dev ;;
     install-check) echo pkg-config groff-base ;;
