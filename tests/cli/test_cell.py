@@ -35,6 +35,12 @@ def settings(*pairs):
     return [word for pair in pairs for word in ("--set", pair)]
 
 
+def goodputs(got, end_s):
+    """A lone mobile's streams, up and down, in bit/s from its joining."""
+    totals, = got.named("mobile")
+    return [8 * totals[key] / (end_s - got.named("join")[0]["time_s"]) for key in ("bytes_up", "bytes_down")]
+
+
 class Cell(Case):
     def cell(self, scenario, *pairs, status=0, seed=1):
         got = self.events("run", scenario, *settings(*pairs), "--seed", seed, status=status)
@@ -126,11 +132,6 @@ class Loop(Cell):
 
 
 class Allocation(Cell):
-    def rates(self, got, start_s, end_s):
-        """The first mobile's new bytes each way, in bit/s, over all the time from its joining."""
-        totals, = got.named("mobile")
-        return [8 * totals[key] / (end_s - start_s) for key in ("bytes_up", "bytes_down")]
-
     def test_a_lone_mobile_has_the_whole_band_and_its_recording_replays(self):
         data = self.random.bytes(1200000)  # past the offsets' 20 bits
         self.write("in", data)
@@ -138,7 +139,7 @@ class Allocation(Cell):
                         "mobile.command=mobile --user 1 --in in --out /dev/null")
         user = got.users["mobile"]
         self.assert_held(user, 0.98)
-        self.assertGreater(min(self.rates(got, user["joined_s"], 3.6)), 2.5e6)
+        self.assertGreater(min(goodputs(got, 3.6)), 2.5e6)
         entry, = got.named("allocation")[50]["users"]
         self.assertEqual(entry["blocks"], list(range(32)))
         self.assertEqual({*entry["mcs"], entry["downlink_mcs"]} - {"64qam-2/3"}, {"64qam-3/4"})
@@ -187,7 +188,8 @@ class Allocation(Cell):
 class Shapes(Cell):
     def test_other_sizes_rates_and_duplexing(self):
         for pairs in (["duplex=tdd"], ["symbol_rate=8000", "rate=2.784M"],
-                      ["symbol_rate=8000", "rate=2.784M", "frame_symbols=24", "user_subchannels=32", "duration=0.4"],
+                      ["symbol_rate=16000", "rate=5.568M", "frame_symbols=48", "user_subchannels=16",
+                       "mobile.distance_m=500", "mobile->base.tau=0.5", "car->base.tau=0.5", "duration=0.3"],
                       ["fft=640", "prefix=56", "subcarriers=512", "user_subchannels=16", "rate=2.784M"]):
             with self.subTest(pairs):
                 users = self.cell(SMALL, "duration=1", *pairs).users
@@ -297,6 +299,13 @@ class Devices(test_uhd.Uhd, Cell):
         self.assertEqual(self.read("down-copy"), self.read("down"))
         last = Events(self.read("base.jsonl").decode()).good[-1]
         self.assertAlmostEqual(last["advance_us"], 2 * 3000 / 299.79, delta=1)
+
+    def test_a_lone_mobile_has_the_whole_band_through_libuhd(self):
+        self.start("air", LONE, "--name", "lab", *settings("base.tx_gain_db=40", "mobile.tx_gain_db=40"))
+        both = ["--gain", 30, "--tx-gain", 40, "--in", "/dev/zero", "--out", "/dev/null", "--duration", 2]
+        self.start("mobile", *test_uhd.usrp("air=lab,node=mobile"), *both)
+        got = self.events("base", *test_uhd.usrp("air=lab,node=base"), *both)
+        self.assertGreater(min(goodputs(got, 2)), 2.5e6)
 
 
 ECHO = """import socket
