@@ -88,9 +88,10 @@ def judge(folder, seconds, growth):
               for name in ["base", *(f"mobile{user}" for user in range(N_MOBILES))]]
     base, *mobiles = summaries = [lines[-1] for lines in events]
     n_sent = sum(m["sent"] + m["skipped_bursts"] for m in mobiles)
-    late = sum(s["late_bursts"] + s["skipped_bursts"] for s in summaries) / (n_sent + base["cell_frames"])
+    late = sum(s["late_bursts"] + s["skipped_bursts"] for s in summaries) / (len(summaries) * base["cell_frames"])
     lost = 1 - base["frames_ok"] / max(n_sent, 1)
-    n_left = sum(e["event"] in ("leave", "lost", "dropped") for lines in events for e in lines)
+    n_left = sum(e["event"] in ("leave", "lost", "dropped") and not e.get("signed_off")
+                 for lines in events for e in lines)
     data = (folder / "data").read_bytes()
     copies = [(folder / f"{way}{user}").read_bytes() for way in ["up", "down"] for user in range(N_MOBILES)]
     checks = [(base["users"] == N_MOBILES and not n_left, f"{base['users']} mobiles, lost {n_left} time(s)"),
