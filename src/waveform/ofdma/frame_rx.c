@@ -20,7 +20,9 @@ bool bl_uplink_frame_open(bl_uplink_frame *f, bl_arena *arena, const bl_layout *
 {
     const size_t capacity = bl_round_up(l->n_frame, N_LEAD) + 2 * N_LEAD;
     f->layout = l;
-    f->whitens = whitens && m > 1 && l->n_symbols * l->n_symbol >= BL_WHITENING_SAMPLES;
+    /* One filter for the frame cannot follow fast fading, and was measured to cost 3 dB there. */
+    f->whitens = whitens && m > 1 && !l->profile.dense_pilots &&
+                 l->n_symbols * l->n_symbol >= BL_WHITENING_SAMPLES;
     f->samples = (bl_samples){.n_antennas = m, .capacity = capacity - N_LEAD};
     f->with_lead = (bl_samples){.n_antennas = m, .capacity = capacity};
     for (int a = 0; a < m; a++) {
