@@ -72,6 +72,7 @@ test-programs: $(TESTS) $(BUILD)/tests/real_time.so
 bench:
 	@$(MAKE) --no-print-directory $(JOBS) all $(BUILD)/bench
 	@$(BUILD)/bench $(BUILD)/beamloop
+	@PYTHONPATH=$(BUILD)/python tests/bench/python.py $(BUILD)/beamloop
 
 reproduce:
 	@$(MAKE) --no-print-directory $(JOBS) all

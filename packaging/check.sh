@@ -61,6 +61,13 @@ check_linking() {
     c++ -std=c++11 -pedantic "${strict[@]}" "${cflags[@]}" all.cpp "${libs[@]}" -o all
 }
 
+check_python() {
+    local output
+    output=$(PYTHONDONTWRITEBYTECODE=1 PYTHONPATH=$prefix/lib/python3/dist-packages \
+        /usr/bin/python3 "$examples/own_combiner.py")
+    [[ $output = *'zero forcing: 20 of 20'* && -s combiners.png ]]
+}
+
 # What bash offers for the last word.
 completions() (
     # shellcheck disable=SC1091 # it exists only once installed
@@ -101,6 +108,7 @@ set -E
 check_program
 check_symbols
 check_linking
+check_python
 check_manual
 [[ $(pkg-config --static --libs beamloop) != *-luhd* ]] || check_virtual_usrp
 echo "Beamloop works from $prefix"

@@ -36,7 +36,8 @@ Architecture: $architecture
 Maintainer: The Beamloop project <maintainers@beamloop.invalid>
 Installed-Size: $(du -sk --apparent-size "$root/usr" | cut -f1)
 Depends: ${depends#shlibs:Depends=}${matio:+, $matio}
-Suggests: bash-completion, pkg-config${MODULE:+, uhd-host}
+Recommends: python3-numpy
+Suggests: bash-completion, python3-matplotlib, pkg-config${MODULE:+, uhd-host}
 Section: hamradio
 Priority: optional
 Description: real-time multi-antenna OFDM modem
@@ -44,7 +45,8 @@ Description: real-time multi-antenna OFDM modem
  up to 16 antennas, nulls interferers and finds bearings. It works on USRPs,
  on recordings and on a simulated air.
  .
- This package has the program, the C library with its headers, and the manual.
+ This package has the program, the C library with its headers, the Python
+ package and the manual.
 END
 
 dpkg-deb --root-owner-group -Zxz -z2 --build "$root" "$package" >/dev/null

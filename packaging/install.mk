@@ -37,3 +37,5 @@ $(SHARED_LIBRARY): $(LIBRARY) packaging/libbeamloop.map packaging/install.mk
 	@$(CC) -shared -pthread $(SANITIZERS) $(LDFLAGS) -o $@ -Wl,-soname,$(SONAME),-z,defs,--as-needed \
 		-Wl,--version-script,packaging/libbeamloop.map,--no-undefined-version \
 		-Wl,--whole-archive $< -Wl,--no-whole-archive $(LIBS) $(LDLIBS)
+
+include python/python.mk

@@ -52,6 +52,27 @@ stage_manual() {
     "$program" --completion >"$1/bash-completion/completions/beamloop"
 }
 
+# Where python3 looks for packages below this prefix, if anywhere.
+python_folder() {
+    python3 - "$prefix" 2>/dev/null <<'END' || true
+import site, sys
+folders = [*site.getsitepackages(), site.getusersitepackages()]
+print(next((f[len(sys.argv[1]) + 1:] for f in folders if f.startswith(sys.argv[1] + "/lib/")), ""))
+END
+}
+
+stage_python() {
+    own=lib/python3/dist-packages searched=$(python_folder)
+    install -Dm644 -t "$1/$own/beamloop" python/beamloop/*.py python/beamloop/py.typed
+    ln -s "../../../$SONAME" "$1/$own/beamloop/$SONAME"
+    if [ -z "$searched" ]; then
+        echo "For Python, set PYTHONPATH=$prefix/$own"
+    elif [ "$prefix" != /usr ] && [ "$searched" != $own ]; then
+        mkdir -p "$1/$searched"
+        echo "$prefix/$own" >"$1/$searched/beamloop.pth"
+    fi
+}
+
 stage() {
     install -D "$BUILD/beamloop" "$1/bin/beamloop"
     install -Dm644 -t "$1/include/beamloop" include/beamloop/*.h
@@ -69,6 +90,7 @@ stage() {
     cp -R --parents --no-preserve=mode README.md LICENSE docs examples calibration \
         firmware/README.md firmware/*.ini "$1/share/beamloop"
     stage_manual "$1/share"
+    stage_python "$1"
 
     : >"$1/$manifest"
     (cd "$1" && find . ! -type d -printf '%P\n' | LC_ALL=C sort >"$manifest")
@@ -78,7 +100,9 @@ stage() {
 remove() (
     cd "$root/"
     xargs -d '\n' -a "$manifest" rm -f --
-    for folder in include/beamloop lib/beamloop share/beamloop share/doc/beamloop; do
+    rm -rf lib/python3/dist-packages/beamloop/__pycache__
+    for folder in include/beamloop lib/beamloop lib/python3/dist-packages/beamloop share/beamloop \
+        share/doc/beamloop; do
         [ ! -d $folder ] || find $folder -type d -empty -delete
     done
 )

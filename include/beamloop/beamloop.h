@@ -6,6 +6,7 @@
 #include <beamloop/channel.h>
 #include <beamloop/combiner.h>
 #include <beamloop/diagnosis.h>
+#include <beamloop/doa.h>
 #include <beamloop/error.h>
 #include <beamloop/fft.h>
 #include <beamloop/link.h>

@@ -71,6 +71,11 @@ typedef struct bl_channel bl_channel;
 bl_channel_config bl_channel_defaults(void);
 
 bl_channel *bl_channel_create(const bl_channel_config *config, bl_error *error);
+/* For a sender with several antennas. They share its oscillator and signal_power, and each draws
+ * its own paths. */
+bl_channel *bl_channel_create_inputs(const bl_channel_config *config, int n_inputs,
+                                     bl_error *error);
+
 void bl_channel_destroy(bl_channel *channel);
 
 /* The room that each antenna needs for the output of n_samples. */
@@ -82,6 +87,10 @@ size_t bl_channel_max_output(size_t n_samples);
  */
 size_t bl_channel_run(bl_channel *channel, const bl_cf32 *input, size_t n_samples,
                       bl_cf32 *const *antennas);
+
+/* The same, with samples for each input, or NULL for silence. */
+size_t bl_channel_run_inputs(bl_channel *channel, const bl_cf32 *const *inputs, size_t n_samples,
+                             bl_cf32 *const *antennas);
 
 /* Lets the fading alone run on for n_samples, at little cost. Echoes of the input so far are lost.
  */

@@ -40,6 +40,15 @@ void bl_combiner_apply(bl_combiner *combiner, const bl_cf32 *snapshots, int n_sy
 /* The linear output SINR that the last training predicts, for each bin. */
 const float *bl_combiner_sinr(const bl_combiner *combiner);
 
+/*
+ * A combiner of the caller's own: see bl_options_set_combiner. It gets the channel h as
+ * [bin][antenna] and the covariance r of interference and noise as [bin][antenna][antenna], and
+ * writes the weights w as [bin][antenna], at any scale. The receiver applies w^H y. Each decoding
+ * thread calls it, once or more for a frame. To return false ends the run with an error.
+ */
+typedef bool (*bl_weights_function)(void *context, int n_bins, int n_antennas, const bl_cf64 *h,
+                                    const bl_cf64 *r, bl_cf64 *w);
+
 /* Faults of the front end that the receiver found and corrected, as bits. */
 typedef enum {
     BL_CORRECTED_IQ = 1,        /* each antenna's IQ imbalance */

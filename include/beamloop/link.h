@@ -19,7 +19,7 @@ bl_rx *bl_rx_open(const bl_options *options, bl_error *error);
 
 /*
  * Waits up to timeout_ms for the next frame, or for ever if that is negative. The frame lasts until
- * the next call, and has no detail. Without a frame, bl_last_error_code gives BL_ERROR_TIMEOUT,
+ * the next call. Without a frame, bl_last_error_code gives BL_ERROR_TIMEOUT,
  * BL_ERROR_END after the last, BL_ERROR_OVERFLOW once where frames were left out, or what failed.
  */
 bool bl_rx_next(bl_rx *rx, const bl_frame **frame, int timeout_ms);

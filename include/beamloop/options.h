@@ -5,6 +5,7 @@
 #ifndef BEAMLOOP_OPTIONS_H
 #define BEAMLOOP_OPTIONS_H
 
+#include <beamloop/combiner.h>
 #include <beamloop/error.h>
 
 BL_BEGIN_DECLS
@@ -35,6 +36,29 @@ typedef void (*bl_message_handler)(void *context, bl_message_kind kind, const ch
 
 /* Without a handler, the library prints nothing. */
 void bl_options_on_message(bl_options *options, bl_message_handler handler, void *context);
+
+/*
+ * In place of `radio`: samples in memory, which are read like a recording. They are not copied, and
+ * must last until the receiver is closed.
+ */
+bool bl_options_set_samples(bl_options *options, const bl_cf32 *const *antennas, int n_antennas,
+                            size_t n_samples, bl_error *error);
+
+/* Takes what a transmitter sends. `antennas` is NULL for silence. To return false is an error. */
+typedef bool (*bl_sample_handler)(void *context, const bl_cf32 *const *antennas, int n_antennas,
+                                  size_t n_samples);
+
+/* In place of a transmitter's `radio`. */
+void bl_options_on_samples(bl_options *options, bl_sample_handler handler, void *context);
+
+/* Every frame that was demodulated then has its bl_frame_detail, from bl_rx_next too. */
+void bl_options_want_detail(bl_options *options);
+
+/*
+ * In place of `combiner`: the function sets the weights of each payload of one stream, in the ofdm
+ * and wifi profiles. Frames are still found, and their headers read, with max-SINR.
+ */
+void bl_options_set_combiner(bl_options *options, bl_weights_function function, void *context);
 
 BL_END_DECLS
 

@@ -46,6 +46,19 @@ typedef struct {
     bl_cf32 *channel, *weights;
     float *sinr, *antenna_sinr; /* linear, for each bin: combined, and of the best antenna alone */
     bl_cf32 *symbols; /* [n_symbols][n_bins]: the payload, equalised; each stream in turn */
+
+    /* The rest is NULL unless every frame's detail was asked for. CDMA has only the LLRs. */
+    /* [n_bins][n_antennas][n_antennas], of interference and noise. It is in double precision,
+     * because a strong interferer would round the noise away. */
+    bl_cf64 *covariance;
+    float *channel_variance; /* [n_bins][n_antennas]: the mean squared error of `channel` */
+    /* [n_snapshots][n_bins][n_antennas]: each payload symbol before combining, with the carrier and
+     * clock offsets taken out, so that it is `channel` times the symbol sent, plus interference. */
+    bl_cf32 *snapshots;
+    /* The soft bits that the decoder was given, in the encoder's order: ln(P(1) / P(0)). They are 0
+     * for a punctured bit, and saturate at 12.4. */
+    float *llrs;
+    int n_snapshots, n_llrs;
 } bl_frame_detail;
 
 typedef enum {

@@ -9,11 +9,13 @@
 #ifdef __cplusplus
 #include <complex>
 typedef std::complex<float> bl_cf32;
+typedef std::complex<double> bl_cf64;
 #define BL_BEGIN_DECLS extern "C" {
 #define BL_END_DECLS }
 #else
 /* One complex sample. Full scale is 1 on each of I and Q. */
 typedef float _Complex bl_cf32;
+typedef double _Complex bl_cf64;
 #define BL_BEGIN_DECLS
 #define BL_END_DECLS
 #endif

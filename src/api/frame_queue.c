@@ -1,7 +1,9 @@
 #include "api/frame_queue.h"
 
 #include "coding/checksum.h"
+#include "waveform/detail.h"
 
+#include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
@@ -14,7 +16,7 @@ struct bl_queued_frame {
     size_t n_bytes;
     uint64_t n_left_out; /* just before this one */
     bl_frame frame;
-    uint8_t data[];
+    alignas(max_align_t) uint8_t rest[]; /* the detail, then the data */
 };
 
 void bl_frame_queue_init(bl_frame_queue *q, bool waits)
@@ -42,16 +44,21 @@ void bl_frame_queue_free(bl_frame_queue *q)
 void bl_frame_queue_put(bl_frame_queue *q, const bl_frame *frame)
 {
     const size_t n_data = frame->packet.data ? frame->packet.n_bytes + BL_CRC32_BYTES : 0,
-                 n_bytes = sizeof(bl_queued_frame) + n_data;
+                 n_detail = frame->detail ? bl_detail_n_bytes(frame->detail) : 0,
+                 n_bytes = sizeof(bl_queued_frame) + n_detail + n_data;
     pthread_mutex_lock(&q->lock);
     while (q->waits && !q->abandoned && q->n_bytes > WAITING_QUEUE_BYTES)
         pthread_cond_wait(&q->changed, &q->lock);
-    bl_queued_frame *copy = q->n_bytes + n_bytes <= BL_FRAME_QUEUE_BYTES ? malloc(n_bytes) : NULL;
+    bl_queued_frame *copy =
+        !q->n_bytes || (q->waits && !q->abandoned) || q->n_bytes + n_bytes <= BL_FRAME_QUEUE_BYTES
+            ? malloc(n_bytes)
+            : NULL;
     if (copy) {
         *copy = (bl_queued_frame){.n_bytes = n_bytes, .n_left_out = q->n_left_out, .frame = *frame};
-        copy->frame.detail = NULL;
+        if (frame->detail)
+            copy->frame.detail = bl_detail_copy(copy->rest, frame->detail);
         if (frame->packet.data)
-            copy->frame.packet.data = memcpy(copy->data, frame->packet.data, n_data);
+            copy->frame.packet.data = memcpy(copy->rest + n_detail, frame->packet.data, n_data);
         *(q->oldest ? &q->newest->next : &q->oldest) = copy;
         q->newest = copy;
         q->n_bytes += n_bytes;

@@ -123,6 +123,42 @@ void bl_options_on_message(bl_options *options, bl_message_handler handler, void
     options->message_context = context;
 }
 
+bool bl_options_set_samples(bl_options *options, const bl_cf32 *const *antennas, int n_antennas,
+                            size_t n_samples, bl_error *error)
+{
+    if (n_antennas < 1 || n_antennas > BL_MAX_ANTENNAS)
+        return bl_fail(error, "samples are for 1 to %d antennas, not %d", BL_MAX_ANTENNAS,
+                       n_antennas);
+    if (!BL_GIVEN(error, options && bl_has_channels(antennas, n_antennas)))
+        return false;
+    memcpy(options->memory.antennas, antennas, n_antennas * sizeof *antennas);
+    options->memory.n_antennas = n_antennas;
+    options->memory.n_samples = n_samples;
+    return true;
+}
+
+void bl_options_on_samples(bl_options *options, bl_sample_handler handler, void *context)
+{
+    if (!BL_GIVEN(NULL, options))
+        return;
+    options->memory.write = handler;
+    options->memory.context = context;
+}
+
+void bl_options_want_detail(bl_options *options)
+{
+    if (BL_GIVEN(NULL, options))
+        options->wants_detail = true;
+}
+
+void bl_options_set_combiner(bl_options *options, bl_weights_function function, void *context)
+{
+    if (!BL_GIVEN(NULL, options))
+        return;
+    options->own_combiner = function;
+    options->combiner_context = context;
+}
+
 static void tell(const bl_options *options, bl_message_kind kind, const char *format,
                  va_list arguments)
 {

@@ -6,6 +6,7 @@
 #include "core/error.h"
 #include "core/files.h"
 #include "core/settings.h"
+#include "radio/memory.h"
 
 #include <beamloop/beamloop.h>
 
@@ -21,6 +22,10 @@ struct bl_options {
     bool (*interrupted)(void); /* may be NULL */
     bool from_program; /* whose parser has checked the keys, and whose commands need a radio */
     bool shows_detail; /* something watches, and wants some frames' detail */
+    bool wants_detail; /* of every frame */
+    bl_memory memory;
+    bl_weights_function own_combiner;
+    void *combiner_context;
 
     bl_text_list operands;
     bl_text_list addresses;
@@ -112,6 +117,11 @@ struct bl_options {
         "short-guard stbc aggregate "                                              \
         "packets packet-size mcs code streams gap edge repeat events seed quiet"
 
+#define BL_LISTENER_KEYS BL_RADIO_RX_KEYS "format conjugate duration array events quiet "
+#define BL_DOA_KEYS  \
+    BL_LISTENER_KEYS \
+    "method sources channel-offset channel-width interval calibration calibrate-for angle "
+
 /* Each key with its rule and its help. */
 extern const bl_setting bl_option_table[];
 
@@ -134,6 +144,11 @@ void bl_note(const bl_options *options, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 void bl_warn(const bl_options *options, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
+
+static inline bool bl_options_have_radio(const bl_options *options)
+{
+    return options->address || options->from_program || bl_memory_is_given(&options->memory);
+}
 
 static inline bool bl_interrupted(const bl_options *options)
 {

@@ -46,9 +46,13 @@ static void deliver(void *context, const bl_frame *received)
 {
     bl_receiver *r = context;
     bl_frame frame = *received;
+    if (atomic_load(&r->combiner.fault))
+        return;
     bl_array_setup_watch(&r->array, &frame.bearings);
     if (r->radio)
         bl_reception_take(&r->reception, &frame);
+    if (r->queues && !r->options.wants_detail)
+        frame.detail = NULL;
     if (r->queues)
         bl_frame_queue_put(&r->queue, &frame);
     else if (r->on_frame)
@@ -78,7 +82,9 @@ static void configure(bl_receiver *r)
     /* Without codes, the count of users only says how many files there are. */
     if (config->user == BL_EVERY_USER && !bl_profile_n_codes(&config->profile))
         config->multiuser.n_users = 0;
-    config->detail = o->npy ? BL_DETAIL_ALL : o->shows_detail ? BL_DETAIL_SOME : BL_DETAIL_NONE;
+    config->detail = o->npy || o->wants_detail ? BL_DETAIL_ALL
+                     : o->shows_detail         ? BL_DETAIL_SOME
+                                               : BL_DETAIL_NONE;
     config->n_threads = bl_options_thread_count(o);
     config->on_frame = deliver;
     config->context = r;
@@ -117,7 +123,10 @@ static bool set_up(bl_receiver *r, bl_error *error)
          !bl_array_setup_attach(&r->array, r->radio, &r->reception.events, error)))
         return false;
     configure(r);
+    r->combiner = (bl_own_combiner){
+        .function = o->own_combiner, .context = o->combiner_context, .stop = &r->reception.stop};
     return (r->rx = bl_pipeline_create(&r->config, !o->no_whitening, error)) &&
+           (!o->own_combiner || bl_pipeline_combine(r->rx, &r->combiner, error)) &&
            (!has_radio || open_outputs(r, &files, error));
 }
 
@@ -141,7 +150,8 @@ static void *receive(void *argument)
         r->reception.stopped_early = !r->failed && !r->reader.node.ended;
         bl_pipeline_finish(r->rx, &stats);
         bl_array_setup_end(&r->array);
-        if (!r->failed && !bl_radio_check_loan(r->radio, NULL)) {
+        if (!r->failed &&
+            !(bl_own_combiner_check(&r->combiner, NULL) && bl_radio_check_loan(r->radio, NULL))) {
             r->failure = bl_last_failure();
             r->failed = true;
             r->reader.ok = false;
@@ -200,7 +210,7 @@ bl_rx *bl_rx_open(const bl_options *options, bl_error *error)
         return NULL;
     bl_options_copy(&r->options, options, &r->arena);
     r->config = bl_rx_defaults();
-    r->owner = (bl_rx_owner){options->address || options->from_program, finish, destroy};
+    r->owner = (bl_rx_owner){bl_options_have_radio(options), finish, destroy};
     r->queues = !r->owner.has_radio;
     bl_frame_queue_init(&r->queue, r->owner.has_radio);
     if (set_up(r, error)) {
@@ -235,6 +245,8 @@ bool bl_rx_next(bl_rx *rx, const bl_frame **frame, int timeout_ms)
     }
     if (bl_frame_queue_take(&r->queue, frame, timeout_ms))
         return true;
+    if (!r->radio)
+        (void)bl_own_combiner_check(&r->combiner, NULL);
     return bl_last_error_code() == BL_ERROR_END && r->failed && bl_fail_again(NULL, &r->failure);
 }
 

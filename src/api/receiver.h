@@ -19,6 +19,7 @@ typedef struct {
     bl_reader reader;
     bl_array_setup array;
     bl_rx *rx;
+    bl_own_combiner combiner;
 
     bl_frame_queue queue;
     void (*on_frame)(void *context, const bl_frame *frame); /* of bl_rx_run */

@@ -151,7 +151,7 @@ static bool set_up_without_radio(sender *s, bl_file_set *files, bl_error *error)
 static bool set_up(sender *s, bl_error *error)
 {
     const bl_options *o = s->options;
-    const bool has_radio = o->address || o->from_program;
+    const bool has_radio = bl_options_have_radio(o);
     bl_file_set files = {0};
     if (!bl_options_check_keys(o, has_radio ? BL_TX_KEYS : keys_without_radio,
                                has_radio ? "a transmitter" : "a transmitter without a radio",

@@ -96,7 +96,7 @@ void bl_options_add_device_files(const bl_options *options, bl_file_set *files)
 
 bool bl_options_radio_is_file(const bl_options *options)
 {
-    return options->operands.n_items ||
+    return options->operands.n_items || bl_memory_is_given(&options->memory) ||
            (options->address && !strncmp(options->address, "file:", 5));
 }
 
@@ -138,6 +138,7 @@ static bl_radio *open_devices(const bl_options *options, bl_radio_config *config
                               .bandwidth_hz = options->bandwidth_hz,
                               .tx_like_rx = options->tx_like_rx,
                               .variable = options->variable,
+                              .memory = options->memory,
                               .calibrated_rate_hz = calibrated_rate_hz(options)};
     if (is_array(options)) {
         config->address = options->addresses.items[0];
@@ -155,14 +156,19 @@ bl_radio *bl_options_open_radio(const bl_options *options, const bl_profile *pro
 {
     char address[BL_MAX_ANTENNAS * PATH_MAX];
     const bool has_path = options->operands.n_items > 0;
-    if (has_path == (options->address != NULL)) {
+    const bool in_memory = bl_memory_is_given(&options->memory);
+    if (in_memory && options->address) {
+        bl_error_set(error, "give either samples or {{radio}}, not both");
+        return NULL;
+    }
+    if (!in_memory && has_path == (options->address != NULL)) {
         bl_error_set(error, has_path ? "give either a path or {{radio}}, not both"
                                      : "name a radio, such as {{radio file:x.sigmf-meta}}");
         return NULL;
     }
     snprintf(address, sizeof address, "file:%s", has_path ? options->operands.items[0] : "");
     bl_radio_config config = options->radio;
-    config.address = has_path ? address : options->address;
+    config.address = in_memory ? BL_MEMORY_ADDRESS : has_path ? address : options->address;
     config.transmit = transmit;
     config.interrupted = options->interrupted;
     config.auto_gain = options->gain && bl_names_match(options->gain, "auto");

@@ -31,7 +31,8 @@ typedef struct {
     bool white;                   /* the covariance is diagonal, and the same in every bin */
     float noise[BL_MAX_ANTENNAS]; /* its diagonal's mean over the bins */
     float n_used;
-    float slope; /* the turns from one bin to the next that the mean delay causes */
+    float slope;    /* the turns from one bin to the next that the mean delay causes */
+    int half_width; /* of the smoothing, in bins; 0 for none */
 
     /* The combiner's results; see equalizer.h. */
     float *weights; /* vector, with w^H channel = 1 */
@@ -67,6 +68,13 @@ static inline const float *bl_estimator_noise_row(const bl_estimator *e, int ant
 
 /* The best single antenna's linear SINR, as a mean over the used bins. */
 float bl_estimator_antenna_sinr(const bl_estimator *estimator);
+
+/*
+ * The covariance of `channel`'s error in one bin, after a fit that smoothed it. With the taps t and
+ * precisions P of smoothing.c and N = sum(t P), it is N^-1 sum(t^2 P) N^-1. The small bias of
+ * smoothing is left out.
+ */
+void bl_estimator_error_covariance(const bl_estimator *estimator, int bin, bl_cf64 *covariance);
 
 /* Parts of the fit. */
 void bl_estimator_smooth_channel(bl_estimator *estimator);

@@ -72,6 +72,10 @@ struct bl_equalizer {
     bl_equalizer_config config;
     void *state; /* the rule's own */
 
+    /* On a static channel: changes the weights after each fit. May be NULL. */
+    void (*revise)(void *context, bl_estimator *estimator);
+    void *revise_context;
+
     /* Row: each bin's frequency in cycles per sample. The caller fills it, unless it is NULL. */
     float *bin_cycles;
     bl_bearings bearings; /* the user's at the last fit, if the rule gives them */

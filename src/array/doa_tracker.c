@@ -70,9 +70,9 @@ void bl_doa_tracker_end_interval(bl_doa_tracker *t, bl_doa_interval *x)
     bl_spatial_covariance_clear(&t->spatial);
 }
 
-bl_doa_summary bl_doa_tracker_summary(bl_doa_tracker *t)
+bl_doa_totals bl_doa_tracker_summary(bl_doa_tracker *t)
 {
-    bl_doa_summary s = {0};
+    bl_doa_totals s = {0};
     s.n_signals = bl_find_signals(&t->finder, &t->run, s.signals);
     for (int i = 0; i < s.n_signals; i++) {
         const bl_bearing *b = &s.signals[i].bearing;

@@ -34,7 +34,7 @@ typedef struct {
     bl_signal signals[BL_MAX_SIGNALS];
     double alias_deg[BL_MAX_SIGNALS]; /* as bl_geometry_alias_deg */
     bool ambiguous, doubtful;         /* any has an alias, or fits a plane wave badly */
-} bl_doa_summary;
+} bl_doa_totals;
 
 void bl_doa_tracker_init(bl_doa_tracker *tracker, bl_arena *arena,
                          const bl_signal_finder_config *config);
@@ -45,6 +45,6 @@ void bl_doa_tracker_add(bl_doa_tracker *tracker, bl_cf32 *const *channels, int n
 void bl_doa_tracker_end_interval(bl_doa_tracker *tracker, bl_doa_interval *interval);
 
 /* Over all the intervals that have ended. */
-bl_doa_summary bl_doa_tracker_summary(bl_doa_tracker *tracker);
+bl_doa_totals bl_doa_tracker_summary(bl_doa_tracker *tracker);
 
 #endif

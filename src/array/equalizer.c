@@ -71,7 +71,7 @@ static bool is_clean(const bl_estimator *e)
     return e->kernels->dot_rows(shares, e->used, e->n) > clean_signal_share * e->n_used;
 }
 
-void bl_equalizer_fit(bl_equalizer *q, bl_estimator *e, const bl_training_block *block)
+static void fit(bl_equalizer *q, bl_estimator *e, const bl_training_block *block)
 {
     if (q->rule->fit) {
         q->rule->fit(q, e, block);
@@ -85,6 +85,13 @@ void bl_equalizer_fit(bl_equalizer *q, bl_estimator *e, const bl_training_block 
     }
     bl_estimator_smooth_channel(e);
     q->rule->solve(e);
+}
+
+void bl_equalizer_fit(bl_equalizer *q, bl_estimator *e, const bl_training_block *block)
+{
+    fit(q, e, block);
+    if (q->revise)
+        q->revise(q->revise_context, e);
 }
 
 void bl_equalizer_fit_first_stage(bl_equalizer *q, const bl_pilot_block *pilots)

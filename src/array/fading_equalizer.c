@@ -1,6 +1,7 @@
 /* The two stages on a fading channel. See fading_equalizer.h. */
 #include "array/fading_equalizer.h"
 
+#include "array/covariance.h"
 #include "array/weights.h"
 #include "core/numeric.h"
 
@@ -169,4 +170,11 @@ const float *bl_fading_equalizer_weights(bl_fading_equalizer *f, float *vector)
         f->kernels->scale_rows(plane, plane, f->gain, 2, n);
     }
     return vector;
+}
+
+void bl_fading_equalizer_covariance(const bl_fading_equalizer *f, float *covariance, float *work)
+{
+    const int m = f->config.m, count = n_residuals(&f->config, f->interp.n_pilots);
+    bl_average_covariance(f->kernels, covariance, work, f->combiner.residuals, count, f->inner,
+                          bl_half_width_for(BL_SNAPSHOTS_PER_ELEMENT * m, count), m, f->config.n);
 }

@@ -12,7 +12,9 @@
 
 #include "array/covariance.h"
 #include "core/numeric.h"
+#include "dsp/precise.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 /* Octaves, up to the widest filter that the kernel takes. The search stops when the risk rises. */
@@ -106,6 +108,7 @@ void bl_estimator_smooth_channel(bl_estimator *e)
         apply_precision(e, weighted, flat);
 
     const float *best = flat;
+    e->half_width = 0;
     float best_risk = 2 * (float)e->m * e->n_used;
     for (int i = 0; i < BL_COUNT(half_widths); i++) {
         float *candidate = e->vectors[2 + i % 2];
@@ -114,6 +117,53 @@ void bl_estimator_smooth_channel(bl_estimator *e)
             break;
         best = candidate;
         best_risk = risk;
+        e->half_width = half_widths[i];
     }
     e->kernels->turn(e->channel, best, 0, slope, e->m, e->n);
+}
+
+static bl_cf64 precision_at(const bl_estimator *e, int i, int j, int bin)
+{
+    const int m = e->m, n = e->n;
+    if (e->white)
+        return i == j ? e->energy[bin] / e->noise[i] : 0;
+    const double im = e->inverse[(BL_MIN(i, j) * m + BL_MAX(i, j)) * n + bin];
+    return CMPLX(e->inverse[(BL_MAX(i, j) * m + BL_MIN(i, j)) * n + bin], i > j   ? im
+                                                                          : i < j ? -im
+                                                                                  : 0);
+}
+
+static void multiply(bl_cf64 *product, const bl_cf64 *a, const bl_cf64 *b, int m)
+{
+    for (int i = 0; i < m * m; i++) {
+        product[i] = 0;
+        for (int j = 0; j < m; j++)
+            product[i] += a[i / m * m + j] * b[j * m + i % m];
+    }
+}
+
+void bl_estimator_error_covariance(const bl_estimator *e, int bin, bl_cf64 *covariance)
+{
+    enum { SIZE = BL_MAX_ANTENNAS * BL_MAX_ANTENNAS };
+    const int m = e->m, first = BL_MAX(bin - e->half_width, 0),
+              last = BL_MIN(bin + e->half_width, e->n - 1);
+    float taps[BL_MAX_HALF_WIDTH + 1];
+    bl_cf64 normal[SIZE], squares[SIZE], inverse[SIZE];
+    bl_smoothing_taps(taps, e->half_width);
+    for (int i = 0; i < m * m; i++) {
+        normal[i] = squares[i] = 0;
+        for (int k = first; k <= last; k++) {
+            const double tap = taps[abs(k - bin)];
+            const bl_cf64 weighted = tap * precision_at(e, i / m, i % m, k);
+            normal[i] += weighted;
+            squares[i] += tap * weighted;
+        }
+    }
+    /* Single precision has rounded away what lies below the loading. */
+    for (int a = 0; a < m; a++)
+        normal[a * (m + 1)] *= 1 + (double)BL_DIAGONAL_LOADING;
+    if (!bl_precise_invert(inverse, normal, m))
+        memset(inverse, 0, sizeof inverse);
+    multiply(normal, inverse, squares, m);
+    multiply(covariance, normal, inverse, m);
 }

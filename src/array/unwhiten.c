@@ -6,9 +6,8 @@
 
 enum { N_SAMPLED_BINS = 8 };
 
-static bl_cf64 covariance_at(const bl_whitened_bins *b, int i, int j, int bin)
+static bl_cf64 covariance_at(const bl_whitened_bins *b, int m, int i, int j, int bin)
 {
-    const int m = b->filter->m;
     if (!b->covariance)
         return i == j ? b->noise : 0;
     const double re = b->covariance[(BL_MAX(i, j) * m + BL_MIN(i, j)) * b->n + bin];
@@ -43,7 +42,7 @@ void bl_unwhiten(const bl_whitened_bins *b, int bin, bl_cf32 *channel, bl_cf32 *
             gain += row[i] *
                     CMPLX(b->channel[2 * i * b->n + bin], b->channel[(2 * i + 1) * b->n + bin]);
             for (int j = 0; j < m; j++)
-                noise += row[i] * covariance_at(b, i, j, bin) * conj(row[j]);
+                noise += row[i] * covariance_at(b, m, i, j, bin) * conj(row[j]);
         }
         sinrs[a] = creal(noise) > 0 ? creal(gain * conj(gain)) / creal(noise) : 0;
     }
@@ -67,4 +66,66 @@ double bl_unwhiten_best_sinr(const bl_whitened_bins *b, int *antenna)
     if (antenna)
         *antenna = best;
     return means[best];
+}
+
+void bl_bin_map_init(bl_bin_map *map, const bl_whitened_bins *b, int m, int bin, double scale)
+{
+    bl_cf64 response[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    map->m = m;
+    map->scale = scale;
+    map->is_whitened = b->filter != NULL;
+    if (b->filter && !bl_whitening_response(b->filter, b->first_cycles + bin * b->step_cycles,
+                                            response, map->inverse))
+        memset(map->inverse, 0, sizeof map->inverse);
+}
+
+/* x = scale A^-1 x, or with the adjoint; x's entries are `stride` apart. */
+static void map_entries(const bl_bin_map *map, bl_cf64 *x, int stride, bool adjoint)
+{
+    const int m = map->m;
+    bl_cf64 product[BL_MAX_ANTENNAS];
+    for (int i = 0; i < m; i++) {
+        product[i] = map->is_whitened ? 0 : x[i * stride];
+        for (int j = 0; map->is_whitened && j < m; j++)
+            product[i] +=
+                (adjoint ? conj(map->inverse[j * m + i]) : map->inverse[i * m + j]) * x[j * stride];
+    }
+    for (int i = 0; i < m; i++)
+        x[i * stride] = product[i] * map->scale;
+}
+
+void bl_bin_map_vector(const bl_bin_map *map, const float *vector, int n, int bin, bl_cf64 *out)
+{
+    for (int a = 0; a < map->m; a++)
+        out[a] = CMPLX(vector[2 * a * n + bin], vector[(2 * a + 1) * n + bin]);
+    map_entries(map, out, 1, false);
+}
+
+void bl_bin_covariance(const bl_whitened_bins *b, int m, int bin, bl_cf64 *out)
+{
+    for (int i = 0; i < m * m; i++)
+        out[i] = covariance_at(b, m, i / m, i % m, bin);
+}
+
+/* With B = A^-1 and R Hermitian, B R B^H = B (B R)^H. */
+void bl_bin_map_matrix(const bl_bin_map *map, bl_cf64 *matrix)
+{
+    const int m = map->m;
+    for (int pass = 0; pass < 2; pass++) {
+        for (int j = 0; j < m; j++)
+            map_entries(map, matrix + j, m, false);
+        for (int i = 0; i < m; i++) {
+            for (int j = 0; j <= i; j++) {
+                const bl_cf64 lower = matrix[i * m + j];
+                matrix[i * m + j] = pass && i == j ? creal(lower) : conj(matrix[j * m + i]);
+                if (j < i)
+                    matrix[j * m + i] = pass ? conj(matrix[i * m + j]) : conj(lower);
+            }
+        }
+    }
+}
+
+void bl_bin_map_weights_back(const bl_bin_map *map, bl_cf64 *weights)
+{
+    map_entries(map, weights, 1, true);
 }

@@ -90,3 +90,8 @@ void bl_weights_max_sinr(bl_estimator *e)
     e->kernels->solve(e->weights, e->factor, e->channel, e->m, e->n);
     normalise(e, false, (float)e->m - 1);
 }
+
+void bl_weights_adopt(bl_estimator *e)
+{
+    normalise(e, true, e->white ? 0 : (float)e->m - 1);
+}

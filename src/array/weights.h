@@ -24,4 +24,7 @@ void bl_weights_select(bl_estimator *estimator);
 void bl_diversity_weights(const bl_kernels *kernels, float *weights, const float *gains,
                           const float *precision, bl_diversity diversity, int n_branches, int n);
 
+/* For `weights` that were set elsewhere, with w^H h real: predicts their SINR. */
+void bl_weights_adopt(bl_estimator *estimator);
+
 #endif

@@ -99,6 +99,17 @@ bl_channel *bl_channel_create(const bl_channel_config *config, bl_error *error)
     return bl_channel_create_with_delays(config, &(bl_numbers){0}, error);
 }
 
+bl_channel *bl_channel_create_inputs(const bl_channel_config *config, int n_inputs, bl_error *error)
+{
+    if (!BL_GIVEN(error, config))
+        return NULL;
+    if (n_inputs >= 1 && n_inputs <= BL_MAX_ANTENNAS)
+        return bl_channel_create_mimo(config, &(bl_numbers){0},
+                                      &(bl_channel_sender){.n_inputs = n_inputs}, error);
+    bl_error_set(error, "a channel has 1 to %d inputs, not %d", BL_MAX_ANTENNAS, n_inputs);
+    return NULL;
+}
+
 bl_channel *bl_channel_create_with_delays(const bl_channel_config *config,
                                           const bl_numbers *delays_samples, bl_error *error)
 {
@@ -200,16 +211,16 @@ static void propagate(bl_channel *c, bl_cf32 *const *antennas, size_t offset, in
 size_t bl_channel_run(bl_channel *c, const bl_cf32 *input, size_t n_samples,
                       bl_cf32 *const *antennas)
 {
+    const bl_cf32 *inputs[BL_MAX_ANTENNAS] = {input};
+    return bl_channel_run_inputs(c, input ? inputs : NULL, n_samples, antennas);
+}
+
+size_t bl_channel_run_inputs(bl_channel *c, const bl_cf32 *const *inputs, size_t n_samples,
+                             bl_cf32 *const *antennas)
+{
     if (!BL_GIVEN(NULL, c && (!n_samples || bl_has_channels((const bl_cf32 *const *)antennas,
                                                             c->config.n_antennas))))
         return 0;
-    const bl_cf32 *inputs[BL_MAX_ANTENNAS] = {input};
-    return bl_channel_run_mimo(c, input ? inputs : NULL, n_samples, antennas);
-}
-
-size_t bl_channel_run_mimo(bl_channel *c, const bl_cf32 *const *inputs, size_t n_samples,
-                           bl_cf32 *const *antennas)
-{
     const int n_inputs = c->n_inputs;
     bl_cf32 *blocks[BL_MAX_ANTENNAS];
     for (int i = 0; i < n_inputs; i++)

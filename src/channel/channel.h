@@ -20,8 +20,4 @@ bl_channel *bl_channel_create_mimo(const bl_channel_config *config,
                                    const bl_numbers *delays_samples,
                                    const bl_channel_sender *sender, bl_error *error);
 
-/* As bl_channel_run, with samples for each input, or NULL for silence. */
-size_t bl_channel_run_mimo(bl_channel *channel, const bl_cf32 *const *inputs, size_t n_samples,
-                           bl_cf32 *const *antennas);
-
 #endif

@@ -130,6 +130,7 @@ static void decode_block(bl_codec *c, const bl_codeword *w, int n_bytes, uint8_t
 {
     const bl_fec_block block = fec_block(w, n_bytes);
     int8_t *llr = (int8_t *)c->coded;
+    c->n_llrs = w->n_symbols * w->mapper->n_coded;
     if (w->time_interleaved)
         bl_time_deinterleave(llr, bl_codec_llrs(c, w), w->n_symbols, w->mapper->n_coded);
     bl_fec_of(w->mapper->fec)->decode(c->decoders[w->mapper->fec], &block, llr, bytes);

@@ -38,6 +38,7 @@ typedef struct {
     void *decoders[BL_FEC_COUNT];
     const uint8_t *sequence; /* that scrambled the block */
     uint32_t crc;            /* of the data as last decoded: it shows whether a retry changed any */
+    int n_llrs;              /* in `coded`, of that decode */
 } bl_codec;
 
 /* max_bytes holds any block, with the padding that fills its symbols. */

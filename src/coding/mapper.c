@@ -19,12 +19,6 @@ static const struct {
     [BL_MCS_64QAM_5_6] = {6, BL_RATE_5_6},  [BL_MCS_256QAM_5_6] = {8, BL_RATE_5_6},
 };
 
-/*
- * The 8-bit count for an LLR of 1. BL_MAX_LLR is then 12.4, so LLRs saturate only where a bit is
- * wrong with a probability below e^-12.4 = 4e-6.
- */
-static const float llr_counts_per_nat = 2.5f;
-
 static int n_axes(const bl_mapper *mapper)
 {
     return mapper->bits_per_cell == 1 ? 1 : 2;
@@ -105,7 +99,7 @@ void bl_mapper_map(const bl_mapper *mapper, const uint8_t *coded, float *plane)
 void bl_mapper_llr_rows(const bl_mapper *mapper, const bl_kernels *kernels, const float *plane,
                         const float *sinr, int8_t *rows)
 {
-    kernels->demap(rows, plane, sinr, 4 * mapper->unit * llr_counts_per_nat, mapper->unit,
+    kernels->demap(rows, plane, sinr, 4 * mapper->unit * BL_LLR_COUNTS_PER_NAT, mapper->unit,
                    mapper->bits_per_cell, mapper->n_bins);
 }
 
@@ -173,7 +167,7 @@ void bl_psk_demap(int bits_per_symbol, const bl_cf32 *symbols, const float *sinr
             *own = fmaxf(*own, crealf(symbols[i % n_symbols] * conjf(points[label])));
         }
         const float counts =
-            2 * llr_counts_per_nat * sinr[i % n_symbols] * (nearest[1] - nearest[0]);
+            2 * BL_LLR_COUNTS_PER_NAT * sinr[i % n_symbols] * (nearest[1] - nearest[0]);
         llr[i] = (int8_t)lrintf(fminf(fmaxf(counts, -BL_MAX_LLR), BL_MAX_LLR));
     }
 }

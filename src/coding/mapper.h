@@ -24,6 +24,12 @@
 
 enum { BL_MAX_BITS_PER_CELL = 8 };
 
+/*
+ * The 8-bit count for an LLR of 1. BL_MAX_LLR is then 12.4, so LLRs saturate only where a bit is
+ * wrong with a probability below e^-12.4 = 4e-6.
+ */
+#define BL_LLR_COUNTS_PER_NAT 2.5f
+
 /* Of a mapper's row, which holds all spatial streams side by side. */
 enum { BL_MAX_MAPPED_BINS = BL_MAX_ROW };
 

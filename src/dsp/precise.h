@@ -3,10 +3,9 @@
 #ifndef BL_DSP_PRECISE_H
 #define BL_DSP_PRECISE_H
 
+#include <beamloop/types.h>
 #include <complex.h>
 #include <stdbool.h>
-
-typedef double _Complex bl_cf64;
 
 /* r = L L^H in place, from r's lower triangle. A pivot below min_pivot is raised to it. */
 void bl_precise_factor(bl_cf64 *r, int n, double min_pivot);

@@ -6,7 +6,19 @@
 
 #include <string.h>
 
-enum { FRAMES, SUBCARRIERS, SINR, SYMBOLS, CHANNEL, WEIGHTS };
+enum {
+    FRAMES,
+    SUBCARRIERS,
+    SINR,
+    SYMBOLS,
+    PARTS,
+    LLRS,
+    CHANNEL,
+    WEIGHTS,
+    VARIANCE,
+    COVARIANCE,
+    SNAPSHOTS
+};
 
 typedef struct __attribute__((packed)) {
     uint64_t sample, first_symbol;
@@ -20,10 +32,16 @@ typedef struct __attribute__((packed)) {
     uint8_t data;
 } subcarrier_row;
 
+/* A file of its own, since programs know the fields of `frames`. */
+typedef struct {
+    uint64_t first_snapshot, first_llr;
+    uint32_t n_snapshots, n_llrs;
+} parts_row;
+
 static const struct {
     const char *name, *type;
     size_t value_bytes;
-    int n_axes; /* of a row: bins, then antennas */
+    int n_axes; /* of a row: bins, then antennas, then antennas again */
 } kinds[BL_EXPORT_FILES] = {
     [FRAMES] = {"frames",
                 "[('sample', 'u8'), ('first_symbol', 'u8'), ('n_symbols', 'u4'), ('seq', 'u4'), "
@@ -34,6 +52,14 @@ static const struct {
     [SYMBOLS] = {"symbols", "'<c8'", sizeof(bl_cf32), 1},
     [CHANNEL] = {"channel", "'<c8'", sizeof(bl_cf32), 2},
     [WEIGHTS] = {"weights", "'<c8'", sizeof(bl_cf32), 2},
+    [PARTS] =
+        {"parts",
+         "[('first_snapshot', 'u8'), ('first_llr', 'u8'), ('n_snapshots', 'u4'), ('n_llrs', 'u4')]",
+         sizeof(parts_row), 0},
+    [LLRS] = {"llrs", "'<f4'", sizeof(float), 0},
+    [VARIANCE] = {"channel_variance", "'<f4'", sizeof(float), 2},
+    [COVARIANCE] = {"covariance", "'<c16'", sizeof(bl_cf64), 3},
+    [SNAPSHOTS] = {"snapshots", "'<c8'", sizeof(bl_cf32), 2},
 };
 
 const char *bl_export_path(bl_arena *arena, const char *prefix, int index)
@@ -63,6 +89,7 @@ static void start(bl_export *x, const bl_frame_detail *detail)
     for (int i = 0; i < BL_EXPORT_FILES; i++) {
         x->files[i].row_shape[0] = kinds[i].n_axes > 0 ? detail->n_bins : 0;
         x->files[i].row_shape[1] = kinds[i].n_axes > 1 ? detail->n_antennas : 0;
+        x->files[i].row_shape[2] = kinds[i].n_axes > 2 ? detail->n_antennas : 0;
         if (x->files[i].output.file)
             bl_npy_start(&x->files[i]);
     }
@@ -77,18 +104,20 @@ static void start(bl_export *x, const bl_frame_detail *detail)
  */
 static void append_bins(bl_npy *npy, const void *rows, int n_rows, int n_bins)
 {
-    enum { ROOM = 4096 };
-    if (n_bins == npy->row_shape[0]) {
+    enum { ROOM = 56 * BL_MAX_ANTENNAS * BL_MAX_ANTENNAS * sizeof(bl_cf64) };
+    if (n_bins == npy->row_shape[0] || !npy->output.file) {
         bl_npy_append(npy, rows, n_rows);
         return;
     }
-    const int n_per_bin = (int)(npy->value_bytes / sizeof(float)) * BL_MAX(npy->row_shape[1], 1);
+    const int n_per_bin =
+        (int)npy->value_bytes * BL_MAX(npy->row_shape[1], 1) * BL_MAX(npy->row_shape[2], 1);
     const int n_from = n_bins * n_per_bin, n_to = npy->row_shape[0] * n_per_bin;
-    const float *from = rows;
-    float fitted[ROOM];
+    const uint8_t *from = rows;
+    uint8_t fitted[ROOM];
     for (int row = 0, n_held = 0; row < n_rows; row++, from += n_from) {
+        /* All ones is NaN at any precision. */
         for (int i = 0, at = (n_from - n_to) / 2; i < n_to; i++, at++)
-            fitted[n_held * n_to + i] = at >= 0 && at < n_from ? from[at] : NAN;
+            fitted[n_held * n_to + i] = at >= 0 && at < n_from ? from[at] : UINT8_MAX;
         if (++n_held == ROOM / n_to || row == n_rows - 1) {
             bl_npy_append(npy, fitted, n_held);
             n_held = 0;
@@ -111,6 +140,13 @@ bool bl_export_frame(bl_export *x, const bl_frame *frame)
     append_bins(&x->files[SINR], detail->sinr, 1, detail->n_bins);
     append_bins(&x->files[CHANNEL], detail->channel, 1, detail->n_bins);
     append_bins(&x->files[WEIGHTS], detail->weights, 1, detail->n_bins);
+    const parts_row parts = {x->files[SNAPSHOTS].n_rows, x->files[LLRS].n_rows, detail->n_snapshots,
+                             detail->n_llrs};
+    append_bins(&x->files[VARIANCE], detail->channel_variance, 1, detail->n_bins);
+    append_bins(&x->files[COVARIANCE], detail->covariance, 1, detail->n_bins);
+    append_bins(&x->files[SNAPSHOTS], detail->snapshots, detail->n_snapshots, detail->n_bins);
+    bl_npy_append(&x->files[LLRS], detail->llrs, detail->n_llrs);
+    bl_npy_append(&x->files[PARTS], &parts, 1);
     /* Last, so that a run that is killed lists only whole frames. */
     bl_npy_append(&x->files[FRAMES], &row, 1);
     bool ok = true;

@@ -7,7 +7,7 @@
 
 #include <beamloop/rx.h>
 
-enum { BL_EXPORT_FILES = 6 };
+enum { BL_EXPORT_FILES = 11 };
 
 /* All zero is a closed one, on which every call succeeds and does nothing. */
 typedef struct {

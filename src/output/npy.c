@@ -41,7 +41,7 @@ void bl_npy_append(bl_npy *npy, const void *rows, size_t n_rows)
         return;
     bl_output_write(output, rows,
                     n_rows * npy->value_bytes * BL_MAX(npy->row_shape[0], 1) *
-                        BL_MAX(npy->row_shape[1], 1));
+                        BL_MAX(npy->row_shape[1], 1) * BL_MAX(npy->row_shape[2], 1));
     if (!bl_output_flush(output, NULL))
         return;
     npy->n_rows += n_rows;

@@ -8,7 +8,7 @@ typedef struct {
     bl_output output;
     const char *type; /* NumPy's description, as Python text */
     size_t value_bytes;
-    int row_shape[2]; /* 0 ends it */
+    int row_shape[3]; /* 0 ends it */
     uint64_t n_rows;
 } bl_npy;
 

@@ -5,6 +5,7 @@
 #ifndef BEAMLOOP_PIPELINE_OWNER_H
 #define BEAMLOOP_PIPELINE_OWNER_H
 
+#include "array/own_combiner.h"
 #include <beamloop/rx.h>
 
 typedef struct bl_rx_owner bl_rx_owner;
@@ -16,6 +17,9 @@ struct bl_rx_owner {
 
 /* As bl_rx_create. Without `whitens`, it never uses space-time whitening. */
 bl_rx *bl_pipeline_create(const bl_rx_config *config, bool whitens, bl_error *error);
+
+/* Before the first sample. The combiner must outlive the receiver. */
+bool bl_pipeline_combine(bl_rx *rx, bl_own_combiner *combiner, bl_error *error);
 
 /* As bl_pipeline_pull, for a radio that gives all the samples and outlives the receiver. The
  * workers then read a plain recording themselves. */

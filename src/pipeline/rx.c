@@ -79,6 +79,9 @@ static bool build_worker(bl_rx *rx, bl_worker *w, const bl_waveform *waveform, c
                  sizeof(bl_slot));
     if (c->detail)
         bl_detail_init(&w->detail, &rx->arena, c->n_antennas, rx->extent.n_cells);
+    if (c->detail == BL_DETAIL_ALL)
+        bl_detail_init_rest(&w->detail, &rx->arena, rx->extent.n_cells,
+                            !bl_waveform_is_cdma(c->profile.waveform));
     const size_t n_usual = c->live ? LIVE_WORKER_SAMPLES : USUAL_WORKER_SAMPLES;
     return bl_growing_ring_map(&w->ring, c->n_antennas,
                                BL_MAX(n_usual, rx->origin + 4 * BL_BLOCK_SAMPLES),
@@ -174,6 +177,21 @@ bl_rx *bl_pipeline_create(const bl_rx_config *config, bool whitens, bl_error *er
         return rx;
     release(rx);
     return NULL;
+}
+
+bool bl_pipeline_combine(bl_rx *rx, bl_own_combiner *combiner, bl_error *error)
+{
+    const bl_rx_config *c = &rx->config;
+    const bl_waveform *waveform = bl_waveform_of(&c->profile);
+    if (!waveform->decoder_combine || c->profile.dense_pilots || c->profile.scheme)
+        return bl_fail(error,
+                       "a combiner of your own needs the ofdm or wifi profile, without dense "
+                       "pilots or a {{scheme}}: only there does a frame have one set of weights");
+    if (c->combiner != BL_COMBINER_MAX_SINR)
+        return bl_fail(error, "give either {{combiner}} or a function, not both");
+    for (int i = 0; i < c->n_threads; i++)
+        waveform->decoder_combine(rx->workers[i].search.decoder, &rx->arena, combiner);
+    return bl_arena_check(&rx->arena, error);
 }
 
 void bl_rx_set_owner(bl_rx *rx, bl_rx_owner *owner)

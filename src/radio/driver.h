@@ -4,6 +4,7 @@
 
 #include "core/ring.h"
 #include "radio/excerpt.h"
+#include "radio/memory.h"
 
 #include <beamloop/radio.h>
 
@@ -29,6 +30,7 @@ typedef struct {
                                   better */
     bool tx_like_rx;           /* where the device picks the inputs, it picks the outputs too */
     const char *variable;      /* the arrays of a MATLAB file, or the columns of text, to read */
+    bl_memory memory;          /* if it is given, it takes the place of the address */
 } bl_radio_extras;
 
 /* Part of a burst. Every part has its time, so that none can go out at another. */
@@ -116,6 +118,8 @@ typedef bool bl_device_open(bl_device *device, char *where, const bl_radio_confi
                             bl_error *error);
 
 bl_device_open bl_file_open_reader, bl_file_open_writer, bl_air_open, bl_uhd_open;
+
+bool bl_memory_open(bl_device *device, const bl_radio_config *config, bl_error *error);
 
 /* Cuts a list of files at its commas, unless the whole of it names a file. Returns the count. */
 int bl_file_list(char *where, char **paths, bl_error *error);

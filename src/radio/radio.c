@@ -105,6 +105,8 @@ static bool check(const bl_radio_config *c, const bl_radio_extras *extras, bl_er
 static bool open_device(bl_radio *radio, bl_error *error)
 {
     const bl_radio_config *c = &radio->config;
+    if (bl_memory_is_given(&radio->extras.memory))
+        return bl_memory_open(&radio->device, c, error);
     for (int i = 0; i < BL_COUNT(drivers); i++) {
         const size_t n_scheme = strlen(drivers[i].scheme);
         if (strncmp(c->address, drivers[i].scheme, n_scheme) != 0)

@@ -54,8 +54,8 @@ static void pass(link_trials *t, bl_channel *channel, const bl_cf32 *const *fram
         const bl_cf32 *inputs[BL_MAX_ANTENNAS];
         for (int i = 0; frames && i < t->n_inputs; i++)
             inputs[i] = frames[i] + done;
-        const size_t n = bl_channel_run_mimo(channel, frames ? inputs : NULL,
-                                             BL_MIN(n_samples - done, BLOCK_SAMPLES), t->antennas);
+        const size_t n = bl_channel_run_inputs(
+            channel, frames ? inputs : NULL, BL_MIN(n_samples - done, BLOCK_SAMPLES), t->antennas);
         if (t->point->n_other_users)
             bl_other_users_add(&t->others, t->position_samples, t->antennas, n);
         t->position_samples += (int64_t)n;

@@ -2,10 +2,22 @@
 #ifndef BEAMLOOP_WAVEFORM_DETAIL_H
 #define BEAMLOOP_WAVEFORM_DETAIL_H
 
+#include "coding/codec.h"
 #include "core/arena.h"
 
 #include <beamloop/rx.h>
 
 void bl_detail_init(bl_frame_detail *detail, bl_arena *arena, int n_antennas, size_t max_cells);
+
+/* Room for the parts that only BL_DETAIL_ALL has. */
+void bl_detail_init_rest(bl_frame_detail *detail, bl_arena *arena, size_t max_cells,
+                         bool has_antennas);
+
+/* Those of the codec's last decode, if there is room for any. */
+void bl_detail_take_llrs(bl_frame_detail *detail, const bl_codec *codec);
+
+/* A copy in one block of memory, which is aligned as malloc's is. */
+size_t bl_detail_n_bytes(const bl_frame_detail *detail);
+bl_frame_detail *bl_detail_copy(void *block, const bl_frame_detail *detail);
 
 #endif

@@ -6,6 +6,7 @@
 #ifndef BEAMLOOP_WAVEFORM_WAVEFORM_H
 #define BEAMLOOP_WAVEFORM_WAVEFORM_H
 
+#include "array/own_combiner.h"
 #include "array/whitening.h"
 #include "core/arena.h"
 #include "core/samples.h"
@@ -107,6 +108,8 @@ struct bl_waveform {
     bool (*next_subframe)(const uint8_t *bytes, size_t n_bytes, size_t *at, bl_subframe *subframe);
     /* Of the frame that it has just decoded. */
     void (*describe)(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
+    /* Hands the decoder's weights to a caller's function. NULL if it has no such weights. */
+    void (*decoder_combine)(void *decoder, bl_arena *arena, bl_own_combiner *combiner);
 
     /* Receives in its place for BL_EVERY_USER, if it takes one user at a time. */
     const bl_waveform *every_user;

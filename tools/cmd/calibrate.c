@@ -1,16 +1,16 @@
+#include "api/listener.h"
 #include "cmd/calibrate_transmit.h"
-#include "live/listener.h"
 
 #include <math.h>
 
 static const double default_duration_s = 0.1; /* of a live radio; a recording is taken whole */
 
 typedef struct {
-    listener listener; /* first, for the callback */
+    bl_listener listener; /* first, for the callback */
     bl_spatial_covariance spatial;
 } calibration;
 
-static bool on_batch(listener *l, int n_samples, bl_error *error)
+static bool on_batch(bl_listener *l, int n_samples, bl_error *error)
 {
     (void)error;
     bl_spatial_covariance_add(&((calibration *)l)->spatial, l->channels, n_samples);
@@ -19,13 +19,13 @@ static bool on_batch(listener *l, int n_samples, bl_error *error)
 
 static int measure(calibration *c, bl_options *o, bl_error *error)
 {
-    listener *l = &c->listener;
+    bl_listener *l = &c->listener;
     if (o->array && isnan(o->angle_deg)) {
         bl_error_set(error, "give the source's --angle, or no --array for a splitter");
         return EXIT_ERROR;
     }
     bl_geometry *geometry = &l->array.array.geometry;
-    if (!bl_array_setup_load_geometry(o, geometry, &l->files, error) || !listener_open(l, error))
+    if (!bl_array_setup_load_geometry(o, geometry, &l->files, error) || !bl_listener_open(l, error))
         return EXIT_ERROR;
     o->duration_s = !o->duration_s && l->info->timed ? default_duration_s : o->duration_s;
     bl_spatial_covariance_init(&c->spatial, &l->arena, l->info->n_channels);
@@ -55,15 +55,18 @@ static int run(const bl_options *options, bl_error *error)
     bl_options o = *options;
     calibration c = {.listener = {.options = &o, .command = "calibrate", .on_batch = on_batch}};
     const int status = measure(&c, &o, error);
-    return listener_close(&c.listener, status, json_pack("{s:b}", "passed", status == EXIT_DONE),
-                          error);
+    json_t *fields = json_pack("{s:b}", "passed", status == EXIT_DONE);
+    bl_listener_end(&c.listener, fields);
+    json_decref(fields);
+    return bl_listener_close(&c.listener, status == EXIT_ERROR ? NULL : error) ? status
+                                                                               : EXIT_ERROR;
 }
 
 const cli_command cli_calibrate = {
     .name = "calibrate",
     .operands = "[RECORDING] ",
     .summary = "Measure how an array's receive or transmit channels differ",
-    .options = LISTENER_OPTIONS "angle save transmit send measure " BL_RADIO_TX_KEYS
+    .options = BL_LISTENER_KEYS "angle save transmit send measure " BL_RADIO_TX_KEYS
                                 "tx-channels device calibration",
     .max_operands = 1,
     .run = run,

@@ -1,27 +1,7 @@
 #include "api/receiver.h"
-#include "monitor/monitor.h"
+#include "monitor/observer.h"
 
 #include <math.h>
-
-static void begin(void *context, bl_output *events)
-{
-    monitor_begin(context, events);
-}
-
-static void see_frame(void *context, const bl_frame *frame)
-{
-    monitor_see_frame(context, frame);
-}
-
-static void stop(void *context)
-{
-    monitor_stop(context);
-}
-
-static void end(void *context, const bl_finding *findings, int n_findings)
-{
-    monitor_end(context, findings, n_findings);
-}
 
 static monitor *watch(bl_rx *rx, bl_error *error)
 {
@@ -34,7 +14,7 @@ static monitor *watch(bl_rx *rx, bl_error *error)
                                      .rx = rx,
                                      .rx_config = &r->config};
     monitor *m = monitor_open(&subject, error);
-    r->reception.observer = (bl_observer){begin, see_frame, stop, end, m};
+    r->reception.observer = monitor_observer(m);
     return m;
 }
 

@@ -56,6 +56,7 @@ OWNERS = {
     "diagnosis.h": "src/diagnosis",
     "options.h": "src/api",
     "link.h": "src/api",
+    "doa.h": "src/api",
     "beamloop.h": "src/api",
 }
 

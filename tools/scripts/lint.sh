@@ -22,6 +22,7 @@ files '*.cpp' | xargs -P "$(nproc)" -I{} \
 files '*.sh' .ci/run | xargs shellcheck
 files '*.py' | xargs flake8
 files 'tools/*.py' | xargs mypy --strict --cache-dir=build/mypy
+files 'python/*.py' 'examples/*.py' | xargs mypy --strict --cache-dir=build/mypy
 # The page's scripts share one scope, so it is tsc that looks for undefined names.
 # A Node.js that is not Debian's does not look where Debian keeps eslint's modules.
 files '*.js' | NODE_PATH=/usr/share/nodejs xargs eslint --format unix

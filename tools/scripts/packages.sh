@@ -9,7 +9,8 @@ packages_of() {
         libopenblas-dev liblapacke-dev zlib1g-dev libjs-chart.js libsndfile1-dev libarchive-dev nettle-dev libmicrohttpd-dev \
         libmatio-dev ;;
     uhd) echo g++ libuhd-dev libboost-dev ;;
-    test) echo libcmocka-dev libsimde-dev python3-numpy python3-scipy python3-h5py python3-jsonschema tshark time parallel \
+    test) echo libcmocka-dev libsimde-dev python3-numpy python3-scipy python3-h5py python3-jsonschema python3-matplotlib \
+        tshark time parallel \
         iproute2 iputils-ping chromium ;;
     neon) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
     fuzz) echo clang libclang-rt-dev python3-numpy ;;

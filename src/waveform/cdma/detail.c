@@ -2,12 +2,14 @@
 #include "waveform/cdma/detail.h"
 
 #include "core/numeric.h"
+#include "waveform/detail.h"
 
 void bl_detail_of_cdma(bl_frame_detail *x, const bl_cdma_symbols *s, const bl_frame *frame)
 {
     const int n_streams = s->frame->n_streams,
               count = bl_packing_n_symbols(&s->frame->packing, &frame->packet);
     x->channel = x->weights = NULL;
+    bl_detail_take_llrs(x, &s->packer.codec);
     x->n_bins = n_streams;
     x->n_symbols = bl_ceil_div(count, n_streams);
     for (int u = 0; u < n_streams; u++) {

@@ -14,6 +14,7 @@
 
 #include "coding/demapper.h"
 #include "core/numeric.h"
+#include "waveform/detail.h"
 #include "waveform/ofdm/burst.h"
 #include "waveform/ofdm/detail.h"
 #include "waveform/ofdm/ht.h"
@@ -63,6 +64,8 @@ typedef struct {
     bl_packet packet; /* these two are of the frame in hand */
     bl_codeword codeword;
     const bl_whitening *whitening;
+    bl_own_weights own;
+    bool reads_header; /* which is not for a combiner of the caller's */
 } decoder;
 
 void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_config *config)
@@ -87,6 +90,24 @@ void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_co
     bl_demapper_init(&x->demapper, arena, BL_MAX(f->max_branches, 1) * f->n_bins);
     bl_codec_init(&x->codec, arena, bl_format_max_block_bytes(f));
     return x;
+}
+
+static void revise_weights(void *object, bl_estimator *estimator)
+{
+    decoder *x = object;
+    if (x->reads_header)
+        return;
+    const bl_whitened_bins bins = bl_ofdm_bins(x->demodulator, x->whitening);
+    bl_own_weights_solve(&x->own, estimator, &bins, bl_ofdm_antenna_scale(x->demodulator));
+}
+
+void bl_ofdm_decoder_combine(void *object, bl_arena *arena, bl_own_combiner *combiner)
+{
+    decoder *x = object;
+    bl_own_weights_init(&x->own, arena, combiner, x->on_plain_grid.m,
+                        BL_MAX(x->on_plain_grid.n, x->on_ht_grid.n));
+    x->on_plain_grid.equalizer.revise = x->on_ht_grid.equalizer.revise = revise_weights;
+    x->on_plain_grid.equalizer.revise_context = x->on_ht_grid.equalizer.revise_context = x;
 }
 
 /*
@@ -241,7 +262,7 @@ static void report(const decoder *x, bl_frame *frame)
         bl_demodulator_stream_sinrs(d, sinrs);
     for (int i = 0; i < n_streams; i++) {
         frame->stream_sinr_db[i] = bl_to_db(fmax(sinrs[i], min_stream_sinr));
-        sum += n_streams > 1 ? fmax(sinrs[i], min_stream_sinr) : sinrs[i];
+        sum += n_streams > 1 || x->own.combiner ? fmax(sinrs[i], min_stream_sinr) : sinrs[i];
     }
     frame->sinr_db = bl_to_db(sum / n_streams);
     frame->effective_sinr_db = effective_sinr_db(
@@ -283,6 +304,7 @@ static bl_skip_reason follow_later_standard(decoder *x, bl_frame *frame)
     const bl_demodulator *legacy = x->demodulator;
     const bl_packet l_sig = frame->packet;
     bl_demodulator_run(x->demodulator, legacy->n_known + BL_HT_SIG_SYMBOLS);
+    x->reads_header = false;
     if (!bl_ht_rx_read(&x->ht, legacy, legacy->n_known))
         return bl_ht_rx_guess(legacy, legacy->n_known);
     const bl_format *f = bl_ht_rx_open(&x->ht, &x->burst, x->plain, legacy->m, frame);
@@ -319,12 +341,14 @@ void bl_ofdm_decode(void *object, const bl_samples *samples, const bl_job *job, 
     }
 
     bl_format_map_header(x->format, packet, header_planes(x));
+    const bool may_be_later = x->reads_header =
+        x->plain->is_802_11 && packet->mcs == BL_MCS_BPSK_1_2;
     train(x, samples, &sync);
-    const bl_skip_reason later = x->plain->is_802_11 && packet->mcs == BL_MCS_BPSK_1_2
-                                     ? follow_later_standard(x, frame)
-                                     : BL_SKIP_NONE;
+    const bl_skip_reason later = may_be_later ? follow_later_standard(x, frame) : BL_SKIP_NONE;
     if (frame->status == BL_FRAME_SKIPPED)
         return;
+    if (may_be_later && x->own.combiner && !x->format->mode.ht)
+        train(x, samples, &sync);
     const bl_format *f = x->format;
     bl_demodulator *d = x->demodulator;
     *packet = frame->packet;
@@ -394,4 +418,5 @@ void bl_ofdm_describe(void *object, const bl_frame *frame, bl_frame_detail *deta
                            x->whitening);
     else
         bl_detail_of_ofdm(detail, x->demodulator, x->whitening);
+    bl_detail_take_llrs(detail, &x->codec);
 }

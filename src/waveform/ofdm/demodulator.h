@@ -99,6 +99,9 @@ void bl_demodulator_run_blind(bl_demodulator *demodulator, int n_symbols, const 
 /* Does it all again, with the decisions that are now in `sent` as further training. */
 void bl_demodulator_refit(bl_demodulator *demodulator, int snapshots_per_antenna);
 
+/* After a run: a symbol's vector, with the ramp that was tracked taken out. */
+const float *bl_demodulator_snapshot(bl_demodulator *demodulator, int symbol);
+
 /* The sync estimate, corrected by what tracking found. */
 bl_sync_estimate bl_demodulator_sync(const bl_demodulator *demodulator);
 

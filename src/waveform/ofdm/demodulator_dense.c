@@ -19,6 +19,8 @@ void bl_dense_init(bl_dense *d, bl_arena *arena, const bl_format *f, const bl_rx
                     .slots = BL_NEW(arena, int, max_symbols + 1),
                     .snapshot = BL_NEW(arena, float, 2 * m * n),
                     .rotated = BL_NEW(arena, float, 2 * n),
+                    .matrices =
+                        BL_NEW(arena, float, config->detail == BL_DETAIL_ALL ? 2 * m * m * n : 0),
                     .symbols = BL_NEW(arena, float, max_symbols * 2 * n),
                     .sinr = BL_NEW(arena, float, (size_t)max_symbols *n)};
     bl_spectrum_init(&d->spectrum, arena, f->n_fft, f->first_bin, n, f->n_fft + f->n_prefix);
@@ -108,6 +110,30 @@ void bl_dense_run(bl_dense *d, const bl_samples *samples, const bl_sync_estimate
         d->delay_samples = segment ? d->delay_samples : delay_samples;
         d->shift = (int)lrint(BL_CLAMP(delay_samples - d->delay_samples, -limit, limit));
     }
+}
+
+/* As bl_fading_equalizer_apply turns its branches. */
+static const float *turn_back(bl_dense *d, const float *vector, int slot, float phase, float slope)
+{
+    const bl_channel_interp *interp = &d->equalizer.interp;
+    phase = (float)bl_wrap_turns(phase + interp->turns_per_slot * slot);
+    slope += interp->slope;
+    d->equalizer.kernels->turn(d->snapshot, vector, -phase - slope * d->format->subcarrier[0],
+                               -slope, d->equalizer.config.m, d->format->n_bins);
+    return d->snapshot;
+}
+
+const float *bl_dense_snapshot(bl_dense *d, int symbol)
+{
+    const int slot = bl_format_slot(d->format, symbol);
+    return turn_back(d, d->snapshot, slot, transform(d, slot, d->snapshot), window_slope(d));
+}
+
+const float *bl_dense_channel(bl_dense *d)
+{
+    const bl_channel_interp *interp = &d->equalizer.interp;
+    return turn_back(d, bl_fading_equalizer_last_pilots(&d->equalizer),
+                     interp->slots[interp->n_pilots - 1], 0, 0);
 }
 
 double bl_dense_mean_sinr(const bl_dense *d, int n_symbols)

@@ -18,6 +18,7 @@ typedef struct {
     int shift; /* of the windows, to follow the clock */
     int *slots;
     float *snapshot, *rotated;
+    float *matrices; /* two, if every frame is described */
 
     /* Results. */
     float *symbols, *sinr; /* a plane and a row for each symbol of the header and payload */
@@ -31,6 +32,11 @@ void bl_dense_init(bl_dense *dense, bl_arena *arena, const bl_format *format,
 /* Equalises the symbols from first_symbol up to n_symbols, which must end the header or frame. */
 void bl_dense_run(bl_dense *dense, const bl_samples *samples, const bl_sync_estimate *sync,
                   int first_symbol, int n_symbols);
+
+/* After a run, and with the carrier and the delay taken out: a symbol's vector, and the last pilot
+ * symbol's channel. Both are in `snapshot`. */
+const float *bl_dense_snapshot(bl_dense *dense, int symbol);
+const float *bl_dense_channel(bl_dense *dense);
 
 static inline float *bl_dense_plane(const bl_dense *d, int symbol)
 {

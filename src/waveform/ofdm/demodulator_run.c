@@ -168,6 +168,17 @@ void bl_demodulator_refit(bl_demodulator *d, int snapshots_per_antenna)
     equalise(d);
 }
 
+const float *bl_demodulator_snapshot(bl_demodulator *d, int symbol)
+{
+    float *vector = snapshot(d, d->n_known);
+    const bl_track_point *tracked = &d->tracker.points[symbol];
+    bl_demodulator_transform(d, symbol, tracked->slope, vector);
+    const ramp r = ramp_of(d, symbol, tracked);
+    for (float *plane = vector; plane < vector + 2 * d->m * d->n; plane += 2 * d->n)
+        turn(d, plane, plane, r, -1);
+    return vector;
+}
+
 static void measure_pilots(const bl_demodulator *d, double *misfit, double *n_cells)
 {
     const bl_format *f = d->format;

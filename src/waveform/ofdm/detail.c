@@ -1,7 +1,7 @@
 /* Copies the demodulator's estimates into a bl_frame_detail, on the scale of the samples. */
 #include "waveform/ofdm/detail.h"
 
-#include "array/unwhiten.h"
+#include "array/own_combiner.h"
 #include "core/numeric.h"
 
 static void list_bins(bl_frame_detail *x, const bl_format *f)
@@ -41,16 +41,24 @@ static void take_symbols(bl_frame_detail *x, const bl_format *f, const float *pl
 }
 
 /* Undoes the receiver's level control, and takes the transmitter's own level as 1. */
-static void take_vectors(bl_frame_detail *x, const bl_format *f, const float *channel,
-                         const float *weights, float level_gain)
+static double antenna_scale(const bl_format *f, const bl_samples *samples, uint64_t start, int m)
+{
+    return 1 / (bl_level_gain(f, samples, start, m) *
+                sqrt(bl_from_db(BL_TX_LEVEL_DBFS) * f->n_fft * f->n_fft / f->n_used));
+}
+
+double bl_ofdm_antenna_scale(const bl_demodulator *d)
+{
+    return antenna_scale(d->format, d->samples, d->sync.start, d->m);
+}
+
+static void take_vector(const bl_frame_detail *x, const bl_format *f, bl_cf32 *to,
+                        const float *vector, double scale)
 {
     const int m = x->n_antennas;
-    const float gain =
-        level_gain * (float)sqrt(bl_from_db(BL_TX_LEVEL_DBFS) * f->n_fft * f->n_fft / f->n_used);
-    for (int i = 0; i < x->n_bins * m; i++) {
-        x->channel[i] = cell(x, f, channel, i % m, i / m) / gain;
-        x->weights[i] = cell(x, f, weights, i % m, i / m) * gain;
-    }
+    for (int i = 0; i < x->n_bins; i++)
+        for (int a = 0; a < m; a++)
+            to[i * m + a] = cell(x, f, vector, a, i) * (float)scale;
 }
 
 static bl_whitened_bins bins_of(const bl_format *f, const bl_sync_estimate *sync,
@@ -64,7 +72,7 @@ static bl_whitened_bins bins_of(const bl_format *f, const bl_sync_estimate *sync
                               .step_cycles = 1.0 / f->n_fft};
 }
 
-static bl_whitened_bins static_bins(const bl_demodulator *d, const bl_whitening *whitening)
+bl_whitened_bins bl_ofdm_bins(const bl_demodulator *d, const bl_whitening *whitening)
 {
     bl_whitened_bins bins = bins_of(d->format, &d->sync, whitening, d->estimator.channel);
     bins.covariance = d->estimator.covariance;
@@ -82,7 +90,7 @@ static bl_whitened_bins dense_bins(bl_dense *d, const bl_whitening *whitening)
 
 double bl_ofdm_true_antenna_sinr(const bl_demodulator *d, const bl_whitening *whitening)
 {
-    const bl_whitened_bins bins = static_bins(d, whitening);
+    const bl_whitened_bins bins = bl_ofdm_bins(d, whitening);
     return bl_unwhiten_best_sinr(&bins, NULL);
 }
 
@@ -104,7 +112,42 @@ static void unwhiten(bl_frame_detail *x, const bl_format *f, const bl_whitened_b
     }
 }
 
-void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d, const bl_whitening *whitening)
+/* As the demodulator has it: take_statistics maps it to the antennas. */
+static void take_snapshot(bl_frame_detail *x, const bl_format *f, const float *vector)
+{
+    take_vector(x, f, x->snapshots + (size_t)x->n_snapshots++ * x->n_bins * x->n_antennas, vector,
+                1);
+}
+
+/* Without an estimator, the channel is one snapshot, and its error the interference itself. */
+static void take_statistics(bl_frame_detail *x, const bl_format *f, const bl_whitened_bins *bins,
+                            const bl_estimator *estimator, double scale)
+{
+    const int m = x->n_antennas;
+    for (int i = 0; i < x->n_bins; i++) {
+        const int bin = x->subcarriers[i] - f->first_bin;
+        bl_cf64 *r = x->covariance + i * m * m, error[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+        bl_bin_map map;
+        bl_bin_map_init(&map, bins, m, bin, scale);
+        bl_antenna_covariance(&map, bins, bin, r);
+        if (estimator) {
+            bl_estimator_error_covariance(estimator, bin, error);
+            bl_bin_map_matrix(&map, error);
+        }
+        for (int a = 0; a < m; a++)
+            x->channel_variance[i * m + a] =
+                (float)fmax(creal((estimator ? error : r)[a * (m + 1)]), 0);
+        for (int s = 0; s < x->n_snapshots; s++) {
+            bl_cf32 *y = x->snapshots + ((size_t)s * x->n_bins + i) * m;
+            bl_cf64 mapped[BL_MAX_ANTENNAS];
+            bl_bin_map_vector(&map, (const float *)y, 1, 0, mapped);
+            for (int a = 0; a < m; a++)
+                y[a] = (bl_cf32)mapped[a];
+        }
+    }
+}
+
+void bl_detail_of_ofdm(bl_frame_detail *x, bl_demodulator *d, const bl_whitening *whitening)
 {
     const bl_format *f = d->format;
     list_bins(x, f);
@@ -112,18 +155,24 @@ void bl_detail_of_ofdm(bl_frame_detail *x, const bl_demodulator *d, const bl_whi
     if (f->branches.count)
         bl_streams_first_weights(&d->streams, bl_demodulator_detector(d, d->n_symbols - 1),
                                  d->estimator.weights);
-    take_vectors(x, f, d->estimator.channel, d->estimator.weights,
-                 bl_level_gain(f, d->samples, d->sync.start, d->m));
+    const double scale = bl_ofdm_antenna_scale(d);
+    take_vector(x, f, x->channel, d->estimator.channel, scale);
+    take_vector(x, f, x->weights, d->estimator.weights, 1 / scale);
     float antenna_sinr[BL_MAX_FFT];
     bl_demodulator_antenna_sinr(d, antenna_sinr);
     for (int i = 0; i < x->n_bins; i++) {
         x->sinr[i] = bl_demodulator_sinr(d, d->n_symbols - 1)[x->subcarriers[i] - f->first_bin];
         x->antenna_sinr[i] = antenna_sinr[x->subcarriers[i] - f->first_bin];
     }
-    if (whitening) {
-        const bl_whitened_bins bins = static_bins(d, whitening);
+    const bl_whitened_bins bins = bl_ofdm_bins(d, whitening);
+    if (whitening)
         unwhiten(x, f, &bins);
-    }
+    if (!x->snapshots)
+        return;
+    x->n_snapshots = 0;
+    for (int s = bl_format_n_known(f); s < d->n_symbols; s++)
+        take_snapshot(x, f, bl_demodulator_snapshot(d, s));
+    take_statistics(x, f, &bins, &d->estimator, scale);
 }
 
 void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols,
@@ -133,9 +182,10 @@ void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols,
     bl_fading_equalizer *equalizer = &d->equalizer;
     list_bins(x, f);
     take_symbols(x, f, d->symbols, n_symbols);
-    const float *weights = bl_fading_equalizer_weights(equalizer, d->snapshot);
-    take_vectors(x, f, bl_fading_equalizer_last_pilots(equalizer), weights,
-                 bl_level_gain(f, d->samples, d->sync.start, x->n_antennas));
+
+    const double scale = antenna_scale(f, d->samples, d->sync.start, x->n_antennas);
+    take_vector(x, f, x->channel, bl_dense_channel(d), scale);
+    take_vector(x, f, x->weights, bl_fading_equalizer_weights(equalizer, d->snapshot), 1 / scale);
     for (int i = 0; i < x->n_bins; i++) {
         x->sinr[i] = 0;
         for (int s = n_symbols - x->n_symbols; s < n_symbols; s++)
@@ -147,4 +197,14 @@ void bl_detail_of_dense(bl_frame_detail *x, bl_dense *d, int n_symbols,
         const bl_whitened_bins bins = dense_bins(d, whitening);
         unwhiten(x, f, &bins);
     }
+    if (!x->snapshots)
+        return;
+    x->n_snapshots = 0;
+    for (int s = bl_format_n_known(f); s < n_symbols; s++)
+        take_snapshot(x, f, bl_dense_snapshot(d, s));
+    bl_whitened_bins bins = bins_of(f, &d->sync, whitening, NULL);
+    bins.covariance = d->matrices;
+    bl_fading_equalizer_covariance(equalizer, d->matrices,
+                                   d->matrices + x->n_antennas * x->n_antennas * f->n_bins);
+    take_statistics(x, f, &bins, NULL, scale);
 }

@@ -62,4 +62,5 @@ const bl_waveform bl_ofdm = {
     .decode = bl_ofdm_decode,
     .next_subframe = bl_ampdu_next,
     .describe = bl_ofdm_describe,
+    .decoder_combine = bl_ofdm_decoder_combine,
 };

@@ -31,6 +31,7 @@ void *bl_ofdm_decoder_create(bl_arena *arena, const void *format, const bl_rx_co
 void bl_ofdm_decode(void *decoder, const bl_samples *samples, const bl_job *job, bl_frame *frame,
                     uint8_t *data);
 uint64_t bl_ofdm_alone_until(void *decoder, const bl_job *job);
+void bl_ofdm_decoder_combine(void *decoder, bl_arena *arena, bl_own_combiner *combiner);
 void bl_ofdm_describe(void *decoder, const bl_frame *frame, bl_frame_detail *detail);
 
 #endif

@@ -1,4 +1,4 @@
-#include "live/listener.h"
+#include "api/listener.h"
 
 #include "api/file_list.h"
 #include "core/numeric.h"
@@ -7,7 +7,7 @@
 
 static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_error *error)
 {
-    listener *l = context;
+    bl_listener *l = context;
     if (l->array.calibrating) {
         const bool ok = bl_array_setup_calibrate(&l->array, max_samples, block, error);
         l->n_samples = l->array.startup.n_samples;
@@ -40,18 +40,23 @@ static bool pull(void *context, size_t max_samples, bl_radio_block *block, bl_er
 
 static bool start(void *context, bl_error *error)
 {
-    listener *l = context;
+    bl_listener *l = context;
     bl_report_start(l->options, l->reader.radio, &l->events, l->command, NULL);
-    monitor_begin(l->monitor, &l->events);
+    if (l->observer.begin)
+        l->observer.begin(l->observer.context, &l->events);
     return bl_output_flush(&l->events, error);
 }
 
-bool listener_open(listener *l, bl_error *error)
+bool bl_listener_open(bl_listener *l, bl_error *error)
 {
     const bl_options *o = l->options;
     bl_profile profile;
-    l->reader =
-        (bl_reader){.options = o, .events = &l->events, .pull = pull, .start = start, .context = l};
+    l->reader = (bl_reader){.options = o,
+                            .events = &l->events,
+                            .stop = &l->stop,
+                            .pull = pull,
+                            .start = start,
+                            .context = l};
     if (!bl_profile_load(&profile, "ofdm", error) ||
         !(l->reader.radio = bl_options_open_radio(o, &profile, false, &l->files, error)))
         return false;
@@ -60,27 +65,32 @@ bool listener_open(listener *l, bl_error *error)
         !bl_geometry_check_channels(&l->array.array.geometry, l->info->n_channels, error))
         return false;
     if (l->info->n_channels < 2)
-        return bl_fail(error, "an array has at least two channels: give --channels");
+        return bl_fail(error, "an array has at least two channels: give {{channels}}");
     for (int c = 0; c < l->info->n_channels; c++)
         l->channels[c] = BL_NEW(&l->arena, bl_cf32, BL_SPATIAL_SAMPLES);
     return bl_arena_check(&l->arena, error) && bl_output_open(&l->events, o->events, error) &&
            bl_options_check_files(o, BL_OUT_FILE, &l->files, error);
 }
 
-int listener_close(listener *l, int status, json_t *fields, bl_error *error)
+void bl_listener_end(bl_listener *l, json_t *fields)
 {
-    bool ok = status != EXIT_ERROR;
-    if (l->reader.node.started) {
-        json_object_update_new(fields, bl_reader_summary(&l->reader));
-        bl_report_samples(l->options, l->reader.radio, l->n_samples, l->n_lost, fields);
-        monitor_end(l->monitor, NULL, 0);
-        bl_event_write(&l->events, "summary", json_incref(fields));
-    }
-    json_decref(fields);
-    monitor_close(l->monitor);
-    ok = bl_output_close(&l->events, ok ? error : NULL) && ok;
-    ok = bl_radio_close(l->reader.radio, ok ? error : NULL) && ok;
+    if (!l->reader.node.started)
+        return;
+    json_object_update_new(fields, bl_reader_summary(&l->reader));
+    bl_report_samples(l->options, l->reader.radio, l->n_samples, l->n_lost, fields);
+    if (l->observer.end)
+        l->observer.end(l->observer.context, NULL, 0);
+    bl_event_write(&l->events, "summary", json_incref(fields));
+}
+
+bool bl_listener_close(bl_listener *l, bl_error *error)
+{
+    bl_failure first = {0};
+    if (!bl_output_close(&l->events, NULL))
+        first = bl_last_failure();
+    if (!bl_radio_close(l->reader.radio, NULL) && !first.code)
+        first = bl_last_failure();
     bl_array_setup_close(&l->array);
     bl_arena_free(&l->arena);
-    return ok ? status : EXIT_ERROR;
+    return !first.code || bl_fail_again(error, &first);
 }
