@@ -275,6 +275,20 @@ json_t *bl_reception_stats(const bl_reception *r, const bl_rx_stats *stats, int 
     return bl_json_stats(&at_device, n_antennas);
 }
 
+/* The diagnosis would try the samples with other weights than the run's, and blame the signal. */
+static int diagnose(bl_reception *r, const bl_rx_stats *stats, bl_finding *findings)
+{
+    if (!r->options->own_combiner || stats->n_frames_bad == stats->n_frames_cut_off)
+        return bl_diagnose_excerpt(r->config, stats, r->radio, bl_radio_excerpt(r->radio),
+                                   &r->streams, NULL, findings);
+    findings->cause = "combiner";
+    snprintf(findings->message, sizeof findings->message,
+             "Headers decode but payloads fail, at an SINR of %.1f dB after your own combiner. The "
+             "same samples without it show whether it is the cause.",
+             stats->bad_sinr_db);
+    return 1;
+}
+
 json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more)
 {
     if (r->observer.stop)
@@ -285,8 +299,7 @@ json_t *bl_reception_end(bl_reception *r, const bl_rx_stats *stats, json_t *more
     r->ended = true;
     print_summary(r, stats);
     bl_finding findings[BL_MAX_FINDINGS];
-    const int n_findings = bl_diagnose_excerpt(
-        r->config, stats, r->radio, bl_radio_excerpt(r->radio), &r->streams, NULL, findings);
+    const int n_findings = diagnose(r, stats, findings);
     for (int i = 0; i < n_findings; i++)
         bl_warn(r->options, "%s", findings[i].message);
 

@@ -56,9 +56,10 @@ bool bl_memory_open(bl_device *device, const bl_radio_config *c, bl_error *error
     if (c->transmit ? !m->write : !m->n_antennas)
         return bl_fail(error, c->transmit ? "a transmitter has no use for samples to read"
                                           : "a receiver has no use for a handler of samples");
-    if (c->format || c->gains_db.count || c->tx_gains_db.count || c->auto_gain ||
-        device->extras->tx_lead_s)
-        return bl_fail(error, "samples in memory have no {{format}}, gain or {{tx-lead}}");
+    if (c->format || device->extras->variable || c->gains_db.count || c->tx_gains_db.count ||
+        c->auto_gain || device->extras->tx_lead_s)
+        return bl_fail(error,
+                       "samples in memory have no {{format}}, {{variable}}, gain or {{tx-lead}}");
     if (c->n_channels && c->n_channels != n_channels)
         return bl_fail(error, "{{channels}} is %d, but the samples have %d", c->n_channels,
                        n_channels);

@@ -160,8 +160,9 @@ class OwnCombiner(PythonCase):
         frames = list(beamloop.receive(y, combiner=lambda h, r: np.broadcast_to([0, 1, 0, 0], h.shape)))
         self.assertAlmostEqual(np.mean([f.sinr_db for f in frames]),
                                db(abs(self.h[1]) ** 2 / self.r[1, 1].real * 256 / 200), delta=1)
-        self.assertEqual({(f.ok, np.isfinite(f.sinr_db)) for f in beamloop.receive(y, combiner=lambda h, r: 0 * h)},
-                         {(False, True)})
+        deaf = beamloop.receive(y, combiner=lambda h, r: 0 * h)
+        self.assertEqual({(f.ok, np.isfinite(f.sinr_db)) for f in deaf}, {(False, True)})
+        self.assertIn("your own combiner", deaf.summary["diagnosis"][0]["message"])
 
     def test_faults_become_exceptions(self):
         y = self.jammed()
