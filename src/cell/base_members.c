@@ -149,22 +149,22 @@ void bl_base_admit(bl_base *b, int index, const bl_uplink_head *head)
     bl_base_emit(b, p, grant, (bl_base_event){.kind = BL_BASE_JOIN});
 }
 
-static void take_status(bl_base *b, int index, const bl_uplink_status *status, uint32_t frame)
+static void take_status(bl_base *b, int index, const bl_uplink_status *status)
 {
     const bl_layout *l = b->layout;
     bl_peer *p = b->owners[index];
     bl_beam_take_report(&p->beam, l, &status->report, b->config.downlink.geometry.n_subarrays);
     bl_arq_acknowledge(p->stream, status->ack);
-    bl_arq_settle(p->stream, frame - (uint32_t)l->grant_delay - 1, status->arrived);
+    bl_arq_settle(p->stream, (uint32_t)b->n_frames - (uint32_t)l->grant_delay - 1, status->arrived);
     b->scheduler.slots[index].backlog_bytes = bl_layout_has_cdma(l) ? 0 : status->backlog_bytes;
 }
 
-void bl_base_deliver(bl_base *b, int index, const bl_uplink_head *head, uint32_t frame)
+void bl_base_deliver(bl_base *b, int index, const bl_uplink_head *head)
 {
     bl_arq *stream = b->owners[index]->stream;
     b->scheduler.slots[index].last_heard = b->n_frames;
     if (head->has_status)
-        take_status(b, index, &head->status, frame);
+        take_status(b, index, &head->status);
     bl_segment segment = head->segment;
     if (head->is_version_1) {
         const uint32_t expected = (uint32_t)bl_arq_n_received(stream);

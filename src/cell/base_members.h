@@ -6,9 +6,7 @@
 
 void bl_base_admit(bl_base *base, int index, const bl_uplink_head *head);
 void bl_base_evict(bl_base *base, int index, bool signed_off);
-
-/* `frame` is the one that the packet was granted. */
-void bl_base_deliver(bl_base *base, int index, const bl_uplink_head *head, uint32_t frame);
+void bl_base_deliver(bl_base *base, int index, const bl_uplink_head *head);
 
 /* Adds a refusal to the next downlink, unless that has too many. */
 void bl_base_refuse(bl_base *base, uint16_t token, bool restart);

@@ -46,7 +46,7 @@ static void take_packet(bl_base *b, int index, int place, int n_packets)
     result->ok = result->ok && bl_peer_sent(p, head);
     if (p && result->ok) {
         p->beam.bearings = result->bearings;
-        bl_base_deliver(b, index, head, (uint32_t)b->n_frames);
+        bl_base_deliver(b, index, head);
     }
     bl_grant used = bl_base_present_plan(b)->grants[index];
     used.block = place % l->n_blocks;
@@ -132,8 +132,7 @@ static void take_cdma_packet(bl_base *b, int index)
     if (!ok && used.kind != BL_GRANT_MEMBER)
         return;
     if (ok)
-        bl_base_deliver(b, index, &head,
-                        (uint32_t)b->n_frames + 1 - (uint32_t)l->profile.cell.cdma_frames);
+        bl_base_deliver(b, index, &head);
     b->results[index].ok = ok;
     bl_base_emit(
         b, b->owners[index], &used,

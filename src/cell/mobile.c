@@ -318,10 +318,8 @@ static void retime(bl_mobile *m, const bl_grant *grant, const bl_cf32 *samples, 
 static const bl_mobile_burst *send_cdma(bl_mobile *m, const bl_grant *grant)
 {
     const bl_layout *l = m->layout;
-    /* The base acknowledges it with the run's last frame. */
+    /* It needs no status, which the OFDMA frames carry. Its ACK comes with the run's last frame. */
     const uint32_t last = m->burst.frame + (uint32_t)l->profile.cell.cdma_frames - 1;
-    bl_mobile_stream_begin(&m->stream, m->base.frame, 1, l->cdma_packet_bytes,
-                           bl_beam_watch_report(&m->watch, m->base.frame), false);
     bl_mobile_stream_write(&m->stream, bl_packet_number(last, grant->block), true, m->packet,
                            l->cdma_packet_bytes);
     const bl_packet packet = {.data = m->packet,

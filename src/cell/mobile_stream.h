@@ -28,7 +28,8 @@ void bl_mobile_stream_take_control(bl_mobile_stream *stream, const bl_control *c
 void bl_mobile_stream_begin(bl_mobile_stream *stream, uint32_t frame, int n_packets, int n_bytes,
                             bl_beam_report report, bool signs_off);
 
-/* Writes each of those in turn. `number` is its bl_packet_number. */
+/* Writes each of those in turn, or later a packet with no status. `number` is its bl_packet_number.
+ */
 void bl_mobile_stream_write(bl_mobile_stream *stream, uint32_t number, bool with_data,
                             uint8_t *packet, int n_bytes);
 

@@ -68,7 +68,7 @@ static bool join(int slot, int user, int run)
     bl_scheduler_take(&cell.base->scheduler, slot, cell.base->n_frames);
     bl_base_admit(cell.base, slot, &head);
     if (cell.base->owners[slot])
-        bl_base_deliver(cell.base, slot, &head, 0);
+        bl_base_deliver(cell.base, slot, &head);
     return cell.base->owners[slot] != NULL;
 }
 
