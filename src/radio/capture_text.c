@@ -35,6 +35,7 @@ typedef struct {
     char mark;
     uint64_t group_line; /* the first with a value such as 1,234 */
     bool has_decimals, has_bare_whole, has_fraction, i_falls, q_falls;
+    bool has_split_decimal, has_negative_q; /* one column of 0,05 looks like two */
     double last_count, last_i, last_q, least, most, sum;
 } table;
 
@@ -224,6 +225,9 @@ static bool take_samples(table *t, const bl_cells *row, uint64_t number, bl_erro
     }
     t->i_falls |= t->n_rows && !(values[0] > t->last_i);
     t->q_falls |= t->n_rows && values[1] < t->last_q;
+    const char *last = row->cells[t->n_cells - 1];
+    t->has_split_decimal |= last[0] == '0' && last[1] >= '0' && last[1] <= '9';
+    t->has_negative_q |= values[1] < 0;
     t->last_i = values[0];
     t->last_q = values[1];
     t->n_rows++;
@@ -314,6 +318,12 @@ static bool check_table(const table *t, const char *name, bl_error *error)
                           t->has_one_column
                               ? "%s has one column, so it is real-valued, and a modem needs I and Q"
                               : "%s is text, but no row of it holds I and Q",
+                          name);
+    if (t->columns_assumed && t->separator == ',' && t->has_split_decimal && !t->has_negative_q &&
+        !t->mark)
+        return bl_fail_as(FORMAT, error,
+                          "the last comma in the rows of %s seems to be a decimal one; save I and "
+                          "Q with semicolons between them, or name them, as in {{variable 1,2}}",
                           name);
     if (t->group_line && t->has_bare_whole && !t->has_decimals)
         return bl_fail_as(FORMAT, error,

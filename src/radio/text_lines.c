@@ -86,7 +86,7 @@ static char narrow(uint32_t code, code_unit unit)
 bool bl_span_lines(const bl_span *file, bl_line_handler handler, void *context,
                    bool (*interrupted)(void), bl_error *error)
 {
-    char block[1 << 15], line[BL_MAX_TEXT_LINE + 1];
+    char block[1 << 15], line[BL_MAX_TEXT_LINE + 1] = "";
     code_unit unit = {1, false};
     size_t n_line = 0;
     uint64_t number = 1;

@@ -139,6 +139,7 @@ class Text(Saved):
         rows = self.rows
         for pattern, text in (
                 ("one column", rows("{i}")), ("only rises", rows("{n},{i}")),
+                ("seems to be a decimal one", rows("{i:.4f}").replace(".", ",")),
                 ("no index or time", rows("{i},{q},{q}")),
                 ("'mag' is neither", rows("{i},{q}", "mag,phase\n")),
                 ("line 2: 4 columns under a heading of 2", "I,Q\n0,5,0,25\n"),
