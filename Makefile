@@ -7,6 +7,7 @@
 # make reproduce  measure the results of published methods
 # make fuzz   feed the parsers damaged input; see tests/fuzz/fuzz.mk
 # make compare-release  compare outputs with those of the release; see tests/release/release.mk
+# make test-gnuradio  run the example flowgraphs against GNU Radio
 # make lint   check format and style
 # make install, make uninstall, make deb  see packaging/install.mk
 #
@@ -35,7 +36,7 @@ ALL_CFLAGS = -std=c11 $(INCLUDES) -Wall -Wextra -Wshadow $(if $(WERROR),-Werror)
 	-fno-semantic-interposition -fno-math-errno -fno-trapping-math $(if $(findstring clang,$(CC)),,-fcx-limited-range) \
 	$(CPPFLAGS) $(CFLAGS) $(SANITIZERS)
 LIBS := -lfftw3f_threads -lfftw3f -lliquid -llapacke -lopenblas $(if $(HAVE_UHD),-luhd) -ljansson -linih -lpcap \
-	-lsndfile -larchive -lnettle -lmicrohttpd -lz -ldl -lm
+	-lzmq -larchive -lnettle -lmicrohttpd -lz -ldl -lm
 LINK_ARGUMENTS = -pthread $(SANITIZERS) $(LDFLAGS) -o $@ $^ $(LIBS) $(LDLIBS)
 LINK = $(CC) $(LINK_ARGUMENTS)
 
@@ -169,6 +170,7 @@ $(BUILD)/obj/tests/avx512_emulated.o: src/kernels/avx512.c Makefile
 	@$(CC) -std=c11 $(INCLUDES) -O1 -Wno-psabi -DBL_EMULATE_AVX512 -MMD -MP -c $< -o $@
 $(BUILD)/tests/unit/kernels $(BUILD)/tests/unit/transforms: $(BUILD)/obj/tests/avx512_emulated.o
 
-include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk tests/fuzz/fuzz.mk tests/release/release.mk
+include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk tests/fuzz/fuzz.mk tests/release/release.mk \
+	tests/gnuradio/gnuradio.mk
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

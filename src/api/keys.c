@@ -34,7 +34,7 @@
 
 /* clang-format off */
 const bl_setting bl_option_table[] = {
-    RANGE("radio", LIST, addresses, 0, 0, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS, or air:NAME[/NODE]; once for each USRP of an array"),
+    RANGE("radio", LIST, addresses, 0, 0, "ADDRESS", "file:PATH[,PATH...] (one for each antenna; - is a pipe),\nuhd:ARGS (once for each USRP of an array), air:NAME[/NODE],\nor zmq:ADDRESS[,ADDRESS...] for GNU Radio's ZeroMQ blocks"),
     CHOICE("format", radio.format, bl_format_names, "for raw files (default: by extension, else cf32)"),
     TEXT("variable", variable, "NAME[,NAME...]", "the arrays of a MATLAB file, or the columns of text, to read"),
     RANGE("rate", NUMBER, radio.rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, "HZ",

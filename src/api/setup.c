@@ -97,7 +97,8 @@ void bl_options_add_device_files(const bl_options *options, bl_file_set *files)
 bool bl_options_radio_is_file(const bl_options *options)
 {
     return options->operands.n_items || bl_memory_is_given(&options->memory) ||
-           (options->address && !strncmp(options->address, "file:", 5));
+           (options->address &&
+            (!strncmp(options->address, "file:", 5) || !strncmp(options->address, "zmq:", 4)));
 }
 
 const char *bl_options_calibration(const bl_options *options)

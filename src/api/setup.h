@@ -12,7 +12,7 @@ bool bl_options_load_profile(const bl_options *options, bl_profile *profile, bl_
  */
 void bl_options_add_device_files(const bl_options *options, bl_file_set *files);
 
-/* Whether the radio is a recording or a pipe. */
+/* Whether the radio is a recording, a pipe or a ZeroMQ stream, none of which has a clock. */
 bool bl_options_radio_is_file(const bl_options *options);
 
 /* The last `calibration`, or NULL. */

@@ -5,6 +5,7 @@
 #include "core/settings.h"
 #include "core/thread.h"
 #include "radio/device_array.h"
+#include "radio/zeromq.h"
 
 #include <string.h>
 
@@ -37,6 +38,8 @@ static const struct {
      "join the antennas' files with commas"},
     {"uhd:", bl_uhd_open, bl_uhd_open, true, NULL},
     {"air:", bl_air_open, bl_air_open, true, "give the node more antennas"},
+    {"zmq:", bl_zmq_open_receiver, bl_zmq_open_transmitter, false,
+     "join the antennas' addresses with commas"},
 };
 
 static bool is_rate(double rate_hz)
@@ -92,6 +95,9 @@ static bool check(const bl_radio_config *c, const bl_radio_extras *extras, bl_er
         return bl_fail(error, "a file has no clock, so it takes no {{tx-lead}}");
     if (extras->variable && (c->transmit || strncmp(c->address, "file:", 5) != 0))
         return bl_fail(error, "{{variable}} is for reading MATLAB files and text");
+    if ((for_device || extras->tx_lead_s) && !strncmp(c->address, "zmq:", 4))
+        return bl_fail(error, "a zmq: stream runs one way, with no gain or clock: set those in the "
+                              "flowgraph, or use uhd: or air:");
     if (extras->bandwidth_hz && strncmp(c->address, "uhd:", 4) != 0)
         return bl_fail(error, "{{bandwidth}} is for uhd: radios");
     if (extras->n_more >= BL_MAX_ANTENNAS)
@@ -120,7 +126,8 @@ static bool open_device(bl_radio *radio, bl_error *error)
         char *where = bl_arena_printf(&radio->arena, "%s", c->address + n_scheme);
         return bl_arena_check(&radio->arena, error) && open(&radio->device, where, c, error);
     }
-    return bl_fail(error, "unknown radio '%s': write file:PATH, uhd:ARGS or air:NAME", c->address);
+    return bl_fail(error, "unknown radio '%s': write file:PATH, uhd:ARGS, air:NAME or zmq:ADDRESS",
+                   c->address);
 }
 
 static bool settle_rates(bl_radio *radio, bl_error *error)

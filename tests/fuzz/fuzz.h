@@ -17,7 +17,7 @@ typedef struct {
 typedef void fuzz_target(fuzz_input input);
 fuzz_target fuzz_air, fuzz_ampdu, fuzz_base, fuzz_capture, fuzz_events, fuzz_ini, fuzz_link,
     fuzz_mat, fuzz_mc_cdma, fuzz_mc_ds_cdma, fuzz_messages, fuzz_ofdm, fuzz_pmt, fuzz_socket,
-    fuzz_text, fuzz_wifi;
+    fuzz_tags, fuzz_text, fuzz_wifi;
 
 /* The target whose name is the text up to any '-', or NULL. */
 fuzz_target *fuzz_find(const char *text);

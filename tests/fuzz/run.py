@@ -59,7 +59,8 @@ def capture(_):
     yield b"3BW64\xff\xff\xff\xffWAVEds64" + struct.pack("<I2Q", 16, 0, 64) + form + b"data\xff\xff\xff\xff" + data
     sidecar = {"global": {**plain, "core:datatype": "ri16_le", "core:dataset": "input.wav"}, "captures": captures}
     yield b"7" + b"\n====\n".join([json.dumps(sidecar).encode(), file.getvalue()])
-    headers = [gnuradio_format.header(n, time, extras={"rx_freq": 1e9}) for n, time in ((128, 0.0), (128, 0.5), (0, 0.5))]
+    headers = [gnuradio_format.header(n, time, extras={"rx_freq": 1e9})
+               for n, time in ((128, 0.0), (128, 0.5), (0, 0.5))]
     yield b"5" + data.join(headers)
     yield b"6" + b"\n====\n".join([data * 3, b"".join(headers)])
     tarred, zipped = io.BytesIO(), io.BytesIO()
@@ -91,6 +92,11 @@ def mat(_):
     for order, mark in ("<", b"\0\1IM"), (">", b"\1\0MI"):
         yield (b"MATLAB 5.0 MAT-file".ljust(124) + mark + struct.pack(order + "2I", 14, 8) +
                bytes(8) + struct.pack(order + "2I", 15, len(packed)) + packed)
+
+
+def tags(_):
+    for stamps in [], [(7, "rx_time", (1, 0.5)), (9, "list", [1.0]), (9, "more", {"a": True})]:
+        yield gnuradio_format.tag_header(7, stamps) + bytes(32)
 
 
 def ini(_):
@@ -254,7 +260,7 @@ def fuzz(seeds, program, folder, seconds):
 
 def main():
     targets = {seeds.__name__: seeds for seeds in (
-        capture, text, mat, pmt, ini, events, messages, link, ampdu, air, socket, ofdm, wifi,
+        capture, text, mat, pmt, tags, ini, events, messages, link, ampdu, air, socket, ofdm, wifi,
         mc_cdma, mc_ds_cdma, base)}
     names = sys.argv[4:] or targets
     if len(sys.argv) < 4 or not re.fullmatch(r"[1-9]\d*", sys.argv[3]) or set(names) - set(targets):

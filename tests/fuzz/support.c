@@ -18,7 +18,7 @@ fuzz_target *fuzz_find(const char *text)
         {"link", fuzz_link},         {"mc_cdma", fuzz_mc_cdma}, {"mc_ds_cdma", fuzz_mc_ds_cdma},
         {"messages", fuzz_messages}, {"ofdm", fuzz_ofdm},       {"socket", fuzz_socket},
         {"pmt", fuzz_pmt},           {"mat", fuzz_mat},         {"text", fuzz_text},
-        {"wifi", fuzz_wifi}};
+        {"tags", fuzz_tags},         {"wifi", fuzz_wifi}};
     const size_t n = strcspn(text, "-");
     for (int i = 0; i < BL_COUNT(targets); i++)
         if (strlen(targets[i].name) == n && !strncmp(text, targets[i].name, n))

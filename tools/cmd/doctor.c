@@ -300,11 +300,13 @@ static int run(const bl_options *o, bl_error *error)
                 .n_devices = BL_MAX(o->addresses.n_items, 1),
                 .rate_hz = o->radio.rate_hz ? o->radio.rate_hz : 10e6,
                 .has_profile = o->device != NULL};
-    bool ok = (!o->device || bl_device_profile_load(&d.profile, o->device, error)) &&
-              (!o->address || strncmp(o->address, "file:", 5) != 0 ||
-               bl_fail(error, "doctor checks devices; `beamloop rx` diagnoses files")) &&
-              bl_output_open(&d.events, o->events, error) &&
-              bl_options_check_files(o, BL_OUT_FILE, NULL, error);
+    bool ok =
+        (!o->device || bl_device_profile_load(&d.profile, o->device, error)) &&
+        (!o->address ||
+         (strncmp(o->address, "file:", 5) != 0 && strncmp(o->address, "zmq:", 4) != 0) ||
+         bl_fail(error, "doctor checks devices; `beamloop rx` diagnoses files and streams")) &&
+        bl_output_open(&d.events, o->events, error) &&
+        bl_options_check_files(o, BL_OUT_FILE, NULL, error);
     if (ok) {
         bl_event_start(&d.events, "doctor", NULL);
         check_device(&d);

@@ -6,14 +6,15 @@ set -eu
 packages_of() {
     case $1 in
     build) echo gcc make libc6-dev libfftw3-dev libliquid-dev libjansson-dev libinih-dev libpcap-dev \
-        libopenblas-dev liblapacke-dev zlib1g-dev libjs-chart.js libsndfile1-dev libarchive-dev nettle-dev libmicrohttpd-dev \
+        libopenblas-dev liblapacke-dev zlib1g-dev libjs-chart.js libzmq3-dev libarchive-dev nettle-dev libmicrohttpd-dev \
         libmatio-dev ;;
     uhd) echo g++ libuhd-dev libboost-dev ;;
     test) echo libcmocka-dev libsimde-dev python3-numpy python3-scipy python3-h5py python3-jsonschema python3-matplotlib \
-        tshark time parallel \
+        python3-zmq tshark time parallel \
         iproute2 iputils-ping chromium ;;
     neon) echo gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user ;;
     fuzz) echo clang libclang-rt-dev python3-numpy ;;
+    gnuradio) echo gnuradio ;;
     abi) echo abigail-tools ;;
     deb) echo dpkg-dev ;;
     install-check) echo pkg-config groff-base ;;
