@@ -233,6 +233,8 @@ static bool add_file(bl_capture *c, const bl_span *file, int n_raw_channels, bl_
     /* The marks of gzip and zip are so short that samples could begin with them. */
     const bool is_packed = n_head >= 4 && !bl_format_from_path(file->name) &&
                            (!memcmp(head, "\x1f\x8b\x08", 3) || !memcmp(head, "PK\3\4", 4));
+    if (known && known->at == ANYWHERE && is_packed) /* a zip that stores its metadata as it is */
+        return bl_capture_add_archive(c, file, error);
     if (!known && file->regular && !c->device->config->format &&
         (is_packed || ends_with_any(file->name, archives)))
         return bl_capture_add_archive(c, file, error);

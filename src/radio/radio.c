@@ -276,6 +276,8 @@ bool bl_radio_may_warn(bl_radio *radio)
 bl_radio_stated bl_radio_get_stated(const bl_radio *radio)
 {
     const bl_device *d = &radio->device;
+    if (!strncmp(radio->config.address, "zmq:", 4))
+        return (bl_radio_stated){.n_channels = true};
     const bool is_raw = d->n_paths && d->n_raw_paths == d->n_paths;
     return (bl_radio_stated){!is_raw, !is_raw || d->n_paths > 1, d->states_rate};
 }
