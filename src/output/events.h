@@ -1,4 +1,4 @@
-/* The events file: JSON Lines, described in docs/formats.md. */
+/* The events file: JSON Lines, described in docs/events.md. */
 #ifndef BEAMLOOP_OUTPUT_EVENTS_H
 #define BEAMLOOP_OUTPUT_EVENTS_H
 
