@@ -6,7 +6,7 @@
 #include "core/error.h"
 #include "core/files.h"
 #include "core/settings.h"
-#include "radio/memory.h"
+#include "radio/driver.h"
 
 #include <beamloop/beamloop.h>
 

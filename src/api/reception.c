@@ -91,8 +91,8 @@ bool bl_reception_open(bl_reception *r, const bl_options *options, const bl_rx_c
     return bl_payload_files_open(&r->payloads, &r->arena, options,
                                  bl_profile_n_codes(&config->profile) > 0, error) &&
            bl_output_open(&r->pcap_file, options->pcap, error) &&
-           bl_export_open(&r->export, options->npy, config, error) && open_annotations(r, error) &&
-           bl_datagrams_open(&r->datagrams, options, false, error) &&
+           bl_export_open(&r->export, options->npy, config->profile.waveform, error) &&
+           open_annotations(r, error) && bl_datagrams_open(&r->datagrams, options, false, error) &&
            bl_output_open(&r->events, options->events, error);
 }
 
@@ -149,8 +149,8 @@ void bl_reception_take(bl_reception *r, bl_frame *frame)
         bl_transfers_add(&r->transfers, frame);
     else if (frame->status == BL_FRAME_OK)
         on_payload(r, 0, frame->packet.data, frame->packet.n_bytes);
-    if (!bl_export_frame(&r->export, frame) || r->events.failure || r->pcap_file.failure ||
-        r->transfers.failure)
+    if (!bl_export_frame(&r->export, frame, frame->packet.user) || r->events.failure ||
+        r->pcap_file.failure || r->transfers.failure)
         atomic_store(&r->stop, true);
 }
 

@@ -125,6 +125,14 @@ void bl_fading_equalizer_fit(bl_fading_equalizer *f, const int *slots, int n_pil
         bl_channel_interp_smooth(interp);
 }
 
+static void turn_back(const bl_fading_equalizer *f, float *out, const float *y, int n_planes,
+                      int slot, float phase, float slope)
+{
+    phase = (float)bl_wrap_turns(phase + f->interp.turns_per_slot * slot);
+    slope += f->interp.slope;
+    f->kernels->turn(out, y, -phase - slope * f->config.index[0], -slope, n_planes, f->config.n);
+}
+
 void bl_fading_equalizer_apply(bl_fading_equalizer *f, int slot, const float *y, float phase,
                                float slope, float *symbol, float *sinr)
 {
@@ -141,9 +149,7 @@ void bl_fading_equalizer_apply(bl_fading_equalizer *f, int slot, const float *y,
                size * sizeof(float));
 
     bl_equalizer_branches(&f->combiner, f->branches, y);
-    phase = (float)bl_wrap_turns(phase + interp->turns_per_slot * slot);
-    slope += interp->slope;
-    kernels->turn(f->branches, f->branches, -phase - slope * c->index[0], -slope, n_branches, n);
+    turn_back(f, f->branches, f->branches, n_branches, slot, phase, slope);
 
     bl_channel_interp_precision(interp, slot, f->precision);
     bl_diversity_weights(kernels, f->weights, f->channel, f->precision, f->combiner.diversity,
@@ -177,4 +183,10 @@ void bl_fading_equalizer_covariance(const bl_fading_equalizer *f, float *covaria
     const int m = f->config.m, count = n_residuals(&f->config, f->interp.n_pilots);
     bl_average_covariance(f->kernels, covariance, work, f->combiner.residuals, count, f->inner,
                           bl_half_width_for(BL_SNAPSHOTS_PER_ELEMENT * m, count), m, f->config.n);
+}
+
+void bl_fading_equalizer_turn_back(const bl_fading_equalizer *f, float *out, const float *y,
+                                   int slot, float phase, float slope)
+{
+    turn_back(f, out, y, f->config.m, slot, phase, slope);
 }

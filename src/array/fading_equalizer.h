@@ -72,6 +72,10 @@ static inline const float *bl_fading_equalizer_last_pilots(const bl_fading_equal
     return f->ls_channel + (size_t)(f->interp.n_pilots - 1) * 2 * f->config.m * f->config.n;
 }
 
+/* Takes the carrier and the delay out of a slot's vector, as bl_fading_equalizer_apply does. */
+void bl_fading_equalizer_turn_back(const bl_fading_equalizer *equalizer, float *out, const float *y,
+                                   int slot, float phase, float slope);
+
 /* Writes the last fit's covariance of interference and noise. `work` is a second matrix. */
 void bl_fading_equalizer_covariance(const bl_fading_equalizer *equalizer, float *covariance,
                                     float *work);

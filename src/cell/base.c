@@ -6,23 +6,6 @@
 #include "core/error.h"
 #include "core/numeric.h"
 
-static void init_detail(bl_base *b)
-{
-    const bl_layout *l = b->layout;
-    const int m = b->config.n_antennas, n = l->grid->n_bins, n_data = bl_layout_n_data(l);
-    b->detail = (bl_frame_detail){.n_antennas = m,
-                                  .n_bins = n,
-                                  .n_symbols = n_data,
-                                  .subcarriers = BL_NEW(&b->arena, int, n),
-                                  .data = BL_NEW(&b->arena, uint8_t, n),
-                                  .weights = BL_NEW(&b->arena, bl_cf32, (size_t)n * m),
-                                  .sinr = BL_NEW(&b->arena, float, n),
-                                  .antenna_sinr = BL_NEW(&b->arena, float, n),
-                                  .symbols = BL_NEW(&b->arena, bl_cf32, (size_t)n * n_data)};
-    for (int k = 0; b->detail.subcarriers && k < n; k++)
-        b->detail.subcarriers[k] = l->grid->first_bin + k;
-}
-
 static bool build(bl_base *b, bl_error *error)
 {
     const bl_layout *l = b->layout;
@@ -45,7 +28,9 @@ static bool build(bl_base *b, bl_error *error)
     b->scheduler.layout = l;
     for (int i = 0; i < BL_PLAN_HISTORY; i++)
         bl_scheduler_plan(&b->scheduler, &b->plans[i]);
-    init_detail(b);
+    bl_uplink_overview_init(&b->detail, arena, l, m);
+    for (int i = 0; b->config.on_packet && i < l->n_slots; i++)
+        bl_uplink_detail_init(&b->packet_details[i], arena, l, m);
     return bl_arena_check(arena, error) &&
            bl_cdma_bank_open(&b->bank, arena, l, m, &b->config.multiuser, b->config.n_threads,
                              error) &&
@@ -67,8 +52,11 @@ bl_base *bl_base_create(const bl_layout *layout, const bl_base_config *config, b
         return NULL;
     b->layout = layout;
     b->config = *config;
-    if (build(b, error))
+    if (build(b, error)) {
+        b->scheduler.max_members =
+            bl_control_max_grants(bl_dispatcher_max_bytes(&b->dispatcher), layout->n_slots);
         return b;
+    }
     bl_base_destroy(b);
     return NULL;
 }
@@ -114,8 +102,8 @@ static void announce(bl_base *b, const bl_base_plan *plan)
 {
     const bl_layout *l = b->layout;
     bl_control *c = &b->control;
-    const int n_spare =
-        bl_dispatcher_max_bytes(&b->dispatcher) - bl_control_bytes(l->n_slots, l->n_slots);
+    const int n_spare = bl_dispatcher_max_bytes(&b->dispatcher) -
+                        bl_control_bytes(b->scheduler.max_members, l->n_slots);
     c->n_grants = BL_MIN(c->n_grants, n_spare / BL_GRANT_BYTES);
     c->n_blocks = l->n_blocks;
     c->n_layers = l->profile.cell.share;

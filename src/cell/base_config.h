@@ -69,6 +69,9 @@ typedef struct {
     bool is_replay, no_whitening;
     bl_arq_host host; /* with BL_MAX_PEERS streams */
     void (*on_event)(void *context, const bl_base_event *event);
+    /* Gets each OFDMA packet of a known user, with its detail. May be NULL. */
+    void (*on_packet)(void *context, const bl_frame *packet, int user);
+    void *packet_context;
     void *context;
 } bl_base_config;
 

@@ -25,13 +25,30 @@ static void decode_block(void *context, int block, int thread)
             continue;
         bl_uplink_rx_decode(decoder, b->frame.bins, frame, &place, b->config.is_replay, result);
         if (result->ok && b->wants_detail)
-            bl_uplink_rx_describe(decoder, b->frame.bins, block, &b->detail);
+            bl_uplink_overview_add(&b->detail, decoder, b->frame.bins, block);
+        if (b->config.on_packet)
+            bl_uplink_detail_fill(&b->packet_details[index], decoder, &b->frame, block);
         /* A channel that fades is not known well enough, antenna by antenna, to subtract it. */
         if (result->ok && layer > 0 && !l->profile.dense_pilots)
             bl_uplink_rx_cancel(decoder, b->frame.bins, frame, &place, result);
         result->ok = result->ok && bl_uplink_read(result->packet, l->packet_bytes[result->mcs],
                                                   result->is_version_1, &b->heads[index]);
     }
+}
+
+static void hand_out_packet(const bl_base *b, const bl_peer *p, int place)
+{
+    const bl_layout *l = b->layout;
+    const bl_uplink_result *result = &b->results[place];
+    b->config.on_packet(
+        b->config.packet_context,
+        &(bl_frame){.status = result->ok ? BL_FRAME_OK : BL_FRAME_BAD_CRC,
+                    .sample = b->n_frames * l->n_frame + l->uplink_at,
+                    .packet = {.mcs = result->mcs, .sequence = (uint32_t)b->n_frames},
+                    .cfo_hz = result->cfo_subcarriers * l->rate_hz / l->grid->n_fft,
+                    .sinr_db = result->sinr_db,
+                    .detail = &b->packet_details[place]},
+        p->user);
 }
 
 /* `index` is the slot, and `place` the packet's in the map. */
@@ -48,6 +65,8 @@ static void take_packet(bl_base *b, int index, int place, int n_packets)
         p->beam.bearings = result->bearings;
         bl_base_deliver(b, index, head);
     }
+    if (p && b->config.on_packet)
+        hand_out_packet(b, p, place);
     bl_grant used = bl_base_present_plan(b)->grants[index];
     used.block = place % l->n_blocks;
     used.layer = place / l->n_blocks;

@@ -6,8 +6,7 @@
 #include "cell/cdma_bank.h"
 #include "cell/scheduler.h"
 #include "core/pool.h"
-#include "waveform/ofdma/frame_rx.h"
-#include "waveform/ofdma/uplink_rx.h"
+#include "waveform/ofdma/uplink_detail.h"
 
 enum { BL_PLAN_HISTORY = BL_MAX_LOOP_FRAMES + 1 };
 
@@ -26,6 +25,7 @@ struct bl_base {
     bl_uplink_head heads[BL_MAX_SLOTS];     /* of those that are ok */
     bl_frame_detail detail;
     bool wants_detail;
+    bl_frame_detail packet_details[BL_MAX_SLOTS]; /* in the order of a map, for on_packet */
     bl_cdma_bank bank;
     bl_base_plan run; /* of the first frame of the latest mc-cdma run */
 

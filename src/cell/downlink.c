@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { MIN_BEAM_DATA = 8 };
+enum { VERSION_1_MIN_DATA = 32 };
 
 bool bl_downlink_check(const bl_downlink_config *c, bl_error *error)
 {
@@ -51,9 +51,9 @@ bool bl_downlink_init(bl_downlink *d, bl_arena *arena, const bl_layout *l,
     d->lone_gain = 1 / most_lone;
     d->beam_gain = 1 / fmaxf(most, sqrtf((float)n_elements));
     d->n_room = l->n_downlink - d->outputs.n_delay;
-    const int n_broadcast = bl_control_bytes(l->n_slots, l->n_slots) + MIN_BEAM_DATA;
-    return bl_downlink_capacity(d, &l->grid->mappers[BL_MCS_QPSK_1_2],
-                                d->n_room - bl_downlink_reserve(d)) >= n_broadcast ||
+    const int n_broadcast = bl_downlink_capacity(d, &l->grid->mappers[BL_MCS_QPSK_1_2],
+                                                 d->n_room - bl_downlink_reserve(d));
+    return bl_control_has_room(n_broadcast, l->n_slots, VERSION_1_MIN_DATA) ||
            bl_fail(error,
                    "%s: the downlink has no room for a beam beside %d mobiles' grants: raise "
                    "frame_symbols, or lower blocks",

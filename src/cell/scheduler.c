@@ -32,9 +32,9 @@ int bl_scheduler_offer(bl_scheduler *s, uint16_t token, const bl_ranging_hit *hi
 {
     const bl_layout *l = s->layout;
     int index = 0;
-    while (index < l->n_slots && s->slots[index].taken)
+    while (index < s->max_members && s->slots[index].taken)
         index++;
-    if (index == l->n_slots)
+    if (index == s->max_members)
         return -1;
     for (int other = index % l->n_blocks; other < l->n_slots; other += l->n_blocks)
         bl_quality_lower(&s->slots[other].quality, index % l->n_blocks, sharing_db);

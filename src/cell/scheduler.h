@@ -30,6 +30,7 @@ typedef struct {
         slots[BL_MAX_SLOTS]; /* layer by layer, so that blocks are shared only once all are taken */
     int next_sounder[2];     /* among members, and among newcomers */
     unsigned n_plans;
+    int max_members; /* the slots that newcomers may get */
 } bl_scheduler;
 
 /* What one uplink frame was granted. The map's owners are slots. */

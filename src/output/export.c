@@ -24,7 +24,7 @@ typedef struct __attribute__((packed)) {
     uint64_t sample, first_symbol;
     uint32_t n_symbols, seq;
     float sinr_db, cfo_hz;
-    uint8_t user, ok;
+    uint8_t rest[3]; /* the user in one byte, or in a cell two; then ok */
 } frame_row;
 
 typedef struct __attribute__((packed)) {
@@ -38,15 +38,16 @@ typedef struct {
     uint32_t n_snapshots, n_llrs;
 } parts_row;
 
+#define FRAME_TYPE(user)                                                              \
+    "[('sample', 'u8'), ('first_symbol', 'u8'), ('n_symbols', 'u4'), ('seq', 'u4'), " \
+    "('sinr_db', 'f4'), ('cfo_hz', 'f4'), ('user', '" user "'), ('ok', '?')]"
+
 static const struct {
     const char *name, *type;
     size_t value_bytes;
     int n_axes; /* of a row: bins, then antennas, then antennas again */
 } kinds[BL_EXPORT_FILES] = {
-    [FRAMES] = {"frames",
-                "[('sample', 'u8'), ('first_symbol', 'u8'), ('n_symbols', 'u4'), ('seq', 'u4'), "
-                "('sinr_db', 'f4'), ('cfo_hz', 'f4'), ('user', 'u1'), ('ok', '?')]",
-                sizeof(frame_row), 0},
+    [FRAMES] = {"frames", FRAME_TYPE("u1"), sizeof(frame_row) - 1, 0},
     [SUBCARRIERS] = {"subcarriers", "[('index', 'i4'), ('data', '?')]", sizeof(subcarrier_row), 0},
     [SINR] = {"sinr", "'<f4'", sizeof(float), 1},
     [SYMBOLS] = {"symbols", "'<c8'", sizeof(bl_cf32), 1},
@@ -67,9 +68,10 @@ const char *bl_export_path(bl_arena *arena, const char *prefix, int index)
     return bl_arena_printf(arena, "%s.%s.npy", prefix, kinds[index].name);
 }
 
-bool bl_export_open(bl_export *x, const char *prefix, const bl_rx_config *config, bl_error *error)
+bool bl_export_open(bl_export *x, const char *prefix, bl_waveform_kind waveform, bl_error *error)
 {
-    const int n_files = bl_waveform_is_cdma(config->profile.waveform) ? CHANNEL : BL_EXPORT_FILES;
+    const int n_files = bl_waveform_is_cdma(waveform) ? CHANNEL : BL_EXPORT_FILES;
+    x->is_cell = waveform == BL_WAVEFORM_OFDMA;
     if (prefix && (!*basename(prefix) || !strcmp(prefix, "-")))
         return bl_fail(error, "the arrays need the start of a file name, such as out/run");
     for (int i = 0; prefix && i < n_files; i++) {
@@ -77,6 +79,8 @@ bool bl_export_open(bl_export *x, const char *prefix, const bl_rx_config *config
         if (!bl_arena_check(&x->arena, error))
             return false;
         x->files[i] = (bl_npy){.type = kinds[i].type, .value_bytes = kinds[i].value_bytes};
+        if (x->is_cell && i == FRAMES)
+            x->files[i] = (bl_npy){.type = FRAME_TYPE("u2"), .value_bytes = sizeof(frame_row)};
         if (!bl_output_open(&x->files[i].output, path, error))
             return false;
     }
@@ -87,15 +91,21 @@ static void start(bl_export *x, const bl_frame_detail *detail)
 {
     x->started = true;
     for (int i = 0; i < BL_EXPORT_FILES; i++) {
-        x->files[i].row_shape[0] = kinds[i].n_axes > 0 ? detail->n_bins : 0;
+        x->files[i].row_shape[0] =
+            kinds[i].n_axes > 0 || (x->is_cell && i == SUBCARRIERS) ? detail->n_bins : 0;
         x->files[i].row_shape[1] = kinds[i].n_axes > 1 ? detail->n_antennas : 0;
         x->files[i].row_shape[2] = kinds[i].n_axes > 2 ? detail->n_antennas : 0;
         if (x->files[i].output.file)
             bl_npy_start(&x->files[i]);
     }
+}
+
+static void append_subcarriers(bl_export *x, const bl_frame_detail *detail)
+{
+    subcarrier_row rows[BL_MAX_FFT];
     for (int k = 0; k < detail->n_bins; k++)
-        bl_npy_append(&x->files[SUBCARRIERS],
-                      &(subcarrier_row){detail->subcarriers[k], detail->data[k]}, 1);
+        rows[k] = (subcarrier_row){detail->subcarriers[k], detail->data[k]};
+    bl_npy_append(&x->files[SUBCARRIERS], rows, x->is_cell ? 1 : detail->n_bins);
 }
 
 /*
@@ -125,17 +135,23 @@ static void append_bins(bl_npy *npy, const void *rows, int n_rows, int n_bins)
     }
 }
 
-bool bl_export_frame(bl_export *x, const bl_frame *frame)
+bool bl_export_frame(bl_export *x, const bl_frame *frame, int user)
 {
     const bl_frame_detail *detail = frame->detail;
     if (!detail || !x->files->output.file)
         return true;
-    if (!x->started)
+    const bool is_first = !x->started, ok_crc = frame->status == BL_FRAME_OK;
+    if (is_first)
         start(x, detail);
-    const frame_row row = {frame->sample,         x->files[SYMBOLS].n_rows,
-                           detail->n_symbols,     frame->packet.sequence,
-                           (float)frame->sinr_db, (float)frame->cfo_hz,
-                           frame->packet.user,    frame->status == BL_FRAME_OK};
+    if (is_first || x->is_cell)
+        append_subcarriers(x, detail);
+    const frame_row row = {frame->sample,
+                           x->files[SYMBOLS].n_rows,
+                           detail->n_symbols,
+                           frame->packet.sequence,
+                           (float)frame->sinr_db,
+                           (float)frame->cfo_hz,
+                           {(uint8_t)user, x->is_cell ? (uint8_t)(user >> 8) : ok_crc, ok_crc}};
     append_bins(&x->files[SYMBOLS], detail->symbols, detail->n_symbols, detail->n_bins);
     append_bins(&x->files[SINR], detail->sinr, 1, detail->n_bins);
     append_bins(&x->files[CHANNEL], detail->channel, 1, detail->n_bins);

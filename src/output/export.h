@@ -14,14 +14,15 @@ typedef struct {
     bl_arena arena;
     bl_npy files[BL_EXPORT_FILES];
     bool started;
+    bool is_cell; /* each packet has subcarriers of its own, and users go past 255 */
 } bl_export;
 
 /* Opens PREFIX.frames.npy and the others, and leaves existing files as they are. */
-bool bl_export_open(bl_export *export, const char *prefix, const bl_rx_config *config,
+bool bl_export_open(bl_export *export, const char *prefix, bl_waveform_kind waveform,
                     bl_error *error);
 
 /* Takes frames that have their detail. Returns false once a write has failed. */
-bool bl_export_frame(bl_export *export, const bl_frame *frame);
+bool bl_export_frame(bl_export *export, const bl_frame *frame, int user);
 
 /* After a run without frames, replaces the files with empty arrays. */
 void bl_export_end(bl_export *export);

@@ -4,7 +4,6 @@
 
 #include "core/ring.h"
 #include "radio/excerpt.h"
-#include "radio/memory.h"
 
 #include <beamloop/radio.h>
 
@@ -20,6 +19,22 @@ enum {
 
 /* A device that grants a lower rate than this share of the signal's would cut into its band. */
 #define BL_MIN_RATE_SHARE 0.9
+
+/* A radio whose samples are the caller's: arrays to read, or a function to write to. */
+#define BL_MEMORY_ADDRESS "the caller's samples"
+
+typedef struct {
+    const bl_cf32 *antennas[BL_MAX_ANTENNAS];
+    int n_antennas; /* 0 if there is nothing to read */
+    size_t n_samples;
+    bool (*write)(void *context, const bl_cf32 *const *antennas, int n_antennas, size_t n_samples);
+    void *context;
+} bl_memory;
+
+static inline bool bl_memory_is_given(const bl_memory *memory)
+{
+    return memory->n_antennas || memory->write;
+}
 
 /* Settings that the frozen bl_radio_config has no room for. Zero is each one's default. */
 typedef struct {

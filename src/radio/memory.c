@@ -1,4 +1,4 @@
-#include "radio/memory.h"
+/* The driver of radio/driver.h's bl_memory. */
 
 #include "core/error.h"
 #include "core/numeric.h"

@@ -28,6 +28,30 @@ void bl_detail_init_rest(bl_frame_detail *x, bl_arena *arena, size_t max_cells, 
     x->snapshots = BL_NEW(arena, bl_cf32, max_cells * m);
 }
 
+void bl_detail_map_bin(bl_frame_detail *x, int i, const bl_whitened_bins *bins, int bin,
+                       const bl_estimator *estimator, double scale)
+{
+    const int m = x->n_antennas;
+    bl_cf64 *r = x->covariance + i * m * m, error[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
+    bl_bin_map map;
+    bl_bin_map_init(&map, bins, m, bin, scale);
+    bl_antenna_covariance(&map, bins, bin, r);
+    if (estimator) {
+        bl_estimator_error_covariance(estimator, bin, error);
+        bl_bin_map_matrix(&map, error);
+    }
+    for (int a = 0; a < m; a++)
+        x->channel_variance[i * m + a] =
+            (float)fmax(creal((estimator ? error : r)[a * (m + 1)]), 0);
+    for (int s = 0; s < x->n_snapshots; s++) {
+        bl_cf32 *y = x->snapshots + ((size_t)s * x->n_bins + i) * m;
+        bl_cf64 mapped[BL_MAX_ANTENNAS];
+        bl_bin_map_vector(&map, (const float *)y, 1, 0, mapped);
+        for (int a = 0; a < m; a++)
+            y[a] = (bl_cf32)mapped[a];
+    }
+}
+
 void bl_detail_take_llrs(bl_frame_detail *x, const bl_codec *codec)
 {
     const int8_t *counts = (const int8_t *)codec->coded;

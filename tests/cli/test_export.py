@@ -7,7 +7,7 @@ import sys
 import jsonschema
 import numpy as np
 
-from support import ROOT, Case, filtered, shared
+from support import ROOT, SCENARIOS, Case, filtered, shared
 
 
 class Arrays(Case):
@@ -113,3 +113,45 @@ class Annotations(Case):
             self.assertEqual((meta["global"], len(meta["annotations"])), (self.meta["global"], 4))
         self.beamloop("rx", "air", "--record", "copy.sigmf-meta", "--annotate-in-place")
         self.ours("copy.sigmf-meta")
+
+
+class Uplink(Case):
+    def load(self, prefix):
+        return {path.name.split(".")[1]: np.load(path) for path in self.folder.glob(prefix + ".*.npy")}
+
+    def test_a_base_saves_each_packet_live_and_in_a_replay(self):
+        self.beamloop("run", SCENARIOS / "cell-small.ini", "--duration", 0.8, "--set", "mobile.count=2",
+                      "--set", "mobile.command=mobile --user 30{number}",
+                      "--set", "base.command=base --npy live --record up", "--events", "log")
+        self.beamloop("base", "up.sigmf-meta", "--npy", "replay")
+        good = [event for event in map(json.loads, self.read("log").splitlines())
+                if event["event"] == "frame" and event["node"] == "base" and event["ok"]]
+        self.assertGreater(max(event["user"] for event in good), 255)
+        for x in map(self.load, ("live", "replay")):
+            ok, n = x["frames"]["ok"], len(x["frames"])
+            self.assertEqual([(int(f["sample"]), int(f["user"])) for f in x["frames"][ok]],
+                             [(event["sample"], event["user"]) for event in good])
+            self.assertEqual(x["subcarriers"].shape, x["sinr"].shape)
+            y, z = x["snapshots"].reshape(n, -1, *x["channel"].shape[1:]), x["symbols"].reshape(n, -1, 8)
+            np.testing.assert_allclose(np.einsum("fka,fska->fsk", x["weights"].conj(), y)[ok], z[ok], atol=0.02)
+            rest = np.mean(abs(y - x["channel"][:, None] * z[..., None])[ok] ** 2)
+            self.assertAlmostEqual(np.einsum("fkaa->fka", x["covariance"][ok]).real.mean() / rest, 1.2, delta=0.4)
+            self.assertTrue(0 < x["channel_variance"][ok].mean() < rest)
+            self.assertEqual(x["parts"]["n_llrs"].sum(), len(x["llrs"]))
+
+    def test_a_profile_with_only_just_room_for_version_1s_grants(self):
+        tight = "--set share=2 --set frame_symbols=40"
+        self.beamloop("run", SCENARIOS / "cell-small.ini", "--duration", 0.8, "--set", "car.command=mobile " + tight,
+                      "--set", "mobile.command=mobile --user {number} " + tight,
+                      "--set", "base.command=base --npy run " + tight)
+        frames = self.load("run")["frames"]
+        self.assertEqual(len(set(frames["user"][frames["ok"]])), 3)
+
+    def test_dense_pilots(self):
+        self.beamloop("run", SCENARIOS / "cell-fading.ini", "--duration", 0.6, "--set",
+                      "base.command=base --combiner gsc --array ula:4:0.25:2 --npy run", status=(0, 1))
+        x = self.load("run")
+        ok, last = x["frames"]["ok"], (x["frames"]["first_symbol"] + x["frames"]["n_symbols"] - 1).astype(int)
+        self.assertGreater(ok.sum(), 5)
+        np.testing.assert_allclose(np.sum(x["weights"].conj() * x["snapshots"][last], axis=2)[ok],
+                                   x["symbols"][last][ok], atol=0.02)

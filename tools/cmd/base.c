@@ -1,4 +1,5 @@
 #include "api/base_array.h"
+#include "api/base_export.h"
 #include "live/station.h"
 
 #include "cell/base_station.h"
@@ -8,6 +9,7 @@ typedef struct {
     station station;
     bl_base_array array;
     bl_base_station link;
+    bl_base_export npy;
 } base_station;
 
 static json_t *grant_fields(const base_station *b, const bl_base_event *e)
@@ -157,6 +159,7 @@ static void on_event(void *context, const void *event)
     base_station *b = context;
     const bl_base_event *e = event;
     const bool writes = b->station.events.file != NULL;
+    bl_base_export_serve(&b->npy);
     /* A packet that failed may never have been sent, and then its bearings are the noise's. */
     if (e->kind == BL_BASE_PACKET && e->ok && !e->is_cdma)
         bl_array_setup_watch(&b->array.receive, &e->bearings);
@@ -243,7 +246,8 @@ static bool set_up(base_station *b, const bl_options *options, bl_error *error)
     const bl_options *o = &b->array.options;
     if (!bl_base_array_open(&b->array, options, &s->files, error) ||
         !station_open(s, o, true, b->array.delay_path, error) ||
-        !bl_base_array_attach(&b->array, s->radio, &s->events, error))
+        !bl_base_array_attach(&b->array, s->radio, &s->events, error) ||
+        !bl_base_export_open(&b->npy, &s->arena, o->npy, &s->layout, s->radio, error))
         return false;
     const bl_base_config config = {.n_antennas = s->info->n_channels,
                                    .n_threads = bl_options_thread_count(o),
@@ -255,6 +259,8 @@ static bool set_up(base_station *b, const bl_options *options, bl_error *error)
                                    .no_whitening = o->no_whitening,
                                    .epoch = (uint16_t)bl_random_stream(s->seed, 0).state,
                                    .host = bl_traffic_host(&s->traffic.streams),
+                                   .on_packet = o->npy ? bl_base_export_take : NULL,
+                                   .packet_context = &b->npy,
                                    .on_event = emit,
                                    .context = &s->node};
     b->link = (bl_base_station){.layout = &s->layout,
@@ -299,9 +305,11 @@ static int run(const bl_options *options, bl_error *error)
         ok = station_run(s, "base", fields, error);
         const bool complete = bl_traffic_finish(&s->traffic.streams);
         passed = bl_base_get_totals(b.link.base)->n_ok && (complete || !options->require_complete);
+        bl_base_export_end(&b.npy, options);
         summarise(&b);
     }
     bl_base_destroy(b.link.base);
+    ok = bl_export_close(&b.npy.export, ok ? error : NULL) && ok;
     bl_array_setup_close(&b.array.receive);
     return !station_close(s, ok, error) ? EXIT_ERROR : passed ? EXIT_DONE : EXIT_NO_RESULT;
 }
@@ -311,7 +319,7 @@ const cli_command cli_base = {
     .operands = "[RECORDING] ",
     .summary = "Run a cell's base station, or replay what it recorded",
     .options = STATION_OPTIONS BL_BEAM_KEYS
-    "scheme combiner whitening detector users chip-weights threads monitor",
+    "scheme combiner whitening detector users chip-weights npy threads monitor",
     .max_operands = 1,
     .run = run,
 };

@@ -112,28 +112,21 @@ void bl_dense_run(bl_dense *d, const bl_samples *samples, const bl_sync_estimate
     }
 }
 
-/* As bl_fading_equalizer_apply turns its branches. */
-static const float *turn_back(bl_dense *d, const float *vector, int slot, float phase, float slope)
-{
-    const bl_channel_interp *interp = &d->equalizer.interp;
-    phase = (float)bl_wrap_turns(phase + interp->turns_per_slot * slot);
-    slope += interp->slope;
-    d->equalizer.kernels->turn(d->snapshot, vector, -phase - slope * d->format->subcarrier[0],
-                               -slope, d->equalizer.config.m, d->format->n_bins);
-    return d->snapshot;
-}
-
 const float *bl_dense_snapshot(bl_dense *d, int symbol)
 {
     const int slot = bl_format_slot(d->format, symbol);
-    return turn_back(d, d->snapshot, slot, transform(d, slot, d->snapshot), window_slope(d));
+    const float phase = transform(d, slot, d->snapshot);
+    bl_fading_equalizer_turn_back(&d->equalizer, d->snapshot, d->snapshot, slot, phase,
+                                  window_slope(d));
+    return d->snapshot;
 }
 
 const float *bl_dense_channel(bl_dense *d)
 {
-    const bl_channel_interp *interp = &d->equalizer.interp;
-    return turn_back(d, bl_fading_equalizer_last_pilots(&d->equalizer),
-                     interp->slots[interp->n_pilots - 1], 0, 0);
+    bl_fading_equalizer *f = &d->equalizer;
+    bl_fading_equalizer_turn_back(f, d->snapshot, bl_fading_equalizer_last_pilots(f),
+                                  f->interp.slots[f->interp.n_pilots - 1], 0, 0);
+    return d->snapshot;
 }
 
 double bl_dense_mean_sinr(const bl_dense *d, int n_symbols)

@@ -1,8 +1,8 @@
 /* Copies the demodulator's estimates into a bl_frame_detail, on the scale of the samples. */
 #include "waveform/ofdm/detail.h"
 
-#include "array/own_combiner.h"
 #include "core/numeric.h"
+#include "waveform/detail.h"
 
 static void list_bins(bl_frame_detail *x, const bl_format *f)
 {
@@ -119,32 +119,11 @@ static void take_snapshot(bl_frame_detail *x, const bl_format *f, const float *v
                 1);
 }
 
-/* Without an estimator, the channel is one snapshot, and its error the interference itself. */
 static void take_statistics(bl_frame_detail *x, const bl_format *f, const bl_whitened_bins *bins,
                             const bl_estimator *estimator, double scale)
 {
-    const int m = x->n_antennas;
-    for (int i = 0; i < x->n_bins; i++) {
-        const int bin = x->subcarriers[i] - f->first_bin;
-        bl_cf64 *r = x->covariance + i * m * m, error[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
-        bl_bin_map map;
-        bl_bin_map_init(&map, bins, m, bin, scale);
-        bl_antenna_covariance(&map, bins, bin, r);
-        if (estimator) {
-            bl_estimator_error_covariance(estimator, bin, error);
-            bl_bin_map_matrix(&map, error);
-        }
-        for (int a = 0; a < m; a++)
-            x->channel_variance[i * m + a] =
-                (float)fmax(creal((estimator ? error : r)[a * (m + 1)]), 0);
-        for (int s = 0; s < x->n_snapshots; s++) {
-            bl_cf32 *y = x->snapshots + ((size_t)s * x->n_bins + i) * m;
-            bl_cf64 mapped[BL_MAX_ANTENNAS];
-            bl_bin_map_vector(&map, (const float *)y, 1, 0, mapped);
-            for (int a = 0; a < m; a++)
-                y[a] = (bl_cf32)mapped[a];
-        }
-    }
+    for (int i = 0; i < x->n_bins; i++)
+        bl_detail_map_bin(x, i, bins, x->subcarriers[i] - f->first_bin, estimator, scale);
 }
 
 void bl_detail_of_ofdm(bl_frame_detail *x, bl_demodulator *d, const bl_whitening *whitening)

@@ -104,7 +104,8 @@ void bl_uplink_frame_transform(bl_uplink_frame *f)
     }
     const double bin_power = energy / l->n_frame / m * l->grid->n_fft;
     bl_spectrum_shape(&f->spectrum, bl_uplink_fold(l), true);
-    bl_spectrum_tune(&f->spectrum, 0, bin_power > silence_power ? (float)(1 / sqrt(bin_power)) : 1);
+    f->gain = bin_power > silence_power ? (float)(1 / sqrt(bin_power)) : 1;
+    bl_spectrum_tune(&f->spectrum, 0, f->gain);
     for (int a = 0; a < m; a++)
         for (int s = 0; s < l->n_symbols; s++)
             bl_spectrum_plane(&f->spectrum, f->seen.antennas[a] + first + s * l->n_symbol,

@@ -19,6 +19,7 @@ typedef struct {
     const bl_whitening *whitening; /* of that view; or NULL */
     bl_spectrum spectrum;
     float *bins; /* a vector over the whole grid for each symbol */
+    float gain;  /* that brought them to about unit power */
 
     bool whitens;
     bl_conditioner conditioner;

@@ -21,6 +21,21 @@ static inline int bl_control_bytes(int n_grants, int n_slots)
     return BL_CONTROL_HEAD_BYTES + n_grants * BL_GRANT_BYTES + n_slots + (n_slots + 1) / 2;
 }
 
+/* The grants that fit a control message of n_bytes, beside its map and a little data. */
+static inline int bl_control_max_grants(int n_bytes, int n_slots)
+{
+    enum { MIN_DATA_BYTES = 14 };
+    const int n = (n_bytes - bl_control_bytes(0, n_slots) - MIN_DATA_BYTES) / BL_GRANT_BYTES;
+    return n < n_slots ? n : n_slots;
+}
+
+/* Version 1 had no map. A profile that it took still runs, with a few members fewer. */
+static inline bool bl_control_has_room(int n_bytes, int n_slots, int version_1_data_bytes)
+{
+    return bl_control_max_grants(n_bytes, n_slots) == n_slots ||
+           n_bytes >= bl_control_bytes(n_slots, 0) + version_1_data_bytes;
+}
+
 /* Where a packet goes, and how. */
 typedef struct {
     int block, layer;

@@ -27,7 +27,7 @@ enum {
 };
 
 /* Empirical limits on a profile: the ranging codes' processing gain, 20 dB, and bytes of data. */
-enum { MIN_RANGING_SUBCARRIERS = 96, MIN_DOWNLINK_DATA = 14 };
+enum { MIN_RANGING_SUBCARRIERS = 96, VERSION_1_MIN_DATA = 64 };
 
 /* What a mobile may have to read past a downlink's end before it sees that end. */
 enum { READ_SAMPLES = 4096 };
@@ -122,7 +122,7 @@ static bool divide_time(bl_layout *l, bl_error *error)
     l->grant_delay = (int)ceil((n_received + n_lead - first_uplink * l->n_symbol) / l->n_frame);
     if (l->n_ahead + l->grant_delay > BL_MAX_LOOP_FRAMES)
         return bl_fail(error, "frames this short leave the loop too long: raise frame_symbols");
-    return l->max_downlink_bytes >= bl_control_bytes(l->n_slots, l->n_slots) + MIN_DOWNLINK_DATA ||
+    return bl_control_has_room(l->max_downlink_bytes, l->n_slots, VERSION_1_MIN_DATA) ||
            bl_fail(error,
                    "the downlink has no room for %d mobiles' grants: raise frame_symbols, or lower "
                    "blocks",

@@ -32,6 +32,7 @@ static void init_fading(bl_uplink_rx *rx, bl_arena *arena, bl_combiner_kind comb
     const bl_layout *l = rx->layout;
     rx->equalised = BL_NEW(arena, float, bl_layout_n_data(l) * 2 * l->n_row);
     rx->sinr = BL_NEW(arena, float, bl_layout_n_data(l) * l->n_row);
+    rx->matrices = BL_NEW(arena, float, 2 * rx->m * rx->m * l->n_row);
     bl_fading_equalizer_init(&rx->fading, arena,
                              &(bl_fading_equalizer_config){.combiner = combiner,
                                                            .array = array,
@@ -158,6 +159,11 @@ static void demap_static(bl_uplink_rx *rx, const float *bins, int block, const b
     }
 }
 
+static float window_slope(const bl_layout *l)
+{
+    return (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
+}
+
 /* Equalises the whole packet, since its SINR is known only symbol by symbol. */
 static void equalise_fading(bl_uplink_rx *rx, const float *bins, const bl_placement *place,
                             bl_uplink_result *result)
@@ -165,7 +171,7 @@ static void equalise_fading(bl_uplink_rx *rx, const float *bins, const bl_placem
     const bl_layout *l = rx->layout;
     bl_fading_equalizer *f = &rx->fading;
     /* Left in, the window's slope would keep part of the mobile in what counts as noise. */
-    const float slope = (float)bl_uplink_begin(l) / (float)l->grid->n_fft;
+    const float slope = window_slope(l);
     for (int i = 0; i < l->n_known; i++) {
         f->kernels->rotate(rx->rotated, bl_layout_pilot(l, place->layer, i), rx->index, 0, slope,
                            l->n_row);
@@ -239,6 +245,7 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame,
     result->bearings = combiner->bearings;
     result->mcs = place->mcs;
     result->ok = false;
+    rx->codec.n_llrs = 0;
     if (search && result->sinr_db < min_search_sinr_db)
         return;
     read_packet(rx, bins, frame, place, search, result);
@@ -248,61 +255,20 @@ void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame,
                         result);
 }
 
-static bl_cf32 cell_at(const bl_uplink_rx *rx, const float *planes, int plane, int k)
-{
-    const int n = rx->layout->n_row;
-    return CMPLXF(planes[2 * plane * n + k], planes[(2 * plane + 1) * n + k]);
-}
-
-static void describe_static(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *x)
+const float *bl_uplink_rx_snapshot(bl_uplink_rx *rx, const float *bins, int block, int index)
 {
     const bl_layout *l = rx->layout;
-    const bl_estimator *e = &rx->estimator;
-    const int *own = l->bins + block * l->width;
-    for (int i = 1; i < l->n_known; i++) {
-        for (int s = l->known[i - 1] + 1; s < l->known[i]; s++) {
-            equalise_static(rx, bins, block, i, s);
-            for (int k = 0; k < l->width; k++)
-                x->symbols[(s - i) * x->n_bins + own[k]] = cell_at(rx, rx->symbol, 0, k);
-        }
-    }
-    const float antenna_sinr = bl_estimator_antenna_sinr(e);
-    for (int k = 0; k < l->width; k++) {
-        x->sinr[own[k]] = e->sinr[k];
-        x->antenna_sinr[own[k]] = antenna_sinr;
-    }
-}
-
-static void describe_fading(const bl_uplink_rx *rx, int block, bl_frame_detail *x)
-{
-    const bl_layout *l = rx->layout;
-    const int *own = l->bins + block * l->width;
-    for (int k = 0; k < l->width; k++) {
-        x->sinr[own[k]] = 0;
-        x->antenna_sinr[own[k]] = rx->fading.antenna_sinr;
-        for (int i = 0; i < x->n_symbols; i++) {
-            x->symbols[i * x->n_bins + own[k]] = cell_at(rx, rx->equalised, i, k);
-            x->sinr[own[k]] += rx->sinr[i * l->n_row + k] / (float)x->n_symbols;
-        }
-    }
-}
-
-void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *x)
-{
-    const bl_layout *l = rx->layout;
-    const int *own = l->bins + block * l->width;
-    const float *weights = rx->estimator.weights;
-    if (l->profile.dense_pilots) {
-        describe_fading(rx, block, x);
-        weights = bl_fading_equalizer_weights(&rx->fading, rx->cells);
-    } else {
-        describe_static(rx, bins, block, x);
-    }
-    for (int k = 0; k < l->width; k++) {
-        x->data[own[k]] = true;
-        for (int a = 0; a < rx->m; a++)
-            x->weights[own[k] * rx->m + a] = cell_at(rx, weights, a, k);
-    }
+    int i = 0; /* the known symbols before it */
+    while (l->known[i] <= index + i)
+        i++;
+    gather(rx, bins, index + i, block, rx->cells);
+    if (l->profile.dense_pilots)
+        bl_fading_equalizer_turn_back(&rx->fading, rx->cells, rx->cells, index + i, 0,
+                                      window_slope(l));
+    else
+        rx->estimator.kernels->turn(rx->cells, rx->cells, -phase_at(rx, i, index + i), 0, rx->m,
+                                    l->n_row);
+    return rx->cells;
 }
 
 void bl_uplink_rx_cancel(bl_uplink_rx *rx, float *bins, uint32_t frame, const bl_placement *place,

@@ -55,6 +55,7 @@ typedef struct {
     /* With dense ones. */
     bl_fading_equalizer fading;
     float *equalised, *sinr; /* a plane and a row for each data symbol */
+    float *matrices;         /* two, for uplink_detail.h */
 } bl_uplink_rx;
 
 /* The array must outlive it. */
@@ -66,9 +67,8 @@ void bl_uplink_rx_init(bl_uplink_rx *rx, bl_arena *arena, const bl_layout *layou
 void bl_uplink_rx_decode(bl_uplink_rx *rx, const float *bins, uint32_t frame,
                          const bl_placement *place, bool search, bl_uplink_result *result);
 
-/* Fills in the block of the packet that was just decoded. The detail spans the whole grid, has all
- * the data symbols, and has no channel. */
-void bl_uplink_rx_describe(bl_uplink_rx *rx, const float *bins, int block, bl_frame_detail *detail);
+/* Of the packet that was just decoded: a data symbol's vector, with the carrier taken out. */
+const float *bl_uplink_rx_snapshot(bl_uplink_rx *rx, const float *bins, int block, int index);
 
 /* Takes the packet that was just decoded out of the bins, which gives the next layer an antenna
  * back. Not with dense pilots. */
