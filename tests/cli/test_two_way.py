@@ -58,9 +58,11 @@ class Rates(Ends):
 
 class Files(Ends):
     def test_the_example_and_an_empty_file(self):
-        self.write("README.md", b"")
-        self.write("LICENSE", b"text")
-        self.beamloop("run", SCENARIOS / "link.ini")
+        self.write("near.txt", b"")
+        self.write("far.txt", b"text")
+        self.beamloop("run", SCENARIOS / "link.ini",
+                      "--set", "near.command=link --freq 2.41G --tx-freq 2.47G --in near.txt --out from-far.txt",
+                      "--set", "far.command=link --freq 2.47G --tx-freq 2.41G --in far.txt --out from-near.txt")
         self.assertEqual((self.read("from-near.txt"), self.read("from-far.txt")), (b"", b"text"))
 
     def test_a_file_that_is_cut_short_leaves_the_old_one(self):
