@@ -78,7 +78,7 @@ class LongRunPublished(Cell):
 class LongRunSharing(Cell):
     def test_two_on_one_block_carry_nearly_twice_as_much(self):
         carried = {1: 0, 2: 0}
-        for seed in range(1, 5):
+        for seed in range(1, 9):
             for count in carried:
                 got = self.cell(SCENARIOS / "cell-sharing.ini", f"mobile.count={count}", seed=seed)
                 self.assertEqual({(e["block"], e["layer"]) for e in got.named("join")},
