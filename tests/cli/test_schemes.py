@@ -111,7 +111,7 @@ class Schemes(Downlink):
     def test_a_wrong_scheme_is_named(self):
         paired = self.hear(self.send("sttd", profile=(), packets=3), snr=20)
         self.assertIn("decode with --scheme sttd", self.rx(paired).stderr)
-        self.assertIn("decode without --scheme", self.rx(self.tx(packets=3), "--scheme", "sttd").stderr)
+        self.assertIn("decode with --scheme none", self.rx(self.tx(packets=3), "--scheme", "sttd").stderr)
 
     def test_schemes_that_do_not_fit(self):
         send = ("tx", "x.sigmf-meta", "--packets", 1, *DS, "--scheme")
