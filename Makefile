@@ -8,6 +8,7 @@
 # make fuzz   feed the parsers damaged input; see tests/fuzz/fuzz.mk
 # make compare-release  compare outputs with those of the release; see tests/release/release.mk
 # make test-gnuradio  run the example flowgraphs against GNU Radio
+# make figures  redraw the manual's measured curves
 # make lint   check format and style
 # make install, make uninstall, make deb  see packaging/install.mk
 #
@@ -172,5 +173,7 @@ $(BUILD)/tests/unit/kernels $(BUILD)/tests/unit/transforms: $(BUILD)/obj/tests/a
 
 include packaging/install.mk tests/neon/neon.mk tests/soak/soak.mk tests/fuzz/fuzz.mk tests/release/release.mk \
 	tests/gnuradio/gnuradio.mk
+
+include docs/pictures/figures.mk
 
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)

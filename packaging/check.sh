@@ -27,6 +27,14 @@ check_program() {
     [[ $(beamloop --version) = "beamloop $(pkg-config --modversion beamloop) "* ]]
 }
 
+check_scenarios() {
+    local output
+    beamloop run jammed.ini --quiet
+    beamloop sweep sweep-snr.ini --set snr_db=10 --set max_trials=1 --quiet
+    output=$(beamloop air no-such.ini 2>&1 || true)
+    [[ $output = *' jammed.ini'* ]]
+}
+
 check_symbols() {
     nm -DP --defined-only "$prefix/lib/libbeamloop.so" | grep -v '^BEAMLOOP_' >versioned.symbols
     is_silent awk '!/@BEAMLOOP_/' versioned.symbols
@@ -100,12 +108,13 @@ check_manual() {
 check_virtual_usrp() {
     UHD_MODULE_PATH=$prefix/lib/beamloop/uhd-modules UHD_LOG_CONSOLE_LEVEL=error \
         beamloop record capture --freq 1G --duration 0.01 --quiet \
-        --radio "uhd:type=beamloop,scenario=$examples/scenarios/cable.ini"
+        --radio "uhd:type=beamloop,scenario=cable.ini"
     [ -s capture.sigmf-data ]
 }
 
 set -E
 check_program
+check_scenarios
 check_symbols
 check_linking
 check_python

@@ -1,4 +1,5 @@
 #include "common/cli.h"
+#include "common/help.h"
 #include "common/manual.h"
 
 #include <string.h>
@@ -15,7 +16,7 @@ static void print_usage(FILE *to)
     for (int i = 0; i < N_COMMANDS; i++)
         fprintf(to, "  %-9s %s\n", commands[i]->name, commands[i]->summary);
     fputs(
-        "\n'beamloop COMMAND --help' lists a command's options; 'beamloop --version' the release.\n"
+        "\n'beamloop COMMAND --help' describes a command; 'beamloop --version' gives the release.\n"
         "Exit status: 0 done; 1 it ran, but decoded nothing or the test failed; 2 bad usage,\n"
         "bad input or a device error.\n",
         to);
@@ -76,7 +77,7 @@ static int run(char **arguments, bl_error *error)
     for (char **word = arguments; *word && strcmp(*word, "--") != 0; word++)
         help |= asks_for_help(*word);
     if (help) {
-        cli_print_help(command, stdout);
+        help_print(command, stdout);
         return EXIT_DONE;
     }
     bl_options options;

@@ -3,9 +3,11 @@
 #include "air/front_end.h"
 #include "air/server.h"
 #include "core/error.h"
+#include "core/shipped.h"
 #include "core/thread.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -40,7 +42,9 @@ static void *serve(void *server)
 
 static bool start_own_air(bl_air_client *c, const bl_text_list *overrides, bl_error *error)
 {
-    if (!bl_air_scenario_load(&c->scenario, c->scenario_path, overrides, error) ||
+    char room[PATH_MAX];
+    const char *path = bl_shipped_scenario(c->scenario_path, BL_SHIPPED_AIR, room, error);
+    if (!path || !bl_air_scenario_load(&c->scenario, path, overrides, error) ||
         !(c->server = bl_air_server_create(&c->scenario, NULL, NULL, error)) ||
         (c->fd = bl_air_server_connect(c->server, error)) < 0)
         return false;

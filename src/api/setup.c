@@ -3,6 +3,7 @@
 #include "air/protocol.h"
 #include "array/geometry.h"
 #include "core/numeric.h"
+#include "core/shipped.h"
 #include "core/text.h"
 #include "core/thread.h"
 #include "radio/device_profile.h"
@@ -68,7 +69,9 @@ static const char *scenario_of(const char *address, char *text, char *link)
         if (value && !strcmp(key, "air"))
             air = bl_text_trim(value);
     }
-    return air && bl_air_scenario_link(air, link) ? link : scenario;
+    if (air && bl_air_scenario_link(air, link))
+        return link;
+    return scenario ? bl_shipped_scenario(scenario, BL_SHIPPED_AIR, link, NULL) : NULL;
 }
 
 static bool is_array(const bl_options *options)

@@ -5,7 +5,7 @@
 #include <jansson.h>
 #include <string.h>
 
-enum { LEFT = 70, WIDTH = 600, TOP = 60, HEIGHT = 240, PITCH = 300, LINE = 18, LETTER = 7 };
+enum { LEFT = 70, WIDTH = 600, TOP = 72, HEIGHT = 240, PITCH = 304, LINE = 18, LETTER = 7 };
 
 /* Okabe and Ito's colours, which colour-blind readers can tell apart. */
 static const char *const colours[] = {"#0072b2", "#d55e00", "#009e73", "#cc79a7",
@@ -97,6 +97,33 @@ static void start_line(bl_output *out, int curve)
         colours[curve % BL_COUNT(colours)], dashes[curve / BL_COUNT(colours) % BL_COUNT(dashes)]);
 }
 
+static bool is_bound(const bl_chart *c, const bl_chart_point *p)
+{
+    return c->logarithmic && p->y == 0 && p->high > 0;
+}
+
+/* A hollow triangle that hangs from the bound. */
+static void put_bound(bl_output *out, double x, double y, const char *colour)
+{
+    bl_output_printf(out,
+                     "<path class='bound' d='M%.1f %.1fh4l-4 7l-4 -7z' fill='#fff' stroke='%s'/>\n",
+                     x, y, colour);
+}
+
+/* Curves that share a bound stand side by side there, so that none hides another. */
+static double bound_shift(const bl_chart *c, int curve, int index)
+{
+    const double high = c->points[curve * c->n_points + index].high;
+    int n_before = 0, n_equal = 0;
+    for (int other = 0; other < c->n_curves; other++) {
+        const bl_chart_point *p = &c->points[other * c->n_points + index];
+        const bool is_equal = is_bound(c, p) && p->high == high;
+        n_equal += is_equal;
+        n_before += is_equal && other < curve;
+    }
+    return (n_before - (n_equal - 1) / 2.0) * fmin(8, 0.6 * WIDTH / c->n_points / n_equal);
+}
+
 static void put_curve(bl_output *out, const bl_chart *c, int curve, range x, range y)
 {
     const bl_chart_point *points = c->points + curve * c->n_points;
@@ -114,20 +141,27 @@ static void put_curve(bl_output *out, const bl_chart *c, int curve, range x, ran
         const bl_chart_point *p = &points[i];
         const double at =
             across(x, c->categories ? i + 0.5 * (curve + 0.5) / c->n_curves - 0.25 : p->x);
+        if (is_bound(c, p))
+            put_bound(out, at + (c->categories ? 0 : bound_shift(c, curve, i)),
+                      down(y, height_of(c, p->high)), colour);
+        if (!isfinite(height_of(c, p->y)))
+            continue;
         if (!isnan(p->low) && !isnan(p->high))
             bl_output_printf(out, "<path d='M%.1f %.1fV%.1fm-3 0h6' stroke='%s' opacity='.5'/>\n",
                              at, down(y, height_of(c, p->low)), down(y, height_of(c, p->high)),
                              colour);
-        if (isfinite(height_of(c, p->y)))
-            bl_output_printf(out, "<circle cx='%.1f' cy='%.1f' r='2.5' fill='%s'/>\n", at,
-                             down(y, height_of(c, p->y)), colour);
+        bl_output_printf(out, "<circle cx='%.1f' cy='%.1f' r='2.5' fill='%s'/>\n", at,
+                         down(y, height_of(c, p->y)), colour);
     }
 }
 
 static void put_chart(bl_output *out, const bl_chart *c, int top)
 {
     range x = {INFINITY, -INFINITY, 0}, y = x;
+    bool has_bound = false, has_gap = false;
     for (const bl_chart_point *p = c->points; p < c->points + c->n_curves * c->n_points; p++) {
+        has_bound |= is_bound(c, p);
+        has_gap |= c->logarithmic && p->y == 0 && !is_bound(c, p);
         widen(&x, p->x);
         widen(&y, height_of(c, p->y));
         widen(&y, height_of(c, p->high));
@@ -137,6 +171,12 @@ static void put_chart(bl_output *out, const bl_chart *c, int top)
     y = round_range(y, c->logarithmic ? 1 : 0);
     bl_output_printf(out, "<g transform='translate(0 %d)'>\n", top);
     put_axes(out, c, x, y);
+    if (has_bound)
+        put_bound(out, LEFT + 4, -12, "#555");
+    if (has_bound || has_gap)
+        put_text(out, LEFT + 14 * has_bound, -5, "fill='#555' font-size='11'",
+                 has_bound ? "No errors: the rate is below this bound."
+                           : "Points without errors are left out.");
     for (int curve = 0; curve < c->n_curves; curve++)
         put_curve(out, c, curve, x, y);
     bl_output_printf(out, "</g>\n");

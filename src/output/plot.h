@@ -4,7 +4,7 @@
 
 #include "core/files.h"
 
-/* A point that the axis cannot show, such as NaN or a logarithm's 0, breaks its curve. */
+/* NaN breaks a curve. So does 0 on a logarithmic axis, where `high` is drawn as an upper bound. */
 typedef struct {
     double x, y, low, high;
 } bl_chart_point;

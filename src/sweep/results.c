@@ -8,6 +8,7 @@
 #include "output/plot.h"
 #include "sweep/fingerprint.h"
 #include "sweep/measure.h"
+#include "sweep/titles.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -232,12 +233,22 @@ bool bl_results_read_csv(const bl_sweep *sweep, bl_row *rows, const char *path, 
     return ok && (l.n_fields || bl_fail(error, "%s is empty", path));
 }
 
-/* The first axis runs along x, and each combination of the others is a curve. */
+static int x_axis_of(const bl_sweep *sweep)
+{
+    for (int a = 0; a < sweep->n_axes; a++)
+        if (sweep->axes[a].n_steps > 1)
+            return a;
+    return 0;
+}
+
+/* The first axis that has several steps runs along x. Each combination of the later ones is a
+ * curve. */
 static void fill_chart(const bl_sweep *sweep, const bl_row *rows, int column, bl_chart *chart,
                        bl_arena *arena)
 {
     const int n_points = bl_sweep_n_points(sweep);
-    const bl_axis *axis = &sweep->axes[0];
+    const int x = x_axis_of(sweep);
+    const bl_axis *axis = &sweep->axes[x];
     const int n_steps = sweep->n_axes ? axis->n_steps : 1;
     bl_chart_point *points = BL_NEW(arena, bl_chart_point, n_points);
     const char **names = BL_NEW(arena, const char *, n_points / n_steps);
@@ -250,9 +261,9 @@ static void fill_chart(const bl_sweep *sweep, const bl_row *rows, int column, bl
         const double *v = rows[i].values + column;
         points[i] = rows[i].present ? (bl_chart_point){0, v[0], v[1], v[2]}
                                     : (bl_chart_point){0, NAN, NAN, NAN};
-        numeric = numeric && bl_parse_number(bl_sweep_value(sweep, i, 0, 0), &points[i].x, NULL) &&
+        numeric = numeric && bl_parse_number(bl_sweep_value(sweep, i, x, 0), &points[i].x, NULL) &&
                   isfinite(points[i].x);
-        bl_results_label(sweep, i, 1, text, sizeof text);
+        bl_results_label(sweep, i, x + 1, text, sizeof text);
         if (i % n_steps == 0)
             names[i / n_steps] = bl_arena_printf(arena, "%s", text);
     }
@@ -260,11 +271,12 @@ static void fill_chart(const bl_sweep *sweep, const bl_row *rows, int column, bl
         *text = '\0';
         for (int k = 0; k < axis->n_keys; k++)
             bl_text_append(text, sizeof text, "%s%s", k ? " " : "",
-                           bl_sweep_value(sweep, step, 0, k));
+                           bl_sweep_value(sweep, step, x, k));
         categories[step] = bl_arena_printf(arena, "%s", text);
     }
     for (int k = 0; k < axis->n_keys; k++)
-        bl_text_append(x_label, sizeof x_label, "%s%s", k ? ", " : "", axis->keys[k]);
+        bl_text_append(x_label, sizeof x_label, "%s%s", k ? ", " : "",
+                       bl_sweep_key_title(axis->keys[k]));
     chart->x_label = bl_arena_printf(arena, "%s", x_label);
     chart->n_curves = n_points / n_steps;
     chart->n_points = n_steps;
@@ -277,9 +289,9 @@ bool bl_results_write_svg(const bl_sweep *sweep, const bl_row *rows, bl_output *
                           bl_error *error)
 {
     static const int columns[] = {BL_COLUMN_PER, BL_COLUMN_BER, BL_COLUMN_SINR_DB};
-    bl_chart charts[] = {{.y_label = "packet error rate", .logarithmic = true},
-                         {.y_label = "bit error rate", .logarithmic = true},
-                         {.y_label = "SINR, dB"}};
+    bl_chart charts[] = {{.y_label = "Packet error rate", .logarithmic = true},
+                         {.y_label = "Bit error rate", .logarithmic = true},
+                         {.y_label = "SINR (dB)"}};
     bl_arena arena = {0};
     char subtitle[300] = "Bars: 95% intervals. Known to the receiver: ";
     bool seen[BL_MEASURE_COUNT] = {0}, has_bits = false;
@@ -290,12 +302,14 @@ bool bl_results_write_svg(const bl_sweep *sweep, const bl_row *rows, bl_output *
         seen[rows[i].measure] |= rows[i].present;
         has_bits |= rows[i].present && bl_measures[rows[i].measure]->plots_ber;
     }
-    const int first = seen[BL_MEASURE_LINK] ? 0 : has_bits ? 1 : 2;
-    for (int i = first; i < BL_COUNT(charts); i++)
+    const bool has_packets = seen[BL_MEASURE_LINK] || seen[BL_MEASURE_IDEAL];
+    const int first = sweep->plot ? sweep->plot - 1 : has_packets ? 0 : has_bits ? 1 : 2;
+    const int end = sweep->plot ? sweep->plot : BL_COUNT(charts);
+    for (int i = first; i < end; i++)
         fill_chart(sweep, rows, columns[i], &charts[i], &arena);
     const bool ok = bl_arena_check(&arena, error);
     if (ok)
-        bl_plot_svg(output, sweep->title, subtitle, charts + first, BL_COUNT(charts) - first);
+        bl_plot_svg(output, sweep->title, subtitle, charts + first, end - first);
     bl_arena_free(&arena);
     return ok;
 }

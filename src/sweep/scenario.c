@@ -30,6 +30,7 @@ static const char *const baseline_names[] = {"none",        "one-blocking", "mms
 static const char *const tracker_rule_names[] = {"angle", "printed", "none", NULL};
 static const char *const cancellation_names[] = {"none", "printed", "repaired", NULL};
 static const char *const rank_names[] = {"true", "aic", "mdl", NULL};
+static const char *const plot_names[] = {"all", "per", "ber", "sinr", NULL};
 static const char *const bearing_names[] = {"angle", "sine", NULL};
 
 #define KEY(section, name, type, field, min, max, choices)                                   \
@@ -41,6 +42,7 @@ static const char *const bearing_names[] = {"angle", "sine", NULL};
 const bl_setting bl_sweep_keys[] = {
     {.name = "version", .help = "scenario"},
     {.name = "title", .help = "scenario"},
+    {.name = "plot", .help = "scenario"},
     KEY("scenario", "seed", COUNT, seed, 0, 0x1p53, NULL),
     KEY("scenario", "rate", NUMBER, rate_hz, BL_MIN_RATE_HZ, BL_MAX_RATE_HZ, NULL),
     {.name = "waveform", .help = "profile"},
@@ -303,20 +305,6 @@ static bool add_axis(bl_sweep *sweep, const char *key, const char *value, bl_err
            bl_fail(error, "a sweep has at most %d points", BL_MAX_POINTS);
 }
 
-/* From the command line, a value for a key that varies replaces its steps. */
-static bool replace_axis(bl_sweep *sweep, int index, const char *key, const char *value,
-                         bl_error *error)
-{
-    if (sweep->axes[index].n_keys > 1)
-        return bl_fail(error, "%s varies together with other keys: change the scenario", key);
-    sweep->axes[index] = (bl_axis){.n_steps = 1};
-    if (!add_axis(sweep, key, value, error))
-        return false;
-    sweep->axes[index] = sweep->axes[--sweep->n_axes];
-    sweep->axes[sweep->n_axes] = (bl_axis){0};
-    return true;
-}
-
 bool bl_sweep_set(void *context, const char *section, const char *name, const char *value,
                   bl_error *error)
 {
@@ -327,8 +315,6 @@ bool bl_sweep_set(void *context, const char *section, const char *name, const ch
         snprintf(prefix, sizeof prefix, "%.*s", (int)(dot - name), name);
         name = dot + 1;
     }
-    if (!*section && axis_of(sweep, name) >= 0)
-        return replace_axis(sweep, axis_of(sweep, name), name, value, error);
     section = dot ? prefix : section;
     if (!strncasecmp(section, "node", 4))
         return bl_fail(error, "[%s] belongs in a scenario for `beamloop run`, not a sweep",
@@ -348,6 +334,9 @@ bool bl_sweep_set(void *context, const char *section, const char *name, const ch
         bl_text_copy_label(sweep->title, sizeof sweep->title, value);
         return true;
     }
+    if (!strcmp(key->name, "plot"))
+        return (sweep->plot = bl_parse_choice(value, plot_names, error)) >= 0 ||
+               bl_fail_in(error, "plot");
     return set_point(&sweep->base, section, name, value, error);
 }
 

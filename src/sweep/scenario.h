@@ -132,6 +132,7 @@ typedef struct {
 typedef struct {
     bl_arena arena;
     char title[1024];
+    int plot; /* 0 for every chart, or the only one to draw, counted from 1 */
     bl_point base;
     bl_axis axes[BL_MAX_AXES]; /* the first changes fastest */
     int n_axes;

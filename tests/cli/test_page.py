@@ -157,8 +157,9 @@ class BrowserReports(BrowserCase):
         self.beamloop("sweep", SCENARIOS / "sweep-snr.ini", "--set", "max_trials=2", "--set", "snr_db=-4, 8",
                       "--events", "sweep.jsonl")
         self.open_report(self.read("sweep.jsonl"))
-        self.assertIn("SINR (dB) against snr_db: mcs qpsk-1/2; mcs 16qam-1/2", self.plots)
+        self.assertIn("SINR (dB) against SNR per antenna (dB): mcs qpsk-1/2; mcs 16qam-1/2", self.plots)
         self.assertEqual(self.dom.count("<tr>"), 1 + 4)
+        self.assertIn("No errors: the rate is below this bound", self.dom)
 
 
 class BrowserLive(BrowserCase):

@@ -1,6 +1,7 @@
 #include "common/air_service.h"
 
 #include "api/file_list.h"
+#include "core/shipped.h"
 #include "output/events.h"
 
 #include <errno.h>
@@ -16,8 +17,11 @@ bool air_service_load(air_service *s, const bl_options *options, bl_error *error
     snprintf(seed, sizeof seed, "seed=%ju", (uintmax_t)options->seed);
     if (options->seed != BL_NO_SEED && overrides.n_items < BL_COUNT(overrides.items))
         overrides.items[overrides.n_items++] = seed;
-    bl_file_set_add(&s->files, options->operands.items[0], false);
-    if (!bl_air_scenario_load(&s->scenario, options->operands.items[0], &overrides, error))
+    s->path = bl_shipped_scenario(options->operands.items[0], BL_SHIPPED_AIR, s->shipped, error);
+    if (!s->path)
+        return false;
+    bl_file_set_add(&s->files, s->path, false);
+    if (!bl_air_scenario_load(&s->scenario, s->path, &overrides, error))
         return false;
     s->scenario.paced |= options->paced;
     if (options->duration_s)
@@ -42,8 +46,7 @@ bool air_service_open(air_service *s, const bl_options *options, const char *nam
     return bl_output_open(&s->events, options->events, error) &&
            bl_options_check_files(options, BL_OUT_FILE, &s->files, error) &&
            (s->server = bl_air_server_create(&s->scenario, notice, context, error)) &&
-           bl_air_server_listen(s->server, name, error) &&
-           link_scenario(s, options->operands.items[0], name, error);
+           bl_air_server_listen(s->server, name, error) && link_scenario(s, s->path, name, error);
 }
 
 bool air_service_close(air_service *s, bl_error *error)

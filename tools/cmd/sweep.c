@@ -2,10 +2,14 @@
 
 #include "api/file_list.h"
 #include "core/numeric.h"
+#include "core/shipped.h"
 #include "core/thread.h"
 #include "output/events.h"
+#include "sweep/overrides.h"
 #include "sweep/results.h"
+#include "sweep/titles.h"
 
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -89,11 +93,14 @@ static bool merge_shards(job *j, bl_file_set *files, bl_error *error)
 static bool set_up(job *j, bl_error *error)
 {
     const bl_options *o = j->options;
-    const char *path = o->operands.items[0];
+    char room[PATH_MAX];
+    const char *path = bl_shipped_scenario(o->operands.items[0], BL_SHIPPED_SWEEP, room, error);
+    if (!path)
+        return false;
     if (o->merge != (o->operands.n_items > 1) || (o->merge && o->shard))
         return bl_fail(error, "to join shards: beamloop sweep SCENARIO.ini --merge SHARD.csv...");
     if (!parse_shard(j, error) || !bl_sweep_load(&j->sweep, path, error) ||
-        !bl_apply_overrides(&o->settings, bl_sweep_set, &j->sweep, error))
+        !bl_sweep_override(&j->sweep, &o->settings, error))
         return false;
     if (o->seed != BL_NO_SEED)
         j->sweep.base.seed = o->seed;
@@ -189,13 +196,23 @@ static bool measure(job *j, int index, bl_error *error)
     return true;
 }
 
+static json_t *key_titles(const bl_sweep *sweep)
+{
+    json_t *titles = json_object();
+    for (const bl_axis *axis = sweep->axes; axis < sweep->axes + sweep->n_axes; axis++)
+        for (int k = 0; k < axis->n_keys; k++)
+            json_object_set_new(titles, axis->keys[k],
+                                json_string(bl_sweep_key_title(axis->keys[k])));
+    return titles;
+}
+
 static bool run_points(job *j, bl_error *error)
 {
     j->has_bar = !j->options->quiet && isatty(STDERR_FILENO);
     j->start_s = bl_now_s();
-    bl_event_start(
-        &j->events, "sweep",
-        json_pack("{s:I, s:i}", "seed", (json_int_t)j->sweep.base.seed, "points", j->n_points));
+    bl_event_start(&j->events, "sweep",
+                   json_pack("{s:I, s:i, s:o}", "seed", (json_int_t)j->sweep.base.seed, "points",
+                             j->n_points, "titles", key_titles(&j->sweep)));
     bool ok = true;
     for (int i = j->shard; ok && i < j->n_points && !cli_interrupted(); i += j->n_shards) {
         ok = j->options->merge || measure(j, i, error);

@@ -14,6 +14,8 @@ typedef struct {
     bl_output events;
     bl_file_set files;
     char link[PATH_MAX]; /* to the scenario's file, so that no node writes over it; or empty */
+    const char *path;    /* the scenario's: as it was given, or `shipped` */
+    char shipped[PATH_MAX];
 } air_service;
 
 /* Loads the operand, with --set, --seed, --duration and --paced. */

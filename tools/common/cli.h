@@ -21,7 +21,6 @@ const cli_command *cli_find_command(const char *name, bl_error *error);
 
 /* arguments follow the command's name. Free the options' arena afterwards, even on failure. */
 bool cli_parse(const cli_command *command, char **arguments, bl_options *options, bl_error *error);
-void cli_print_help(const cli_command *command, FILE *to);
 
 /* The command's rows of the option table. They last until the next call. */
 const bl_setting *cli_options_of(const cli_command *command);

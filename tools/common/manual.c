@@ -1,5 +1,6 @@
 #include "common/manual.h"
 
+#include "common/help.h"
 #include "waveform/waveform.h"
 
 #include <ctype.h>
@@ -9,10 +10,12 @@
 static void print_roff(const char *text, FILE *to)
 {
     for (const char *c = text; *c; c++) {
-        if ((*c == '.' || *c == '\'') && (c == text || c[-1] == '\n'))
+        if (*c == '.' && (c == text || c[-1] == '\n'))
             fputs("\\&", to);
         if (*c == '-' || *c == '\\')
             fputs(*c == '-' ? "\\-" : "\\e", to);
+        else if (*c == '\'' || *c == '`') /* curled, they could not be pasted into a shell */
+            fputs(*c == '`' ? "\\(ga" : "\\(aq", to);
         else
             fputc(*c, to);
     }
@@ -63,7 +66,7 @@ void manual_print_overview(const cli_command *const *commands, int n_commands, F
         fputs(".\n", to);
     }
     fputs(".SH OPTIONS\n"
-          ".TP\n.B \\-\\-help\nList the commands, or after a command, its options.\n"
+          ".TP\n.B \\-\\-help\nList the commands, or after a command, describe it.\n"
           ".TP\n.B \\-\\-version\nPrint the release, and the kernels in use.\n"
           ".TP\n.BR \\-\\-man \" [COMMAND]\"\nPrint a man page's source.\n"
           ".TP\n.B \\-\\-completion\nPrint the completion script for bash.\n",
@@ -71,8 +74,11 @@ void manual_print_overview(const cli_command *const *commands, int n_commands, F
     print_exit_status(to);
 }
 
-static void print_option(const bl_setting *option, FILE *to)
+static void print_option(const help_entry *entry, FILE *to)
 {
+    const bl_setting *option = entry->option;
+    if (entry->group)
+        fprintf(to, ".SS %s\n", entry->group);
     fputs(".TP\n\\fB\\-\\-", to);
     print_roff(option->name, to);
     fputs("\\fR", to);
@@ -81,15 +87,20 @@ static void print_option(const bl_setting *option, FILE *to)
         print_roff(option->argument, to);
         fputs("\\fR", to);
     }
-    /* Help with indented lines is a table. Help of several lines lists its choices itself. */
-    const bool is_table = strstr(option->help, "\n ");
+    const bool is_table = strstr(entry->text, "\n ");
     fputs(is_table ? "\n.nf\n" : "\n", to);
-    if (option->choices && !strchr(option->help, '\n')) {
-        print_choices(option->choices, ", ", print_roff, to);
-        fputs("; ", to);
-    }
-    print_roff(option->help, to);
+    print_roff(entry->text, to);
     fputs(is_table ? "\n.fi\n" : "\n", to);
+}
+
+static void print_paragraphs(const char *text, FILE *to)
+{
+    char copy[2048], *rest = copy;
+    snprintf(copy, sizeof copy, "%s", text);
+    for (const char *paragraph; (paragraph = bl_text_next(&rest, "\n"));) {
+        print_roff(paragraph, to);
+        fputs(rest ? "\n.PP\n" : "\n", to);
+    }
 }
 
 void manual_print_command(const cli_command *command, FILE *to)
@@ -99,11 +110,16 @@ void manual_print_command(const cli_command *command, FILE *to)
     print_roff(command->summary, to);
     fprintf(to, "\n.SH SYNOPSIS\n.B beamloop %s\n", command->name);
     print_roff(command->operands, to);
-    fputs("[OPTIONS]\n.SH OPTIONS\n", to);
-    for (const bl_setting *option = cli_options_of(command); option->name; option++)
-        print_option(option, to);
+    const help_page *page = help_page_of(command);
+    fputs("[OPTIONS]\n.SH DESCRIPTION\n", to);
+    print_paragraphs(page->description, to);
+    fputs(".SH OPTIONS\n", to);
+    help_each_option(command, print_option, to);
     fputs(".PP\nNumbers may be written 20e6 or 20M.\n", to);
     print_exit_status(to);
+    fputs(".SH EXAMPLES\n.nf\n", to);
+    print_roff(page->examples, to);
+    fputs("\n.fi\n", to);
     fputs(".SH SEE ALSO\n.BR beamloop (1)\n", to);
 }
 

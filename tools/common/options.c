@@ -1,7 +1,5 @@
-/* From a command line to bl_options, and each command's help. */
+/* From a command line to bl_options. */
 #include "common/cli.h"
-
-#include "core/numeric.h"
 
 #include <string.h>
 
@@ -75,26 +73,4 @@ bool cli_parse(const cli_command *command, char **arguments, bl_options *options
         return bl_fail(error, "--user must be from 0 to %d", UINT8_MAX);
     return operands->n_items >= command->min_operands ||
            bl_fail(error, "usage: beamloop %s %s[OPTIONS]", command->name, command->operands);
-}
-
-void cli_print_help(const cli_command *command, FILE *to)
-{
-    enum { COLUMN = 28 };
-    bl_setting table[BL_MAX_KEYS];
-    options_of(command, table);
-    fprintf(to, "usage: beamloop %s %s[OPTIONS]\n\n%s.\n\n", command->name, command->operands,
-            command->summary);
-    for (const bl_setting *option = table; option->name; option++) {
-        const int n =
-            fprintf(to, "  --%s %s", option->name, option->argument ? option->argument : "");
-        fprintf(to, "%*s", BL_MAX(COLUMN - n, 1), "");
-        /* Help of several lines lists its choices itself. */
-        for (int i = 0; option->choices && !strchr(option->help, '\n') && option->choices[i]; i++)
-            if (*option->choices[i])
-                fprintf(to, "%s%s", option->choices[i], option->choices[i + 1] ? ", " : "; ");
-        for (const char *c = option->help; *c; c++)
-            fprintf(to, "%c%*s", *c, *c == '\n' ? COLUMN : 0, "");
-        fputc('\n', to);
-    }
-    fputs("\nNumbers may be written 20e6 or 20M.\n", to);
 }

@@ -4,7 +4,12 @@
 const MAX_CURVES = 24;
 /** @type {Fields} */
 const COLUMN_TITLES = {per: "Packet error rate", ber: "Bit error rate", sinr_db: "SINR (dB)",
-                       ideal_sinr_db: "Ideal SINR (dB)", gap_db: "Gap to the ideal SINR (dB)"};
+                       ideal_sinr_db: "Ideal SINR (dB)", gap_db: "Gap to the ideal SINR (dB)",
+                       trial_gap_db: "Mean of the trials' gaps (dB)", cfo_found: "Offset found / true offset",
+                       cfo_mse: "Offset's MSE (subcarriers²)", settling_symbols: "Settling time (symbols)",
+                       mean_rank: "Mean rank", typical_sinr_db: "Typical SINR (dB)",
+                       gain_error_db: "Error of the gains (dB)", tap_error_db: "Error of the taps (dB)",
+                       training_mse: "Training MSE", diverged: "Share of trials that diverged"};
 const LOGARITHMIC = ["per", "ber", "cfo_mse"];
 
 /** @param {Fields[]} points @param {string[]} keys */
@@ -17,9 +22,10 @@ function stepValue(text) {
     return text ? Number(power ? text.slice(0, -1) : text) * 1000 ** power : NaN;
 }
 
-/** The first key runs along x, with those that change together with it. The others make the curves.
- * @param {Fields[]} points @param {string[]} keys */
-function layOut(points, keys) {
+/** The first key that changes runs along x, with those that change together with it. The others make the curves.
+ * @param {Fields[]} points @param {string[]} allKeys @param {Fields} titles */
+function layOut(points, allKeys, titles) {
+    const keys = allKeys.slice(Math.max(0, allKeys.findIndex(key => distinct(points, key).length > 1)));
     const count = distinct(points, keys[0]).length;
     const xKeys = keys.filter((key, i) => !i || (count > 1 && distinct(points, key).length === count &&
                                                  distinct(points, keys[0], key).length === count));
@@ -38,7 +44,7 @@ function layOut(points, keys) {
         ticks: {maxTicksLimit: 20, maxRotation: 45, callback: (/** @type {number} */ i) => steps[i]},
     };
     const {min, max} = extent(steps.map(stepValue));
-    return {x: xKeys.join(", "), xScale: numeric ? {suggestedMin: min, suggestedMax: max} : named,
+    return {x: xKeys.map(key => words(titles[key]) || key).join(", "), xScale: numeric ? {suggestedMin: min, suggestedMax: max} : named,
             numeric, curves: [...curves]};
 }
 
@@ -47,7 +53,10 @@ function showColumn(column, {x, xScale, numeric, curves}, card) {
     const log = LOGARITHMIC.includes(column);
     const [low, high] = ["low", "high"].map(end => column.replace(/(_db)?$/, `_${end}$1`));
     const drawn = curves.slice(0, MAX_CURVES), points = drawn.flatMap(([, curve]) => curve);
-    const powers = points.map(point => Math.log10(point[column])).filter(known);
+    /** Without errors, all that is known is the top of the interval.
+     * @param {Fields} point */
+    const isBound = point => log && point[column] === 0 && point[high] > 0;
+    const powers = points.map(point => Math.log10(point[isBound(point) ? high : column])).filter(known);
     const min = 10 ** Math.ceil(Math.min(...powers) - 1), max = 10 ** Math.ceil(Math.max(...powers));
     const decades = {type: "logarithmic", min, max, ticks: {
         autoSkip: false,
@@ -56,10 +65,12 @@ function showColumn(column, {x, xScale, numeric, curves}, card) {
     const yScale = hidesZeros ? decades : log ? {min: 0} : {grace: "5%"};
     showPlot(card, {x, xScale, y: COLUMN_TITLES[column] || column, yScale},
         drawn.map(([label, curve]) => ({label: label || column, marks, points: curve.map(point => ({
-            x: point.x, y: hidesZeros && !point[column] ? NaN : number(point[column]),
+            x: point.x, y: hidesZeros && !point[column] ? NaN : number(point[column]), bound: isBound(point),
             low: point[low], high: point[high]})).sort((a, b) => a.x - b.x)})),
         [points.some(point => known(point[low])) && "Bars are 95% intervals.",
-         hidesZeros && points.some(point => point[column] === 0) && "Zeros are only in the table.",
+         points.some(isBound) && "▽ No errors: the rate is below this bound.",
+         hidesZeros && points.some(point => point[column] === 0 && !isBound(point)) &&
+             "Points without errors are only in the table.",
          curves.length > MAX_CURVES && `The first ${MAX_CURVES} of ${curves.length} curves.`,
         ].filter(Boolean).join(" "));
 }
@@ -75,7 +86,7 @@ function showSweep(start, points) {
             `sweep · ${points.length} of ${fixed(start.points, 0)} points · seed ${fixed(start.seed, 0)}`);
     if (!points.length)
         return;
-    const keys = Object.keys(points[0].at), layout = layOut(points, keys);
+    const keys = Object.keys(points[0].at), layout = layOut(points, keys, start.titles || {});
     const columns = Object.keys(points[0]).filter(key => key !== "point" && points.some(point => known(point[key])));
     const plotted = columns.filter(column => !/^(trials|errors)$|_(low|high)(_db)?$/.test(column));
     plotted.forEach((column, i) =>

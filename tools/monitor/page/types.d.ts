@@ -5,7 +5,7 @@ declare const Chart: any;
 /** A status or an event. Any field may be missing, and a file's may be of any type. */
 type Fields = Record<string, any>;
 
-interface Point { x: number; y: number; low?: number; high?: number }
+interface Point { x: number; y: number; low?: number; high?: number; bound?: boolean }
 
 interface Series {
     label: string;

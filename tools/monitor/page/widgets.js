@@ -89,7 +89,7 @@ function showTable(card, heads, rows) {
 /** @param {string} name */
 const themed = name => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
 
-/** A Chart.js plugin that draws each point's interval. */
+/** A Chart.js plugin that draws each point's interval, or its upper bound. */
 const intervalBars = {
     id: "intervals",
     /** @param {any} chart @param {{index: number}} drawn */
@@ -100,7 +100,15 @@ const intervalBars = {
         ctx.strokeStyle = data.datasets[index].borderColor;
         ctx.lineWidth = 1;
         ctx.beginPath();
-        for (const {x, y, low, high} of data.datasets[index].data) {
+        for (const {x, y, low, high, bound} of data.datasets[index].data) {
+            if (bound) {
+                // Side by side, since curves often share a bound.
+                const at = scales.x.getPixelForValue(x) + 4 * (index - (data.datasets.length - 1) / 2);
+                ctx.moveTo(at - 4, pixel(high));
+                ctx.lineTo(at + 4, pixel(high));
+                ctx.lineTo(at, pixel(high) + 7);
+                ctx.closePath();
+            }
             if (known(y) && known(low) && known(high)) {
                 ctx.moveTo(scales.x.getPixelForValue(x), Math.min(pixel(low), chartArea.bottom));
                 ctx.lineTo(scales.x.getPixelForValue(x), pixel(high));
@@ -159,7 +167,7 @@ function scale(text, changes = {}) {
 /** Hides the card if there is nothing to draw.
  * @param {HTMLElement} card @param {Axes} axes @param {Series[]} allSeries */
 function showPlot(card, axes, allSeries, note = "") {
-    const series = allSeries.filter(({points}) => points.some(point => known(point.y)));
+    const series = allSeries.filter(({points}) => points.some(point => known(point.y) || point.bound));
     card.hidden = !series.length;
     if (card.hidden)
         return;
