@@ -116,7 +116,8 @@ static void restart(bl_traffic *t, bl_traffic_peer *p)
     }
     p->started = true;
     p->user = user;
-    p->receiving = p->has_answered = false;
+    p->receiving = false;
+    p->has_answered = false;
     /* The other end has restarted, so whatever it had of the file is gone. */
     if (p->n_read && lseek(t->in, 0, SEEK_CUR) < 0)
         t->failed = !bl_fail(&t->error, "the other end restarted, and %s cannot be sent again",
