@@ -26,6 +26,9 @@ void bl_base_receive(bl_base *base);
  */
 const bl_frame_detail *bl_base_receive_in_detail(bl_base *base);
 
+/* Bit m is set if that detail has a packet of MCS m. */
+uint32_t bl_base_detail_mcs_set(const bl_base *base);
+
 /* Call after each bl_base_receive. Returns the downlink of the frame n_ahead after that one, or
  * NULL if it cannot be modulated. */
 const bl_base_burst *bl_base_transmit(bl_base *base, bl_error *error);

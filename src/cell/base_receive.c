@@ -24,8 +24,10 @@ static void decode_block(void *context, int block, int thread)
         if (!is_expected && !b->config.is_replay)
             continue;
         bl_uplink_rx_decode(decoder, b->frame.bins, frame, &place, b->config.is_replay, result);
-        if (result->ok && b->wants_detail)
+        if (result->ok && b->wants_detail) {
             bl_uplink_overview_add(&b->detail, decoder, b->frame.bins, block);
+            b->detail_mcs_set |= 1U << result->mcs;
+        }
         if (b->config.on_packet)
             bl_uplink_detail_fill(&b->packet_details[index], decoder, &b->frame, block);
         /* A channel that fades is not known well enough, antenna by antenna, to subtract it. */
@@ -248,10 +250,16 @@ const bl_frame_detail *bl_base_receive_in_detail(bl_base *b)
     bl_frame_detail *x = &b->detail;
     memset(x->data, 0, x->n_bins * sizeof *x->data);
     memset(x->sinr, 0, x->n_bins * sizeof *x->sinr);
+    b->detail_mcs_set = 0;
     b->wants_detail = true;
     bl_base_receive(b);
     b->wants_detail = false;
     if (b->frame.whitening)
         unwhiten_detail(b);
     return memchr(x->data, true, x->n_bins) ? x : NULL;
+}
+
+uint32_t bl_base_detail_mcs_set(const bl_base *b)
+{
+    return b->detail_mcs_set;
 }

@@ -82,7 +82,10 @@ static void on_frame(void *context, const bl_frame *frame)
         s->n_frames_done = files_are_across(s) ? s->n_frames_done + 1 : 0;
         s->done = s->totals.signed_off || s->n_frames_done >= LINGER_FRAMES;
     }
-    if (!burst || !send_burst(s, burst))
+    const bool sent = burst && send_burst(s, burst);
+    if (s->config.on_frame)
+        s->config.on_frame(s->config.context, frame);
+    if (!sent)
         return;
     s->totals.n_packets += (uint64_t)burst->n_packets;
     s->totals.n_rangings += !burst->n_packets;
@@ -128,6 +131,7 @@ bool bl_mobile_station_open(bl_mobile_station *s, bl_arena *arena,
                                                           : cfo_range_subcarriers(l, info->freq_hz),
         .user = -1,
         .n_threads = 1,
+        .detail = c->detail,
         .on_frame = on_frame,
         .context = s};
     return bl_arena_check(arena, error) && (s->mobile = bl_mobile_create(l, &mac, error)) &&

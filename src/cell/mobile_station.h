@@ -28,7 +28,9 @@ typedef struct {
     bool until_sent,
         until_received; /* with either, it stops the node once those files are across */
     double end_sample;  /* if not 0, the run ends here, and it signs off just before */
-    void (*on_event)(void *context, const void *event); /* gets a bl_mobile_station_event */
+    void (*on_event)(void *context, const void *event);     /* gets a bl_mobile_station_event */
+    void (*on_frame)(void *context, const bl_frame *frame); /* or NULL; on a real-time thread */
+    bl_detail_kind detail;                                  /* of those frames */
     void *context;
 } bl_mobile_station_config;
 

@@ -45,11 +45,13 @@ void bl_status_link_add(bl_status_link *link, const bl_status_frame *frame)
     link->any = true;
 }
 
-void bl_status_detail_take(bl_status_detail *to, const bl_frame_detail *from)
+void bl_status_detail_take(bl_status_detail *to, const bl_frame_detail *from, uint32_t mcs_set)
 {
     const int m = from->n_antennas, n = from->n_bins;
     int n_data = 0;
     to->n_antennas = from->weights ? m : 0;
+    to->has_channel = from->weights && from->channel;
+    to->mcs_set = mcs_set;
     to->n_bins = to->n_points = 0;
     for (int k = 0; k < n; k += bl_ceil_div(n, BL_STATUS_BINS)) {
         if (!(from->sinr[k] > 0))
@@ -59,6 +61,8 @@ void bl_status_detail_take(bl_status_detail *to, const bl_frame_detail *from)
         to->antenna_sinr[to->n_bins] = from->antenna_sinr[k];
         if (from->weights)
             memcpy(to->weights[to->n_bins], from->weights + k * m, m * sizeof(bl_cf32));
+        if (to->has_channel)
+            memcpy(to->channel[to->n_bins], from->channel + k * m, m * sizeof(bl_cf32));
         to->n_bins++;
     }
     for (int k = 0; k < n; k++)
@@ -69,6 +73,52 @@ void bl_status_detail_take(bl_status_detail *to, const bl_frame_detail *from)
          i += BL_MAX(step, 1))
         if (from->data[i % n])
             to->points[to->n_points++] = from->symbols[i];
+}
+
+void bl_status_tracks_add(bl_status_tracks *tracks, const bl_doa_bearing *bearing)
+{
+    if (bearing->time_s != tracks->bearings[0].time_s)
+        tracks->count = 0;
+    if (tracks->count < BL_STATUS_TRACKS)
+        tracks->bearings[tracks->count++] = *bearing;
+}
+
+static json_t *picked(const json_t *object, const char *const *keys)
+{
+    json_t *result = json_object();
+    for (; *keys; keys++)
+        if (json_object_get(object, *keys))
+            json_object_set(result, *keys, json_object_get(object, *keys));
+    return result;
+}
+
+static json_t *each_picked(const json_t *array, const char *const *keys)
+{
+    json_t *result = json_array();
+    for (size_t i = 0; i < json_array_size(array); i++)
+        json_array_append_new(result, picked(json_array_get(array, i), keys));
+    return result;
+}
+
+json_t *bl_status_brief(const json_t *status)
+{
+    static const char *const whole[] = {"node",      "command",         "time_s",
+                                        "frames_ok", "frames_bad",      "bits_per_s",
+                                        "sinr_db",   "antenna_sinr_db", "stream_sinr_db",
+                                        "cfo_hz",    "degrees",         "tracks",
+                                        "link",      "spectrum_dbfs",   NULL};
+    static const char *const of_user[] = {"user",     "sinr_db",    "frames_ok", "frames_bad",
+                                          "bytes_up", "bytes_down", NULL};
+    static const char *const of_grant[] = {"user", "layer", "blocks", NULL};
+    json_t *brief = picked(status, whole);
+    const json_t *users = json_object_get(status, "users");
+    const json_t *grants = json_object_get(json_object_get(status, "allocation"), "users");
+    if (users)
+        json_object_set_new(brief, "users", each_picked(users, of_user));
+    if (grants)
+        json_object_set_new(brief, "allocation",
+                            json_pack("{s:o}", "users", each_picked(grants, of_grant)));
+    return brief;
 }
 
 static json_t *numbers(const double *values, int n, int n_decimals)
@@ -83,13 +133,22 @@ void bl_status_add_antennas(json_t *status, bl_scope *scope)
 {
     json_t *antennas = json_array();
     bl_antenna_stats stats;
-    double spectrum_dbfs[BL_SCOPE_BINS];
-    for (int a = 0; a < scope->n_antennas && bl_scope_measure(scope, a, &stats, spectrum_dbfs); a++)
+    double spectrum_dbfs[BL_SCOPE_BINS], sums[BL_SCOPE_BINS] = {0};
+    for (int a = 0; a < scope->n_antennas && bl_scope_measure(scope, a, &stats, spectrum_dbfs);
+         a++) {
+        for (int k = 0; k < BL_SCOPE_BINS; k++)
+            sums[k] += bl_from_db(spectrum_dbfs[k]);
         json_array_append_new(antennas,
                               json_pack("{s:o, s:o, s:o}", "level_dbfs",
                                         bl_json_number(stats.level_dbfs, 1), "clipped_share",
                                         bl_json_number(stats.clipped_share, 5), "spectrum_dbfs",
                                         numbers(spectrum_dbfs, BL_SCOPE_BINS, 1)));
+    }
+    const double n = (double)json_array_size(antennas);
+    for (int k = 0; n && k < BL_SCOPE_BINS; k++)
+        spectrum_dbfs[k] = bl_to_db(sums[k] / n);
+    if (n)
+        json_object_set_new(status, "spectrum_dbfs", numbers(spectrum_dbfs, BL_SCOPE_BINS, 0));
     json_object_set_new(status, "antennas", antennas);
 }
 
@@ -106,6 +165,9 @@ void bl_status_add_means(json_t *status, const bl_status_link *link)
     }
     const bl_bearings *bearings = &link->last.bearings;
     json_object_set_new(status, "mcs", json_string(bl_mcs_name(link->last.mcs)));
+    if (link->last.n_streams > 1)
+        json_object_set_new(status, "stream_sinr_db",
+                            numbers(link->last.stream_sinr_db, link->last.n_streams, 2));
     if (bearings->count && !link->last.has_user)
         json_object_set_new(status, "degrees", numbers(bearings->degrees, bearings->count, 1));
 }
@@ -119,13 +181,14 @@ void bl_status_add_users(json_t *status, const bl_status_link *link, bool with_t
         if (with_those_gone || !u->user_left)
             json_array_append_new(
                 users,
-                json_pack("{s:i, s:o, s:o, s:o, s:o, s:o, s:s, s:I, s:I}", "user", u->user,
-                          "sinr_db", bl_json_number(u->sinr_db, 1), "power_db",
+                json_pack("{s:i, s:o, s:o, s:o, s:o, s:o, s:s, s:I, s:I, s:I, s:I}", "user",
+                          u->user, "sinr_db", bl_json_number(u->sinr_db, 1), "power_db",
                           bl_json_number(u->power_db, 1), "cfo_hz", bl_json_number(u->cfo_hz, 1),
                           "advance_us", bl_json_number(u->advance_us, 2), "degrees",
                           bl_json_number(u->bearings.count ? u->bearings.degrees[0] : NAN, 1),
                           "mcs", bl_mcs_name(u->mcs), "frames_ok", (json_int_t)u->n_ok,
-                          "frames_bad", (json_int_t)u->n_bad));
+                          "frames_bad", (json_int_t)u->n_bad, "bytes_up", (json_int_t)u->n_bytes_up,
+                          "bytes_down", (json_int_t)u->n_bytes_down));
     json_object_set_new(status, "users", users);
 }
 
@@ -179,6 +242,7 @@ static void add_beam(json_t *status, const bl_status_detail *d, const bl_array *
             }
         }
     }
+    json_object_set_new(status, "pattern_assumed", json_boolean(assumed));
     add_pattern(status, powers,
                 assumed ? "A half-wavelength line with matched chains is assumed."
                         : "The combiner's gain, as a mean over the subcarriers.");
@@ -205,6 +269,11 @@ void bl_status_add_detail(json_t *status, const bl_status_detail *d, const bl_ar
     json_object_update_new(status, json_pack("{s:o, s:o, s:o, s:o}", "constellation", points,
                                              "subcarriers", subcarriers, "subcarrier_sinr_db", sinr,
                                              "subcarrier_antenna_sinr_db", antenna_sinr));
+    json_t *names = json_array();
+    for (unsigned mcs = 0; mcs < BL_N_MCS; mcs++)
+        if (d->mcs_set >> mcs & 1)
+            json_array_append_new(names, json_string(bl_mcs_name((bl_mcs)mcs)));
+    json_object_set_new(status, "constellation_mcs", names);
     if (d->n_antennas > 1)
         add_beam(status, d, array, n_fft);
 }
@@ -219,6 +288,19 @@ void bl_status_add_scene(json_t *status, const bl_status_scene *scene, const bl_
         degrees[b] = bearings[b].degrees;
     json_object_set_new(status, "degrees", numbers(degrees, n, 1));
     add_pattern(status, powers, "The spatial spectrum: its peaks are the sources.");
+}
+
+void bl_status_add_tracks(json_t *status, const bl_status_tracks *tracks)
+{
+    json_t *list = json_array();
+    for (const bl_doa_bearing *b = tracks->bearings; b < tracks->bearings + tracks->count; b++)
+        json_array_append_new(list, json_pack("{s:i, s:o, s:o, s:o, s:o, s:o}", "track", b->track,
+                                              "degrees", bl_json_number(b->degrees, 2),
+                                              "confidence", bl_json_number(b->confidence, 3),
+                                              "level_dbfs", bl_json_number(b->level_dbfs, 1),
+                                              "offset_hz", bl_json_number(b->offset_hz, 0),
+                                              "bandwidth_hz", bl_json_number(b->bandwidth_hz, 0)));
+    json_object_set_new(status, "tracks", list);
 }
 
 void bl_status_add_findings(json_t *status, const bl_finding *findings, int n_findings)

@@ -7,8 +7,9 @@
 #include "output/scope.h"
 
 #include <beamloop/diagnosis.h>
+#include <beamloop/doa.h>
 
-enum { BL_STATUS_POINTS = 512, BL_STATUS_BINS = 512, BL_STATUS_USERS = 256 };
+enum { BL_STATUS_POINTS = 512, BL_STATUS_BINS = 512, BL_STATUS_USERS = 256, BL_STATUS_TRACKS = 64 };
 
 #define BL_STATUS_INTERVAL_S 0.25
 
@@ -17,11 +18,13 @@ typedef struct {
     double time_s, sinr_db, antenna_sinr_db, cfo_hz, clock_ppm;
     bl_mcs mcs;
     bl_bearings bearings;
+    int n_streams;
+    double stream_sinr_db[BL_MAX_STREAMS];
 
     bool has_user, user_left; /* the rest is for a cell */
     int user;
     double power_db, advance_us;
-    uint64_t n_ok, n_bad; /* the user's totals */
+    uint64_t n_ok, n_bad, n_bytes_up, n_bytes_down; /* the user's totals */
 } bl_status_frame;
 
 typedef struct {
@@ -44,14 +47,16 @@ void bl_status_link_add(bl_status_link *link, const bl_status_frame *frame);
 /* What fits on a screen of one frame's detail. */
 typedef struct {
     int n_points, n_bins, n_antennas; /* n_antennas is 0 without weights */
+    bool has_channel;
+    uint32_t mcs_set; /* a bit for each MCS among the points */
     bl_cf32 points[BL_STATUS_POINTS];
     int subcarriers[BL_STATUS_BINS];
     float sinr[BL_STATUS_BINS], antenna_sinr[BL_STATUS_BINS];
-    bl_cf32 weights[BL_STATUS_BINS][BL_MAX_ANTENNAS];
+    bl_cf32 weights[BL_STATUS_BINS][BL_MAX_ANTENNAS], channel[BL_STATUS_BINS][BL_MAX_ANTENNAS];
 } bl_status_detail;
 
 /* Bins whose SINR is not a positive number are left out. */
-void bl_status_detail_take(bl_status_detail *to, const bl_frame_detail *from);
+void bl_status_detail_take(bl_status_detail *to, const bl_frame_detail *from, uint32_t mcs_set);
 
 /* What bl_find_directions takes. */
 typedef struct {
@@ -60,11 +65,24 @@ typedef struct {
     int n_sources;
 } bl_status_scene;
 
+/* The signals of doa's latest interval that had any. All zero is a new one. */
+typedef struct {
+    bl_doa_bearing bearings[BL_STATUS_TRACKS];
+    int count;
+} bl_status_tracks;
+
+void bl_status_tracks_add(bl_status_tracks *tracks, const bl_doa_bearing *bearing);
+
+/* A new status with only what is plotted over time. */
+json_t *bl_status_brief(const json_t *status);
+
 /* Each of these adds its fields to a status. */
 void bl_status_add_antennas(json_t *status, bl_scope *scope);
 void bl_status_add_means(json_t *status, const bl_status_link *link);
 void bl_status_add_users(json_t *status, const bl_status_link *link, bool with_those_gone);
 void bl_status_add_scene(json_t *status, const bl_status_scene *scene, const bl_geometry *geometry);
+void bl_status_add_tracks(json_t *status, const bl_status_tracks *tracks);
+void bl_status_add_channel(json_t *status, const bl_status_detail *detail, double subcarrier_hz);
 void bl_status_add_findings(json_t *status, const bl_finding *findings, int n_findings);
 
 /* An array with no geometry is taken as a half-wavelength line. n_fft may be 0 if unknown. */

@@ -101,8 +101,13 @@ class ServerThreads(Served):
 class Status(Served):
     def test_run_shows_a_cell(self):
         process, port = self.serve("run", SCENARIOS / "cell-small.ini", "--duration", 600)
-        base, = self.until(port, lambda n: n and len(n[0].get("users", [])) == 3
-                           and n[0].get("constellation"))
+        base, *mobiles = self.until(port, lambda n: len(n) == 4 and len(n[0].get("users", [])) == 3
+                                    and all(node.get("constellation") for node in n))
+        self.assertAlmostEqual(mobiles[0]["sinr_db"], 19, delta=6)
+        self.assertTrue(base["constellation_mcs"] and base["allocation"]["users"])
+        past = [s for s in json.loads(get(port, "/history.json")[1])["statuses"] if s["node"] == "base"]
+        self.assertEqual(past[0]["time_s"], 0)
+        self.assertIn(base["time_s"], [s["time_s"] for s in past])
         self.assertEqual((base["node"], len(base["antennas"])), ("base", 4))
         self.assertIn(9, [user["user"] for user in base["users"]])
         self.assertAlmostEqual(np.mean(np.square(base["constellation"])), 0.55, delta=0.2)
@@ -125,6 +130,15 @@ class Status(Served):
         self.assertAlmostEqual(np.mean(status["subcarrier_antenna_sinr_db"]), -9, delta=2.5)
         self.assertAlmostEqual(np.mean(np.abs(status["constellation"])), 0.707, delta=0.03)
 
+    def test_an_echo_shows_in_both_responses(self):
+        x = self.tx(packets=2)
+        status = self.rx(x + 0.5 * np.roll(x, 8) + self.noise(len(x), db=-30)).all[-2]
+        echo = np.exp(-2j * np.pi * 8 * np.array(status["channel_subcarriers"]) / 256)
+        np.testing.assert_allclose(status["channel_db"][0], 20 * np.log10(abs(1 + 0.5 * echo)), atol=1.5)
+        levels_db = np.interp([0, 0.8, 0.4, -0.8], status["impulse_delays_us"], status["impulse_db"])
+        np.testing.assert_allclose(levels_db[:2], [0, -6], atol=1)
+        self.assertLess(max(levels_db[2:]), -25)
+
     def test_doa_shows_a_tone_in_frequency_and_bearing(self):
         tone = 0.1 * np.exp(2j * np.pi * 16 / 128 * np.arange(40000))
         y = wave(-24) * tone + self.noise(4, len(tone), db=-25)
@@ -132,6 +146,7 @@ class Status(Served):
         status = self.events("doa", "in.cf32", "--channels", 4, "--array", "ula:4:0.5").all[-2]
         spectrum = np.array(status["antennas"][3]["spectrum_dbfs"])
         self.assertEqual((spectrum.argmax(), np.argmax(status["pattern_db"])), (64 + 16, 90 - 24))
+        self.assertAlmostEqual(status["tracks"][0]["degrees"], -24, delta=0.5)
         self.assertAlmostEqual(np.sum(10 ** (spectrum / 10)), 0.01, delta=0.001)
 
     def test_the_demo_keeps_its_three_receivers_on_show(self):

@@ -141,7 +141,7 @@ class BrowserReports(BrowserCase):
         self.assertAlmostEqual(float(self.text("value")), np.mean([f["sinr_db"] for f in events.frames]), delta=0.06)
         self.assertIn("Good frames 12 Bad frames 0 Received 12 kB", self.text("tiles"))
         self.assertEqual(self.cards, {"hero", "sinr", "diagnosis", "numbers", "antennas", "throughput", "errors",
-                                      "carrier", "clock", "summary"})
+                                      "carrier", "summary"})
         self.assertEqual(self.text("findings"), "<b> : " + HOSTILE)
         self.assertNotIn("<img", self.dom)
 
@@ -153,6 +153,20 @@ class BrowserReports(BrowserCase):
         self.open_report(lines(*events.all))
         self.assertEqual(self.text("state"), "Report: 7 of 13 frames bad, 6 packets missing")
 
+    def test_a_cell(self):
+        self.beamloop("run", SCENARIOS / "cell-small.ini", "--duration", 1, "--events", "cell.jsonl",
+                      "--set", "base.command=base --in /dev/zero")
+        self.open_report(self.read("cell.jsonl"))
+        self.assertLessEqual({"user_sinr", "user_up", "user_down", "allocation"}, self.cards)
+        self.assertEqual(self.plots.count("kbit/s against Seconds: User 0; User 1; User 9"), 2)
+        self.assertIn("Downlink MCS", self.text("users"))
+
+    def test_tracks(self):
+        self.open_report(lines({**START, "command": "doa"}, *(
+            {"event": "bearing", "time_s": i, "track": track, "degrees": degrees}
+            for i in range(3) for track, degrees in ((4, -20), (7, 35))), SUMMARY))
+        self.assertEqual(self.plots, ["Bearings: −20.0°, 35.0°", "Degrees against Seconds: Track 4; Track 7"])
+
     def test_a_sweep(self):
         self.beamloop("sweep", SCENARIOS / "sweep-snr.ini", "--set", "max_trials=2", "--set", "snr_db=-4, 8",
                       "--events", "sweep.jsonl")
@@ -163,14 +177,18 @@ class BrowserReports(BrowserCase):
 
 
 class BrowserLive(BrowserCase):
-    def watch(self, statuses, wait_ms):
+    def watch(self, statuses, wait_ms, history=()):
         """Serves each of the lists of nodes once, and then hangs up on every request."""
         page, answers = DATA.sub("", self.page(lines(START))).encode(), iter(statuses)
 
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
                 nodes = next(answers, None) if self.path == "/status.json" else None
-                if nodes or self.path == "/":
+                if self.path == "/history.json":
+                    self.send_response(200)
+                    self.end_headers()
+                    self.wfile.write(json.dumps({"statuses": history}).encode())
+                elif nodes or self.path == "/":
                     self.send_response(200)
                     self.end_headers()
                     self.wfile.write(json.dumps({"nodes": nodes}).encode() if nodes else page)
@@ -193,6 +211,20 @@ class BrowserLive(BrowserCase):
                          ["● Live", "14.0", "▲ 4.0 dB better", "Best so far 18.0 dB", HOSTILE + " receiver"])
         self.assertEqual(self.cards, {"hero", "sinr", "numbers"})
 
+    def test_a_link_and_its_history_are_there_at_once(self):
+        way = {"bits_per_s": 2e6, "mcs": "qpsk-1/2", "streams": 2, "sinr_db": 9, "loss": 0.25}
+        history = [{"command": "link", "time_s": i, "frames_ok": i + 1, "sinr_db": 20 if i < 25 else 10,
+                    "stream_sinr_db": [8, 12], "spectrum_dbfs": [-60, -40],
+                    "link": {"time_s": i, "up": True, "rx": way, "tx": {**way, "streams": 1}}} for i in range(30)]
+        now = {**history[-1], "mcs": "qpsk-1/2", "constellation": [1, 1], "constellation_mcs": ["16qam-1/2"]}
+        self.watch([[now]], wait_ms=100, history=history)
+        self.assertEqual([self.text("trend"), self.text("best")], ["▼ 10.0 dB worse", "Best so far 20.0 dB"])
+        self.assertIn("In 2 Mbit/s qpsk-1/2 2 9.0 dB 25.0% Out 2 Mbit/s qpsk-1/2 1", self.text("directions"))
+        self.assertLessEqual({"dB against Seconds: Stream 0; Stream 1", "Mbit/s against Seconds: In; Out"},
+                             set(self.plots))
+        self.assertIn("waterfall", self.cards)
+        self.assertTrue(self.text("constellation").endswith("16qam-1/2"))
+
     def test_frames_stop_and_then_the_program(self):
         status = {"command": "rx", "frames_ok": 1, "sinr_db": 9, "cfo_hz": None, "antennas": None}
         self.watch([[{**status, "time_s": i}] for i in range(15)], wait_ms=4500)
@@ -212,5 +244,7 @@ class BrowserLive(BrowserCase):
         self.visit(address)
         self.assertEqual(self.text("state"), "● Live")
         self.assertGreater(float(self.text("value")), 18)
-        self.assertLessEqual({"spectrum", "antennas", "constellation", "subcarriers", "pattern"}, self.cards)
+        self.assertLessEqual({"spectrum", "antennas", "constellation", "subcarriers", "response", "impulse"},
+                             self.cards)
+        self.assertNotIn("pattern", self.cards)  # no array was given
         self.assertIn("dB against Subcarrier: Combined; Best antenna", self.plots)

@@ -83,6 +83,7 @@ static void write_allocation_event(base_station *b, const bl_base_event *e)
     }
     json_object_del(fields, "user");
     json_object_set_new(fields, "users", users);
+    monitor_see_allocation(b->station.monitor, fields);
     bl_event_write(&b->station.events, "allocation", fields);
 }
 
@@ -110,7 +111,9 @@ static void show(base_station *b, const bl_base_event *e)
                            .power_db = e->grant.power_db,
                            .advance_us = e->grant.advance_samples / l->rate_hz * 1e6,
                            .n_ok = e->totals.n_ok,
-                           .n_bad = e->totals.n_bad});
+                           .n_bad = e->totals.n_bad,
+                           .n_bytes_up = e->totals.n_bytes_up,
+                           .n_bytes_down = e->totals.n_bytes_down});
 }
 
 static void write_totals_event(station *s, const bl_peer_totals *p)
@@ -169,7 +172,7 @@ static void on_event(void *context, const void *event)
         write_totals_event(&b->station, &e->totals);
     else if (e->kind != BL_BASE_PACKET && e->kind != BL_BASE_BEAM && e->kind != BL_BASE_ALLOCATION)
         report_membership(b, e);
-    else if (writes && e->kind == BL_BASE_ALLOCATION)
+    else if (e->kind == BL_BASE_ALLOCATION && monitor_shows_detail(b->station.options))
         write_allocation_event(b, e);
     else if (writes)
         (e->kind == BL_BASE_PACKET ? write_packet_event : write_beam_event)(b, e);
@@ -182,7 +185,8 @@ static void emit(void *node, const bl_base_event *event)
 
 static void on_detail(void *context, const bl_frame_detail *detail)
 {
-    monitor_see_detail(((station *)context)->monitor, detail);
+    const base_station *b = context;
+    monitor_see_detail(b->station.monitor, detail, bl_base_detail_mcs_set(b->link.base));
 }
 
 /* The downlink is off during a calibration, which the mobiles' answers would disturb. */
@@ -269,7 +273,7 @@ static bool set_up(base_station *b, const bl_options *options, bl_error *error)
                                 .radio_delay_samples = s->radio_delay_samples,
                                 .on_detail = monitor_shows_detail(o) ? on_detail : NULL,
                                 .detail_interval_s = BL_STATUS_INTERVAL_S,
-                                .context = s};
+                                .context = b};
     bl_base_station_init(&b->link, &s->arena);
     bl_node_init_events(&s->node, &s->arena, sizeof(bl_base_event), on_event, b);
     s->node.pull = pull;

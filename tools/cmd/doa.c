@@ -6,6 +6,11 @@ static void see_scene(void *context, const bl_cf64 *covariance)
     monitor_see_scene(context, covariance);
 }
 
+static void see_bearing(void *context, const bl_doa_bearing *bearing)
+{
+    monitor_see_bearing(context, bearing);
+}
+
 static monitor *watch(bl_doa *doa, bl_error *error)
 {
     bl_listener *l = &doa->listener;
@@ -23,7 +28,7 @@ static int run(const bl_options *options, bl_error *error)
 {
     bl_doa *doa = bl_doa_open(options, error);
     monitor *m = doa ? watch(doa, error) : NULL;
-    const bool ok = m && bl_doa_run(doa, NULL, NULL, error), found = ok && doa->n_signals;
+    const bool ok = m && bl_doa_run(doa, see_bearing, m, error), found = ok && doa->n_signals;
     monitor_close(m);
     if (!bl_doa_close(doa, ok ? error : NULL) || !ok)
         return EXIT_ERROR;

@@ -62,12 +62,22 @@ static void on_event(void *context, const void *event)
 {
     station *s = context;
     const bl_mobile_station_event *e = event;
+    if (e->kind == BL_MOBILE_BEAM)
+        monitor_count(s->monitor, 0, 0, (uint64_t)e->beam.n_bytes);
     if (e->kind == BL_MOBILE_STATE)
         report_state(s, e);
     else if (s->events.file && e->kind == BL_MOBILE_BEAM)
         write_beam_event(s, &e->beam);
     else if (s->events.file)
         write_burst_event(s, &e->burst);
+}
+
+/* The broadcast's bytes are no traffic, so on_event counts those of our own bursts instead. */
+static void on_frame(void *context, const bl_frame *frame)
+{
+    bl_frame seen = *frame;
+    seen.packet.n_bytes = 0;
+    monitor_see_frame(((station *)context)->monitor, &seen);
 }
 
 static void summarise_beams(const bl_options *options, const bl_mobile_totals *t, json_t *fields)
@@ -102,11 +112,24 @@ static bool set_up(handset *h, const bl_options *o, bl_error *error)
                                              .until_received = ends_with_files && o->out,
                                              .end_sample = o->duration_s * s->layout.rate_hz,
                                              .on_event = on_event,
+                                             .on_frame = on_frame,
+                                             .detail = monitor_shows_detail(o) ? BL_DETAIL_SOME
+                                                                               : BL_DETAIL_NONE,
                                              .context = s};
     s->node.pull = bl_mobile_station_pull;
     s->node.hand_over = bl_mobile_station_hand_over;
     s->node.pull_context = &h->link;
-    return bl_mobile_station_open(&h->link, &s->arena, &config, error);
+    if (!bl_mobile_station_open(&h->link, &s->arena, &config, error))
+        return false;
+    s->monitor = monitor_open(&(monitor_subject){.options = o,
+                                                 .command = "mobile",
+                                                 .radio = s->radio,
+                                                 .profile = &h->link.rx_config.profile,
+                                                 .rx = h->link.rx,
+                                                 .rx_config = &h->link.rx_config,
+                                                 .judges_levels_only = true},
+                              error);
+    return s->monitor != NULL;
 }
 
 static void explain(const handset *h, const bl_rx_stats *stats)
@@ -174,6 +197,6 @@ const cli_command cli_mobile = {
     .name = "mobile",
     .operands = "",
     .summary = "Join a cell, on a USRP or the virtual air",
-    .options = STATION_OPTIONS "user combiner whitening cfo-range",
+    .options = STATION_OPTIONS "user combiner whitening cfo-range monitor",
     .run = run,
 };

@@ -48,7 +48,8 @@ static void warn_of_gaps(const json_t *digest, const char *events_path)
         cli_warn("%s has no summary: the run was killed, or has not ended", events_path);
     size_t i, n_moments = 0;
     json_array_foreach(json_object_get(digest, "nodes"), i, node) n_moments +=
-        json_array_size(json_object_get(node, "history"));
+        json_array_size(json_object_get(node, "history")) +
+        json_array_size(json_object_get(node, "links"));
     if (!n_moments && json_number_value(json_object_get(summary, "frames_ok")) > 0)
         cli_warn("%s counts frames but has no 'frame' events, so there is no history", events_path);
 }

@@ -35,7 +35,7 @@ static void diagnose(monitor *m, bool running)
     for (int a = 0; a < m->seen.info.n_channels; a++)
         if (!bl_scope_measure(&m->seen.scope, a, &stats.antennas[a], NULL))
             return;
-    if (running && m->seen.subject.rx)
+    if (running && m->diagnosis_thread.running)
         diagnosis_thread_step(&m->diagnosis_thread, &stats, m->seen.findings, &m->seen.n_findings);
     else
         m->seen.n_findings = bl_diagnose_levels(&stats, m->seen.subject.radio, m->seen.findings);
@@ -122,7 +122,7 @@ static bool set_up(monitor *m, bl_error *error)
     if (m->status_server)
         publish(m, false);
     if ((m->own_server && !status_server_serve(m->status_server, error)) ||
-        (m->status_server && s->rx &&
+        (m->status_server && s->rx && !s->judges_levels_only &&
          !diagnosis_thread_start(&m->diagnosis_thread, &m->arena, s->rx_config, s->radio,
                                  cli_find_command(s->command, NULL)->options, error)))
         return false;
@@ -185,12 +185,12 @@ void monitor_see(monitor *m, const bl_status_frame *frame)
     push(m, &m->seen.frames, readings_collect_frames);
 }
 
-void monitor_see_detail(monitor *m, const bl_frame_detail *detail)
+void monitor_see_detail(monitor *m, const bl_frame_detail *detail, uint32_t mcs_set)
 {
     bl_status_detail *slot = m && detail ? claim(m, &m->seen.details) : NULL;
     if (!slot)
         return;
-    bl_status_detail_take(slot, detail);
+    bl_status_detail_take(slot, detail, mcs_set);
     push(m, &m->seen.details, readings_collect_details);
 }
 
@@ -203,6 +203,26 @@ void monitor_see_scene(monitor *m, const double _Complex *r)
     slot->method = m->seen.subject.options->doa_method;
     slot->n_sources = m->seen.subject.options->n_sources;
     push(m, &m->seen.scenes, readings_collect_scenes);
+}
+
+void monitor_see_bearing(monitor *m, const bl_doa_bearing *bearing)
+{
+    bl_doa_bearing *slot = m ? claim(m, &m->seen.bearings) : NULL;
+    if (!slot)
+        return;
+    *slot = *bearing;
+    push(m, &m->seen.bearings, readings_collect_bearings);
+}
+
+void monitor_see_allocation(monitor *m, const json_t *fields)
+{
+    if (!m)
+        return;
+    json_t *copy = json_deep_copy(fields);
+    pthread_mutex_lock(&m->seen.report_lock);
+    json_decref(m->seen.allocation);
+    m->seen.allocation = copy;
+    pthread_mutex_unlock(&m->seen.report_lock);
 }
 
 void monitor_see_link(monitor *m, const bl_link_event *report)
@@ -220,17 +240,21 @@ void monitor_see_frame(monitor *m, const bl_frame *f)
         return;
     const bool ok = f->status == BL_FRAME_OK;
     monitor_count(m, ok, !ok, ok ? f->packet.n_bytes : 0);
-    monitor_see(m, &(bl_status_frame){.time_s = (double)f->sample / m->seen.info.rate_hz,
-                                      .sinr_db = f->sinr_db,
-                                      .antenna_sinr_db = f->antenna_sinr_db,
-                                      .cfo_hz = f->cfo_hz,
-                                      .clock_ppm = f->clock_ppm,
-                                      .mcs = f->packet.mcs,
-                                      .bearings = f->bearings});
+    bl_status_frame seen = {.time_s = (double)f->sample / m->seen.info.rate_hz,
+                            .sinr_db = f->sinr_db,
+                            .antenna_sinr_db = f->antenna_sinr_db,
+                            .cfo_hz = f->cfo_hz,
+                            .clock_ppm = f->clock_ppm,
+                            .mcs = f->packet.mcs,
+                            .bearings = f->bearings,
+                            .n_streams =
+                                isnan(f->sinr_db) ? 0 : BL_MIN(f->mode.n_streams, BL_MAX_STREAMS)};
+    memcpy(seen.stream_sinr_db, f->stream_sinr_db, sizeof seen.stream_sinr_db);
+    monitor_see(m, &seen);
     /* Every frame has its detail when that is being saved. */
     if (f->detail && (m->seen.subject.rx_config->detail != BL_DETAIL_ALL ||
                       atomic_exchange(&m->wants_detail, false)))
-        monitor_see_detail(m, f->detail);
+        monitor_see_detail(m, f->detail, 1U << f->packet.mcs);
 }
 
 void monitor_stop(monitor *m)
@@ -276,5 +300,6 @@ void monitor_close(monitor *m)
     monitor_stop(m);
     bl_radio_set_watcher(m->seen.subject.radio, NULL, NULL);
     status_server_close(m->own_server);
+    json_decref(m->seen.allocation);
     bl_arena_free(&m->arena);
 }

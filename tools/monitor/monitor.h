@@ -25,11 +25,13 @@ void monitor_begin(monitor *monitor, bl_output *events);
 /* Each of these is for one thread at a time. */
 void monitor_count(monitor *monitor, uint64_t n_ok, uint64_t n_bad, uint64_t n_bytes);
 void monitor_see(monitor *monitor, const bl_status_frame *frame);
-void monitor_see_detail(monitor *monitor, const bl_frame_detail *detail);
+void monitor_see_detail(monitor *monitor, const bl_frame_detail *detail, uint32_t mcs_set);
 void monitor_see_scene(monitor *monitor, const double _Complex *r);
+void monitor_see_bearing(monitor *monitor, const bl_doa_bearing *bearing);
 
-/* Not for a real-time thread. */
+/* Not for a real-time thread. The second copies an `allocation` event's fields. */
 void monitor_see_link(monitor *monitor, const bl_link_event *report);
+void monitor_see_allocation(monitor *monitor, const json_t *fields);
 
 /* Counts a receiver's frame, and sees it and its detail. */
 void monitor_see_frame(monitor *monitor, const bl_frame *frame);

@@ -6,7 +6,7 @@
 #include "modem/modem.h"
 #include "radio/driver.h"
 
-enum { FRAME_SLOTS = 2048, DETAIL_SLOTS = 2, SCENE_SLOTS = 8 };
+enum { FRAME_SLOTS = 2048, DETAIL_SLOTS = 2, SCENE_SLOTS = 8, BEARING_SLOTS = 1024 };
 
 /* What frames showed is dropped when none comes for so long. Empirical: six status updates. */
 static const double stale_s = 1.5;
@@ -18,6 +18,7 @@ void readings_make_rings(readings *r, bl_arena *arena)
     bl_ring_init(&r->frames, arena, FRAME_SLOTS, sizeof(bl_status_frame));
     bl_ring_init(&r->details, arena, DETAIL_SLOTS, sizeof(bl_status_detail));
     bl_ring_init(&r->scenes, arena, SCENE_SLOTS, sizeof(bl_status_scene));
+    bl_ring_init(&r->bearings, arena, BEARING_SLOTS, sizeof(bl_doa_bearing));
 }
 
 void readings_collect_frames(readings *r)
@@ -40,12 +41,19 @@ void readings_collect_scenes(readings *r)
     }
 }
 
+void readings_collect_bearings(readings *r)
+{
+    for (const bl_doa_bearing *b; (b = bl_ring_peek(&r->bearings)); bl_ring_pop(&r->bearings))
+        bl_status_tracks_add(&r->tracks, b);
+}
+
 void readings_collect(readings *r)
 {
     bl_scope_collect(&r->scope);
     readings_collect_frames(r);
     readings_collect_details(r);
     readings_collect_scenes(r);
+    readings_collect_bearings(r);
 }
 
 static double time_s(readings *r)
@@ -87,6 +95,15 @@ static bl_link_event link_report(readings *r)
     return report;
 }
 
+static void add_allocation(readings *r, json_t *status, bool ended)
+{
+    pthread_mutex_lock(&r->report_lock);
+    const double made_s = json_number_value(json_object_get(r->allocation, "time_s"));
+    if (r->allocation && (ended || time_s(r) - made_s < stale_s))
+        json_object_set_new(status, "allocation", json_deep_copy(r->allocation));
+    pthread_mutex_unlock(&r->report_lock);
+}
+
 json_t *readings_make_status(readings *r, bool ended)
 {
     static const bl_array unknown;
@@ -101,14 +118,20 @@ json_t *readings_make_status(readings *r, bool ended)
     add_totals(r, status, ended);
     bl_status_add_antennas(status, &r->scope);
     if (ended || time_s(r) - r->link.last.time_s < stale_s) {
+        const int n_fft = s->profile ? bl_profile_resolve(s->profile).n_fft : 0;
         bl_status_add_means(status, &r->link);
-        bl_status_add_detail(status, &r->detail, array,
-                             s->profile ? bl_profile_resolve(s->profile).n_fft : 0);
+        bl_status_add_detail(status, &r->detail, array, n_fft);
+        bl_status_add_channel(status, &r->detail, n_fft ? r->info.signal_rate_hz / n_fft : 0);
     }
     const bl_link_event report = link_report(r);
     if (report.span_s > 0)
         json_object_set_new(status, "link", bl_link_report_fields(&report));
     bl_status_add_users(status, &r->link, ended);
+    add_allocation(r, status, ended);
+    /* A bearing's time is its interval's start, and it stands until the next one ends. */
+    if (r->tracks.count &&
+        time_s(r) - r->tracks.bearings[0].time_s < stale_s + 2 * s->options->interval_s)
+        bl_status_add_tracks(status, &r->tracks);
     if (r->has_scene)
         bl_status_add_scene(status, &r->scene, &array->geometry);
     bl_status_add_findings(status, r->findings, r->n_findings);

@@ -19,15 +19,17 @@ typedef struct {
     _Atomic uint64_t n_samples, n_lost, n_ok, n_bad, n_bytes;
     _Atomic double last_sinr_db;
     bl_scope scope;
-    bl_ring frames, details, scenes;
+    bl_ring frames, details, scenes, bearings;
     pthread_mutex_t report_lock; /* its writer is the thread that may wait */
     bl_link_event report;        /* its span is 0 unless the command is link */
+    json_t *allocation;          /* a base's latest, or NULL; under the same lock */
 
     /* Of whoever empties the rings. */
     bl_status_link link;
     bl_status_detail detail;
     bl_status_scene scene;
     bool has_scene;
+    bl_status_tracks tracks;
     bl_finding findings[BL_MAX_FINDINGS];
     int n_findings;
     double earlier_s, bits_per_s, n_expected_samples;
@@ -41,6 +43,7 @@ void readings_make_rings(readings *readings, bl_arena *arena);
 void readings_collect_frames(readings *readings);
 void readings_collect_details(readings *readings);
 void readings_collect_scenes(readings *readings);
+void readings_collect_bearings(readings *readings);
 void readings_collect(readings *readings);
 
 /* Sets bits_per_s, over the time since the last call. */

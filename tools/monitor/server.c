@@ -2,6 +2,7 @@
 #include "monitor/page.h"
 
 #include "output/endpoint.h"
+#include "output/status.h"
 
 #include "core/thread.h"
 
@@ -17,6 +18,7 @@
 #include <unistd.h>
 
 enum { MAX_STATUS_BYTES = 1 << 17, MAX_CONNECTIONS = 64, TIMEOUT_S = 5, HOST_BYTES = 256 };
+enum { MAX_HISTORY_BYTES = 1 << 21, MAX_HISTORY_LINES = 1600 };
 /* A page counts as open if it polled within polling_s. It then gets up to linger_s to fetch the
  * last status. Both are empirical: longer ones would delay the program's exit. */
 static const double linger_s = 0.7, polling_s = 2;
@@ -28,7 +30,9 @@ static const char policy[] = "default-src 'none'; script-src 'unsafe-inline'; st
 typedef struct {
     pthread_mutex_t lock; /* robust, since a node may be killed while it writes */
     size_t n_bytes;
+    size_t n_history_bytes, n_history_lines;
     char text[MAX_STATUS_BYTES];
+    char history[MAX_HISTORY_BYTES]; /* brief statuses, each followed by a comma and a newline */
 } slot;
 
 struct status_server {
@@ -122,20 +126,44 @@ static void lock_slot(slot *p)
 {
     if (pthread_mutex_lock(&p->lock) != EOWNERDEAD)
         return;
-    p->n_bytes = 0;
+    p->n_bytes = p->n_history_bytes = p->n_history_lines = 0;
     pthread_mutex_consistent(&p->lock);
+}
+
+/* A full history loses its oldest quarter, so that it is seldom moved. */
+static void remember(slot *p, const char *line)
+{
+    const size_t n_bytes = strlen(line) + 2;
+    if (p->n_history_lines == MAX_HISTORY_LINES ||
+        p->n_history_bytes + n_bytes > MAX_HISTORY_BYTES) {
+        const char *kept = p->history, *end = p->history + p->n_history_bytes;
+        for (; kept < p->history + p->n_history_bytes / 4; p->n_history_lines--)
+            kept = (const char *)memchr(kept, '\n', (size_t)(end - kept)) + 1;
+        memmove(p->history, kept, p->n_history_bytes = (size_t)(end - kept));
+    }
+    char *after = mempcpy(p->history + p->n_history_bytes, line, n_bytes - 2);
+    after[0] = ',';
+    after[1] = '\n';
+    p->n_history_bytes += n_bytes;
+    p->n_history_lines++;
 }
 
 void status_server_post(status_server *s, int index, const json_t *status)
 {
     char *text = json_dumps(status, JSON_COMPACT | JSON_REAL_PRECISION(12));
+    json_t *brief = bl_status_brief(status);
+    char *line = json_dumps(brief, JSON_COMPACT | JSON_REAL_PRECISION(12));
+    json_decref(brief);
     const size_t n_bytes = text ? strlen(text) : 0;
     slot *p = &s->slots[index];
     if (n_bytes && n_bytes <= sizeof p->text) {
         lock_slot(p);
         memcpy(p->text, text, p->n_bytes = n_bytes);
+        if (line)
+            remember(p, line);
         pthread_mutex_unlock(&p->lock);
     }
+    free(line);
     free(text);
 }
 
@@ -157,6 +185,24 @@ static struct MHD_Response *gather_statuses(status_server *s)
         MHD_create_response_from_buffer((size_t)(end - text), text, MHD_RESPMEM_MUST_COPY);
     free(text);
     atomic_store(&s->polled_s, bl_now_s());
+    return response;
+}
+
+static struct MHD_Response *gather_histories(status_server *s)
+{
+    char *text = malloc(s->n_slots * (size_t)MAX_HISTORY_BYTES + 32);
+    if (!text)
+        return NULL;
+    char *end = stpcpy(text, "{\"statuses\":[");
+    for (slot *p = s->slots; p < s->slots + s->n_slots; p++) {
+        lock_slot(p);
+        end = mempcpy(end, p->history, p->n_history_bytes);
+        pthread_mutex_unlock(&p->lock);
+    }
+    end = stpcpy(end[-1] == '[' ? end : end - 2, "]}\n");
+    struct MHD_Response *response =
+        MHD_create_response_from_buffer((size_t)(end - text), text, MHD_RESPMEM_MUST_COPY);
+    free(text);
     return response;
 }
 
@@ -206,7 +252,10 @@ static enum MHD_Result answer(void *context, struct MHD_Connection *c, const cha
         return reply(c, MHD_HTTP_OK, "text/html; charset=utf-8", fixed(page_html()));
     if (!strcmp(url, "/status.json"))
         return reply(c, MHD_HTTP_OK, "application/json", gather_statuses(s));
-    return reply(c, MHD_HTTP_NOT_FOUND, plain, fixed("There are only / and /status.json.\n"));
+    if (!strcmp(url, "/history.json"))
+        return reply(c, MHD_HTTP_OK, "application/json", gather_histories(s));
+    return reply(c, MHD_HTTP_NOT_FOUND, plain,
+                 fixed("There are only /, /status.json and /history.json.\n"));
 }
 
 bool status_server_serve(status_server *s, bl_error *error)

@@ -13,6 +13,7 @@ typedef struct {
     const bl_array *array;
     bl_rx *rx;
     const bl_rx_config *rx_config;
+    bool judges_levels_only; /* although it has an rx */
 } monitor_subject;
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "report/history.h"
 #include "report/lines.h"
+#include "report/series.h"
 
 #include "air/scenario.h"
 #include "output/events.h"
@@ -10,13 +11,22 @@
 #include <string.h>
 
 enum { MAX_NODES = BL_MAX_NODES, MAX_USERS = 1024, MAX_POINTS = 10000 };
+enum { MAX_PLOTTED_USERS = 128, N_SERIES = 3 };
+
+static const struct {
+    const char *event, *field, *name;
+} series_kinds[N_SERIES] = {{"status", NULL, "statuses"},
+                            {"link", "link", "links"},
+                            {"allocation", "allocation", "allocations"}};
 
 static const double max_time_s = 1e10;
 
 typedef struct {
     json_t *kept;  /* its name, and its last start, status and summary */
     json_t *users; /* of a cell, by number */
-    report_history *history;
+    report_history *history, *user_histories[MAX_PLOTTED_USERS];
+    report_series series[N_SERIES];
+    double end_s;
 } node_digest;
 
 typedef struct {
@@ -49,7 +59,7 @@ static node_digest *find_node(digest *d, const char *name, bl_error *error)
     return node;
 }
 
-static bool count_for_user(node_digest *node, json_t *frame, bl_error *error)
+static bool count_for_user(node_digest *node, json_t *frame, double time_s, bl_error *error)
 {
     static const char *const latest[] = {"user",       "sinr_db", "power_db", "cfo_hz",
                                          "advance_us", "degrees", "mcs",      NULL};
@@ -57,8 +67,16 @@ static bool count_for_user(node_digest *node, json_t *frame, bl_error *error)
     snprintf(key, sizeof key, "%.9g", json_number_value(json_object_get(frame, "user")));
     if (!json_object_get(node->users, key))
         json_object_set_new(node->users, key,
-                            json_pack("{s:i, s:i}", "frames_ok", 0, "frames_bad", 0));
+                            json_pack("{s:i, s:i, s:i}", "frames_ok", 0, "frames_bad", 0, "place",
+                                      (int)json_object_size(node->users)));
     json_t *user = json_object_get(node->users, key);
+    const json_int_t place = json_integer_value(json_object_get(user, "place"));
+    if (place < MAX_PLOTTED_USERS) {
+        report_history **history = &node->user_histories[place];
+        if (!*history && !(*history = report_history_create()))
+            return bl_fail(error, "out of memory");
+        report_history_add_frame(*history, time_s, frame);
+    }
     const bool ok = json_is_true(json_object_get(frame, "ok"));
     json_t *count = json_object_get(user, ok ? "frames_ok" : "frames_bad");
     json_integer_set(count, json_integer_value(count) + 1);
@@ -88,7 +106,10 @@ static bool add_to_history(node_digest *node, json_t *event, bool is_frame, bl_e
     /* A frame may begin just before a recording does. */
     (is_frame ? report_history_add_frame
               : report_history_add_bearing)(node->history, time_s > 0 ? time_s : 0, event);
-    return !is_frame || !json_object_get(event, "advance_us") || count_for_user(node, event, error);
+    node->end_s = fmax(node->end_s, time_s);
+    return !is_frame || !json_object_get(event, "advance_us") ||
+           !json_is_number(json_object_get(event, "user")) ||
+           count_for_user(node, event, fmax(time_s, 0), error);
 }
 
 static bool take_start(digest *d, json_t *event, bl_error *error)
@@ -138,17 +159,23 @@ static bool take_event(digest *d, json_t *event, bl_error *error)
         d->summary = json_incref(event);
         return true;
     }
-    const bool is_frame = !strcmp(kind, "frame"), is_timed = is_frame || !strcmp(kind, "bearing");
+    const bool is_frame = !strcmp(kind, "frame") || !strcmp(kind, "downlink"),
+               is_timed = is_frame || !strcmp(kind, "bearing");
     const char *slot = !strcmp(kind, "status")         ? "status"
                        : !strcmp(kind, "node-start")   ? "start"
                        : !strcmp(kind, "node-summary") ? "summary"
                                                        : NULL;
     const bool is_hole = !strcmp(kind, "missing");
-    if (!is_timed && !slot && !is_hole)
+    int series = 0;
+    while (series < N_SERIES && strcmp(kind, series_kinds[series].event) != 0)
+        series++;
+    if (!is_timed && !slot && !is_hole && series == N_SERIES)
         return true;
     node_digest *node = find_node(d, text_of(event, "node"), error);
     if (node && slot)
         json_object_set(node->kept, slot, event);
+    if (node && series < N_SERIES)
+        report_series_add(&node->series[series], series_kinds[series].field, event);
     if (node && is_hole)
         count_missing(node, event);
     return node && (!is_timed || add_to_history(node, event, is_frame, error));
@@ -188,7 +215,17 @@ static json_t *node_json(const digest *d, const node_digest *node)
 {
     json_t *users = json_array(), *user;
     const char *key;
-    json_object_foreach(node->users, key, user) json_array_append(users, user);
+    json_object_foreach(node->users, key, user)
+    {
+        const json_int_t place = json_integer_value(json_object_get(user, "place"));
+        if (place < MAX_PLOTTED_USERS)
+            json_object_set_new(user, "windows",
+                                report_history_windows(node->user_histories[place], node->end_s));
+        json_array_append(users, user);
+    }
+    for (int i = 0; i < N_SERIES; i++)
+        if (node->series[i].statuses)
+            json_object_set(node->kept, series_kinds[i].name, node->series[i].statuses);
     json_object_set_new(node->kept, "users", users);
     json_object_set_new(node->kept, "history", report_history_json(node->history));
     if (d->summary && !*text_of(node->kept, "name"))
@@ -225,6 +262,10 @@ json_t *report_digest(const char *events_path, bl_error *error)
         json_decref(d.nodes[i].kept);
         json_decref(d.nodes[i].users);
         free(d.nodes[i].history);
+        for (int u = 0; u < MAX_PLOTTED_USERS; u++)
+            free(d.nodes[i].user_histories[u]);
+        for (int s = 0; s < N_SERIES; s++)
+            json_decref(d.nodes[i].series[s].statuses);
     }
     json_decref(d.start);
     json_decref(d.summary);

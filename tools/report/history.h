@@ -16,4 +16,7 @@ void report_history_add_bearing(report_history *history, double time_s, const js
 /* A new array of what tools/monitor/page/types.d.ts calls a Moment. */
 json_t *report_history_json(const report_history *history);
 
+/* The same with bits_per_s, in equal windows up to end_s, so that an outage shows as zero. */
+json_t *report_history_windows(const report_history *history, double end_s);
+
 #endif

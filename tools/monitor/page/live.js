@@ -6,20 +6,55 @@ const POLL_MS = 250, TIMEOUT_MS = 3000, MAX_MOMENTS = 1200;
 const NOW_MS = 1000, BEFORE_FROM_MS = 5000, BEFORE_TO_MS = 2000;
 const STALE_MS = 3000;
 
+/** A status has each user's totals, so a rate is the difference between two.
+ * @param {Fields[]} statuses @returns {UserPast[]} */
+function usersOver(statuses) {
+    /** @type {Map<number, UserPast & {last: Fields}>} */
+    const pasts = new Map();
+    for (const {time_s, users} of statuses) {
+        for (const now of records(users)) {
+            const past = pasts.get(now.user) || {user: now.user, up: [], down: [], last: /** @type {Fields} */ ({})};
+            const {last} = past, heard = now.frames_ok !== last.frames_ok || now.frames_bad !== last.frames_bad;
+            /** @param {string} key */
+            const rate = key => 8 * Math.max(0, now[key] - last[key]) / (time_s - last.time_s);
+            pasts.set(now.user, Object.assign(past, {last: {...now, time_s}}));
+            /** @type {Fields[]} */ (past.up).push(
+                {time_s, sinr_db: heard ? now.sinr_db : NaN, bits_per_s: rate("bytes_up")});
+            /** @type {Fields[]} */ (past.down).push({time_s, bits_per_s: rate("bytes_down")});
+        }
+    }
+    return [...pasts.values()].sort((a, b) => a.user - b.user);
+}
+
+/** @param {string} path */
+async function ask(path) {
+    const abort = new AbortController(), timer = setTimeout(() => abort.abort(), TIMEOUT_MS);
+    try {
+        return await (await fetch(path, {cache: "no-store", signal: abort.signal})).json();
+    } finally {
+        clearTimeout(timer);
+    }
+}
+
+/** @param {Fields} status */
+const nodeKey = status => `${words(status.node)} ${words(status.command)}`;
+
 class Watch {
     constructor() {
         /** @type {Fields} */
         this.status = {};
         /** @type {Moment[]} */
         this.history = [];
+        /** @type {Fields[]} */
+        this.briefs = [];
         this.best_db = -Infinity;
         this.lastFrame_ms = -Infinity;
         this.lastStatus_ms = 0;
     }
 
-    /** @param {Fields} status */
-    add(status) {
-        const before = this.status, seen_ms = performance.now();
+    /** @param {Fields} status @param {number} seen_ms */
+    add(status, seen_ms) {
+        const before = this.status;
         this.status = status;
         if (!before.ended)
             this.lastStatus_ms = seen_ms;
@@ -31,11 +66,13 @@ class Watch {
         const moment = {time_s: status.time_s, seen_ms, frames_ok, frames_bad, bits_per_s: status.bits_per_s};
         // A status repeats its last measurements while no frame comes.
         if (frames_ok > 0 || frames_bad > 0 || !known(status.frames_ok)) {
-            const {sinr_db, antenna_sinr_db, cfo_hz, clock_ppm, degrees} = status;
-            Object.assign(moment, {sinr_db, antenna_sinr_db, cfo_hz, clock_ppm, degrees});
+            const {sinr_db, antenna_sinr_db, stream_sinr_db, cfo_hz, degrees, tracks} = status;
+            Object.assign(moment, {sinr_db, antenna_sinr_db, stream_sinr_db, cfo_hz, degrees, tracks});
             this.lastFrame_ms = seen_ms;
         }
         this.history = [...this.history.slice(1 - MAX_MOMENTS), moment];
+        const {time_s, spectrum_dbfs, link, allocation, users} = status;
+        this.briefs = [...this.briefs.slice(1 - MAX_MOMENTS), {time_s, spectrum_dbfs, link, allocation, users}];
         this.best_db = Math.max(this.best_db, ...[this.meanSinr(NOW_MS, 0)].filter(known));
     }
 
@@ -46,6 +83,13 @@ class Watch {
             const age_ms = this.lastFrame_ms - number(moment.seen_ms);
             return age_ms < from_ms && age_ms >= to_ms;
         }).map(moment => moment.sinr_db));
+    }
+
+    /** @returns {Past} */
+    past() {
+        const {history, briefs} = this;
+        return {history, rates: history, spectra: briefs.slice(-WATERFALL_ROWS), links: briefs, allocations: briefs,
+                users: usersOver(briefs)};
     }
 
     /** @returns {Headline} */
@@ -80,7 +124,7 @@ function startLive() {
         if (!watch)
             return;
         const headline = watch.headline();
-        showLink(watch.status, reachable ? headline : {...headline, change_db: NaN}, watch.history, watch.history);
+        showLink(watch.status, reachable ? headline : {...headline, change_db: NaN}, watch.past());
         if (!reachable && !watch.status.ended)
             byId("hero").classList.add("stale");
         byId("reset").hidden = !headline.best;
@@ -90,37 +134,38 @@ function startLive() {
         };
     }
 
-    /** @param {Fields[]} statuses */
-    function take(statuses) {
-        /** @param {Fields} status */
-        const key = status => `${words(status.node)} ${words(status.command)}`;
+    /** @param {Fields[]} statuses @param {Fields[]} earlier */
+    function take(statuses, earlier) {
         const restarted = statuses.some(status => {
-            const watch = watches.get(key(status));
+            const watch = watches.get(nodeKey(status));
             return watch ? status.time_s < watch.status.time_s : !reachable;
         });
         if (restarted)
             watches.clear();
         for (const status of statuses) {
-            const watch = watches.get(key(status)) || new Watch();
-            watches.set(key(status), watch);
-            watch.add(status);
+            const key = nodeKey(status), watch = watches.get(key) || new Watch(), now_ms = performance.now();
+            // The server made one status for each poll that this page missed.
+            const own = watches.has(key) ? []
+                : earlier.filter(old => nodeKey(old) === key && old.time_s <= status.time_s).slice(-MAX_MOMENTS);
+            own.forEach((old, i) => watch.add(old, now_ms - (own.length - 1 - i) * POLL_MS));
+            watches.set(key, watch);
+            watch.add(status, now_ms);
         }
     }
 
-    async function poll() {
-        const abort = new AbortController(), timer = setTimeout(() => abort.abort(), TIMEOUT_MS);
+    /** @param {boolean} hasHistory */
+    async function poll(hasHistory) {
         try {
-            const response = await fetch("status.json", {cache: "no-store", signal: abort.signal});
-            take(records((await response.json()).nodes));
+            const {statuses} = hasHistory ? {statuses: []} : await ask("history.json").catch(() => ({}));
+            take(records((await ask("status.json")).nodes), records(statuses));
             reachable = true;
         } catch (error) {
             reachable = false;
         }
-        clearTimeout(timer);
-        setTimeout(poll, reachable ? POLL_MS : 4 * POLL_MS);
+        setTimeout(poll, reachable ? POLL_MS : 4 * POLL_MS, reachable);
         draw();
     }
 
-    poll();
+    poll(false);
     return draw;
 }

@@ -8,4 +8,5 @@ const redraw = report ? () => showReport(report) : startLive();
 if (report)
     redraw();
 window.addEventListener("hashchange", redraw);
+window.addEventListener("resize", redraw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);

@@ -43,8 +43,15 @@ function statusOfRun({name, start = {}, status = {}, summary = {}, history, user
     run.time_s = [status.time_s, number(summary.samples) / start.rate_hz, last.time_s].find(known);
     if (summary.passed === false && summary.reason && !records(run.diagnosis).length)
         run.diagnosis = [{cause: summary.cause, message: summary.reason}];
+    if (start.command === "link" && summary.rx)
+        run.link = {rx: summary.rx, tx: summary.tx, round_trip_s: summary.round_trip_s};
+    if (start.command === "doa" && !run.tracks)
+        run.tracks = located.tracks;
     if (start.command === "tx")
         delete run.bytes;
+    // A mobile's history has only the bursts that were for it, and its status all that it heard.
+    if (start.command === "mobile" && known(status.frames_ok))
+        return run;
     if (total(history, "frames_ok") + total(history, "frames_bad")) {
         for (const key of /** @type {const} */ (["frames_ok", "frames_bad", "bytes"]))
             run[key] = known(summary[key]) ? summary[key] : total(history, key);
@@ -68,6 +75,21 @@ function described(value) {
                    ...rows.map(row => element("tr", ...keys.map(key => element("td", described(row[key]))))));
 }
 
+/** A user's downlink is known from its mobile's events, if the file has those.
+ * @param {ReportNode} node @param {ReportNode[]} nodes @param {number} duration_s @returns {Past} */
+function pastOf({history, statuses = [], links = [], allocations = [], users}, nodes, duration_s) {
+    /** @param {number} user */
+    const mobileOf = user => nodes.find(({start = {}}) => start.command === "mobile" && start.user === user);
+    return {
+        // A link has no frame events, and a mobile only those of its own bursts.
+        history: history.length ? history : statuses.length > 1 ? /** @type {Moment[]} */ (statuses) : [],
+        rates: windowsOf(history, duration_s), spectra: statuses, links, allocations,
+        users: users.map(({user, windows}) => (
+            {user, up: records(windows), down: windowsOf((mobileOf(user) || {history: []}).history, duration_s)}))
+            .sort((a, b) => a.user - b.user),
+    };
+}
+
 /** @param {RunReport} report */
 function showRun(report) {
     const statuses = report.nodes.map(statusOfRun), index = chooseNode(statuses);
@@ -78,7 +100,7 @@ function showRun(report) {
         title: sinrs_db.length ? "Mean SINR" : "SINR", sinr_db: number(status.sinr_db), change_db: NaN,
         best: sinrs_db.length ? `Worst ${range[0]} dB, best ${range[1]} dB` : "",
         stale: status.frames_ok === 0 && !status.frames_bad,
-    }, history, windowsOf(history, status.time_s));
+    }, pastOf(report.nodes[index], report.nodes, status.time_s));
     showTable(byId("summary"), ["Field", "Value"],
               Object.entries(summary).filter(([key]) => key !== "event")
                   .map(([key, value]) => [key, described(value)]));
@@ -89,7 +111,8 @@ function showRun(report) {
 /** What was lost at any node. A run passes on one good frame, so its verdict alone would mislead.
  * @param {RunReport} report */
 function lossesOf(report) {
-    const statuses = report.nodes.map(statusOfRun);
+    // A mobile also tries the bursts of others, at rates that were never meant for it.
+    const statuses = report.nodes.map(statusOfRun).filter(status => status.command !== "mobile");
     const [good, bad, missing] =
         ["frames_ok", "frames_bad", "packets_missing"].map(key => sum(statuses.map(status => status[key] || 0)));
     return [

@@ -12,6 +12,8 @@ interface Series {
     points: Point[];
     /** Default: a line alone. */
     marks?: "only" | "too";
+    /** Chooses the colour, dash and mark. Default: the series' place. */
+    look?: number;
 }
 
 interface Axes {
@@ -22,7 +24,12 @@ interface Axes {
     /** A line breaks where its points are further apart than this. */
     maxGap?: number;
     square?: boolean;
+    /** Default: if there are several series. */
+    legend?: boolean;
 }
+
+/** x and y turn values into pixels. */
+type Painter = (ctx: CanvasRenderingContext2D, x: (value: number) => number, y: (value: number) => number) => void;
 
 /** A moment of a node's history. */
 interface Moment {
@@ -32,6 +39,8 @@ interface Moment {
     cfo_hz?: number;
     clock_ppm?: number;
     degrees?: number[];
+    tracks?: Fields[];
+    stream_sinr_db?: number[];
     /** Since the moment before. */
     frames_ok: number;
     frames_bad: number;
@@ -39,6 +48,18 @@ interface Moment {
     /** Live only. */
     bits_per_s?: number;
     seen_ms?: number;
+}
+
+interface UserPast { user: number; up: Fields[]; down: Fields[] }
+
+/** What is plotted over time. `rates` has bits_per_s. The next three are statuses, or parts of them. */
+interface Past {
+    history: Moment[];
+    rates: Moment[];
+    spectra: Fields[];
+    links: Fields[];
+    allocations: Fields[];
+    users: UserPast[];
 }
 
 /** The large figure. */
@@ -51,6 +72,9 @@ interface ReportNode {
     summary?: Fields;
     history: Moment[];
     users: Fields[];
+    statuses?: Fields[];
+    links?: Fields[];
+    allocations?: Fields[];
     packets_missing?: number;
 }
 

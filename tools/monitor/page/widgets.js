@@ -119,10 +119,26 @@ const intervalBars = {
     },
 };
 
+/** The colour of a track or a user, which is the same in every panel.
+ * @param {number} index */
+function colourOf(index) {
+    const colours = themed("--series").split(/\s+/);
+    return colours[index % colours.length] || themed("--ink");
+}
+
+/** @param {HTMLElement} card @param {string} label @returns {HTMLCanvasElement} */
+function canvasOf(card, label) {
+    const box = part(card, "plot"), canvas = box.firstElementChild || box.appendChild(element("canvas"));
+    canvas.setAttribute("role", "img");
+    canvas.setAttribute("aria-label", label);
+    return /** @type {HTMLCanvasElement} */ (canvas);
+}
+
 /** Each series differs in dash or mark as well as in colour.
- * @param {Series} series @param {number} index */
-function dataset({label, points, marks}, index) {
-    const colours = themed("--series").split(/\s+/), colour = colours[index % colours.length];
+ * @param {Series} series @param {number} place */
+function dataset({label, points, marks, look}, place) {
+    const index = look === undefined ? place : look;
+    const colour = colourOf(index);
     const radius = points.length > 100 ? 1.5 : 3.5;
     return {
         label, data: points, showLine: marks !== "only", marked: Boolean(marks),
@@ -171,12 +187,9 @@ function showPlot(card, axes, allSeries, note = "") {
     card.hidden = !series.length;
     if (card.hidden)
         return;
-    const box = part(card, "plot");
-    const canvas = box.firstElementChild || box.appendChild(element("canvas"));
-    canvas.setAttribute("role", "img");
-    canvas.setAttribute("aria-label", `${axes.y} against ${axes.x}: ${series.map(s => s.label).join("; ")}`);
+    const canvas = canvasOf(card, `${axes.y} against ${axes.x}: ${series.map(s => s.label).join("; ")}`);
     if (axes.square)
-        box.style.cssText = "width: 240px; margin: auto";
+        part(card, "plot").style.cssText = "width: 240px; margin: auto";
     setText(part(card, "note"), note);
 
     const chart = Chart.getChart(canvas) ||
@@ -190,7 +203,7 @@ function showPlot(card, axes, allSeries, note = "") {
         animation: false, maintainAspectRatio: false, spanGaps: axes.maxGap || false,
         scales: {x: scale(axes.x, axes.xScale), y: scale(axes.y, axes.yScale)},
         plugins: {legend: {
-            display: allSeries.length > 1,
+            display: axes.legend === undefined ? allSeries.length > 1 : axes.legend,
             labels: {usePointStyle: true, pointStyleWidth: series.some(one => one.marks) ? undefined : 26,
                      boxHeight: 8, padding: 8, generateLabels: legendOf},
         }},
