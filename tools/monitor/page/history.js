@@ -52,7 +52,8 @@ function showAllocation(time, statuses, pasts) {
                 }
             }
         });
-    }, users.length > MAX_LEGEND_ENTRIES ? [] : [...colours].map(([user, colour]) => swatch(colour, `User ${fixed(user, 0)}`)));
+    }, users.length > MAX_LEGEND_ENTRIES ? []
+        : [...colours].map(([user, colour]) => swatch(colour, `User ${fixed(user, 0)}`)));
 }
 
 /** The median.
