@@ -102,6 +102,18 @@ static bool is_bound(const bl_chart *c, const bl_chart_point *p)
     return c->logarithmic && p->y == 0 && p->high > 0;
 }
 
+/* A row of bounds would be a bar across the curves, so only those next to the curve's line are
+ * shown. */
+static bool shows_bound(const bl_chart *c, int curve, int index)
+{
+    const bl_chart_point *points = c->points + curve * c->n_points, *p = points + index;
+    bool has_line = false;
+    for (int i = 0; i < c->n_points; i++)
+        has_line |= !c->categories && !is_bound(c, &points[i]);
+    return is_bound(c, p) && (!has_line || (index > 0 && !is_bound(c, p - 1)) ||
+                              (index + 1 < c->n_points && !is_bound(c, p + 1)));
+}
+
 /* A hollow triangle that hangs from the bound. */
 static void put_bound(bl_output *out, double x, double y, const char *colour)
 {
@@ -117,7 +129,7 @@ static double bound_shift(const bl_chart *c, int curve, int index)
     int n_before = 0, n_equal = 0;
     for (int other = 0; other < c->n_curves; other++) {
         const bl_chart_point *p = &c->points[other * c->n_points + index];
-        const bool is_equal = is_bound(c, p) && p->high == high;
+        const bool is_equal = shows_bound(c, other, index) && p->high == high;
         n_equal += is_equal;
         n_before += is_equal && other < curve;
     }
@@ -141,7 +153,7 @@ static void put_curve(bl_output *out, const bl_chart *c, int curve, range x, ran
         const bl_chart_point *p = &points[i];
         const double at =
             across(x, c->categories ? i + 0.5 * (curve + 0.5) / c->n_curves - 0.25 : p->x);
-        if (is_bound(c, p))
+        if (shows_bound(c, curve, i))
             put_bound(out, at + (c->categories ? 0 : bound_shift(c, curve, i)),
                       down(y, height_of(c, p->high)), colour);
         if (!isfinite(height_of(c, p->y)))
@@ -175,8 +187,9 @@ static void put_chart(bl_output *out, const bl_chart *c, int top)
         put_bound(out, LEFT + 4, -12, "#555");
     if (has_bound || has_gap)
         put_text(out, LEFT + 14 * has_bound, -5, "fill='#555' font-size='11'",
-                 has_bound ? "No errors: the rate is below this bound."
-                           : "Points without errors are left out.");
+                 has_bound
+                     ? "No errors: the rate is below this bound, here and at the points left out."
+                     : "Points without errors are left out.");
     for (int curve = 0; curve < c->n_curves; curve++)
         put_curve(out, c, curve, x, y);
     bl_output_printf(out, "</g>\n");

@@ -189,7 +189,6 @@ class Cdma(Sweeps):
     def test_bad_scenarios_are_refused(self):
         snr, zong = self.PAPERS / "deng-2003-snr.ini", self.PAPERS / "zong-1998-bootstrap.ini"
         for pattern, scenario, setting in [("load is too high", self.LINK, "other_users=32"),
-                                           ("other_users is 0", self.LINK, "other_users=0"),
                                            ("CDMA waveform", self.LINK, "waveform=ofdm"),
                                            ("must be whole", self.LINK, "delays_samples=0.5"),
                                            ("place of tau", self.LINK, "tau=1"),
@@ -201,6 +200,7 @@ class Cdma(Sweeps):
                                            ("needs detector = recursive-gsc", snr, "measure=learning"),
                                            ("takes no offsets", zong, "cfo=0.1")]:
             self.refuses(pattern, "sweep", scenario, "--set", setting)
+        self.refuses("other_users is 0", "sweep", self.LINK, "--set", "other_users=0", "--set", "others_db=3")
 
 
 class DsCdma(Sweeps):

@@ -52,7 +52,7 @@ class Plots(Sweeps):
         paths = picture.getElementsByTagName("path")
         self.assertEqual(sum(path.hasAttribute("opacity") for path in paths), 1)  # the bar of the lossy point
         _, *bounds = [path.getAttribute("d") for path in paths if path.getAttribute("class") == "bound"]
-        self.assertEqual(len(bounds), 2)
+        self.assertEqual(len(bounds), 1)  # the one next to the line
         for bound in bounds:  # 240 pixels hold one decade
             self.assertAlmostEqual(10 ** -(float(bound.split()[1].split("h")[0]) / 240), float(rows[1]["per_high"]), 2)
         self.refuses("plot", "sweep", "s.ini", "--set", "plot=everything")

@@ -124,8 +124,8 @@ const help_page help_pages[] = {
      "It needs --array, and a real array also needs --calibration or --calibrate-for.",
 
      "# Record a simulated array, and find the bearings.\n"
-     "beamloop run fast-fading.ini --set 'receiver.command=rx --record scene --duration 0.05'\n"
-     "beamloop doa scene.sigmf-meta --array ula:4:0.25:2\n"
+     "beamloop run bearings.ini --set 'receiver.command=rx --record scene'\n"
+     "beamloop doa scene.sigmf-meta --array ula:4:0.5\n"
      "# Use a USRP's two antennas, half a wavelength apart.\n"
      "beamloop doa --radio uhd:type=b200 --freq 2.45G --channels 2 --array ula:2:0.5 \\\n"
      "    --calibration cal.ini"},

@@ -44,8 +44,18 @@ function layOut(points, allKeys, titles) {
         ticks: {maxTicksLimit: 20, maxRotation: 45, callback: (/** @type {number} */ i) => steps[i]},
     };
     const {min, max} = extent(steps.map(stepValue));
-    return {x: xKeys.map(key => words(titles[key]) || key).join(", "), xScale: numeric ? {suggestedMin: min, suggestedMax: max} : named,
+    return {x: xKeys.map(key => words(titles[key]) || key).join(", "),
+            xScale: numeric ? {suggestedMin: min, suggestedMax: max} : named,
             numeric, curves: [...curves]};
+}
+
+/** A row of bounds would be a bar across the curves, so only those next to the curve's line stay.
+ * @param {Point[]} points @param {boolean} joined */
+function markBounds(points, joined) {
+    if (!joined || points.every(point => point.bound))
+        return points;
+    return points.map((point, i) => ({
+        ...point, bound: point.bound && [points[i - 1], points[i + 1]].some(next => next && !next.bound)}));
 }
 
 /** @param {string} column @param {ReturnType<layOut>} layout @param {HTMLElement} card */
@@ -64,11 +74,11 @@ function showColumn(column, {x, xScale, numeric, curves}, card) {
     const hidesZeros = log && powers.length > 0, marks = numeric ? "too" : "only";
     const yScale = hidesZeros ? decades : log ? {min: 0} : {grace: "5%"};
     showPlot(card, {x, xScale, y: COLUMN_TITLES[column] || column, yScale},
-        drawn.map(([label, curve]) => ({label: label || column, marks, points: curve.map(point => ({
-            x: point.x, y: hidesZeros && !point[column] ? NaN : number(point[column]), bound: isBound(point),
-            low: point[low], high: point[high]})).sort((a, b) => a.x - b.x)})),
+        drawn.map(([label, curve]) => ({label: label || column, marks, points: markBounds(curve.map(point => ({
+            x: point.x, y: hidesZeros && !point[column] ? NaN : number(point[column]),
+            low: point[low], high: point[high], bound: isBound(point)})).sort((a, b) => a.x - b.x), numeric)})),
         [points.some(point => known(point[low])) && "Bars are 95% intervals.",
-         points.some(isBound) && "▽ No errors: the rate is below this bound.",
+         points.some(isBound) && "▽ No errors: the rate is below this bound, here and at the points left out.",
          hidesZeros && points.some(point => point[column] === 0 && !isBound(point)) &&
              "Points without errors are only in the table.",
          curves.length > MAX_CURVES && `The first ${MAX_CURVES} of ${curves.length} curves.`,
