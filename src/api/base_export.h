@@ -1,7 +1,7 @@
 /* A base's `npy`. Once the base runs in real time, its packets wait in a ring for another thread.
  */
-#ifndef BL_API_BASE_EXPORT_H
-#define BL_API_BASE_EXPORT_H
+#ifndef BEAMLOOP_API_BASE_EXPORT_H
+#define BEAMLOOP_API_BASE_EXPORT_H
 
 #include "api/options.h"
 

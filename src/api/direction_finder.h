@@ -1,6 +1,6 @@
 /* What bl_doa_open makes. The program looks inside only to attach its monitor. */
-#ifndef BL_API_DIRECTION_FINDER_H
-#define BL_API_DIRECTION_FINDER_H
+#ifndef BEAMLOOP_API_DIRECTION_FINDER_H
+#define BEAMLOOP_API_DIRECTION_FINDER_H
 
 #include "api/listener.h"
 

@@ -1,6 +1,6 @@
 /* What doa and calibrate share: a radio, its array, and samples in whole batches. */
-#ifndef BL_API_LISTENER_H
-#define BL_API_LISTENER_H
+#ifndef BEAMLOOP_API_LISTENER_H
+#define BEAMLOOP_API_LISTENER_H
 
 #include "api/array_setup.h"
 #include "api/reader.h"

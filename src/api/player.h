@@ -1,6 +1,6 @@
 /* Transmits a recording, a tone or band-limited noise. */
-#ifndef BL_API_PLAYER_H
-#define BL_API_PLAYER_H
+#ifndef BEAMLOOP_API_PLAYER_H
+#define BEAMLOOP_API_PLAYER_H
 
 #include "api/options.h"
 

@@ -3,8 +3,8 @@
  * and whitened in space and time (whitening.h). It is made on demand, and depends only on the
  * samples and on the stretch that was fitted.
  */
-#ifndef BL_ARRAY_CONDITIONER_H
-#define BL_ARRAY_CONDITIONER_H
+#ifndef BEAMLOOP_ARRAY_CONDITIONER_H
+#define BEAMLOOP_ARRAY_CONDITIONER_H
 
 #include "array/front_end_faults.h"
 #include "array/whitening.h"

@@ -6,8 +6,8 @@
  *
  * Whatever reaches two antennas will do for the estimates, be it the signal or an interferer.
  */
-#ifndef BL_ARRAY_FRONT_END_FAULTS_H
-#define BL_ARRAY_FRONT_END_FAULTS_H
+#ifndef BEAMLOOP_ARRAY_FRONT_END_FAULTS_H
+#define BEAMLOOP_ARRAY_FRONT_END_FAULTS_H
 
 #include "core/arena.h"
 #include "core/samples.h"

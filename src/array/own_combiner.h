@@ -1,6 +1,6 @@
 /* A caller's function in place of the weights that the equaliser has found. */
-#ifndef BL_ARRAY_OWN_COMBINER_H
-#define BL_ARRAY_OWN_COMBINER_H
+#ifndef BEAMLOOP_ARRAY_OWN_COMBINER_H
+#define BEAMLOOP_ARRAY_OWN_COMBINER_H
 
 #include "array/channel_estimator.h"
 #include "array/unwhiten.h"

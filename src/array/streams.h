@@ -12,8 +12,8 @@
  * Alamouti's code is a case of it. A pair of symbols, the second conjugated, is linear in what the
  * pair carries, and its z and G are sums of the two symbols'. For one stream that G is diagonal.
  */
-#ifndef BL_ARRAY_STREAMS_H
-#define BL_ARRAY_STREAMS_H
+#ifndef BEAMLOOP_ARRAY_STREAMS_H
+#define BEAMLOOP_ARRAY_STREAMS_H
 
 #include "array/equalizer.h"
 

@@ -4,8 +4,8 @@
  *
  *   h = A^-1 h_e,    w = A^H w_e,    R = A^-1 R_e A^-H
  */
-#ifndef BL_ARRAY_UNWHITEN_H
-#define BL_ARRAY_UNWHITEN_H
+#ifndef BEAMLOOP_ARRAY_UNWHITEN_H
+#define BEAMLOOP_ARRAY_UNWHITEN_H
 
 #include "array/whitening.h"
 

@@ -10,8 +10,8 @@
  * squares, with the wanted signal on or off. The filter is invertible, and lengthens the channel by
  * P samples. It runs in single precision; only its normal equations need double.
  */
-#ifndef BL_ARRAY_WHITENING_H
-#define BL_ARRAY_WHITENING_H
+#ifndef BEAMLOOP_ARRAY_WHITENING_H
+#define BEAMLOOP_ARRAY_WHITENING_H
 
 #include "core/arena.h"
 #include "dsp/precise.h"

@@ -3,8 +3,8 @@
  * resolution. The phase is what a synthesiser's loop leaves, a first-order Gauss-Markov process
  * that forgets in 100 samples.
  */
-#ifndef BL_CHANNEL_CONVERTER_H
-#define BL_CHANNEL_CONVERTER_H
+#ifndef BEAMLOOP_CHANNEL_CONVERTER_H
+#define BEAMLOOP_CHANNEL_CONVERTER_H
 
 #include "core/random.h"
 

@@ -3,8 +3,8 @@
  * uniform number u becomes Q^-1(u), from a table with straight lines between its points. The tails
  * are exact.
  */
-#ifndef BL_CHANNEL_NOISE_H
-#define BL_CHANNEL_NOISE_H
+#ifndef BEAMLOOP_CHANNEL_NOISE_H
+#define BEAMLOOP_CHANNEL_NOISE_H
 
 #include "core/random.h"
 

@@ -2,8 +2,8 @@
  * A buffer and a thread in front of an output, so that whoever writes lines to it never waits for
  * its reader. It takes a lock, so it is not for real-time threads.
  */
-#ifndef BL_CORE_SPOOL_H
-#define BL_CORE_SPOOL_H
+#ifndef BEAMLOOP_CORE_SPOOL_H
+#define BEAMLOOP_CORE_SPOOL_H
 
 #include "core/files.h"
 

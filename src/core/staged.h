@@ -2,8 +2,8 @@
  * An output that takes its name only once it is whole. Until then it has a new name beside that
  * one. Standard output, pipes and devices cannot be renamed, and are written directly.
  */
-#ifndef BL_CORE_STAGED_H
-#define BL_CORE_STAGED_H
+#ifndef BEAMLOOP_CORE_STAGED_H
+#define BEAMLOOP_CORE_STAGED_H
 
 #include "core/files.h"
 

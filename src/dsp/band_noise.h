@@ -4,8 +4,8 @@
  * spectrum outside falls by 12 dB an octave. A narrow band is made at a lower rate, and
  * interpolated.
  */
-#ifndef BL_DSP_BAND_NOISE_H
-#define BL_DSP_BAND_NOISE_H
+#ifndef BEAMLOOP_DSP_BAND_NOISE_H
+#define BEAMLOOP_DSP_BAND_NOISE_H
 
 #include "core/random.h"
 #include "kernels/fft.h"

@@ -1,7 +1,7 @@
 /* Small Hermitian systems in double precision, for normal equations that span 60 dB and more.
  * Matrices are stored by rows. */
-#ifndef BL_DSP_PRECISE_H
-#define BL_DSP_PRECISE_H
+#ifndef BEAMLOOP_DSP_PRECISE_H
+#define BEAMLOOP_DSP_PRECISE_H
 
 #include <beamloop/types.h>
 #include <complex.h>

@@ -1,6 +1,6 @@
 /* The control fields and segments of a link's frame, which docs/air-interface.md lays out. */
-#ifndef BL_LINK_HEAD_H
-#define BL_LINK_HEAD_H
+#ifndef BEAMLOOP_LINK_HEAD_H
+#define BEAMLOOP_LINK_HEAD_H
 
 #include "mac/arq.h"
 

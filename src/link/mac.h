@@ -3,8 +3,8 @@
  * and reports its SINR, and carries as much of the ARQ stream as fits. It knows no radio, and no
  * time but what it is told.
  */
-#ifndef BL_LINK_MAC_H
-#define BL_LINK_MAC_H
+#ifndef BEAMLOOP_LINK_MAC_H
+#define BEAMLOOP_LINK_MAC_H
 
 #include "link/pairing.h"
 #include "link/rate.h"

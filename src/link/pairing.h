@@ -10,8 +10,8 @@
  * An invitation is never used twice, so no recorded frame can start a pairing or belong to a later
  * one.
  */
-#ifndef BL_LINK_PAIRING_H
-#define BL_LINK_PAIRING_H
+#ifndef BEAMLOOP_LINK_PAIRING_H
+#define BEAMLOOP_LINK_PAIRING_H
 
 #include "core/random.h"
 #include "link/head.h"

@@ -3,8 +3,8 @@
  * mac/rate_control.h. One count of streams says little about another, so each has its own SINR and
  * margin, and a short frame now and then tries a count that could do better.
  */
-#ifndef BL_LINK_RATE_H
-#define BL_LINK_RATE_H
+#ifndef BEAMLOOP_LINK_RATE_H
+#define BEAMLOOP_LINK_RATE_H
 
 #include <beamloop/tx.h>
 

@@ -1,7 +1,7 @@
 /* A link's end on a node: the receiver feeds the MAC, whose frames go to the radio one after
  * another. */
-#ifndef BL_LINK_STATION_H
-#define BL_LINK_STATION_H
+#ifndef BEAMLOOP_LINK_STATION_H
+#define BEAMLOOP_LINK_STATION_H
 
 #include "link/mac.h"
 #include "mac/traffic.h"

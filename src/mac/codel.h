@@ -6,8 +6,8 @@
  * Source: K. Nichols and V. Jacobson, "Controlling Queue Delay" (CoDel), 2012. Here a packet is
  * judged as it arrives, by the queue before it.
  */
-#ifndef BL_MAC_CODEL_H
-#define BL_MAC_CODEL_H
+#ifndef BEAMLOOP_MAC_CODEL_H
+#define BEAMLOOP_MAC_CODEL_H
 
 #include <math.h>
 #include <stdbool.h>

@@ -1,6 +1,6 @@
 /* A link's report, as the fields of an event or a status, and as a line of text. */
-#ifndef BL_OUTPUT_LINK_REPORT_H
-#define BL_OUTPUT_LINK_REPORT_H
+#ifndef BEAMLOOP_OUTPUT_LINK_REPORT_H
+#define BEAMLOOP_OUTPUT_LINK_REPORT_H
 
 #include "link/station.h"
 #include "output/events.h"

@@ -1,6 +1,6 @@
 /* A decoded frame that holds several packets, which leave the search one by one as frames. */
-#ifndef BL_PIPELINE_AGGREGATE_H
-#define BL_PIPELINE_AGGREGATE_H
+#ifndef BEAMLOOP_PIPELINE_AGGREGATE_H
+#define BEAMLOOP_PIPELINE_AGGREGATE_H
 
 #include "waveform/waveform.h"
 

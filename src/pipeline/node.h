@@ -8,8 +8,8 @@
  *
  *   streaming thread <==> `pull` ==> ring of events ==> `on_event`, `report` and `serve`
  */
-#ifndef BL_PIPELINE_NODE_H
-#define BL_PIPELINE_NODE_H
+#ifndef BEAMLOOP_PIPELINE_NODE_H
+#define BEAMLOOP_PIPELINE_NODE_H
 
 #include "core/error.h"
 #include "core/ring.h"

@@ -8,8 +8,8 @@
  * whitening costs nothing until it is needed, and can lose no frame that the plain samples would
  * have given.
  */
-#ifndef BL_PIPELINE_SEARCH_H
-#define BL_PIPELINE_SEARCH_H
+#ifndef BEAMLOOP_PIPELINE_SEARCH_H
+#define BEAMLOOP_PIPELINE_SEARCH_H
 
 #include "array/conditioner.h"
 #include "coding/checksum.h"

@@ -1,6 +1,6 @@
 /* A recording as an unbroken stream, once or in a loop. Its gaps become silence. */
-#ifndef BL_RADIO_PLAYBACK_H
-#define BL_RADIO_PLAYBACK_H
+#ifndef BEAMLOOP_RADIO_PLAYBACK_H
+#define BEAMLOOP_RADIO_PLAYBACK_H
 
 #include "core/arena.h"
 

@@ -1,6 +1,6 @@
 /* Streams from a radio for a while, to see whether the computer and its link keep up. */
-#ifndef BL_RADIO_TRIAL_H
-#define BL_RADIO_TRIAL_H
+#ifndef BEAMLOOP_RADIO_TRIAL_H
+#define BEAMLOOP_RADIO_TRIAL_H
 
 #include <beamloop/radio.h>
 

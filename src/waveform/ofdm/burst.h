@@ -1,6 +1,6 @@
 /* The format of one burst: the plain one, varied by the mode that its header announces. */
-#ifndef BL_WAVEFORM_OFDM_BURST_H
-#define BL_WAVEFORM_OFDM_BURST_H
+#ifndef BEAMLOOP_WAVEFORM_OFDM_BURST_H
+#define BEAMLOOP_WAVEFORM_OFDM_BURST_H
 
 #include "waveform/ofdm/format.h"
 

@@ -1,6 +1,6 @@
 /* The bl_frame_detail of the uplink packet that a decoder has just decoded. */
-#ifndef BL_WAVEFORM_OFDMA_UPLINK_DETAIL_H
-#define BL_WAVEFORM_OFDMA_UPLINK_DETAIL_H
+#ifndef BEAMLOOP_WAVEFORM_OFDMA_UPLINK_DETAIL_H
+#define BEAMLOOP_WAVEFORM_OFDMA_UPLINK_DETAIL_H
 
 #include "waveform/ofdma/frame_rx.h"
 #include "waveform/ofdma/uplink_rx.h"

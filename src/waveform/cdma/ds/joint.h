@@ -7,8 +7,8 @@
  * That one observation serves all users is the point of removing each CFO only after the rejection,
  * in the source of multiuser/isr.h.
  */
-#ifndef BL_WAVEFORM_CDMA_DS_JOINT_H
-#define BL_WAVEFORM_CDMA_DS_JOINT_H
+#ifndef BEAMLOOP_WAVEFORM_CDMA_DS_JOINT_H
+#define BEAMLOOP_WAVEFORM_CDMA_DS_JOINT_H
 
 #include "waveform/cdma/ds/format.h"
 #include "waveform/cdma/track.h"
