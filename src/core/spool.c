@@ -51,6 +51,18 @@ static void *write_out(void *argument)
     }
 }
 
+/* Waits until all is written. */
+static void finish(bl_spool *s)
+{
+    pthread_mutex_lock(&s->lock);
+    s->ending = true;
+    pthread_cond_broadcast(&s->changed);
+    pthread_mutex_unlock(&s->lock);
+    pthread_join(s->thread, NULL);
+    s->output->spool = NULL;
+    bl_arena_free(&s->arena);
+}
+
 bool bl_spool_start(bl_output *output, const atomic_bool *may_drop, bl_error *error)
 {
     bl_spool *s = bl_arena_object(sizeof *s, error);
@@ -58,7 +70,7 @@ bool bl_spool_start(bl_output *output, const atomic_bool *may_drop, bl_error *er
         return false;
     bl_output_start(output);
     s->output = output;
-    output->finish_spool = bl_spool_finish;
+    output->finish_spool = finish;
     s->may_drop = may_drop;
     s->filling = BL_NEW(&s->arena, char, BUFFER_BYTES);
     s->emptying = BL_NEW(&s->arena, char, BUFFER_BYTES);
@@ -106,15 +118,4 @@ uint64_t bl_spool_take_gap(bl_spool *s, bool now)
     s->n_told += n_new;
     pthread_mutex_unlock(&s->lock);
     return n_new;
-}
-
-void bl_spool_finish(bl_spool *s)
-{
-    pthread_mutex_lock(&s->lock);
-    s->ending = true;
-    pthread_cond_broadcast(&s->changed);
-    pthread_mutex_unlock(&s->lock);
-    pthread_join(s->thread, NULL);
-    s->output->spool = NULL;
-    bl_arena_free(&s->arena);
 }

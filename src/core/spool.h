@@ -22,7 +22,4 @@ uint64_t bl_spool_n_dropped(bl_spool *spool);
  * vital lines get in before that. */
 uint64_t bl_spool_take_gap(bl_spool *spool, bool now);
 
-/* Waits until all is written. */
-void bl_spool_finish(bl_spool *spool);
-
 #endif

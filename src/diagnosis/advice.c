@@ -17,7 +17,7 @@ typedef struct {
     bool is_refused;
 } changes;
 
-bool bl_inquiry_takes(const bl_inquiry *q, const char *key)
+static bool command_takes(const bl_inquiry *q, const char *key)
 {
     return !q->keys || bl_text_has_word(q->keys, key);
 }
@@ -29,7 +29,7 @@ __attribute__((format(printf, 3, 4))) static void add(changes *c, const char *ke
     va_start(arguments, format);
     bl_message_vappend(c->with, sizeof c->with, format, arguments);
     va_end(arguments);
-    c->is_refused |= !bl_inquiry_takes(c->q, key);
+    c->is_refused |= !command_takes(c->q, key);
 }
 
 static void drop(changes *c, bool is_dropped, const char *mark)
@@ -105,7 +105,7 @@ static void change_profile(changes *c, const bl_profile *old, const bl_profile *
         add(c, "scheme", " {{scheme %s}}", bl_scheme_names[p->scheme]);
     /* A command with no choice of detector has one waveform, and only a cell has ofdma. */
     c->is_refused |= old->waveform != p->waveform &&
-                     (!bl_inquiry_takes(c->q, "detector") || old->waveform == BL_WAVEFORM_OFDMA ||
+                     (!command_takes(c->q, "detector") || old->waveform == BL_WAVEFORM_OFDMA ||
                       p->waveform == BL_WAVEFORM_OFDMA);
 }
 

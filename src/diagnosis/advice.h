@@ -22,9 +22,6 @@ typedef struct {
 /* The inquiry's probe must be open. */
 bl_advice bl_advise(bl_inquiry *inquiry, const bl_reading *reading);
 
-/* Whether the command has this option. */
-bool bl_inquiry_takes(const bl_inquiry *inquiry, const char *key);
-
 /* The rates that the run would have had with the reading's profile, and no other change. */
 void bl_inquiry_settle_rates(const bl_inquiry *inquiry, bl_reading *reading);
 

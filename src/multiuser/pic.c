@@ -97,6 +97,16 @@ void bl_pic_start(bl_pic *c, const bl_cf32 *chips, int n_symbols)
     }
 }
 
+/* Changes one symbol, and the residual with it. */
+static void set_symbol(bl_pic *c, bl_pic_user *user, int stream, int symbol, bl_cf32 value)
+{
+    bl_cf32 *old = bl_pic_symbols(c, user, stream) + symbol;
+    if (*old != value)
+        c->kernels->add_scaled(c->residual + bl_pic_window_start(c, user, symbol),
+                               user->signatures + stream * c->n_window, *old - value, c->n_window);
+    *old = value;
+}
+
 void bl_pic_continue(bl_pic *c, const bl_cf32 *chips, float gain)
 {
     const int n_streams = c->spreading->n_streams;
@@ -111,7 +121,7 @@ void bl_pic_continue(bl_pic *c, const bl_cf32 *chips, float gain)
             memcpy(kept, symbols + c->n_symbols - BL_COUNT(kept), sizeof kept);
             memset(symbols - BL_PIC_MARGIN, 0, c->stride * sizeof *symbols);
             for (int i = 0; i < BL_COUNT(kept); i++)
-                bl_pic_set_symbol(c, user, u, i - BL_COUNT(kept), kept[i]);
+                set_symbol(c, user, u, i - BL_COUNT(kept), kept[i]);
         }
     }
 }
@@ -126,15 +136,6 @@ void bl_pic_add_user(bl_pic *c, int user_index, int delay)
     user->bits_per_symbol = 0;
     memset(user->signatures, 0, c->spreading->n_streams * c->n_window * sizeof(bl_cf32));
     memset(user->symbols, 0, c->spreading->n_streams * c->stride * sizeof(bl_cf32));
-}
-
-void bl_pic_set_symbol(bl_pic *c, bl_pic_user *user, int stream, int symbol, bl_cf32 value)
-{
-    bl_cf32 *old = bl_pic_symbols(c, user, stream) + symbol;
-    if (*old != value)
-        c->kernels->add_scaled(c->residual + bl_pic_window_start(c, user, symbol),
-                               user->signatures + stream * c->n_window, *old - value, c->n_window);
-    *old = value;
 }
 
 void bl_pic_set_symbols(bl_pic *c, bl_pic_user *user, const bl_cf32 *values, int stride)
@@ -316,5 +317,5 @@ void bl_pic_restore(bl_pic *c, bl_pic_user *user)
 {
     for (int u = 0; u < c->spreading->n_streams; u++)
         for (int i = 1 - BL_PIC_MARGIN; i <= c->n_symbols; i++)
-            bl_pic_set_symbol(c, user, u, i, 0);
+            set_symbol(c, user, u, i, 0);
 }

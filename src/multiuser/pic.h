@@ -103,9 +103,7 @@ static inline bl_cf32 *bl_pic_symbols(const bl_pic *c, const bl_pic_user *user, 
     return user->symbols + stream * c->stride + BL_PIC_MARGIN;
 }
 
-/* Changes one symbol, and the residual with it. */
-void bl_pic_set_symbol(bl_pic *pic, bl_pic_user *user, int stream, int symbol, bl_cf32 value);
-/* The same for the whole block, from a run for each substream. */
+/* Changes the block's symbols, from a run for each substream, and the residual with them. */
 void bl_pic_set_symbols(bl_pic *pic, bl_pic_user *user, const bl_cf32 *values, int stride);
 
 /* Decides a user's symbols from `first` up to `end` anew, on the residual with itself put back. */
