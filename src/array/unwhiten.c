@@ -15,16 +15,35 @@ static bl_cf64 covariance_at(const bl_whitened_bins *b, int m, int i, int j, int
     return CMPLX(re, i > j ? im : i < j ? -im : 0);
 }
 
-static void multiply(bl_cf32 *x, const bl_cf64 *matrix, bool adjoint, int m)
+/* A and A^-1 in a bin. Where A is singular, the inverse is zero. */
+static void response_at(const bl_whitened_bins *b, int bin, bl_cf64 *response, bl_cf64 *inverse)
 {
-    bl_cf32 product[BL_MAX_ANTENNAS];
+    if (!bl_whitening_response(b->filter, b->first_cycles + bin * b->step_cycles, response,
+                               inverse))
+        memset(inverse, 0, sizeof *inverse * b->filter->m * b->filter->m);
+}
+
+/* x = M x, or M^H x; x's entries are `stride` apart. */
+static void multiply(bl_cf64 *x, int stride, const bl_cf64 *matrix, bool adjoint, int m)
+{
+    bl_cf64 product[BL_MAX_ANTENNAS];
     for (int i = 0; i < m; i++) {
-        bl_cf64 sum = 0;
+        product[i] = 0;
         for (int j = 0; j < m; j++)
-            sum += (adjoint ? conj(matrix[j * m + i]) : matrix[i * m + j]) * x[j];
-        product[i] = (bl_cf32)sum;
+            product[i] += (adjoint ? conj(matrix[j * m + i]) : matrix[i * m + j]) * x[j * stride];
     }
-    memcpy(x, product, m * sizeof *x);
+    for (int i = 0; i < m; i++)
+        x[i * stride] = product[i];
+}
+
+static void multiply_floats(bl_cf32 *x, const bl_cf64 *matrix, bool adjoint, int m)
+{
+    bl_cf64 wide[BL_MAX_ANTENNAS];
+    for (int i = 0; i < m; i++)
+        wide[i] = x[i];
+    multiply(wide, 1, matrix, adjoint, m);
+    for (int i = 0; i < m; i++)
+        x[i] = (bl_cf32)wide[i];
 }
 
 void bl_unwhiten(const bl_whitened_bins *b, int bin, bl_cf32 *channel, bl_cf32 *weights,
@@ -32,9 +51,7 @@ void bl_unwhiten(const bl_whitened_bins *b, int bin, bl_cf32 *channel, bl_cf32 *
 {
     const int m = b->filter->m;
     bl_cf64 response[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS], inverse[BL_MAX_ANTENNAS * BL_MAX_ANTENNAS];
-    if (!bl_whitening_response(b->filter, b->first_cycles + bin * b->step_cycles, response,
-                               inverse))
-        memset(inverse, 0, sizeof inverse);
+    response_at(b, bin, response, inverse);
     for (int a = 0; sinrs && a < m; a++) {
         const bl_cf64 *row = inverse + a * m;
         bl_cf64 gain = 0, noise = 0;
@@ -47,9 +64,9 @@ void bl_unwhiten(const bl_whitened_bins *b, int bin, bl_cf32 *channel, bl_cf32 *
         sinrs[a] = creal(noise) > 0 ? creal(gain * conj(gain)) / creal(noise) : 0;
     }
     if (channel)
-        multiply(channel, inverse, false, m);
+        multiply_floats(channel, inverse, false, m);
     if (weights)
-        multiply(weights, response, true, m);
+        multiply_floats(weights, response, true, m);
 }
 
 double bl_unwhiten_best_sinr(const bl_whitened_bins *b, int *antenna)
@@ -74,24 +91,17 @@ void bl_bin_map_init(bl_bin_map *map, const bl_whitened_bins *b, int m, int bin,
     map->m = m;
     map->scale = scale;
     map->is_whitened = b->filter != NULL;
-    if (b->filter && !bl_whitening_response(b->filter, b->first_cycles + bin * b->step_cycles,
-                                            response, map->inverse))
-        memset(map->inverse, 0, sizeof map->inverse);
+    if (b->filter)
+        response_at(b, bin, response, map->inverse);
 }
 
 /* x = scale A^-1 x, or with the adjoint; x's entries are `stride` apart. */
 static void map_entries(const bl_bin_map *map, bl_cf64 *x, int stride, bool adjoint)
 {
-    const int m = map->m;
-    bl_cf64 product[BL_MAX_ANTENNAS];
-    for (int i = 0; i < m; i++) {
-        product[i] = map->is_whitened ? 0 : x[i * stride];
-        for (int j = 0; map->is_whitened && j < m; j++)
-            product[i] +=
-                (adjoint ? conj(map->inverse[j * m + i]) : map->inverse[i * m + j]) * x[j * stride];
-    }
-    for (int i = 0; i < m; i++)
-        x[i * stride] = product[i] * map->scale;
+    if (map->is_whitened)
+        multiply(x, stride, map->inverse, adjoint, map->m);
+    for (int i = 0; i < map->m; i++)
+        x[i * stride] *= map->scale;
 }
 
 void bl_bin_map_vector(const bl_bin_map *map, const float *vector, int n, int bin, bl_cf64 *out)
