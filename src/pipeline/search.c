@@ -17,12 +17,6 @@ static const double min_patient_rate_hz = 4e6;
  */
 static const double strong_sinr_db = 20;
 
-/* Two sightings of one preamble differ by less than this. */
-enum { START_TOLERANCE = 64 };
-
-/* 802.11n repeats the long training field up to here, where it can pass for another preamble. */
-enum { HT_TRAINING_END = 960 };
-
 static const bl_view orders[2][5] = {
     {BL_VIEW_PLAIN, BL_VIEW_HELD, BL_VIEW_CORRECTED, BL_VIEW_WHITENED, BL_VIEW_NONE},
     {BL_VIEW_HELD, BL_VIEW_PLAIN, BL_VIEW_CORRECTED, BL_VIEW_WHITENED, BL_VIEW_NONE}};
@@ -48,7 +42,6 @@ bool bl_search_open(bl_search *s, bl_arena *arena, const bl_waveform *waveform, 
                     const bl_rx_config *config, bool whitens, const bl_samples *samples,
                     bl_error *error)
 {
-
     s->waveform = waveform;
     s->extent = waveform->extent(format);
     s->samples = samples;
@@ -105,44 +98,6 @@ bl_sighting bl_sighting_of(const bl_result *r)
     const uint64_t checksum =
         ok && !aggregated ? bl_get_le(r->data + p->n_bytes, BL_CRC32_BYTES) : 0;
     return (bl_sighting){r->start, r->frame.n_samples, *p, (uint32_t)checksum, ok, r->frame.mode};
-}
-
-static uint64_t distance(uint64_t a, uint64_t b)
-{
-    return BL_MAX(a, b) - BL_MIN(a, b);
-}
-
-static bool have_one_header(const bl_packet *a, const bl_packet *b)
-{
-    return a->n_bytes == b->n_bytes && a->mcs == b->mcs && a->user == b->user &&
-           a->sequence == b->sequence;
-}
-
-static bool has_same_payload(const bl_sighting *seen, const bl_sighting *now)
-{
-    return seen->ok && now->ok && have_one_header(&seen->packet, &now->packet) &&
-           seen->checksum == now->checksum;
-}
-
-static bool is_in_training(const bl_sighting *seen, uint64_t start)
-{
-    return seen->mode.ht && start > seen->start + START_TOLERANCE &&
-           start < seen->start + HT_TRAINING_END;
-}
-
-bool bl_is_seen_again(const bl_sighting *seen, const bl_sighting *now)
-{
-    const uint64_t apart = distance(seen->start, now->start);
-    if (!now->ok && !now->mode.ht && is_in_training(seen, now->start))
-        return true;
-    /* Which of an aggregate's subframes are good may differ from view to view. */
-    if (seen->mode.aggregated && now->mode.aggregated)
-        return seen->n_samples == now->n_samples && apart + START_TOLERANCE < now->n_samples;
-    if (!seen->n_samples || !have_one_header(&seen->packet, &now->packet))
-        return false;
-    return now->ok ? has_same_payload(seen, now) &&
-                         apart + START_TOLERANCE < BL_MIN(seen->n_samples, now->n_samples)
-                   : apart < START_TOLERANCE;
 }
 
 /* Makes a view ready for use on the samples from `from` to `to`. Returns false if it has nothing
@@ -211,8 +166,8 @@ static void describe(const bl_search *s, bl_frame *frame)
 static uint64_t second_end(const bl_search *s)
 {
     const bl_job *job = &s->span.job;
-    return whole_chunks(
-        BL_MAX(job->end + BL_MAX_SKEW_SAMPLES + START_TOLERANCE, job->start + s->extent.n_search));
+    return whole_chunks(BL_MAX(job->end + BL_MAX_SKEW_SAMPLES + BL_START_TOLERANCE,
+                               job->start + s->extent.n_search));
 }
 
 static void adopt_second(bl_search *s, bl_result *result)
@@ -234,14 +189,14 @@ static bool decode_again(bl_search *s, bl_view view, bl_job *again, bl_result *r
     const bl_conditioning *c = &s->conditioner.current;
     const bool has_skew = s->span.holds ? (s->kept.corrections | c->corrections) & BL_CORRECTED_SKEW
                                         : c->corrections & BL_CORRECTED_SKEW;
-    const uint64_t reach = START_TOLERANCE + (has_skew ? BL_MAX_SKEW_SAMPLES : 0);
+    const uint64_t reach = BL_START_TOLERANCE + (has_skew ? BL_MAX_SKEW_SAMPLES : 0);
     const uint64_t from = job->start - reach, to = from + s->extent.n_search;
     const bl_samples *samples = samples_of(s, view, from, to);
     s->waveform->finder_start(s->second_finder, from);
     s->waveform->finder_seek(s->second_finder, from, (bl_seek){.whitened = whitening_of(s, view)});
     for (bl_rx_stats uncounted = {0};
          s->waveform->find(s->second_finder, samples, to, again, &uncounted);) {
-        if (distance(again->start, job->start) > reach || again->end > second_end(s))
+        if (bl_samples_apart(again->start, job->start) > reach || again->end > second_end(s))
             continue;
         decode(s, again, view, &s->second);
         const bool ok = s->second.frame.status == BL_FRAME_OK;
@@ -319,8 +274,8 @@ static bool is_echo_of_skew(bl_search *s, const bl_sighting *now)
     const bl_job *job = &s->span.job;
     const bl_sighting *seen = &s->span.latest;
     if (!s->conditions || s->span.view > BL_VIEW_PLAIN || s->samples->n_antennas == 1 ||
-        !has_same_payload(seen, now) ||
-        distance(seen->start, now->start) > BL_MAX_SKEW_SAMPLES + START_TOLERANCE)
+        !bl_have_one_payload(seen, now) ||
+        bl_samples_apart(seen->start, now->start) > BL_MAX_SKEW_SAMPLES + BL_START_TOLERANCE)
         return false;
     prepare(s, BL_VIEW_CORRECTED, job->start, job->start + job->frame.n_samples, false);
     s->span.holds = s->span.prefers_held = s->conditioner.current.corrections & BL_CORRECTED_SKEW;
@@ -345,7 +300,7 @@ static void uncount(bl_search *s)
 /* Returns BL_SEARCH_DONE if the job gave nothing new. */
 static bl_search_status work_on_job(bl_search *s, uint64_t n_ready, bl_result *result)
 {
-    const bool is_suspect = is_in_training(&s->span.latest, s->span.job.start);
+    const bool is_suspect = bl_is_in_training(&s->span.latest, s->span.job.start);
     if (!s->span.job_is_decoded) {
         if (await(s, n_ready, s->span.job.end))
             return BL_SEARCH_WAITS;
@@ -520,8 +475,8 @@ static bool begin_block(bl_search *s, uint64_t n_ready)
 static bool is_latest(const bl_search *s)
 {
     const bl_sighting *latest = &s->span.latest;
-    return latest->ok && distance(latest->start, s->span.job.start) < START_TOLERANCE &&
-           have_one_header(&s->span.latest_header, &s->span.job.frame.packet);
+    return latest->ok && bl_samples_apart(latest->start, s->span.job.start) < BL_START_TOLERANCE &&
+           bl_have_one_header(&s->span.latest_header, &s->span.job.frame.packet);
 }
 
 bl_search_status bl_search_step(bl_search *s, uint64_t n_ready, bl_result *result)

@@ -14,6 +14,7 @@
 #include "array/conditioner.h"
 #include "coding/checksum.h"
 #include "pipeline/aggregate.h"
+#include "pipeline/sighting.h"
 
 enum { BL_CHUNK_SAMPLES = 1024 }; /* samples become ready in whole chunks */
 
@@ -32,15 +33,6 @@ typedef enum {
     BL_VIEW_WHITENED,
     BL_VIEW_NONE
 } bl_view;
-
-typedef struct {
-    uint64_t start;
-    size_t n_samples;
-    bl_packet packet; /* without its data */
-    uint32_t checksum;
-    bool ok;
-    bl_mode mode;
-} bl_sighting;
 
 /* All zero is a closed one. */
 typedef struct {
@@ -101,9 +93,5 @@ bl_search_status bl_search_step(bl_search *search, uint64_t n_ready, bl_result *
 uint64_t bl_search_oldest(const bl_search *search);
 
 bl_sighting bl_sighting_of(const bl_result *result);
-
-/* Whether a frame is the one that has been seen, as from another span or from other antennas;
- * or is only a part of it that passed for a preamble. */
-bool bl_is_seen_again(const bl_sighting *seen, const bl_sighting *now);
 
 #endif
