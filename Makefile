@@ -111,7 +111,7 @@ $(UHD_USERS): $(BUILD)/obj/uhd-$(or $(HAVE_UHD),no)
 # libmatio is loaded on demand, by the name of the version whose header was used.
 MATIO_SONAME ?= $(or $(shell objdump -p $$($(CC) -print-file-name=libmatio.so) 2>/dev/null | \
 	sed -n 's/ *SONAME *//p'),libmatio.so)
-$(BUILD)/obj/src/radio/matio_library.o: ALL_CFLAGS += -DBL_MATIO_SONAME='"$(MATIO_SONAME)"'
+$(BUILD)/obj/src/radio/file/matio_library.o: ALL_CFLAGS += -DBL_MATIO_SONAME='"$(MATIO_SONAME)"'
 $(BUILD)/obj/src/radio/device_profile.o: $(wildcard firmware/*.ini)
 $(BUILD)/obj/tools/monitor/page.o: $(wildcard tools/monitor/page/*) $(CHART_JS)
 $(BUILD)/obj/tools/monitor/page.o: ALL_CFLAGS += -DBL_CHART_JS='"$(CHART_JS)"'

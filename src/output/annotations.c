@@ -4,7 +4,7 @@
 #include "core/numeric.h"
 #include "core/text.h"
 #include "output/events.h"
-#include "radio/collections.h"
+#include "radio/file/collections.h"
 #include "radio/sample_format.h"
 #include "radio/sigmf.h"
 #include "waveform/waveform.h"

@@ -84,6 +84,7 @@ struct bl_device {
     bool converted;   /* the samples come from text or a MATLAB file */
     int n_raw_paths;  /* those that hold bare samples, which only the options describe */
     bool states_rate; /* a recording does */
+    const struct bl_sigmf *metadata; /* of a recording; else NULL */
     void *state;
     bool (*read)(bl_device *device, bl_cf32 *const *channels, size_t max_samples,
                  bl_radio_block *block, bl_error *error);
@@ -139,13 +140,13 @@ bool bl_memory_open(bl_device *device, const bl_radio_config *config, bl_error *
 /* Cuts a list of files at its commas, unless the whole of it names a file. Returns the count. */
 int bl_file_list(char *where, char **paths, bl_error *error);
 
-/* As bl_radio_open. With several devices, no count of channels means all that they have. */
 /* Whether the samples were converted from a file that SigMF metadata cannot describe. */
 bool bl_radio_is_converted(const bl_radio *radio);
 
 /* A second radio with the settings of this one. */
 bl_radio *bl_radio_open_again(const bl_radio *radio, bl_error *error);
 
+/* As bl_radio_open. With several devices, no count of channels means all that they have. */
 bl_radio *bl_radio_open_with(const bl_radio_config *config, const bl_radio_extras *extras,
                              bl_error *error);
 

@@ -5,7 +5,6 @@
 #include "core/text.h"
 #include "core/thread.h"
 #include "core/wakeup.h"
-#include "radio/capture.h"
 #include "radio/radio.h"
 #include "radio/sample_format.h"
 #include "radio/sigmf.h"
@@ -209,7 +208,7 @@ bl_recorder *bl_recorder_open(bl_radio *radio, const char *path, bl_sample_forma
                          .unfinished = true,
                          .hardware = info->timed ? info->name : NULL,
                          .gaps = BL_NEW(&r->arena, bl_sigmf_gap, MAX_GAPS)};
-    const bl_sigmf *source = bl_file_metadata(&radio->device);
+    const bl_sigmf *source = radio->device.metadata;
     r->own_date.text = r->started;
     r->meta.dates = source ? source->dates : &r->own_date;
     r->n_dates = source ? BL_MIN(source->n_dates, MAX_DATES) : info->timed;

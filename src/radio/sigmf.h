@@ -36,7 +36,7 @@ typedef struct {
     bl_pmt_time time;
 } bl_origin;
 
-typedef struct {
+typedef struct bl_sigmf {
     bl_sample_format format;
     int n_channels;
     double rate_hz, freq_hz; /* 0 if not given */

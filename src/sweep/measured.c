@@ -10,7 +10,7 @@
 #include "core/error.h"
 #include "core/numeric.h"
 #include "dsp/precise.h"
-#include "radio/npy_header.h"
+#include "radio/file/npy_header.h"
 
 #include <unistd.h>
 

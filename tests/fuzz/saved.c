@@ -2,7 +2,7 @@
 #include "fuzz.h"
 
 #include "radio/driver.h"
-#include "radio/mat_check.h"
+#include "radio/file/mat_check.h"
 
 #include <stdio.h>
 #include <unistd.h>

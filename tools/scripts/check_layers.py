@@ -27,6 +27,7 @@ LAYERS = [
     "src/waveform/ofdma",
     "src/modem",
     "src/radio src/mac",
+    "src/radio/file",
     "src/pipeline",
     "src/cell src/link src/calibration src/diagnosis",
     "src/output",

@@ -1,5 +1,5 @@
 /* Which of a stream's samples are read, and the stretch that several antennas' files share. */
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include "core/error.h"
 #include "core/numeric.h"

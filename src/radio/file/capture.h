@@ -1,6 +1,6 @@
 /* Finds the samples in what people record: raw files, SigMF, WAV, NumPy, MATLAB and text. */
-#ifndef BEAMLOOP_RADIO_CAPTURE_H
-#define BEAMLOOP_RADIO_CAPTURE_H
+#ifndef BEAMLOOP_RADIO_FILE_CAPTURE_H
+#define BEAMLOOP_RADIO_FILE_CAPTURE_H
 
 #include "core/text.h"
 #include "radio/driver.h"
@@ -41,9 +41,6 @@ bool bl_capture_check_raw(const char *name, const void *head, size_t n_bytes, bl
 /* Crops the streams to the stretch that they share, if their metadata says that they start apart.
  */
 bool bl_capture_align(bl_capture *capture, bl_error *error);
-
-/* The metadata of a device that reads recordings; else NULL. */
-const bl_sigmf *bl_file_metadata(const bl_device *device);
 
 /* The rest is for the files that know one kind of recording each. */
 

@@ -2,7 +2,7 @@
  * The files of GNU Radio's File Meta Sink: a run of segments, each a header, a dictionary of extras
  * and samples. When detached, NAME holds the samples and NAME.hdr the rest.
  */
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include "core/error.h"
 #include "core/numeric.h"

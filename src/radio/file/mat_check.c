@@ -1,5 +1,5 @@
 /* The layout is that of MathWorks' "MAT-File Format": a header, then tagged elements. */
-#include "radio/mat_check.h"
+#include "radio/file/mat_check.h"
 
 #include "core/error.h"
 #include "core/numeric.h"

@@ -1,6 +1,6 @@
 /* Finds the SigMF collections that hold the hash of a recording's metadata. */
-#ifndef BEAMLOOP_RADIO_COLLECTIONS_H
-#define BEAMLOOP_RADIO_COLLECTIONS_H
+#ifndef BEAMLOOP_RADIO_FILE_COLLECTIONS_H
+#define BEAMLOOP_RADIO_FILE_COLLECTIONS_H
 
 #include <beamloop/types.h>
 

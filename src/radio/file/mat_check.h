@@ -1,6 +1,6 @@
 /* libmatio gives zeros for what a cut file lacks, and skips zlib's checksums. This finds both. */
-#ifndef BEAMLOOP_RADIO_MAT_CHECK_H
-#define BEAMLOOP_RADIO_MAT_CHECK_H
+#ifndef BEAMLOOP_RADIO_FILE_MAT_CHECK_H
+#define BEAMLOOP_RADIO_FILE_MAT_CHECK_H
 
 #include "radio/span.h"
 

@@ -3,7 +3,7 @@
 
 #include "core/error.h"
 #include "core/numeric.h"
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -247,12 +247,6 @@ static bool is_plain(const reader *r)
     return true;
 }
 
-const bl_sigmf *bl_file_metadata(const bl_device *device)
-{
-    return device->read == read_files ? &((const reader *)device->state)->capture.streams->meta
-                                      : NULL;
-}
-
 static bool close_files(bl_device *device, bl_error *error)
 {
     (void)error;
@@ -272,6 +266,7 @@ bool bl_file_open_reader(bl_device *device, char *where, const bl_radio_config *
     bl_radio_info *info = &device->info;
     const int n_raw_channels = n_paths == 1 && c->n_channels ? c->n_channels : 1;
     r->capture.device = device;
+    device->metadata = &r->capture.streams->meta;
     for (int i = 0; i < n_paths; i++)
         if (!bl_capture_add(&r->capture, paths[i], n_raw_channels, error))
             return false;

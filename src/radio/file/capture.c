@@ -1,10 +1,10 @@
 /* Tells what kind of recording a path names, and opens the raw ones. */
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include "core/error.h"
 #include "core/files.h"
 #include "core/numeric.h"
-#include "radio/text_lines.h"
+#include "radio/file/text_lines.h"
 
 #include <errno.h>
 #include <fcntl.h>

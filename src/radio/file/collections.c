@@ -1,4 +1,4 @@
-#include "radio/collections.h"
+#include "radio/file/collections.h"
 
 #include "core/error.h"
 #include "core/text.h"

@@ -1,4 +1,4 @@
-#include "radio/archive_members.h"
+#include "radio/file/archive_members.h"
 
 #include "core/error.h"
 #include "core/files.h"

@@ -1,6 +1,6 @@
 /* NumPy's .npy: a magic string, a version, a length, a Python dictionary, and the values. */
-#ifndef BEAMLOOP_RADIO_NPY_HEADER_H
-#define BEAMLOOP_RADIO_NPY_HEADER_H
+#ifndef BEAMLOOP_RADIO_FILE_NPY_HEADER_H
+#define BEAMLOOP_RADIO_FILE_NPY_HEADER_H
 
 #include "radio/sample_format.h"
 #include "radio/span.h"

@@ -2,7 +2,7 @@
  * WAV, RF64 and BW64 (EBU Tech 3306), with I on the left and Q on the right. Recorders get killed
  * and pass 4 GiB, so a data chunk's length is believed only if a chunk or the file's end follows.
  */
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include "core/error.h"
 #include "core/numeric.h"

@@ -1,4 +1,4 @@
-#include "radio/npy_header.h"
+#include "radio/file/npy_header.h"
 
 #include "core/error.h"
 #include "core/numeric.h"

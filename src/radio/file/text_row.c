@@ -1,4 +1,4 @@
-#include "radio/text_row.h"
+#include "radio/file/text_row.h"
 
 #include <ctype.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "radio/text_lines.h"
+#include "radio/file/text_lines.h"
 
 #include "core/error.h"
 #include "core/numeric.h"

@@ -1,6 +1,6 @@
 /* The lines of a text file of any size, in any encoding, reduced to what numbers need: ASCII. */
-#ifndef BEAMLOOP_RADIO_TEXT_LINES_H
-#define BEAMLOOP_RADIO_TEXT_LINES_H
+#ifndef BEAMLOOP_RADIO_FILE_TEXT_LINES_H
+#define BEAMLOOP_RADIO_FILE_TEXT_LINES_H
 
 #include "radio/span.h"
 

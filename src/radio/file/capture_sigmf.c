@@ -1,9 +1,9 @@
 /* SigMF recordings and collections, in a folder or in an archive. */
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
-#include "radio/archive_members.h"
+#include "radio/file/archive_members.h"
 
 #include <string.h>
 #include <unistd.h>

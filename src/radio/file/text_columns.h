@@ -1,6 +1,6 @@
 /* Which columns of a table hold the samples. */
-#ifndef BEAMLOOP_RADIO_TEXT_COLUMNS_H
-#define BEAMLOOP_RADIO_TEXT_COLUMNS_H
+#ifndef BEAMLOOP_RADIO_FILE_TEXT_COLUMNS_H
+#define BEAMLOOP_RADIO_FILE_TEXT_COLUMNS_H
 
 #include <beamloop/types.h>
 

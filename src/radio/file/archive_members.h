@@ -1,6 +1,6 @@
 /* The members of a tar or zip archive. What must be unpacked goes to nameless temporary files. */
-#ifndef BEAMLOOP_RADIO_ARCHIVE_MEMBERS_H
-#define BEAMLOOP_RADIO_ARCHIVE_MEMBERS_H
+#ifndef BEAMLOOP_RADIO_FILE_ARCHIVE_MEMBERS_H
+#define BEAMLOOP_RADIO_FILE_ARCHIVE_MEMBERS_H
 
 #include "core/arena.h"
 #include "radio/span.h"

@@ -1,4 +1,4 @@
-#include "radio/matio_library.h"
+#include "radio/file/matio_library.h"
 
 #include "core/error.h"
 

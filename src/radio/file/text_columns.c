@@ -1,4 +1,4 @@
-#include "radio/text_columns.h"
+#include "radio/file/text_columns.h"
 
 #include "core/text.h"
 

@@ -1,9 +1,9 @@
 /* Samples in a NumPy array, whose shorter axis is the antennas'. */
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
-#include "radio/npy_header.h"
+#include "radio/file/npy_header.h"
 
 bool bl_capture_add_npy(bl_capture *c, const bl_span *file, bl_error *error)
 {

@@ -1,12 +1,12 @@
 /* Samples in a table of text, a row for each. They are converted once, as the file is opened. */
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include "core/csv.h"
 #include "core/error.h"
 #include "core/numeric.h"
-#include "radio/text_columns.h"
-#include "radio/text_lines.h"
-#include "radio/text_row.h"
+#include "radio/file/text_columns.h"
+#include "radio/file/text_lines.h"
+#include "radio/file/text_row.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,10 +1,10 @@
 /* Samples in a MATLAB file, whose shorter axis is the antennas'. */
-#include "radio/capture.h"
+#include "radio/file/capture.h"
 
 #include "core/error.h"
 #include "core/numeric.h"
-#include "radio/mat_check.h"
-#include "radio/matio_library.h"
+#include "radio/file/mat_check.h"
+#include "radio/file/matio_library.h"
 
 #include <stdlib.h>
 #include <string.h>

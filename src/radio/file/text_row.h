@@ -1,6 +1,6 @@
 /* One row of a table of numbers, as spreadsheets, editors, MATLAB and NumPy write it. */
-#ifndef BEAMLOOP_RADIO_TEXT_ROW_H
-#define BEAMLOOP_RADIO_TEXT_ROW_H
+#ifndef BEAMLOOP_RADIO_FILE_TEXT_ROW_H
+#define BEAMLOOP_RADIO_FILE_TEXT_ROW_H
 
 #include <beamloop/types.h>
 
