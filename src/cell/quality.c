@@ -3,6 +3,7 @@
 #include "mac/rate_control.h"
 
 /* The constants here are empirical, from runs of the cells in examples/scenarios. */
+
 /* The steps' ratio aims at losing 1 packet in 200 on one block, and 1 in 7 on 32. */
 static const bl_outer_loop outer_loop = {
     .max_margin_db = 10.5, .loss_step_db = 1, .success_step_db = 0.005};

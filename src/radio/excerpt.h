@@ -1,9 +1,9 @@
+/* The loudest stretch that a radio has read, as the device gave it, for diagnosis. */
 #ifndef BEAMLOOP_RADIO_EXCERPT_H
 #define BEAMLOOP_RADIO_EXCERPT_H
 
 #include "core/arena.h"
 
-/* The loudest stretch that a radio has read, as the device gave it, for diagnosis. */
 typedef struct {
     bl_cf32 *channels[BL_MAX_ANTENNAS];
     size_t n_samples, capacity;

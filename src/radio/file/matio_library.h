@@ -6,13 +6,13 @@
 
 #include <matio.h>
 
-#define BL_MATIO_FUNCTIONS(X)                                                                     \
-    X(Mat_LogInit)                                                                                \
-    X(Mat_LogInitFunc)                                                                            \
-    X(Mat_Open)                                                                                   \
-    X(Mat_Close) X(Mat_GetVersion) X(Mat_VarReadNextInfo) X(Mat_VarReadDataAll) X(Mat_VarFree)    \
-        X(Mat_VarGetNumberOfFields) X(Mat_VarGetStructFieldnames) X(Mat_VarGetStructFieldByIndex) \
-            X(Mat_VarGetCell)
+/* clang-format off */
+#define BL_MATIO_FUNCTIONS(X) \
+    X(Mat_LogInit) X(Mat_LogInitFunc) X(Mat_Open) \
+    X(Mat_Close) X(Mat_GetVersion) X(Mat_VarReadNextInfo) \
+    X(Mat_VarReadDataAll) X(Mat_VarFree) X(Mat_VarGetNumberOfFields) \
+    X(Mat_VarGetStructFieldnames) X(Mat_VarGetStructFieldByIndex) X(Mat_VarGetCell)
+/* clang-format on */
 
 typedef struct {
 #define BL_MATIO_POINTER(name) __typeof__(name) *(name);

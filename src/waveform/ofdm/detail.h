@@ -6,6 +6,7 @@
 #include "waveform/ofdm/demodulator_dense.h"
 
 /* Each straight after its receiver has run on the payload. */
+
 /* `whitening` is what the samples have been through, or NULL. All results refer to the real
  * antennas. */
 void bl_detail_of_ofdm(bl_frame_detail *detail, bl_demodulator *demodulator,
