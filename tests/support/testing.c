@@ -32,6 +32,11 @@ static void append(test_recording *r, bl_channel *channel, const bl_cf32 *input,
     r->n_samples += bl_channel_run(channel, input, n_samples, ends);
 }
 
+int test_below(bl_random *random, int n)
+{
+    return (int)(bl_random_bits(random) % (uint64_t)n);
+}
+
 test_recording test_record(const bl_channel_config *config, int n_frames, size_t n_bytes,
                            size_t n_gap_samples)
 {

@@ -36,6 +36,9 @@ void check_near(double value, double expected, double tolerance, const char *wha
 bl_arena *test_arena(void);
 void *test_memory(size_t count, size_t size);
 
+/* A whole number from 0 to n - 1. */
+int test_below(bl_random *random, int n);
+
 /* Frames of the test pattern, one after another, as some antennas received them. */
 typedef struct {
     bl_cf32 *antennas[BL_MAX_ANTENNAS];

@@ -9,11 +9,6 @@ enum { N_MESSAGES = 200, DELAY = 3 };
 
 static bl_arq *sender, *receiver;
 
-static int below(bl_random *random, int n)
-{
-    return (int)(bl_random_bits(random) % (uint64_t)n);
-}
-
 static bool put_numbered(int number)
 {
     uint8_t data[BL_MAX_MESSAGE_BYTES];
@@ -39,11 +34,11 @@ static int take_numbered(int n_taken)
 /* One frame each way, of which so many in 20 are lost. */
 static void exchange(bl_random *random, int frame, int loss, uint16_t *acks)
 {
-    if (below(random, 20) >= loss)
+    if (test_below(random, 20) >= loss)
         bl_arq_acknowledge(sender, acks[frame % DELAY]);
     bl_arq_tick(sender, DELAY);
-    const bl_segment segment = bl_arq_take(sender, below(random, 900), frame);
-    if (below(random, 20) >= loss)
+    const bl_segment segment = bl_arq_take(sender, test_below(random, 900), frame);
+    if (test_below(random, 20) >= loss)
         bl_arq_receive(receiver, &segment);
     acks[frame % DELAY] = (uint16_t)bl_arq_n_received(receiver);
 }
@@ -82,8 +77,8 @@ TEST(block_acknowledgements_have_only_the_lost_bytes_sent_again)
         n_put += put_numbered(n_put);
         bl_arq_settle(sender, frame - DELAY, bitmaps[frame % DELAY]);
         bl_arq_acknowledge(sender, acks[frame % DELAY]);
-        const bl_segment segment = bl_arq_take(sender, below(&random, 900), frame);
-        const bool arrives = below(&random, 10) > 2;
+        const bl_segment segment = bl_arq_take(sender, test_below(&random, 900), frame);
+        const bool arrives = test_below(&random, 10) > 2;
         if (arrives)
             bl_arq_receive(receiver, &segment);
         n_sent += segment.n_bytes;

@@ -26,39 +26,35 @@ static const bl_layout *default_layout(void)
     return layout_of("ofdma", false);
 }
 
-static int below(bl_random *random, int n)
-{
-    return (int)(bl_random_bits(random) % (uint64_t)n);
-}
-
 static void draw_control(const bl_layout *l, bl_random *random, bl_control *c)
 {
     static const uint8_t data[64] = {1, 2, 3};
-    c->n_grants = 1 + below(random, 8);
-    c->n_segments = below(random, 3);
+    c->n_grants = 1 + test_below(random, 8);
+    c->n_segments = test_below(random, 3);
     c->n_blocks = l->n_blocks;
     c->n_layers = BL_MAX_SHARE;
     for (bl_grant *g = c->grants; g < c->grants + c->n_grants; g++) {
-        *g = (bl_grant){.kind = below(random, BL_GRANT_REFUSAL + 1),
-                        .address = (uint16_t)below(random, 65536),
-                        .block = below(random, l->n_blocks),
-                        .layer = below(random, BL_MAX_SHARE),
-                        .sounder = below(random, BL_SOUNDERS + 1) - 1,
+        *g = (bl_grant){.kind = test_below(random, BL_GRANT_REFUSAL + 1),
+                        .address = (uint16_t)test_below(random, 65536),
+                        .block = test_below(random, l->n_blocks),
+                        .layer = test_below(random, BL_MAX_SHARE),
+                        .sounder = test_below(random, BL_SOUNDERS + 1) - 1,
                         .advance_samples = bl_random_uniform(random, -500, 500),
                         .shift_subcarriers = bl_random_uniform(random, -1, 1),
                         .power_db = bl_random_uniform(random, -60, 10),
-                        .ack = (uint32_t)below(random, 1 << BL_CELL_OFFSET_BITS)};
+                        .ack = (uint32_t)test_below(random, 1 << BL_CELL_OFFSET_BITS)};
         bl_grant_round(l, g);
     }
     for (int i = 0; i < BL_MAX_SLOTS; i++) {
-        const int owner = below(random, c->n_grants);
+        const int owner = test_below(random, c->n_grants);
         c->map[i] =
             (bl_block_use){owner && c->grants[owner].layer == i / c->n_blocks ? owner : BL_NOBODY,
-                           l->lowest_mcs + below(random, 4)};
-        c->arrived[i] = below(random, 2);
+                           l->lowest_mcs + test_below(random, 4)};
+        c->arrived[i] = test_below(random, 2);
     }
     for (int i = 0; i < c->n_segments; i++)
-        c->segments[i] = (bl_segment){7, (uint16_t)below(random, 3), below(random, 64), data};
+        c->segments[i] =
+            (bl_segment){7, (uint16_t)test_below(random, 3), test_below(random, 64), data};
 }
 
 TEST(control_survives_its_bytes)
@@ -188,8 +184,8 @@ TEST(damaged_control_keeps_a_mobile_in_its_frame_and_power_and_it_recovers)
         int n = bl_control_write(l, &c, bytes);
         const bool damaged = c.frame % 4 == 3;
         for (int i = 0; damaged && i < 3; i++)
-            bytes[below(&random, i ? n : 24)] = (uint8_t)below(&random, 256);
-        n = damaged && !below(&random, 4) ? below(&random, n) : n;
+            bytes[test_below(&random, i ? n : 24)] = (uint8_t)test_below(&random, 256);
+        n = damaged && !test_below(&random, 4) ? test_below(&random, n) : n;
         uint8_t *exact = malloc(n + !n); /* so that a sanitizer sees any overrun */
         memcpy(exact, bytes, n);
         const bl_frame frame = {.status = BL_FRAME_OK,
