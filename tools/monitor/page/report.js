@@ -57,6 +57,9 @@ function statusOfRun({name, start = {}, status = {}, summary = {}, history, user
             run[key] = known(summary[key]) ? summary[key] : total(history, key);
         for (const key of /** @type {const} */ (["sinr_db", "antenna_sinr_db", "cfo_hz", "clock_ppm"]))
             run[key] = meanOfFrames(history, key);
+        if (run.stream_sinr_db)
+            run.stream_sinr_db = list(run.stream_sinr_db).map(
+                (_, i) => mean(history.map(moment => list(moment.stream_sinr_db)[i])));
         run.bits_per_s = 8 * total(history, "bytes") / run.time_s;
     }
     return run;

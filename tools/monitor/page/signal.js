@@ -65,7 +65,8 @@ function showFrame(status) {
 
     /** @param {unknown} places @returns {(index: number) => number} */
     const among = places => i => number(list(places)[i]);
-    showPlot(byId("subcarriers"), {x: "Subcarrier", y: "dB", xScale: extent(list(status.subcarriers))}, [
+    const axes = {x: "Subcarrier", y: "dB", xScale: extent(list(status.subcarriers)), yScale: {grace: 2}};
+    showPlot(byId("subcarriers"), axes, [
         {label: "Combined", points: along(status.subcarrier_sinr_db, among(status.subcarriers))},
         {label: "Best antenna", points: along(status.subcarrier_antenna_sinr_db, among(status.subcarriers))}]);
     // Below 0 dB an antenna's estimate is mostly of the interferer, and would pass for multipath.
