@@ -26,7 +26,7 @@ struct bl_base {
     bl_frame_detail detail;
     bool wants_detail;
     bl_frame_detail packet_details[BL_MAX_SLOTS]; /* in the order of a map, for on_packet */
-    _Atomic uint32_t detail_mcs_set; /* the decoders' threads add to it */
+    _Atomic uint32_t detail_mcs_set;              /* the decoders' threads add to it */
     bl_cdma_bank bank;
     bl_base_plan run; /* of the first frame of the latest mc-cdma run */
 

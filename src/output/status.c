@@ -75,7 +75,7 @@ void bl_status_detail_take(bl_status_detail *to, const bl_frame_detail *from, ui
             to->points[to->n_points++] = from->symbols[i];
 }
 
-void bl_status_tracks_add(bl_status_tracks *tracks, const bl_doa_bearing *bearing)
+void bl_status_tracks_add(bl_status_tracks *tracks, const bl_status_track *bearing)
 {
     if (bearing->time_s != tracks->bearings[0].time_s)
         tracks->count = 0;
@@ -133,7 +133,7 @@ void bl_status_add_antennas(json_t *status, bl_scope *scope)
 {
     json_t *antennas = json_array();
     bl_antenna_stats stats;
-    double spectrum_dbfs[BL_SCOPE_BINS], sums[BL_SCOPE_BINS] = {0};
+    double spectrum_dbfs[BL_SCOPE_BINS] = {0}, sums[BL_SCOPE_BINS] = {0};
     for (int a = 0; a < scope->n_antennas && bl_scope_measure(scope, a, &stats, spectrum_dbfs);
          a++) {
         for (int k = 0; k < BL_SCOPE_BINS; k++)
@@ -293,7 +293,7 @@ void bl_status_add_scene(json_t *status, const bl_status_scene *scene, const bl_
 void bl_status_add_tracks(json_t *status, const bl_status_tracks *tracks)
 {
     json_t *list = json_array();
-    for (const bl_doa_bearing *b = tracks->bearings; b < tracks->bearings + tracks->count; b++)
+    for (const bl_status_track *b = tracks->bearings; b < tracks->bearings + tracks->count; b++)
         json_array_append_new(list, json_pack("{s:i, s:o, s:o, s:o, s:o, s:o}", "track", b->track,
                                               "degrees", bl_json_number(b->degrees, 2),
                                               "confidence", bl_json_number(b->confidence, 3),

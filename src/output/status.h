@@ -7,7 +7,6 @@
 #include "output/scope.h"
 
 #include <beamloop/diagnosis.h>
-#include <beamloop/doa.h>
 
 enum { BL_STATUS_POINTS = 512, BL_STATUS_BINS = 512, BL_STATUS_USERS = 256, BL_STATUS_TRACKS = 64 };
 
@@ -65,13 +64,19 @@ typedef struct {
     int n_sources;
 } bl_status_scene;
 
+/* One signal in one interval, as the `bearing` event has it. */
+typedef struct {
+    double time_s, degrees, level_dbfs, confidence, offset_hz, bandwidth_hz;
+    int track;
+} bl_status_track;
+
 /* The signals of doa's latest interval that had any. All zero is a new one. */
 typedef struct {
-    bl_doa_bearing bearings[BL_STATUS_TRACKS];
+    bl_status_track bearings[BL_STATUS_TRACKS];
     int count;
 } bl_status_tracks;
 
-void bl_status_tracks_add(bl_status_tracks *tracks, const bl_doa_bearing *bearing);
+void bl_status_tracks_add(bl_status_tracks *tracks, const bl_status_track *bearing);
 
 /* A new status with only what is plotted over time. */
 json_t *bl_status_brief(const json_t *status);

@@ -54,6 +54,11 @@ class Reports(ReportCase):
         history = self.data(lines(START, *bearings, SUMMARY))["nodes"][0]["history"]
         self.assertEqual({tuple(moment["degrees"]) for moment in history}, {(-20, 35)})
 
+    def test_thinning_keeps_link_reports_evenly_spaced(self):
+        reports = [{"event": "link", "time_s": i} for i in range(1000)]
+        kept = self.data(lines(START, *reports, SUMMARY))["nodes"][0]["links"]
+        self.assertEqual([status["link"]["time_s"] for status in kept], list(range(0, 1000, 4)))
+
     def test_encodings_and_line_endings(self):
         # Long enough for the reader's blocks to cut characters in two.
         note = HOSTILE + "𝄞é" * 40000

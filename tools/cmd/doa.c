@@ -6,9 +6,15 @@ static void see_scene(void *context, const bl_cf64 *covariance)
     monitor_see_scene(context, covariance);
 }
 
-static void see_bearing(void *context, const bl_doa_bearing *bearing)
+static void see_bearing(void *context, const bl_doa_bearing *b)
 {
-    monitor_see_bearing(context, bearing);
+    monitor_see_bearing(context, &(bl_status_track){.time_s = b->time_s,
+                                                    .degrees = b->degrees,
+                                                    .level_dbfs = b->level_dbfs,
+                                                    .confidence = b->confidence,
+                                                    .offset_hz = b->offset_hz,
+                                                    .bandwidth_hz = b->bandwidth_hz,
+                                                    .track = b->track});
 }
 
 static monitor *watch(bl_doa *doa, bl_error *error)

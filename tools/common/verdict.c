@@ -61,7 +61,7 @@ void verdict_see(verdict *v, int node, const json_t *event, bool first_pass)
         v->packet_at_s = number(event, "packet_at_s");
         v->subcarrier_hz = number(event, "subcarrier_hz");
         v->cdma_frames = (int)json_integer_value(json_object_get(event, "cdma_frames"));
-    } else if (first_pass && has(event, "command", "mobile")) {
+    } else if (first_pass && has(event, "event", "start") && has(event, "command", "mobile")) {
         v->mobiles[node].user = (int)number(event, "user");
     } else if (first_pass && has(event, "event", "summary")) {
         v->mobiles[node].joined_s = number(event, "joined_s");

@@ -205,9 +205,9 @@ void monitor_see_scene(monitor *m, const double _Complex *r)
     push(m, &m->seen.scenes, readings_collect_scenes);
 }
 
-void monitor_see_bearing(monitor *m, const bl_doa_bearing *bearing)
+void monitor_see_bearing(monitor *m, const bl_status_track *bearing)
 {
-    bl_doa_bearing *slot = m ? claim(m, &m->seen.bearings) : NULL;
+    bl_status_track *slot = m ? claim(m, &m->seen.bearings) : NULL;
     if (!slot)
         return;
     *slot = *bearing;

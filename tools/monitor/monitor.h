@@ -27,7 +27,7 @@ void monitor_count(monitor *monitor, uint64_t n_ok, uint64_t n_bad, uint64_t n_b
 void monitor_see(monitor *monitor, const bl_status_frame *frame);
 void monitor_see_detail(monitor *monitor, const bl_frame_detail *detail, uint32_t mcs_set);
 void monitor_see_scene(monitor *monitor, const double _Complex *r);
-void monitor_see_bearing(monitor *monitor, const bl_doa_bearing *bearing);
+void monitor_see_bearing(monitor *monitor, const bl_status_track *bearing);
 
 /* Not for a real-time thread. The second copies an `allocation` event's fields. */
 void monitor_see_link(monitor *monitor, const bl_link_event *report);

@@ -18,7 +18,7 @@ void readings_make_rings(readings *r, bl_arena *arena)
     bl_ring_init(&r->frames, arena, FRAME_SLOTS, sizeof(bl_status_frame));
     bl_ring_init(&r->details, arena, DETAIL_SLOTS, sizeof(bl_status_detail));
     bl_ring_init(&r->scenes, arena, SCENE_SLOTS, sizeof(bl_status_scene));
-    bl_ring_init(&r->bearings, arena, BEARING_SLOTS, sizeof(bl_doa_bearing));
+    bl_ring_init(&r->bearings, arena, BEARING_SLOTS, sizeof(bl_status_track));
 }
 
 void readings_collect_frames(readings *r)
@@ -43,7 +43,7 @@ void readings_collect_scenes(readings *r)
 
 void readings_collect_bearings(readings *r)
 {
-    for (const bl_doa_bearing *b; (b = bl_ring_peek(&r->bearings)); bl_ring_pop(&r->bearings))
+    for (const bl_status_track *b; (b = bl_ring_peek(&r->bearings)); bl_ring_pop(&r->bearings))
         bl_status_tracks_add(&r->tracks, b);
 }
 
