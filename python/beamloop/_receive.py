@@ -16,12 +16,14 @@ from ._options import Options, Source
 from ._waiting import POLL_MS, Job
 
 Combiner = Callable[[NDArray[np.complex128], NDArray[np.complex128]], ArrayLike]
+_this_thread = threading.local()
 
 
 def _weights_function(combiner: Combiner, errors: list[BaseException]) -> object:
     """The library's threads call this, so an exception waits in `errors` for the caller's thread."""
     def call(_context: int, n_bins: int, m: int, h: int, r: int, w: int) -> bool:
         try:
+            _this_thread.errors = errors
             result = combiner(copy_from(h, np.complex128, n_bins, m), copy_from(r, np.complex128, n_bins, m, m))
             weights = np.asarray(result)
             if weights.dtype.kind not in "biufc":
@@ -34,6 +36,8 @@ def _weights_function(combiner: Combiner, errors: list[BaseException]) -> object
         except BaseException as error:
             errors.append(error)
             return False
+        finally:
+            _this_thread.errors = None
         return True
 
     return _c.WeightsFunction(call)
@@ -66,7 +70,15 @@ class Receiver(Iterator[Frame]):
         #: The `summary` event, with the diagnosis. It is None until the input has ended.
         self.summary: Optional[dict[str, Any]] = None
 
+    def __reduce__(self) -> str:
+        raise TypeError("a Receiver cannot be copied: call receive() again")
+
+    def _check_thread(self) -> None:
+        if getattr(_this_thread, "errors", None) is self._errors:
+            raise RuntimeError("a combiner cannot use its own receiver, which is waiting for it")
+
     def __next__(self) -> Frame:
+        self._check_thread()
         while True:
             with self._lock:
                 if not self._finalizer.alive:
@@ -89,6 +101,7 @@ class Receiver(Iterator[Frame]):
 
     def close(self) -> None:
         """Stops reading, drops the frames that are left, completes the outputs, and sets `summary`."""
+        self._check_thread()
         with self._lock:
             if not self._finalizer.alive:
                 return

@@ -68,6 +68,8 @@ def transmit(packets: Union[Packet, Iterable[Packet], int, None] = None, **optio
         if (options.get("users") or 1) != 1 or (options.get("repeat") or 1) != 1:
             raise OptionError("users and repeat need in_= or a number of test packets, not a list of packets")
         options.setdefault("packet_size", max(1, *map(len, listed)))
+    elif all(options.get(key) is None for key in ("in_", "udp", "tun")):
+        raise TypeError("transmit() needs a list of packets, a number of test packets, or in_=")
     given = Options(options)
     blocks: list[Samples] = []
     errors: list[BaseException] = []

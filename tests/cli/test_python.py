@@ -173,6 +173,8 @@ class OwnCombiner(PythonCase):
                                          (ZeroDivisionError, "division", lambda h, r: 1 / 0)]:
                 with self.assertRaisesRegex(kind, text):
                     self.fail(next(beamloop.receive(y, combiner=combiner, threads=threads)))
+        frames = beamloop.receive(y, combiner=lambda h, r: frames.close())
+        self.assertRaisesRegex(RuntimeError, "its own receiver", next, frames)
         for profile in ("ofdm-fast", "mc-cdma"):
             self.assertRaisesRegex(beamloop.OptionError, "ofdm or wifi", beamloop.receive, y, profile=profile,
                                    combiner=max_sinr)
