@@ -1,4 +1,6 @@
 """The channel model."""
+from __future__ import annotations
+
 import ctypes
 import math
 import operator

@@ -1,4 +1,6 @@
 """Direction finding."""
+from __future__ import annotations
+
 import json
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,4 +1,6 @@
 """The receiver, as an iterator of frames."""
+from __future__ import annotations
+
 import ctypes
 import json
 import threading

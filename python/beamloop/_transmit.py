@@ -1,4 +1,6 @@
 """Packets as samples."""
+from __future__ import annotations
+
 import ctypes
 from typing import Any, Iterable, Optional, Union
 

@@ -203,7 +203,10 @@ static bool on_override(void *context, const char *unused, const char *key, cons
     section *s = kind == SCENARIO || kind == PROFILE ? &(section){.kind = kind}
                                                      : bl_air_find_section(l, name, -1);
     return s ? add_entry(l, s, dot + 1, value, error)
-             : bl_fail(error, "the scenario has no node or link '%s'", name);
+             : bl_fail(error, "the scenario has no node or link '%s'%s", name,
+                       strstr(name, "->") ? ". Name a link as its heading does: A->B, or A<->B for "
+                                            "one that goes both ways"
+                                          : "");
 }
 
 bool bl_air_scenario_load(bl_air_scenario *scenario, const char *path,

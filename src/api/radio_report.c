@@ -165,7 +165,7 @@ void bl_report_end(const bl_options *options, bl_radio *radio, bl_output *events
         json_object_update_new(fields,
                                json_pack("{s:f, s:o}", "tx_lead_s", info->tx_lead_s,
                                          "least_slack_s", bl_json_number(info->least_slack_s, 6)));
-    if (!isnan(info->least_slack_s))
+    if (!isnan(info->least_slack_s) && (info->live || info->least_slack_s < 0))
         bl_note(options,
                 "The least slack before a burst was %.1f ms, beyond a transmit lead of %.1f ms.",
                 1e3 * info->least_slack_s, 1e3 * info->tx_lead_s);

@@ -283,8 +283,8 @@ static int diagnose(bl_reception *r, const bl_rx_stats *stats, bl_finding *findi
                                    &r->streams, NULL, findings);
     findings->cause = "combiner";
     snprintf(findings->message, sizeof findings->message,
-             "Headers decode but payloads fail, at an SINR of %.1f dB after your own combiner. The "
-             "same samples without it show whether it is the cause.",
+             "Headers decode but payloads fail, at an SINR of %.1f dB after your own combiner. "
+             "Decode the same samples without it, to see whether it is the cause.",
              stats->bad_sinr_db);
     return 1;
 }

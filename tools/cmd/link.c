@@ -97,12 +97,13 @@ static json_t *summarise_way(const link_end *x, const char *name, const bl_link_
 {
     const double span_s = until_s - x->link.first_up_s;
     if (way->n_frames && way->n_bytes)
-        bl_note(x->station.options,
-                "%s: %ju bytes at %.2f Mbit/s, with %.1f%% of frames lost; %s on %d stream(s) at "
-                "an SINR of %.1f dB.",
-                name, (uintmax_t)way->n_bytes, 8e-6 * (double)way->n_bytes / span_s,
-                100 * (double)way->n_lost / (double)way->n_frames, bl_mcs_name(way->rate.mcs),
-                way->rate.n_streams, way->sinr_db);
+        bl_note(
+            x->station.options,
+            "%s: %ju bytes at %.2f Mbit/s, with %.1f%% of frames lost; last %s on %d stream(s), at "
+            "an SINR of %.1f dB.",
+            name, (uintmax_t)way->n_bytes, 8e-6 * (double)way->n_bytes / span_s,
+            100 * (double)way->n_lost / (double)way->n_frames, bl_mcs_name(way->rate.mcs),
+            way->rate.n_streams, way->sinr_db);
     return bl_link_way_fields(way, span_s);
 }
 
