@@ -109,7 +109,9 @@ TEST(every_key_counts)
     int n_seen = 0;
     seen[n_seen++] = start();
     for (const bl_setting *key = bl_sweep_keys; key->name; key++) {
-        if (!strcmp(key->name, "version") || !strcmp(key->name, "title"))
+        /* These change no result. */
+        if (!strcmp(key->name, "version") || !strcmp(key->name, "title") ||
+            !strcmp(key->name, "plot"))
             continue;
         bl_error error = {0};
         bl_sweep_defaults(&sweep);
@@ -121,7 +123,7 @@ TEST(every_key_counts)
                 fail_msg("%s does not show in the fingerprint", key->name);
         n_seen++;
     }
-    assert_int_equal(n_seen, n_keys - 1);
+    assert_int_equal(n_seen, n_keys - 2);
 }
 
 RUN_TESTS(CASE(the_default_sweep_has_the_fingerprint_that_the_first_release_gave_it),
