@@ -42,3 +42,10 @@ void bl_average_covariance(const bl_kernels *kernels, float *r, float *work, con
         reciprocal[k] = 1 / (reciprocal[k] * (float)n_snapshots + 1e-6f);
     kernels->scale_rows(r, r, reciprocal, m * m, n);
 }
+
+bl_cf64 bl_hermitian_at(const float *matrix, int m, int n, int i, int j, int bin)
+{
+    const double re = matrix[(BL_MAX(i, j) * m + BL_MIN(i, j)) * n + bin];
+    const double im = matrix[(BL_MIN(i, j) * m + BL_MAX(i, j)) * n + bin];
+    return CMPLX(re, i > j ? im : i < j ? -im : 0);
+}

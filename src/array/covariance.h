@@ -38,6 +38,9 @@ enum { BL_SNAPSHOTS_PER_ELEMENT = 32 };
  */
 enum { BL_SLOPE_LAG = 2 };
 
+/* Entry (i, j) in one bin of a Hermitian matrix that is laid out as in kernels.h. */
+bl_cf64 bl_hermitian_at(const float *matrix, int m, int n, int i, int j, int bin);
+
 /* A parabola over half_width bins on each side. */
 void bl_smoothing_taps(float *taps, int half_width);
 

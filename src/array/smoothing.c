@@ -124,13 +124,9 @@ void bl_estimator_smooth_channel(bl_estimator *e)
 
 static bl_cf64 precision_at(const bl_estimator *e, int i, int j, int bin)
 {
-    const int m = e->m, n = e->n;
     if (e->white)
         return i == j ? e->energy[bin] / e->noise[i] : 0;
-    const double im = e->inverse[(BL_MIN(i, j) * m + BL_MAX(i, j)) * n + bin];
-    return CMPLX(e->inverse[(BL_MAX(i, j) * m + BL_MIN(i, j)) * n + bin], i > j   ? im
-                                                                          : i < j ? -im
-                                                                                  : 0);
+    return bl_hermitian_at(e->inverse, e->m, e->n, i, j, bin);
 }
 
 static void multiply(bl_cf64 *product, const bl_cf64 *a, const bl_cf64 *b, int m)

@@ -1,5 +1,6 @@
 #include "array/unwhiten.h"
 
+#include "array/covariance.h"
 #include "core/numeric.h"
 
 #include <string.h>
@@ -10,9 +11,7 @@ static bl_cf64 covariance_at(const bl_whitened_bins *b, int m, int i, int j, int
 {
     if (!b->covariance)
         return i == j ? b->noise : 0;
-    const double re = b->covariance[(BL_MAX(i, j) * m + BL_MIN(i, j)) * b->n + bin];
-    const double im = b->covariance[(BL_MIN(i, j) * m + BL_MAX(i, j)) * b->n + bin];
-    return CMPLX(re, i > j ? im : i < j ? -im : 0);
+    return bl_hermitian_at(b->covariance, m, b->n, i, j, bin);
 }
 
 /* A and A^-1 in a bin. Where A is singular, the inverse is zero. */
@@ -117,21 +116,22 @@ void bl_bin_covariance(const bl_whitened_bins *b, int m, int bin, bl_cf64 *out)
         out[i] = covariance_at(b, m, i / m, i % m, bin);
 }
 
-/* With B = A^-1 and R Hermitian, B R B^H = B (B R)^H. */
+/* B R B^H, with B = A^-1. Its upper triangle mirrors the lower, so that it is exactly Hermitian. */
 void bl_bin_map_matrix(const bl_bin_map *map, bl_cf64 *matrix)
 {
     const int m = map->m;
-    for (int pass = 0; pass < 2; pass++) {
+    for (int j = 0; j < m; j++)
+        map_entries(map, matrix + j, m, false);
+    for (int i = 0; i < m; i++) {
+        bl_cf64 column[BL_MAX_ANTENNAS]; /* of (B R)^H, and then of the result */
         for (int j = 0; j < m; j++)
-            map_entries(map, matrix + j, m, false);
-        for (int i = 0; i < m; i++) {
-            for (int j = 0; j <= i; j++) {
-                const bl_cf64 lower = matrix[i * m + j];
-                matrix[i * m + j] = pass && i == j ? creal(lower) : conj(matrix[j * m + i]);
-                if (j < i)
-                    matrix[j * m + i] = pass ? conj(matrix[i * m + j]) : conj(lower);
-            }
+            column[j] = conj(matrix[i * m + j]);
+        map_entries(map, column, 1, false);
+        for (int j = 0; j < i; j++) {
+            matrix[j * m + i] = column[j];
+            matrix[i * m + j] = conj(column[j]);
         }
+        matrix[i * m + i] = creal(column[i]);
     }
 }
 
